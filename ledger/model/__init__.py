@@ -1,0 +1,1 @@
+"""Values and events. Pure: nothing here reads a file or a database."""

@@ -1,0 +1,80 @@
+"""A corporate action as its notice states it, and the record of what the rules made of it."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Literal
+
+import msgspec
+
+from ledger.model.series import Series
+
+Rounding = Literal["nearest", "balanced", "member"]
+Rulebook = Literal["jse", "ratio"]
+
+
+class Step(msgspec.Struct, frozen=True):
+    """Terms are text ("31.46", "12/13"), so that a new type of step needs no new type of event."""
+
+    type: str
+    terms: dict[str, str]
+    published: dict[str, Decimal] = {}
+
+
+class Action(msgspec.Struct, frozen=True):
+    notice: str
+    underlying: str
+    ex_date: dt.date
+    steps: tuple[Step, ...]
+    name: str | None = None
+    last_day_to_trade: dt.date | None = None
+    spot: Decimal | None = None
+    replaces: str | None = None
+    override: str | None = None
+    rounding: Rounding = "nearest"
+    rulebook: Rulebook = "jse"
+    strike_decimals: int = 2
+    new_codes: dict[str, str] = {}
+
+    @property
+    def into(self) -> str | None:
+        """The other underlying that this action gives positions in."""
+        return next((step.terms["into"] for step in self.steps if "into" in step.terms), None)
+
+
+class Line(msgspec.Struct, frozen=True):
+    """One line of a worksheet: a figure, its formula, and the formula with its numbers."""
+
+    step: str
+    figure: str
+    formula: str
+    working: str
+
+
+class Calculation(msgspec.Struct, frozen=True):
+    """`price_before` is spot, less what the action does not make good, such as an ordinary dividend."""
+
+    spot: Decimal | None
+    price_before: Decimal | None
+    lines: tuple[Line, ...]
+    findings: tuple[str, ...]
+
+
+class Leg(msgspec.Struct, frozen=True):
+    """Where the positions of one series went. The imbalance is the net long that rounding made or lost."""
+
+    series: Series
+    size: Decimal
+    price: Decimal | None
+    long: int
+    short: int
+    imbalance: int
+
+
+class SeriesAdjustment(msgspec.Struct, frozen=True):
+    """One held series before an action, and after it. Only an unbundling gives a second leg."""
+
+    series: Series
+    size: Decimal
+    long: int
+    short: int
+    legs: tuple[Leg, ...]

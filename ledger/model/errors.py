@@ -1,0 +1,59 @@
+"""The two ways in which a command fails: its input is refused, or the database cannot be used."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+MOST_FAULTS = 50
+
+
+class Fault(NamedTuple):
+    """One thing wrong with the input. The message says what it is and how to mend it."""
+
+    place: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}" if self.place else self.message
+
+
+class LedgerError(Exception):
+    """Base of every error that the ledger raises on purpose."""
+
+
+class Refused(LedgerError):
+    """The input is wrong, and nothing was written."""
+
+    def __init__(self, *faults: Fault | str) -> None:
+        self.faults = tuple(Fault("", fault) if isinstance(fault, str) else fault for fault in faults)
+        super().__init__(*self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+
+class Unavailable(LedgerError):
+    """The database is missing, unreachable, busy, full, damaged or of another version."""
+
+
+class Faults:
+    """Collects faults so that they are reported together, and refuses at once when there are too many."""
+
+    def __init__(self) -> None:
+        self._found: dict[Fault, None] = {}
+
+    def add(self, place: str, message: str) -> None:
+        self._found[Fault(place, message)] = None
+        if len(self._found) >= MOST_FAULTS:
+            self.refuse_if_any()
+
+    def extend(self, faults: Iterable[Fault]) -> None:
+        for fault in faults:
+            self.add(*fault)
+
+    def refuse_if_any(self) -> None:
+        if self._found:
+            raise Refused(*self._found)
+
+
+def missing_extra(purpose: str, extra: str) -> str:
+    return f'{purpose} needs the "{extra}" extra. In a clone of position-ledger, run: pip install ".[{extra}]"'

@@ -1,0 +1,35 @@
+"""A series is what a position is held in. Its size belongs to its listing, because a correction can change it."""
+
+import datetime as dt
+from decimal import Decimal
+from typing import Literal
+
+import msgspec
+
+Right = Literal["call", "put"]
+
+
+class Series(msgspec.Struct, frozen=True, omit_defaults=True, cache_hash=True, gc=False):
+    """A contract code, an expiry and, for an option, a strike and a right."""
+
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None = None
+    right: Right | None = None
+
+    def __str__(self) -> str:
+        option = "" if self.strike is None else f" {self.strike:f} {self.right}"
+        return f"{self.contract} {self.expiry}{option}"
+
+    def order(self) -> tuple[str, dt.date, Decimal, str]:
+        """The sort key of every report: a future comes before its options."""
+        return self.contract, self.expiry, self.strike or Decimal(0), self.right or ""
+
+
+def code(text: str) -> str:
+    """The one spelling of an account, member, contract, underlying, ref or notice number."""
+    return " ".join(text.split()).upper()
+
+
+Holdings = dict[Series, dict[str, int]]
+"""Open positions: for each series, each account's signed number of contracts, never zero."""
