@@ -1,0 +1,67 @@
+"""What every type of step has in common. A rule's fields are the keys of its step in an action file."""
+
+from dataclasses import MISSING, fields
+from fractions import Fraction
+from functools import cache
+from typing import Any, ClassVar, NamedTuple, NewType, Self, get_args, get_type_hints
+
+from ledger.rules.effect import Effect, Unworkable
+from ledger.rules.sheet import Sheet
+
+Money = NewType("Money", Fraction)
+Number = NewType("Number", Fraction)
+Ratio = NewType("Ratio", Fraction)
+Code = NewType("Code", str)
+
+NOTHING = Money(Fraction(0))
+
+
+class Term(NamedTuple):
+    """One key of a step. `kind` is Money, Number, Ratio, Code, or the tuple of words that it may be."""
+
+    kind: object
+    required: bool
+
+
+class Rule:
+    """Subclasses are frozen dataclasses."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    PUBLISHED: ClassVar[tuple[str, ...]] = ("factor",)
+    MAY_BE_ZERO: ClassVar[tuple[str, ...]] = ()
+
+    def check(self) -> None:
+        """Refuses terms that make no sense at any price."""
+
+    def effect(self, sheet: Sheet) -> Effect:
+        """The step under the JSE's rulebook."""
+        raise NotImplementedError
+
+    def price_factor(self, sheet: Sheet) -> Fraction:
+        """The step under the ratio method: the price after it, over the price before."""
+        raise Unworkable('the ratio method has no such step. Use rulebook = "jse".')
+
+    @classmethod
+    @cache
+    def terms(cls) -> dict[str, Term]:
+        hints = get_type_hints(cls)
+        return {field.name: Term(_kind(hints[field.name]), field.default is MISSING) for field in fields(cls)}
+
+    @classmethod
+    def of(cls, terms: dict[str, str]) -> Self:
+        values: dict[str, str | Fraction] = dict(terms)
+        for key, text in terms.items():
+            if cls.terms()[key].kind in (Money, Number, Ratio):
+                values[key] = number = Fraction(text)
+                if number < 0 or (number == 0 and key not in cls.MAY_BE_ZERO):
+                    raise Unworkable(f"{key} is {text}. It must be above zero.")
+        rule = cls(**values)
+        rule.check()
+        return rule
+
+
+def _kind(hint: object) -> object:
+    options = get_args(hint)
+    if not options:
+        return hint
+    return options if isinstance(options[0], str) else options[0]  # a Literal's words, or the X of "X | None"

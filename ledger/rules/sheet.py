@@ -1,0 +1,85 @@
+"""The sheet on which an action is worked out, one step after another.
+
+It carries the share's price from step to step, writes down each formula with its numbers, and checks each result
+against the figure that the notice published for it.
+"""
+
+from decimal import Decimal
+from fractions import Fraction
+
+from ledger.model.actions import Action, Calculation, Line
+from ledger.model.numbers import FACTOR_DECIMALS, decimals_of, money, rounded, show
+from ledger.rules.effect import ONE, NeedsSpot, Unworkable
+
+TOLERANCE = Fraction(1, 1_000_000)
+
+
+def agrees(exact: Fraction, printed: Decimal) -> bool:
+    return rounded(exact, decimals_of(printed)) == printed
+
+
+def as_price(value: Fraction | None) -> Decimal | None:
+    return None if value is None else money(rounded(value, FACTOR_DECIMALS))
+
+
+class Sheet:
+    def __init__(self, action: Action, spot: Decimal | None) -> None:
+        self.action = action
+        self.step = ""
+        self.published: dict[str, Decimal] = {}
+        self.price = None if spot is None else Fraction(spot)  # the theoretical price after the steps so far
+        self.findings: list[str] = []
+        self._close = spot
+        self._made_good = ONE
+        self._lines: list[Line] = []
+
+    @property
+    def spot(self) -> Fraction:
+        """The price that this step starts from."""
+        if self.price is None:
+            raise NeedsSpot
+        return self.price
+
+    def write(self, figure: str, formula: str, working: str) -> None:
+        self._lines.append(Line(self.step, figure, formula, working))
+
+    def work(self, figure: str, formula: str, numbers: str, exact: Fraction, published: str = "") -> Fraction:
+        """Writes one formula down. Returns the value to go on with, which may be the one published under that key."""
+        result = show(exact)
+        self.write(figure, formula, numbers if numbers == result else f"{numbers} = {result}")
+        printed = self.published.get(published)
+        if printed is None:
+            return exact
+        if agrees(exact, printed):
+            self.write(f"published {published}", "", f"{printed:f}, which agrees")
+            return exact
+        self.dispute(published, printed, numbers, exact)
+        self.write(f"published {published}", "", f"{printed:f}, which differs, and is used")
+        return Fraction(printed)
+
+    def dispute(self, key: str, printed: Decimal, numbers: str, exact: Fraction) -> None:
+        """Lets a published figure that differs from the arithmetic stand, with a finding, or refuses it."""
+        conflict = f"the published {key} is {printed:f}, but {numbers} = {show(exact)}"
+        if abs(Fraction(printed) - exact) < abs(exact) * TOLERANCE:
+            self.find(f"{conflict}. They differ by less than one part in a million, so the published figure is used.")
+        elif self.action.override:
+            self.find(f"{conflict}. The published figure is used, by override: {self.action.override}")
+        else:
+            raise Unworkable(f'{conflict}. Mend the wrong one, or add override = "reason" to book the published one.')
+
+    def find(self, finding: str) -> None:
+        self.findings.append(f"Step {self.step}: {finding}")
+
+    def divide_price(self, position_factor: Fraction) -> None:
+        """For steps that need no spot: they carry the price along only where there is one."""
+        if self.price is not None:
+            numbers = f"{show(self.price)} / {show(position_factor)}"
+            self.price = self.work("price after", "spot / position factor", numbers, self.price / position_factor)
+
+    def leave_out(self, amount: Fraction) -> None:
+        """Notes a fall in the price that holders are not made good for, so that it is not reported as rounding."""
+        self._made_good *= 1 - amount / self.spot
+
+    def calculation(self) -> Calculation:
+        before = None if self._close is None else Fraction(self._close) * self._made_good
+        return Calculation(self._close, as_price(before), tuple(self._lines), tuple(self.findings))
