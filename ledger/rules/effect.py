@@ -40,14 +40,10 @@ class Effect:
     size_decimals: int = 0
     strike_factor: Fraction | None = ONE  # None keeps strike x size, whatever the size is rounded to
     resizing: Resizing | None = None
-    # "temporary": a new code beside the old one. "successor": a new code on another underlying; the old one ends.
+    # "temporary": a new code beside the old one. "successor": a new code on another underlying.
     new_code: Literal["temporary", "successor"] | None = None
-    cash_price: Fraction | None = None  # every position is closed at this price, and the code ends
+    cash_price: Fraction | None = None  # every position is closed at this price
     spin_off: SpinOff | None = None
-
-    @property
-    def terminates(self) -> bool:
-        return self.new_code == "successor" or self.cash_price is not None
 
     def terms_after(
         self, size: Decimal, strike: Decimal | None, strike_decimals: int

@@ -41,6 +41,10 @@ def published_keys(step_type: str, rulebook: Rulebook) -> tuple[str, ...]:
     return RULES[step_type].PUBLISHED if rulebook == "jse" else ("factor",)
 
 
+def ends_underlying(action: Action) -> bool:
+    return any(RULES[step.type].ENDS_UNDERLYING for step in action.steps)
+
+
 def plan(action: Action, close: Decimal | None = None) -> Plan:
     """`close` is the recorded close on the last day to trade. Raises Unworkable or NeedsSpot."""
     sheet = Sheet(action, action.spot or close)

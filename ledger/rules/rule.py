@@ -29,6 +29,7 @@ class Rule:
     __dataclass_fields__: ClassVar[dict[str, Any]]
     PUBLISHED: ClassVar[tuple[str, ...]] = ("factor",)
     MAY_BE_ZERO: ClassVar[tuple[str, ...]] = ()
+    ENDS_UNDERLYING: ClassVar[bool] = False  # every series on it is terminated
 
     def check(self) -> None:
         """Refuses terms that make no sense at any price."""

@@ -18,8 +18,8 @@ def agrees(exact: Fraction, printed: Decimal) -> bool:
     return rounded(exact, decimals_of(printed)) == printed
 
 
-def as_price(value: Fraction | None) -> Decimal | None:
-    return None if value is None else money(rounded(value, FACTOR_DECIMALS))
+def as_price(value: Fraction) -> Decimal:
+    return money(rounded(value, FACTOR_DECIMALS))
 
 
 class Sheet:
@@ -81,5 +81,5 @@ class Sheet:
         self._made_good *= 1 - amount / self.spot
 
     def calculation(self) -> Calculation:
-        before = None if self._close is None else Fraction(self._close) * self._made_good
-        return Calculation(self._close, as_price(before), tuple(self._lines), tuple(self.findings))
+        before = None if self._close is None else as_price(Fraction(self._close) * self._made_good)
+        return Calculation(self._close, before, tuple(self._lines), tuple(self.findings))

@@ -13,6 +13,7 @@ class NameChange(Rule):
     into: Code
 
     PUBLISHED = ()
+    ENDS_UNDERLYING = True
 
     def effect(self, sheet: Sheet) -> Effect:
         sheet.write("position factor", "one for one", f"1, on {self.into}")
@@ -27,6 +28,7 @@ class Merger(Rule):
     into: Code
 
     PUBLISHED = ()
+    ENDS_UNDERLYING = True
 
     def effect(self, sheet: Sheet) -> Effect:
         sheet.write("position factor", "ratio", f"{show_factor(self.ratio)}, on {self.into}")
@@ -41,6 +43,7 @@ class Takeover(Rule):
     price: Money
 
     PUBLISHED = ()
+    ENDS_UNDERLYING = True
 
     def effect(self, sheet: Sheet) -> Effect:
         sheet.write("cash price", "price", show(self.price))

@@ -1,0 +1,57 @@
+"""The way of one series' positions through the steps of an action."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import NamedTuple
+
+from ledger.model.actions import Action
+from ledger.model.numbers import nearest, show_factor
+from ledger.rules.effect import Effect
+from ledger.rules.rounding import scale
+
+
+class Stage(NamedTuple):
+    """One scaling: each account's contracts before and after, and the arithmetic in words."""
+
+    before: dict[str, int]
+    after: dict[str, int]
+    workings: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Journey:
+    size: Decimal
+    strike: Decimal | None
+    positions: dict[str, int]
+    fair_net: int  # what the longs less the shorts would be, had they been rounded as one position
+    stages: tuple[Stage, ...] = ()
+
+    def scaled(self, factor: Fraction, action: Action, member_of: Callable[[str], str]) -> "Journey":
+        if factor == 1:
+            return self
+        after = scale(self.positions, factor, action.rounding, member_of)
+        (numerator, denominator), shown = factor.as_integer_ratio(), show_factor(factor)
+        policy = "" if action.rounding == "nearest" else f" by {action.rounding} rounding"
+        workings = {
+            account: f"{held} x {shown} = {_product(held * numerator, denominator, after[account], policy)}"
+            for account, held in self.positions.items()
+        }
+        stages = (*self.stages, Stage(self.positions, after, workings))
+        return replace(self, positions=after, fair_net=nearest(self.fair_net * numerator, denominator), stages=stages)
+
+    def through(self, effect: Effect, action: Action, member_of: Callable[[str], str]) -> "Journey":
+        size, strike = effect.terms_after(self.size, self.strike, action.strike_decimals)
+        return replace(self.scaled(effect.position_factor, action, member_of), size=size, strike=strike)
+
+    def working(self, account: str) -> str:
+        return "; ".join(stage.workings[account] for stage in self.stages) or "one for one"
+
+
+def _product(numerator: int, denominator: int, result: int, policy: str) -> str:
+    if numerator == result * denominator:
+        return str(result)
+    # Cut off, not rounded: 48128.4999 must not read as 48128.50 beside a result of 48128.
+    whole, hundredths = divmod(abs(numerator) * 100 // denominator, 100)
+    return f"{'-' if numerator < 0 else ''}{whole}.{hundredths:02}, so {result}{policy}"
