@@ -1,0 +1,109 @@
+"""Dates as people write them: 2014/06/30, 30/06/2014, 20140630, 30-Jun-14, 30th June 2014, with or without a time."""
+
+import datetime as dt
+import re
+
+from ledger.intake.hints import DateOrder
+from ledger.intake.quoting import quoted
+from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
+
+FIRST_SHORT_YEAR = 1970  # a year of two digits lies in the hundred years from this one
+_LONGEST = 80
+
+_MONTH_NAMES = (  # English, and Afrikaans as a South African Windows writes it
+    "january januarie, february februarie, march maart mrt, april, may mei, june junie, july julie, "
+    "august augustus, september sept, october oktober, november, december desember"
+)
+_MONTHS = {
+    spelling: str(number)
+    for number, names in enumerate(_MONTH_NAMES.split(","), 1)
+    for name in names.split()
+    for spelling in (name, name[:3])
+}
+
+_WEEKDAY = re.compile(r"^(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b[.,]? ?")
+_TIME = re.compile(
+    r"(?:t|,? (?:at )?|(?<=[a-z]{3}\d{4}):)(?P<hour>\d\d?)[:h](?P<minute>[0-5]\d)(?::[0-5]\d(?:[.,:]\d+)?)?"
+    r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt|sast)? ?(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?$",
+    re.ASCII,
+)
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_YEAR = r"(?P<year>\d{4}|\d\d)"
+_GAP = r"[-/., ]{0,2}"
+_PLAIN_FORMS = [
+    re.compile(form, re.ASCII)
+    for form in (
+        r"(?P<year>\d{4})([-/. ])(?P<month>\d\d?)\2(?P<day>\d\d?)",
+        r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)(?:[t ]?(?:[01]\d|2[0-3])[0-5]\d[0-5]\d)?",
+        rf"{_DAY}(?: of)?{_GAP}(?P<month>[a-z]+){_GAP}{_YEAR}",
+        rf"(?P<month>[a-z]+){_GAP}{_DAY}[-/., ]{{1,2}}{_YEAR}",
+        rf"(?P<year>\d{{4}}){_GAP}(?P<month>[a-z]+){_GAP}{_DAY}",
+    )
+]
+_ORDERED_FORM = re.compile(rf"(\d\d?)([-/. ])(\d\d?)\2{_YEAR}", re.ASCII)
+
+
+def parse_date(text: str, order: DateOrder | None) -> dt.date:
+    """The date in Johannesburg. With no order given, the text must settle it."""
+    readings = date_readings(text)
+    if order is None:
+        if len(days := sorted(set(readings.values()))) > 1:
+            raise ValueError(f"{quoted(text)} may be {' or '.join(map(str, days))}. Write it in one of those ways.")
+        return days[0]
+    if order not in readings:
+        raise ValueError(f"{quoted(text)} is not a date in the order {order}. Write it like 2014-06-30.")
+    return readings[order]
+
+
+def date_readings(text: str) -> dict[str, dt.date]:
+    """What the text means in each order that it fits. It fits dmy or mdy, or is refused.
+
+    South Africans also put the year first, so 14/06/30 has a third reading, which keeps it from proving anything.
+    """
+    words = _WEEKDAY.sub("", " ".join(text.lower().split()))
+    readings = {}
+    if len(words) <= _LONGEST:
+        time = _TIME.search(words)
+        for order, parts in _parts(words[: time.start()] if time else words).items():
+            if day := _date(*parts, time):
+                readings[order] = day
+    if readings.keys() - {"ymd"}:
+        return readings
+    if re.fullmatch(r"\d{5}(\.\d+)?", words):
+        raise ValueError(f"{quoted(text)} looks like a spreadsheet's serial number. Format the column as dates.")
+    raise ValueError(f"{quoted(text)} is not a date from {BEGINNING.year} to {END.year}. Write it like 2014-06-30.")
+
+
+def _parts(words: str) -> dict[str, tuple[str, str, str]]:
+    """Year, month and day, in each order."""
+    for form in _PLAIN_FORMS:
+        if found := form.fullmatch(words):
+            month = _MONTHS.get(found["month"], found["month"])
+            return dict.fromkeys(("dmy", "mdy"), (found["year"], month, found["day"]))
+    if not (found := _ORDERED_FORM.fullmatch(words)):
+        return {}
+    first, _, second, last = found.groups()
+    parts = {"dmy": (last, second, first), "mdy": (last, first, second)}
+    return parts | {"ymd": (first, second, last)} if len(first) == len(last) else parts
+
+
+def _date(year: str, month: str, day: str, time: re.Match[str] | None) -> dt.date | None:
+    full_year = FIRST_SHORT_YEAR + (int(year) - FIRST_SHORT_YEAR) % 100 if len(year) == 2 else int(year)
+    try:
+        date = dt.date(full_year, int(month), int(day))
+        if time:
+            date = dt.datetime.combine(date, _clock(time)).astimezone(JOHANNESBURG).date()
+    except (ValueError, OverflowError):
+        return None
+    return date if BEGINNING < date <= END else None
+
+
+def _clock(time: re.Match[str]) -> dt.time:
+    hour = int(time["hour"])
+    if time["half"] and hour <= 12:
+        hour = hour % 12 + (12 if time["half"] == "pm" else 0)
+    zone = dt.UTC if time["zone"] in ("z", "utc", "gmt") else JOHANNESBURG
+    if time["sign"]:
+        offset = dt.timedelta(hours=int(time["hours"]), minutes=int(time["minutes"] or 0))
+        zone = dt.timezone(-offset if time["sign"] == "-" else offset)
+    return dt.time(hour, int(time["minute"]), tzinfo=zone)
