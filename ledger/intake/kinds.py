@@ -35,7 +35,6 @@ ALIASES = {
     "account": "acc, acct, a/c, client account, trading account, house account",
     "clearing_member": "clearer, cm",
     "close": "closing price, close price, closing, official close",
-    "contract": "",
     "currency": "ccy",
     "expiry": "expiry date, expiration, expiration date, exp date, exp, maturity, maturity date",
     "member": "trading member",

@@ -1,0 +1,157 @@
+"""One cell to one value. Each parser raises ValueError with what is wrong and how to mend it."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from ledger.intake import words
+from ledger.intake.conventions import Convention
+from ledger.intake.grid import Cell, text_of
+from ledger.intake.kinds import Kind
+from ledger.intake.numbers import parse_number
+from ledger.intake.quoting import quoted
+from ledger.model.numbers import money, trimmed
+from ledger.model.series import code
+
+LONGEST_CODE = 64
+LONGEST_NAME = 200
+MOST_CONTRACTS = 1_000_000_000
+DATE_COLUMNS = ("date", "expiry")
+NUMBER_COLUMNS = ("quantity", "price", "strike", "size", "close")
+
+Parser = Callable[[Cell], Any]
+
+_is_clean_code = re.compile(rf"[A-Z0-9][A-Z0-9_/-]{{0,{LONGEST_CODE - 1}}}").fullmatch
+_is_clean_price = re.compile(r"[0-9]{1,9}[.,][0-9]{2}").fullmatch
+_ERROR = re.compile(r"#(?:N/A|(?:NULL|DIV/0|VALUE|REF|NAME|NUM|SPILL|CALC)[!?]|#+)")
+_ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]+")
+_GUARDED = re.compile(r"'([=+@-].*)|=\"(.*)\"")  # the two ways in which exports keep Excel from changing text
+
+
+class CellParsers:
+    """The parser of each column of one table. An optional column that is absent is read as empty."""
+
+    def __init__(self, kind: Kind, dates: Convention[dt.date], numbers: Convention[Decimal]) -> None:
+        self._dates, self._numbers = dates, numbers
+        self.by_column: dict[str, Parser] = {
+            **dict.fromkeys(("ref", "contract", "underlying", "member", "notice"), _code),
+            "account": _optional(_code) if kind == "nominations" else _code,
+            "clearing_member": _optional(_code),
+            "name": _optional(_name),
+            "currency": _optional(_currency, "ZAR"),
+            "date": self._date,
+            "expiry": self._date if kind == "contracts" else _optional(self._date),
+            "quantity": self._quantity,
+            "price": self._price,
+            "strike": self._strike,
+            "size": lambda cell: trimmed(self._positive(cell)),
+            "close": lambda cell: money(self._positive(cell)),
+            "right": _right,
+            "side": _optional(partial(_choice, words.SIDES)),
+            "kind": partial(_choice, words.ACCOUNT_KINDS)
+            if kind == "accounts"
+            else _optional(partial(_choice, words.TRADE_KINDS), "trade"),
+        }
+
+    def _date(self, cell: Cell) -> dt.date:
+        return self._dates.read(_text(cell))
+
+    def _number(self, cell: Cell) -> Decimal:
+        if isinstance(cell, float):  # It has no decimal mark, and says nothing about that of the text cells.
+            return parse_number(text_of(cell), ".")
+        return self._numbers.read(_text(cell))
+
+    def _positive(self, cell: Cell) -> Decimal:
+        if (number := self._number(cell)) <= 0:
+            raise ValueError(f"{quoted(text_of(cell))} must be above zero.")
+        return number
+
+    def _quantity(self, cell: Cell) -> int:
+        number = self._number(cell)
+        if number != int(number):
+            raise ValueError(f"{quoted(text_of(cell))} is not a whole number of contracts.")
+        if abs(number) > MOST_CONTRACTS:
+            raise ValueError(f"{quoted(text_of(cell))} is past the limit of {MOST_CONTRACTS:,} contracts.")
+        return int(number)
+
+    def _price(self, cell: Cell) -> Decimal | None:
+        # Prices seldom repeat, so the usual spelling gets a short way.
+        if isinstance(cell, str) and _is_clean_price(cell) and cell[-3] == self._numbers.choice:
+            return Decimal(cell.replace(",", "."))
+        if text_of(cell).lower() in words.NOTHING:
+            return None
+        if (number := self._number(cell)) < 0:
+            raise ValueError(f"{quoted(text_of(cell))} is below zero. Only the quantity takes a sign.")
+        return money(number)
+
+    def _strike(self, cell: Cell) -> Decimal | None:
+        return None if text_of(cell).lower() in words.FUTURE else self._price(cell) or None
+
+
+def _optional(parse: Parser, default: str | None = None) -> Parser:
+    return lambda cell: default if text_of(cell).lower() in words.NOTHING else parse(cell)
+
+
+def _text(cell: Cell) -> str:
+    text = text_of(cell).strip("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}").strip()
+    if guarded := _GUARDED.fullmatch(text):
+        text = (guarded[1] or guarded[2]).strip()
+    if not text:
+        raise ValueError("The value is missing. Fill it in.")
+    if text == "#UNCALCULATED":
+        raise ValueError("The formula has no stored result. Open the workbook in Excel, and save it.")
+    if _ERROR.fullmatch(text):
+        raise ValueError(f"{quoted(text)} is a spreadsheet's error. Put the value in its place.")
+    return text
+
+
+def _code(cell: Cell) -> str:
+    if isinstance(cell, str) and _is_clean_code(cell):
+        return cell
+    if isinstance(cell, dt.date):
+        raise ValueError(
+            f"The code has been turned into the date {cell}. Format the column as text, and type it again."
+        )
+    text = unicodedata.normalize("NFKC", _text(cell))
+    if _ROUNDED.fullmatch(text.upper()):
+        raise ValueError(f"{quoted(text)} has lost digits in a spreadsheet. Export it again, with the column as text.")
+    return code(_printable(text, LONGEST_CODE))
+
+
+def _name(cell: Cell) -> str:
+    name = unicodedata.normalize("NFC", " ".join(_text(cell).split()))
+    _printable(name.replace("\N{ZERO WIDTH JOINER}", " ").replace("\N{ZERO WIDTH NON-JOINER}", " "), LONGEST_NAME)
+    return name
+
+
+def _printable(text: str, longest: int) -> str:
+    if len(text) > longest:
+        raise ValueError(f"{quoted(text)} is past the limit of {longest} characters.")
+    if not text.isprintable() or "\N{REPLACEMENT CHARACTER}" in text:
+        raise ValueError(f"{quoted(text)} holds a control character, or one that is invisible or lost. Remove it.")
+    return text
+
+
+def _currency(cell: Cell) -> str:
+    text = _code(cell)
+    if text in ("R", "RAND"):
+        return "ZAR"
+    if not re.fullmatch("[A-Z]{3}", text):
+        raise ValueError(f"{quoted(text)} is not a currency. Write three letters, like ZAR.")
+    return text
+
+
+def _choice(choices: dict[str, str], cell: Cell) -> str:
+    text = _text(cell)
+    if choice := choices.get(unicodedata.normalize("NFKC", text).lower().removesuffix(".")):
+        return choice
+    raise ValueError(f"{quoted(text)} is not one of {', '.join(dict.fromkeys(choices.values()))}.")
+
+
+def _right(cell: Cell) -> str | None:
+    word = text_of(cell).lower()
+    return None if word in words.NOTHING or word in words.FUTURE else _choice(words.RIGHTS, cell)

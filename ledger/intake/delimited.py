@@ -1,0 +1,87 @@
+"""Text with a separator between its values, read in blocks so that memory does not grow with the file."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import NoReturn, TextIO
+
+from ledger.intake.grid import Chunk
+from ledger.intake.text import find_encoding, reading
+from ledger.model.errors import Fault, Refused
+
+LONGEST_ROW = 100_000  # characters
+_BLOCK = 300_000  # characters: about 5,000 trades
+_SEPARATORS = ",;\t|"
+_DECLARED = re.compile(r'"?sep=([^\w"\n])', re.IGNORECASE)
+
+
+class DelimitedFile:
+    def __init__(self, path: Path, encoding: str | None, count_headings: Callable[[list[str]], int]) -> None:
+        self.name = str(path)
+        self._path = path
+        with reading(path), path.open("rb") as file:
+            self._encoding = find_encoding(file, self.name, encoding)
+            self.size = file.seek(0, io.SEEK_END)
+            file.seek(max(0, self.size - 4))
+            self.ends_abruptly = not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r", b'"'))
+        with reading(path), path.open(encoding=self._encoding) as text:
+            self.separator: str | None = _find_separator(text.read(LONGEST_ROW), count_headings)
+
+    def chunks(self) -> Iterator[Chunk]:
+        first = 1
+        unfinished: list[str] = []  # the lines of a quoted value that runs on into the next block
+        with reading(self._path), self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding) as file:
+            while block := self._read_block(file):
+                lines = unfinished + io.StringIO(block).readlines()
+                chunk = Chunk([], [], raw.tell())
+                used = self._split(lines, first, chunk)
+                first, unfinished = first + used, lines[used:]
+                yield chunk
+                if sum(map(len, unfinished)) > LONGEST_ROW:
+                    break
+        if unfinished:
+            self._refuse(first, "A quote opens here and never closes. Is the file cut off?")
+
+    def _read_block(self, file: TextIO) -> str:
+        block = file.read(_BLOCK) + file.readline(LONGEST_ROW + 1)
+        if '" ' in block:  # The strict reader would take padding after a closing quote for damage.
+            block = re.sub(rf'" +(?=[{re.escape(self.separator or "")}\n])', '"', block)
+        return block.removesuffix("\x1a")  # the end-of-file mark of DOS
+
+    def _split(self, lines: list[str], first: int, chunk: Chunk) -> int:
+        """Adds each whole row to the chunk, and returns how many lines that took."""
+        if len(longest := max(lines, key=len, default="")) > LONGEST_ROW:
+            self._refuse(first + lines.index(longest), f"The row is past the limit of {LONGEST_ROW:,} characters.")
+        reader = csv.reader(lines, delimiter=self.separator or ",", skipinitialspace=True, strict=True)
+        used = 0
+        try:
+            for row in reader:
+                if reader.line_num > used + 1:
+                    self._check_run_on(lines[used : reader.line_num], len(row), first + used)
+                if row:
+                    chunk.numbers.append(first + used)
+                    chunk.rows.append(row)  # type: ignore[arg-type]  # copying to list[Cell] would only cost time
+                used = reader.line_num
+        except csv.Error as error:
+            if "end of data" not in str(error):
+                self._refuse(first + used, "A quote is not closed where its value ends. Close it, or remove it.")
+        return used
+
+    def _check_run_on(self, lines: list[str], width: int, number: int) -> None:
+        """Two stray quotes make valid CSV, in which whole rows vanish into one value."""
+        if width > 2 and all(line.count(self.separator or ",") >= width - 1 for line in lines):
+            self._refuse(number, "A quote opens here and takes in the next row. Close it, or remove it.")
+
+    def _refuse(self, row: int, message: str) -> NoReturn:
+        raise Refused(Fault(f"{self.name}, row {row}", message))
+
+
+def _find_separator(head: str, count_headings: Callable[[list[str]], int]) -> str:
+    """The one that lays bare the most headings. Counting separators would be misled by titles and decimal commas."""
+    if declared := _DECLARED.match(head):
+        return declared[1]
+    lines = list(islice(filter(str.strip, head.split("\n")), 100))
+    return max(_SEPARATORS, key=lambda mark: max((count_headings(line.split(mark)) for line in lines), default=0))

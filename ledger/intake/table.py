@@ -1,0 +1,130 @@
+"""A table of a known kind, in a text file or on a sheet."""
+
+import datetime as dt
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from ledger.intake.cells import DATE_COLUMNS, NUMBER_COLUMNS, CellParsers
+from ledger.intake.columns import Header
+from ledger.intake.conventions import Convention, Unsettled
+from ledger.intake.converter import Converter
+from ledger.intake.dates import date_readings
+from ledger.intake.grid import Chunk, Grid, text_of
+from ledger.intake.hints import Hints
+from ledger.intake.numbers import number_readings
+from ledger.intake.quoting import quoted
+from ledger.model.errors import Fault, Faults, Refused
+from ledger.model.progress import Progress, silent
+
+_ROWS_FOR_A_PATTERN = 5
+_DECIMALS = re.compile(r"[.,]([0-9]+)$")
+_NUMERIC_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
+
+
+class Table:
+    def __init__(self, grid: Grid, header: Header, columns: dict[str, int], hints: Hints) -> None:
+        self.kind = header.kind
+        self.name = grid.name
+        self._grid, self._header, self._columns, self._hints = grid, header, columns, hints
+
+    def place(self, row: int, column: str | None = None) -> str:
+        return f"{self.name}, row {row}, {column}" if column else f"{self.name}, row {row}"
+
+    def rows(self, faults: Faults, progress: Progress = silent) -> Iterator[list[tuple[int, Any]]]:
+        """Chunks of row numbers with their values. Bad rows go to `faults`, and are left out."""
+
+        def report(row: int, column: str | None, message: str) -> None:
+            faults.add(self.place(row, column), message)
+
+        converter = self._converter()
+        try:
+            self._check_nothing_is_above()
+            self._check_dates_are_alike()
+            for chunk in self._body():
+                if chunk.done == self._grid.size:
+                    self._check_last_value(chunk)
+                if values := converter.convert(chunk, report):
+                    yield values
+                progress(f"Reading {self.name}", chunk.done, self._grid.size)
+        except Unsettled:
+            return
+        except Refused as refused:
+            faults.extend(refused.faults)
+
+    @property
+    def may_be_cut(self) -> bool:
+        """Whether the file stops, without a line end, in a number that would still be a number if it were cut."""
+        last = len(self._header.headings) - 1
+        return self._grid.ends_abruptly and any(self._columns.get(name) == last for name in NUMBER_COLUMNS)
+
+    def _body(self) -> Iterator[Chunk]:
+        for numbers, rows, done in self._grid.chunks():
+            if numbers and numbers[-1] > self._header.row:
+                start = numbers.index(self._header.row) + 1 if numbers[0] <= self._header.row else 0
+                yield Chunk(numbers[start:], rows[start:], done)
+
+    def _converter(self) -> Converter:
+        hints = self._hints
+        every_date, every_number = partial(self._texts, DATE_COLUMNS), partial(self._texts, NUMBER_COLUMNS)
+        dates = Convention("--date-order", ("dmy", "mdy"), hints.date_order, date_readings, every_date)
+        numbers = Convention("--decimal", (".", ","), hints.decimal, self._number_readings, every_number)
+        return Converter(self._header, self._columns, CellParsers(self.kind, dates, numbers))
+
+    def _number_readings(self, text: str) -> dict[str, Decimal]:
+        readings = number_readings(text)
+        # Where the decimal mark is a comma, exports separate with something else. So here 6.125 is what it seems.
+        if self._grid.separator == "," and self._hints.decimal is None and "." in text and "." in readings:
+            return {".": readings["."]}
+        return readings
+
+    def _texts(self, names: tuple[str, ...]) -> Iterator[str]:
+        positions = [self._columns[name] for name in names if name in self._columns]
+        for chunk in self._body():
+            cells = dict.fromkeys(row[position] for row in chunk.rows for position in positions if position < len(row))
+            yield from (cell for cell in cells if isinstance(cell, str))
+
+    def _check_nothing_is_above(self) -> None:
+        """Titles above the header are passed over. Data there must not be."""
+        converter = self._converter()
+        for chunk in self._grid.chunks():
+            for number, row in zip(chunk.numbers, chunk.rows, strict=True):
+                if number == self._header.row:
+                    return
+                with suppress(Unsettled):
+                    if converter.convert(Chunk([number], [row], 0), lambda *fault: None):
+                        message = f"This row is above the header, in row {self._header.row}. Move it below."
+                        raise Refused(Fault(self.place(number), message))
+
+    def _check_dates_are_alike(self) -> None:
+        """Given dates in the other order, Excel swaps day and month where it can, and leaves the rest as text."""
+        if self._grid.separator or not (suspect := next(filter(_NUMERIC_DATE.match, self._texts(DATE_COLUMNS)), None)):
+            return
+        positions = [self._columns[name] for name in DATE_COLUMNS if name in self._columns]
+        cells = (row[position] for chunk in self._body() for row in chunk.rows for position in positions)
+        days = {cell for cell in cells if isinstance(cell, dt.date)}
+        if all(day.day <= 12 for day in days) and any(day.day != day.month for day in days):
+            message = (
+                f"Some dates are date cells and others, like {quoted(suspect)}, are text, so Excel may have swapped "
+                "days and months. Import the file that the sheet was made from, or make them all date cells."
+            )
+            raise Refused(Fault(self.name, message))
+
+    def _check_last_value(self, chunk: Chunk) -> None:
+        if not self.may_be_cut or len(chunk.rows) <= _ROWS_FOR_A_PATTERN or len(chunk.rows[-1]) != len(chunk.rows[-2]):
+            return
+        *above, last = (text_of(row[-1]) for row in chunk.rows)
+        if _decimals(last) < min(map(_decimals, filter(None, above)), default=0) and last:
+            message = (
+                f"The file stops at {quoted(last)}, with fewer decimals than every row above and no line end. "
+                "Is it cut off? If it is whole, end the line."
+            )
+            raise Refused(Fault(self.place(chunk.numbers[-1]), message))
+
+
+def _decimals(text: str) -> int:
+    found = _DECIMALS.search(text)
+    return len(found[1]) if found else 0
