@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from ledger.intake import action_values as values
+from ledger.intake.quoting import quoted
 from ledger.intake.text import read_text
 from ledger.model.actions import Action, Rounding, Rulebook, Step
 from ledger.model.errors import Fault, Faults, Refused
@@ -24,6 +25,7 @@ MOST_STEPS = 20
 MOST_KEY_PARTS = 8
 FILL_IN = "FILL IN"  # stands in a draft for what its notice did not settle
 
+_STILL_MARKED = f'it is still marked "{FILL_IN}". Fill it in from the notice, as the comment beside it says.'
 _Reader = Callable[[object], Any]
 
 
@@ -46,12 +48,9 @@ def _read_new_codes(value: object) -> dict[str, str]:
     codes = {values.read_code(old): values.read_code(new) for old, new in table.items()}
     if len(codes) < len(table):
         raise ValueError("an old code is given twice, in different spellings. Keep one.")
-    if FILL_IN in (*codes, *codes.values()):
-        raise ValueError(_STILL_MARKED)
     return dict(sorted(codes.items()))
 
 
-_STILL_MARKED = f'it is still marked "{FILL_IN}". Read the notice, and fill it in.'
 _TOP_LEVEL: dict[str, _Reader] = {
     "notice": values.read_code,
     "name": values.read_words,
@@ -79,7 +78,7 @@ _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*
 
 def read_action(path: Path) -> Action:
     """Raises Refused, with every fault that the file has."""
-    name, faults = path.name, Faults()
+    name, faults = str(path), Faults()
     document = {"step": []} | _parse(read_text(path, LARGEST_FILE), name)
     top = _read_keys(document, _TOP_LEVEL, ("notice", "underlying", "ex_date"), name, faults)
     if "replaces" in top and top["replaces"] == top.get("notice"):
@@ -144,7 +143,7 @@ def _read_keys(
         if key in _TOP_LEVEL and key not in readers:
             faults.add(place, f"{key} belongs to the whole action. Move it above the first [[step]].")
         elif key not in readers:
-            faults.add(place, f"the key {key[: values.LONGEST_CODE]!r} is not known. {values.suggestion(key, readers)}")
+            faults.add(place, f"the key {quoted(key)} is not known. {values.suggestion(key, readers)}")
     found = {}
     for key, read in readers.items():
         if table.get(key) == FILL_IN:

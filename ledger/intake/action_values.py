@@ -12,7 +12,7 @@ from fractions import Fraction
 
 from ledger.intake.dates import parse_date
 from ledger.intake.numbers import parse_number
-from ledger.model.calendar import BEGINNING, END
+from ledger.intake.quoting import quoted
 from ledger.model.numbers import money, show
 from ledger.model.series import code
 
@@ -36,7 +36,7 @@ def read_words(value: object) -> str:
     if len(words) > LONGEST_TEXT:
         raise ValueError(f"it is longer than {LONGEST_TEXT} characters. Shorten it.")
     if not words.isprintable():
-        raise ValueError(f"{words!r} holds a control character or an invisible one. Type it again.")
+        raise ValueError(f"{quoted(words)} holds a control character or an invisible one. Type it again.")
     return words
 
 
@@ -51,17 +51,14 @@ def read_choice(choices: Collection[str], value: object) -> str:
     text = read_words(value)
     word = re.sub("[ -]", "_", text.lower())
     if word not in choices:
-        raise ValueError(f'"{text}" is not known. {suggestion(word, choices)}')
+        raise ValueError(f"{quoted(text)} is not known. {suggestion(word, choices)}")
     return word
 
 
 def read_date(value: object) -> dt.date:
     if not isinstance(value, str | dt.date):
         raise wrong_kind(value, "a date, such as 2014-07-01")
-    day = parse_date(read_words(str(value)), None)
-    if not BEGINNING <= day <= END:
-        raise ValueError(f"{day} is not between {BEGINNING} and {END}. Check the year.")
-    return day
+    return parse_date(read_words(str(value)), None)
 
 
 def read_number(value: object) -> Decimal:
@@ -96,12 +93,12 @@ def read_spot(value: object) -> Decimal:
 def read_ratio(value: object) -> Fraction:
     text = read_words(value) if isinstance(value, str) else ""
     if ":" in text:
-        raise ValueError(f'"{text}" can be read either way round. Write shares after "for" shares before: "2 for 1".')
+        raise ValueError(f'{quoted(text)} can be read either way. Give shares after, then before, as "2 for 1".')
     if not (quotient := _QUOTIENT.fullmatch(text)):
         return Fraction(read_number(value))
     after, before = (Fraction(read_number(part)) for part in quotient.groups())
     if after <= 0 or before <= 0:
-        raise ValueError(f'both numbers of "{text}" must be above zero.')
+        raise ValueError(f"both numbers of {quoted(text)} must be above zero.")
     return after / before
 
 
