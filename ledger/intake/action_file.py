@@ -104,7 +104,7 @@ def _parse(text: str, name: str) -> dict[str, object]:
     if _DEEP_KEY.search(text):
         raise Refused(too_deep)
     try:
-        return tomllib.loads(text, parse_float=Decimal)
+        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "), parse_float=Decimal)
     except tomllib.TOMLDecodeError as error:
         mend = 'Write each key once, as key = value, with all but plain numbers and dates in "straight quotes".'
         raise Refused(Fault(name, f"this is not TOML: {error}. {mend}")) from None

@@ -108,6 +108,10 @@ def test_a_file_saved_by_notepad_is_read(read, encoding):
     assert read(toml(name='"Hermès"').replace("\n", "\r\n").encode(encoding)).name == "Hermès"
 
 
+def test_spaces_pasted_from_a_web_page_are_spaces(read):
+    assert read(toml().replace(" ", "\N{NO-BREAK SPACE}")) == read(toml())
+
+
 def test_all_faults_are_reported_together_each_with_its_place(refusal):
     text = toml('type = "split"\nratio = true', 'type = "takeover"', 'type = "merjer"', ex_date=None, spot="0")
     places = [line.split(": ")[0] for line in refusal(text).splitlines()]

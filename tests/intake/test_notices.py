@@ -142,6 +142,11 @@ def test_a_wrong_contract_size_is_reported_and_its_draft_refused(draft, action):
         action(wrong)
 
 
+def test_rights_that_read_as_worthless_beside_a_printed_csm_are_marked(draft):
+    notice = HEADING + "Rights issue, 1 for 4. Spot = 13, X = 800, CSM = 1.083333. ACMQ becomes ACXQ."
+    assert draft(notice).missing == ["step 1, price"]
+
+
 def test_a_wrong_weekday_is_reported(draft):
     assert draft(IHG.replace("Tuesday", "Friday")).contradictions == [
         "2014-07-01 is called a Friday, but it is a Tuesday."
@@ -220,6 +225,7 @@ def test_a_rights_issue_is_read_by_meaning(action, wording):
         ("is due", "is due, and so is an unbundling", "step 2, type"),
         ("is due", "is due, with 1 free share for every 10", "step 2, type"),
         ("is due", "is due, with a warrant worth R2", "step 2, type"),
+        ("is due", "takes the contract size from 100 to 50", "step 2, type"),
         ("is due", "has been cancelled", "step 2, type"),
         ("A special", "A 1 for 2 consolidation is followed by a special", "step 3, type"),
     ],

@@ -33,18 +33,11 @@ def read_rights_issue(text: str, draft: Draft) -> Table:
     if excluded is None and search(_EXCLUDED, text) and not search(rf"(?:{_EXCLUDED}).{{0,60}}?\b(?:zero|nil)", text):
         excluded = Marked("The value of excluded entitlements was not found. Give it, or delete this line.")
     new, held = _terms(text, draft)
-    old_sizes = figures(f"(?:old|existing|current) {_SIZE}", text) + [
-        Decimal(each[1]) for each in matches(_RESIZED, text)
-    ]
-    new_sizes = figures(f"(?:new|correct|adjusted) {_SIZE}(?: rounded)?", text) + [
-        Decimal(each[2]) for each in matches(_RESIZED, text)
-    ]
     published = {
         "top": draft.optional("TOP", money("(?-i:TOP)|theoretical opening price")),
         "irv": draft.optional("IRV", money("IRV|implied (?:rights? value|value of (?:a |the )?rights?)")),
         "csm": main_result("CSM", figures("CSM|contract size multiplier", text), draft),
-        "old_size": draft.optional("old size", old_sizes),
-        "new_size": draft.optional("new size", [size for size in new_sizes if size == int(size)]),
+        **_sizes(text, draft),
         "option_factor": draft.optional("option factor", figures("(?:options?|strike) ?(?:adjustment )?factor", text)),
     }
     step: Table = {"type": "rights_issue", "new": new, "held": held, "price": None, "excluded": excluded or None}
@@ -52,6 +45,10 @@ def read_rights_issue(text: str, draft: Draft) -> Table:
     step |= {f"published.{key}": value for key, value in published.items()}
     inputs = {"spot": spots + money("spot(?: price)?"), "price": prices + money(f"(?-i:X)|{_PRICE}")}
     settle(step, inputs, draft)
+    spot, price, csm = draft.top["spot"], step["price"], published["csm"]
+    if isinstance(spot, Decimal) and isinstance(price, Decimal) and isinstance(csm, Decimal) and price >= spot:
+        draft.contradict(f"A new share at {price:f} is not below the close of {spot:f}, yet a CSM is printed.")
+        step["price"] = Marked("Check that neither the price nor spot is in cents.")
     draft.top["new_codes"] = _new_codes(text, str(draft.top["underlying"]))
     return step
 
@@ -67,6 +64,17 @@ def _terms(text: str, draft: Draft) -> tuple[Decimal | Marked, Decimal | Marked]
             ratios = {ratio: terms for ratio, terms in ratios.items() if terms != (n, m)}
     terms = draft.required("ratio of new shares to shares held", [f"{new} for {held}" for new, held in ratios.values()])
     return (terms, terms) if isinstance(terms, Marked) else next(iter(ratios.values()))
+
+
+def _sizes(text: str, draft: Draft) -> dict[str, Decimal | Marked | None]:
+    """A worksheet prints the new size before rounding too. Only the whole number is a contract's size."""
+    changes = matches(_RESIZED, text)
+    old = figures(f"(?:old|existing|current) {_SIZE}", text) + [Decimal(change[1]) for change in changes]
+    new = figures(f"(?:new|correct|adjusted) {_SIZE}(?: rounded)?", text) + [Decimal(change[2]) for change in changes]
+    return {
+        "old_size": draft.optional("old size", old),
+        "new_size": draft.optional("new size", [size for size in new if size == int(size)]),
+    }
 
 
 def _strike_method(text: str, published: dict[str, Decimal | Marked | None], draft: Draft) -> str | None:

@@ -6,7 +6,7 @@ from pathlib import Path
 from ledger.intake.text import read_text
 from ledger.model.errors import Fault, Refused, missing_extra
 
-LARGEST_TEXT = 200 * 1024
+LARGEST_TEXT = 100 * 1024
 LARGEST_PDF = 10 * 1024 * 1024
 LARGEST_DRAWING = 2 * 1024 * 1024  # the unpacked instructions of all pages, which are slow to follow
 MOST_PAGES = 20

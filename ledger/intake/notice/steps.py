@@ -16,7 +16,7 @@ _UNREAD = (
     r"\b(merger|take-? ?over|unbundl(?:ing|e[ds]?)|spin-? ?off|de-?merger"
     r"|(?:capitali[sz]ation|bonus|scrip) (?:issue|award)"
     r"|(?:scrip|stock|share) dividend|(?<!reverse )(?<!reverse share )(?<!reverse stock )split"
-    r"|sub-?division|renamed|name change|change of name|capital (?:repayment|reduction|distribution|return)"
+    r"|sub-?divi(?:sion|ded)|renamed|name change|change of name|capital (?:repayment|reduction|distribution|return)"
     r"|(?:return|repayment|reduction) of (?:capital|value|cash)|scheme of arrangement|de-?listing|in specie)\b"
 )
 _SUPPOSED = (
@@ -72,6 +72,8 @@ def _unaccounted(text: str, kinds: list[str], draft: Draft) -> list[str]:
         spare += [f"an amount per {count} shares" for count in found(r"\b(?:per|every) (\d\d++) ", text)]
     if kinds == [CONSOLIDATION]:
         spare += [f"the word {word}" for word in found(r"\b(dividend|distribution|pence)\b", text)]
+    if _RIGHTS not in kinds and search(r"(?:contract size|nominal)[a-z ]{0,30} from \d|new nominal", text):
+        spare.append("a change of contract size")
     return sorted(spare)
 
 

@@ -28,7 +28,7 @@ IS = r" ?(?:\([^()=]{1,40}\) ?)?(?:[=:]|(?:is|was|of|will be)\b(?: therefore| th
 # In "TOP = (55 * 7 + 2 * 32.28) / 9 = 49.951" the figure is what follows the last equals sign.
 _OPERAND = r"\(*+(?:R ?)?(?:[\d.]++|[a-z]++(?: price| dividend| nominal| size)?)\)*+"
 _WORKING = rf"(?:{_OPERAND}(?: ?[-+*/] ?{_OPERAND}){{1,12}} ?= ?){{0,3}}"
-RESULT = rf"{IS}{_WORKING}(?:{RAND})?{NUMBER}(?! ?[-+*/] ?[(\d]| ?[+*/%:]| for\b|-for\b)"
+RESULT = rf"{IS}{_WORKING}(?:{RAND})?{NUMBER}(?! ?[-+*/] ?[(\d]| ?[+*/%:]|[ -]for\b| ?{CENTS})"
 
 _COUNTS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve"]
 _LARGER = r"(?:[a-z]{3,5}ty|hundred|thousand)"
