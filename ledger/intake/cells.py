@@ -3,14 +3,14 @@
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import partial
 from typing import Any
 
 from ledger.intake import words
 from ledger.intake.conventions import Convention
-from ledger.intake.grid import Cell, text_of
+from ledger.intake.grid import UNCALCULATED, Cell, text_of
 from ledger.intake.kinds import Kind
 from ledger.intake.numbers import parse_number
 from ledger.intake.quoting import quoted
@@ -25,8 +25,8 @@ NUMBER_COLUMNS = ("quantity", "price", "strike", "size", "close")
 
 Parser = Callable[[Cell], Any]
 
-_is_clean_code = re.compile(rf"[A-Z0-9][A-Z0-9_/-]{{0,{LONGEST_CODE - 1}}}").fullmatch
-_is_clean_price = re.compile(r"[0-9]{1,9}[.,][0-9]{2}").fullmatch
+_are_clean_codes = re.compile(rf"(?:[A-Z0-9][A-Z0-9_./-]{{0,{LONGEST_CODE - 1}}}+\n)*+").fullmatch
+_are_clean_prices = re.compile(r"(?:[0-9]{1,9}+[.,][0-9]{2}(?:[0-9]{0,5}[1-9])?\n)*+").fullmatch
 _ERROR = re.compile(r"#(?:N/A|(?:NULL|DIV/0|VALUE|REF|NAME|NUM|SPILL|CALC)[!?]|#+)")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]+")
 _GUARDED = re.compile(r"'([=+@-].*)|=\"(.*)\"")  # the two ways in which exports keep Excel from changing text
@@ -57,6 +57,23 @@ class CellParsers:
             else _optional(partial(_choice, words.TRADE_KINDS), "trade"),
         }
 
+    def read_clean(self, column: str, cells: Sequence[Any]) -> Sequence[Any] | None:
+        """A whole column at once, if it is spelled as it is stored. Refs and prices repeat too seldom to remember."""
+        if column != "price" and self.by_column[column] is not _code:
+            return None
+        try:
+            text = "\n".join(cells) + "\n"
+        except TypeError:  # number cells
+            return None
+        if text.count("\n") != len(cells):
+            return None
+        if column != "price":
+            return cells if _are_clean_codes(text) else None
+        mark = self._numbers.choice
+        if mark and text.count(mark) == len(cells) and _are_clean_prices(text):
+            return list(map(Decimal, cells if mark == "." else text.replace(",", ".").split()))
+        return None
+
     def _date(self, cell: Cell) -> dt.date:
         return self._dates.read(_text(cell))
 
@@ -79,9 +96,6 @@ class CellParsers:
         return int(number)
 
     def _price(self, cell: Cell) -> Decimal | None:
-        # Prices seldom repeat, so the usual spelling gets a short way.
-        if isinstance(cell, str) and _is_clean_price(cell) and cell[-3] == self._numbers.choice:
-            return Decimal(cell.replace(",", "."))
         if text_of(cell).lower() in words.NOTHING:
             return None
         if (number := self._number(cell)) < 0:
@@ -102,7 +116,7 @@ def _text(cell: Cell) -> str:
         text = (guarded[1] or guarded[2]).strip()
     if not text:
         raise ValueError("The value is missing. Fill it in.")
-    if text == "#UNCALCULATED":
+    if text == UNCALCULATED:
         raise ValueError("The formula has no stored result. Open the workbook in Excel, and save it.")
     if _ERROR.fullmatch(text):
         raise ValueError(f"{quoted(text)} is a spreadsheet's error. Put the value in its place.")
@@ -110,8 +124,6 @@ def _text(cell: Cell) -> str:
 
 
 def _code(cell: Cell) -> str:
-    if isinstance(cell, str) and _is_clean_code(cell):
-        return cell
     if isinstance(cell, dt.date):
         raise ValueError(
             f"The code has been turned into the date {cell}. Format the column as text, and type it again."

@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from ledger.intake import words
-from ledger.intake.grid import Cell, text_of
+from ledger.intake.grid import Row, text_of
 from ledger.intake.kinds import ALIASES, LOOSE_ALIASES, SHAPES, Kind
 from ledger.intake.quoting import quoted
 
@@ -53,7 +53,7 @@ def count_headings(cells: list[str], chosen: Mapping[str, str]) -> int:
     return len(keys & (_every_alias() | set(map(heading_key, chosen.values()))))
 
 
-def find_header(rows: Iterable[tuple[int, list[Cell]]], chosen: Mapping[str, str]) -> Header | None:
+def find_header(rows: Iterable[tuple[int, Row]], chosen: Mapping[str, str]) -> Header | None:
     """The first row that has all the columns of a kind. Failing that, the one that comes nearest."""
     nearest = None
     for number, row in rows:
@@ -65,7 +65,7 @@ def find_header(rows: Iterable[tuple[int, list[Cell]]], chosen: Mapping[str, str
     return nearest
 
 
-def assign_columns(header: Header, sample: Sequence[list[Cell]]) -> dict[str, int]:
+def assign_columns(header: Header, sample: Sequence[Row]) -> dict[str, int]:
     """The position of each column. Raises ValueError where only the user can say which it is."""
     if header.missing:
         raise ValueError(_lacking(header))
@@ -106,13 +106,15 @@ def _read_header(number: int, headings: list[str], chosen: Mapping[str, str]) ->
     trades = headers[0]
     if len(trades.missing) <= 1:  # Trades that lack one column must not pass for positions.
         return trades
-    headers = [header for header in headers if not _has_foreign_column(header, trades)]
+    headers = [header for header in headers if not _has_foreign_column(header, keys)]
     return max(headers, key=lambda header: (not header.missing, header.matched - len(header.missing)))
 
 
-def _has_foreign_column(header: Header, trades: Header) -> bool:
+def _has_foreign_column(header: Header, keys: list[tuple[str, str]]) -> bool:
     own = {position for positions in header.claims.values() for position in positions}
-    return any(not own.issuperset(trades.claims.get(column, ())) for column in SHAPES[header.kind].foreign)
+    sure, _ = _aliases("positions")
+    others = (sure.get(key) for position, pair in enumerate(keys) if position not in own for key in pair)
+    return any(column in SHAPES[header.kind].foreign for column in others)
 
 
 def _claims(kind: Kind, keys: list[tuple[str, str]], chosen: Mapping[str, str]) -> dict[str, list[int]]:

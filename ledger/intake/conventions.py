@@ -28,6 +28,7 @@ class Convention(Generic[T]):
         self.choice = given
         self._option, self._choices, self._readings, self._every_value = option, choices, readings, every_value
         self._witness: str | None = None
+        self._searched = False
 
     def read(self, text: str) -> T:
         readings = self._readings(text)
@@ -51,6 +52,9 @@ class Convention(Generic[T]):
         return self.choice is not None
 
     def _search(self) -> bool:
+        if self._searched:
+            return False
+        self._searched = True
         for text in self._every_value():
             try:
                 if self._learn(text, self._readings(text)):

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import NoReturn, TextIO
 
@@ -13,7 +13,8 @@ from ledger.intake.text import find_encoding, reading
 from ledger.model.errors import Fault, Refused
 
 LONGEST_ROW = 100_000  # characters
-_BLOCK = 300_000  # characters: about 5,000 trades
+MOST_COLUMNS = 1000
+_BLOCK = 8000  # characters. So few stay in the processor's cache: larger blocks measured slower.
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\w"\n])', re.IGNORECASE)
 
@@ -28,18 +29,23 @@ class DelimitedFile:
             file.seek(max(0, self.size - 4))
             self.ends_abruptly = not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r", b'"'))
         with reading(path), path.open(encoding=self._encoding) as text:
-            self.separator: str | None = _find_separator(text.read(LONGEST_ROW), count_headings)
+            self.separator = _find_separator(text.read(LONGEST_ROW), count_headings)
 
     def chunks(self) -> Iterator[Chunk]:
         first = 1
         unfinished: list[str] = []  # the lines of a quoted value that runs on into the next block
         with reading(self._path), self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding) as file:
             while block := self._read_block(file):
+                if not unfinished and (columns := self._split_plain(block)):
+                    yield Chunk(range(first, first + len(columns[0])), columns, raw.tell())
+                    first += len(columns[0])
+                    continue
                 lines = unfinished + io.StringIO(block).readlines()
-                chunk = Chunk([], [], raw.tell())
-                used = self._split(lines, first, chunk)
+                rows, used = self._split(lines, first)
+                for _, alike in groupby(rows, lambda row: len(row[1])):
+                    numbers, cells = zip(*alike, strict=True)
+                    yield Chunk(numbers, list(zip(*cells, strict=True)), raw.tell())
                 first, unfinished = first + used, lines[used:]
-                yield chunk
                 if sum(map(len, unfinished)) > LONGEST_ROW:
                     break
         if unfinished:
@@ -48,31 +54,43 @@ class DelimitedFile:
     def _read_block(self, file: TextIO) -> str:
         block = file.read(_BLOCK) + file.readline(LONGEST_ROW + 1)
         if '" ' in block:  # The strict reader would take padding after a closing quote for damage.
-            block = re.sub(rf'" +(?=[{re.escape(self.separator or "")}\n])', '"', block)
+            block = re.sub(rf'" +(?=[{re.escape(self.separator)}\n])', '"', block)
         return block.removesuffix("\x1a")  # the end-of-file mark of DOS
 
-    def _split(self, lines: list[str], first: int, chunk: Chunk) -> int:
-        """Adds each whole row to the chunk, and returns how many lines that took."""
+    def _split_plain(self, block: str) -> list[list[str]] | None:
+        """The columns of a block without quotes whose rows are of one width: three times as fast as the csv module."""
+        if '"' in block or len(block) > LONGEST_ROW or not block.endswith("\n"):
+            return None
+        width, height = block.count(self.separator, 0, block.index("\n")) + 1, block.count("\n")
+        # Each line end becomes a cell of its own. Only if all rows are alike do these fall in one column.
+        cells = block.replace("\n", f"{self.separator}\n{self.separator}").split(self.separator)[:-1]
+        if not 1 < width <= MOST_COLUMNS or cells[width :: width + 1] != ["\n"] * height:
+            return None
+        return [cells[position :: width + 1] for position in range(width)]
+
+    def _split(self, lines: list[str], first: int) -> tuple[list[tuple[int, list[str]]], int]:
+        """Each whole row with its number, and how many lines those took."""
         if len(longest := max(lines, key=len, default="")) > LONGEST_ROW:
             self._refuse(first + lines.index(longest), f"The row is past the limit of {LONGEST_ROW:,} characters.")
-        reader = csv.reader(lines, delimiter=self.separator or ",", skipinitialspace=True, strict=True)
-        used = 0
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
+        rows, used = [], 0
         try:
             for row in reader:
                 if reader.line_num > used + 1:
                     self._check_run_on(lines[used : reader.line_num], len(row), first + used)
+                if len(row) > MOST_COLUMNS:
+                    self._refuse(first + used, f"The row is past the limit of {MOST_COLUMNS:,} values.")
                 if row:
-                    chunk.numbers.append(first + used)
-                    chunk.rows.append(row)  # type: ignore[arg-type]  # copying to list[Cell] would only cost time
+                    rows.append((first + used, row))
                 used = reader.line_num
         except csv.Error as error:
             if "end of data" not in str(error):
                 self._refuse(first + used, "A quote is not closed where its value ends. Close it, or remove it.")
-        return used
+        return rows, used
 
     def _check_run_on(self, lines: list[str], width: int, number: int) -> None:
         """Two stray quotes make valid CSV, in which whole rows vanish into one value."""
-        if width > 2 and all(line.count(self.separator or ",") >= width - 1 for line in lines):
+        if width > 2 and all(line.count(self.separator) >= width - 1 for line in lines):
             self._refuse(number, "A quote opens here and takes in the next row. Close it, or remove it.")
 
     def _refuse(self, row: int, message: str) -> NoReturn:

@@ -1,6 +1,6 @@
 """Paths to tables and action files. Whatever is not read is named, as a fault or in a warning."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ledger.intake.columns import MOST_ROWS_ABOVE, Header, assign_columns, count_headings, find_header, heading_key
 from ledger.intake.delimited import DelimitedFile
-from ledger.intake.grid import Cell, Grid, text_of
+from ledger.intake.grid import Grid, Row, rows_of, text_of
 from ledger.intake.hints import Hints
 from ledger.intake.kinds import SHAPES
 from ledger.intake.table import Table
@@ -83,7 +83,7 @@ class _Finder:
 
     def _take_file(self, path: Path) -> None:
         grids = self._open(path)
-        heads = [(grid, _head(grid)) for grid in grids]
+        heads = [(grid, list(islice(rows_of(grid), _SAMPLE))) for grid in grids]
         if not any(text_of(cell) for _, head in heads for _, row in head for cell in row):
             raise Refused(Fault(str(path), "The file is empty. Export it again, or leave it out."))
         headers = [find_header(head[:MOST_ROWS_ABOVE], self._hints.columns) for _, head in heads]
@@ -110,7 +110,7 @@ class _Finder:
         self.found.warnings += [f"{each.name} is hidden, but counts like any other." for each in sheets if each.hidden]
         return sheets
 
-    def _take_table(self, grid: Grid, header: Header, sample: list[list[Cell]]) -> None:
+    def _take_table(self, grid: Grid, header: Header, sample: list[Row]) -> None:
         self.headings.update(map(heading_key, header.headings))
         try:
             table = Table(grid, header, assign_columns(header, sample), self._hints)
@@ -122,15 +122,7 @@ class _Finder:
             self.found.warnings.append(f"{grid.name} has no line end after its last number. Check that it is whole.")
 
 
-def _head(grid: Grid) -> list[tuple[int, list[Cell]]]:
-    def rows() -> Iterator[tuple[int, list[Cell]]]:
-        for chunk in islice(grid.chunks(), 2):
-            yield from zip(chunk.numbers, chunk.rows, strict=True)
-
-    return list(islice(rows(), _SAMPLE))
-
-
-def _is_prose(head: list[tuple[int, list[Cell]]]) -> bool:
+def _is_prose(head: list[tuple[int, Row]]) -> bool:
     """Most lines of a table have the same number of separators, whichever separator it uses."""
     lines = [",".join(map(text_of, row)) for _, row in head]
     for mark in ",;\t|":

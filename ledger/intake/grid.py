@@ -1,29 +1,40 @@
 """What a text file and a sheet have in common: numbered rows of cells, read a chunk at a time."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 Cell = str | float | dt.date
 """Only a sheet has number and date cells. An empty cell is empty text."""
 
+Row = Sequence[Cell]
+
+UNCALCULATED = "#UNCALCULATED"  # stands for a formula whose result the workbook does not hold
+
 
 class Chunk(NamedTuple):
-    """`numbers` are the rows' numbers in an editor or Excel. `done` counts towards the grid's `size`."""
+    """Rows of one width, held by column. `numbers` are as in an editor or Excel. `done` counts towards `Grid.size`."""
 
-    numbers: list[int]
-    rows: list[list[Cell]]
+    numbers: Sequence[int]
+    columns: Sequence[Sequence[Cell]]
     done: int
+
+    def rows(self) -> Iterator[tuple[int, Row]]:
+        return zip(self.numbers, zip(*self.columns, strict=True), strict=True)
 
 
 class Grid(Protocol):
     name: str
     size: int
-    separator: str | None
+    separator: str  # empty for a sheet
     ends_abruptly: bool  # without a line end, which is all that shows of a cut inside the last value
 
     def chunks(self) -> Iterator[Chunk]:
         """From the first row, each time. Raises Refused where the file cannot be read further."""
+
+
+def rows_of(grid: Grid) -> Iterator[tuple[int, Row]]:
+    return (row for chunk in grid.chunks() for row in chunk.rows())
 
 
 def text_of(cell: Cell) -> str:

@@ -23,7 +23,9 @@ SHAPES: dict[Kind, Shape] = {
         ("ref", "date", "account", "contract", "quantity", "price"), ("expiry", "strike", "right", "side", "kind")
     ),
     "positions": Shape(("account", "contract", "quantity"), ("expiry", "strike", "right", "side")),
-    "contracts": Shape(("contract", "underlying", "expiry", "size"), ("strike", "right", "currency"), ("account",)),
+    "contracts": Shape(
+        ("contract", "underlying", "expiry", "size"), ("strike", "right", "currency"), ("account", "quantity")
+    ),
     "nominations": Shape(("notice", "member", "date"), ("account",), ("quantity",)),
     "accounts": Shape(("account", "member", "kind"), ("clearing_member", "name"), ("contract", "quantity")),
     "prices": Shape(("underlying", "date", "close"), (), ("account", "contract", "expiry", "strike")),

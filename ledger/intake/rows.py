@@ -1,23 +1,16 @@
 """What a row of each kind of table becomes, and the checks that take more than one of its cells."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from functools import lru_cache
+from itertools import repeat
 from typing import Any
 
 import msgspec
 
 from ledger.intake.kinds import Kind
 from ledger.model.calendar import BEGINNING
-from ledger.model.events import (
-    AccountKind,
-    AccountOpened,
-    ContractListed,
-    NominationRecorded,
-    PriceRecorded,
-    TradeKind,
-)
+from ledger.model.events import AccountOpened, ContractListed, NominationRecorded, PriceRecorded, TradeKind
 from ledger.model.series import Right, Series
 
 
@@ -76,8 +69,7 @@ class Signs:
         return -abs(quantity) if side == "sell" else quantity
 
 
-@lru_cache(maxsize=50_000)
-def _terms(contract: str, expiry: dt.date | None, strike: Decimal | None, right: Right | None) -> SeriesTerms:
+def series_terms(contract: str, expiry: dt.date | None, strike: Decimal | None, right: Right | None) -> SeriesTerms:
     if strike is None and right is not None:
         raise BadRow("strike", f"A {right} needs a strike above zero. For a future, leave the right empty.")
     if strike is not None and right is None:
@@ -85,62 +77,51 @@ def _terms(contract: str, expiry: dt.date | None, strike: Decimal | None, right:
     return SeriesTerms(contract, expiry, strike, right)
 
 
-def _trade(
-    ref: str,
-    date: dt.date,
-    account: str,
-    contract: str,
-    quantity: int,
-    price: Decimal | None,
-    expiry: dt.date | None,
-    strike: Decimal | None,
-    right: Right | None,
-    kind: TradeKind,
-) -> TradeRow:
-    if not quantity:
+Columns = Mapping[str, Sequence[Any]]
+"""Parsed values by column. The side is by now the quantity's sign, and the four columns of a series are `terms`."""
+
+
+def _trades(columns: Columns) -> Iterable[TradeRow]:
+    prices, kinds = columns["price"], columns["kind"]
+    if not all(columns["quantity"]):
         raise BadRow("quantity", "0 contracts is no trade. Correct the quantity, or remove the row.")
-    if price is None and kind == "trade":
+    if not all(prices) and any(price is None and kind == "trade" for price, kind in zip(prices, kinds, strict=True)):
         raise BadRow("price", "A trade needs a price. Fill it in, or give the row another kind, such as opening.")
-    return TradeRow(date, ref, account, _terms(contract, expiry, strike, right), quantity, price, kind)
+    return map(TradeRow, *_pick(columns, "date", "ref", "account", "terms", "quantity"), prices, kinds)
 
 
-def _position(
-    account: str, contract: str, quantity: int, expiry: dt.date | None, strike: Decimal | None, right: Right | None
-) -> PositionRow:
-    return PositionRow(account, _terms(contract, expiry, strike, right), quantity)
+def _positions(columns: Columns) -> Iterable[PositionRow]:
+    return map(PositionRow, *_pick(columns, "account", "terms", "quantity"))
 
 
-def _contract(
-    contract: str,
-    underlying: str,
-    expiry: dt.date,
-    size: Decimal,
-    strike: Decimal | None,
-    right: Right | None,
-    currency: str,
-) -> ContractListed:
-    _terms(contract, expiry, strike, right)
-    return ContractListed(BEGINNING, Series(contract, expiry, strike, right), underlying, size, currency)
+def _contracts(columns: Columns) -> Iterable[ContractListed]:
+    series = (Series(each.contract, each.expiry, each.strike, each.right) for each in columns["terms"])
+    return map(ContractListed, repeat(BEGINNING), series, *_pick(columns, "underlying", "size", "currency"))
 
 
-def _nomination(notice: str, member: str, date: dt.date, account: str | None) -> NominationRecorded:
-    return NominationRecorded(date, notice, member, account)
+def _nominations(columns: Columns) -> Iterable[NominationRecorded]:
+    return map(NominationRecorded, *_pick(columns, "date", "notice", "member", "account"))
 
 
-def _account(account: str, member: str, kind: AccountKind, clearer: str | None, name: str | None) -> AccountOpened:
-    return AccountOpened(BEGINNING, account, member, kind, clearer, name)
+def _accounts(columns: Columns) -> Iterable[AccountOpened]:
+    return map(
+        AccountOpened, repeat(BEGINNING), *_pick(columns, "account", "member", "kind", "clearing_member", "name")
+    )
 
 
-def _price(underlying: str, date: dt.date, close: Decimal) -> PriceRecorded:
-    return PriceRecorded(date, underlying, close)
+def _prices(columns: Columns) -> Iterable[PriceRecorded]:
+    return map(PriceRecorded, *_pick(columns, "date", "underlying", "close"))
 
 
-# Each takes its kind's columns in the order of SHAPES, less the side, which by then is the quantity's sign.
-BUILDERS: dict[Kind, Callable[..., Any]] = {
-    "trades": _trade,
-    "positions": _position,
-    "contracts": _contract,
-    "nominations": _nomination,
-    "accounts": _account,
-    "prices": _price,
+def _pick(columns: Columns, *names: str) -> list[Sequence[Any]]:
+    return [columns[name] for name in names]
+
+
+BUILDERS: dict[Kind, Callable[[Columns], Iterable[Any]]] = {
+    "trades": _trades,
+    "positions": _positions,
+    "contracts": _contracts,
+    "nominations": _nominations,
+    "accounts": _accounts,
+    "prices": _prices,
 }

@@ -12,10 +12,11 @@ from string import ascii_uppercase
 from xml.parsers import expat
 from zipfile import ZipFile
 
+from ledger.intake.grid import UNCALCULATED
+
 MOST_UNPACKED = 250_000_000  # bytes
 MOST_CELLS = 8_000_000  # from A1 to the last value, in all sheets together
 MOST_ROWS = 1_048_576  # Excel's own limit
-UNCALCULATED = "#UNCALCULATED"
 _MOST_PACKING = 200  # real workbooks unpack to about 10 times their size
 
 Attributes = dict[str, str]
@@ -57,6 +58,8 @@ def survey_workbook(archive: ZipFile) -> dict[str, Survey]:
             raise TooLarge(f"{MOST_CELLS:,} cells, counted from A1 to each sheet's last value")
         if sum(survey.characters for survey in surveys.values()) > MOST_UNPACKED:
             raise TooLarge(f"{MOST_UNPACKED:,} characters of text")
+    if not surveys:
+        raise ValueError("another kind of archive, which calamine would open with none of these limits")
     return surveys
 
 
@@ -72,37 +75,39 @@ class _Surveyor:
         self._padding, self._lengths = padding, lengths
         self._row, self._column = 0, -1
         self._cell: Attributes = {}
-        self._inside: set[str] = set()
+        self._inside: dict[str, str] = {}  # the text of the cell's value, formula and so on, by tag
         self._text = ""
 
     def start(self, tag: str, attributes: Attributes) -> None:
         self._text = ""
         if tag == "c":
-            self._cell, self._inside = attributes, set()
+            self._cell, self._inside = attributes, {}
             self._column += 1
             if address := attributes.get("r"):
                 letters = address.rstrip("0123456789")
                 self._row, self._column = int(address[len(letters) :]), _COLUMNS[letters.upper()]
         elif tag == "row":
             self._row, self._column = int(attributes.get("r", self._row + 1)), -1
-        else:
-            self._inside.add(tag)
 
     def text(self, text: str) -> None:
         self._text = text
 
     def end(self, tag: str) -> None:
-        if tag != "c" or not self._inside:
-            return
-        survey, kind = self.survey, self._cell.get("t", "n")
+        if tag != "c":
+            self._inside[tag] = self._text
+        elif self._inside:
+            self._note_cell(self._cell.get("t", "n"), self._inside.get("v", ""))
+
+    def _note_cell(self, kind: str, value: str) -> None:
+        survey = self.survey
         survey.height, survey.width = max(survey.height, self._row), max(survey.width, self._column + 1)
         if self._row > MOST_ROWS:
             raise TooLarge(f"{MOST_ROWS:,} rows in a sheet")
-        if kind == "s" and self._text:
-            survey.characters += self._lengths[int(self._text)]
+        if kind == "s" and value:
+            survey.characters += self._lengths[int(value)]
         elif kind == "e":
-            survey.errors.setdefault(self._row, {})[self._column] = self._text or "#VALUE!"
-        elif "f" in self._inside and kind == "n" and not ("v" in self._inside and self._text):
+            survey.errors.setdefault(self._row, {})[self._column] = value or "#VALUE!"
+        elif "f" in self._inside and kind == "n" and not value:
             survey.errors.setdefault(self._row, {})[self._column] = UNCALCULATED
         elif digits := self._padding.get(self._cell.get("s", "0")):
             survey.padding.setdefault(self._row, {})[self._column] = digits

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from bisect import bisect
 from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
@@ -13,13 +14,14 @@ from ledger.intake.columns import Header
 from ledger.intake.conventions import Convention, Unsettled
 from ledger.intake.converter import Converter
 from ledger.intake.dates import date_readings
-from ledger.intake.grid import Chunk, Grid, text_of
+from ledger.intake.grid import Cell, Chunk, Grid, rows_of, text_of
 from ledger.intake.hints import Hints
 from ledger.intake.numbers import number_readings
 from ledger.intake.quoting import quoted
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
 
+_BATCH = 5000  # rows
 _ROWS_FOR_A_PATTERN = 5
 _DECIMALS = re.compile(r"[.,]([0-9]+)$")
 _NUMERIC_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
@@ -40,20 +42,25 @@ class Table:
         def report(row: int, column: str | None, message: str) -> None:
             faults.add(self.place(row, column), message)
 
+        task = f"Reading {self.name}"
         converter = self._converter()
+        batch: list[tuple[int, Any]] = []
         try:
             self._check_nothing_is_above()
             self._check_dates_are_alike()
-            for chunk in self._body():
-                if chunk.done == self._grid.size:
-                    self._check_last_value(chunk)
-                if values := converter.convert(chunk, report):
-                    yield values
-                progress(f"Reading {self.name}", chunk.done, self._grid.size)
+            for chunk in self._whole_body():
+                batch += converter.convert(chunk, report)
+                if len(batch) >= _BATCH:
+                    progress(task, chunk.done, self._grid.size)
+                    yield batch
+                    batch = []
         except Unsettled:
-            return
+            pass  # It has been reported, and every further row would only ask the same.
         except Refused as refused:
             faults.extend(refused.faults)
+        progress(task, self._grid.size, self._grid.size)
+        if batch:
+            yield batch
 
     @property
     def may_be_cut(self) -> bool:
@@ -62,10 +69,26 @@ class Table:
         return self._grid.ends_abruptly and any(self._columns.get(name) == last for name in NUMBER_COLUMNS)
 
     def _body(self) -> Iterator[Chunk]:
-        for numbers, rows, done in self._grid.chunks():
-            if numbers and numbers[-1] > self._header.row:
-                start = numbers.index(self._header.row) + 1 if numbers[0] <= self._header.row else 0
-                yield Chunk(numbers[start:], rows[start:], done)
+        for numbers, columns, done in self._grid.chunks():
+            start = bisect(numbers, self._header.row)
+            if start < len(numbers):
+                yield Chunk(numbers[start:], [column[start:] for column in columns] if start else columns, done)
+
+    def _whole_body(self) -> Iterator[Chunk]:
+        """As `_body`, but refuses at the end if the last value looks cut."""
+        tail: list[Cell] = []
+        for chunk in self._body():
+            if len(chunk.columns) == len(self._header.headings):
+                tail, last_row = [*tail[-100:], *chunk.columns[-1]], chunk.numbers[-1]
+            yield chunk
+        if self.may_be_cut and len(tail) > _ROWS_FOR_A_PATTERN:
+            *above, last = map(text_of, tail)
+            if last and _decimals(last) < min(map(_decimals, filter(None, above)), default=0):
+                message = (
+                    f"The file stops at {quoted(last)}, with fewer decimals than the rows above and no line end. "
+                    "Is it cut off? If it is whole, end the line."
+                )
+                raise Refused(Fault(self.place(last_row), message))
 
     def _converter(self) -> Converter:
         hints = self._hints
@@ -81,48 +104,37 @@ class Table:
             return {".": readings["."]}
         return readings
 
-    def _texts(self, names: tuple[str, ...]) -> Iterator[str]:
+    def _cells(self, names: tuple[str, ...]) -> Iterator[Cell]:
         positions = [self._columns[name] for name in names if name in self._columns]
         for chunk in self._body():
-            cells = dict.fromkeys(row[position] for row in chunk.rows for position in positions if position < len(row))
-            yield from (cell for cell in cells if isinstance(cell, str))
+            for position in positions:
+                yield from dict.fromkeys(chunk.columns[position] if position < len(chunk.columns) else ())
+
+    def _texts(self, names: tuple[str, ...]) -> Iterator[str]:
+        return (cell for cell in self._cells(names) if isinstance(cell, str))
 
     def _check_nothing_is_above(self) -> None:
         """Titles above the header are passed over. Data there must not be."""
         converter = self._converter()
-        for chunk in self._grid.chunks():
-            for number, row in zip(chunk.numbers, chunk.rows, strict=True):
-                if number == self._header.row:
-                    return
-                with suppress(Unsettled):
-                    if converter.convert(Chunk([number], [row], 0), lambda *fault: None):
-                        message = f"This row is above the header, in row {self._header.row}. Move it below."
-                        raise Refused(Fault(self.place(number), message))
+        for number, row in rows_of(self._grid):
+            if number == self._header.row:
+                return
+            with suppress(Unsettled):
+                if converter.convert(Chunk([number], [[cell] for cell in row], 0), lambda *fault: None):
+                    message = f"This row is above the header, in row {self._header.row}. Move it below."
+                    raise Refused(Fault(self.place(number), message))
 
     def _check_dates_are_alike(self) -> None:
         """Given dates in the other order, Excel swaps day and month where it can, and leaves the rest as text."""
         if self._grid.separator or not (suspect := next(filter(_NUMERIC_DATE.match, self._texts(DATE_COLUMNS)), None)):
             return
-        positions = [self._columns[name] for name in DATE_COLUMNS if name in self._columns]
-        cells = (row[position] for chunk in self._body() for row in chunk.rows for position in positions)
-        days = {cell for cell in cells if isinstance(cell, dt.date)}
+        days = {cell for cell in self._cells(DATE_COLUMNS) if isinstance(cell, dt.date)}
         if all(day.day <= 12 for day in days) and any(day.day != day.month for day in days):
             message = (
                 f"Some dates are date cells and others, like {quoted(suspect)}, are text, so Excel may have swapped "
                 "days and months. Import the file that the sheet was made from, or make them all date cells."
             )
             raise Refused(Fault(self.name, message))
-
-    def _check_last_value(self, chunk: Chunk) -> None:
-        if not self.may_be_cut or len(chunk.rows) <= _ROWS_FOR_A_PATTERN or len(chunk.rows[-1]) != len(chunk.rows[-2]):
-            return
-        *above, last = (text_of(row[-1]) for row in chunk.rows)
-        if _decimals(last) < min(map(_decimals, filter(None, above)), default=0) and last:
-            message = (
-                f"The file stops at {quoted(last)}, with fewer decimals than every row above and no line end. "
-                "Is it cut off? If it is whole, end the line."
-            )
-            raise Refused(Fault(self.place(chunk.numbers[-1]), message))
 
 
 def _decimals(text: str) -> int:

@@ -62,7 +62,7 @@ def find_encoding(file: BinaryIO, name: str, given: str | None) -> str:
 
 def _decode(head: bytes, encoding: str) -> str:
     try:
-        return head.decode(encoding, "replace")
+        return (head or b" ").decode(encoding, "replace")  # With no bytes, the name would go unchecked.
     except (LookupError, ValueError):
         raise Refused(f"--encoding {encoding}: there is no such encoding. Try utf-8, utf-16 or cp1252.") from None
 

@@ -10,5 +10,5 @@ RIGHTS = _spelled(call="c calls", put="p puts")
 SIDES = _spelled(buy="b bought purchase long l", sell="s sold sale short")
 TRADE_KINDS = _spelled(trade="", opening="", transfer="", exercise="", assignment="")
 
-NOTHING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "null", "none"}
+NOTHING = {"", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "n/a", "na", "null", "none", '=""'}
 FUTURE = {"f", "fut", "future", "futures", "0"}  # what a future's row says where an option's has a strike or a right

@@ -12,7 +12,7 @@ from ledger.intake.grid import Cell, Chunk
 from ledger.intake.survey import Survey, TooLarge, survey_workbook
 from ledger.model.errors import Fault, Refused
 
-_CHUNK = 5000
+_CHUNK = 250  # rows
 
 
 def open_sheets(path: Path) -> list["Sheet"]:
@@ -41,7 +41,7 @@ class Sheet:
     def __init__(self, path: Path, sheet: CalamineSheet, survey: Survey, visible: SheetVisibleEnum) -> None:
         self.name = f"{path}, sheet {sheet.name}"
         self.size = survey.height
-        self.separator: str | None = None
+        self.separator = ""
         self.ends_abruptly = False
         self.hidden = visible != SheetVisibleEnum.Visible
         self._sheet, self._survey = sheet, survey
@@ -51,7 +51,7 @@ class Sheet:
         done = 0
         while some := list(islice(rows, _CHUNK)):
             first, done = done + 1, done + len(some)
-            yield Chunk(list(range(first, done + 1)), some, done)
+            yield Chunk(range(first, done + 1), list(zip(*some, strict=True)), done)
 
     def _rows(self) -> Iterator[list[Cell]]:
         # Calamine starts at the first row, but at the first column that holds a value.
