@@ -415,3 +415,9 @@ class TestAnythingGivesValuesOrARefusal:
 
         with suppress(Refused):
             assert len(read(repacked(content, damage))) <= 1
+
+
+def test_the_example_in_the_manual_reads_as_a_trade(read):
+    manual = (Path(__file__).parents[2] / "docs" / "files.md").read_text(encoding="utf-8")
+    example = manual.split("```csv\n")[1].split("```")[0]
+    assert read(example) == [TradeRow(DAY, "T001", "ALPHA-1", SeriesTerms("ITUQ"), 10, Decimal("1207.14"), "trade")]
