@@ -33,6 +33,13 @@ class RightsIssue(Rule):
         )
         irv = sheet.work("IRV", "TOP - excluded - price", f"{show(top)} - {show(c)} - {show(x)}", top - c - x, "irv")
         if irv <= 0:
+            # A notice that publishes a larger contract did not find the rights worthless: the price may be in cents.
+            old_size = Fraction(sheet.published.get("old_size", STANDARD_SIZE))
+            for key, unchanged in (("csm", ONE), ("new_size", old_size), ("option_factor", ONE)):
+                if (printed := sheet.published.get(key)) and printed != unchanged and not sheet.action.override:
+                    raise Unworkable(
+                        f"the published {key} is {printed}, but a right is worth {show(irv)}. Check price."
+                    )
             sheet.find(f"a right is worth {show(irv)}, which is not above zero, so nothing is adjusted.")
             return Effect()
         numbers = f"({show(m)} x {show(top)} + {show(n)} x {show(irv)}) / ({show(m)} x {show(top)})"
