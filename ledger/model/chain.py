@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 GENESIS = "0" * 64
 
-COLUMNS = ("seq", "batch", "type", "version", "effective_date", "recorded_at", "actor", "payload", "hash")
 Entry = tuple[int, int, str, int, str, str, str, str, str]
-"""One row of the log, exactly as it is stored. A plain tuple, because there are millions."""
+"""One row of the log as it is stored: the columns that `link` takes, then the hash. Plain, as there are millions."""
 
 
 class Checkpoint(NamedTuple):

@@ -41,6 +41,9 @@ class Faults:
     def __init__(self) -> None:
         self._found: dict[Fault, None] = {}
 
+    def __bool__(self) -> bool:
+        return bool(self._found)
+
     def add(self, place: str, message: str) -> None:
         self._found[Fault(place, message)] = None
         if len(self._found) >= MOST_FAULTS:

@@ -103,10 +103,14 @@ class Source(msgspec.Struct, frozen=True, gc=False):
 
 
 class PositionAdjusted(PositionMoved, frozen=True):
-    """`working` is the arithmetic as it was done. `source` is the position that this one came from, if another."""
+    """`working` is the arithmetic as it was done.
+
+    A position that stays in its series changes by `step`. One that moves is created from its `source`.
+    """
 
     notice: str
     working: str
+    step: int | None = None
     source: Source | None = None
 
 

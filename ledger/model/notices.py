@@ -52,3 +52,12 @@ class Notices:
         """Every underlying that this action moves positions on, or did under an earlier number."""
         actions = [self.announced[number].action for number in self.chain(notice) if number in self.announced]
         return {name for action in actions for name in (action.underlying, action.into) if name}
+
+    def groups(self, tied: Iterable[set[str]]) -> set[frozenset[str]]:
+        """The given sets of underlyings, joined to one another and to all that any notice ties to them."""
+        tied = list(tied)
+        group_of: dict[str, frozenset[str]] = {}
+        for names in (*tied, *map(self.underlyings, self.announced)):
+            joined = frozenset(names).union(*(group_of.get(name, ()) for name in names))
+            group_of |= dict.fromkeys(joined, joined)
+        return {group_of[name] for names in tied for name in names}

@@ -3,11 +3,12 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ledger.model.calendar import DAY
 from ledger.model.events import ContractListed, ContractTerminated
-from ledger.model.series import Series
+from ledger.model.series import Right, Series
 
 Status = Literal["listed", "expired", "terminated"]
 
@@ -45,6 +46,11 @@ class Timeline:
     def listed(self, series: Series, day: dt.date) -> Life | None:
         life = self.latest(series, day)
         return life if life and day <= life.last_day else None
+
+    def fitting(self, strike: Decimal | None, right: Right | None, day: dt.date) -> list[Series]:
+        """In a timeline of one contract: the series that a row without an expiry could mean on `day`."""
+        fits = (each for each in self.lives if (each.strike, each.right) == (strike, right) and self.listed(each, day))
+        return sorted(fits, key=Series.order)
 
     def listed_on(self, day: dt.date) -> list[ContractListed]:
         return [life.listing for series in self.lives if (life := self.listed(series, day))]

@@ -1,6 +1,7 @@
 """One action applied to the positions of the previous close. It knows effects, and no type of step."""
 
 from collections.abc import Mapping
+from decimal import Decimal
 from fractions import Fraction
 from itertools import count
 
@@ -33,14 +34,15 @@ class Adjustment:
         self, announced: ActionAnnounced, facts: Facts, listed: Mapping[Series, ContractListed], given: set[str]
     ) -> None:
         self._action = action = announced.action
+        self._on = action.ex_date, action.underlying  # how each of its movements begins
         self._facts, self._listed, self._given = facts, listed, given
         self._plan = plan(action, facts.book.close(action.underlying, announced.last_day_to_trade))
         self._findings = list(self._plan.calculation.findings)
         self._new_codes = {effect.new_code for effect in self._plan.effects if effect.new_code}
         self._nominees = self._find_nominees() if "temporary" in self._new_codes else {}
         self._listings: dict[Series, ContractListed] = {}
-        self._closed: list[Consequence] = []
-        self._created: list[Consequence] = []
+        self._in_old: list[Consequence] = []  # movements in the old series, which come first: all move at once
+        self._in_new: list[Consequence] = []
 
     def apply(self, holdings: Holdings) -> tuple[ActionApplied, list[Consequence]]:
         """The action's record, and its listings and movements."""
@@ -55,22 +57,22 @@ class Adjustment:
         self._check_old_size({Fraction(each.size) for each in adjustments})
         calculation = replace(self._plan.calculation, findings=tuple(self._findings))
         record = ActionApplied(action.ex_date, action.notice, action.underlying, calculation, tuple(adjustments))
-        return record, [*self._listings.values(), *self._closed, *self._created]
+        return record, [*self._listings.values(), *self._in_old, *self._in_new]
 
     def _adjust(self, old: ContractListed, held: dict[str, int]) -> tuple[Leg, ...]:
         journey = Journey(old.size, old.series.strike, held, sum(held.values()))
-        spun_off = []
-        for effect in self._plan.effects:
+        spun_off: list[Leg] = []
+        for step, effect in enumerate(self._plan.effects, 1):
             if effect.cash_price is not None:
-                self._close_for_cash(old, held, journey, effect.cash_price)
+                self._close_for_cash(step, old.series, held, journey, as_price(effect.cash_price))
                 return (_leg(old.series, journey, effect.cash_price), *spun_off)
             if effect.spin_off and old.series.right is None:
-                child = journey.scaled(effect.spin_off.position_factor, self._action, self._member_of)
+                child = journey.scaled(step, effect.spin_off.position_factor, self._action, self._member_of)
                 series = self._list(old, child, self._new_code(old), self._action.into, temporary=False)
                 self._create(old, series, child)
                 spun_off.append(_leg(series, child, effect.spin_off.price))
             else:
-                journey = journey.through(effect, self._action, self._member_of)
+                journey = journey.through(step, effect, self._action, self._member_of)
 
         if "successor" in self._new_codes:
             series = self._list(old, journey, self._new_code(old), self._action.into, temporary=False)
@@ -81,43 +83,36 @@ class Adjustment:
         if series == old.series:
             self._book_differences(series, journey)
         else:
-            working = f"moves to {series}"
-            self._closed += (self._event(PositionClosedAtZero, name, old.series, -held[name], working) for name in held)
+            why = self._action.notice, f"moves to {series}"
+            self._in_old += (PositionClosedAtZero(*self._on, name, old.series, -held[name], *why) for name in held)
             self._create(old, series, journey)
         return (_leg(series, journey, self._plan.price_after), *spun_off)
 
     def _book_differences(self, series: Series, journey: Journey) -> None:
-        for before, after, workings in journey.stages:
+        notice = self._action.notice
+        for step, before, after, workings in journey.stages:
             for account, held in before.items():
                 if change := after[account] - held:
                     kind = PositionCreatedAtZero if abs(after[account]) > abs(held) else PositionClosedAtZero
-                    self._created.append(self._event(kind, account, series, change, workings[account]))
+                    self._in_old.append(kind(*self._on, account, series, change, notice, workings[account], step))
 
     def _create(self, old: ContractListed, series: Series, journey: Journey) -> None:
         for account, quantity in journey.positions.items():
             if quantity:
                 holder, source = self._nominees.get(account, account), Source(account, old.series)
-                working = journey.working(account)
-                self._created.append(self._event(PositionCreatedAtZero, holder, series, quantity, working, source))
+                why = self._action.notice, journey.working(account)
+                self._in_new.append(PositionCreatedAtZero(*self._on, holder, series, quantity, *why, source=source))
 
-    def _close_for_cash(self, old: ContractListed, held: dict[str, int], journey: Journey, cash: Fraction) -> None:
-        action, price = self._action, as_price(cash)
-        for account, quantity in held.items():
-            working = f"{journey.working(account)}; " * bool(journey.stages) + f"closed for cash at {price}"
-            fields = (action.ex_date, action.underlying, account, old.series, -quantity, action.notice, working)
-            self._closed.append(PositionClosedForCash(*fields, price=price))
-
-    def _event(
-        self,
-        kind: type[PositionClosedAtZero | PositionCreatedAtZero],
-        account: str,
-        series: Series,
-        quantity: int,
-        working: str,
-        source: Source | None = None,
-    ) -> PositionClosedAtZero | PositionCreatedAtZero:
-        action = self._action
-        return kind(action.ex_date, action.underlying, account, series, quantity, action.notice, working, source)
+    def _close_for_cash(self, step: int, series: Series, held: dict[str, int], journey: Journey, cash: Decimal) -> None:
+        if journey.strike == series.strike:
+            self._book_differences(series, journey)
+            held = journey.positions
+        notice, working = self._action.notice, f"closed for cash at {cash}"
+        self._in_old += (
+            PositionClosedForCash(*self._on, account, series, -quantity, notice, working, step, price=cash)
+            for account, quantity in held.items()
+            if quantity
+        )
 
     def _list(self, old: ContractListed, new: Journey, code: str, into: str | None, temporary: bool) -> Series:
         """The series in which a journey ends. It is listed, unless the same terms already are."""
@@ -130,7 +125,7 @@ class Adjustment:
         if rivals and not any((rival.underlying, rival.size) == (underlying, new.size) for rival in rivals):
             raise Unworkable(
                 f"it would become {series} of size {new.size} on {underlying}, but {rivals[0].series} is listed with "
-                f"size {rivals[0].size} on {rivals[0].underlying}. Give another code in new_codes, or correct the listing."
+                f"size {rivals[0].size} on {rivals[0].underlying}. Give another in new_codes."
             )
         if not known:
             self._listings[series] = ContractListed(

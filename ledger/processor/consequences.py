@@ -10,7 +10,7 @@ That date's trades come after all three.
 """
 
 import datetime as dt
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 
 from ledger.model.calendar import DAY, END
@@ -33,11 +33,14 @@ from ledger.rules.plan import ends_underlying
 
 def consequences(facts: Facts, also: Iterable[dt.date] = ()) -> Iterator[tuple[dt.date, list[Consequence]]]:
     """Each date of the window on which something may happen, and those in `also`, with what happens on it."""
+    return _Market(facts).run(also)
+
+
+def preview(facts: Facts, notice: str) -> tuple[Holdings, list[Consequence]]:
+    """For an action on the window's last date: the positions that it would cover, and its consequences."""
     market = _Market(facts)
-    dates = {facts.start, *also}
-    while dates and (day := min(dates)) <= facts.end:
-        yield day, market.open(day)
-        dates = {date for date in dates | market.coming_dates() if date > day}
+    ((_, events),) = deque(market.run(), maxlen=1)
+    return market.covered[notice], [event for event in events if getattr(event, "notice", None) == notice]
 
 
 class _Market:
@@ -52,17 +55,22 @@ class _Market:
         self._last_used: dict[str, dt.date] = {}  # for a code, the date of its last consequence
         self._given: set[str] = set()
         self._out_of_use: set[dt.date] = set()  # dates on which a temporary code may turn out to be unused
+        self.covered: dict[str, Holdings] = {}  # for each of the open date's notices, the positions it started from
 
-    def coming_dates(self) -> set[dt.date]:
-        expiries = {series.expiry + DAY for series in self._listed}
-        return expiries | {each.date for each in self._actions} | self._out_of_use
+    def run(self, also: Iterable[dt.date] = ()) -> Iterator[tuple[dt.date, list[Consequence]]]:
+        known = {*also, *(each.date for each in self._actions)}
+        day = self._facts.start
+        while day <= self._facts.end:
+            yield day, self._open(day)
+            coming = known | self._out_of_use | {series.expiry + DAY for series in self._listed}
+            day = min((date for date in coming if date > day), default=dt.date.max)
 
-    def open(self, day: dt.date) -> list[Consequence]:
+    def _open(self, day: dt.date) -> list[Consequence]:
         events = self._expire(day)
         due = [each for each in self._actions if each.date == day]
-        covered = {each.action.notice: self._holdings(self._on(each.action.underlying), day) for each in due}
+        self.covered = {each.action.notice: self._holdings(self._on(each.action.underlying), day) for each in due}
         for announced in due:
-            events += self._note(self._apply(announced, covered[announced.action.notice], due))
+            events += self._note(self._apply(announced, self.covered[announced.action.notice], due))
         for action in (each.action for each in due):
             if ends_underlying(action) and action.underlying not in self._waiting:
                 events += self._terminate(self._on(action.underlying), day, action.notice)

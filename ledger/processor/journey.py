@@ -15,6 +15,7 @@ from ledger.rules.rounding import scale
 class Stage(NamedTuple):
     """One scaling: each account's contracts before and after, and the arithmetic in words."""
 
+    step: int
     before: dict[str, int]
     after: dict[str, int]
     workings: dict[str, str]
@@ -28,7 +29,7 @@ class Journey:
     fair_net: int  # what the longs less the shorts would be, had they been rounded as one position
     stages: tuple[Stage, ...] = ()
 
-    def scaled(self, factor: Fraction, action: Action, member_of: Callable[[str], str]) -> "Journey":
+    def scaled(self, step: int, factor: Fraction, action: Action, member_of: Callable[[str], str]) -> "Journey":
         if factor == 1:
             return self
         after = scale(self.positions, factor, action.rounding, member_of)
@@ -38,12 +39,12 @@ class Journey:
             account: f"{held} x {shown} = {_product(held * numerator, denominator, after[account], policy)}"
             for account, held in self.positions.items()
         }
-        stages = (*self.stages, Stage(self.positions, after, workings))
+        stages = (*self.stages, Stage(step, self.positions, after, workings))
         return replace(self, positions=after, fair_net=nearest(self.fair_net * numerator, denominator), stages=stages)
 
-    def through(self, effect: Effect, action: Action, member_of: Callable[[str], str]) -> "Journey":
+    def through(self, step: int, effect: Effect, action: Action, member_of: Callable[[str], str]) -> "Journey":
         size, strike = effect.terms_after(self.size, self.strike, action.strike_decimals)
-        return replace(self.scaled(effect.position_factor, action, member_of), size=size, strike=strike)
+        return replace(self.scaled(step, effect.position_factor, action, member_of), size=size, strike=strike)
 
     def working(self, account: str) -> str:
         return "; ".join(stage.workings[account] for stage in self.stages) or "one for one"

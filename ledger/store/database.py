@@ -1,0 +1,118 @@
+"""Transactions on either database. Whatever goes wrong below this line comes out as `Unavailable`."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from sqlalchemy import Connection
+from sqlalchemy.exc import DBAPIError
+
+from ledger.model.errors import Unavailable
+from ledger.store.postgresql import PostgreSQL
+from ledger.store.schema import REVISION
+from ledger.store.sqlite import SQLite
+
+T = TypeVar("T")
+Backend = SQLite | PostgreSQL
+Schema = Literal[
+    "require",  # it must be there, at this release's version
+    "create",  # it is made in the same transaction, if the database is new
+    "upgrade",  # as "create", and an older one is migrated
+    "own",  # the work is Alembic's, which sees to the schema itself
+]
+
+
+class Database:
+    def __init__(self, location: str, *, read_only: bool = False, wait: float = 30) -> None:
+        scheme, is_url, rest = location.partition("://")
+        self._backend: Backend
+        if is_url and scheme.partition("+")[0] in ("postgresql", "postgres"):
+            self._backend = PostgreSQL(location, read_only, wait)
+        elif location and (not is_url or scheme == "sqlite"):
+            self._backend = SQLite(Path(rest[1:] if is_url else location).expanduser(), read_only, wait)
+        else:
+            raise Unavailable("The database must be a file's path, or a URL that starts with postgresql://.")
+        self.name = self._backend.name
+        self._read_only = read_only
+
+    def close(self) -> None:
+        self._backend.engine.dispose()
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """One consistent view, whatever is written meanwhile."""
+        with self._connect(self._backend) as connection:
+            self._backend.begin_reading(connection)
+            self._require(_revision(connection))
+            yield connection
+
+    def write(self, work: Callable[[Connection], T], *, schema: Schema = "require", commit: bool = True) -> T:
+        """Runs `work` in one transaction, as the only writer."""
+        backend = self._backend
+        if self._read_only:
+            raise Unavailable(f"{self.name} was opened read-only.")
+        if schema != "require" and isinstance(backend, SQLite) and not backend.exists():
+            with backend.draft() as draft:
+                result = self._write(draft, work, schema, commit)
+                if not commit or backend.adopt(draft):
+                    return result
+        return self._write(backend, work, schema, commit)
+
+    def _write(self, backend: Backend, work: Callable[[Connection], T], schema: Schema, commit: bool) -> T:
+        with self._connect(backend) as connection:
+            backend.begin_writing(connection)
+            revision = _revision(connection)
+            is_new = schema != "require" and revision is None and not _holds_something_else(connection)
+            if schema != "own":
+                if is_new or (schema == "upgrade" and revision not in (None, REVISION)):
+                    from ledger.store.migrate import migrate  # Alembic is slow to import
+
+                    revision = migrate(connection, revision)
+                self._require(revision)
+            result = work(connection)
+            if commit:
+                connection.commit()
+                if is_new:
+                    backend.after_creating()
+            return result
+
+    @contextmanager
+    def _connect(self, backend: Backend) -> Iterator[Connection]:
+        try:
+            if not backend.exists():
+                raise Unavailable(f"{self.name} does not exist. Check --db, or create it with ledger init or import.")
+            with backend.engine.connect() as connection:
+                yield connection
+        except (DBAPIError, backend.driver_error) as error:
+            cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
+            reason = backend.without_secrets(str(cause).partition("\n")[0])
+            fallback = f"cannot be used: {reason}. If a table is missing or damaged, run ledger rebuild."
+            raise Unavailable(f"{self.name} {backend.diagnose(cause) or fallback}") from None
+        except PermissionError:
+            raise Unavailable(f"{self.name} cannot be opened. Check the permissions of its folder.") from None
+
+    def _require(self, revision: str | None) -> None:
+        if revision is None:
+            raise Unavailable(f"{self.name} is not a ledger. Check --db; ledger init makes one in an empty database.")
+        if revision != REVISION:
+            raise Unavailable(
+                f"{self.name} has schema version {revision}, and this release uses {REVISION}. "
+                "If the ledger is older, run ledger init to upgrade it. If it is newer, upgrade position-ledger."
+            )
+
+
+def _revision(connection: Connection) -> str | None:
+    if connection.dialect.name == "sqlite":
+        exists = "SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'"
+    else:
+        exists = "SELECT to_regclass('alembic_version')"
+    if not connection.exec_driver_sql(exists).scalar():
+        return None
+    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+
+
+def _holds_something_else(connection: Connection) -> bool:
+    """A SQLite file belongs to one program. A PostgreSQL database may be shared."""
+    tables = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name <> 'alembic_version'"
+    return connection.dialect.name == "sqlite" and bool(connection.exec_driver_sql(tables).scalar())

@@ -1,0 +1,76 @@
+"""Appending to the log, and reading it back as it is stored."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import msgspec
+from sqlalchemy import Connection, select
+
+from ledger.model import calendar
+from ledger.model.chain import GENESIS, Checkpoint, Entry, link
+from ledger.model.errors import Unavailable
+from ledger.model.events import TYPE_NAMES, VERSION, Event, decode, encode
+from ledger.store import projections, schema
+from ledger.store.catalogue import Catalogue
+from ledger.store.sql import fetch, insert, stored
+
+CHUNK = 10_000  # events held in memory at once
+
+_events = schema.events
+_iso = cache(dt.date.isoformat)
+
+
+class Log:
+    """The log during one write. Make it after the lock is won, because it reads the head and the clock."""
+
+    def __init__(self, connection: Connection, catalogue: Catalogue, actor: str) -> None:
+        self._connection, self._catalogue, self._actor = connection, catalogue, actor
+        self.head = head(connection)
+        self.began_at = self.head.seq
+        self.appended: Counter[type] = Counter()
+        last = connection.scalar(select(_events.c.recorded_at).where(_events.c.seq == self.head.seq))
+        self._recorded_at = max(calendar.timestamp(calendar.now()), last or "")  # a clock set back must not reorder
+
+    def append(self, events: Sequence[Event]) -> None:
+        batch, recorded_at, actor = self.began_at + 1, self._recorded_at, self._actor
+        for start in range(0, len(events), CHUNK):
+            chunk, entries = events[start : start + CHUNK], []
+            seq, hash = self.head
+            for event in chunk:
+                seq += 1
+                kind, date, payload = TYPE_NAMES[type(event)], _iso(event.date), encode(event).decode()
+                hash = link(hash, seq, batch, kind, VERSION, date, recorded_at, actor, payload)
+                entries.append((seq, batch, kind, VERSION, date, recorded_at, actor, payload, hash))
+            write(self._connection, entries, chunk, self._catalogue)
+            self.head = Checkpoint(seq, hash)
+            self.appended.update(map(type, chunk))
+
+
+def write(connection: Connection, entries: Sequence[Entry], events: Sequence[Event], catalogue: Catalogue) -> None:
+    insert(connection, _events, entries)
+    projections.save(connection, entries, events, catalogue)
+
+
+def head(connection: Connection, known_at: int | None = None) -> Checkpoint:
+    query = select(_events.c.seq, _events.c.hash).order_by(_events.c.seq.desc()).limit(1)
+    last = connection.execute(query if known_at is None else query.where(_events.c.seq <= known_at)).first()
+    return Checkpoint(*last) if last else Checkpoint(0, GENESIS)
+
+
+def read(connection: Connection) -> Iterator[list[Entry]]:
+    """Every row in order, a chunk at a time."""
+    query = first = select(*stored(*_events.columns)).order_by(_events.c.seq).limit(CHUNK)
+    while entries := fetch(connection, query):
+        yield entries
+        query = first.where(_events.c.seq > entries[-1][0])
+
+
+def event_of(seq: int, version: int, payload: str) -> Event:
+    if version != VERSION:
+        raise Unavailable(f"Event {seq} has version {version}, which this release does not know. Upgrade it.")
+    try:
+        return decode(payload)
+    except (msgspec.DecodeError, TypeError) as error:
+        raise Unavailable(f"Event {seq} cannot be read: {error}. Run ledger verify.") from None

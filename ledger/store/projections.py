@@ -1,0 +1,78 @@
+"""The rows that events put in the projections. Writing, rebuilding and verifying all go through `project`."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from sqlalchemy import Connection, Table
+
+from ledger.model import events as e
+from ledger.model.chain import Entry
+from ledger.store import schema
+from ledger.store.catalogue import Catalogue
+from ledger.store.sql import Row, insert
+
+Rows = dict[Table, list[Row]]
+
+
+def project(entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Catalogue) -> Rows:
+    rows: Rows = defaultdict(list)
+    movements, number = rows[schema.movements], catalogue.number
+    for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
+        if seq == batch:
+            rows[schema.batches].append((seq, recorded_at))
+        sign = 1
+        if isinstance(event, e.EventReversed):
+            rows[schema.reversals].append((seq, event.reverses, event.cause, event.reason))
+            event, sign = event.event, -1
+        if isinstance(event, e.TradeRecorded):
+            series, price = number(event.series, seq, event.date), None if event.price is None else str(event.price)
+            movements.append((seq, series, event.account, date, sign * event.quantity, 1, event.ref, price))
+            continue
+        if isinstance(event, e.PositionMoved):
+            series, price = number(event.series, seq, event.date), str(getattr(event, "price", "")) or None
+            movements.append((seq, series, event.account, date, sign * event.quantity, 0, None, price))
+        elif sign == 1:
+            table, *values = _row(event, seq, date, catalogue)
+            rows[table].append((seq, *values))
+        if sign == 1 and isinstance(event, e.Consequence) and e.is_consequence(event):
+            rows[schema.consequences].append((seq, event.underlying, date, getattr(event, "notice", None)))
+    return rows
+
+
+def save(connection: Connection, entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Catalogue) -> None:
+    # A reversal repeats an earlier event, so its series is looked up too.
+    plain = (event.event if isinstance(event, e.EventReversed) else event for event in events)
+    catalogue.look_up(series for event in plain if (series := getattr(event, "series", None)) is not None)
+    for table, rows in project(entries, events, catalogue).items():
+        if rows:
+            insert(connection, table, rows)
+    catalogue.save(connection)
+
+
+def _row(event: e.Event, seq: int, date: str, catalogue: Catalogue) -> Row:
+    """The table of an event that moves no position, and its values after `seq`."""
+    match event:
+        case e.AccountOpened():
+            return schema.accounts, event.account, event.member, event.kind, event.clearing_member, event.name
+        case e.ContractListed():
+            series, expiry = catalogue.number(event.series, seq), str(event.series.expiry)
+            terms = f"{event.size:f}", event.currency, int(event.temporary)
+            return schema.listings, series, event.underlying, expiry, date, *terms
+        case e.ContractTerminated():
+            return schema.terminations, catalogue.number(event.series, seq), date
+        case e.PriceRecorded():
+            return schema.prices, event.underlying, date, f"{event.close:f}"
+        case e.ActionAnnounced(action=action):
+            dates = date, str(event.last_day_to_trade)
+            return schema.actions, action.notice, action.underlying, *dates, action.replaces, action.into, action.name
+        case e.ActionCancelled():
+            return schema.cancellations, event.notice, event.underlying
+        case e.NominationRecorded():
+            return schema.nominations, event.notice, event.member, date
+        case e.ActionApplied():
+            return schema.outcomes, event.notice, event.underlying, date, "applied"
+        case e.ActionDeferred():
+            return schema.outcomes, event.notice, event.underlying, date, "waiting"
+        case e.ProcessingAdvanced():
+            return schema.processing, date
+    raise TypeError(f"{type(event).__name__} has no projection")

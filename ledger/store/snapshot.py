@@ -1,0 +1,175 @@
+"""The ledger as it was known at one sequence number. Every read goes through here."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, Table, exists, func, or_, select, union
+
+from ledger.model import calendar
+from ledger.model.errors import Refused
+from ledger.model.events import AccountOpened, ActionApplied, ActionDeferred, Recorded
+from ledger.model.notices import Notices
+from ledger.model.series import Holdings, Series
+from ledger.model.timeline import Timeline
+from ledger.store import log, schema
+from ledger.store.catalogue import Catalogue
+from ledger.store.schema import actions, events, listings, movements, outcomes
+from ledger.store.sql import fetch, one_of
+
+EVERYTHING = 2**62  # a writer's snapshot also sees what the writer goes on to append
+
+Codes = Collection[str] | None
+Condition = ColumnElement[bool]
+
+_undoing = schema.reversals.alias("undoing")
+
+
+class Snapshot:
+    def __init__(self, connection: Connection, known_at: int = EVERYTHING) -> None:
+        self.connection = connection
+        self.known_at = known_at
+        self.catalogue = Catalogue(connection)
+
+    def at(self, moment: int | dt.datetime | None) -> "Snapshot":
+        """The ledger as known at a number or a time, or now. It never ends inside a transaction."""
+        head = log.head(self.connection).seq
+        if moment is None:
+            return Snapshot(self.connection, head)
+        if isinstance(moment, dt.datetime):
+            first, time = schema.batches.c.seq, schema.batches.c.recorded_at
+            following = select(first).where(time > calendar.timestamp(moment)).order_by(time, first)
+        elif 0 <= moment <= head:
+            following = select(events.c.batch).where(events.c.seq == moment + 1)
+        else:
+            raise Refused(f"The log has no event {moment}. Give a number from 0 to {head}.")
+        return Snapshot(self.connection, (self.connection.scalar(following.limit(1)) or head + 1) - 1)
+
+    def one_of(self, column: ColumnElement[Any], values: Iterable[object]) -> Condition:
+        return one_of(self.connection, column, values)
+
+    def narrowed(self, *filters: tuple[ColumnElement[Any], Iterable[object] | None]) -> list[Condition]:
+        """A condition for each column whose values are given."""
+        return [self.one_of(column, values) for column, values in filters if values is not None]
+
+    def stands(self, table: Table) -> Condition:
+        """The row's event had been recorded, and not yet reversed."""
+        undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= self.known_at)
+        return (table.c.seq <= self.known_at) & ~undone
+
+    def standing(self, table: Table, *conditions: Condition) -> dict[int, Any]:
+        """The events behind a projection's rows that stand, by sequence number and in that order."""
+        query = select(events.c.seq, events.c.version, events.c.payload).join(table, table.c.seq == events.c.seq)
+        rows = sorted(fetch(self.connection, query.where(self.stands(table), *conditions)))
+        return {row[0]: log.event_of(*row) for row in rows}
+
+    def recorded(self, query: Select[Any]) -> list[Recorded]:
+        """The events that a query on `events` picks, with who recorded them and when."""
+        columns = events.c.seq, events.c.recorded_at, events.c.actor, events.c.version, events.c.payload
+        rows = fetch(self.connection, query.with_only_columns(*columns).where(events.c.seq <= self.known_at))
+        return [Recorded(seq, at, actor, log.event_of(seq, *stored)) for seq, at, actor, *stored in rows]
+
+    def event(self, seq: int) -> Recorded:
+        return self.recorded(select(events).where(events.c.seq == seq))[0]
+
+    def processed_to(self) -> dt.date | None:
+        table = schema.processing
+        latest = select(table.c.date).where(table.c.seq <= self.known_at).order_by(table.c.seq.desc()).limit(1)
+        day: dt.date | None = self.connection.scalar(latest)
+        return day
+
+    def accounts(self, names: Codes = None, members: Codes = None) -> dict[str, AccountOpened]:
+        table = schema.accounts
+        found = self.standing(table, *self.narrowed((table.c.account, names), (table.c.member, members)))
+        return {event.account: event for event in found.values()}
+
+    def members(self, names: Codes = None) -> dict[str, str]:
+        """Each account's member."""
+        table = schema.accounts
+        query = select(table.c.account, table.c.member).where(
+            self.stands(table), *self.narrowed((table.c.account, names))
+        )
+        return dict(fetch(self.connection, query))
+
+    def series(
+        self,
+        contracts: Codes = None,
+        underlyings: Codes = None,
+        expiring_from: dt.date = calendar.BEGINNING,
+        moved_by: dt.date | None = None,
+    ) -> list[int]:
+        """The numbers of the series that fit, among all that any event has mentioned."""
+        table = schema.series
+        conditions = [table.c.expiry >= expiring_from, *self.narrowed((table.c.contract, contracts))]
+        if underlyings is not None:
+            on_them = self.one_of(listings.c.underlying, underlyings), listings.c.expiry >= expiring_from
+            conditions.append(table.c.seq.in_(select(listings.c.series).where(*on_them, self.stands(listings))))
+        if moved_by:
+            conditions.append(table.c.first_movement <= moved_by)
+        return [number for (number,) in fetch(self.connection, select(table.c.seq).where(*conditions))]
+
+    def underlyings(self) -> set[str]:
+        """Every one that any event has named."""
+        tables = listings, actions, schema.consequences
+        return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
+
+    def named(self, numbers: Iterable[int]) -> dict[int, Series]:
+        return self.catalogue.find(self.one_of(schema.series.c.seq, numbers))
+
+    def numbered(self, series: Iterable[Series]) -> list[int]:
+        return list(self.catalogue.look_up(series))
+
+    def timeline(self, series: Collection[int]) -> Timeline:
+        starts = self.standing(listings, self.one_of(listings.c.series, series))
+        ends = self.standing(schema.terminations, self.one_of(schema.terminations.c.series, series))
+        return Timeline(starts.values(), ends.values())
+
+    def holdings(self, series: Collection[int], as_of: dt.date, accounts: Codes = None, *only: Condition) -> Holdings:
+        """Positions at the close of `as_of`: recorded movements added up, with no formula run."""
+        total = func.sum(movements.c.quantity)
+        query = (
+            select(movements.c.series, movements.c.account, total)
+            .where(self.one_of(movements.c.series, series), *self.narrowed((movements.c.account, accounts)))
+            .where(movements.c.date <= as_of, movements.c.seq <= self.known_at, *only)
+            .group_by(movements.c.series, movements.c.account)
+            .having(total != 0)
+        )
+        held: dict[int, dict[str, int]] = {}
+        for number, account, quantity in fetch(self.connection, query):
+            held.setdefault(number, {})[account] = int(quantity)
+        return {each: held[number] for number, each in self.named(held).items()} if held else {}
+
+    def notices(self, numbers: Codes = None, underlyings: Codes = None) -> Notices:
+        """Those asked for, with all that are tied to them by a replacement or a shared underlying. Or every one."""
+        found: dict[int, Any] = {} if numbers is not None or underlyings is not None else self.standing(actions)
+        wanted_numbers, wanted_shares = set(numbers or ()), set(underlyings or ())
+        all_numbers, all_shares = set(wanted_numbers), set(wanted_shares)
+        while wanted_numbers or wanted_shares:
+            by_number = (self.one_of(column, wanted_numbers) for column in (actions.c.notice, actions.c.replaces))
+            by_share = (
+                self.one_of(column, wanted_shares) for column in (actions.c.underlying, actions.c.into_underlying)
+            )
+            found |= self.standing(actions, or_(*by_number, *by_share))
+            terms = [event.action for event in found.values()]
+            wanted_numbers = {name for each in terms for name in (each.notice, each.replaces) if name} - all_numbers
+            wanted_shares = {name for each in terms for name in (each.underlying, each.into) if name} - all_shares
+            all_numbers |= wanted_numbers
+            all_shares |= wanted_shares
+        names = {name for event in found.values() for name in (event.action.notice, event.action.replaces) if name}
+        for table in (schema.cancellations, schema.nominations) if names else ():
+            found |= self.standing(table, self.one_of(table.c.notice, names))
+        return Notices(found[seq] for seq in sorted(found))
+
+    def notices_between(self, first: dt.date, last: dt.date) -> list[str]:
+        """The numbers of the notices with an ex-date in this span, whether in force or not."""
+        query = select(actions.c.notice).where(actions.c.ex_date.between(first, last), self.stands(actions))
+        return list(self.connection.scalars(query))
+
+    def outcomes(self, notices: Codes = None, underlyings: Codes = None) -> dict[str, ActionApplied | ActionDeferred]:
+        conditions = self.narrowed((outcomes.c.notice, notices), (outcomes.c.underlying, underlyings))
+        return {event.notice: event for event in self.standing(outcomes, *conditions).values()}
+
+    def waiting(self, underlyings: Codes = None) -> list[ActionDeferred]:
+        """The actions that are due but not applied, oldest first."""
+        conditions = outcomes.c.status == "waiting", *self.narrowed((outcomes.c.underlying, underlyings))
+        return sorted(self.standing(outcomes, *conditions).values(), key=lambda event: (event.date, event.notice))

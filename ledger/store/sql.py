@@ -1,0 +1,54 @@
+"""The few statements that must be written apart for each database to be fast."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import (
+    ARRAY,
+    ColumnElement,
+    Connection,
+    Date,
+    Executable,
+    Table,
+    Text,
+    any_,
+    cast,
+    func,
+    literal,
+    select,
+)
+
+Row = tuple[Any, ...]
+
+
+def insert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
+    """Rows hold every column in order, with dates as ISO text. They go to the driver as they are."""
+    names = ", ".join(f'"{column.name}"' for column in table.columns)
+    if connection.dialect.name == "sqlite":
+        marks = ", ".join("?" * len(table.columns))
+        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+        return
+    cursor: Any = connection.connection.cursor()
+    with cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
+        for row in rows:
+            copy.write_row(row)
+
+
+def fetch(connection: Connection, query: Executable) -> list[Row]:
+    """The driver's own tuples, without SQLAlchemy's work on each. Select dates through `stored`."""
+    with connection.execute(query) as result:
+        return list(result.cursor.fetchall())
+
+
+def stored(*columns: ColumnElement[Any]) -> list[ColumnElement[Any]]:
+    """The columns as `insert` takes them, with dates as ISO text on both databases."""
+    return [cast(column, Text) if isinstance(column.type, Date) else column for column in columns]
+
+
+def one_of(connection: Connection, column: ColumnElement[Any], values: Iterable[object]) -> ColumnElement[bool]:
+    """`column IN values`, with any number of values in a single parameter."""
+    if connection.dialect.name == "sqlite":
+        return column.in_(select(func.json_each(json.dumps(list(values), default=str)).table_valued("value")))
+    kind = Text() if isinstance(column.type, Text) else column.type
+    return column == any_(literal(list(values), ARRAY(kind)))

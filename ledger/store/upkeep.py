@@ -1,0 +1,70 @@
+"""Whole-table work on the projections: comparing, emptying and recreating them."""
+
+from collections.abc import Iterator
+from itertools import zip_longest
+
+from sqlalchemy import Connection, Table, inspect, select
+
+from ledger.store import schema
+from ledger.store.catalogue import Catalogue
+from ledger.store.guards import install_guards
+from ledger.store.projections import Rows
+from ledger.store.sql import Row, fetch, stored
+from ledger.store.views import install_views
+
+_MANY_EVENTS = 20_000
+
+
+def missing_tables(connection: Connection) -> list[str]:
+    present = inspect(connection).get_table_names()
+    return [table.name for table in schema.PROJECTIONS if table.name not in present]
+
+
+def mismatches(
+    connection: Connection, expected: Rows, after: int | None, upto: int | None
+) -> Iterator[tuple[str, str]]:
+    """For each projection whose rows in a span of numbers are not as expected: its name and its first wrong row."""
+    for table in schema.PROJECTIONS:
+        if table is not schema.series:
+            query = select(*stored(*table.columns)).order_by(table.c.seq)
+            query = query if after is None else query.where(table.c.seq > after)
+            query = query.limit(1) if upto is None else query.where(table.c.seq <= upto)
+            yield from _first_mismatch(table, expected.get(table, []), fetch(connection, query))
+
+
+def series_mismatches(connection: Connection, expected: Catalogue) -> Iterator[tuple[str, str]]:
+    table = schema.series
+    found = fetch(connection, select(*stored(*table.columns)).order_by(table.c.seq))
+    return _first_mismatch(table, expected.rows(expected.numbers), found)
+
+
+def _first_mismatch(table: Table, expected: list[Row], found: list[Row]) -> Iterator[tuple[str, str]]:
+    if expected == found:
+        return
+    want, have = next(pair for pair in zip_longest(expected, found) if pair[0] != pair[1])
+    if want is None or (have is not None and have[0] < want[0]):
+        yield table.name, f"Table {table.name} has a row for event {have[0]} that the log does not give."
+    elif have is None or have[0] > want[0]:
+        yield table.name, f"Table {table.name} lacks the row for event {want[0]}."
+    else:
+        name, right, wrong = next(each for each in zip(table.c.keys(), want, have, strict=True) if each[1] != each[2])
+        yield table.name, f"Table {table.name}, row for event {want[0]}: {name} is {wrong}, but the log gives {right}."
+
+
+def reset(connection: Connection) -> None:
+    """Leaves every projection present and empty, and the views and guards as they should be."""
+    for table in schema.PROJECTIONS:
+        table.create(connection, checkfirst=True)
+        connection.execute(table.delete())  # not TRUNCATE, which would show readers an empty book
+        for index in table.indexes:
+            index.create(connection, checkfirst=True)
+    install_views(connection)
+    install_guards(connection)
+
+
+def note_growth(connection: Connection, appended: int) -> None:
+    """After a large write, PostgreSQL's planner would go on planning for the small tables that it last saw."""
+    if appended >= _MANY_EVENTS and connection.dialect.name == "postgresql":
+        connection.exec_driver_sql(
+            f"ANALYZE (SKIP_LOCKED) {', '.join(table.name for table in schema.PROJECTIONS)}, events (seq)"
+        )
