@@ -1,0 +1,141 @@
+"""The book at a date: positions and their totals, contracts and accounts."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable
+from decimal import Decimal
+
+from ledger.model.calendar import BEGINNING
+from ledger.model.errors import Unavailable
+from ledger.model.events import AccountKind
+from ledger.model.series import Right, Series
+from ledger.model.timeline import Life, Status
+from ledger.reports.query import Query
+from ledger.reports.report import Report, Row, terms
+from ledger.store.snapshot import Snapshot
+
+_DAMAGED = "has positions, but the projections do not know it. Run ledger verify, then ledger rebuild."
+
+
+class Position(Row, frozen=True):
+    account: str
+    member: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    size: Decimal
+    quantity: int
+
+
+class ContractTotal(Row, frozen=True):
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    size: Decimal
+    long: int
+    short: int
+    net: int
+
+
+class MemberTotal(Row, frozen=True):
+    member: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    size: Decimal
+    long: int
+    short: int
+    net: int
+
+
+class Contract(Row, frozen=True):
+    contract: str
+    underlying: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    size: Decimal
+    status: Status
+    currency: str
+    notice: str | None
+    listed_on: dt.date | None
+    terminated_on: dt.date | None
+
+
+class Account(Row, frozen=True):
+    account: str
+    member: str
+    kind: AccountKind
+    clearing_member: str | None
+    name: str | None
+
+
+def positions(query: Query) -> Report[Position]:
+    snapshot = query.snapshot
+    holdings = snapshot.holdings(query.live_series(), query.as_of, query.accounts)
+    size_of, members = sizes(snapshot, holdings, query.as_of), snapshot.members(query.accounts)
+    rows: list[Position] = []
+    try:
+        for series in sorted(holdings, key=Series.order):
+            (contract, expiry, strike, right), size = terms(series), size_of[series]
+            rows += [
+                Position(account, members[account], contract, expiry, strike, right, size, quantity)
+                for account, quantity in sorted(holdings[series].items())
+            ]
+    except KeyError as error:
+        raise Unavailable(f"{error.args[0]} {_DAMAGED}") from None
+    query.warn_of_unapplied()
+    return query.report(Position, rows)
+
+
+def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[MemberTotal]:
+    """Always within a series: contracts of different sizes cannot be added up."""
+    sides: dict[tuple[str, Series, Decimal], list[int]] = defaultdict(lambda: [0, 0])
+    for each in positions(query):
+        series = Series(each.contract, each.expiry, each.strike, each.right)
+        sides[each.member if by_member else "", series, each.size][each.quantity < 0] += abs(each.quantity)
+    rows = [
+        (member, (*terms(series), size, long, short, long - short))
+        for (member, series, size), (long, short) in sorted(sides.items(), key=lambda item: item[0][0])
+    ]
+    if by_member:
+        return query.report(MemberTotal, [MemberTotal(member, *values) for member, values in rows])
+    return query.report(ContractTotal, [ContractTotal(*values) for _, values in rows])
+
+
+def contracts(query: Query) -> Report[Contract]:
+    timeline, day = query.snapshot.timeline(query.series()), query.as_of
+    lives = (timeline.latest(series, day) for series in sorted(timeline.lives, key=Series.order))
+    query.warn_of_unapplied()
+    return query.report(Contract, [_contract(life, day) for life in lives if life])
+
+
+def _contract(life: Life, day: dt.date) -> Contract:
+    listing, series, status = life.listing, life.listing.series, life.status(day)
+    return Contract(
+        contract=series.contract,
+        underlying=listing.underlying,
+        expiry=series.expiry,
+        strike=series.strike,
+        right=series.right,
+        size=listing.size,
+        status=status,
+        currency=listing.currency,
+        notice=listing.notice,
+        listed_on=None if listing.date == BEGINNING else listing.date,
+        terminated_on=life.termination.date if life.termination and status == "terminated" else None,
+    )
+
+
+def accounts(query: Query) -> Report[Account]:
+    found = sorted(query.snapshot.accounts(query.accounts).items())
+    rows = [Account(name, each.member, each.kind, each.clearing_member, each.name) for name, each in found]
+    return query.report(Account, rows)
+
+
+def sizes(snapshot: Snapshot, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
+    timeline = snapshot.timeline(snapshot.numbered(series))
+    return {each: life.listing.size for each in timeline.lives if (life := timeline.latest(each, day))}

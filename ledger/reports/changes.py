@@ -1,0 +1,86 @@
+"""Positions as they were known then, against now, with the cause of each difference."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection
+from decimal import Decimal
+
+from ledger.model import events as e
+from ledger.model.descriptions import describe
+from ledger.model.errors import Refused
+from ledger.model.series import Right, Series
+from ledger.reports.book import sizes
+from ledger.reports.explain import Moved
+from ledger.reports.query import Query
+from ledger.reports.report import Report, Row, terms
+from ledger.store import history, recent
+from ledger.store.snapshot import Codes, Snapshot
+
+MOST_CAUSES = 8
+
+
+class Change(Row, frozen=True):
+    date: dt.date
+    account: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    before: int
+    after: int
+    difference: int
+    size_before: Decimal | None
+    size_after: Decimal | None
+    cause: str
+
+
+def changes(query: Query, then: Snapshot) -> Report[Change]:
+    now, since = query.snapshot, then.known_at
+    if since > now.known_at:
+        raise Refused(f"since is event {since}, which is after known_at, event {now.known_at}. Swap them.")
+    series = recent.touched_series(now, since, query.live_series())
+    rows = between(then, now, query.as_of, series, query.accounts)
+    if not rows and (moved := recent.moved_since(now, since)):
+        first = min(day for day, _ in moved.values())
+        query.warnings.append(
+            f"Nothing differs on {query.as_of}, but newer events take effect from {first}: see --as-of."
+        )
+    query.warn_of_unapplied()
+    return query.report(Change, rows)
+
+
+def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int], accounts: Codes) -> list[Change]:
+    old, new = then.holdings(series, day, accounts), now.holdings(series, day, accounts)
+    old_sizes, new_sizes = sizes(then, old, day), sizes(now, new, day)
+    causes: dict[tuple[Series, str], dict[str, None]] = defaultdict(dict)
+    for *_, event in history.movements_of(now, series, accounts, day, after=then.known_at):
+        if isinstance(moved := event.event if isinstance(event, e.EventReversed) else event, Moved):
+            causes[moved.series, moved.account][_cause(event)] = None
+
+    rows = []
+    for each in sorted(old.keys() | new.keys(), key=Series.order):
+        was, is_now, size_pair = old.get(each, {}), new.get(each, {}), (old_sizes.get(each), new_sizes.get(each))
+        resized = [_resizing(now, each, day)] if None not in size_pair and size_pair[0] != size_pair[1] else []
+        for account in sorted(was.keys() | is_now.keys()):
+            before, after = was.get(account, 0), is_now.get(account, 0)
+            if before != after or resized:
+                why = _in_brief([*resized, *causes[each, account]])
+                rows.append(Change(day, account, *terms(each), before, after, after - before, *size_pair, why))
+    return rows
+
+
+def _cause(event: e.Event) -> str:
+    if isinstance(event, e.EventReversed) and isinstance(event.event, e.PositionMoved):
+        return f"{_cause(event.event)} restated by {event.reason}"
+    return f"notice {event.notice}" if isinstance(event, e.PositionAdjusted) else describe(event)
+
+
+def _resizing(now: Snapshot, series: Series, day: dt.date) -> str:
+    life = now.timeline(now.numbered([series])).latest(series, day)
+    return f"size by notice {life.listing.notice}" if life and life.listing.notice else "size corrected"
+
+
+def _in_brief(causes: list[str]) -> str:
+    causes = [cause for cause in causes if not any(other.startswith(f"{cause} restated") for other in causes[:100])]
+    more = [f"and {len(causes) - MOST_CAUSES} more"] if len(causes) > MOST_CAUSES else []
+    return "; ".join(causes[:MOST_CAUSES] + more)

@@ -1,0 +1,68 @@
+"""One question to the ledger: its two clocks, and the part of the book that it is about."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ledger.model.calendar import BEGINNING, DAY
+from ledger.reports.report import R, Report
+from ledger.store.snapshot import Codes, Snapshot
+
+
+@dataclass
+class Query:
+    snapshot: Snapshot
+    as_of: dt.date
+    account: str | None = None
+    member: str | None = None
+    contract: str | None = None
+    underlying: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def accounts(self) -> Codes:
+        """The accounts asked about, or None for all."""
+        if not self.account and not self.member:
+            return None
+        found = self.snapshot.accounts(_only(self.account), _only(self.member))
+        if not found:
+            self._warn_of_nothing("account", account=self.account, member=self.member)
+        return list(found)
+
+    def series(self, expiring_from: dt.date = BEGINNING, moved_by: dt.date | None = None) -> list[int]:
+        """The series asked about."""
+        codes = _only(self.contract), _only(self.underlying)
+        found = self.snapshot.series(*codes, expiring_from, moved_by)
+        if not found and any(codes) and not self.snapshot.series(*codes):
+            self._warn_of_nothing("series", contract=self.contract, underlying=self.underlying)
+        return found
+
+    def live_series(self) -> list[int]:
+        """Those that can hold a position at `as_of`. Nothing else of history is read."""
+        return self.series(expiring_from=self.as_of, moved_by=self.as_of)
+
+    def warn_of_unapplied(self) -> None:
+        snapshot = self.snapshot
+        due = snapshot.notices_between((snapshot.processed_to() or BEGINNING) + DAY, self.as_of)
+        for announced in snapshot.notices(due).in_force() if due else ():
+            if (action := announced.action).notice in due:
+                self.warnings.append(
+                    f"Notice {action.notice} on {action.underlying} goes ex on {action.ex_date}, and is not yet "
+                    "applied. Run ledger process."
+                )
+        self.warnings += (
+            f"Notice {each.notice} on {each.underlying} went ex on {each.date}, and is not yet applied: {each.reason}"
+            for each in snapshot.waiting()
+            if each.date <= self.as_of
+        )
+
+    def report(self, row_type: type[R], rows: list[R]) -> Report[R]:
+        return Report(row_type, rows, self.as_of, self.snapshot.known_at, list(dict.fromkeys(self.warnings)))
+
+    def _warn_of_nothing(self, what: str, **filters: str | None) -> None:
+        given = " and ".join(f"{name} {value}" for name, value in filters.items() if value)
+        self.warnings.append(f"The ledger has no {what} with {given}. Check the spelling.")
+
+
+def _only(value: str | None) -> Codes:
+    return [value] if value else None

@@ -1,0 +1,170 @@
+"""The sheet that the back office signs off: an action's inputs, its formulas, and each account before and after.
+
+An applied action's sheet is read from the log. Only one that is still to come is worked out, by the processor itself.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from fractions import Fraction
+
+from ledger.model import events as e
+from ledger.model.actions import Action, Calculation, SeriesAdjustment
+from ledger.model.calendar import BEGINNING, DAY
+from ledger.model.errors import Fault, Refused
+from ledger.model.notices import Notices
+from ledger.model.numbers import nearest, rounded
+from ledger.model.series import Holdings, Right, Series
+from ledger.processor.consequences import preview
+from ledger.reports.actions import ActionStatus, imbalances, status_of
+from ledger.reports.report import Report, Row, terms
+from ledger.rules.effect import NeedsSpot, Unworkable
+from ledger.rules.plan import plan
+from ledger.store import history
+from ledger.store.snapshot import Snapshot
+from ledger.store.window import Window
+
+
+class Holding(Row, frozen=True):
+    """One position through an action. A value is contracts x size x the share's theoretical price.
+
+    A position that also gains contracts in an unbundled share has a second row, with only the new side filled in.
+    """
+
+    account: str
+    member: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    size: Decimal
+    before: int | None
+    new_account: str
+    new_contract: str
+    new_strike: Decimal | None
+    new_size: Decimal
+    after: int
+    value_before: Decimal | None
+    value_after: Decimal | None
+    rounding_gain: Decimal | None
+
+
+@dataclass(frozen=True)
+class Worksheet:
+    """`status` is "announced" for a preview. `reason` says why an action waits, or why it was cancelled."""
+
+    action: Action
+    last_day_to_trade: dt.date
+    status: ActionStatus
+    holdings: Report[Holding]
+    calculation: Calculation | None = None
+    series: tuple[SeriesAdjustment, ...] = ()
+    imbalances: list[str] = field(default_factory=list)
+    replaced: list[str] = field(default_factory=list)
+    reason: str | None = None
+
+
+def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
+    notices = snapshot.notices([notice])
+    announced = notices.latest(notice)
+    if announced is None:
+        raise Refused(f"The ledger has no notice {notice}. See ledger actions.")
+    action = announced.action
+    recorded = snapshot.outcomes([action.notice]).get(action.notice)
+    status = status_of(action.notice, notices, recorded)
+    covered: Holdings = {}
+    events: list[e.Consequence] = []
+    if status == "announced":
+        covered, events = foresee(snapshot, notices, action)
+    elif recorded:
+        events = history.adjustments_by(snapshot, action.notice)
+    if isinstance(recorded, e.ActionApplied):
+        series = snapshot.numbered(each.series for each in recorded.adjustments)
+        covered = snapshot.holdings(series, action.ex_date - DAY)
+
+    record = next((event for event in events if isinstance(event, e.ActionApplied)), None)
+    held_up = next(
+        (event for event in events if isinstance(event, e.ActionDeferred)), notices.cancelled.get(action.notice)
+    )
+    rows = list(_holdings(record, covered, events, snapshot.members())) if record else []
+    return Worksheet(
+        action,
+        announced.last_day_to_trade,
+        status,
+        Report(Holding, rows, action.ex_date, snapshot.known_at),
+        calculation=record.calculation if record else None,
+        series=record.adjustments if record else (),
+        imbalances=imbalances(record) if record else [],
+        replaced=notices.chain(notice)[1:],
+        reason=held_up.reason if held_up else None,
+    )
+
+
+def on_paper(announced: e.ActionAnnounced, close: Decimal | None, place: str, warnings: list[str]) -> Worksheet:
+    """The formulas alone, for an action that is in no ledger."""
+    action = announced.action
+    try:
+        calculation = plan(action, close).calculation
+    except NeedsSpot:
+        message = f"it needs the close on {announced.last_day_to_trade}. Add spot to the file, or give --spot."
+        raise Refused(Fault(place, message)) from None
+    except Unworkable as error:
+        raise Refused(Fault(place, str(error))) from None
+    no_holdings = Report(Holding, [], action.ex_date, 0, warnings)
+    replaced = [action.replaces] if action.replaces else []
+    return Worksheet(action, announced.last_day_to_trade, "announced", no_holdings, calculation, replaced=replaced)
+
+
+def foresee(snapshot: Snapshot, notices: Notices, action: Action) -> tuple[Holdings, list[e.Consequence]]:
+    """What processing up to its ex-date would make of an action that it has not reached."""
+    (group,) = notices.groups([{action.underlying}])
+    window = Window(snapshot, group, (snapshot.processed_to() or BEGINNING) + DAY)
+    return preview(window.facts(notices, action.ex_date), action.notice)
+
+
+def _holdings(
+    record: e.ActionApplied, covered: Holdings, events: list[e.Consequence], members: Mapping[str, str]
+) -> Iterator[Holding]:
+    in_place: dict[tuple[Series, str], int] = defaultdict(int)
+    cashed: dict[tuple[Series, str], int] = {}
+    arrivals: dict[tuple[Series, str, Series], e.PositionAdjusted] = {}
+    for event in events:
+        if isinstance(event, e.PositionAdjusted):
+            if event.source:
+                arrivals[event.source.series, event.source.account, event.series] = event
+            else:
+                in_place[event.series, event.account] += event.quantity
+            if isinstance(event, e.PositionClosedForCash):
+                cashed[event.series, event.account] = -event.quantity
+
+    for adjustment in record.adjustments:
+        old = adjustment.series
+        worth_before = _worth(adjustment.size, record.calculation.price_before)
+        worths = [_worth(leg.size, leg.price) for leg in adjustment.legs]
+        for account, before in sorted(covered[old].items()):
+            outcomes = []
+            for leg, worth in zip(adjustment.legs, worths, strict=True):
+                arrival = arrivals.get((old, account, leg.series))
+                after = before + in_place[old, account] if leg.series == old else arrival.quantity if arrival else 0
+                new_side = arrival.account if arrival else account, leg.series.contract, leg.series.strike, leg.size
+                outcomes.append(((*new_side, after), _cents(cashed.get((old, account), after), worth)))
+            (new_side_and_after, value_after), *spun_off = outcomes
+            value_before = _cents(before, worth_before)
+            gain = None if value_before is None else sum(value or 0 for _, value in outcomes) - value_before
+            who = account, members[account], *terms(old), adjustment.size
+            yield Holding(*who, before, *new_side_and_after, _rand(value_before), _rand(value_after), _rand(gain))
+            yield from (Holding(*who, None, *child, None, _rand(value), None) for child, value in spun_off)
+
+
+def _worth(size: Decimal, price: Decimal | None) -> Fraction | None:
+    return None if price is None else Fraction(size) * Fraction(price)
+
+
+def _cents(contracts: int, worth: Fraction | None) -> int | None:
+    return None if worth is None else nearest(100 * contracts * worth.numerator, worth.denominator)
+
+
+def _rand(cents: int | None) -> Decimal | None:
+    return None if cents is None else rounded(Fraction(cents, 100), 2)
