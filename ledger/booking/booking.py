@@ -1,0 +1,45 @@
+"""The state of one write, and its receipt."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+from ledger.model.chain import Checkpoint
+from ledger.model.errors import Faults
+from ledger.model.events import ActionApplied, ActionDeferred
+from ledger.model.progress import Progress
+from ledger.model.series import Series
+from ledger.reports.changes import Change
+from ledger.reports.worksheet import Worksheet
+from ledger.store.log import Log
+from ledger.store.snapshot import Snapshot
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """What a write did or, in a dry run, would do. Only a dry run brings the `worksheets` of what it applied."""
+
+    dry_run: bool
+    appended: dict[str, int]  # the number of events of each type
+    skipped: int  # rows and notices that the ledger already had
+    head: Checkpoint
+    processed_to: dt.date | None
+    applied: list[ActionApplied]
+    waiting: list[ActionDeferred]
+    restated: list[Change]
+    worksheets: list[Worksheet]
+    warnings: list[str]
+
+
+@dataclass
+class Booking:
+    snapshot: Snapshot
+    log: Log
+    progress: Progress
+    correction: str | None = None  # the reason, if this write may replace facts
+    faults: Faults = field(default_factory=Faults)
+    warnings: list[str] = field(default_factory=list)
+    skipped: int = 0
+    keys_given: set[int] = field(default_factory=set)  # hashes of those that a correction has met so far
+    doubtful: set[Series] = field(default_factory=set)  # these may have trades on dates when they are not listed
+    applied: list[ActionApplied] = field(default_factory=list)
+    restated: list[Change] = field(default_factory=list)

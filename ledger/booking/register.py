@@ -1,0 +1,93 @@
+"""Whether a fact is new, one that the ledger already has, or a correction. One rule for every kind of fact."""
+
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from ledger.booking.booking import Booking
+from ledger.model.descriptions import describe
+from ledger.model.events import Event, EventReversed, Fact
+
+F = TypeVar("F", bound=Fact)
+Version = tuple[int, F, bool]  # its number, the fact, and whether it stands
+Place = Callable[[int, str | None], str]  # from a row and a column
+
+
+class Register(Generic[F]):
+    """For one chunk of input. Earlier chunks are in the log by then, so memory stays bounded."""
+
+    def __init__(
+        self, booking: Booking, key: Callable[[F], Hashable], known: Iterable[Version[F]], place: Place
+    ) -> None:
+        self._booking, self._key, self._place = booking, key, place
+        self._latest: dict[Hashable, Version[F]] = {}
+        self._earlier: dict[Hashable, list[F]] = {}
+        self._events: list[Event] = []
+        self._first = booking.log.head.seq + 1
+        for version in known:
+            if earlier := self._latest.get(key(version[1])):
+                self._earlier.setdefault(key(version[1]), []).append(earlier[1])
+            self._latest[key(version[1])] = version
+
+    def standing(self, key: Hashable) -> F | None:
+        latest = self._latest.get(key)
+        return latest[1] if latest and latest[2] else None
+
+    def admit(self, fact: F, row: int) -> bool:
+        """Whether the fact will be appended."""
+        booking, key = self._booking, self._key(fact)
+        latest = self._latest.get(key)
+        if latest is not None and not self._may_replace(key, latest, fact, row):
+            return False
+        if booking.correction:
+            self.withdraw(key)
+        self._latest[key] = self._first + len(self._events), fact, True
+        self._events.append(fact)
+        return True
+
+    def withdraw(self, key: Hashable) -> None:
+        """Reverses the standing fact with this key, in favour of the fact that is admitted next."""
+        if (latest := self._latest.get(key)) and latest[2]:
+            seq, old, _ = latest
+            cause = self._first + len(self._events) + 1
+            self._events.append(EventReversed(old.date, seq, old, self._booking.correction or "", cause))
+            self._latest[key] = seq, old, False
+
+    def save(self) -> None:
+        self._booking.log.append(self._events)
+
+    def _may_replace(self, key: Hashable, latest: Version[F], fact: F, row: int) -> bool:
+        booking, (seq, old, _) = self._booking, latest
+        given_already = seq > booking.log.began_at or hash((type(fact), key)) in booking.keys_given
+        if booking.correction:
+            booking.keys_given.add(hash((type(fact), key)))
+        # Without a correction, yesterday's file may be loaded again though some of its rows were replaced since.
+        if fact == old or (not booking.correction and fact in self._earlier.get(key, ())):
+            booking.skipped += 1
+            return False
+        if booking.correction and not given_already:
+            return True
+        name, was, now = first_difference(old, fact)
+        if given_already:
+            message = f"is given twice, with {name} {was} and then {now}. Keep the right one."
+        else:
+            message = f"has {name} {was} in the ledger, not {now}. To replace it, import with --correct --reason TEXT."
+        booking.faults.add(self._place(row, name), f"{describe(old)} {message}")
+        return False
+
+
+def first_difference(old: Any, new: Any) -> tuple[str, str, str]:
+    """The name of the first field in which two facts differ, and its two values."""
+    names = sorted(old.__struct_fields__, key=lambda name: not isinstance(getattr(old, name), msgspec.Struct))
+    name = next(name for name in names if getattr(old, name) != getattr(new, name))
+    was, now = getattr(old, name), getattr(new, name)
+    if isinstance(was, msgspec.Struct):
+        return first_difference(was, now)
+    return name, _shown(was), _shown(now)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, tuple | dict):
+        return msgspec.json.encode(value).decode()
+    return "blank" if value is None else str(value)

@@ -1,0 +1,83 @@
+"""The end of every write: bring the consequences into line with the facts, by appending only the difference."""
+
+import datetime as dt
+from functools import cached_property
+
+from ledger.booking.booking import Booking
+from ledger.booking.scope import Scope, scopes
+from ledger.model import events as e
+from ledger.model.calendar import DAY
+from ledger.model.descriptions import describe
+from ledger.processor.difference import Difference
+from ledger.reports.changes import between
+from ledger.store import recent
+from ledger.store.snapshot import Snapshot
+from ledger.store.window import Window
+
+MOST_RESTATED = 100_000  # rows in a receipt
+
+
+def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.ActionDeferred]:
+    """Also moves the processed-to date forward, never back. Returns the actions that newly cannot be applied."""
+    snapshot, log = booking.snapshot, booking.log
+    was_to = snapshot.processed_to()
+    now_to = max(filter(None, (was_to, process_to)), default=None)
+    if now_to is None or (now_to == was_to and log.head.seq == log.began_at):
+        return []
+    notices, found = scopes(snapshot, log.began_at, was_to, now_to)
+    if now_to != was_to:
+        log.append([e.ProcessingAdvanced(now_to)])
+    deferred = []
+    for done, scope in enumerate(found, 1):
+        for difference in Window(snapshot, scope.underlyings, scope.start).differences(notices, now_to):
+            causes = _Causes(booking, scope, difference.date)
+            log.append([causes.reversal(seq, event) for seq, event in reversed(difference.stale.items())])
+            log.append(difference.missing)
+            _note(booking, difference, is_restatement=was_to is not None and difference.date <= was_to)
+            deferred += [event for event in difference.missing if isinstance(event, e.ActionDeferred)]
+        booking.progress("Processing underlyings", done, len(found))
+    return deferred
+
+
+def _note(booking: Booking, difference: Difference, is_restatement: bool) -> None:
+    stale, missing = difference.stale.values(), difference.missing
+    booking.applied += (event for event in missing if isinstance(event, e.ActionApplied))
+    booking.doubtful.update(event.series for event in stale if isinstance(event, e.ContractListed))
+    booking.doubtful.update(event.series for event in missing if isinstance(event, e.ContractTerminated))
+    if is_restatement and len(booking.restated) <= MOST_RESTATED:
+        now = booking.snapshot
+        changed = (each for each in (*stale, *missing) if isinstance(each, e.PositionAdjusted | e.ContractListed))
+        if series := now.numbered(event.series for event in changed):
+            booking.restated += between(
+                Snapshot(now.connection, booking.log.began_at), now, difference.date, series, None
+            )
+        if len(booking.restated) > MOST_RESTATED:
+            booking.warnings.append(
+                f"More may be restated than is listed. See ledger changes --since {booking.log.began_at}."
+            )
+
+
+class _Causes:
+    """Of the facts in this write, the one that best explains each reversal on one date."""
+
+    def __init__(self, booking: Booking, scope: Scope, day: dt.date) -> None:
+        self._booking, self._scope, self._day = booking, scope, day
+        touches = [touch for touch in scope.touches if touch.cause]
+        self._by_notice = {notice: touch.cause for touch in touches for notice in touch.notices}
+        self._nearest = max(touches, key=lambda touch: (touch.date <= day, touch.date)).cause if touches else None
+        self._reasons: dict[int | None, str] = {None: "a fresh calculation"}
+
+    @cached_property
+    def _by_account(self) -> dict[str, int]:
+        snapshot = self._booking.snapshot
+        series = snapshot.series(underlyings=self._scope.underlyings, expiring_from=self._day - DAY)
+        return recent.traders_since(snapshot, self._booking.log.began_at, series, self._day)
+
+    def reversal(self, seq: int, event: e.Consequence) -> e.EventReversed:
+        holder = getattr(getattr(event, "source", None) or event, "account", "")
+        cause = self._by_notice.get(getattr(event, "notice", "")) or self._by_account.get(holder) or self._nearest
+        if cause and cause not in self._reasons:
+            correction = f" (corrected: {self._booking.correction})" if self._booking.correction else ""
+            fact = self._booking.snapshot.event(cause).event
+            self._reasons[cause] = describe(fact) + ("" if isinstance(fact, e.EventReversed) else correction)
+        return e.EventReversed(event.date, seq, event, self._reasons[cause], cause)
