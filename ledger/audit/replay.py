@@ -1,0 +1,55 @@
+"""Follows the chain from its start, and stops at the first event that is not as it was written."""
+
+import datetime as dt
+from collections.abc import Sequence
+from functools import cache
+
+import msgspec
+
+from ledger.model.chain import GENESIS, Checkpoint, Entry, link
+from ledger.model.events import TYPE_NAMES, VERSION, Event, decode
+
+_iso = cache(dt.date.isoformat)
+
+
+class Damaged(Exception):
+    """The message names the first event that fails."""
+
+
+class Replay:
+    def __init__(self) -> None:
+        self.head = Checkpoint(0, GENESIS)
+        self._batch = 1
+
+    def follow(self, entries: Sequence[Entry]) -> None:
+        """Checks the numbers and the hashes."""
+        last, previous = self.head
+        for seq, batch, kind, version, date, recorded_at, actor, payload, hash in entries:
+            if seq != last + 1:
+                raise Damaged(f"Event {last + 1} is missing or out of place: the next one has the number {seq}.")
+            if link(previous, seq, batch, kind, version, date, recorded_at, actor, payload) != hash:
+                raise Damaged(
+                    f"Event {seq} does not match its hash: it was altered, or moved, or the one before it was."
+                )
+            if batch != self._batch:
+                if batch != seq:
+                    raise Damaged(f"Event {seq} claims to be in a transaction that began at {batch}, which it is not.")
+                self._batch = batch
+            last, previous = seq, hash
+        self.head = Checkpoint(last, previous)
+
+    def events(self, entries: Sequence[Entry]) -> list[Event]:
+        """As `follow`, and reads each payload."""
+        self.follow(entries)
+        events = []
+        for seq, _, kind, version, date, _, _, payload, _ in entries:
+            if version != VERSION:
+                raise Damaged(f"Event {seq} has version {version}, which this release does not know.")
+            try:
+                event = decode(payload)
+            except (msgspec.DecodeError, RecursionError) as error:
+                raise Damaged(f"Event {seq} cannot be read: {error}.") from None
+            if TYPE_NAMES[type(event)] != kind or _iso(event.date) != date:
+                raise Damaged(f"Event {seq} has a type or effective date that differs from its payload's.")
+            events.append(event)
+        return events

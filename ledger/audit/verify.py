@@ -1,0 +1,83 @@
+"""Whether anything has been altered: the chain, the guards, the projections and the consequences."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ledger.audit.replay import Damaged, Replay
+from ledger.model.calendar import BEGINNING
+from ledger.model.chain import Checkpoint
+from ledger.model.descriptions import describe
+from ledger.model.progress import Progress
+from ledger.store import guards, log, upkeep
+from ledger.store.catalogue import Catalogue
+from ledger.store.projections import project
+from ledger.store.snapshot import Snapshot
+from ledger.store.window import Window
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The problems name the first damaged event, and the first damaged row of each table."""
+
+    head: Checkpoint
+    problems: list[str]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+
+def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress) -> Verification:
+    connection = snapshot.connection
+    head = log.head(connection)
+    problems = list(_replay(snapshot, head.seq, progress))
+    if not problems:  # the processor reads the projections, so they must be sound first
+        problems += _consequences(snapshot, progress)
+    if checkpoint and checkpoint.seq > head.seq:
+        problems.append(
+            f"The log ends at event {head.seq}, before the checkpoint at {checkpoint.seq}: its tail is gone."
+        )
+    elif checkpoint and log.head(connection, checkpoint.seq) != checkpoint:
+        problems.append(f"Event {checkpoint.seq} does not have the checkpoint's hash: the log up to it was rewritten.")
+    problems += (
+        f"The guard {name} is missing or altered, so the log is open to change. ledger rebuild puts it back."
+        for name in guards.broken_guards(connection)
+    )
+    return Verification(head, problems)
+
+
+def _replay(snapshot: Snapshot, total: int, progress: Progress) -> Iterator[str]:
+    connection, replay, catalogue = snapshot.connection, Replay(), Catalogue(None)
+    absent = upkeep.missing_tables(connection)
+    wrong = {name: f"Table {name} is missing." for name in absent}
+    after = None
+    try:
+        for entries in log.read(connection):
+            expected = project(entries, replay.events(entries), catalogue)
+            wrong = dict(() if absent else upkeep.mismatches(connection, expected, after, replay.head.seq)) | wrong
+            after = replay.head.seq
+            progress("Checking events", after, total)
+    except Damaged as damage:
+        yield str(damage)
+        return
+    if not absent:
+        wrong = (
+            dict([*upkeep.mismatches(connection, {}, after, None), *upkeep.series_mismatches(connection, catalogue)])
+            | wrong
+        )
+    yield from (f"{wrong[name]} ledger rebuild mends it." for name in sorted(wrong))
+
+
+def _consequences(snapshot: Snapshot, progress: Progress) -> Iterator[str]:
+    """Works everything out again from the facts. In a sound ledger there is no difference."""
+    notices, end = snapshot.notices(), snapshot.processed_to() or BEGINNING
+    groups = sorted(notices.groups({name} for name in snapshot.underlyings()), key=min)
+    for done, group in enumerate(groups, 1):
+        for day, stale, missing in Window(snapshot, group, BEGINNING).differences(notices, end):
+            if stale:
+                seq = min(stale)
+                yield f"Event {seq} ({describe(stale[seq])}) stands, but the rules do not give it."
+            else:
+                yield f"The rules give an event on {day} that the log lacks: {describe(missing[0])}."
+            break
+        progress("Working out consequences", done, len(groups))
