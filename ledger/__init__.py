@@ -1,0 +1,47 @@
+"""An event-sourced position ledger for a derivatives clearing house. `__all__` is the public API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ledger.api import Ledger, calculate
+    from ledger.booking.booking import Receipt
+    from ledger.intake.hints import Hints
+    from ledger.intake.notice import read_notice
+    from ledger.model.errors import LedgerError, Refused, Unavailable
+    from ledger.reports.report import Report
+    from ledger.reports.worksheet import Worksheet
+
+__all__ = [
+    "Hints",
+    "Ledger",
+    "LedgerError",
+    "Receipt",
+    "Refused",
+    "Report",
+    "Unavailable",
+    "Worksheet",
+    "calculate",
+    "read_notice",
+]
+
+_HOMES = {
+    "Hints": "intake.hints",
+    "Ledger": "api",
+    "LedgerError": "model.errors",
+    "Receipt": "booking.booking",
+    "Refused": "model.errors",
+    "Report": "reports.report",
+    "Unavailable": "model.errors",
+    "Worksheet": "reports.worksheet",
+    "calculate": "api",
+    "read_notice": "intake.notice",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        # Imported on first use, so that "ledger --help" does not wait for SQLAlchemy.
+        if name not in _HOMES:
+            raise AttributeError(f"module 'ledger' has no attribute {name!r}")
+        return getattr(import_module(f"ledger.{_HOMES[name]}"), name)
