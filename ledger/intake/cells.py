@@ -25,10 +25,10 @@ NUMBER_COLUMNS = ("quantity", "price", "strike", "size", "close")
 
 Parser = Callable[[Cell], Any]
 
-_are_clean_codes = re.compile(rf"(?:[A-Z0-9][A-Z0-9_./-]{{0,{LONGEST_CODE - 1}}}+\n)*+").fullmatch
+_are_clean_codes = re.compile(rf"(?:[A-Z0-9][A-Z0-9_/-]{{0,{LONGEST_CODE - 1}}}+\n)*+").fullmatch
 _are_clean_prices = re.compile(r"(?:[0-9]{1,9}+[.,][0-9]{2}(?:[0-9]{0,5}[1-9])?\n)*+").fullmatch
 _ERROR = re.compile(r"#(?:N/A|(?:NULL|DIV/0|VALUE|REF|NAME|NUM|SPILL|CALC)[!?]|#+)")
-_ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+)?E\+[0-9]+")
+_ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+E\+?|E\+)[0-9]+")
 _GUARDED = re.compile(r"'([=+@-].*)|=\"(.*)\"")  # the two ways in which exports keep Excel from changing text
 
 

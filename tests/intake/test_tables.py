@@ -270,6 +270,7 @@ class TestCells:
         ("good", "bad", "fault"),
         [
             ("T1", "1.2E+11", "lost digits"),
+            ("T1", "1.2E11", "lost digits"),
             ("T1", "#N/A", "spreadsheet's error"),
             ("T1", "T\x1b[31m", r'"T\x1b[31m" holds a control character'),
             ("T1", '"T\n1"', "control character"),
