@@ -1,0 +1,1 @@
+"""The ledger against its targets, beside the eventsourcing library and plain SQL. Run `python -m benchmarks`."""

@@ -1,0 +1,209 @@
+"""A made-up market, written as the files that the ledger imports. No name, price or notice in it is real.
+
+Each quarter has a seed of its own, and no contract is traded more than a year ahead. So a market with more years
+ends in the very same quarters, and has the same live book. Prices wander about a fixed level, whatever the actions.
+"""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import accumulate, product
+from pathlib import Path
+from random import Random
+from typing import NamedTuple
+
+from ledger.model.calendar import DAY, business_day_before, is_business_day
+
+TRADE_COLUMNS = "ref,date,account,contract,expiry,strike,right,quantity,price\n"
+LAST_DAY = dt.date(2024, 12, 31)
+PAST_DAY = dt.date(2024, 9, 10)  # the book is asked for here: just before an expiry, when it is largest
+
+_LAST_QUARTER = LAST_DAY.year * 4 + 3
+_QUARTERS = 12
+_EXPIRIES_AHEAD = (0,) * 16 + (1,) * 3 + (2,)
+_QUANTITIES = (1, 1, 2, 2, 3, 5, 5, 10, 10, 10, 20, 25, 50, 100, 250)
+_STEPS = (
+    ['type = "special_dividend"\namount = {dividend}', 'type = "consolidation"\nratio = "12/13"'],
+    ['type = "special_dividend"\namount = {dividend}'],
+    ['type = "rights_issue"\nnew = 2\nheld = 7\nprice = {offer}'],
+    ['type = "capital_repayment"\namount = {dividend}'],
+    ['type = "split"\nratio = 2'],
+    ['type = "capitalisation_issue"\nnew = 1\nheld = 10'],
+)
+
+
+class Share(NamedTuple):
+    code: str
+    level: int  # of its price, in rand
+    options: list[str]  # each as "strike,right"
+    traders: list[str]  # an active account is in it several times
+
+
+class Notice(NamedTuple):
+    number: str
+    share: Share
+    ex_date: dt.date
+    steps: list[str]
+
+    def text(self) -> str:
+        code, level = self.share.code, self.share.level
+        head = f'notice = "{self.number}"\nunderlying = "{code}"\nex_date = {self.ex_date}\n'
+        if "rights_issue" in self.steps[0]:
+            head += f'new_codes = {{ {code}Q = "{code}R{self.ex_date:%y%m}" }}\n'
+        steps = "".join(f"\n[[step]]\n{step}\n" for step in self.steps)
+        return head + steps.format(dividend=f"{level * 0.07:.2f}", offer=f"{level * 0.6:.2f}")
+
+
+@dataclass(frozen=True)
+class Market:
+    """Three years of `rows` trade rows. With `history` above 1, that many times the years and the rows."""
+
+    rows: int
+    history: int = 1
+    only: str | None = None  # an underlying, to leave out all the others
+
+    @cached_property
+    def accounts(self) -> list[str]:
+        return [f"A{number:05}" for number in range(min(5000, max(40, self.rows // 200)))]
+
+    @cached_property
+    def shares(self) -> list[Share]:
+        """The most popular first. Only the first third have options."""
+        random, count, shares = Random("shares"), min(100, max(6, self.rows // 1000)), []
+        for rank in range(count):
+            level = 20 * random.randint(1, 40)
+            strikes = [level * step // 20 for step in range(18, 23)] if rank < count // 3 else []
+            options = [f"{strike},{right}" for strike, right in product(strikes, ("call", "put"))]
+            traders = random.choices(self.accounts, cum_weights=_uneven(len(self.accounts)), k=20 + 8000 // (rank + 1))
+            shares.append(Share(f"S{rank:02}", level, options, traders))
+        return shares
+
+    @property
+    def last_notice(self) -> Notice:
+        return max(self._notices(_LAST_QUARTER), key=lambda notice: notice.ex_date)
+
+    def write(self, folder: Path) -> None:
+        """`trades.csv`, and all that it refers to in `reference`."""
+        reference = _write_accounts(folder, self.accounts)
+        quarters = range(_LAST_QUARTER + 1 - _QUARTERS * self.history, _LAST_QUARTER + 1)
+        expiries = map(_expiry, range(quarters.start, quarters.stop + max(_EXPIRIES_AHEAD) + 1))
+        _write_contracts(reference, filter(self._has, self.shares), expiries)
+        with (folder / "trades.csv").open("w") as trades, (reference / "prices.csv").open("w") as prices:
+            trades.write(TRADE_COLUMNS)
+            prices.write("underlying,date,close\n")
+            for quarter in quarters:
+                closes: dict[tuple[str, dt.date], float] = {}
+                trades.writelines(self._trades(quarter, closes))
+                for notice in self._notices(quarter):
+                    if self._has(notice.share):
+                        (reference / f"{notice.number}.toml").write_text(notice.text())
+                        closes.setdefault((notice.share.code, business_day_before(notice.ex_date)), notice.share.level)
+                prices.writelines(f"{code},{day},{close:.2f}\n" for (code, day), close in closes.items())
+
+    def late_trade(self, ref: str) -> str:
+        """A file of one trade, made on the last day before the last action."""
+        _, share, ex_date, _ = self.last_notice
+        buyer, seller = self.accounts[:2]
+        terms = f"{share.code}Q,{_expiry(_LAST_QUARTER + 1)},,"
+        return TRADE_COLUMNS + _sides(ref, business_day_before(ex_date), buyer, seller, terms, 19, share.level)
+
+    def _has(self, share: Share) -> bool:
+        return self.only in (None, share.code)
+
+    def _notices(self, quarter: int) -> list[Notice]:
+        random = Random(f"notices {quarter}")
+        shares = random.sample(self.shares, max(1, len(self.shares) // 16))
+        return [
+            Notice(f"N{quarter}-{share.code}", share, random.choice(_days(quarter)[1:]), _STEPS[turn % len(_STEPS)])
+            for turn, share in enumerate(shares, quarter)
+        ]
+
+    def _trades(self, quarter: int, closes: dict[tuple[str, dt.date], float]) -> Iterator[str]:
+        """Both sides of each, in date order. A share's close is the last price that it traded at that day."""
+        random, days = Random(f"trades {quarter}"), _days(quarter)
+        count, popularity, pick = self.rows // 2 // _QUARTERS, _uneven(len(self.shares)), random.choice
+        count += quarter % _QUARTERS < self.rows // 2 % _QUARTERS
+        for number, share in enumerate(random.choices(self.shares, cum_weights=popularity, k=count)):
+            day = days[number * len(days) // count]
+            expiry = _expiry(quarter + (day > _expiry(quarter)) + pick(_EXPIRIES_AHEAD))
+            buyer, seller = pick(share.traders), pick(share.traders)
+            while seller == buyer:
+                seller = pick(share.traders)
+            spot, quantity = share.level * random.uniform(0.95, 1.05), pick(_QUANTITIES)
+            if share.options and random.random() < 0.25:
+                terms, price = f"{share.code}Q,{expiry},{pick(share.options)}", spot * random.uniform(0.01, 0.1)
+            else:
+                terms, price = f"{share.code}Q,{expiry},,", spot
+            if self._has(share):
+                closes[share.code, day] = spot
+                yield _sides(f"T{quarter}-{number:07}", day, buyer, seller, terms, quantity, price)
+
+
+@dataclass(frozen=True)
+class CrowdedShare:
+    """One share with this many open positions, and a dividend with a consolidation that goes ex on the last day."""
+
+    positions: int
+
+    def write(self, folder: Path) -> None:
+        share = Share("BIG", 400, ["380,put", "400,put", "400,call", "420,call"], [])
+        expiries = [_expiry(_LAST_QUARTER + ahead) for ahead in range(1, 5)]
+        series = [f"BIGQ,{expiry},{option}" for expiry, option in product(expiries, [",", *share.options])]
+        accounts = [f"A{number:05}" for number in range(2 * (self.positions // len(series) // 2 + 1))]
+        random, day = Random("crowd"), business_day_before(LAST_DAY)
+        reference = _write_accounts(folder, accounts)
+        _write_contracts(reference, [share], expiries)
+        (reference / "prices.csv").write_text(f"underlying,date,close\nBIG,{day},{share.level}\n")
+        (reference / "notice.toml").write_text(Notice("N-BIG", share, LAST_DAY, _STEPS[0]).text())
+        deals = list(product(zip(accounts[::2], accounts[1::2], strict=True), series))[: self.positions // 2]
+        with (folder / "trades.csv").open("w") as trades:
+            trades.write(TRADE_COLUMNS)
+            for number, (parties, terms) in enumerate(deals):
+                trades.write(_sides(f"T{number:07}", day, *parties, terms, random.randint(1, 500), share.level))
+
+
+def _write_accounts(folder: Path, accounts: list[str]) -> Path:
+    """The most active accounts are the members' own."""
+    reference, members = folder / "reference", [f"M{number:02}" for number in range(min(48, len(accounts) // 2))]
+    reference.mkdir(parents=True)
+    clients = Random("members").choices(members, cum_weights=_uneven(len(members)), k=len(accounts) - len(members))
+    owners = [f"{member},house" for member in members] + [f"{member},client" for member in clients]
+    rows = (f"{account},{owner}\n" for account, owner in zip(accounts, owners, strict=True))
+    (reference / "accounts.csv").write_text("account,member,kind\n" + "".join(rows))
+    return reference
+
+
+def _write_contracts(reference: Path, shares: Iterable[Share], expiries: Iterable[dt.date]) -> None:
+    rows = (
+        f"{share.code}Q,{share.code},{expiry},{option},100\n"
+        for expiry, share in product(expiries, shares)
+        for option in (",", *share.options)
+    )
+    (reference / "contracts.csv").write_text("contract,underlying,expiry,strike,right,size\n" + "".join(rows))
+
+
+def _sides(ref: str, day: dt.date, buyer: str, seller: str, terms: str, quantity: int, price: float) -> str:
+    deal = f"{ref},{day}"
+    return f"{deal},{buyer},{terms},{quantity},{price:.2f}\n{deal},{seller},{terms},{-quantity},{price:.2f}\n"
+
+
+def _uneven(count: int) -> list[float]:
+    """Cumulative weights by Zipf's law: the second is half as likely as the first, the tenth a tenth."""
+    return list(accumulate(1 / rank for rank in range(1, count + 1)))
+
+
+def _first_day(quarter: int) -> dt.date:
+    return dt.date(quarter // 4, quarter % 4 * 3 + 1, 1)
+
+
+def _days(quarter: int) -> list[dt.date]:
+    first, following = _first_day(quarter), _first_day(quarter + 1)
+    return list(filter(is_business_day, (first + DAY * offset for offset in range((following - first).days))))
+
+
+@cache
+def _expiry(quarter: int) -> dt.date:
+    """The third Thursday of the quarter's last month."""
+    middle = dt.date(quarter // 4, quarter % 4 * 3 + 3, 15)
+    return middle + DAY * ((3 - middle.weekday()) % 7)

@@ -1,0 +1,101 @@
+"""The eventsourcing library, used for speed: `python -m benchmarks.rivals.event_sourcing DB TRADES`.
+
+A position is an aggregate, and a trade row is one event. Aggregates stay in memory and are saved in large batches.
+Values stay text, and nothing is validated or hashed. Commits are durable, which is both databases' default.
+"""
+
+import csv
+import gc
+import sys
+from collections import Counter
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from uuid import UUID
+
+from eventsourcing.application import Application
+from eventsourcing.domain import Aggregate
+
+from benchmarks.rivals import Book
+
+_BATCH = 50_000
+_PAGE = 1000
+
+
+class Position(Aggregate):
+    class Opened(Aggregate.Created):
+        key: list[str]  # account, contract, expiry, strike and right
+        ref: str
+        date: str
+        quantity: int
+        price: str
+
+    class Traded(Aggregate.Event):
+        ref: str
+        date: str
+        quantity: int
+        price: str
+
+        def apply(self, position: "Position") -> None:
+            position.quantity += self.quantity
+
+    def __init__(self, key: list[str], ref: str, date: str, quantity: int, price: str) -> None:
+        self.key, self.quantity = key, quantity
+
+
+class Positions(Application[UUID]):
+    log_section_size = _PAGE
+
+
+def load(db: str, trades: Path) -> None:
+    positions: dict[tuple[str, ...], Position] = {}
+    with closing(Positions(_settings(db))) as application, trades.open(newline="") as file:
+        rows = islice(csv.reader(file), 1, None)
+        while batch := list(islice(rows, _BATCH)):
+            touched = {}
+            for ref, date, *key, quantity, price in batch:
+                if position := positions.get(tuple(key)):
+                    position.trigger_event(Position.Traded, ref=ref, date=date, quantity=int(quantity), price=price)
+                else:
+                    position = positions[tuple(key)] = Position(key, ref, date, int(quantity), price)
+                touched[position.id] = position
+            application.save(*touched.values())
+
+
+def replay(db: str, as_of: str) -> Book:
+    """Folds the notification log straight into totals, which is quicker than rebuilding the aggregates."""
+    keys: dict[UUID, tuple[str, ...]] = {}
+    totals: Counter[UUID] = Counter()
+    with closing(Positions(_settings(db))) as application:
+        start = 1
+        while notifications := application.notification_log.select(start, _PAGE):
+            start = notifications[-1].id + 1
+            for event in map(application.mapper.to_domain_event, notifications):
+                if isinstance(event, Position.Opened) and event.key[2] >= as_of:
+                    keys[event.originator_id] = tuple(event.key)
+                if isinstance(event, Position.Opened | Position.Traded) and event.date <= as_of:
+                    totals[event.originator_id] += event.quantity
+    return {key: totals[position] for position, key in keys.items() if totals[position]}
+
+
+def _settings(db: str) -> dict[str, str]:
+    if "://" not in db:
+        return {"PERSISTENCE_MODULE": "eventsourcing.sqlite", "SQLITE_DBNAME": db}
+    from psycopg.conninfo import conninfo_to_dict  # slow to import, and SQLite must not pay for it
+
+    parts = {"port": "5432", "password": ""} | {key: str(value) for key, value in conninfo_to_dict(db).items()}
+    return {
+        "PERSISTENCE_MODULE": "eventsourcing.postgres",
+        "POSTGRES_SCHEMA": parts["options"].rpartition("=")[2],
+        "POSTGRES_ENABLE_DB_FUNCTIONS": "y",  # a batch in one statement
+        "POSTGRES_IDLE_IN_TRANSACTION_SESSION_TIMEOUT": "0",
+        **{f"POSTGRES_{key.upper()}": parts[key] for key in ("dbname", "host", "port", "user", "password")},
+    }
+
+
+if __name__ == "__main__":
+    # By its real name, because the library stores an event's class path, and "__main__" could not be replayed.
+    from benchmarks.rivals import event_sourcing
+
+    gc.disable()  # the aggregates all stay alive, so collecting would only cost time
+    event_sourcing.load(sys.argv[1], Path(sys.argv[2]))
