@@ -1,0 +1,1 @@
+"""The read-only console and JSON API. Each route parses its parameters, calls `Ledger`, and renders the answer."""

@@ -1,0 +1,109 @@
+"""The console. Each page pins its clocks, asks the ledger, and fills one template."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import HTMLResponse
+
+from ledger.model.events import TYPE_NAMES
+from ledger.model.series import code
+from ledger.reports.report import R
+from ledger.web import moments, parameters, questions
+from ledger.web.chart import chart, is_own
+from ledger.web.paging import Page
+from ledger.web.parameters import Reader
+from ledger.web.rendering import render
+from ledger.web.view import pinned
+
+ROWS = 100
+
+router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False)
+
+
+@router.get("/")
+def overview(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    status = ledger.status(**given.question())
+    page, writes = _page(status.attention.rows, given, 25), moments.latest_writes(ledger, view.known_at)
+    return render("overview.html", view=view, report=status.attention, status=status, page=page, writes=writes)
+
+
+@router.get("/positions")
+def positions(request: Request, ledger: Reader, given: Annotated[parameters.Positions, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report = questions.positions(ledger, given)
+    leads = {}
+    if not report:  # offer dates on which there is something to see
+        trades = ledger.events(type="trade_recorded", known_at=view.known_at, newest_first=True, limit=1)
+        notices = ledger.actions(underlying=given.underlying, known_at=view.known_at)
+        leads = {each.ex_date: f"ex-date of {each.notice}" for each in notices if each.status == "applied"}
+        leads |= {each.effective_date: "date of the trade last recorded" for each in trades}
+    page = _page(report.rows, given)
+    return render("positions.html", view=view, report=report, page=page, by=given.by, leads=leads)
+
+
+@router.get("/position")
+def position(request: Request, ledger: Reader, given: Annotated[parameters.Explain, Query()]) -> str:
+    view, account = pinned(request, ledger, given), code(given.account)
+    standing, whole = (ledger.explain(**given.question(with_reversed=each)) for each in (False, True))
+    report = whole if given.with_reversed else standing
+    balances = {each.explains: each for each in report if is_own(each, account)}
+    if len(balances) > 1:
+        return render("series.html", view=view, report=report, page=_page(list(balances.values()), given))
+    is_drawn = standing and standing.rows[-1].explains in balances
+    return render(
+        "position.html",
+        view=view,
+        report=report,
+        page=_page(report.rows, given),
+        given=given,
+        account=account,
+        balance=next(iter(balances.values()), None),
+        chart=chart(standing.rows, account, view.as_of) if is_drawn else None,
+        restatements=moments.restatements(whole),
+        is_own=is_own,
+    )
+
+
+@router.get("/actions")
+def actions(request: Request, ledger: Reader, given: Annotated[parameters.Actions, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report = ledger.actions(**given.question())
+    return render("actions.html", view=view, report=report, page=_page(report.rows[::-1], given))
+
+
+@router.get("/actions/{notice:path}")
+def action(request: Request, ledger: Reader, notice: str, given: Annotated[parameters.Paged, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    sheet = questions.worksheet(ledger, notice, given)
+    return render(
+        "action.html",
+        view=view,
+        report=sheet.holdings,
+        page=_page(sheet.holdings.rows, given),
+        sheet=sheet,
+        asked=code(notice),
+        turns=moments.turns(ledger, notice, view.known_at),
+    )
+
+
+@router.get("/changes")
+def changes(request: Request, ledger: Reader, given: Annotated[parameters.ChangesPage, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report = ledger.changes(**given.question()) if given.since else None
+    page, writes = _page(report.rows if report else [], given), moments.latest_writes(ledger, view.known_at)
+    return render("changes.html", view=view, report=report, page=page, writes=writes)
+
+
+@router.get("/events")
+def events(request: Request, ledger: Reader, given: Annotated[parameters.EventsPage, Query()]) -> str:
+    view, limit = pinned(request, ledger, given), given.limit or ROWS
+    question = given.question(as_of=view.as_of if given.dated else None)
+    report = ledger.events(**question, newest_first=True, limit=limit + 1)
+    page, types = Page(report.rows, 0, limit), sorted(TYPE_NAMES.values())
+    return render("events.html", view=view, report=report, page=page, given=given, types=types)
+
+
+def _page(rows: Sequence[R], given: parameters.Paged, usual: int = ROWS) -> Page[R]:
+    return Page(rows, given.offset, given.limit or usual)

@@ -1,0 +1,49 @@
+"""Listening. Whatever can be refused is refused before the first request is taken."""
+
+import os
+import socket
+from contextlib import suppress
+
+import uvicorn
+
+from ledger.api import Ledger
+from ledger.model.errors import Fault, Refused
+from ledger.web.app import create_app
+from ledger.web.guard import is_loopback
+
+
+def serve(db: str, host: str = "127.0.0.1", port: int = 8000) -> None:
+    """Serves until Ctrl-C. Port 0 takes any free one."""
+    token = os.environ.get("LEDGER_TOKEN", "").strip() or None
+    family, address = _resolve(host)
+    if not token and not is_loopback(address):
+        raise Refused(f"Other machines could read the ledger on {host}. Set LEDGER_TOKEN to a long secret first.")
+    with Ledger(db, read_only=True) as ledger:
+        ledger.events(limit=0)  # raises Unavailable now, and not on every page
+    config = uvicorn.Config(create_app(db, token), log_level="warning", server_header=False, ws="none")
+    with _listen(family, address, port) as listener, suppress(KeyboardInterrupt):
+        name = f"[{address}]" if family == socket.AF_INET6 else address
+        print(f"The console is at http://{name}:{listener.getsockname()[1]}/ (Ctrl-C stops it)", flush=True)
+        uvicorn.Server(config).run([listener])
+
+
+def _resolve(host: str) -> tuple[socket.AddressFamily, str]:
+    """A name is judged by the address that it leads to, and that same address is then bound."""
+    try:
+        family, *_, address = min(socket.getaddrinfo(host, None, type=socket.SOCK_STREAM))  # IPv4 first
+    except (OSError, UnicodeError):
+        raise Refused(Fault("host", f"{host!a} is not an address. Give one of this machine's, or 127.0.0.1.")) from None
+    return family, str(address[0])
+
+
+def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.socket:
+    if not 0 <= port <= 65_535:
+        raise Refused(Fault("port", f"{port} is out of range. Give 0 to 65535."))
+    try:
+        listener = socket.create_server((address, port), family=family)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else error
+        raise Refused(f"Cannot listen on {address}, port {port}: {reason}. Give another --port or --host.") from None
+    # Connections inherit this. Without it a small answer waits 40 ms for the client to acknowledge its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
