@@ -1,10 +1,12 @@
 """Measures the ledger on a made-up market, and prints a Markdown table, a row at a time."""
 
 import argparse
+import compileall
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+import ledger
 from benchmarks import databases, report
 from benchmarks.measurements import STANDARD, TENFOLD
 from benchmarks.trial import Trial
@@ -27,6 +29,7 @@ def _options() -> argparse.Namespace:
 
 def main() -> None:
     options = _options()
+    compileall.compile_dir(Path(ledger.__file__).parent, quiet=2)  # as installing does, or every start would pay for it
     with ExitStack() as stack:
         folder = Path(options.folder or stack.enter_context(tempfile.TemporaryDirectory())).absolute()
         folder.mkdir(parents=True, exist_ok=True)

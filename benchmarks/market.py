@@ -70,11 +70,11 @@ class Market:
     @cached_property
     def shares(self) -> list[Share]:
         """The most popular first. Only the first third have options."""
-        random, count, shares = Random("shares"), min(100, max(6, self.rows // 1000)), []
+        random, count, shares = Random("shares"), min(100, max(3, self.rows // 1000)), []
         for rank in range(count):
             level = 20 * random.randint(1, 40)
             strikes = [level * step // 20 for step in range(18, 23)] if rank < count // 3 else []
-            options = [f"{strike},{right}" for strike, right in product(strikes, ("call", "put"))]
+            options = [f"{strike}.00,{right}" for strike, right in product(strikes, ("call", "put"))]
             traders = random.choices(self.accounts, cum_weights=_uneven(len(self.accounts)), k=20 + 8000 // (rank + 1))
             shares.append(Share(f"S{rank:02}", level, options, traders))
         return shares

@@ -138,15 +138,16 @@ def whole_log(trial: Trial, built: Built) -> Results:
 def console(trial: Trial) -> Results:
     built, notice = trial.standard, trial.market.last_notice.number
     with Ledger(built.db) as ledger:
-        held = ledger.positions(as_of=LAST_DAY, account=trial.market.accounts[0]).rows[0]
-        before_processing = ledger.events(type="trade_recorded", before=built.events, newest_first=True, limit=1)
+        futures = (each for each in ledger.positions(as_of=LAST_DAY) if each.right is None)
+        held = max(futures, key=lambda each: abs(each.quantity))
+        last_trade = ledger.events(type="trade_recorded", known_at=built.events, newest_first=True, limit=1).rows[0]
     pages: dict[str, dict[str, object]] = {
         "/": {},
         "/positions": {},
-        "/position": {"account": held.account, "contract": held.contract},
+        "/explain": {"account": held.account, "contract": held.contract, "expiry": held.expiry, "right": "future"},
         "/actions": {},
         f"/actions/{notice}": {},
-        "/changes": {"since": before_processing.rows[0].seq},
+        "/changes": {"since": last_trade.seq},  # so all that processing did to the live book
         "/events": {},
     }
     with _served(built.db) as client:
@@ -169,7 +170,9 @@ def _served(db: str) -> Iterator[httpx.Client]:
             for line in server.stdout or ():
                 said += line
                 if address := re.search(r"http://[\w.]+:\d+", line):
-                    with httpx.Client(base_url=address[0], timeout=600, trust_env=False) as client:
+                    with httpx.Client(
+                        base_url=address[0], follow_redirects=True, timeout=600, trust_env=False
+                    ) as client:
                         yield client
                     return
             raise RuntimeError(f"ledger serve did not start:\n{said}")

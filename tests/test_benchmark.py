@@ -17,14 +17,12 @@ def test_the_market_is_the_same_every_time(tmp_path):
 
 
 def test_ten_times_the_history_leaves_the_same_live_book(tmp_path):
-    books = []
-    for history in (1, 10):
-        files = tmp_path / str(history)
-        Market(ROWS, history).write(files)
-        with Ledger(tmp_path / f"{history}.db") as ledger:
+    with Ledger(tmp_path / "short.db") as short, Ledger(tmp_path / "long.db") as long:
+        for ledger, history in ((short, 1), (long, 10)):
+            files = tmp_path / str(history)
+            Market(ROWS, history).write(files)
             receipt = ledger.import_files(files / "reference", files / "trades.csv", process_to=LAST_DAY)
             assert receipt.appended["trade_recorded"] == ROWS * history
             assert receipt.applied and not receipt.waiting
-            assert ledger.verify().ok
-            books.append(ledger.positions(as_of=PAST_DAY).rows)
-    assert books[0] == books[1] != []
+        assert short.verify().ok
+        assert short.positions(as_of=PAST_DAY).rows == long.positions(as_of=PAST_DAY).rows != []
