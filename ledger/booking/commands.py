@@ -82,7 +82,7 @@ def receipt(booking: Booking, dry_run: bool) -> Receipt:
 
 def _settle(booking: Booking, process_to: dt.date | None, new_notices: dict[str, str], tables: list[Table]) -> None:
     """Restates, and refuses facts that would leave an action unworkable or a trade without a series."""
-    faulty = [each for each in restate(booking, process_to) if each.faulty]
+    faulty = restate(booking, process_to)
     for each in faulty:
         booking.faults.add(new_notices.get(each.notice, f"notice {each.notice}"), each.reason)
     if not faulty:

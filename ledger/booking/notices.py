@@ -52,10 +52,14 @@ def admit_actions(booking: Booking, files: list[tuple[Path, Action]]) -> dict[st
                     f"Notice {action.notice}: nothing is yet listed on {action.underlying} for its ex-date."
                 )
     register.save()
-    notices = snapshot.notices(new)
-    for notice, place in new.items():
-        if conflict := _conflict(notices, notices.announced[notice].action):
-            booking.faults.add(place, conflict)
+    # A notice comes back into force when a correction no longer replaces it.
+    corrected = (each.action for _, each, stands in known if stands and each.action.notice in new)
+    freed = {old.replaces: new[old.notice] for old in corrected if old.replaces}
+    notices = snapshot.notices() if new else Notices([])
+    for notice, place in (freed | new).items():
+        if notice in notices.announced and (conflict := _conflict(notices, notices.announced[notice].action)):
+            about = "" if notice in new else f"as to notice {notice}, which it replaced: "
+            booking.faults.add(place, about + conflict)
     return new
 
 
@@ -73,6 +77,10 @@ def _conflict(notices: Notices, action: Action) -> str | None:
                 f"notice {other.notice} already adjusts {action.underlying} on {action.ex_date}. If this one takes its "
                 f'place, add replaces = "{other.notice}". If both apply, make them steps of one action.'
             )
+        # Judged here, because the processor would give the code to whichever underlying it happened to reach first.
+        shared = set(other.new_codes.values()) & set(action.new_codes.values())
+        if shared and (owner := other.into or other.underlying) != (action.into or action.underlying):
+            return f"notice {other.notice} already gives {min(shared)} to {owner}. Give another in new_codes."
     return None
 
 

@@ -1,6 +1,7 @@
 """The end of every write: bring the consequences into line with the facts, by appending only the difference."""
 
 import datetime as dt
+from collections.abc import Iterable
 from functools import cached_property
 
 from ledger.booking.booking import Booking
@@ -27,16 +28,22 @@ def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.Actio
     notices, found = scopes(snapshot, log.began_at, was_to, now_to)
     if now_to != was_to:
         log.append([e.ProcessingAdvanced(now_to)])
-    deferred = []
+    faulty: list[e.ActionDeferred] = []
     for done, scope in enumerate(found, 1):
         for difference in Window(snapshot, scope.underlyings, scope.start).differences(notices, now_to):
             causes = _Causes(booking, scope, difference.date)
             log.append([causes.reversal(seq, event) for seq, event in reversed(difference.stale.items())])
             log.append(difference.missing)
             _note(booking, difference, is_restatement=was_to is not None and difference.date <= was_to)
-            deferred += [event for event in difference.missing if isinstance(event, e.ActionDeferred)]
+            # One that was at fault already may only have come to its next fault, on the way to being mended.
+            already = {each.notice for each in _at_fault(difference.stale.values())}
+            faulty += (each for each in _at_fault(difference.missing) if each.notice not in already)
         booking.progress("Processing underlyings", done, len(found))
-    return deferred
+    return faulty
+
+
+def _at_fault(events: Iterable[e.Consequence]) -> list[e.ActionDeferred]:
+    return [event for event in events if isinstance(event, e.ActionDeferred) and event.faulty]
 
 
 def _note(booking: Booking, difference: Difference, is_restatement: bool) -> None:

@@ -77,6 +77,9 @@ def _by_other_facts(snapshot: Snapshot, since: int) -> Iterator[Touch]:
         related = snapshot.notices(underlyings=[underlying])
         return related, snapshot.outcomes(related.announced)
 
+    if listed := [seq for seq, event in facts.items() if isinstance(event, e.ContractListed)]:
+        # An action may be at fault for the sake of a code on any underlying.
+        yield from (Touch({each.underlying}, each.date, min(listed)) for each in snapshot.waiting() if each.faulty)
     for seq, event in facts.items():
         match event:
             case e.ActionAnnounced(action=action):
@@ -115,13 +118,10 @@ def _first_minding(listing: e.ContractListed, notices: Notices, outcomes: Outcom
     """A listing holds on every date, but few past actions would have minded a series that nobody held."""
     for announced in notices.in_force():
         outcome = outcomes.get(announced.action.notice)
-        if isinstance(outcome, e.ActionDeferred) or (
-            outcome
-            and (
-                (ends_underlying(announced.action) and outcome.underlying == listing.underlying)
-                or listing.series.contract in new_codes(outcome)
-                or any(leg.series == listing.series for each in outcome.adjustments for leg in each.legs)
-            )
+        if isinstance(outcome, e.ActionApplied) and (
+            (ends_underlying(announced.action) and outcome.underlying == listing.underlying)
+            or listing.series.contract in new_codes(outcome)
+            or any(leg.series == listing.series for each in outcome.adjustments for leg in each.legs)
         ):
             return announced.date
     return None

@@ -45,8 +45,10 @@ class Notices:
         return sorted(live, key=lambda event: (event.date, event.action.underlying))
 
     def nominations(self, notice: str) -> list[NominationRecorded]:
+        """Each member's last word comes last: the latest date and, within it, the newest notice."""
         chain = self.chain(notice)
-        return sorted((each for each in self._nominations if each.notice in chain), key=lambda n: (n.member, n.date))
+        own = (each for each in self._nominations if each.notice in chain)
+        return sorted(own, key=lambda each: (each.member, each.date, -chain.index(each.notice)))
 
     def underlyings(self, notice: str) -> set[str]:
         """Every underlying that this action moves positions on, or did under an earlier number."""

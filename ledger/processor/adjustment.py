@@ -39,7 +39,7 @@ class Adjustment:
         self._plan = plan(action, facts.book.close(action.underlying, announced.last_day_to_trade))
         self._findings = list(self._plan.calculation.findings)
         self._new_codes = {effect.new_code for effect in self._plan.effects if effect.new_code}
-        self._nominees = self._find_nominees() if "temporary" in self._new_codes else {}
+        self._nominees = self._find_nominees() if self._new_codes == {"temporary"} else {}
         self._listings: dict[Series, ContractListed] = {}
         self._in_old: list[Consequence] = []  # movements in the old series, which come first: all move at once
         self._in_new: list[Consequence] = []
@@ -120,7 +120,7 @@ class Adjustment:
         rivals = [known] if (known := self._listings.get(series) or self._listed.get(series)) else []
         if not known and code != old.series.contract:
             rivals = [listing for listing in self._listed.values() if listing.series.contract == code]
-            if owner := self._facts.book.outside_owner(code):
+            if owner := min(self._facts.book.owners(code) - {underlying}, default=None):
                 raise Unworkable(f"{code} is already a code on {owner}, not {underlying}. Give another in new_codes.")
         if rivals and not any((rival.underlying, rival.size) == (underlying, new.size) for rival in rivals):
             raise Unworkable(

@@ -29,8 +29,8 @@ class Book(Protocol):
     def codes_given(self) -> set[str]:
         """The new codes that actions before the window moved positions into."""
 
-    def outside_owner(self, contract: str) -> str | None:
-        """The underlying outside this group on which the code is listed, if any."""
+    def owners(self, contract: str) -> set[str]:
+        """The underlyings on which the code was ever listed, other than by this group's own actions."""
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from ledger.model.series import Holdings, Series
 from ledger.processor.consequences import new_codes
 from ledger.processor.difference import Difference, Standing, differences
 from ledger.processor.facts import Facts
-from ledger.store.history import code_owners, standing_trade
-from ledger.store.schema import consequences, movements, outcomes, prices, terminations
+from ledger.store.history import standing_trade
+from ledger.store.schema import consequences, listings, movements, outcomes, prices, terminations
 from ledger.store.snapshot import Snapshot
 
 
@@ -71,6 +71,9 @@ class Window:
         records = self._snapshot.standing(outcomes, in_group, outcomes.c.date < self._start).values()
         return {code for record in records if isinstance(record, ActionApplied) for code in new_codes(record)}
 
-    def outside_owner(self, contract: str) -> str | None:
-        owners = {underlying for _, underlying in code_owners(self._snapshot, [contract])}
-        return min(owners - self._underlyings, default=None)
+    def owners(self, contract: str) -> set[str]:
+        snapshot = self._snapshot
+        settled = (listings.c.date == BEGINNING) | ~snapshot.one_of(listings.c.underlying, self._underlyings)
+        of_code = snapshot.one_of(listings.c.series, snapshot.series([contract]))
+        query = select(listings.c.underlying).where(of_code, settled, snapshot.stands(listings)).distinct()
+        return set(snapshot.connection.scalars(query))
