@@ -28,10 +28,17 @@ def latest_writes(ledger: Ledger, known_at: int) -> list[Write]:
 
 
 def turns(ledger: Ledger, notice: str, known_at: int) -> list[LogEvent]:
-    """Oldest first. An action is applied anew each time that a late fact changes its figures."""
+    """Oldest first. A restatement shows as a new application or, if the totals still hold, as a reversal."""
     found: list[LogEvent] = []
     for type in ("action_announced", "action_deferred", "action_applied", "action_cancelled"):
         found += ledger.events(type=type, notice=notice, known_at=known_at, newest_first=True, limit=MOST)
+    shown = {event.recorded_at for event in found}
+    for _ in range(MOST):
+        undone = ledger.events(type="event_reversed", notice=notice, known_at=known_at, newest_first=True, limit=1)
+        if not undone:
+            break
+        found += [event for event in undone if event.recorded_at not in shown]
+        known_at = undone.rows[0].seq - 1  # the end of the write before
     return sorted(found, key=lambda event: event.seq)
 
 

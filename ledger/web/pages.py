@@ -1,6 +1,7 @@
 """The console. Each page pins its clocks, asks the ledger, and fills one template."""
 
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -8,10 +9,9 @@ from fastapi.responses import HTMLResponse
 
 from ledger.model.events import TYPE_NAMES
 from ledger.model.series import code
-from ledger.reports.report import R
 from ledger.web import moments, parameters, questions
 from ledger.web.chart import chart, is_own
-from ledger.web.paging import Page
+from ledger.web.paging import Page, T
 from ledger.web.parameters import Reader
 from ledger.web.rendering import render
 from ledger.web.view import pinned
@@ -25,7 +25,8 @@ router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False)
 def overview(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
     view = pinned(request, ledger, given)
     status = ledger.status(**given.question())
-    page, writes = _page(status.attention.rows, given, 25), moments.latest_writes(ledger, view.known_at)
+    items = [list(alike) for _, alike in groupby(status.attention, key=lambda each: (each.kind, each.notice))]
+    page, writes = _page(items, given, 20), moments.latest_writes(ledger, view.known_at)
     return render("overview.html", view=view, report=status.attention, status=status, page=page, writes=writes)
 
 
@@ -105,5 +106,5 @@ def events(request: Request, ledger: Reader, given: Annotated[parameters.EventsP
     return render("events.html", view=view, report=report, page=page, given=given, types=types)
 
 
-def _page(rows: Sequence[R], given: parameters.Paged, usual: int = ROWS) -> Page[R]:
+def _page(rows: Sequence[T], given: parameters.Paged, usual: int = ROWS) -> Page[T]:
     return Page(rows, given.offset, given.limit or usual)

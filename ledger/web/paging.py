@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic
+from typing import Generic, TypeVar
 
-from ledger.reports.report import R
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Page(Generic[R]):
-    whole: Sequence[R]
+class Page(Generic[T]):
+    whole: Sequence[T]
     offset: int
     limit: int
 
     @property
-    def rows(self) -> Sequence[R]:
+    def rows(self) -> Sequence[T]:
         return self.whole[self.offset : self.offset + self.limit]
 
     @property

@@ -24,7 +24,7 @@ class Clocks(BaseModel, extra="forbid"):
     @classmethod
     def _drop_blanks(cls, given: dict[str, object]) -> dict[str, object]:
         """A form also sends the fields that were left empty."""
-        return {name: value for name, value in given.items() if str(value).strip()}
+        return {name: value for name, value in given.items() if str(value).strip() or name not in cls.model_fields}
 
     def question(self, **changes: object) -> dict[str, Any]:
         """The arguments for `Ledger`: all but those that choose how the answer is shown."""

@@ -8,6 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ledger.model import calendar
 from ledger.reports.formats import cell
+from ledger.web.parameters import MOST_ROWS
 
 
 def render(template: str, **context: object) -> str:
@@ -32,5 +33,5 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(BEGINNING=calendar.BEGINNING, HTTPStatus=HTTPStatus)
+_templates.globals.update(BEGINNING=calendar.BEGINNING, HTTPStatus=HTTPStatus, MOST_ROWS=MOST_ROWS)
 _templates.filters.update(figure=_figure, local_time=_local_time, words=lambda name: name.replace("_", " "))

@@ -1,0 +1,67 @@
+"""The console in headless Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="There is no chromium on PATH. Install it to test in a browser.")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[f"--{flag}" for flag in QUIET.split()])
+
+
+@pytest.fixture
+def page(browser, restated):
+    """Fails the test if the browser complains, as it does of a policy violation, or asks anyone else for anything."""
+    origin, complaints, requests = str(restated.base_url).rstrip("/"), [], []
+    page = browser.new_page(base_url=origin)
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("request", lambda request: requests.append(request.url))
+    yield page
+    page.close()
+    assert complaints == []
+    assert requests and all(url.startswith(f"{origin}/") for url in requests)
+
+
+def test_a_position_leads_to_its_notice_and_back_to_the_book_before_a_restatement(page):
+    alpha = page.get_by_role("row").filter(has_text="ALPHA-1").filter(has_text="IHGG")
+    page.goto("/positions?as_of=2014-07-01")
+    alpha.get_by_role("link", name="218", exact=True).click()  # 19 + 200 late -> 236 -> 218
+    expect(page.get_by_role("img")).to_contain_text("F7100")
+
+    page.get_by_role("link", name="F7100").first.click()
+    expect(page.get_by_role("heading", level=1)).to_contain_text("InterContinental Hotels")
+    expect(page.get_by_role("main")).to_contain_text("1.07761002565621")
+
+    page.get_by_role("row").filter(has_text="restated").get_by_role("link", name="Book before").click()
+    expect(alpha.get_by_role("link")).to_have_text("18")  # 19 -> 20 -> 18
+
+    page.get_by_role("link", name="Read the latest").click()
+    expect(alpha.get_by_role("link")).to_have_text("218")
+
+
+def test_the_filters_and_the_clocks_work_by_keyboard_and_keep_each_other(page):
+    page.goto("/positions?as_of=2014-07-01")
+    for key in ("Tab", "Enter", "Tab"):  # the skip link, then the first filter
+        page.keyboard.press(key)
+    page.keyboard.type("bravo-1\n")
+    expect(page.locator("tbody a")).to_have_text(["995"])  # 1,000 -> 1,078 -> 995
+    page.get_by_label("As of").fill("2014-06-30")
+    page.keyboard.press("Enter")
+    expect(page.locator("tbody a")).to_have_text(["1,000"])
+
+
+def test_an_action_prints_as_a_sign_off_sheet(page):
+    page.goto("/actions/357/2015")
+    expect(page.get_by_text("Approved by")).to_be_hidden()
+    page.emulate_media(media="print")
+    expect(page.get_by_text("Approved by")).to_be_visible()
+    expect(page.get_by_text("as known at event")).to_be_visible()
+    expect(page.get_by_role("navigation")).to_have_count(0)
