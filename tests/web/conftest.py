@@ -2,7 +2,7 @@
 
 import socket
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 
 import httpx
 import pytest
@@ -14,8 +14,8 @@ from ledger.web.app import create_app
 
 
 @contextmanager
-def _served(db, token=None):
-    server = uvicorn.Server(uvicorn.Config(create_app(db, token), log_config=None, ws="none"))
+def _served(app):
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, ws="none"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         address = f"http://127.0.0.1:{listener.getsockname()[1]}"
@@ -29,10 +29,30 @@ def _served(db, token=None):
             thread.join()
 
 
+@pytest.fixture(scope="session")
+def _shared_server():
+    """It answers with the app that was added last. A server for each test would take 0.2 s to stop."""
+    apps = []
+
+    async def latest(scope, receive, send):
+        if scope["type"] == "http":
+            await apps[-1](scope, receive, send)
+
+    with _served(latest) as client:
+        yield apps, client
+
+
 @pytest.fixture
-def serve():
-    with ExitStack() as servers:
-        yield lambda db, token=None: servers.enter_context(_served(db, token))
+def serve(_shared_server):
+    apps, client = _shared_server
+
+    def start(db, token=None):
+        apps.append(create_app(db, token))
+        return client
+
+    yield start
+    while apps:
+        apps.pop().state.ledger.close()
 
 
 @pytest.fixture
@@ -52,5 +72,5 @@ def restated_db(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def restated(restated_db):
-    with _served(restated_db) as client:
+    with _served(create_app(restated_db)) as client:
         yield client
