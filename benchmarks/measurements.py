@@ -144,7 +144,7 @@ def console(trial: Trial) -> Results:
     pages: dict[str, dict[str, object]] = {
         "/": {},
         "/positions": {},
-        "/explain": {"account": held.account, "contract": held.contract, "expiry": held.expiry, "right": "future"},
+        "/position": {"account": held.account, "contract": held.contract, "expiry": held.expiry, "right": "future"},
         "/actions": {},
         f"/actions/{notice}": {},
         "/changes": {"since": last_trade.seq},  # so all that processing did to the live book
