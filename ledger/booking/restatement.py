@@ -70,7 +70,7 @@ class _Causes:
     def __init__(self, booking: Booking, scope: Scope, day: dt.date) -> None:
         self._booking, self._scope, self._day = booking, scope, day
         touches = [touch for touch in scope.touches if touch.cause]
-        self._by_notice = {notice: touch.cause for touch in touches for notice in touch.notices}
+        self._by_notice = {notice: touch.cause for touch in reversed(touches) for notice in touch.notices}
         self._nearest = max(touches, key=lambda touch: (touch.date <= day, touch.date)).cause if touches else None
         self._reasons: dict[int | None, str] = {None: "a fresh calculation"}
 

@@ -53,9 +53,15 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
     old, new = then.holdings(series, day, accounts), now.holdings(series, day, accounts)
     old_sizes, new_sizes = sizes(then, old, day), sizes(now, new, day)
     causes: dict[tuple[Series, str], dict[str, None]] = defaultdict(dict)
+    restated = set()
     for *_, event in history.movements_of(now, series, accounts, day, after=then.known_at):
         if isinstance(moved := event.event if isinstance(event, e.EventReversed) else event, Moved):
-            causes[moved.series, moved.account][_cause(event)] = None
+            key = moved.series, moved.account
+            if isinstance(moved, e.PositionMoved) and moved is not event:
+                restated.add((key, moved.date))
+            elif isinstance(moved, e.PositionMoved) and (key, moved.date) in restated:
+                continue  # the reversal before it has told the story
+            causes[key][_cause(event)] = None
 
     rows = []
     for each in sorted(old.keys() | new.keys(), key=Series.order):
@@ -64,7 +70,7 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
         for account in sorted(was.keys() | is_now.keys()):
             before, after = was.get(account, 0), is_now.get(account, 0)
             if before != after or resized:
-                why = _in_brief([*resized, *causes[each, account]])
+                why = _in_brief([*causes[each, account]] or resized)
                 rows.append(Change(day, account, *terms(each), before, after, after - before, *size_pair, why))
     return rows
 
@@ -81,6 +87,5 @@ def _resizing(now: Snapshot, series: Series, day: dt.date) -> str:
 
 
 def _in_brief(causes: list[str]) -> str:
-    causes = [cause for cause in causes if not any(other.startswith(f"{cause} restated") for other in causes[:100])]
     more = [f"and {len(causes) - MOST_CAUSES} more"] if len(causes) > MOST_CAUSES else []
     return "; ".join(causes[:MOST_CAUSES] + more)

@@ -51,6 +51,13 @@ class Holding(Row, frozen=True):
     rounding_gain: Decimal | None
 
 
+class Formula(Row, frozen=True):
+    step: str
+    figure: str
+    formula: str
+    working: str
+
+
 @dataclass(frozen=True)
 class Worksheet:
     """`status` is "announced" for a preview. `reason` says why an action waits, or why it was cancelled."""
@@ -64,6 +71,30 @@ class Worksheet:
     imbalances: list[str] = field(default_factory=list)
     replaced: list[str] = field(default_factory=list)
     reason: str | None = None
+
+    def heading(self) -> dict[str, object]:
+        """Everything but the holdings, for JSON."""
+        calculation = self.calculation or Calculation(self.action.spot, None, (), ())
+        return {
+            "as_of": self.holdings.as_of,
+            "known_at": self.holdings.known_at,
+            "notice": self.action.notice,
+            "status": self.status,
+            "reason": self.reason,
+            "action": self.action,
+            "last_day_to_trade": self.last_day_to_trade,
+            "replaced": self.replaced,
+            "spot": calculation.spot,
+            "lines": calculation.lines,
+            "findings": calculation.findings,
+            "series": self.series,
+            "imbalances": self.imbalances,
+        }
+
+    def formulas(self) -> Report[Formula]:
+        lines = self.calculation.lines if self.calculation else ()
+        rows = [Formula(line.step, line.figure, line.formula, line.working) for line in lines]
+        return Report(Formula, rows, self.holdings.as_of, self.holdings.known_at, self.holdings.warnings)
 
 
 def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
