@@ -1,0 +1,17 @@
+"""The command line: parse, call `Ledger`, print.
+
+What is slow to import is imported inside the commands, so that `ledger --help` answers at once.
+"""
+
+import io
+import sys
+
+from ledger.cli import writes, queries, audits, tools  # noqa: F401  # isort: skip  # in the order of --help
+from ledger.cli.app import app
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # names hold accents, whatever the locale
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    app(prog_name="ledger")

@@ -1,0 +1,92 @@
+"""The options that several commands take."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from typer import Option
+
+from ledger.cli.progress import progress_bar
+from ledger.intake.hints import Hints
+from ledger.model.errors import Fault, Refused
+
+if TYPE_CHECKING:
+    from ledger.api import Ledger
+
+DbOption = Annotated[str | None, Option(metavar="PATH|URL", help="The ledger. Else LEDGER_DB, else ledger.db.")]
+ActorOption = Annotated[str | None, Option(metavar="NAME", help="Recorded with a write. Else the login name.")]
+AccountOption = Annotated[str | None, Option(metavar="CODE", help="Only this account.")]
+MemberOption = Annotated[str | None, Option(metavar="CODE", help="Only this member's accounts.")]
+ContractOption = Annotated[str | None, Option(metavar="CODE", help="Only this contract code.")]
+UnderlyingOption = Annotated[str | None, Option(metavar="CODE", help="Only this underlying share.")]
+ReasonOption = Annotated[str, Option(metavar="TEXT", help="Why. It is recorded.")]
+DryRunOption = Annotated[bool, Option("--dry-run", help="Show what would happen, and write nothing.")]
+
+
+@dataclass
+class Target:
+    db: DbOption = None
+
+    @property
+    def location(self) -> str:
+        return (os.environ.get("LEDGER_DB") or "ledger.db") if self.db is None else self.db
+
+    @contextmanager
+    def open(self) -> Iterator["Ledger"]:
+        from ledger.api import Ledger
+
+        settings = {key: value for key, value in asdict(self).items() if key != "db"}
+        with progress_bar() as progress, Ledger(self.location, progress=progress, **settings) as ledger:
+            yield ledger
+
+
+@dataclass
+class Writer(Target):
+    actor: ActorOption = None
+    wait: Annotated[float, Option(metavar="SECONDS", help="How long to wait for another writer.")] = 30
+
+
+@dataclass
+class Clocks:
+    as_of: Annotated[str | None, Option(metavar="DATE", help="At the close of this date. Else today.")] = None
+    known_at: Annotated[str | None, Option(metavar="SEQ|TIME", help="As it was known then. Else now.")] = None
+
+
+@dataclass
+class Filters:
+    account: AccountOption = None
+    member: MemberOption = None
+    contract: ContractOption = None
+    underlying: UnderlyingOption = None
+
+
+@dataclass
+class Output:
+    format: Annotated[
+        Literal["table", "csv", "json", "xlsx"] | None, Option(help="Else as --output ends, else a table.")
+    ] = None
+    output: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")] = None
+
+
+@dataclass
+class Layout:
+    column: Annotated[list[str] | None, Option(metavar="OURS=THEIRS", help="A column's heading in the file.")] = None
+    date_order: Annotated[Literal["dmy", "mdy"] | None, Option(help="How to read 01/02/2014.")] = None
+    decimal: Annotated[Literal[".", ","] | None, Option(metavar=".|,", help="How to read 1,207.")] = None
+    encoding: Annotated[str | None, Option(metavar="NAME", help="For text that is not Unicode or Western.")] = None
+
+    def hints(self) -> Hints:
+        pairs = [given.partition("=") for given in self.column or ()]
+        for ours, equals, theirs in pairs:
+            if not (ours and equals and theirs):
+                raise Refused(Fault(f"--column {ours}{equals}{theirs}", 'write it as --column "ref=Deal No".'))
+        return Hints(
+            {ours.strip().lower(): theirs for ours, _, theirs in pairs}, self.date_order, self.decimal, self.encoding
+        )
+
+
+def keywords(*groups: Clocks | Filters) -> dict[str, Any]:
+    return {key: value for group in groups for key, value in asdict(group).items()}

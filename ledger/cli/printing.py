@@ -1,0 +1,76 @@
+"""Results to standard output or a file, in the format asked for. Warnings go to standard error."""
+
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from typing import IO, Any
+
+from ledger.cli.options import Output
+from ledger.cli.tables import table
+from ledger.model.errors import Refused
+from ledger.reports import formats
+from ledger.reports.output import replacing
+from ledger.reports.report import Report, Row
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def caption(title: str, report: Report[Any]) -> str:
+    return f"{title} as of {report.as_of}, known at event {report.known_at}"
+
+
+def show(
+    output: Output,
+    title: str,
+    report: Report[Any],
+    *,
+    rows: Iterable[Row] | None = None,
+    text: Iterable[str] | None = None,
+    heading: Mapping[str, object] | None = None,
+) -> None:
+    """`rows` stream in place of the report's own. `text` and `heading` replace the plain table and JSON's clocks."""
+    warn(report.warnings)
+    rows, title = report.rows if rows is None else rows, caption(title, report)
+    with _opened(output) as (file, format):
+        if format == "json":
+            formats.write_json(file, heading or {"as_of": report.as_of, "known_at": report.known_at}, rows)
+        else:
+            values = formats.values_of(rows)
+            _write(file, format, report.columns, values, title, text or chain([title], table(report.columns, values)))
+
+
+def show_one(output: Output, title: str, record: Mapping[str, object], text: Iterable[str]) -> None:
+    with _opened(output) as (file, format):
+        if format == "json":
+            formats.write_json(file, record)
+        else:
+            _write(file, format, list(record), [list(record.values())], title, text)
+
+
+def _write(
+    file: IO[bytes], format: str, columns: Sequence[str], values: formats.Values, title: str, text: Iterable[str]
+) -> None:
+    if format == "csv":
+        formats.write_csv(file, columns, values)
+    elif format == "xlsx":
+        formats.write_xlsx(file, columns, values, title)
+    else:
+        file.writelines(f"{line}\n".encode() for line in text)
+
+
+@contextmanager
+def _opened(output: Output) -> Iterator[tuple[IO[bytes], str]]:
+    ending = output.output.suffix.lower().lstrip(".") if output.output else ""
+    format = output.format or (ending if ending in ("csv", "json", "xlsx") else "table")
+    if output.output:
+        with replacing(output.output) as file:
+            yield file, format
+    elif format == "xlsx" and sys.stdout.isatty():
+        raise Refused("A workbook cannot be shown on a terminal. Add --output FILE.xlsx.")
+    else:
+        sys.stdout.flush()
+        yield sys.stdout.buffer, format

@@ -1,0 +1,187 @@
+"""The commands that ask about the book."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Exit, Option
+
+from ledger.cli import options
+from ledger.cli.app import FOUND_SOMETHING, command
+from ledger.cli.options import Clocks, Filters, Layout, Output, Target, keywords
+
+if TYPE_CHECKING:
+    from ledger.reports.events import LogEvent
+
+_PAGE = 20_000  # events held in memory at once
+
+
+@command()
+def positions(
+    *,
+    by: Annotated[Literal["member", "contract"] | None, Option(help="Total the longs and shorts.")] = None,
+    filters: Filters,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """Open positions."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        where = keywords(clocks, filters)
+        report = ledger.totals(by, **where) if by else ledger.positions(**where)
+    show(output, f"Positions by {by}" if by else "Positions", report)
+
+
+@command()
+def contracts(
+    *,
+    contract: options.ContractOption = None,
+    underlying: options.UnderlyingOption = None,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """Listed series and their status."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        show(output, "Contracts", ledger.contracts(contract=contract, underlying=underlying, **keywords(clocks)))
+
+
+@command()
+def accounts(
+    *,
+    account: options.AccountOption = None,
+    member: options.MemberOption = None,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """Accounts and their members."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        show(output, "Accounts", ledger.accounts(account=account, member=member, **keywords(clocks)))
+
+
+@command()
+def actions(*, underlying: options.UnderlyingOption = None, clocks: Clocks, output: Output, target: Target) -> None:
+    """Notices and their status."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        show(output, "Actions", ledger.actions(underlying=underlying, **keywords(clocks)))
+
+
+@command()
+def action(notice: str, clocks: Clocks, output: Output, target: Target) -> None:
+    """A notice's worksheet: formulas, findings, and each account before and after."""
+    from ledger.cli import printing, texts
+
+    with target.open() as ledger:
+        sheet = ledger.action(notice, **keywords(clocks))
+    title = f"Notice {sheet.action.notice}"
+    printing.show(output, title, sheet.holdings, text=texts.worksheet(sheet), heading=sheet.heading())
+
+
+@command()
+def status(clocks: Clocks, output: Output, target: Target) -> None:
+    """The head of the log, the date processed to, and what needs attention."""
+    from ledger.cli import printing, texts
+
+    with target.open() as ledger:
+        status = ledger.status(**keywords(clocks))
+    printing.warn(status.attention.warnings)
+    printing.show_one(output, printing.caption("Status", status.attention), status.flat(), texts.status(status))
+
+
+@command()
+def events(
+    *,
+    type: Annotated[str | None, Option("--type", metavar="NAME", help="Such as trade_recorded.")] = None,
+    notice: Annotated[str | None, Option(metavar="NUMBER", help="Only this action's events.")] = None,
+    after: Annotated[int, Option(metavar="SEQ", min=0, help="Only events after this one.")] = 0,
+    limit: Annotated[int | None, Option(metavar="N", min=0, help="At most this many.")] = None,
+    filters: Filters,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """The log."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        read = partial(ledger.events, type=type, notice=notice, **keywords(clocks, filters))
+        first = read(after=after, limit=_PAGE if limit is None else min(limit, _PAGE))
+
+        def rest() -> Iterator["LogEvent"]:
+            page, shown = first, len(first)
+            while len(page) == _PAGE and shown != limit:
+                size = _PAGE if limit is None else min(limit - shown, _PAGE)
+                page = read(after=page.rows[-1].seq, limit=size, known_at=first.known_at)
+                shown += len(page)
+                yield from page
+
+        show(output, "Events", first, rows=chain(first, rest()))
+
+
+@command()
+def explain(
+    *,
+    account: str,
+    contract: str,
+    expiry: Annotated[str | None, Option(metavar="DATE", help="Only series with this expiry.")] = None,
+    strike: Annotated[str | None, Option(metavar="PRICE", help="Only options with this strike.")] = None,
+    right: Annotated[Literal["call", "put", "future"] | None, Option(help="Only these series.")] = None,
+    with_reversed: Annotated[bool, Option("--with-reversed", help="Show what was reversed, too.")] = False,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """Every movement behind a position, followed back through earlier codes."""
+    from ledger.cli import printing, texts
+
+    with target.open() as ledger:
+        narrowed = {"expiry": expiry, "strike": strike, "right": right, **keywords(clocks)}
+        report = ledger.explain(account, contract, with_reversed=with_reversed, **narrowed)
+    printing.show(output, "Movements", report, text=texts.explanation(report))
+
+
+@command()
+def changes(
+    since: Annotated[str, Option(metavar="SEQ|TIME", help="The earlier moment.")],
+    filters: Filters,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """Positions as known then against now, with the cause of each difference."""
+    from ledger.cli import printing, texts
+
+    with target.open() as ledger:
+        report = ledger.changes(since, **keywords(clocks, filters))
+    title = f"Changes since {since} in positions"
+    printing.show(output, title, report, text=chain([printing.caption(title, report)], texts.changes(report.rows)))
+
+
+@command()
+def reconcile(
+    file: Annotated[Path, Argument(help="Positions from outside.")],
+    filters: Filters,
+    clocks: Clocks,
+    output: Output,
+    layout: Layout,
+    target: Target,
+) -> None:
+    """An outside position file against the ledger. Exits 1 if they differ."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        report = ledger.reconcile(file, hints=layout.hints(), **keywords(clocks, filters))
+    show(output, "Breaks", report)
+    if report.rows:
+        raise Exit(FOUND_SOMETHING)

@@ -1,0 +1,168 @@
+"""The results that are more than one table: a worksheet, a write's receipt, the status and an explanation."""
+
+from collections.abc import Iterator
+from itertools import groupby
+from operator import attrgetter
+from typing import Any
+
+from ledger.booking.booking import Receipt
+from ledger.cli.printing import caption
+from ledger.cli.tables import table
+from ledger.model.series import Series
+from ledger.reports.actions import Status, imbalances
+from ledger.reports.changes import Change
+from ledger.reports.explain import Movement
+from ledger.reports.report import Report
+from ledger.reports.worksheet import Worksheet
+
+INDENT = "  "
+
+
+def worksheet(sheet: Worksheet, standing: str | None = None) -> Iterator[str]:
+    action, calculation = sheet.action, sheet.calculation
+    status = "a preview, not yet applied" if sheet.status == "announced" else sheet.status
+    standing = standing or f"{status}, as known at event {sheet.holdings.known_at}"
+    yield f"Notice {action.notice} on {action.underlying}{f' ({action.name})' if action.name else ''}: {standing}"
+    inputs = {
+        "ex-date": action.ex_date,
+        "last day to trade": sheet.last_day_to_trade,
+        "spot": calculation.spot if calculation else action.spot,
+        "rulebook": action.rulebook,
+        "rounding": action.rounding,
+        "new codes": ", ".join(f"{old} to {new}" for old, new in action.new_codes.items()),
+        "replaces": ", ".join(sheet.replaced),
+        "override": action.override,
+        "cancelled because" if sheet.status == "cancelled" else "cannot be applied": sheet.reason,
+    }
+    yield from (f"{INDENT}{name:<19}{value}" for name, value in inputs.items() if value)
+    yield from _steps(sheet)
+    if sheet.series:
+        yield from _positions(sheet)
+    elif calculation and sheet.holdings.known_at:
+        yield from ("", f"Nobody holds a series on {action.underlying} at the start of the ex-date.")
+    for title, notes in (("Findings", calculation.findings if calculation else ()), ("Imbalances", sheet.imbalances)):
+        if notes:
+            yield from ("", title, *(INDENT + note for note in notes))
+
+
+def _steps(sheet: Worksheet) -> Iterator[str]:
+    steps = {f"{number} ({step.type})": step.terms for number, step in enumerate(sheet.action.steps, 1)}
+    lines = sheet.calculation.lines if sheet.calculation else ()
+    for name in dict.fromkeys([*steps, *(line.step for line in lines)]):
+        terms = steps.get(name, {})
+        given = ", ".join(f"{key} {value}" for key, value in terms.items())
+        yield from ("", f"Step {name}: {given}" if terms else "All steps")
+        for line in (line for line in lines if line.step == name):
+            first, *rest = filter(None, (line.formula, line.working))
+            yield f"{INDENT}{line.figure:<24}= {first}"
+            yield from (f"{INDENT}{'':<24}= {part}" for part in rest)
+
+
+def _positions(sheet: Worksheet) -> Iterator[str]:
+    yield from ("", "Series")
+    yield from table(
+        ("series", "size", "long", "short", "becomes", "size", "long", "short", "imbalance"),
+        (
+            (each.series, each.size, each.long, each.short, leg.series, leg.size, leg.long, leg.short, leg.imbalance)
+            for each in sheet.series
+            for leg in each.legs
+        ),
+        INDENT,
+    )
+    rows = []
+    for row in sheet.holdings:
+        old, new = _series(row), Series(row.new_contract, row.expiry, row.new_strike, row.right)
+        moved = None if row.new_account == row.account else row.new_account, None if new == old else new
+        rows.append(
+            (row.account, old, row.before, *moved, row.after, row.value_before, row.value_after, row.rounding_gain)
+        )
+    yield from ("", "Accounts (a value is contracts x size x the theoretical price)")
+    columns = "account", "series", "before", "to account", "to series", "after", "value before", "value after"
+    yield from table((*columns, "rounding gain"), rows, INDENT)
+
+
+def receipt(receipt: Receipt) -> Iterator[str]:
+    for sheet in receipt.worksheets:
+        yield from (*worksheet(sheet, "as it would be applied"), "")
+    for record in () if receipt.dry_run else receipt.applied:
+        covered = len(record.adjustments)
+        yield f"Applied notice {record.notice} on {record.underlying}, ex {record.date}, to {covered} series."
+        yield from (f"{INDENT}Finding: {finding}" for finding in record.calculation.findings)
+        yield from (f"{INDENT}Imbalance: {imbalance}" for imbalance in imbalances(record))
+    if receipt.restated:
+        yield "Would restate:" if receipt.dry_run else "Restated:"
+        yield from changes(receipt.restated, INDENT)
+    total = sum(receipt.appended.values())
+    kinds = ", ".join(f"{count:,} {kind}" for kind, count in receipt.appended.items())
+    verb = "Would append" if receipt.dry_run else "Appended"
+    yield f"{verb} {counted(total, 'event')}: {kinds}." if total else "Nothing new to append."
+    if receipt.skipped:
+        yield f"Skipped {counted(receipt.skipped, 'row')} that the ledger already has."
+    if receipt.dry_run:
+        yield "This was a dry run: nothing was written."
+    else:
+        reach = f"Processed to {receipt.processed_to}" if receipt.processed_to else "Not yet processed"
+        yield f"{reach}. Checkpoint {receipt.head}"
+
+
+def changes(rows: list[Change], indent: str = "") -> Iterator[str]:
+    def size(row: Change) -> str | None:
+        resized = row.size_before and row.size_after and row.size_before != row.size_after
+        return f"{row.size_before} to {row.size_after}" if resized else None
+
+    values = ((row.date, row.account, _series(row), size(row), row.before, row.after, row.cause) for row in rows)
+    return table(("date", "account", "series", "size", "before", "after", "cause"), values, indent)
+
+
+def status(status: Status) -> Iterator[str]:
+    yield caption("Status", status.attention)
+    yield f"{INDENT}checkpoint    {status.head}"
+    yield f"{INDENT}processed to  {status.processed_to or 'nothing yet'}"
+    yield from ("", "Needs attention" if status.attention.rows else "Nothing needs attention.")
+    for each in status.attention:
+        yield f"{INDENT}{each.kind}: notice {each.notice} on {each.underlying}, ex {each.ex_date}. {each.detail}"
+
+
+def explanation(report: Report[Movement]) -> Iterator[str]:
+    yield caption("Movements", report)
+    for series, group in groupby(report, attrgetter("explains")):
+        rows = list(group)
+        wandered = any((row.account, str(_series(row))) != (rows[-1].account, series) for row in rows)
+        values = (
+            (
+                row.seq,
+                row.effective_date,
+                *((row.account, _series(row)) if wandered else (None, None)),
+                row.type.removeprefix("position_").removesuffix("_recorded").replace("_", " "),
+                row.ref or row.notice,
+                row.quantity,
+                row.total,
+                row.working or f"at {row.price}" if row.working or row.price is not None else None,
+                row.reverses,
+                row.recorded_at and f"{row.recorded_at[:19]}Z by {row.actor}",
+            )
+            for row in rows
+        )
+        yield from ("", f"{rows[-1].account} holds {rows[-1].total} of {series}")
+        columns = (
+            "seq",
+            "date",
+            "account",
+            "series",
+            "what",
+            "ref",
+            "change",
+            "total",
+            "working",
+            "reverses",
+            "recorded",
+        )
+        yield from table(columns, values, INDENT)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _series(row: Any) -> Series:
+    return Series(row.contract, row.expiry, row.strike, row.right)
