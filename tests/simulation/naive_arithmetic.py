@@ -1,0 +1,132 @@
+"""What one action does to one series, written straight from the rules."""
+
+from fractions import Fraction
+from math import floor, prod
+from typing import NamedTuple
+
+from naive_facts import Listing, Series
+
+DIVIDENDS = ("special_dividend", "capital_repayment", "unbundling")
+ENDINGS = ("merger", "name_change", "takeover")
+RATIO_METHOD = ("special_dividend", "capital_repayment", "rights_issue", "split", "consolidation")
+
+
+class Impossible(Exception):
+    """The action cannot be applied."""
+
+
+class Arrival(NamedTuple):
+    """Where a series' positions end up, and the factors that they are rounded after, in order."""
+
+    listing: Listing
+    factors: list[Fraction]
+
+
+def rounded(value, decimals=0):
+    magnitude = Fraction(floor(abs(value) * 10**decimals + Fraction(1, 2)), 10**decimals)
+    return magnitude if value >= 0 else -magnitude
+
+
+def needs_spot(notice):
+    return any(step["type"] in (*DIVIDENDS, "rights_issue") for step in notice.steps)
+
+
+def ends_underlying(notice):
+    return any(step["type"] in ENDINGS for step in notice.steps)
+
+
+def factors(notice, spot):
+    """Each step with its factor: of positions, or for a rights issue of the size. Worthless rights are left out."""
+    found = []
+    for step in notice.steps:
+        if step["type"] in DIVIDENDS:
+            amount = step["amount"] if "amount" in step else step["ratio"] * step["child_spot"]
+            spot -= step.get("ordinary", 0)
+            if amount >= spot:
+                raise Impossible("the dividend is at or above spot")
+            factor = spot / (spot - amount)
+            spot -= amount
+        elif step["type"] == "rights_issue":
+            n, m, price, excluded = step["new"], step["held"], step["price"], step.get("excluded", 0)
+            top = (spot * m + n * price) / (m + n)
+            irv = top - excluded - price
+            if notice.rulebook == "ratio":
+                factor = max(1, (m + n) * spot / (m * spot + n * (price + excluded)))
+                spot /= factor
+            elif irv > 0:
+                factor = (m * top + n * irv) / (m * top)
+                spot = top
+            else:
+                continue
+        else:
+            factor = Fraction(step["held"] + step["new"], step["held"]) if "held" in step else step.get("ratio", 1)
+            spot = spot and spot / factor
+        found.append((step, Fraction(factor)))
+    if notice.new_codes and {"unbundling", "rights_issue"} <= {step["type"] for step, _ in found}:
+        raise Impossible("the new codes could be the parent's or the child's")
+    return found
+
+
+def _r(steps):
+    return rounded(prod(1 / factor for _, factor in steps), 8)
+
+
+def opens_temporary_code(notice, steps):
+    if notice.rulebook == "ratio":
+        return _r(steps) != 1
+    return any(step["type"] == "rights_issue" for step, _ in steps) and not ends_underlying(notice)
+
+
+def arrivals(notice, steps, listing, new_code):
+    """Where the holders of `listing` go: nowhere after a takeover, and to two series after an unbundling."""
+    (code, expiry, strike, right), underlying, size = listing
+    scalings, children = [], []
+
+    def strike_times(factor):
+        if strike is None or factor == 1:
+            return strike
+        return _above_zero(rounded(strike * factor, notice.strike_decimals))
+
+    def listed(code, underlying):
+        return Listing(Series(code, expiry, strike, right), underlying, size)
+
+    if notice.rulebook == "ratio":
+        if (r := _r(steps)) != 1:
+            code, strike, size = new_code, strike_times(r), _above_zero(rounded(size / r, 4))
+        return [Arrival(listed(code, underlying), [])]
+
+    for step, factor in steps:
+        if step["type"] == "takeover":
+            return children
+        if step["type"] == "rights_issue":
+            new_size = _above_zero(rounded(size * factor))
+            strike = strike_times(1 / factor if step.get("strike_method") == "csm" else size / new_size)
+            code, size = new_code, new_size
+        elif step["type"] == "unbundling" and notice.new_codes and strike is None:
+            children.append(Arrival(listed(new_code, step["into"]), [*scalings, step["ratio"]]))
+        else:
+            scalings.append(factor)
+            strike = strike_times(1 / factor)
+            if step["type"] in ENDINGS:
+                code, underlying = new_code, step["into"]
+    return [Arrival(listed(code, underlying), scalings), *children]
+
+
+def _above_zero(value):
+    if value <= 0:
+        raise Impossible("a strike or size rounds to zero")
+    return value
+
+
+def scaled(held, factor, rounding, accounts):
+    """One series' positions after one step."""
+    pools = {}
+    for account, quantity in held.items():
+        pool = {"nearest": account, "balanced": "", "member": accounts[account].member}[rounding]
+        pools.setdefault((pool, 1 if quantity > 0 else -1), {})[account] = abs(quantity) * factor
+    after = {}
+    for (_, sign), exact in pools.items():
+        spare = rounded(sum(exact.values())) - sum(map(floor, exact.values()))
+        queue = sorted(exact, key=lambda account: (-(exact[account] % 1), -exact[account], account))
+        after |= {account: sign * (floor(exact[account]) + (place < spare)) for place, account in enumerate(queue)}
+    return {account: quantity for account, quantity in after.items() if quantity}
