@@ -16,6 +16,7 @@ class History:
         self.outcomes = {}  # by notice: applied, unpriced, held up or impossible
         self.stranded = []  # trades without a listed series
         self.lapses = []  # (day, series) for each termination in a temporary code
+        self.spared = set()  # temporary codes that only a later trade kept alive
         self.adjusted = {}  # by notice that found someone holding: the positions that it gave
         self.nominated = set()  # notices under which a position went to a house account
         self.listed_by_actions = []
@@ -156,13 +157,13 @@ class History:
         idle = [
             series
             for series in self._temporary
-            if self._is_listed(series)
-            and series.code not in held
-            and self._last_moved[series.code] < self._day
-            and not self._is_traded_later(series.code)
+            if self._is_listed(series) and series.code not in held and self._last_moved[series.code] < self._day
         ]
-        self._terminated.update(idle)
-        self.lapses += ((self._day, series) for series in idle)
+        spared = {series.code for series in idle if self._is_traded_later(series.code)}
+        ended = [series for series in idle if series.code not in spared]
+        self.spared |= spared
+        self._terminated.update(ended)
+        self.lapses += ((self._day, series) for series in ended)
 
     def _is_traded_later(self, code):
         """Trades from the day on which another notice gives the code again belong to that notice."""

@@ -54,13 +54,16 @@ class Commands:
         return self._import(*(side for n in range(self._pick((1, 1, 2, 3))) for side in self._trade(self._ref(n))))
 
     def closing_out(self):
-        """Flattens a whole code, which is what ends a temporary one."""
-        day = self._pick(BUSINESS_DAYS)
+        """Flattens a whole code, which is what ends a temporary one, unless a later trade keeps it alive."""
+        in_use = [(day, series.code) for day in BUSINESS_DAYS for _, series in self._history.positions[day]]
+        new = [(day, code) for day, code in in_use if not code.endswith("Q") and day < self._facts.processed_to]
+        day, code = self._pick(new or in_use or [(DAYS[0], None)])
         held = self._history.positions[day]
-        codes = [series.code for _, series in held]
-        code = self._pick([each for each in codes if not each.endswith("Q")] or codes or [None])
-        sides = ((account, series, -row[-1]) for (account, series), row in held.items() if series.code == code)
-        return self._import(*(Trade(self._ref(n), day, *side) for n, side in enumerate(sides)))
+        sides = [(account, series, -row[-1]) for (account, series), row in held.items() if series.code == code]
+        trades = [Trade(self._ref(n), day, *side) for n, side in enumerate(sides)]
+        if trades and self._chance(0.5):
+            trades += self._deal(self._ref(len(trades)), min(day + DAY * 2, DAYS[-1]), trades[-1].series)
+        return self._import(*trades)
 
     def action(self):
         notice = self._notice(self._number())
@@ -196,6 +199,9 @@ class Commands:
         return Fraction(self._pick((1, 10, 100, 100, 110, 200)))
 
     def _some_ref(self):
+        sparing = [each for each in self._facts.standing_trades() if each.series.code in self._history.spared]
+        if sparing and self._chance(0.8):
+            return max(sparing, key=lambda each: each.date).ref
         return self._pick(list(self._facts.trades))[0]
 
     def _some_notice(self):

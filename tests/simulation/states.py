@@ -13,10 +13,14 @@ def states(model, command):
     if new.facts == model.facts:
         return {"nothing new"}
     before, after = model.history, new.history
+    lapses = set(after.lapses) - set(before.lapses)
+    withdrawn = [each.date for each in set(model.facts.standing_trades()) - set(new.facts.standing_trades())]
     happened = {
         "write": True,
         "nomination followed": after.nominated - before.nominated,
-        "temporary code ended": set(after.lapses) - set(before.lapses),
+        "temporary code ended": lapses,
+        "temporary code spared": after.spared - before.spared,
+        "temporary code ended before its cause": withdrawn and any(day <= min(withdrawn) for day, _ in lapses),
         "temporary code's end undone": set(before.lapses) - set(after.lapses),
         "series listed again": _relisted(after) > _relisted(before),
         "fault ahead": _faults_ahead(new) > _faults_ahead(model),
