@@ -3,6 +3,7 @@
 What is slow to import is imported inside the commands, so that `ledger --help` answers at once.
 """
 
+import gc
 import io
 import sys
 
@@ -14,4 +15,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # names hold accents, whatever the locale
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    gc.set_threshold(200_000)  # large files make millions of objects and no cycles, so looking often only costs time
     app(prog_name="ledger")

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
+from operator import itemgetter
 
 from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Unavailable
@@ -93,17 +94,16 @@ def positions(query: Query) -> Report[Position]:
 
 def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[MemberTotal]:
     """Always within a series: contracts of different sizes cannot be added up."""
-    sides: dict[tuple[str, Series, Decimal], list[int]] = defaultdict(lambda: [0, 0])
+    sides: dict[tuple[str, str, dt.date, Decimal | None, Right | None, Decimal], list[int]] = defaultdict(
+        lambda: [0, 0]
+    )
     for each in positions(query):
-        series = Series(each.contract, each.expiry, each.strike, each.right)
-        sides[each.member if by_member else "", series, each.size][each.quantity < 0] += abs(each.quantity)
-    rows = [
-        (member, (*terms(series), size, long, short, long - short))
-        for (member, series, size), (long, short) in sorted(sides.items(), key=lambda item: item[0][0])
-    ]
+        key = each.member if by_member else "", each.contract, each.expiry, each.strike, each.right, each.size
+        sides[key][each.quantity < 0] += abs(each.quantity)
+    rows = [(*key, long, short, long - short) for key, (long, short) in sides.items()]
     if by_member:
-        return query.report(MemberTotal, [MemberTotal(member, *values) for member, values in rows])
-    return query.report(ContractTotal, [ContractTotal(*values) for _, values in rows])
+        return query.report(MemberTotal, [MemberTotal(*row) for row in sorted(rows, key=itemgetter(0))])
+    return query.report(ContractTotal, [ContractTotal(*row[1:]) for row in rows])
 
 
 def contracts(query: Query) -> Report[Contract]:

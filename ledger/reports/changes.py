@@ -43,7 +43,7 @@ def changes(query: Query, then: Snapshot) -> Report[Change]:
     if not rows and (moved := recent.moved_since(now, since)):
         first = min(day for day, _ in moved.values())
         query.warnings.append(
-            f"Nothing differs on {query.as_of}, but newer events take effect from {first}: see --as-of."
+            f"Nothing differs on {query.as_of}, but newer events take effect from {first}: ask as of then."
         )
     query.warn_of_unapplied()
     return query.report(Change, rows)

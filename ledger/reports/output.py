@@ -1,9 +1,11 @@
 """Writing a result to a file, so that it appears whole or not at all."""
 
 import os
+import re
 import secrets
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -19,12 +21,16 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             with path.open("wb") as file:
                 yield file
             return
-        if path.exists() and _is_database(path):
-            raise Refused(Fault(str(path), "this is a database, and it would be overwritten. Give another file."))
         target = path.resolve()
+        if _is_database(target):
+            raise Refused(Fault(str(path), "this is a database, and it would be overwritten. Give another file."))
+        if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
+            raise Refused(Fault(str(path), "this file is read-only. Give another file."))
         draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
         try:
             with draft.open("xb") as file:
+                with suppress(OSError):  # there may be no earlier file; a private one stays private
+                    shutil.copymode(target, draft)
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -38,5 +44,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _is_database(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(_SQLITE)) == _SQLITE
+    """Its side files count too: the write-ahead log holds committed events."""
+    main = Path(re.sub(r"-(wal|shm|journal)$", "", str(path)))
+    for each in filter(Path.is_file, {path, main}):
+        with each.open("rb") as file:
+            if file.read(len(_SQLITE)) == _SQLITE:
+                return True
+    return False

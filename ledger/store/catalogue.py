@@ -1,16 +1,35 @@
-"""The numbers by which the projections name each series."""
+"""The numbers by which the projections name each series, and the span of dates in which each has moved."""
 
 import datetime as dt
 from collections.abc import Iterable
+from dataclasses import dataclass
 from decimal import Decimal
 
-from sqlalchemy import ColumnElement, Connection, bindparam, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from ledger.model.series import Series
 from ledger.store import schema
-from ledger.store.sql import Row, insert, one_of
+from ledger.store.sql import Row, fetch, insert, one_of, stored, update
 
 _table = schema.series
+
+
+@dataclass(slots=True, eq=False)
+class _Entry:
+    number: int
+    series: Series
+    first_movement: str | None = None
+    last_movement: str | None = None
+
+    def row(self) -> Row:
+        series = self.series
+        terms = (
+            series.contract,
+            str(series.expiry),
+            None if series.strike is None else f"{series.strike:f}",
+            series.right,
+        )
+        return self.number, *terms, self.first_movement, self.last_movement
 
 
 class Catalogue:
@@ -18,55 +37,65 @@ class Catalogue:
 
     def __init__(self, connection: Connection | None) -> None:
         self._connection = connection
-        self.numbers: dict[Series, int] = {}
-        self.first_movements: dict[int, dt.date | None] = {}
-        self._added: list[Series] = []
-        self._moved_earlier: set[int] = set()
+        self._entries: dict[Series, _Entry] = {}
+        self._by_number: dict[int, Series] = {}
+        self._read: set[tuple[str, dt.date]] = set()  # codes and expiries whose every series is among the entries
+        self._added: list[_Entry] = []
+        self._widened: set[_Entry] = set()
 
-    def find(self, *conditions: ColumnElement[bool]) -> dict[int, Series]:
-        found = {}
-        rows = self._connection.execute(select(_table).where(*conditions)) if self._connection else ()
-        for number, contract, expiry, strike, right, first_movement in rows:
-            found[number] = series = Series(contract, expiry, strike and Decimal(strike), right)
-            self.numbers[series] = number
-            self.first_movements[number] = first_movement
-        return found
+    def named(self, numbers: Iterable[int]) -> dict[int, Series]:
+        wanted = set(numbers)
+        if self._connection and (unknown := wanted - self._by_number.keys()):
+            self._load(self._connection, one_of(self._connection, _table.c.seq, unknown))
+        return {number: self._by_number[number] for number in wanted if number in self._by_number}
 
-    def look_up(self, series: Iterable[Series]) -> dict[int, Series]:
-        """Those that any event has mentioned, by number."""
-        wanted = set(series)
-        if self._connection and (unknown := wanted - self.numbers.keys()):
-            self.find(
-                one_of(self._connection, _table.c.contract, {each.contract for each in unknown}),
-                one_of(self._connection, _table.c.expiry, {each.expiry for each in unknown}),
-            )
-        return {self.numbers[each]: each for each in wanted if each in self.numbers}
+    def numbered(self, series: Iterable[Series]) -> list[int]:
+        """The numbers of those that any event has mentioned."""
+        wanted, connection = set(series), self._connection
+        if connection and (
+            unread := {(each.contract, each.expiry) for each in wanted - self._entries.keys()} - self._read
+        ):
+            contracts, expiries = map(set, zip(*unread, strict=True))
+            in_codes = one_of(connection, _table.c.contract, contracts)
+            self._load(connection, in_codes & one_of(connection, _table.c.expiry, expiries))
+            self._read |= unread
+        return [self._entries[each].number for each in wanted if each in self._entries]
 
-    def number(self, series: Series, seq: int, moved_on: dt.date | None = None) -> int:
-        """The series' number, which is `seq` if this is its first mention. Call `look_up` first, and `save` after."""
-        number = self.numbers.get(series)
-        if number is None:
-            number = self.numbers[series] = seq
-            self.first_movements[number] = None
-            self._added.append(series)
-        first = self.first_movements[number]
-        if moved_on and (first is None or moved_on < first):
-            self.first_movements[number] = moved_on
-            self._moved_earlier.add(number)
-        return number
+    def mention(self, series: Series, seq: int, moved_on: str | None = None) -> int:
+        """The series' number, which is `seq` if no earlier event has mentioned it. Call `save` afterwards."""
+        entry = self._entries.get(series) or self._find_or_add(series, seq)
+        if moved_on:
+            if entry.first_movement is None or moved_on < entry.first_movement:
+                entry.first_movement = moved_on
+                self._widened.add(entry)
+            if entry.last_movement is None or moved_on > entry.last_movement:
+                entry.last_movement = moved_on
+                self._widened.add(entry)
+        return entry.number
 
-    def rows(self, series: Iterable[Series]) -> list[Row]:
-        rows = []
-        for each in series:
-            number, strike = self.numbers[each], None if each.strike is None else f"{each.strike:f}"
-            first = self.first_movements[number]
-            rows.append((number, each.contract, str(each.expiry), strike, each.right, first and str(first)))
-        return rows
+    def rows(self) -> list[Row]:
+        return [entry.row() for entry in self._entries.values()]
 
     def save(self, connection: Connection) -> None:
         if self._added:
-            insert(connection, _table, self.rows(self._added))
-        if earlier := self._moved_earlier - {self.numbers[series] for series in self._added}:
-            update = _table.update().where(_table.c.seq == bindparam("number"))
-            connection.execute(update, [{"number": n, "first_movement": self.first_movements[n]} for n in earlier])
-        self._added, self._moved_earlier = [], set()
+            insert(connection, _table, [entry.row() for entry in self._added])
+        if widened := self._widened.difference(self._added):
+            spans = [(each.first_movement, each.last_movement, each.number) for each in widened]
+            update(connection, _table, ("first_movement", "last_movement"), spans)
+        self._added, self._widened = [], set()
+
+    def _find_or_add(self, series: Series, seq: int) -> _Entry:
+        if not self.numbered([series]):
+            self._added.append(self._remember(_Entry(seq, series)))
+        return self._entries[series]
+
+    def _load(self, connection: Connection, condition: ColumnElement[bool]) -> None:
+        query = select(*stored(*_table.columns)).where(condition)
+        for number, contract, expiry, strike, right, first, last in fetch(connection, query):
+            series = Series(contract, dt.date.fromisoformat(expiry), strike and Decimal(strike), right)
+            if series not in self._entries:
+                self._remember(_Entry(number, series, first, last))
+
+    def _remember(self, entry: _Entry) -> _Entry:
+        self._entries[entry.series], self._by_number[entry.number] = entry, entry.series
+        return entry

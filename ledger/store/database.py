@@ -1,5 +1,6 @@
 """Transactions on either database. Whatever goes wrong below this line comes out as `Unavailable`."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,9 @@ Schema = Literal[
     "own",  # the work is Alembic's, which sees to the schema itself
 ]
 
+# Taken for a path, a mistyped URL or libpq's "host=... password=..." would put a password in messages and file names.
+_MEANT_FOR_A_SERVER = re.compile(r"^postgres[\w+]*(:|//)|password\s*=", re.IGNORECASE)
+
 
 class Database:
     def __init__(self, location: str, *, read_only: bool = False, wait: float = 30) -> None:
@@ -29,7 +33,7 @@ class Database:
         self._backend: Backend
         if is_url and scheme.partition("+")[0] in ("postgresql", "postgres"):
             self._backend = PostgreSQL(location, read_only, wait)
-        elif location and (not is_url or scheme == "sqlite"):
+        elif location and (scheme == "sqlite" if is_url else not _MEANT_FOR_A_SERVER.search(location)):
             self._backend = SQLite(Path(rest[1:] if is_url else location).expanduser(), read_only, wait)
         else:
             raise Unavailable("The database must be a file's path, or a URL that starts with postgresql://.")
@@ -52,11 +56,13 @@ class Database:
         backend = self._backend
         if self._read_only:
             raise Unavailable(f"{self.name} was opened read-only.")
-        if schema != "require" and isinstance(backend, SQLite) and not backend.exists():
-            with backend.draft() as draft:
-                result = self._write(draft, work, schema, commit)
-                if not commit or backend.adopt(draft):
-                    return result
+        if schema != "require" and isinstance(backend, SQLite):
+            if not backend.exists():
+                with backend.draft() as draft:  # falls through if another writer creates the ledger first
+                    result = self._write(draft, work, schema, commit)
+                    if not commit or backend.adopt(draft):
+                        return result
+            backend.clear_drafts()
         return self._write(backend, work, schema, commit)
 
     def _write(self, backend: Backend, work: Callable[[Connection], T], schema: Schema, commit: bool) -> T:
@@ -73,8 +79,7 @@ class Database:
             result = work(connection)
             if commit:
                 connection.commit()
-                if is_new:
-                    backend.after_creating()
+                backend.after_commit()
             return result
 
     @contextmanager
@@ -89,8 +94,6 @@ class Database:
             reason = backend.without_secrets(str(cause).partition("\n")[0])
             fallback = f"cannot be used: {reason}. If a table is missing or damaged, run ledger rebuild."
             raise Unavailable(f"{self.name} {backend.diagnose(cause) or fallback}") from None
-        except PermissionError:
-            raise Unavailable(f"{self.name} cannot be opened. Check the permissions of its folder.") from None
 
     def _require(self, revision: str | None) -> None:
         if revision is None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from sqlalchemy import CompoundSelect, Table, exists, select, union_all
 
+from ledger.model.calendar import END
 from ledger.model.errors import MOST_FAULTS
 from ledger.model.events import Recorded
 from ledger.model.series import Series
@@ -77,6 +78,8 @@ class EventFilter:
     before: int | None = None
 
 
+_FEW = 10
+
 # Where to find each type without reading the whole log. Trades are most of it anyway.
 _TABLE_OF_TYPE = {
     "account_opened": schema.accounts,
@@ -116,9 +119,10 @@ def _subjects(snapshot: Snapshot, wanted: EventFilter) -> list[CompoundSelect[An
 
     subjects = []
     if wanted.accounts is not None:
-        # The index starts with the series, so naming them all turns a scan into seeks.
-        series = snapshot.series(moved_by=dt.date.max) if wanted.series is None else wanted.series
-        moved = snapshot.one_of(movements.c.series, series) & snapshot.one_of(movements.c.account, wanted.accounts)
+        moved = snapshot.one_of(movements.c.account, wanted.accounts)
+        if len(wanted.accounts) <= _FEW:  # the index starts with the series, so naming them all turns a scan into seeks
+            series = snapshot.series(moved_by=END) if wanted.series is None else wanted.series
+            moved &= snapshot.one_of(movements.c.series, series)
         subjects.append([(movements, moved), *having("account", wanted.accounts, schema.accounts)])
     if wanted.series is not None:
         subjects.append(having("series", wanted.series, movements, schema.listings, schema.terminations))
@@ -132,6 +136,7 @@ def _subjects(snapshot: Snapshot, wanted: EventFilter) -> list[CompoundSelect[An
     unions = []
     for subject in subjects:
         own = [select(table.c.seq).where(condition) for table, condition in subject]
-        undone = [select(reversals.c.seq).where(reversals.c.reverses.in_(numbers)) for numbers in own]
+        others = (numbers for numbers, (table, _) in zip(own, subject, strict=True) if table is not movements)
+        undone = [select(reversals.c.seq).where(reversals.c.reverses.in_(numbers)) for numbers in others]
         unions.append(union_all(*own, *undone))
     return unions

@@ -11,6 +11,7 @@ from ledger.model.errors import Unavailable, missing_extra
 _DIAGNOSES = {
     "55P03": "is busy: another writer still held it after {wait:g} s. Try again, or give a longer --wait.",
     "53100": "cannot grow, because the disk is full. Nothing was written. Free some space and try again.",
+    "57014": "cancelled the command, by request or at its statement_timeout. Nothing was written. Try again.",
     "25006": "is read-only. Nothing was written. Write to the primary server, as a role that may write.",
     "42501": "does not let this role do that. Nothing was written. Connect as a role with the right grants.",
     "42P07": "already has a table with one of the ledger's names. Give the ledger a database or schema of its own.",
@@ -59,7 +60,7 @@ class PostgreSQL:
         )
         connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema()))"))
 
-    def after_creating(self) -> None:
+    def after_commit(self) -> None:
         pass
 
     def diagnose(self, error: BaseException) -> str:

@@ -16,7 +16,7 @@ Rows = dict[Table, list[Row]]
 
 def project(entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Catalogue) -> Rows:
     rows: Rows = defaultdict(list)
-    movements, number = rows[schema.movements], catalogue.number
+    movements, mention = rows[schema.movements], catalogue.mention
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:
             rows[schema.batches].append((seq, recorded_at))
@@ -25,11 +25,11 @@ def project(entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Cata
             rows[schema.reversals].append((seq, event.reverses, event.cause, event.reason))
             event, sign = event.event, -1
         if isinstance(event, e.TradeRecorded):
-            series, price = number(event.series, seq, event.date), None if event.price is None else str(event.price)
+            series, price = mention(event.series, seq, date), None if event.price is None else str(event.price)
             movements.append((seq, series, event.account, date, sign * event.quantity, 1, event.ref, price))
             continue
         if isinstance(event, e.PositionMoved):
-            series, price = number(event.series, seq, event.date), str(getattr(event, "price", "")) or None
+            series, price = mention(event.series, seq, date), str(getattr(event, "price", "")) or None
             movements.append((seq, series, event.account, date, sign * event.quantity, 0, None, price))
         elif sign == 1:
             table, *values = _row(event, seq, date, catalogue)
@@ -40,9 +40,6 @@ def project(entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Cata
 
 
 def save(connection: Connection, entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Catalogue) -> None:
-    # A reversal repeats an earlier event, so its series is looked up too.
-    plain = (event.event if isinstance(event, e.EventReversed) else event for event in events)
-    catalogue.look_up(series for event in plain if (series := getattr(event, "series", None)) is not None)
     for table, rows in project(entries, events, catalogue).items():
         if rows:
             insert(connection, table, rows)
@@ -55,11 +52,11 @@ def _row(event: e.Event, seq: int, date: str, catalogue: Catalogue) -> Row:
         case e.AccountOpened():
             return schema.accounts, event.account, event.member, event.kind, event.clearing_member, event.name
         case e.ContractListed():
-            series, expiry = catalogue.number(event.series, seq), str(event.series.expiry)
+            series, expiry = catalogue.mention(event.series, seq), str(event.series.expiry)
             terms = f"{event.size:f}", event.currency, int(event.temporary)
             return schema.listings, series, event.underlying, expiry, date, *terms
         case e.ContractTerminated():
-            return schema.terminations, catalogue.number(event.series, seq), date
+            return schema.terminations, catalogue.mention(event.series, seq), date
         case e.PriceRecorded():
             return schema.prices, event.underlying, date, f"{event.close:f}"
         case e.ActionAnnounced(action=action):

@@ -4,8 +4,9 @@ import datetime as dt
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, union
 
+from ledger.model.calendar import DAY
 from ledger.model.events import Event
 from ledger.model.series import Series
 from ledger.store import schema
@@ -50,11 +51,15 @@ def traders_since(snapshot: Snapshot, since: int, series: Collection[int], befor
 
 def underlyings_due(snapshot: Snapshot, after: dt.date, to: dt.date) -> set[str]:
     """Those on which something may happen in the span: an expiry, an ex-date, or the end of a temporary code."""
-    ending = select(listings.c.underlying).where(
-        listings.c.expiry >= after, (listings.c.expiry < to) | listings.c.temporary
-    )
+    own, sibling = schema.series, schema.series.alias()
+    live = select(listings.c.underlying).where(listings.c.expiry >= after)
+    expiring = live.where(listings.c.temporary.in_([False, True]), listings.c.expiry < to)  # so that the index serves
     going_ex = select(actions.c.underlying).where(actions.c.ex_date > after, actions.c.ex_date <= to)
-    return set(snapshot.connection.scalars(ending.union(going_ex)))
+    # A temporary code ends the day after its last use. One that was last used earlier is held, or has ended.
+    temporary = live.join(own, own.c.seq == listings.c.series).where(listings.c.temporary.in_([True]))
+    in_code = (sibling.c.contract == own.c.contract) & (sibling.c.expiry >= after - DAY)
+    used = temporary.join(sibling, in_code).where((listings.c.date >= after) | (sibling.c.last_movement >= after))
+    return set(snapshot.connection.scalars(union(expiring, going_ex, used)))
 
 
 def first_temporary_listing(snapshot: Snapshot, underlyings: Collection[str], live_on: dt.date) -> dt.date | None:

@@ -1,7 +1,7 @@
 """The tables. `events` is the truth; every other one is a projection that can be rebuilt from it.
 
 A projection row has the `seq` of the event that made it, and is never updated: a reversal is a row of its own. The
-one exception is `series.first_movement`. Decimals are text, because SQLite would make floats of them.
+exception is the span of dates in `series`. Decimals are text, because SQLite would make floats of them.
 """
 
 from typing import Any
@@ -52,6 +52,7 @@ series = _table(  # its seq, that of the first event to mention it, is how other
     Column("strike", Text),
     Column("option_right", Text),
     Column("first_movement", Date),  # lets a query about the past skip what was only traded later
+    Column("last_movement", Date),
     Index("ix_series_contract", "contract", "expiry"),
     Index("ix_series_expiry", "expiry", "first_movement"),
 )
@@ -86,7 +87,7 @@ listings = _table(
     _required("currency", Text),
     _required("temporary", Boolean),
     Index("ix_listings_underlying", "underlying", "expiry"),
-    Index("ix_listings_expiry", "expiry"),
+    Index("ix_listings_expiry", "temporary", "expiry"),
 )
 terminations = _table("terminations", _required("series", BigInteger, index=True), _required("date", Date))
 prices = _table(

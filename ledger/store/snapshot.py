@@ -114,10 +114,10 @@ class Snapshot:
         return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
 
     def named(self, numbers: Iterable[int]) -> dict[int, Series]:
-        return self.catalogue.find(self.one_of(schema.series.c.seq, numbers))
+        return self.catalogue.named(numbers)
 
     def numbered(self, series: Iterable[Series]) -> list[int]:
-        return list(self.catalogue.look_up(series))
+        return self.catalogue.numbered(series)
 
     def timeline(self, series: Collection[int]) -> Timeline:
         starts = self.standing(listings, self.one_of(listings.c.series, series))

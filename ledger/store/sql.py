@@ -1,11 +1,11 @@
 """The few statements that must be written apart for each database to be fast."""
 
-import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sqlalchemy import (
     ARRAY,
+    BigInteger,
     ColumnElement,
     Connection,
     Date,
@@ -18,6 +18,8 @@ from sqlalchemy import (
     literal,
     select,
 )
+
+from ledger.model.events import encode
 
 Row = tuple[Any, ...]
 
@@ -35,6 +37,13 @@ def insert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
             copy.write_row(row)
 
 
+def update(connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    """Each row holds the columns' new values, and then the `seq` of the row to change."""
+    mark = "?" if connection.dialect.name == "sqlite" else "%s"
+    changes = ", ".join(f"{column} = {mark}" for column in columns)
+    connection.exec_driver_sql(f"UPDATE {table.name} SET {changes} WHERE seq = {mark}", rows)
+
+
 def fetch(connection: Connection, query: Executable) -> list[Row]:
     """The driver's own tuples, without SQLAlchemy's work on each. Select dates through `stored`."""
     with connection.execute(query) as result:
@@ -49,6 +58,8 @@ def stored(*columns: ColumnElement[Any]) -> list[ColumnElement[Any]]:
 def one_of(connection: Connection, column: ColumnElement[Any], values: Iterable[object]) -> ColumnElement[bool]:
     """`column IN values`, with any number of values in a single parameter."""
     if connection.dialect.name == "sqlite":
-        return column.in_(select(func.json_each(json.dumps(list(values), default=str)).table_valued("value")))
+        return column.in_(select(func.json_each(encode(list(values)).decode()).table_valued("value")))
+    if isinstance(column.type, BigInteger):  # as text, which psycopg passes much faster than a list
+        return column == any_(cast(literal(f"{{{','.join(map(str, values))}}}"), ARRAY(BigInteger)))
     kind = Text() if isinstance(column.type, Text) else column.type
     return column == any_(literal(list(values), ARRAY(kind)))

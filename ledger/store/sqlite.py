@@ -1,5 +1,6 @@
 """A ledger in a SQLite file."""
 
+import glob
 import os
 import secrets
 import sqlite3
@@ -17,11 +18,15 @@ _DIAGNOSES = {
     "SQLITE_BUSY": "is busy: another writer still held it after {wait:g} s. Try again, or give a longer --wait.",
     "SQLITE_FULL": "cannot grow, because the disk is full. Nothing was written. Free some space and try again.",
     "SQLITE_IOERR": "met a disk error, and the disk may be full. Nothing was written. Check it and try again.",
-    "SQLITE_READONLY": "is read-only. Nothing was written. Check the permissions of the file and its folder.",
+    "SQLITE_READONLY": (
+        "is read-only. Nothing was written. Check the permissions of the file, its folder and its -wal and -shm files."
+    ),
     "SQLITE_CANTOPEN": "cannot be opened. Check that it is a file, and the permissions of it and its folder.",
     "SQLITE_NOTADB": "is not a ledger. Give the path of a ledger, or of a new file.",
     "SQLITE_CORRUPT": "is damaged. Restore an export into a new ledger.",
 }
+_DRAFT_DIGITS = 16  # too many for a file of the user's to be taken for a draft
+_SIDE_FILES = ("-journal", "-wal", "-shm")
 
 
 class SQLite:
@@ -33,7 +38,10 @@ class SQLite:
         self.engine = create_engine("sqlite://", creator=self._connect, poolclass=QueuePool, max_overflow=-1)
 
     def exists(self) -> bool:
-        return self._path.exists()
+        try:
+            return self._path.exists()
+        except OSError as error:
+            raise Unavailable(f"{self.name} cannot be opened: {error.strerror}. Check its folder.") from None
 
     def _connect(self) -> sqlite3.Connection:
         options = f"mode={self._mode}"
@@ -43,7 +51,8 @@ class SQLite:
         # With no isolation level the driver sends no BEGIN of its own, and ours covers schema changes too.
         connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=self._wait, check_same_thread=False)
         connection.executescript(
-            "PRAGMA synchronous = FULL; PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 67108864"
+            "PRAGMA page_size = 16384; PRAGMA synchronous = FULL; "
+            "PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 67108864"
         )
         return connection
 
@@ -68,9 +77,10 @@ class SQLite:
         finally:
             connection.exec_driver_sql(f"PRAGMA busy_timeout = {int(self._wait * 1000)}")
 
-    def after_creating(self) -> None:
-        with closing(self._connect()) as connection:
-            connection.execute("PRAGMA journal_mode = WAL")
+    def after_commit(self) -> None:
+        """WAL mode cannot be entered in a transaction. The write stands if this fails, and the next one tries again."""
+        with suppress(sqlite3.Error), closing(self._connect()) as connection:
+            connection.executescript("PRAGMA busy_timeout = 100; PRAGMA journal_mode = WAL")
 
     def diagnose(self, error: BaseException) -> str:
         return _DIAGNOSES.get(_kind(error), "").format(wait=self._wait)
@@ -81,9 +91,10 @@ class SQLite:
     @contextmanager
     def draft(self) -> Iterator["SQLite"]:
         """A new file under a passing name, so that a first command that fails leaves no ledger behind."""
-        if self._log_file().exists() and self._log_file().stat().st_size and not self.exists():
-            raise Unavailable(f"{self.name}-wal is left from an earlier ledger. Put it with that ledger, or delete it.")
-        path = self._path.with_name(f"{self._path.name}.draft-{secrets.token_hex(4)}")
+        with suppress(FileNotFoundError):
+            if self._log_file().stat().st_size and not self.exists():
+                raise Unavailable(f"{self.name}-wal is left from an earlier ledger. Put it with that, or delete it.")
+        path = self._path.with_name(f"{self._path.name}.draft-{secrets.token_hex(_DRAFT_DIGITS // 2)}")
         try:
             path.touch(0o644)
         except OSError as error:
@@ -91,10 +102,21 @@ class SQLite:
         draft = SQLite(path, read_only=False, wait=self._wait)
         try:
             yield draft
+        except Unavailable:
+            if not self.exists():  # else the writer that created the ledger may have cleared this draft away
+                raise
         finally:
             draft.engine.dispose()
-            for suffix in ("", "-journal", "-wal", "-shm"):
+            for suffix in ("", *_SIDE_FILES):
                 Path(f"{path}{suffix}").unlink(missing_ok=True)
+
+    def clear_drafts(self) -> None:
+        """Removes what killed commands left. Only once the ledger exists: no draft can then become it, dead or live."""
+        drafts = f"{glob.escape(self._path.name)}.draft-{'[0-9a-f]' * _DRAFT_DIGITS}"
+        for suffix in ("", *_SIDE_FILES):
+            for path in self._path.parent.glob(drafts + suffix):
+                with suppress(OSError):
+                    path.unlink()
 
     def adopt(self, draft: "SQLite") -> bool:
         """Gives a finished draft this ledger's name, unless another writer has created the ledger meanwhile."""
@@ -109,6 +131,7 @@ class SQLite:
             folder = os.open(self._path.parent, os.O_RDONLY)
             os.fsync(folder)
             os.close(folder)
+        self.clear_drafts()
         return True
 
 

@@ -35,7 +35,7 @@ def mismatches(
 def series_mismatches(connection: Connection, expected: Catalogue) -> Iterator[tuple[str, str]]:
     table = schema.series
     found = fetch(connection, select(*stored(*table.columns)).order_by(table.c.seq))
-    return _first_mismatch(table, expected.rows(expected.numbers), found)
+    return _first_mismatch(table, expected.rows(), found)
 
 
 def _first_mismatch(table: Table, expected: list[Row], found: list[Row]) -> Iterator[tuple[str, str]]:

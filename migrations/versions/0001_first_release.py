@@ -45,12 +45,13 @@ def upgrade() -> None:
     index("reversals", "reverses")
     table(
         "series",
-        ("strike", "option_right", "first_movement"),
+        ("strike", "option_right", "first_movement", "last_movement"),
         contract=CODE,
         expiry=DATE,
         strike=TEXT,
         option_right=TEXT,
         first_movement=DATE,
+        last_movement=DATE,
     )
     index("series", "contract", "expiry")
     index("series", "expiry", "first_movement")
@@ -82,7 +83,7 @@ def upgrade() -> None:
         currency=TEXT,
         temporary=sa.Boolean(),
     )
-    index("listings", "expiry")
+    index("listings", "temporary", "expiry", name="expiry")
     index("listings", "series")
     index("listings", "underlying", "expiry")
     table("terminations", series=NUMBER, date=DATE)
