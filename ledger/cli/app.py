@@ -2,12 +2,13 @@
 
 import inspect
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import is_dataclass
 from functools import wraps
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -18,7 +19,18 @@ FOUND_SOMETHING, REFUSED, UNAVAILABLE, INTERRUPTED, OUTPUT_CLOSED = 1, 2, 3, 130
 
 Command = Callable[..., None]
 
-app = typer.Typer(
+
+class _App(typer.Typer):
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        sys.unraisablehook = _keep_interrupt
+        # A stream that the caller closed is None. Results must then fail to be written; messages may be dropped.
+        sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+        sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
+        with _errors_as_exits():  # for what Typer prints itself, such as --help
+            return super().__call__(*arguments, **options)
+
+
+app = _App(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -90,7 +102,7 @@ def _errors_as_exits() -> Iterator[None]:
     except KeyboardInterrupt:
         _exit(INTERRUPTED, "Interrupted. A write is whole or absent, so it is safe to run the command again.")
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would flush, and fail, again
+        _give_up_on(sys.stdout)
         notes = getattr(error, "__notes__", [])
         if isinstance(error, BrokenPipeError):  # "| head" is no fault, so only a write has something to say
             _exit(OUTPUT_CLOSED, " ".join(["The output was closed.", *notes]) if notes else "")
@@ -98,6 +110,23 @@ def _errors_as_exits() -> Iterator[None]:
 
 
 def _exit(code: int, message: str) -> None:
-    if message:
-        print(message, file=sys.stderr)
-    raise typer.Exit(code)
+    try:
+        if message:
+            print(message, file=sys.stderr)
+        sys.stderr.flush()
+    except OSError:  # the exit code must still tell
+        _give_up_on(sys.stderr)
+    sys.exit(code)
+
+
+def _give_up_on(stream: TextIO) -> None:
+    """Or Python would flush it, and fail, again on the way out."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _keep_interrupt(unraisable: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in a finaliser, and the write would go on. Raise it again at the next call."""
+    if unraisable.exc_type is KeyboardInterrupt:
+        sys.settrace(lambda frame, *_: signal.default_int_handler(signal.SIGINT, frame))  # raising unsets it
+    else:
+        sys.__unraisablehook__(unraisable)
