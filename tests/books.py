@@ -15,6 +15,7 @@ from ledger.reports.formats import cell
 
 ROOT = Path(__file__).parents[1]
 FIVE_NOTICES = ROOT / "tests" / "cases" / "five-notices"
+SAMPLES = ROOT / "ledger" / "cli" / "samples"
 
 LDT, EX, LATER, EXPIRY = "2020-03-03", "2020-03-04", "2020-04-01", "2020-06-18"
 TRADES = "ref,date,account,contract,expiry,strike,right,quantity,price\n"

@@ -5,6 +5,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
+from books import SAMPLES
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -14,7 +15,7 @@ from ledger.model.errors import Refused
 from ledger.model.events import encode
 from ledger.rules.plan import RULES
 
-CASES = Path(__file__).parents[1] / "cases" / "five-notices" / "input"
+CASES = SAMPLES / "input"
 TOP = {"notice": '"N1"', "underlying": '"ABC"', "ex_date": "2014-07-01"}
 DIVIDEND = 'type = "special_dividend"\namount = 5'
 

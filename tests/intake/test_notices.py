@@ -5,10 +5,10 @@ import sys
 import time
 import tomllib
 from contextlib import suppress
-from pathlib import Path
 
 import pypdf
 import pytest
+from books import SAMPLES
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pypdf.generic import ContentStream, DictionaryObject, NameObject
@@ -17,7 +17,7 @@ from ledger.intake.action_file import read_action
 from ledger.intake.notice import read_notice
 from ledger.model.errors import Refused
 
-CASES = Path(__file__).parents[1] / "cases" / "five-notices" / "input"
+CASES = SAMPLES / "input"
 
 IHG = """Number: F7100
 Intercontinental Hotels (IHG LN EQUITY) pays a special dividend of R 31.46 (USD 2.92 * 10.7725) a share.

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import httpx
 import pytest
 import uvicorn
-from books import FIVE_NOTICES
+from books import SAMPLES
 
 from ledger import Ledger
 from ledger.web.app import create_app
@@ -65,8 +65,8 @@ def restated_db(tmp_path_factory):
     """The five notices, then the late trade. For tests that only read, and that no database could answer otherwise."""
     db = str(tmp_path_factory.mktemp("web") / "ledger.db")
     with Ledger(db, actor="tests") as ledger:
-        ledger.import_files(FIVE_NOTICES / "input", process_to="2015-06-30")
-        ledger.import_files(FIVE_NOTICES / "later")
+        ledger.import_files(SAMPLES / "input", process_to="2015-06-30")
+        ledger.import_files(SAMPLES / "later")
     return db
 
 

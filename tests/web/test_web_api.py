@@ -95,7 +95,7 @@ def test_a_replaced_number_gives_the_worksheet_of_the_notice_in_force(restated):
 
 
 def test_a_download_holds_every_row_and_is_named_by_its_clocks(restated):
-    expected = rows_of((FIVE_NOTICES / "expected" / "2014-07-01-restated.csv").read_text())
+    expected = rows_of((FIVE_NOTICES / "2014-07-01-restated.csv").read_text())
     held = sorted((row["account"], int(row["quantity"])) for row in expected)
     csv, xlsx = (restated.get(f"/api/positions?as_of=2014-07-01&limit=1&format={each}") for each in ("csv", "xlsx"))
     assert sorted((row["account"], int(row["quantity"])) for row in rows_of(csv.text)) == held

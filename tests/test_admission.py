@@ -1,0 +1,85 @@
+"""What an import accepts and refuses, once its files have been read."""
+
+import pytest
+from books import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
+
+from ledger import Refused
+
+RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; new_codes = { ABCQ = "ABXQ" }')
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TRADES + trade("A11", 1), "row 2, account: the ledger has no account A11. Did you mean A1?"),
+        (TRADES + trade("A1", 1, contract="NOPE"), "row 2, contract: NOPE 2020-06-18 is not listed"),
+        (TRADES + trade("A1", 1, option="45,call"), "ABCQ 2020-06-18 45.00 call is not listed. On 2020-03-03 the"),
+        (TRADES + trade("A1", 1, date="2020-06-19"), "row 2, contract: ABCQ 2020-06-18 expired on 2020-06-18"),
+        (TRADES + trade("A1", 1, date="2020-06-19", expiry=""), "row 2, contract: ABCQ expired on 2020-06-18"),
+        (TRADES + trade("A1", "1.5"), "row 2, quantity"),
+        (TRADES + trade("A1", 1, contract="ABXQ"), f"ABXQ is not listed on {LDT}. Notice N1 lists it on {EX}."),
+        (TRADES + trade("A1", 1, contract="ABXQ", date=EX), f"Notice N1 lists it: add --process-to {EX}"),
+        (TRADES + trade("A1", 1, ref="X") + trade("B1", -2, ref="X"), "row 3, quantity: the two sides of X disagree"),
+        (CONTRACTS + "ABCQ,XYZ,2020-09-17,,,100\n", "ABCQ would be listed on ABC and XYZ"),
+        (f"notice,member,date\nN1,A,{EX}\n", "row 2, date: 2020-03-04 is too late"),
+        (f"notice,member,date\nN9,A,{LDT}\n", "row 2, notice: the ledger has no notice N9"),
+        (f"notice,member,date\nN1,Z,{LDT}\n", "Z nominates its house account, but has none"),
+        ("account,contract,quantity\nA1,ABCQ,1\n", "reconciled, not imported"),
+    ],
+)
+def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, message):
+    head = book.holds(A1=1).load(RIGHTS).head.seq
+    with pytest.raises(Refused) as refused:
+        book.load(TRADES + trade("B2", 5), text)
+    assert message in str(refused.value)
+    assert book.head == head
+
+
+def test_faults_are_reported_together_up_to_fifty(book):
+    with pytest.raises(Refused) as few:
+        book.trades(trade("NOBODY", 1), trade("A1", "x"), trade("A1", 1, contract="NOPE"))
+    with pytest.raises(Refused) as many:
+        book.trades(*(trade("NOBODY", 1) for _ in range(80)))
+    assert (len(few.value.faults), len(many.value.faults)) == (3, 50)
+
+
+def test_the_expiry_may_be_left_out_where_one_series_fits(book):
+    book.load(CONTRACTS + "ABCQ,ABC,2020-03-19,,,100\n")
+    book.trades(trade("A1", 1, date=LATER, expiry=""))
+    assert [str(row.expiry) for row in book.ledger.positions(as_of=LATER)] == [EXPIRY]
+    with pytest.raises(Refused, match="ABCQ has the expiries 2020-03-19, 2020-06-18"):
+        book.trades(trade("A1", 1, expiry=""))
+
+
+@pytest.mark.parametrize("expiry", [EXPIRY, ""])
+def test_a_trade_may_be_in_a_series_that_the_same_command_lists(book, expiry):
+    book.process(TRADES + trade("A1", 1) + trade("B1", 2, contract="ABXQ", date=EX, expiry=expiry), RIGHTS)
+    assert book.positions() == ["A1 ABXQ x109 1", "B1 ABXQ x109 2"]
+
+
+def test_the_exchanges_list_may_repeat_what_an_action_listed(book):
+    book.holds(A1=1).process(RIGHTS)
+    assert book.load(CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,109\n").appended == {}
+    with pytest.raises(Refused, match="listed with size 111"):
+        book.load(CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n")
+
+
+def test_a_key_is_known_however_far_apart_its_rows_are(book):
+    rows = [trade("A1", 1, ref="X"), *(trade("A2", 1) for _ in range(12_000))]
+    with pytest.raises(Refused, match="row 12003, quantity: the two sides of X disagree"):
+        book.trades(*rows, trade("B1", -2, ref="X"))
+    assert book.trades(*rows, rows[0]).skipped == 1
+
+
+def test_a_member_with_two_house_accounts_names_one(book):
+    book.holds(A1=1).load("account,member,kind\nAH2,A,house\n", RIGHTS)
+    with pytest.raises(Refused, match="AH, AH2"):
+        book.load(f"notice,member,date\nN1,A,{LDT}\n")
+    book.process(f"notice,member,date,account\nN1,A,{LDT},AH2\n")
+    assert book.positions() == ["AH2 ABXQ x109 1"]
+
+
+def test_a_last_day_to_trade_that_the_calendar_dislikes_is_only_a_warning(book):
+    receipt = book.load(action("split; ratio = 2", top="last_day_to_trade = 2020-03-01"))
+    assert receipt.appended == {"action_announced": 1}
+    assert f"the JSE calendar gives {LDT}" in receipt.warnings[0]

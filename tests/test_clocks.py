@@ -1,0 +1,81 @@
+"""The business date and the recorded time."""
+
+import datetime as dt
+
+import pytest
+from books import EX, EXPIRY, LDT, TRADES, Book, action, trade
+from freezegun import freeze_time
+
+from ledger import Refused
+from ledger.model.calendar import business_day_before
+
+
+@pytest.fixture
+def two_days(ledger, tmp_path):
+    with freeze_time("2020-03-03 10:00:00Z"):
+        book = Book(ledger, tmp_path).holds(A1=10)
+    with freeze_time("2020-03-04 10:00:00Z"):
+        return book.holds(A1=5)
+
+
+@pytest.mark.parametrize(
+    ("known_at", "position"),
+    [
+        ("2020-03-03T09:59:59Z", 0),
+        ("2020-03-03T10:00:00Z", 10),
+        ("2020-03-03", 10),  # the end of that day
+        ("2020-03-04T11:59", 10),  # Johannesburg's time
+        ("2020-03-04 12:00", 15),
+        (dt.datetime(2020, 3, 4, 4, 59, tzinfo=dt.timezone(dt.timedelta(hours=-5))), 10),
+    ],
+)
+def test_a_time_picks_what_had_been_recorded_by_then(two_days, known_at, position):
+    assert two_days.position(known_at=known_at) == position
+
+
+def test_events_carry_their_time_in_utc_and_their_actor(two_days):
+    last = two_days.ledger.events().rows[-1]
+    assert (last.recorded_at, last.actor, str(last.effective_date)) == ("2020-03-04T10:00:00.000000Z", "tests", LDT)
+
+
+def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days):
+    with freeze_time("2020-01-01"):
+        two_days.holds(A1=1)
+    assert two_days.ledger.events().rows[-1].recorded_at == "2020-03-04T10:00:00.000000Z"
+
+
+def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
+    before = book.head
+    after = book.holds(A1=1, A2=1, A3=1).head
+    assert [book.ledger.positions(known_at=seq).known_at for seq in range(before, after + 1)] == [before] * 3 + [after]
+    with pytest.raises(Refused, match=f"from 0 to {after}"):
+        book.ledger.positions(known_at=after + 1)
+
+
+def test_processing_reaches_the_next_business_day_and_no_further(book):
+    with freeze_time("2020-04-09 12:00:00Z"):  # the Thursday before Easter
+        with pytest.raises(Refused, match="past the next business day, 2020-04-14"):
+            book.ledger.process("2020-04-15")
+        assert str(book.ledger.process("2021-01-01", dry_run=True).processed_to) == "2021-01-01"
+        assert str(book.ledger.process("2020-04-14").processed_to) == "2020-04-14"
+        assert book.ledger.process().appended == {}
+
+
+@pytest.mark.parametrize(("day", "before"), [("2021-11-02", "2021-10-29"), ("2024-05-30", "2024-05-28")])
+def test_the_calendar_knows_election_days(day, before):
+    assert str(business_day_before(dt.date.fromisoformat(day))) == before
+
+
+def test_a_position_shows_through_its_expiry_and_is_closed_the_day_after(book):
+    book.holds(A1=10).process(to="2020-06-19")
+    assert (book.position(as_of=EXPIRY), book.position(as_of="2020-06-19")) == (10, 0)
+    assert [(str(row.effective_date), row.quantity) for row in book.ledger.events(type="position_expired")] == [
+        ("2020-06-19", -10)
+    ]
+
+
+def test_a_query_past_an_unapplied_action_warns_of_it(book):
+    book.load(TRADES + trade("A1", 10), action("split; ratio = 2"))
+    assert book.ledger.positions(as_of=LDT).warnings == []
+    assert "N1 on ABC goes ex on 2020-03-04, and is not yet applied" in book.ledger.positions(as_of=EX).warnings[0]
+    assert [[row.kind for row in book.ledger.status(as_of=day).attention] for day in (LDT, EX)] == [["coming"], ["due"]]

@@ -1,0 +1,209 @@
+"""Commands, formats and exit codes."""
+
+import datetime as dt
+import json
+import os
+import pty
+import sqlite3
+import subprocess
+import sys
+
+import openpyxl
+import pytest
+from books import EX, FIVE_NOTICES, SAMPLES, TRADES, action, rows_of, run, sql, trade
+from typer.testing import CliRunner
+
+from ledger.cli import app
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("LEDGER_DB", raising=False)
+
+    def invoke(*arguments, code=0):
+        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    return invoke
+
+
+@pytest.fixture
+def loaded(cli):
+    cli("import", SAMPLES / "input", "--process-to", "2015-06-30", "--actor", "morning run")
+    return cli
+
+
+def test_csv_is_the_expected_file(cli, db):
+    cli("--db", db, "import", SAMPLES / "input", "--process-to", "2015-06-30")
+    printed = cli("positions", "--as-of", "2014-03-31", "--format", "csv", "--db", db).stdout
+    assert printed == (FIVE_NOTICES / "2014-03-31.csv").read_text()
+
+
+def test_json_has_decimals_as_text_and_quantities_as_numbers(loaded):
+    answer = json.loads(loaded("positions", "--as-of", "2014-03-31", "--account", "ALPHA-2", "--format", "json").stdout)
+    assert list(answer) == ["as_of", "known_at", "rows"]
+    assert [(row["strike"], row["size"], row["quantity"]) for row in answer["rows"]] == [
+        (None, "110", 7),
+        ("45.45", "110", 12),
+    ]
+    status = json.loads(loaded("status", "--format", "json").stdout)
+    assert (status["seq"], status["processed_to"], status["findings"]) == (answer["known_at"], "2015-06-30", 1)
+    assert not any(isinstance(value, list | dict) for value in status.values())
+
+
+@pytest.mark.parametrize(
+    ("command", "shown"),
+    [
+        ("positions --as-of 2014-07-01", "995"),
+        ("positions --by member --as-of 2014-07-01", "1013"),
+        ("contracts", "terminated"),
+        ("accounts --member DELTA", "DELTA-H"),
+        ("actions", "022/2015"),
+        ("action 022/2015", "48128"),
+        ("status", "357/2015"),
+        ("events --notice F7100", "morning run"),
+        ("explain ALPHA-1 IHGG", "19 x 1.07761002565621 = 20.47, so 20"),
+        ("changes --since 0 --as-of 2014-07-01", "notice F7100"),
+    ],
+)
+def test_each_query_prints_each_format_and_names_its_clocks(loaded, command, shown):
+    for format in ("table", "csv", "json"):
+        assert shown in loaded(*command.split(), "--format", format).stdout
+    assert "known at event 142" in loaded(*command.split()).stdout
+    loaded(*command.split(), "--output", "result.xlsx")
+    assert any(shown in str(value) for row in openpyxl.load_workbook("result.xlsx").active.values for value in row)
+
+
+def test_users_text_never_becomes_a_formula_and_shorts_stay_numbers(cli, tmp_path):
+    name = "=SUM(A1)"
+    (tmp_path / "a.csv").write_text(f"account,member,kind\n{name},@M,client\n")
+    (tmp_path / "t.csv").write_text(TRADES + trade(name, -3, date="2014-06-02", contract="IHGG", expiry=""))
+    cli("import", "a.csv", "t.csv", SAMPLES / "input" / "contracts.csv")
+    for output in ("book.csv", "book.xlsx"):
+        cli("positions", "--as-of", "2014-06-02", "--output", output)
+        assert "(none)" in cli("reconcile", output, "--as-of", "2014-06-02").stdout
+    (row,) = rows_of((tmp_path / "book.csv").read_text())
+    assert (row["account"], row["member"], row["quantity"]) == (f"'{name}", "'@M", "-3")
+    cells = openpyxl.load_workbook("book.xlsx").active[2]
+    assert (cells[0].value, cells[0].data_type, cells[3].value.date(), cells[7].value) == (
+        name,
+        "s",
+        dt.date(2014, 9, 15),
+        -3,
+    )
+
+
+def test_the_whole_log_streams_in_pages(loaded, monkeypatch):
+    whole = loaded("events", "--format", "json").stdout
+    monkeypatch.setattr("ledger.cli.queries._PAGE", 10)
+    assert loaded("events", "--format", "json").stdout == whole
+    assert [
+        row["seq"] for row in rows_of(loaded("events", "--after", 5, "--limit", 25, "--format", "csv").stdout)
+    ] == list(map(str, range(6, 31)))
+
+
+def test_a_write_says_what_it_restated(loaded):
+    tried = loaded("import", SAMPLES / "later", "--dry-run").stdout
+    done = loaded("import", SAMPLES / "later").stdout
+    assert "nothing was written" in tried
+    for text in (tried, done):
+        assert ["ALPHA-1", "IHGG", "2014-09-15", "18", "218"] in [line.split()[1:6] for line in text.splitlines()]
+
+
+def test_finding_something_exits_1(loaded, tmp_path):
+    loaded("reconcile", FIVE_NOTICES / "2014-07-01.csv", "--as-of", "2014-07-01")
+    assert (
+        "before notice F7100"
+        in loaded("reconcile", FIVE_NOTICES / "2014-06-30.csv", "--as-of", "2014-07-01", code=1).stdout
+    )
+    (tmp_path / "waits.toml").write_text(action("special_dividend; amount = 1"))
+    loaded("import", "waits.toml")
+    assert "needs the close" in loaded("process", "--to", EX, code=1).stderr
+    sql("ledger.db", "DELETE FROM prices")
+    assert "Table prices" in loaded("verify", code=1).stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("positions --as-of 01/07/2014", "Write it as 2014-07-01"),
+        ("positions --known-at yesterday", "not a sequence number or a time"),
+        ("positions --known-at 99999999999999999999999", "not a sequence number or a time"),
+        ("positions --output nowhere/book.csv", "cannot be written"),
+        ("positions --output ledger.db", "this is a database"),
+        ("events --after 99999999999999999999999", "out of range"),
+        ("action F1", "no notice F1"),
+        ("cancel F1 --reason x", "no notice F1"),
+        ("reverse T999 --reason x", "no trade T999"),
+        ("explain NOBODY IHGG", "no account NOBODY"),
+        ("explain ALPHA-1 NOPE", "no contract NOPE"),
+        ("import missing.csv", "missing.csv"),
+        ("import . --correct", "--reason"),
+        ("import . --column qty", "--column"),
+        ("process --to 2199-01-01", "past the next business day"),
+        ("verify --checkpoint 12", "SEQ:HASH"),
+        ("restore missing.jsonl --db new.db", "missing.jsonl"),
+    ],
+)
+def test_a_refusal_exits_2_with_the_mend(loaded, command, message):
+    result = loaded(*command.split(), code=2)
+    assert message in result.stderr
+    assert result.stdout == ""
+
+
+def test_neither_a_read_nor_a_failed_first_write_leaves_a_database(cli, tmp_path):
+    assert "does not exist" in cli("positions", code=3).stderr
+    cli("process", code=3)
+    cli("import", SAMPLES / "later", code=2)
+    cli("import", SAMPLES / "input", "--process-to", "2015-06-30", "--dry-run")
+    cli("calc", SAMPLES / "input" / "F7100-ihg.toml")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_file_that_is_not_a_ledger_is_left_alone(cli, tmp_path):
+    (tmp_path / "notes.txt").write_text("not a database, but long enough to be taken for the start of one\n" * 9)
+    sqlite3.connect(tmp_path / "other.db").executescript("CREATE TABLE things (name)").connection.close()
+    for name in ("notes.txt", "other.db"):
+        before = (tmp_path / name).read_bytes()
+        for command in (["status"], ["init"], ["import", SAMPLES / "input"]):
+            assert "is not a ledger" in cli(*command, "--db", name, code=3).stderr
+        assert (tmp_path / name).read_bytes() == before
+
+
+def test_the_database_comes_from_the_option_then_the_environment(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("LEDGER_DB", "a?b%40#.db")
+    cli("init")
+    cli("--db", "given.db", "init")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a?b%40#.db", "given.db"]
+
+
+def test_the_demo_ends_with_the_restated_book_and_can_be_run_again(cli):
+    first = cli("demo").stdout
+    assert cli("demo").stdout == first
+    assert "the published new_size is 111" in first
+    assert first.endswith("ledger serve\n")
+    printed = cli("positions", "--db", "demo/ledger.db", "--as-of", "2014-07-01", "--format", "csv").stdout
+    assert printed == (FIVE_NOTICES / "2014-07-01-restated.csv").read_text()
+
+
+def test_the_demo_keeps_out_of_a_real_ledgers_folder(loaded):
+    assert "holds other files" in loaded("demo", ".", code=2).stderr
+
+
+def test_help_imports_nothing_slow():
+    imported = run("--help", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "ledger.cli" in imported
+    assert [name for name in ("sqlalchemy", "alembic", "psycopg", "holidays", "rich") if f" {name}\n" in imported] == []
+
+
+def test_progress_is_drawn_on_a_terminal_and_not_in_a_pipe(loaded):
+    script = "import ledger.cli.progress as p; p.PATIENCE = 0; import ledger.cli as c; c.main()"
+    command = [sys.executable, "-c", script, "verify"]
+    assert subprocess.run(command, capture_output=True).stderr == b""
+    ours, theirs = pty.openpty()
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=theirs, env={**os.environ, "TERM": "xterm"}, check=True)
+    os.close(theirs)
+    with os.fdopen(ours, "rb", buffering=0) as terminal:
+        assert b"100%" in terminal.read(65536)

@@ -1,0 +1,164 @@
+"""The guards refuse changes to the log, and `verify` finds those made with the guards dropped."""
+
+import sqlite3
+
+import psycopg
+import pytest
+from books import SAMPLES, is_postgres, sql
+
+from ledger import Unavailable
+from ledger.model.chain import GENESIS, link
+from ledger.store.schema import PROJECTIONS
+
+COLUMNS = "batch, type, version, effective_date, recorded_at, actor, payload, hash"
+
+
+def drop_guards(db):
+    names = ["events_no_change"] if is_postgres(db) else ["events_no_update", "events_no_delete"]
+    sql(db, *(f"DROP TRIGGER {name}{' ON events' * is_postgres(db)}" for name in [*names, "events_in_order"]))
+
+
+def rehash(db):
+    """What a forger who has read the docs would do."""
+    previous, updates = GENESIS, []
+    for seq, batch, kind, version, date, *rest, _ in sql(db, f"SELECT seq, {COLUMNS} FROM events ORDER BY seq"):
+        previous = link(previous, seq, batch, kind, version, str(date), *rest)
+        updates.append(f"UPDATE events SET hash = '{previous}' WHERE seq = {seq}")
+    sql(db, "BEGIN", *updates, "COMMIT")
+
+
+@pytest.fixture
+def unguarded(five_notices, db):
+    five_notices.import_files(SAMPLES / "later")
+    five_notices.cancel("357/2015", "so that every projection has a row")
+    drop_guards(db)
+    return five_notices
+
+
+def test_the_database_refuses_to_change_the_log(five_notices, db):
+    head = five_notices.status().head
+    copy = f"INTO events SELECT {{}}, {COLUMNS} FROM events WHERE seq = 5"
+    attempts = ["UPDATE events SET actor = 'x'", "DELETE FROM events WHERE seq = 1", "DELETE FROM events"]
+    attempts += ["INSERT " + copy.format(seq) for seq in (0, head.seq + 2)]
+    attempts += [f"INSERT {copy.format(5)} ON CONFLICT (seq) DO UPDATE SET actor = 'x'"]
+    if is_postgres(db):
+        attempts += ["TRUNCATE events", "SET session_replication_role = replica; DELETE FROM events"]
+    else:
+        attempts += ["REPLACE " + copy.format(5), "INSERT OR REPLACE " + copy.format(head.seq)]
+    for attempt in attempts:
+        with pytest.raises((sqlite3.Error, psycopg.Error), match="append-only"):
+            sql(db, attempt)
+    assert five_notices.verify(head).ok
+
+
+@pytest.mark.parametrize(
+    ("damage", "first"),
+    [
+        (["UPDATE events SET payload = replace(payload, '10', '11') WHERE seq = 24"], "Event 24 "),
+        (["UPDATE events SET actor = 'x' WHERE seq >= 30"], "Event 30 "),
+        (["UPDATE events SET effective_date = '2014-01-01' WHERE seq = 30"], "Event 30 "),
+        (["UPDATE events SET recorded_at = '2014' WHERE seq = 30"], "Event 30 "),
+        (["UPDATE events SET batch = 30 WHERE seq = 30"], "Event 30 "),
+        (["DELETE FROM events WHERE seq = 30"], "Event 30 is missing"),
+        ([f"INSERT INTO events SELECT 0, {COLUMNS} FROM events WHERE seq = 30"], "Event 1 is missing or out of place"),
+        (
+            [
+                "UPDATE events SET seq = -seq - 1 WHERE seq > 30",
+                "UPDATE events SET seq = -seq WHERE seq < 0",
+                f"INSERT INTO events SELECT 31, {COLUMNS} FROM events WHERE seq = 30",
+            ],
+            "Event 31 ",
+        ),
+        (
+            ["UPDATE events SET seq = seq - 61 WHERE seq IN (30, 31)", "UPDATE events SET seq = -seq WHERE seq < 0"],
+            "Event 30 ",
+        ),
+    ],
+    ids=["payload", "actor", "date", "time", "batch", "removed", "put first", "inserted", "reordered"],
+)
+def test_verify_names_the_first_damaged_event(unguarded, db, tmp_path, damage, first):
+    sql(db, *damage)
+    assert unguarded.verify().problems[0].startswith(first)
+    for refusing in (unguarded.rebuild, lambda: unguarded.export(tmp_path / "log.jsonl")):
+        with pytest.raises(Unavailable, match=first):
+            refusing()
+    assert not (tmp_path / "log.jsonl").exists()
+
+
+def test_verify_finds_damage_to_each_projection_and_rebuild_mends_it(unguarded, db):
+    book = unguarded.positions(as_of="2014-07-01").rows
+    for table in PROJECTIONS:
+        first = f"seq = (SELECT min(seq) FROM {table.name})"
+        column = table.columns[1]
+        changed = {"TEXT": "'x'", "DATE": "'1999-01-01'"}.get(str(column.type), "999")
+        others = ", ".join(table.c.keys()[1:])
+        sql(db, f"UPDATE {table.name} SET {column.name} = {changed} WHERE {first}")
+        for more in (
+            [],
+            [f"DELETE FROM {table.name}"],
+            [f"INSERT INTO {table.name} SELECT 9999, {others} FROM {table.name} WHERE {first}"],
+        ):
+            sql(db, "SELECT 1", *more)
+            assert unguarded.verify().problems[0].startswith(f"Table {table.name}")
+            unguarded.rebuild()
+    assert unguarded.verify().ok
+    assert unguarded.positions(as_of="2014-07-01").rows == book
+
+
+def test_every_projection_can_be_dropped_and_rebuilt(five_notices, db):
+    head, positions = five_notices.status().head, sql(db, "SELECT * FROM audit_movements ORDER BY seq")
+    sql(db, *(f"DROP TABLE {table.name}{' CASCADE' * is_postgres(db)}" for table in PROJECTIONS))
+    assert "is missing" in five_notices.verify().problems[0]
+    with pytest.raises(Unavailable, match="ledger rebuild"):
+        five_notices.positions()
+    assert five_notices.rebuild() == head
+    assert five_notices.verify().ok
+    assert sql(db, "SELECT * FROM audit_movements ORDER BY seq") == positions
+
+
+def test_verify_finds_a_guard_that_is_there_in_name_only(five_notices, db):
+    if is_postgres(db):
+        sql(db, "ALTER TABLE events DISABLE TRIGGER events_in_order")
+    else:
+        sql(
+            db,
+            "DROP TRIGGER events_in_order",
+            "CREATE TRIGGER events_in_order BEFORE INSERT ON events BEGIN SELECT 1; END",
+        )
+    (problem,) = five_notices.verify().problems
+    assert "guard events_in_order" in problem
+
+
+def test_only_a_checkpoint_shows_a_removed_tail(unguarded, db):
+    kept = unguarded.status().head
+    sql(db, "DELETE FROM events WHERE batch = (SELECT max(batch) FROM events)")
+    unguarded.rebuild()
+    assert unguarded.verify().ok
+    assert "its tail is gone" in unguarded.verify(str(kept)).problems[0]
+
+
+def test_only_a_checkpoint_shows_a_rewritten_log(unguarded, db):
+    kept = unguarded.status().head
+    sql(db, "UPDATE events SET actor = 'forger' WHERE seq = 3")
+    rehash(db)
+    unguarded.rebuild()
+    assert unguarded.verify().ok
+    assert "was rewritten" in unguarded.verify(kept).problems[0]
+
+
+def test_a_forged_consequence_differs_from_the_rules(unguarded, db):
+    seq = unguarded.events(type="position_created_at_zero", contract="NXTG").rows[0].seq
+    sql(db, f"""UPDATE events SET payload = replace(payload, '"quantity":386', '"quantity":387') WHERE seq = {seq}""")
+    rehash(db)
+    unguarded.rebuild()
+    (problem,) = unguarded.verify().problems
+    assert problem.startswith(f"Event {seq} ")
+    assert "the rules do not give it" in problem
+
+
+def test_an_event_of_an_unknown_version_is_refused(unguarded, db):
+    sql(db, "UPDATE events SET version = 2 WHERE seq = 1")
+    rehash(db)
+    assert "version 2" in unguarded.verify().problems[0]
+    with pytest.raises(Unavailable, match="version 2"):
+        unguarded.accounts()
