@@ -103,7 +103,8 @@ def _errors_as_exits() -> Iterator[None]:
         _exit(INTERRUPTED, "Interrupted. A write is whole or absent, so it is safe to run the command again.")
     except OSError as error:
         _give_up_on(sys.stdout)
-        notes = getattr(error, "__notes__", [])
+        # The flush above fails again where a write failed, and takes the place of the first error.
+        notes = [note for each in (error, error.__context__) for note in getattr(each, "__notes__", ())]
         if isinstance(error, BrokenPipeError):  # "| head" is no fault, so only a write has something to say
             _exit(OUTPUT_CLOSED, " ".join(["The output was closed.", *notes]) if notes else "")
         _exit(UNAVAILABLE, " ".join([f"{error.filename or 'The output'} failed: {error.strerror or error}.", *notes]))

@@ -91,7 +91,7 @@ class SQLite:
     @contextmanager
     def draft(self) -> Iterator["SQLite"]:
         """A new file under a passing name, so that a first command that fails leaves no ledger behind."""
-        with suppress(FileNotFoundError):
+        with suppress(OSError):
             if self._log_file().stat().st_size and not self.exists():
                 raise Unavailable(f"{self.name}-wal is left from an earlier ledger. Put it with that, or delete it.")
         path = self._path.with_name(f"{self._path.name}.draft-{secrets.token_hex(_DRAFT_DIGITS // 2)}")
