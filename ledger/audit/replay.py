@@ -1,15 +1,12 @@
 """Follows the chain from its start, and stops at the first event that is not as it was written."""
 
-import datetime as dt
 from collections.abc import Sequence
-from functools import cache
 
 import msgspec
 
+from ledger.model.calendar import iso
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.events import TYPE_NAMES, VERSION, Event, decode
-
-_iso = cache(dt.date.isoformat)
 
 
 class Damaged(Exception):
@@ -49,7 +46,7 @@ class Replay:
                 event = decode(payload)
             except (msgspec.DecodeError, RecursionError) as error:
                 raise Damaged(f"Event {seq} cannot be read: {error}.") from None
-            if TYPE_NAMES[type(event)] != kind or _iso(event.date) != date:
+            if TYPE_NAMES[type(event)] != kind or iso(event.date) != date:
                 raise Damaged(f"Event {seq} has a type or effective date that differs from its payload's.")
             events.append(event)
         return events

@@ -9,6 +9,8 @@ DAY = dt.timedelta(days=1)
 BEGINNING = dt.date(1900, 1, 1)  # the effective date of what holds on every date, such as an account
 END = dt.date(2199, 12, 31)
 
+iso = cache(dt.date.isoformat)  # a million events have few dates
+
 
 def now() -> dt.datetime:
     return dt.datetime.now(dt.UTC)

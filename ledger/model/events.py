@@ -217,5 +217,6 @@ def _decode_subclass(kind: Any, value: object) -> object:
     return kind.fromisoformat(value)
 
 
-encode = msgspec.json.Encoder(enc_hook=_encode_subclass).encode
+_encoder = msgspec.json.Encoder(enc_hook=_encode_subclass)
+encode, encode_lines = _encoder.encode, _encoder.encode_lines
 decode = msgspec.json.Decoder[Event](Event, dec_hook=_decode_subclass).decode

@@ -1,7 +1,7 @@
 """The numbers by which the projections name each series, and the span of dates in which each has moved."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -43,18 +43,16 @@ class Catalogue:
         self._added: list[_Entry] = []
         self._widened: set[_Entry] = set()
 
-    def named(self, numbers: Iterable[int]) -> dict[int, Series]:
-        wanted = set(numbers)
-        if self._connection and (unknown := wanted - self._by_number.keys()):
+    def named(self, numbers: Collection[int]) -> dict[int, Series]:
+        if self._connection and (unknown := [number for number in numbers if number not in self._by_number]):
             self._load(self._connection, one_of(self._connection, _table.c.seq, unknown))
-        return {number: self._by_number[number] for number in wanted if number in self._by_number}
+        return {number: self._by_number[number] for number in numbers if number in self._by_number}
 
     def numbered(self, series: Iterable[Series]) -> list[int]:
         """The numbers of those that any event has mentioned."""
         wanted, connection = set(series), self._connection
-        if connection and (
-            unread := {(each.contract, each.expiry) for each in wanted - self._entries.keys()} - self._read
-        ):
+        unread = {(each.contract, each.expiry) for each in wanted if each not in self._entries} - self._read
+        if connection and unread:
             contracts, expiries = map(set, zip(*unread, strict=True))
             in_codes = one_of(connection, _table.c.contract, contracts)
             self._load(connection, in_codes & one_of(connection, _table.c.expiry, expiries))

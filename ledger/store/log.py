@@ -1,9 +1,7 @@
 """Appending to the log, and reading it back as it is stored."""
 
-import datetime as dt
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import msgspec
 from sqlalchemy import Connection, select
@@ -11,7 +9,7 @@ from sqlalchemy import Connection, select
 from ledger.model import calendar
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.errors import Unavailable
-from ledger.model.events import TYPE_NAMES, VERSION, Event, decode, encode
+from ledger.model.events import TYPE_NAMES, VERSION, Event, decode, encode_lines
 from ledger.store import projections, schema
 from ledger.store.catalogue import Catalogue
 from ledger.store.sql import fetch, insert, stored
@@ -19,7 +17,6 @@ from ledger.store.sql import fetch, insert, stored
 CHUNK = 10_000  # events held in memory at once
 
 _events = schema.events
-_iso = cache(dt.date.isoformat)
 
 
 class Log:
@@ -38,9 +35,10 @@ class Log:
         for start in range(0, len(events), CHUNK):
             chunk, entries = events[start : start + CHUNK], []
             seq, hash = self.head
-            for event in chunk:
+            payloads = encode_lines(chunk).decode().split("\n")  # JSON holds no bare line end
+            for event, payload in zip(chunk, payloads, strict=False):
                 seq += 1
-                kind, date, payload = TYPE_NAMES[type(event)], _iso(event.date), encode(event).decode()
+                kind, date = TYPE_NAMES[type(event)], calendar.iso(event.date)
                 hash = link(hash, seq, batch, kind, VERSION, date, recorded_at, actor, payload)
                 entries.append((seq, batch, kind, VERSION, date, recorded_at, actor, payload, hash))
             write(self._connection, entries, chunk, self._catalogue)

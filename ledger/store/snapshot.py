@@ -1,10 +1,11 @@
 """The ledger as it was known at one sequence number. Every read goes through here."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, exists, func, or_, select, union
+from sqlalchemy import BigInteger, ColumnElement, Connection, Select, Table, cast, exists, func, or_, select, union
 
 from ledger.model import calendar
 from ledger.model.errors import Refused
@@ -113,7 +114,7 @@ class Snapshot:
         tables = listings, actions, schema.consequences
         return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
 
-    def named(self, numbers: Iterable[int]) -> dict[int, Series]:
+    def named(self, numbers: Collection[int]) -> dict[int, Series]:
         return self.catalogue.named(numbers)
 
     def numbered(self, series: Iterable[Series]) -> list[int]:
@@ -126,7 +127,7 @@ class Snapshot:
 
     def holdings(self, series: Collection[int], as_of: dt.date, accounts: Codes = None, *only: Condition) -> Holdings:
         """Positions at the close of `as_of`: recorded movements added up, with no formula run."""
-        total = func.sum(movements.c.quantity)
+        total = cast(func.sum(movements.c.quantity), BigInteger)  # PostgreSQL would make it a decimal
         query = (
             select(movements.c.series, movements.c.account, total)
             .where(self.one_of(movements.c.series, series), *self.narrowed((movements.c.account, accounts)))
@@ -134,10 +135,10 @@ class Snapshot:
             .group_by(movements.c.series, movements.c.account)
             .having(total != 0)
         )
-        held: dict[int, dict[str, int]] = {}
+        held: dict[int, dict[str, int]] = defaultdict(dict)
         for number, account, quantity in fetch(self.connection, query):
-            held.setdefault(number, {})[account] = int(quantity)
-        return {each: held[number] for number, each in self.named(held).items()} if held else {}
+            held[number][account] = quantity
+        return {each: held[number] for number, each in self.named(held).items()}
 
     def notices(self, numbers: Codes = None, underlyings: Codes = None) -> Notices:
         """Those asked for, with all that are tied to them by a replacement or a shared underlying. Or every one."""
