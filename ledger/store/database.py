@@ -88,7 +88,11 @@ class Database:
             if not backend.exists():
                 raise Unavailable(f"{self.name} does not exist. Check --db, or create it with ledger init or import.")
             with backend.engine.connect() as connection:
-                yield connection
+                try:
+                    yield connection
+                except KeyboardInterrupt:
+                    connection.invalidate()  # it may be halfway through a command, and could not take a ROLLBACK
+                    raise
         except (DBAPIError, backend.driver_error) as error:
             cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
             reason = backend.without_secrets(str(cause).partition("\n")[0])

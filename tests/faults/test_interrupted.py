@@ -3,6 +3,7 @@
 import signal
 import weakref
 
+import psycopg
 import pytest
 from books import is_postgres
 from processes import ASKS_FOR_LOCK, COMMITS, WRITES_MOVEMENTS, Command, finished, wait_until
@@ -50,5 +51,17 @@ def _press_ctrl_c_in_a_finaliser():
 def test_an_interrupt_that_lands_in_the_garbage_collector_is_not_lost(market, db):
     before = verified_log(market.workloads["import"].set_up(db))
     outcome = finished(db, "import", market.trades, prepare=_press_ctrl_c_in_a_finaliser)
+    assert outcome.says(*INTERRUPTED), outcome
+    assert verified_log(db) == before
+
+
+def _press_ctrl_c_as_a_copy_starts():
+    psycopg.Copy.__enter__ = lambda _: signal.raise_signal(signal.SIGINT)
+
+
+def test_an_interrupt_that_leaves_a_copy_open_is_not_taken_for_a_lost_connection(market, new_postgres):
+    db = market.workloads["import"].set_up(new_postgres())
+    before = verified_log(db)
+    outcome = finished(db, "import", market.trades, prepare=_press_ctrl_c_as_a_copy_starts)
     assert outcome.says(*INTERRUPTED), outcome
     assert verified_log(db) == before
