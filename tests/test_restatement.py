@@ -58,6 +58,16 @@ def test_a_dry_run_shows_the_same_and_writes_nothing(book):
     assert [(row.before, row.after) for row in done.restated] == [(20, 30)]
 
 
+def test_a_restatement_with_no_action_in_it_is_listed_too(book):
+    def listed(receipt):
+        return [(str(row.date), row.account, row.before, row.after) for row in receipt.restated]
+
+    book.trades(trade("A1", 10, ref="X"), trade("B1", -10, ref="X"))
+    assert listed(book.ledger.reverse("X", "in error")) == [(LDT, "A1", 10, 0), (LDT, "B1", -10, 0)]
+    book.process(to="2020-12-01")
+    assert listed(book.trades(trade("A2", 3))) == [(EXPIRY, "A2", 0, 3)]
+
+
 def test_a_notice_may_arrive_after_its_ex_date_was_processed(book):
     book.holds(A1=10).process(to="2020-12-01")
     book.load(SPLIT)

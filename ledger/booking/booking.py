@@ -2,10 +2,12 @@
 
 import datetime as dt
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from ledger.booking.restated import Restated
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Faults
-from ledger.model.events import ActionApplied, ActionDeferred
+from ledger.model.events import ActionApplied, ActionDeferred, EventReversed, Fact, TradeRecorded
 from ledger.model.progress import Progress
 from ledger.model.series import Series
 from ledger.reports.changes import Change
@@ -42,4 +44,13 @@ class Booking:
     keys_given: set[int] = field(default_factory=set)  # hashes of those that a correction has met so far
     doubtful: set[Series] = field(default_factory=set)  # these may have trades on dates when they are not listed
     applied: list[ActionApplied] = field(default_factory=list)
-    restated: list[Change] = field(default_factory=list)
+    withdrawn: dict[dt.date, set[Series]] = field(default_factory=dict)  # where trades were reversed
+
+    @cached_property
+    def restated(self) -> Restated:
+        return Restated(self.snapshot, self.log.began_at)
+
+    def reversal(self, seq: int, fact: Fact, reason: str, cause: int | None = None) -> EventReversed:
+        if isinstance(fact, TradeRecorded):
+            self.withdrawn.setdefault(fact.date, set()).add(fact.series)
+        return EventReversed(fact.date, seq, fact, reason, cause)

@@ -13,7 +13,7 @@ from ledger.model.actions import Action
 from ledger.model.errors import Refused
 from ledger.model.events import TYPE_NAMES
 from ledger.reports.worksheet import worksheet
-from ledger.store.upkeep import note_growth
+from ledger.store.upkeep import finish
 
 
 def import_files(booking: Booking, found: Found, process_to: dt.date | None) -> None:
@@ -64,7 +64,11 @@ def process(booking: Booking, to: dt.date) -> None:
 
 def receipt(booking: Booking, dry_run: bool) -> Receipt:
     snapshot, log = booking.snapshot, booking.log
-    note_growth(snapshot.connection, 0 if dry_run else log.appended.total())
+    finish(snapshot.connection, snapshot.catalogue, 0 if dry_run else log.appended.total())
+    for day, series in sorted(booking.withdrawn.items()):
+        booking.restated.add(day, series)
+    if booking.restated.is_full:
+        booking.warnings.append(f"More may be restated than is listed. See ledger changes --since {log.began_at}.")
     applied = sorted(booking.applied, key=lambda record: (record.date, record.notice))
     return Receipt(
         dry_run=dry_run,
@@ -74,7 +78,7 @@ def receipt(booking: Booking, dry_run: bool) -> Receipt:
         processed_to=snapshot.processed_to(),
         applied=applied,
         waiting=snapshot.waiting(),
-        restated=booking.restated,
+        restated=booking.restated.rows,
         worksheets=[worksheet(snapshot.at(None), record.notice) for record in applied] if dry_run else [],
         warnings=booking.warnings,
     )

@@ -7,7 +7,7 @@ import msgspec
 
 from ledger.booking.booking import Booking
 from ledger.model.descriptions import describe
-from ledger.model.events import Event, EventReversed, Fact
+from ledger.model.events import Event, Fact
 
 F = TypeVar("F", bound=Fact)
 Version = tuple[int, F, bool]  # its number, the fact, and whether it stands
@@ -51,7 +51,7 @@ class Register(Generic[F]):
         if (latest := self._latest.get(key)) and latest[2]:
             seq, old, _ = latest
             cause = self._first + len(self._events) + 1
-            self._events.append(EventReversed(old.date, seq, old, self._booking.correction or "", cause))
+            self._events.append(self._booking.reversal(seq, old, self._booking.correction or "", cause))
             self._latest[key] = seq, old, False
 
     def save(self) -> None:

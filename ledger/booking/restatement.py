@@ -10,12 +10,8 @@ from ledger.model import events as e
 from ledger.model.calendar import DAY
 from ledger.model.descriptions import describe
 from ledger.processor.difference import Difference
-from ledger.reports.changes import between
 from ledger.store import recent
-from ledger.store.snapshot import Snapshot
 from ledger.store.window import Window
-
-MOST_RESTATED = 100_000  # rows in a receipt
 
 
 def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.ActionDeferred]:
@@ -51,17 +47,11 @@ def _note(booking: Booking, difference: Difference, is_restatement: bool) -> Non
     booking.applied += (event for event in missing if isinstance(event, e.ActionApplied))
     booking.doubtful.update(event.series for event in stale if isinstance(event, e.ContractListed))
     booking.doubtful.update(event.series for event in missing if isinstance(event, e.ContractTerminated))
-    if is_restatement and len(booking.restated) <= MOST_RESTATED:
-        now = booking.snapshot
-        changed = (each for each in (*stale, *missing) if isinstance(each, e.PositionAdjusted | e.ContractListed))
-        if series := now.numbered(event.series for event in changed):
-            booking.restated += between(
-                Snapshot(now.connection, booking.log.began_at), now, difference.date, series, None
-            )
-        if len(booking.restated) > MOST_RESTATED:
-            booking.warnings.append(
-                f"More may be restated than is listed. See ledger changes --since {booking.log.began_at}."
-            )
+    if is_restatement:
+        day, changed = difference.date, (*stale, *missing)
+        booking.restated.add(day - DAY, (each.series for each in changed if isinstance(each, e.PositionExpired)))
+        adjusted = (each.series for each in changed if isinstance(each, e.PositionAdjusted | e.ContractListed))
+        booking.restated.add(day, adjusted, again=True)
 
 
 class _Causes:

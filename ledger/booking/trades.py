@@ -11,7 +11,7 @@ from ledger.booking.register import Register, first_difference
 from ledger.intake.files import Table
 from ledger.intake.rows import TradeRow
 from ledger.model.errors import Fault, Refused
-from ledger.model.events import EventReversed, TradeRecorded
+from ledger.model.events import TradeRecorded
 from ledger.store import history, schema
 
 
@@ -94,7 +94,7 @@ def reverse(booking: Booking, ref: str, reason: str) -> None:
     sides = history.versions(booking.snapshot, schema.movements, ref=[ref])
     if not sides:
         raise Refused(f"The ledger has no trade {ref}. Check the ref with ledger events.")
-    reversals = [EventReversed(trade.date, seq, trade, reason) for seq, trade, stands in sides if stands]
+    reversals = [booking.reversal(seq, trade, reason) for seq, trade, stands in sides if stands]
     if not reversals:
         booking.warnings.append(f"Trade {ref} was already reversed.")
     booking.log.append(reversals)

@@ -77,10 +77,14 @@ class Catalogue:
     def save(self, connection: Connection) -> None:
         if self._added:
             insert(connection, _table, [entry.row() for entry in self._added])
-        if widened := self._widened.difference(self._added):
-            spans = [(each.first_movement, each.last_movement, each.number) for each in widened]
+        self._widened.difference_update(self._added)
+        self._added = []
+
+    def save_spans(self, connection: Connection) -> None:
+        """Apart from `save`, because a large import would otherwise update each series for every chunk."""
+        if spans := [(each.first_movement, each.last_movement, each.number) for each in self._widened]:
             update(connection, _table, ("first_movement", "last_movement"), spans)
-        self._added, self._widened = [], set()
+        self._widened = set()
 
     def _find_or_add(self, series: Series, seq: int) -> _Entry:
         if not self.numbered([series]):

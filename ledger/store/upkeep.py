@@ -62,8 +62,10 @@ def reset(connection: Connection) -> None:
     install_guards(connection)
 
 
-def note_growth(connection: Connection, appended: int) -> None:
-    """After a large write, PostgreSQL's planner would go on planning for the small tables that it last saw."""
+def finish(connection: Connection, catalogue: Catalogue, appended: int) -> None:
+    """The last step of every write."""
+    catalogue.save_spans(connection)
+    # After a large write, PostgreSQL's planner would go on planning for the small tables that it last saw.
     if appended >= _MANY_EVENTS and connection.dialect.name == "postgresql":
         connection.exec_driver_sql(
             f"ANALYZE (SKIP_LOCKED) {', '.join(table.name for table in schema.PROJECTIONS)}, events (seq)"
