@@ -17,7 +17,11 @@ _DIAGNOSES = {
     "42P07": "already has a table with one of the ledger's names. Give the ledger a database or schema of its own.",
 }
 _PASSWORDS = re.compile(r"(?<=://)[^:/]*:(.*)@|password=([^&]*)")
-_SETTINGS = "set_config('datestyle', 'ISO', true), set_config('jit', 'off', true)"
+# Every query has an index made for it. The planner cannot know that a table is growing inside the transaction, and
+# left to itself would scan the whole of it for each chunk of an import.
+_OFF = "enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"
+_VALUES = dict.fromkeys(_OFF, "off") | {"max_parallel_workers_per_gather": "0", "work_mem": "32MB", "datestyle": "ISO"}
+_SETTINGS = ", ".join(f"set_config('{name}', '{value}', true)" for name, value in _VALUES.items())
 
 
 class PostgreSQL:

@@ -61,5 +61,7 @@ def one_of(connection: Connection, column: ColumnElement[Any], values: Iterable[
         return column.in_(select(func.json_each(encode(list(values)).decode()).table_valued("value")))
     if isinstance(column.type, BigInteger):  # as text, which psycopg passes much faster than a list
         return column == any_(cast(literal(f"{{{','.join(map(str, values))}}}"), ARRAY(BigInteger)))
-    kind = Text() if isinstance(column.type, Text) else column.type
-    return column == any_(literal(list(values), ARRAY(kind)))
+    given = list(values)
+    array = literal(given, ARRAY(Text() if isinstance(column.type, Text) else column.type))
+    # Without statistics, the planner takes ANY of many values to match the whole table. A join it does by index.
+    return column == any_(array) if len(given) <= 10 else column.in_(select(func.unnest(array)))
