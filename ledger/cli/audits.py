@@ -1,5 +1,6 @@
 """The commands that work on the whole log."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -31,20 +32,26 @@ def export(file: Path, target: Target) -> None:
     """Write the log as JSON Lines: the backup."""
     with target.open() as ledger:
         head = ledger.export(file)
-    print(f"Exported {head.seq:,} events to {file}. Checkpoint {head}")
+    # A file that is not a plain one may be standard output itself, which must hold the export alone.
+    report = sys.stdout if file.is_file() else sys.stderr
+    print(f"Exported {head.seq:,} events to {file}. Checkpoint {head}", file=report)
 
 
 @command()
 def restore(file: Path, writer: Writer) -> None:
     """Load an export into an empty ledger, with the same hashes."""
+    from ledger.cli.printing import confirm
+
     with writer.open() as ledger:
         head = ledger.restore(file)
-    print(f"Restored {head.seq:,} events. Checkpoint {head}")
+    confirm([f"Restored {head.seq:,} events. Checkpoint {head}"], head)
 
 
 @command()
 def rebuild(writer: Writer) -> None:
     """Make the projections afresh from the log."""
+    from ledger.cli.printing import confirm
+
     with writer.open() as ledger:
         head = ledger.rebuild()
-    print(f"Rebuilt the projections from {head.seq:,} events. Checkpoint {head}")
+    confirm([f"Rebuilt the projections from {head.seq:,} events. Checkpoint {head}"], head)

@@ -8,6 +8,7 @@ from typing import IO, Any
 
 from ledger.cli.options import Output
 from ledger.cli.tables import table
+from ledger.model.chain import Checkpoint
 from ledger.model.errors import Refused
 from ledger.reports import formats
 from ledger.reports.output import replacing
@@ -17,6 +18,16 @@ from ledger.reports.report import Report, Row
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
+
+
+def confirm(lines: Iterable[str], head: Checkpoint | None) -> None:
+    """Says what a write did. If that fails, the user must still learn that it is done, up to `head`."""
+    try:
+        print(*lines, sep="\n", flush=True)
+    except OSError as error:
+        if head:
+            error.add_note(f"The write itself is complete, at checkpoint {head}")
+        raise
 
 
 def caption(title: str, report: Report[Any]) -> str:

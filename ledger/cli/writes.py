@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 @command()
 def init(writer: Writer) -> None:
     """Create the schema, or upgrade it."""
+    from ledger.cli.printing import confirm
+
     with writer.open() as ledger:
         head = ledger.init()
-    print(f"The ledger is ready. Checkpoint {head}")
+    confirm([f"The ledger is ready. Checkpoint {head}"], head)
 
 
 @command("import")
@@ -78,11 +80,6 @@ def _report(receipt: "Receipt", processing: bool = False) -> None:
     printing.warn(
         f"Notice {each.notice} on {each.underlying} is not applied: {each.reason}" for each in receipt.waiting
     )
-    try:
-        print(*texts.receipt(receipt), sep="\n", flush=True)
-    except OSError as error:
-        if not receipt.dry_run:
-            error.add_note(f"The write itself is complete, at checkpoint {receipt.head}")
-        raise
+    printing.confirm(texts.receipt(receipt), None if receipt.dry_run else receipt.head)
     if processing and receipt.waiting:
         raise Exit(FOUND_SOMETHING)

@@ -59,7 +59,8 @@ def write_xlsx(file: IO[bytes], columns: Sequence[str], values: Values, title: s
     """The title, which names the two clocks, is the printed page's header and a property of the workbook."""
     import xlsxwriter
 
-    with xlsxwriter.Workbook(file, {"constant_memory": True}) as workbook:
+    packed = io.BytesIO()  # XlsxWriter would hide a failure to write behind an error of its own
+    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as workbook:
         workbook.set_properties({"title": title})
         sheet = workbook.add_worksheet("ledger")
         sheet.set_header("&L" + title.replace("&", "&&"))
@@ -77,3 +78,4 @@ def write_xlsx(file: IO[bytes], columns: Sequence[str], values: Values, title: s
                     sheet.write_datetime(number, column, value, as_date)
                 elif value is not None:
                     sheet.write_string(number, column, str(value))
+    file.write(packed.getbuffer())

@@ -38,7 +38,6 @@ def test_a_query_stops_when_its_output_fails(market, format, harm, expected):
     assert (outcome.code, outcome.err) == expected
 
 
-@pytest.mark.xfail(strict=True, reason="XlsxWriter wraps the error in one of its own")
 def test_a_workbook_stops_as_clearly_when_its_output_fails(market):
     outcome = finished(market.db, "events", "--format", "xlsx", prepare=partial(fill, 1))
     assert (outcome.code, outcome.err) == FULL
