@@ -3,6 +3,7 @@
 What is slow to import is imported inside the commands, so that `ledger --help` answers at once.
 """
 
+import atexit
 import gc
 import io
 import sys
@@ -16,4 +17,5 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # names hold accents, whatever the locale
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     gc.set_threshold(200_000)  # large files make millions of objects and no cycles, so looking often only costs time
+    atexit.register(gc.freeze)  # and sweeping every module on the way out would slow each small query
     app(prog_name="ledger")
