@@ -12,9 +12,9 @@ from ledger import arguments as given
 from ledger.arguments import DateLike, Moment, PathLike
 from ledger.audit import transfer
 from ledger.audit.verify import Verification, verify
-from ledger.booking import commands
+from ledger.booking import commands, suspicions
 from ledger.booking.booking import Booking, Receipt
-from ledger.booking.notices import announce, calendar_warnings
+from ledger.booking.notices import announce
 from ledger.intake.action_file import read_action
 from ledger.intake.files import find_files
 from ledger.intake.hints import Hints
@@ -262,6 +262,8 @@ class Ledger:
             query = Query(Snapshot(connection).at(moment), day, account, member, contract, underlying)
             if isinstance(moment, dt.datetime) and moment > calendar.now():
                 query.warnings.append("That time is still to come, so the same question may yet get another answer.")
+            if isinstance(moment, dt.datetime) and not query.snapshot.known_at:
+                query.warnings.append("Nothing had been recorded by then. For a past business date, ask as of it.")
             yield query
 
 
@@ -269,7 +271,8 @@ def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet
     """The worksheet of an action file, with no database. `spot` stands in for the recorded close."""
     announced = announce(read_action(Path(path)))
     close = None if spot is None else given.as_amount("spot", spot)
-    return worksheet.on_paper(announced, close, os.fspath(path), calendar_warnings(announced))
+    warnings = suspicions.warnings(announced.action, suspicions.of_dates(announced))
+    return worksheet.on_paper(announced, close, os.fspath(path), warnings)
 
 
 def _processable(value: DateLike, dry_run: bool) -> dt.date:

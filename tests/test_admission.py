@@ -83,3 +83,39 @@ def test_a_last_day_to_trade_that_the_calendar_dislikes_is_only_a_warning(book):
     receipt = book.load(action("split; ratio = 2", top="last_day_to_trade = 2020-03-01"))
     assert receipt.appended == {"action_announced": 1}
     assert f"the JSE calendar gives {LDT}" in receipt.warnings[0]
+
+
+def test_a_file_without_expiries_can_come_again_after_a_later_one_is_listed(book):
+    row = trade("A1", 1, expiry="")
+    book.trades(row)
+    book.load(CONTRACTS + "ABCQ,ABC,2020-09-17,,,100\n")
+    assert book.trades(row).appended == {}
+
+
+def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(book):
+    with pytest.raises(Refused, match="Notice N1 lists it, but waits: it needs the close of ABC"):
+        book.holds(A1=1).process(RIGHTS.replace("spot = 60", ""), TRADES + trade("A1", 1, contract="ABXQ", date=EX))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (action("split; ratio = 2", notice="N2", underlying="XYZ", top='replaces = "N1"'), "N1, which is on ABC"),
+        (action("split; ratio = 2", notice="N2", ex_date=LATER, top='replaces = "1"'), "so N1 applies too"),
+        (action("split; ratio = 2", notice="N2", underlying="ABCQ"), "nothing is yet listed on ABCQ"),
+        (action('name_change; into = "NEW"', notice="N2", underlying="XYZ"), "new_codes does not map XYZQ"),
+        (
+            action('name_change; into = "NEW"', notice="N2", underlying="XYZ", top='new_codes = { XYZO = "NEWQ" }'),
+            "new_codes maps XYZO, which is not listed on XYZ",
+        ),
+        (f"ref,date,account,contract,K/V,qty,price\nX,{LDT},A1,ABCQ,K,5,1\nY,{LDT},A1,ABCQ,V,5,1\n", '"K/V"'),
+    ],
+)
+def test_a_likely_slip_is_accepted_with_a_warning(book, text, warning):
+    assert book.load(RIGHTS).warnings == []
+    assert warning in " ".join(book.load(text).warnings)
+
+
+def test_an_action_on_an_unknown_underlying_needs_attention_even_once_applied(book):
+    book.process(action("split; ratio = 2", underlying="ABCQ"))
+    assert [row.detail[:35] for row in book.ledger.status().attention] == ["No contract was ever listed on ABCQ"]

@@ -40,7 +40,7 @@ def test_events_carry_their_time_in_utc_and_their_actor(two_days):
 
 def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days):
     with freeze_time("2020-01-01"):
-        two_days.holds(A1=1)
+        assert "Check the clocks" in two_days.trades(trade("A1", 1)).warnings[0]
     assert two_days.ledger.events().rows[-1].recorded_at == "2020-03-04T10:00:00.000000Z"
 
 

@@ -131,3 +131,23 @@ def test_reconcile_refuses_a_position_given_twice(five_notices, tmp_path):
     (tmp_path / "theirs.csv").write_text("account,contract,quantity\nALPHA-1,IHGG,9\nALPHA-1,IHGG,9\n")
     with pytest.raises(Refused, match="row 3: ALPHA-1 in IHGG 2014-09-15 is given twice"):
         five_notices.reconcile(tmp_path / "theirs.csv", as_of="2014-07-01")
+
+
+def test_a_filter_cannot_hide_a_row_that_the_ledger_cannot_place(book):
+    theirs = book.holds(A1=1, B1=2).file("account,contract,quantity\nA1,ABCQ,7\nB1,ABCQ,2\nB9,ABCQ,5\nB1,NOPE,1\n")
+    breaks = book.ledger.reconcile(theirs, as_of=EX, member="B", underlying="ABC")
+    assert [(row.account, row.contract) for row in breaks] == [("B9", "ABCQ"), ("B1", "NOPE")]
+    with pytest.raises(Refused, match="no account with member BB"):
+        book.ledger.reconcile(theirs, member="BB")
+
+
+def test_another_size_is_a_break(book):
+    (row,) = book.ledger.reconcile(book.holds(A1=1).file("account,contract,size,quantity\nA1,ABCQ,111,1\n"), as_of=EX)
+    assert (row.difference, row.hint) == (0, "the file's size is 111, and the ledger's 100")
+
+
+def test_explain_says_where_a_closed_position_went(book, five_notices):
+    assert "in BRAVO-H, by nomination" in five_notices.explain("BRAVO-2", "ITUQ", as_of="2014-03-31").rows[-1].working
+    book.trades(trade("A1", 4, option="60,call"))
+    book.process(action("consolidation; ratio = 0.1"))
+    assert book.ledger.explain("A1", "ABCQ", as_of=EX).rows[-1].working == "rounds to nothing: 4 x 0.1 = 0.40, so 0"

@@ -142,6 +142,42 @@ def test_a_reversed_trade_stays_reversed_when_its_file_comes_again(book):
     assert book.positions() == []
 
 
+def test_a_correction_never_revives_a_reversed_trade_or_half_of_one(book):
+    sides = trade("A1", 5, ref="X"), trade("B1", -5, ref="X")
+    book.trades(*sides)
+    book.trades(trade("A1", 50, ref="X"), trade("B1", -50, ref="X"), correct="typo")
+    book.ledger.reverse("X", "wrong fund")
+    assert book.trades(*sides, correct="another row of that file").appended == {}
+    with pytest.raises(Refused, match="X was reversed, and only this side would be booked"):
+        book.trades(trade("A2", 50, ref="X"), trade("B1", -50, ref="X"), correct="right fund")
+
+
+def test_a_side_can_be_corrected_and_corrected_back(book):
+    book.trades(trade("A1", 5, ref="X"))
+    book.trades(trade("A1", -5, ref="X"), correct="a sale")
+    book.trades(trade("A1", 5, ref="X"), correct="no, a purchase")
+    assert book.position() == 5
+
+
+def test_going_back_to_an_earlier_version_is_pointed_out(book):
+    book.load(close(60))
+    book.load(close(61), correct="typo")
+    assert "goes back to an earlier version" in book.load(close(60), correct="another row").warnings[0]
+
+
+def test_a_corrected_size_is_listed_for_each_holder(book):
+    (row,) = book.holds(A1=10).load(CONTRACTS + f"ABCQ,ABC,{EXPIRY},,,10\n", correct="typo").restated
+    assert (row.account, row.size_before, row.size_after) == ("A1", 100, 10)
+
+
+def test_a_cancelled_action_comes_back_only_under_a_new_number(book):
+    book.holds(A1=10).process(SPLIT, replacement("split; ratio = 3"))
+    assert "it is N2 that is cancelled" in book.ledger.cancel("N1", "withdrawn").warnings[0]
+    assert 'replaces = "N2"' in book.load(replacement("split; ratio = 3")).warnings[0]
+    book.load(action("split; ratio = 3", notice="N3", top='replaces = "N2"'))
+    assert book.position() == 30
+
+
 def test_a_corrected_member_changes_whose_nomination_applies(book):
     book.holds(A1=10).process(action(RIGHTS, top=NEW_CODE), NOMINATION)
     assert book.positions() == ["AH ABXQ x109 10"]
@@ -222,3 +258,4 @@ def test_changes_gives_each_difference_with_its_cause(book):
     assert (row.account, row.before, row.after, row.difference) == ("A1", 20, 30, 10)
     assert row.cause == "trade LATE; notice N1 restated by trade LATE"
     assert book.ledger.changes(book.head, as_of=EX).rows == []
+    assert f"ask as of {LDT}" in book.ledger.changes(before, as_of="2021-01-01").warnings[0]

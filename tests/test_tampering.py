@@ -156,6 +156,11 @@ def test_a_forged_consequence_differs_from_the_rules(unguarded, db):
     assert "the rules do not give it" in problem
 
 
+def test_a_release_may_word_its_workings_differently(five_notices, monkeypatch):
+    monkeypatch.setattr("ledger.processor.journey._product", lambda *_: "in other words")
+    assert five_notices.verify().ok
+
+
 def test_an_event_of_an_unknown_version_is_refused(unguarded, db):
     sql(db, "UPDATE events SET version = 2 WHERE seq = 1")
     rehash(db)

@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from ledger.audit.replay import Damaged, Replay
+from ledger.model import events as e
 from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
 from ledger.model.descriptions import describe
 from ledger.model.progress import Progress
+from ledger.processor.difference import Difference
 from ledger.store import guards, log, upkeep
 from ledger.store.catalogue import Catalogue
 from ledger.store.projections import project
@@ -73,11 +77,29 @@ def _consequences(snapshot: Snapshot, progress: Progress) -> Iterator[str]:
     notices, end = snapshot.notices(), snapshot.processed_to() or BEGINNING
     groups = sorted(notices.groups({name} for name in snapshot.underlyings()), key=min)
     for done, group in enumerate(groups, 1):
-        for day, stale, missing in Window(snapshot, group, BEGINNING).differences(notices, end):
-            if stale:
-                seq = min(stale)
-                yield f"Event {seq} ({describe(stale[seq])}) stands, but the rules do not give it."
-            else:
-                yield f"The rules give an event on {day} that the log lacks: {describe(missing[0])}."
-            break
+        for difference in Window(snapshot, group, BEGINNING).differences(notices, end):
+            if problem := _first_problem(difference):
+                yield problem
+                break
         progress("Working out consequences", done, len(groups))
+
+
+def _first_problem(difference: Difference) -> str | None:
+    wanted = {_figures(event): event for event in difference.missing}
+    for seq, event in difference.stale.items():
+        if wanted.pop(_figures(event), None) is None:
+            return f"Event {seq} ({describe(event)}) stands, but the rules do not give it."
+    lacking = next(iter(wanted.values()), None)
+    return f"The rules give an event on {difference.date} that the log lacks: {describe(lacking)}." if lacking else None
+
+
+def _figures(event: e.Consequence) -> e.Consequence:
+    """The event without its prose, which a later release may word better without making this ledger wrong."""
+    match event:
+        case e.PositionAdjusted():
+            return replace(event, working="")
+        case e.ActionApplied():
+            return replace(event, calculation=replace(event.calculation, lines=(), findings=()))
+        case e.ActionWaiting():
+            return replace(event, reason="")
+    return event

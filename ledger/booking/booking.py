@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ledger.booking.restated import Restated
+from ledger.model import calendar
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Faults
-from ledger.model.events import ActionApplied, ActionDeferred, EventReversed, Fact, TradeRecorded
+from ledger.model.events import ActionApplied, ActionWaiting, ContractListed, EventReversed, Fact, TradeRecorded
 from ledger.model.progress import Progress
 from ledger.model.series import Series
 from ledger.reports.changes import Change
@@ -26,7 +27,7 @@ class Receipt:
     head: Checkpoint
     processed_to: dt.date | None
     applied: list[ActionApplied]
-    waiting: list[ActionDeferred]
+    waiting: list[ActionWaiting]
     restated: list[Change]
     worksheets: list[Worksheet]
     warnings: list[str]
@@ -44,7 +45,7 @@ class Booking:
     keys_given: set[int] = field(default_factory=set)  # hashes of those that a correction has met so far
     doubtful: set[Series] = field(default_factory=set)  # these may have trades on dates when they are not listed
     applied: list[ActionApplied] = field(default_factory=list)
-    withdrawn: dict[dt.date, set[Series]] = field(default_factory=dict)  # where trades were reversed
+    withdrawn: dict[dt.date, set[Series]] = field(default_factory=dict)  # where trades or listings were reversed
 
     @cached_property
     def restated(self) -> Restated:
@@ -53,4 +54,6 @@ class Booking:
     def reversal(self, seq: int, fact: Fact, reason: str, cause: int | None = None) -> EventReversed:
         if isinstance(fact, TradeRecorded):
             self.withdrawn.setdefault(fact.date, set()).add(fact.series)
+        elif isinstance(fact, ContractListed):
+            self.withdrawn.setdefault(min(fact.series.expiry, calendar.today()), set()).add(fact.series)
         return EventReversed(fact.date, seq, fact, reason, cause)

@@ -9,6 +9,7 @@ from ledger.booking.listed import check_trades_are_listed
 from ledger.booking.restatement import restate
 from ledger.intake.action_file import read_action
 from ledger.intake.files import Found, Table
+from ledger.model import calendar
 from ledger.model.actions import Action
 from ledger.model.errors import Refused
 from ledger.model.events import TYPE_NAMES
@@ -67,6 +68,8 @@ def receipt(booking: Booking, dry_run: bool) -> Receipt:
     finish(snapshot.connection, snapshot.catalogue, 0 if dry_run else log.appended.total())
     for day, series in sorted(booking.withdrawn.items()):
         booking.restated.add(day, series)
+    if log.appended and log.recorded_at > calendar.timestamp(calendar.now() + dt.timedelta(minutes=5)):
+        booking.warnings.append(f"This is recorded at {log.recorded_at}, like an earlier event. Check the clocks.")
     if booking.restated.is_full:
         booking.warnings.append(f"More may be restated than is listed. See ledger changes --since {log.began_at}.")
     applied = sorted(booking.applied, key=lambda record: (record.date, record.notice))

@@ -14,7 +14,7 @@ from ledger.intake.rows import SeriesTerms
 from ledger.model.calendar import BEGINNING, END
 from ledger.model.descriptions import describe
 from ledger.model.errors import MOST_FAULTS, Faults, Refused
-from ledger.model.events import TradeRecorded
+from ledger.model.events import ActionWaiting, TradeRecorded
 from ledger.model.series import Series
 from ledger.model.timeline import Timeline
 from ledger.store import history
@@ -29,7 +29,7 @@ class Unclear(Exception):
         self.column = column
 
 
-class Found(NamedTuple):
+class Span(NamedTuple):
     """A series, and the dates around the one asked for on which it is listed. If it is not, they span nothing."""
 
     series: Series
@@ -40,25 +40,25 @@ class Found(NamedTuple):
 class SeriesFinder:
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
-        self._last: dict[SeriesTerms, Found] = {}
+        self._last: dict[SeriesTerms, Span] = {}
         self._timelines: dict[str, tuple[dt.date, Timeline]] = {}
         self._sources: dict[str, str] | None = None
 
-    def find(self, terms: SeriesTerms, day: dt.date) -> Found:
+    def find(self, terms: SeriesTerms, day: dt.date) -> Span:
         found = self._last.get(terms)
         if found is None or not found.first_day <= day <= found.last_day:
             found = self._last[terms] = self._look_up(terms, day)
         return found
 
-    def _look_up(self, terms: SeriesTerms, day: dt.date) -> Found:
+    def _look_up(self, terms: SeriesTerms, day: dt.date) -> Span:
         timeline = self._timeline(terms.contract, day)
         series = Series(
             terms.contract, terms.expiry or self._only_expiry(timeline, terms, day), terms.strike, terms.right
         )
         life = timeline.listed(series, day)
         if life is None:
-            return Found(series)
-        return Found(life.listing.series, *((life.listing.date, life.last_day) if terms.expiry else (day, day)))
+            return Span(series)
+        return Span(life.listing.series, *((life.listing.date, life.last_day) if terms.expiry else (day, day)))
 
     def _timeline(self, contract: str, day: dt.date) -> Timeline:
         """Of the series that had not expired by the start of that year. Older history is not read."""
@@ -105,7 +105,9 @@ def check_trades_are_listed(booking: Booking, tables: list[Table]) -> None:
             terms = SeriesTerms(series.contract, series.expiry, series.strike, series.right)
             booking.faults.add(place, _why_unlisted(snapshot, terms, trade.date))
         else:
-            message = f"it would be left without a series, as {series} would not be listed on {trade.date}."
+            life = timeline.latest(series, trade.date)
+            why = f" ({describe(life.termination)})" if life and life.termination else ""
+            message = f"it would be left without a series, as {series} would not be listed on {trade.date}{why}."
             booking.faults.add(f"trade {trade.ref}", f"{message} Reverse or correct the trade first.")
 
 
@@ -138,13 +140,16 @@ def _why_unlisted(snapshot: Snapshot, terms: SeriesTerms, day: dt.date) -> str:
     if last := max(lives, key=lambda life: life.last_day, default=None):
         if last.termination:
             ended = f"was terminated on {last.termination.date} ({describe(last.termination)})"
-            return f"{name} {ended}, and cannot be traded on {day}. Check the date and the code."
+            mend = "" if last.termination.notice else " If it was still held, import the trades that kept it open too."
+            return f"{name} {ended}, and cannot be traded on {day}. Check the date and the code.{mend}"
         return f"{name} expired on {last.last_day}, and cannot be traded on {day}. Check the date and the expiry."
     outcomes = snapshot.outcomes()
     for action in (each.action for each in snapshot.notices().in_force() if contract in each.action.new_codes.values()):
         if action.ex_date > day:
             return f"{contract} is not listed on {day}. Notice {action.notice} lists it on {action.ex_date}."
-        if action.notice not in outcomes:
+        if isinstance(outcome := outcomes.get(action.notice), ActionWaiting):
+            return f"{contract} is not listed yet. Notice {action.notice} lists it, but waits: {outcome.reason}"
+        if outcome is None:
             return f"{contract} is not listed yet. Notice {action.notice} lists it: add --process-to {action.ex_date}."
     if listed := [listing.series for listing in timeline.listed_on(day)]:
         return f"{name} is not listed. On {day} the ledger has {_some(listed)}. Mend the row, or import the series."

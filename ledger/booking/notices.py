@@ -4,13 +4,14 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from ledger.booking import suspicions
 from ledger.booking.booking import Booking
 from ledger.booking.register import Register
 from ledger.intake.files import Table
 from ledger.model import calendar
 from ledger.model.actions import Action
 from ledger.model.errors import Refused
-from ledger.model.events import ActionAnnounced, ActionCancelled, ActionDeferred, NominationRecorded
+from ledger.model.events import ActionAnnounced, ActionCancelled, ActionWaiting, NominationRecorded
 from ledger.model.notices import Notices
 from ledger.processor.nominations import house_account
 from ledger.reports.worksheet import foresee
@@ -21,17 +22,6 @@ from ledger.store import history, schema
 def announce(action: Action) -> ActionAnnounced:
     last_day = action.last_day_to_trade or calendar.business_day_before(action.ex_date)
     return ActionAnnounced(action.ex_date, action, last_day)
-
-
-def calendar_warnings(announced: ActionAnnounced) -> list[str]:
-    """Never a refusal: a foreign share follows its home market."""
-    notice, usual, warnings = announced.action.notice, calendar.business_day_before(announced.date), []
-    if not calendar.is_business_day(announced.date):
-        warnings.append(f"Notice {notice}: the ex-date {announced.date} is not a JSE business day.")
-    if announced.last_day_to_trade != usual:
-        given = announced.last_day_to_trade
-        warnings.append(f"Notice {notice}: the last day to trade is given as {given}; the JSE calendar gives {usual}.")
-    return warnings
 
 
 def admit_actions(booking: Booking, files: list[tuple[Path, Action]]) -> dict[str, str]:
@@ -46,16 +36,19 @@ def admit_actions(booking: Booking, files: list[tuple[Path, Action]]) -> dict[st
         announced = next((each for _, each, _ in known if each.action == action), None) or announce(action)
         if register.admit(announced, index):
             new[action.notice] = str(path)
-            booking.warnings += calendar_warnings(announced)
-            if not snapshot.series(underlyings=[action.underlying], expiring_from=action.ex_date):
-                booking.warnings.append(
-                    f"Notice {action.notice}: nothing is yet listed on {action.underlying} for its ex-date."
-                )
     register.save()
     # A notice comes back into force when a correction no longer replaces it.
     corrected = (each.action for _, each, stands in known if stands and each.action.notice in new)
     freed = {old.replaces: new[old.notice] for old in corrected if old.replaces}
-    notices = snapshot.notices() if new else Notices([])
+    notices = snapshot.notices() if files else Notices([])
+    for _, action in files:
+        if action.notice in notices.cancelled:
+            mend = f'To apply it after all, give it a new number and replaces = "{action.notice}".'
+            booking.warnings.append(f"Notice {action.notice} is cancelled. {mend}")
+    for announced in (each for each in notices.in_force() if each.action.notice in new):
+        action = announced.action
+        found = suspicions.of_codes(snapshot, notices, action), suspicions.of_replacement(notices, action)
+        booking.warnings += suspicions.warnings(action, suspicions.of_dates(announced), *found)
     for notice, place in (freed | new).items():
         if notice in notices.announced and (conflict := _conflict(notices, notices.announced[notice].action)):
             about = "" if notice in new else f"as to notice {notice}, which it replaced: "
@@ -92,7 +85,7 @@ def check_ahead(booking: Booking, new: dict[str, str]) -> None:
         each.action for each in notices.in_force() if each.action.notice in new and each.date > processed_to
     ):
         for event in foresee(snapshot, notices, action)[1]:
-            if isinstance(event, ActionDeferred) and event.faulty:
+            if isinstance(event, ActionWaiting) and event.faulty:
                 booking.faults.add(new[action.notice], event.reason)
 
 
@@ -105,6 +98,8 @@ def cancel(booking: Booking, notice: str, reason: str) -> None:
     if action.notice in notices.cancelled:
         booking.warnings.append(f"Notice {action.notice} was already cancelled.")
     else:
+        if action.notice != notice:
+            booking.warnings.append(f"Notice {notice} was replaced, so it is {action.notice} that is cancelled.")
         booking.log.append([ActionCancelled(action.ex_date, action.notice, action.underlying, reason)])
 
 

@@ -14,7 +14,7 @@ from ledger.store import recent
 from ledger.store.window import Window
 
 
-def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.ActionDeferred]:
+def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.ActionWaiting]:
     """Also moves the processed-to date forward, never back. Returns the actions that newly cannot be applied."""
     snapshot, log = booking.snapshot, booking.log
     was_to = snapshot.processed_to()
@@ -24,7 +24,7 @@ def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.Actio
     notices, found = scopes(snapshot, log.began_at, was_to, now_to)
     if now_to != was_to:
         log.append([e.ProcessingAdvanced(now_to)])
-    faulty: list[e.ActionDeferred] = []
+    faulty: list[e.ActionWaiting] = []
     for done, scope in enumerate(found, 1):
         for difference in Window(snapshot, scope.underlyings, scope.start).differences(notices, now_to):
             causes = _Causes(booking, scope, difference.date)
@@ -38,8 +38,8 @@ def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.Actio
     return faulty
 
 
-def _at_fault(events: Iterable[e.Consequence]) -> list[e.ActionDeferred]:
-    return [event for event in events if isinstance(event, e.ActionDeferred) and event.faulty]
+def _at_fault(events: Iterable[e.Consequence]) -> list[e.ActionWaiting]:
+    return [event for event in events if isinstance(event, e.ActionWaiting) and event.faulty]
 
 
 def _note(booking: Booking, difference: Difference, is_restatement: bool) -> None:

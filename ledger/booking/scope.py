@@ -14,7 +14,7 @@ from ledger.rules.plan import ends_underlying
 from ledger.store import recent
 from ledger.store.snapshot import Snapshot
 
-Outcomes = dict[str, e.ActionApplied | e.ActionDeferred]
+Outcomes = dict[str, e.ActionApplied | e.ActionWaiting]
 
 
 class Touch(NamedTuple):

@@ -6,12 +6,13 @@ from difflib import get_close_matches
 from msgspec.structs import replace
 
 from ledger.booking.booking import Booking
-from ledger.booking.listed import SeriesFinder, Unclear
+from ledger.booking.listed import SeriesFinder, Span, Unclear
 from ledger.booking.register import Register, first_difference
 from ledger.intake.files import Table
-from ledger.intake.rows import TradeRow
+from ledger.intake.rows import SeriesTerms, TradeRow
 from ledger.model.errors import Fault, Refused
 from ledger.model.events import TradeRecorded
+from ledger.model.series import Series
 from ledger.store import history, schema
 
 
@@ -42,22 +43,29 @@ class TradeIntake:
             if row.account not in self._accounts:
                 booking.faults.add(table.place(number, "account"), self._unknown(row.account))
                 continue
+            side, other_side = (row.ref, row.quantity > 0), (row.ref, row.quantity < 0)
             try:
                 series, first_day, last_day = find(row.terms, row.date)
             except Unclear as error:
-                booking.faults.add(table.place(number, error.column), str(error))
-                continue
+                # A row that fitted one series when it was first imported may fit several by now.
+                if not (earlier := register.latest(side)) or row.terms != _without_expiry(earlier.series):
+                    booking.faults.add(table.place(number, error.column), str(error))
+                    continue
+                series, first_day, last_day = Span(earlier.series)
             trade = TradeRecorded(row.date, row.ref, row.account, series, row.quantity, row.price, row.kind)
-            other_side = row.ref, row.quantity < 0
             other = register.standing(other_side)
+            was_reversed = not other and register.latest(other_side) and not register.standing(side)
             if sides_given and other and other_side not in sides_given and _is_flipped(register, other, trade):
-                register.withdraw(other_side)
+                register.put(side, trade, instead_of=other_side)
                 other = None
-            if not register.admit(trade, number):
+            elif not register.admit(trade, number):
                 continue
             if not first_day <= row.date <= last_day:
                 booking.doubtful.add(series)
-            if other and not _agree(other, trade):
+            if was_reversed:
+                message = f"{row.ref} was reversed, and only this side would be booked. Give the trade a new ref."
+                self._disagreements[row.ref] = Fault(table.place(number, "ref"), message)
+            elif other and not _agree(other, trade):
                 self._disagree(table, number, other, trade)
             elif self._disagreements:
                 self._disagreements.pop(row.ref, None)
@@ -77,6 +85,10 @@ class TradeIntake:
             self._disagreements[trade.ref] = Fault(table.place(number, name), message)
         else:
             self._booking.faults.add(table.place(number, name), message)
+
+
+def _without_expiry(series: Series) -> SeriesTerms:
+    return SeriesTerms(series.contract, None, series.strike, series.right)
 
 
 def _agree(one: TradeRecorded, other: TradeRecorded) -> bool:

@@ -6,13 +6,15 @@ from contextlib import contextmanager
 from itertools import chain
 from typing import IO, Any
 
+from msgspec import Struct
+
 from ledger.cli.options import Output
 from ledger.cli.tables import table
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Refused
 from ledger.reports import formats
 from ledger.reports.output import replacing
-from ledger.reports.report import Report, Row
+from ledger.reports.report import Report
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -39,7 +41,7 @@ def show(
     title: str,
     report: Report[Any],
     *,
-    rows: Iterable[Row] | None = None,
+    rows: Iterable[Struct] | None = None,
     text: Iterable[str] | None = None,
     heading: Mapping[str, object] | None = None,
 ) -> None:

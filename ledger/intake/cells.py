@@ -48,7 +48,7 @@ class CellParsers:
             "quantity": self._quantity,
             "price": self._price,
             "strike": self._strike,
-            "size": lambda cell: trimmed(self._positive(cell)),
+            "size": self._size if kind == "contracts" else _optional(self._size),
             "close": lambda cell: money(self._positive(cell)),
             "right": _right,
             "side": _optional(partial(_choice, words.SIDES)),
@@ -86,6 +86,9 @@ class CellParsers:
         if (number := self._number(cell)) <= 0:
             raise ValueError(f"{quoted(text_of(cell))} must be above zero.")
         return number
+
+    def _size(self, cell: Cell) -> Decimal:
+        return trimmed(self._positive(cell))
 
     def _quantity(self, cell: Cell) -> int:
         number = self._number(cell)

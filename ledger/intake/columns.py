@@ -92,6 +92,21 @@ def assign_columns(header: Header, sample: Sequence[Row]) -> dict[str, int]:
     return columns
 
 
+def possible_side(header: Header, columns: dict[str, int], sample: Sequence[Row]) -> str | None:
+    """Where nothing is a sale: the heading of an unread column of two short words, which may say buy and sell."""
+    if header.kind != "trades" or "side" in columns:
+        return None
+    values = [
+        {text_of(row[position]) for row in sample if position < len(row)} - {""}
+        for position in range(len(header.headings))
+    ]
+    if any(mark in text for text in values[columns["quantity"]] for mark in "-(\N{MINUS SIGN}"):
+        return None
+    unread = (position for position in range(len(values)) if position not in columns.values())
+    fitting = (each for each in unread if len(values[each]) == 2 and all(map(str.isalpha, values[each])))
+    return next((header.headings[position] for position in fitting), None)
+
+
 def _is_unmistakable(column: str, values: set[str]) -> bool:
     if column == "side":
         return not values.isdisjoint({"buy", "sell", "long", "short"}) or values <= words.SIDES.keys()

@@ -6,7 +6,15 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from ledger.intake.columns import MOST_ROWS_ABOVE, Header, assign_columns, count_headings, find_header, heading_key
+from ledger.intake.columns import (
+    MOST_ROWS_ABOVE,
+    Header,
+    assign_columns,
+    count_headings,
+    find_header,
+    heading_key,
+    possible_side,
+)
 from ledger.intake.delimited import DelimitedFile
 from ledger.intake.grid import Grid, Row, rows_of, text_of
 from ledger.intake.hints import Hints
@@ -113,11 +121,14 @@ class _Finder:
     def _take_table(self, grid: Grid, header: Header, sample: list[Row]) -> None:
         self.headings.update(map(heading_key, header.headings))
         try:
-            table = Table(grid, header, assign_columns(header, sample), self._hints)
+            columns = assign_columns(header, sample)
         except ValueError as error:
             self.faults.append(Fault(f"{grid.name}, row {header.row}", str(error)))
             return
-        self.found.tables.append(table)
+        self.found.tables.append(table := Table(grid, header, columns, self._hints))
+        if heading := possible_side(header, columns, sample):
+            advice = f'If "{heading}" gives the side, put buy or sell in it and head it side.'
+            self.found.warnings.append(f"{grid.name} has no side, and its first rows are all read as buys. {advice}")
         if table.may_be_cut and sample:
             self.found.warnings.append(f"{grid.name} has no line end after its last number. Check that it is whole.")
 

@@ -22,7 +22,7 @@ SHAPES: dict[Kind, Shape] = {
     "trades": Shape(
         ("ref", "date", "account", "contract", "quantity", "price"), ("expiry", "strike", "right", "side", "kind")
     ),
-    "positions": Shape(("account", "contract", "quantity"), ("expiry", "strike", "right", "side")),
+    "positions": Shape(("account", "contract", "quantity"), ("expiry", "strike", "right", "side", "size")),
     "contracts": Shape(
         ("contract", "underlying", "expiry", "size"), ("strike", "right", "currency"), ("account", "quantity")
     ),
@@ -70,9 +70,9 @@ LOOSE_ALIASES = {
     "quantity": "lots, contracts, volume",
     "ref": "reference, id, ticket, transaction",
     "side": "direction",
-    "size": "lot size, nominal",
     "underlying": "share, stock",
     "contracts.contract": "code",
+    "contracts.size": "lot size, nominal",
     "accounts.kind": "type",
     "positions.quantity": "net, holding, balance",
     "prices.underlying": "symbol, ticker, code, instrument",

@@ -37,6 +37,7 @@ class PositionRow(msgspec.Struct, gc=False):
     account: str
     terms: SeriesTerms
     quantity: int
+    size: Decimal | None = None
 
 
 class BadRow(ValueError):
@@ -91,7 +92,7 @@ def _trades(columns: Columns) -> Iterable[TradeRow]:
 
 
 def _positions(columns: Columns) -> Iterable[PositionRow]:
-    return map(PositionRow, *_pick(columns, "account", "terms", "quantity"))
+    return map(PositionRow, *_pick(columns, "account", "terms", "quantity", "size"))
 
 
 def _contracts(columns: Columns) -> Iterable[ContractListed]:

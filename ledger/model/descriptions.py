@@ -29,7 +29,7 @@ def describe(event: e.Event) -> str:
             return f"ended by notice {event.notice}" if event.notice else "ended: nobody holds or trades the code"
         case e.ActionApplied():
             return f"notice {event.notice} applied to {len(event.adjustments)} series"
-        case e.ActionDeferred():
+        case e.ActionWaiting():
             return f"notice {event.notice} waits: {event.reason}"
         case e.EventReversed():
             return f"reversal of {describe(event.event)} ({event.reason})"

@@ -143,7 +143,7 @@ class ActionApplied(_Event, frozen=True, tag="action_applied"):
     adjustments: tuple[SeriesAdjustment, ...]
 
 
-class ActionDeferred(_Event, frozen=True, tag="action_deferred"):
+class ActionWaiting(_Event, frozen=True, tag="action_waiting"):
     """The action is due but waits: for a price, for an earlier action or, if `faulty`, for a correction."""
 
     notice: str
@@ -170,7 +170,7 @@ Consequence = (
     | PositionExpired
     | ContractTerminated
     | ActionApplied
-    | ActionDeferred
+    | ActionWaiting
 )
 
 
@@ -203,7 +203,7 @@ class Recorded(NamedTuple):
 def is_consequence(event: Event) -> bool:
     if isinstance(event, ContractListed):
         return event.date != BEGINNING
-    return isinstance(event, PositionMoved | ContractTerminated | ActionApplied | ActionDeferred)
+    return isinstance(event, PositionMoved | ContractTerminated | ActionApplied | ActionWaiting)
 
 
 def _encode_subclass(value: object) -> str:

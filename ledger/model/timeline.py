@@ -10,7 +10,7 @@ from ledger.model.calendar import DAY
 from ledger.model.events import ContractListed, ContractTerminated
 from ledger.model.series import Right, Series
 
-Status = Literal["listed", "expired", "terminated"]
+ContractStatus = Literal["listed", "expired", "terminated"]
 
 
 class Life(NamedTuple):
@@ -23,7 +23,7 @@ class Life(NamedTuple):
     def last_day(self) -> dt.date:
         return self.termination.date - DAY if self.termination else self.listing.series.expiry
 
-    def status(self, day: dt.date) -> Status:
+    def status(self, day: dt.date) -> ContractStatus:
         if day <= self.last_day:
             return "listed"
         return "terminated" if self.termination else "expired"

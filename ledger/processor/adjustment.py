@@ -39,7 +39,7 @@ class Adjustment:
         self._plan = plan(action, facts.book.close(action.underlying, announced.last_day_to_trade))
         self._findings = list(self._plan.calculation.findings)
         self._new_codes = {effect.new_code for effect in self._plan.effects if effect.new_code}
-        self._nominees = self._find_nominees() if self._new_codes == {"temporary"} else {}
+        self._nominees = self._find_nominees()
         self._listings: dict[Series, ContractListed] = {}
         self._in_old: list[Consequence] = []  # movements in the old series, which come first: all move at once
         self._in_new: list[Consequence] = []
@@ -83,8 +83,7 @@ class Adjustment:
         if series == old.series:
             self._book_differences(series, journey)
         else:
-            why = self._action.notice, f"moves to {series}"
-            self._in_old += (PositionClosedAtZero(*self._on, name, old.series, -held[name], *why) for name in held)
+            self._close(old, held, series, journey)
             self._create(old, series, journey)
         return (_leg(series, journey, self._plan.price_after), *spun_off)
 
@@ -95,6 +94,16 @@ class Adjustment:
                 if change := after[account] - held:
                     kind = PositionCreatedAtZero if abs(after[account]) > abs(held) else PositionClosedAtZero
                     self._in_old.append(kind(*self._on, account, series, change, notice, workings[account], step))
+
+    def _close(self, old: ContractListed, held: dict[str, int], series: Series, journey: Journey) -> None:
+        moves = f"moves to {series}"
+        for account, quantity in held.items():
+            working = f"{moves} in {self._nominees[account]}, by nomination" if account in self._nominees else moves
+            if not journey.positions[account]:
+                working = f"rounds to nothing: {journey.working(account)}"
+            self._in_old.append(
+                PositionClosedAtZero(*self._on, account, old.series, -quantity, self._action.notice, working)
+            )
 
     def _create(self, old: ContractListed, series: Series, journey: Journey) -> None:
         for account, quantity in journey.positions.items():
@@ -145,6 +154,9 @@ class Adjustment:
 
     def _find_nominees(self) -> dict[str, str]:
         nominations = self._facts.notices.nominations(self._action.notice)
+        if self._new_codes != {"temporary"}:
+            self._findings += (f"{each.member}'s nomination has no temporary code to apply to." for each in nominations)
+            return {}
         in_time = [each for each in nominations if each.date < self._action.ex_date]
         self._findings += (
             f"{each.member}'s nomination of {each.date} is not before this ex-date, so it is not followed."

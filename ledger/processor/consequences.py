@@ -17,7 +17,7 @@ from ledger.model.calendar import DAY, END
 from ledger.model.events import (
     ActionAnnounced,
     ActionApplied,
-    ActionDeferred,
+    ActionWaiting,
     Consequence,
     ContractListed,
     ContractTerminated,
@@ -75,7 +75,7 @@ class _Market:
             if ends_underlying(action) and action.underlying not in self._waiting:
                 events += self._terminate(self._on(action.underlying), day, action.notice)
         for code in sorted({series.contract for series, listing in self._listed.items() if listing.temporary}):
-            events += self._retire_if_unused(code, day)
+            events += self._terminate_if_unused(code, day)
         return events
 
     def _expire(self, day: dt.date) -> list[Consequence]:
@@ -107,7 +107,7 @@ class _Market:
         except Unworkable as error:
             reason, faulty = str(error), True
         self._waiting.setdefault(action.underlying, action.notice)
-        return [ActionDeferred(action.ex_date, action.notice, action.underlying, reason, faulty)]
+        return [ActionWaiting(action.ex_date, action.notice, action.underlying, reason, faulty)]
 
     def _check_counterpart(self, announced: ActionAnnounced, due: list[ActionAnnounced]) -> None:
         for other in due:
@@ -128,12 +128,12 @@ class _Market:
             self._last_used[event.series.contract] = event.date
         return events
 
-    def _retire_if_unused(self, code: str, day: dt.date) -> list[Consequence]:
+    def _terminate_if_unused(self, code: str, day: dt.date) -> list[Consequence]:
         """A temporary code ends the day after its last movement, once nobody holds it and no later trade is known."""
         series = [each for each in self._listed if each.contract == code]
         # Trades cannot revive a code that has ended, and those after an action lists it anew are not its own.
         reuses = (each.date for each in self._actions if each.date > day and code in each.action.new_codes.values())
-        horizon = day if (code, day) in self._facts.retired else next(reuses, END)
+        horizon = day if (code, day) in self._facts.terminated else next(reuses, END)
         uses = (self._facts.book.last_trade(series, horizon), self._last_used.get(code))
         last_use = max((use for use in uses if use), default=day - DAY)
         if last_use >= day:

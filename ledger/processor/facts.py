@@ -41,5 +41,5 @@ class Facts:
     listed: Collection[ContractListed]  # on the eve of the window
     notices: Notices
     waiting: Mapping[str, str]  # for an underlying, a notice from before the window that is not yet applied
-    retired: Collection[tuple[str, dt.date]]  # temporary codes already declared out of use, and from when
+    terminated: Collection[tuple[str, dt.date]]  # temporary codes already declared out of use, and from when
     book: Book

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ledger.model.chain import Checkpoint
-from ledger.model.events import ActionAnnounced, ActionApplied, ActionDeferred
+from ledger.model.events import ActionAnnounced, ActionApplied, ActionWaiting
 from ledger.model.notices import Notices
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store import log
 
 ActionStatus = Literal["announced", "waiting", "applied", "replaced", "cancelled"]
-Outcome = ActionApplied | ActionDeferred | None
+Outcome = ActionApplied | ActionWaiting | None
 
 
 class Notice(Row, frozen=True):
@@ -113,12 +113,16 @@ def imbalances(record: ActionApplied) -> list[str]:
 
 def status(query: Query) -> Status:
     snapshot = query.snapshot
-    outcomes = snapshot.outcomes()
+    in_force, outcomes = snapshot.notices().in_force(), snapshot.outcomes()
     rows = [
         each
-        for announced in reversed(snapshot.notices().in_force())
+        for announced in reversed(in_force)
         for each in _attention(announced, outcomes.get(announced.action.notice), query.as_of)
     ]
+    listed = snapshot.underlyings_with_listings()
+    for action in (each.action for each in in_force if each.action.underlying not in listed):
+        detail = f"No contract was ever listed on {action.underlying}. Check the notice's underlying."
+        rows.append(Attention("finding", action.notice, action.underlying, action.ex_date, detail))
     rows.sort(key=lambda each: ("waiting", "due", "coming", "imbalance", "finding").index(each.kind))
     head = log.head(snapshot.connection, snapshot.known_at)
     return Status(head, snapshot.processed_to(), query.report(Attention, rows))
@@ -126,7 +130,7 @@ def status(query: Query) -> Status:
 
 def _attention(announced: ActionAnnounced, outcome: Outcome, as_of: dt.date) -> Iterator[Attention]:
     about = announced.action.notice, announced.action.underlying, announced.date
-    if isinstance(outcome, ActionDeferred):
+    if isinstance(outcome, ActionWaiting):
         yield Attention("waiting", *about, outcome.reason)
     elif announced.date > as_of:
         yield Attention("coming", *about, f"{_steps(announced)}; last day to trade {announced.last_day_to_trade}.")

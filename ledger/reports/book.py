@@ -10,7 +10,7 @@ from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Unavailable
 from ledger.model.events import AccountKind
 from ledger.model.series import Right, Series
-from ledger.model.timeline import Life, Status
+from ledger.model.timeline import ContractStatus, Life
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.snapshot import Snapshot
@@ -59,7 +59,7 @@ class Contract(Row, frozen=True):
     strike: Decimal | None
     right: Right | None
     size: Decimal
-    status: Status
+    status: ContractStatus
     currency: str
     notice: str | None
     listed_on: dt.date | None

@@ -40,10 +40,10 @@ def changes(query: Query, then: Snapshot) -> Report[Change]:
         raise Refused(f"since is event {since}, which is after known_at, event {now.known_at}. Swap them.")
     series = recent.touched_series(now, since, query.live_series())
     rows = between(then, now, query.as_of, series, query.accounts)
-    if not rows and (moved := recent.moved_since(now, since)):
-        first = min(day for day, _ in moved.values())
+    moved = recent.moved_since(now, since)
+    if unseen := [day for series, (day, _) in moved.items() if not day <= query.as_of <= series.expiry]:
         query.warnings.append(
-            f"Nothing differs on {query.as_of}, but newer events take effect from {first}: ask as of then."
+            f"Newer events also change positions that are not open on {query.as_of}: ask as of {min(unseen)}."
         )
     query.warn_of_unapplied()
     return query.report(Change, rows)

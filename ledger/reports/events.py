@@ -48,11 +48,14 @@ def events(query: Query, dated: bool, type: str | None, notice: str | None, page
         raise Refused(
             f"No event has the type {type}. Give one of {', '.join(get_close_matches(type, names) or names)}."
         )
+    notices = query.snapshot.notices([notice] if notice else [])
+    if notice and not notices.latest(notice):
+        query.warnings.append(f"The ledger has no notice {notice}. Check the spelling.")
     wanted = history.EventFilter(
         accounts=query.accounts,
         series=query.series() if query.contract or query.underlying else None,
         underlying=None if query.contract else query.underlying,
-        notices=query.snapshot.notices([notice]).chain(notice) if notice else None,
+        notices=notices.chain(notice) if notice else None,
         type=type,
         as_of=query.as_of if dated else None,
         after=page.after,

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import IO
 
+from msgspec import Struct
 from msgspec.structs import astuple
 
 from ledger.model.errors import Refused
 from ledger.model.events import encode
-from ledger.reports.report import Row
 
 MOST_XLSX_ROWS = 1_048_575  # Excel's limit, less the header
 
@@ -20,7 +20,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 Values = Iterable[Sequence[object]]
 
 
-def values_of(rows: Iterable[Row]) -> Values:
+def values_of(rows: Iterable[Struct]) -> Values:
     return map(astuple, rows)
 
 
@@ -44,7 +44,7 @@ def _csv_cell(value: object) -> str:
     return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else cell(value)
 
 
-def write_json(file: IO[bytes], heading: Mapping[str, object], rows: Iterable[Row] | None = None) -> None:
+def write_json(file: IO[bytes], heading: Mapping[str, object], rows: Iterable[Struct] | None = None) -> None:
     """The heading's keys, then `rows` if there are any to give, written as they come."""
     if rows is None:
         file.write(encode(heading) + b"\n")

@@ -2,15 +2,17 @@
 
 import datetime as dt
 from collections import defaultdict
+from collections.abc import Callable
 from decimal import Decimal
 from functools import cache
 
 from ledger.intake.files import Found
-from ledger.intake.rows import SeriesTerms
+from ledger.intake.rows import PositionRow, SeriesTerms
 from ledger.model import events as e
-from ledger.model.errors import Faults
+from ledger.model.errors import Faults, Refused
 from ledger.model.series import Right, Series
 from ledger.model.timeline import Timeline
+from ledger.reports.book import sizes
 from ledger.reports.explain import Moved, moves
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
@@ -37,23 +39,30 @@ class Break(Row, frozen=True):
 
 def reconcile(query: Query, files: Found, faults: Faults) -> Report[Break]:
     snapshot = query.snapshot
-    theirs = _read(query, files, faults)
+    given = _read(query, files, faults)
+    theirs = {key: row.quantity for key, row in given.items()}
     holdings = snapshot.holdings(query.live_series(), query.as_of, query.accounts)
     ours = {(series, account): quantity for series, held in holdings.items() for account, quantity in held.items()}
-    keys = [key for key in ours.keys() | theirs.keys() if ours.get(key, 0) != theirs.get(key, 0)]
+    size_of = sizes(snapshot, holdings, query.as_of)
+    resized = {
+        key: f"the file's size is {row.size}, and the ledger's {size_of[key[0]]}"
+        for key, row in given.items()
+        if key in ours and row.size not in (None, size_of[key[0]])
+    }
+    keys = [key for key in ours.keys() | theirs.keys() if ours.get(key, 0) != theirs.get(key, 0) or key in resized]
     keys.sort(key=lambda key: (key[0].order(), key[1]))
     hints = _Hints(query, keys, ours, theirs)
     rows = []
     for series, account in keys:
         contract, expiry, strike, right = terms(series)
         ledger, file = ours.get((series, account), 0), theirs.get((series, account), 0)
-        figures = ledger, file, ledger - file, hints.of(series, account, ledger, file)
+        figures = ledger, file, ledger - file, resized.get((series, account)) or hints.of(series, account, ledger, file)
         rows.append(Break(account, contract, None if expiry == _UNTOLD else expiry, strike, right, *figures))
     query.warn_of_unapplied()
     return query.report(Break, rows)
 
 
-def _read(query: Query, files: Found, faults: Faults) -> dict[Key, int]:
+def _read(query: Query, files: Found, faults: Faults) -> dict[Key, PositionRow]:
     """The file's positions, less those that the query's filters leave out."""
     snapshot = query.snapshot
 
@@ -65,7 +74,7 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, int]:
         fits = timeline.fitting(given.strike, given.right, query.as_of)
         return fits or [Series(given.contract, _UNTOLD, given.strike, given.right)]
 
-    found: dict[Key, int] = {}
+    found: dict[Key, PositionRow] = {}
     query.warnings += files.warnings
     for path in files.action_files:
         faults.add(str(path), "this is an action file. Give a table with account, contract and quantity.")
@@ -83,17 +92,26 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, int]:
             elif (series, row.account) in found:
                 faults.add(table.place(number), f"{row.account} in {series} is given twice. Net the rows into one.")
             else:
-                found[series, row.account] = row.quantity
+                found[series, row.account] = row
     faults.refuse_if_any()
-    accounts = None if query.accounts is None else set(query.accounts)
-    codes = {query.contract} if query.contract else None
-    if query.underlying:
-        codes = {series.contract for series in snapshot.named(query.series()).values()}
-    return {
-        (series, account): quantity
-        for (series, account), quantity in found.items()
-        if (accounts is None or account in accounts) and (codes is None or series.contract in codes)
-    }
+    wanted = _filter(query)
+    return {key: row for key, row in found.items() if wanted(*key)}
+
+
+def _filter(query: Query) -> Callable[[Series, str], bool]:
+    """A row is left out only if it is known to be another's. One that the ledger cannot place is a break."""
+    snapshot, accounts, series = query.snapshot, query.accounts, query.series()
+    if accounts == [] or ((query.contract or query.underlying) and not series):
+        raise Refused(query.warnings[-1])
+    other_accounts = snapshot.members().keys() - set(accounts) if accounts else set()
+    other_series = set(snapshot.series()) - set(series) if query.underlying else set()
+    other_codes = {each.contract for each in snapshot.named(other_series).values()}
+    return lambda each, account: (
+        query.account in (None, account)
+        and query.contract in (None, each.contract)
+        and account not in other_accounts
+        and each.contract not in other_codes
+    )
 
 
 class _Hints:

@@ -15,7 +15,7 @@ class Row(msgspec.Struct, frozen=True, gc=False):
     pass
 
 
-R = TypeVar("R", bound=Row)
+R = TypeVar("R", bound=msgspec.Struct)
 
 
 @dataclass(frozen=True)

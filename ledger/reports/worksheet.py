@@ -11,7 +11,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ledger.model import events as e
-from ledger.model.actions import Action, Calculation, SeriesAdjustment
+from ledger.model.actions import Action, Calculation, Line, SeriesAdjustment
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.errors import Fault, Refused
 from ledger.model.notices import Notices
@@ -51,13 +51,6 @@ class Holding(Row, frozen=True):
     rounding_gain: Decimal | None
 
 
-class Formula(Row, frozen=True):
-    step: str
-    figure: str
-    formula: str
-    working: str
-
-
 @dataclass(frozen=True)
 class Worksheet:
     """`status` is "announced" for a preview. `reason` says why an action waits, or why it was cancelled."""
@@ -91,10 +84,9 @@ class Worksheet:
             "imbalances": self.imbalances,
         }
 
-    def formulas(self) -> Report[Formula]:
-        lines = self.calculation.lines if self.calculation else ()
-        rows = [Formula(line.step, line.figure, line.formula, line.working) for line in lines]
-        return Report(Formula, rows, self.holdings.as_of, self.holdings.known_at, self.holdings.warnings)
+    def formulas(self) -> Report[Line]:
+        lines = list(self.calculation.lines) if self.calculation else []
+        return Report(Line, lines, self.holdings.as_of, self.holdings.known_at, self.holdings.warnings)
 
 
 def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
@@ -117,7 +109,7 @@ def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
 
     record = next((event for event in events if isinstance(event, e.ActionApplied)), None)
     held_up = next(
-        (event for event in events if isinstance(event, e.ActionDeferred)), notices.cancelled.get(action.notice)
+        (event for event in events if isinstance(event, e.ActionWaiting)), notices.cancelled.get(action.notice)
     )
     rows = list(_holdings(record, covered, events, snapshot.members())) if record else []
     return Worksheet(

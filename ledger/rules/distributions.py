@@ -70,6 +70,8 @@ class Unbundling(Rule):
         amount = sheet.work("amount", "ratio x child spot", numbers, self.ratio * self.child_spot)
         effect = _make_good(sheet, sheet.spot, _adjusted_price(sheet, sheet.spot, amount))
         if not sheet.action.new_codes:
+            if self.into:
+                sheet.find(f"without new_codes, nobody gets contracts on {self.into}: positions are scaled instead.")
             return effect
         sheet.write("futures", "kept, plus position x ratio", f"x {show_factor(self.ratio)} on {self.into}")
         return replace(effect, spin_off=SpinOff(self.ratio, self.child_spot))

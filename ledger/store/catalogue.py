@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from sqlalchemy import ColumnElement, Connection, select
 
+from ledger.model.errors import Unavailable
 from ledger.model.series import Series
 from ledger.store import schema
 from ledger.store.sql import Row, fetch, insert, one_of, stored, update
@@ -94,7 +95,10 @@ class Catalogue:
     def _load(self, connection: Connection, condition: ColumnElement[bool]) -> None:
         query = select(*stored(*_table.columns)).where(condition)
         for number, contract, expiry, strike, right, first, last in fetch(connection, query):
-            series = Series(contract, dt.date.fromisoformat(expiry), strike and Decimal(strike), right)
+            try:
+                series = Series(contract, dt.date.fromisoformat(expiry), strike and Decimal(strike), right)
+            except (ValueError, ArithmeticError):
+                raise Unavailable(f"Table series is damaged at row {number}. Run ledger verify.") from None
             if series not in self._entries:
                 self._remember(_Entry(number, series, first, last))
 

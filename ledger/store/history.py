@@ -89,7 +89,7 @@ _TABLE_OF_TYPE = {
     "action_announced": schema.actions,
     "action_cancelled": schema.cancellations,
     "action_applied": schema.outcomes,
-    "action_deferred": schema.outcomes,
+    "action_waiting": schema.outcomes,
     "nomination_recorded": schema.nominations,
     "processing_advanced": schema.processing,
     "event_reversed": reversals,

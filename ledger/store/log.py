@@ -28,10 +28,10 @@ class Log:
         self.began_at = self.head.seq
         self.appended: Counter[type] = Counter()
         last = connection.scalar(select(_events.c.recorded_at).where(_events.c.seq == self.head.seq))
-        self._recorded_at = max(calendar.timestamp(calendar.now()), last or "")  # a clock set back must not reorder
+        self.recorded_at = max(calendar.timestamp(calendar.now()), last or "")  # a clock set back must not reorder
 
     def append(self, events: Sequence[Event]) -> None:
-        batch, recorded_at, actor = self.began_at + 1, self._recorded_at, self._actor
+        batch, recorded_at, actor = self.began_at + 1, self.recorded_at, self._actor
         for start in range(0, len(events), CHUNK):
             chunk, entries = events[start : start + CHUNK], []
             seq, hash = self.head

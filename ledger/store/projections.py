@@ -68,7 +68,7 @@ def _row(event: e.Event, seq: int, date: str, catalogue: Catalogue) -> Row:
             return schema.nominations, event.notice, event.member, date
         case e.ActionApplied():
             return schema.outcomes, event.notice, event.underlying, date, "applied"
-        case e.ActionDeferred():
+        case e.ActionWaiting():
             return schema.outcomes, event.notice, event.underlying, date, "waiting"
         case e.ProcessingAdvanced():
             return schema.processing, date

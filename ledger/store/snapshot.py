@@ -9,7 +9,7 @@ from sqlalchemy import BigInteger, ColumnElement, Connection, Select, Table, cas
 
 from ledger.model import calendar
 from ledger.model.errors import Refused
-from ledger.model.events import AccountOpened, ActionApplied, ActionDeferred, Recorded
+from ledger.model.events import AccountOpened, ActionApplied, ActionWaiting, Recorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
@@ -114,6 +114,12 @@ class Snapshot:
         tables = listings, actions, schema.consequences
         return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
 
+    def underlyings_with_listings(self) -> set[str]:
+        """Of those that notices name."""
+        listed = exists().where(listings.c.underlying == actions.c.underlying, self.stands(listings))
+        query = select(actions.c.underlying).where(listed)
+        return set(self.connection.scalars(query))
+
     def named(self, numbers: Collection[int]) -> dict[int, Series]:
         return self.catalogue.named(numbers)
 
@@ -166,11 +172,11 @@ class Snapshot:
         query = select(actions.c.notice).where(actions.c.ex_date.between(first, last), self.stands(actions))
         return list(self.connection.scalars(query))
 
-    def outcomes(self, notices: Codes = None, underlyings: Codes = None) -> dict[str, ActionApplied | ActionDeferred]:
+    def outcomes(self, notices: Codes = None, underlyings: Codes = None) -> dict[str, ActionApplied | ActionWaiting]:
         conditions = self.narrowed((outcomes.c.notice, notices), (outcomes.c.underlying, underlyings))
         return {event.notice: event for event in self.standing(outcomes, *conditions).values()}
 
-    def waiting(self, underlyings: Codes = None) -> list[ActionDeferred]:
+    def waiting(self, underlyings: Codes = None) -> list[ActionWaiting]:
         """The actions that are due but not applied, oldest first."""
         conditions = outcomes.c.status == "waiting", *self.narrowed((outcomes.c.underlying, underlyings))
         return sorted(self.standing(outcomes, *conditions).values(), key=lambda event: (event.date, event.notice))

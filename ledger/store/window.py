@@ -32,10 +32,10 @@ class Window:
         ended: Mapping[int, ContractTerminated] = snapshot.standing(
             terminations, snapshot.one_of(terminations.c.series, series), terminations.c.date > eve
         )
-        retired = {(each.series.contract, each.date) for each in ended.values() if each.notice is None}
+        terminated = {(each.series.contract, each.date) for each in ended.values() if each.notice is None}
         earlier = [each for each in snapshot.waiting(self._underlyings) if each.date <= eve]
         waiting = {each.underlying: each.notice for each in reversed(earlier)}
-        return Facts(self._underlyings, self._start, end, listed, notices, waiting, retired, self)
+        return Facts(self._underlyings, self._start, end, listed, notices, waiting, terminated, self)
 
     def differences(self, notices: Notices, end: dt.date) -> Iterator[Difference]:
         query = select(consequences.c.date).where(self._in_group, consequences.c.date >= self._start).distinct()

@@ -30,7 +30,7 @@ def latest_writes(ledger: Ledger, known_at: int) -> list[Write]:
 def turns(ledger: Ledger, notice: str, known_at: int) -> list[LogEvent]:
     """Oldest first. A restatement shows as a new application or, if the totals still hold, as a reversal."""
     found: list[LogEvent] = []
-    for type in ("action_announced", "action_deferred", "action_applied", "action_cancelled"):
+    for type in ("action_announced", "action_waiting", "action_applied", "action_cancelled"):
         found += ledger.events(type=type, notice=notice, known_at=known_at, newest_first=True, limit=MOST)
     shown = {event.recorded_at for event in found}
     for _ in range(MOST):

@@ -108,7 +108,7 @@ class TestKinds:
             ),
             (
                 "account,member,contract,expiry,strike,right,size,quantity\n'=A,M,ITUQ,2014-06-19,9.694,put,100,-3\n",
-                PositionRow("=A", SeriesTerms("ITUQ", EXPIRY, Decimal("9.694"), "put"), -3),
+                PositionRow("=A", SeriesTerms("ITUQ", EXPIRY, Decimal("9.694"), "put"), -3, Decimal(100)),
             ),
         ],
     )

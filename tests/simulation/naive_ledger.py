@@ -44,6 +44,7 @@ class NaiveLedger:
                 refuse_if(facts.newest(number) not in facts.notices, "unknown notice")
                 facts.cancelled.add(facts.newest(number))
         _check_sides(facts)
+        _check_revivals(facts, self.facts)
         _check_notices(facts)
         _check_codes([*facts.listings.values(), *self.history.listed_by_actions])
         new = NaiveLedger(facts, self.history.lapses)
@@ -58,7 +59,8 @@ class NaiveLedger:
 
         tables = facts.accounts, facts.listings, facts.prices, facts.notices, facts.nominations, facts.trades
         is_current = any(row in table.values() for table in tables)
-        if is_current or row in self.history.listed_by_actions or (row in facts.ever_given and not correct):
+        may_go_back = correct and not (isinstance(row, Trade) and (row.ref, row.quantity > 0) in facts.reversed)
+        if is_current or row in self.history.listed_by_actions or (row in facts.ever_given and not may_go_back):
             return
 
         match row:
@@ -105,8 +107,9 @@ def _drop_flipped_sides(facts, before, rows):
         own, opposite = (trade.ref, trade.quantity > 0), (trade.ref, trade.quantity < 0)
         standing = [each for each in before.standing_trades() if each.ref == trade.ref]
         alone = standing == [before.trades.get(opposite)] and sum(each.ref == trade.ref for each in trades) == 1
-        if alone and standing[0].account == trade.account and own not in facts.reversed:
-            facts.reversed.add(opposite)
+        if alone and standing[0].account == trade.account:
+            facts.trades[own] = trade
+            facts.reversed = facts.reversed - {own} | {opposite}
 
 
 def _check_on_paper(notice):
@@ -125,6 +128,13 @@ def _check_sides(facts):
     for trade in facts.standing_trades():
         own = trade.date, trade.series, abs(trade.quantity)
         refuse_if(terms.setdefault(trade.ref, own) != own, "the sides disagree")
+
+
+def _check_revivals(facts, before):
+    stood = {trade.ref for trade in before.standing_trades()}
+    for trade in facts.standing_trades():
+        is_half = (trade.ref, trade.quantity < 0) in facts.reversed
+        refuse_if(is_half and trade.ref not in stood, "half of a reversed trade")
 
 
 def _check_notices(facts):
