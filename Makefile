@@ -8,7 +8,7 @@ demo: .venv/with-web
 	$(BIN)/ledger demo demo
 
 test: .venv/with-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/with-lint,bench,pdf
 	$(BIN)/ruff check .
