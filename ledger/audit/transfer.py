@@ -67,7 +67,7 @@ def restore(snapshot: Snapshot, path: Path, progress: Progress) -> Checkpoint:
         raise Refused(Fault(str(path), f"{damage} Nothing was restored. Use another copy of the export.")) from None
     except OSError as error:
         raise Refused(Fault(str(path), f"{error.strerror}. Check the path.")) from None
-    upkeep.finish(connection, snapshot.catalogue, replay.head.seq)
+    upkeep.settle(connection, snapshot.catalogue, replay.head.seq)
     return replay.head
 
 
@@ -109,5 +109,5 @@ def rebuild(snapshot: Snapshot, progress: Progress) -> Checkpoint:
             progress("Replaying events", replay.head.seq, total)
     except Damaged as damage:
         raise Unavailable(f"{damage} Nothing was changed. Restore an export into a new ledger.") from None
-    upkeep.finish(connection, snapshot.catalogue, total)
+    upkeep.settle(connection, snapshot.catalogue, total)
     return replay.head

@@ -13,6 +13,7 @@ from ledger.model.progress import Progress
 from ledger.model.series import Series
 from ledger.reports.changes import Change
 from ledger.reports.worksheet import Worksheet
+from ledger.store import upkeep
 from ledger.store.log import Log
 from ledger.store.snapshot import Snapshot
 
@@ -46,6 +47,13 @@ class Booking:
     doubtful: set[Series] = field(default_factory=set)  # these may have trades on dates when they are not listed
     applied: list[ActionApplied] = field(default_factory=list)
     withdrawn: dict[dt.date, set[Series]] = field(default_factory=dict)  # where trades or listings were reversed
+
+    _settled_at: int = 0
+
+    def settle(self) -> None:
+        appended = self.log.appended.total()
+        upkeep.settle(self.snapshot.connection, self.snapshot.catalogue, appended - self._settled_at)
+        self._settled_at = appended
 
     @cached_property
     def restated(self) -> Restated:

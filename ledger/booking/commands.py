@@ -14,7 +14,6 @@ from ledger.model.actions import Action
 from ledger.model.errors import Refused
 from ledger.model.events import TYPE_NAMES
 from ledger.reports.worksheet import worksheet
-from ledger.store.upkeep import finish
 
 
 def import_files(booking: Booking, found: Found, process_to: dt.date | None) -> None:
@@ -33,6 +32,7 @@ def import_files(booking: Booking, found: Found, process_to: dt.date | None) -> 
     reference.admit_contracts(booking, tables("contracts"))
     for table in tables("prices"):
         reference.admit_prices(booking, table)
+    booking.settle()
     new_notices = notices.admit_actions(booking, _read_actions(booking, found.action_files))
     if faults:
         # What rests on faulty rows would only be refused for their sake, so the rest is read but not admitted.
@@ -43,17 +43,17 @@ def import_files(booking: Booking, found: Found, process_to: dt.date | None) -> 
     for table in tables("nominations"):
         notices.admit_nominations(booking, table)
     trades.TradeIntake(booking).admit(tables("trades"))
-    _settle(booking, process_to, new_notices, tables("trades"))
+    _conclude(booking, process_to, new_notices, tables("trades"))
 
 
 def reverse(booking: Booking, ref: str, reason: str) -> None:
     trades.reverse(booking, ref, reason)
-    _settle(booking, None, {}, [])
+    _conclude(booking, None, {}, [])
 
 
 def cancel(booking: Booking, notice: str, reason: str) -> None:
     notices.cancel(booking, notice, reason)
-    _settle(booking, None, {}, [])
+    _conclude(booking, None, {}, [])
 
 
 def process(booking: Booking, to: dt.date) -> None:
@@ -65,7 +65,7 @@ def process(booking: Booking, to: dt.date) -> None:
 
 def receipt(booking: Booking, dry_run: bool) -> Receipt:
     snapshot, log = booking.snapshot, booking.log
-    finish(snapshot.connection, snapshot.catalogue, 0 if dry_run else log.appended.total())
+    booking.settle()
     for day, series in sorted(booking.withdrawn.items()):
         booking.restated.add(day, series)
     if log.appended and log.recorded_at > calendar.timestamp(calendar.now() + dt.timedelta(minutes=5)):
@@ -87,8 +87,9 @@ def receipt(booking: Booking, dry_run: bool) -> Receipt:
     )
 
 
-def _settle(booking: Booking, process_to: dt.date | None, new_notices: dict[str, str], tables: list[Table]) -> None:
+def _conclude(booking: Booking, process_to: dt.date | None, new_notices: dict[str, str], tables: list[Table]) -> None:
     """Restates, and refuses facts that would leave an action unworkable or a trade without a series."""
+    booking.settle()
     faulty = restate(booking, process_to)
     for each in faulty:
         booking.faults.add(new_notices.get(each.notice, f"notice {each.notice}"), each.reason)

@@ -13,10 +13,11 @@ from ledger.model.actions import Action
 from ledger.model.errors import Refused
 from ledger.model.events import ActionAnnounced, ActionCancelled, ActionWaiting, NominationRecorded
 from ledger.model.notices import Notices
+from ledger.processor.consequences import consequences
 from ledger.processor.nominations import house_account
-from ledger.reports.worksheet import foresee
 from ledger.rules.effect import Unworkable
 from ledger.store import history, schema
+from ledger.store.window import Window
 
 
 def announce(action: Action) -> ActionAnnounced:
@@ -81,12 +82,13 @@ def check_ahead(booking: Booking, new: dict[str, str]) -> None:
     """Refuses today a new notice that could only fail on the morning of its ex-date."""
     snapshot = booking.snapshot
     notices, processed_to = snapshot.notices(new), snapshot.processed_to() or calendar.BEGINNING
-    for action in (
-        each.action for each in notices.in_force() if each.action.notice in new and each.date > processed_to
-    ):
-        for event in foresee(snapshot, notices, action)[1]:
-            if isinstance(event, ActionWaiting) and event.faulty:
-                booking.faults.add(new[action.notice], event.reason)
+    coming = [each.action for each in notices.in_force() if each.action.notice in new and each.date > processed_to]
+    for group in sorted(notices.groups({action.underlying} for action in coming), key=min):
+        last = max(action.ex_date for action in coming if action.underlying in group)
+        facts = Window(snapshot, group, processed_to + calendar.DAY).facts(notices, last)
+        for event in (event for _, events in consequences(facts) for event in events):
+            if isinstance(event, ActionWaiting) and event.faulty and event.notice in new:
+                booking.faults.add(new[event.notice], event.reason)
 
 
 def cancel(booking: Booking, notice: str, reason: str) -> None:

@@ -100,7 +100,7 @@ def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
     covered: Holdings = {}
     events: list[e.Consequence] = []
     if status == "announced":
-        covered, events = foresee(snapshot, notices, action)
+        covered, events = _foresee(snapshot, notices, action)
     elif recorded:
         events = history.adjustments_by(snapshot, action.notice)
     if isinstance(recorded, e.ActionApplied):
@@ -140,7 +140,7 @@ def on_paper(announced: e.ActionAnnounced, close: Decimal | None, place: str, wa
     return Worksheet(action, announced.last_day_to_trade, "announced", no_holdings, calculation, replaced=replaced)
 
 
-def foresee(snapshot: Snapshot, notices: Notices, action: Action) -> tuple[Holdings, list[e.Consequence]]:
+def _foresee(snapshot: Snapshot, notices: Notices, action: Action) -> tuple[Holdings, list[e.Consequence]]:
     """What processing up to its ex-date would make of an action that it has not reached."""
     (group,) = notices.groups([{action.underlying}])
     window = Window(snapshot, group, (snapshot.processed_to() or BEGINNING) + DAY)

@@ -51,7 +51,6 @@ def traders_since(snapshot: Snapshot, since: int, series: Collection[int], befor
 
 def underlyings_due(snapshot: Snapshot, after: dt.date, to: dt.date) -> set[str]:
     """Those on which something may happen in the span: an expiry, an ex-date, or the end of a temporary code."""
-    snapshot.catalogue.save_spans(snapshot.connection)
     own, sibling = schema.series, schema.series.alias()
     live = select(listings.c.underlying).where(listings.c.expiry >= after)
     expiring = live.where(listings.c.temporary.in_([False, True]), listings.c.expiry < to)  # so that the index serves

@@ -56,7 +56,7 @@ class Snapshot:
     def stands(self, table: Table) -> Condition:
         """The row's event had been recorded, and not yet reversed."""
         undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= self.known_at)
-        return (table.c.seq <= self.known_at) & ~undone
+        return (table.c.seq + 0 <= self.known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
 
     def standing(self, table: Table, *conditions: Condition) -> dict[int, Any]:
         """The events behind a projection's rows that stand, by sequence number and in that order."""

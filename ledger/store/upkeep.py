@@ -62,11 +62,10 @@ def reset(connection: Connection) -> None:
     install_guards(connection)
 
 
-def finish(connection: Connection, catalogue: Catalogue, appended: int) -> None:
-    """The last step of every write."""
+def settle(connection: Connection, catalogue: Catalogue, appended: int) -> None:
+    """Brings what lags behind the appends up to date: before a write reads much, and at its end."""
     catalogue.save_spans(connection)
-    # After a large write, PostgreSQL's planner would go on planning for the small tables that it last saw.
+    # After many appends, PostgreSQL's planner would go on planning for the small tables that it last saw.
     if appended >= _MANY_EVENTS and connection.dialect.name == "postgresql":
-        connection.exec_driver_sql(
-            f"ANALYZE (SKIP_LOCKED) {', '.join(table.name for table in schema.PROJECTIONS)}, events (seq)"
-        )
+        tables = ", ".join(table.name for table in schema.PROJECTIONS)
+        connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {tables}, events (seq)")
