@@ -33,8 +33,8 @@ from ledger.reports.reconcile import Break
 from ledger.reports.report import Report
 from ledger.reports.worksheet import Worksheet
 from ledger.store import log
-from ledger.store.database import Database, Schema
-from ledger.store.snapshot import Snapshot
+from ledger.store.databases.database import Database, Schema
+from ledger.store.queries.snapshot import Snapshot
 
 
 class Clocks(TypedDict, total=False):
@@ -235,7 +235,7 @@ class Ledger:
         self, work: Callable[[Booking], None], dry_run: bool, schema: Schema = "require", correction: str | None = None
     ) -> Receipt:
         def run(snapshot: Snapshot) -> Receipt:
-            appending = log.Log(snapshot.connection, snapshot.catalogue, self._actor)
+            appending = log.Log(snapshot.connection, snapshot.series_numbers, self._actor)
             booking = Booking(snapshot, appending, self._progress, correction)
             work(booking)
             return commands.receipt(booking, dry_run)

@@ -7,7 +7,7 @@ from alembic import context
 from sqlalchemy import Connection
 
 from ledger.model.errors import LedgerError
-from ledger.store.database import Database
+from ledger.store.databases.database import Database
 from ledger.store.schema import metadata
 
 

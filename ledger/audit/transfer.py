@@ -14,8 +14,10 @@ from ledger.audit.replay import Damaged, Replay
 from ledger.model.chain import Checkpoint, Entry
 from ledger.model.errors import Fault, Refused, Unavailable
 from ledger.model.progress import Progress
-from ledger.store import log, projections, upkeep
-from ledger.store.snapshot import Snapshot
+from ledger.store import log
+from ledger.store.projections import repair
+from ledger.store.projections.rows import save_rows
+from ledger.store.queries.snapshot import Snapshot
 
 LONGEST_LINE = 64 * 2**20
 _CHUNK_BYTES = 8 * 2**20
@@ -61,13 +63,13 @@ def restore(snapshot: Snapshot, path: Path, progress: Progress) -> Checkpoint:
         with path.open("rb") as file:
             size = path.stat().st_size
             for entries in _read(file, replay):
-                log.write(connection, entries, replay.events(entries), snapshot.catalogue)
+                log.write(connection, entries, replay.events(entries), snapshot.series_numbers)
                 progress("Restoring bytes", file.tell() if size else 0, size or None)
     except Damaged as damage:
         raise Refused(Fault(str(path), f"{damage} Nothing was restored. Use another copy of the export.")) from None
     except OSError as error:
         raise Refused(Fault(str(path), f"{error.strerror}. Check the path.")) from None
-    upkeep.settle(connection, snapshot.catalogue, replay.head.seq)
+    repair.settle(connection, snapshot.series_numbers, replay.head.seq)
     return replay.head
 
 
@@ -102,12 +104,12 @@ def _check_ending(line: bytes, number: int, rest: IO[bytes], head: Checkpoint) -
 def rebuild(snapshot: Snapshot, progress: Progress) -> Checkpoint:
     connection, replay = snapshot.connection, Replay()
     total = log.head(connection).seq
-    upkeep.reset(connection)
+    repair.reset(connection)
     try:
         for entries in log.read(connection):
-            projections.save(connection, entries, replay.events(entries), snapshot.catalogue)
+            save_rows(connection, entries, replay.events(entries), snapshot.series_numbers)
             progress("Replaying events", replay.head.seq, total)
     except Damaged as damage:
         raise Unavailable(f"{damage} Nothing was changed. Restore an export into a new ledger.") from None
-    upkeep.settle(connection, snapshot.catalogue, total)
+    repair.settle(connection, snapshot.series_numbers, total)
     return replay.head

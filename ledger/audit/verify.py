@@ -12,11 +12,13 @@ from ledger.model.chain import Checkpoint
 from ledger.model.descriptions import describe
 from ledger.model.progress import Progress
 from ledger.processor.difference import Difference
-from ledger.store import guards, log, upkeep
-from ledger.store.catalogue import Catalogue
-from ledger.store.projections import project
-from ledger.store.snapshot import Snapshot
-from ledger.store.window import Window
+from ledger.store import log
+from ledger.store.databases import guards
+from ledger.store.projections import repair
+from ledger.store.projections.rows import project
+from ledger.store.projections.series_numbers import SeriesNumbers
+from ledger.store.queries.processor_input import Window
+from ledger.store.queries.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -51,14 +53,14 @@ def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress
 
 
 def _replay(snapshot: Snapshot, total: int, progress: Progress) -> Iterator[str]:
-    connection, replay, catalogue = snapshot.connection, Replay(), Catalogue(None)
-    absent = upkeep.missing_tables(connection)
+    connection, replay, series_numbers = snapshot.connection, Replay(), SeriesNumbers(None)
+    absent = repair.missing_tables(connection)
     wrong = {name: f"Table {name} is missing." for name in absent}
     after = None
     try:
         for entries in log.read(connection):
-            expected = project(entries, replay.events(entries), catalogue)
-            wrong = dict(() if absent else upkeep.mismatches(connection, expected, after, replay.head.seq)) | wrong
+            expected = project(entries, replay.events(entries), series_numbers)
+            wrong = dict(() if absent else repair.mismatches(connection, expected, after, replay.head.seq)) | wrong
             after = replay.head.seq
             progress("Checking events", after, total)
     except Damaged as damage:
@@ -66,7 +68,9 @@ def _replay(snapshot: Snapshot, total: int, progress: Progress) -> Iterator[str]
         return
     if not absent:
         wrong = (
-            dict([*upkeep.mismatches(connection, {}, after, None), *upkeep.series_mismatches(connection, catalogue)])
+            dict(
+                [*repair.mismatches(connection, {}, after, None), *repair.series_mismatches(connection, series_numbers)]
+            )
             | wrong
         )
     yield from (f"{wrong[name]} ledger rebuild mends it." for name in sorted(wrong))

@@ -13,9 +13,9 @@ from ledger.model.progress import Progress
 from ledger.model.series import Series
 from ledger.reports.changes import Change
 from ledger.reports.worksheet import Worksheet
-from ledger.store import upkeep
 from ledger.store.log import Log
-from ledger.store.snapshot import Snapshot
+from ledger.store.projections import repair
+from ledger.store.queries.snapshot import Snapshot
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Booking:
 
     def settle(self) -> None:
         appended = self.log.appended.total()
-        upkeep.settle(self.snapshot.connection, self.snapshot.catalogue, appended - self._settled_at)
+        repair.settle(self.snapshot.connection, self.snapshot.series_numbers, appended - self._settled_at)
         self._settled_at = appended
 
     @cached_property

@@ -17,8 +17,8 @@ from ledger.model.errors import MOST_FAULTS, Faults, Refused
 from ledger.model.events import ActionWaiting, TradeRecorded
 from ledger.model.series import Series
 from ledger.model.timeline import Timeline
-from ledger.store import history
-from ledger.store.snapshot import Snapshot
+from ledger.store.queries import log_search
+from ledger.store.queries.snapshot import Snapshot
 
 
 class Unclear(Exception):
@@ -97,7 +97,7 @@ def check_trades_are_listed(booking: Booking, tables: list[Table]) -> None:
     strays: dict[int, TradeRecorded] = {}
     for series in sorted(booking.doubtful, key=Series.order):
         spans = [(life.listing.date, life.last_day) for life in timeline.lives.get(series, ())]
-        strays |= history.trades_outside(snapshot, series, spans) if len(strays) < MOST_FAULTS else {}
+        strays |= log_search.trades_outside(snapshot, series, spans) if len(strays) < MOST_FAULTS else {}
     places = _places([trade for seq, trade in strays.items() if seq > booking.log.began_at], tables)
     for _, trade in sorted(strays.items()):
         series = trade.series

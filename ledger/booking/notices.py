@@ -16,8 +16,9 @@ from ledger.model.notices import Notices
 from ledger.processor.consequences import consequences
 from ledger.processor.nominations import house_account
 from ledger.rules.effect import Unworkable
-from ledger.store import history, schema
-from ledger.store.window import Window
+from ledger.store import schema
+from ledger.store.queries import log_search
+from ledger.store.queries.processor_input import Window
 
 
 def announce(action: Action) -> ActionAnnounced:
@@ -28,7 +29,7 @@ def announce(action: Action) -> ActionAnnounced:
 def admit_actions(booking: Booking, files: list[tuple[Path, Action]]) -> dict[str, str]:
     """Returns the file of each notice that is new."""
     snapshot = booking.snapshot
-    known = history.versions(snapshot, schema.actions, notice=[action.notice for _, action in files])
+    known = log_search.versions(snapshot, schema.actions, notice=[action.notice for _, action in files])
     register = Register[ActionAnnounced](
         booking, lambda each: each.action.notice, known, lambda index, key: f"{files[index][0]}, {key}"
     )
@@ -109,7 +110,7 @@ def admit_nominations(booking: Booking, table: Table) -> None:
     snapshot = booking.snapshot
     for chunk in table.rows(booking.faults):
         numbers = {each.notice for _, each in chunk}
-        notices, known = snapshot.notices(numbers), history.versions(snapshot, schema.nominations, notice=numbers)
+        notices, known = snapshot.notices(numbers), log_search.versions(snapshot, schema.nominations, notice=numbers)
         accounts = snapshot.accounts(members={each.member for _, each in chunk})
         register = Register[NominationRecorded](booking, lambda each: (each.notice, each.member), known, table.place)
         for row, given in chunk:

@@ -6,12 +6,13 @@ from ledger.booking.booking import Booking
 from ledger.booking.register import Register
 from ledger.intake.files import Table
 from ledger.model.events import AccountOpened, ContractListed, PriceRecorded, is_consequence
-from ledger.store import history, schema
+from ledger.store import schema
+from ledger.store.queries import log_search
 
 
 def admit_accounts(booking: Booking, table: Table) -> None:
     for chunk in table.rows(booking.faults, booking.progress):
-        known = history.versions(booking.snapshot, schema.accounts, account={each.account for _, each in chunk})
+        known = log_search.versions(booking.snapshot, schema.accounts, account={each.account for _, each in chunk})
         register = Register[AccountOpened](booking, lambda each: each.account, known, table.place)
         for row, account in chunk:
             register.admit(account, row)
@@ -21,7 +22,7 @@ def admit_accounts(booking: Booking, table: Table) -> None:
 def admit_prices(booking: Booking, table: Table) -> None:
     for chunk in table.rows(booking.faults, booking.progress):
         shares, dates = {each.underlying for _, each in chunk}, {each.date for _, each in chunk}
-        known = history.versions(booking.snapshot, schema.prices, underlying=shares, date=dates)
+        known = log_search.versions(booking.snapshot, schema.prices, underlying=shares, date=dates)
         register = Register[PriceRecorded](booking, lambda each: (each.underlying, each.date), known, table.place)
         for row, price in chunk:
             register.admit(price, row)
@@ -33,7 +34,7 @@ def admit_contracts(booking: Booking, tables: list[Table]) -> None:
     places: dict[str, str] = {}
     for table in tables:
         for chunk in table.rows(booking.faults, booking.progress):
-            known = history.versions(
+            known = log_search.versions(
                 snapshot, schema.listings, series=snapshot.numbered(each.series for _, each in chunk)
             )
             facts = [version for version in known if not is_consequence(version[1])]
@@ -55,7 +56,7 @@ def _terms(listing: ContractListed) -> tuple[object, ...]:
 
 def _check_one_underlying_each(booking: Booking, places: dict[str, str]) -> None:
     underlyings: dict[str, set[str]] = defaultdict(set)
-    for contract, underlying in history.code_owners(booking.snapshot, places):
+    for contract, underlying in log_search.code_owners(booking.snapshot, places):
         underlyings[contract].add(underlying)
     for contract, names in underlyings.items():
         if len(names) > 1:

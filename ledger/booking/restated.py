@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ledger.model.series import Series
 from ledger.reports.changes import Change, between
-from ledger.store.snapshot import Snapshot
+from ledger.store.queries.snapshot import Snapshot
 
 MOST_ROWS = 100_000
 

@@ -10,8 +10,8 @@ from ledger.model import events as e
 from ledger.model.calendar import DAY
 from ledger.model.descriptions import describe
 from ledger.processor.difference import Difference
-from ledger.store import recent
-from ledger.store.window import Window
+from ledger.store.queries import new_facts
+from ledger.store.queries.processor_input import Window
 
 
 def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.ActionWaiting]:
@@ -68,7 +68,7 @@ class _Causes:
     def _by_account(self) -> dict[str, int]:
         snapshot = self._booking.snapshot
         series = snapshot.series(underlyings=self._scope.underlyings, expiring_from=self._day - DAY)
-        return recent.traders_since(snapshot, self._booking.log.began_at, series, self._day)
+        return new_facts.traders_since(snapshot, self._booking.log.began_at, series, self._day)
 
     def reversal(self, seq: int, event: e.Consequence) -> e.EventReversed:
         holder = getattr(getattr(event, "source", None) or event, "account", "")

@@ -11,8 +11,8 @@ from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.notices import Notices
 from ledger.processor.consequences import new_codes
 from ledger.rules.plan import ends_underlying
-from ledger.store import recent
-from ledger.store.snapshot import Snapshot
+from ledger.store.queries import new_facts
+from ledger.store.queries.snapshot import Snapshot
 
 Outcomes = dict[str, e.ActionApplied | e.ActionWaiting]
 
@@ -37,7 +37,7 @@ def scopes(snapshot: Snapshot, since: int, was_to: dt.date | None, now_to: dt.da
     touches = [*_by_trades(snapshot, since), *_by_other_facts(snapshot, since)] if was_to else []
     if was_to != now_to:
         done = was_to or BEGINNING
-        touches += (Touch({name}, done + DAY) for name in sorted(recent.underlyings_due(snapshot, done, now_to)))
+        touches += (Touch({name}, done + DAY) for name in sorted(new_facts.underlyings_due(snapshot, done, now_to)))
     notices = snapshot.notices(underlyings={name for touch in touches for name in touch.underlyings})
     groups = notices.groups(touch.underlyings for touch in touches)
     group_of = {name: group for group in groups for name in group}
@@ -50,14 +50,14 @@ def scopes(snapshot: Snapshot, since: int, was_to: dt.date | None, now_to: dt.da
         start = min(touch.date for touch in own)
         if any(touch.cause for touch in own):
             # A temporary code ends by what is known of later dates, so a fact can move its end to before itself.
-            start = min(start, recent.first_temporary_listing(snapshot, group, start - DAY) or start)
+            start = min(start, new_facts.first_temporary_listing(snapshot, group, start - DAY) or start)
         if start <= now_to:
             found.append(Scope(group, start, own))
     return notices, found
 
 
 def _by_trades(snapshot: Snapshot, since: int) -> Iterator[Touch]:
-    moved = recent.moved_since(snapshot, since)
+    moved = new_facts.moved_since(snapshot, since)
     timeline = snapshot.timeline(snapshot.numbered(moved))
     # A series that is not listed yet is listed by an action, and what brings that about is a touch of its own.
     for series in moved.keys() & timeline.lives.keys():
@@ -66,7 +66,7 @@ def _by_trades(snapshot: Snapshot, since: int) -> Iterator[Touch]:
 
 
 def _by_other_facts(snapshot: Snapshot, since: int) -> Iterator[Touch]:
-    facts = recent.facts_since(snapshot, since)
+    facts = new_facts.facts_since(snapshot, since)
     if not facts:
         return
     notices = snapshot.notices()

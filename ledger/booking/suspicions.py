@@ -7,7 +7,7 @@ from ledger.model.actions import Action
 from ledger.model.events import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.rules.plan import ends_underlying
-from ledger.store.snapshot import Snapshot
+from ledger.store.queries.snapshot import Snapshot
 
 _NEAR = 90  # days within which a notice on the same share may be the one that was meant
 

@@ -13,7 +13,8 @@ from ledger.intake.rows import SeriesTerms, TradeRow
 from ledger.model.errors import Fault, Refused
 from ledger.model.events import TradeRecorded
 from ledger.model.series import Series
-from ledger.store import history, schema
+from ledger.store import schema
+from ledger.store.queries import log_search
 
 
 def _side(trade: TradeRecorded) -> Hashable:
@@ -36,7 +37,7 @@ class TradeIntake:
 
     def _admit_chunk(self, table: Table, chunk: list[tuple[int, TradeRow]]) -> None:
         booking, find = self._booking, self._finder.find
-        known = history.versions(booking.snapshot, schema.movements, ref={row.ref for _, row in chunk})
+        known = log_search.versions(booking.snapshot, schema.movements, ref={row.ref for _, row in chunk})
         register = Register[TradeRecorded](booking, _side, known, table.place)
         sides_given = {(row.ref, row.quantity > 0) for _, row in chunk} if booking.correction else None
         for number, row in chunk:
@@ -103,7 +104,7 @@ def _is_flipped(register: Register[TradeRecorded], other: TradeRecorded, trade: 
 
 
 def reverse(booking: Booking, ref: str, reason: str) -> None:
-    sides = history.versions(booking.snapshot, schema.movements, ref=[ref])
+    sides = log_search.versions(booking.snapshot, schema.movements, ref=[ref])
     if not sides:
         raise Refused(f"The ledger has no trade {ref}. Check the ref with ledger events.")
     reversals = [booking.reversal(seq, trade, reason) for seq, trade, stands in sides if stands]

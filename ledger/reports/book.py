@@ -13,7 +13,7 @@ from ledger.model.series import Right, Series
 from ledger.model.timeline import ContractStatus, Life
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.store.snapshot import Snapshot
+from ledger.store.queries.snapshot import Snapshot
 
 _DAMAGED = "has positions, but the projections do not know it. Run ledger verify, then ledger rebuild."
 

@@ -11,7 +11,7 @@ from ledger.model.errors import Refused
 from ledger.model.series import Right
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.store import history
+from ledger.store.queries import log_search
 
 
 class LogEvent(Row, frozen=True):
@@ -51,7 +51,7 @@ def events(query: Query, dated: bool, type: str | None, notice: str | None, page
     notices = query.snapshot.notices([notice] if notice else [])
     if notice and not notices.latest(notice):
         query.warnings.append(f"The ledger has no notice {notice}. Check the spelling.")
-    wanted = history.EventFilter(
+    wanted = log_search.EventFilter(
         accounts=query.accounts,
         series=query.series() if query.contract or query.underlying else None,
         underlying=None if query.contract else query.underlying,
@@ -61,7 +61,7 @@ def events(query: Query, dated: bool, type: str | None, notice: str | None, page
         after=page.after,
         before=page.before,
     )
-    found = history.search(query.snapshot, wanted, page.limit, page.newest_first)
+    found = log_search.search(query.snapshot, wanted, page.limit, page.newest_first)
     return query.report(LogEvent, [log_event(each) for each in found])
 
 

@@ -14,8 +14,8 @@ from ledger.model.series import Right, Series
 from ledger.reports.events import LogEvent, log_event
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
-from ledger.store import history
-from ledger.store.snapshot import Snapshot
+from ledger.store.queries import log_search
+from ledger.store.queries.snapshot import Snapshot
 
 Moved = e.TradeRecorded | e.PositionMoved
 
@@ -81,7 +81,7 @@ def explain(
 
     def own_moves(series: list[int]) -> dict[Series, list[Move]]:
         found = defaultdict(list)
-        for move in moves(history.movements_of(snapshot, series, query.accounts, day)):
+        for move in moves(log_search.movements_of(snapshot, series, query.accounts, day)):
             each = move.event.series
             fits = expiry in (None, each.expiry) and strike in (None, each.strike)
             if fits and right in (None, each.right or "future") and (move.stands or with_reversed):
@@ -110,7 +110,7 @@ def _with_sources(snapshot: Snapshot, own: list[Move], with_reversed: bool) -> l
                 sources[event.date, event.source.series].append(event.source.account)
         newest = []
         for (day, series), accounts in sources.items():
-            for move in moves(history.movements_of(snapshot, snapshot.numbered([series]), accounts, day)):
+            for move in moves(log_search.movements_of(snapshot, snapshot.numbered([series]), accounts, day)):
                 # The source's story ends as it is closed: what arrives or is traded there that day is another's.
                 if move.order() < (day, 2) and move.recorded.seq not in trail and (move.stands or with_reversed):
                     trail[move.recorded.seq] = move

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.reports.report import R, Report
-from ledger.store.snapshot import Codes, Snapshot
+from ledger.store.queries.snapshot import Codes, Snapshot
 
 
 @dataclass

@@ -16,7 +16,7 @@ from ledger.reports.book import sizes
 from ledger.reports.explain import Moved, moves
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.store import history
+from ledger.store.queries import log_search
 
 Key = tuple[Series, str]
 
@@ -121,7 +121,7 @@ class _Hints:
         self._accounts, self._timeline = snapshot.members(names), snapshot.timeline(series)
         self._ours, self._theirs, self._in_file = ours, theirs, {account for _, account in theirs}
         self._moves: dict[Key, list[Moved]] = defaultdict(list)
-        for _, event, stands in moves(history.movements_of(snapshot, series, names, self._day)):
+        for _, event, stands in moves(log_search.movements_of(snapshot, series, names, self._day)):
             if stands:
                 self._moves[event.series, event.account].append(event)
 

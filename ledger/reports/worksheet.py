@@ -22,9 +22,9 @@ from ledger.reports.actions import ActionStatus, imbalances, status_of
 from ledger.reports.report import Report, Row, terms
 from ledger.rules.effect import NeedsSpot, Unworkable
 from ledger.rules.plan import plan
-from ledger.store import history
-from ledger.store.snapshot import Snapshot
-from ledger.store.window import Window
+from ledger.store.queries import log_search
+from ledger.store.queries.processor_input import Window
+from ledger.store.queries.snapshot import Snapshot
 
 
 class Holding(Row, frozen=True):
@@ -102,7 +102,7 @@ def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
     if status == "announced":
         covered, events = _foresee(snapshot, notices, action)
     elif recorded:
-        events = history.adjustments_by(snapshot, action.notice)
+        events = log_search.adjustments_by(snapshot, action.notice)
     if isinstance(recorded, e.ActionApplied):
         series = snapshot.numbered(each.series for each in recorded.adjustments)
         covered = snapshot.holdings(series, action.ex_date - DAY)

@@ -10,9 +10,10 @@ from ledger.model import calendar
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSION, Event, decode, encode_lines
-from ledger.store import projections, schema
-from ledger.store.catalogue import Catalogue
-from ledger.store.sql import fetch, insert, stored
+from ledger.store import schema
+from ledger.store.databases.sql import fetch, insert, stored
+from ledger.store.projections.rows import save_rows
+from ledger.store.projections.series_numbers import SeriesNumbers
 
 CHUNK = 10_000  # events held in memory at once
 
@@ -22,8 +23,8 @@ _events = schema.events
 class Log:
     """The log during one write. Make it after the lock is won, because it reads the head and the clock."""
 
-    def __init__(self, connection: Connection, catalogue: Catalogue, actor: str) -> None:
-        self._connection, self._catalogue, self._actor = connection, catalogue, actor
+    def __init__(self, connection: Connection, series_numbers: SeriesNumbers, actor: str) -> None:
+        self._connection, self._series_numbers, self._actor = connection, series_numbers, actor
         self.head = head(connection)
         self.began_at = self.head.seq
         self.appended: Counter[type] = Counter()
@@ -41,14 +42,16 @@ class Log:
                 kind, date = TYPE_NAMES[type(event)], calendar.iso(event.date)
                 hash = link(hash, seq, batch, kind, VERSION, date, recorded_at, actor, payload)
                 entries.append((seq, batch, kind, VERSION, date, recorded_at, actor, payload, hash))
-            write(self._connection, entries, chunk, self._catalogue)
+            write(self._connection, entries, chunk, self._series_numbers)
             self.head = Checkpoint(seq, hash)
             self.appended.update(map(type, chunk))
 
 
-def write(connection: Connection, entries: Sequence[Entry], events: Sequence[Event], catalogue: Catalogue) -> None:
+def write(
+    connection: Connection, entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers
+) -> None:
     insert(connection, _events, entries)
-    projections.save(connection, entries, events, catalogue)
+    save_rows(connection, entries, events, series_numbers)
 
 
 def head(connection: Connection, known_at: int | None = None) -> Checkpoint:

@@ -5,8 +5,8 @@ from typing import Any
 import sqlalchemy as sa
 from alembic import op
 
-from ledger.store.guards import install_guards
-from ledger.store.views import install_views
+from ledger.store.databases.guards import install_guards
+from ledger.store.databases.views import install_views
 
 revision = "0001"
 down_revision = None

@@ -12,9 +12,9 @@ from ledger.model.errors import MOST_FAULTS
 from ledger.model.events import Recorded
 from ledger.model.series import Series
 from ledger.store import log, schema
+from ledger.store.databases.sql import fetch
+from ledger.store.queries.snapshot import Codes, Condition, Snapshot
 from ledger.store.schema import events, movements, reversals
-from ledger.store.snapshot import Codes, Condition, Snapshot
-from ledger.store.sql import fetch
 
 
 def standing_trade(snapshot: Snapshot) -> Condition:

@@ -8,15 +8,15 @@ from sqlalchemy import Connection, Table
 from ledger.model import events as e
 from ledger.model.chain import Entry
 from ledger.store import schema
-from ledger.store.catalogue import Catalogue
-from ledger.store.sql import Row, insert
+from ledger.store.databases.sql import Row, insert
+from ledger.store.projections.series_numbers import SeriesNumbers
 
 Rows = dict[Table, list[Row]]
 
 
-def project(entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Catalogue) -> Rows:
+def project(entries: Sequence[Entry], events: Sequence[e.Event], series_numbers: SeriesNumbers) -> Rows:
     rows: Rows = defaultdict(list)
-    movements, mention = rows[schema.movements], catalogue.mention
+    movements, mention = rows[schema.movements], series_numbers.mention
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:
             rows[schema.batches].append((seq, recorded_at))
@@ -32,31 +32,33 @@ def project(entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Cata
             series, price = mention(event.series, seq, date), str(getattr(event, "price", "")) or None
             movements.append((seq, series, event.account, date, sign * event.quantity, 0, None, price))
         elif sign == 1:
-            table, *values = _row(event, seq, date, catalogue)
+            table, *values = _row(event, seq, date, series_numbers)
             rows[table].append((seq, *values))
         if sign == 1 and isinstance(event, e.Consequence) and e.is_consequence(event):
             rows[schema.consequences].append((seq, event.underlying, date, getattr(event, "notice", None)))
     return rows
 
 
-def save(connection: Connection, entries: Sequence[Entry], events: Sequence[e.Event], catalogue: Catalogue) -> None:
-    for table, rows in project(entries, events, catalogue).items():
+def save_rows(
+    connection: Connection, entries: Sequence[Entry], events: Sequence[e.Event], series_numbers: SeriesNumbers
+) -> None:
+    for table, rows in project(entries, events, series_numbers).items():
         if rows:
             insert(connection, table, rows)
-    catalogue.save(connection)
+    series_numbers.save(connection)
 
 
-def _row(event: e.Event, seq: int, date: str, catalogue: Catalogue) -> Row:
+def _row(event: e.Event, seq: int, date: str, series_numbers: SeriesNumbers) -> Row:
     """The table of an event that moves no position, and its values after `seq`."""
     match event:
         case e.AccountOpened():
             return schema.accounts, event.account, event.member, event.kind, event.clearing_member, event.name
         case e.ContractListed():
-            series, expiry = catalogue.mention(event.series, seq), str(event.series.expiry)
+            series, expiry = series_numbers.mention(event.series, seq), str(event.series.expiry)
             terms = f"{event.size:f}", event.currency, int(event.temporary)
             return schema.listings, series, event.underlying, expiry, date, *terms
         case e.ContractTerminated():
-            return schema.terminations, catalogue.mention(event.series, seq), date
+            return schema.terminations, series_numbers.mention(event.series, seq), date
         case e.PriceRecorded():
             return schema.prices, event.underlying, date, f"{event.close:f}"
         case e.ActionAnnounced(action=action):

@@ -10,9 +10,9 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
 from ledger.model.errors import Unavailable
-from ledger.store.postgresql import PostgreSQL
+from ledger.store.databases.postgresql import PostgreSQL
+from ledger.store.databases.sqlite import SQLite
 from ledger.store.schema import REVISION
-from ledger.store.sqlite import SQLite
 
 T = TypeVar("T")
 Backend = SQLite | PostgreSQL
@@ -72,7 +72,7 @@ class Database:
             is_new = schema != "require" and revision is None and not _holds_something_else(connection)
             if schema != "own":
                 if is_new or (schema == "upgrade" and revision not in (None, REVISION)):
-                    from ledger.store.migrate import migrate  # Alembic is slow to import
+                    from ledger.store.databases.migrate import migrate  # Alembic is slow to import
 
                     revision = migrate(connection, revision)
                 self._require(revision)

@@ -10,8 +10,8 @@ from ledger.model.calendar import DAY
 from ledger.model.events import Event
 from ledger.model.series import Series
 from ledger.store import schema
+from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import actions, listings, movements, prices, reversals
-from ledger.store.snapshot import Snapshot
 
 
 def facts_since(snapshot: Snapshot, since: int) -> dict[int, Event]:

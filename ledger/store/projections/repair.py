@@ -6,11 +6,11 @@ from itertools import zip_longest
 from sqlalchemy import Connection, Table, inspect, select
 
 from ledger.store import schema
-from ledger.store.catalogue import Catalogue
-from ledger.store.guards import install_guards
-from ledger.store.projections import Rows
-from ledger.store.sql import Row, fetch, stored
-from ledger.store.views import install_views
+from ledger.store.databases.guards import install_guards
+from ledger.store.databases.sql import Row, fetch, stored
+from ledger.store.databases.views import install_views
+from ledger.store.projections.rows import Rows
+from ledger.store.projections.series_numbers import SeriesNumbers
 
 _MANY_EVENTS = 20_000
 
@@ -32,7 +32,7 @@ def mismatches(
             yield from _first_mismatch(table, expected.get(table, []), fetch(connection, query))
 
 
-def series_mismatches(connection: Connection, expected: Catalogue) -> Iterator[tuple[str, str]]:
+def series_mismatches(connection: Connection, expected: SeriesNumbers) -> Iterator[tuple[str, str]]:
     table = schema.series
     found = fetch(connection, select(*stored(*table.columns)).order_by(table.c.seq))
     return _first_mismatch(table, expected.rows(), found)
@@ -62,9 +62,9 @@ def reset(connection: Connection) -> None:
     install_guards(connection)
 
 
-def settle(connection: Connection, catalogue: Catalogue, appended: int) -> None:
+def settle(connection: Connection, series_numbers: SeriesNumbers, appended: int) -> None:
     """Brings what lags behind the appends up to date: before a write reads much, and at its end."""
-    catalogue.save_spans(connection)
+    series_numbers.save_spans(connection)
     # After many appends, PostgreSQL's planner would go on planning for the small tables that it last saw.
     if appended >= _MANY_EVENTS and connection.dialect.name == "postgresql":
         tables = ", ".join(table.name for table in schema.PROJECTIONS)

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, select
 from ledger.model.errors import Unavailable
 from ledger.model.series import Series
 from ledger.store import schema
-from ledger.store.sql import Row, fetch, insert, one_of, stored, update
+from ledger.store.databases.sql import Row, fetch, insert, one_of, stored, update
 
 _table = schema.series
 
@@ -33,7 +33,7 @@ class _Entry:
         return self.number, *terms, self.first_movement, self.last_movement
 
 
-class Catalogue:
+class SeriesNumbers:
     """It remembers what it has read, so it lives for one transaction. Without a connection it starts empty."""
 
     def __init__(self, connection: Connection | None) -> None:

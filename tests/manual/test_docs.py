@@ -24,7 +24,7 @@ from ledger import Ledger, Unavailable
 from ledger.cli import app
 from ledger.cli.demo import story
 from ledger.rules.plan import RULES
-from ledger.store.views import VIEWS
+from ledger.store.databases.views import VIEWS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

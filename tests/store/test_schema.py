@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 from books import ROOT, is_postgres, sql
 
 from ledger import Unavailable
-from ledger.store.database import Database
+from ledger.store.databases.database import Database
 from ledger.store.schema import metadata
 
 

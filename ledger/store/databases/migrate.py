@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 def migrate(connection: Connection, revision: str | None) -> str | None:
     """Returns the revision that the database then has. One that this release does not know is left alone."""
-    package = Path(__file__).parents[1]
+    package = Path(__file__).parents[2]
     # A wheel carries the folder inside the package. A checkout has it beside the package.
     folder = package / "migrations" if (package / "migrations").is_dir() else package.parent / "migrations"
     config = Config(attributes={"connection": connection})

@@ -14,9 +14,9 @@ from ledger.model.series import Holdings, Series
 from ledger.processor.consequences import new_codes
 from ledger.processor.difference import Difference, Standing, differences
 from ledger.processor.facts import Facts
-from ledger.store.history import standing_trade
+from ledger.store.queries.log_search import standing_trade
+from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import consequences, listings, movements, outcomes, prices, terminations
-from ledger.store.snapshot import Snapshot
 
 
 class Window:

@@ -14,9 +14,9 @@ from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
 from ledger.store import log, schema
-from ledger.store.catalogue import Catalogue
+from ledger.store.databases.sql import fetch, one_of
+from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.schema import actions, events, listings, movements, outcomes
-from ledger.store.sql import fetch, one_of
 
 EVERYTHING = 2**62  # a writer's snapshot also sees what the writer goes on to append
 
@@ -30,7 +30,7 @@ class Snapshot:
     def __init__(self, connection: Connection, known_at: int = EVERYTHING) -> None:
         self.connection = connection
         self.known_at = known_at
-        self.catalogue = Catalogue(connection)
+        self.series_numbers = SeriesNumbers(connection)
 
     def at(self, moment: int | dt.datetime | None) -> "Snapshot":
         """The ledger as known at a number or a time, or now. It never ends inside a transaction."""
@@ -121,10 +121,10 @@ class Snapshot:
         return set(self.connection.scalars(query))
 
     def named(self, numbers: Collection[int]) -> dict[int, Series]:
-        return self.catalogue.named(numbers)
+        return self.series_numbers.named(numbers)
 
     def numbered(self, series: Iterable[Series]) -> list[int]:
-        return self.catalogue.numbered(series)
+        return self.series_numbers.numbered(series)
 
     def timeline(self, series: Collection[int]) -> Timeline:
         starts = self.standing(listings, self.one_of(listings.c.series, series))
