@@ -6,7 +6,7 @@ import msgspec
 
 from ledger.model.calendar import iso
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
-from ledger.model.events import TYPE_NAMES, VERSION, Event, decode
+from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode
 
 
 class Damaged(Exception):
@@ -40,7 +40,7 @@ class Replay:
         self.follow(entries)
         events = []
         for seq, _, kind, version, date, _, _, payload, _ in entries:
-            if version != VERSION:
+            if version not in VERSIONS:
                 raise Damaged(f"Event {seq} has version {version}, which this release does not know.")
             try:
                 event = decode(payload)

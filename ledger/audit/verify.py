@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from msgspec.structs import replace
 
 from ledger.audit.replay import Damaged, Replay
-from ledger.model import events as e
 from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
-from ledger.model.descriptions import describe
+from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
 from ledger.model.progress import Progress
 from ledger.processor.difference import Difference
 from ledger.store import log
@@ -92,18 +91,20 @@ def _first_problem(difference: Difference) -> str | None:
     wanted = {_figures(event): event for event in difference.missing}
     for seq, event in difference.stale.items():
         if wanted.pop(_figures(event), None) is None:
-            return f"Event {seq} ({describe(event)}) stands, but the rules do not give it."
+            return f"Event {seq} ({event.describe()}) stands, but the rules do not give it."
     lacking = next(iter(wanted.values()), None)
-    return f"The rules give an event on {difference.date} that the log lacks: {describe(lacking)}." if lacking else None
+    return (
+        f"The rules give an event on {difference.date} that the log lacks: {lacking.describe()}." if lacking else None
+    )
 
 
-def _figures(event: e.Consequence) -> e.Consequence:
+def _figures(event: Consequence) -> Consequence:
     """The event without its prose, which a later release may word better without making this ledger wrong."""
     match event:
-        case e.PositionAdjusted():
+        case PositionAdjusted():
             return replace(event, working="")
-        case e.ActionApplied():
+        case ActionApplied():
             return replace(event, calculation=replace(event.calculation, lines=(), findings=()))
-        case e.ActionWaiting():
+        case ActionWaiting():
             return replace(event, reason="")
     return event

@@ -7,8 +7,10 @@ from functools import cached_property
 from ledger.booking.restated import Restated
 from ledger.model import calendar
 from ledger.model.chain import Checkpoint
+from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.errors import Faults
-from ledger.model.events import ActionApplied, ActionWaiting, ContractListed, EventReversed, Fact, TradeRecorded
+from ledger.model.events import EventReversed
+from ledger.model.facts import ContractListed, Fact, TradeRecorded
 from ledger.model.progress import Progress
 from ledger.model.series import Series
 from ledger.reports.changes import Change

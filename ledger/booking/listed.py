@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 from ledger.booking.booking import Booking
 from ledger.intake.files import Table
-from ledger.intake.rows import SeriesTerms
 from ledger.model.calendar import BEGINNING, END
-from ledger.model.descriptions import describe
+from ledger.model.consequences import ActionWaiting
 from ledger.model.errors import MOST_FAULTS, Faults, Refused
-from ledger.model.events import ActionWaiting, TradeRecorded
+from ledger.model.facts import TradeRecorded
 from ledger.model.series import Series
+from ledger.model.tables import SeriesTerms
 from ledger.model.timeline import Timeline
 from ledger.store.queries import log_search
 from ledger.store.queries.snapshot import Snapshot
@@ -106,7 +106,7 @@ def check_trades_are_listed(booking: Booking, tables: list[Table]) -> None:
             booking.faults.add(place, _why_unlisted(snapshot, terms, trade.date))
         else:
             life = timeline.latest(series, trade.date)
-            why = f" ({describe(life.termination)})" if life and life.termination else ""
+            why = f" ({life.termination.describe()})" if life and life.termination else ""
             message = f"it would be left without a series, as {series} would not be listed on {trade.date}{why}."
             booking.faults.add(f"trade {trade.ref}", f"{message} Reverse or correct the trade first.")
 
@@ -139,7 +139,7 @@ def _why_unlisted(snapshot: Snapshot, terms: SeriesTerms, day: dt.date) -> str:
         return f"{contract} is not listed on {day}. Notice {coming.notice} lists it on {coming.date}."
     if last := max(lives, key=lambda life: life.last_day, default=None):
         if last.termination:
-            ended = f"was terminated on {last.termination.date} ({describe(last.termination)})"
+            ended = f"was terminated on {last.termination.date} ({last.termination.describe()})"
             mend = "" if last.termination.notice else " If it was still held, import the trades that kept it open too."
             return f"{name} {ended}, and cannot be traded on {day}. Check the date and the code.{mend}"
         return f"{name} expired on {last.last_day}, and cannot be traded on {day}. Check the date and the expiry."

@@ -10,8 +10,9 @@ from ledger.booking.register import Register
 from ledger.intake.files import Table
 from ledger.model import calendar
 from ledger.model.actions import Action
+from ledger.model.consequences import ActionWaiting
 from ledger.model.errors import Refused
-from ledger.model.events import ActionAnnounced, ActionCancelled, ActionWaiting, NominationRecorded
+from ledger.model.facts import ActionAnnounced, ActionCancelled, NominationRecorded
 from ledger.model.notices import Notices
 from ledger.processor.consequences import consequences
 from ledger.processor.nominations import house_account

@@ -5,7 +5,8 @@ from collections import defaultdict
 from ledger.booking.booking import Booking
 from ledger.booking.register import Register
 from ledger.intake.files import Table
-from ledger.model.events import AccountOpened, ContractListed, PriceRecorded, is_consequence
+from ledger.model.events import is_consequence
+from ledger.model.facts import AccountOpened, ContractListed, PriceRecorded
 from ledger.store import schema
 from ledger.store.queries import log_search
 

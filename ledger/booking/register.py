@@ -6,8 +6,8 @@ from typing import Any, Generic, TypeVar
 import msgspec
 
 from ledger.booking.booking import Booking
-from ledger.model.descriptions import describe
-from ledger.model.events import AccountOpened, Event, Fact, TradeRecorded
+from ledger.model.events import Event
+from ledger.model.facts import AccountOpened, Fact, TradeRecorded
 
 F = TypeVar("F", bound=Fact)
 Version = tuple[int, F, bool]  # its number, the fact, and whether it stands
@@ -79,7 +79,7 @@ class Register(Generic[F]):
             return False
         if booking.correction and not given_already:
             if is_earlier:
-                booking.warnings.append(f"{self._place(row, None)}: {describe(fact)} goes back to an earlier version.")
+                booking.warnings.append(f"{self._place(row, None)}: {fact.describe()} goes back to an earlier version.")
             return True
         name, was, now = first_difference(old, fact)
         if given_already:
@@ -87,7 +87,7 @@ class Register(Generic[F]):
         else:
             message = f"has {name} {was} in the ledger, not {now}. To replace it, import with --correct --reason TEXT."
             message += _CAUTIONS.get(type(fact), "")
-        booking.faults.add(self._place(row, name), f"{describe(old)} {message}")
+        booking.faults.add(self._place(row, name), f"{old.describe()} {message}")
         return False
 
 

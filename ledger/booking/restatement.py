@@ -6,15 +6,23 @@ from functools import cached_property
 
 from ledger.booking.booking import Booking
 from ledger.booking.scope import Scope, scopes
-from ledger.model import events as e
 from ledger.model.calendar import DAY
-from ledger.model.descriptions import describe
+from ledger.model.consequences import (
+    ActionApplied,
+    ActionWaiting,
+    Consequence,
+    ContractTerminated,
+    PositionAdjusted,
+    PositionExpired,
+)
+from ledger.model.events import EventReversed, ProcessingAdvanced
+from ledger.model.facts import ContractListed
 from ledger.processor.difference import Difference
 from ledger.store.queries import new_facts
 from ledger.store.queries.processor_input import Window
 
 
-def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.ActionWaiting]:
+def restate(booking: Booking, process_to: dt.date | None = None) -> list[ActionWaiting]:
     """Also moves the processed-to date forward, never back. Returns the actions that newly cannot be applied."""
     snapshot, log = booking.snapshot, booking.log
     was_to = snapshot.processed_to()
@@ -23,8 +31,8 @@ def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.Actio
         return []
     notices, found = scopes(snapshot, log.began_at, was_to, now_to)
     if now_to != was_to:
-        log.append([e.ProcessingAdvanced(now_to)])
-    faulty: list[e.ActionWaiting] = []
+        log.append([ProcessingAdvanced(now_to)])
+    faulty: list[ActionWaiting] = []
     for done, scope in enumerate(found, 1):
         for difference in Window(snapshot, scope.underlyings, scope.start).differences(notices, now_to):
             causes = _Causes(booking, scope, difference.date)
@@ -38,19 +46,19 @@ def restate(booking: Booking, process_to: dt.date | None = None) -> list[e.Actio
     return faulty
 
 
-def _at_fault(events: Iterable[e.Consequence]) -> list[e.ActionWaiting]:
-    return [event for event in events if isinstance(event, e.ActionWaiting) and event.faulty]
+def _at_fault(events: Iterable[Consequence]) -> list[ActionWaiting]:
+    return [event for event in events if isinstance(event, ActionWaiting) and event.faulty]
 
 
 def _note(booking: Booking, difference: Difference, is_restatement: bool) -> None:
     stale, missing = difference.stale.values(), difference.missing
-    booking.applied += (event for event in missing if isinstance(event, e.ActionApplied))
-    booking.doubtful.update(event.series for event in stale if isinstance(event, e.ContractListed))
-    booking.doubtful.update(event.series for event in missing if isinstance(event, e.ContractTerminated))
+    booking.applied += (event for event in missing if isinstance(event, ActionApplied))
+    booking.doubtful.update(event.series for event in stale if isinstance(event, ContractListed))
+    booking.doubtful.update(event.series for event in missing if isinstance(event, ContractTerminated))
     if is_restatement:
         day, changed = difference.date, (*stale, *missing)
-        booking.restated.add(day - DAY, (each.series for each in changed if isinstance(each, e.PositionExpired)))
-        adjusted = (each.series for each in changed if isinstance(each, e.PositionAdjusted | e.ContractListed))
+        booking.restated.add(day - DAY, (each.series for each in changed if isinstance(each, PositionExpired)))
+        adjusted = (each.series for each in changed if isinstance(each, PositionAdjusted | ContractListed))
         booking.restated.add(day, adjusted, again=True)
 
 
@@ -70,11 +78,11 @@ class _Causes:
         series = snapshot.series(underlyings=self._scope.underlyings, expiring_from=self._day - DAY)
         return new_facts.traders_since(snapshot, self._booking.log.began_at, series, self._day)
 
-    def reversal(self, seq: int, event: e.Consequence) -> e.EventReversed:
+    def reversal(self, seq: int, event: Consequence) -> EventReversed:
         holder = getattr(getattr(event, "source", None) or event, "account", "")
         cause = self._by_notice.get(getattr(event, "notice", "")) or self._by_account.get(holder) or self._nearest
         if cause and cause not in self._reasons:
             correction = f" (corrected: {self._booking.correction})" if self._booking.correction else ""
             fact = self._booking.snapshot.event(cause).event
-            self._reasons[cause] = describe(fact) + ("" if isinstance(fact, e.EventReversed) else correction)
-        return e.EventReversed(event.date, seq, event, self._reasons[cause], cause)
+            self._reasons[cause] = fact.describe() + ("" if isinstance(fact, EventReversed) else correction)
+        return EventReversed(event.date, seq, event, self._reasons[cause], cause)

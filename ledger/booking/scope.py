@@ -6,15 +6,24 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
-from ledger.model import events as e
 from ledger.model.calendar import BEGINNING, DAY
+from ledger.model.consequences import ActionApplied, ActionWaiting
+from ledger.model.events import EventReversed
+from ledger.model.facts import (
+    AccountOpened,
+    ActionAnnounced,
+    ActionCancelled,
+    ContractListed,
+    NominationRecorded,
+    PriceRecorded,
+)
 from ledger.model.notices import Notices
 from ledger.processor.consequences import new_codes
 from ledger.rules.plan import ends_underlying
 from ledger.store.queries import new_facts
 from ledger.store.queries.snapshot import Snapshot
 
-Outcomes = dict[str, e.ActionApplied | e.ActionWaiting]
+Outcomes = dict[str, ActionApplied | ActionWaiting]
 
 
 class Touch(NamedTuple):
@@ -77,32 +86,32 @@ def _by_other_facts(snapshot: Snapshot, since: int) -> Iterator[Touch]:
         related = snapshot.notices(underlyings=[underlying])
         return related, snapshot.outcomes(related.announced)
 
-    if listed := [seq for seq, event in facts.items() if isinstance(event, e.ContractListed)]:
+    if listed := [seq for seq, event in facts.items() if isinstance(event, ContractListed)]:
         # An action may be at fault for the sake of a code on any underlying.
         yield from (Touch({each.underlying}, each.date, min(listed)) for each in snapshot.waiting() if each.faulty)
     for seq, event in facts.items():
         match event:
-            case e.ActionAnnounced(action=action):
+            case ActionAnnounced(action=action):
                 yield _by_action(notices, action.notice, seq)
-            case e.ActionCancelled() | e.NominationRecorded():
+            case ActionCancelled() | NominationRecorded():
                 yield _by_action(notices, event.notice, seq)
-            case e.PriceRecorded():
+            case PriceRecorded():
                 for each in notices.in_force():
                     if (each.action.underlying, each.last_day_to_trade) == (event.underlying, event.date):
                         yield _by_action(notices, each.action.notice, seq)
-            case e.ContractListed():
+            case ContractListed():
                 if day := _first_minding(event, *past_of(event.underlying)):
                     yield Touch({event.underlying}, day, seq)
-            case e.EventReversed(event=e.ActionAnnounced(action=old), cause=int(cause)):
+            case EventReversed(event=ActionAnnounced(action=old), cause=int(cause)):
                 touch = _by_action(notices, old.notice, cause)
                 names = touch.underlyings | {old.underlying, old.into or old.underlying}
                 yield touch._replace(underlyings=names, date=min(touch.date, old.ex_date))
                 if old.replaces in notices.announced:
                     yield _by_action(notices, old.replaces, cause)
-            case e.EventReversed(event=e.ContractListed() as old_listing, cause=int(cause)):
+            case EventReversed(event=ContractListed() as old_listing, cause=int(cause)):
                 names = {old_listing.underlying, getattr(facts[cause], "underlying", old_listing.underlying)}
                 yield Touch(names, BEGINNING + DAY, cause)
-            case e.AccountOpened(kind="house") | e.EventReversed(event=e.AccountOpened()):
+            case AccountOpened(kind="house") | EventReversed(event=AccountOpened()):
                 for action in in_force:
                     if action.rounding == "member" or notices.nominations(action.notice):
                         yield _by_action(notices, action.notice, getattr(event, "cause", seq))._replace(notices=())
@@ -114,11 +123,11 @@ def _by_action(notices: Notices, notice: str, cause: int) -> Touch:
     return Touch(notices.underlyings(notice), min(dates), cause, tuple(chain))
 
 
-def _first_minding(listing: e.ContractListed, notices: Notices, outcomes: Outcomes) -> dt.date | None:
+def _first_minding(listing: ContractListed, notices: Notices, outcomes: Outcomes) -> dt.date | None:
     """A listing holds on every date, but few past actions would have minded a series that nobody held."""
     for announced in notices.in_force():
         outcome = outcomes.get(announced.action.notice)
-        if isinstance(outcome, e.ActionApplied) and (
+        if isinstance(outcome, ActionApplied) and (
             (ends_underlying(announced.action) and outcome.underlying == listing.underlying)
             or listing.series.contract in new_codes(outcome)
             or any(leg.series == listing.series for each in outcome.adjustments for leg in each.legs)

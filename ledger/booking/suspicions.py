@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ledger.model import calendar
 from ledger.model.actions import Action
-from ledger.model.events import ActionAnnounced
+from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.rules.plan import ends_underlying
 from ledger.store.queries.snapshot import Snapshot

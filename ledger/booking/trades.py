@@ -9,10 +9,10 @@ from ledger.booking.booking import Booking
 from ledger.booking.listed import SeriesFinder, Span, Unclear
 from ledger.booking.register import Register, first_difference
 from ledger.intake.files import Table
-from ledger.intake.rows import SeriesTerms, TradeRow
 from ledger.model.errors import Fault, Refused
-from ledger.model.events import TradeRecorded
+from ledger.model.facts import TradeRecorded
 from ledger.model.series import Series
+from ledger.model.tables import SeriesTerms, TradeRow
 from ledger.store import schema
 from ledger.store.queries import log_search
 

@@ -10,7 +10,8 @@ from ledger.intake.columns import Header
 from ledger.intake.conventions import Unsettled
 from ledger.intake.grid import Cell, Chunk, Row, text_of
 from ledger.intake.kinds import SHAPES
-from ledger.intake.rows import BUILDERS, BadRow, SeriesTerms, Signs, series_terms
+from ledger.intake.rows import BUILDERS, BadRow, Signs, series_terms
+from ledger.model.tables import SeriesTerms
 
 Report = Callable[[int, str | None, str], None]
 """Takes a fault's row, column and message."""

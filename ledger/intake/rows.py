@@ -6,38 +6,11 @@ from decimal import Decimal
 from itertools import repeat
 from typing import Any
 
-import msgspec
-
 from ledger.intake.kinds import Kind
 from ledger.model.calendar import BEGINNING
-from ledger.model.events import AccountOpened, ContractListed, NominationRecorded, PriceRecorded, TradeKind
+from ledger.model.facts import AccountOpened, ContractListed, NominationRecorded, PriceRecorded
 from ledger.model.series import Right, Series
-
-
-class SeriesTerms(msgspec.Struct, frozen=True, cache_hash=True, gc=False):
-    """A series as a row names it. The expiry may be left for the ledger to find."""
-
-    contract: str
-    expiry: dt.date | None = None
-    strike: Decimal | None = None
-    right: Right | None = None
-
-
-class TradeRow(msgspec.Struct, gc=False):
-    date: dt.date
-    ref: str
-    account: str
-    terms: SeriesTerms
-    quantity: int
-    price: Decimal | None
-    kind: TradeKind
-
-
-class PositionRow(msgspec.Struct, gc=False):
-    account: str
-    terms: SeriesTerms
-    quantity: int
-    size: Decimal | None = None
+from ledger.model.tables import PositionRow, SeriesTerms, TradeRow
 
 
 class BadRow(ValueError):

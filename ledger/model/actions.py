@@ -34,6 +34,7 @@ class Action(msgspec.Struct, frozen=True):
     rulebook: Rulebook = "jse"
     strike_decimals: int = 2
     new_codes: dict[str, str] = {}
+    after: str | None = None  # a notice of the same ex-date, from whose results this one starts
 
     @property
     def into(self) -> str | None:
@@ -78,3 +79,4 @@ class SeriesAdjustment(msgspec.Struct, frozen=True):
     long: int
     short: int
     legs: tuple[Leg, ...]
+    carried_down_by: Decimal | None = None  # a future goes on from its settlement price less this

@@ -6,7 +6,7 @@ notice of a chain is in force, whatever the order in which they arrived.
 
 from collections.abc import Iterable
 
-from ledger.model.events import ActionAnnounced, ActionCancelled, NominationRecorded
+from ledger.model.facts import ActionAnnounced, ActionCancelled, NominationRecorded
 
 
 class Notices:

@@ -7,7 +7,8 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ledger.model.calendar import DAY
-from ledger.model.events import ContractListed, ContractTerminated
+from ledger.model.consequences import ContractTerminated
+from ledger.model.facts import ContractListed
 from ledger.model.series import Right, Series
 
 ContractStatus = Literal["listed", "expired", "terminated"]

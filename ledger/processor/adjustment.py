@@ -8,16 +8,15 @@ from itertools import count
 from msgspec.structs import replace
 
 from ledger.model.actions import Leg, SeriesAdjustment
-from ledger.model.events import (
-    ActionAnnounced,
+from ledger.model.consequences import (
     ActionApplied,
     Consequence,
-    ContractListed,
     PositionClosedAtZero,
     PositionClosedForCash,
     PositionCreatedAtZero,
-    Source,
+    Predecessor,
 )
+from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.series import Holdings, Series
 from ledger.processor.facts import Facts
 from ledger.processor.journey import Journey
@@ -108,7 +107,7 @@ class Adjustment:
     def _create(self, old: ContractListed, series: Series, journey: Journey) -> None:
         for account, quantity in journey.positions.items():
             if quantity:
-                holder, source = self._nominees.get(account, account), Source(account, old.series)
+                holder, source = self._nominees.get(account, account), Predecessor(account, old.series)
                 why = self._action.notice, journey.working(account)
                 self._in_new.append(PositionCreatedAtZero(*self._on, holder, series, quantity, *why, source=source))
 

@@ -14,16 +14,15 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 
 from ledger.model.calendar import DAY, END
-from ledger.model.events import (
-    ActionAnnounced,
+from ledger.model.consequences import (
     ActionApplied,
     ActionWaiting,
     Consequence,
-    ContractListed,
     ContractTerminated,
     PositionExpired,
     PositionMoved,
 )
+from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.series import Holdings, Series
 from ledger.processor.adjustment import Adjustment
 from ledger.processor.facts import Facts

@@ -8,7 +8,7 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from ledger.model.events import Consequence
+from ledger.model.consequences import Consequence
 from ledger.processor.consequences import consequences
 from ledger.processor.facts import Facts
 

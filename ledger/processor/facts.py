@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Protocol
 
-from ledger.model.events import AccountOpened, ContractListed
+from ledger.model.facts import AccountOpened, ContractListed
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 

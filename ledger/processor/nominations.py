@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ledger.model.events import AccountOpened, NominationRecorded
+from ledger.model.facts import AccountOpened, NominationRecorded
 from ledger.rules.effect import Unworkable
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ledger.model.chain import Checkpoint
-from ledger.model.events import ActionAnnounced, ActionApplied, ActionWaiting
+from ledger.model.consequences import ActionApplied, ActionWaiting
+from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row

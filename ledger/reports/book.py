@@ -8,7 +8,7 @@ from operator import itemgetter
 
 from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Unavailable
-from ledger.model.events import AccountKind
+from ledger.model.facts import AccountKind
 from ledger.model.series import Right, Series
 from ledger.model.timeline import ContractStatus, Life
 from ledger.reports.query import Query

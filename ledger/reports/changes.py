@@ -5,9 +5,9 @@ from collections import defaultdict
 from collections.abc import Collection
 from decimal import Decimal
 
-from ledger.model import events as e
-from ledger.model.descriptions import describe
+from ledger.model.consequences import PositionAdjusted, PositionMoved
 from ledger.model.errors import Refused
+from ledger.model.events import Event, EventReversed
 from ledger.model.series import Right, Series
 from ledger.reports.book import sizes
 from ledger.reports.explain import Moved
@@ -55,11 +55,11 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
     causes: dict[tuple[Series, str], dict[str, None]] = defaultdict(dict)
     restated = set()
     for *_, event in log_search.movements_of(now, series, accounts, day, after=then.known_at):
-        if isinstance(moved := event.event if isinstance(event, e.EventReversed) else event, Moved):
+        if isinstance(moved := event.event if isinstance(event, EventReversed) else event, Moved):
             key = moved.series, moved.account
-            if isinstance(moved, e.PositionMoved) and moved is not event:
+            if isinstance(moved, PositionMoved) and moved is not event:
                 restated.add((key, moved.date))
-            elif isinstance(moved, e.PositionMoved) and (key, moved.date) in restated:
+            elif isinstance(moved, PositionMoved) and (key, moved.date) in restated:
                 continue  # the reversal before it has told the story
             causes[key][_cause(event)] = None
 
@@ -75,10 +75,10 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
     return rows
 
 
-def _cause(event: e.Event) -> str:
-    if isinstance(event, e.EventReversed) and isinstance(event.event, e.PositionMoved):
+def _cause(event: Event) -> str:
+    if isinstance(event, EventReversed) and isinstance(event.event, PositionMoved):
         return f"{_cause(event.event)} restated by {event.reason}"
-    return f"notice {event.notice}" if isinstance(event, e.PositionAdjusted) else describe(event)
+    return f"notice {event.notice}" if isinstance(event, PositionAdjusted) else event.describe()
 
 
 def _resizing(now: Snapshot, series: Series, day: dt.date) -> str:

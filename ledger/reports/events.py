@@ -5,9 +5,9 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from ledger.model import events as e
-from ledger.model.descriptions import describe
+from ledger.model.consequences import PositionClosedAtZero, PositionCreatedAtZero
 from ledger.model.errors import Refused
+from ledger.model.events import TYPE_NAMES, EventReversed, Recorded
 from ledger.model.series import Right
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
@@ -43,7 +43,7 @@ class Page(NamedTuple):
 
 def events(query: Query, dated: bool, type: str | None, notice: str | None, page: Page) -> Report[LogEvent]:
     """Unless `dated`, events that take effect in the future are shown too: a follower of the log must miss none."""
-    names = sorted(e.TYPE_NAMES.values())
+    names = sorted(TYPE_NAMES.values())
     if type and type not in names:
         raise Refused(
             f"No event has the type {type}. Give one of {', '.join(get_close_matches(type, names) or names)}."
@@ -65,19 +65,19 @@ def events(query: Query, dated: bool, type: str | None, notice: str | None, page
     return query.report(LogEvent, [log_event(each) for each in found])
 
 
-def log_event(recorded: e.Recorded) -> LogEvent:
+def log_event(recorded: Recorded) -> LogEvent:
     event = subject = recorded.event
     sign, reverses, cause = 1, None, None
-    if isinstance(event, e.EventReversed):
+    if isinstance(event, EventReversed):
         subject, sign, reverses, cause = event.event, -1, event.reverses, event.cause
-    at_zero = isinstance(subject, e.PositionClosedAtZero | e.PositionCreatedAtZero)
+    at_zero = isinstance(subject, PositionClosedAtZero | PositionCreatedAtZero)
     series, quantity = getattr(subject, "series", None), getattr(subject, "quantity", None)
     contract, expiry, strike, right = terms(series) if series else (None, None, None, None)
     return LogEvent(
         seq=recorded.seq,
         recorded_at=recorded.recorded_at,
         effective_date=event.date,
-        type=e.TYPE_NAMES[type(event)],
+        type=TYPE_NAMES[type(event)],
         account=getattr(subject, "account", None),
         contract=contract,
         expiry=expiry,
@@ -90,5 +90,5 @@ def log_event(recorded: e.Recorded) -> LogEvent:
         reverses=reverses,
         cause=cause,
         actor=recorded.actor,
-        detail=describe(event),
+        detail=event.describe(),
     )

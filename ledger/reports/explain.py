@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from ledger.model import events as e
 from ledger.model.calendar import DAY
+from ledger.model.consequences import PositionAdjusted, PositionMoved, Predecessor
 from ledger.model.errors import Refused
+from ledger.model.events import Event, EventReversed, Recorded
+from ledger.model.facts import TradeRecorded
 from ledger.model.series import Right, Series
 from ledger.reports.events import LogEvent, log_event
 from ledger.reports.query import Query
@@ -17,7 +19,7 @@ from ledger.reports.report import Report, Row
 from ledger.store.queries import log_search
 from ledger.store.queries.snapshot import Snapshot
 
-Moved = e.TradeRecorded | e.PositionMoved
+Moved = TradeRecorded | PositionMoved
 
 
 class Movement(Row, frozen=True):
@@ -49,23 +51,23 @@ _AS_IN_THE_LOG = set(Movement.__struct_fields__) & set(LogEvent.__struct_fields_
 class Move(NamedTuple):
     """A movement in the log. For a reversal, `event` is the movement that it undoes."""
 
-    recorded: e.Recorded
+    recorded: Recorded
     event: Moved
     stands: bool
 
     def order(self) -> tuple[dt.date, int, int, int]:
         """As things happen within a date, which after a restatement is not the order in which they were recorded."""
         event = self.event
-        if isinstance(event, e.PositionAdjusted):
+        if isinstance(event, PositionAdjusted):
             return event.date, 2 if event.source else 1, event.step or 0, self.recorded.seq
-        return event.date, 3 if isinstance(event, e.TradeRecorded) else 0, 0, self.recorded.seq
+        return event.date, 3 if isinstance(event, TradeRecorded) else 0, 0, self.recorded.seq
 
 
-def moves(log: list[e.Recorded]) -> list[Move]:
-    undone = {each.event.reverses for each in log if isinstance(each.event, e.EventReversed)}
+def moves(log: list[Recorded]) -> list[Move]:
+    undone = {each.event.reverses for each in log if isinstance(each.event, EventReversed)}
     found = []
     for each in log:
-        event = each.event.event if isinstance(each.event, e.EventReversed) else each.event
+        event = each.event.event if isinstance(each.event, EventReversed) else each.event
         if isinstance(event, Moved):
             found.append(Move(each, event, event is each.event and each.seq not in undone))
     return sorted(found, key=Move.order)
@@ -106,7 +108,7 @@ def _with_sources(snapshot: Snapshot, own: list[Move], with_reversed: bool) -> l
     while newest:
         sources: dict[tuple[dt.date, Series], list[str]] = defaultdict(list)
         for _, event, stands in newest:
-            if stands and isinstance(event, e.PositionAdjusted) and event.source:
+            if stands and isinstance(event, PositionAdjusted) and event.source:
                 sources[event.date, event.source.series].append(event.source.account)
         newest = []
         for (day, series), accounts in sources.items():
@@ -135,15 +137,15 @@ def _rows(series: Series, trail: list[Move], as_of: dt.date) -> list[Movement]:
     return rows
 
 
-def _working(event: e.Event) -> str | None:
+def _working(event: Event) -> str | None:
     match event:
-        case e.EventReversed():
+        case EventReversed():
             return event.reason
-        case e.PositionAdjusted(source=e.Source() as source):
+        case PositionAdjusted(source=Predecessor() as source):
             nominated = "" if source.account == event.account else f"{source.account}, by nomination, "
             return f"from {nominated}{source.series}: {event.working}"
-        case e.PositionAdjusted():
+        case PositionAdjusted():
             return event.working
-        case e.TradeRecorded() if event.kind != "trade":
+        case TradeRecorded() if event.kind != "trade":
             return event.kind
     return None

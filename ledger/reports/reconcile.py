@@ -7,10 +7,11 @@ from decimal import Decimal
 from functools import cache
 
 from ledger.intake.files import Found
-from ledger.intake.rows import PositionRow, SeriesTerms
-from ledger.model import events as e
+from ledger.model.consequences import PositionAdjusted
 from ledger.model.errors import Faults, Refused
+from ledger.model.facts import TradeRecorded
 from ledger.model.series import Right, Series
+from ledger.model.tables import PositionRow, SeriesTerms
 from ledger.model.timeline import Timeline
 from ledger.reports.book import sizes
 from ledger.reports.explain import Moved, moves
@@ -139,7 +140,7 @@ class _Hints:
 
     def _notice_hint(self, series: Series, account: str, ledger: int, file: int) -> str | None:
         own = self._moves[series, account]
-        adjustments = [move for move in own if isinstance(move, e.PositionAdjusted)]
+        adjustments = [move for move in own if isinstance(move, PositionAdjusted)]
         for last in {move.notice: move for move in reversed(adjustments)}.values():
             of_notice = [move for move in adjustments if move.notice == last.notice]
             for source in (move.source for move in of_notice if move.source):
@@ -156,7 +157,7 @@ class _Hints:
         return None
 
     def _trade_hint(self, series: Series, account: str, difference: int) -> str | None:
-        trades = [move for move in self._moves[series, account] if isinstance(move, e.TradeRecorded)]
+        trades = [move for move in self._moves[series, account] if isinstance(move, TradeRecorded)]
         missed = next((trade for trade in reversed(trades) if trade.quantity == difference), None)
         return f"the difference equals trade {missed.ref} of {missed.date}" if missed else None
 

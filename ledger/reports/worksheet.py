@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.model import events as e
 from ledger.model.actions import Action, Calculation, Line, SeriesAdjustment
 from ledger.model.calendar import BEGINNING, DAY
+from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted, PositionClosedForCash
 from ledger.model.errors import Fault, Refused
+from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.model.numbers import nearest, rounded
 from ledger.model.series import Holdings, Right, Series
@@ -98,18 +99,18 @@ def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
     recorded = snapshot.outcomes([action.notice]).get(action.notice)
     status = status_of(action.notice, notices, recorded)
     covered: Holdings = {}
-    events: list[e.Consequence] = []
+    events: list[Consequence] = []
     if status == "announced":
         covered, events = _foresee(snapshot, notices, action)
     elif recorded:
         events = log_search.adjustments_by(snapshot, action.notice)
-    if isinstance(recorded, e.ActionApplied):
+    if isinstance(recorded, ActionApplied):
         series = snapshot.numbered(each.series for each in recorded.adjustments)
         covered = snapshot.holdings(series, action.ex_date - DAY)
 
-    record = next((event for event in events if isinstance(event, e.ActionApplied)), None)
+    record = next((event for event in events if isinstance(event, ActionApplied)), None)
     held_up = next(
-        (event for event in events if isinstance(event, e.ActionWaiting)), notices.cancelled.get(action.notice)
+        (event for event in events if isinstance(event, ActionWaiting)), notices.cancelled.get(action.notice)
     )
     rows = list(_holdings(record, covered, events, snapshot.members())) if record else []
     return Worksheet(
@@ -125,7 +126,7 @@ def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
     )
 
 
-def on_paper(announced: e.ActionAnnounced, close: Decimal | None, place: str, warnings: list[str]) -> Worksheet:
+def on_paper(announced: ActionAnnounced, close: Decimal | None, place: str, warnings: list[str]) -> Worksheet:
     """The formulas alone, for an action that is in no ledger."""
     action = announced.action
     try:
@@ -140,7 +141,7 @@ def on_paper(announced: e.ActionAnnounced, close: Decimal | None, place: str, wa
     return Worksheet(action, announced.last_day_to_trade, "announced", no_holdings, calculation, replaced=replaced)
 
 
-def _foresee(snapshot: Snapshot, notices: Notices, action: Action) -> tuple[Holdings, list[e.Consequence]]:
+def _foresee(snapshot: Snapshot, notices: Notices, action: Action) -> tuple[Holdings, list[Consequence]]:
     """What processing up to its ex-date would make of an action that it has not reached."""
     (group,) = notices.groups([{action.underlying}])
     window = Window(snapshot, group, (snapshot.processed_to() or BEGINNING) + DAY)
@@ -148,18 +149,18 @@ def _foresee(snapshot: Snapshot, notices: Notices, action: Action) -> tuple[Hold
 
 
 def _holdings(
-    record: e.ActionApplied, covered: Holdings, events: list[e.Consequence], members: Mapping[str, str]
+    record: ActionApplied, covered: Holdings, events: list[Consequence], members: Mapping[str, str]
 ) -> Iterator[Holding]:
     in_place: dict[tuple[Series, str], int] = defaultdict(int)
     cashed: dict[tuple[Series, str], int] = {}
-    arrivals: dict[tuple[Series, str, Series], e.PositionAdjusted] = {}
+    arrivals: dict[tuple[Series, str, Series], PositionAdjusted] = {}
     for event in events:
-        if isinstance(event, e.PositionAdjusted):
+        if isinstance(event, PositionAdjusted):
             if event.source:
                 arrivals[event.source.series, event.source.account, event.series] = event
             else:
                 in_place[event.series, event.account] += event.quantity
-            if isinstance(event, e.PositionClosedForCash):
+            if isinstance(event, PositionClosedForCash):
                 cashed[event.series, event.account] = -event.quantity
 
     for adjustment in record.adjustments:

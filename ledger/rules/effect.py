@@ -1,5 +1,6 @@
 """The few things that any step can do to a series. The processor knows these, and no type of step."""
 
+import datetime as dt
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -33,6 +34,11 @@ class SpinOff(NamedTuple):
     price: Fraction
 
 
+class ExpiryChange(NamedTuple):
+    old: dt.date
+    new: dt.date
+
+
 @dataclass(frozen=True)
 class Effect:
     position_factor: Fraction = ONE
@@ -44,6 +50,10 @@ class Effect:
     new_code: Literal["temporary", "successor"] | None = None
     cash_price: Fraction | None = None  # every position is closed at this price
     spin_off: SpinOff | None = None
+    # Series change in place, held or not: one whose terms change is listed on the new ones, and the old ones end.
+    in_place: bool = False
+    expiry_change: ExpiryChange | None = None  # it covers only the series of the old expiry, and goes with `in_place`
+    carried_down_by: Fraction | None = None  # a future goes on from its settlement price less this
 
     def terms_after(
         self, size: Decimal, strike: Decimal | None, strike_decimals: int

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ledger.model.actions import Action, Calculation, Rulebook, Step
 from ledger.model.numbers import rounded, show
+from ledger.model.series import Series
 from ledger.rules.distributions import SpecialDividend, Unbundling
 from ledger.rules.effect import ONE, Effect, NeedsSpot, Unworkable
 from ledger.rules.rights import RightsIssue
@@ -43,6 +44,11 @@ def published_keys(step_type: str, rulebook: Rulebook) -> tuple[str, ...]:
 
 def ends_underlying(action: Action) -> bool:
     return any(RULES[step.type].ENDS_UNDERLYING for step in action.steps)
+
+
+def changes_in_place(action: Action, series: Series) -> bool:
+    """Whether the action may end or resize this series, even if nobody holds it. It needs no price."""
+    return ends_underlying(action)
 
 
 def plan(action: Action, close: Decimal | None = None) -> Plan:

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from ledger.model import calendar
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.errors import Unavailable
-from ledger.model.events import TYPE_NAMES, VERSION, Event, decode, encode_lines
+from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
 from ledger.store import schema
 from ledger.store.databases.sql import fetch, insert, stored
 from ledger.store.projections.rows import save_rows
@@ -39,9 +39,9 @@ class Log:
             payloads = encode_lines(chunk).decode().split("\n")  # JSON holds no bare line end
             for event, payload in zip(chunk, payloads, strict=False):
                 seq += 1
-                kind, date = TYPE_NAMES[type(event)], calendar.iso(event.date)
-                hash = link(hash, seq, batch, kind, VERSION, date, recorded_at, actor, payload)
-                entries.append((seq, batch, kind, VERSION, date, recorded_at, actor, payload, hash))
+                kind, version, date = TYPE_NAMES[type(event)], event.VERSION, calendar.iso(event.date)
+                hash = link(hash, seq, batch, kind, version, date, recorded_at, actor, payload)
+                entries.append((seq, batch, kind, version, date, recorded_at, actor, payload, hash))
             write(self._connection, entries, chunk, self._series_numbers)
             self.head = Checkpoint(seq, hash)
             self.appended.update(map(type, chunk))
@@ -69,7 +69,7 @@ def read(connection: Connection) -> Iterator[list[Entry]]:
 
 
 def event_of(seq: int, version: int, payload: str) -> Event:
-    if version != VERSION:
+    if version not in VERSIONS:
         raise Unavailable(f"Event {seq} has version {version}, which this release does not know. Upgrade it.")
     try:
         return decode(payload)

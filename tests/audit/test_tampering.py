@@ -162,8 +162,8 @@ def test_a_release_may_word_its_workings_differently(five_notices, monkeypatch):
 
 
 def test_an_event_of_an_unknown_version_is_refused(unguarded, db):
-    sql(db, "UPDATE events SET version = 2 WHERE seq = 1")
+    sql(db, "UPDATE events SET version = 9 WHERE seq = 1")
     rehash(db)
-    assert "version 2" in unguarded.verify().problems[0]
-    with pytest.raises(Unavailable, match="version 2"):
+    assert "version 9" in unguarded.verify().problems[0]
+    with pytest.raises(Unavailable, match="version 9"):
         unguarded.accounts()

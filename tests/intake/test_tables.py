@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 from ledger.intake.files import find_files
 from ledger.intake.hints import Hints
 from ledger.intake.kinds import SHAPES
-from ledger.intake.rows import PositionRow, SeriesTerms, TradeRow
 from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Faults, Refused
-from ledger.model.events import AccountOpened, ContractListed, NominationRecorded, PriceRecorded
+from ledger.model.facts import AccountOpened, ContractListed, NominationRecorded, PriceRecorded
 from ledger.model.series import Series
+from ledger.model.tables import PositionRow, SeriesTerms, TradeRow
 
 DAY, EXPIRY = dt.date(2014, 3, 24), dt.date(2014, 6, 19)
 HEADER = "ref,date,account,contract,quantity,price"

@@ -8,7 +8,8 @@ from functools import cached_property
 from sqlalchemy import func, select
 
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.events import AccountOpened, ActionApplied, ContractTerminated
+from ledger.model.consequences import ActionApplied, ContractTerminated
+from ledger.model.facts import AccountOpened
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.processor.consequences import new_codes

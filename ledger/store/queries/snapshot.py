@@ -8,8 +8,10 @@ from typing import Any
 from sqlalchemy import BigInteger, ColumnElement, Connection, Select, Table, cast, exists, func, or_, select, union
 
 from ledger.model import calendar
+from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.errors import Refused
-from ledger.model.events import AccountOpened, ActionApplied, ActionWaiting, Recorded
+from ledger.model.events import Recorded
+from ledger.model.facts import AccountOpened
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline

@@ -1,0 +1,82 @@
+"""What a fact rests on, and what it touches. Each kind of fact states both, in these words.
+
+A fact cannot be recorded without what it rests on, and that cannot be undone from under it. What a fact touches is
+worked out again whenever the fact is recorded, corrected or undone.
+"""
+
+import datetime as dt
+from typing import NamedTuple
+
+from ledger.model.series import Series
+
+
+class OpenAccount(NamedTuple):
+    """The account in this field of the fact must be open on the fact's date."""
+
+    field: str
+
+
+class KnownNotice(NamedTuple):
+    """The notice in this field must be in the ledger, under that number or one that replaces it."""
+
+    field: str
+
+
+class ListedSeries(NamedTuple):
+    """The series in this field must be listed on the fact's date."""
+
+    field: str
+
+
+Support = OpenAccount | KnownNotice | ListedSeries
+
+
+class SeriesAtClose(NamedTuple):
+    """Positions in one series, from the close of a date."""
+
+    series: Series
+    date: dt.date
+
+
+class AccountAtClose(NamedTuple):
+    """Whatever one account holds, from the close of a date."""
+
+    account: str
+    date: dt.date
+
+
+class Listing(NamedTuple):
+    """Whatever depends on a series being listed on an underlying from a date."""
+
+    series: Series
+    underlying: str
+    date: dt.date
+
+
+class Notice(NamedTuple):
+    """An action, under any number that it has had."""
+
+    number: str
+
+
+class Shares(NamedTuple):
+    """Everything on these underlyings, from the opening of a date."""
+
+    underlyings: frozenset[str]
+    date: dt.date
+
+
+class Spot(NamedTuple):
+    """The actions that take their spot from one close."""
+
+    underlying: str
+    date: dt.date
+
+
+class Membership(NamedTuple):
+    """The actions from a date on that depend on who belongs to which member."""
+
+    date: dt.date
+
+
+Touched = SeriesAtClose | AccountAtClose | Listing | Notice | Shares | Spot | Membership
