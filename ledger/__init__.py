@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from ledger.api import Ledger, calculate
     from ledger.booking.booking import Receipt
     from ledger.intake.hints import Hints
-    from ledger.intake.notice import read_notice
+    from ledger.intake.notices.drafting import read_notice
     from ledger.model.errors import LedgerError, Refused, Unavailable
     from ledger.reports.report import Report
     from ledger.reports.worksheet import Worksheet
@@ -35,7 +35,7 @@ _HOMES = {
     "Unavailable": "model.errors",
     "Worksheet": "reports.worksheet",
     "calculate": "api",
-    "read_notice": "intake.notice",
+    "read_notice": "intake.notices.drafting",
 }
 
 if not TYPE_CHECKING:

@@ -15,9 +15,9 @@ from ledger.audit.verify import Verification, verify
 from ledger.booking import commands, suspicions
 from ledger.booking.booking import Booking, Receipt
 from ledger.booking.notices import announce
-from ledger.intake.action_file import read_action
 from ledger.intake.files import find_files
 from ledger.intake.hints import Hints
+from ledger.intake.notices.action_file import read_action
 from ledger.model import calendar
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Faults, Refused

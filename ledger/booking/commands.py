@@ -7,8 +7,8 @@ from ledger.booking import notices, reference, trades
 from ledger.booking.booking import Booking, Receipt
 from ledger.booking.listed import check_trades_are_listed
 from ledger.booking.restatement import restate
-from ledger.intake.action_file import read_action
 from ledger.intake.files import Found, Table
+from ledger.intake.notices.action_file import read_action
 from ledger.model import calendar
 from ledger.model.actions import Action
 from ledger.model.errors import Refused

@@ -6,7 +6,12 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from ledger.intake.columns import (
+from ledger.intake.formats.delimited import DelimitedFile
+from ledger.intake.formats.grid import Grid, Row, rows_of, text_of
+from ledger.intake.formats.text import reading
+from ledger.intake.hints import Hints
+from ledger.intake.kinds import SHAPES
+from ledger.intake.tables.header import (
     MOST_ROWS_ABOVE,
     Header,
     assign_columns,
@@ -15,12 +20,7 @@ from ledger.intake.columns import (
     heading_key,
     possible_side,
 )
-from ledger.intake.delimited import DelimitedFile
-from ledger.intake.grid import Grid, Row, rows_of, text_of
-from ledger.intake.hints import Hints
-from ledger.intake.kinds import SHAPES
-from ledger.intake.table import Table
-from ledger.intake.text import reading
+from ledger.intake.tables.table import Table
 from ledger.model.errors import Fault, Faults, Refused
 
 __all__ = ["Found", "Table", "find_files"]
@@ -112,7 +112,7 @@ class _Finder:
             raise Refused(Fault(str(path), message))
         if start != _ZIP:
             return [DelimitedFile(path, self._hints.encoding, partial(count_headings, chosen=self._hints.columns))]
-        from ledger.intake.workbook import open_sheets  # slow to import, and most files are text
+        from ledger.intake.formats.workbook import open_sheets  # slow to import, and most files are text
 
         sheets = open_sheets(path)
         self.found.warnings += [f"{each.name} is hidden, but counts like any other." for each in sheets if each.hidden]

@@ -9,7 +9,7 @@ from books import SAMPLES
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from ledger.intake.action_file import read_action
+from ledger.intake.notices.action_file import read_action
 from ledger.model.actions import Action, Step
 from ledger.model.errors import Refused
 from ledger.model.events import encode

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledger.intake.dates import parse_date
+from ledger.intake.values.dates import parse_date
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 

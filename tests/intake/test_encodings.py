@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledger.intake.text import read_text
+from ledger.intake.formats.text import read_text
 from ledger.model.errors import Refused
 
 

@@ -13,8 +13,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pypdf.generic import ContentStream, DictionaryObject, NameObject
 
-from ledger.intake.action_file import read_action
-from ledger.intake.notice import read_notice
+from ledger.intake.notices.action_file import read_action
+from ledger.intake.notices.drafting import read_notice
 from ledger.model.errors import Refused
 
 CASES = SAMPLES / "input"

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledger.intake.numbers import parse_number
+from ledger.intake.values.numbers import parse_number
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 

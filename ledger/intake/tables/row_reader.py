@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ledger.intake.cells import CellParsers
-from ledger.intake.columns import Header
-from ledger.intake.conventions import Unsettled
-from ledger.intake.grid import Cell, Chunk, Row, text_of
+from ledger.intake.formats.grid import Cell, Chunk, Row, text_of
 from ledger.intake.kinds import SHAPES
-from ledger.intake.rows import BUILDERS, BadRow, Signs, series_terms
+from ledger.intake.tables.header import Header
+from ledger.intake.tables.row_builders import BUILDERS, BadRow, Signs, series_terms
+from ledger.intake.values.cells import CellParsers
+from ledger.intake.values.conventions import Unsettled
 from ledger.model.tables import SeriesTerms
 
 Report = Callable[[int, str | None, str], None]
@@ -36,7 +36,7 @@ class _Remembered(dict[Any, Any]):
         return value
 
 
-class Converter:
+class RowReader:
     def __init__(self, header: Header, columns: dict[str, int], parsers: CellParsers) -> None:
         self._header, self._columns, self._parsers = header, columns, parsers
         self._parse = {name: _Remembered(parsers.by_column[name]).__getitem__ for name in SHAPES[header.kind].columns}

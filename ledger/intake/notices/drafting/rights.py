@@ -3,10 +3,20 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.intake.notice.arithmetic import main_result, settle
-from ledger.intake.notice.draft import Draft, Marked, Table
-from ledger.intake.notice.heading import CODE
-from ledger.intake.notice.wording import amounts, closes, figures, found, gap, in_rand, matches, search, share_ratios
+from ledger.intake.notices.drafting.arithmetic import main_result, settle
+from ledger.intake.notices.drafting.draft import Draft, Marked, Table
+from ledger.intake.notices.drafting.heading import CODE
+from ledger.intake.notices.drafting.wording import (
+    amounts,
+    closes,
+    figures,
+    found,
+    gap,
+    in_rand,
+    matches,
+    search,
+    share_ratios,
+)
 from ledger.model.numbers import decimals_of, show
 from ledger.rules.sheet import agrees
 

@@ -3,11 +3,17 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.intake.notice.arithmetic import check_sums, printed_sums
-from ledger.intake.notice.draft import Draft, Marked
-from ledger.intake.notice.rights import read_rights_issue
-from ledger.intake.notice.scalings import CONSOLIDATION, DIVIDEND, position_factors, read_consolidation, read_dividend
-from ledger.intake.notice.wording import CLOSE, amounts, closes, found, search, share_ratios
+from ledger.intake.notices.drafting.arithmetic import check_sums, printed_sums
+from ledger.intake.notices.drafting.draft import Draft, Marked
+from ledger.intake.notices.drafting.rights import read_rights_issue
+from ledger.intake.notices.drafting.scalings import (
+    CONSOLIDATION,
+    DIVIDEND,
+    position_factors,
+    read_consolidation,
+    read_dividend,
+)
+from ledger.intake.notices.drafting.wording import CLOSE, amounts, closes, found, search, share_ratios
 from ledger.rules.sheet import agrees
 
 _RIGHTS = r"rights?[ -](?:issue|offer|offering)\b"

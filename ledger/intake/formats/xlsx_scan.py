@@ -1,7 +1,7 @@
 """A look at a workbook's XML before calamine reads it.
 
 Calamine reads an error cell as empty, drops the zeros that a format puts before a number, and lays a sheet out
-whole in memory, so that one far-off cell would end the process. The survey finds all three first.
+whole in memory, so that one far-off cell would end the process. The scan finds all three first.
 """
 
 import re
@@ -12,7 +12,7 @@ from string import ascii_uppercase
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from ledger.intake.grid import UNCALCULATED
+from ledger.intake.formats.grid import UNCALCULATED
 
 MOST_UNPACKED = 250_000_000  # bytes
 MOST_CELLS = 8_000_000  # from A1 to the last value, in all sheets together
@@ -27,7 +27,7 @@ class TooLarge(Exception):
 
 
 @dataclass
-class Survey:
+class SheetScan:
     """What calamine would lose from one sheet. The keys are row numbers, then columns counted from 0."""
 
     errors: dict[int, dict[int, str]] = field(default_factory=dict)
@@ -37,7 +37,7 @@ class Survey:
     characters: int = 0
 
 
-def survey_workbook(archive: ZipFile) -> dict[str, Survey]:
+def scan_workbook(archive: ZipFile) -> dict[str, SheetScan]:
     """By sheet name. Raises TooLarge, or whatever a damaged archive makes zipfile and expat raise."""
     unpacked = sum(part.file_size for part in archive.infolist())
     packed = sum(part.compress_size for part in archive.infolist())
@@ -48,19 +48,19 @@ def survey_workbook(archive: ZipFile) -> dict[str, Survey]:
     links = _elements(archive, "xl/_rels/workbook.xml.rels", "Relationships", "Relationship")
     parts = {link["Id"]: link["Target"].removeprefix("/").removeprefix("xl/") for link in links}
     padding, lengths = _padding_by_style(archive), _shared_text_lengths(archive)
-    surveys = {}
+    scans = {}
     for sheet in _elements(archive, "xl/workbook.xml", "sheets", "sheet"):
         link = next(value for key, value in sheet.items() if key.endswith(":id"))
-        surveyor = _Surveyor(padding, lengths)
-        _parse(archive, f"xl/{parts[link]}", surveyor.start, surveyor.end, surveyor.text)
-        surveys[sheet["name"]] = surveyor.survey
-        if sum(survey.height * survey.width for survey in surveys.values()) > MOST_CELLS:
+        scanner = _Scanner(padding, lengths)
+        _parse(archive, f"xl/{parts[link]}", scanner.start, scanner.end, scanner.text)
+        scans[sheet["name"]] = scanner.scan
+        if sum(scan.height * scan.width for scan in scans.values()) > MOST_CELLS:
             raise TooLarge(f"{MOST_CELLS:,} cells, counted from A1 to each sheet's last value")
-        if sum(survey.characters for survey in surveys.values()) > MOST_UNPACKED:
+        if sum(scan.characters for scan in scans.values()) > MOST_UNPACKED:
             raise TooLarge(f"{MOST_UNPACKED:,} characters of text")
-    if not surveys:
+    if not scans:
         raise ValueError("another kind of archive, which calamine would open with none of these limits")
-    return surveys
+    return scans
 
 
 _COLUMNS = {
@@ -69,9 +69,9 @@ _COLUMNS = {
 }
 
 
-class _Surveyor:
+class _Scanner:
     def __init__(self, padding: dict[str, int], lengths: list[int]) -> None:
-        self.survey = Survey()
+        self.scan = SheetScan()
         self._padding, self._lengths = padding, lengths
         self._row, self._column = 0, -1
         self._cell: Attributes = {}
@@ -99,18 +99,18 @@ class _Surveyor:
             self._note_cell(self._cell.get("t", "n"), self._inside.get("v", ""))
 
     def _note_cell(self, kind: str, value: str) -> None:
-        survey = self.survey
-        survey.height, survey.width = max(survey.height, self._row), max(survey.width, self._column + 1)
+        scan = self.scan
+        scan.height, scan.width = max(scan.height, self._row), max(scan.width, self._column + 1)
         if self._row > MOST_ROWS:
             raise TooLarge(f"{MOST_ROWS:,} rows in a sheet")
         if kind == "s" and value:
-            survey.characters += self._lengths[int(value)]
+            scan.characters += self._lengths[int(value)]
         elif kind == "e":
-            survey.errors.setdefault(self._row, {})[self._column] = value or "#VALUE!"
+            scan.errors.setdefault(self._row, {})[self._column] = value or "#VALUE!"
         elif "f" in self._inside and kind == "n" and not value:
-            survey.errors.setdefault(self._row, {})[self._column] = UNCALCULATED
+            scan.errors.setdefault(self._row, {})[self._column] = UNCALCULATED
         elif digits := self._padding.get(self._cell.get("s", "0")):
-            survey.padding.setdefault(self._row, {})[self._column] = digits
+            scan.padding.setdefault(self._row, {})[self._column] = digits
 
 
 def _padding_by_style(archive: ZipFile) -> dict[str, int]:

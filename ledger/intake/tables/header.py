@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from typing import NamedTuple
 
-from ledger.intake import words
-from ledger.intake.grid import Row, text_of
+from ledger.intake.formats.grid import Row, text_of
 from ledger.intake.kinds import ALIASES, LOOSE_ALIASES, SHAPES, Kind
-from ledger.intake.quoting import quoted
+from ledger.intake.values import words
+from ledger.intake.values.quoting import quoted
 
 MOST_ROWS_ABOVE = 100
 _RAND = re.compile(r"[(\[](?:r|zar|rand)[)\]]")

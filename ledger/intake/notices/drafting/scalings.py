@@ -3,9 +3,9 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.intake.notice.arithmetic import main_result, printed_sums, settle
-from ledger.intake.notice.draft import Draft, Marked, Table
-from ledger.intake.notice.wording import (
+from ledger.intake.notices.drafting.arithmetic import main_result, printed_sums, settle
+from ledger.intake.notices.drafting.draft import Draft, Marked, Table
+from ledger.intake.notices.drafting.wording import (
     IS,
     NUMBER,
     RESULT,

@@ -3,7 +3,7 @@
 import logging
 from pathlib import Path
 
-from ledger.intake.text import read_text
+from ledger.intake.formats.text import read_text
 from ledger.model.errors import Fault, Refused, missing_extra
 
 LARGEST_TEXT = 100 * 1024

@@ -3,8 +3,8 @@
 import datetime as dt
 import re
 
-from ledger.intake.notice.draft import Draft, Marked
-from ledger.intake.notice.wording import DATE, found, gap, search
+from ledger.intake.notices.drafting.draft import Draft, Marked
+from ledger.intake.notices.drafting.wording import DATE, found, gap, search
 
 _NUMBER = r"(?<![\d/])((?-i:[A-Z]) ?\d{3,5}[A-Z]?|\d{1,4}[A-Z]? ?/ ?(?:19|20)\d\d)(?![\d/])"
 _OTHER = gap(r"\bby\b|number:|no\.?:") + r"(?:no\. ?)?"

@@ -8,12 +8,12 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from ledger.intake import words
-from ledger.intake.conventions import Convention
-from ledger.intake.grid import UNCALCULATED, Cell, text_of
+from ledger.intake.formats.grid import UNCALCULATED, Cell, text_of
 from ledger.intake.kinds import Kind
-from ledger.intake.numbers import parse_number
-from ledger.intake.quoting import quoted
+from ledger.intake.values import words
+from ledger.intake.values.conventions import Convention
+from ledger.intake.values.numbers import parse_number
+from ledger.intake.values.quoting import quoted
 from ledger.model.numbers import money, trimmed
 from ledger.model.series import code
 

@@ -5,7 +5,7 @@ import unicodedata
 from decimal import Decimal
 
 from ledger.intake.hints import DecimalMark
-from ledger.intake.quoting import quoted
+from ledger.intake.values.quoting import quoted
 
 MOST_WHOLE_DIGITS = 15
 MOST_DECIMALS = 24

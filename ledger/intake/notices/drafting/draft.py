@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
-from ledger.intake.action_file import FILL_IN
+from ledger.intake.notices.action_file import FILL_IN
 
 T = TypeVar("T")
 

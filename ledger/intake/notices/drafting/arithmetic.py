@@ -8,8 +8,8 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from ledger.intake.notice.draft import Draft, Marked, Table, listed
-from ledger.intake.notice.wording import NUMBER, matches
+from ledger.intake.notices.drafting.draft import Draft, Marked, Table, listed
+from ledger.intake.notices.drafting.wording import NUMBER, matches
 from ledger.model.actions import Action
 from ledger.model.calendar import BEGINNING
 from ledger.model.numbers import show

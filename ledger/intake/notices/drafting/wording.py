@@ -9,10 +9,10 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal
 
-from ledger.intake.action_values import read_number
-from ledger.intake.dates import parse_date
-from ledger.intake.notice.draft import Draft
-from ledger.intake.numbers import parse_number
+from ledger.intake.notices.action_values import read_number
+from ledger.intake.notices.drafting.draft import Draft
+from ledger.intake.values.dates import parse_date
+from ledger.intake.values.numbers import parse_number
 
 DATE = r"<(\d{4}-\d\d-\d\d)>"
 NUMBER = r"(?<![\d.])(\d++(?:\.\d++)?+)"

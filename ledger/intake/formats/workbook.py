@@ -8,8 +8,8 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ledger.intake.grid import Cell, Chunk
-from ledger.intake.survey import Survey, TooLarge, survey_workbook
+from ledger.intake.formats.grid import Cell, Chunk
+from ledger.intake.formats.xlsx_scan import SheetScan, TooLarge, scan_workbook
 from ledger.model.errors import Fault, Refused
 
 _CHUNK = 250  # rows
@@ -19,13 +19,13 @@ def open_sheets(path: Path) -> list["Sheet"]:
     """Every sheet that holds anything."""
     try:
         with ZipFile(path) as archive:
-            surveys = survey_workbook(archive)
+            scans = scan_workbook(archive)
         # From a file object, so that the content decides the format and the suffix does not.
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             return [
-                Sheet(path, book.get_sheet_by_name(each.name), surveys[each.name], each.visible)
+                Sheet(path, book.get_sheet_by_name(each.name), scans[each.name], each.visible)
                 for each in book.sheets_metadata
-                if each.typ == SheetTypeEnum.WorkSheet and surveys[each.name].height
+                if each.typ == SheetTypeEnum.WorkSheet and scans[each.name].height
             ]
     except TooLarge as limit:
         raise Refused(Fault(str(path), f"The workbook is past the limit of {limit}. Save its tables as CSV.")) from None
@@ -38,13 +38,13 @@ def _unreadable(name: str) -> Refused:
 
 
 class Sheet:
-    def __init__(self, path: Path, sheet: CalamineSheet, survey: Survey, visible: SheetVisibleEnum) -> None:
+    def __init__(self, path: Path, sheet: CalamineSheet, scan: SheetScan, visible: SheetVisibleEnum) -> None:
         self.name = f"{path}, sheet {sheet.name}"
-        self.size = survey.height
+        self.size = scan.height
         self.separator = ""
         self.ends_abruptly = False
         self.hidden = visible != SheetVisibleEnum.Visible
-        self._sheet, self._survey = sheet, survey
+        self._sheet, self._scan = sheet, scan
 
     def chunks(self) -> Iterator[Chunk]:
         rows = self._rows()
@@ -62,10 +62,10 @@ class Sheet:
                 row = margin + [_cell(value) for value in next(stored, ())]
             except (ValueError, OverflowError) as error:  # a date cell that Python cannot hold
                 raise _unreadable(f"{self.name}, row {number}") from error
-            row += [""] * (self._survey.width - len(row))
-            for column, error_text in self._survey.errors.get(number, {}).items():
+            row += [""] * (self._scan.width - len(row))
+            for column, error_text in self._scan.errors.get(number, {}).items():
                 row[column] = error_text
-            for column, digits in self._survey.padding.get(number, {}).items():
+            for column, digits in self._scan.padding.get(number, {}).items():
                 if isinstance(value := row[column], float) and value.is_integer() and 0 <= value < 1e15:
                     row[column] = f"{value:0{digits}.0f}"
             yield row

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from ledger.intake.hints import DateOrder
-from ledger.intake.quoting import quoted
+from ledger.intake.values.quoting import quoted
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
 
 FIRST_SHORT_YEAR = 1970  # a year of two digits lies in the hundred years from this one

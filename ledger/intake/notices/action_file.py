@@ -11,9 +11,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from ledger.intake import action_values as values
-from ledger.intake.quoting import quoted
-from ledger.intake.text import read_text
+from ledger.intake.formats.text import read_text
+from ledger.intake.notices import action_values as values
+from ledger.intake.values.quoting import quoted
 from ledger.model.actions import Action, Rounding, Rulebook, Step
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.rules.effect import Unworkable

@@ -7,12 +7,12 @@ and a draft with a mark in it cannot be imported.
 
 from pathlib import Path
 
-from ledger.intake.notice.draft import Draft
-from ledger.intake.notice.heading import read_heading
-from ledger.intake.notice.markup import plain
-from ledger.intake.notice.source import notice_text
-from ledger.intake.notice.steps import read_steps
-from ledger.intake.notice.wording import with_plain_dates, with_plain_numbers
+from ledger.intake.notices.drafting.draft import Draft
+from ledger.intake.notices.drafting.heading import read_heading
+from ledger.intake.notices.drafting.markup import plain
+from ledger.intake.notices.drafting.source import notice_text
+from ledger.intake.notices.drafting.steps import read_steps
+from ledger.intake.notices.drafting.wording import with_plain_dates, with_plain_numbers
 from ledger.model.errors import Fault, Refused
 
 __all__ = ["Draft", "read_notice"]

@@ -7,7 +7,7 @@ then fits only another way is refused. The table is searched ahead only if an am
 from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
-from ledger.intake.quoting import quoted
+from ledger.intake.values.quoting import quoted
 
 T = TypeVar("T")
 

@@ -8,8 +8,8 @@ from itertools import groupby, islice
 from pathlib import Path
 from typing import NoReturn, TextIO
 
-from ledger.intake.grid import Chunk
-from ledger.intake.text import find_encoding, reading
+from ledger.intake.formats.grid import Chunk
+from ledger.intake.formats.text import find_encoding, reading
 from ledger.model.errors import Fault, Refused
 
 LONGEST_ROW = 100_000  # characters

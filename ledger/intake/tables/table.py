@@ -9,15 +9,15 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from ledger.intake.cells import DATE_COLUMNS, NUMBER_COLUMNS, CellParsers
-from ledger.intake.columns import Header
-from ledger.intake.conventions import Convention, Unsettled
-from ledger.intake.converter import Converter
-from ledger.intake.dates import date_readings
-from ledger.intake.grid import Cell, Chunk, Grid, rows_of, text_of
+from ledger.intake.formats.grid import Cell, Chunk, Grid, rows_of, text_of
 from ledger.intake.hints import Hints
-from ledger.intake.numbers import number_readings
-from ledger.intake.quoting import quoted
+from ledger.intake.tables.header import Header
+from ledger.intake.tables.row_reader import RowReader
+from ledger.intake.values.cells import DATE_COLUMNS, NUMBER_COLUMNS, CellParsers
+from ledger.intake.values.conventions import Convention, Unsettled
+from ledger.intake.values.dates import date_readings
+from ledger.intake.values.numbers import number_readings
+from ledger.intake.values.quoting import quoted
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
 
@@ -43,13 +43,13 @@ class Table:
             faults.add(self.place(row, column), message)
 
         task = f"Reading {self.name}"
-        converter = self._converter()
+        reader = self._row_reader()
         batch: list[tuple[int, Any]] = []
         try:
             self._check_nothing_is_above()
             self._check_dates_are_alike()
             for chunk in self._whole_body():
-                batch += converter.convert(chunk, report)
+                batch += reader.convert(chunk, report)
                 if len(batch) >= _BATCH:
                     progress(task, chunk.done, self._grid.size)
                     yield batch
@@ -90,12 +90,12 @@ class Table:
                 )
                 raise Refused(Fault(self.place(last_row), message))
 
-    def _converter(self) -> Converter:
+    def _row_reader(self) -> RowReader:
         hints = self._hints
         every_date, every_number = partial(self._texts, DATE_COLUMNS), partial(self._texts, NUMBER_COLUMNS)
         dates = Convention("--date-order", ("dmy", "mdy"), hints.date_order, date_readings, every_date)
         numbers = Convention("--decimal", (".", ","), hints.decimal, self._number_readings, every_number)
-        return Converter(self._header, self._columns, CellParsers(self.kind, dates, numbers))
+        return RowReader(self._header, self._columns, CellParsers(self.kind, dates, numbers))
 
     def _number_readings(self, text: str) -> dict[str, Decimal]:
         readings = number_readings(text)
@@ -115,12 +115,12 @@ class Table:
 
     def _check_nothing_is_above(self) -> None:
         """Titles above the header are passed over. Data there must not be."""
-        converter = self._converter()
+        reader = self._row_reader()
         for number, row in rows_of(self._grid):
             if number == self._header.row:
                 return
             with suppress(Unsettled):
-                if converter.convert(Chunk([number], [[cell] for cell in row], 0), lambda *fault: None):
+                if reader.convert(Chunk([number], [[cell] for cell in row], 0), lambda *fault: None):
                     message = f"This row is above the header, in row {self._header.row}. Move it below."
                     raise Refused(Fault(self.place(number), message))
 

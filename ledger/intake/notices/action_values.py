@@ -10,9 +10,9 @@ from decimal import Decimal
 from difflib import get_close_matches
 from fractions import Fraction
 
-from ledger.intake.dates import parse_date
-from ledger.intake.numbers import parse_number
-from ledger.intake.quoting import quoted
+from ledger.intake.values.dates import parse_date
+from ledger.intake.values.numbers import parse_number
+from ledger.intake.values.quoting import quoted
 from ledger.model.numbers import money, show
 from ledger.model.series import code
 
