@@ -11,6 +11,7 @@ import msgspec
 from msgspec.structs import astuple
 
 from ledger.audit.replay import Damaged, Replay
+from ledger.disk import open_for_reading
 from ledger.model.chain import Checkpoint, Entry
 from ledger.model.errors import Fault, Refused, Unavailable
 from ledger.model.progress import Progress
@@ -60,7 +61,7 @@ def restore(snapshot: Snapshot, path: Path, progress: Progress) -> Checkpoint:
     if (head := log.head(connection)).seq:
         raise Refused(f"The ledger already holds events, up to {head}. Restore into a new one, with another --db.")
     try:
-        with path.open("rb") as file:
+        with open_for_reading(path) as file:
             size = path.stat().st_size
             for entries in _read(file, replay):
                 log.write(connection, entries, replay.events(entries), snapshot.series_numbers)

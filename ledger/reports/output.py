@@ -1,7 +1,6 @@
 """Writing a result to a file, so that it appears whole or not at all."""
 
 import os
-import re
 import secrets
 import shutil
 from collections.abc import Iterator
@@ -9,9 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from ledger.disk import is_database, sync_folder
 from ledger.model.errors import Fault, Refused
-
-_SQLITE = b"SQLite format 3\0"
 
 
 @contextmanager
@@ -21,8 +19,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             with path.open("wb") as file:
                 yield file
             return
-        target = path.resolve()
-        if _is_database(target):
+        target = Path(os.path.realpath(path))
+        if is_database(target):
             raise Refused(Fault(str(path), "this is a database, and it would be overwritten. Give another file."))
         if target.exists() and not os.access(target, os.W_OK):  # a rename would not ask
             raise Refused(Fault(str(path), "this file is read-only. Give another file."))
@@ -35,19 +33,10 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(target)
+            sync_folder(target.parent)
         finally:
             draft.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
     except OSError as error:
         raise Refused(Fault(str(path), f"cannot be written: {error.strerror}. Give another place.")) from None
-
-
-def _is_database(path: Path) -> bool:
-    """Its side files count too: the write-ahead log holds committed events."""
-    main = Path(re.sub(r"-(wal|shm|journal)$", "", str(path)))
-    for each in filter(Path.is_file, {path, main}):
-        with each.open("rb") as file:
-            if file.read(len(_SQLITE)) == _SQLITE:
-                return True
-    return False

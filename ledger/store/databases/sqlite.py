@@ -12,6 +12,7 @@ from pathlib import Path
 from sqlalchemy import Connection, QueuePool, create_engine
 from sqlalchemy.exc import OperationalError
 
+from ledger.disk import sync_folder
 from ledger.model.errors import Unavailable
 
 _DIAGNOSES = {
@@ -127,10 +128,7 @@ class SQLite:
             if self.exists():
                 return False
             draft._path.rename(self._path)  # a file system without links
-        with suppress(OSError):  # Windows cannot open a folder, and does not need to
-            folder = os.open(self._path.parent, os.O_RDONLY)
-            os.fsync(folder)
-            os.close(folder)
+        sync_folder(self._path.parent)
         self.clear_drafts()
         return True
 
