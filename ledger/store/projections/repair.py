@@ -26,7 +26,7 @@ def mismatches(
     """For each projection whose rows in a span of numbers are not as expected: its name and its first wrong row."""
     for table in schema.PROJECTIONS:
         if table is not schema.series:
-            query = select(*stored(*table.columns)).order_by(table.c.seq)
+            query = select(*stored(*table.columns)).order_by(*table.primary_key)
             query = query if after is None else query.where(table.c.seq > after)
             query = query.limit(1) if upto is None else query.where(table.c.seq <= upto)
             yield from _first_mismatch(table, expected.get(table, []), fetch(connection, query))
@@ -41,10 +41,20 @@ def series_mismatches(connection: Connection, expected: SeriesNumbers) -> Iterat
 def _first_mismatch(table: Table, expected: list[Row], found: list[Row]) -> Iterator[tuple[str, str]]:
     if expected == found:
         return
-    want, have = next(pair for pair in zip_longest(expected, found) if pair[0] != pair[1])
-    if want is None or (have is not None and have[0] < want[0]):
+    # Where one event gives several rows, the database and Python may not order them alike.
+    places = [table.c.keys().index(column.name) for column in table.primary_key]
+
+    def key(row: Row) -> tuple[int, list[str]]:
+        return row[0], [str(row[place]) for place in places]
+
+    pairs = zip_longest(sorted(expected, key=key), sorted(found, key=key))
+    difference = next((pair for pair in pairs if pair[0] != pair[1]), None)
+    if difference is None:
+        return
+    want, have = difference
+    if want is None or (have is not None and key(have) < key(want)):
         yield table.name, f"Table {table.name} has a row for event {have[0]} that the log does not give."
-    elif have is None or have[0] > want[0]:
+    elif have is None or key(have) > key(want):
         yield table.name, f"Table {table.name} lacks the row for event {want[0]}."
     else:
         name, right, wrong = next(each for each in zip(table.c.keys(), want, have, strict=True) if each[1] != each[2])
