@@ -9,7 +9,7 @@ import msgspec
 from ledger.model.series import Series
 
 Rounding = Literal["nearest", "balanced", "member"]
-Rulebook = Literal["jse", "ratio"]
+STRIKE_DECIMALS = 2
 
 
 class Step(msgspec.Struct, frozen=True):
@@ -31,10 +31,11 @@ class Action(msgspec.Struct, frozen=True):
     replaces: str | None = None
     override: str | None = None
     rounding: Rounding = "nearest"
-    rulebook: Rulebook = "jse"
-    strike_decimals: int = 2
+    rulebook: str = "jse"
+    strike_decimals: int = STRIKE_DECIMALS
     new_codes: dict[str, str] = {}
     after: str | None = None  # a notice of the same ex-date, from whose results this one starts
+    tick: Decimal | None = None  # None where it is the rulebook's own
 
     @property
     def into(self) -> str | None:

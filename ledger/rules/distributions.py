@@ -36,13 +36,13 @@ class SpecialDividend(Rule):
         return sheet.work("price factor", "adjusted price / spot", numbers, adjusted / spot, "factor")
 
     def _prices(self, sheet: Sheet) -> tuple[Fraction, Fraction]:
-        amount, spot = self._amount(sheet), sheet.spot
+        amount, spot = self.per_share(sheet), sheet.spot
         if self.ordinary:
             sheet.leave_out(self.ordinary)
             spot = sheet.work("spot", "spot - ordinary", f"{show(spot)} - {show(self.ordinary)}", spot - self.ordinary)
         return spot, _adjusted_price(sheet, spot, amount)
 
-    def _amount(self, sheet: Sheet) -> Fraction:
+    def per_share(self, sheet: Sheet) -> Fraction:
         if self.foreign_amount is None or self.fx_rate is None:
             return self.amount or NOTHING
         numbers = f"{self.foreign_currency or ''} {show(self.foreign_amount)} x {show(self.fx_rate)}".lstrip()

@@ -6,7 +6,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
-from ledger.model.numbers import money, rounded, trimmed
+from ledger.model.numbers import money, nearest, rounded, show, trimmed
 
 ONE = Fraction(1)
 
@@ -53,7 +53,9 @@ class Effect:
     # Series change in place, held or not: one whose terms change is listed on the new ones, and the old ones end.
     in_place: bool = False
     expiry_change: ExpiryChange | None = None  # it covers only the series of the old expiry, and goes with `in_place`
-    carried_down_by: Fraction | None = None  # a future goes on from its settlement price less this
+    # This comes off a strike, and off the settlement price that a future goes on from, before any factor applies.
+    carried_down_by: Fraction | None = None
+    tick: Fraction | None = None  # strikes round to a multiple of this, and not to the action's decimals
 
     def terms_after(
         self, size: Decimal, strike: Decimal | None, strike_decimals: int
@@ -69,12 +71,23 @@ class Effect:
             raise Unworkable(f"the size {size} rounds to zero. Check the ratio.")
         if strike_factor is None:
             strike_factor = old_size / new_size
-        if strike is not None and strike_factor != 1:
-            new_strike = rounded(Fraction(strike) * strike_factor, strike_decimals)
-            if not new_strike:
-                raise Unworkable(f"the strike {strike} rounds to zero. Check the ratio, or raise strike_decimals.")
-            strike = money(new_strike)
+        if strike is not None and (strike_factor != 1 or self.carried_down_by):
+            strike = self._strike_after(strike, strike_factor, strike_decimals)
         return trimmed(rounded(new_size, 20)), strike
+
+    def _strike_after(self, strike: Decimal, factor: Fraction, decimals: int) -> Decimal:
+        exact = (Fraction(strike) - (self.carried_down_by or 0)) * factor
+        tick = self.tick or Fraction(1, 10**decimals)
+        ticks = nearest(*(exact / tick).as_integer_ratio())
+        if ticks > 0:
+            return money(rounded(ticks * tick, 20))
+        if self.carried_down_by:
+            raise Unworkable(
+                f"the dividend {show(self.carried_down_by)} takes the strike {strike} to zero or below. "
+                "Check the amount, and that the series was listed by then."
+            )
+        mend = "give a smaller tick" if self.tick else "raise strike_decimals"
+        raise Unworkable(f"the strike {strike} rounds to zero. Check the ratio, or {mend}.")
 
 
 def scaling(position_factor: Fraction) -> Effect:

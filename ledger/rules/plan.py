@@ -1,23 +1,28 @@
 """From an action and its spot to its plan: the effects to apply, and the calculation behind them."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import datetime as dt
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
-from math import prod
 from typing import NamedTuple
 
-from ledger.model.actions import Action, Calculation, Rulebook, Step
-from ledger.model.numbers import rounded, show
+from ledger.model.actions import Action, Calculation
+from ledger.model.calendar import Calendar
 from ledger.model.series import Series
 from ledger.rules.distributions import SpecialDividend, Unbundling
-from ledger.rules.effect import ONE, Effect, NeedsSpot, Unworkable
+from ledger.rules.effect import Effect, NeedsSpot, Unworkable
+from ledger.rules.expiries import ChangeOfExpiry
 from ledger.rules.rights import RightsIssue
 from ledger.rules.rule import Rule
+from ledger.rules.rulebooks.jse import Jse
+from ledger.rules.rulebooks.nse import Nse
+from ledger.rules.rulebooks.ratio import RatioMethod
+from ledger.rules.rulebooks.rulebook import NumberedStep, Rulebook, working_on
 from ledger.rules.share_counts import CapitalisationIssue, Consolidation, Split
 from ledger.rules.sheet import Sheet
 from ledger.rules.successions import Merger, NameChange, Takeover
 
+RULEBOOKS: dict[str, Rulebook] = {"jse": Jse(), "ratio": RatioMethod(), "nse": Nse()}
 RULES: dict[str, type[Rule]] = {
     "special_dividend": SpecialDividend,
     "capital_repayment": SpecialDividend,
@@ -29,6 +34,7 @@ RULES: dict[str, type[Rule]] = {
     "name_change": NameChange,
     "merger": Merger,
     "takeover": Takeover,
+    "expiry_change": ChangeOfExpiry,
 }
 
 
@@ -38,8 +44,18 @@ class Plan(NamedTuple):
     calculation: Calculation
 
 
-def published_keys(step_type: str, rulebook: Rulebook) -> tuple[str, ...]:
-    return RULES[step_type].PUBLISHED if rulebook == "jse" else ("factor",)
+def published_keys(step_type: str, rulebook: str) -> tuple[str, ...]:
+    rule = RULES[step_type]
+    return rule.PUBLISHED if rule is ChangeOfExpiry else RULEBOOKS[rulebook].published_keys(rule)
+
+
+def calendar_of(action: Action) -> Calendar:
+    return RULEBOOKS[action.rulebook].CALENDAR
+
+
+def last_day_to_trade(action: Action) -> dt.date:
+    """By the rulebook's calendar, whatever date the action gives."""
+    return calendar_of(action).business_day_before(action.ex_date)
 
 
 def ends_underlying(action: Action) -> bool:
@@ -48,90 +64,60 @@ def ends_underlying(action: Action) -> bool:
 
 def changes_in_place(action: Action, series: Series) -> bool:
     """Whether the action may end or resize this series, even if nobody holds it. It needs no price."""
-    return ends_underlying(action)
+    if change := _change_of_expiry(action):
+        return series.expiry == change.old_expiry
+    return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action)
 
 
-def plan(action: Action, close: Decimal | None = None) -> Plan:
-    """`close` is the recorded close on the last day to trade. Raises Unworkable or NeedsSpot."""
+def plan(action: Action, close: Decimal | Fraction | None = None) -> Plan:
+    """Raises Unworkable or NeedsSpot.
+
+    `close` is the recorded close on the last day to trade, or the exact price that an earlier notice of that day left.
+    """
     sheet = Sheet(action, action.spot or close)
-    if action.spot and close and action.spot != close:
+    if action.spot and isinstance(close, Decimal) and close and action.spot != close:
         sheet.findings.append(f"The notice's spot {action.spot} is used, but the recorded close is {close}.")
+    RULEBOOKS[action.rulebook].check_action(action)
     steps = _steps(sheet)
-    effects = _by_position(sheet, steps) if action.rulebook == "jse" else _by_ratio(sheet, steps)
+    # No price or size is adjusted when an expiry moves, so every market does it in the one way.
+    rulebook = Jse() if _change_of_expiry(action) else RULEBOOKS[action.rulebook]
+    effects = rulebook.effects(sheet, steps)
     return Plan(effects, sheet.price, sheet.calculation())
 
 
-def check(action: Action, close: Decimal | None = None) -> None:
+def check(action: Action, close: Decimal | Fraction | None = None) -> None:
     """Raises Unworkable for whatever can be known to be wrong, even while the spot is not."""
     with suppress(NeedsSpot):
         plan(action, close)
 
 
-class _Numbered(NamedTuple):
-    name: str
-    step: Step
-    rule: Rule
+def _change_of_expiry(action: Action) -> ChangeOfExpiry | None:
+    step = action.steps[0]
+    return ChangeOfExpiry.of(step.terms) if RULES[step.type] is ChangeOfExpiry else None
 
 
-def _steps(sheet: Sheet) -> list[_Numbered]:
+def _steps(sheet: Sheet) -> list[NumberedStep]:
     """The steps as rules, with every check that needs no price done first."""
     action, steps = sheet.action, []
     for number, step in enumerate(action.steps, 1):
         name = f"{number} ({step.type})"
-        with _at(sheet, name, step):
+        with working_on(sheet, name, step):
             rule = RULES[step.type].of(step.terms)
-            if action.rulebook == "ratio" and type(rule).price_factor is Rule.price_factor:
-                rule.price_factor(sheet)
+            if not isinstance(rule, ChangeOfExpiry):
+                RULEBOOKS[action.rulebook].check_step(step, rule)
+            elif len(action.steps) > 1:
+                raise Unworkable(
+                    "it must be an action's only step. Give it a file of its own and, if the ex-date is the same, "
+                    'add after = "..." with the other notice\'s number.'
+                )
             if step.terms.get("into") == action.underlying:
                 raise Unworkable(f"into is {action.underlying}, the action's own underlying. Name the other share.")
             if any(value <= 0 for key, value in step.published.items() if key != "irv"):
                 raise Unworkable("a published figure is not above zero. Mend it, or leave it out.")
-            steps.append(_Numbered(name, step, rule))
+            steps.append(NumberedStep(name, step, rule))
     if sum("into" in step.terms for step in action.steps) > 1:
         raise Unworkable("more than one step has an into. An action can give positions in one other share only.")
     for old, new in action.new_codes.items():
         if new in action.new_codes:
             raise Unworkable(f"new_codes maps {old} to {new}, which is an old code. Give a code of its own.")
     return steps
-
-
-def _by_position(sheet: Sheet, steps: list[_Numbered]) -> tuple[Effect, ...]:
-    """The JSE's way: each step has its own effect, and positions are rounded after each."""
-    effects: list[Effect] = []
-    for name, step, rule in steps:
-        with _at(sheet, name, step):
-            if effects and effects[-1].cash_price is not None:
-                raise Unworkable("it follows a step that closes every position. Leave it out.")
-            effects.append(rule.effect(sheet))
-    if any(effect.spin_off for effect in effects) and any(effect.new_code for effect in effects):
-        raise Unworkable("new_codes would name both the share handed out and the parent's new codes. Use one of them.")
-    if sheet.action.new_codes and not any(effect.spin_off or effect.new_code for effect in effects):
-        sheet.findings.append("new_codes is not used, because no step moves positions to a new code.")
-    return tuple(effects)
-
-
-def _by_ratio(sheet: Sheet, steps: list[_Numbered]) -> tuple[Effect, ...]:
-    """The ratio method: all steps make one factor R, which changes size and strike but not the position."""
-    factors = []
-    for name, step, rule in steps:
-        with _at(sheet, name, step):
-            factors.append(rule.price_factor(sheet))
-    sheet.step, sheet.published = "all", {}
-    numbers = f"round({' x '.join(map(show, factors))})"
-    r = sheet.work(
-        "R", "the price factors' product, to 8 decimals", numbers, Fraction(rounded(prod(factors, start=ONE), 8))
-    )
-    if not r:
-        raise Unworkable("R rounds to zero. Check the ratio.")
-    if r == 1:
-        return ()
-    return (Effect(size_factor=1 / r, size_decimals=4, strike_factor=r, new_code="temporary"),)
-
-
-@contextmanager
-def _at(sheet: Sheet, name: str, step: Step) -> Iterator[None]:
-    sheet.step, sheet.published = name, step.published
-    try:
-        yield
-    except Unworkable as error:
-        raise Unworkable(f"step {name}: {error}") from None

@@ -1,5 +1,6 @@
 """What every type of step has in common. A rule's fields are the keys of its step in an action file."""
 
+import datetime as dt
 from dataclasses import MISSING, fields
 from fractions import Fraction
 from functools import cache
@@ -12,12 +13,13 @@ Money = NewType("Money", Fraction)
 Number = NewType("Number", Fraction)
 Ratio = NewType("Ratio", Fraction)
 Code = NewType("Code", str)
+Day = NewType("Day", dt.date)
 
 NOTHING = Money(Fraction(0))
 
 
 class Term(NamedTuple):
-    """One key of a step. `kind` is Money, Number, Ratio, Code, or the tuple of words that it may be."""
+    """One key of a step. `kind` is Money, Number, Ratio, Code, Day, or the tuple of words that it may be."""
 
     kind: object
     required: bool
@@ -39,8 +41,8 @@ class Rule:
         raise NotImplementedError
 
     def price_factor(self, sheet: Sheet) -> Fraction:
-        """The step under the ratio method: the price after it, over the price before."""
-        raise Unworkable('the ratio method has no such step. Use rulebook = "jse".')
+        """The step where the size changes and not the position: the price after it, over the price before."""
+        raise NotImplementedError
 
     @classmethod
     @cache
@@ -50,9 +52,12 @@ class Rule:
 
     @classmethod
     def of(cls, terms: dict[str, str]) -> Self:
-        values: dict[str, str | Fraction] = dict(terms)
+        values: dict[str, str | Fraction | dt.date] = dict(terms)
         for key, text in terms.items():
-            if cls.terms()[key].kind in (Money, Number, Ratio):
+            kind = cls.terms()[key].kind
+            if kind is Day:
+                values[key] = dt.date.fromisoformat(text)
+            elif kind in (Money, Number, Ratio):
                 values[key] = number = Fraction(text)
                 if number < 0 or (number == 0 and key not in cls.MAY_BE_ZERO):
                     raise Unworkable(f"{key} is {text}. It must be above zero.")

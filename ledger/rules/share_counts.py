@@ -57,3 +57,9 @@ class CapitalisationIssue(Rule):
         factor = sheet.work("position factor", "(held + new) / held", numbers, exact, "factor")
         sheet.divide_price(exact)
         return scaling(factor)
+
+    def price_factor(self, sheet: Sheet) -> Fraction:
+        exact = self.held / (self.held + self.new)
+        numbers = f"{show(self.held)} / ({show(self.held)} + {show(self.new)})"
+        sheet.divide_price(1 / exact)
+        return sheet.work("price factor", "held / (held + new)", numbers, exact, "factor")

@@ -23,7 +23,7 @@ def as_price(value: Fraction) -> Decimal:
 
 
 class Sheet:
-    def __init__(self, action: Action, spot: Decimal | None) -> None:
+    def __init__(self, action: Action, spot: Decimal | Fraction | None) -> None:
         self.action = action
         self.step = ""
         self.published: dict[str, Decimal] = {}
@@ -81,5 +81,6 @@ class Sheet:
         self._made_good *= 1 - amount / self.spot
 
     def calculation(self) -> Calculation:
+        spot = as_price(self._close) if isinstance(self._close, Fraction) else self._close
         before = None if self._close is None else as_price(Fraction(self._close) * self._made_good)
-        return Calculation(self._close, before, tuple(self._lines), tuple(self.findings))
+        return Calculation(spot, before, tuple(self._lines), tuple(self.findings))

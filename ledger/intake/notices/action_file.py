@@ -14,11 +14,11 @@ from typing import Any, get_args
 from ledger.intake.formats.text import read_text
 from ledger.intake.notices import action_values as values
 from ledger.intake.values.quoting import quoted
-from ledger.model.actions import Action, Rounding, Rulebook, Step
+from ledger.model.actions import Action, Rounding, Step
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.rules.effect import Unworkable
-from ledger.rules.plan import RULES, check, published_keys
-from ledger.rules.rule import Code, Money, Number, Ratio
+from ledger.rules.plan import RULEBOOKS, RULES, check, published_keys
+from ledger.rules.rule import Code, Day, Money, Number, Ratio
 
 LARGEST_FILE = 64 * 1024
 MOST_STEPS = 20
@@ -59,10 +59,12 @@ _TOP_LEVEL: dict[str, _Reader] = {
     "ex_date": values.read_date,
     "spot": values.read_spot,
     "replaces": values.read_code,
+    "after": values.read_code,
     "override": values.read_words,
     "rounding": partial(values.read_choice, get_args(Rounding)),
-    "rulebook": partial(values.read_choice, get_args(Rulebook)),
+    "rulebook": partial(values.read_choice, RULEBOOKS),
     "strike_decimals": values.read_strike_decimals,
+    "tick": values.read_tick,
     "new_codes": _read_new_codes,
     "step": _read_step_tables,
 }
@@ -71,6 +73,7 @@ _TERMS: dict[object, _Reader] = {
     Number: values.read_number,
     Ratio: values.read_ratio,
     Code: values.read_code,
+    Day: values.read_date,
 }
 # tomllib's memory grows with the square of a dotted key's length, so a deep key is refused before parsing.
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
@@ -83,11 +86,17 @@ def read_action(path: Path) -> Action:
     top = _read_keys(document, _TOP_LEVEL, ("notice", "underlying", "ex_date"), name, faults)
     if "replaces" in top and top["replaces"] == top.get("notice"):
         faults.add(f"{name}, replaces", f"{top['notice']} cannot replace itself. Give the older notice's number.")
+    if "after" in top and top["after"] in (top.get("notice"), top.get("replaces")):
+        problem = f"{top['after']} is this same action. Name the other notice of that ex-date, or leave the key out."
+        faults.add(f"{name}, after", problem)
+    rulebook = top.get("rulebook", "jse")
+    if top.get("tick") == RULEBOOKS[rulebook].TICK:
+        top.pop("tick", None)  # so that giving the default makes no other action
     if "last_day_to_trade" in top and "ex_date" in top and top["last_day_to_trade"] >= top["ex_date"]:
         problem = f"{top['last_day_to_trade']} is not before the ex_date {top['ex_date']}. Check both."
         faults.add(f"{name}, last_day_to_trade", problem)
     steps = [
-        _read_step(table, top.get("rulebook", "jse"), f"{name}, step {number}", faults)
+        _read_step(table, rulebook, f"{name}, step {number}", faults)
         for number, table in enumerate(top.pop("step", ()), 1)
     ]
     faults.refuse_if_any()
@@ -114,7 +123,7 @@ def _parse(text: str, name: str) -> dict[str, object]:
         raise Refused(Fault(name, "a number has too many digits, or too large an exponent. Check it.")) from None
 
 
-def _read_step(table: dict[str, object], rulebook: Rulebook, place: str, faults: Faults) -> Step | None:
+def _read_step(table: dict[str, object], rulebook: str, place: str, faults: Faults) -> Step | None:
     head: dict[str, object] = {key: table.pop(key) for key in ("type", "published") if key in table}
     head_readers: dict[str, _Reader] = {"type": partial(values.read_choice, RULES), "published": _read_table}
     found = _read_keys(head, head_readers, ("type",), place, faults)

@@ -13,7 +13,7 @@ from fractions import Fraction
 from ledger.intake.values.dates import parse_date
 from ledger.intake.values.numbers import parse_number
 from ledger.intake.values.quoting import quoted
-from ledger.model.numbers import money, show
+from ledger.model.numbers import decimals_of, money, show
 from ledger.model.series import code
 
 LONGEST_TEXT = 500
@@ -109,10 +109,17 @@ def read_strike_decimals(value: object) -> int:
     return int(number)
 
 
-def spelling(value: str | Decimal | Fraction) -> str:
+def read_tick(value: object) -> Decimal:
+    tick = money(read_money(value))
+    if tick <= 0 or decimals_of(tick) > MOST_STRIKE_DECIMALS:
+        raise ValueError(f"it is {tick:f}. Give a number above zero, with at most {MOST_STRIKE_DECIMALS} decimals.")
+    return tick
+
+
+def spelling(value: str | dt.date | Decimal | Fraction) -> str:
     """The one text of a term, so that 0.50 and "1 for 2" give equal actions."""
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | dt.date):
+        return str(value)
     exact = Fraction(value)
     text = show(exact, MOST_DECIMALS + 2)  # two more, for an amount in cents
     return text if Fraction(text) == exact else str(exact)
