@@ -1,74 +1,74 @@
 """Paths to tables and action files. Whatever is not read is named, as a fault or in a warning."""
 
+import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
-from itertools import islice
+from functools import cache, partial
 from pathlib import Path
 
 from ledger.intake.formats.delimited import DelimitedFile
-from ledger.intake.formats.grid import Grid, Row, rows_of, text_of
-from ledger.intake.formats.text import reading
+from ledger.intake.formats.grid import Grid, rows_of, text_of
+from ledger.intake.formats.text import opened, reading
+from ledger.intake.found import Found
 from ledger.intake.hints import Hints
-from ledger.intake.kinds import SHAPES
-from ledger.intake.tables.header import (
-    MOST_ROWS_ABOVE,
-    Header,
-    assign_columns,
-    count_headings,
-    find_header,
-    heading_key,
-    possible_side,
-)
-from ledger.intake.tables.table import Table
+from ledger.intake.notices.action_file import read_action
+from ledger.intake.notices.action_table import ActionTable
+from ledger.intake.tables.finder import TableFinder
+from ledger.intake.tables.header import count_headings
 from ledger.model.errors import Fault, Faults, Refused
+from ledger.model.tables import Origin, Table
 
-__all__ = ["Found", "Table", "find_files"]
+__all__ = ["Found", "Table", "find_files", "sha256_of"]
 
-_TABLE_SUFFIXES = {".csv", ".tsv", ".psv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"}
+_TABLE_SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".psv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".xlsb",
+    ".ods",
+    ".parquet",
+}
 _CLUTTER = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_SAMPLE = 1000  # rows
-
-
-@dataclass
-class Found:
-    tables: list[Table] = field(default_factory=list)
-    action_files: list[Path] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
 
 def find_files(paths: Iterable[Path], hints: Hints, faults: Faults) -> Found:
     """Tells the kind of every table in the files and folders. Only their first rows are read here."""
     paths = list(paths)
-    finder = _Finder(hints, set(paths))
+    finder = TableFinder(hints)
+    walk = _Walk(finder, hints, set(paths))
     for path in paths:
-        finder.visit(path)
-    faults.extend(finder.faults)
-    found = finder.found
-    # A mistyped heading would leave an optional column, such as the side, silently unread.
-    for ours, theirs in hints.columns.items():
-        if finder.headings and heading_key(theirs) not in finder.headings:
-            faults.add(f"--column {ours}={theirs}", "No table has a column with that heading. Check its spelling.")
-    if not (found.tables or found.action_files or finder.faults):
-        faults.add(", ".join(map(str, paths)), "There is nothing to import: no CSV, TSV, xlsx or TOML file.")
-    return found
+        walk.visit(path)
+    if not (finder.found.tables or finder.faults):
+        faults.add(", ".join(map(str, paths)), "There is nothing to import: no table and no action file.")
+    return finder.finish(faults)
 
 
-class _Finder:
-    def __init__(self, hints: Hints, named: set[Path]) -> None:
-        self.found = Found()
-        self.faults: list[Fault] = []
-        self.headings: set[str] = set()
-        self._hints, self._named = hints, named
+def sha256_of(path: Path) -> str:
+    digest = hashlib.sha256()
+    with opened(path) as file:
+        while block := file.read(1 << 20):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+class _Walk:
+    def __init__(self, finder: TableFinder, hints: Hints, named: set[Path]) -> None:
+        self._finder, self._found, self._hints, self._named = finder, finder.found, hints, named
         self._seen: set[tuple[int, int]] = set()
+        self._sha256_of = cache(sha256_of)
 
     def visit(self, path: Path) -> None:
         try:
             with reading(path):
                 self._visit(path)
         except Refused as refused:
-            self.faults += refused.faults
+            self._finder.faults += refused.faults
 
     def _visit(self, path: Path) -> None:
         status = path.stat()
@@ -81,31 +81,31 @@ class _Finder:
                 if not child.name.startswith(_CLUTTER):
                     self.visit(child)
         elif path not in self._named and suffix not in {*_TABLE_SUFFIXES, ".toml"}:
-            self.found.warnings.append(f"{path} was not read: it is neither a table nor an action file.")
+            self._found.warn(f"{path} was not read: it is neither a table nor an action file.")
         elif not path.is_file():
             raise Refused(Fault(str(path), "A pipe or device cannot be read twice. Save the data to a file first."))
         elif suffix == ".toml":
-            self.found.action_files.append(path)
+            self._take_toml(path)
         else:
-            self._take_file(path)
+            self._take_tables(path)
 
-    def _take_file(self, path: Path) -> None:
+    def _take_toml(self, path: Path) -> None:
+        self._found.action_files.append(path)
+        self._found.tables.append(ActionTable(str(path), partial(read_action, path), partial(self._origin, path)))
+
+    def _take_tables(self, path: Path) -> None:
         grids = self._open(path)
-        heads = [(grid, list(islice(rows_of(grid), _SAMPLE))) for grid in grids]
-        if not any(text_of(cell) for _, head in heads for _, row in head for cell in row):
+        if not any(text_of(cell) for grid in grids for _, row in rows_of(grid) for cell in row):
             raise Refused(Fault(str(path), "The file is empty. Export it again, or leave it out."))
-        headers = [find_header(head[:MOST_ROWS_ABOVE], self._hints.columns) for _, head in heads]
-        has_table = any(header and header.is_near for header in headers)
-        for (grid, head), header in zip(heads, headers, strict=True):
-            if header and header.is_near:
-                self._take_table(grid, header, [row for number, row in head if number > header.row])
-            elif has_table or (path not in self._named and path.suffix.lower() == ".txt" and _is_prose(head)):
-                self.found.warnings.append(f"{grid.name} was not read: it is no table of a known kind.")
-            else:
-                self.faults.append(Fault(grid.name, _unknown(header)))
+        may_be_prose = path not in self._named and path.suffix.lower() == ".txt"
+        self._finder.take(grids, lambda grid: self._origin(path, grid.sheet, self._hints.as_options()), may_be_prose)
+
+    def _origin(self, path: Path, sheet: str | None = None, options: str | None = None) -> Origin:
+        name = path.name.encode(errors="replace").decode()  # A file's name need not be valid Unicode.
+        return Origin(name, self._sha256_of(path), sheet, options)
 
     def _open(self, path: Path) -> Sequence[Grid]:
-        with path.open("rb") as file:
+        with opened(path) as file:
             start = file.read(4)
         if start == _OLD_OFFICE:
             message = "An xls workbook, or one with a password, cannot be read. Save it as plain xlsx or CSV."
@@ -115,39 +115,5 @@ class _Finder:
         from ledger.intake.formats.workbook import open_sheets  # slow to import, and most files are text
 
         sheets = open_sheets(path)
-        self.found.warnings += [f"{each.name} is hidden, but counts like any other." for each in sheets if each.hidden]
+        self._found.warnings += [f"{each.name} is hidden, but counts like any other." for each in sheets if each.hidden]
         return sheets
-
-    def _take_table(self, grid: Grid, header: Header, sample: list[Row]) -> None:
-        self.headings.update(map(heading_key, header.headings))
-        try:
-            columns = assign_columns(header, sample)
-        except ValueError as error:
-            self.faults.append(Fault(f"{grid.name}, row {header.row}", str(error)))
-            return
-        self.found.tables.append(table := Table(grid, header, columns, self._hints))
-        if heading := possible_side(header, columns, sample):
-            advice = f'If "{heading}" gives the side, put buy or sell in it and head it side.'
-            self.found.warnings.append(f"{grid.name} has no side, and its first rows are all read as buys. {advice}")
-        if table.may_be_cut and sample:
-            self.found.warnings.append(f"{grid.name} has no line end after its last number. Check that it is whole.")
-
-
-def _is_prose(head: list[tuple[int, Row]]) -> bool:
-    """Most lines of a table have the same number of separators, whichever separator it uses."""
-    lines = [",".join(map(text_of, row)) for _, row in head]
-    for mark in ",;\t|":
-        counts = sorted(line.count(mark) for line in lines)
-        usual = counts[len(counts) // 2]
-        if usual >= 2 and counts.count(usual) >= max(2, 0.8 * len(counts)):
-            return False
-    return True
-
-
-def _unknown(header: Header | None) -> str:
-    kind = header.kind if header else "trades"
-    missing = header.missing if header else SHAPES[kind].required
-    return (
-        f"It is no table of a known kind ({', '.join(SHAPES)}). As {kind}, it lacks the columns {', '.join(missing)}. "
-        f"Add a header row, or name its headings with --column {missing[0]}=HEADING."
-    )

@@ -1,5 +1,6 @@
 """What the user says about files that cannot speak for themselves."""
 
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
@@ -28,3 +29,13 @@ class Hints:
             raise Refused(f"--date-order {self.date_order}: give dmy or mdy.")
         if self.decimal not in (None, ".", ","):
             raise Refused(f'--decimal {self.decimal}: give "." or ",".')
+
+    def as_options(self) -> str | None:
+        words = [word for pair in self.columns.items() for word in ("--column", "=".join(pair))]
+        for option, value in (
+            ("--date-order", self.date_order),
+            ("--decimal", self.decimal),
+            ("--encoding", self.encoding),
+        ):
+            words += [option, value] if value else []
+        return shlex.join(words) or None

@@ -77,8 +77,6 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, PositionRow]:
 
     found: dict[Key, PositionRow] = {}
     query.warnings += files.warnings
-    for path in files.action_files:
-        faults.add(str(path), "this is an action file. Give a table with account, contract and quantity.")
     for table in files.tables:
         if table.kind != "positions":
             faults.add(

@@ -363,8 +363,8 @@ class TestFolders:
         for name, text in (files | {".hidden.csv": "", "~$book.xlsx": ""}).items():
             (tmp_path / name).write_text(text)
         found = find(tmp_path, tmp_path / "a.txt")
-        assert [Path(table.name).name for table in found.tables] == ["a.txt", "2.CSV"]
-        assert found.action_files == [tmp_path / "F1.toml"]
+        assert [Path(table.name).name for table in found.tables] == ["F1.toml", "a.txt", "2.CSV"]
+        assert [table.kind for table in found.tables] == ["actions", "trades", "trades"]
         readme, notes = found.warnings
         assert "README.md" in readme
         assert "notes.txt" in notes

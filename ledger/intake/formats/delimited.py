@@ -8,33 +8,33 @@ from itertools import groupby, islice
 from pathlib import Path
 from typing import NoReturn, TextIO
 
-from ledger.intake.formats.grid import Chunk
-from ledger.intake.formats.text import find_encoding, reading
+from ledger.intake.formats.grid import LONGEST_ROW, MOST_COLUMNS, Chunk
+from ledger.intake.formats.text import find_encoding, opened
 from ledger.model.errors import Fault, Refused
 
-LONGEST_ROW = 100_000  # characters
-MOST_COLUMNS = 1000
 _BLOCK = 8000  # characters. So few stay in the processor's cache: larger blocks measured slower.
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\w"\n])', re.IGNORECASE)
 
 
 class DelimitedFile:
+    sheet = None
+
     def __init__(self, path: Path, encoding: str | None, count_headings: Callable[[list[str]], int]) -> None:
         self.name = str(path)
         self._path = path
-        with reading(path), path.open("rb") as file:
+        with opened(path) as file:
             self._encoding = find_encoding(file, self.name, encoding)
             self.size = file.seek(0, io.SEEK_END)
             file.seek(max(0, self.size - 4))
             self.ends_abruptly = not file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r", b'"'))
-        with reading(path), path.open(encoding=self._encoding) as text:
+        with opened(path) as file, io.TextIOWrapper(file, self._encoding) as text:
             self.separator = _find_separator(text.read(LONGEST_ROW), count_headings)
 
     def chunks(self) -> Iterator[Chunk]:
         first = 1
         unfinished: list[str] = []  # the lines of a quoted value that runs on into the next block
-        with reading(self._path), self._path.open("rb") as raw, io.TextIOWrapper(raw, self._encoding) as file:
+        with opened(self._path) as raw, io.TextIOWrapper(raw, self._encoding) as file:
             while block := self._read_block(file):
                 if not unfinished and (columns := self._split_plain(block)):
                     yield Chunk(range(first, first + len(columns[0])), columns, raw.tell())

@@ -1,11 +1,29 @@
-"""What a text file and a sheet have in common: numbered rows of cells, read a chunk at a time."""
+"""What text files, sheets, frames and mappings have in common: numbered rows of cells, read a chunk at a time."""
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
 from typing import NamedTuple, Protocol
 
-Cell = str | float | dt.date
-"""Only a sheet has number and date cells. An empty cell is empty text."""
+LONGEST_ROW = 100_000  # characters
+MOST_COLUMNS = 1000
+KEYS_ROW = 0  # the number of a header that is no row, such as a frame's, so that the first row is 1
+
+
+@dataclass(frozen=True)
+class WrongType:
+    """A value from a program that no column takes, such as a list."""
+
+    type_name: str
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Cell = str | float | Decimal | dt.date | WrongType
+"""A text file has only text, and a float is a sheet's number. An empty cell is empty text."""
 
 Row = Sequence[Cell]
 
@@ -28,6 +46,9 @@ class Grid(Protocol):
     size: int
     separator: str  # empty for a sheet
     ends_abruptly: bool  # without a line end, which is all that shows of a cut inside the last value
+
+    @property
+    def sheet(self) -> str | None: ...
 
     def chunks(self) -> Iterator[Chunk]:
         """From the first row, each time. Raises Refused where the file cannot be read further."""

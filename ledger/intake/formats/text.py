@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
+from ledger.disk import open_for_reading
 from ledger.model.errors import Fault, Refused
 
 _BLOCK = 1 << 20
@@ -25,12 +26,18 @@ _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x8
 
 def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
     """The whole of a small file, with every line end made a newline."""
-    with reading(path), path.open("rb") as file:
+    with opened(path) as file:
         content = file.read(limit + 1)
         if len(content) > limit:
             raise Refused(Fault(str(path), f"The file is larger than the limit of {limit:,} bytes."))
         buffer = io.BytesIO(content)
         return io.TextIOWrapper(buffer, find_encoding(buffer, str(path), encoding)).read()
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    with reading(path), open_for_reading(path) as file:
+        yield file
 
 
 @contextmanager

@@ -40,6 +40,7 @@ def _unreadable(name: str) -> Refused:
 class Sheet:
     def __init__(self, path: Path, sheet: CalamineSheet, scan: SheetScan, visible: SheetVisibleEnum) -> None:
         self.name = f"{path}, sheet {sheet.name}"
+        self.sheet = sheet.name
         self.size = scan.height
         self.separator = ""
         self.ends_abruptly = False

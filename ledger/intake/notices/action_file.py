@@ -81,8 +81,20 @@ _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*
 
 def read_action(path: Path) -> Action:
     """Raises Refused, with every fault that the file has."""
-    name, faults = str(path), Faults()
-    document = {"step": []} | _parse(read_text(path, LARGEST_FILE), name)
+    return _read_document(parse_toml(read_text(path, LARGEST_FILE), str(path)), str(path))
+
+
+def action_from_mapping(mapping: object, name: str) -> Action:
+    """From a program's own mapping with an action file's keys. It is left as it was."""
+    document = values.as_toml_gives(mapping, MOST_KEY_PARTS)
+    if not isinstance(document, dict):
+        raise Refused(Fault(name, f"this is of type {type(mapping).__name__}. Give a mapping with an action's keys."))
+    return _read_document(document, name)
+
+
+def _read_document(document: dict[str, object], name: str) -> Action:
+    faults = Faults()
+    document = {"step": []} | document
     top = _read_keys(document, _TOP_LEVEL, ("notice", "underlying", "ex_date"), name, faults)
     if "replaces" in top and top["replaces"] == top.get("notice"):
         faults.add(f"{name}, replaces", f"{top['notice']} cannot replace itself. Give the older notice's number.")
@@ -108,7 +120,7 @@ def read_action(path: Path) -> Action:
     return action
 
 
-def _parse(text: str, name: str) -> dict[str, object]:
+def parse_toml(text: str, name: str) -> dict[str, object]:
     too_deep = Fault(name, "keys or brackets are nested too deeply. Nothing lies deeper than step.published.")
     if _DEEP_KEY.search(text):
         raise Refused(too_deep)

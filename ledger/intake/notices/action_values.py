@@ -5,11 +5,13 @@ Each reader takes whatever TOML produced. It returns the value, or raises ValueE
 
 import datetime as dt
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from fractions import Fraction
 
+from ledger.intake.formats.grid import WrongType
+from ledger.intake.formats.spool import cell_of
 from ledger.intake.values.dates import parse_date
 from ledger.intake.values.numbers import parse_number
 from ledger.intake.values.quoting import quoted
@@ -25,6 +27,19 @@ MOST_STRIKE_DECIMALS = 8
 _CENTS = re.compile(r"([0-9][0-9 .,]*?) ?(?:cents?|cps|c|zac)", re.IGNORECASE)
 _QUOTIENT = re.compile(r"(.+?)(?:/|[ -]for[ -](?:every |each )?)(.+)", re.IGNORECASE)
 _KINDS = {bool: "true or false", list: "a list", dict: "a table", str: "text", int: "a number", Decimal: "a number"}
+
+
+def as_toml_gives(value: object, depth: int) -> object:
+    """A copy of a program's value in TOML's types. A key whose value is None or NaN is left out."""
+    if isinstance(value, Mapping) and depth:
+        given = {str(key): each for key, each in value.items() if isinstance(each, str) or cell_of(each) != ""}
+        return {key: as_toml_gives(each, depth - 1) for key, each in given.items()}
+    if isinstance(value, list | tuple) and depth:
+        return [as_toml_gives(each, depth - 1) for each in value]
+    if isinstance(value, Fraction):
+        return str(value)
+    cell = cell_of(value)
+    return Decimal(cell) if isinstance(cell, float) else cell
 
 
 def read_words(value: object) -> str:
@@ -132,4 +147,5 @@ def suggestion(word: str, known: Collection[str]) -> str:
 
 
 def wrong_kind(value: object, wanted: str) -> ValueError:
-    return ValueError(f"it is {_KINDS.get(type(value), 'a date or time')}. Give {wanted}.")
+    kind = f"of type {value.type_name}" if isinstance(value, WrongType) else _KINDS.get(type(value), "a date or time")
+    return ValueError(f"it is {kind}. Give {wanted}.")

@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import partial
@@ -20,6 +20,7 @@ from ledger.intake.values.numbers import number_readings
 from ledger.intake.values.quoting import quoted
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
+from ledger.model.tables import Origin
 
 _BATCH = 5000  # rows
 _ROWS_FOR_A_PATTERN = 5
@@ -27,11 +28,27 @@ _DECIMALS = re.compile(r"[.,]([0-9]+)$")
 _NUMERIC_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
 
 
-class Table:
-    def __init__(self, grid: Grid, header: Header, columns: dict[str, int], hints: Hints) -> None:
+class GridTable:
+    def __init__(
+        self,
+        grid: Grid,
+        header: Header,
+        columns: dict[str, int],
+        hints: Hints,
+        find_origin: Callable[[], Origin | None],
+    ) -> None:
         self.kind = header.kind
         self.name = grid.name
         self._grid, self._header, self._columns, self._hints = grid, header, columns, hints
+        self._find_origin = find_origin
+        self.unit = None
+
+    @property
+    def origin(self) -> Origin | None:
+        return self._find_origin()
+
+    def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[str]:
+        return [f"{self.name}: rows {first} and {second} are the same, and count once." for first, second in pairs]
 
     def place(self, row: int, column: str | None = None) -> str:
         return f"{self.name}, row {row}, {column}" if column else f"{self.name}, row {row}"

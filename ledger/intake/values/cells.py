@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from ledger.intake.formats.grid import UNCALCULATED, Cell, text_of
+from ledger.intake.formats.grid import UNCALCULATED, Cell, WrongType, text_of
 from ledger.intake.kinds import Kind
 from ledger.intake.values import words
 from ledger.intake.values.conventions import Convention
@@ -78,7 +78,7 @@ class CellParsers:
         return self._dates.read(_text(cell))
 
     def _number(self, cell: Cell) -> Decimal:
-        if isinstance(cell, float):  # It has no decimal mark, and says nothing about that of the text cells.
+        if isinstance(cell, float | Decimal):  # It has no decimal mark, and says nothing about that of the text cells.
             return parse_number(text_of(cell), ".")
         return self._numbers.read(_text(cell))
 
@@ -114,6 +114,8 @@ def _optional(parse: Parser, default: str | None = None) -> Parser:
 
 
 def _text(cell: Cell) -> str:
+    if isinstance(cell, WrongType):
+        raise ValueError(f"The value is of type {cell.type_name}. Give text, a number or a date.")
     text = text_of(cell).strip("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}").strip()
     if guarded := _GUARDED.fullmatch(text):
         text = (guarded[1] or guarded[2]).strip()

@@ -1,0 +1,19 @@
+"""The tables of one command, wherever they came from."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ledger.model.tables import Table
+
+
+@dataclass
+class Found:
+    """`warnings` grows as the tables are read."""
+
+    tables: list[Table] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    action_files: list[Path] = field(default_factory=list)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:  # A table may be read twice.
+            self.warnings.append(warning)
