@@ -19,7 +19,6 @@ from ledger.reports.worksheet import worksheet
 def import_files(booking: Booking, found: Found, process_to: dt.date | None) -> None:
     """Each kind is admitted after those that it refers to, so the order of the files does not matter."""
     faults = booking.faults
-    booking.warnings += found.warnings
 
     def tables(kind: str) -> list[Table]:
         return [table for table in found.tables if table.kind == kind]
@@ -44,6 +43,7 @@ def import_files(booking: Booking, found: Found, process_to: dt.date | None) -> 
         notices.admit_nominations(booking, table)
     trades.TradeIntake(booking).admit(tables("trades"))
     _conclude(booking, process_to, new_notices, tables("trades"))
+    booking.warnings[:0] = found.warnings  # Some are found only as the rows are read.
 
 
 def reverse(booking: Booking, ref: str, reason: str) -> None:

@@ -11,7 +11,6 @@ from typer import Option
 
 from ledger.cli.progress import progress_bar
 from ledger.intake.hints import Hints
-from ledger.model.errors import Fault, Refused
 
 if TYPE_CHECKING:
     from ledger.api import Ledger
@@ -73,19 +72,21 @@ class Output:
 
 @dataclass
 class Layout:
-    column: Annotated[list[str] | None, Option(metavar="OURS=THEIRS", help="A column's heading in the file.")] = None
+    column: Annotated[list[str] | None, Option(metavar="OURS=THEIRS", help="A column's heading. A+B joins two.")] = None
+    set: Annotated[list[str] | None, Option(metavar="OURS=VALUE", help="A column that the file lacks.")] = None
+    where: Annotated[list[str] | None, Option(metavar="HEADING=VALUE", help="Which rows count. Also !=.")] = None
+    map: Annotated[list[str] | None, Option(metavar="OURS:VALUE=MEANING", help="What a value means.")] = None
+    ignore: Annotated[list[str] | None, Option(metavar="HEADING", help="A column that means nothing.")] = None
+    unit: Annotated[Literal["shares", "contracts"] | None, Option(help="What the quantities count.")] = None
+    zone: Annotated[str | None, Option(metavar="NAME|as-written", help="Whose date a time stamp falls on.")] = None
     date_order: Annotated[Literal["dmy", "mdy"] | None, Option(help="How to read 01/02/2014.")] = None
     decimal: Annotated[Literal[".", ","] | None, Option(metavar=".|,", help="How to read 1,207.")] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="For text that is not Unicode or Western.")] = None
+    layout: Annotated[Path | None, Option(metavar="FILE", help="These options, kept in a TOML file.")] = None
 
     def hints(self) -> Hints:
-        pairs = [given.partition("=") for given in self.column or ()]
-        for ours, equals, theirs in pairs:
-            if not (ours and equals and theirs):
-                raise Refused(Fault(f"--column {ours}{equals}{theirs}", 'write it as --column "ref=Deal No".'))
-        return Hints(
-            {ours.strip().lower(): theirs for ours, _, theirs in pairs}, self.date_order, self.decimal, self.encoding
-        )
+        options = asdict(self)
+        return Hints(options.pop("column"), **options)
 
 
 def keywords(*groups: Clocks | Filters) -> dict[str, Any]:

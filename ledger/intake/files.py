@@ -10,6 +10,7 @@ from ledger.intake.formats.grid import Grid, rows_of, text_of
 from ledger.intake.formats.text import opened, reading
 from ledger.intake.found import Found
 from ledger.intake.hints import Hints
+from ledger.intake.layout import is_layout
 from ledger.intake.notices.action_file import read_action
 from ledger.intake.notices.action_table import ActionTable
 from ledger.intake.tables.finder import TableFinder
@@ -34,7 +35,7 @@ _TABLE_SUFFIXES = {
     ".parquet",
 }
 _CLUTTER = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PARQUET, _ZIP, _OLD_OFFICE = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def find_files(paths: Iterable[Path], hints: Hints, faults: Faults) -> Found:
@@ -90,6 +91,10 @@ class _Walk:
             self._take_tables(path)
 
     def _take_toml(self, path: Path) -> None:
+        if is_layout(path):
+            if not (self._hints.layout and path.samefile(self._hints.layout)):
+                self._found.warn(f"{path} is a layout, and was not used. To use it, give --layout.")
+            return
         self._found.action_files.append(path)
         self._found.tables.append(ActionTable(str(path), partial(read_action, path), partial(self._origin, path)))
 
@@ -107,11 +112,15 @@ class _Walk:
     def _open(self, path: Path) -> Sequence[Grid]:
         with opened(path) as file:
             start = file.read(4)
+        if start == _PARQUET or path.suffix.lower() == ".parquet":
+            from ledger.intake.formats.arrow import ParquetFile  # needs an extra, and is slow to import
+
+            return [ParquetFile(path)]
         if start == _OLD_OFFICE:
             message = "An xls workbook, or one with a password, cannot be read. Save it as plain xlsx or CSV."
             raise Refused(Fault(str(path), message))
         if start != _ZIP:
-            return [DelimitedFile(path, self._hints.encoding, partial(count_headings, chosen=self._hints.columns))]
+            return [DelimitedFile(path, self._hints.encoding, partial(count_headings, hints=self._hints))]
         from ledger.intake.formats.workbook import open_sheets  # slow to import, and most files are text
 
         sheets = open_sheets(path)

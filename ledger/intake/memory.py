@@ -2,9 +2,11 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
+from ledger.intake.formats.grid import Grid
 from ledger.intake.formats.spool import Spool, cells_of
 from ledger.intake.found import Found
 from ledger.intake.hints import Hints
@@ -33,8 +35,7 @@ def take_rows(tables: Sequence[object], source: str | None, hints: Hints, faults
             faults.extend(refused.faults)
             continue
         if spool.keys or spool.size:
-            origin = Origin(name, spool.digest.hexdigest(), None, hints.as_options()) if spool.digest else None
-            finder.take([spool], lambda grid, origin=origin: origin)  # type: ignore[misc]
+            finder.take([spool], partial(_origin, spool, name, hints), may_be_prose=False)
     return finder.finish(faults)
 
 
@@ -47,6 +48,10 @@ def take_action(mapping: object, source: str | None, faults: Faults) -> Found:
         return Found()
     origin = None if source is None else Origin(source, hashlib.sha256(encode(action)).hexdigest())
     return Found([ActionTable(name, lambda: action, lambda: origin)])
+
+
+def _origin(spool: Spool, name: str, hints: Hints, grid: Grid) -> Origin | None:
+    return Origin(name, spool.digest.hexdigest(), None, hints.as_options()) if spool.digest else None
 
 
 def _fill(spool: Spool, table: object) -> None:

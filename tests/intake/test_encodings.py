@@ -40,7 +40,7 @@ def test_a_byte_order_mark_outranks_the_encoding_given(read):
     [
         ("Hermès".encode() + "Hermès".encode("cp1252"), {}, "neither UTF-8 nor Windows-1252"),
         ("Hermès".encode("utf-16")[:-1], {}, "cut off"),
-        (b"SQLite format 3\0", {}, "not text"),
+        (b"SQLite format 3\0", {}, "a database"),
         (b"abcd", {"limit": 3}, "limit of 3 bytes"),
         (b"abcd", {"encoding": "klingon"}, "no such encoding"),
         (b"", {"encoding": "klingon"}, "no such encoding"),

@@ -3,15 +3,12 @@
 The keys of a step are the fields of its rule, so a new type of step needs no change here.
 """
 
-import re
-import tomllib
 from collections.abc import Callable, Collection, Mapping
-from decimal import Decimal
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from ledger.intake.formats.text import read_text
+from ledger.intake.formats.toml import MOST_KEY_PARTS, read_toml
 from ledger.intake.notices import action_values as values
 from ledger.intake.values.quoting import quoted
 from ledger.model.actions import Action, Rounding, Step
@@ -20,9 +17,7 @@ from ledger.rules.effect import Unworkable
 from ledger.rules.plan import RULEBOOKS, RULES, check, published_keys
 from ledger.rules.rule import Code, Day, Money, Number, Ratio
 
-LARGEST_FILE = 64 * 1024
 MOST_STEPS = 20
-MOST_KEY_PARTS = 8
 FILL_IN = "FILL IN"  # stands in a draft for what its notice did not settle
 
 _STILL_MARKED = f'it is still marked "{FILL_IN}". Fill it in from the notice, as the comment beside it says.'
@@ -75,13 +70,11 @@ _TERMS: dict[object, _Reader] = {
     Code: values.read_code,
     Day: values.read_date,
 }
-# tomllib's memory grows with the square of a dotted key's length, so a deep key is refused before parsing.
-_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
 
 
 def read_action(path: Path) -> Action:
     """Raises Refused, with every fault that the file has."""
-    return _read_document(parse_toml(read_text(path, LARGEST_FILE), str(path)), str(path))
+    return _read_document(read_toml(path), str(path))
 
 
 def action_from_mapping(mapping: object, name: str) -> Action:
@@ -118,21 +111,6 @@ def _read_document(document: dict[str, object], name: str) -> Action:
     except Unworkable as error:
         raise Refused(Fault(name, str(error))) from None
     return action
-
-
-def parse_toml(text: str, name: str) -> dict[str, object]:
-    too_deep = Fault(name, "keys or brackets are nested too deeply. Nothing lies deeper than step.published.")
-    if _DEEP_KEY.search(text):
-        raise Refused(too_deep)
-    try:
-        return tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " "), parse_float=Decimal)
-    except tomllib.TOMLDecodeError as error:
-        mend = 'Write each key once, as key = value, with all but plain numbers and dates in "straight quotes".'
-        raise Refused(Fault(name, f"this is not TOML: {error}. {mend}")) from None
-    except RecursionError:
-        raise Refused(too_deep) from None
-    except (ValueError, ArithmeticError):
-        raise Refused(Fault(name, "a number has too many digits, or too large an exponent. Check it.")) from None
 
 
 def _read_step(table: dict[str, object], rulebook: str, place: str, faults: Faults) -> Step | None:

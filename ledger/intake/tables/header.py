@@ -1,38 +1,39 @@
-"""Finds a table's header, tells its kind from it, and says which of its columns is which."""
+"""Finds a table's header, and tells the table's kind from it."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ledger.intake.formats.grid import Row, text_of
+from ledger.intake.hints import Hints
 from ledger.intake.kinds import ALIASES, LOOSE_ALIASES, SHAPES, Kind
-from ledger.intake.values import words
-from ledger.intake.values.quoting import quoted
 
 MOST_ROWS_ABOVE = 100
 _RAND = re.compile(r"[(\[](?:r|zar|rand)[)\]]")
 _IDENTIFIER = re.compile(r"(?<=.)(?:id|code|no|nr|num|number)$")
-# Headings that may be a side, a right or a kind of trade. Only the values under them can tell.
-_VAGUE = re.compile(r"(?:trade|deal|transaction|order|instrument|contract|position)?(?:type|action)")
-_TELLING_WORDS = {
-    "side": words.SIDES.keys(),
-    "right": words.RIGHTS.keys() | {"option"},
-    "kind": words.TRADE_KINDS.keys(),
-}
+
+Positions = tuple[int, ...]
+"""Where a column's value is in a row. Several are joined, and a column that the user has set has none."""
 
 
 class Header(NamedTuple):
-    """One row read as the header of one kind. `claims` holds the positions that could be each column."""
+    """One row read as the header of one kind. `claims` holds every candidate for each column."""
 
     kind: Kind
     row: int
-    headings: list[str]
-    claims: dict[str, list[int]]
+    headings: tuple[str, ...]
+    claims: dict[str, list[Positions]]
+    ignored: frozenset[int]
+    also_fits: Kind | None = None
 
     @property
     def missing(self) -> list[str]:
-        return [column for column in SHAPES[self.kind].required if column not in self.claims]
+        missing = [column for column in SHAPES[self.kind].required if column not in self.claims]
+        if "quantity" in missing and self.claims.keys() & {"long", "short"}:
+            missing.remove("quantity")
+            missing += [column for column in ("long", "short") if column not in self.claims]
+        return missing
 
     @property
     def matched(self) -> int:
@@ -44,20 +45,24 @@ class Header(NamedTuple):
         return self.matched >= max(2, len(self.missing))
 
 
-def heading_key(heading: str) -> str:
-    return "".join(filter(str.isalnum, _RAND.sub("", heading.casefold())))
+class _Choices(NamedTuple):
+    """The hints that bear on a header, in a form that can key a cache."""
+
+    columns: tuple[tuple[str, str], ...]
+    constants: tuple[str, ...]
+    ignore: tuple[str, ...]
 
 
-def count_headings(cells: list[str], chosen: Mapping[str, str]) -> int:
-    keys = {key for cell in cells for key in _keys(cell)}
-    return len(keys & (_every_alias() | set(map(heading_key, chosen.values()))))
+def read_header(number: int, row: Row, hints: Hints) -> Header:
+    choices = _Choices(tuple(hints.columns.items()), tuple(hints.set), tuple(hints.ignore))
+    return _read_header(number, tuple(map(text_of, row)), choices)
 
 
-def find_header(rows: Iterable[tuple[int, Row]], chosen: Mapping[str, str]) -> Header | None:
+def find_header(rows: Iterable[tuple[int, Row]], hints: Hints) -> Header | None:
     """The first row that has all the columns of a kind. Failing that, the one that comes nearest."""
     nearest = None
     for number, row in rows:
-        header = _read_header(number, [text_of(cell) for cell in row], chosen)
+        header = read_header(number, row, hints)
         if not header.missing:
             return header
         if header.matched > (nearest.matched if nearest else 0):
@@ -65,88 +70,96 @@ def find_header(rows: Iterable[tuple[int, Row]], chosen: Mapping[str, str]) -> H
     return nearest
 
 
-def assign_columns(header: Header, sample: Sequence[Row]) -> dict[str, int]:
-    """The position of each column. Raises ValueError where only the user can say which it is."""
-    if header.missing:
-        raise ValueError(_lacking(header))
-    for column, positions in header.claims.items():
-        if len(positions) > 1:
-            raise ValueError(_competing(column, [header.headings[position] for position in positions]))
-    columns = {column: positions[0] for column, positions in header.claims.items()}
-    # Left unread, a column of sides would make every sale a purchase, and one of rights every option a future.
-    for position, heading in enumerate(header.headings):
-        if position in columns.values():
-            continue
-        values = {text_of(row[position]).lower() for row in sample if position < len(row)} - words.NOTHING
-        for column, telling in _TELLING_WORDS.items():
-            if column in columns or column not in SHAPES[header.kind].optional or values.isdisjoint(telling):
-                continue
-            if _VAGUE.fullmatch(heading_key(heading)):
-                columns[column] = position
-                break
-            if _is_unmistakable(column, values):
-                raise ValueError(
-                    f"Column {position + 1}, {quoted(heading)}, seems to give the {column}. "
-                    f"If it does, head it {column} or give --column {column}=HEADING. If not, remove it."
-                )
-    return columns
+def heading_key(heading: str) -> str:
+    return "".join(filter(str.isalnum, _RAND.sub("", heading.casefold())))
 
 
-def possible_side(header: Header, columns: dict[str, int], sample: Sequence[Row]) -> str | None:
-    """Where nothing is a sale: the heading of an unread column of two short words, which may say buy and sell."""
-    if header.kind != "trades" or "side" in columns:
-        return None
-    values = [
-        {text_of(row[position]) for row in sample if position < len(row)} - {""}
-        for position in range(len(header.headings))
-    ]
-    if any(mark in text for text in values[columns["quantity"]] for mark in "-(\N{MINUS SIGN}"):
-        return None
-    unread = (position for position in range(len(values)) if position not in columns.values())
-    fitting = (each for each in unread if len(values[each]) == 2 and all(map(str.isalpha, values[each])))
-    return next((header.headings[position] for position in fitting), None)
+def positions_of(wanted: str, headings: Sequence[str]) -> list[int]:
+    """Where a heading that the user names is. Spelled exactly, it tells "Price" from "Price (R)"."""
+    exact = [position for position, heading in enumerate(headings) if heading and heading == wanted.strip()]
+    key = heading_key(wanted)
+    return exact or [position for position, heading in enumerate(headings) if key and heading_key(heading) == key]
 
 
-def _is_unmistakable(column: str, values: set[str]) -> bool:
-    if column == "side":
-        return not values.isdisjoint({"buy", "sell", "long", "short"}) or values <= words.SIDES.keys()
-    if column == "right":
-        return not values.isdisjoint({"call", "put"})
-    return values != {"trade"} and values <= words.TRADE_KINDS.keys()
+def candidates(wanted: str, headings: Sequence[str]) -> list[Positions]:
+    """What `--column` may mean by `wanted`. A heading that itself holds a plus comes before a join."""
+    whole = positions_of(wanted, headings)
+    if "+" not in wanted or any("+" in headings[position] for position in whole):
+        return [(position,) for position in whole]
+    parts = wanted.split("+")
+    for cut in range(len(parts) - 1, 0, -1):
+        first = "+".join(parts[:cut])
+        starts = [each for each in positions_of(first, headings) if cut == 1 or "+" in headings[each]]
+        if starts and (ends := candidates("+".join(parts[cut:]), headings)):
+            return [(start, *end) for start in starts for end in ends][:2]  # Two are enough to ask about.
+    return [(position,) for position in whole]
 
 
-def _read_header(number: int, headings: list[str], chosen: Mapping[str, str]) -> Header:
-    keys = [_keys(heading) for heading in headings]
-    headers = [Header(kind, number, headings, _claims(kind, keys, chosen)) for kind in SHAPES]
+def count_headings(cells: Iterable[str], hints: Hints) -> int:
+    named = {heading_key(part) for wanted in hints.columns.values() for part in (wanted, *wanted.split("+"))}
+    return len({key for cell in cells for key in _keys(cell) if key and (key in named or key in _every_alias())})
+
+
+@lru_cache(maxsize=256)  # A feed sends the same keys with every call.
+def _read_header(number: int, headings: tuple[str, ...], choices: _Choices) -> Header:
+    ignored = frozenset(position for heading in choices.ignore for position in positions_of(heading, headings))
+    keys = {position: _keys(heading) for position, heading in enumerate(headings) if position not in ignored}
+    headers = [Header(kind, number, headings, _claims(kind, headings, keys, choices), ignored) for kind in SHAPES]
     trades = headers[0]
     if len(trades.missing) <= 1:  # Trades that lack one column must not pass for positions.
         return trades
-    headers = [header for header in headers if not _has_foreign_column(header, keys)]
-    return max(headers, key=lambda header: (not header.missing, header.matched - len(header.missing)))
+    headers = [header for header in headers if _may_be(header, keys)]
+    best = max(headers, key=lambda header: _rank(header, choices))
+    rivals = [each.kind for each in headers if each is not best and SHAPES[each.kind].telling and not each.missing]
+    return best._replace(also_fits=rivals[0]) if rivals else best
 
 
-def _has_foreign_column(header: Header, keys: list[tuple[str, str]]) -> bool:
-    own = {position for positions in header.claims.values() for position in positions}
-    sure, _ = _aliases("positions")
-    others = (sure.get(key) for position, pair in enumerate(keys) if position not in own for key in pair)
-    return any(column in SHAPES[header.kind].foreign for column in others)
+def _rank(header: Header, choices: _Choices) -> tuple[bool, int, int]:
+    """A table with the columns of two kinds is of the plainer one, unless the user names the other's telling column."""
+    telling = SHAPES[header.kind].telling
+    preference = 0
+    if telling and not header.missing:
+        preference = 1 if any(ours in telling for ours, _ in choices.columns) else -1
+    return not header.missing, preference, header.matched - len(header.missing)
 
 
-def _claims(kind: Kind, keys: list[tuple[str, str]], chosen: Mapping[str, str]) -> dict[str, list[int]]:
-    """The user's choices come first, then sure headings, then loose ones."""
+def _may_be(header: Header, keys: dict[int, tuple[str, str]]) -> bool:
+    shape = SHAPES[header.kind]
+    if shape.telling and header.claims.keys().isdisjoint(shape.telling):
+        return False
+    own = {position for claims in header.claims.values() for claim in claims for position in claim}
+    sure, loose = _aliases("positions")
+    known = sure | loose if header.kind == "ports" else sure  # A transfer read as a port would move the whole book.
+    others = (known.get(key) for position, pair in keys.items() if position not in own for key in pair)
+    return not any(column in shape.foreign for column in others)
+
+
+def _claims(
+    kind: Kind, headings: Sequence[str], keys: dict[int, tuple[str, str]], choices: _Choices
+) -> dict[str, list[Positions]]:
+    """The user's headings come first, then sure headings, then the user's constants, then loose headings."""
     columns = SHAPES[kind].columns
-    claims: dict[str, list[int]] = {}
-    for column in columns:
-        wanted = heading_key(chosen.get(column, ""))
-        if wanted and (positions := [position for position, (key, _) in enumerate(keys) if key == wanted]):
-            claims[column] = positions
-    for aliases in _aliases(kind):
-        settled, taken = set(claims), {position for positions in claims.values() for position in positions}
-        for position, (key, stem) in enumerate(keys):
-            meant = aliases.get(key) or aliases.get(stem)
-            if meant and meant not in settled and position not in taken:
-                claims.setdefault(meant, []).append(position)
+    chosen = {ours: candidates(theirs, headings) for ours, theirs in choices.columns if ours in columns}
+    chosen = {ours: claim for ours, claim in chosen.items() if claim}
+    claims = dict(chosen)
+    sure, loose = _aliases(kind)
+    _claim(claims, keys, sure)
+    claims |= {ours: [()] for ours in choices.constants if ours in columns and ours not in claims}
+    _claim(claims, keys, loose)
+    if "long" in columns:
+        by_sides = bool(chosen.keys() & {"long", "short"}) or "quantity" not in claims
+        for column in ("quantity", "side") if by_sides and claims.keys() & {"long", "short"} else ("long", "short"):
+            claims.pop(column, None)
     return claims
+
+
+def _claim(claims: dict[str, list[Positions]], keys: dict[int, tuple[str, str]], aliases: dict[str, str]) -> None:
+    """A heading that is only part of a join stays free: with ref=Date+Deal, Date is still the date."""
+    settled, taken = set(claims), {claim for each in claims.values() for claim in each}
+    for position, (key, stem) in keys.items():
+        meant = aliases.get(key) or aliases.get(stem)
+        if meant and meant not in settled and (position,) not in taken:
+            claims.setdefault(meant, []).append((position,))
 
 
 def _keys(heading: str) -> tuple[str, str]:
@@ -174,21 +187,3 @@ def _aliases(kind: Kind) -> tuple[dict[str, str], dict[str, str]]:
 @cache
 def _every_alias() -> set[str]:
     return {alias for kind in SHAPES for aliases in _aliases(kind) for alias in aliases}
-
-
-def _lacking(header: Header) -> str:
-    first = header.missing[0]
-    message = (
-        f"The nearest kind of table is {header.kind}, but there is no column for {', '.join(header.missing)}. "
-        f"Add what is missing, or name its heading with --column {first}=HEADING."
-    )
-    if header.kind == "trades" and header.missing == ["ref"]:
-        return f"{message} If these are positions, head the quantity Position."
-    return message
-
-
-def _competing(column: str, headings: list[str]) -> str:
-    if len(set(map(heading_key, headings))) == 1:
-        return f"{len(headings)} columns are headed {quoted(headings[0])}. Remove or rename all but one."
-    choices = " and ".join(map(quoted, headings))
-    return f"{choices} could each be the {column}. Choose one, as in --column {column}={quoted(headings[0])}."

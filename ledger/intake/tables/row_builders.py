@@ -3,12 +3,19 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from itertools import repeat
 from typing import Any
 
 from ledger.intake.kinds import Kind
-from ledger.model.calendar import BEGINNING
-from ledger.model.facts import AccountOpened, ContractListed, NominationRecorded, PriceRecorded
+from ledger.intake.values.dates import Month
+from ledger.model.facts import (
+    AccountOpened,
+    ContractListed,
+    Delivers,
+    NominationRecorded,
+    PortRecorded,
+    PriceRecorded,
+    SettlementRecorded,
+)
 from ledger.model.series import Right, Series
 from ledger.model.tables import PositionRow, SeriesTerms, TradeRow
 
@@ -43,11 +50,15 @@ class Signs:
         return -abs(quantity) if side == "sell" else quantity
 
 
-def series_terms(contract: str, expiry: dt.date | None, strike: Decimal | None, right: Right | None) -> SeriesTerms:
+def series_terms(
+    contract: str, expiry: dt.date | Month | None, strike: Decimal | None, right: Right | None
+) -> SeriesTerms:
     if strike is None and right is not None:
         raise BadRow("strike", f"A {right} needs a strike above zero. For a future, leave the right empty.")
     if strike is not None and right is None:
         raise BadRow("right", f"The strike {strike} needs a right, call or put. For a future, leave the strike empty.")
+    if isinstance(expiry, Month):
+        return SeriesTerms(contract, None, strike, right, expiry.first_day)
     return SeriesTerms(contract, expiry, strike, right)
 
 
@@ -61,7 +72,7 @@ def _trades(columns: Columns) -> Iterable[TradeRow]:
         raise BadRow("quantity", "0 contracts is no trade. Correct the quantity, or remove the row.")
     if not all(prices) and any(price is None and kind == "trade" for price, kind in zip(prices, kinds, strict=True)):
         raise BadRow("price", "A trade needs a price. Fill it in, or give the row another kind, such as opening.")
-    return map(TradeRow, *_pick(columns, "date", "ref", "account", "terms", "quantity"), prices, kinds)
+    return map(TradeRow, *_pick(columns, "date", "ref", "account", "terms", "quantity"), prices, kinds, columns["leg"])
 
 
 def _positions(columns: Columns) -> Iterable[PositionRow]:
@@ -69,8 +80,36 @@ def _positions(columns: Columns) -> Iterable[PositionRow]:
 
 
 def _contracts(columns: Columns) -> Iterable[ContractListed]:
-    series = (Series(each.contract, each.expiry, each.strike, each.right) for each in columns["terms"])
-    return map(ContractListed, repeat(BEGINNING), series, *_pick(columns, "underlying", "size", "currency"))
+    return map(_listing, *_pick(columns, "terms", "underlying", "size", "currency", "valid_from", "delivers"))
+
+
+def _listing(
+    terms: SeriesTerms, underlying: str, size: Decimal, currency: str, valid_from: dt.date, delivers: Delivers | None
+) -> ContractListed:
+    series = _series(terms)
+    if delivers and series.strike is None:
+        raise BadRow("delivers", "Only an option delivers a future. For a future, leave this empty.")
+    if valid_from > series.expiry:
+        raise BadRow("valid_from", f"{valid_from} is after the expiry, {series.expiry}. Correct one of them.")
+    return ContractListed(valid_from, series, underlying, size, currency, delivers=delivers)
+
+
+def _settlements(columns: Columns) -> Iterable[SettlementRecorded]:
+    return map(SettlementRecorded, columns["date"], map(_series, columns["terms"]), columns["settlement"])
+
+
+def _series(terms: SeriesTerms) -> Series:
+    if terms.expiry is None:
+        raise BadRow("expiry", "The value is missing. Fill it in.")
+    return Series(terms.contract, terms.expiry, terms.strike, terms.right)
+
+
+def _ports(columns: Columns) -> Iterable[PortRecorded]:
+    ports = list(map(PortRecorded, *_pick(columns, "date", "from_account", "to_account")))
+    for port in ports:
+        if port.from_account == port.to_account:
+            raise BadRow("to_account", f"{port.to_account} cannot be ported to itself. Give the other account.")
+    return ports
 
 
 def _nominations(columns: Columns) -> Iterable[NominationRecorded]:
@@ -78,9 +117,7 @@ def _nominations(columns: Columns) -> Iterable[NominationRecorded]:
 
 
 def _accounts(columns: Columns) -> Iterable[AccountOpened]:
-    return map(
-        AccountOpened, repeat(BEGINNING), *_pick(columns, "account", "member", "kind", "clearing_member", "name")
-    )
+    return map(AccountOpened, *_pick(columns, "valid_from", "account", "member", "kind", "clearing_member", "name"))
 
 
 def _prices(columns: Columns) -> Iterable[PriceRecorded]:
@@ -98,4 +135,6 @@ BUILDERS: dict[Kind, Callable[[Columns], Iterable[Any]]] = {
     "nominations": _nominations,
     "accounts": _accounts,
     "prices": _prices,
+    "ports": _ports,
+    "settlements": _settlements,
 }

@@ -1,14 +1,18 @@
 """Rows of cells to values. A chunk goes column by column, for speed; one with anything odd in it goes row by row."""
 
+import operator
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
 from ledger.intake.formats.grid import Cell, Chunk, Row, text_of
 from ledger.intake.kinds import SHAPES
+from ledger.intake.tables.columns import Columns
 from ledger.intake.tables.header import Header
 from ledger.intake.tables.row_builders import BUILDERS, BadRow, Signs, series_terms
+from ledger.intake.tables.row_filter import RowFilter, VoidRows
 from ledger.intake.values.cells import CellParsers
 from ledger.intake.values.conventions import Unsettled
 from ledger.model.tables import SeriesTerms
@@ -37,8 +41,13 @@ class _Remembered(dict[Any, Any]):
 
 
 class RowReader:
-    def __init__(self, header: Header, columns: dict[str, int], parsers: CellParsers) -> None:
-        self._header, self._columns, self._parsers = header, columns, parsers
+    def __init__(self, header: Header, columns: Columns, row_filter: RowFilter, parsers: CellParsers) -> None:
+        self.left_out = 0
+        self.parsers = parsers
+        self._header, self._columns, self._filter = header, columns, row_filter
+        self._void_rows = VoidRows(header, columns, row_filter)
+        self._asked: set[str] = set()
+        self._spell_date = _Remembered(parsers.spell_date).__getitem__
         self._parse = {name: _Remembered(parsers.by_column[name]).__getitem__ for name in SHAPES[header.kind].columns}
         self._terms = _Remembered(self._parse_terms).__getitem__
         self._signs = Signs()
@@ -49,23 +58,45 @@ class RowReader:
         """The rows that are sound, with their numbers. Raises Unsettled once it has reported it."""
         if len(chunk.columns) >= self._named and not any(map(_has_text, chunk.columns[len(self._header.headings) :])):
             with suppress(ValueError):  # The slow way finds that row, and every other bad one.
-                values = self._build(chunk.columns)
-                if not self._misfit([column[0] for column in chunk.columns]):
-                    return list(zip(chunk.numbers, values, strict=True))
+                return self._convert_whole(chunk)
         return [(number, value) for number, row in chunk.rows() for value in self._convert_row(number, row, report)]
+
+    def _convert_whole(self, chunk: Chunk) -> list[tuple[int, Any]]:
+        numbers, columns = chunk.numbers, chunk.columns
+        left_out = 0
+        if self._filter.conditions:
+            rows = list(zip(*columns, strict=True))
+            kept = list(map(self._filter.keeps, rows))
+            left_out = sum(not self._is_furniture(row) for row in compress(rows, map(operator.not_, kept)))
+            numbers, columns = list(compress(numbers, kept)), [list(compress(column, kept)) for column in columns]
+        if not numbers or self._void_rows.may_be_among(columns):
+            raise ValueError("Each row needs a look.")
+        values = self._build(columns)
+        if misfit := self._misfit([column[0] for column in columns]):
+            raise ValueError(misfit)
+        self.left_out += left_out
+        return list(zip(numbers, values, strict=True))
+
+    def _cells(self, name: str, by_position: Sequence[Sequence[Cell]]) -> Sequence[Cell]:
+        return self._columns.cells(name, by_position, self._spell_date)
 
     def _build(self, cells: Sequence[Sequence[Cell]]) -> list[Any]:
         empty = [""] * len(cells[0])
-        raw = {name: cells[self._columns[name]] if name in self._columns else empty for name in self._parse}
+        given = self._columns.positions
+        raw = {name: self._cells(name, cells) if name in given else empty for name in self._parse}
         values: dict[str, Sequence[Any]] = {}
         if "contract" in raw:
             values["terms"] = list(map(self._terms, zip(*map(raw.pop, _SERIES), strict=True)))
         for name, column in raw.items():
+            if name == "quantity" and "long" in given:
+                continue
             if column is empty:
                 values[name] = [self._parse[name]("")] * len(empty)
             else:
-                values[name] = self._parsers.read_clean(name, column) or list(map(self._parse[name], column))
-        if "side" in self._columns:
+                values[name] = self.parsers.read_clean(name, column) or list(map(self._parse[name], column))
+        if "long" in given:
+            values["quantity"] = list(map(operator.sub, values["long"], values["short"]))
+        if "side" in given:
             values["quantity"] = list(map(self._signs.apply, values["quantity"], values["side"]))
         return list(BUILDERS[self._header.kind](values))
 
@@ -78,17 +109,26 @@ class RowReader:
         if misfit := self._misfit(row):
             report(number, None, misfit)
             return []
+        if not self._filter.keeps(row):
+            self.left_out += 1
+            return []
+        if question := self._void_rows.question(row):
+            if question not in self._asked:  # One option settles all such rows.
+                self._asked.add(question)
+                report(number, None, question)
+            return []
         sound = True
-        for name, position in self._columns.items():
+        by_position = [[cell] for cell in row]
+        for name in self._columns.positions:
             try:
-                self._parse[name](row[position])
+                self._parse[name](self._cells(name, by_position)[0])
             except ValueError as error:
                 report(number, name, str(error))
                 sound = False
                 if isinstance(error, Unsettled):
                     raise
         try:
-            return self._build([[cell] for cell in row]) if sound else []
+            return self._build(by_position) if sound else []
         except BadRow as error:
             report(number, error.column, str(error))
             return []
@@ -103,7 +143,9 @@ class RowReader:
         # A price with its date left out would look like a total, were its underlying called TOTAL.
         if self._header.kind == "prices" or not any(map(_TOTAL.fullmatch, texts)):
             return False
-        required = [self._columns[name] for name in SHAPES[self._header.kind].required]
+        required = [
+            each for name in SHAPES[self._header.kind].required for each in self._columns.positions.get(name, ())
+        ]
         has_gap = any(position >= len(row) or not text_of(row[position]) for position in required)
         return has_gap and sum(not _FIGURE.fullmatch(text) for text in texts) == 1
 

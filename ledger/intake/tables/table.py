@@ -1,31 +1,55 @@
-"""A table of a known kind, in a text file or on a sheet."""
+"""A table of a known kind, read from a grid of cells."""
 
 import datetime as dt
 import re
+import shlex
 from bisect import bisect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
 from typing import Any
+from zoneinfo import ZoneInfo
 
-from ledger.intake.formats.grid import Cell, Chunk, Grid, rows_of, text_of
-from ledger.intake.hints import Hints
+from ledger.intake.formats.grid import KEYS_ROW, Cell, Chunk, Grid, Row, rows_of, text_of
+from ledger.intake.hints import AS_WRITTEN, Hints
+from ledger.intake.tables.columns import Columns
 from ledger.intake.tables.header import Header
+from ledger.intake.tables.reading import Reading
+from ledger.intake.tables.repeats import Repeats
+from ledger.intake.tables.row_filter import RowFilter
 from ledger.intake.tables.row_reader import RowReader
 from ledger.intake.values.cells import DATE_COLUMNS, NUMBER_COLUMNS, CellParsers
 from ledger.intake.values.conventions import Convention, Unsettled
 from ledger.intake.values.dates import date_readings
 from ledger.intake.values.numbers import number_readings
 from ledger.intake.values.quoting import quoted
+from ledger.model.calendar import JOHANNESBURG
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
 from ledger.model.tables import Origin
 
+MOST_REPEATS = 50  # pairs of rows
 _BATCH = 5000  # rows
 _ROWS_FOR_A_PATTERN = 5
 _DECIMALS = re.compile(r"[.,]([0-9]+)$")
 _NUMERIC_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
+
+
+@dataclass
+class _Totals:
+    rows: int = 0
+    bought: int = 0
+    sold: int = 0
+
+    def count(self, rows: list[tuple[int, Any]], have_quantities: bool) -> None:
+        self.rows += len(rows)
+        if have_quantities:
+            quantities = [row.quantity for _, row in rows]
+            net, gross = sum(quantities), sum(map(abs, quantities))
+            self.bought += (gross + net) // 2
+            self.sold += (gross - net) // 2
 
 
 class GridTable:
@@ -33,25 +57,28 @@ class GridTable:
         self,
         grid: Grid,
         header: Header,
-        columns: dict[str, int],
+        sample: Sequence[Row],
         hints: Hints,
         find_origin: Callable[[], Origin | None],
+        warn: Callable[[str], None],
     ) -> None:
-        self.kind = header.kind
-        self.name = grid.name
-        self._grid, self._header, self._columns, self._hints = grid, header, columns, hints
-        self._find_origin = find_origin
-        self.unit = None
+        """Raises ValueError where the header leaves a question for the user."""
+        self.kind, self.name, self.unit = header.kind, grid.name, hints.unit
+        self._grid, self._header, self._hints = grid, header, hints
+        self._find_origin, self._warn = find_origin, warn
+        self._filter = RowFilter(header, hints)
+        sample = list(filter(self._filter.keeps, sample)) if self._filter.conditions else sample
+        self.columns = Columns(header, hints, sample)
+        self._sample_height = len(sample)
+        self._has_quantities = self.kind in ("trades", "positions")
+        self._finished: tuple[RowReader, _Totals] | None = None
 
     @property
     def origin(self) -> Origin | None:
         return self._find_origin()
 
-    def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[str]:
-        return [f"{self.name}: rows {first} and {second} are the same, and count once." for first, second in pairs]
-
     def place(self, row: int, column: str | None = None) -> str:
-        return f"{self.name}, row {row}, {column}" if column else f"{self.name}, row {row}"
+        return place(self.name, row, column)
 
     def rows(self, faults: Faults, progress: Progress = silent) -> Iterator[list[tuple[int, Any]]]:
         """Chunks of row numbers with their values. Bad rows go to `faults`, and are left out."""
@@ -60,13 +87,15 @@ class GridTable:
             faults.add(self.place(row, column), message)
 
         task = f"Reading {self.name}"
-        reader = self._row_reader()
+        reader, totals = self._row_reader(), _Totals()
         batch: list[tuple[int, Any]] = []
         try:
             self._check_nothing_is_above()
             self._check_dates_are_alike()
             for chunk in self._whole_body():
-                batch += reader.convert(chunk, report)
+                rows = reader.convert(chunk, report)
+                totals.count(rows, self._has_quantities)
+                batch += rows
                 if len(batch) >= _BATCH:
                     progress(task, chunk.done, self._grid.size)
                     yield batch
@@ -75,15 +104,73 @@ class GridTable:
             pass  # It has been reported, and every further row would only ask the same.
         except Refused as refused:
             faults.extend(refused.faults)
+        else:
+            self._finished = reader, totals
+            self._warn_of_findings(reader, totals)
         progress(task, self._grid.size, self._grid.size)
         if batch:
             yield batch
 
+    def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[str]:
+        """Only the first `MOST_REPEATS` warnings are given, but every pair is judged."""
+        rows = (row for chunk in self._body() for row in chunk.rows())
+        repeats = Repeats(self._header, self.columns, self._filter, rows, pairs)
+        warnings = []
+        for first, second in map(sorted, pairs):
+            try:
+                warnings.append(f"{self.name}: {repeats.warning(first, second)}")
+            except ValueError as error:
+                faults.add(self.place(second), str(error))
+        return warnings[:MOST_REPEATS]
+
+    def reading(self) -> Reading | None:
+        """None until the table has been read through."""
+        if self._finished is None:
+            return None
+        reader, totals = self._finished
+        columns, headings = self.columns, self._header.headings
+        read = {position for positions in columns.positions.values() for position in positions}
+        return Reading(
+            name=self.name,
+            kind=self.kind,
+            header_row=self._header.row,
+            columns={name: columns.heading(name) for name, positions in columns.positions.items() if positions},
+            set={name: self._hints.set[name] for name, positions in columns.positions.items() if not positions},
+            ignored=[heading for position, heading in enumerate(headings) if heading and position not in read],
+            date_order=reader.parsers.dates.choice,
+            decimal=reader.parsers.numbers.choice,
+            unit=self.unit if self._has_quantities else None,
+            rows=totals.rows,
+            left_out=reader.left_out,
+            bought=totals.bought if self._has_quantities else None,
+            sold=totals.sold if self._has_quantities else None,
+        )
+
     @property
     def may_be_cut(self) -> bool:
         """Whether the file stops, without a line end, in a number that would still be a number if it were cut."""
-        last = len(self._header.headings) - 1
-        return self._grid.ends_abruptly and any(self._columns.get(name) == last for name in NUMBER_COLUMNS)
+        last = (len(self._header.headings) - 1,)
+        return self._grid.ends_abruptly and any(self.columns.positions.get(name) == last for name in NUMBER_COLUMNS)
+
+    def _warn_of_findings(self, reader: RowReader, totals: _Totals) -> None:
+        if reader.left_out:
+            options = " ".join(f"--where {shlex.quote(str(each))}" for each in self._filter.conditions)
+            rows = "1 row was" if reader.left_out == 1 else f"{reader.left_out:,} rows were"
+            self._warn(f"{self.name}: {rows} left out by {options}, and {totals.rows:,} kept.")
+        if reader.parsers.moved and self._hints.zone is None:
+            text, day = reader.parsers.moved
+            self._warn(
+                f"{self.name}: a time stamp with an offset is given its date in Johannesburg, so {quoted(text)} falls "
+                f"on {day}. For another date, give --zone NAME or --zone {AS_WRITTEN}."
+            )
+        has_side = self.columns.positions.keys() & {"side", "long"}
+        heading = self.columns.possible_side(self._sample_height) if totals.bought and not totals.sold else None
+        if heading and not has_side:
+            what, name = "buys" if self.kind == "trades" else "long", shlex.quote(heading)
+            self._warn(
+                f"{self.name} has no side and no negative quantity, so its rows are all read as {what}. If "
+                f"{quoted(heading)} gives the side, give --column side={name}. If they are all {what}, --set side=buy."
+            )
 
     def _body(self) -> Iterator[Chunk]:
         for numbers, columns, done in self._grid.chunks():
@@ -110,9 +197,11 @@ class GridTable:
     def _row_reader(self) -> RowReader:
         hints = self._hints
         every_date, every_number = partial(self._texts, DATE_COLUMNS), partial(self._texts, NUMBER_COLUMNS)
-        dates = Convention("--date-order", ("dmy", "mdy"), hints.date_order, date_readings, every_date)
+        dates = Convention(
+            "--date-order", ("dmy", "mdy"), hints.date_order, partial(date_readings, zone=_zone(hints.zone)), every_date
+        )
         numbers = Convention("--decimal", (".", ","), hints.decimal, self._number_readings, every_number)
-        return RowReader(self._header, self._columns, CellParsers(self.kind, dates, numbers))
+        return RowReader(self._header, self.columns, self._filter, CellParsers(self.kind, dates, numbers))
 
     def _number_readings(self, text: str) -> dict[str, Decimal]:
         readings = number_readings(text)
@@ -122,16 +211,23 @@ class GridTable:
         return readings
 
     def _cells(self, names: tuple[str, ...]) -> Iterator[Cell]:
-        positions = [self._columns[name] for name in names if name in self._columns]
+        """Of the rows that count: one that is left out settles nothing."""
+        read = {name: self.columns.positions[name] for name in names if name in self.columns.positions}
         for chunk in self._body():
-            for position in positions:
-                yield from dict.fromkeys(chunk.columns[position] if position < len(chunk.columns) else ())
+            by_position = chunk.columns
+            if self._filter.conditions:
+                by_position = list(zip(*(row for _, row in chunk.rows() if self._filter.keeps(row)), strict=True))
+            for name, positions in read.items():
+                if max(positions, default=0) < len(by_position):
+                    yield from dict.fromkeys(self.columns.cells(name, by_position))
 
     def _texts(self, names: tuple[str, ...]) -> Iterator[str]:
         return (cell for cell in self._cells(names) if isinstance(cell, str))
 
     def _check_nothing_is_above(self) -> None:
         """Titles above the header are passed over. Data there must not be."""
+        if self._header.row <= 1:
+            return
         reader = self._row_reader()
         for number, row in rows_of(self._grid):
             if number == self._header.row:
@@ -152,6 +248,18 @@ class GridTable:
                 "days and months. Import the file that the sheet was made from, or make them all date cells."
             )
             raise Refused(Fault(self.name, message))
+
+
+def place(name: str, row: int, column: str | None = None) -> str:
+    if row == KEYS_ROW:
+        return name
+    return f"{name}, row {row}, {column}" if column else f"{name}, row {row}"
+
+
+def _zone(name: str | None) -> dt.tzinfo | None:
+    if name is None:
+        return JOHANNESBURG
+    return None if name == AS_WRITTEN else ZoneInfo(name)
 
 
 def _decimals(text: str) -> int:

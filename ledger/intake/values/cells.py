@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import shlex
 import unicodedata
 from collections.abc import Callable, Sequence
 from decimal import Decimal
@@ -12,16 +13,18 @@ from ledger.intake.formats.grid import UNCALCULATED, Cell, WrongType, text_of
 from ledger.intake.kinds import Kind
 from ledger.intake.values import words
 from ledger.intake.values.conventions import Convention
+from ledger.intake.values.dates import Month, date_readings, has_zone, parse_month, time_of_day
 from ledger.intake.values.numbers import parse_number
 from ledger.intake.values.quoting import quoted
+from ledger.model.calendar import BEGINNING
 from ledger.model.numbers import money, trimmed
 from ledger.model.series import code
 
 LONGEST_CODE = 64
 LONGEST_NAME = 200
 MOST_CONTRACTS = 1_000_000_000
-DATE_COLUMNS = ("date", "expiry")
-NUMBER_COLUMNS = ("quantity", "price", "strike", "size", "close")
+DATE_COLUMNS = ("date", "expiry", "valid_from")
+NUMBER_COLUMNS = ("quantity", "price", "strike", "size", "close", "settlement", "long", "short")
 
 Parser = Callable[[Cell], Any]
 
@@ -36,25 +39,32 @@ class CellParsers:
     """The parser of each column of one table. An optional column that is absent is read as empty."""
 
     def __init__(self, kind: Kind, dates: Convention[dt.date], numbers: Convention[Decimal]) -> None:
-        self._dates, self._numbers = dates, numbers
+        self.dates, self.numbers = dates, numbers
+        self.moved: tuple[str, dt.date] | None = None  # the first time stamp that fell on another date than it shows
         self.by_column: dict[str, Parser] = {
-            **dict.fromkeys(("ref", "contract", "underlying", "member", "notice"), _code),
+            **dict.fromkeys(("ref", "contract", "underlying", "member", "notice", "from_account", "to_account"), _code),
             "account": _optional(_code) if kind == "nominations" else _code,
             "clearing_member": _optional(_code),
+            "leg": _optional(_code),
             "name": _optional(_name),
             "currency": _optional(_currency, "ZAR"),
             "date": self._date,
-            "expiry": self._date if kind == "contracts" else _optional(self._date),
+            "expiry": _optional(self._expiry) if kind in ("trades", "positions") else self._date,
+            "valid_from": self._valid_from,
+            "delivers": _optional(_delivers),
+            "long": _optional(self._long, 0),
+            "short": _optional(lambda cell: abs(self._quantity(cell)), 0),
+            "settlement": self._amount,
             "quantity": self._quantity,
             "price": self._price,
             "strike": self._strike,
             "size": self._size if kind == "contracts" else _optional(self._size),
             "close": lambda cell: money(self._positive(cell)),
             "right": _right,
-            "side": _optional(partial(_choice, words.SIDES)),
-            "kind": partial(_choice, words.ACCOUNT_KINDS)
+            "side": _optional(partial(_choice, "side", words.SIDES)),
+            "kind": partial(_choice, "kind", words.ACCOUNT_KINDS)
             if kind == "accounts"
-            else _optional(partial(_choice, words.TRADE_KINDS), "trade"),
+            else _optional(partial(_choice, "kind", words.TRADE_KINDS), "trade"),
         }
 
     def read_clean(self, column: str, cells: Sequence[Any]) -> Sequence[Any] | None:
@@ -69,18 +79,35 @@ class CellParsers:
             return None
         if column != "price":
             return cells if _are_clean_codes(text) else None
-        mark = self._numbers.choice
+        mark = self.numbers.choice
         if mark and text.count(mark) == len(cells) and _are_clean_prices(text):
             return list(map(Decimal, cells if mark == "." else text.replace(",", ".").split()))
         return None
 
+    def spell_date(self, cell: Cell) -> str:
+        """A date and its time in one spelling. One that cannot be read is left for its own column to report."""
+        try:
+            return f"{self._date(cell)} {time_of_day(_text(cell))}".strip()
+        except ValueError:
+            return text_of(cell)
+
     def _date(self, cell: Cell) -> dt.date:
-        return self._dates.read(_text(cell))
+        text = _text(cell)
+        day = self.dates.read(text)
+        if self.moved is None and has_zone(text) and day not in date_readings(text, None).values():
+            self.moved = text, day
+        return day
+
+    def _expiry(self, cell: Cell) -> dt.date | Month:
+        return parse_month(_text(cell)) or self._date(cell)
+
+    def _valid_from(self, cell: Cell) -> dt.date:
+        return BEGINNING if text_of(cell).lower() in {*words.NOTHING, str(BEGINNING)} else self._date(cell)
 
     def _number(self, cell: Cell) -> Decimal:
         if isinstance(cell, float | Decimal):  # It has no decimal mark, and says nothing about that of the text cells.
             return parse_number(text_of(cell), ".")
-        return self._numbers.read(_text(cell))
+        return self.numbers.read(_text(cell))
 
     def _positive(self, cell: Cell) -> Decimal:
         if (number := self._number(cell)) <= 0:
@@ -98,9 +125,15 @@ class CellParsers:
             raise ValueError(f"{quoted(text_of(cell))} is past the limit of {MOST_CONTRACTS:,} contracts.")
         return int(number)
 
+    def _long(self, cell: Cell) -> int:
+        if (quantity := self._quantity(cell)) < 0:
+            raise ValueError(f"{quantity} is below zero. Give a short position under short.")
+        return quantity
+
     def _price(self, cell: Cell) -> Decimal | None:
-        if text_of(cell).lower() in words.NOTHING:
-            return None
+        return None if text_of(cell).lower() in words.NOTHING else self._amount(cell)
+
+    def _amount(self, cell: Cell) -> Decimal:
         if (number := self._number(cell)) < 0:
             raise ValueError(f"{quoted(text_of(cell))} is below zero. Only the quantity takes a sign.")
         return money(number)
@@ -109,16 +142,27 @@ class CellParsers:
         return None if text_of(cell).lower() in words.FUTURE else self._price(cell) or None
 
 
-def _optional(parse: Parser, default: str | None = None) -> Parser:
+def _optional(parse: Parser, default: object = None) -> Parser:
     return lambda cell: default if text_of(cell).lower() in words.NOTHING else parse(cell)
+
+
+def plain_text(cell: Cell) -> str:
+    text = text_of(cell).strip("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}").strip()
+    guarded = _GUARDED.fullmatch(text)
+    return (guarded[1] or guarded[2]).strip() if guarded else text
+
+
+def is_spoilt(cell: Cell) -> bool:
+    text = plain_text(cell).upper()
+    return (
+        isinstance(cell, WrongType) or text == UNCALCULATED or any(form.fullmatch(text) for form in (_ERROR, _ROUNDED))
+    )
 
 
 def _text(cell: Cell) -> str:
     if isinstance(cell, WrongType):
         raise ValueError(f"The value is of type {cell.type_name}. Give text, a number or a date.")
-    text = text_of(cell).strip("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}").strip()
-    if guarded := _GUARDED.fullmatch(text):
-        text = (guarded[1] or guarded[2]).strip()
+    text = plain_text(cell)
     if not text:
         raise ValueError("The value is missing. Fill it in.")
     if text == UNCALCULATED:
@@ -162,13 +206,19 @@ def _currency(cell: Cell) -> str:
     return text
 
 
-def _choice(choices: dict[str, str], cell: Cell) -> str:
+def _choice(column: str, choices: dict[str, str], cell: Cell) -> str:
     text = _text(cell)
     if choice := choices.get(unicodedata.normalize("NFKC", text).lower().removesuffix(".")):
         return choice
-    raise ValueError(f"{quoted(text)} is not one of {', '.join(dict.fromkeys(choices.values()))}.")
+    advice = f"Say what it means with --map {shlex.quote(f'{column}:{quoted(text)[1:-1]}=MEANING')}"
+    meanings = ", ".join(dict.fromkeys(choices.values()))
+    raise ValueError(f"{quoted(text)} is not one of {meanings}. {advice}, or leave such rows out with --where.")
+
+
+def _delivers(cell: Cell) -> str | None:
+    return "future" if _choice("delivers", words.DELIVERIES, cell) == "future" else None
 
 
 def _right(cell: Cell) -> str | None:
     word = text_of(cell).lower()
-    return None if word in words.NOTHING or word in words.FUTURE else _choice(words.RIGHTS, cell)
+    return None if word in words.NOTHING or word in words.FUTURE else _choice("right", words.RIGHTS, cell)
