@@ -20,6 +20,7 @@ HEADERS = {
 }
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::[0-9]+)?")
+_FORWARDING = re.compile(r"forwarded|via|x-forwarded-.*|x-real-ip")
 
 
 def objection(headers: Mapping[str, str], token: str | None) -> HTTPException | None:
@@ -27,12 +28,15 @@ def objection(headers: Mapping[str, str], token: str | None) -> HTTPException | 
 
     A hostile site can point its own name at 127.0.0.1, and so read a local server through its visitor's browser.
     Such a request still has that name in Host, and it never has the token.
+    A proxy on this machine may send a loopback Host for anyone, and shows itself only by the headers that it adds.
     """
     if token:
         if hmac.compare_digest(_offered(headers.get("authorization", "")), token.encode(errors="surrogateescape")):
             return None
         reason = "Give the token: as the password, with any user name, or as Authorization: Bearer TOKEN."
         return HTTPException(401, reason, {"WWW-Authenticate": 'Basic realm="position-ledger", charset="UTF-8"'})
+    if any(_FORWARDING.fullmatch(name.lower()) for name in headers):
+        return HTTPException(400, "This request came through a proxy. To serve through one, set LEDGER_TOKEN.")
     host = _HOST.fullmatch(headers.get("host", "").lower())
     if host and is_loopback(host[1] or host[2]):
         return None

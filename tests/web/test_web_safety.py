@@ -29,6 +29,14 @@ def test_a_request_addressed_to_another_name_is_refused(restated, host):
     assert {restated.get(path, headers={"Host": host}).status_code for path in PATHS} == {400}
 
 
+@pytest.mark.parametrize("header", ["Forwarded", "Via", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP"])
+def test_a_request_through_a_proxy_needs_a_token(restated, serve, restated_db, header):
+    forwarded = {"Host": "127.0.0.1:8000", header: "proxy.example"}
+    answer = restated.get("/api/status", headers=forwarded)
+    assert answer.status_code == 400 and "LEDGER_TOKEN" in answer.text
+    assert serve(restated_db, TOKEN).get("/api/status", headers=forwarded, auth=("", TOKEN)).is_success
+
+
 def test_the_token_guards_every_route(serve, restated_db):
     client = serve(restated_db, TOKEN)
     wrong = b"", b"Bearer", b"Bearer wrong", f"Bearer {TOKEN}x".encode(), b"Bearer \xff", b"Basic \xff!", b"Basic a"
