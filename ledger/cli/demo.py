@@ -10,6 +10,7 @@ from textwrap import wrap
 from ledger.api import Ledger, calculate
 from ledger.cli import texts
 from ledger.cli.tables import table
+from ledger.disk import open_for_reading
 from ledger.model.errors import Fault, Refused
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -93,7 +94,7 @@ def _write_samples(folder: Path) -> None:
     """Made-up trades must never reach a real ledger, so the folder must be new, empty or the demo's own."""
     marker = folder / "README.txt"
     try:
-        is_ours = marker.is_file() and marker.read_bytes().startswith(b"Sample files for position-ledger.")
+        is_ours = marker.is_file() and _is_our_marker(marker)
         if folder.exists() and any(folder.iterdir()) and not is_ours:
             raise Refused(Fault(str(folder), "this folder holds other files. Give the demo a new or empty one."))
         for sample in sorted(path for path in SAMPLES.rglob("*") if path.is_file()):
@@ -103,3 +104,8 @@ def _write_samples(folder: Path) -> None:
                 copy.write_bytes(sample.read_bytes())
     except OSError as error:
         raise Refused(Fault(str(folder), f"{error.strerror}. Give the demo another folder.")) from None
+
+
+def _is_our_marker(marker: Path) -> bool:
+    with open_for_reading(marker) as file:
+        return file.readline(100).startswith(b"Sample files for position-ledger.")

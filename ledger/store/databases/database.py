@@ -41,14 +41,15 @@ class Database:
         self._read_only = read_only
 
     def close(self) -> None:
-        self._backend.engine.dispose()
+        self._backend.close()
 
     @contextmanager
-    def read(self) -> Iterator[Connection]:
+    def read(self, *, schema: Literal["require", "own"] = "require") -> Iterator[Connection]:
         """One consistent view, whatever is written meanwhile."""
         with self._connect(self._backend) as connection:
             self._backend.begin_reading(connection)
-            self._require(_revision(connection))
+            if schema == "require":
+                self._require(_revision(connection))
             yield connection
 
     def write(self, work: Callable[[Connection], T], *, schema: Schema = "require", commit: bool = True) -> T:
@@ -76,6 +77,8 @@ class Database:
 
                     revision = migrate(connection, revision)
                 self._require(revision)
+            elif revision is None and not is_new:
+                self._require(revision)
             result = work(connection)
             if commit:
                 connection.commit()
@@ -85,9 +88,7 @@ class Database:
     @contextmanager
     def _connect(self, backend: Backend) -> Iterator[Connection]:
         try:
-            if not backend.exists():
-                raise Unavailable(f"{self.name} does not exist. Check --db, or create it with ledger init or import.")
-            with backend.engine.connect() as connection:
+            with backend.connect() as connection:
                 try:
                     yield connection
                 except KeyboardInterrupt:

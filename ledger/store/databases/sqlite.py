@@ -6,14 +6,16 @@ import secrets
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import Connection, QueuePool, create_engine
+from sqlalchemy import Connection, NullPool, QueuePool, create_engine
 from sqlalchemy.exc import OperationalError
 
 from ledger.disk import sync_folder
 from ledger.model.errors import Unavailable
+
+LEAST_VERSION = (3, 34)
 
 _DIAGNOSES = {
     "SQLITE_BUSY": "is busy: another writer still held it after {wait:g} s. Try again, or give a longer --wait.",
@@ -35,30 +37,92 @@ class SQLite:
 
     def __init__(self, path: Path, read_only: bool, wait: float) -> None:
         self.name = str(path)
-        self._path, self._mode, self._wait = path.absolute(), "ro" if read_only else "rw", wait
-        self.engine = create_engine("sqlite://", creator=self._connect, poolclass=QueuePool, max_overflow=-1)
+        self._given, self._mode, self._wait = path.absolute(), "ro" if read_only else "rw", wait
+        self._engine = create_engine(
+            "sqlite://", creator=lambda: self._open(self._mode), poolclass=QueuePool, max_overflow=-1
+        )
+        # Never pooled: such a connection takes the file for unchanging, and would go on answering from its cache.
+        self._unlocked_engine = create_engine(
+            "sqlite://", creator=lambda: self._open("ro&immutable=1"), poolclass=NullPool
+        )
+        if sqlite3.sqlite_version_info < LEAST_VERSION:
+            least = ".".join(map(str, LEAST_VERSION))
+            raise Unavailable(f"This Python has SQLite {sqlite3.sqlite_version}. Use one with {least} or later.")
+
+    @property
+    def _path(self) -> Path:
+        """Past any symbolic links, because that is where SQLite keeps the side files."""
+        return Path(os.path.realpath(self._given))
 
     def exists(self) -> bool:
+        return self._status() is not None
+
+    def _status(self) -> os.stat_result | None:
         try:
-            return self._path.exists()
+            return self._given.stat()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
         except OSError as error:
             raise Unavailable(f"{self.name} cannot be opened: {error.strerror}. Check its folder.") from None
 
-    def _connect(self) -> sqlite3.Connection:
-        options = f"mode={self._mode}"
-        if not os.access(self._path.parent, os.W_OK) and not self._log_file().exists():
-            options = "mode=ro&immutable=1"  # SQLite cannot even read in WAL mode where it cannot make its side files
-        uri = f"{self._path.as_uri()}?{options}"
+    def close(self) -> None:
+        self._engine.dispose()
+
+    def connect(self) -> AbstractContextManager[Connection]:
+        status = self._status()
+        if status is None:
+            raise Unavailable(f"{self.name} does not exist. Check --db, or create it with ledger init or import.")
+        if not self._has_side_files():
+            if not os.access(self._path.parent, os.W_OK):
+                return self._connect_unlocked(status)
+            if status.st_nlink > 1:
+                self._refuse_if_open_by_another_name()
+        return self._connect_pooled(status)
+
+    @contextmanager
+    def _connect_pooled(self, status: os.stat_result) -> Iterator[Connection]:
+        with self._engine.connect() as connection:
+            opened = connection.info.setdefault("file", status)
+            if not os.path.samestat(opened, status):  # a write would go to a file that nobody can find
+                connection.invalidate()
+                self.close()
+                raise Unavailable(f"{self.name} was replaced while it was open. Nothing was written. Try again.")
+            yield connection
+
+    @contextmanager
+    def _connect_unlocked(self, before: os.stat_result) -> Iterator[Connection]:
+        """SQLite cannot lock where it cannot make its side files. A read holds only if the file stays the same."""
+        try:
+            with self._unlocked_engine.connect() as connection:
+                yield connection
+        finally:
+            after = self._status()
+            if after is None or (after.st_mtime_ns, after.st_size) != (before.st_mtime_ns, before.st_size):
+                raise Unavailable(f"{self.name} was written to while it was being read. Nothing is damaged. Try again.")
+
+    def _refuse_if_open_by_another_name(self) -> None:
+        """Each hard link would get side files of its own, and so not see what is written through the other."""
+        try:
+            with closing(sqlite3.connect(f"{self._path.as_uri()}?mode=rw", uri=True, timeout=1)) as probe:
+                probe.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA schema_version")
+        except sqlite3.Error as error:
+            if _kind(error) == "SQLITE_BUSY" and not self._has_side_files():
+                advice = "Use that name, or a symbolic link to it."
+                raise Unavailable(f"{self.name} is a hard link to a ledger open by another name. {advice}") from None
+
+    def _open(self, mode: str) -> sqlite3.Connection:
+        uri = f"{self._path.as_uri()}?mode={mode}"
         # With no isolation level the driver sends no BEGIN of its own, and ours covers schema changes too.
         connection = sqlite3.connect(uri, uri=True, isolation_level=None, timeout=self._wait, check_same_thread=False)
         connection.executescript(
-            "PRAGMA page_size = 16384; PRAGMA synchronous = FULL; "
-            "PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 67108864"
+            "PRAGMA page_size = 16384; PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 67108864; "
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON"  # on macOS a plain fsync stops at the drive's cache
         )
         return connection
 
-    def _log_file(self) -> Path:
-        return self._path.with_name(f"{self._path.name}-wal")
+    def _has_side_files(self) -> bool:
+        path = self._path
+        return any(os.path.lexists(f"{path}{suffix}") for suffix in ("-wal", "-journal"))
 
     def begin_reading(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")
@@ -80,7 +144,7 @@ class SQLite:
 
     def after_commit(self) -> None:
         """WAL mode cannot be entered in a transaction. The write stands if this fails, and the next one tries again."""
-        with suppress(sqlite3.Error), closing(self._connect()) as connection:
+        with suppress(sqlite3.Error), closing(self._open(self._mode)) as connection:
             connection.executescript("PRAGMA busy_timeout = 100; PRAGMA journal_mode = WAL")
 
     def diagnose(self, error: BaseException) -> str:
@@ -93,7 +157,7 @@ class SQLite:
     def draft(self) -> Iterator["SQLite"]:
         """A new file under a passing name, so that a first command that fails leaves no ledger behind."""
         with suppress(OSError):
-            if self._log_file().stat().st_size and not self.exists():
+            if Path(f"{self._path}-wal").stat().st_size and not self.exists():
                 raise Unavailable(f"{self.name}-wal is left from an earlier ledger. Put it with that, or delete it.")
         path = self._path.with_name(f"{self._path.name}.draft-{secrets.token_hex(_DRAFT_DIGITS // 2)}")
         try:
@@ -107,7 +171,7 @@ class SQLite:
             if not self.exists():  # else the writer that created the ledger may have cleared this draft away
                 raise
         finally:
-            draft.engine.dispose()
+            draft.close()
             for suffix in ("", *_SIDE_FILES):
                 Path(f"{path}{suffix}").unlink(missing_ok=True)
 
@@ -121,7 +185,7 @@ class SQLite:
 
     def adopt(self, draft: "SQLite") -> bool:
         """Gives a finished draft this ledger's name, unless another writer has created the ledger meanwhile."""
-        draft.engine.dispose()
+        draft.close()
         try:
             os.link(draft._path, self._path)  # unlike a rename, it never overwrites
         except OSError:

@@ -3,6 +3,7 @@
 import logging
 from pathlib import Path
 
+from ledger.disk import open_for_reading
 from ledger.intake.formats.text import read_text
 from ledger.model.errors import Fault, Refused, missing_extra
 
@@ -39,7 +40,7 @@ def _is_pdf(path: Path) -> bool:
     try:
         if not path.is_file():
             return False
-        with path.open("rb") as file:
+        with open_for_reading(path) as file:
             return b"%PDF-" in file.read(1024)
     except OSError:
         return False
