@@ -93,6 +93,10 @@ def sql(db, *statements):
         return cursor.fetchall() if cursor.description else []
 
 
+def documented_grants():
+    return (ROOT / "docs" / "operations.md").read_text().partition("```pgsql\n")[2].partition("```")[0]
+
+
 def run(*arguments, **options):
     """The command line in a process of its own."""
     command = [sys.executable, "-m", "ledger", *map(str, arguments)]

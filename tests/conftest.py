@@ -6,7 +6,7 @@ import warnings
 
 import psycopg
 import pytest
-from books import SAMPLES, Book
+from books import SAMPLES, Book, documented_grants, sql
 from hypothesis import HealthCheck, settings
 
 from ledger import Ledger
@@ -48,6 +48,22 @@ def new_postgres(postgres_server):
         yield make
         for schema in schemas:
             admin.execute(f"DROP SCHEMA {schema} CASCADE")
+
+
+@pytest.fixture
+def roles(postgres_server):
+    """Runs the manual's grants on a ledger. Gives the names of its reader and its writer."""
+    made = []
+
+    def grant(db):
+        schema = db.rpartition("%3D")[2]
+        sql(db, documented_grants().replace("public", schema).replace("ledger_", f"{schema}_"))
+        made.extend([f"{schema}_reader", f"{schema}_writer"])
+        return made[-2:]
+
+    yield grant
+    for role in made:
+        sql(postgres_server, f"DROP OWNED BY {role} CASCADE", f"DROP ROLE {role}")
 
 
 @pytest.fixture(params=["sqlite", "postgresql"])

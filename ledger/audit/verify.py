@@ -1,4 +1,4 @@
-"""Whether anything has been altered: the chain, the guards, the projections and the consequences."""
+"""Whether anything has been altered: the chain, the guards, the projections, indexes, views and consequences."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence,
 from ledger.model.progress import Progress
 from ledger.processor.difference import Difference
 from ledger.store import log
-from ledger.store.databases import guards
+from ledger.store.databases import guards, indexes, views
 from ledger.store.projections import repair
 from ledger.store.projections.rows import project
 from ledger.store.projections.series_numbers import SeriesNumbers
@@ -36,6 +36,12 @@ def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress
     connection = snapshot.connection
     head = log.head(connection)
     problems = list(_replay(snapshot, head.seq, progress))
+    has_every_table = not repair.missing_tables(connection)
+    if has_every_table:
+        problems += (
+            f"Index {name} is missing, altered or damaged, so answers may be slow or wrong. ledger rebuild mends it."
+            for name in indexes.broken_indexes(connection)
+        )
     if not problems:  # the processor reads the projections, so they must be sound first
         problems += _consequences(snapshot, progress)
     if checkpoint and checkpoint.seq > head.seq:
@@ -48,6 +54,11 @@ def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress
         f"The guard {name} is missing or altered, so the log is open to change. ledger rebuild puts it back."
         for name in guards.broken_guards(connection)
     )
+    if has_every_table:
+        problems += (
+            f"View {name} is missing or altered. ledger rebuild puts it back."
+            for name in views.broken_views(connection)
+        )
     return Verification(head, problems)
 
 

@@ -4,8 +4,10 @@ No rows are carried over: once the schema is up to date, `env.py` fills the proj
 """
 
 from alembic import op
+from alembic.util import CommandError
 
 from ledger.store.databases.guards import install_guards
+from ledger.store.databases.statistics import install_analyzer
 from ledger.store.databases.views import install_views
 
 revision = "0002"
@@ -20,6 +22,7 @@ def upgrade() -> None:
     replace_projections()
     install_guards(op.get_bind())
     install_views(op.get_bind())
+    install_analyzer(op.get_bind())
 
 
 def replace_projections() -> None:
@@ -27,4 +30,4 @@ def replace_projections() -> None:
 
 
 def downgrade() -> None:
-    raise RuntimeError("A ledger is never downgraded: an earlier release could not read its newer events.")
+    raise CommandError("A ledger is never downgraded: an earlier release could not read its newer events.")

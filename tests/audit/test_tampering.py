@@ -8,6 +8,7 @@ from books import SAMPLES, is_postgres, sql
 
 from ledger import Unavailable
 from ledger.model.chain import GENESIS, link
+from ledger.store.databases.views import VIEWS
 from ledger.store.schema import PROJECTIONS
 
 COLUMNS = "batch, type, version, effective_date, recorded_at, actor, payload, hash"
@@ -127,6 +128,59 @@ def test_verify_finds_a_guard_that_is_there_in_name_only(five_notices, db):
         )
     (problem,) = five_notices.verify().problems
     assert "guard events_in_order" in problem
+
+
+def test_verify_names_a_view_that_is_missing_or_redefined_and_rebuild_puts_it_back(five_notices, db):
+    query = "SELECT * FROM audit_accounts ORDER BY account"
+    accounts, text = sql(db, query), VIEWS["audit_accounts"]
+    for impostor in (
+        f"CREATE VIEW audit_accounts AS SELECT * FROM ({text}) AS honest WHERE account <> 'nobody yet'",
+        f"CREATE VIEW audit_accounts (member, account) AS SELECT account, member FROM ({text}) AS honest",
+        f"CREATE TABLE audit_accounts AS {text}",
+        "SELECT 1",
+    ):
+        sql(db, "DROP VIEW audit_accounts", impostor)
+        (problem,) = five_notices.verify().problems
+        assert problem.startswith("View audit_accounts ")
+        five_notices.rebuild()
+    assert five_notices.verify().ok
+    assert sql(db, query) == accounts
+
+
+def leave_a_row_out_of_the_position_index(db):
+    """The table ends as it began, but the index has not seen one of its rows come back."""
+    row = "movements WHERE seq = (SELECT max(seq) FROM movements)"
+    take_out = f"CREATE TEMPORARY TABLE kept AS SELECT * FROM {row}", f"DELETE FROM {row}"
+    put_back = "INSERT INTO movements SELECT * FROM kept"
+    if is_postgres(db):
+        keep_up = "UPDATE pg_index SET indisready = {} WHERE indexrelid = 'ix_movements_position'::regclass"
+        sql(db, *take_out, keep_up.format("false"), put_back, keep_up.format("true"))
+        return
+    ((definition,),) = sql(db, "SELECT sql FROM sqlite_master WHERE name = 'ix_movements_position'")
+    ((last,),) = sql(db, "SELECT max(seq) FROM movements")
+    sql(
+        db,
+        "DROP INDEX ix_movements_position",
+        f"{definition} WHERE seq <> {last}",
+        "PRAGMA writable_schema = ON",
+        f"UPDATE sqlite_master SET sql = '{definition}' WHERE name = 'ix_movements_position'",
+    )
+
+
+@pytest.mark.parametrize("damage", ["lacks a row", "other columns", "missing"])
+def test_verify_names_a_damaged_index_and_rebuild_mends_it(book, db, damage):
+    book.holds(A1=7, B1=-7).ledger.close()
+    if damage == "lacks a row":
+        leave_a_row_out_of_the_position_index(db)
+    else:
+        sql(db, "DROP INDEX ix_movements_position")
+    if damage == "other columns":
+        sql(db, "CREATE INDEX ix_movements_position ON movements (price)")
+    (problem,) = book.ledger.verify().problems
+    assert problem.startswith("Index ix_movements_position ")
+    book.ledger.rebuild()
+    assert book.ledger.verify().ok
+    assert (book.position("A1"), book.position("B1")) == (7, -7)
 
 
 def test_only_a_checkpoint_shows_a_removed_tail(unguarded, db):

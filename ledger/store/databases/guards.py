@@ -15,6 +15,8 @@ _SQLITE = {
     f"BEGIN SELECT RAISE(ABORT, '{_MESSAGE}'); END",
 }
 
+_PATH = "search_path=pg_catalog, pg_temp"  # so that a writer cannot put functions of her own in place of min and max
+
 # For each trigger: when it fires, that as pg_trigger.tgtype has it, and the body of its function.
 _POSTGRESQL = {
     "events_no_change": (
@@ -25,9 +27,11 @@ _POSTGRESQL = {
     "events_in_order": (
         "AFTER INSERT ON events REFERENCING NEW TABLE AS added",
         4,
-        "DECLARE low bigint; high bigint; total bigint; BEGIN "
+        "DECLARE low bigint; high bigint; total bigint; previous bigint; BEGIN "
         "SELECT min(seq), max(seq), count(*) INTO low, high, total FROM added; "
-        "IF total <> high - low + 1 OR low <> coalesce((SELECT max(seq) FROM events WHERE seq < low), 0) + 1 "
+        # By its bare name, "events" could be a temporary table, or nothing at all while a dump is loaded.
+        "EXECUTE 'SELECT max(seq) FROM ' || TG_RELID::regclass || ' WHERE seq < $1' INTO previous USING low; "
+        "IF total <> high - low + 1 OR low <> coalesce(previous, 0) + 1 "
         f"THEN RAISE EXCEPTION '{_MESSAGE}'; END IF; RETURN NULL; END",
     ),
 }
@@ -43,7 +47,7 @@ def install_guards(connection: Connection) -> None:
             when, _, body = _POSTGRESQL[name]
             run(f"DROP FUNCTION IF EXISTS {name} CASCADE")
             run(f"DROP TRIGGER IF EXISTS {name} ON events")
-            run(f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql AS $${body}$$")
+            run(f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql SET {_PATH} AS $${body}$$")
             run(f"CREATE TRIGGER {name} {when} FOR EACH STATEMENT EXECUTE FUNCTION {name}()")
             run(f"ALTER TABLE events ENABLE ALWAYS TRIGGER {name}")  # also under session_replication_role
 
@@ -55,7 +59,8 @@ def broken_guards(connection: Connection) -> list[str]:
         return [name for name, definition in _SQLITE.items() if f"CREATE TRIGGER {name} {definition}" not in found]
     triggers = connection.exec_driver_sql(
         "SELECT tgname, tgtype, prosrc FROM pg_trigger JOIN pg_proc ON pg_proc.oid = tgfoid "
-        "WHERE tgrelid = 'events'::regclass AND tgenabled = 'A' AND tgqual IS NULL AND tgattr = ''::int2vector"
+        "WHERE tgrelid = 'events'::regclass AND tgenabled = 'A' AND tgqual IS NULL AND tgattr = ''::int2vector "
+        f"AND proconfig = ARRAY['{_PATH}']"
     )
     found = set(map(tuple, triggers))
     return [name for name, (_, kind, body) in _POSTGRESQL.items() if (name, kind, body) not in found]

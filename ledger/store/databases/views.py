@@ -38,11 +38,48 @@ VIEWS = {
         FROM reversals r JOIN events e ON e.seq = r.seq JOIN events o ON o.seq = r.reverses""",
 }
 
+_RELATIONS = {
+    "sqlite": "SELECT name, upper(type) FROM sqlite_master WHERE type IN ('view', 'table')",
+    "postgresql": """
+        SELECT relname, CASE relkind WHEN 'v' THEN 'VIEW' WHEN 'm' THEN 'MATERIALIZED VIEW' ELSE 'TABLE' END
+        FROM pg_class WHERE oid = ANY(ARRAY[{}]::oid[])""".format(
+        ", ".join(f"to_regclass('{name}')" for name in VIEWS)
+    ),
+}
+
 
 def install_views(connection: Connection) -> None:
-    for name, query in VIEWS.items():
-        if connection.dialect.name == "sqlite":
-            connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
-            connection.exec_driver_sql(f"CREATE VIEW {name} AS {query}")
-        else:
-            connection.exec_driver_sql(f"CREATE OR REPLACE VIEW {name} AS {query}")  # keeps its grants
+    """A sound view is left alone, because on PostgreSQL its readers would wait for the new one."""
+    kinds = _kinds(connection)
+    for name in broken_views(connection):
+        if name in kinds:
+            connection.exec_driver_sql(f"DROP {kinds[name]} {name}")
+        connection.exec_driver_sql(f"CREATE VIEW {name} AS {VIEWS[name]}")
+
+
+def broken_views(connection: Connection) -> list[str]:
+    """Those that are missing or redefined."""
+    if connection.dialect.name == "sqlite":
+        found = set(connection.exec_driver_sql("SELECT sql FROM sqlite_master WHERE type = 'view'").scalars())
+        return [name for name, query in VIEWS.items() if f"CREATE VIEW {name} AS {query}".strip() not in found]
+    kinds = _kinds(connection)
+    return [name for name in VIEWS if kinds.get(name) != "VIEW" or not _means_the_same(connection, name)]
+
+
+def _kinds(connection: Connection) -> dict[str, str]:
+    return dict(map(tuple, connection.exec_driver_sql(_RELATIONS[connection.dialect.name])))
+
+
+def _means_the_same(connection: Connection, name: str) -> bool:
+    """PostgreSQL does not keep a view's text, but it gives the view and the text the same plan and the same columns.
+
+    A table that grows between the two could change the plan, so they must differ three times.
+    """
+
+    def described(source: str) -> tuple[list[str], list[str]]:
+        plan = connection.exec_driver_sql(f"EXPLAIN (VERBOSE, COSTS OFF) SELECT * FROM {source}").scalars()
+        steps = [step for step in plan if not step.startswith("Query Identifier")]
+        with connection.exec_driver_sql(f"SELECT * FROM {source} WHERE false") as nothing:
+            return steps, list(nothing.keys())
+
+    return any(described(name) == described(f"({VIEWS[name]}) AS {name}") for _ in range(3))

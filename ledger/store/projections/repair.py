@@ -6,8 +6,11 @@ from itertools import zip_longest
 from sqlalchemy import Connection, Table, inspect, select
 
 from ledger.store import schema
+from ledger.store.databases.grants import keeping_grants
 from ledger.store.databases.guards import install_guards
+from ledger.store.databases.indexes import mending_indexes
 from ledger.store.databases.sql import Row, fetch, stored
+from ledger.store.databases.statistics import analyze, install_analyzer
 from ledger.store.databases.views import install_views
 from ledger.store.projections.rows import Rows
 from ledger.store.projections.series_numbers import SeriesNumbers
@@ -62,20 +65,20 @@ def _first_mismatch(table: Table, expected: list[Row], found: list[Row]) -> Iter
 
 
 def reset(connection: Connection) -> None:
-    """Leaves every projection present and empty, and the views and guards as they should be."""
-    for table in schema.PROJECTIONS:
-        table.create(connection, checkfirst=True)
-        connection.execute(table.delete())  # not TRUNCATE, which would show readers an empty book
-        for index in table.indexes:
-            index.create(connection, checkfirst=True)
-    install_views(connection)
+    """Leaves every projection present and empty, and the indexes, views and guards as they should be."""
+    with keeping_grants(connection):
+        for table in schema.PROJECTIONS:
+            table.create(connection, checkfirst=True)
+        with mending_indexes(connection):
+            for table in schema.PROJECTIONS:
+                connection.execute(table.delete())  # not TRUNCATE, which would show readers an empty book
+        install_views(connection)
     install_guards(connection)
+    install_analyzer(connection)
 
 
 def settle(connection: Connection, series_numbers: SeriesNumbers, appended: int) -> None:
     """Brings what lags behind the appends up to date: before a write reads much, and at its end."""
     series_numbers.save_spans(connection)
-    # After many appends, PostgreSQL's planner would go on planning for the small tables that it last saw.
-    if appended >= _MANY_EVENTS and connection.dialect.name == "postgresql":
-        tables = ", ".join(table.name for table in schema.PROJECTIONS)
-        connection.exec_driver_sql(f"ANALYZE (SKIP_LOCKED) {tables}, events (seq)")
+    if appended >= _MANY_EVENTS:
+        analyze(connection)
