@@ -2,6 +2,7 @@
 
 import os
 import sys
+from contextlib import closing
 
 from alembic import context
 from sqlalchemy import Connection
@@ -26,11 +27,31 @@ def run(connection: Connection) -> None:
         rebuild(Snapshot(connection), silent)
 
 
-if given := context.config.attributes.get("connection"):
+def is_to_migrate() -> bool:
+    """Commands that only look, such as `current` and `check`, name no revision to go to."""
+    try:
+        context.get_revision_argument()
+    except KeyError:
+        return False
+    return True
+
+
+def run_from_the_command_line() -> None:
+    location = context.config.get_main_option("sqlalchemy.url") or os.environ.get("LEDGER_DB") or "ledger.db"
+    with closing(Database(location)) as database:
+        if is_to_migrate():
+            database.write(run, schema="own")
+        else:
+            with database.read(schema="own") as connection:
+                run(connection)
+
+
+if context.is_offline_mode():
+    sys.exit("An upgrade replays the log, so it cannot be printed as SQL. Leave out --sql, or run ledger init.")
+elif given := context.config.attributes.get("connection"):
     run(given)
 else:
     try:
-        location = context.config.get_main_option("sqlalchemy.url") or os.environ.get("LEDGER_DB") or "ledger.db"
-        Database(location).write(run, schema="own")
+        run_from_the_command_line()
     except LedgerError as error:
         sys.exit(str(error))

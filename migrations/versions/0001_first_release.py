@@ -4,6 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
+from alembic.util import CommandError
 
 revision = "0001"
 down_revision = None
@@ -194,4 +195,4 @@ def guards_and_views(connection: sa.Connection) -> None:
 
 
 def downgrade() -> None:
-    raise RuntimeError("A ledger is never downgraded, because that would delete its log.")
+    raise CommandError("A ledger is never downgraded, because that would delete its log.")
