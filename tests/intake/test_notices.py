@@ -73,7 +73,7 @@ def action(draft, tmp_path):
     return action
 
 
-def pdf(*pages, password=None):
+def pdf(*pages, password=None, algorithm="RC4-128"):
     names = {"/Type": "/Font", "/Subtype": "/Type1", "/BaseFont": "/Helvetica"}
     font = DictionaryObject({NameObject(key): NameObject(value) for key, value in names.items()})
     writer, file = pypdf.PdfWriter(), io.BytesIO()
@@ -84,8 +84,8 @@ def pdf(*pages, password=None):
         contents = ContentStream(None, writer)
         contents.set_data(operations.encode())
         page.replace_contents(contents)
-    if password:
-        writer.encrypt(password, algorithm="RC4-128")
+    if password is not None:
+        writer.encrypt(password, owner_password="the publisher's", algorithm=algorithm)
     writer.write(file)
     return file.getvalue()
 
@@ -245,6 +245,11 @@ def test_a_text_that_is_no_notice_is_refused(draft):
 def test_a_pdf_gives_the_same_draft_as_its_text(draft):
     first, second = IHG.split("The share's")
     assert draft(pdf(typeset(first), typeset("The share" + second))).text == draft(IHG).text
+
+
+@pytest.mark.parametrize("algorithm", ["RC4-128", "AES-128", "AES-256"])
+def test_an_encrypted_pdf_that_needs_no_password_is_read(draft, algorithm):
+    assert draft(pdf(typeset(IHG), password="", algorithm=algorithm)).text == draft(IHG).text
 
 
 @pytest.mark.parametrize(

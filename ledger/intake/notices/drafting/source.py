@@ -64,8 +64,10 @@ def _pdf_text(path: Path) -> str:
             texts.append(page.extract_text())
             if not texts[-1].strip() and page.images:
                 raise _Unreadable(f"page {number} of the PDF is a scan, with no text in it.")
-    except (pypdf.errors.FileNotDecryptedError, pypdf.errors.DependencyError):
-        raise _Unreadable("the PDF is encrypted.") from None
+    except pypdf.errors.FileNotDecryptedError:
+        raise _Unreadable("the PDF is encrypted, and needs a password.") from None
+    except pypdf.errors.DependencyError as error:  # AES needs the cryptography package, which the extra brings
+        raise ImportError from error
     text = "\n".join(texts)
     if not text.strip():
         raise _Unreadable("the PDF has no text in it, and may be a scan.")
