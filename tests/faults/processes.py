@@ -14,6 +14,7 @@ import signal
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -87,7 +88,8 @@ class Command:
 
     def signal(self, number):
         if self.is_running:
-            os.kill(self._process.pid, number)
+            with suppress(ProcessLookupError):  # it may have ended since
+                os.kill(self._process.pid, number)
 
     def finish(self):
         self._process.join(PATIENCE)
