@@ -4,10 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ledger.api import Ledger, calculate
+    from ledger.api import Ledger, calculate, read_notice
     from ledger.booking.booking import Receipt
     from ledger.intake.hints import Hints
-    from ledger.intake.notices.drafting import read_notice
     from ledger.model.errors import LedgerError, Refused, Unavailable
     from ledger.reports.report import Report
     from ledger.reports.worksheet import Worksheet
@@ -35,7 +34,7 @@ _HOMES = {
     "Unavailable": "model.errors",
     "Worksheet": "reports.worksheet",
     "calculate": "api",
-    "read_notice": "intake.notices.drafting",
+    "read_notice": "api",
 }
 
 if not TYPE_CHECKING:

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
-from pathlib import Path
 from typing import Literal, Self, TypedDict, Unpack
 
 from ledger import arguments as given
@@ -17,6 +16,7 @@ from ledger.booking.booking import Booking, Receipt
 from ledger.booking.notices import announce
 from ledger.intake.files import find_files
 from ledger.intake.hints import Hints
+from ledger.intake.notices import drafting
 from ledger.intake.notices.action_file import read_action
 from ledger.model import calendar
 from ledger.model.chain import Checkpoint
@@ -65,10 +65,10 @@ class Ledger:
         wait: float = 30,
         progress: Progress = silent,
     ) -> None:
-        if not 0 <= wait <= 86_400:
-            raise Refused(Fault("wait", f"{wait} is out of range. Give 0 to 86400 seconds."))
+        if not callable(progress):
+            raise Refused(Fault("progress", "this is not a function. Give one of (task, done, total)."))
         self._actor = given.as_text("actor", given.login_name() if actor is None else actor)
-        self._database = Database(os.fspath(db), read_only=read_only, wait=wait)
+        self._database = Database(given.as_location(db), read_only=read_only, wait=given.as_seconds("wait", wait))
         self._progress = progress
 
     def __enter__(self) -> Self:
@@ -97,7 +97,7 @@ class Ledger:
         """Files or folders of any kind, in any order. With a reason in `correct`, rows may replace earlier facts."""
         to = None if process_to is None else _processable(process_to, dry_run)
         reason, faults = None if correct is None else given.as_text("reason", correct), Faults()
-        found = find_files(map(Path, paths), hints or Hints(), faults)
+        found = find_files(map(given.as_path, paths), _hints(hints), faults)
         faults.refuse_if_any()
         return self._write(lambda booking: commands.import_files(booking, found, to), dry_run, "create", reason)
 
@@ -168,12 +168,13 @@ class Ledger:
         """The log between two sequence numbers. Without `as_of`, events that take effect in the future are included."""
         page = events.Page(
             given.as_count("after", after),
-            before and given.as_count("before", before),
-            limit and given.as_count("limit", limit),
+            None if before is None else given.as_count("before", before),
+            None if limit is None else given.as_count("limit", limit),
             newest_first,
         )
         with self._query(**where) as query:
             notice = given.as_code("notice", notice) if notice else None
+            type = given.as_text("type", type) if type else None
             return events.events(query, bool(where.get("as_of")), type, notice, page)
 
     def explain(
@@ -205,7 +206,7 @@ class Ledger:
     def reconcile(self, path: PathLike, *, hints: Hints | None = None, **where: Unpack[Filters]) -> Report[Break]:
         """The breaks between an outside position file and the ledger. The filters narrow both."""
         faults = Faults()
-        found = find_files([Path(path)], hints or Hints(), faults)
+        found = find_files([given.as_path(path)], _hints(hints), faults)
         with self._query(**where) as query:
             return reconcile.reconcile(query, found, faults)
 
@@ -218,13 +219,14 @@ class Ledger:
 
     def export(self, path: PathLike) -> Checkpoint:
         """Writes the log as JSON Lines. The file appears whole or not at all."""
-        with self._database.read() as connection, replacing(Path(path)) as file:
+        with self._database.read() as connection, replacing(given.as_path(path)) as file:
             return transfer.export(Snapshot(connection), file, self._progress)
 
     def restore(self, path: PathLike) -> Checkpoint:
         """Loads an export into a new or empty ledger, with the same hashes."""
+        export = given.as_path(path)
         return self._database.write(
-            lambda connection: transfer.restore(Snapshot(connection), Path(path), self._progress), schema="create"
+            lambda connection: transfer.restore(Snapshot(connection), export, self._progress), schema="create"
         )
 
     def rebuild(self) -> Checkpoint:
@@ -269,10 +271,19 @@ class Ledger:
 
 def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet:
     """The worksheet of an action file, with no database. `spot` stands in for the recorded close."""
-    announced = announce(read_action(Path(path)))
+    announced = announce(read_action(given.as_path(path)))
     close = None if spot is None else given.as_amount("spot", spot)
     warnings = suspicions.warnings(announced.action, suspicions.of_dates(announced))
     return worksheet.on_paper(announced, close, os.fspath(path), warnings)
+
+
+def read_notice(path: PathLike) -> drafting.Draft:
+    """Drafts an action file from a JSE notice, as text or PDF."""
+    return drafting.read_notice(given.as_path(path))
+
+
+def _hints(hints: Hints | None) -> Hints:
+    return given.as_instance("hints", hints or Hints(), Hints)
 
 
 def _processable(value: DateLike, dry_run: bool) -> dt.date:

@@ -4,7 +4,11 @@ import datetime as dt
 import getpass
 import os
 import re
+from contextlib import suppress
 from decimal import Decimal
+from numbers import Real
+from pathlib import Path
+from typing import TypeVar
 
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
 from ledger.model.chain import Checkpoint
@@ -12,7 +16,9 @@ from ledger.model.errors import Fault, Refused
 from ledger.model.series import code
 
 LONGEST_TEXT = 1000
+LONGEST_WAIT = 86_400
 
+T = TypeVar("T")
 DateLike = dt.date | str
 Moment = int | dt.datetime | str
 PathLike = str | os.PathLike[str]
@@ -22,8 +28,8 @@ def as_date(name: str, value: DateLike) -> dt.date:
     try:
         if isinstance(value, dt.datetime):
             value = (value.astimezone(JOHANNESBURG) if value.tzinfo else value).date()
-        day = dt.date.fromisoformat(str(value).strip())
-    except ValueError:
+        day = dt.date.fromisoformat(_text(value))
+    except (ValueError, OverflowError):
         raise Refused(Fault(name, f"{_brief(value)} is not a date. Write it as 2014-07-01.")) from None
     if not BEGINNING < day <= END:
         raise Refused(Fault(name, f"{day} is out of range. Give a date after {BEGINNING}, and up to {END}."))
@@ -32,9 +38,9 @@ def as_date(name: str, value: DateLike) -> dt.date:
 
 def as_moment(name: str, value: Moment) -> int | dt.datetime:
     """A time without a zone is Johannesburg's. A date alone means the end of that day."""
-    if isinstance(value, int):
-        return value
-    text = str(value).strip()
+    if isinstance(value, Real):
+        return as_count(name, value)
+    text = _text(value)
     if re.fullmatch(r"[0-9]{1,18}", text):
         return int(text)
     try:
@@ -47,32 +53,61 @@ def as_moment(name: str, value: Moment) -> int | dt.datetime:
 
 
 def as_checkpoint(value: Checkpoint | str) -> Checkpoint:
-    if match := re.fullmatch(r"([0-9]{1,18}):([0-9a-f]{64})", str(value).strip().lower()):
+    if match := re.fullmatch(r"([0-9]{1,18}):([0-9a-f]{64})", _text(value).lower()):
         return Checkpoint(int(match[1]), match[2])
     raise Refused(Fault("checkpoint", f"{_brief(value)} is not SEQ:HASH. Copy it whole from ledger status."))
 
 
-def as_count(name: str, value: int) -> int:
-    if not 0 <= value < 10**18:
+def as_count(name: str, value: object) -> int:
+    """Python's own integer, because SQLite would take one of NumPy's for a blob, and compare it with nothing."""
+    whole = re.fullmatch(r"([0-9]{1,18})(\.0*)?", _text(value))
+    if not whole:
         raise Refused(Fault(name, f"{_brief(value)} is out of range. Give a whole number from 0 up."))
+    return int(whole[1])
+
+
+def as_seconds(name: str, value: object) -> float:
+    with suppress(ValueError):
+        if 0 <= (seconds := float(_text(value))) <= LONGEST_WAIT:
+            return seconds
+    raise Refused(Fault(name, f"{_brief(value)} is out of range. Give 0 to {LONGEST_WAIT} seconds."))
+
+
+def as_location(value: object, name: str = "db") -> str:
+    """A path or a URL. A wrong one is not quoted, because it may hold a password."""
+    location = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not isinstance(location, str) or "\0" in location:
+        raise Refused(Fault(name, f"this {type(value).__name__} is not a path. Give one as text, or as a Path."))
+    return location
+
+
+def as_path(value: object) -> Path:
+    return Path(as_location(value, "path"))
+
+
+def as_instance(name: str, value: object, kind: type[T]) -> T:
+    if not isinstance(value, kind):
+        raise Refused(Fault(name, f"{_brief(value)} is not a {kind.__name__}. Give one, or leave it out."))
     return value
 
 
 def as_amount(name: str, value: Decimal | int | str) -> Decimal:
-    text = str(value).strip()
+    text = _text(value)
     if not re.fullmatch(r"[0-9]{1,15}(\.[0-9]{1,15})?", text) or not Decimal(text):
         raise Refused(Fault(name, f"{_brief(text)} is not an amount above zero. Write it as 45.45."))
     return Decimal(text)
 
 
 def as_choice(name: str, value: str, *choices: str) -> str:
-    if value.lower() not in choices:
+    if not isinstance(value, str) or value.lower() not in choices:
         raise Refused(Fault(name, f"{_brief(value)} is not known. Give {' or '.join(choices)}."))
     return value.lower()
 
 
 def as_text(name: str, value: str) -> str:
     """One printable line. The hash joins columns with line ends, so an actor must hold none."""
+    if not isinstance(value, str):
+        raise Refused(Fault(name, f"{_brief(value)} is not text. Give it as a string."))
     text = " ".join(value.split())
     if not text or len(text) > LONGEST_TEXT or not text.isprintable():
         raise Refused(Fault(name, f"give 1 to {LONGEST_TEXT:,} printable characters."))
@@ -90,5 +125,12 @@ def login_name() -> str:
         return "unknown"
 
 
+def _text(value: object) -> str:
+    try:
+        return str(value).strip()
+    except ValueError:  # Python will not print an integer of thousands of digits
+        return "..."
+
+
 def _brief(value: object) -> str:
-    return ascii(str(value)[:80])
+    return ascii(_text(value)[:80])
