@@ -76,6 +76,15 @@ def test_each_query_prints_each_format_and_names_its_clocks(loaded, command, sho
     assert any(shown in str(value) for row in openpyxl.load_workbook("result.xlsx").active.values for value in row)
 
 
+def test_a_name_that_looks_like_rich_text_stays_text_in_a_workbook(cli, tmp_path):
+    name = "<r><t>Smith</t></r>"
+    (tmp_path / "a.csv").write_text(f"account,member,kind,name\nA1,M,client,{name}\n")
+    cli("import", "a.csv")
+    cli("accounts", "--output", "accounts.xlsx")
+    _, row = openpyxl.load_workbook("accounts.xlsx").active.values
+    assert name in row
+
+
 def test_users_text_never_becomes_a_formula_and_shorts_stay_numbers(cli, tmp_path):
     name = "=SUM(A1)"
     (tmp_path / "a.csv").write_text(f"account,member,kind\n{name},@M,client\n")

@@ -10,7 +10,7 @@ from books import TRADES, Book, sql, trade
 from processes import drop_privileges, finished
 from typer.testing import CliRunner
 
-from ledger import Ledger, Refused, Unavailable, calculate, read_notice
+from ledger import Hints, Ledger, Refused, Unavailable, calculate, read_notice
 from ledger.cli import app
 from ledger.store.databases.database import Database
 
@@ -55,13 +55,14 @@ def assert_that_no_trade_can_be_lost(book, file):
     assert [book.position(account) for account in ("A1", "A2", "A3", "B1")] == [218, 5, 1, 7]
 
 
-@pytest.mark.parametrize("use", ["export", "restore", "import_files", "reconcile", "calculate", "read_notice"])
+@pytest.mark.parametrize("use", ["export", "restore", "import", "layout", "reconcile", "calculate", "read_notice"])
 def test_no_trade_is_lost_after_the_ledger_was_named_in_place_of_a_file(book, file, tmp_path, use):
     with Ledger(tmp_path / "other.db") as other:
         uses = {
             "export": book.ledger.export,
             "restore": other.restore,
-            "import_files": other.import_files,
+            "import": other.import_files,
+            "layout": lambda name: Hints(layout=name),
             "reconcile": book.ledger.reconcile,
             "calculate": calculate,
             "read_notice": read_notice,
