@@ -116,13 +116,10 @@ class _Walk:
             from ledger.intake.formats.arrow import ParquetFile  # needs an extra, and is slow to import
 
             return [ParquetFile(path)]
-        if start == _OLD_OFFICE:
-            message = "An xls workbook, or one with a password, cannot be read. Save it as plain xlsx or CSV."
-            raise Refused(Fault(str(path), message))
-        if start != _ZIP:
+        if start not in (_ZIP, _OLD_OFFICE):
             return [DelimitedFile(path, self._hints.encoding, partial(count_headings, hints=self._hints))]
-        from ledger.intake.formats.workbook import open_sheets  # slow to import, and most files are text
+        from ledger.intake.formats.workbooks.sheets import open_sheets  # slow to import, and most files are text
 
-        sheets = open_sheets(path)
+        sheets = open_sheets(path, zipped=start == _ZIP)
         self._found.warnings += [f"{each.name} is hidden, but counts like any other." for each in sheets if each.hidden]
         return sheets

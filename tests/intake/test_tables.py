@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import os
+import re
 import zipfile
 from contextlib import suppress
 from decimal import Decimal
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -28,6 +30,7 @@ ROW = "T1,2014-03-24,007,ITUQ,-10,1207.10"
 TRADE = TradeRow(DAY, "T1", "007", SeriesTerms("ITUQ"), -10, Decimal("1207.10"), "trade")
 CLEAN = f"{HEADER}\n{ROW}\n"
 CELLS = ["T1", DAY, "007", "ITUQ", -10, 1207.1]
+WORKBOOKS = Path(__file__).with_name("workbooks")
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 
@@ -76,6 +79,16 @@ def workbook(*rows, change=None):
     if change:
         change(book.active)
     book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def written(change):
+    """By XlsxWriter, which pandas uses."""
+    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row("A1", HEADER.split(","))
+        sheet.write_row("A2", ["T1", str(DAY), *CELLS[2:]])
+        change(book, sheet)
     return content.getvalue()
 
 
@@ -350,9 +363,50 @@ class TestWorkbooks:
         )
         assert "past the limit" in refusal(padded)
 
-    def test_a_damaged_or_old_workbook_is_refused(self, refusal):
+    def test_a_damaged_workbook_is_refused(self, refusal):
         assert "damaged" in refusal(workbook(CELLS)[:-100])
-        assert "Save it as plain xlsx" in refusal(b"\xd0\xcf\x11\xe0" + bytes(600))
+        assert "has a password" in refusal(b"\xd0\xcf\x11\xe0" + bytes(600))
+
+    @pytest.mark.parametrize("suffix", ["xls", "xlsb", "ods"])
+    def test_the_other_formats_are_read_as_xlsx_is(self, read, refusal, suffix):
+        sound, errors, far = ((WORKBOOKS / f"{name}.{suffix}").read_bytes() for name in ("sound", "errors", "far"))
+        call = SeriesTerms("ITUQ", None, Decimal(60), "call")
+        assert read(sound) == [TRADE, TradeRow(dt.date(2014, 3, 25), "T2", "ZOË", call, 5, Decimal(6), "trade")]
+        assert read(sound, columns={"ref": "ref+date"})[0].ref == "T1 2014-03-24 09:30:00"
+        assert re.search("sheet Trades, row 4, strike: .* a spreadsheet's error", refusal(errors))
+        assert "past the limit of 8,000,000 cells" in refusal(far)
+        assert "damaged" in refusal(sound[:3000])
+
+    def test_an_xls_whose_sectors_form_a_loop_is_refused(self, refusal):
+        chain = b"".join(sector.to_bytes(4, "little") for sector in (1, 2, 3))
+        assert "damaged" in refusal((WORKBOOKS / "sound.xls").read_bytes().replace(chain, chain[:8] + bytes(4)))
+
+    def test_an_ods_cell_repeated_a_million_times_is_refused(self, refusal):
+        def repeat(part):
+            return part.replace(b"<table:table-row ", b'<table:table-row table:number-rows-repeated="999999" ', 1)
+
+        assert "past the limit" in refusal(repacked((WORKBOOKS / "sound.ods").read_bytes(), repeat))
+
+    def test_the_zero_that_stands_for_an_uncalculated_formula_is_no_price(self, read, refusal):
+        def priced(*result):
+            return written(lambda book, sheet: sheet.write_formula("F2", "=120710/100", None, *result))
+
+        assert "row 2, price: The formula has no stored result" in refusal(priced())
+        assert read(priced(1207.1)) == [TRADE]
+        calculated = repacked(priced(), lambda part: part.replace(b' fullCalcOnLoad="1"', b""))
+        assert read(calculated)[0].price == 0
+
+    @pytest.mark.parametrize("number_format", ["yyyy-mm-dd", "[h]:mm", 14])
+    def test_a_date_cell_far_below_zero_is_refused_quietly(self, refusal, capfd, number_format):
+        content = written(lambda book, sheet: sheet.write("B2", -1e20, book.add_format({"num_format": number_format})))
+        assert "row 2: A date or a time in this row is out of range" in refusal(content)
+        assert capfd.readouterr().err == ""
+
+    def test_a_large_amount_in_an_unread_column_is_no_date(self, read):
+        def add(book, sheet):
+            sheet.write_column("G1", ["Value", -1e12], book.add_format({"num_format": '[Red]#,##0 "IDR"'}))
+
+        assert read(written(add)) == [TRADE]
 
 
 class TestFolders:
