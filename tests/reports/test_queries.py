@@ -127,10 +127,19 @@ def test_reconcile_hints_at_an_evident_cause(five_notices, tmp_path, rows, hints
     assert all(row.difference == row.ledger - row.file for row in breaks)
 
 
-def test_reconcile_refuses_a_position_given_twice(five_notices, tmp_path):
-    (tmp_path / "theirs.csv").write_text("account,contract,quantity\nALPHA-1,IHGG,9\nALPHA-1,IHGG,9\n")
-    with pytest.raises(Refused, match="row 3: ALPHA-1 in IHGG 2014-09-15 is given twice"):
-        five_notices.reconcile(tmp_path / "theirs.csv", as_of="2014-07-01")
+def test_reconcile_adds_up_lots_and_says_so(book):
+    theirs = book.holds(A1=7).file("account,contract,quantity\nA1,ABCQ,4\nA1,ABCQ,3\n")
+    breaks = book.ledger.reconcile(theirs, as_of=EX)
+    assert breaks.rows == []
+    assert "A1 in ABCQ 2020-06-18 is in 2 rows, from row 2" in breaks.warnings[0]
+
+
+def test_a_row_that_a_filter_leaves_out_is_counted(book):
+    theirs = book.holds(A1=1, B1=2).file("account,contract,quantity\nB1,ABCQ,2\nA1,ABCQ,999\n")
+    breaks = book.ledger.reconcile(theirs, as_of=EX, member="B")
+    assert breaks.rows == []
+    assert "leave out 1 of the file's rows" in breaks.warnings[0]
+    assert "row 3: A1 in ABCQ" in breaks.warnings[0]
 
 
 def test_a_filter_cannot_hide_a_row_that_the_ledger_cannot_place(book):
