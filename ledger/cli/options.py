@@ -65,7 +65,7 @@ class Filters:
 @dataclass
 class Output:
     format: Annotated[
-        Literal["table", "csv", "json", "xlsx"] | None, Option(help="Else as --output ends, else a table.")
+        Literal["table", "csv", "json", "xlsx", "parquet"] | None, Option(help="Else as --output ends, else a table.")
     ] = None
     output: Annotated[Path | None, Option(metavar="FILE", help="Write here, not to standard output.")] = None
 

@@ -1,7 +1,7 @@
 """Results to standard output or a file, in the format asked for. Warnings go to standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import chain
 from typing import IO, Any
@@ -53,7 +53,8 @@ def show(
             formats.write_json(file, heading or {"as_of": report.as_of, "known_at": report.known_at}, rows)
         else:
             values = formats.values_of(rows)
-            _write(file, format, report.columns, values, title, text or chain([title], table(report.columns, values)))
+            text = text or chain([title], table(report.columns, values))
+            _write(file, format, report.column_types, values, title, text)
 
 
 def show_one(output: Output, title: str, record: Mapping[str, object], text: Iterable[str]) -> None:
@@ -61,16 +62,21 @@ def show_one(output: Output, title: str, record: Mapping[str, object], text: Ite
         if format == "json":
             formats.write_json(file, record)
         else:
-            _write(file, format, list(record), [list(record.values())], title, text)
+            types = {column: type(value) for column, value in record.items()}
+            _write(file, format, types, [list(record.values())], title, text)
 
 
 def _write(
-    file: IO[bytes], format: str, columns: Sequence[str], values: formats.Values, title: str, text: Iterable[str]
+    file: IO[bytes], format: str, columns: Mapping[str, Any], values: formats.Values, title: str, text: Iterable[str]
 ) -> None:
     if format == "csv":
-        formats.write_csv(file, columns, values)
+        formats.write_csv(file, list(columns), values)
     elif format == "xlsx":
-        formats.write_xlsx(file, columns, values, title)
+        formats.write_xlsx(file, list(columns), values, title)
+    elif format == "parquet":
+        from ledger.reports.arrow import write_parquet  # needs an extra, and is slow to import
+
+        write_parquet(file, columns, values, {"title": title})
     else:
         file.writelines(f"{line}\n".encode() for line in text)
 
@@ -78,12 +84,12 @@ def _write(
 @contextmanager
 def _opened(output: Output) -> Iterator[tuple[IO[bytes], str]]:
     ending = output.output.suffix.lower().lstrip(".") if output.output else ""
-    format = output.format or (ending if ending in ("csv", "json", "xlsx") else "table")
+    format = output.format or (ending if ending in ("csv", "json", "xlsx", "parquet") else "table")
     if output.output:
         with replacing(output.output) as file:
             yield file, format
-    elif format == "xlsx" and sys.stdout.isatty():
-        raise Refused("A workbook cannot be shown on a terminal. Add --output FILE.xlsx.")
+    elif format in ("xlsx", "parquet") and sys.stdout.isatty():
+        raise Refused(f"The format {format} cannot be shown on a terminal. Add --output FILE.{format}.")
     else:
         sys.stdout.flush()
         yield sys.stdout.buffer, format

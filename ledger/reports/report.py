@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar, get_type_hints
 
 import msgspec
 
@@ -31,6 +31,22 @@ class Report(Generic[R]):
     @property
     def columns(self) -> tuple[str, ...]:
         return self.row_type.__struct_fields__
+
+    @property
+    def column_types(self) -> dict[str, Any]:
+        annotations = get_type_hints(self.row_type)
+        return {column: annotations[column] for column in self.columns}
+
+    def to_dicts(self) -> list[dict[str, Any]]:
+        return [msgspec.structs.asdict(row) for row in self.rows]
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """How pyarrow, polars, pandas and DuckDB take a table."""
+        from ledger.reports.arrow import batches  # needs an extra, and is slow to import
+
+        clocks = {"as_of": str(self.as_of), "known_at": str(self.known_at)}
+        reader = batches(self.column_types, map(msgspec.structs.astuple, self.rows), clocks)
+        return reader.__arrow_c_stream__(requested_schema)
 
     def __iter__(self) -> Iterator[R]:
         return iter(self.rows)

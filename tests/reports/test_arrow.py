@@ -1,0 +1,98 @@
+"""Reports as plain rows, Arrow and Parquet. Polars reads the Parquet back, with a reader of its own."""
+
+import datetime as dt
+import io
+import sys
+from decimal import Decimal
+
+import polars as pl
+import pyarrow as pa
+import pytest
+from books import SAMPLES
+from typer.testing import CliRunner
+
+from ledger import Ledger, Refused
+from ledger.cli import app
+from ledger.reports import arrow
+
+AS_OF = "2014-07-01"
+
+
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    path = tmp_path_factory.mktemp("arrow") / "ledger.db"
+    with Ledger(path) as ledger:
+        ledger.import_files(SAMPLES / "input", process_to="2015-06-30")
+    return path
+
+
+@pytest.fixture(scope="module")
+def ledger(path):
+    with Ledger(path) as ledger:
+        yield ledger
+
+
+def command(path, *arguments):
+    return CliRunner().invoke(app, [*map(str, arguments), "--db", str(path)], catch_exceptions=False)
+
+
+def parquet(columns, rows):
+    arrow.write_parquet(file := io.BytesIO(), columns, rows, {})
+    return pl.read_parquet(file.getvalue())
+
+
+def test_plain_rows_keep_their_types(ledger):
+    report = ledger.positions(as_of=AS_OF, account="ALPHA-1", contract="IHGG")
+    (row,) = report.to_dicts()
+    assert tuple(row) == report.columns
+    assert (row["expiry"], row["strike"], row["quantity"]) == (dt.date(2014, 9, 15), None, report.rows[0].quantity)
+    assert isinstance(row["size"], Decimal)
+
+
+def test_a_report_is_a_frame(ledger):
+    report = ledger.positions(as_of=AS_OF)
+    table = pa.table(report)
+    assert table.to_pylist() == pl.DataFrame(report).to_dicts() == report.to_dicts() != []
+    assert table.schema.metadata == {b"as_of": AS_OF.encode(), b"known_at": str(report.known_at).encode()}
+
+
+def test_an_empty_report_keeps_its_columns_and_their_types(ledger):
+    empty = pa.table(ledger.positions(as_of="2001-01-01"))
+    assert (empty.num_rows, empty.schema) == (0, pa.table(ledger.positions(as_of=AS_OF)).schema)
+
+
+def test_the_whole_log_reaches_parquet(path, ledger, tmp_path, monkeypatch):
+    monkeypatch.setattr(arrow, "_BATCH", 50)
+    assert command(path, "events", "--output", tmp_path / "log.parquet").exit_code == 0
+    frame = pl.read_parquet(tmp_path / "log.parquet")
+    assert frame.to_dicts() == ledger.events().to_dicts()
+    assert frame.height == ledger.status().head.seq > 100
+    types = [frame.schema[name] for name in ("seq", "effective_date", "price", "ref")]
+    assert types == [pl.Int64, pl.Date, pl.Decimal(38, 8), pl.String]
+
+
+@pytest.mark.parametrize("query", ["positions", "contracts", "actions", "status", "action F7100", "changes --since 1"])
+def test_every_query_gives_the_rows_of_its_csv(path, query):
+    as_parquet, as_csv = (command(path, *query.split(), "--as-of", AS_OF, "--format", f) for f in ("parquet", "csv"))
+    frame, expected = pl.read_parquet(as_parquet.stdout_bytes), pl.read_csv(as_csv.stdout_bytes)
+    assert (frame.columns, frame.height) == (expected.columns, expected.height)
+    assert frame.height
+
+
+def test_a_late_value_with_many_decimals_is_not_rounded(monkeypatch):
+    monkeypatch.setattr(arrow, "_BATCH", 1)
+    prices = [Decimal("1E+3"), None, Decimal("-0.123456789012345678901234")]
+    assert parquet({"price": Decimal | None}, zip(prices))["price"].to_list() == prices
+
+
+def test_numbers_that_no_decimal_column_can_hold_are_refused():
+    with pytest.raises(Refused, match="more than 38 digits"):
+        parquet({"price": Decimal}, [[Decimal("9" * 15)], [Decimal("1E-24")]])
+
+
+def test_without_the_extra_the_refusal_names_it(path, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    monkeypatch.delitem(sys.modules, "ledger.reports.arrow")
+    result = command(path, "positions", "--output", tmp_path / "book.parquet")
+    assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
+    assert 'pip install ".[arrow]"' in result.output
