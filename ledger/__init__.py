@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ledger.api import Ledger, calculate, read_notice
-    from ledger.booking.booking import Receipt
     from ledger.intake.hints import Hints
     from ledger.model.errors import LedgerError, Refused, Unavailable
+    from ledger.receipt import Receipt
     from ledger.reports.report import Report
     from ledger.reports.worksheet import Worksheet
 
@@ -28,7 +28,7 @@ _HOMES = {
     "Hints": "intake.hints",
     "Ledger": "api",
     "LedgerError": "model.errors",
-    "Receipt": "booking.booking",
+    "Receipt": "receipt",
     "Refused": "model.errors",
     "Report": "reports.report",
     "Unavailable": "model.errors",

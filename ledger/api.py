@@ -2,27 +2,31 @@
 
 import datetime as dt
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
-from typing import Literal, Self, TypedDict, Unpack
+from functools import partial
+from typing import Any, Literal, Self, TypedDict, Unpack
 
 from ledger import arguments as given
 from ledger.arguments import DateLike, Moment, PathLike
 from ledger.audit import transfer
-from ledger.audit.verify import Verification, verify
-from ledger.booking import commands, suspicions
-from ledger.booking.booking import Booking, Receipt
-from ledger.booking.notices import announce
-from ledger.intake.files import find_files
+from ledger.audit.verify import Verification, outdated, verify
+from ledger.booking import commands, notice_warnings
+from ledger.booking.admission.notices import announce
+from ledger.booking.booking import Booking
+from ledger.intake.files import find_files, sha256_of
+from ledger.intake.found import Found
 from ledger.intake.hints import Hints
+from ledger.intake.memory import take_action, take_rows
 from ledger.intake.notices import drafting
 from ledger.intake.notices.action_file import read_action
 from ledger.model import calendar
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
-from ledger.reports import actions, book, changes, events, explain, reconcile, worksheet
+from ledger.receipt import Receipt, receipt
+from ledger.reports import actions, balances, book, changes, events, explain, reconcile, sources, worksheet
 from ledger.reports.actions import Notice, Status
 from ledger.reports.changes import Change
 from ledger.reports.events import LogEvent
@@ -47,6 +51,7 @@ class Filters(Clocks, total=False):
     member: str | None
     contract: str | None
     underlying: str | None
+    clearing_member: str | None
 
 
 class Ledger:
@@ -83,8 +88,12 @@ class Ledger:
     # Writes. Each keeps the consequences complete up to the processed-to date.
 
     def init(self) -> Checkpoint:
-        """Creates the schema, or upgrades it."""
-        return self._database.write(log.head, schema="upgrade")
+        """Creates the schema, or upgrades it. `upgrade` does the same, and says what it restated."""
+        return self.upgrade().head
+
+    def upgrade(self, *, dry_run: bool = False) -> Receipt:
+        """Also restates whatever this release's rules work out differently from those that wrote the ledger."""
+        return self._write(commands.Recalculate(partial(outdated, progress=self._progress)), dry_run, "upgrade")
 
     def import_files(
         self,
@@ -93,28 +102,61 @@ class Ledger:
         correct: str | None = None,
         dry_run: bool = False,
         hints: Hints | None = None,
+        keep_series: bool = False,
+        balances_on: DateLike | None = None,
     ) -> Receipt:
         """Files or folders of any kind, in any order. With a reason in `correct`, rows may replace earlier facts."""
-        to = None if process_to is None else _processable(process_to, dry_run)
-        reason, faults = None if correct is None else given.as_text("reason", correct), Faults()
-        found = find_files(map(given.as_path, paths), _hints(hints), faults)
-        faults.refuse_if_any()
-        return self._write(lambda booking: commands.import_files(booking, found, to), dry_run, "create", reason)
+        find = partial(find_files, map(given.as_path, paths), _hints(hints))
+        return self._import(find, process_to, correct, dry_run, keep_series, balances_on)
+
+    def import_rows(
+        self,
+        *tables: object,
+        source: str | None = None,
+        process_to: DateLike | None = None,
+        correct: str | None = None,
+        dry_run: bool = False,
+        hints: Hints | None = None,
+        keep_series: bool = False,
+        balances_on: DateLike | None = None,
+    ) -> Receipt:
+        """A table is an iterable of mappings, or a pandas, polars or pyarrow frame. The log calls them `source`."""
+        find = partial(take_rows, tables, given.optional(given.as_text, "source", source), _hints(hints))
+        return self._import(find, process_to, correct, dry_run, keep_series, balances_on)
+
+    def import_action(
+        self,
+        mapping: Mapping[str, object],
+        *,
+        source: str | None = None,
+        process_to: DateLike | None = None,
+        correct: str | None = None,
+        dry_run: bool = False,
+        keep_series: bool = False,
+    ) -> Receipt:
+        """A notice, with an action file's keys."""
+        find = partial(take_action, mapping, given.optional(given.as_text, "source", source))
+        return self._import(find, process_to, correct, dry_run, keep_series, None)
 
     def process(self, to: DateLike | None = None, *, dry_run: bool = False) -> Receipt:
         """Emits every consequence effective up to `to`: by default today, and at most the next business day."""
-        day = _processable(calendar.today() if to is None else to, dry_run)
-        return self._write(lambda booking: commands.process(booking, day), dry_run)
+        return self._write(commands.Process(_processable(calendar.today() if to is None else to, dry_run)), dry_run)
 
     def reverse(self, ref: str, reason: str, *, dry_run: bool = False) -> Receipt:
-        """Reverses both sides of a trade, on the trade's own date."""
-        ref, reason = given.as_code("ref", ref), given.as_text("reason", reason)
-        return self._write(lambda booking: commands.reverse(booking, ref, reason), dry_run)
+        """Reverses every side and leg of a trade, on the trade's own date. Its rows are skipped ever after."""
+        return self._write(commands.Reverse(given.as_code("ref", ref), given.as_text("reason", reason)), dry_run)
 
-    def cancel(self, notice: str, reason: str, *, dry_run: bool = False) -> Receipt:
+    def cancel(self, notice: str, reason: str, *, dry_run: bool = False, keep_series: bool = False) -> Receipt:
         """Cancels an action, named by any of its notice numbers."""
         notice, reason = given.as_code("notice", notice), given.as_text("reason", reason)
-        return self._write(lambda booking: commands.cancel(booking, notice, reason), dry_run)
+        return self._write(commands.Cancel(notice, reason, keep_series), dry_run)
+
+    def undo(
+        self, seq: int, reason: str, *, whole_write: bool = False, keep_series: bool = False, dry_run: bool = False
+    ) -> Receipt:
+        """Takes back a fact that should never have been recorded, or every fact of the write that holds it."""
+        seq, reason = given.as_count("seq", seq), given.as_text("reason", reason)
+        return self._write(commands.Undo(seq, reason, whole_write, keep_series), dry_run)
 
     # Queries
 
@@ -136,9 +178,14 @@ class Ledger:
             return book.contracts(query)
 
     def accounts(
-        self, *, account: str | None = None, member: str | None = None, **clocks: Unpack[Clocks]
+        self,
+        *,
+        account: str | None = None,
+        member: str | None = None,
+        clearing_member: str | None = None,
+        **clocks: Unpack[Clocks],
     ) -> Report[book.Account]:
-        with self._query(account=account, member=member, **clocks) as query:
+        with self._query(account=account, member=member, clearing_member=clearing_member, **clocks) as query:
             return book.accounts(query)
 
     def actions(self, *, underlying: str | None = None, **clocks: Unpack[Clocks]) -> Report[Notice]:
@@ -163,6 +210,8 @@ class Ledger:
         before: int | None = None,
         limit: int | None = None,
         newest_first: bool = False,
+        ref: str | None = None,
+        actor: str | None = None,
         **where: Unpack[Filters],
     ) -> Report[LogEvent]:
         """The log between two sequence numbers. Without `as_of`, events that take effect in the future are included."""
@@ -172,10 +221,42 @@ class Ledger:
             None if limit is None else given.as_count("limit", limit),
             newest_first,
         )
+        subject = events.Subject(
+            given.as_text("type", type) if type else None,
+            given.as_code("notice", notice) if notice else None,
+            given.as_code("ref", ref) if ref else None,
+            given.as_text("actor", actor) if actor else None,
+        )
         with self._query(**where) as query:
-            notice = given.as_code("notice", notice) if notice else None
-            type = given.as_text("type", type) if type else None
-            return events.events(query, bool(where.get("as_of")), type, notice, page)
+            return events.events(query, bool(where.get("as_of")), subject, page)
+
+    def follow(
+        self,
+        after: int = 0,
+        *,
+        type: str | None = None,
+        notice: str | None = None,
+        ref: str | None = None,
+        actor: str | None = None,
+        **where: Unpack[Filters],
+    ) -> Iterator[LogEvent]:
+        """Each event after that number, once and in order, and then each new one as it commits. It never ends."""
+        if where.get("known_at") is not None:
+            raise Refused(Fault("known_at", "nothing new comes at a fixed moment. Leave it out, or do not follow."))
+        read = partial(self.events, type=type, notice=notice, ref=ref, actor=actor, **where)
+        read(after=after, limit=0)  # bad arguments are refused now, and not at the first event
+        return events.follow(lambda after, limit: read(after=after, limit=limit), given.as_count("after", after))
+
+    def sources(self, path: PathLike | None = None, **clocks: Unpack[Clocks]) -> Report[sources.Source]:
+        """Every table and action file that a fact came from. With a path, those that had exactly its bytes."""
+        sha256 = None if path is None else sha256_of(given.as_path(path))
+        with self._query(**clocks) as query:
+            return sources.sources(query, sha256)
+
+    def balances(self, *, unexplained: bool = False, **where: Unpack[Filters]) -> Report[balances.Balance]:
+        """The statements' balances up to `as_of`, each with the part that no movement explains."""
+        with self._query(**where) as query:
+            return balances.balances(query, unexplained)
 
     def explain(
         self,
@@ -233,14 +314,33 @@ class Ledger:
         """Makes the projections, views and guards afresh from the log."""
         return self._database.write(lambda connection: transfer.rebuild(Snapshot(connection), self._progress))
 
+    def _import(
+        self,
+        find: Callable[[Faults], Found],
+        process_to: DateLike | None,
+        correct: str | None,
+        dry_run: bool,
+        keep_series: bool,
+        balances_on: DateLike | None,
+    ) -> Receipt:
+        to = None if process_to is None else _processable(process_to, dry_run)
+        reason = given.optional(given.as_text, "reason", correct)
+        statement_date = given.optional(given.as_date, "balances_on", balances_on)
+        faults = Faults()
+        found = find(faults)
+        faults.refuse_if_any()
+        command = commands.Import(found.tables, to, reason, keep_series, statement_date)
+        return self._write(command, dry_run, "create", found)
+
     def _write(
-        self, work: Callable[[Booking], None], dry_run: bool, schema: Schema = "require", correction: str | None = None
+        self, command: commands.Command, dry_run: bool, schema: Schema = "require", found: Found | None = None
     ) -> Receipt:
         def run(snapshot: Snapshot) -> Receipt:
             appending = log.Log(snapshot.connection, snapshot.series_numbers, self._actor)
-            booking = Booking(snapshot, appending, self._progress, correction)
-            work(booking)
-            return commands.receipt(booking, dry_run)
+            booking = Booking(snapshot, appending, self._progress)
+            command.run(booking)
+            appending.catch_up()
+            return receipt(booking, dry_run, found or Found())
 
         return self._database.write(lambda connection: run(Snapshot(connection)), schema=schema, commit=not dry_run)
 
@@ -253,15 +353,15 @@ class Ledger:
         member: str | None = None,
         contract: str | None = None,
         underlying: str | None = None,
+        clearing_member: str | None = None,
     ) -> Iterator[Query]:
         day = calendar.today() if as_of is None else given.as_date("as_of", as_of)
         moment = None if known_at is None else given.as_moment("known_at", known_at)
         filters = {"account": account, "member": member, "contract": contract, "underlying": underlying}
-        account, member, contract, underlying = (
-            None if value is None else given.as_code(name, value) for name, value in filters.items()
-        )
+        filters["clearing_member"] = clearing_member
+        codes: dict[str, Any] = {name: given.optional(given.as_code, name, value) for name, value in filters.items()}
         with self._database.read() as connection:
-            query = Query(Snapshot(connection).at(moment), day, account, member, contract, underlying)
+            query = Query(Snapshot(connection).at(moment), day, **codes)
             if isinstance(moment, dt.datetime) and moment > calendar.now():
                 query.warnings.append("That time is still to come, so the same question may yet get another answer.")
             if isinstance(moment, dt.datetime) and not query.snapshot.known_at:
@@ -273,7 +373,7 @@ def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet
     """The worksheet of an action file, with no database. `spot` stands in for the recorded close."""
     announced = announce(read_action(given.as_path(path)))
     close = None if spot is None else given.as_amount("spot", spot)
-    warnings = suspicions.warnings(announced.action, suspicions.of_dates(announced))
+    warnings = notice_warnings.on_paper(announced)
     return worksheet.on_paper(announced, close, os.fspath(path), warnings)
 
 

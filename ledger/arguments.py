@@ -4,11 +4,12 @@ import datetime as dt
 import getpass
 import os
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
 from ledger.model.chain import Checkpoint
@@ -22,6 +23,10 @@ T = TypeVar("T")
 DateLike = dt.date | str
 Moment = int | dt.datetime | str
 PathLike = str | os.PathLike[str]
+
+
+def optional(check: Callable[[str, Any], T], name: str, value: object) -> T | None:
+    return None if value is None else check(name, value)
 
 
 def as_date(name: str, value: DateLike) -> dt.date:

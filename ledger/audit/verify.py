@@ -9,15 +9,20 @@ from ledger.audit.replay import Damaged, Replay
 from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
+from ledger.model.errors import Unavailable
 from ledger.model.progress import Progress
+from ledger.model.touches import Shares
 from ledger.processor.difference import Difference
 from ledger.store import log
 from ledger.store.databases import guards, indexes, views
 from ledger.store.projections import repair
 from ledger.store.projections.rows import project
 from ledger.store.projections.series_numbers import SeriesNumbers
+from ledger.store.queries import reach
 from ledger.store.queries.processor_input import Window
 from ledger.store.queries.snapshot import Snapshot
+
+_IF_RESTORED = "If this is an earlier release's export, ledger init restates it."
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,7 @@ def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress
             for name in indexes.broken_indexes(connection)
         )
     if not problems:  # the processor reads the projections, so they must be sound first
-        problems += _consequences(snapshot, progress)
+        problems += (f"{problem} {_IF_RESTORED}" for _, problem in _differences(snapshot, progress))
     if checkpoint and checkpoint.seq > head.seq:
         problems.append(
             f"The log ends at event {head.seq}, before the checkpoint at {checkpoint.seq}: its tail is gone."
@@ -86,14 +91,23 @@ def _replay(snapshot: Snapshot, total: int, progress: Progress) -> Iterator[str]
     yield from (f"{wrong[name]} ledger rebuild mends it." for name in sorted(wrong))
 
 
-def _consequences(snapshot: Snapshot, progress: Progress) -> Iterator[str]:
+def outdated(snapshot: Snapshot, progress: Progress) -> list[Shares]:
+    """Where the consequences that stand are not those that this release's rules give."""
+    found = [shares for shares, _ in _differences(snapshot, progress)]
+    # Damage looks the same from here, and must not be worked into the log.
+    if found and (damage := next(_replay(snapshot, log.head(snapshot.connection).seq, progress), None)):
+        raise Unavailable(f"The ledger is damaged. {damage}")
+    return found
+
+
+def _differences(snapshot: Snapshot, progress: Progress) -> Iterator[tuple[Shares, str]]:
     """Works everything out again from the facts. In a sound ledger there is no difference."""
-    notices, end = snapshot.notices(), snapshot.processed_to() or BEGINNING
-    groups = sorted(notices.groups({name} for name in snapshot.underlyings()), key=min)
+    end = snapshot.processed_to() or BEGINNING
+    notices, groups = reach.groups(snapshot, ({name} for name in snapshot.underlyings()))
     for done, group in enumerate(groups, 1):
         for difference in Window(snapshot, group, BEGINNING).differences(notices, end):
             if problem := _first_problem(difference):
-                yield problem
+                yield Shares(group, difference.date), problem
                 break
         progress("Working out consequences", done, len(groups))
 

@@ -1,69 +1,118 @@
-"""The state of one write, and its receipt."""
+"""The state of one write. Every fact enters or leaves the log through `append`, which notes what it touches."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any, Literal
 
-from ledger.booking.restated import Restated
 from ledger.model import calendar
-from ledger.model.chain import Checkpoint
-from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.errors import Faults
-from ledger.model.events import EventReversed
-from ledger.model.facts import ContractListed, Fact, TradeRecorded
+from ledger.model.events import Event, EventReversed, RowSpan
+from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, Fact, TradeRecorded
 from ledger.model.progress import Progress
 from ledger.model.series import Series
-from ledger.reports.changes import Change
-from ledger.reports.worksheet import Worksheet
+from ledger.model.tables import Table
+from ledger.model.touches import Membership, Notice, SeriesAtClose, Spot, Touched
+from ledger.model.tracing import row_of
 from ledger.store.log import Log
-from ledger.store.projections import repair
+from ledger.store.queries import reach
 from ledger.store.queries.snapshot import Snapshot
 
-
-@dataclass(frozen=True)
-class Receipt:
-    """What a write did or, in a dry run, would do. Only a dry run brings the `worksheets` of what it applied."""
-
-    dry_run: bool
-    appended: dict[str, int]  # the number of events of each type
-    skipped: int  # rows and notices that the ledger already had
-    head: Checkpoint
-    processed_to: dt.date | None
-    applied: list[ActionApplied]
-    waiting: list[ActionWaiting]
-    restated: list[Change]
-    worksheets: list[Worksheet]
-    warnings: list[str]
+Skip = Literal["already there", "reversed since", "replaced since"]
 
 
-@dataclass
+class Touches:
+    """What has been touched since the last restatement, each with the number of the event that did it."""
+
+    def __init__(self, since: int) -> None:
+        self.since = since
+        self.series: dict[Series, tuple[dt.date, int]] = {}  # only the earliest date, so a large file stays small
+        self.others: dict[type, dict[Any, int]] = {}  # by their word in `model.touches`
+
+
 class Booking:
-    snapshot: Snapshot
-    log: Log
-    progress: Progress
-    correction: str | None = None  # the reason, if this write may replace facts
-    faults: Faults = field(default_factory=Faults)
-    warnings: list[str] = field(default_factory=list)
-    skipped: int = 0
-    keys_given: set[int] = field(default_factory=set)  # hashes of those that a correction has met so far
-    doubtful: set[Series] = field(default_factory=set)  # these may have trades on dates when they are not listed
-    applied: list[ActionApplied] = field(default_factory=list)
-    withdrawn: dict[dt.date, set[Series]] = field(default_factory=dict)  # where trades or listings were reversed
+    def __init__(self, snapshot: Snapshot, log: Log, progress: Progress) -> None:
+        self.snapshot, self.log, self.progress = snapshot, log, progress
+        self.was_processed_to = self.processed_to = snapshot.processed_to()
+        self.correction: str | None = None  # the reason, if this write may replace facts
+        self.faults = Faults()
+        self.warnings: list[str] = []
+        self.skipped: Counter[Skip] = Counter()
+        self.keys_given: set[int] = set()  # hashes of those that a correction has met so far
+        self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
 
-    _settled_at: int = 0
+        self.touches = Touches(log.head.seq)
+        self.series_touched: set[Series] = set()  # these four are of the whole write
+        self.underlyings_touched: set[str] = set()
+        self.notices_touched: dict[str, int] = {}  # by a fact that names them
+        self.actions_touched: set[str] = set()  # by any fact that they depend on directly, such as a close
+        self.revisions: dict[tuple[dt.date, bool], set[Series]] = {}
+        self._has_reversed_a_fact = False
 
-    def settle(self) -> None:
-        appended = self.log.appended.total()
-        repair.settle(self.snapshot.connection, self.snapshot.series_numbers, appended - self._settled_at)
-        self._settled_at = appended
+        # These are judged after the restatement, because an action in the same write may list or end a series.
+        self.maybe_unlisted: set[Series] = set()  # a new fact is in one of these, on a date when it was not listed
+        self.delisted: dict[Series, list[ContractListed]] = {}  # ended or withdrawn in the past, with the old listings
+        self.withdrawn: list[AccountOpened | ActionAnnounced] = []
+        self.exercise_refs: set[str] = set()
+
+    @property
+    def has_restated(self) -> bool:
+        """Whether a fact was replaced or taken back, or a date that was already processed has changed."""
+        return bool(self.revisions) or self._has_reversed_a_fact
+
+    def append(self, events: Sequence[Event]) -> None:
+        for seq, event in enumerate(events, self.log.head.seq + 1):
+            if isinstance(event, Fact):
+                self.touch(event.touches(), seq)
+            elif isinstance(event, EventReversed) and isinstance(fact := event.event, Fact):
+                self.touch(fact.touches(), event.cause or seq, is_withdrawn=True)
+                self._note_withdrawn(fact)
+        self.log.append(events)
+
+    def touch(self, touched: Iterable[Touched], cause: int, is_withdrawn: bool = False) -> None:
+        for each in touched:
+            if isinstance(each, SeriesAtClose):
+                earliest = self.touches.series.get(each.series)
+                if earliest is None or each.date < earliest[0]:
+                    self.touches.series[each.series] = each.date, cause
+                    self.series_touched.add(each.series)
+            elif self._matters(each, is_withdrawn):
+                self.touches.others.setdefault(type(each), {}).setdefault(each, cause)
+                if isinstance(each, Notice):
+                    self.notices_touched.setdefault(each.number, cause)
+
+    def revise(self, day: dt.date, series: Series, is_ex_date: bool = False) -> None:
+        """Positions in the series at that close may no longer be what the ledger had said. The receipt lists them."""
+        self.revisions.setdefault((day, is_ex_date), set()).add(series)
+
+    def row_of(self, seq: int) -> tuple[Table, int] | None:
+        """Where a fact of this write came from."""
+        for table, spans in self.rows_booked:
+            if row := row_of(spans, seq):
+                return table, row
+        return None
+
+    def place_of(self, seq: int, column: str | None = None) -> str | None:
+        found = self.row_of(seq)
+        return found[0].place(found[1], column) if found else None
+
+    def _matters(self, touched: Touched, is_withdrawn: bool) -> bool:
+        if isinstance(touched, Spot):
+            return touched in self._spots_needed
+        return is_withdrawn or not (isinstance(touched, Membership) and touched.only_if_withdrawn)
 
     @cached_property
-    def restated(self) -> Restated:
-        return Restated(self.snapshot, self.log.began_at)
+    def _spots_needed(self) -> set[tuple[str, dt.date]]:
+        """A notice that comes later in the write touches its own action."""
+        return reach.spots_needed(self.snapshot)
 
-    def reversal(self, seq: int, fact: Fact, reason: str, cause: int | None = None) -> EventReversed:
+    def _note_withdrawn(self, fact: Fact) -> None:
+        self._has_reversed_a_fact = True
         if isinstance(fact, TradeRecorded):
-            self.withdrawn.setdefault(fact.date, set()).add(fact.series)
+            self.revise(fact.date, fact.series)
         elif isinstance(fact, ContractListed):
-            self.withdrawn.setdefault(min(fact.series.expiry, calendar.today()), set()).add(fact.series)
-        return EventReversed(fact.date, seq, fact, reason, cause)
+            self.delisted.setdefault(fact.series, [])
+            self.revise(min(fact.series.expiry, calendar.today()), fact.series)
+        elif isinstance(fact, AccountOpened | ActionAnnounced):
+            self.withdrawn.append(fact)

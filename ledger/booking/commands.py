@@ -1,110 +1,161 @@
-"""The four writes, each from its facts to its receipt."""
+"""The writes. Each is a value, so that it can be previewed or kept before it is run."""
 
 import datetime as dt
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
 
-from ledger.booking import notices, reference, trades
-from ledger.booking.booking import Booking, Receipt
-from ledger.booking.listed import check_trades_are_listed
+from ledger.booking.admission.accounts import admit_accounts
+from ledger.booking.admission.balances import admit_balances
+from ledger.booking.admission.listings import ListingAdmission
+from ledger.booking.admission.notices import admit_actions, admit_nominations
+from ledger.booking.admission.plain import admit_facts
+from ledger.booking.admission.source import Source
+from ledger.booking.admission.trades import TradeAdmission
+from ledger.booking.booking import Booking
+from ledger.booking.conclusion import conclude
 from ledger.booking.restatement import restate
-from ledger.intake.files import Found, Table
-from ledger.intake.notices.action_file import read_action
-from ledger.model import calendar
-from ledger.model.actions import Action
+from ledger.booking.undoing import Undoing
 from ledger.model.errors import Refused
-from ledger.model.events import TYPE_NAMES
-from ledger.reports.worksheet import worksheet
+from ledger.model.events import EventReversed
+from ledger.model.facts import ActionCancelled, TradeRecorded
+from ledger.model.tables import Table
+from ledger.model.touches import Shares
+from ledger.store.queries.snapshot import Snapshot
+from ledger.store.queries.versions import versions
 
 
-def import_files(booking: Booking, found: Found, process_to: dt.date | None) -> None:
-    """Each kind is admitted after those that it refers to, so the order of the files does not matter."""
-    faults = booking.faults
-
-    def tables(kind: str) -> list[Table]:
-        return [table for table in found.tables if table.kind == kind]
-
-    for table in tables("positions"):
-        message = "these are positions, which are reconciled, not imported. Trades need a ref, a date and a price."
-        faults.add(table.name, message)
-    for table in tables("accounts"):
-        reference.admit_accounts(booking, table)
-    reference.admit_contracts(booking, tables("contracts"))
-    for table in tables("prices"):
-        reference.admit_prices(booking, table)
-    booking.settle()
-    new_notices = notices.admit_actions(booking, _read_actions(booking, found.action_files))
-    if faults:
-        # What rests on faulty rows would only be refused for their sake, so the rest is read but not admitted.
-        for table in tables("nominations") + tables("trades"):
-            for _ in table.rows(faults, booking.progress):
-                pass
-        faults.refuse_if_any()
-    for table in tables("nominations"):
-        notices.admit_nominations(booking, table)
-    trades.TradeIntake(booking).admit(tables("trades"))
-    _conclude(booking, process_to, new_notices, tables("trades"))
-    booking.warnings[:0] = found.warnings  # Some are found only as the rows are read.
+class Command(Protocol):
+    def run(self, booking: Booking) -> None: ...
 
 
-def reverse(booking: Booking, ref: str, reason: str) -> None:
-    trades.reverse(booking, ref, reason)
-    _conclude(booking, None, {}, [])
+@dataclass(frozen=True)
+class Import:
+    tables: Sequence[Table]
+    process_to: dt.date | None = None
+    correction: str | None = None  # the reason, if rows may replace facts
+    keep_series: bool = False
+    balances_on: dt.date | None = None
+
+    def run(self, booking: Booking) -> None:
+        """Each kind is admitted after those that it rests on, so the order of the tables does not matter."""
+        booking.correction = self.correction
+        self._check_positions(booking)
+        for source in self._sources(booking, "accounts"):
+            admit_accounts(source)
+        for source in self._sources(booking, "actions"):
+            admit_actions(source)
+        ListingAdmission(booking).admit(self._sources(booking, "contracts"))
+        for source in self._sources(booking, "prices", "settlements"):
+            admit_facts(source)
+        self._refuse_early(booking)
+        for source in self._sources(booking, "nominations"):
+            admit_nominations(source)
+        if any(table.unit == "shares" for table in self.tables):
+            restate(booking, self.process_to)  # shares are divided by the size, which these facts may have changed
+        TradeAdmission(booking).admit(self._sources(booking, "trades"))
+        for source in self._sources(booking, "ports"):
+            admit_facts(source)
+        if self.balances_on:
+            for source in self._sources(booking, "positions"):
+                admit_balances(source, self.balances_on)
+        conclude(booking, self.process_to, self.keep_series)
+
+    def _sources(self, booking: Booking, *kinds: str) -> list[Source]:
+        return [Source(booking, table) for table in self.tables if table.kind in kinds]
+
+    def _check_positions(self, booking: Booking) -> None:
+        positions = [table for table in self.tables if table.kind == "positions"]
+        if self.balances_on and not positions:
+            booking.faults.add("--balances-on", "there is no table of positions. Give one, or leave this out.")
+        for table in () if self.balances_on else positions:
+            booking.faults.add(
+                table.name,
+                "these are positions, which are reconciled, not imported. Trades need a ref, a date and a price. "
+                "To pin the book to a statement, add --balances-on DATE.",
+            )
+
+    def _refuse_early(self, booking: Booking) -> None:
+        """What rests on faulty rows would only be refused for their sake, so the rest is read but not admitted."""
+        if booking.faults:
+            for table in self.tables:
+                if table.kind in ("nominations", "trades", "ports", "positions"):
+                    for _ in table.rows(booking.faults, booking.progress):
+                        pass
+            booking.faults.refuse_if_any()
+        booking.log.catch_up()
 
 
-def cancel(booking: Booking, notice: str, reason: str) -> None:
-    notices.cancel(booking, notice, reason)
-    _conclude(booking, None, {}, [])
+@dataclass(frozen=True)
+class Process:
+    to: dt.date
+
+    def run(self, booking: Booking) -> None:
+        """It is never refused: an action that cannot be applied waits, and holds up no other underlying."""
+        restate(booking, self.to)
 
 
-def process(booking: Booking, to: dt.date) -> None:
-    """A faulty action waits, and is not refused: it must not hold up the other underlyings."""
-    restate(booking, to)
-    check_trades_are_listed(booking, [])
-    booking.faults.refuse_if_any()
+@dataclass(frozen=True)
+class Reverse:
+    ref: str
+    reason: str
+
+    def run(self, booking: Booking) -> None:
+        rows = versions(booking.snapshot, TradeRecorded, ref=[self.ref])
+        if not rows:
+            raise Refused(f"The ledger has no trade {self.ref}. Check the ref with ledger events.")
+        standing = [each for each in rows if each.stands]
+        if not standing:
+            booking.warnings.append(f"Trade {self.ref} was already reversed.")
+        booking.append([EventReversed(each.fact.date, each.seq, each.fact, self.reason) for each in standing])
+        conclude(booking)
 
 
-def receipt(booking: Booking, dry_run: bool) -> Receipt:
-    snapshot, log = booking.snapshot, booking.log
-    booking.settle()
-    for day, series in sorted(booking.withdrawn.items()):
-        booking.restated.add(day, series)
-    if log.appended and log.recorded_at > calendar.timestamp(calendar.now() + dt.timedelta(minutes=5)):
-        booking.warnings.append(f"This is recorded at {log.recorded_at}, like an earlier event. Check the clocks.")
-    if booking.restated.is_full:
-        booking.warnings.append(f"More may be restated than is listed. See ledger changes --since {log.began_at}.")
-    applied = sorted(booking.applied, key=lambda record: (record.date, record.notice))
-    return Receipt(
-        dry_run=dry_run,
-        appended={TYPE_NAMES[kind]: count for kind, count in log.appended.items()},
-        skipped=booking.skipped,
-        head=log.head,
-        processed_to=snapshot.processed_to(),
-        applied=applied,
-        waiting=snapshot.waiting(),
-        restated=booking.restated.rows,
-        worksheets=[worksheet(snapshot.at(None), record.notice) for record in applied] if dry_run else [],
-        warnings=booking.warnings,
-    )
+@dataclass(frozen=True)
+class Cancel:
+    notice: str
+    reason: str
+    keep_series: bool = False
+
+    def run(self, booking: Booking) -> None:
+        notices = booking.snapshot.notices([self.notice])
+        action = notices.named(self.notice).action
+        if action.notice in notices.cancelled:
+            booking.warnings.append(f"Notice {action.notice} was already cancelled.")
+            return
+        if action.notice != self.notice:
+            booking.warnings.append(f"Notice {self.notice} was replaced, so it is {action.notice} that is cancelled.")
+        booking.append([ActionCancelled(action.ex_date, action.notice, action.underlying, self.reason)])
+        conclude(booking, keep_series=self.keep_series)
 
 
-def _conclude(booking: Booking, process_to: dt.date | None, new_notices: dict[str, str], tables: list[Table]) -> None:
-    """Restates, and refuses facts that would leave an action unworkable or a trade without a series."""
-    booking.settle()
-    faulty = restate(booking, process_to)
-    for each in faulty:
-        booking.faults.add(new_notices.get(each.notice, f"notice {each.notice}"), each.reason)
-    if not faulty:
-        check_trades_are_listed(booking, tables)
-    if new_notices and not booking.faults:
-        notices.check_ahead(booking, new_notices)
-    booking.faults.refuse_if_any()
+@dataclass(frozen=True)
+class Undo:
+    seq: int
+    reason: str
+    whole_write: bool = False
+    keep_series: bool = False
+
+    def run(self, booking: Booking) -> None:
+        head = booking.log.head.seq
+        if not 1 <= self.seq <= head:
+            raise Refused(f"The log has no event {self.seq}. Give a number from 1 to {head}: see ledger events.")
+        undoing = Undoing(booking, self.reason)
+        if self.whole_write:
+            undoing.of_write(self.seq)
+        else:
+            undoing.of_event(self.seq)
+        if booking.log.head.seq == head:
+            booking.warnings.append(f"Event {self.seq} was already undone.")
+        conclude(booking, keep_series=self.keep_series)
 
 
-def _read_actions(booking: Booking, paths: list[Path]) -> list[tuple[Path, Action]]:
-    actions = []
-    for path in paths:
-        try:
-            actions.append((path, read_action(path)))
-        except Refused as refused:
-            booking.faults.extend(refused.faults)
-    return actions
+@dataclass(frozen=True)
+class Recalculate:
+    """Where this release's rules differ from those that wrote the ledger, the difference is a restatement."""
+
+    outdated: Callable[[Snapshot], Iterable[Shares]]
+
+    def run(self, booking: Booking) -> None:
+        booking.touch(self.outdated(booking.snapshot), cause=booking.log.head.seq)
+        restate(booking)

@@ -1,65 +1,73 @@
 """The end of every write: bring the consequences into line with the facts, by appending only the difference."""
 
 import datetime as dt
-from collections.abc import Iterable
 from functools import cached_property
 
-from ledger.booking.booking import Booking
+from ledger.booking.booking import Booking, Touches
 from ledger.booking.scope import Scope, scopes
 from ledger.model.calendar import DAY
 from ledger.model.consequences import (
-    ActionApplied,
-    ActionWaiting,
     Consequence,
     ContractTerminated,
     PositionAdjusted,
     PositionExpired,
+    PositionMoved,
+    PositionPorted,
+    notice_of,
 )
 from ledger.model.events import EventReversed, ProcessingAdvanced
 from ledger.model.facts import ContractListed
 from ledger.processor.difference import Difference
-from ledger.store.queries import new_facts
+from ledger.store.queries.movements import traders_since
 from ledger.store.queries.processor_input import Window
 
 
-def restate(booking: Booking, process_to: dt.date | None = None) -> list[ActionWaiting]:
-    """Also moves the processed-to date forward, never back. Returns the actions that newly cannot be applied."""
-    snapshot, log = booking.snapshot, booking.log
-    was_to = snapshot.processed_to()
+def restate(booking: Booking, process_to: dt.date | None = None) -> None:
+    """Also moves the processed-to date forward, never back."""
+    snapshot, log, was_to = booking.snapshot, booking.log, booking.processed_to
     now_to = max(filter(None, (was_to, process_to)), default=None)
-    if now_to is None or (now_to == was_to and log.head.seq == log.began_at):
-        return []
-    notices, found = scopes(snapshot, log.began_at, was_to, now_to)
+    if now_to is None:
+        return
+    log.catch_up()
+    notices, found = scopes(snapshot, booking.touches, was_to, now_to)
     if now_to != was_to:
         log.append([ProcessingAdvanced(now_to)])
-    faulty: list[ActionWaiting] = []
+        booking.processed_to = now_to
     for done, scope in enumerate(found, 1):
+        booking.underlyings_touched |= scope.underlyings
+        for trigger in scope.triggers:
+            booking.actions_touched.update(trigger.notices)
         for difference in Window(snapshot, scope.underlyings, scope.start).differences(notices, now_to):
             causes = _Causes(booking, scope, difference.date)
             log.append([causes.reversal(seq, event) for seq, event in reversed(difference.stale.items())])
             log.append(difference.missing)
-            _note(booking, difference, is_restatement=was_to is not None and difference.date <= was_to)
-            # One that was at fault already may only have come to its next fault, on the way to being mended.
-            already = {each.notice for each in _at_fault(difference.stale.values())}
-            faulty += (each for each in _at_fault(difference.missing) if each.notice not in already)
+            _note(booking, scope, difference)
         booking.progress("Processing underlyings", done, len(found))
-    return faulty
+    booking.touches = Touches(log.head.seq)
 
 
-def _at_fault(events: Iterable[Consequence]) -> list[ActionWaiting]:
-    return [event for event in events if isinstance(event, ActionWaiting) and event.faulty]
-
-
-def _note(booking: Booking, difference: Difference, is_restatement: bool) -> None:
-    stale, missing = difference.stale.values(), difference.missing
-    booking.applied += (event for event in missing if isinstance(event, ActionApplied))
-    booking.doubtful.update(event.series for event in stale if isinstance(event, ContractListed))
-    booking.doubtful.update(event.series for event in missing if isinstance(event, ContractTerminated))
-    if is_restatement:
-        day, changed = difference.date, (*stale, *missing)
-        booking.restated.add(day - DAY, (each.series for each in changed if isinstance(each, PositionExpired)))
-        adjusted = (each.series for each in changed if isinstance(each, PositionAdjusted | ContractListed))
-        booking.restated.add(day, adjusted, again=True)
+def _note(booking: Booking, scope: Scope, difference: Difference) -> None:
+    day, was_to = difference.date, booking.was_processed_to
+    is_past = was_to is not None and day <= was_to
+    for event in difference.stale.values():
+        if isinstance(event, ContractListed):
+            booking.delisted.setdefault(event.series, []).append(event)
+    for event in difference.missing:
+        if isinstance(event, ContractTerminated):
+            booking.maybe_unlisted.add(event.series)
+            if is_past:
+                booking.delisted.setdefault(event.series, [])
+    if not is_past:
+        return
+    # Working out the close of the write's own date again is no restatement.
+    is_own_close = all(each.close_of and each.close_of >= day for each in scope.triggers if each.cause)
+    for event in (*difference.stale.values(), *difference.missing):
+        if isinstance(event, PositionExpired):
+            booking.revise(day - DAY, event.series)
+        elif isinstance(event, PositionAdjusted | ContractListed):
+            booking.revise(day, event.series, is_ex_date=True)
+        elif isinstance(event, PositionMoved) and not is_own_close:
+            booking.revise(day, event.series)
 
 
 class _Causes:
@@ -67,22 +75,29 @@ class _Causes:
 
     def __init__(self, booking: Booking, scope: Scope, day: dt.date) -> None:
         self._booking, self._scope, self._day = booking, scope, day
-        touches = [touch for touch in scope.touches if touch.cause]
-        self._by_notice = {notice: touch.cause for touch in reversed(touches) for notice in touch.notices}
-        self._nearest = max(touches, key=lambda touch: (touch.date <= day, touch.date)).cause if touches else None
+        triggers = [each for each in scope.triggers if each.cause and each.cause > booking.log.began_at]
+        self._by_notice = {notice: each.cause for each in reversed(triggers) for notice in each.notices}
+        self._nearest = max(triggers, key=lambda each: (each.date <= day, each.date)).cause if triggers else None
         self._reasons: dict[int | None, str] = {None: "a fresh calculation"}
 
     @cached_property
     def _by_account(self) -> dict[str, int]:
         snapshot = self._booking.snapshot
         series = snapshot.series(underlyings=self._scope.underlyings, expiring_from=self._day - DAY)
-        return new_facts.traders_since(snapshot, self._booking.log.began_at, series, self._day)
+        return traders_since(snapshot, self._booking.log.began_at, series, self._day)
 
     def reversal(self, seq: int, event: Consequence) -> EventReversed:
-        holder = getattr(getattr(event, "source", None) or event, "account", "")
-        cause = self._by_notice.get(getattr(event, "notice", "")) or self._by_account.get(holder) or self._nearest
+        cause = self._by_notice.get(notice_of(event) or "") or self._by_holder(event) or self._nearest
         if cause and cause not in self._reasons:
             correction = f" (corrected: {self._booking.correction})" if self._booking.correction else ""
             fact = self._booking.snapshot.event(cause).event
             self._reasons[cause] = fact.describe() + ("" if isinstance(fact, EventReversed) else correction)
         return EventReversed(event.date, seq, event, self._reasons[cause], cause)
+
+    def _by_holder(self, event: Consequence) -> int | None:
+        """The first new trade of the account whose position the event came from."""
+        if isinstance(event, PositionAdjusted) and event.source:
+            return self._by_account.get(event.source.account)
+        if isinstance(event, PositionPorted):
+            return self._by_account.get(event.from_account)
+        return self._by_account.get(event.account) if isinstance(event, PositionMoved) else None

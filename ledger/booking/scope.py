@@ -1,136 +1,170 @@
-"""How little a write may restate: which underlyings its facts touch, and from which date."""
+"""How little a write may restate: which underlyings its facts reach, and from which date.
+
+Each fact says what it touches, in the few words of `model.touches`. Here each word has one function.
+"""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import cache
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, get_args
 
+from ledger.booking.booking import Touches
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.consequences import ActionApplied, ActionWaiting
-from ledger.model.events import EventReversed
-from ledger.model.facts import (
-    AccountOpened,
-    ActionAnnounced,
-    ActionCancelled,
-    ContractListed,
-    NominationRecorded,
-    PriceRecorded,
-)
+from ledger.model.consequences import ActionApplied
+from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
-from ledger.processor.consequences import new_codes
-from ledger.rules.plan import ends_underlying
-from ledger.store.queries import new_facts
+from ledger.model.touches import AccountAtClose, Listing, Membership, Notice, SeriesAtClose, Shares, Spot, Touched
+from ledger.rules.plan import changes_in_place
+from ledger.store.queries import reach
 from ledger.store.queries.snapshot import Snapshot
 
-Outcomes = dict[str, ActionApplied | ActionWaiting]
 
-
-class Touch(NamedTuple):
+class Trigger(NamedTuple):
     """From `date` on, the consequences for these underlyings may change, because of event `cause`."""
 
     underlyings: set[str]
     date: dt.date
-    cause: int | None = None
+    cause: int | None = None  # None where it is only that time has passed
     notices: tuple[str, ...] = ()  # those that the cause bears on directly
+    close_of: dt.date | None = None  # the cause's own date, if it is a trade, a port or a balance
+    code: str | None = None  # the only one that the cause is in, if there is one
 
 
 class Scope(NamedTuple):
     underlyings: frozenset[str]
     start: dt.date
-    touches: list[Touch]
+    triggers: list[Trigger]
 
 
-def scopes(snapshot: Snapshot, since: int, was_to: dt.date | None, now_to: dt.date) -> tuple[Notices, list[Scope]]:
-    """`was_to` and `now_to` are the processed-to dates before and after the write."""
-    touches = [*_by_trades(snapshot, since), *_by_other_facts(snapshot, since)] if was_to else []
+def scopes(
+    snapshot: Snapshot, touches: Touches, was_to: dt.date | None, now_to: dt.date
+) -> tuple[Notices, list[Scope]]:
+    """`was_to` and `now_to` are the processed-to dates before and after."""
+    triggers = list(_triggers(snapshot, touches)) if was_to else []
     if was_to != now_to:
         done = was_to or BEGINNING
-        touches += (Touch({name}, done + DAY) for name in sorted(new_facts.underlyings_due(snapshot, done, now_to)))
-    notices = snapshot.notices(underlyings={name for touch in touches for name in touch.underlyings})
-    groups = notices.groups(touch.underlyings for touch in touches)
+        triggers += (Trigger({name}, done + DAY) for name in sorted(reach.underlyings_due(snapshot, done, now_to)))
+    notices, groups = reach.groups(snapshot, (trigger.underlyings for trigger in triggers))
     group_of = {name: group for group in groups for name in group}
-    by_group: dict[frozenset[str], list[Touch]] = defaultdict(list)
-    for touch in touches:
-        by_group[group_of[min(touch.underlyings)]].append(touch)
-
-    found = []
-    for group, own in sorted(by_group.items(), key=lambda item: min(item[0])):
-        start = min(touch.date for touch in own)
-        if any(touch.cause for touch in own):
-            # A temporary code ends by what is known of later dates, so a fact can move its end to before itself.
-            start = min(start, new_facts.first_temporary_listing(snapshot, group, start - DAY) or start)
-        if start <= now_to:
-            found.append(Scope(group, start, own))
-    return notices, found
+    by_group: dict[frozenset[str], list[Trigger]] = defaultdict(list)
+    for trigger in triggers:
+        by_group[group_of[min(trigger.underlyings)]].append(trigger)
+    found = (Scope(group, _start(snapshot, group, by_group[group]), by_group[group]) for group in groups)
+    return notices, [scope for scope in found if scope.start <= now_to]
 
 
-def _by_trades(snapshot: Snapshot, since: int) -> Iterator[Touch]:
-    moved = new_facts.moved_since(snapshot, since)
-    timeline = snapshot.timeline(snapshot.numbered(moved))
-    # A series that is not listed yet is listed by an action, and what brings that about is a touch of its own.
-    for series in moved.keys() & timeline.lives.keys():
-        day, seq = moved[series]
-        yield Touch({timeline.lives[series][-1].listing.underlying}, day + DAY, seq)
+def _start(snapshot: Snapshot, group: frozenset[str], triggers: list[Trigger]) -> dt.date:
+    """Two things depend on what is known of later dates, so a fact can change them from before itself."""
+    start = min(trigger.date for trigger in triggers)
+    by_facts = [trigger for trigger in triggers if trigger.cause]
+    if not by_facts:
+        return start
+    # An action may be at fault because of a later trade.
+    start = min([start, *(each.date for each in snapshot.waiting(group) if each.faulty)])
+    # A temporary code ends after its last use.
+    temporary = reach.temporary_codes(snapshot, group, start - DAY)
+    if any(trigger.code is None or trigger.code in temporary for trigger in by_facts):
+        start = min([start, *temporary.values()])
+    return start
 
 
-def _by_other_facts(snapshot: Snapshot, since: int) -> Iterator[Touch]:
-    facts = new_facts.facts_since(snapshot, since)
-    if not facts:
-        return
+def _triggers(snapshot: Snapshot, touches: Touches) -> Iterator[Trigger]:
+    at_close = {SeriesAtClose(series, day): cause for series, (day, cause) in touches.series.items()}
+    for word, touched in ({SeriesAtClose: at_close} | touches.others).items():
+        if touched:
+            yield from _REACH[word](snapshot, touched, touches.since)
+
+
+def _of_series(snapshot: Snapshot, touched: dict[SeriesAtClose, int], since: int) -> Iterator[Trigger]:
+    timeline = snapshot.timeline(snapshot.numbered(each.series for each in touched))
+    with_a_close = reach.dates_with_a_close(snapshot, {each.date for each in touched})
+    for (series, day), cause in touched.items():
+        # A series that is not listed yet is listed by an action, and what brings that about is a trigger of its own.
+        if underlyings := {life.listing.underlying for life in timeline.lives.get(series, ())}:
+            start = day if day in with_a_close else day + DAY
+            yield Trigger(underlyings, start, cause, close_of=day, code=series.contract)
+
+
+def _of_accounts(snapshot: Snapshot, touched: dict[AccountAtClose, int], since: int) -> Iterator[Trigger]:
+    by_date: dict[dt.date, dict[str, int]] = defaultdict(dict)
+    for (account, day), cause in touched.items():
+        by_date[day][account] = cause
+    for day, causes in by_date.items():
+        for name in sorted(reach.underlyings_held(snapshot, causes, day)):
+            yield Trigger({name}, day, min(causes.values()), close_of=day)
+
+
+def _of_listings(snapshot: Snapshot, touched: dict[Listing, int], since: int) -> Iterator[Trigger]:
+    """A series that the log had never named is held by nobody, and few past actions would have minded it."""
+    named = snapshot.named(snapshot.numbered(each.series for each in touched))
+    named_before = {series for number, series in named.items() if number <= since}
+    notices, groups = reach.groups(snapshot, ({each.underlying} for each in touched))
+    in_force, outcomes = notices.in_force(), snapshot.outcomes(notices.announced)
+    codes_given = {number: each.new_codes() for number, each in outcomes.items() if isinstance(each, ActionApplied)}
+    actions_of = {name: [each for each in in_force if each.underlying in group] for group in groups for name in group}
+    at_fault = {each.underlying for each in snapshot.waiting() if each.faulty}
+    for listing, cause in touched.items():
+        own = actions_of[listing.underlying]
+        dates = [each.date for each in own if _would_mind(each, listing, codes_given.get(each.notice, set()))]
+        if listing.series in named_before or any(each.underlying in at_fault for each in own):
+            dates.append(listing.date)
+        if dates:
+            yield Trigger({listing.underlying}, min(dates), cause)
+
+
+def _would_mind(announced: ActionAnnounced, listing: Listing, codes_given: set[str]) -> bool:
+    series = listing.series
+    if series.contract in codes_given:
+        return True
+    if announced.underlying != listing.underlying or not listing.date <= announced.date <= series.expiry:
+        return False
+    may_be_delivered = series.right is None and bool(codes_given)
+    return changes_in_place(announced.action, series) or may_be_delivered
+
+
+def _of_shares(snapshot: Snapshot, touched: dict[Shares, int], since: int) -> Iterator[Trigger]:
+    return (Trigger(set(shares.underlyings), shares.date, cause) for shares, cause in touched.items())
+
+
+def _of_notices(snapshot: Snapshot, touched: dict[Notice, int], since: int) -> Iterator[Trigger]:
     notices = snapshot.notices()
-    in_force = [each.action for each in notices.in_force()]
-
-    @cache
-    def past_of(underlying: str) -> tuple[Notices, Outcomes]:
-        related = snapshot.notices(underlyings=[underlying])
-        return related, snapshot.outcomes(related.announced)
-
-    if listed := [seq for seq, event in facts.items() if isinstance(event, ContractListed)]:
-        # An action may be at fault for the sake of a code on any underlying.
-        yield from (Touch({each.underlying}, each.date, min(listed)) for each in snapshot.waiting() if each.faulty)
-    for seq, event in facts.items():
-        match event:
-            case ActionAnnounced(action=action):
-                yield _by_action(notices, action.notice, seq)
-            case ActionCancelled() | NominationRecorded():
-                yield _by_action(notices, event.notice, seq)
-            case PriceRecorded():
-                for each in notices.in_force():
-                    if (each.action.underlying, each.last_day_to_trade) == (event.underlying, event.date):
-                        yield _by_action(notices, each.action.notice, seq)
-            case ContractListed():
-                if day := _first_minding(event, *past_of(event.underlying)):
-                    yield Touch({event.underlying}, day, seq)
-            case EventReversed(event=ActionAnnounced(action=old), cause=int(cause)):
-                touch = _by_action(notices, old.notice, cause)
-                names = touch.underlyings | {old.underlying, old.into or old.underlying}
-                yield touch._replace(underlyings=names, date=min(touch.date, old.ex_date))
-                if old.replaces in notices.announced:
-                    yield _by_action(notices, old.replaces, cause)
-            case EventReversed(event=ContractListed() as old_listing, cause=int(cause)):
-                names = {old_listing.underlying, getattr(facts[cause], "underlying", old_listing.underlying)}
-                yield Touch(names, BEGINNING + DAY, cause)
-            case AccountOpened(kind="house") | EventReversed(event=AccountOpened()):
-                for action in in_force:
-                    if action.rounding == "member" or notices.nominations(action.notice):
-                        yield _by_action(notices, action.notice, getattr(event, "cause", seq))._replace(notices=())
+    followers = [each for each in notices.in_force() if each.action.after]
+    for (number,), cause in touched.items():
+        chain = notices.chain(number)
+        yield from _by_action(notices, number, cause)
+        for follower in followers:
+            if any(each.action.after in chain for each in (follower, *notices.named_by_after(follower))):
+                yield from _by_action(notices, follower.notice, cause)
 
 
-def _by_action(notices: Notices, notice: str, cause: int) -> Touch:
+def _of_spots(snapshot: Snapshot, touched: dict[Spot, int], since: int) -> Iterator[Trigger]:
+    notices = snapshot.notices(underlyings={each.underlying for each in touched})
+    for each in notices.in_force():
+        if cause := touched.get(Spot(each.underlying, each.last_day_to_trade)):
+            yield from _by_action(notices, each.notice, cause)
+
+
+def _of_membership(snapshot: Snapshot, touched: dict[Membership, int], since: int) -> Iterator[Trigger]:
+    notices, first = snapshot.notices(), min(touched)
+    for each in notices.in_force():
+        if each.date >= first.date and (each.action.rounding == "member" or notices.nominations(each.notice)):
+            yield Trigger(notices.underlyings(each.notice), each.date, touched[first])
+
+
+def _by_action(notices: Notices, notice: str, cause: int) -> Iterator[Trigger]:
     chain = notices.chain(notice)
-    dates = [notices.announced[number].date for number in chain if number in notices.announced]
-    return Touch(notices.underlyings(notice), min(dates), cause, tuple(chain))
+    if dates := [notices.announced[number].date for number in chain if number in notices.announced]:
+        yield Trigger(notices.underlyings(notice), min(dates), cause, tuple(chain))
 
 
-def _first_minding(listing: ContractListed, notices: Notices, outcomes: Outcomes) -> dt.date | None:
-    """A listing holds on every date, but few past actions would have minded a series that nobody held."""
-    for announced in notices.in_force():
-        outcome = outcomes.get(announced.action.notice)
-        if isinstance(outcome, ActionApplied) and (
-            (ends_underlying(announced.action) and outcome.underlying == listing.underlying)
-            or listing.series.contract in new_codes(outcome)
-            or any(leg.series == listing.series for each in outcome.adjustments for leg in each.legs)
-        ):
-            return announced.date
-    return None
+_REACH: dict[type, Callable[[Snapshot, Any, int], Iterator[Trigger]]] = {
+    SeriesAtClose: _of_series,
+    AccountAtClose: _of_accounts,
+    Listing: _of_listings,
+    Shares: _of_shares,
+    Notice: _of_notices,
+    Spot: _of_spots,
+    Membership: _of_membership,
+}
+if _REACH.keys() != set(get_args(Touched)):
+    raise TypeError("Every word in model.touches needs its function here.")

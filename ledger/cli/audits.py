@@ -23,7 +23,7 @@ def verify(
         print("The ledger FAILS verification.", *result.problems, sep="\n")
         raise Exit(FOUND_SOMETHING)
     held = ", and the checkpoint given holds" if checkpoint else ""
-    print(f"Verified {result.head.seq:,} events: the chain, guards, projections and consequences are sound{held}.")
+    print(f"Verified {result.head.seq:,} events: the chain, guards, tables, views and consequences are sound{held}.")
     print(f"Checkpoint {result.head}")
 
 

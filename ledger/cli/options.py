@@ -19,6 +19,7 @@ DbOption = Annotated[str | None, Option(metavar="PATH|URL", help="The ledger. El
 ActorOption = Annotated[str | None, Option(metavar="NAME", help="Recorded with a write. Else the login name.")]
 AccountOption = Annotated[str | None, Option(metavar="CODE", help="Only this account.")]
 MemberOption = Annotated[str | None, Option(metavar="CODE", help="Only this member's accounts.")]
+ClearingMemberOption = Annotated[str | None, Option(metavar="CODE", help="Only the accounts that this member clears.")]
 ContractOption = Annotated[str | None, Option(metavar="CODE", help="Only this contract code.")]
 UnderlyingOption = Annotated[str | None, Option(metavar="CODE", help="Only this underlying share.")]
 ReasonOption = Annotated[str, Option(metavar="TEXT", help="Why. It is recorded.")]
@@ -60,6 +61,7 @@ class Filters:
     member: MemberOption = None
     contract: ContractOption = None
     underlying: UnderlyingOption = None
+    clearing_member: ClearingMemberOption = None
 
 
 @dataclass

@@ -12,6 +12,7 @@ from ledger.cli.options import Output
 from ledger.cli.tables import table
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Refused
+from ledger.model.events import encode
 from ledger.reports import formats
 from ledger.reports.output import replacing
 from ledger.reports.report import Report
@@ -55,6 +56,26 @@ def show(
             values = formats.values_of(rows)
             text = text or chain([title], table(report.columns, values))
             _write(file, format, report.column_types, values, title, text)
+
+
+def show_as_they_come(output: Output, report: Report[Any], rows: Iterable[Struct]) -> None:
+    """A line for each row, at once. JSON is one object to a line."""
+    if output.output or output.format not in (None, "table", "csv", "json"):
+        raise Refused("--follow writes a table, CSV or JSON to standard output. Leave out --output.")
+    warn(report.warnings)
+    file = sys.stdout.buffer
+    if output.format == "csv":
+        formats.write_csv(file, report.columns, [])
+        file.flush()
+    for row in rows:
+        (values,) = formats.values_of([row])
+        if output.format == "json":
+            file.write(encode(row) + b"\n")
+        elif output.format == "csv":
+            formats.write_csv(file, (), [values])
+        else:
+            file.write(f"{'  '.join(formats.cell(value) for value in values if value is not None)}\n".encode())
+        file.flush()
 
 
 def show_one(output: Output, title: str, record: Mapping[str, object], text: Iterable[str]) -> None:

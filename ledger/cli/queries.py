@@ -1,21 +1,14 @@
 """The commands that ask about the book."""
 
-from collections.abc import Iterator
-from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Exit, Option
 
 from ledger.cli import options
 from ledger.cli.app import FOUND_SOMETHING, command
 from ledger.cli.options import Clocks, Filters, Layout, Output, Target, keywords
-
-if TYPE_CHECKING:
-    from ledger.reports.events import LogEvent
-
-_PAGE = 20_000  # events held in memory at once
 
 
 @command()
@@ -57,6 +50,7 @@ def accounts(
     *,
     account: options.AccountOption = None,
     member: options.MemberOption = None,
+    clearing_member: options.ClearingMemberOption = None,
     clocks: Clocks,
     output: Output,
     target: Target,
@@ -65,7 +59,24 @@ def accounts(
     from ledger.cli.printing import show
 
     with target.open() as ledger:
-        show(output, "Accounts", ledger.accounts(account=account, member=member, **keywords(clocks)))
+        report = ledger.accounts(account=account, member=member, clearing_member=clearing_member, **keywords(clocks))
+    show(output, "Accounts", report)
+
+
+@command()
+def balances(
+    *,
+    unexplained: Annotated[bool, Option("--unexplained", help="Only those that need a difference.")] = False,
+    filters: Filters,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """The statements' balances, and how much of each is still unexplained."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        show(output, "Balances", ledger.balances(unexplained=unexplained, **keywords(clocks, filters)))
 
 
 @command()
@@ -97,36 +108,6 @@ def status(clocks: Clocks, output: Output, target: Target) -> None:
         status = ledger.status(**keywords(clocks))
     printing.warn(status.attention.warnings)
     printing.show_one(output, printing.caption("Status", status.attention), status.flat(), texts.status(status))
-
-
-@command()
-def events(
-    *,
-    type: Annotated[str | None, Option("--type", metavar="NAME", help="Such as trade_recorded.")] = None,
-    notice: Annotated[str | None, Option(metavar="NUMBER", help="Only this action's events.")] = None,
-    after: Annotated[int, Option(metavar="SEQ", min=0, help="Only events after this one.")] = 0,
-    limit: Annotated[int | None, Option(metavar="N", min=0, help="At most this many.")] = None,
-    filters: Filters,
-    clocks: Clocks,
-    output: Output,
-    target: Target,
-) -> None:
-    """The log."""
-    from ledger.cli.printing import show
-
-    with target.open() as ledger:
-        read = partial(ledger.events, type=type, notice=notice, **keywords(clocks, filters))
-        first = read(after=after, limit=_PAGE if limit is None else min(limit, _PAGE))
-
-        def rest() -> Iterator["LogEvent"]:
-            page, shown = first, len(first)
-            while len(page) == _PAGE and shown != limit:
-                size = _PAGE if limit is None else min(limit - shown, _PAGE)
-                page = read(after=page.rows[-1].seq, limit=size, known_at=first.known_at)
-                shown += len(page)
-                yield from page
-
-        show(output, "Events", first, rows=chain(first, rest()))
 
 
 @command()

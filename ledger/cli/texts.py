@@ -5,10 +5,10 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
-from ledger.booking.booking import Receipt
 from ledger.cli.printing import caption
 from ledger.cli.tables import table
 from ledger.model.series import Series
+from ledger.receipt import Receipt
 from ledger.reports.actions import Status, imbalances
 from ledger.reports.changes import Change
 from ledger.reports.explain import Movement
@@ -16,6 +16,11 @@ from ledger.reports.report import Report
 from ledger.reports.worksheet import Worksheet
 
 INDENT = "  "
+_SKIPS = {
+    "already there": "already has",
+    "reversed since": "has reversed since",
+    "replaced since": "has replaced since",
+}
 
 
 def worksheet(sheet: Worksheet, standing: str | None = None) -> Iterator[str]:
@@ -31,6 +36,7 @@ def worksheet(sheet: Worksheet, standing: str | None = None) -> Iterator[str]:
         "rounding": action.rounding,
         "new codes": ", ".join(f"{old} to {new}" for old, new in action.new_codes.items()),
         "replaces": ", ".join(sheet.replaced),
+        "after": action.after,
         "override": action.override,
         "cancelled because" if sheet.status == "cancelled" else "cannot be applied": sheet.reason,
     }
@@ -71,7 +77,7 @@ def _positions(sheet: Worksheet) -> Iterator[str]:
     )
     rows = []
     for row in sheet.holdings:
-        old, new = _series(row), Series(row.new_contract, row.expiry, row.new_strike, row.right)
+        old, new = _series(row), Series(row.new_contract, row.new_expiry, row.new_strike, row.right)
         moved = None if row.new_account == row.account else row.new_account, None if new == old else new
         rows.append(
             (row.account, old, row.before, *moved, row.after, row.value_before, row.value_after, row.rounding_gain)
@@ -96,8 +102,8 @@ def receipt(receipt: Receipt) -> Iterator[str]:
     kinds = ", ".join(f"{count:,} {kind}" for kind, count in receipt.appended.items())
     verb = "Would append" if receipt.dry_run else "Appended"
     yield f"{verb} {counted(total, 'event')}: {kinds}." if total else "Nothing new to append."
-    if receipt.skipped:
-        yield f"Skipped {counted(receipt.skipped, 'row')} that the ledger already has."
+    for why, count in receipt.skipped_because.items():
+        yield f"Skipped {counted(count, 'row')} that the ledger {_SKIPS[why]}."
     if receipt.dry_run:
         yield "This was a dry run: nothing was written."
     else:
@@ -140,6 +146,7 @@ def explanation(report: Report[Movement]) -> Iterator[str]:
                 row.working or f"at {row.price}" if row.working or row.price is not None else None,
                 row.reverses,
                 row.recorded_at and f"{row.recorded_at[:19]}Z by {row.actor}",
+                row.source and f"{row.source}, row {row.row}",
             )
             for row in rows
         )
@@ -156,6 +163,7 @@ def explanation(report: Report[Movement]) -> Iterator[str]:
             "working",
             "reverses",
             "recorded",
+            "source",
         )
         yield from table(columns, values, INDENT)
 

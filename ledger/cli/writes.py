@@ -10,17 +10,22 @@ from ledger.cli.options import DryRunOption, Layout, ReasonOption, Writer
 from ledger.model.errors import Refused
 
 if TYPE_CHECKING:
-    from ledger.booking.booking import Receipt
+    from ledger.receipt import Receipt
+
+KeepSeriesOption = Annotated[bool, Option("--keep-series", help="Keep listed a series that would lose its trades.")]
 
 
 @command()
-def init(writer: Writer) -> None:
+def init(*, dry_run: DryRunOption = False, writer: Writer) -> None:
     """Create the schema, or upgrade it."""
     from ledger.cli.printing import confirm
 
     with writer.open() as ledger:
-        head = ledger.init()
-    confirm([f"The ledger is ready. Checkpoint {head}"], head)
+        receipt = ledger.upgrade(dry_run=dry_run)
+    if receipt.appended or dry_run:
+        _report(receipt)
+    else:
+        confirm([f"The ledger is ready. Checkpoint {receipt.head}"], receipt.head)
 
 
 @command("import")
@@ -30,16 +35,24 @@ def import_(
     process_to: Annotated[str | None, Option(metavar="DATE", help="Also process up to this date.")] = None,
     correct: Annotated[bool, Option("--correct", help="Let rows replace facts that have the same key.")] = False,
     reason: Annotated[str | None, Option(metavar="TEXT", help="Why they are corrected. It is recorded.")] = None,
+    balances_on: Annotated[str | None, Option(metavar="DATE", help="Record positions as that day's balances.")] = None,
+    keep_series: KeepSeriesOption = False,
     dry_run: DryRunOption = False,
     layout: Layout,
     writer: Writer,
 ) -> None:
-    """Load accounts, contracts, trades, prices, notices and nominations."""
+    """Load accounts, contracts, trades, prices, notices, ports and balances."""
     if correct != (reason is not None):
         raise Refused("--correct and --reason TEXT go together. Give both, or neither.")
     with writer.open() as ledger:
         receipt = ledger.import_files(
-            *paths, process_to=process_to, correct=reason, dry_run=dry_run, hints=layout.hints()
+            *paths,
+            process_to=process_to,
+            correct=reason,
+            dry_run=dry_run,
+            hints=layout.hints(),
+            keep_series=keep_series,
+            balances_on=balances_on,
         )
     _report(receipt, processing=process_to is not None)
 
@@ -59,17 +72,40 @@ def process(
 
 @command()
 def reverse(*, ref: str, reason: ReasonOption, dry_run: DryRunOption = False, writer: Writer) -> None:
-    """Reverse a trade, both sides, on its own date."""
+    """Reverse a busted trade, every side and leg, on its own date."""
     with writer.open() as ledger:
         receipt = ledger.reverse(ref, reason, dry_run=dry_run)
     _report(receipt)
 
 
 @command()
-def cancel(*, notice: str, reason: ReasonOption, dry_run: DryRunOption = False, writer: Writer) -> None:
+def cancel(
+    *,
+    notice: str,
+    reason: ReasonOption,
+    keep_series: KeepSeriesOption = False,
+    dry_run: DryRunOption = False,
+    writer: Writer,
+) -> None:
     """Cancel an action, and undo what followed from it."""
     with writer.open() as ledger:
-        receipt = ledger.cancel(notice, reason, dry_run=dry_run)
+        receipt = ledger.cancel(notice, reason, keep_series=keep_series, dry_run=dry_run)
+    _report(receipt)
+
+
+@command()
+def undo(
+    *,
+    seq: Annotated[int, Argument(help="The event's number, from ledger events or ledger sources.")],
+    reason: ReasonOption,
+    whole_write: Annotated[bool, Option("--whole-write", help="Every fact of the write that holds it.")] = False,
+    keep_series: KeepSeriesOption = False,
+    dry_run: DryRunOption = False,
+    writer: Writer,
+) -> None:
+    """Take back a fact that should never have been recorded."""
+    with writer.open() as ledger:
+        receipt = ledger.undo(seq, reason, whole_write=whole_write, keep_series=keep_series, dry_run=dry_run)
     _report(receipt)
 
 

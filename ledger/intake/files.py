@@ -95,7 +95,6 @@ class _Walk:
             if not (self._hints.layout and path.samefile(self._hints.layout)):
                 self._found.warn(f"{path} is a layout, and was not used. To use it, give --layout.")
             return
-        self._found.action_files.append(path)
         self._found.tables.append(ActionTable(str(path), partial(read_action, path), partial(self._origin, path)))
 
     def _take_tables(self, path: Path) -> None:

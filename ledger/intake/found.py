@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from ledger.intake.tables.reading import Reading
 from ledger.model.tables import Table
@@ -14,7 +13,6 @@ class Found:
 
     tables: list[Table] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    action_files: list[Path] = field(default_factory=list)
     readers: list[Callable[[], Reading | None]] = field(default_factory=list)
 
     @property

@@ -111,6 +111,15 @@ class ActionApplied(BaseEvent, frozen=True, tag="action_applied"):
     calculation: Calculation
     adjustments: tuple[SeriesAdjustment, ...]
 
+    def new_codes(self) -> set[str]:
+        """The codes that the action moved positions into."""
+        return {
+            leg.series.contract
+            for adjustment in self.adjustments
+            for leg in adjustment.legs
+            if leg.series.contract != adjustment.series.contract
+        }
+
     def describe(self) -> str:
         return f"notice {self.notice} applied to {len(self.adjustments)} series"
 

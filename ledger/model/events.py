@@ -27,6 +27,19 @@ class ProcessingAdvanced(BaseEvent, frozen=True, tag="processing_advanced"):
         return f"processed to {self.date}"
 
 
+class CheckAcknowledged(BaseEvent, frozen=True, tag="check_acknowledged"):
+    """A person accepts one check while its `figures` stay as they are or, with no `check`, a whole kind for good."""
+
+    kind: str
+    reason: str
+    check: str | None = None
+    figures: str | None = None
+
+    def describe(self) -> str:
+        accepted = f"check {self.check}, {self.kind}" if self.check else f"every check of kind {self.kind}"
+        return f"acknowledgement of {accepted}: {self.reason}"
+
+
 class EventReversed(BaseEvent, frozen=True, tag="event_reversed"):
     """Takes back event number `reverses` on that event's own date. It repeats the event, so it can be read alone.
 
@@ -35,7 +48,7 @@ class EventReversed(BaseEvent, frozen=True, tag="event_reversed"):
     """
 
     reverses: int
-    event: AnyFact | Consequence
+    event: AnyFact | Consequence | CheckAcknowledged
     reason: str
     cause: int | None = None
     undo: bool = False
@@ -85,19 +98,6 @@ class SourceRecorded(BaseEvent, frozen=True, tag="source_recorded"):
 
     def describe(self) -> str:
         return f"{self.booked:,} of {self.rows:,} rows booked from {self.name}"
-
-
-class CheckAcknowledged(BaseEvent, frozen=True, tag="check_acknowledged"):
-    """A person accepts one check while its `figures` stay as they are or, with no `check`, a whole kind for good."""
-
-    kind: str
-    reason: str
-    check: str | None = None
-    figures: str | None = None
-
-    def describe(self) -> str:
-        accepted = f"check {self.check}, {self.kind}" if self.check else f"every check of kind {self.kind}"
-        return f"acknowledgement of {accepted}: {self.reason}"
 
 
 Event = AnyFact | Consequence | ProcessingAdvanced | EventReversed | FactReinstated | SourceRecorded | CheckAcknowledged

@@ -76,7 +76,7 @@ class AccountOpened(Fact, frozen=True, tag="account_opened"):
     RESTS_ON = ()
 
     def touches(self) -> tuple[t.Touched, ...]:
-        return (t.Membership(self.date),)
+        return (t.Membership(self.date, only_if_withdrawn=self.kind == "client" and self.date == BEGINNING),)
 
     def describe(self) -> str:
         return f"{self.kind} account {self.account} of {self.member}{_since(self.date)}"

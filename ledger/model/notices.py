@@ -6,6 +6,7 @@ notice of a chain is in force, whatever the order in which they arrived.
 
 from collections.abc import Iterable
 
+from ledger.model.errors import Refused
 from ledger.model.facts import ActionAnnounced, ActionCancelled, NominationRecorded
 
 
@@ -38,11 +39,43 @@ class Notices:
     def latest(self, notice: str) -> ActionAnnounced | None:
         return self.announced.get(self.chain(notice)[0])
 
+    def named(self, notice: str) -> ActionAnnounced:
+        """As `latest`, for a number that a person gave."""
+        announced = self.latest(notice)
+        if announced is None:
+            raise Refused(f"The ledger has no notice {notice}. See ledger actions.")
+        return announced
+
+    def is_in_force(self, notice: str) -> bool:
+        return notice in self.announced and notice not in self.replaced_by and notice not in self.cancelled
+
     def in_force(self) -> list[ActionAnnounced]:
         """In the order in which they are applied."""
-        over = self.replaced_by.keys() | self.cancelled.keys()
-        live = (event for notice, event in self.announced.items() if notice not in over)
-        return sorted(live, key=lambda event: (event.date, event.action.underlying))
+        live = (event for notice, event in self.announced.items() if self.is_in_force(notice))
+        return sorted(live, key=lambda event: (event.date, len(self.predecessors(event)), event.underlying))
+
+    def predecessors(self, announced: ActionAnnounced) -> list[ActionAnnounced]:
+        """The notices from whose results this one starts, nearest first.
+
+        One that is cancelled, or has moved to another date or share, is passed over for the one that it was `after`.
+        """
+        found: list[ActionAnnounced] = []
+        for earlier in self.named_by_after(announced):
+            follower = found[-1] if found else announced
+            leads_to_it = follower.underlying in (earlier.underlying, earlier.into_underlying)
+            if leads_to_it and earlier.date == announced.date and self.is_in_force(earlier.notice):
+                found.append(earlier)
+        return found
+
+    def named_by_after(self, announced: ActionAnnounced) -> list[ActionAnnounced]:
+        """The notice that this one says it is `after`, the one that that one is, and so on."""
+        line = [announced]
+        while line[-1].action.after:
+            earlier = self.latest(line[-1].action.after)
+            if earlier is None or earlier in line:
+                break
+            line.append(earlier)
+        return line[1:]
 
     def nominations(self, notice: str) -> list[NominationRecorded]:
         """Each member's last word comes last: the latest date and, within it, the newest notice."""
@@ -55,11 +88,11 @@ class Notices:
         actions = [self.announced[number].action for number in self.chain(notice) if number in self.announced]
         return {name for action in actions for name in (action.underlying, action.into) if name}
 
-    def groups(self, tied: Iterable[set[str]]) -> set[frozenset[str]]:
-        """The given sets of underlyings, joined to one another and to all that any notice ties to them."""
-        tied = list(tied)
+    def groups(self, wanted: Iterable[set[str]], also_tied: Iterable[set[str]]) -> list[frozenset[str]]:
+        """The wanted sets of underlyings, each joined to all that a notice or `also_tied` ties to it."""
+        wanted = list(wanted)
         group_of: dict[str, frozenset[str]] = {}
-        for names in (*tied, *map(self.underlyings, self.announced)):
+        for names in (*wanted, *also_tied, *map(self.underlyings, self.announced)):
             joined = frozenset(names).union(*(group_of.get(name, ()) for name in names))
             group_of |= dict.fromkeys(joined, joined)
-        return {group_of[name] for names in tied for name in names}
+        return sorted({group_of[name] for names in wanted for name in names}, key=min)

@@ -1,4 +1,4 @@
-"""When each series could be traded, and on what terms. A terminated series can be listed again by a later action."""
+"""When each series could be traded, and on what terms. A series that has ended can be listed again."""
 
 import datetime as dt
 from collections import defaultdict
@@ -15,14 +15,11 @@ ContractStatus = Literal["listed", "expired", "terminated"]
 
 
 class Life(NamedTuple):
-    """One unbroken stretch in which a series is listed."""
+    """One unbroken stretch in which a series is listed on the same terms."""
 
     listing: ContractListed
     termination: ContractTerminated | None
-
-    @property
-    def last_day(self) -> dt.date:
-        return self.termination.date - DAY if self.termination else self.listing.series.expiry
+    last_day: dt.date
 
     def status(self, day: dt.date) -> ContractStatus:
         if day <= self.last_day:
@@ -32,13 +29,14 @@ class Life(NamedTuple):
 
 class Timeline:
     def __init__(self, listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> None:
+        starts: dict[Series, list[ContractListed]] = defaultdict(list)
         ends: dict[Series, list[ContractTerminated]] = defaultdict(list)
+        # Of two listings on one date, the action's is the later: it takes over from the file's.
+        for listing in sorted(listings, key=lambda event: (event.date, event.notice is not None)):
+            starts[listing.series].append(listing)
         for termination in sorted(terminations, key=lambda event: event.date):
             ends[termination.series].append(termination)
-        self.lives: dict[Series, list[Life]] = {}
-        for listing in sorted(listings, key=lambda event: event.date):
-            end = next((end for end in ends.get(listing.series, ()) if end.date > listing.date), None)
-            self.lives.setdefault(listing.series, []).append(Life(listing, end))
+        self.lives = {series: _lives(own, ends.get(series, [])) for series, own in starts.items()}
 
     def latest(self, series: Series, day: dt.date) -> Life | None:
         """The last life that had begun by `day`."""
@@ -54,4 +52,15 @@ class Timeline:
         return sorted(fits, key=Series.order)
 
     def listed_on(self, day: dt.date) -> list[ContractListed]:
-        return [life.listing for series in self.lives if (life := self.listed(series, day))]
+        lives = (self.listed(series, day) for series in self.lives)
+        return [life.listing for life in lives if life]
+
+
+def _lives(listings: list[ContractListed], terminations: list[ContractTerminated]) -> list[Life]:
+    lives = []
+    next_starts = [listing.date for listing in listings[1:]] + [dt.date.max]
+    for listing, next_start in zip(listings, next_starts, strict=True):
+        end = next((each for each in terminations if listing.date <= each.date < next_start), None)
+        over_on = end.date if end else next_start
+        lives.append(Life(listing, end, min(listing.series.expiry, over_on - DAY)))
+    return lives

@@ -77,6 +77,7 @@ class Membership(NamedTuple):
     """The actions from a date on that depend on who belongs to which member."""
 
     date: dt.date
+    only_if_withdrawn: bool  # a new client holds nothing yet, so no past action would have minded it
 
 
 Touched = SeriesAtClose | AccountAtClose | Listing | Notice | Shares | Spot | Membership

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ledger.model.consequences import Consequence
-from ledger.processor.consequences import consequences
-from ledger.processor.facts import Facts
+from ledger.processor.day import consequences
+from ledger.processor.inputs import Inputs
 
 Standing = dict[int, Consequence]
 
@@ -22,11 +22,11 @@ class Difference(NamedTuple):
 
 
 def differences(
-    facts: Facts, standing_dates: Iterable[dt.date], standing_on: Callable[[dt.date], Standing]
+    inputs: Inputs, standing_dates: Iterable[dt.date], standing_on: Callable[[dt.date], Standing]
 ) -> Iterator[Difference]:
     """One date at a time, so that memory is bounded by the live book."""
     dates = set(standing_dates)
-    for day, should_stand in consequences(facts, dates):
+    for day, should_stand in consequences(inputs, dates):
         stale: Standing = {}
         if day in dates:
             wanted = dict.fromkeys(should_stand, True)

@@ -8,7 +8,7 @@ from operator import itemgetter
 
 from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Unavailable
-from ledger.model.facts import AccountKind
+from ledger.model.facts import AccountKind, Delivers
 from ledger.model.series import Right, Series
 from ledger.model.timeline import ContractStatus, Life
 from ledger.reports.query import Query
@@ -64,6 +64,7 @@ class Contract(Row, frozen=True):
     notice: str | None
     listed_on: dt.date | None
     terminated_on: dt.date | None
+    delivers: Delivers | None
 
 
 class Account(Row, frozen=True):
@@ -72,12 +73,13 @@ class Account(Row, frozen=True):
     kind: AccountKind
     clearing_member: str | None
     name: str | None
+    valid_from: dt.date | None
 
 
 def positions(query: Query) -> Report[Position]:
     snapshot = query.snapshot
     holdings = snapshot.holdings(query.live_series(), query.as_of, query.accounts)
-    size_of, members = sizes(snapshot, holdings, query.as_of), snapshot.members(query.accounts)
+    size_of, members = sizes(snapshot, holdings, query.as_of), snapshot.members(query.accounts, query.as_of)
     rows: list[Position] = []
     try:
         for series in sorted(holdings, key=Series.order):
@@ -125,15 +127,22 @@ def _contract(life: Life, day: dt.date) -> Contract:
         status=status,
         currency=listing.currency,
         notice=listing.notice,
-        listed_on=None if listing.date == BEGINNING else listing.date,
+        listed_on=_given(listing.date),
         terminated_on=life.termination.date if life.termination and status == "terminated" else None,
+        delivers=listing.delivers,
     )
 
 
 def accounts(query: Query) -> Report[Account]:
-    found = sorted(query.snapshot.accounts(query.accounts).items())
-    rows = [Account(name, each.member, each.kind, each.clearing_member, each.name) for name, each in found]
+    rows = [
+        Account(name, each.member, each.kind, each.clearing_member, each.name, _given(each.date))
+        for name, each in sorted(query.snapshot.accounts(query.accounts).on(query.as_of).items())
+    ]
     return query.report(Account, rows)
+
+
+def _given(first_day: dt.date) -> dt.date | None:
+    return None if first_day == BEGINNING else first_day
 
 
 def sizes(snapshot: Snapshot, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:

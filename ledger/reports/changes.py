@@ -10,10 +10,10 @@ from ledger.model.errors import Refused
 from ledger.model.events import Event, EventReversed
 from ledger.model.series import Right, Series
 from ledger.reports.book import sizes
-from ledger.reports.explain import Moved
+from ledger.reports.moves import Moved
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.store.queries import log_search, new_facts
+from ledger.store.queries.movements import moved_since, movements_of, touched_series
 from ledger.store.queries.snapshot import Codes, Snapshot
 
 MOST_CAUSES = 8
@@ -38,10 +38,10 @@ def changes(query: Query, then: Snapshot) -> Report[Change]:
     now, since = query.snapshot, then.known_at
     if since > now.known_at:
         raise Refused(f"since is event {since}, which is after known_at, event {now.known_at}. Swap them.")
-    series = new_facts.touched_series(now, since, query.live_series())
+    series = touched_series(now, since, query.live_series())
     rows = between(then, now, query.as_of, series, query.accounts)
-    moved = new_facts.moved_since(now, since)
-    if unseen := [day for series, (day, _) in moved.items() if not day <= query.as_of <= series.expiry]:
+    moved = moved_since(now, since)
+    if unseen := [day for series, day in moved.items() if not day <= query.as_of <= series.expiry]:
         query.warnings.append(
             f"Newer events also change positions that are not open on {query.as_of}: ask as of {min(unseen)}."
         )
@@ -54,7 +54,7 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
     old_sizes, new_sizes = sizes(then, old, day), sizes(now, new, day)
     causes: dict[tuple[Series, str], dict[str, None]] = defaultdict(dict)
     restated = set()
-    for *_, event in log_search.movements_of(now, series, accounts, day, after=then.known_at):
+    for *_, event in movements_of(now, series, accounts, day, after=then.known_at):
         if isinstance(moved := event.event if isinstance(event, EventReversed) else event, Moved):
             key = moved.series, moved.account
             if isinstance(moved, PositionMoved) and moved is not event:

@@ -1,17 +1,26 @@
 """The log as rows."""
 
 import datetime as dt
+import time
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from ledger.model.consequences import PositionClosedAtZero, PositionCreatedAtZero
+from ledger.model.consequences import PositionClosedAtZero, PositionCreatedAtZero, PositionMoved
 from ledger.model.errors import Refused
-from ledger.model.events import TYPE_NAMES, EventReversed, Recorded
+from ledger.model.events import TYPE_NAMES, Event, EventReversed, Recorded
+from ledger.model.facts import ContractListed, Fact, PortRecorded, TradeRecorded
 from ledger.model.series import Right
+from ledger.model.timeline import Timeline
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.queries import log_search
+from ledger.store.queries.snapshot import Snapshot
+from ledger.store.queries.sources import Trace, traces
+
+FOLLOW_PAGE = 5000  # events
+FOLLOW_PAUSE = 0.2  # seconds
 
 
 class LogEvent(Row, frozen=True):
@@ -32,6 +41,11 @@ class LogEvent(Row, frozen=True):
     cause: int | None
     actor: str
     detail: str
+    source: str | None
+    row: int | None
+    underlying: str | None
+    size: Decimal | None
+    leg: str | None
 
 
 class Page(NamedTuple):
@@ -41,8 +55,16 @@ class Page(NamedTuple):
     newest_first: bool
 
 
-def events(query: Query, dated: bool, type: str | None, notice: str | None, page: Page) -> Report[LogEvent]:
+class Subject(NamedTuple):
+    type: str | None
+    notice: str | None
+    ref: str | None
+    actor: str | None
+
+
+def events(query: Query, dated: bool, subject: Subject, page: Page) -> Report[LogEvent]:
     """Unless `dated`, events that take effect in the future are shown too: a follower of the log must miss none."""
+    type, notice, ref, actor = subject
     names = sorted(TYPE_NAMES.values())
     if type and type not in names:
         raise Refused(
@@ -52,7 +74,7 @@ def events(query: Query, dated: bool, type: str | None, notice: str | None, page
     if notice and not notices.latest(notice):
         query.warnings.append(f"The ledger has no notice {notice}. Check the spelling.")
     wanted = log_search.EventFilter(
-        accounts=query.accounts,
+        accounts=query.accounts_by_span,
         series=query.series() if query.contract or query.underlying else None,
         underlying=None if query.contract else query.underlying,
         notices=notices.chain(notice) if notice else None,
@@ -60,35 +82,71 @@ def events(query: Query, dated: bool, type: str | None, notice: str | None, page
         as_of=query.as_of if dated else None,
         after=page.after,
         before=page.before,
+        ref=ref,
+        actor=actor,
     )
     found = log_search.search(query.snapshot, wanted, page.limit, page.newest_first)
-    return query.report(LogEvent, [log_event(each) for each in found])
+    return query.report(LogEvent, log_events(query.snapshot, found))
 
 
-def log_event(recorded: Recorded) -> LogEvent:
+def follow(read: Callable[[int, int], Report[LogEvent]], after: int) -> Iterator[LogEvent]:
+    """Numbers are given out in the order of commits, so asking for what follows the last misses nothing."""
+    while True:
+        page = read(after, FOLLOW_PAGE)
+        yield from page
+        if len(page) == FOLLOW_PAGE:
+            after = page.rows[-1].seq
+        else:
+            after = max(after, page.known_at)
+            time.sleep(FOLLOW_PAUSE)
+
+
+def log_events(snapshot: Snapshot, found: list[Recorded]) -> list[LogEvent]:
+    traced = traces(snapshot, [each.seq for each in found if isinstance(each.event, Fact)])
+    named = (getattr(_subject(each.event), "series", None) for each in found)
+    timeline = snapshot.timeline(snapshot.numbered(filter(None, named)))
+    return [_log_event(each, traced.get(each.seq), timeline) for each in found]
+
+
+def _subject(event: Event) -> Event:
+    return event.event if isinstance(event, EventReversed) else event
+
+
+def _log_event(recorded: Recorded, trace: Trace | None, timeline: Timeline) -> LogEvent:
+    """A column holds the field of that name, for each type of event that has one."""
     event = subject = recorded.event
     sign, reverses, cause = 1, None, None
     if isinstance(event, EventReversed):
         subject, sign, reverses, cause = event.event, -1, event.reverses, event.cause
     at_zero = isinstance(subject, PositionClosedAtZero | PositionCreatedAtZero)
-    series, quantity = getattr(subject, "series", None), getattr(subject, "quantity", None)
+    series = getattr(subject, "series", None)
+    # A balance moves nothing itself, and the quantities in the log must add up to the positions.
+    quantity = subject.quantity if isinstance(subject, TradeRecorded | PositionMoved) else None
     contract, expiry, strike, right = terms(series) if series else (None, None, None, None)
+    life = timeline.latest(series, event.date) if series else None
+    listing = subject if isinstance(subject, ContractListed) else life.listing if life else None
+    prices = (getattr(subject, name, None) for name in ("price", "close", "settlement"))
     return LogEvent(
         seq=recorded.seq,
         recorded_at=recorded.recorded_at,
         effective_date=event.date,
         type=TYPE_NAMES[type(event)],
-        account=getattr(subject, "account", None),
+        account=subject.from_account if isinstance(subject, PortRecorded) else getattr(subject, "account", None),
         contract=contract,
         expiry=expiry,
         strike=strike,
         right=right,
         quantity=quantity and sign * quantity,
-        price=Decimal(0) if at_zero else getattr(subject, "price", getattr(subject, "close", None)),
+        price=Decimal(0) if at_zero else next((each for each in prices if each is not None), None),
         ref=getattr(subject, "ref", None),
-        notice=getattr(getattr(subject, "action", subject), "notice", None),
+        notice=getattr(subject, "notice", None),
         reverses=reverses,
         cause=cause,
         actor=recorded.actor,
         detail=event.describe(),
+        source=trace.source if trace else None,
+        row=trace.row if trace else None,
+        underlying=getattr(subject, "underlying", None) or (listing.underlying if listing else None),
+        size=listing.size if listing else None,
+        leg=getattr(subject, "leg", None),
     )

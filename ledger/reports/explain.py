@@ -3,23 +3,27 @@
 import datetime as dt
 from collections import defaultdict
 from decimal import Decimal
-from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from ledger.model.calendar import DAY
-from ledger.model.consequences import PositionAdjusted, PositionMoved, Predecessor
+from ledger.model.consequences import (
+    PositionAdjusted,
+    PositionDelivered,
+    PositionPorted,
+    PositionUnexplained,
+    Predecessor,
+)
 from ledger.model.errors import Refused
-from ledger.model.events import Event, EventReversed, Recorded
+from ledger.model.events import Event, EventReversed
 from ledger.model.facts import TradeRecorded
 from ledger.model.series import Right, Series
-from ledger.reports.events import LogEvent, log_event
+from ledger.reports.events import LogEvent, log_events
+from ledger.reports.moves import Move, Moved, Turn, moves
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
-from ledger.store.queries import log_search
+from ledger.store.queries.movements import movements_of
 from ledger.store.queries.snapshot import Snapshot
-
-Moved = TradeRecorded | PositionMoved
 
 
 class Movement(Row, frozen=True):
@@ -43,34 +47,12 @@ class Movement(Row, frozen=True):
     recorded_at: str | None
     actor: str | None
     explains: str
+    source: str | None
+    row: int | None
+    size: Decimal | None
 
 
 _AS_IN_THE_LOG = set(Movement.__struct_fields__) & set(LogEvent.__struct_fields__)
-
-
-class Move(NamedTuple):
-    """A movement in the log. For a reversal, `event` is the movement that it undoes."""
-
-    recorded: Recorded
-    event: Moved
-    stands: bool
-
-    def order(self) -> tuple[dt.date, int, int, int]:
-        """As things happen within a date, which after a restatement is not the order in which they were recorded."""
-        event = self.event
-        if isinstance(event, PositionAdjusted):
-            return event.date, 2 if event.source else 1, event.step or 0, self.recorded.seq
-        return event.date, 3 if isinstance(event, TradeRecorded) else 0, 0, self.recorded.seq
-
-
-def moves(log: list[Recorded]) -> list[Move]:
-    undone = {each.event.reverses for each in log if isinstance(each.event, EventReversed)}
-    found = []
-    for each in log:
-        event = each.event.event if isinstance(each.event, EventReversed) else each.event
-        if isinstance(event, Moved):
-            found.append(Move(each, event, event is each.event and each.seq not in undone))
-    return sorted(found, key=Move.order)
 
 
 def explain(
@@ -78,12 +60,12 @@ def explain(
 ) -> Report[Movement]:
     """Each unexpired series of the contract that the account has moved in. Failing those, the expired ones."""
     snapshot, day = query.snapshot, query.as_of
-    if not query.accounts:
+    if not query.accounts_ever:
         raise Refused(f"The ledger has no account {query.account}. See ledger accounts.")
 
     def own_moves(series: list[int]) -> dict[Series, list[Move]]:
         found = defaultdict(list)
-        for move in moves(log_search.movements_of(snapshot, series, query.accounts, day)):
+        for move in moves(snapshot, movements_of(snapshot, series, query.accounts_ever, day)):
             each = move.event.series
             fits = expiry in (None, each.expiry) and strike in (None, each.strike)
             if fits and right in (None, each.right or "future") and (move.stands or with_reversed):
@@ -97,41 +79,51 @@ def explain(
         query.warnings.append(f"{query.account} has no movement in {query.contract} up to {day}.")
     rows = []
     for series in sorted(own, key=Series.order):
-        rows += _rows(series, _with_sources(snapshot, own[series], with_reversed), day)
+        rows += _rows(snapshot, series, _with_predecessors(snapshot, own[series], with_reversed), day)
     query.warn_of_unapplied()
     return query.report(Movement, rows)
 
 
-def _with_sources(snapshot: Snapshot, own: list[Move], with_reversed: bool) -> list[Move]:
+def _with_predecessors(snapshot: Snapshot, own: list[Move], with_reversed: bool) -> list[Move]:
     trail = {move.recorded.seq: move for move in own}
     newest = own
     while newest:
-        sources: dict[tuple[dt.date, Series], list[str]] = defaultdict(list)
-        for _, event, stands in newest:
-            if stands and isinstance(event, PositionAdjusted) and event.source:
-                sources[event.date, event.source.series].append(event.source.account)
+        # A predecessor's story ends as it hands over: what arrives or is traded there after that is another's.
+        handovers: dict[tuple[Turn, Series], list[str]] = defaultdict(list)
+        for move in newest:
+            if move.stands and (predecessor := _predecessor(move.event)):
+                handovers[move.turn, predecessor.series].append(predecessor.account)
         newest = []
-        for (day, series), accounts in sources.items():
-            for move in moves(log_search.movements_of(snapshot, snapshot.numbered([series]), accounts, day)):
-                # The source's story ends as it is closed: what arrives or is traded there that day is another's.
-                if move.order() < (day, 2) and move.recorded.seq not in trail and (move.stands or with_reversed):
+        for (turn, series), accounts in handovers.items():
+            for move in moves(snapshot, movements_of(snapshot, snapshot.numbered([series]), accounts, turn.date)):
+                if move.turn < turn and move.recorded.seq not in trail and (move.stands or with_reversed):
                     trail[move.recorded.seq] = move
                     newest.append(move)
     return sorted(trail.values(), key=Move.order)
 
 
-def _rows(series: Series, trail: list[Move], as_of: dt.date) -> list[Movement]:
+def _predecessor(event: Moved) -> Predecessor | None:
+    if isinstance(event, PositionAdjusted):
+        return event.source
+    if isinstance(event, PositionPorted) and event.arrives:
+        return Predecessor(event.from_account, event.series)
+    return Predecessor(event.account, event.option) if isinstance(event, PositionDelivered) else None
+
+
+def _rows(snapshot: Snapshot, series: Series, trail: list[Move], as_of: dt.date) -> list[Movement]:
     totals: dict[tuple[str, Series], int] = defaultdict(int)
     rows = []
-    for recorded, event, _ in trail:
-        line = log_event(recorded)
+    lines = log_events(snapshot, [move.recorded for move in trail])
+    for (recorded, event, *_), line in zip(trail, lines, strict=True):
         totals[event.account, event.series] += line.quantity or 0
         shared = {name: getattr(line, name) for name in _AS_IN_THE_LOG}
         total, working = totals[event.account, event.series], _working(recorded.event)
         rows.append(Movement(**shared, total=total, working=working, explains=str(series)))
     last = rows[-1]
     if series.expiry < as_of and last.total:
-        unrecorded = dict.fromkeys(("seq", "price", "ref", "notice", "reverses", "recorded_at", "actor"))
+        unrecorded = dict.fromkeys(
+            ("seq", "price", "ref", "notice", "reverses", "recorded_at", "actor", "source", "row")
+        )
         closing = {"effective_date": series.expiry + DAY, "quantity": -last.total, "total": 0}
         rows.append(replace(last, **unrecorded, **closing, type="position_expired", working="not yet processed"))
     return rows
@@ -146,6 +138,9 @@ def _working(event: Event) -> str | None:
             return f"from {nominated}{source.series}: {event.working}"
         case PositionAdjusted():
             return event.working
-        case TradeRecorded() if event.kind != "trade":
-            return event.kind
+        case PositionDelivered() | PositionPorted() | PositionUnexplained():
+            return event.describe()
+        case TradeRecorded():
+            kind, leg = event.kind if event.kind != "trade" else None, event.leg and f"leg {event.leg}"
+            return ", ".join(filter(None, (kind, leg))) or None
     return None

@@ -34,7 +34,8 @@ def write_csv(file: IO[bytes], columns: Sequence[str], values: Values) -> None:
     text = io.TextIOWrapper(file, encoding="utf-8", newline="")
     try:
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(columns)
+        if columns:  # rows that go on from earlier ones have no header
+            writer.writerow(columns)
         writer.writerows([_csv_cell(value) for value in row] for row in values)
     finally:
         text.detach()  # flushes, and leaves the caller's file open

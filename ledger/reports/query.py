@@ -4,8 +4,10 @@ import datetime as dt
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from ledger.model.accounts import Tenure
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.reports.report import R, Report
+from ledger.store.queries.instructions import first_unprocessed
 from ledger.store.queries.snapshot import Codes, Snapshot
 
 
@@ -17,17 +19,49 @@ class Query:
     member: str | None = None
     contract: str | None = None
     underlying: str | None = None
+    clearing_member: str | None = None
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
-    def accounts(self) -> Codes:
-        """The accounts asked about, or None for all."""
-        if not self.account and not self.member:
+    def tenures(self) -> list[Tenure] | None:
+        """The stretches in which accounts fit the filters, or None for all."""
+        if not (self.account or self.member or self.clearing_member):
             return None
-        found = self.snapshot.accounts(_only(self.account), _only(self.member))
-        if not found:
-            self._warn_of_nothing("account", account=self.account, member=self.member)
-        return list(found)
+        found = self.snapshot.accounts(_only(self.account), _only(self.member)).tenures()
+        fitting = [
+            each
+            for each in found
+            if self.member in (None, each.account.member)
+            and self.clearing_member in (None, each.account.clearing_member)
+        ]
+        if not fitting:
+            filters = {"account": self.account, "member": self.member, "clearing member": self.clearing_member}
+            self._warn_of_nothing("account", **filters)
+        return fitting
+
+    @cached_property
+    def accounts(self) -> Codes:
+        """The accounts that fit on `as_of`, or None for all."""
+        if self.tenures is None:
+            return None
+        return [each.account.account for each in self.tenures if each.account.date <= self.as_of <= each.last_day]
+
+    @cached_property
+    def accounts_ever(self) -> Codes:
+        return None if self.tenures is None else {each.account.account for each in self.tenures}
+
+    @cached_property
+    def accounts_by_span(self) -> dict[tuple[dt.date, dt.date], set[str]] | None:
+        if self.tenures is None:
+            return None
+        found: dict[tuple[dt.date, dt.date], set[str]] = {}
+        for account, last_day in self.tenures:
+            found.setdefault((account.date, last_day), set()).add(account.account)
+        return found
+
+    def covers(self, account: str, day: dt.date) -> bool:
+        spans = self.accounts_by_span
+        return spans is None or any(first <= day <= last and account in names for (first, last), names in spans.items())
 
     def series(self, expiring_from: dt.date = BEGINNING, moved_by: dt.date | None = None) -> list[int]:
         """The series asked about."""
@@ -43,7 +77,12 @@ class Query:
 
     def warn_of_unapplied(self) -> None:
         snapshot = self.snapshot
-        due = snapshot.notices_between((snapshot.processed_to() or BEGINNING) + DAY, self.as_of)
+        processed_to = snapshot.processed_to() or BEGINNING
+        due = []
+        if processed_to < self.as_of:
+            due = snapshot.notices_between(processed_to + DAY, self.as_of)
+            for what, day in first_unprocessed(snapshot, processed_to, self.as_of).items():
+                self.warnings.append(f"{what} of {day} is not yet applied. Run ledger process.")
         for announced in snapshot.notices(due).in_force() if due else ():
             if (action := announced.action).notice in due:
                 self.warnings.append(

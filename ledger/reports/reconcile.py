@@ -15,10 +15,10 @@ from ledger.model.series import Right, Series
 from ledger.model.tables import SeriesTerms, Table
 from ledger.model.timeline import Timeline
 from ledger.reports.book import sizes
-from ledger.reports.explain import Moved, moves
+from ledger.reports.moves import Moved, moves
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.store.queries import log_search
+from ledger.store.queries.movements import movements_of
 
 Key = tuple[Series, str]
 
@@ -182,7 +182,7 @@ class _Hints:
         self._accounts, self._timeline = snapshot.members(names), snapshot.timeline(series)
         self._ours, self._theirs, self._in_file = ours, theirs, {account for _, account in theirs}
         self._moves: dict[Key, list[Moved]] = defaultdict(list)
-        for _, event, stands in moves(log_search.movements_of(snapshot, series, names, self._day)):
+        for _, event, stands, _ in moves(snapshot, movements_of(snapshot, series, names, self._day)):
             if stands:
                 self._moves[event.series, event.account].append(event)
 

@@ -15,15 +15,15 @@ from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted, PositionClosedForCash
 from ledger.model.errors import Fault, Refused
 from ledger.model.facts import ActionAnnounced
-from ledger.model.notices import Notices
 from ledger.model.numbers import nearest, rounded
-from ledger.model.series import Holdings, Right, Series
-from ledger.processor.consequences import preview
+from ledger.model.series import Holdings, Right, Series, add
+from ledger.processor.day import preview
 from ledger.reports.actions import ActionStatus, imbalances, status_of
 from ledger.reports.report import Report, Row, terms
 from ledger.rules.effect import NeedsSpot, Unworkable
 from ledger.rules.plan import plan
-from ledger.store.queries import log_search
+from ledger.store.queries import reach
+from ledger.store.queries.movements import adjustments_by
 from ledger.store.queries.processor_input import Window
 from ledger.store.queries.snapshot import Snapshot
 
@@ -50,6 +50,7 @@ class Holding(Row, frozen=True):
     value_before: Decimal | None
     value_after: Decimal | None
     rounding_gain: Decimal | None
+    new_expiry: dt.date
 
 
 @dataclass(frozen=True)
@@ -92,27 +93,24 @@ class Worksheet:
 
 def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
     notices = snapshot.notices([notice])
-    announced = notices.latest(notice)
-    if announced is None:
-        raise Refused(f"The ledger has no notice {notice}. See ledger actions.")
+    announced = notices.named(notice)
     action = announced.action
     recorded = snapshot.outcomes([action.notice]).get(action.notice)
     status = status_of(action.notice, notices, recorded)
     covered: Holdings = {}
     events: list[Consequence] = []
     if status == "announced":
-        covered, events = _foresee(snapshot, notices, action)
+        covered, events = _foresee(snapshot, action)
     elif recorded:
-        events = log_search.adjustments_by(snapshot, action.notice)
+        events = adjustments_by(snapshot, action.notice)
     if isinstance(recorded, ActionApplied):
-        series = snapshot.numbered(each.series for each in recorded.adjustments)
-        covered = snapshot.holdings(series, action.ex_date - DAY)
+        covered = _covered(snapshot, recorded, notices.predecessors(announced))
 
     record = next((event for event in events if isinstance(event, ActionApplied)), None)
     held_up = next(
         (event for event in events if isinstance(event, ActionWaiting)), notices.cancelled.get(action.notice)
     )
-    rows = list(_holdings(record, covered, events, snapshot.members())) if record else []
+    rows = list(_holdings(record, covered, events, snapshot.members(day=action.ex_date))) if record else []
     return Worksheet(
         action,
         announced.last_day_to_trade,
@@ -141,11 +139,23 @@ def on_paper(announced: ActionAnnounced, close: Decimal | None, place: str, warn
     return Worksheet(action, announced.last_day_to_trade, "announced", no_holdings, calculation, replaced=replaced)
 
 
-def _foresee(snapshot: Snapshot, notices: Notices, action: Action) -> tuple[Holdings, list[Consequence]]:
+def _covered(snapshot: Snapshot, record: ActionApplied, earlier: list[ActionAnnounced]) -> Holdings:
+    """The previous close, and what the notices that this one is `after` made of it."""
+    covered = snapshot.holdings(snapshot.numbered(each.series for each in record.adjustments), record.date - DAY)
+    changes: Holdings = defaultdict(lambda: defaultdict(int))
+    for event in (event for each in earlier for event in adjustments_by(snapshot, each.notice)):
+        if isinstance(event, PositionAdjusted):
+            changes[event.series][event.account] += event.quantity
+    for series, by_account in changes.items():
+        add(covered, series, by_account)
+    return covered
+
+
+def _foresee(snapshot: Snapshot, action: Action) -> tuple[Holdings, list[Consequence]]:
     """What processing up to its ex-date would make of an action that it has not reached."""
-    (group,) = notices.groups([{action.underlying}])
+    notices, (group,) = reach.groups(snapshot, [{action.underlying}])
     window = Window(snapshot, group, (snapshot.processed_to() or BEGINNING) + DAY)
-    return preview(window.facts(notices, action.ex_date), action.notice)
+    return preview(window.inputs(notices, action.ex_date), action.notice)
 
 
 def _holdings(
@@ -167,7 +177,7 @@ def _holdings(
         old = adjustment.series
         worth_before = _worth(adjustment.size, record.calculation.price_before)
         worths = [_worth(leg.size, leg.price) for leg in adjustment.legs]
-        for account, before in sorted(covered[old].items()):
+        for account, before in sorted(covered.get(old, {}).items()):
             outcomes = []
             for leg, worth in zip(adjustment.legs, worths, strict=True):
                 arrival = arrivals.get((old, account, leg.series))
@@ -177,9 +187,10 @@ def _holdings(
             (new_side_and_after, value_after), *spun_off = outcomes
             value_before = _cents(before, worth_before)
             gain = None if value_before is None else sum(value or 0 for _, value in outcomes) - value_before
-            who = account, members[account], *terms(old), adjustment.size
-            yield Holding(*who, before, *new_side_and_after, _rand(value_before), _rand(value_after), _rand(gain))
-            yield from (Holding(*who, None, *child, None, _rand(value), None) for child, value in spun_off)
+            who, expiry = (account, members[account], *terms(old), adjustment.size), adjustment.legs[0].series.expiry
+            values = _amount(value_before), _amount(value_after), _amount(gain)
+            yield Holding(*who, before, *new_side_and_after, *values, expiry)
+            yield from (Holding(*who, None, *child, None, _amount(value), None, expiry) for child, value in spun_off)
 
 
 def _worth(size: Decimal, price: Decimal | None) -> Fraction | None:
@@ -190,5 +201,5 @@ def _cents(contracts: int, worth: Fraction | None) -> int | None:
     return None if worth is None else nearest(100 * contracts * worth.numerator, worth.denominator)
 
 
-def _rand(cents: int | None) -> Decimal | None:
+def _amount(cents: int | None) -> Decimal | None:
     return None if cents is None else rounded(Fraction(cents, 100), 2)

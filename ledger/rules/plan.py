@@ -64,7 +64,7 @@ def ends_underlying(action: Action) -> bool:
 
 def changes_in_place(action: Action, series: Series) -> bool:
     """Whether the action may end or resize this series, even if nobody holds it. It needs no price."""
-    if change := _change_of_expiry(action):
+    if change := change_of_expiry(action):
         return series.expiry == change.old_expiry
     return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action)
 
@@ -80,7 +80,7 @@ def plan(action: Action, close: Decimal | Fraction | None = None) -> Plan:
     RULEBOOKS[action.rulebook].check_action(action)
     steps = _steps(sheet)
     # No price or size is adjusted when an expiry moves, so every market does it in the one way.
-    rulebook = Jse() if _change_of_expiry(action) else RULEBOOKS[action.rulebook]
+    rulebook = Jse() if change_of_expiry(action) else RULEBOOKS[action.rulebook]
     effects = rulebook.effects(sheet, steps)
     return Plan(effects, sheet.price, sheet.calculation())
 
@@ -91,7 +91,7 @@ def check(action: Action, close: Decimal | Fraction | None = None) -> None:
         plan(action, close)
 
 
-def _change_of_expiry(action: Action) -> ChangeOfExpiry | None:
+def change_of_expiry(action: Action) -> ChangeOfExpiry | None:
     step = action.steps[0]
     return ChangeOfExpiry.of(step.terms) if RULES[step.type] is ChangeOfExpiry else None
 

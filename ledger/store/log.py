@@ -12,6 +12,7 @@ from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
 from ledger.store import schema
 from ledger.store.databases.sql import fetch, insert, stored
+from ledger.store.projections import repair
 from ledger.store.projections.rows import save_rows
 from ledger.store.projections.series_numbers import SeriesNumbers
 
@@ -28,6 +29,7 @@ class Log:
         self.head = head(connection)
         self.began_at = self.head.seq
         self.appended: Counter[type] = Counter()
+        self._caught_up_to = self.head.seq
         last = connection.scalar(select(_events.c.recorded_at).where(_events.c.seq == self.head.seq))
         self.recorded_at = max(calendar.timestamp(calendar.now()), last or "")  # a clock set back must not reorder
 
@@ -45,6 +47,11 @@ class Log:
             write(self._connection, entries, chunk, self._series_numbers)
             self.head = Checkpoint(seq, hash)
             self.appended.update(map(type, chunk))
+
+    def catch_up(self) -> None:
+        """Brings what lags behind the appends up to date: before a write reads much, and at its end."""
+        repair.settle(self._connection, self._series_numbers, self.head.seq - self._caught_up_to)
+        self._caught_up_to = self.head.seq
 
 
 def write(

@@ -4,15 +4,21 @@ A projection row has the `seq` of the event that made it, and is never updated: 
 exception is the span of dates in `series`. Decimals are text, because SQLite would make floats of them.
 """
 
-from typing import Any
+import datetime as dt
+from decimal import Decimal
+from typing import Any, get_args, get_type_hints
 
 from sqlalchemy import BigInteger, Boolean, Column, Date, Index, Integer, MetaData, Table, Text, text
+
+from ledger.model import facts
+from ledger.model.series import Series
 
 REVISION = "0002"
 
 metadata = MetaData()
 
 _CODE = Text().with_variant(Text(collation="C"), "postgresql")  # byte order, as on SQLite, and faster
+_TYPES: dict[object, Any] = {Series: BigInteger, int: BigInteger, dt.date: Date, Decimal: Text, bool: Boolean}
 
 
 def _table(name: str, *parts: Column[Any] | Index) -> Table:
@@ -30,6 +36,18 @@ def _where_given(table: str, column: str) -> Index:
     return Index(f"ix_{table}_{column}", column, sqlite_where=given, postgresql_where=given)
 
 
+def _declared(kind: type[facts.Fact]) -> Table:
+    """The table that a kind of fact declares. Each column takes its type from the fact's attribute."""
+    name, columns, indexes = kind.PROJECTION
+    hints = get_type_hints(kind)
+    parts: list[Column[Any] | Index] = []
+    for column in columns:
+        hint = hints.get(column) or get_type_hints(getattr(kind, column).fget)["return"]
+        parts.append(Column(column, _TYPES.get(hint, _CODE), nullable=type(None) in get_args(hint)))
+    parts += (Index(f"ix_{name}_{index[0]}", *index) for index in indexes)
+    return _table(name, *parts)
+
+
 events = _table(
     "events",
     _required("batch", BigInteger),  # the seq of the first event of the same transaction
@@ -43,7 +61,20 @@ events = _table(
 )
 batches = _table("batches", _required("recorded_at", _CODE, index=True))
 reversals = _table(
-    "reversals", _required("reverses", BigInteger, index=True), Column("cause", BigInteger), _required("reason", Text)
+    "reversals",
+    _required("reverses", BigInteger, index=True),
+    Column("cause", BigInteger),
+    _required("reason", Text),
+    _required("undo", Boolean),
+)
+reinstatements = _table("reinstatements", _required("original", BigInteger, index=True))  # the copy is at seq + 1
+sources = _table(
+    "sources",
+    _required("name", Text),
+    _required("sha256", _CODE, index=True),
+    _required("first_seq", BigInteger),  # the facts that came from it lie between these two
+    _required("last_seq", BigInteger, index=True),
+    _required("continued", Boolean),
 )
 series = _table(  # its seq, that of the first event to mention it, is how other tables name it
     "series",
@@ -65,51 +96,42 @@ movements = _table(
     _required("traded", Boolean),  # a trade or the reversal of one, not a consequence
     Column("ref", _CODE),
     Column("price", Text),
+    Column("leg", _CODE),
     # It covers every position query, which therefore never reads the table.
     Index("ix_movements_position", "series", "account", "date", "seq", "quantity", "traded"),
     _where_given("movements", "ref"),
 )
-accounts = _table(
-    "accounts",
-    _required("account", _CODE, index=True),
-    _required("member", _CODE, index=True),
-    _required("kind", Text),
-    Column("clearing_member", _CODE),
-    Column("name", Text),
+other_trades = _table(  # the few movements whose kind is not "trade"
+    "other_trades",
+    _required("kind", _CODE),
+    _required("series", BigInteger),
+    _required("account", _CODE),
+    _required("date", Date, index=True),
+    Index("ix_other_trades_series", "series", "date"),
 )
-listings = _table(
-    "listings",
-    _required("series", BigInteger, index=True),
+
+TABLE_OF = {kind: movements if kind is facts.TradeRecorded else _declared(kind) for kind in facts.KINDS}
+accounts = TABLE_OF[facts.AccountOpened]
+listings = TABLE_OF[facts.ContractListed]
+ports = TABLE_OF[facts.PortRecorded]
+balances = TABLE_OF[facts.BalanceRecorded]
+prices = TABLE_OF[facts.PriceRecorded]
+settlements = TABLE_OF[facts.SettlementRecorded]
+actions = TABLE_OF[facts.ActionAnnounced]
+cancellations = TABLE_OF[facts.ActionCancelled]
+nominations = TABLE_OF[facts.NominationRecorded]
+
+codes = _table(  # each time that a listing or a notice puts a code, or a descendant of it, on an underlying
+    "codes",
+    Column("code", _CODE, primary_key=True),
     _required("underlying", _CODE),
-    _required("expiry", Date),
-    _required("date", Date),
-    _required("size", Text),
-    _required("currency", Text),
-    _required("temporary", Boolean),
-    Index("ix_listings_underlying", "underlying", "expiry"),
-    Index("ix_listings_expiry", "temporary", "expiry"),
+    Index("ix_codes_code", "code", "underlying"),
+    Index("ix_codes_underlying", "underlying", "code"),
 )
 terminations = _table("terminations", _required("series", BigInteger, index=True), _required("date", Date))
-prices = _table(
-    "prices",
-    _required("underlying", _CODE),
-    _required("date", Date),
-    _required("close", Text),
-    Index("ix_prices_underlying", "underlying", "date"),
-)
-actions = _table(
-    "actions",
-    _required("notice", _CODE, index=True),
-    _required("underlying", _CODE, index=True),
-    _required("ex_date", Date, index=True),
-    _required("last_day_to_trade", Date),
-    Column("replaces", _CODE, index=True),
-    Column("into_underlying", _CODE, index=True),
-    Column("name", Text),
-)
-cancellations = _table("cancellations", _required("notice", _CODE, index=True), _required("underlying", _CODE))
-nominations = _table(
-    "nominations", _required("notice", _CODE, index=True), _required("member", _CODE), _required("date", Date)
+unexplained = _table("unexplained", _required("series", BigInteger, index=True), _required("date", Date))
+acknowledgements = _table(
+    "acknowledgements", _required("kind", _CODE), Column("check_id", _CODE), Column("figures", Text)
 )
 processing = _table("processing", _required("date", Date))
 consequences = _table(

@@ -5,6 +5,7 @@ import sqlite3
 import psycopg
 import pytest
 from books import SAMPLES, is_postgres, sql
+from every_event import add_every_other_type_of_event
 
 from ledger import Unavailable
 from ledger.model.chain import GENESIS, link
@@ -31,7 +32,6 @@ def rehash(db):
 @pytest.fixture
 def unguarded(five_notices, db):
     five_notices.import_files(SAMPLES / "later")
-    five_notices.cancel("357/2015", "so that every projection has a row")
     drop_guards(db)
     return five_notices
 
@@ -55,7 +55,7 @@ def test_the_database_refuses_to_change_the_log(five_notices, db):
 @pytest.mark.parametrize(
     ("damage", "first"),
     [
-        (["UPDATE events SET payload = replace(payload, '10', '11') WHERE seq = 24"], "Event 24 "),
+        (["UPDATE events SET payload = replace(payload, '20', '21') WHERE seq = 24"], "Event 24 "),
         (["UPDATE events SET actor = 'x' WHERE seq >= 30"], "Event 30 "),
         (["UPDATE events SET effective_date = '2014-01-01' WHERE seq = 30"], "Event 30 "),
         (["UPDATE events SET recorded_at = '2014' WHERE seq = 30"], "Event 30 "),
@@ -87,6 +87,8 @@ def test_verify_names_the_first_damaged_event(unguarded, db, tmp_path, damage, f
 
 
 def test_verify_finds_damage_to_each_projection_and_rebuild_mends_it(unguarded, db):
+    unguarded.rebuild()
+    add_every_other_type_of_event(unguarded)
     book = unguarded.positions(as_of="2014-07-01").rows
     for table in PROJECTIONS:
         first = f"seq = (SELECT min(seq) FROM {table.name})"
@@ -211,7 +213,7 @@ def test_a_forged_consequence_differs_from_the_rules(unguarded, db):
 
 
 def test_a_release_may_word_its_workings_differently(five_notices, monkeypatch):
-    monkeypatch.setattr("ledger.processor.journey._product", lambda *_: "in other words")
+    monkeypatch.setattr("ledger.processor.scaling._product", lambda *_: "in other words")
     assert five_notices.verify().ok
 
 

@@ -81,7 +81,7 @@ def test_a_member_with_two_house_accounts_names_one(book):
 
 def test_a_last_day_to_trade_that_the_calendar_dislikes_is_only_a_warning(book):
     receipt = book.load(action("split; ratio = 2", top="last_day_to_trade = 2020-03-01"))
-    assert receipt.appended == {"action_announced": 1}
+    assert receipt.appended == {"action_announced": 1, "source_recorded": 1}
     assert f"the JSE calendar gives {LDT}" in receipt.warnings[0]
 
 

@@ -44,6 +44,7 @@ def test_one_late_trade_among_ten_thousand_holders_restates_one_account(book):
         ("event_reversed", ""),
         ("event_reversed", "C7"),
         ("position_created_at_zero", "C7"),
+        ("source_recorded", ""),
         ("trade_recorded", "C7"),
     ]
 
@@ -170,10 +171,10 @@ def test_a_corrected_size_is_listed_for_each_holder(book):
     assert (row.account, row.size_before, row.size_after) == ("A1", 100, 10)
 
 
-def test_a_cancelled_action_comes_back_only_under_a_new_number(book):
+def test_a_cancelled_action_comes_back_under_a_notice_that_replaces_it(book):
     book.holds(A1=10).process(SPLIT, replacement("split; ratio = 3"))
     assert "it is N2 that is cancelled" in book.ledger.cancel("N1", "withdrawn").warnings[0]
-    assert 'replaces = "N2"' in book.load(replacement("split; ratio = 3")).warnings[0]
+    assert "ledger undo" in book.load(replacement("split; ratio = 3")).warnings[0]
     book.load(action("split; ratio = 3", notice="N3", top='replaces = "N2"'))
     assert book.position() == 30
 

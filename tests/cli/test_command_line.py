@@ -71,7 +71,7 @@ def test_json_has_decimals_as_text_and_quantities_as_numbers(loaded):
 def test_each_query_prints_each_format_and_names_its_clocks(loaded, command, shown):
     for format in ("table", "csv", "json"):
         assert shown in loaded(*command.split(), "--format", format).stdout
-    assert "known at event 142" in loaded(*command.split()).stdout
+    assert "known at event 152" in loaded(*command.split()).stdout
     loaded(*command.split(), "--output", "result.xlsx")
     assert any(shown in str(value) for row in openpyxl.load_workbook("result.xlsx").active.values for value in row)
 
@@ -106,7 +106,7 @@ def test_users_text_never_becomes_a_formula_and_shorts_stay_numbers(cli, tmp_pat
 
 def test_the_whole_log_streams_in_pages(loaded, monkeypatch):
     whole = loaded("events", "--format", "json").stdout
-    monkeypatch.setattr("ledger.cli.queries._PAGE", 10)
+    monkeypatch.setattr("ledger.cli.log._PAGE", 10)
     assert loaded("events", "--format", "json").stdout == whole
     assert [
         row["seq"] for row in rows_of(loaded("events", "--after", 5, "--limit", 25, "--format", "csv").stdout)

@@ -92,7 +92,7 @@ def test_the_auditors_sql_gives_what_the_commands_give(ledger, db, demo_export):
     ledger.restore(demo_export)
     why, believed, changed, notices, listed = (sql(db, text) for *_, text in blocks(ROOT / "docs" / "audit.md", "sql"))
     assert sum(row[3] for row in why) == 218
-    book = ledger.positions(as_of="2014-07-01", known_at=206)
+    book = ledger.positions(as_of="2014-07-01", known_at=218)
     assert sorted((row[0], row[1], row[-1]) for row in believed) == sorted(
         (r.account, r.contract, r.quantity) for r in book
     )

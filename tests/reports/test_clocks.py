@@ -34,7 +34,7 @@ def test_a_time_picks_what_had_been_recorded_by_then(two_days, known_at, positio
 
 
 def test_events_carry_their_time_in_utc_and_their_actor(two_days):
-    last = two_days.ledger.events().rows[-1]
+    last = two_days.ledger.events(type="trade_recorded").rows[-1]
     assert (last.recorded_at, last.actor, str(last.effective_date)) == ("2020-03-04T10:00:00.000000Z", "tests", LDT)
 
 
@@ -47,7 +47,7 @@ def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days):
 def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
     before = book.head
     after = book.holds(A1=1, A2=1, A3=1).head
-    assert [book.ledger.positions(known_at=seq).known_at for seq in range(before, after + 1)] == [before] * 3 + [after]
+    assert [book.ledger.positions(known_at=seq).known_at for seq in range(before, after + 1)] == [before] * 4 + [after]
     with pytest.raises(Refused, match=f"from 0 to {after}"):
         book.ledger.positions(known_at=after + 1)
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 from books import FIVE_NOTICES, SAMPLES, TRADES
 
-from ledger import Refused, calculate
+from ledger import calculate
 from ledger.reports.formats import values_of, write_csv
 
 
@@ -98,8 +98,8 @@ def test_the_new_code_ends_the_day_after_its_last_trade(five_notices, tmp_path):
     assert statuses("2014-07-10") == ["expired", "listed"]
     assert statuses("2014-07-11") == ["expired", "terminated"]
     (tmp_path / "t.csv").write_text(TRADES + "X,2014-07-11,ALPHA-1,ITXQ,2014-09-18,,,1,56\n")
-    with pytest.raises(Refused, match=r"t\.csv, row 2, contract: ITXQ 2014-09-18 was terminated on 2014-07-11"):
-        five_notices.import_files(tmp_path / "t.csv")
+    five_notices.import_files(tmp_path / "t.csv")
+    assert statuses("2014-07-11") == ["expired", "listed"]
 
 
 def test_the_worksheet_values_each_account_at_the_theoretical_price(five_notices):

@@ -3,30 +3,43 @@
 from sqlalchemy import Connection
 
 _STANDS = "NOT EXISTS (SELECT 1 FROM reversals WHERE reverses = {}.seq)"
+_LATER_ACCOUNTS = f"FROM accounts b WHERE b.account = a.account AND b.date > a.date AND {_STANDS.format('b')}"
+# Of two listings on one date, an action's takes over from a file's.
+_LATER_LISTINGS = f"""FROM listings n WHERE n.series = l.series AND {_STANDS.format("n")}
+    AND (n.date > l.date OR (n.date = l.date AND n.notice IS NOT NULL AND l.notice IS NULL))"""
 
 VIEWS = {
     "audit_accounts": f"""
-        SELECT account, member, kind, clearing_member, name, seq FROM accounts WHERE {_STANDS.format("accounts")}""",
+        SELECT account, member, kind, clearing_member, name, seq, date AS valid_from FROM accounts a
+        WHERE {_STANDS.format("a")} AND NOT EXISTS (SELECT 1 {_LATER_ACCOUNTS})""",
+    "audit_account_history": f"""
+        SELECT account, member, kind, clearing_member, name, seq, date AS valid_from,
+               (SELECT min(b.date) {_LATER_ACCOUNTS}) AS superseded_on
+        FROM accounts a WHERE {_STANDS.format("a")}""",
     "audit_contracts": f"""
         SELECT s.contract, l.underlying, s.expiry, s.strike, s.option_right, l.size, l.currency, l.date AS listed_on,
                (SELECT min(t.date) FROM terminations t
-                WHERE t.series = l.series AND t.date > l.date AND {_STANDS.format("t")}) AS terminated_on,
-               c.notice, l.seq
-        FROM listings l JOIN series s ON s.seq = l.series LEFT JOIN consequences c ON c.seq = l.seq
-        WHERE {_STANDS.format("l")}""",
+                WHERE t.series = l.series AND t.date >= l.date AND {_STANDS.format("t")}
+                AND NOT EXISTS (SELECT 1 {_LATER_LISTINGS} AND n.date <= t.date)) AS terminated_on,
+               l.notice, l.seq, l.delivers, (SELECT min(n.date) {_LATER_LISTINGS}) AS superseded_on
+        FROM listings l JOIN series s ON s.seq = l.series WHERE {_STANDS.format("l")}""",
     "audit_actions": f"""
-        SELECT a.notice, a.name, a.underlying, a.ex_date, a.last_day_to_trade, a.replaces,
+        SELECT a.notice, a.name, a.underlying, a.date AS ex_date, a.last_day_to_trade, a.replaces,
                CASE WHEN EXISTS (SELECT 1 FROM actions b WHERE b.replaces = a.notice AND {_STANDS.format("b")})
                     THEN 'replaced'
-                    WHEN EXISTS (SELECT 1 FROM cancellations c WHERE c.notice = a.notice) THEN 'cancelled'
+                    WHEN EXISTS (SELECT 1 FROM cancellations c WHERE c.notice = a.notice AND {_STANDS.format("c")})
+                    THEN 'cancelled'
                     ELSE coalesce((SELECT status FROM outcomes o WHERE o.notice = a.notice AND {_STANDS.format("o")}),
                                   'announced')
                END AS status,
                a.seq, e.recorded_at, e.actor
         FROM actions a JOIN events e ON e.seq = a.seq WHERE {_STANDS.format("a")}""",
-    "audit_movements": """
+    "audit_movements": f"""
         SELECT m.seq, m.date AS effective_date, e.recorded_at, e.actor, e.type, m.account,
-               s.contract, s.expiry, s.strike, s.option_right, m.quantity, m.price, m.ref, c.notice, r.reverses
+               s.contract, s.expiry, s.strike, s.option_right, m.quantity, m.price, m.ref, c.notice, r.reverses,
+               m.leg,
+               (SELECT l.size FROM listings l WHERE l.series = m.series AND l.date <= m.date AND {_STANDS.format("l")}
+                ORDER BY l.date DESC, l.notice IS NULL LIMIT 1) AS size
         FROM movements m JOIN events e ON e.seq = m.seq JOIN series s ON s.seq = m.series
         LEFT JOIN reversals r ON r.seq = m.seq LEFT JOIN consequences c ON c.seq = coalesce(r.reverses, m.seq)""",
     "audit_positions": """
@@ -34,8 +47,17 @@ VIEWS = {
         FROM movements m JOIN series s ON s.seq = m.series
         GROUP BY m.account, s.contract, s.expiry, s.strike, s.option_right HAVING sum(m.quantity) <> 0""",
     "audit_reversals": """
-        SELECT r.seq, e.effective_date, e.recorded_at, e.actor, r.reverses, o.type AS reversed_type, r.cause, r.reason
+        SELECT r.seq, e.effective_date, e.recorded_at, e.actor, r.reverses, o.type AS reversed_type, r.cause, r.reason,
+               CASE WHEN r.undo THEN 1 ELSE 0 END AS undo
         FROM reversals r JOIN events e ON e.seq = r.seq JOIN events o ON o.seq = r.reverses""",
+    "audit_ports": f"""
+        SELECT p.date, p.from_account, p.to_account, p.seq FROM ports p WHERE {_STANDS.format("p")}""",
+    "audit_balances": f"""
+        SELECT b.date, b.account, s.contract, s.expiry, s.strike, s.option_right, b.quantity, b.seq
+        FROM balances b JOIN series s ON s.seq = b.series WHERE {_STANDS.format("b")}""",
+    "audit_sources": """
+        SELECT s.seq, e.recorded_at, e.actor, s.name, s.sha256, s.first_seq, s.last_seq
+        FROM sources s JOIN events e ON e.seq = s.seq""",
 }
 
 _RELATIONS = {

@@ -1,22 +1,35 @@
 """The rows that events put in the projections. Writing, rebuilding and verifying all go through `project`."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Sequence
+from decimal import Decimal
 
 from sqlalchemy import Connection, Table
 
 from ledger.model.chain import Entry
-from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, ContractTerminated, PositionMoved
-from ledger.model.events import Event, EventReversed, ProcessingAdvanced, is_consequence
-from ledger.model.facts import (
-    AccountOpened,
-    ActionAnnounced,
-    ActionCancelled,
-    ContractListed,
-    NominationRecorded,
-    PriceRecorded,
-    TradeRecorded,
+from ledger.model.consequences import (
+    ActionApplied,
+    ActionWaiting,
+    Consequence,
+    ContractTerminated,
+    PositionClosedForCash,
+    PositionDelivered,
+    PositionMoved,
+    PositionUnexplained,
+    notice_of,
 )
+from ledger.model.events import (
+    CheckAcknowledged,
+    Event,
+    EventReversed,
+    FactReinstated,
+    ProcessingAdvanced,
+    SourceRecorded,
+    is_consequence,
+)
+from ledger.model.facts import ActionAnnounced, ContractListed, Fact, TradeRecorded
+from ledger.model.series import Series, root_code
 from ledger.store import schema
 from ledger.store.databases.sql import Row, insert
 from ledger.store.projections.series_numbers import SeriesNumbers
@@ -24,64 +37,89 @@ from ledger.store.projections.series_numbers import SeriesNumbers
 Rows = dict[Table, list[Row]]
 
 
-def project(entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers) -> Rows:
+def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
     rows: Rows = defaultdict(list)
-    movements, mention = rows[schema.movements], series_numbers.mention
+    movements, mention = rows[schema.movements], numbers.mention
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:
             rows[schema.batches].append((seq, recorded_at))
         sign = 1
         if isinstance(event, EventReversed):
-            rows[schema.reversals].append((seq, event.reverses, event.cause, event.reason))
-            event, sign = event.event, -1
+            rows[schema.reversals].append((seq, event.reverses, event.cause, event.reason, int(event.undo)))
+            event, sign = event.event, -1  # a reversed movement is a movement the other way
         if isinstance(event, TradeRecorded):
-            series, price = mention(event.series, seq, date), None if event.price is None else str(event.price)
-            movements.append((seq, series, event.account, date, sign * event.quantity, 1, event.ref, price))
+            series = mention(event.series, seq, date)
+            price = None if event.price is None else str(event.price)
+            movements.append((seq, series, event.account, date, sign * event.quantity, 1, event.ref, price, event.leg))
+            if event.kind != "trade" and sign == 1:
+                rows[schema.other_trades].append((seq, event.kind, series, event.account, date))
             continue
         if isinstance(event, PositionMoved):
-            series, price = mention(event.series, seq, date), str(getattr(event, "price", "")) or None
-            movements.append((seq, series, event.account, date, sign * event.quantity, 0, None, price))
-        elif sign == 1:
-            table, *values = _row(event, seq, date, series_numbers)
-            rows[table].append((seq, *values))
-        if sign == 1 and isinstance(event, Consequence) and is_consequence(event):
-            rows[schema.consequences].append((seq, event.underlying, date, getattr(event, "notice", None)))
+            movements.append(_movement(event, seq, date, sign, numbers))
+        if sign == 1:
+            for table, *values in _other_rows(event, seq, date, numbers):
+                rows[table].append((seq, *values))
     return rows
 
 
 def save_rows(
-    connection: Connection, entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers
+    connection: Connection, entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers
 ) -> None:
-    for table, rows in project(entries, events, series_numbers).items():
+    for table, rows in project(entries, events, numbers).items():
         if rows:
             insert(connection, table, rows)
-    series_numbers.save(connection)
+    numbers.save(connection)
 
 
-def _row(event: Event, seq: int, date: str, series_numbers: SeriesNumbers) -> Row:
-    """The table of an event that moves no position, and its values after `seq`."""
+def _movement(event: PositionMoved, seq: int, date: str, sign: int, numbers: SeriesNumbers) -> Row:
+    series = numbers.mention(event.series, seq, date)
+    price = str(event.price) if isinstance(event, PositionClosedForCash | PositionDelivered) else None
+    ref, leg = (event.ref, event.leg) if isinstance(event, PositionDelivered) else (None, None)
+    return seq, series, event.account, date, sign * event.quantity, 0, ref, price, leg
+
+
+def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> list[Row]:
+    """Each is a table, and its values after `seq`."""
+    rows: list[Row] = []
+    if isinstance(event, Consequence) and is_consequence(event):
+        rows.append((schema.consequences, event.underlying, date, notice_of(event)))
+    if isinstance(event, Fact):
+        values = (_stored(getattr(event, name), seq, numbers) for name in event.PROJECTION.columns)
+        rows.append((schema.TABLE_OF[type(event)], *values))
     match event:
-        case AccountOpened():
-            return schema.accounts, event.account, event.member, event.kind, event.clearing_member, event.name
         case ContractListed():
-            series, expiry = series_numbers.mention(event.series, seq), str(event.series.expiry)
-            terms = f"{event.size:f}", event.currency, int(event.temporary)
-            return schema.listings, series, event.underlying, expiry, date, *terms
-        case ContractTerminated():
-            return schema.terminations, series_numbers.mention(event.series, seq), date
-        case PriceRecorded():
-            return schema.prices, event.underlying, date, f"{event.close:f}"
+            rows.append((schema.codes, root_code(event.series.contract), event.underlying))
         case ActionAnnounced(action=action):
-            dates = date, str(event.last_day_to_trade)
-            return schema.actions, action.notice, action.underlying, *dates, action.replaces, action.into, action.name
-        case ActionCancelled():
-            return schema.cancellations, event.notice, event.underlying
-        case NominationRecorded():
-            return schema.nominations, event.notice, event.member, date
+            given = sorted(set(map(root_code, action.new_codes.values())))
+            rows += ((schema.codes, code, action.underlying) for code in given)
+        case ContractTerminated():
+            rows.append((schema.terminations, numbers.mention(event.series, seq), date))
+        case PositionUnexplained():
+            rows.append((schema.unexplained, numbers.mention(event.series, seq), date))
         case ActionApplied():
-            return schema.outcomes, event.notice, event.underlying, date, "applied"
+            rows.append((schema.outcomes, event.notice, event.underlying, date, "applied"))
         case ActionWaiting():
-            return schema.outcomes, event.notice, event.underlying, date, "waiting"
+            rows.append((schema.outcomes, event.notice, event.underlying, date, "waiting"))
         case ProcessingAdvanced():
-            return schema.processing, date
-    raise TypeError(f"{type(event).__name__} has no projection")
+            rows.append((schema.processing, date))
+        case FactReinstated():
+            rows.append((schema.reinstatements, event.original))
+        case SourceRecorded():
+            covered = event.spans[0].first, event.spans[-1].last
+            rows.append((schema.sources, event.name, event.sha256, *covered, int(event.continued)))
+        case CheckAcknowledged():
+            rows.append((schema.acknowledgements, event.kind, event.check, event.figures))
+    return rows
+
+
+def _stored(value: object, seq: int, numbers: SeriesNumbers) -> object:
+    match value:
+        case Series():
+            return numbers.mention(value, seq)
+        case Decimal():
+            return f"{value:f}"
+        case dt.date():
+            return value.isoformat()
+        case bool():
+            return int(value)
+    return value

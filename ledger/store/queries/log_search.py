@@ -1,74 +1,27 @@
-"""Reads that give events one by one, reversed ones included."""
+"""The events that fit a filter, reversed ones included."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
-from sqlalchemy import CompoundSelect, Table, exists, select, union_all
+from sqlalchemy import CompoundSelect, Table, false, or_, select, union_all
 
 from ledger.model.calendar import END
-from ledger.model.errors import MOST_FAULTS
-from ledger.model.events import Recorded
-from ledger.model.series import Series
-from ledger.store import log, schema
-from ledger.store.databases.sql import fetch
+from ledger.model.consequences import Consequence
+from ledger.model.events import TYPE_NAMES, Recorded
+from ledger.store import schema
 from ledger.store.queries.snapshot import Codes, Condition, Snapshot
 from ledger.store.schema import events, movements, reversals
 
-
-def standing_trade(snapshot: Snapshot) -> Condition:
-    """For `movements`: a trade that stands, and not the row that reverses one."""
-    return movements.c.traded & snapshot.stands(movements) & ~exists().where(reversals.c.seq == movements.c.seq)
-
-
-def versions(snapshot: Snapshot, table: Table, **keys: Iterable[object]) -> list[tuple[int, Any, bool]]:
-    """Every fact ever recorded with such keys, oldest first: its number, itself, and whether it stands."""
-    query = (
-        select(events.c.seq, events.c.version, events.c.payload, snapshot.stands(table))
-        .join(table, table.c.seq == events.c.seq)
-        .where(events.c.type != "event_reversed", *(snapshot.one_of(table.c[key], keys[key]) for key in keys))
-    )
-    rows = sorted(fetch(snapshot.connection, query))
-    return [(seq, log.event_of(seq, version, payload), bool(stands)) for seq, version, payload, stands in rows]
-
-
-def movements_of(
-    snapshot: Snapshot, series: Collection[int], accounts: Codes, as_of: dt.date, after: int = 0
-) -> list[Recorded]:
-    picked = select(movements.c.seq).where(
-        *snapshot.narrowed((movements.c.series, series), (movements.c.account, accounts)),
-        movements.c.date <= as_of,
-        movements.c.seq > after,
-    )
-    return sorted(snapshot.recorded(select(events).where(events.c.seq.in_(picked))))
-
-
-def adjustments_by(snapshot: Snapshot, notice: str) -> list[Any]:
-    """The consequences of one notice that stand."""
-    return list(snapshot.standing(schema.consequences, schema.consequences.c.notice == notice).values())
-
-
-def trades_outside(snapshot: Snapshot, series: Series, spans: list[tuple[dt.date, dt.date]]) -> dict[int, Any]:
-    """The first few standing trades in a series that are dated in none of the spans."""
-    outside = (~movements.c.date.between(first, last) for first, last in spans)
-    in_series = snapshot.one_of(movements.c.series, snapshot.numbered([series]))
-    query = select(movements.c.seq).where(in_series, standing_trade(snapshot), *outside).order_by(movements.c.seq + 0)
-    return snapshot.standing(movements, movements.c.seq.in_(query.limit(MOST_FAULTS)))
-
-
-def code_owners(snapshot: Snapshot, contracts: Iterable[str]) -> list[tuple[str, str]]:
-    """Each of these codes, with every underlying that it is listed on."""
-    code, listings = schema.series.c.contract, schema.listings
-    query = select(code, listings.c.underlying).join(listings, listings.c.series == schema.series.c.seq).distinct()
-    return fetch(snapshot.connection, query.where(snapshot.one_of(code, contracts), snapshot.stands(listings)))
+Span = tuple[dt.date, dt.date]
 
 
 @dataclass(frozen=True)
 class EventFilter:
     """Each part that is given narrows the log."""
 
-    accounts: Codes = None
+    accounts: Mapping[Span, Collection[str]] | None = None  # each only for its events that are dated in that span
     series: Collection[int] | None = None
     underlying: str | None = None  # adds that share's prices and notices to `series`
     notices: Codes = None
@@ -76,23 +29,24 @@ class EventFilter:
     as_of: dt.date | None = None
     after: int = 0
     before: int | None = None
+    ref: str | None = None
+    actor: str | None = None
 
 
 _FEW = 10
 
 # Where to find each type without reading the whole log. Trades are most of it anyway.
 _TABLE_OF_TYPE = {
-    "account_opened": schema.accounts,
-    "contract_listed": schema.listings,
+    **{TYPE_NAMES[kind]: schema.consequences for kind in get_args(Consequence)},
+    **{TYPE_NAMES[kind]: table for kind, table in schema.TABLE_OF.items() if table is not movements},
     "contract_terminated": schema.terminations,
-    "price_recorded": schema.prices,
-    "action_announced": schema.actions,
-    "action_cancelled": schema.cancellations,
     "action_applied": schema.outcomes,
     "action_waiting": schema.outcomes,
-    "nomination_recorded": schema.nominations,
     "processing_advanced": schema.processing,
     "event_reversed": reversals,
+    "fact_reinstated": schema.reinstatements,
+    "source_recorded": schema.sources,
+    "check_acknowledged": schema.acknowledgements,
 }
 
 
@@ -100,12 +54,14 @@ def search(snapshot: Snapshot, wanted: EventFilter, limit: int | None, newest_fi
     query, seq = select(events), events.c.seq
     if wanted.type:
         query = query.where(events.c.type == wanted.type)
-        if wanted.type != "trade_recorded":
-            table = _TABLE_OF_TYPE.get(wanted.type, schema.consequences)
+        if wanted.type in _TABLE_OF_TYPE:
+            table = _TABLE_OF_TYPE[wanted.type]
             query, seq = query.join(table, table.c.seq == events.c.seq), table.c.seq
     query = query.where(seq > wanted.after, *(seq.in_(numbers) for numbers in _subjects(snapshot, wanted)))
     if wanted.before is not None:
         query = query.where(seq < wanted.before)
+    if wanted.actor:
+        query = query.where(events.c.actor == wanted.actor)
     if wanted.as_of:
         query = query.where(events.c.effective_date <= wanted.as_of)
     return snapshot.recorded(query.order_by(seq.desc() if newest_first else seq).limit(limit))
@@ -118,17 +74,17 @@ def _subjects(snapshot: Snapshot, wanted: EventFilter) -> list[CompoundSelect[An
         return [(table, snapshot.one_of(table.c[column], values)) for table in tables]
 
     subjects = []
+    tables: tuple[Table, ...]
     if wanted.accounts is not None:
-        moved = snapshot.one_of(movements.c.account, wanted.accounts)
-        if len(wanted.accounts) <= _FEW:  # the index starts with the series, so naming them all turns a scan into seeks
-            series = snapshot.series(moved_by=END) if wanted.series is None else wanted.series
-            moved &= snapshot.one_of(movements.c.series, series)
-        subjects.append([(movements, moved), *having("account", wanted.accounts, schema.accounts)])
+        subjects.append(_about_accounts(snapshot, wanted.accounts, wanted.series))
     if wanted.series is not None:
-        subjects.append(having("series", wanted.series, movements, schema.listings, schema.terminations))
+        tables = movements, schema.listings, schema.terminations, schema.balances, schema.settlements
+        subjects.append(having("series", wanted.series, *tables))
     if wanted.underlying:
         tables = schema.prices, schema.actions, schema.cancellations, schema.outcomes
         subjects[-1] += having("underlying", [wanted.underlying], *tables)
+    if wanted.ref:
+        subjects.append([(movements, movements.c.ref == wanted.ref)])
     if wanted.notices is not None:
         tables = schema.consequences, schema.actions, schema.cancellations, schema.nominations
         subjects.append(having("notice", wanted.notices, *tables))
@@ -140,3 +96,24 @@ def _subjects(snapshot: Snapshot, wanted: EventFilter) -> list[CompoundSelect[An
         undone = [select(reversals.c.seq).where(reversals.c.reverses.in_(numbers)) for numbers in others]
         unions.append(union_all(*own, *undone))
     return unions
+
+
+def _about_accounts(
+    snapshot: Snapshot, accounts: Mapping[Span, Collection[str]], series: Collection[int] | None
+) -> list[tuple[Table, Condition]]:
+    def theirs(table: Table, column: str = "account") -> Condition:
+        in_spans = (
+            snapshot.one_of(table.c[column], names) & table.c.date.between(*span) for span, names in accounts.items()
+        )
+        return or_(false(), *in_spans)
+
+    moved = theirs(movements)
+    if sum(map(len, accounts.values())) <= _FEW:
+        # The index starts with the series, so naming them all turns a scan into seeks.
+        moved &= snapshot.one_of(movements.c.series, snapshot.series(moved_by=END) if series is None else series)
+    return [
+        (movements, moved),
+        (schema.accounts, theirs(schema.accounts)),
+        (schema.balances, theirs(schema.balances)),
+        (schema.ports, theirs(schema.ports, "from_account") | theirs(schema.ports, "to_account")),
+    ]

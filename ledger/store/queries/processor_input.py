@@ -1,23 +1,26 @@
-"""One group of underlyings from one date on: the facts that the processor is given, and what stands there."""
+"""One group of underlyings from one date on: what the processor is given, and the consequences that stand there."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
-from sqlalchemy import func, select
+from sqlalchemy import Select, Table, literal, select, union
 
+from ledger.model.accounts import Accounts
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.consequences import ActionApplied, ContractTerminated
-from ledger.model.facts import AccountOpened
+from ledger.model.consequences import ActionApplied
+from ledger.model.facts import BalanceRecorded, Fact, PortRecorded, TradeRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
-from ledger.processor.consequences import new_codes
 from ledger.processor.difference import Difference, Standing, differences
-from ledger.processor.facts import Facts
-from ledger.store.queries.log_search import standing_trade
-from ledger.store.queries.snapshot import Snapshot
-from ledger.store.schema import consequences, listings, movements, outcomes, prices, terminations
+from ledger.processor.inputs import Inputs
+from ledger.store.queries import dependants
+from ledger.store.queries.movements import exercises_in
+from ledger.store.queries.snapshot import Condition, Snapshot
+from ledger.store.schema import balances, consequences, movements, other_trades, outcomes, ports, prices
 
 
 class Window:
@@ -26,55 +29,88 @@ class Window:
         self._start = max(start, BEGINNING + DAY)
         self._in_group = snapshot.one_of(consequences.c.underlying, underlyings)
 
-    def facts(self, notices: Notices, end: dt.date) -> Facts:
+    def inputs(self, notices: Notices, end: dt.date) -> Inputs:
         snapshot, eve = self._snapshot, self._start - DAY
-        series = snapshot.series(underlyings=self._underlyings, expiring_from=eve)
-        listed = snapshot.timeline(series).listed_on(eve)
-        ended: Mapping[int, ContractTerminated] = snapshot.standing(
-            terminations, snapshot.one_of(terminations.c.series, series), terminations.c.date > eve
-        )
-        terminated = {(each.series.contract, each.date) for each in ended.values() if each.notice is None}
+        timeline = snapshot.timeline(snapshot.series(underlyings=self._underlyings, expiring_from=eve))
+        listings = (life.listing for lives in timeline.lives.values() for life in lives)
         earlier = [each for each in snapshot.waiting(self._underlyings) if each.date <= eve]
-        waiting = {each.underlying: each.notice for each in reversed(earlier)}
-        return Facts(self._underlyings, self._start, end, listed, notices, waiting, terminated, self)
+        dates = self._closing_dates(end)
+        return Inputs(
+            underlyings=self._underlyings,
+            start=self._start,
+            end=end,
+            listed=timeline.listed_on(eve),
+            coming=[listing for listing in listings if listing.date > eve and listing.notice is None],
+            notices=notices,
+            waiting={each.underlying: each.notice for each in reversed(earlier)},
+            exercise_dates=dates["exercises"],
+            port_dates=dates["ports"],
+            balance_dates=dates["balances"],
+            book=self,
+        )
 
     def differences(self, notices: Notices, end: dt.date) -> Iterator[Difference]:
         query = select(consequences.c.date).where(self._in_group, consequences.c.date >= self._start).distinct()
-        return differences(self.facts(notices, end), self._snapshot.connection.scalars(query), self._standing_on)
+        return differences(self.inputs(notices, end), self._snapshot.connection.scalars(query), self._standing_on)
 
     def _standing_on(self, day: dt.date) -> Standing:
         return self._snapshot.standing(consequences, self._in_group, consequences.c.date == day)
 
-    def holdings(self, series: Collection[Series], before: dt.date) -> Holdings:
-        settled = movements.c.traded | (movements.c.date < self._start)
-        return self._snapshot.holdings(self._snapshot.numbered(series), before - DAY, None, settled)
+    @cached_property
+    def _series(self) -> list[int]:
+        """Also those that an action is yet to list, which have no underlying but may have facts already."""
+        return self._snapshot.series_in_codes_of(self._underlyings, self._start - DAY)
 
-    def last_trade(self, series: Collection[Series], before: dt.date) -> dt.date | None:
-        snapshot = self._snapshot
-        in_series = snapshot.one_of(movements.c.series, snapshot.numbered(series))
-        query = select(func.max(movements.c.date)).where(in_series, movements.c.date < before, standing_trade(snapshot))
-        day: dt.date | None = snapshot.connection.scalar(query)
-        return day
+    def _closing_dates(self, end: dt.date) -> dict[str, set[dt.date]]:
+        def dates(name: str, table: Table, *only: Condition) -> Select[str, Any]:
+            return select(literal(name), table.c.date).where(table.c.date.between(self._start, end), *only)
+
+        one_of = self._snapshot.one_of
+        is_exercise = other_trades.c.kind.in_(("exercise", "assignment"))
+        query = union(
+            dates("exercises", other_trades, one_of(other_trades.c.series, self._series), is_exercise),
+            dates("ports", ports),
+            dates("balances", balances, one_of(balances.c.series, self._series)),
+        )
+        found = defaultdict(set)
+        for name, day in self._snapshot.connection.execute(query):
+            found[name].add(day)
+        return found
+
+    def holdings(self, series: Collection[Series], up_to: dt.date, accounts: Collection[str] | None) -> Holdings:
+        given = movements.c.traded | (movements.c.date < self._start)
+        return self._snapshot.holdings(self._snapshot.numbered(series), up_to, accounts, given)
+
+    def last_use(self, series: Collection[Series], before: dt.date) -> dt.date | None:
+        return dependants.last_use(self._snapshot, series, before)
+
+    def first_use(self, series: Collection[Series], since: dt.date, before: dt.date) -> tuple[Series, Fact] | None:
+        uses = dependants.first_uses(self._snapshot, series, since, before)
+        first = min(uses, key=lambda fact: (fact.date, fact.series.order(), fact.describe()), default=None)
+        return (first.series, first) if first else None
 
     def close(self, underlying: str, day: dt.date) -> Decimal | None:
         found = self._snapshot.standing(prices, prices.c.underlying == underlying, prices.c.date == day)
         return next((price.close for price in found.values()), None)
 
     @cached_property
-    def _accounts(self) -> dict[str, AccountOpened]:
+    def _accounts(self) -> Accounts:
         return self._snapshot.accounts()
 
-    def accounts(self) -> Mapping[str, AccountOpened]:
+    def accounts(self) -> Accounts:
         return self._accounts
 
     def codes_given(self) -> set[str]:
         in_group = self._snapshot.one_of(outcomes.c.underlying, self._underlyings)
         records = self._snapshot.standing(outcomes, in_group, outcomes.c.date < self._start).values()
-        return {code for record in records if isinstance(record, ActionApplied) for code in new_codes(record)}
+        return {code for record in records if isinstance(record, ActionApplied) for code in record.new_codes()}
 
-    def owners(self, contract: str) -> set[str]:
-        snapshot = self._snapshot
-        settled = (listings.c.date == BEGINNING) | ~snapshot.one_of(listings.c.underlying, self._underlyings)
-        of_code = snapshot.one_of(listings.c.series, snapshot.series([contract]))
-        query = select(listings.c.underlying).where(of_code, settled, snapshot.stands(listings)).distinct()
-        return set(snapshot.connection.scalars(query))
+    def exercises(self, day: dt.date) -> list[TradeRecorded]:
+        return list(exercises_in(self._snapshot, self._series, other_trades.c.date == day).values())
+
+    def ports(self, day: dt.date) -> list[PortRecorded]:
+        return list(self._snapshot.standing(ports, ports.c.date == day).values())
+
+    def balances(self, day: dt.date) -> list[BalanceRecorded]:
+        in_group = self._snapshot.one_of(balances.c.series, self._series)
+        return list(self._snapshot.standing(balances, in_group, balances.c.date == day).values())

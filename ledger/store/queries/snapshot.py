@@ -8,10 +8,10 @@ from typing import Any
 from sqlalchemy import BigInteger, ColumnElement, Connection, Select, Table, cast, exists, func, or_, select, union
 
 from ledger.model import calendar
+from ledger.model.accounts import Accounts
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.errors import Refused
 from ledger.model.events import Recorded
-from ledger.model.facts import AccountOpened
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
@@ -60,11 +60,17 @@ class Snapshot:
         undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= self.known_at)
         return (table.c.seq + 0 <= self.known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
 
+    def reversed_since(self, table: Table, since: int) -> Condition:
+        return exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq.between(since + 1, self.known_at))
+
     def standing(self, table: Table, *conditions: Condition) -> dict[int, Any]:
         """The events behind a projection's rows that stand, by sequence number and in that order."""
         query = select(events.c.seq, events.c.version, events.c.payload).join(table, table.c.seq == events.c.seq)
         rows = sorted(fetch(self.connection, query.where(self.stands(table), *conditions)))
         return {row[0]: log.event_of(*row) for row in rows}
+
+    def standing_between(self, table: Table, numbers: range) -> dict[int, Any]:
+        return self.standing(table, table.c.seq >= numbers.start, table.c.seq < numbers.stop)
 
     def recorded(self, query: Select[Any]) -> list[Recorded]:
         """The events that a query on `events` picks, with who recorded them and when."""
@@ -81,18 +87,30 @@ class Snapshot:
         day: dt.date | None = self.connection.scalar(latest)
         return day
 
-    def accounts(self, names: Codes = None, members: Codes = None) -> dict[str, AccountOpened]:
+    def accounts(self, names: Codes = None, members: Codes = None) -> Accounts:
+        """The whole history of each account that fits, or ever did."""
         table = schema.accounts
-        found = self.standing(table, *self.narrowed((table.c.account, names), (table.c.member, members)))
-        return {event.account: event for event in found.values()}
+        conditions = self.narrowed((table.c.account, names))
+        if members is not None:
+            of_members = select(table.c.account).where(self.one_of(table.c.member, members))
+            conditions.append(table.c.account.in_(of_members.correlate(None)))
+        return Accounts(self.standing(table, *conditions).values())
 
-    def members(self, names: Codes = None) -> dict[str, str]:
-        """Each account's member."""
+    def members(self, names: Codes = None, day: dt.date = calendar.END) -> dict[str, str]:
+        """The member of each account that is open on that date."""
         table = schema.accounts
         query = select(table.c.account, table.c.member).where(
-            self.stands(table), *self.narrowed((table.c.account, names))
+            self.stands(table), table.c.date <= day, *self.narrowed((table.c.account, names))
         )
-        return dict(fetch(self.connection, query))
+        return dict(fetch(self.connection, query.order_by(table.c.date)))
+
+    def opening_dates(self, names: Codes = None) -> dict[str, dt.date]:
+        """The first day of each account."""
+        table = schema.accounts
+        query = select(table.c.account, func.min(table.c.date)).group_by(table.c.account)
+        return dict(
+            self.connection.execute(query.where(self.stands(table), *self.narrowed((table.c.account, names)))).all()
+        )
 
     def series(
         self,
@@ -110,6 +128,15 @@ class Snapshot:
         if moved_by:
             conditions.append(table.c.first_movement <= moved_by)
         return [number for (number,) in fetch(self.connection, select(table.c.seq).where(*conditions))]
+
+    def series_in_codes_of(self, underlyings: Collection[str], expiring_from: dt.date) -> list[int]:
+        """The series in every code that these underlyings have or are given, whether or not they are listed yet."""
+        table, codes = schema.series, schema.codes
+        roots = select(codes.c.code).where(self.one_of(codes.c.underlying, underlyings)).distinct().subquery()
+        # A root's descendants, such as ABCQ-CA1, sort between these two.
+        in_family = table.c.contract.between(roots.c.code, roots.c.code + "-CB")
+        query = select(table.c.seq).join(roots, in_family).where(table.c.expiry >= expiring_from)
+        return [number for (number,) in fetch(self.connection, query.distinct())]
 
     def underlyings(self) -> set[str]:
         """Every one that any event has named."""
@@ -160,7 +187,8 @@ class Snapshot:
             )
             found |= self.standing(actions, or_(*by_number, *by_share))
             terms = [event.action for event in found.values()]
-            wanted_numbers = {name for each in terms for name in (each.notice, each.replaces) if name} - all_numbers
+            named = (name for each in terms for name in (each.notice, each.replaces, each.after))
+            wanted_numbers = set(filter(None, named)) - all_numbers
             wanted_shares = {name for each in terms for name in (each.underlying, each.into) if name} - all_shares
             all_numbers |= wanted_numbers
             all_shares |= wanted_shares
@@ -171,8 +199,20 @@ class Snapshot:
 
     def notices_between(self, first: dt.date, last: dt.date) -> list[str]:
         """The numbers of the notices with an ex-date in this span, whether in force or not."""
-        query = select(actions.c.notice).where(actions.c.ex_date.between(first, last), self.stands(actions))
+        query = select(actions.c.notice).where(actions.c.date.between(first, last), self.stands(actions))
         return list(self.connection.scalars(query))
+
+    def notices_since(self, since: int) -> dict[int, str]:
+        """The numbers of the notices recorded after that event."""
+        return {seq: event.notice for seq, event in self.standing(actions, actions.c.seq > since).items()}
+
+    def cancellations(self, notices: Collection[str]) -> dict[int, str]:
+        found = self.standing(schema.cancellations, self.one_of(schema.cancellations.c.notice, notices))
+        return {seq: event.notice for seq, event in found.items()}
+
+    def applied_since(self, since: int) -> list[ActionApplied]:
+        found = self.standing(outcomes, outcomes.c.seq > since, outcomes.c.status == "applied").values()
+        return sorted(found, key=lambda record: record.date)
 
     def outcomes(self, notices: Codes = None, underlyings: Codes = None) -> dict[str, ActionApplied | ActionWaiting]:
         conditions = self.narrowed((outcomes.c.notice, notices), (outcomes.c.underlying, underlyings))

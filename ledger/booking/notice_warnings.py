@@ -2,26 +2,37 @@
 
 from collections.abc import Iterator
 
-from ledger.model import calendar
 from ledger.model.actions import Action
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
-from ledger.rules.plan import ends_underlying
+from ledger.rules.plan import calendar_of, ends_underlying
 from ledger.store.queries.snapshot import Snapshot
 
 _NEAR = 90  # days within which a notice on the same share may be the one that was meant
 
 
-def of_dates(announced: ActionAnnounced) -> Iterator[str]:
+def on_paper(announced: ActionAnnounced) -> list[str]:
+    return [f"Notice {announced.notice}: {each}" for each in _of_dates(announced)]
+
+
+def in_the_ledger(snapshot: Snapshot, notices: Notices, announced: ActionAnnounced) -> list[str]:
+    action = announced.action
+    found = *_of_codes(snapshot, notices, action), *_of_replacement(notices, action), *_of_order(notices, announced)
+    return on_paper(announced) + [f"Notice {announced.notice}: {each}" for each in found]
+
+
+def _of_dates(announced: ActionAnnounced) -> Iterator[str]:
     """A foreign share follows its home market's calendar."""
+    calendar = calendar_of(announced.action)
     usual = calendar.business_day_before(announced.date)
     if not calendar.is_business_day(announced.date):
-        yield f"the ex-date {announced.date} is not a JSE business day."
+        yield f"the ex-date {announced.date} is not a {calendar.name} business day."
     if announced.last_day_to_trade != usual:
-        yield f"the last day to trade is given as {announced.last_day_to_trade}; the JSE calendar gives {usual}."
+        given = announced.last_day_to_trade
+        yield f"the last day to trade is given as {given}; the {calendar.name} calendar gives {usual}."
 
 
-def of_codes(snapshot: Snapshot, notices: Notices, action: Action) -> Iterator[str]:
+def _of_codes(snapshot: Snapshot, notices: Notices, action: Action) -> Iterator[str]:
     series = snapshot.named(snapshot.series(underlyings=[action.underlying], expiring_from=action.ex_date))
     codes = {each.contract for each in series.values()}
     others = [each.action for each in notices.in_force() if each.action != action]
@@ -40,7 +51,7 @@ def of_codes(snapshot: Snapshot, notices: Notices, action: Action) -> Iterator[s
         yield f"new_codes does not map {', '.join(left)}, so positions get a made-up code on {action.into}."
 
 
-def of_replacement(notices: Notices, action: Action) -> Iterator[str]:
+def _of_replacement(notices: Notices, action: Action) -> Iterator[str]:
     if older := notices.announced.get(action.replaces or ""):
         if older.action.underlying != action.underlying:
             yield f"it replaces {action.replaces}, which is on {older.action.underlying}, and will no longer apply."
@@ -50,5 +61,6 @@ def of_replacement(notices: Notices, action: Action) -> Iterator[str]:
                 yield f"the ledger has no notice {action.replaces} for it to replace, so {other.notice} applies too."
 
 
-def warnings(action: Action, *found: Iterator[str]) -> list[str]:
-    return [f"Notice {action.notice}: {each}" for suspicions in found for each in suspicions]
+def _of_order(notices: Notices, announced: ActionAnnounced) -> Iterator[str]:
+    if announced.action.after and not notices.predecessors(announced):
+        yield f"no notice {announced.action.after} is in force on that share and ex-date, so this one stands alone."

@@ -1,4 +1,4 @@
-"""The way of one series' positions through the steps of an action."""
+"""One series' terms and positions, as each step of an action leaves them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 from ledger.model.actions import Action
 from ledger.model.numbers import nearest, show_factor
-from ledger.rules.effect import Effect
+from ledger.rules.effect import Effect, Unworkable
 from ledger.rules.rounding import scale
+
+LARGEST_POSITION = 10**18  # what the databases' integers can still add up
 
 
 class Stage(NamedTuple):
@@ -22,17 +24,19 @@ class Stage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Journey:
+class Adjusted:
     size: Decimal
     strike: Decimal | None
     positions: dict[str, int]
     fair_net: int  # what the longs less the shorts would be, had they been rounded as one position
     stages: tuple[Stage, ...] = ()
 
-    def scaled(self, step: int, factor: Fraction, action: Action, member_of: Callable[[str], str]) -> "Journey":
+    def scaled(self, step: int, factor: Fraction, action: Action, member_of: Callable[[str], str]) -> "Adjusted":
         if factor == 1:
             return self
         after = scale(self.positions, factor, action.rounding, member_of)
+        if any(abs(quantity) > LARGEST_POSITION for quantity in after.values()):
+            raise Unworkable(f"a position would be past the limit of {LARGEST_POSITION:,} contracts. Check the ratio.")
         (numerator, denominator), shown = factor.as_integer_ratio(), show_factor(factor)
         policy = "" if action.rounding == "nearest" else f" by {action.rounding} rounding"
         workings = {
@@ -42,7 +46,7 @@ class Journey:
         stages = (*self.stages, Stage(step, self.positions, after, workings))
         return replace(self, positions=after, fair_net=nearest(self.fair_net * numerator, denominator), stages=stages)
 
-    def through(self, step: int, effect: Effect, action: Action, member_of: Callable[[str], str]) -> "Journey":
+    def through(self, step: int, effect: Effect, action: Action, member_of: Callable[[str], str]) -> "Adjusted":
         size, strike = effect.terms_after(self.size, self.strike, action.strike_decimals)
         return replace(self.scaled(step, effect.position_factor, action, member_of), size=size, strike=strike)
 

@@ -1,0 +1,99 @@
+"""Rows whose ref the ledger already has. The rows of one ref are one deal, and one with legs is corrected whole."""
+
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+
+from ledger.booking.admission.register import CORRECT, Register
+from ledger.booking.admission.source import Source
+from ledger.booking.booking import Booking
+from ledger.model.events import Event, EventReversed
+from ledger.model.facts import TradeRecorded
+from ledger.model.tables import TradeRow
+from ledger.store.queries.versions import Version, versions
+
+Side = tuple[str | None, bool]  # a leg, and whether it buys
+
+
+class Deals:
+    def __init__(self, booking: Booking) -> None:
+        self._booking = booking
+        self._sides_in_chunk: set[tuple[str, bool]] = set()
+        self._given: dict[str, set[Side]] = {}  # in a correction, for each known deal that has or gets legs
+
+    def meet(self, chunk: list[tuple[int, TradeRow]], known: dict[str, list[Version]]) -> None:
+        if not self._booking.correction:
+            return
+        self._sides_in_chunk = {(row.ref, row.quantity > 0) for _, row in chunk}
+        with_legs = {row.ref for _, row in chunk if row.leg}
+        with_legs |= {ref for ref, deal in known.items() if any(each.fact.leg for each in deal)}
+        for _, row in chunk:
+            if row.ref in with_legs and row.ref in known:
+                self._given.setdefault(row.ref, set()).add((row.leg, row.quantity > 0))
+
+    def admit(
+        self, source: Source, register: Register[TradeRecorded], trade: TradeRecorded, row: int, deal: list[Version]
+    ) -> bool:
+        earlier = [each for each in deal if each.seq <= self._booking.log.began_at]
+        joins = earlier and not self._booking.correction and register.latest(register.key(trade)) is None
+        if (joins and not _may_join(source, register, trade, row, earlier)) or not register.is_wanted(trade, row):
+            return False
+        register.put(trade, row, self._flipped(register, trade))
+        return True
+
+    def drop_what_a_correction_left_out(self) -> Iterator[TradeRecorded]:
+        booking = self._booking
+        for ref, given in self._given.items():
+            standing = [each for each in versions(booking.snapshot, TradeRecorded, ref=[ref]) if each.stands]
+            new = [each for each in standing if each.seq > booking.log.began_at]
+            left_out = [each for each in standing if each not in new and (each.fact.leg, each.fact.buys) not in given]
+            kept = [each for each in standing if each not in left_out]
+            if left_out and kept:
+                self._drop(left_out, new[0] if new else kept[0])
+                booking.warnings += (
+                    f"{each.fact.describe()}, {each.fact.quantity} for {each.fact.account}, is not in the correction. "
+                    "A deal with legs is corrected whole, so it is reversed."
+                    for each in left_out
+                    if each.fact.leg
+                )
+                yield from (each.fact for each in left_out)
+
+    def _drop(self, left_out: list[Version], kept: Version) -> None:
+        """The cause must be a row of this write, so that undoing it brings them back. Failing one, a row is renewed."""
+        booking = self._booking
+        renewed = [] if kept.seq > booking.log.began_at else [kept]
+        cause = booking.log.head.seq + len(left_out) + 2 if renewed else kept.seq
+        reason = booking.correction or ""
+        events: list[Event] = [
+            EventReversed(each.fact.date, each.seq, each.fact, reason, cause) for each in left_out + renewed
+        ]
+        booking.append(events + [each.fact for each in renewed])
+
+    def _flipped(self, register: Register[TradeRecorded], trade: TradeRecorded) -> list[Version]:
+        """A lone side that is corrected from buy to sell replaces itself. It does not become its own counterparty."""
+        other = register.latest((trade.ref, trade.leg, not trade.buys))
+        if not self._booking.correction or other is None or other.fact.account != trade.account:
+            return []
+        is_given_too = (trade.ref, not trade.buys) in self._sides_in_chunk or register.was_given(other)
+        return [] if is_given_too or register.standing(register.key(trade)) else [other]
+
+
+def _may_join(
+    source: Source, register: Register[TradeRecorded], trade: TradeRecorded, row: int, deal: list[Version]
+) -> bool:
+    """Whether a row may be added, as a new side or leg, to a deal from an earlier write."""
+    without_leg = replace(trade, leg=None)
+    if trade.leg and any(each.fact == without_leg for each in deal):
+        register.skip_as_first_read(without_leg, row, "leg")
+        return False
+    standing = [each.fact for each in deal if each.stands]
+    if not standing:
+        last = deal[-1]
+        mend = f"If that was a mistake, undo event {last.reversal}. To free the ref instead, undo event {last.seq}."
+        source.fault(row, "ref", f"{trade.ref} was reversed, and only this side would be booked. {mend}")
+        return False
+    if all(bool(each.leg) != bool(trade.leg) for each in standing):
+        has = "has no legs in the ledger" if trade.leg else "has legs in the ledger, and this row names none"
+        source.fault(row, "leg", f"{trade.ref} {has}. To replace the whole deal, give all its rows and {CORRECT}.")
+        return False
+    return True

@@ -1,0 +1,119 @@
+"""Listings. A series or a code has one life at a time, and may have another once a notice has ended the first."""
+
+from collections import defaultdict
+from functools import cached_property
+from itertools import combinations
+
+from msgspec.structs import replace
+
+from ledger.booking.admission.register import CORRECT, Register
+from ledger.booking.admission.source import Source
+from ledger.booking.booking import Booking
+from ledger.model.calendar import BEGINNING
+from ledger.model.events import is_consequence
+from ledger.model.facts import ActionAnnounced, ContractListed
+from ledger.model.series import Series
+from ledger.model.tables import Chunk
+from ledger.model.timeline import Timeline
+from ledger.rules.plan import changes_in_place, ends_underlying
+from ledger.store.queries import reach
+from ledger.store.queries.versions import Version, versions, versions_like
+
+
+class ListingAdmission:
+    def __init__(self, booking: Booking) -> None:
+        self._booking = booking
+        self._codes: set[str] = set()
+
+    def admit(self, sources: list[Source]) -> None:
+        for source in sources:
+            for chunk in source.chunks():
+                self._admit_chunk(source, chunk)
+        self._check_one_underlying_at_a_time()
+
+    def _admit_chunk(self, source: Source, chunk: Chunk) -> None:
+        snapshot, listings = self._booking.snapshot, [listing for _, listing in chunk]
+        known = versions_like(snapshot, ContractListed, listings)
+        facts = [each for each in known if not is_consequence(each.fact)]
+        timeline = snapshot.timeline(snapshot.numbered(each.fact.series for each in known if each.fact.notice))
+        register = Register(source, ContractListed, facts)
+        lives: dict[Series, list[Version]] = defaultdict(list)
+        for version in facts:
+            lives[version.fact.series].append(version)
+        for row, listing in chunk:
+            others = [each for each in lives[listing.series] if register.stands(each)]
+            if _repeats_an_action(listing, timeline):
+                register.skip()
+            elif self._admit(source, register, listing, row, [each for each in others if self._overlap(each, listing)]):
+                lives[listing.series].append(Version(self._booking.log.head.seq + 1, listing))
+                self._codes.add(listing.series.contract)
+        register.save()
+
+    def _admit(
+        self, source: Source, register: Register[ContractListed], listing: ContractListed, row: int, met: list[Version]
+    ) -> bool:
+        """`met` are the listings of the series that stand, and would be live at the same time."""
+        as_first_read = replace(listing, date=BEGINNING, delivers=None)
+        is_known_in_part = any(each.format == 1 and each.fact == as_first_read != listing for each in met)
+        if is_known_in_part and not self._booking.correction:
+            register.skip_as_first_read(as_first_read, row, "valid_from or delivers")
+            return False
+        if not register.is_wanted(listing, row):
+            return False
+        rivals = [each for each in met if each.fact.date != listing.date]
+        for rival in rivals:
+            if register.was_given(rival) or not self._booking.correction:
+                mend = "Keep the right one" if register.was_given(rival) else f"To replace it, {CORRECT}"
+                message = f"it would be live beside the {rival.fact.describe()}. {mend}."
+                source.fault(row, "valid_from", f"{message} If a notice ended that one first, import the notice too.")
+                return False
+        register.put(listing, row, rivals)
+        return True
+
+    def _check_one_underlying_at_a_time(self) -> None:
+        booking, snapshot = self._booking, self._booking.snapshot
+        for code in sorted(reach.codes_on_several_underlyings(snapshot, self._codes)):
+            known = versions(snapshot, ContractListed, series=snapshot.named(snapshot.series([code])).values())
+            # Of the listings that start together on one underlying, the last to expire stands for all.
+            by_expiry = sorted(known, key=lambda each: each.fact.series.expiry)
+            standing = (each for each in by_expiry if each.stands and not is_consequence(each.fact))
+            longest = {
+                (each.fact.underlying, each.fact.date, each.seq > booking.log.began_at): each for each in standing
+            }
+            for one, other in combinations(sorted(longest.values()), 2):
+                place = booking.place_of(other.seq, "underlying")
+                if place and one.fact.underlying != other.fact.underlying and self._overlap(one, other.fact):
+                    names = " and ".join(sorted((one.fact.underlying, other.fact.underlying)))
+                    mend = "If it has returned after its first life ended, give its first day as valid_from."
+                    booking.faults.add(place, f"{code} would be listed on {names} at once. {mend}")
+                    break
+
+    def _overlap(self, version: Version, listing: ContractListed) -> bool:
+        first, second = sorted((version.fact, listing), key=lambda each: each.date)
+        if first.date == second.date:
+            return True
+        return second.date <= first.series.expiry and not any(_ends(each, first, second) for each in self._in_force)
+
+    @cached_property
+    def _in_force(self) -> list[ActionAnnounced]:
+        """Processed or not, so that the order of importing and processing does not matter."""
+        return self._booking.snapshot.notices().in_force()
+
+
+def _ends(announced: ActionAnnounced, first: ContractListed, second: ContractListed) -> bool:
+    """Whether the action ends the first listing's terms before the second's begin."""
+    if announced.underlying != first.underlying:
+        return False
+    if ends_underlying(announced.action):
+        return first.date <= announced.date < second.date
+    return changes_in_place(announced.action, first.series) and first.date < announced.date <= second.date
+
+
+def _repeats_an_action(listing: ContractListed, timeline: Timeline) -> bool:
+    """The exchange's own list holds what its actions listed. Those series must stay the actions' to restate."""
+    return any(
+        (life.listing.underlying, life.listing.size) == (listing.underlying, listing.size)
+        and (listing.date == BEGINNING or life.listing.date <= listing.date <= life.last_day)
+        for life in timeline.lives.get(listing.series, ())
+        if life.listing.notice
+    )

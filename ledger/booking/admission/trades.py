@@ -1,0 +1,122 @@
+"""Trades: the path that every row of a large file takes."""
+
+from msgspec.structs import replace
+
+from ledger.booking.admission.deals import Deals
+from ledger.booking.admission.register import Register, first_difference
+from ledger.booking.admission.series_finder import Found, SeriesFinder, Unclear
+from ledger.booking.admission.source import Source
+from ledger.booking.admission.units import Units
+from ledger.booking.booking import Booking
+from ledger.booking.supports import Supports
+from ledger.model.calendar import END
+from ledger.model.errors import Fault
+from ledger.model.facts import TradeRecorded
+from ledger.model.tables import TradeRow
+from ledger.store.queries.versions import Version, versions
+
+
+class TradeAdmission:
+    def __init__(self, booking: Booking) -> None:
+        self._booking = booking
+        self._supports, self._finder = Supports(booking.snapshot), SeriesFinder(booking.snapshot)
+        self._deals = Deals(booking)
+        # By ref and leg. They are judged at the end, because a correction's two sides may be far apart in the input.
+        self._disagreements: dict[tuple[str, str | None], Fault] = {}
+
+    def admit(self, sources: list[Source]) -> None:
+        for source in sources:
+            units = Units(source, self._finder)
+            for chunk in source.chunks():
+                self._admit_chunk(source, units, chunk)
+            units.warn_if_they_look_like_shares()
+        for dropped in self._deals.drop_what_a_correction_left_out():
+            self._disagreements.pop((dropped.ref, dropped.leg), None)
+        self._booking.faults.extend(self._disagreements.values())
+
+    def _admit_chunk(self, source: Source, units: Units, chunk: list[tuple[int, TradeRow]]) -> None:
+        booking, find = self._booking, self._finder.find
+        known = versions(booking.snapshot, TradeRecorded, ref={row.ref for _, row in chunk})
+        register = Register(source, TradeRecorded, known)
+        opened = self._supports.opening_dates({row.account for _, row in chunk})
+        deals: dict[str, list[Version]] = {}
+        for version in known:
+            deals.setdefault(version.fact.ref, []).append(version)
+        self._deals.meet(chunk, deals)
+        for number, row in chunk:
+            day, deal = row.date, deals.get(row.ref)
+            if opened.get(row.account, END) > day:
+                source.fault(number, "account", self._supports.why_not_open(row.account, day))
+                continue
+            try:
+                found = self._find_again(row, deal) if deal else find(row.terms, day)
+                quantity = units.contracts(row.quantity, found, day) if units.need_a_look else row.quantity
+            except Unclear as error:
+                source.fault(number, error.column, str(error))
+                continue
+            trade = TradeRecorded(day, row.ref, row.account, found.series, quantity, row.price, row.kind, row.leg)
+            if deal:
+                is_booked = self._deals.admit(source, register, trade, number, deal)
+            else:
+                is_booked = register.admit(trade, number)
+            if not is_booked:
+                continue
+            if found.listing is None:
+                booking.maybe_unlisted.add(found.series)
+            if row.kind != "trade" or deal:
+                self._note_exercise(trade, deal or [])
+            other = register.standing((row.ref, row.leg, quantity < 0))
+            if other and not _agree(other, trade):
+                self._disagree(source, number, other, trade)
+            elif deal or self._disagreements:
+                self._judge_the_pair(source, register, number, trade, other)
+        register.save()
+
+    def _find_again(self, row: TradeRow, deal: list[Version]) -> Found:
+        """A row that fitted one series when it was first imported may fit several by now."""
+        try:
+            return self._finder.find(row.terms, row.date)
+        except Unclear:
+            terms = row.terms.contract, row.terms.strike, row.terms.right
+            for trade in (version.fact for version in reversed(deal)):
+                series = trade.series
+                if (series.contract, series.strike, series.right) == terms and trade.leg == row.leg:
+                    return self._finder.find(replace(row.terms, expiry=series.expiry), row.date)
+            raise
+
+    def _note_exercise(self, trade: TradeRecorded, deal: list[Version]) -> None:
+        if any(each.kind in ("exercise", "assignment") for each in (trade, *(version.fact for version in deal))):
+            self._booking.exercise_refs.add(trade.ref)
+
+    def _judge_the_pair(
+        self,
+        source: Source,
+        register: Register[TradeRecorded],
+        number: int,
+        trade: TradeRecorded,
+        other: TradeRecorded | None,
+    ) -> None:
+        self._disagreements.pop((trade.ref, trade.leg), None)
+        was = register.latest((trade.ref, trade.leg, not trade.buys))
+        if other is None and was and was.is_reversed:
+            message = f"{trade.ref} was reversed, and only this side would be booked. Give both sides."
+            self._disagreements[trade.ref, trade.leg] = Fault(source.table.place(number, "ref"), message)
+
+    def _disagree(self, source: Source, number: int, other: TradeRecorded, trade: TradeRecorded) -> None:
+        name, theirs, ours = first_difference(replace(other, account=trade.account, quantity=-other.quantity), trade)
+        if name == "quantity":
+            theirs = str(other.quantity)
+        mend = "Make them agree or, if they are parts of one deal, give each row its leg."
+        if other.date != trade.date:
+            mend = "If deal numbers start again each day, give --column ref=Date+Deal. Otherwise make them agree."
+        message = f"the two sides of {trade.ref} disagree: {ours} here, {theirs} for {other.account}. {mend}"
+        if self._booking.correction:
+            self._disagreements[trade.ref, trade.leg] = Fault(source.table.place(number, name), message)
+        else:
+            source.fault(number, name, message)
+
+
+def _agree(one: TradeRecorded, other: TradeRecorded) -> bool:
+    same_deal = one.date == other.date and one.series == other.series and one.price == other.price
+    same_kind = one.kind == other.kind or {one.kind, other.kind} == {"exercise", "assignment"}
+    return same_deal and same_kind and one.quantity == -other.quantity

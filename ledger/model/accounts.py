@@ -1,0 +1,35 @@
+"""Whose each account is, date by date."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from ledger.model.calendar import DAY, END
+from ledger.model.facts import AccountOpened
+
+
+class Tenure(NamedTuple):
+    """One stretch in which an account has the same member and kind."""
+
+    account: AccountOpened
+    last_day: dt.date
+
+
+class Accounts:
+    def __init__(self, facts: Iterable[AccountOpened]) -> None:
+        self._history: dict[str, list[AccountOpened]] = {}
+        for fact in sorted(facts, key=lambda each: each.date):
+            self._history.setdefault(fact.account, []).append(fact)
+
+    def of(self, account: str, day: dt.date) -> AccountOpened | None:
+        return next((each for each in reversed(self._history.get(account, ())) if each.date <= day), None)
+
+    def on(self, day: dt.date) -> dict[str, AccountOpened]:
+        """Those that are open by then."""
+        found = (self.of(account, day) for account in self._history)
+        return {each.account: each for each in found if each}
+
+    def tenures(self) -> Iterator[Tenure]:
+        for history in self._history.values():
+            last_days = [each.date - DAY for each in history[1:]] + [END]
+            yield from map(Tenure, history, last_days)

@@ -1,0 +1,158 @@
+"""The phase in which the day's corporate actions are applied, or wait."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from fractions import Fraction
+
+from ledger.model.calendar import END
+from ledger.model.consequences import ActionWaiting, Consequence, PositionMoved
+from ledger.model.facts import ActionAnnounced, ContractListed
+from ledger.model.series import Holdings, Series, add
+from ledger.processor.adjustment import Adjustment
+from ledger.processor.market import Market
+from ledger.rules.effect import NeedsSpot, Unworkable
+from ledger.rules.plan import Plan, changes_in_place, ends_underlying, plan
+
+
+class _StillInUse(Unworkable):
+    def __init__(self, series: Series, reason: str) -> None:
+        super().__init__(reason)
+        self.series = series
+
+
+def apply_due(market: Market) -> Iterator[list[Consequence]]:
+    due = [each for each in market.actions if each.date == market.day]
+    market.covered, market.ending = {}, {}
+    if due:
+        ex_date = _ExDate(market, due)
+        yield from map(ex_date.apply, due)
+
+
+class _ExDate:
+    def __init__(self, market: Market, due: list[ActionAnnounced]) -> None:
+        self._market, self._due, self._notices = market, due, market.inputs.notices
+        self._previous_close = {each.underlying: market.at_opening(market.on(each.underlying)) for each in due}
+        self._results: dict[str, list[Consequence]] = {}
+        self._prices_after: dict[str, Fraction | None] = {}
+
+    def apply(self, announced: ActionAnnounced) -> list[Consequence]:
+        market, earlier = self._market, self._notices.predecessors(announced)
+        market.covered[announced.notice] = covered = self._covered(announced, earlier)
+        unapplied = (each.notice for each in earlier if each.notice not in self._results)
+        faulty, in_use = False, None
+        try:
+            holding_up = market.waiting.get(announced.underlying) or next(unapplied, None)
+            if holding_up is None:
+                self._results[announced.notice] = self._adjust(announced, earlier, covered)
+                return self._results[announced.notice]
+            reason = f"notice {holding_up} comes before it, and is not yet applied."
+        except NeedsSpot:
+            close = f"the close of {announced.underlying} on {announced.last_day_to_trade}"
+            reason = f"it needs {close}. Import that price, or give spot in the action file."
+        except _StillInUse as error:
+            reason, faulty, in_use = str(error), True, error.series
+        except Unworkable as error:
+            reason, faulty = str(error), True
+        market.waiting.setdefault(announced.underlying, announced.notice)
+        return [ActionWaiting(market.day, announced.notice, announced.underlying, reason, faulty, in_use)]
+
+    def _covered(self, announced: ActionAnnounced, earlier: list[ActionAnnounced]) -> Holdings:
+        """The previous close, and what the notices that this one is `after` have made of it."""
+        covered = {series: dict(held) for series, held in self._previous_close[announced.underlying].items()}
+        changes: Holdings = defaultdict(lambda: defaultdict(int))
+        for event in (event for each in earlier for event in self._results.get(each.notice, ())):
+            if isinstance(event, PositionMoved) and self._is_on(event.series, announced.underlying):
+                changes[event.series][event.account] += event.quantity
+        for series, by_account in changes.items():
+            add(covered, series, by_account)
+        return covered
+
+    def _is_on(self, series: Series, underlying: str) -> bool:
+        return self._listing(series).underlying == underlying
+
+    def _listing(self, series: Series) -> ContractListed:
+        return self._market.listed.get(series) or self._market.listed_today[series]
+
+    def _adjust(
+        self, announced: ActionAnnounced, earlier: list[ActionAnnounced], covered: Holdings
+    ) -> list[Consequence]:
+        market = self._market
+        self._check_neighbours(announced, earlier)
+        worked_out = self._plan(announced, earlier)
+        adjustment = Adjustment(announced, worked_out, market)
+        record, events = adjustment.apply(covered)
+        ended = adjustment.vacated
+        if ends_underlying(announced.action):
+            live = market.listed | market.listed_today
+            ended = {series for series, listing in live.items() if listing.underlying == announced.underlying}
+        self._check_unused(announced, ended)
+
+        for leg in (leg for each in record.adjustments for leg in each.legs):
+            market.ending.pop(leg.series, None)  # an earlier action of today left it, and this one moves back in
+        market.ending |= dict.fromkeys(ended, announced.notice)
+        market.codes_given |= record.new_codes()
+        self._prices_after[announced.notice] = worked_out.price_after
+        return [record, *events]
+
+    def _plan(self, announced: ActionAnnounced, earlier: list[ActionAnnounced]) -> Plan:
+        action, first = announced.action, earlier[0] if earlier else None
+        close: Decimal | Fraction | None
+        if first and first.underlying == announced.underlying:
+            close = None if action.spot else self._prices_after[first.notice]
+        else:
+            close = self._market.book.close(action.underlying, announced.last_day_to_trade)
+            if first and not action.spot and ends_underlying(first.action):
+                close = self._prices_after[first.notice] or close
+        return plan(action, close)
+
+    def _check_neighbours(self, announced: ActionAnnounced, earlier: list[ActionAnnounced]) -> None:
+        """Positions must not be left in a series that another action of the same day ends."""
+        for first in earlier:
+            if first.underlying == announced.underlying and ends_underlying(first.action):
+                raise Unworkable(
+                    f"it is after notice {first.notice}, which ends {first.underlying}. Put it first, by giving "
+                    f'{first.notice} after = "{announced.notice}" instead, or name the share that takes its place.'
+                )
+        for other in self._due:
+            if other.underlying != announced.into_underlying or announced in self._notices.predecessors(other):
+                continue
+            if ends_underlying(other.action):
+                raise Unworkable(
+                    f"it gives positions on {other.underlying}, which notice {other.notice} ends on the "
+                    "same date. Name the share that takes its place."
+                )
+            if any(changes_in_place(other.action, series) for series in self._market.on(other.underlying)):
+                raise Unworkable(
+                    f"it gives positions on {other.underlying}, whose series notice {other.notice} changes on the "
+                    f'same date. Give that notice after = "{announced.notice}".'
+                )
+
+    def _check_unused(self, announced: ActionAnnounced, ended: set[Series]) -> None:
+        """A real trade is never dropped: the action waits for it instead, and other underlyings go on."""
+        market = self._market
+        by_horizon: dict[dt.date, list[Series]] = defaultdict(list)
+        for series in ended:
+            by_horizon[min(market.next_listing(series), self._may_return_on(announced, series))].append(series)
+        for horizon, some in sorted(by_horizon.items()):
+            if found := market.book.first_use(some, market.day, horizon):
+                series, fact = found
+                raise _StillInUse(
+                    series,
+                    f"it terminates {series} on {market.day}, but {fact.describe()} is in that series on {fact.date}. "
+                    "Correct or undo whichever is wrong. If the code has returned, list it again with valid_from.",
+                )
+
+    def _may_return_on(self, announced: ActionAnnounced, series: Series) -> dt.date:
+        """The ex-date of the next action that could list the series again."""
+        market = self._market
+        is_over = ends_underlying(announced.action)
+        relisted = (each.date for each in market.inputs.coming if each.series.contract == series.contract)
+        back_on = min((day for day in relisted if day > market.day), default=END) if is_over else market.day
+        for later in market.actions[market.actions.index(announced) + 1 :]:
+            gives_code = series.contract in later.action.new_codes.values() and later.date > market.day
+            adjusts_code = later.date >= back_on and (is_over or later.underlying == announced.underlying)
+            if gives_code or adjusts_code:
+                return later.date
+        return END

@@ -1,0 +1,77 @@
+"""What a write did or, in a dry run, would do. It is put together above both booking and the reports."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+from ledger.booking.booking import Booking
+from ledger.intake.found import Found
+from ledger.intake.tables.reading import Reading
+from ledger.model import calendar
+from ledger.model.chain import Checkpoint
+from ledger.model.consequences import ActionApplied, ActionWaiting
+from ledger.model.events import TYPE_NAMES
+from ledger.reports.changes import Change, between
+from ledger.reports.worksheet import Worksheet, worksheet
+from ledger.store.queries.snapshot import Snapshot
+
+MOST_RESTATED = 100_000  # rows
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """Only a dry run brings the `worksheets` of what it applied."""
+
+    dry_run: bool
+    appended: dict[str, int]  # the number of events of each type
+    skipped: int  # rows and notices that the ledger already had
+    head: Checkpoint
+    processed_to: dt.date | None
+    applied: list[ActionApplied]
+    waiting: list[ActionWaiting]
+    restated: list[Change]
+    worksheets: list[Worksheet]
+    warnings: list[str]
+    skipped_because: dict[str, int] = field(default_factory=dict)  # already there, reversed since or replaced since
+    readings: list[Reading] = field(default_factory=list)  # how each table was understood
+
+
+def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
+    snapshot, log = booking.snapshot, booking.log
+    warnings = [*found.warnings, *booking.warnings]
+    restated = _restated(booking)
+    if log.appended and log.recorded_at > calendar.timestamp(calendar.now() + dt.timedelta(minutes=5)):
+        warnings.append(f"This is recorded at {log.recorded_at}, like an earlier event. Check the clocks.")
+    if len(restated) > MOST_RESTATED:
+        warnings.append(f"More may be restated than is listed. See ledger changes --since {log.began_at}.")
+    applied = snapshot.applied_since(log.began_at) if log.appended[ActionApplied] else []
+    return Receipt(
+        dry_run=dry_run,
+        appended={TYPE_NAMES[kind]: count for kind, count in log.appended.items()},
+        skipped=booking.skipped.total(),
+        head=log.head,
+        processed_to=booking.processed_to,
+        applied=applied,
+        waiting=snapshot.waiting(),
+        restated=restated,
+        worksheets=[worksheet(snapshot.at(None), record.notice) for record in applied] if dry_run else [],
+        warnings=warnings,
+        skipped_because={str(why): count for why, count in booking.skipped.items()},
+        readings=found.readings,
+    )
+
+
+def _restated(booking: Booking) -> list[Change]:
+    """A position is listed for each ex-date that changes it, and otherwise only for the first date."""
+    now = booking.snapshot
+    then = Snapshot(now.connection, booking.log.began_at)
+    rows: dict[tuple[object, ...], Change] = {}
+    listed: set[tuple[object, ...]] = set()
+    for (day, is_ex_date), series in sorted(booking.revisions.items()):
+        if len(rows) > MOST_RESTATED:
+            break
+        for row in between(then, now, day, now.numbered(series), None):
+            position = row.account, row.contract, row.expiry, row.strike, row.right
+            if is_ex_date or position not in listed:
+                listed.add(position)
+                rows[day, *position] = row
+    return list(rows.values())

@@ -1,0 +1,100 @@
+"""How far a fact or the passing of time reaches: to which underlyings, and back to which date."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable
+
+from sqlalchemy import exists, func, select, union
+
+from ledger.model.calendar import DAY
+from ledger.model.notices import Notices
+from ledger.model.series import root_code
+from ledger.store import schema
+from ledger.store.queries.snapshot import Snapshot
+from ledger.store.schema import actions, balances, codes, listings, movements, other_trades, ports
+
+_UNDERLYINGS = func.count(codes.c.underlying.distinct())
+
+
+def groups(snapshot: Snapshot, wanted: Iterable[set[str]]) -> tuple[Notices, list[frozenset[str]]]:
+    """The groups that these underlyings are in, and their notices. A merger or a shared code ties two together."""
+    wanted = list(wanted)
+    names: set[str] = set()
+    grown = {name for each in wanted for name in each}
+    notices, ties = Notices([]), []
+    while grown != names:
+        names = grown
+        notices, ties = snapshot.notices(underlyings=names), _sharing_codes(snapshot, names)
+        grown = names.union(*ties, *map(notices.underlyings, notices.announced))
+    return notices, notices.groups(wanted, ties)
+
+
+def _sharing_codes(snapshot: Snapshot, underlyings: Collection[str]) -> list[set[str]]:
+    own = select(codes.c.code).where(snapshot.one_of(codes.c.underlying, underlyings)).distinct()
+    query = select(codes.c.code, codes.c.underlying).where(codes.c.code.in_(own)).distinct()
+    by_code: dict[str, set[str]] = {}
+    for code, underlying in snapshot.connection.execute(query):
+        by_code.setdefault(code, set()).add(underlying)
+    return [names for names in by_code.values() if len(names) > 1]
+
+
+def codes_on_several_underlyings(snapshot: Snapshot, among: Collection[str]) -> set[str]:
+    """Those of these codes that are, or ever were."""
+    shared = select(codes.c.code).where(snapshot.one_of(codes.c.code, set(map(root_code, among))))
+    roots = set(snapshot.connection.scalars(shared.group_by(codes.c.code).having(_UNDERLYINGS > 1))) if among else set()
+    return {code for code in among if root_code(code) in roots}
+
+
+def underlyings_due(snapshot: Snapshot, after: dt.date, to: dt.date) -> set[str]:
+    """Those on which something may happen in the span."""
+    own, sibling = schema.series, schema.series.alias()
+    live = select(listings.c.underlying).where(listings.c.expiry >= after)
+    expiring = live.where(listings.c.temporary.in_([False, True]), listings.c.expiry < to)  # so that the index serves
+    going_ex = select(actions.c.underlying).where(actions.c.date > after, actions.c.date <= to)
+    # A temporary code ends the day after its last use. One that was last used earlier is held, or has ended.
+    temporary = live.join(own, own.c.seq == listings.c.series).where(listings.c.temporary.in_([True]))
+    in_code = (sibling.c.contract == own.c.contract) & (sibling.c.expiry >= after - DAY)
+    used = temporary.join(sibling, in_code).where((listings.c.date >= after) | (sibling.c.last_movement >= after))
+    at_close = (
+        select(listings.c.underlying)
+        .join(table, table.c.series == listings.c.series)
+        .where(table.c.date > after, table.c.date <= to)
+        for table in (balances, other_trades)
+    )
+    due = set(snapshot.connection.scalars(union(expiring, going_ex, used, *at_close)))
+    ported = select(ports.c.from_account).where(ports.c.date > after, ports.c.date <= to, snapshot.stands(ports))
+    return due | underlyings_held(snapshot, set(snapshot.connection.scalars(ported)), after)
+
+
+def underlyings_held(snapshot: Snapshot, accounts: Collection[str], since: dt.date) -> set[str]:
+    """Those on which any of these accounts may hold something from that date on."""
+    if not accounts:
+        return set()
+    moved = exists().where(movements.c.series == listings.c.series, snapshot.one_of(movements.c.account, accounts))
+    live = listings.c.temporary.in_([False, True]), listings.c.expiry >= since
+    return set(snapshot.connection.scalars(select(listings.c.underlying).where(*live, moved).distinct()))
+
+
+def dates_with_a_close(snapshot: Snapshot, among: Collection[dt.date]) -> set[dt.date]:
+    """Those for which a port, a balance or an exercise was ever recorded."""
+    tables = ports, balances, other_trades
+    queries = (select(table.c.date).where(snapshot.one_of(table.c.date, among)) for table in tables)
+    return set(snapshot.connection.scalars(union(*queries)))
+
+
+def spots_needed(snapshot: Snapshot) -> set[tuple[str, dt.date]]:
+    """The underlying and last day to trade of every notice."""
+    found = snapshot.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
+    return {(underlying, day) for underlying, day in found}
+
+
+def temporary_codes(snapshot: Snapshot, underlyings: Collection[str], live_on: dt.date) -> dict[str, dt.date]:
+    """Those that still have an unexpired series, and when each was first listed."""
+    code = schema.series.c.contract
+    query = (
+        select(code, func.min(listings.c.date))
+        .join_from(listings, schema.series, listings.c.series == schema.series.c.seq)
+        .where(snapshot.one_of(listings.c.underlying, underlyings), listings.c.temporary, snapshot.stands(listings))
+        .group_by(code)
+    )
+    found = snapshot.connection.execute(query).all()
+    return {code: day for code, day in found if snapshot.series([code], expiring_from=live_on)}

@@ -1,0 +1,43 @@
+"""The files that facts came from."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from ledger.model.events import Recorded, SourceRecorded
+from ledger.model.tracing import row_of
+from ledger.store.queries.snapshot import Snapshot
+from ledger.store.queries.versions import originals
+from ledger.store.schema import events, sources
+
+
+class Trace(NamedTuple):
+    source: str
+    row: int | None  # an action file has no rows
+
+
+def recorded_sources(snapshot: Snapshot, sha256: str | None) -> list[Recorded]:
+    picked = select(sources.c.seq).where(~sources.c.continued)
+    if sha256:
+        picked = picked.where(sources.c.sha256 == sha256)
+    return sorted(snapshot.recorded(select(events).where(events.c.seq.in_(picked))))
+
+
+def traces(snapshot: Snapshot, seqs: Collection[int]) -> dict[int, Trace]:
+    """For those of these facts that have a source. A reinstated fact has that of its original."""
+    if not seqs:
+        return {}
+    first = originals(snapshot, seqs)
+    fact = events.alias("fact")
+    covering = select(sources.c.seq).where(sources.c.last_seq >= fact.c.seq).order_by(sources.c.last_seq).limit(1)
+    pairs = select(fact.c.seq, covering.scalar_subquery()).where(snapshot.one_of(fact.c.seq, set(first.values())))
+    source_of = dict(snapshot.connection.execute(pairs).all())
+    candidates = snapshot.standing(sources, snapshot.one_of(sources.c.seq, set(filter(None, source_of.values()))))
+    found = {}
+    for seq, original in first.items():
+        source: SourceRecorded | None = candidates.get(source_of[original])
+        row = row_of(source.spans, original) if source else None
+        if source and row:
+            found[seq] = Trace(source.name, None if source.kind == "actions" else row)
+    return found

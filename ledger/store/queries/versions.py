@@ -1,0 +1,136 @@
+"""The history of facts: every version that a key has had, and what became of each."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from sqlalchemy import Table, exists, func, select
+
+from ledger.model.events import TYPE_NAMES, CheckAcknowledged
+from ledger.model.facts import KINDS, Fact
+from ledger.store import log, schema
+from ledger.store.databases.sql import Row, fetch
+from ledger.store.queries.snapshot import Condition, Snapshot
+from ledger.store.schema import events, reinstatements, reversals
+
+_OF_A_FACT = ~exists().where(schema.consequences.c.seq == reversals.c.reverses)
+
+
+class Version(NamedTuple):
+    seq: int
+    fact: Any
+    format: int = 0  # the event's version
+    reversal: int | None = None  # the event that took it back
+    cause: int | None = None  # the fact that replaced it, if one did
+
+    @property
+    def stands(self) -> bool:
+        return self.reversal is None
+
+    @property
+    def is_reversed(self) -> bool:
+        """By a person, and not by a correction."""
+        return self.reversal is not None and self.cause is None
+
+
+def versions_like(snapshot: Snapshot, kind: type[Fact], facts: Collection[Fact]) -> list[Version]:
+    """The versions that these facts could repeat or replace, and perhaps others."""
+    return versions(snapshot, kind, **{name: {getattr(fact, name) for fact in facts} for name in kind.LOOKUP})
+
+
+def versions(snapshot: Snapshot, kind: type[Fact], **columns: Iterable[Any]) -> list[Version]:
+    """Oldest first. What was undone is left out, and so is what has a reinstated copy."""
+    table = schema.TABLE_OF[kind]
+    if "series" in columns:
+        columns["series"] = snapshot.numbered(columns["series"])
+    return _versions(snapshot, kind, *(snapshot.one_of(table.c[name], values) for name, values in columns.items()))
+
+
+def versions_between(snapshot: Snapshot, kind: type[Fact], numbers: range) -> Iterator[list[Version]]:
+    """Of the facts with these numbers, or of the copies that have taken their places, a chunk at a time."""
+    table = schema.TABLE_OF[kind]
+    for start, end in _chunks(numbers):
+        found = _versions(snapshot, kind, table.c.seq.between(start, end))
+        reinstated = select(reinstatements.c.original).where(reinstatements.c.original.between(start, end))
+        if copies := [current(snapshot, seq) for seq in snapshot.connection.scalars(reinstated).all()]:
+            found += _versions(snapshot, kind, snapshot.one_of(table.c.seq, copies))
+        if found:
+            yield found
+
+
+def current(snapshot: Snapshot, seq: int) -> int:
+    """The number that a fact goes by now: that of its last reinstated copy, or else its own."""
+    while marker := snapshot.connection.scalar(select(reinstatements.c.seq).where(reinstatements.c.original == seq)):
+        seq = marker + 1
+    return seq
+
+
+def originals(snapshot: Snapshot, seqs: Iterable[int]) -> dict[int, int]:
+    """For each of these events, the number under which it was first recorded."""
+    first = {seq: seq for seq in seqs}
+    pending = set(first)
+    while pending:
+        markers = snapshot.one_of(reinstatements.c.seq, [seq - 1 for seq in pending])
+        copies = select(reinstatements.c.seq + 1, reinstatements.c.original).where(markers)
+        copied: dict[int, int] = dict(fetch(snapshot.connection, copies))
+        first = {seq: copied.get(known, known) for seq, known in first.items()}
+        pending = set(copied.values())
+    return first
+
+
+def write_of(snapshot: Snapshot, seq: int) -> range:
+    """The numbers of the events of the transaction that holds this one."""
+    start = schema.batches.c.seq
+    first = snapshot.connection.scalar(select(func.max(start)).where(start <= seq)) or 1
+    following = snapshot.connection.scalar(select(func.min(start)).where(start > seq))
+    return range(first, following or log.head(snapshot.connection).seq + 1)
+
+
+def reversed_in(snapshot: Snapshot, write: range, causes: Collection[int] | None) -> Iterator[list[Version]]:
+    """The facts that a write reversed or replaced, and that have not been reinstated, a chunk at a time."""
+    query = (
+        select(events.c.seq, events.c.version, events.c.payload, reversals.c.seq, reversals.c.cause)
+        .join_from(reversals, events, events.c.seq == reversals.c.reverses)
+        .where(_OF_A_FACT, ~exists().where(reinstatements.c.original == reversals.c.reverses))
+        .where(*snapshot.narrowed((reversals.c.cause, causes)))
+    )
+    for start, end in _chunks(write):
+        if found := _decoded(fetch(snapshot.connection, query.where(reversals.c.seq.between(start, end)))):
+            yield found
+
+
+def is_an_undo(snapshot: Snapshot, write: range) -> bool:
+    undid = exists().where(_within(reversals, write), reversals.c.undo)
+    return bool(snapshot.connection.scalar(select(undid | exists().where(_within(reinstatements, write)))))
+
+
+def has_facts(snapshot: Snapshot, write: range) -> bool:
+    """Or a person's reversal, or an acknowledgement."""
+    types = [TYPE_NAMES[CheckAcknowledged], *(TYPE_NAMES[kind] for kind in KINDS)]
+    is_given = events.c.type.in_(types) & ~exists().where(schema.consequences.c.seq == events.c.seq)
+    either = exists().where(_within(events, write), is_given) | exists().where(_within(reversals, write), _OF_A_FACT)
+    return bool(snapshot.connection.scalar(select(either)))
+
+
+def _within(table: Table, numbers: range) -> Condition:
+    return table.c.seq.between(numbers.start, numbers.stop - 1)
+
+
+def _chunks(numbers: range) -> Iterator[tuple[int, int]]:
+    return ((start, min(start + log.CHUNK, numbers.stop) - 1) for start in numbers[:: log.CHUNK])
+
+
+def _versions(snapshot: Snapshot, kind: type[Fact], *conditions: Condition) -> list[Version]:
+    table = schema.TABLE_OF[kind]
+    query = (
+        select(events.c.seq, events.c.version, events.c.payload, reversals.c.seq, reversals.c.cause)
+        .select_from(table)
+        .join(events, events.c.seq == table.c.seq)
+        .outerjoin(reversals, reversals.c.reverses == table.c.seq)
+        .where(events.c.type == TYPE_NAMES[kind], reversals.c.undo.is_not(True), *conditions)
+        .where(~exists().where(reinstatements.c.original == table.c.seq))
+    )
+    return _decoded(fetch(snapshot.connection, query))
+
+
+def _decoded(rows: list[Row]) -> list[Version]:
+    return [Version(seq, log.event_of(seq, form, payload), form, *fate) for seq, form, payload, *fate in sorted(rows)]

@@ -1,0 +1,30 @@
+"""Made-up facts that give, on top of the five notices, every other type of event and a row in every projection."""
+
+
+def add_every_other_type_of_event(ledger):
+    future = {"contract": "EVRQ", "expiry": "2015-12-17"}
+    call = {**future, "strike": 50, "right": "call"}
+    listed = {"underlying": "EVR", "size": 100, "valid_from": "2015-01-05"}
+
+    def deal(ref, series, quantity, date="2015-06-08", **more):
+        row = {"ref": ref, "date": date, **series, "price": 5, **more}
+        return [
+            {**row, "account": "ALPHA-1", "quantity": quantity},
+            {**row, "account": "DELTA-H", "quantity": -quantity},
+        ]
+
+    ledger.import_rows(
+        [{"account": "ECHO-1", "member": "ALPHA", "kind": "client", "valid_from": "2015-06-01"}],
+        [{**future, **listed}, {**call, **listed, "delivers": "future"}],
+        deal("E1", future, 10, leg="1") + deal("E1", call, 4, leg="2") + deal("E2", future, 3),
+        deal("E3", call, -1, date="2015-06-09", kind="exercise"),
+        [{"date": "2015-06-11", "from_account": "ALPHA-1", "to_account": "ECHO-1"}],
+        [{"date": "2015-06-11", **future, "settlement": "51.20"}],
+        [{"underlying": "EVR", "date": "2015-06-11", "close": "51.00"}],
+        source="made-up rows",
+    )
+    ledger.import_rows([{"account": "ECHO-1", **future, "quantity": 15}], balances_on="2015-06-12")
+    ledger.undo(ledger.reverse("E2", "busted").head.seq, "the wrong ref", whole_write=True)
+    split = {"underlying": "EVR", "ex_date": "2015-06-15", "step": [{"type": "split", "ratio": 2}]}
+    ledger.import_action({"notice": "E/1", **split})
+    ledger.cancel("E/1", "withdrawn")
