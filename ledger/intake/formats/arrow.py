@@ -107,8 +107,10 @@ def _cells(array: Any) -> list[Cell]:
     if pa.types.is_nested(kind):
         return _nested(len(array))
     if pa.types.is_dictionary(kind):
-        used = array.indices.dictionary_encode()
-        distinct = _cells(array.dictionary.take(used.dictionary))
+        used, values = array.indices.dictionary_encode(), array.dictionary
+        if pa.types.is_string_view(values.type):  # as polars gives them, and `take` does not take them
+            values = values.cast(pa.large_string())
+        distinct = _cells(values.take(used.dictionary))
         return ["" if index is None else distinct[index] for index in used.indices.to_pylist()]
     if pa.types.is_float32(kind):  # Widened first, 47.95 would become 47.95000076293945.
         return [float_cell(text or "nan") for text in array.cast(pa.string()).to_pylist()]
