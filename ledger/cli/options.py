@@ -84,6 +84,8 @@ class Layout:
     date_order: Annotated[Literal["dmy", "mdy"] | None, Option(help="How to read 01/02/2014.")] = None
     decimal: Annotated[Literal[".", ","] | None, Option(metavar=".|,", help="How to read 1,207.")] = None
     encoding: Annotated[str | None, Option(metavar="NAME", help="For text that is not Unicode or Western.")] = None
+    currency_sign: Annotated[str | None, Option(metavar="SIGN", help="Written with the prices, such as $.")] = None
+    lots: Annotated[Literal["add"] | None, Option(help="Add up a statement's rows for one position.")] = None
     layout: Annotated[Path | None, Option(metavar="FILE", help="These options, kept in a TOML file.")] = None
 
     def hints(self) -> Hints:

@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 from ledger.cli.printing import caption
+from ledger.cli.readings import described
 from ledger.cli.tables import table
 from ledger.model.series import Series
 from ledger.receipt import Receipt
@@ -88,6 +89,8 @@ def _positions(sheet: Worksheet) -> Iterator[str]:
 
 
 def receipt(receipt: Receipt) -> Iterator[str]:
+    for reading in receipt.readings if receipt.dry_run else ():
+        yield from described(reading)
     for sheet in receipt.worksheets:
         yield from (*worksheet(sheet, "as it would be applied"), "")
     for record in () if receipt.dry_run else receipt.applied:

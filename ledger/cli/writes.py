@@ -39,21 +39,29 @@ def import_(
     keep_series: KeepSeriesOption = False,
     dry_run: DryRunOption = False,
     layout: Layout,
+    save_layout: Annotated[Path | None, Option(metavar="FILE", help="Keep how a dry run read the tables.")] = None,
     writer: Writer,
 ) -> None:
     """Load accounts, contracts, trades, prices, notices, ports and balances."""
     if correct != (reason is not None):
         raise Refused("--correct and --reason TEXT go together. Give both, or neither.")
+    if save_layout and not dry_run:
+        raise Refused("--save-layout keeps what a dry run shows. Add --dry-run, and check it.")
+    hints = layout.hints()
     with writer.open() as ledger:
         receipt = ledger.import_files(
             *paths,
             process_to=process_to,
             correct=reason,
             dry_run=dry_run,
-            hints=layout.hints(),
+            hints=hints,
             keep_series=keep_series,
             balances_on=balances_on,
         )
+    if save_layout:
+        from ledger.cli.readings import save_as_layout
+
+        save_as_layout(save_layout, hints, receipt.readings)
     _report(receipt, processing=process_to is not None)
 
 

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import os
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ DecimalMark = Literal[".", ","]
 Unit = Literal["shares", "contracts"]
 
 AS_WRITTEN = "as-written"
+_CURRENCY_SIGN = re.compile(r"[^\d\s.,()+\N{MINUS SIGN}\N{EN DASH}-]{1,4}")
 
 
 class Condition(NamedTuple):
@@ -49,6 +51,8 @@ class Hints:
     unit: Unit | None = None
     zone: str | None = None
     ignore: Sequence[str] = ()
+    currency_sign: str | None = None
+    lots: Literal["add"] | None = None
     layout: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
@@ -83,6 +87,8 @@ class Hints:
             "encoding": self.encoding,
             "unit": self.unit,
             "zone": self.zone,
+            "currency_sign": self.currency_sign,
+            "lots": self.lots,
         }
 
     def _in_one_form(self) -> dict[str, Any]:
@@ -105,6 +111,11 @@ class Hints:
             raise Refused(f'--decimal {self.decimal}: give "." or ",".')
         if self.unit not in (None, *get_args(Unit)):
             raise Refused(f"--unit {self.unit}: give shares or contracts.")
+        if self.lots not in (None, "add"):
+            raise Refused(f"--lots {self.lots}: give add, or leave it out.")
+        sign = self.currency_sign
+        if sign is not None and not (isinstance(sign, str) and _CURRENCY_SIGN.fullmatch(sign)):
+            raise Refused(f"--currency-sign {sign}: give a sign or a code, such as $ or USD.")
         if not isinstance(self.encoding, str | None):
             raise Refused(f"--encoding {self.encoding}: give a name, such as cp1251.")
         if self.zone not in (None, AS_WRITTEN):

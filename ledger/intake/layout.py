@@ -1,16 +1,18 @@
 """A layout: the options for one system's exports, kept in a TOML file under the options' own names."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ledger.intake.formats.toml import read_toml
 from ledger.intake.hints import Hints
+from ledger.intake.tables.reading import Reading
 from ledger.intake.values.quoting import did_you_mean, quoted
 from ledger.model.errors import Fault, Refused
 
-KEYS = ("date_order", "decimal", "encoding", "unit", "zone", "where", "ignore", "column", "set", "map")
+KEYS = (*Hints().single_values(), "where", "ignore", "column", "set", "map")
 
 
 def read_layout(path: Path) -> Hints:
@@ -37,6 +39,27 @@ def is_layout(path: Path) -> bool:
     return bool(keys) and keys <= set(KEYS)
 
 
+def as_understood(hints: Hints, readings: Sequence[Reading]) -> Hints:
+    """The hints, and what the tables settled for themselves, since tomorrow's export may not settle it.
+
+    A layout speaks for every table of a command, so it takes only what they all agree on.
+    """
+    alike = _agreed((reading.kind, tuple(reading.columns.items())) for reading in readings)
+    renamed = {column: heading for column, heading in (alike[1] if alike else ()) if heading != column}
+    return replace(
+        hints,
+        columns=renamed | dict(hints.columns),
+        date_order=hints.date_order or _agreed(reading.date_order for reading in readings),
+        decimal=hints.decimal or _agreed(reading.decimal for reading in readings),
+        layout=None,
+    )
+
+
+def _agreed(values: Iterable[Any]) -> Any:
+    distinct = set(values) - {None}
+    return distinct.pop() if len(distinct) == 1 else None
+
+
 def layout_text(hints: Hints) -> str:
     lines = [f"{name} = {_string(value)}" for name, value in hints.single_values().items() if value]
     for name, texts in ("where", hints.where), ("ignore", hints.ignore):
@@ -46,7 +69,7 @@ def layout_text(hints: Hints) -> str:
     for name, table in tables.items():
         if table:
             lines += ["", f"[{name}]", *(f"{_key(key)} = {_string(value)}" for key, value in table.items())]
-    return "\n".join(lines).lstrip() + "\n"
+    return ("\n".join(lines).lstrip() or "[column]") + "\n"  # An empty file would not be known for a layout.
 
 
 def _spelled(key: str) -> str:

@@ -296,6 +296,10 @@ class TestCells:
     def test_a_spoilt_value_is_refused(self, refusal, good, bad, fault):
         assert fault in refusal(CLEAN.replace(good, bad))
 
+    def test_a_leg_is_the_same_however_its_number_is_spelled(self, read):
+        rows = (f"{DAY};1;1;{leg}" for leg in ("1", "01", "1.0", "10", "1a", ""))
+        assert [each.leg for each in read(trades(*rows, more=";leg"))] == ["1", "1", "1", "10", "1A", None]
+
     def test_equal_terms_are_one_object(self, read):
         first, second = read(CLEAN + ROW)
         assert first.terms is second.terms

@@ -9,7 +9,7 @@ import msgspec
 from ledger.booking.admission.source import Source
 from ledger.booking.booking import Skip
 from ledger.model.events import Event, EventReversed
-from ledger.model.facts import AccountOpened, Fact, TradeRecorded
+from ledger.model.facts import AccountOpened, BalanceRecorded, Fact, TradeRecorded
 from ledger.store.queries.versions import Version
 
 F = TypeVar("F", bound=Fact)
@@ -116,6 +116,8 @@ class Register(Generic[F]):
         elif not self._is_history(fact, row):
             name, was, now = first_difference(first, fact)
             mend = _REF_OF_THE_DAY if _is_of_another_day(first, fact) else "Keep the right one."
+            if isinstance(fact, BalanceRecorded):
+                mend += " If they are lots of one position, give --lots add."
             self._source.fault(
                 row, name, f"{first.describe()} is given twice, with {name} {was} and then {now}. {mend}"
             )

@@ -9,7 +9,7 @@ from ledger.intake.hints import Hints
 from ledger.intake.kinds import SHAPES
 from ledger.intake.tables.header import Header, Positions, count_headings, heading_key
 from ledger.intake.values import words
-from ledger.intake.values.cells import is_spoilt, plain_text
+from ledger.intake.values.cells import folded, is_spoilt, plain_text
 from ledger.intake.values.quoting import quoted
 
 _FEW_VALUES = 4
@@ -34,12 +34,12 @@ class Columns:
                 raise ValueError(_competing(column, [_spelled(header, claim) for claim in claims]))
         self._header, self._hints = header, hints
         self._meanings = {
-            column: {value.strip().casefold(): meaning for value, meaning in meanings.items()}
+            column: {folded(value): meaning for value, meaning in meanings.items()}
             for column, meanings in hints.map.items()
         }
         self.positions = {column: claims[0] for column, claims in header.claims.items()}
         self._sampled = {
-            position: {text_of(row[position]).casefold() for row in sample if position < len(row)} - words.NOTHING
+            position: {folded(row[position]) for row in sample if position < len(row)} - words.NOTHING
             for position in self.unread
         }
         self._read_vague_headings()
@@ -73,11 +73,11 @@ class Columns:
                 ]
             cells = list(map(_joined, zip(*parts, strict=True)))
         if meanings := self._meanings.get(column):
-            return [meanings.get(text_of(cell).casefold(), cell) for cell in cells]
+            return [meanings.get(folded(cell), cell) for cell in cells]
         return cells
 
     def is_mapped(self, column: str, cell: Cell) -> bool:
-        return text_of(cell).casefold() in self._meanings.get(column, ())
+        return folded(cell) in self._meanings.get(column, ())
 
     def possible_side(self, height: int) -> str | None:
         """The heading of an unread column with so few values that they may say buy and sell."""

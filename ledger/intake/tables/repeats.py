@@ -40,7 +40,8 @@ class Repeats:
         """Raises ValueError if the two rows may be two facts."""
         differing = self._differing(first, second)
         if not differing:
-            return f"rows {first} and {second} say the same, and count once."
+            lots = " If they are two lots, give --lots add." if self._header.kind == "positions" else ""
+            return f"rows {first} and {second} say the same, and count once.{lots}"
         if cancellation := self._cancellation_of(first):
             return f"row {cancellation} cancels one of rows {first} and {second}, so the two count once."
         raise ValueError(self._question(first, second, differing))
@@ -82,6 +83,6 @@ class Repeats:
         if differing[-1] not in self._columns.unread:  # Unless it is named, the date would be ignored with its time.
             if_one += f" --column date={shlex.quote(self._columns.heading('date'))}"
         if self._header.kind != "trades":
-            return f"{problem} If they are two lots, add them up. If they are one position, give {if_one}."
+            return f"{problem} If they are two lots, give --lots add. If they are one position, give {if_one}."
         joined = "+".join(filter(None, (self._columns.heading("ref"), headings[0])))
         return f"{problem} If they are two trades, give --column ref={shlex.quote(joined)}. If one, give {if_one}."

@@ -11,6 +11,7 @@ from ledger.intake.hints import Hints
 from ledger.intake.tables.columns import Columns
 from ledger.intake.tables.header import Header, positions_of
 from ledger.intake.values import words
+from ledger.intake.values.cells import folded
 from ledger.intake.values.quoting import quoted
 
 _KINDS_THAT_MOVE_POSITIONS = ("trades", "positions", "ports", "nominations")
@@ -30,11 +31,11 @@ class RowFilter:
             position, *others = positions_of(heading, header.headings)
             if others:
                 raise ValueError(f"--where cannot tell the columns headed {quoted(heading)} apart. Rename one.")
-            (self.wanted if equal else self._unwanted)[position].add(value.casefold())
+            (self.wanted if equal else self._unwanted)[position].add(folded(value))
 
     def keeps(self, row: Row) -> bool:
         def text(position: int) -> str:
-            return text_of(row[position]).casefold() if position < len(row) else ""
+            return folded(row[position]) if position < len(row) else ""
 
         is_wanted = all(text(position) in values for position, values in self.wanted.items())
         return is_wanted and not any(text(position) in values for position, values in self._unwanted.items())

@@ -9,6 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
+from itertools import chain, islice
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -28,7 +29,7 @@ from ledger.intake.values.quoting import quoted
 from ledger.model.calendar import JOHANNESBURG
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
-from ledger.model.tables import Origin
+from ledger.model.tables import Origin, PositionRow
 
 MOST_REPEATS = 50  # pairs of rows
 _BATCH = 5000  # rows
@@ -82,7 +83,10 @@ class GridTable:
 
     def rows(self, faults: Faults, progress: Progress = silent) -> Iterator[list[tuple[int, Any]]]:
         """Chunks of row numbers with their values. Bad rows go to `faults`, and are left out."""
+        batches = self._batches(faults, progress)
+        return _lots_added(batches) if self.kind == "positions" and self._hints.lots else batches
 
+    def _batches(self, faults: Faults, progress: Progress) -> Iterator[list[tuple[int, Any]]]:
         def report(row: int, column: str | None, message: str) -> None:
             faults.add(self.place(row, column), message)
 
@@ -163,6 +167,11 @@ class GridTable:
                 f"{self.name}: a time stamp with an offset is given its date in Johannesburg, so {quoted(text)} falls "
                 f"on {day}. For another date, give --zone NAME or --zone {AS_WRITTEN}."
             )
+        if ref := reader.parsers.formatted_ref:
+            self._warn(
+                f"{self.name}: the ref {quoted(ref)} looks like a number that a spreadsheet has formatted. A ref is "
+                "text, so a trade that was booked under its plain digits is not known again, and is booked twice."
+            )
         has_side = self.columns.positions.keys() & {"side", "long"}
         heading = self.columns.possible_side(self._sample_height) if totals.bought and not totals.sold else None
         if heading and not has_side:
@@ -204,6 +213,8 @@ class GridTable:
         return RowReader(self._header, self.columns, self._filter, CellParsers(self.kind, dates, numbers))
 
     def _number_readings(self, text: str) -> dict[str, Decimal]:
+        if sign := self._hints.currency_sign:
+            text = _without(sign, text)
         readings = number_readings(text)
         # Where the decimal mark is a comma, exports separate with something else. So here 6.125 is what it seems.
         if self._grid.separator == "," and self._hints.decimal is None and "." in text and "." in readings:
@@ -250,10 +261,28 @@ class GridTable:
             raise Refused(Fault(self.name, message))
 
 
+def _lots_added(batches: Iterator[list[tuple[int, PositionRow]]]) -> Iterator[list[tuple[int, Any]]]:
+    """Each position under the number of its first row."""
+    positions: dict[object, tuple[int, PositionRow]] = {}
+    for number, lot in chain.from_iterable(batches):
+        _, position = positions.setdefault((lot.account, lot.terms, lot.size), (number, lot))
+        if position is not lot:
+            position.quantity += lot.quantity
+    rows = iter(positions.values())
+    while batch := list(islice(rows, _BATCH)):
+        yield batch
+
+
 def place(name: str, row: int, column: str | None = None) -> str:
     if row == KEYS_ROW:
         return name
     return f"{name}, row {row}, {column}" if column else f"{name}, row {row}"
+
+
+def _without(sign: str, number: str) -> str:
+    """Only before or after all the digits: within them, it would join two numbers into one."""
+    before, _, after = number.partition(sign)
+    return number if all(any(map(str.isdigit, part)) for part in (before, after)) else before + after
 
 
 def _zone(name: str | None) -> dt.tzinfo | None:

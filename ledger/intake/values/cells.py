@@ -32,6 +32,8 @@ _are_clean_codes = re.compile(rf"(?:[A-Z0-9][A-Z0-9_/-]{{0,{LONGEST_CODE - 1}}}+
 _are_clean_prices = re.compile(r"(?:[0-9]{1,9}+[.,][0-9]{2}(?:[0-9]{0,5}[1-9])?\n)*+").fullmatch
 _ERROR = re.compile(r"#(?:N/A|(?:NULL|DIV/0|VALUE|REF|NAME|NUM|SPILL|CALC)[!?]|#+)")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+E\+?|E\+)[0-9]+")
+_FORMATTED = re.compile(r"[0-9]+[.,]00?|[0-9]{1,3}(?:(?:,[0-9]{3})+|(?:[. ][0-9]{3}){2,})")
+_WHOLE = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 _GUARDED = re.compile(r"'([=+@-].*)|=\"(.*)\"")  # the two ways in which exports keep Excel from changing text
 
 
@@ -41,11 +43,13 @@ class CellParsers:
     def __init__(self, kind: Kind, dates: Convention[dt.date], numbers: Convention[Decimal]) -> None:
         self.dates, self.numbers = dates, numbers
         self.moved: tuple[str, dt.date] | None = None  # the first time stamp that fell on another date than it shows
+        self.formatted_ref: str | None = None  # the first like 1001.0 or 1,001
         self.by_column: dict[str, Parser] = {
-            **dict.fromkeys(("ref", "contract", "underlying", "member", "notice", "from_account", "to_account"), _code),
+            **dict.fromkeys(("contract", "underlying", "member", "notice", "from_account", "to_account"), _code),
+            "ref": self._ref,
             "account": _optional(_code) if kind == "nominations" else _code,
             "clearing_member": _optional(_code),
-            "leg": _optional(_code),
+            "leg": _optional(_leg),
             "name": _optional(_name),
             "currency": _optional(_currency, "ZAR"),
             "date": self._date,
@@ -69,7 +73,7 @@ class CellParsers:
 
     def read_clean(self, column: str, cells: Sequence[Any]) -> Sequence[Any] | None:
         """A whole column at once, if it is spelled as it is stored. Refs and prices repeat too seldom to remember."""
-        if column != "price" and self.by_column[column] is not _code:
+        if column not in ("price", "ref") and self.by_column[column] is not _code:
             return None
         try:
             text = "\n".join(cells) + "\n"
@@ -90,6 +94,12 @@ class CellParsers:
             return f"{self._date(cell)} {time_of_day(_text(cell))}".strip()
         except ValueError:
             return text_of(cell)
+
+    def _ref(self, cell: Cell) -> str:
+        ref = _code(cell)
+        if self.formatted_ref is None and _FORMATTED.fullmatch(ref):
+            self.formatted_ref = ref
+        return ref
 
     def _date(self, cell: Cell) -> dt.date:
         text = _text(cell)
@@ -152,6 +162,11 @@ def plain_text(cell: Cell) -> str:
     return (guarded[1] or guarded[2]).strip() if guarded else text
 
 
+def folded(cell: Cell) -> str:
+    """As `--where` and `--map` compare a value: whatever its case, and whichever spaces part its words."""
+    return " ".join(plain_text(cell).split()).casefold()
+
+
 def is_spoilt(cell: Cell) -> bool:
     text = plain_text(cell).upper()
     return (
@@ -181,6 +196,13 @@ def _code(cell: Cell) -> str:
     if _ROUNDED.fullmatch(text.upper()):
         raise ValueError(f"{quoted(text)} has lost digits in a spreadsheet. Export it again, with the column as text.")
     return code(_printable(text, LONGEST_CODE))
+
+
+def _leg(cell: Cell) -> str:
+    """A spreadsheet saves the leg 01 as 1, and pandas as 1.0. Were they three legs, a deal would be booked again."""
+    text = _code(cell)
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
 
 
 def _name(cell: Cell) -> str:
