@@ -19,7 +19,7 @@ except ImportError:
 
 _DIGITS = 38  # the most that Spark and DuckDB keep exact
 _USUAL_SCALE = 8  # So that one day's file has the same types as the next, a column has no fewer decimals.
-_BATCH = 50_000  # rows, and one row group
+_BATCH = 20_000  # rows, and one row group
 _MOST_IN_MEMORY = 16_000_000  # bytes
 _TYPES = {bool: pa.bool_(), int: pa.int64(), dt.date: pa.date32()}
 

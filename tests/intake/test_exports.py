@@ -229,6 +229,12 @@ class TestNothingIsMisreadInSilence:
     def test_a_ref_that_a_spreadsheet_has_formatted_is_warned_of(self, ref):
         assert "booked twice" in load(f"{HEADER}\n{ROW.replace('T1', ref)}\n")
 
+    def test_one_symbol_can_give_the_contract_the_strike_and_the_right(self):
+        terms = {"contract": "LOT", "strike": "300", "right": "put"}
+        options = " ".join(f"--column {name}=symbol --map {name}:LOT300PE={value}" for name, value in terms.items())
+        load(IN_SHARES.replace("LOT", "LOT300PE"), f"--set account=U1 --unit shares {options}")
+        assert held() == {"U1 put": 3}
+
     def test_a_heading_with_a_plus_comes_before_a_join(self):
         load(f"A,B,A+B,{HEADER[4:]}\n1,2,3,{ROW[3:]}\n", "--column ref=A+B")
         assert "trade_recorded" in command("events --ref 3 --format csv").stdout
