@@ -7,6 +7,7 @@ import warnings
 import psycopg
 import pytest
 from books import SAMPLES, Book, documented_grants, sql
+from desk import Desk
 from hypothesis import HealthCheck, settings
 
 from ledger import Ledger
@@ -94,3 +95,16 @@ def five_notices(ledger):
 @pytest.fixture
 def book(ledger, tmp_path):
     return Book(ledger, tmp_path)
+
+
+@pytest.fixture
+def desk(tmp_path, monkeypatch):
+    """The command line, on SQLite alone. Where the SQL matters, take `desks`."""
+    monkeypatch.chdir(tmp_path)
+    return Desk("ledger.db")
+
+
+@pytest.fixture
+def desks(db, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Desk(db)

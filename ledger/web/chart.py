@@ -21,7 +21,7 @@ class Label(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
-    """`earlier` is the path under earlier codes or accounts, and `own` goes on from where it ends."""
+    """`own` is the position itself. `earlier` adds the positions that it came from, until they hand over."""
 
     earlier: str
     own: str
@@ -40,11 +40,14 @@ def is_own(movement: Movement, account: str) -> bool:
 def chart(trail: Sequence[Movement], account: str, as_of: dt.date) -> Chart:
     """`trail` is the standing movements that explain one position, in order."""
     own = [each for each in trail if is_own(each, account)]
+    trail = [each for each in trail if each.right == own[0].right]  # an option is not yet the future that it delivers
     handover = _handover(trail, account)
-    closes = {day: held for day, held in _closes(trail).items() if day < handover}
-    closes |= {day: held for day, held in _closes(own).items() if day >= handover}
-    first, last = min(closes), as_of if own[-1].total else max(closes)
-    days, levels = (last - first).days + 1, _levels(min(0, *closes.values()), max(0, *closes.values()))
+    closes = _closes(own)
+    earlier = {day: held for day, held in _closes(trail).items() if day < handover}
+    first, last = trail[0].effective_date, as_of if own[-1].total else max(closes)
+    days = (last - first).days + 1
+    figures = 0, *closes.values(), *earlier.values()
+    levels = _levels(min(figures), max(figures))
 
     def x(day: dt.date) -> int:
         return LEFT + (RIGHT - LEFT) * (day - first).days // days
@@ -52,14 +55,17 @@ def chart(trail: Sequence[Movement], account: str, as_of: dt.date) -> Chart:
     def y(held: int) -> int:
         return BOTTOM - (BOTTOM - TOP) * (held - levels[0]) // (levels[-1] - levels[0])
 
-    earlier = [(day, held) for day, held in closes.items() if day < handover]
-    steps = [f"H{x(day)}V{y(held)}" for day, held in closes.items()]
-    start, joint = f"M{LEFT} {y(0)}", f"M{x(handover)} {y(earlier[-1][1] if earlier else 0)}"
+    def path(closes: dict[dt.date, int], start: int, end: int) -> str:
+        steps = "".join(f"H{x(day)}V{y(held)}" for day, held in closes.items())
+        return f"M{x(min(closes))} {y(start)}{steps}H{end}"
+
+    # A position that begins at the handover goes on from where the earlier ones end.
+    handed_over = earlier[max(earlier)] if earlier and min(closes) >= handover else 0
     ticks = (first + dt.timedelta(offset) for offset in range(0, days, -(-days // 8)))
     notices = {each.effective_date: each.notice for each in trail if each.notice}
     return Chart(
-        earlier=f"{start}{''.join(steps[: len(earlier)])}H{x(handover)}" if earlier else "",
-        own=f"{joint}{''.join(steps[len(earlier) :])}H{RIGHT}",
+        earlier=path(earlier, 0, x(handover)) if earlier else "",
+        own=path(closes, handed_over, RIGHT),
         levels=[Label(y(level), f"{level:,}") for level in levels],
         dates=[Label(x(day), str(day)) for day in ticks],
         actions=_uncrowded([Label(x(day), notice) for day, notice in notices.items()]),
@@ -71,7 +77,8 @@ def _handover(trail: Sequence[Movement], account: str) -> dt.date:
     last = max((index for index, each in enumerate(trail) if not is_own(each, account)), default=None)
     if last is None:
         return trail[0].effective_date
-    return next((each for each in trail[last + 1 :] if each.notice), trail[last]).effective_date
+    arrivals = (each for each in trail[last + 1 :] if each.notice or each.type == "position_ported")
+    return next(arrivals, trail[last]).effective_date
 
 
 def _closes(movements: Sequence[Movement]) -> dict[dt.date, int]:

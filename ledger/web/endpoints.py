@@ -8,10 +8,12 @@ from fastapi import APIRouter, Query, Request, Response
 
 from ledger.reports import book, formats
 from ledger.reports.actions import Notice
+from ledger.reports.balances import Balance
 from ledger.reports.changes import Change
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 from ledger.reports.report import Report, Row
+from ledger.reports.sources import Source
 from ledger.reports.worksheet import Holding
 from ledger.web import parameters, questions
 from ledger.web.address import Address
@@ -42,6 +44,12 @@ def contracts(request: Request, ledger: Reader, given: Annotated[parameters.Cont
 def accounts(request: Request, ledger: Reader, given: Annotated[parameters.Accounts, Query()]) -> Response:
     """Each account and its member."""
     return _answer(request, given, ledger.accounts(**given.question()))
+
+
+@router.get("/balances", responses=page_of(Balance))
+def balances(request: Request, ledger: Reader, given: Annotated[parameters.Balances, Query()]) -> Response:
+    """The statements' balances, and how much of each is still unexplained."""
+    return _answer(request, given, ledger.balances(**given.question()))
 
 
 @router.get("/actions", responses=page_of(Notice))
@@ -79,6 +87,12 @@ def events(request: Request, ledger: Reader, given: Annotated[parameters.Events,
         # Adding as_of would start to leave out the events that take effect later.
         heading["next"] = str(Address.of(request).but(known_at=report.known_at, after=report.rows[limit - 1].seq))
     return _json(heading, report.rows[:limit])
+
+
+@router.get("/sources", responses=page_of(Source))
+def sources(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> Response:
+    """The files that the facts came from."""
+    return _answer(request, given, ledger.sources(**given.question()))
 
 
 @router.get("/status", response_description="One flat object.")

@@ -67,6 +67,13 @@ def position(request: Request, ledger: Reader, given: Annotated[parameters.Expla
     )
 
 
+@router.get("/balances")
+def balances(request: Request, ledger: Reader, given: Annotated[parameters.Balances, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report = ledger.balances(**given.question())
+    return render("balances.html", view=view, report=report, page=_page(report.rows, given), given=given)
+
+
 @router.get("/actions")
 def actions(request: Request, ledger: Reader, given: Annotated[parameters.Actions, Query()]) -> str:
     view = pinned(request, ledger, given)
@@ -104,6 +111,13 @@ def events(request: Request, ledger: Reader, given: Annotated[parameters.EventsP
     report = ledger.events(**question, newest_first=True, limit=limit + 1)
     page, types = Page(report.rows, 0, limit), sorted(TYPE_NAMES.values())
     return render("events.html", view=view, report=report, page=page, given=given, types=types)
+
+
+@router.get("/sources")
+def sources(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report = ledger.sources(**given.question())
+    return render("sources.html", view=view, report=report, page=_page(report.rows[::-1], given))
 
 
 def _page(rows: Sequence[T], given: parameters.Paged, usual: int = ROWS) -> Page[T]:

@@ -40,6 +40,7 @@ class Paged(Clocks):
 class Accounts(Paged):
     account: str | None = None
     member: str | None = None
+    clearing_member: str | None = None
 
 
 class Actions(Paged):
@@ -52,6 +53,10 @@ class Contracts(Actions):
 
 class Positions(Accounts, Contracts):
     by: Literal["member", "contract"] | None = Field(None, description="Totals longs and shorts in each series.")
+
+
+class Balances(Accounts, Contracts):
+    unexplained: bool = Field(False, description="Only those that need a difference, or are not yet processed.")
 
 
 class Changes(Accounts, Contracts):
@@ -77,8 +82,11 @@ class Events(Clocks):
     member: str | None = None
     contract: str | None = None
     underlying: str | None = None
+    clearing_member: str | None = None
     type: str | None = None
     notice: str | None = None
+    ref: str | None = None
+    actor: str | None = None
     after: Count = Field(0, description="Only events after this sequence number.")
     before: Count | None = Field(None, description="Only events before this sequence number.")
     limit: Limit | None = Field(None, description="Events in a page. By default 1,000.")

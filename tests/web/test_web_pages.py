@@ -11,7 +11,7 @@ from books import EX, LATER, LDT, action, trade
 
 from ledger.web import chart
 
-PAGES = "/", "/positions", "/actions", "/changes", "/events"
+PAGES = "/", "/positions", "/balances", "/actions", "/changes", "/events", "/sources"
 
 
 def words(answer):

@@ -1,0 +1,91 @@
+"""A back office at the command line, with a small made-up book and files in its own folder."""
+
+import shlex
+from itertools import count
+from pathlib import Path
+
+from books import EXPIRY, action, rows_of
+from typer.testing import CliRunner
+
+from ledger import Ledger
+from ledger.cli import app
+
+DEALS = "ref,date,account,contract,expiry,strike,right,quantity,price,kind,leg\n"
+LISTINGS = "contract,underlying,expiry,strike,right,size,valid_from,delivers\n"
+PORTS = "date,from_account,to_account\n"
+STATEMENT = "account,contract,expiry,strike,right,quantity\n"
+
+DIVIDEND = action("special_dividend; amount = 20", notice="DIV", top="spot = 120")  # a factor of 1.2, ex 2020-03-04
+TAKEOVER = action("takeover; price = 130", notice="TO")
+
+_numbers = count(1)
+
+
+def side(ref, account, quantity, date="2020-03-02", contract="ABCQ", expiry=EXPIRY, option=",", kind="", leg=""):
+    return f"{ref},{date},{account},{contract},{expiry},{option},{quantity},10,{kind},{leg}\n"
+
+
+def deal(ref, quantity, date="2020-03-02", buyer="A", **series):
+    """Against B."""
+    return side(ref, buyer, quantity, date, **series) + side(ref, "B", -quantity, date, **series)
+
+
+def exercise(ref, quantity, date, holder="A", **series):
+    """B is assigned."""
+    assigned = side(ref, "B", quantity, date, kind="assignment", **series)
+    return side(ref, holder, -quantity, date, kind="exercise", **series) + assigned
+
+
+class Desk:
+    """A is long and B short 100 futures ABCQ, and 40 calls at 120 that deliver them. A and C are MA's, and B MB's."""
+
+    def __init__(self, db):
+        self.db = db
+        accounts = "account,member,kind,clearing_member\nA,MA,client,C1\nC,MA,client,C1\nAH,MA,house,C1\n"
+        listings = f"ABCQ,ABC,{EXPIRY},,,100,,\nABCQ,ABC,{EXPIRY},120,call,100,,future\nXYZQ,XYZ,{EXPIRY},,,100,,\n"
+        Path("accounts.csv").write_text(accounts + "B,MB,client,C2\nBH,MB,house,C2\n")
+        Path("contracts.csv").write_text(LISTINGS + listings)
+        Path("trades.csv").write_text(DEALS + deal("T1", 100) + deal("T2", 40, option="120,call"))
+        self("import accounts.csv contracts.csv trades.csv")
+
+    def __call__(self, line, code=0):
+        """What the command prints, warnings first."""
+        result = self._run(line, code)
+        return result.stderr + result.stdout
+
+    def _run(self, line, code):
+        result = CliRunner().invoke(app, [*shlex.split(line), "--db", self.db], catch_exceptions=False)
+        assert result.exit_code == code, result.output
+        return result
+
+    def load(self, *texts, options="", code=0):
+        names = [f"file{next(_numbers)}.{'toml' if '[[step]]' in text else 'csv'}" for text in texts]
+        for name, text in zip(names, texts, strict=True):
+            Path(name).write_text(text)
+        return self(f"import {' '.join(names)} {options}", code)
+
+    def process(self, *texts, to="2020-04-01", code=0):
+        return self.load(*texts, options=f"--process-to {to}", code=code)
+
+    def correct(self, *texts, code=0):
+        return self.load(*texts, options="--correct --reason slip", code=code)
+
+    def undo(self, seq, options="", code=0):
+        return self(f"undo {seq} --reason slip {options}", code)
+
+    def rows(self, line, columns):
+        """Each row of a query, as the values of these columns that are not empty."""
+        found = rows_of(self._run(f"{line} --format csv", 0).stdout)
+        return [" ".join(filter(None, map(row.get, columns.split()))) for row in found]
+
+    def holds(self, account="A", as_of="2020-04-01"):
+        return self.rows(f"positions --account {account} --as-of {as_of}", "contract strike quantity")
+
+    def last(self, type):
+        """The number of the newest event of a type."""
+        with Ledger(self.db) as ledger:
+            return ledger.events(type=type, newest_first=True, limit=1).rows[0].seq
+
+    def is_sound(self):
+        with Ledger(self.db) as ledger:
+            return ledger.verify().ok
