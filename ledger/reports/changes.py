@@ -66,7 +66,7 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
     rows = []
     for each in sorted(old.keys() | new.keys(), key=Series.order):
         was, is_now, size_pair = old.get(each, {}), new.get(each, {}), (old_sizes.get(each), new_sizes.get(each))
-        resized = [_resizing(now, each, day)] if None not in size_pair and size_pair[0] != size_pair[1] else []
+        resized = [_resizing(then, now, each, day)] if None not in size_pair and size_pair[0] != size_pair[1] else []
         for account in sorted(was.keys() | is_now.keys()):
             before, after = was.get(account, 0), is_now.get(account, 0)
             if before != after or resized:
@@ -81,9 +81,18 @@ def _cause(event: Event) -> str:
     return f"notice {event.notice}" if isinstance(event, PositionAdjusted) else event.describe()
 
 
-def _resizing(now: Snapshot, series: Series, day: dt.date) -> str:
-    life = now.timeline(now.numbered([series])).latest(series, day)
-    return f"size by notice {life.listing.notice}" if life and life.listing.notice else "size corrected"
+def _resizing(then: Snapshot, now: Snapshot, series: Series, day: dt.date) -> str:
+    old, new = _sized_by(then, series, day), _sized_by(now, series, day)
+    if old == new:
+        return f"size restated under notice {new}" if new else "size corrected"
+    if old and new:
+        return f"size by notice {new}, where it was by {old}"
+    return f"size by notice {new}" if new else f"size no longer by notice {old}"
+
+
+def _sized_by(snapshot: Snapshot, series: Series, day: dt.date) -> str | None:
+    life = snapshot.timeline(snapshot.numbered([series])).latest(series, day)
+    return life.listing.notice if life else None
 
 
 def _in_brief(causes: list[str]) -> str:
