@@ -26,7 +26,18 @@ from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
 from ledger.receipt import Receipt, receipt
-from ledger.reports import actions, balances, book, changes, events, explain, reconcile, sources, worksheet
+from ledger.reports import (
+    actions,
+    balances,
+    book,
+    changes,
+    events,
+    explain,
+    margin_totals,
+    reconcile,
+    sources,
+    worksheet,
+)
 from ledger.reports.actions import Notice, Status
 from ledger.reports.changes import Change
 from ledger.reports.events import LogEvent
@@ -195,7 +206,7 @@ class Ledger:
     def action(self, notice: str, **clocks: Unpack[Clocks]) -> Worksheet:
         """The worksheet: as recorded if the action is applied, else a preview. It is always as of the ex-date."""
         with self._query(**clocks) as query:
-            return worksheet.worksheet(query.snapshot, given.as_code("notice", notice))
+            return worksheet.worksheet(query, given.as_code("notice", notice))
 
     def status(self, **clocks: Unpack[Clocks]) -> Status:
         with self._query(**clocks) as query:
@@ -283,6 +294,21 @@ class Ledger:
         """Positions at `as_of` as they were known at `since`, against as they are known at `known_at`."""
         with self._query(**where) as query:
             return changes.changes(query, query.snapshot.at(given.as_moment("since", since)))
+
+    def margin(
+        self,
+        *,
+        from_date: DateLike | None = None,
+        by: Literal["account", "member"] | None = None,
+        since: Moment | None = None,
+        **where: Unpack[Filters],
+    ) -> Report[Any]:
+        """Variation margin from the close of `from_date` to that of `as_of`. With `since`, how it has changed."""
+        start = given.optional(given.as_date, "from", from_date)
+        grouping = None if by is None else given.as_choice("by", by, "account", "member")
+        with self._query(**where) as query:
+            then = None if since is None else query.snapshot.at(given.as_moment("since", since))
+            return margin_totals.margin_report(query, start, grouping, then)
 
     def reconcile(self, path: PathLike, *, hints: Hints | None = None, **where: Unpack[Filters]) -> Report[Break]:
         """The breaks between an outside position file and the ledger. The filters narrow both."""

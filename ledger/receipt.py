@@ -11,6 +11,7 @@ from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.events import TYPE_NAMES
 from ledger.reports.changes import Change, between
+from ledger.reports.query import Query
 from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries.snapshot import Snapshot
 
@@ -53,7 +54,7 @@ def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
         applied=applied,
         waiting=snapshot.waiting(),
         restated=restated,
-        worksheets=[worksheet(snapshot.at(None), record.notice) for record in applied] if dry_run else [],
+        worksheets=[worksheet(Query(snapshot.at(None), each.date), each.notice) for each in applied] if dry_run else [],
         warnings=warnings,
         skipped_because={str(why): count for why, count in booking.skipped.items()},
         readings=found.readings,

@@ -25,6 +25,7 @@ def story(folder: Path) -> Iterator[str]:
         ledger.import_files(*sorted(first), folder / "replaced", process_to="2015-06-30")
         ledger.import_files(folder / "input")
         ledger.import_files(folder / "later")
+        ledger.import_files(folder / "settlements")
         replacement = ledger.events(type="action_announced", notice="F6945").rows[-1].seq
         late_trade = next(row.seq for row in ledger.events(type="trade_recorded") if row.ref == "T100")
 

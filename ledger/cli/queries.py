@@ -150,6 +150,30 @@ def changes(
 
 
 @command()
+def margin(
+    *,
+    from_date: Annotated[
+        str | None, Option("--from", metavar="DATE", help="From the close of this date. Else from the last price.")
+    ] = None,
+    by: Annotated[Literal["account", "member"] | None, Option(help="Total each currency.")] = None,
+    since: Annotated[str | None, Option(metavar="SEQ|TIME", help="What has changed since that moment.")] = None,
+    filters: Filters,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """Variation margin, positive where it is received. Exits 1 if a price is missing."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        report = ledger.margin(from_date=from_date, by=by, since=since, **keywords(clocks, filters))
+    title = f"Changes since {since} in margin" if since else "Margin"
+    show(output, f"{title} by {by}" if by else title, report)
+    if any(row.missing for row in report):
+        raise Exit(FOUND_SOMETHING)
+
+
+@command()
 def reconcile(
     file: Annotated[Path, Argument(help="Positions from outside.")],
     filters: Filters,

@@ -13,6 +13,8 @@ from ledger.receipt import Receipt
 from ledger.reports.actions import Status, imbalances
 from ledger.reports.changes import Change
 from ledger.reports.explain import Movement
+from ledger.reports.formats import values_of
+from ledger.reports.margin_totals import AccountMargin
 from ledger.reports.report import Report
 from ledger.reports.worksheet import Worksheet
 
@@ -47,6 +49,9 @@ def worksheet(sheet: Worksheet, standing: str | None = None) -> Iterator[str]:
         yield from _positions(sheet)
     elif calculation and sheet.holdings.known_at:
         yield from ("", f"Nobody holds a series on {action.underlying} at the start of the ex-date.")
+    if sheet.margins:
+        yield from ("", "Margin on the ex-date, at the settlement prices (a positive figure is received)")
+        yield from table(AccountMargin.__struct_fields__, values_of(sheet.margins), INDENT)
     for title, notes in (("Findings", calculation.findings if calculation else ()), ("Imbalances", sheet.imbalances)):
         if notes:
             yield from ("", title, *(INDENT + note for note in notes))

@@ -19,6 +19,8 @@ from ledger.model.numbers import nearest, rounded
 from ledger.model.series import Holdings, Right, Series, add
 from ledger.processor.day import preview
 from ledger.reports.actions import ActionStatus, imbalances, status_of
+from ledger.reports.margin_totals import AccountMargin, on_ex_date
+from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.rules.effect import NeedsSpot, Unworkable
 from ledger.rules.plan import plan
@@ -66,6 +68,7 @@ class Worksheet:
     imbalances: list[str] = field(default_factory=list)
     replaced: list[str] = field(default_factory=list)
     reason: str | None = None
+    margins: list[AccountMargin] = field(default_factory=list)  # on the ex-date, where it has settlement prices
 
     def heading(self) -> dict[str, object]:
         """Everything but the holdings, for JSON."""
@@ -84,6 +87,7 @@ class Worksheet:
             "findings": calculation.findings,
             "series": self.series,
             "imbalances": self.imbalances,
+            "margins": self.margins,
         }
 
     def formulas(self) -> Report[Line]:
@@ -91,7 +95,8 @@ class Worksheet:
         return Report(Line, lines, self.holdings.as_of, self.holdings.known_at, self.holdings.warnings)
 
 
-def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
+def worksheet(query: Query, notice: str) -> Worksheet:
+    snapshot = query.snapshot
     notices = snapshot.notices([notice])
     announced = notices.named(notice)
     action = announced.action
@@ -121,6 +126,7 @@ def worksheet(snapshot: Snapshot, notice: str) -> Worksheet:
         imbalances=imbalances(record) if record else [],
         replaced=notices.chain(notice)[1:],
         reason=held_up.reason if held_up else None,
+        margins=on_ex_date(query, announced) if isinstance(recorded, ActionApplied) else [],
     )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
-from ledger.reports import book, formats
+from ledger.reports import book, formats, margin_totals
 from ledger.reports.actions import Notice
 from ledger.reports.balances import Balance
 from ledger.reports.changes import Change
@@ -75,6 +75,12 @@ def explain(request: Request, ledger: Reader, given: Annotated[parameters.Explai
 def changes(request: Request, ledger: Reader, given: Annotated[parameters.Changes, Query()]) -> Response:
     """Positions as they were known at `since` against `known_at`, with the cause of each difference."""
     return _answer(request, given, ledger.changes(**given.question()))
+
+
+@router.get("/margin", responses=page_of(*margin_totals.ROW_TYPES))
+def margin(request: Request, ledger: Reader, given: Annotated[parameters.Margin, Query()]) -> Response:
+    """Variation margin. A row that lacks a settlement price has none, and names the price in `missing`."""
+    return _answer(request, given, ledger.margin(**given.question(by=given.by)))
 
 
 @router.get("/events", responses=page_of(LogEvent))

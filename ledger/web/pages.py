@@ -104,6 +104,13 @@ def changes(request: Request, ledger: Reader, given: Annotated[parameters.Change
     return render("changes.html", view=view, report=report, page=page, writes=writes)
 
 
+@router.get("/margin")
+def margin(request: Request, ledger: Reader, given: Annotated[parameters.Margin, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report = ledger.margin(**given.question(by=given.by))
+    return render("margin.html", view=view, report=report, page=_page(report.rows, given), given=given)
+
+
 @router.get("/events")
 def events(request: Request, ledger: Reader, given: Annotated[parameters.EventsPage, Query()]) -> str:
     view, limit = pinned(request, ledger, given), given.limit or ROWS

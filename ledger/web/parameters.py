@@ -24,7 +24,8 @@ class Clocks(BaseModel, extra="forbid"):
     @classmethod
     def _drop_blanks(cls, given: dict[str, object]) -> dict[str, object]:
         """A form also sends the fields that were left empty."""
-        return {name: value for name, value in given.items() if str(value).strip() or name not in cls.model_fields}
+        known = {field.alias or name for name, field in cls.model_fields.items()}
+        return {name: value for name, value in given.items() if str(value).strip() or name not in known}
 
     def question(self, **changes: object) -> dict[str, Any]:
         """The arguments for `Ledger`: all but those that choose how the answer is shown."""
@@ -65,6 +66,12 @@ class Changes(Accounts, Contracts):
 
 class ChangesPage(Accounts, Contracts):
     since: str | None = None
+
+
+class Margin(Accounts, Contracts):
+    from_date: str | None = Field(None, alias="from", description="From this close. By default the last price's.")
+    by: Literal["account", "member"] | None = Field(None, description="Totals each currency.")
+    since: str | None = Field(None, description="Only what has changed since this sequence number or time.")
 
 
 class Explain(Paged):

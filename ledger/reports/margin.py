@@ -1,0 +1,154 @@
+"""Variation margin over a period, for each account and series. It is worked out when asked for, and never stored."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from decimal import Decimal
+from functools import cache, partial
+from operator import attrgetter
+
+from ledger.model.errors import Refused, Unavailable
+from ledger.model.facts import ContractListed
+from ledger.model.series import Right, Series
+from ledger.model.timeline import Timeline
+from ledger.reports.margin_periods import BEFORE_ALL, default_starts, parts
+from ledger.reports.query import Query
+from ledger.reports.report import Report, Row, terms
+from ledger.rules.margin import EXACT, Carry, Figures, Market, Period, margins
+from ledger.store.queries import margin_input
+from ledger.store.queries.snapshot import Snapshot
+
+MOST_NAMED = 3  # of the prices that a total lacks
+
+
+class Margin(Row, frozen=True):
+    """`from_date` is None for a period that runs from the beginning."""
+
+    account: str
+    member: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    currency: str
+    value_before: Decimal | None
+    value_after: Decimal | None
+    traded: Decimal | None
+    margin: Decimal | None
+    from_date: dt.date | None
+    to_date: dt.date
+    missing: str | None
+
+
+def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
+    if from_date and from_date > query.as_of:
+        raise Refused(f"The period starts on {from_date}, which is after its end, {query.as_of}. Swap them.")
+    if from_date == query.as_of:
+        query.warnings.append(f"The period starts at the close of {from_date}, so it is empty. Start it a day earlier.")
+    by_series: dict[Series, list[Margin]] = defaultdict(list)
+    prices = cache(partial(margin_input.settlements_on, query.snapshot))
+    for start, numbers in _series_by_start(query, from_date):
+        for series, rows in _in_period(query, Period(start, query.as_of), numbers, prices):
+            by_series[series] += rows
+    rows = []
+    for series in sorted(by_series, key=Series.order):
+        rows += sorted(by_series[series], key=attrgetter("account", "to_date"))
+    if missing := in_brief(row.missing for row in rows):
+        query.warnings.append(f"Some margin is not known. Import {missing}.")
+    query.warn_of_unapplied()
+    return query.report(Margin, rows)
+
+
+def in_brief(missing: Iterable[str | None]) -> str | None:
+    named = [each for each in dict.fromkeys(missing) if each]
+    more = [f"and {len(named) - MOST_NAMED} more"] if len(named) > MOST_NAMED else []
+    return "; ".join(named[:MOST_NAMED] + more) or None
+
+
+def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[dt.date, Collection[int]]]:
+    if from_date:
+        yield from_date, query.series(expiring_from=from_date, moved_by=query.as_of)
+        return
+    left = None
+    for start, underlyings in sorted(default_starts(query).items()):
+        if left is None:
+            left = set(query.series(expiring_from=start, moved_by=query.as_of))
+        numbers = left.intersection(query.snapshot.series(underlyings=underlyings, expiring_from=start))
+        left -= numbers
+        yield start, numbers
+
+
+def _in_period(
+    query: Query, period: Period, numbers: Collection[int], prices: Callable[[dt.date], dict[Series, Decimal]]
+) -> Iterator[tuple[Series, list[Margin]]]:
+    snapshot = query.snapshot
+    timeline = snapshot.timeline(numbers)
+    listing = cache(partial(_listing, timeline))
+    lives = {number: timeline.latest(series, period.end) for number, series in snapshot.named(numbers).items()}
+    listed = {number: life.listing for number, life in lives.items() if life}
+    for part, members, underlyings in parts(query, period, {each.underlying for each in listed.values()}):
+        live = [
+            number
+            for number, each in listed.items()
+            if each.underlying in underlyings and each.series.expiry >= part.start
+        ]
+        accounts = None if part == period and query.tenures is None else members
+        market = Market(listing, lambda series, day: prices(day).get(series), _carries(snapshot, part))
+        opening = snapshot.holdings(live, part.start, accounts)
+        movements = margin_input.movements_between(snapshot, live, accounts, *part)
+        for series, figures in margins(market, part, opening, movements).items():
+            yield series, _rows(listing(series, part.end), part, figures, members)
+
+
+def _rows(
+    listing: ContractListed, period: Period, figures: dict[str, Figures], members: dict[str, str]
+) -> list[Margin]:
+    contract, expiry, strike, right = terms(listing.series)
+    start = None if period.start == BEFORE_ALL else period.start
+    return [
+        Margin(
+            account,
+            members[account],
+            contract,
+            expiry,
+            strike,
+            right,
+            listing.currency,
+            before,
+            after,
+            traded,
+            owed,
+            start,
+            period.end,
+            _missing(listing.series, unpriced) if unpriced else None,
+        )
+        for account, (before, after, traded, owed, unpriced) in figures.items()
+        if account in members
+    ]
+
+
+def _missing(series: Series, days: Iterable[dt.date]) -> str:
+    return f"the settlement price of {series} on {', '.join(map(str, sorted(days)))}"
+
+
+def _listing(timeline: Timeline, series: Series, day: dt.date) -> ContractListed:
+    life = timeline.latest(series, day)
+    if life is None:
+        raise Unavailable(f"{series} has positions on {day}, but no listing. Run ledger verify, then ledger rebuild.")
+    return life.listing
+
+
+def _carries(snapshot: Snapshot, period: Period) -> dict[Series, list[Carry]]:
+    carries = defaultdict(list)
+    for record in margin_input.applied_between(snapshot, *period):
+        amounts = {
+            each.series: EXACT.multiply(each.size, each.carried_down_by)
+            for each in record.adjustments
+            if each.carried_down_by
+        }
+        if amounts:
+            notices = snapshot.notices([record.notice])
+            earlier = {each.notice for each in notices.predecessors(notices.named(record.notice))}
+            for series, amount in amounts.items():
+                carries[series].append(Carry(record.date, amount, earlier))
+    return carries

@@ -1,0 +1,106 @@
+"""Where a margin period starts, and where a change of member cuts it in two."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ledger.model.accounts import Tenure
+from ledger.model.calendar import BEGINNING, DAY
+from ledger.reports.query import Query
+from ledger.rules.margin import Period
+from ledger.rules.plan import RULEBOOKS
+from ledger.store.queries import margin_input
+from ledger.store.queries.snapshot import Snapshot
+
+BEFORE_ALL = BEGINNING - DAY  # the start of a period that runs from the beginning
+
+
+class Part(NamedTuple):
+    """A period, or a piece of one, in which each of these accounts has one member."""
+
+    period: Period
+    members: dict[str, str]
+    underlyings: set[str]
+
+
+def default_starts(query: Query) -> dict[dt.date, set[str]]:
+    """The underlyings that start on each date: the latest earlier one on which they have a settlement price."""
+    snapshot = query.snapshot
+    latest = margin_input.last_priced(snapshot, query.as_of)
+    if latest is None:
+        return {BEFORE_ALL: snapshot.underlyings()}
+    asked = [query.underlying] if query.underlying else None
+    timeline = snapshot.timeline(snapshot.series(underlyings=asked, expiring_from=latest))
+    # One with nothing listed by then will never be priced again. Its last period would come back every day.
+    listings = [
+        life.listing
+        for own in timeline.lives.values()
+        for life in own
+        if life.last_day >= latest and life.listing.date <= query.as_of
+    ]
+    prices = margin_input.settlements_on(snapshot, latest)
+    up_to_date = {each.underlying for each in listings if each.date <= latest and each.series in prices}
+    behind = {each.underlying for each in listings} - up_to_date
+    last_priced = margin_input.last_priced_by_underlying(snapshot, behind, latest) if behind else {}
+
+    starts: dict[dt.date, set[str]] = defaultdict(set, {latest: up_to_date})
+    for underlying in behind:
+        starts[last_priced.get(underlying, BEFORE_ALL)].add(underlying)
+    return starts
+
+
+def parts(query: Query, period: Period, underlyings: set[str]) -> Iterator[Part]:
+    """The whole period for most accounts. One that changes member has a part of it under each."""
+    tenures = _tenures_in(query, period)
+    opened = query.snapshot.opening_dates(query.accounts_ever)
+    arrivals = {fact.date for fact, _ in tenures if fact.date > opened[fact.account]}
+    departures = {last_day + DAY for _, last_day in tenures}
+    changes = sorted(day for day in arrivals | departures if period.start + DAY < day <= period.end)
+    for closes, alike in _closes_before(query.snapshot, changes, underlyings).items():
+        close_before = dict(zip(changes, closes, strict=True))
+        members: dict[Period, dict[str, str]] = defaultdict(dict)
+        for fact, last_day in tenures:
+            start = max(period.start, close_before.get(fact.date, period.start))
+            end = close_before.get(last_day + DAY, period.end)
+            if start < end or end == period.end:
+                members[Period(start, end)][fact.account] = fact.member
+        yield from (Part(each, members[each], alike) for each in members)
+
+
+def _tenures_in(query: Query, period: Period) -> list[Tenure]:
+    """Those asked about. Two in a row under the same member count as one."""
+    first_day = min(period.start + DAY, period.end)
+    found: list[Tenure] = []
+    for tenure in query.snapshot.accounts().tenures() if query.tenures is None else query.tenures:
+        if tenure.account.date > period.end or tenure.last_day < first_day:
+            continue
+        if found and _goes_on(found[-1], tenure):
+            found[-1] = found[-1]._replace(last_day=tenure.last_day)
+        else:
+            found.append(tenure)
+    return found
+
+
+def _goes_on(first: Tenure, second: Tenure) -> bool:
+    old, new = first.account, second.account
+    return (old.account, old.member, first.last_day + DAY) == (new.account, new.member, new.date)
+
+
+def _closes_before(
+    snapshot: Snapshot, days: list[dt.date], underlyings: set[str]
+) -> dict[tuple[dt.date, ...], set[str]]:
+    """The last close before each of the days, and the underlyings that have those closes.
+
+    No listing names its market. So a weekend or any market's holiday is a close only where there is a price on it.
+    """
+    closes: dict[str, list[dt.date]] = {underlying: [] for underlying in underlyings}
+    for day in days:
+        all_open = min(rulebook.CALENDAR.business_day_before(day) for rulebook in RULEBOOKS.values())
+        priced = margin_input.last_priced_by_underlying(snapshot, underlyings, day, since=all_open)
+        for underlying, own in closes.items():
+            own.append(priced.get(underlying, all_open))
+    alike = defaultdict(set)
+    for underlying, own in closes.items():
+        alike[tuple(own)].add(underlying)
+    return alike

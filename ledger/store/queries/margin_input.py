@@ -1,0 +1,78 @@
+"""What margin reads: settlement prices, and the movements of one period. None of it grows with earlier history."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Date, func, select
+
+from ledger.model.calendar import BEGINNING
+from ledger.model.consequences import ActionApplied
+from ledger.model.series import Series
+from ledger.store import log, schema
+from ledger.store.databases.sql import fetch
+from ledger.store.queries.snapshot import Codes, Snapshot
+from ledger.store.schema import events, listings, movements, outcomes, settlements
+
+
+def settlements_on(snapshot: Snapshot, day: dt.date) -> dict[Series, Decimal]:
+    query = select(settlements.c.series, settlements.c.settlement)
+    query = query.where(settlements.c.date == day, snapshot.stands(settlements))
+    prices: dict[int, str] = dict(fetch(snapshot.connection, query))
+    return {series: Decimal(prices[number]) for number, series in snapshot.named(prices).items()}
+
+
+def last_priced(snapshot: Snapshot, before: dt.date) -> dt.date | None:
+    """The latest earlier date with any settlement price."""
+    query = select(settlements.c.date).where(settlements.c.date < before, snapshot.stands(settlements))
+    day: dt.date | None = snapshot.connection.scalar(query.order_by(settlements.c.date.desc()).limit(1))
+    return day
+
+
+def last_priced_by_underlying(
+    snapshot: Snapshot, underlyings: Collection[str], before: dt.date, since: dt.date = BEGINNING
+) -> dict[str, dt.date]:
+    """As `last_priced`, for each of these that has such a date."""
+    date = settlements.c.date
+    of_a_listing = (
+        select(date)
+        .where(settlements.c.series == listings.c.series, date >= listings.c.date, date <= listings.c.expiry)
+        .where(date >= since, date < before, snapshot.stands(settlements))
+        .order_by(date.desc())
+        .limit(1)
+    )
+    query = (
+        select(listings.c.underlying, func.max(of_a_listing.scalar_subquery(), type_=Date))
+        .where(snapshot.one_of(listings.c.underlying, underlyings), listings.c.expiry >= since)
+        .where(snapshot.stands(listings))
+        .group_by(listings.c.underlying)
+    )
+    return {underlying: day for underlying, day in snapshot.connection.execute(query) if day}
+
+
+def movements_between(
+    snapshot: Snapshot, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
+) -> Iterator[Any]:
+    """Those that stand, from the close of `start` to that of `end`. They stream, since a period may be all history."""
+    moved = select(schema.series.c.seq).where(
+        snapshot.one_of(schema.series.c.seq, series), schema.series.c.last_movement > start
+    )
+    numbers = [number for (number,) in fetch(snapshot.connection, moved)]
+    picked = select(movements.c.seq).where(
+        *snapshot.narrowed((movements.c.series, numbers), (movements.c.account, accounts)),
+        movements.c.date > start,
+        movements.c.date <= end,
+        snapshot.stands(movements),
+    )
+    query = select(events.c.seq, events.c.version, events.c.payload).where(
+        events.c.seq.in_(picked), events.c.type != "event_reversed"
+    )
+    with snapshot.connection.execute(query.execution_options(yield_per=log.CHUNK)) as result:
+        for rows in result.partitions():
+            yield from (log.event_of(*row) for row in rows)
+
+
+def applied_between(snapshot: Snapshot, start: dt.date, end: dt.date) -> list[ActionApplied]:
+    within = outcomes.c.date > start, outcomes.c.date <= end
+    return list(snapshot.standing(outcomes, outcomes.c.status == "applied", *within).values())

@@ -1,0 +1,166 @@
+"""Variation margin, on made-up settlement prices. Each expected figure is worked out beside it."""
+
+import json
+from decimal import Decimal
+
+import pytest
+from books import CONTRACTS, EX, EXPIRY, LATER, LDT, SAMPLES, Book, action, rows_of, trade
+from typer.testing import CliRunner
+
+from ledger import Ledger, Refused
+from ledger.cli import app
+
+NEXT_DAY = "2020-03-05"
+
+
+@pytest.fixture
+def quick_book(tmp_path):
+    with Ledger(tmp_path / "ledger.db") as ledger:
+        yield Book(ledger, tmp_path)
+
+
+def prices(by_date, contract="ABCQ", option=","):
+    rows = (f"{day},{contract},{EXPIRY},{option},{price}\n" for day, price in by_date.items())
+    return "date,contract,expiry,strike,right,settlement\n" + "".join(rows)
+
+
+def margins(book, **question):
+    return [(row.account, row.margin) for row in book.ledger.margin(**question)]
+
+
+def test_the_two_worked_cases_come_out_to_the_cent(five_notices):
+    five_notices.import_files(SAMPLES / "settlements")
+    (ihg,) = five_notices.margin(as_of="2014-07-01", account="ALPHA-1", contract="IHGG")
+    assert str(ihg.margin) == "-395.06"  # 18 x 439.14 - 19 x 436.82
+    june = [row for row in five_notices.margin(as_of="2014-03-31", account="ALPHA-1") if row.expiry.month == 6]
+    assert [(row.contract, row.margin) for row in june] == [("ITUQ", -55_000), ("ITXQ", 54_945)]  # 10 x 110 x 49.95
+    by_account = {row.account: row.margin for row in five_notices.action("F7100").margins}
+    assert by_account["ALPHA-1"] == ihg.margin
+
+
+def test_the_samples_price_every_ex_date(tmp_path):
+    with Ledger(tmp_path / "ledger.db") as ledger:
+        ledger.import_files(SAMPLES / "input", SAMPLES / "settlements", process_to="2015-06-30")
+        for notice in ledger.actions():
+            report = ledger.margin(as_of=notice.ex_date)
+            assert ({row.missing for row in report}, report.warnings) == ({None}, [])
+
+
+def test_a_price_is_corrected_like_any_fact_and_the_past_answer_stays(book):
+    book.holds(A1=10, B1=-10)
+    called = book.load(prices({LDT: 11, EX: 12})).head.seq
+    book.load(prices({EX: "12.50"}), correct="mistyped")
+    assert margins(book, as_of=EX) == [("A1", 1500), ("B1", -1500)]
+    assert margins(book, as_of=EX, known_at=called) == [("A1", 1000), ("B1", -1000)]
+    assert margins(book, as_of=LDT) == [("A1", 1000), ("B1", -1000)]  # from the beginning: bought at 10
+
+
+def test_since_says_who_now_owes_whom(book):
+    book.holds(A1=10, A2=5, B1=-15)
+    called = book.process(action("split; ratio = 2"), prices({LDT: 10, EX: 6})).head.seq
+    book.holds(A1=3, B1=-3)
+    owed = book.ledger.margin(as_of=EX, since=called)  # each contract gains 2 x 600 - 1000
+    assert [(row.account, row.margin_then, row.margin, row.difference) for row in owed] == [
+        ("A1", 2000, 2600, 600),
+        ("B1", -3000, -3600, -600),
+    ]
+    by_member = book.ledger.margin(as_of=EX, since=called, by="member")
+    assert [(row.member, row.margin_then, row.difference) for row in by_member] == [
+        ("A", 3000, 600),
+        ("B", -3000, -600),
+    ]
+
+
+def test_a_reversed_trade_leaves_no_row_and_is_owed_back(quick_book):
+    quick_book.trades(trade("A1", 10, ref="BUST"))
+    called = quick_book.load(prices({LDT: 11})).head.seq
+    quick_book.ledger.reverse("BUST", "busted")
+    assert margins(quick_book, as_of=LDT) == []
+    assert [(row.margin, row.difference) for row in quick_book.ledger.margin(as_of=LDT, since=called)] == [(0, -1000)]
+
+
+def test_since_warns_where_a_late_price_moves_the_start(quick_book):
+    called = quick_book.holds(A1=1).load(prices({LDT: 10, NEXT_DAY: 13})).head.seq
+    quick_book.load(prices({EX: 11}))
+    assert "--from" in quick_book.ledger.margin(as_of=NEXT_DAY, since=called).warnings[0]
+    assert quick_book.ledger.margin(as_of=NEXT_DAY, since=called, from_date=LDT).rows == []
+
+
+def test_a_missing_price_is_named_and_never_carried_forward(quick_book):
+    quick_book.holds(A1=10).trades(trade("A1", 1, option="60,call"), trade("B1", 1))
+    quick_book.load(prices({LDT: 10, EX: 11}), prices({LDT: 2}, option="60,call"))
+    missing = f"the settlement price of ABCQ {EXPIRY} 60.00 call on {EX}"
+    option = quick_book.ledger.margin(as_of=EX).rows[-1]
+    assert (option.value_before, option.value_after, option.margin, option.missing) == (200, None, None, missing)
+    totals = quick_book.ledger.margin(as_of=EX, by="member")
+    assert [(row.member, row.margin, row.missing) for row in totals] == [("A", None, missing), ("B", 100, None)]
+
+
+def test_an_expiry_pays_its_final_price_whether_processed_or_not(quick_book):
+    quick_book.holds(A1=10).load(prices({LDT: 10, EXPIRY: 0}))
+    before = quick_book.ledger.margin(as_of="2020-06-30", from_date=LDT).rows
+    assert [(row.value_before, row.value_after, row.traded, row.margin) for row in before] == [(10_000, 0, 0, -10_000)]
+    quick_book.process(to="2020-06-30")
+    assert quick_book.ledger.margin(as_of="2020-06-30", from_date=LDT).rows == before
+
+
+def test_a_takeover_is_paid_on_its_day_and_not_on_the_next(quick_book):
+    quick_book.holds(A1=10).process(action("takeover; price = 12"), prices({LDT: 11}), prices({EX: 5}, "XYZQ"))
+    assert margins(quick_book, as_of=EX) == [("A1", 1000)]
+    assert margins(quick_book, as_of=NEXT_DAY) == []
+
+
+def test_each_underlying_starts_at_its_own_last_price(book):
+    book.holds(A1=1).trades(trade("A1", 1, contract="XYZQ"))
+    book.load(prices({LDT: 10, EX: 11, NEXT_DAY: 13}), prices({LDT: 20, NEXT_DAY: 25}, "XYZQ"))
+    assert [(str(row.from_date), row.margin) for row in book.ledger.margin(as_of=NEXT_DAY)] == [(EX, 200), (LDT, 500)]
+
+
+def test_totals_never_mix_currencies(quick_book):
+    quick_book.load(CONTRACTS.replace("\n", ",currency\n") + f"INRQ,IND,{EXPIRY},,,1,INR\n")
+    quick_book.holds(A1=1).trades(trade("A1", 1, contract="INRQ"))
+    quick_book.load(prices({LDT: 11}), prices({LDT: 15}, "INRQ"))
+    totals = quick_book.ledger.margin(as_of=LDT, by="account")
+    assert [(row.account, row.currency, row.margin) for row in totals] == [("A1", "INR", 5), ("A1", "ZAR", 100)]
+
+
+def test_a_member_sees_only_its_own_part_of_the_period(quick_book):
+    quick_book.holds(A1=1).load(prices({LDT: 10, EX: 11, NEXT_DAY: 13}))
+    quick_book.load(f"account,member,kind,valid_from\nA1,B,client,{NEXT_DAY}\n")
+    period = {"from_date": LDT, "as_of": NEXT_DAY}
+    assert [margins(quick_book, member=member, **period) for member in "AB"] == [[("A1", 100)], [("A1", 200)]]
+
+
+def test_a_dividend_after_another_notice_credits_what_that_one_left(quick_book):
+    move = action(f"expiry_change; old_expiry = {EXPIRY}; new_expiry = 2020-06-19")
+    dividend = action("special_dividend; amount = 2", notice="N2", top='rulebook = "nse"; after = "N1"')
+    quick_book.holds(A1=10).process(move, dividend, prices({LDT: 10}), prices({EX: 8}).replace(EXPIRY, "2020-06-19"))
+    assert margins(quick_book, as_of=EX) == [("A1", -10_000), ("A1", 10_000)]  # 10 x 100 x (8 + 2)
+
+
+def test_no_digit_is_lost(quick_book):
+    quick_book.load(CONTRACTS + f"BIGQ,BIG,{EXPIRY},,,100.0001\n")
+    quick_book.trades(trade("A1", 999_999_999, contract="BIGQ", price="0"))
+    quick_book.load(prices({LDT: "123456789012.12345678"}, "BIGQ"))
+    exact = Decimal(f"{999_999_999 * 1000001 * 12345678901212345678}E-12")
+    assert margins(quick_book, as_of=LDT) == margins(quick_book, as_of=LDT, by="account") == [("A1", exact)]
+
+
+def test_a_period_or_a_comparison_that_runs_backwards_is_refused(quick_book):
+    with pytest.raises(Refused, match="Swap them"):
+        quick_book.ledger.margin(from_date=LATER, as_of=EX)
+    with pytest.raises(Refused, match="Swap them"):
+        quick_book.ledger.margin(since=quick_book.head, known_at=0)
+
+
+def test_the_command_exits_1_while_a_price_is_missing(quick_book, tmp_path):
+    def ask(*options):
+        return CliRunner().invoke(app, ["margin", "--db", str(tmp_path / "ledger.db"), "--as-of", EX, *options])
+
+    quick_book.holds(A1=10).load(prices({LDT: 10}))
+    result = ask("--format", "csv")
+    assert (result.exit_code, rows_of(result.stdout)[0]["margin"]) == (1, "")
+    assert f"ABCQ {EXPIRY} on {EX}" in result.stderr
+    quick_book.load(prices({EX: "9.995"}))
+    result = ask("--format", "json", "--from", LDT, "--by", "account")
+    assert (result.exit_code, json.loads(result.stdout)["rows"][0]["margin"]) == (0, "-5.00")
