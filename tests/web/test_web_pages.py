@@ -11,7 +11,7 @@ from books import EX, LATER, LDT, action, trade
 
 from ledger.web import chart
 
-PAGES = "/", "/positions", "/balances", "/actions", "/changes", "/events", "/sources"
+PAGES = "/", "/positions", "/balances", "/actions", "/margin", "/changes", "/events", "/sources"
 
 
 def words(answer):
