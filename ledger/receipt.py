@@ -3,7 +3,7 @@
 import datetime as dt
 from dataclasses import dataclass, field
 
-from ledger.booking.booking import Booking
+from ledger.booking.booking import Booking, Tally
 from ledger.intake.found import Found
 from ledger.intake.tables.reading import Reading
 from ledger.model import calendar
@@ -11,11 +11,20 @@ from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.events import TYPE_NAMES
 from ledger.reports.changes import Change, between
+from ledger.reports.events import LogEvent, log_events
 from ledger.reports.query import Query
 from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries.snapshot import Snapshot
 
 MOST_RESTATED = 100_000  # rows
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Those that an undo takes back, or lets stand again."""
+
+    counts: dict[str, int] = field(default_factory=dict)  # by type
+    first: list[LogEvent] = field(default_factory=list)  # the first few of each type
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,8 @@ class Receipt:
     warnings: list[str]
     skipped_because: dict[str, int] = field(default_factory=dict)  # already there, reversed since or replaced since
     readings: list[Reading] = field(default_factory=list)  # how each table was understood
+    undone: Facts = field(default_factory=Facts)
+    reinstated: Facts = field(default_factory=Facts)
 
 
 def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
@@ -58,7 +69,16 @@ def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
         warnings=warnings,
         skipped_because={str(why): count for why, count in booking.skipped.items()},
         readings=found.readings,
+        undone=_facts(snapshot, booking.undone),
+        reinstated=_facts(snapshot, booking.reinstated),
     )
+
+
+def _facts(snapshot: Snapshot, tally: Tally) -> Facts:
+    if not tally.first:
+        return Facts()
+    counts = {TYPE_NAMES[kind]: count for kind, count in tally.counts.items()}
+    return Facts(counts, log_events(snapshot, [snapshot.event(seq) for seq in sorted(tally.first)]))
 
 
 def _restated(booking: Booking) -> list[Change]:

@@ -2,7 +2,10 @@
 
 import os
 import secrets
+import shutil
 import warnings
+from contextlib import chdir
+from pathlib import Path
 
 import psycopg
 import pytest
@@ -97,14 +100,21 @@ def book(ledger, tmp_path):
     return Book(ledger, tmp_path)
 
 
+@pytest.fixture(scope="session")
+def _opened_book(tmp_path_factory):
+    with chdir(tmp_path_factory.mktemp("desk")):
+        Desk("ledger.db").open_the_book()
+        return Path.cwd()
+
+
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
+def desk(_opened_book, tmp_path, monkeypatch):
     """The command line, on SQLite alone. Where the SQL matters, take `desks`."""
-    monkeypatch.chdir(tmp_path)
+    monkeypatch.chdir(shutil.copytree(_opened_book, tmp_path / "desk"))
     return Desk("ledger.db")
 
 
 @pytest.fixture
 def desks(db, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return Desk(db)
+    return Desk(db).open_the_book()

@@ -1,11 +1,15 @@
 """A back office at the command line, with a small made-up book and files in its own folder."""
 
 import shlex
+from contextlib import redirect_stderr, redirect_stdout
+from functools import cache
+from io import BytesIO, StringIO, TextIOWrapper
 from itertools import count
 from pathlib import Path
 
+import pytest
 from books import EXPIRY, action, rows_of
-from typer.testing import CliRunner
+from typer.main import get_command
 
 from ledger import Ledger
 from ledger.cli import app
@@ -19,6 +23,7 @@ DIVIDEND = action("special_dividend; amount = 20", notice="DIV", top="spot = 120
 TAKEOVER = action("takeover; price = 130", notice="TO")
 
 _numbers = count(1)
+_command_line = cache(lambda: get_command(app))  # CliRunner builds it for each call, which takes longer than most
 
 
 def side(ref, account, quantity, date="2020-03-02", contract="ABCQ", expiry=EXPIRY, option=",", kind="", leg=""):
@@ -37,26 +42,30 @@ def exercise(ref, quantity, date, holder="A", **series):
 
 
 class Desk:
-    """A is long and B short 100 futures ABCQ, and 40 calls at 120 that deliver them. A and C are MA's, and B MB's."""
-
     def __init__(self, db):
-        self.db = db
+        self.db = str(db)
+
+    def open_the_book(self):
+        """A is long and B short 100 futures, and 40 calls at 120 that deliver them. A and C are MA's, and B MB's."""
         accounts = "account,member,kind,clearing_member\nA,MA,client,C1\nC,MA,client,C1\nAH,MA,house,C1\n"
         listings = f"ABCQ,ABC,{EXPIRY},,,100,,\nABCQ,ABC,{EXPIRY},120,call,100,,future\nXYZQ,XYZ,{EXPIRY},,,100,,\n"
         Path("accounts.csv").write_text(accounts + "B,MB,client,C2\nBH,MB,house,C2\n")
         Path("contracts.csv").write_text(LISTINGS + listings)
         Path("trades.csv").write_text(DEALS + deal("T1", 100) + deal("T2", 40, option="120,call"))
         self("import accounts.csv contracts.csv trades.csv")
+        return self
 
     def __call__(self, line, code=0):
         """What the command prints, warnings first."""
-        result = self._run(line, code)
-        return result.stderr + result.stdout
+        return "".join(self._run(line, code))
 
     def _run(self, line, code):
-        result = CliRunner().invoke(app, [*shlex.split(line), "--db", self.db], catch_exceptions=False)
-        assert result.exit_code == code, result.output
-        return result
+        warnings, results = StringIO(), TextIOWrapper(BytesIO(), "utf-8", write_through=True)
+        with redirect_stderr(warnings), redirect_stdout(results), pytest.raises(SystemExit) as end:
+            _command_line().main([*shlex.split(line), "--db", self.db])
+        printed = warnings.getvalue(), results.buffer.getvalue().decode()
+        assert end.value.code == code, printed
+        return printed
 
     def load(self, *texts, options="", code=0):
         names = [f"file{next(_numbers)}.{'toml' if '[[step]]' in text else 'csv'}" for text in texts]
@@ -75,7 +84,7 @@ class Desk:
 
     def rows(self, line, columns):
         """Each row of a query, as the values of these columns that are not empty."""
-        found = rows_of(self._run(f"{line} --format csv", 0).stdout)
+        found = rows_of(self._run(f"{line} --format csv", 0)[1])
         return [" ".join(filter(None, map(row.get, columns.split()))) for row in found]
 
     def holds(self, account="A", as_of="2020-04-01"):

@@ -31,6 +31,21 @@ class Touches:
         self.others: dict[type, dict[Any, int]] = {}  # by their word in `model.touches`
 
 
+class Tally:
+    """Any number of facts: how many of each type, and the first few with their numbers in the log."""
+
+    FEW = 10  # of each type
+
+    def __init__(self) -> None:
+        self.counts: Counter[type] = Counter()
+        self.first: list[int] = []
+
+    def add(self, seq: int, fact: object) -> None:
+        self.counts[type(fact)] += 1
+        if self.counts[type(fact)] <= self.FEW:
+            self.first.append(seq)
+
+
 class Booking:
     def __init__(self, snapshot: Snapshot, log: Log, progress: Progress) -> None:
         self.snapshot, self.log, self.progress = snapshot, log, progress
@@ -48,7 +63,7 @@ class Booking:
         self.notices_touched: dict[str, int] = {}  # by a fact that names them
         self.actions_touched: set[str] = set()  # by any fact that they depend on directly, such as a close
         self.revisions: dict[tuple[dt.date, bool], set[Series]] = {}
-        self._has_reversed_a_fact = False
+        self.has_reversed_a_fact = False
 
         # These are judged after the restatement, because an action in the same write may list or end a series.
         self.maybe_unlisted: set[Series] = set()  # a new fact is in one of these, on a date when it was not listed
@@ -56,10 +71,12 @@ class Booking:
         self.withdrawn: list[AccountOpened | ActionAnnounced] = []
         self.exercise_refs: set[str] = set()
 
+        self.undone, self.reinstated = Tally(), Tally()  # for the receipt of an undo
+
     @property
     def has_restated(self) -> bool:
         """Whether a fact was replaced or taken back, or a date that was already processed has changed."""
-        return bool(self.revisions) or self._has_reversed_a_fact
+        return bool(self.revisions) or self.has_reversed_a_fact
 
     def append(self, events: Sequence[Event]) -> None:
         for seq, event in enumerate(events, self.log.head.seq + 1):
@@ -108,7 +125,7 @@ class Booking:
         return reach.spots_needed(self.snapshot)
 
     def _note_withdrawn(self, fact: Fact) -> None:
-        self._has_reversed_a_fact = True
+        self.has_reversed_a_fact = True
         if isinstance(fact, TradeRecorded):
             self.revise(fact.date, fact.series)
         elif isinstance(fact, ContractListed):

@@ -59,6 +59,7 @@ class Import:
         if self.balances_on:
             for source in self._sources(booking, "positions"):
                 admit_balances(source, self.balances_on)
+        self._warn_if_nothing_is_corrected(booking)
         conclude(booking, self.process_to, self.keep_series)
 
     def _sources(self, booking: Booking, *kinds: str) -> list[Source]:
@@ -73,6 +74,14 @@ class Import:
                 table.name,
                 "these are positions, which are reconciled, not imported. Trades need a ref, a date and a price. "
                 "To pin the book to a statement, add --balances-on DATE.",
+            )
+
+    def _warn_if_nothing_is_corrected(self, booking: Booking) -> None:
+        """A row with a mended key, such as a port on another date, is a new fact. The wrong one still stands."""
+        if self.correction and not booking.has_reversed_a_fact and any(spans for _, spans in booking.rows_booked):
+            booking.warnings.append(
+                "The correction replaces nothing: its rows are added as new facts. If the ledger has one with a wrong "
+                "date, expiry, ref or other key, find it with ledger events, and undo it."
             )
 
     def _refuse_early(self, booking: Booking) -> None:

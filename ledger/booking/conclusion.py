@@ -7,8 +7,9 @@ from ledger.booking.booking import Booking
 from ledger.booking.exercises import check_exercises
 from ledger.booking.restatement import restate
 from ledger.booking.supports import check_nothing_rests_on_the_withdrawn
+from ledger.booking.why_unlisted import after_its_end
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.consequences import ActionWaiting
+from ledger.model.consequences import ActionWaiting, ContractTerminated
 from ledger.store.queries import dependants
 from ledger.store.queries.snapshot import Snapshot
 
@@ -58,10 +59,8 @@ def _refuse_new_uses(booking: Booking, action: ActionWaiting) -> bool:
         return False
     before = [(BEGINNING, action.date - DAY)]
     uses = dependants.uses_outside(booking.snapshot, action.in_use, before, after=booking.log.began_at)
+    end = ContractTerminated(action.date, action.in_use, action.underlying, action.notice)
     for seq, fact in uses.items():
-        booking.faults.add(
-            booking.place_of(seq, "contract") or fact.describe(),
-            f"{fact.series} was terminated on {action.date} (ended by notice {action.notice}), and cannot be traded on "
-            f"{fact.date}. Check the date and the code. If the code has returned, list it again with valid_from.",
-        )
+        place = booking.place_of(seq, "contract") or fact.describe()
+        booking.faults.add(place, after_its_end(booking.snapshot, end, fact.date))
     return bool(uses)

@@ -1,15 +1,17 @@
 """An option that delivers brings its future by itself. So the future must be listed, and no leg may book it too."""
 
 from ledger.booking.booking import Booking
+from ledger.booking.unlisted import IF_IT_IS_REAL
 from ledger.model.facts import TradeRecorded
+from ledger.store.queries.movements import exercises_in
 from ledger.store.queries.versions import versions
 
 
 def check_exercises(booking: Booking) -> None:
-    if not booking.exercise_refs:
+    snapshot, refs = booking.snapshot, booking.exercise_refs | _delivering_the_delisted(booking)
+    if not refs:
         return
-    snapshot = booking.snapshot
-    rows = [each for each in versions(snapshot, TradeRecorded, ref=booking.exercise_refs) if each.stands]
+    rows = [each for each in versions(snapshot, TradeRecorded, ref=refs) if each.stands]
     legs = {(trade.ref, trade.account, trade.series): seq for seq, trade, *_ in rows}
     options = {each.fact.series for each in rows}
     timeline = snapshot.timeline(snapshot.numbered(options | {each.future for each in options}))
@@ -22,4 +24,17 @@ def check_exercises(booking: Booking) -> None:
             message = f"{trade.series} delivers {future} by itself, so this deal would book it twice. Remove that leg."
             booking.faults.add(booking.place_of(leg, "contract") or place, message)
         elif not timeline.listed(future, trade.date):
-            booking.faults.add(place, f"it delivers {future}, which is not listed on {trade.date}. Import that too.")
+            message = f"it delivers {future}, which is not listed on {trade.date}. Import that too."
+            if future in booking.delisted:
+                message = f"it delivers {future}, which would not be listed on {trade.date}. {IF_IT_IS_REAL}"
+            booking.faults.add(place, message)
+
+
+def _delivering_the_delisted(booking: Booking) -> set[str]:
+    """The refs of the exercises whose future this write may have taken away."""
+    snapshot, futures = booking.snapshot, {each for each in booking.delisted if each.right is None}
+    if not futures:
+        return set()
+    in_codes = snapshot.series({each.contract for each in futures}, expiring_from=min(each.expiry for each in futures))
+    options = [number for number, each in snapshot.named(in_codes).items() if each.future in futures]
+    return {trade.ref for trade in exercises_in(snapshot, options).values()}

@@ -58,16 +58,18 @@ def check_nothing_rests_on_the_withdrawn(booking: Booking) -> None:
     for account in accounts:
         by_first_day[opened.get(account, END)].add(account)
     for first_day, names in by_first_day.items():
-        _refuse(booking, dependants.on_accounts(snapshot, names, first_day), "an account that would not be open then")
+        resting = dependants.on_accounts(snapshot, names, first_day)
+        mend = "If it is real, keep the account open, or correct it to another account. If not, undo it first."
+        _refuse(booking, resting, f"an account that would not be open then. {mend}")
 
     actions = [fact.action for fact in booking.withdrawn if isinstance(fact, ActionAnnounced)]
     if numbers := {number for action in actions for number in (action.notice, action.replaces) if number}:
         notices = snapshot.notices(numbers)
         gone = [number for number in numbers if notices.latest(number) is None]
-        _refuse(booking, dependants.on_notices(snapshot, gone), "a notice that would be gone")
+        mend = "Undo it first or, to keep it, correct the notice instead."
+        _refuse(booking, dependants.on_notices(snapshot, gone), f"a notice that would be gone. {mend}")
 
 
 def _refuse(booking: Booking, resting: dict[int, Any], support: str) -> None:
     for seq, fact in sorted(resting.items()):
-        message = f"{fact.describe()}, dated {fact.date}, rests on {support}. Undo or correct it first."
-        booking.faults.add(f"event {seq}", message)
+        booking.faults.add(f"event {seq}", f"{fact.describe()}, dated {fact.date}, rests on {support}")

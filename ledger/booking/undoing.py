@@ -7,7 +7,14 @@ from collections.abc import Collection
 
 from ledger.booking.booking import Booking
 from ledger.booking.supports import Supports
-from ledger.model.consequences import notice_of
+from ledger.model.consequences import (
+    ContractTerminated,
+    PositionDelivered,
+    PositionExpired,
+    PositionPorted,
+    PositionUnexplained,
+    notice_of,
+)
 from ledger.model.errors import Refused
 from ledger.model.events import (
     CheckAcknowledged,
@@ -59,16 +66,18 @@ class Undoing:
             return
         write = history.write_of(snapshot, history.originals(snapshot, [seq])[seq])
         if isinstance(fact, TradeRecorded) and found[0].cause is None:
-            found = self._rows_of_deal(fact.ref, write)
+            found = self._rows_of_deal(found[0], write)
         self._take_back(found)
         self._booking.faults.refuse_if_any()
         self._of_replacements(write, history.originals(snapshot, [each.seq for each in found]).values())
 
-    def _rows_of_deal(self, ref: str, write: range) -> list[Version]:
+    def _rows_of_deal(self, row: Version, write: range) -> list[Version]:
         """All of them. But of a deal that was corrected, only the last correction's."""
+        ref = row.fact.ref
         deal = history.versions(self._snapshot, TradeRecorded, ref=[ref])
-        rows = [each for each in deal if each.cause is None]
-        if len(rows) == len(deal):
+        # A ref that was reversed and then booked afresh has had two deals, and only one of them is meant.
+        rows = [each for each in deal if each.cause is None and each.stands == row.stands]
+        if not any(each.cause for each in deal):
             return rows
         first = history.originals(self._snapshot, [each.seq for each in rows])
         if later := [each.seq for each in rows if first[each.seq] >= write.stop]:
@@ -81,6 +90,7 @@ class Undoing:
             if cause:
                 booking.faults.add(f"event {seq}", f"{fact.describe()} was replaced since. Undo event {cause} first.")
                 continue
+            booking.undone.add(seq, fact)
             if reversal:  # a trade that a person reversed: only one that stands can be undone, and so free its ref
                 events += FactReinstated(fact.date, seq, self._reason), fact
                 seq = booking.log.head.seq + len(events)
@@ -96,9 +106,12 @@ class Undoing:
                 self._check_keys_are_free(kind, [each for each in found if type(each.fact) is kind])
             for seq, fact, *_ in found:
                 events += FactReinstated(fact.date, seq, self._reason), fact
+                booking.reinstated.add(seq, fact)
                 if isinstance(fact, TradeRecorded | BalanceRecorded):
                     booking.maybe_unlisted.add(fact.series)
                     booking.revise(fact.date, fact.series)
+                if isinstance(fact, TradeRecorded) and fact.kind in ("exercise", "assignment"):
+                    booking.exercise_refs.add(fact.ref)
             booking.append(events)
             for index, _, message in Supports(self._snapshot).lacking([each.fact for each in found]):
                 booking.faults.add(found[index].fact.describe(), f"it cannot stand again: {message}")
@@ -118,6 +131,8 @@ class Undoing:
     def _of_acknowledgements(self, among: range) -> None:
         table = schema.acknowledgements
         found = self._snapshot.standing_between(table, among).items()
+        for seq, acknowledgement in found:
+            self._booking.undone.add(seq, acknowledgement)
         self._booking.append([EventReversed(each.date, seq, each, self._reason, undo=True) for seq, each in found])
 
 
@@ -138,14 +153,14 @@ def _instead(event: Event) -> str:
     if notice := notice_of(event):
         return f"It is a consequence of notice {notice}. Correct, cancel or undo the notice instead."
     if is_consequence(event):
-        return f"It is a consequence of {_CAUSES[type(event).__name__]}. Correct or undo that instead."
+        return f"It is a consequence of {_CAUSES[type(event)]}. Correct or undo that instead."
     return "Only a fact about the market can be, and the processed-to date never goes back."
 
 
-_CAUSES = {
-    "PositionExpired": "the series' listing and its trades",
-    "PositionDelivered": "that exercise or assignment",
-    "PositionPorted": "that date's port: see ledger events --type port_recorded",
-    "PositionUnexplained": "that date's balance: see ledger events --type balance_recorded",
-    "ContractTerminated": "the last trade in the code, and a later trade overturns it",
+_CAUSES: dict[type, str] = {
+    PositionExpired: "the series' listing and its trades",
+    PositionDelivered: "that exercise or assignment",
+    PositionPorted: "that date's port: see ledger events --type port_recorded",
+    PositionUnexplained: "that date's balance: see ledger events --type balance_recorded",
+    ContractTerminated: "the last trade in the code, and a later trade overturns it",
 }

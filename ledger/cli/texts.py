@@ -8,10 +8,12 @@ from typing import Any
 from ledger.cli.printing import caption
 from ledger.cli.readings import described
 from ledger.cli.tables import table
+from ledger.model.calendar import BEGINNING
 from ledger.model.series import Series
-from ledger.receipt import Receipt
+from ledger.receipt import Facts, Receipt
 from ledger.reports.actions import Status, imbalances
 from ledger.reports.changes import Change
+from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 from ledger.reports.formats import values_of
 from ledger.reports.margin_totals import AccountMargin
@@ -106,8 +108,9 @@ def receipt(receipt: Receipt) -> Iterator[str]:
     if receipt.restated:
         yield "Would restate:" if receipt.dry_run else "Restated:"
         yield from changes(receipt.restated, INDENT)
-    total = sum(receipt.appended.values())
-    kinds = ", ".join(f"{count:,} {kind}" for kind, count in receipt.appended.items())
+    yield from _facts("Would undo" if receipt.dry_run else "Undid", receipt.undone)
+    yield from _facts("Would reinstate" if receipt.dry_run else "Reinstated", receipt.reinstated)
+    total, kinds = sum(receipt.appended.values()), _by_type(receipt.appended)
     verb = "Would append" if receipt.dry_run else "Appended"
     yield f"{verb} {counted(total, 'event')}: {kinds}." if total else "Nothing new to append."
     for why, count in receipt.skipped_because.items():
@@ -117,6 +120,30 @@ def receipt(receipt: Receipt) -> Iterator[str]:
     else:
         reach = f"Processed to {receipt.processed_to}" if receipt.processed_to else "Not yet processed"
         yield f"{reach}. Checkpoint {receipt.head}"
+
+
+def _facts(verb: str, facts: Facts) -> Iterator[str]:
+    if not facts.counts:
+        return
+    total = sum(facts.counts.values())
+    yield f"{verb} {counted(total, 'fact')}: {_by_type(facts.counts)}."
+    rows = (
+        (
+            row.seq,
+            None if row.effective_date == BEGINNING else row.effective_date,
+            row.detail,
+            *((row.account, _series(row), row.quantity) if row.quantity else (None, None, None)),
+            _source(row),
+        )
+        for row in facts.first
+    )
+    yield from table(("seq", "date", "fact", "account", "series", "quantity", "source"), rows, INDENT)
+    if more := total - len(facts.first):
+        yield f"{INDENT}and {more:,} more"
+
+
+def _by_type(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
 
 
 def changes(rows: list[Change], indent: str = "") -> Iterator[str]:
@@ -154,7 +181,7 @@ def explanation(report: Report[Movement]) -> Iterator[str]:
                 row.working or f"at {row.price}" if row.working or row.price is not None else None,
                 row.reverses,
                 row.recorded_at and f"{row.recorded_at[:19]}Z by {row.actor}",
-                row.source and f"{row.source}, row {row.row}",
+                _source(row),
             )
             for row in rows
         )
@@ -178,6 +205,10 @@ def explanation(report: Report[Movement]) -> Iterator[str]:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _source(row: Movement | LogEvent) -> str | None:
+    return f"{row.source}, row {row.row}" if row.row else row.source
 
 
 def _series(row: Any) -> Series:

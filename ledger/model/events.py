@@ -97,7 +97,8 @@ class SourceRecorded(BaseEvent, frozen=True, tag="source_recorded"):
     continued: bool = False
 
     def describe(self) -> str:
-        return f"{self.booked:,} of {self.rows:,} rows booked from {self.name}"
+        what = "notice" if self.kind == "actions" else f"{self.booked:,} of {self.rows:,} rows"
+        return f"{what} booked from {self.name}"
 
 
 Event = AnyFact | Consequence | ProcessingAdvanced | EventReversed | FactReinstated | SourceRecorded | CheckAcknowledged

@@ -116,7 +116,8 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
 
     def describe(self) -> str:
         since = "" if self.notice else _since(self.date)
-        return f"listing of {self.series} on {self.underlying}, size {self.size}{since}"
+        delivering = ", which delivers its future" if self.delivers else ""
+        return f"listing of {self.series} on {self.underlying}, size {self.size}{since}{delivering}"
 
 
 class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded"):
@@ -180,7 +181,7 @@ class BalanceRecorded(Fact, frozen=True, tag="balance_recorded"):
         return (t.SeriesAtClose(self.series, self.date),)
 
     def describe(self) -> str:
-        return f"balance of {self.account} in {self.series} on {self.date}, {self.quantity}"
+        return f"balance of {self.quantity} for {self.account} in {self.series} on {self.date}"
 
 
 class PriceRecorded(Fact, frozen=True, tag="price_recorded"):

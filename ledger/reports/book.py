@@ -111,8 +111,9 @@ def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[Memb
 def contracts(query: Query) -> Report[Contract]:
     timeline, day = query.snapshot.timeline(query.series()), query.as_of
     lives = (timeline.latest(series, day) for series in sorted(timeline.lives, key=Series.order))
+    asked = [life for life in lives if life and query.underlying in (None, life.listing.underlying)]
     query.warn_of_unapplied()
-    return query.report(Contract, [_contract(life, day) for life in lives if life])
+    return query.report(Contract, [_contract(life, day) for life in asked])
 
 
 def _contract(life: Life, day: dt.date) -> Contract:

@@ -5,7 +5,13 @@ from collections import defaultdict
 from collections.abc import Collection
 from decimal import Decimal
 
-from ledger.model.consequences import PositionAdjusted, PositionMoved
+from ledger.model.consequences import (
+    PositionAdjusted,
+    PositionDelivered,
+    PositionMoved,
+    PositionPorted,
+    PositionUnexplained,
+)
 from ledger.model.errors import Refused
 from ledger.model.events import Event, EventReversed
 from ledger.model.series import Right, Series
@@ -54,7 +60,8 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
     old_sizes, new_sizes = sizes(then, old, day), sizes(now, new, day)
     causes: dict[tuple[Series, str], dict[str, None]] = defaultdict(dict)
     restated = set()
-    for *_, event in movements_of(now, series, accounts, day, after=then.known_at):
+    newer = (each.event for each in movements_of(now, series, accounts, day, after=then.known_at))
+    for event in sorted(newer, key=lambda each: each.date):
         if isinstance(moved := event.event if isinstance(event, EventReversed) else event, Moved):
             key = moved.series, moved.account
             if isinstance(moved, PositionMoved) and moved is not event:
@@ -78,7 +85,16 @@ def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int]
 def _cause(event: Event) -> str:
     if isinstance(event, EventReversed) and isinstance(event.event, PositionMoved):
         return f"{_cause(event.event)} restated by {event.reason}"
-    return f"notice {event.notice}" if isinstance(event, PositionAdjusted) else event.describe()
+    match event:
+        case PositionAdjusted():
+            return f"notice {event.notice}"
+        case PositionPorted():
+            return f"port from {event.from_account}" if event.arrives else f"port to {event.to_account}"
+        case PositionDelivered():
+            return f"delivery by {event.ref}"
+        case PositionUnexplained():
+            return f"balance of {event.date}"
+    return event.describe()
 
 
 def _resizing(then: Snapshot, now: Snapshot, series: Series, day: dt.date) -> str:

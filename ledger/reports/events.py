@@ -73,9 +73,13 @@ def events(query: Query, dated: bool, subject: Subject, page: Page) -> Report[Lo
     notices = query.snapshot.notices([notice] if notice else [])
     if notice and not notices.latest(notice):
         query.warnings.append(f"The ledger has no notice {notice}. Check the spelling.")
+    if ref and not log_search.search(query.snapshot, log_search.EventFilter(ref=ref), 1, False):
+        query.warnings.append(f"The ledger has no trade {ref}. Check the spelling.")
+    series = query.series() if query.contract or query.underlying else None
     wanted = log_search.EventFilter(
         accounts=query.accounts_by_span,
-        series=query.series() if query.contract or query.underlying else None,
+        series=series,
+        but_not=query.on_other_underlyings(series or ()),
         underlying=None if query.contract else query.underlying,
         notices=notices.chain(notice) if notice else None,
         type=type,

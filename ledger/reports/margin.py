@@ -86,7 +86,8 @@ def _in_period(
     listing = cache(partial(_listing, timeline))
     lives = {number: timeline.latest(series, period.end) for number, series in snapshot.named(numbers).items()}
     listed = {number: life.listing for number, life in lives.items() if life}
-    for part, members, underlyings in parts(query, period, {each.underlying for each in listed.values()}):
+    asked = {each.underlying for each in listed.values() if query.underlying in (None, each.underlying)}
+    for part, members, underlyings in parts(query, period, asked):
         live = [
             number
             for number, each in listed.items()

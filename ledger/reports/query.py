@@ -1,6 +1,7 @@
 """One question to the ledger: its two clocks, and the part of the book that it is about."""
 
 import datetime as dt
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from ledger.model.accounts import Tenure
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.reports.report import R, Report
 from ledger.store.queries.instructions import first_unprocessed
+from ledger.store.queries.relisted import Stretch, stretches_elsewhere
 from ledger.store.queries.snapshot import Codes, Snapshot
 
 
@@ -73,7 +75,13 @@ class Query:
 
     def live_series(self) -> list[int]:
         """Those that can hold a position at `as_of`. Nothing else of history is read."""
-        return self.series(expiring_from=self.as_of, moved_by=self.as_of)
+        live = self.series(expiring_from=self.as_of, moved_by=self.as_of)
+        elsewhere = {each.series for each in self.on_other_underlyings(live) if each.holds(self.as_of)}
+        return [number for number in live if number not in elsewhere]
+
+    def on_other_underlyings(self, series: Collection[int]) -> list[Stretch]:
+        """A series may be listed again on another share. Those dates are not about the one that was asked for."""
+        return stretches_elsewhere(self.snapshot, series, self.underlying) if self.underlying else []
 
     def warn_of_unapplied(self) -> None:
         snapshot = self.snapshot

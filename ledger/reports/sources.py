@@ -29,4 +29,6 @@ def sources(query: Query, sha256: str | None) -> Report[Source]:
             counts = event.rows, event.booked, event.skipped
             about = event.name, event.sha256, event.kind, *counts, event.options, event.sheet
             rows.append(Source(seq, recorded_at, actor, *about))
+    if sha256 and not rows:
+        query.warnings.append("Nothing was booked from exactly these bytes. Its rows may have come in another file.")
     return query.report(Source, rows)

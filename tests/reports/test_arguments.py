@@ -26,15 +26,22 @@ def test_a_whole_number_of_any_type_is_a_sequence_number(ledger, whole):
     assert ledger.positions(known_at=whole(head)).known_at == head
 
 
+SPLIT = {"notice": "N1", "underlying": "IHG", "ex_date": "2015-06-01", "step": [{"type": "split", "ratio": 2}]}
 CALLS = {
-    "import_files": ([SAMPLES / "input"], "process_to correct hints"),
+    "import_files": ([SAMPLES / "input"], "process_to correct hints balances_on"),
+    "import_rows": ([], "source process_to correct hints balances_on"),
+    "import_action": ([SPLIT], "source process_to correct"),
+    "undo": ([1, "a slip"], ""),
     "process": ([], "to"),
     "reverse": (["T1", "a slip"], ""),
     "cancel": (["F7100", "withdrawn"], ""),
     "positions": ([], "as_of known_at account member contract underlying"),
     "totals": (["member"], ""),
     "action": (["F7100"], ""),
-    "events": ([], "type notice after before limit"),
+    "events": ([], "type notice after before limit ref actor clearing_member"),
+    "follow": ([0], "type notice ref actor account known_at"),
+    "sources": (["trades.csv"], "known_at"),
+    "balances": ([], "as_of account contract clearing_member"),
     "explain": (["ALPHA-1", "IHGG"], "expiry strike right"),
     "changes": ([1], ""),
     "reconcile": (["positions.csv"], "hints"),

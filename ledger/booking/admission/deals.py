@@ -1,5 +1,6 @@
 """Rows whose ref the ledger already has. The rows of one ref are one deal, and one with legs is corrected whole."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -50,12 +51,7 @@ class Deals:
             kept = [each for each in standing if each not in left_out]
             if left_out and kept:
                 self._drop(left_out, new[0] if new else kept[0])
-                booking.warnings += (
-                    f"{each.fact.describe()}, {each.fact.quantity} for {each.fact.account}, is not in the correction. "
-                    "A deal with legs is corrected whole, so it is reversed."
-                    for each in left_out
-                    if each.fact.leg
-                )
+                booking.warnings += _what_is_lost(left_out, new)
                 yield from (each.fact for each in left_out)
 
     def _drop(self, left_out: list[Version], kept: Version) -> None:
@@ -78,6 +74,18 @@ class Deals:
         return [] if is_given_too or register.standing(register.key(trade)) else [other]
 
 
+def _what_is_lost(left_out: list[Version], new: list[Version]) -> Iterator[str]:
+    """A row that has only changed its leg is still there."""
+    still_there = Counter(replace(each.fact, leg=None) for each in new)
+    for trade in (each.fact for each in left_out):
+        still_there[replace(trade, leg=None)] -= 1
+        if still_there[replace(trade, leg=None)] < 0:
+            yield (
+                f"{trade.describe()}, {trade.quantity} for {trade.account}, is not in the correction. "
+                "A deal with legs is corrected whole, so it is reversed."
+            )
+
+
 def _may_join(
     source: Source, register: Register[TradeRecorded], trade: TradeRecorded, row: int, deal: list[Version]
 ) -> bool:
@@ -94,6 +102,6 @@ def _may_join(
         return False
     if all(bool(each.leg) != bool(trade.leg) for each in standing):
         has = "has no legs in the ledger" if trade.leg else "has legs in the ledger, and this row names none"
-        source.fault(row, "leg", f"{trade.ref} {has}. To replace the whole deal, give all its rows and {CORRECT}.")
+        source.fault(row, "leg", f"{trade.ref} {has}. Give all the deal's rows, old and new, and {CORRECT}.")
         return False
     return True

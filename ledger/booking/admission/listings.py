@@ -84,7 +84,7 @@ class ListingAdmission:
                 place = booking.place_of(other.seq, "underlying")
                 if place and one.fact.underlying != other.fact.underlying and self._overlap(one, other.fact):
                     names = " and ".join(sorted((one.fact.underlying, other.fact.underlying)))
-                    mend = "If it has returned after its first life ended, give its first day as valid_from."
+                    mend = _one_at_a_time(one.fact, other.fact)
                     booking.faults.add(place, f"{code} would be listed on {names} at once. {mend}")
                     break
 
@@ -98,6 +98,15 @@ class ListingAdmission:
     def _in_force(self) -> list[ActionAnnounced]:
         """Processed or not, so that the order of importing and processing does not matter."""
         return self._booking.snapshot.notices().in_force()
+
+
+def _one_at_a_time(known: ContractListed, new: ContractListed) -> str:
+    first = min(known, new, key=lambda each: each.date)
+    if known.date == new.date:
+        returned = "If the code has returned, give the later listing its first day as valid_from."
+    else:
+        returned = f"{first.series} is on {first.underlying} until it expires. If a notice ended it, import that too."
+    return f"{returned} If {known.underlying} is a slip, give all the code's series again, and {CORRECT}."
 
 
 def _ends(announced: ActionAnnounced, first: ContractListed, second: ContractListed) -> bool:

@@ -115,12 +115,8 @@ class Register(Generic[F]):
                 self._source.repeated(first_row, row)
         elif not self._is_history(fact, row):
             name, was, now = first_difference(first, fact)
-            mend = _REF_OF_THE_DAY if _is_of_another_day(first, fact) else "Keep the right one."
-            if isinstance(fact, BalanceRecorded):
-                mend += " If they are lots of one position, give --lots add."
-            self._source.fault(
-                row, name, f"{first.describe()} is given twice, with {name} {was} and then {now}. {mend}"
-            )
+            twice = f"{first.describe()} is given twice, with {name} {was} and then {now}."
+            self._source.fault(row, name, f"{twice} {_mend_of_two(first, fact)}")
 
     def _may_replace(self, latest: Version, fact: F, row: int) -> bool:
         booking, key = self._booking, self.key(fact)
@@ -169,6 +165,19 @@ def _is_of_another_day(old: Fact, new: Fact) -> bool:
     return isinstance(new, TradeRecorded) and old.date != new.date
 
 
+def _mend_of_two(first: Fact, second: Fact) -> str:
+    """Both rows may be real, so dropping one is the last advice."""
+    if _is_of_another_day(first, second):
+        return _REF_OF_THE_DAY
+    if isinstance(second, TradeRecorded):
+        return "If both are real, as in an allocation or a roll, give each row its own leg. If not, keep the right one."
+    if isinstance(second, BalanceRecorded):
+        return "If they are lots of one position, give --lots add. If not, keep the right one."
+    if isinstance(second, AccountOpened):
+        return "If the account changes from a date, give that as valid_from. If not, keep the right one."
+    return "Keep the right one."
+
+
 def _mend(latest: Version, fact: Fact) -> str:
     """A correction reverses what it replaces, so the harmless reading comes first."""
     if _is_of_another_day(latest.fact, fact):
@@ -176,8 +185,12 @@ def _mend(latest: Version, fact: Fact) -> str:
     if isinstance(fact, AccountOpened):
         return f"If the account changes from a date, give that as valid_from. If the ledger is wrong, {CORRECT}."
     if isinstance(fact, TradeRecorded):
-        other = "If it is another fill or leg of the deal, give each row its leg."
-        return f"{other} If it is the same trade, and the ledger is wrong, {CORRECT}."
+        if fact.leg:
+            return f"If it is another leg, give it its own. If the ledger is wrong, give the whole deal, and {CORRECT}."
+        return (
+            f"If it is another fill of the deal, give all the deal's rows, old and new, a leg each, and {CORRECT}. "
+            "If the ledger's row is wrong, --correct alone replaces it."
+        )
     return f"To replace it, {CORRECT}."
 
 

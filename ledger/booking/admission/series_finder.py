@@ -5,7 +5,7 @@ from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from ledger.booking.unlisted import some, why_unlisted
+from ledger.booking.why_unlisted import some, why_unlisted
 from ledger.model.calendar import BEGINNING, END
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.series import Series

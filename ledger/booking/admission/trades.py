@@ -2,6 +2,7 @@
 
 from msgspec.structs import replace
 
+from ledger.booking.admission.dated_refs import keep_bare_refs
 from ledger.booking.admission.deals import Deals
 from ledger.booking.admission.register import Register, first_difference
 from ledger.booking.admission.series_finder import Found, SeriesFinder, Unclear
@@ -36,6 +37,7 @@ class TradeAdmission:
 
     def _admit_chunk(self, source: Source, units: Units, chunk: list[tuple[int, TradeRow]]) -> None:
         booking, find = self._booking, self._finder.find
+        keep_bare_refs(booking.snapshot, chunk)
         known = versions(booking.snapshot, TradeRecorded, ref={row.ref for _, row in chunk})
         register = Register(source, TradeRecorded, known)
         opened = self._supports.opening_dates({row.account for _, row in chunk})
@@ -107,7 +109,9 @@ class TradeAdmission:
         if name == "quantity":
             theirs = str(other.quantity)
         mend = "Make them agree or, if they are parts of one deal, give each row its leg."
-        if other.date != trade.date:
+        if self._booking.correction:
+            mend = "A correction needs both sides. If they are parts of one deal, give each row its leg."
+        elif other.date != trade.date:
             mend = "If deal numbers start again each day, give --column ref=Date+Deal. Otherwise make them agree."
         message = f"the two sides of {trade.ref} disagree: {ours} here, {theirs} for {other.account}. {mend}"
         if self._booking.correction:

@@ -35,7 +35,8 @@ class Units:
         if self.need_a_look and is_telling:
             self._source.booking.warnings.append(
                 f"{self._source.table.name}: every quantity is a multiple of its contract's size, and is read as "
-                "contracts. If they are shares, give --unit shares. If not, --unit contracts."
+                "contracts. If they are shares, give --unit shares, and --correct once they are booked. "
+                "If not, --unit contracts."
             )
 
     def _divided(self, shares: int, found: Found, day: dt.date) -> int:

@@ -5,12 +5,13 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, get_args
 
-from sqlalchemy import CompoundSelect, Table, false, or_, select, union_all
+from sqlalchemy import CompoundSelect, Table, and_, false, or_, select, union_all
 
 from ledger.model.calendar import END
 from ledger.model.consequences import Consequence
 from ledger.model.events import TYPE_NAMES, Recorded
 from ledger.store import schema
+from ledger.store.queries.relisted import Stretch
 from ledger.store.queries.snapshot import Codes, Condition, Snapshot
 from ledger.store.schema import events, movements, reversals
 
@@ -23,6 +24,7 @@ class EventFilter:
 
     accounts: Mapping[Span, Collection[str]] | None = None  # each only for its events that are dated in that span
     series: Collection[int] | None = None
+    but_not: Collection[Stretch] = ()  # dates that are left out of `series`
     underlying: str | None = None  # adds that share's prices and notices to `series`
     notices: Codes = None
     type: str | None = None
@@ -79,7 +81,8 @@ def _subjects(snapshot: Snapshot, wanted: EventFilter) -> list[CompoundSelect[An
         subjects.append(_about_accounts(snapshot, wanted.accounts, wanted.series))
     if wanted.series is not None:
         tables = movements, schema.listings, schema.terminations, schema.balances, schema.settlements
-        subjects.append(having("series", wanted.series, *tables))
+        in_series = having("series", wanted.series, *tables)
+        subjects.append([(table, and_(condition, *_outside(table, wanted.but_not))) for table, condition in in_series])
     if wanted.underlying:
         tables = schema.prices, schema.actions, schema.cancellations, schema.outcomes
         subjects[-1] += having("underlying", [wanted.underlying], *tables)
@@ -96,6 +99,13 @@ def _subjects(snapshot: Snapshot, wanted: EventFilter) -> list[CompoundSelect[An
         undone = [select(reversals.c.seq).where(reversals.c.reverses.in_(numbers)) for numbers in others]
         unions.append(union_all(*own, *undone))
     return unions
+
+
+def _outside(table: Table, stretches: Collection[Stretch]) -> list[Condition]:
+    by_span: dict[Span, list[int]] = {}
+    for series, first_day, last_day in stretches:
+        by_span.setdefault((first_day, last_day), []).append(series)
+    return [~(table.c.series.in_(series) & table.c.date.between(*span)) for span, series in by_span.items()]
 
 
 def _about_accounts(

@@ -5,7 +5,20 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from sqlalchemy import BigInteger, ColumnElement, Connection, Select, Table, cast, exists, func, or_, select, union
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Connection,
+    FromClause,
+    Select,
+    Table,
+    cast,
+    exists,
+    func,
+    or_,
+    select,
+    union,
+)
 
 from ledger.model import calendar
 from ledger.model.accounts import Accounts
@@ -55,7 +68,7 @@ class Snapshot:
         """A condition for each column whose values are given."""
         return [self.one_of(column, values) for column, values in filters if values is not None]
 
-    def stands(self, table: Table) -> Condition:
+    def stands(self, table: FromClause) -> Condition:
         """The row's event had been recorded, and not yet reversed."""
         undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= self.known_at)
         return (table.c.seq + 0 <= self.known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
