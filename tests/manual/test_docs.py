@@ -2,11 +2,13 @@
 
 sh                  commands, each of which must exit 0, or as its "# exits N" says
 python              code
+py                  a quotation from the package's source
 output              lines that the block before it must have printed
 KIND NAME           a file to save
 sql, pgsql          run by the tests below
 """
 
+import inspect
 import re
 import shlex
 import subprocess
@@ -23,6 +25,7 @@ from typer.testing import CliRunner
 from ledger import Ledger, Unavailable
 from ledger.cli import app
 from ledger.cli.demo import story
+from ledger.model import facts
 from ledger.rules.plan import RULES
 from ledger.store.databases.views import VIEWS
 
@@ -79,6 +82,13 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
+def test_the_architecture_quotes_the_source_and_a_fact_must_say_what_it_touches():
+    ((*_, port),) = blocks(ROOT / "docs" / "architecture.md", "py")
+    assert port in inspect.getsource(facts)
+    with pytest.raises(TypeError, match="must declare touches"):
+        exec(port.replace("def touches", "def touched"), vars(facts).copy())
+
+
 @pytest.fixture(scope="module")
 def demo_export(tmp_path_factory):
     folder = tmp_path_factory.mktemp("docs") / "demo"
@@ -90,13 +100,16 @@ def demo_export(tmp_path_factory):
 
 def test_the_auditors_sql_gives_what_the_commands_give(ledger, db, demo_export):
     ledger.restore(demo_export)
-    why, believed, changed, notices, listed = (sql(db, text) for *_, text in blocks(ROOT / "docs" / "audit.md", "sql"))
+    answers = (sql(db, text) for *_, text in blocks(ROOT / "docs" / "audit.md", "sql"))
+    why, traced, believed, changed, notices, listed = answers
+    late = ledger.events(ref="T100").rows
+    assert sorted((row[0], row[3]) for row in traced) == [(each.seq, each.source) for each in late]
     assert sum(row[3] for row in why) == 218
-    book = ledger.positions(as_of="2014-07-01", known_at=218)
+    book = ledger.positions(as_of="2014-07-01", known_at=late[0].seq - 1)
     assert sorted((row[0], row[1], row[-1]) for row in believed) == sorted(
         (r.account, r.contract, r.quantity) for r in book
     )
-    assert {row[-1] for row in changed} == {"trade T100"}
+    assert {row[-2] for row in changed} == {"trade T100"}
     assert [(row[0], row[3]) for row in notices] == [("F6942", "replaced")]
     assert sorted((row[4], str(row[6])) for row in listed) == [("110", "2014-07-11"), *[("110", "None")] * 3]
 
