@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ledger.api import Ledger, calculate, read_notice
     from ledger.intake.hints import Hints
-    from ledger.model.errors import LedgerError, Refused, Unavailable
+    from ledger.model.errors import Forbidden, LedgerError, Refused, Unavailable, Unidentified
     from ledger.receipt import Receipt
     from ledger.reports.report import Report
     from ledger.reports.worksheet import Worksheet
 
 __all__ = [
+    "Forbidden",
     "Hints",
     "Ledger",
     "LedgerError",
@@ -19,12 +20,14 @@ __all__ = [
     "Refused",
     "Report",
     "Unavailable",
+    "Unidentified",
     "Worksheet",
     "calculate",
     "read_notice",
 ]
 
 _HOMES = {
+    "Forbidden": "model.errors",
     "Hints": "intake.hints",
     "Ledger": "api",
     "LedgerError": "model.errors",
@@ -32,6 +35,7 @@ _HOMES = {
     "Refused": "model.errors",
     "Report": "reports.report",
     "Unavailable": "model.errors",
+    "Unidentified": "model.errors",
     "Worksheet": "reports.worksheet",
     "calculate": "api",
     "read_notice": "api",

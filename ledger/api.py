@@ -3,18 +3,25 @@
 import datetime as dt
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from typing import Any, Literal, Self, TypedDict, Unpack
 
 from ledger import arguments as given
+from ledger.access import four_eyes, user_changes
+from ledger.access.callers import Credential
+from ledger.access.door import Door
+from ledger.access.member.statements import Statement, write_statements
+from ledger.access.member.view import P, Question, T
+from ledger.access.reading import answer, reading, whole_book
+from ledger.access.tokens import hash_of, new_token
 from ledger.arguments import DateLike, Moment, PathLike
 from ledger.audit import transfer
 from ledger.audit.verify import Verification, outdated, verify
 from ledger.booking import commands, notice_warnings
 from ledger.booking.admission.notices import announce
-from ledger.booking.booking import Booking
 from ledger.intake.files import find_files, sha256_of
 from ledger.intake.found import Found
 from ledger.intake.hints import Hints
@@ -25,7 +32,7 @@ from ledger.model import calendar
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
-from ledger.receipt import Receipt, receipt
+from ledger.receipt import Receipt
 from ledger.reports import (
     actions,
     balances,
@@ -34,8 +41,10 @@ from ledger.reports import (
     events,
     explain,
     margin_totals,
+    proposals,
     reconcile,
     sources,
+    users,
     worksheet,
 )
 from ledger.reports.actions import Notice, Status
@@ -43,11 +52,11 @@ from ledger.reports.changes import Change
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 from ledger.reports.output import replacing
-from ledger.reports.query import Query
+from ledger.reports.proposals import Proposal, ProposalSheet
 from ledger.reports.reconcile import Break
 from ledger.reports.report import Report
+from ledger.reports.users import User
 from ledger.reports.worksheet import Worksheet
-from ledger.store import log
 from ledger.store.databases.database import Database, Schema
 from ledger.store.queries.snapshot import Snapshot
 
@@ -69,7 +78,8 @@ class Ledger:
     """A ledger in a SQLite file or at a PostgreSQL URL. Nothing is opened until it is first used.
 
     Methods raise `Refused` for bad input and `Unavailable` for a database that cannot be used.
-    A writer waits up to `wait` seconds for another to finish.
+    A writer waits up to `wait` seconds for another to finish. Once the ledger has users, a write needs one's `token`,
+    by default LEDGER_USER_TOKEN. With `propose`, a write is kept for another user to approve.
     """
 
     def __init__(
@@ -80,12 +90,14 @@ class Ledger:
         read_only: bool = False,
         wait: float = 30,
         progress: Progress = silent,
+        token: str | None = None,
     ) -> None:
         if not callable(progress):
             raise Refused(Fault("progress", "this is not a function. Give one of (task, done, total)."))
-        self._actor = given.as_text("actor", given.login_name() if actor is None else actor)
+        actor = given.as_text("actor", given.login_name() if actor is None else actor)
         self._database = Database(given.as_location(db), read_only=read_only, wait=given.as_seconds("wait", wait))
         self._progress = progress
+        self._door = Door(self._database, given.as_credential(token), actor, progress)
 
     def __enter__(self) -> Self:
         return self
@@ -104,7 +116,7 @@ class Ledger:
 
     def upgrade(self, *, dry_run: bool = False) -> Receipt:
         """Also restates whatever this release's rules work out differently from those that wrote the ledger."""
-        return self._write(commands.Recalculate(partial(outdated, progress=self._progress)), dry_run, "upgrade")
+        return self._door.upgrade(commands.Recalculate(partial(outdated, progress=self._progress)), dry_run)
 
     def import_files(
         self,
@@ -115,10 +127,11 @@ class Ledger:
         hints: Hints | None = None,
         keep_series: bool = False,
         balances_on: DateLike | None = None,
+        propose: bool = False,
     ) -> Receipt:
         """Files or folders of any kind, in any order. With a reason in `correct`, rows may replace earlier facts."""
         find = partial(find_files, map(given.as_path, paths), _hints(hints))
-        return self._import(find, process_to, correct, dry_run, keep_series, balances_on)
+        return self._import(find, process_to, correct, dry_run, keep_series, balances_on, propose)
 
     def import_rows(
         self,
@@ -130,10 +143,11 @@ class Ledger:
         hints: Hints | None = None,
         keep_series: bool = False,
         balances_on: DateLike | None = None,
+        propose: bool = False,
     ) -> Receipt:
         """A table is an iterable of mappings, or a pandas, polars or pyarrow frame. The log calls them `source`."""
         find = partial(take_rows, tables, given.optional(given.as_text, "source", source), _hints(hints))
-        return self._import(find, process_to, correct, dry_run, keep_series, balances_on)
+        return self._import(find, process_to, correct, dry_run, keep_series, balances_on, propose)
 
     def import_action(
         self,
@@ -144,49 +158,122 @@ class Ledger:
         correct: str | None = None,
         dry_run: bool = False,
         keep_series: bool = False,
+        propose: bool = False,
     ) -> Receipt:
         """A notice, with an action file's keys."""
         find = partial(take_action, mapping, given.optional(given.as_text, "source", source))
-        return self._import(find, process_to, correct, dry_run, keep_series, None)
+        return self._import(find, process_to, correct, dry_run, keep_series, None, propose)
 
-    def process(self, to: DateLike | None = None, *, dry_run: bool = False) -> Receipt:
+    def process(self, to: DateLike | None = None, *, dry_run: bool = False, propose: bool = False) -> Receipt:
         """Emits every consequence effective up to `to`: by default today, and at most the next business day."""
-        return self._write(commands.Process(_processable(calendar.today() if to is None else to, dry_run)), dry_run)
+        day = _processable(calendar.today() if to is None else to, dry_run)
+        return self._write(commands.Process(day), dry_run, propose)
 
-    def reverse(self, ref: str, reason: str, *, dry_run: bool = False) -> Receipt:
+    def reverse(self, ref: str, reason: str, *, dry_run: bool = False, propose: bool = False) -> Receipt:
         """Reverses every side and leg of a trade, on the trade's own date. Its rows are skipped ever after."""
-        return self._write(commands.Reverse(given.as_code("ref", ref), given.as_text("reason", reason)), dry_run)
+        ref, reason = given.as_code("ref", ref), given.as_text("reason", reason)
+        return self._write(commands.Reverse(ref, reason), dry_run, propose)
 
-    def cancel(self, notice: str, reason: str, *, dry_run: bool = False, keep_series: bool = False) -> Receipt:
+    def cancel(
+        self, notice: str, reason: str, *, dry_run: bool = False, keep_series: bool = False, propose: bool = False
+    ) -> Receipt:
         """Cancels an action, named by any of its notice numbers."""
         notice, reason = given.as_code("notice", notice), given.as_text("reason", reason)
-        return self._write(commands.Cancel(notice, reason, keep_series), dry_run)
+        return self._write(commands.Cancel(notice, reason, keep_series), dry_run, propose)
 
     def undo(
-        self, seq: int, reason: str, *, whole_write: bool = False, keep_series: bool = False, dry_run: bool = False
+        self,
+        seq: int,
+        reason: str,
+        *,
+        whole_write: bool = False,
+        keep_series: bool = False,
+        dry_run: bool = False,
+        propose: bool = False,
     ) -> Receipt:
         """Takes back a fact that should never have been recorded, or every fact of the write that holds it."""
         seq, reason = given.as_count("seq", seq), given.as_text("reason", reason)
-        return self._write(commands.Undo(seq, reason, whole_write, keep_series), dry_run)
+        return self._write(commands.Undo(seq, reason, whole_write, keep_series), dry_run, propose)
+
+    # Users and approval. A receipt holds the new `token`, unless only its hash was given.
+
+    def add_user(
+        self,
+        name: str,
+        *roles: str,
+        member: str | None = None,
+        token_hash: str | None = None,
+        dry_run: bool = False,
+        propose: bool = False,
+    ) -> Receipt:
+        """The roles are reader, operator, approver and admin. A reader with a `member` sees only that member's."""
+        name, member = given.as_user_name("name", name), given.optional(given.as_code, "member", member)
+        add = partial(user_changes.AddUser, name, given.as_roles("role", roles), member)
+        return _with_token(token_hash, propose, lambda hash: self._write(add(hash), dry_run, propose, "create"))
+
+    def remove_user(self, name: str, *, dry_run: bool = False, propose: bool = False) -> Receipt:
+        return self._write(user_changes.RemoveUser(given.as_user_name("name", name)), dry_run, propose)
+
+    def renew_token(
+        self, name: str, *, token_hash: str | None = None, dry_run: bool = False, propose: bool = False
+    ) -> Receipt:
+        renew = partial(user_changes.RenewToken, given.as_user_name("name", name))
+        return _with_token(token_hash, propose, lambda hash: self._write(renew(hash), dry_run, propose))
+
+    def recover_user(
+        self, name: str, role: str, reason: str, *, token_hash: str | None = None, dry_run: bool = False
+    ) -> Receipt:
+        """For the database's owner, when no admin or no approver can sign in. It needs no token, and opens a check."""
+        (lost,) = given.as_roles("role", [given.as_choice("role", role, "admin", "approver")])
+        name, reason = given.as_user_name("name", name), given.as_text("reason", reason)
+        recover = partial(user_changes.RecoverUser, name, lost, reason)
+        return _with_token(token_hash, False, lambda hash: self._door.recover(recover(hash), dry_run))
+
+    def policy(self, *, approval: bool, dry_run: bool = False, propose: bool = False) -> Receipt:
+        """With approval on, a write that is not routine must be proposed."""
+        return self._write(user_changes.SetPolicy(given.as_instance("approval", approval, bool)), dry_run, propose)
+
+    def approve(self, id: int, *, dry_run: bool = False) -> Receipt:
+        """Books exactly what another user proposed, unless its preview no longer holds."""
+        return four_eyes.approve(self._door, given.as_count("id", id), dry_run)
+
+    def reject(self, id: int, reason: str, *, dry_run: bool = False) -> Receipt:
+        """By an approver, or by the proposer to withdraw it."""
+        return four_eyes.reject(self._door, given.as_count("id", id), given.as_text("reason", reason), dry_run)
+
+    def whoami(self) -> User | None:
+        """The user whose token was given. None if there is no token, or if the ledger has no users."""
+        with reading(self._database, self._door.credential) as (_, user):
+            return users.user_row(user) if user else None
+
+    def users(self, **clocks: Unpack[Clocks]) -> Report[User]:
+        return self._ask(clocks, users.users)
+
+    def approval_is_on(self, **clocks: Unpack[Clocks]) -> bool:
+        return self._ask(clocks, users.approval_is_on)
+
+    def proposals(self, **clocks: Unpack[Clocks]) -> Report[Proposal]:
+        return self._ask(clocks, proposals.proposals)
+
+    def proposal(self, id: int, **clocks: Unpack[Clocks]) -> ProposalSheet:
+        """One proposal, with the preview that its approver sees."""
+        return self._ask(clocks, proposals.proposal, given.as_count("id", id))
 
     # Queries
 
     def positions(self, **where: Unpack[Filters]) -> Report[book.Position]:
-        with self._query(**where) as query:
-            return book.positions(query)
+        return self._ask(where, book.positions)
 
     def totals(
         self, by: Literal["member", "contract"], **where: Unpack[Filters]
     ) -> Report[book.ContractTotal] | Report[book.MemberTotal]:
         """Longs and shorts in each series: over the whole book, or for each member."""
-        with self._query(**where) as query:
-            return book.totals(query, given.as_choice("by", by, "member", "contract") == "member")
+        return self._ask(where, book.totals, given.as_choice("by", by, "member", "contract") == "member")
 
     def contracts(
         self, *, contract: str | None = None, underlying: str | None = None, **clocks: Unpack[Clocks]
     ) -> Report[book.Contract]:
-        with self._query(contract=contract, underlying=underlying, **clocks) as query:
-            return book.contracts(query)
+        return self._ask(dict(clocks, contract=contract, underlying=underlying), book.contracts)
 
     def accounts(
         self,
@@ -196,21 +283,20 @@ class Ledger:
         clearing_member: str | None = None,
         **clocks: Unpack[Clocks],
     ) -> Report[book.Account]:
-        with self._query(account=account, member=member, clearing_member=clearing_member, **clocks) as query:
-            return book.accounts(query)
+        return self._ask(dict(clocks, account=account, member=member, clearing_member=clearing_member), book.accounts)
 
     def actions(self, *, underlying: str | None = None, **clocks: Unpack[Clocks]) -> Report[Notice]:
-        with self._query(underlying=underlying, **clocks) as query:
-            return actions.actions(query)
+        return self._ask(dict(clocks, underlying=underlying), actions.actions)
 
-    def action(self, notice: str, **clocks: Unpack[Clocks]) -> Worksheet:
+    def action(
+        self, notice: str, *, member: str | None = None, clearing_member: str | None = None, **clocks: Unpack[Clocks]
+    ) -> Worksheet:
         """The worksheet: as recorded if the action is applied, else a preview. It is always as of the ex-date."""
-        with self._query(**clocks) as query:
-            return worksheet.worksheet(query, given.as_code("notice", notice))
+        where = dict(clocks, member=member, clearing_member=clearing_member)
+        return self._ask(where, worksheet.action, given.as_code("notice", notice))
 
     def status(self, **clocks: Unpack[Clocks]) -> Status:
-        with self._query(**clocks) as query:
-            return actions.status(query)
+        return self._ask(clocks, actions.status)
 
     def events(
         self,
@@ -238,8 +324,7 @@ class Ledger:
             given.as_code("ref", ref) if ref else None,
             given.as_text("actor", actor) if actor else None,
         )
-        with self._query(**where) as query:
-            return events.events(query, bool(where.get("as_of")), subject, page)
+        return self._ask(where, events.events, bool(where.get("as_of")), subject, page)
 
     def follow(
         self,
@@ -261,13 +346,11 @@ class Ledger:
     def sources(self, path: PathLike | None = None, **clocks: Unpack[Clocks]) -> Report[sources.Source]:
         """Every table and action file that a fact came from. With a path, those that had exactly its bytes."""
         sha256 = None if path is None else sha256_of(given.as_path(path))
-        with self._query(**clocks) as query:
-            return sources.sources(query, sha256)
+        return self._ask(clocks, sources.sources, sha256)
 
     def balances(self, *, unexplained: bool = False, **where: Unpack[Filters]) -> Report[balances.Balance]:
         """The statements' balances up to `as_of`, each with the part that no movement explains."""
-        with self._query(**where) as query:
-            return balances.balances(query, unexplained)
+        return self._ask(where, balances.balances, unexplained)
 
     def explain(
         self,
@@ -287,13 +370,11 @@ class Ledger:
             given.as_choice("right", right, "call", "put", "future") if right else None,
         )
         account, contract = given.as_code("account", account), given.as_code("contract", contract)
-        with self._query(account=account, contract=contract, **clocks) as query:
-            return explain.explain(query, *narrowed, with_reversed)
+        return self._ask(dict(clocks, account=account, contract=contract), explain.explain, *narrowed, with_reversed)
 
     def changes(self, since: Moment, **where: Unpack[Filters]) -> Report[Change]:
         """Positions at `as_of` as they were known at `since`, against as they are known at `known_at`."""
-        with self._query(**where) as query:
-            return changes.changes(query, query.snapshot.at(given.as_moment("since", since)))
+        return self._ask(where, changes.changes, given.as_moment("since", since))
 
     def margin(
         self,
@@ -306,28 +387,40 @@ class Ledger:
         """Variation margin from the close of `from_date` to that of `as_of`. With `since`, how it has changed."""
         start = given.optional(given.as_date, "from", from_date)
         grouping = None if by is None else given.as_choice("by", by, "account", "member")
-        with self._query(**where) as query:
-            then = None if since is None else query.snapshot.at(given.as_moment("since", since))
-            return margin_totals.margin_report(query, start, grouping, then)
+        moment = given.optional(given.as_moment, "since", since)
+        return self._ask(where, margin_totals.margin_report, start, grouping, moment)
+
+    def statements(
+        self,
+        folder: PathLike,
+        *,
+        from_date: DateLike | None = None,
+        member: str | None = None,
+        **clocks: Unpack[Clocks],
+    ) -> Report[Statement]:
+        """Writes a workbook for each member: its positions, and the period's movements, adjustments and margin."""
+        query_of = given.as_query(member=member, **clocks)
+        path, start = given.as_path(folder), given.optional(given.as_date, "from", from_date)
+        with reading(self._database, self._door.credential) as (snapshot, user):
+            return write_statements(query_of(snapshot), user.member if user else None, path, start)
 
     def reconcile(self, path: PathLike, *, hints: Hints | None = None, **where: Unpack[Filters]) -> Report[Break]:
         """The breaks between an outside position file and the ledger. The filters narrow both."""
         faults = Faults()
         found = find_files([given.as_path(path)], _hints(hints), faults)
-        with self._query(**where) as query:
-            return reconcile.reconcile(query, found, faults)
+        return self._ask(where, reconcile.reconcile, found, faults)
 
     # The whole log
 
     def verify(self, checkpoint: Checkpoint | str | None = None) -> Verification:
         kept = None if checkpoint is None else given.as_checkpoint(checkpoint)
-        with self._database.read() as connection:
-            return verify(Snapshot(connection), kept, self._progress)
+        with whole_book(self._database, self._door.credential) as snapshot:
+            return verify(snapshot, kept, self._progress)
 
     def export(self, path: PathLike) -> Checkpoint:
         """Writes the log as JSON Lines. The file appears whole or not at all."""
-        with self._database.read() as connection, replacing(given.as_path(path)) as file:
-            return transfer.export(Snapshot(connection), file, self._progress)
+        with whole_book(self._database, self._door.credential) as snapshot, replacing(given.as_path(path)) as file:
+            return transfer.export(snapshot, file, self._progress)
 
     def restore(self, path: PathLike) -> Checkpoint:
         """Loads an export into a new or empty ledger, with the same hashes."""
@@ -338,7 +431,7 @@ class Ledger:
 
     def rebuild(self) -> Checkpoint:
         """Makes the projections, views and guards afresh from the log."""
-        return self._database.write(lambda connection: transfer.rebuild(Snapshot(connection), self._progress))
+        return self._door.upkeep(lambda snapshot: transfer.rebuild(snapshot, self._progress))
 
     def _import(
         self,
@@ -348,6 +441,7 @@ class Ledger:
         dry_run: bool,
         keep_series: bool,
         balances_on: DateLike | None,
+        propose: bool,
     ) -> Receipt:
         to = None if process_to is None else _processable(process_to, dry_run)
         reason = given.optional(given.as_text, "reason", correct)
@@ -356,43 +450,32 @@ class Ledger:
         found = find(faults)
         faults.refuse_if_any()
         command = commands.Import(found.tables, to, reason, keep_series, statement_date)
-        return self._write(command, dry_run, "create", found)
+        return self._write(command, dry_run, propose, "create", found)
 
     def _write(
-        self, command: commands.Command, dry_run: bool, schema: Schema = "require", found: Found | None = None
-    ) -> Receipt:
-        def run(snapshot: Snapshot) -> Receipt:
-            appending = log.Log(snapshot.connection, snapshot.series_numbers, self._actor)
-            booking = Booking(snapshot, appending, self._progress)
-            command.run(booking)
-            appending.catch_up()
-            return receipt(booking, dry_run, found or Found())
-
-        return self._database.write(lambda connection: run(Snapshot(connection)), schema=schema, commit=not dry_run)
-
-    @contextmanager
-    def _query(
         self,
-        as_of: DateLike | None = None,
-        known_at: Moment | None = None,
-        account: str | None = None,
-        member: str | None = None,
-        contract: str | None = None,
-        underlying: str | None = None,
-        clearing_member: str | None = None,
-    ) -> Iterator[Query]:
-        day = calendar.today() if as_of is None else given.as_date("as_of", as_of)
-        moment = None if known_at is None else given.as_moment("known_at", known_at)
-        filters = {"account": account, "member": member, "contract": contract, "underlying": underlying}
-        filters["clearing_member"] = clearing_member
-        codes: dict[str, Any] = {name: given.optional(given.as_code, name, value) for name, value in filters.items()}
-        with self._database.read() as connection:
-            query = Query(Snapshot(connection).at(moment), day, **codes)
-            if isinstance(moment, dt.datetime) and moment > calendar.now():
-                query.warnings.append("That time is still to come, so the same question may yet get another answer.")
-            if isinstance(moment, dt.datetime) and not query.snapshot.known_at:
-                query.warnings.append("Nothing had been recorded by then. For a past business date, ask as of it.")
-            yield query
+        command: commands.Command,
+        dry_run: bool,
+        propose: bool,
+        schema: Schema = "require",
+        found: Found | None = None,
+    ) -> Receipt:
+        if propose:
+            return four_eyes.propose(self._door, command, found or Found(), dry_run)
+        return self._door.write(command, found or Found(), dry_run, schema)
+
+    def _ask(self, where: Mapping[str, Any], question: Question[P, T], *arguments: P.args, **options: P.kwargs) -> T:
+        """A member is refused any question that `access/member/view.py` has not opened."""
+        query_of = given.as_query(**where)
+        with reading(self._database, self._door.credential) as (snapshot, user):
+            return answer(user, query_of(snapshot), question, *arguments, **options)
+
+
+def acting_as(ledger: Ledger, credential: Credential | None) -> Ledger:
+    """The same ledger and connections, for one of a server's many callers."""
+    other = copy(ledger)
+    other._door = replace(ledger._door, credential=credential)
+    return other
 
 
 def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet:
@@ -406,6 +489,16 @@ def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet
 def read_notice(path: PathLike) -> drafting.Draft:
     """Drafts an action file from a JSE notice, as text or PDF."""
     return drafting.read_notice(given.as_path(path))
+
+
+def _with_token(token_hash: str | None, propose: bool, write: Callable[[str], Receipt]) -> Receipt:
+    if token_hash is not None:
+        return write(given.as_token_hash("token_hash", token_hash))
+    if propose:
+        raise Refused("A proposal takes --token-hash, so that only its user holds the token. It runs ledger token.")
+    token = new_token()
+    receipt = write(hash_of(token))
+    return receipt if receipt.dry_run else replace(receipt, token=token)
 
 
 def _hints(hints: Hints | None) -> Hints:

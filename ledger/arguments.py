@@ -4,17 +4,24 @@ import datetime as dt
 import getpass
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import Any, TypeVar
 
+from ledger.access.callers import Token
+from ledger.access.tokens import hash_of
+from ledger.model import calendar
+from ledger.model.access import Role
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Refused
+from ledger.model.roster import ROLES, in_order
 from ledger.model.series import code
+from ledger.reports.query import Query
+from ledger.store.queries.snapshot import Snapshot
 
 LONGEST_TEXT = 1000
 LONGEST_WAIT = 86_400
@@ -121,6 +128,61 @@ def as_text(name: str, value: str) -> str:
 
 def as_code(name: str, value: str) -> str:
     return code(as_text(name, value))
+
+
+def as_query(
+    as_of: DateLike | None = None,
+    known_at: Moment | None = None,
+    account: str | None = None,
+    member: str | None = None,
+    contract: str | None = None,
+    underlying: str | None = None,
+    clearing_member: str | None = None,
+) -> Callable[[Snapshot], Query]:
+    """They are checked now, before the database is opened."""
+    day = calendar.today() if as_of is None else as_date("as_of", as_of)
+    moment = optional(as_moment, "known_at", known_at)
+    filters = {"account": account, "member": member, "contract": contract, "underlying": underlying}
+    filters["clearing_member"] = clearing_member
+    codes: dict[str, Any] = {name: optional(as_code, name, value) for name, value in filters.items()}
+
+    def query_of(snapshot: Snapshot) -> Query:
+        query = Query(snapshot.at(moment), day, **codes)
+        if isinstance(moment, dt.datetime) and moment > calendar.now():
+            query.warnings.append("That time is still to come, so the same question may yet get another answer.")
+        if isinstance(moment, dt.datetime) and not query.snapshot.known_at:
+            query.warnings.append("Nothing had been recorded by then. For a past business date, ask as of it.")
+        return query
+
+    return query_of
+
+
+def as_user_name(name: str, value: str) -> str:
+    """ASCII alone, so that no name can be made to look like another."""
+    if not isinstance(value, str) or not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._@+-]{0,99}", value.strip()):
+        message = f"{_brief(value)} cannot be a name. Give up to 100 plain letters and digits, with . _ @ + or -."
+        raise Refused(Fault(name, message))
+    return value.strip()
+
+
+def as_roles(name: str, values: Sequence[str]) -> tuple[Role, ...]:
+    if not values:
+        raise Refused(Fault(name, f"give at least one of {', '.join(ROLES)}."))
+    return in_order(as_choice(name, each, *ROLES) for each in values)
+
+
+def as_token_hash(name: str, value: str) -> str:
+    """A wrong one is not quoted, because it may be the token itself."""
+    if not re.fullmatch(r"[0-9a-f]{64}", _text(value).lower()):
+        raise Refused(Fault(name, "this is not a hash. Give the second line that ledger token prints."))
+    return _text(value).lower()
+
+
+def as_credential(token: str | None) -> Token | None:
+    text = os.environ.get("LEDGER_USER_TOKEN", "") if token is None else token
+    if not isinstance(text, str):
+        raise Refused(Fault("token", f"this {type(text).__name__} is not text. Give it as a string."))
+    return Token(hash_of(text)) if token is not None or text.strip() else None
 
 
 def login_name() -> str:

@@ -12,6 +12,7 @@ from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.events import TYPE_NAMES
 from ledger.reports.changes import Change, between
 from ledger.reports.events import LogEvent, log_events
+from ledger.reports.proposals import Preview
 from ledger.reports.query import Query
 from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries.snapshot import Snapshot
@@ -45,10 +46,15 @@ class Receipt:
     readings: list[Reading] = field(default_factory=list)  # how each table was understood
     undone: Facts = field(default_factory=Facts)
     reinstated: Facts = field(default_factory=Facts)
+    needs_approval: str | None = None  # in a dry run, why the write would be refused unless it is proposed
+    proposal: int | None = None  # the one that this write made or decided
+    preview: Preview | None = None  # of a write that is proposed
+    token: str | None = field(default=None, repr=False)  # a new one, which is given this once
 
 
 def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
     snapshot, log = booking.snapshot, booking.log
+    log.catch_up()
     warnings = [*found.warnings, *booking.warnings]
     restated = _restated(booking)
     if log.appended and log.recorded_at > calendar.timestamp(calendar.now() + dt.timedelta(minutes=5)):

@@ -11,6 +11,7 @@ import psycopg
 import pytest
 from books import SAMPLES, Book, documented_grants, sql
 from desk import Desk
+from house import House, Morning, plant_zulu
 from hypothesis import HealthCheck, settings
 
 from ledger import Ledger
@@ -118,3 +119,48 @@ def desk(_opened_book, tmp_path, monkeypatch):
 def desks(db, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Desk(db).open_the_book()
+
+
+@pytest.fixture
+def morning(monkeypatch):
+    """The clock stands on the morning of the made-up ex-date, and can be moved."""
+    return Morning(monkeypatch)
+
+
+@pytest.fixture(scope="session")
+def _stored_house(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("house")
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        Morning(monkeypatch).move_to("2020-03-01")
+        with House(str(folder / "ledger.db"), folder).open_for_business() as house:
+            return house
+
+
+@pytest.fixture
+def house(_stored_house, morning, tmp_path):
+    """A market with users, and approval on. It is on SQLite alone: `either_house` is for where the database matters."""
+    with House(shutil.copy(_stored_house.db, str(tmp_path / "house.db")), tmp_path, _stored_house.tokens) as house:
+        yield house
+
+
+@pytest.fixture
+def either_house(db, morning, tmp_path):
+    with House(db, tmp_path).open_for_business() as house:
+        yield house
+
+
+@pytest.fixture(scope="session")
+def _stored_planted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("planted")
+    with pytest.MonkeyPatch.context() as monkeypatch, House(str(folder / "ledger.db"), folder) as house:
+        Morning(monkeypatch)
+        with Ledger(house.db, actor="zulu-desk") as ledger:
+            plant_zulu(ledger, folder)
+        return house.with_users()
+
+
+@pytest.fixture
+def planted(_stored_planted, morning):
+    """For tests that only read."""
+    with House(_stored_planted.db, _stored_planted.folder, _stored_planted.tokens) as house:
+        yield house

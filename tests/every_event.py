@@ -1,5 +1,7 @@
 """Made-up facts that give, on top of the five notices, every other type of event and a row in every projection."""
 
+from ledger import Ledger
+
 
 def add_every_other_type_of_event(ledger):
     future = {"contract": "EVRQ", "expiry": "2015-12-17"}
@@ -28,3 +30,27 @@ def add_every_other_type_of_event(ledger):
     split = {"underlying": "EVR", "ex_date": "2015-06-15", "step": [{"type": "split", "ratio": 2}]}
     ledger.import_action({"notice": "E/1", **split})
     ledger.cancel("E/1", "withdrawn")
+
+
+def add_every_event_about_users(db):
+    """Last, because a write then needs a token."""
+
+    def acting(token):
+        return Ledger(db, actor="release", token=token)
+
+    with acting(None) as owner:
+        first = owner.add_user("admin", "admin", "operator").token
+    with acting(first) as admin:
+        approver = admin.add_user("approver", "approver").token
+        admin.add_user("alpha-desk", "reader", member="ALPHA")
+        admin.renew_token("alpha-desk")
+        admin.remove_user("alpha-desk")
+        admin.policy(approval=True)
+        close = [{"underlying": "EVR", "date": "2015-06-10", "close": "50.50"}]
+        approved = admin.import_rows(close, source="made-up close", propose=True).proposal
+        rejected = admin.reverse("E2", "busted", propose=True).proposal
+    with acting(approver) as second:
+        second.approve(approved)
+        second.reject(rejected, "it was a good trade")
+    with acting(None) as owner:
+        owner.recover_user("admin", "admin", "made up, to hold a recovery")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
+from ledger.audit.approvals import unapproved_writes
 from ledger.audit.replay import Damaged, Replay
 from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
@@ -49,6 +50,7 @@ def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress
         )
     if not problems:  # the processor reads the projections, so they must be sound first
         problems += (f"{problem} {_IF_RESTORED}" for _, problem in _differences(snapshot, progress))
+        problems += unapproved_writes(snapshot)
     if checkpoint and checkpoint.seq > head.seq:
         problems.append(
             f"The log ends at event {head.seq}, before the checkpoint at {checkpoint.seq}: its tail is gone."

@@ -63,7 +63,7 @@ def _before_any_command(
     context.default_map = {context.invoked_subcommand or "": {"db": db, "actor": actor}}
 
 
-def command(name: str | None = None) -> Callable[[Command], Command]:
+def command(name: str | None = None, group: typer.Typer = app) -> Callable[[Command], Command]:
     """Registers a command. A parameter whose type is a dataclass stands for that dataclass's options."""
 
     def register(function: Command) -> Command:
@@ -81,7 +81,7 @@ def command(name: str | None = None) -> Callable[[Command], Command]:
         run.__annotations__ = {each.name: each.annotation for each in flat}
         signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
         run.__dict__["__signature__"] = signature
-        app.command(name)(run)
+        group.command(name)(run)
         return function
 
     return register

@@ -16,13 +16,14 @@ if TYPE_CHECKING:
     from ledger.api import Ledger
 
 DbOption = Annotated[str | None, Option(metavar="PATH|URL", help="The ledger. Else LEDGER_DB, else ledger.db.")]
-ActorOption = Annotated[str | None, Option(metavar="NAME", help="Recorded with a write. Else the login name.")]
+ActorOption = Annotated[str | None, Option(metavar="NAME", help="Who writes, if there are no users. Else the login.")]
 AccountOption = Annotated[str | None, Option(metavar="CODE", help="Only this account.")]
 MemberOption = Annotated[str | None, Option(metavar="CODE", help="Only this member's accounts.")]
 ClearingMemberOption = Annotated[str | None, Option(metavar="CODE", help="Only the accounts that this member clears.")]
 ContractOption = Annotated[str | None, Option(metavar="CODE", help="Only this contract code.")]
 UnderlyingOption = Annotated[str | None, Option(metavar="CODE", help="Only this underlying share.")]
 ReasonOption = Annotated[str, Option(metavar="TEXT", help="Why. It is recorded.")]
+ProposeOption = Annotated[bool, Option("--propose", help="Record it for another user to approve.")]
 DryRunOption = Annotated[bool, Option("--dry-run", help="Show what would happen, and write nothing.")]
 
 

@@ -89,12 +89,20 @@ def actions(*, underlying: options.UnderlyingOption = None, clocks: Clocks, outp
 
 
 @command()
-def action(notice: str, clocks: Clocks, output: Output, target: Target) -> None:
+def action(
+    *,
+    notice: str,
+    member: options.MemberOption = None,
+    clearing_member: options.ClearingMemberOption = None,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
     """A notice's worksheet: formulas, findings, and each account before and after."""
     from ledger.cli import printing, texts
 
     with target.open() as ledger:
-        sheet = ledger.action(notice, **keywords(clocks))
+        sheet = ledger.action(notice, member=member, clearing_member=clearing_member, **keywords(clocks))
     title = f"Notice {sheet.action.notice}"
     printing.show(output, title, sheet.holdings, text=texts.worksheet(sheet), heading=sheet.heading())
 
@@ -171,6 +179,25 @@ def margin(
     show(output, f"{title} by {by}" if by else title, report)
     if any(row.missing for row in report):
         raise Exit(FOUND_SOMETHING)
+
+
+@command()
+def statements(
+    *,
+    folder: Annotated[Path, Argument(metavar="DIR", help="It is made if need be.")],
+    from_date: Annotated[
+        str | None, Option("--from", metavar="DATE", help="From the close of this date. Else the day before's.")
+    ] = None,
+    member: options.MemberOption = None,
+    clocks: Clocks,
+    output: Output,
+    target: Target,
+) -> None:
+    """A workbook for each member: its positions, movements, adjustments and margin."""
+    from ledger.cli.printing import show
+
+    with target.open() as ledger:
+        show(output, "Statements", ledger.statements(folder, from_date=from_date, member=member, **keywords(clocks)))
 
 
 @command()

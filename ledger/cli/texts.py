@@ -17,6 +17,7 @@ from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 from ledger.reports.formats import values_of
 from ledger.reports.margin_totals import AccountMargin
+from ledger.reports.proposals import Preview, ProposalSheet
 from ledger.reports.report import Report
 from ledger.reports.worksheet import Worksheet
 
@@ -43,6 +44,10 @@ def worksheet(sheet: Worksheet, standing: str | None = None) -> Iterator[str]:
         "replaces": ", ".join(sheet.replaced),
         "after": action.after,
         "override": action.override,
+        "nominated by": ", ".join(f"{each.member} ({each.account})" for each in sheet.nominations),
+        "four eyes": "; ".join(
+            f"proposal {each.id} by {each.proposed_by}, approved by {each.decided_by}" for each in sheet.approvals
+        ),
         "cancelled because" if sheet.status == "cancelled" else "cannot be applied": sheet.reason,
     }
     yield from (f"{INDENT}{name:<19}{value}" for name, value in inputs.items() if value)
@@ -50,7 +55,8 @@ def worksheet(sheet: Worksheet, standing: str | None = None) -> Iterator[str]:
     if sheet.series:
         yield from _positions(sheet)
     elif calculation and sheet.holdings.known_at:
-        yield from ("", f"Nobody holds a series on {action.underlying} at the start of the ex-date.")
+        nobody = "None of these accounts" if sheet.is_narrowed else "Nobody"
+        yield from ("", f"{nobody} holds a series on {action.underlying} at the start of the ex-date.")
     if sheet.margins:
         yield from ("", "Margin on the ex-date, at the settlement prices (a positive figure is received)")
         yield from table(AccountMargin.__struct_fields__, values_of(sheet.margins), INDENT)
@@ -73,7 +79,7 @@ def _steps(sheet: Worksheet) -> Iterator[str]:
 
 
 def _positions(sheet: Worksheet) -> Iterator[str]:
-    yield from ("", "Series")
+    yield from ("", "Series, in these accounts only" if sheet.is_narrowed else "Series")
     yield from table(
         ("series", "size", "long", "short", "becomes", "size", "long", "short", "imbalance"),
         (
@@ -98,6 +104,14 @@ def _positions(sheet: Worksheet) -> Iterator[str]:
 def receipt(receipt: Receipt) -> Iterator[str]:
     for reading in receipt.readings if receipt.dry_run else ():
         yield from described(reading)
+    if receipt.preview:
+        yield from (*preview(receipt.preview), "")
+        if receipt.dry_run:
+            yield "This was a dry run: nothing was proposed."
+        else:
+            yield f"Proposal {receipt.proposal} is pending. Nothing is booked until another user approves it."
+            yield f"Checkpoint {receipt.head}"
+        return
     for sheet in receipt.worksheets:
         yield from (*worksheet(sheet, "as it would be applied"), "")
     for record in () if receipt.dry_run else receipt.applied:
@@ -115,6 +129,8 @@ def receipt(receipt: Receipt) -> Iterator[str]:
     yield f"{verb} {counted(total, 'event')}: {kinds}." if total else "Nothing new to append."
     for why, count in receipt.skipped_because.items():
         yield f"Skipped {counted(count, 'row')} that the ledger {_SKIPS[why]}."
+    if receipt.needs_approval:
+        yield f"It needs a second person's approval, because {receipt.needs_approval}. Add --propose."
     if receipt.dry_run:
         yield "This was a dry run: nothing was written."
     else:
@@ -144,6 +160,27 @@ def _facts(verb: str, facts: Facts) -> Iterator[str]:
 
 def _by_type(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {kind}" for kind, count in counts.items())
+
+
+def proposal(sheet: ProposalSheet) -> Iterator[str]:
+    row = sheet.proposal
+    yield f"Proposal {row.id}, {row.status}: {row.summary}"
+    yield f"{INDENT}proposed by {row.proposed_by} at {row.proposed_at[:19]}Z"
+    if row.decided_at:
+        why = f": {row.reason}" if row.reason else ""
+        yield f"{INDENT}{row.status} by {row.decided_by} at {row.decided_at[:19]}Z{why}"
+    yield from (f"{INDENT}warning: {each}" for each in sheet.preview.warnings)
+    yield from ("", *preview(sheet.preview))
+
+
+def preview(preview: Preview) -> Iterator[str]:
+    for index, section in enumerate(preview.sections):
+        yield f"\n{section.title}" if index else section.title
+        yield from table(section.columns, section.values(), INDENT)
+        if section.more:
+            yield f"{INDENT}and {counted(section.more, 'more row')}"
+    if not preview.sections:
+        yield "No position changes."
 
 
 def changes(rows: list[Change], indent: str = "") -> Iterator[str]:

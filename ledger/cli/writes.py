@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from ledger.cli.app import FOUND_SOMETHING, command
-from ledger.cli.options import DryRunOption, Layout, ReasonOption, Writer
+from ledger.cli.options import DryRunOption, Layout, ProposeOption, ReasonOption, Writer
 from ledger.model.errors import Refused
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def init(*, dry_run: DryRunOption = False, writer: Writer) -> None:
     with writer.open() as ledger:
         receipt = ledger.upgrade(dry_run=dry_run)
     if receipt.appended or dry_run:
-        _report(receipt)
+        report(receipt)
     else:
         confirm([f"The ledger is ready. Checkpoint {receipt.head}"], receipt.head)
 
@@ -37,6 +37,7 @@ def import_(
     reason: Annotated[str | None, Option(metavar="TEXT", help="Why they are corrected. It is recorded.")] = None,
     balances_on: Annotated[str | None, Option(metavar="DATE", help="Record positions as that day's balances.")] = None,
     keep_series: KeepSeriesOption = False,
+    propose: ProposeOption = False,
     dry_run: DryRunOption = False,
     layout: Layout,
     save_layout: Annotated[Path | None, Option(metavar="FILE", help="Keep how a dry run read the tables.")] = None,
@@ -54,6 +55,7 @@ def import_(
             process_to=process_to,
             correct=reason,
             dry_run=dry_run,
+            propose=propose,
             hints=hints,
             keep_series=keep_series,
             balances_on=balances_on,
@@ -62,28 +64,31 @@ def import_(
         from ledger.cli.readings import save_as_layout
 
         save_as_layout(save_layout, hints, receipt.readings)
-    _report(receipt, processing=process_to is not None)
+    report(receipt, processing=process_to is not None)
 
 
 @command()
 def process(
     *,
     to: Annotated[str | None, Option(metavar="DATE", help="Else today. At most the next business day.")] = None,
+    propose: ProposeOption = False,
     dry_run: DryRunOption = False,
     writer: Writer,
 ) -> None:
     """Apply the actions, expiries and terminations that are due."""
     with writer.open() as ledger:
-        receipt = ledger.process(to, dry_run=dry_run)
-    _report(receipt, processing=True)
+        receipt = ledger.process(to, dry_run=dry_run, propose=propose)
+    report(receipt, processing=True)
 
 
 @command()
-def reverse(*, ref: str, reason: ReasonOption, dry_run: DryRunOption = False, writer: Writer) -> None:
+def reverse(
+    *, ref: str, reason: ReasonOption, propose: ProposeOption = False, dry_run: DryRunOption = False, writer: Writer
+) -> None:
     """Reverse a busted trade, every side and leg, on its own date."""
     with writer.open() as ledger:
-        receipt = ledger.reverse(ref, reason, dry_run=dry_run)
-    _report(receipt)
+        receipt = ledger.reverse(ref, reason, dry_run=dry_run, propose=propose)
+    report(receipt)
 
 
 @command()
@@ -92,13 +97,14 @@ def cancel(
     notice: str,
     reason: ReasonOption,
     keep_series: KeepSeriesOption = False,
+    propose: ProposeOption = False,
     dry_run: DryRunOption = False,
     writer: Writer,
 ) -> None:
     """Cancel an action, and undo what followed from it."""
     with writer.open() as ledger:
-        receipt = ledger.cancel(notice, reason, keep_series=keep_series, dry_run=dry_run)
-    _report(receipt)
+        receipt = ledger.cancel(notice, reason, keep_series=keep_series, dry_run=dry_run, propose=propose)
+    report(receipt)
 
 
 @command()
@@ -108,16 +114,19 @@ def undo(
     reason: ReasonOption,
     whole_write: Annotated[bool, Option("--whole-write", help="Every fact of the write that holds it.")] = False,
     keep_series: KeepSeriesOption = False,
+    propose: ProposeOption = False,
     dry_run: DryRunOption = False,
     writer: Writer,
 ) -> None:
     """Take back a fact that should never have been recorded."""
     with writer.open() as ledger:
-        receipt = ledger.undo(seq, reason, whole_write=whole_write, keep_series=keep_series, dry_run=dry_run)
-    _report(receipt)
+        receipt = ledger.undo(
+            seq, reason, whole_write=whole_write, keep_series=keep_series, dry_run=dry_run, propose=propose
+        )
+    report(receipt)
 
 
-def _report(receipt: "Receipt", processing: bool = False) -> None:
+def report(receipt: "Receipt", processing: bool = False) -> None:
     from ledger.cli import printing, texts
 
     printing.warn(receipt.warnings)
@@ -125,5 +134,5 @@ def _report(receipt: "Receipt", processing: bool = False) -> None:
         f"Notice {each.notice} on {each.underlying} is not applied: {each.reason}" for each in receipt.waiting
     )
     printing.confirm(texts.receipt(receipt), None if receipt.dry_run else receipt.head)
-    if processing and receipt.waiting:
+    if processing and receipt.waiting and not receipt.proposal:
         raise Exit(FOUND_SOMETHING)

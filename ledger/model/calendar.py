@@ -29,6 +29,10 @@ def timestamp(moment: dt.datetime) -> str:
     return moment.astimezone(dt.UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
+def date_of(timestamp: str) -> dt.date:
+    return dt.datetime.fromisoformat(timestamp).astimezone(JOHANNESBURG).date()
+
+
 @dataclass(frozen=True)
 class Calendar:
     """The days on which one market trades."""

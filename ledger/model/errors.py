@@ -31,6 +31,14 @@ class Refused(LedgerError):
         return "\n".join(map(str, self.faults))
 
 
+class Unidentified(Refused):
+    """The ledger has users, and the caller has not shown that it is one."""
+
+
+class Forbidden(Refused):
+    """The user is known, and may not do or see this."""
+
+
 class Unavailable(LedgerError):
     """The database is missing, unreachable, busy, full, damaged or of another version."""
 

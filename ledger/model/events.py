@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 
 import msgspec
 
+from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.consequences import Consequence
 from ledger.model.facts import KINDS, BaseEvent, ContractListed, Fact
 
@@ -101,7 +102,8 @@ class SourceRecorded(BaseEvent, frozen=True, tag="source_recorded"):
         return f"{what} booked from {self.name}"
 
 
-Event = AnyFact | Consequence | ProcessingAdvanced | EventReversed | FactReinstated | SourceRecorded | CheckAcknowledged
+Bookkeeping = ProcessingAdvanced | EventReversed | FactReinstated | SourceRecorded | CheckAcknowledged
+Event = AnyFact | Consequence | Bookkeeping | RosterEvent | ProposalEvent
 
 TYPE_NAMES: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(Event)}
 VERSIONS = (1, 2)  # those that this release can read
@@ -129,10 +131,10 @@ def _encode_subclass(value: object) -> str:
     raise NotImplementedError(type(value))
 
 
-def _decode_subclass(kind: Any, value: object) -> object:
+def decode_subclass(kind: Any, value: object) -> object:
     return kind.fromisoformat(value)
 
 
 _encoder = msgspec.json.Encoder(enc_hook=_encode_subclass)
 encode, encode_lines = _encoder.encode, _encoder.encode_lines
-decode = msgspec.json.Decoder[Event](Event, dec_hook=_decode_subclass).decode
+decode = msgspec.json.Decoder[Event](Event, dec_hook=decode_subclass).decode

@@ -40,8 +40,9 @@ class Change(Row, frozen=True):
     cause: str
 
 
-def changes(query: Query, then: Snapshot) -> Report[Change]:
-    now, since = query.snapshot, then.known_at
+def changes(query: Query, moment: int | dt.datetime) -> Report[Change]:
+    now, then = query.snapshot, query.snapshot.at(moment)
+    since = then.known_at
     if since > now.known_at:
         raise Refused(f"since is event {since}, which is after known_at, event {now.known_at}. Swap them.")
     series = touched_series(now, since, query.live_series())

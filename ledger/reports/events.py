@@ -2,11 +2,13 @@
 
 import datetime as dt
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from ledger.model.calendar import DAY
 from ledger.model.consequences import PositionClosedAtZero, PositionCreatedAtZero, PositionMoved
 from ledger.model.errors import Refused
 from ledger.model.events import TYPE_NAMES, Event, EventReversed, Recorded
@@ -103,6 +105,15 @@ def follow(read: Callable[[int, int], Report[LogEvent]], after: int) -> Iterator
         else:
             after = max(after, page.known_at)
             time.sleep(FOLLOW_PAUSE)
+
+
+def movements(query: Query, start: dt.date) -> Report[LogEvent]:
+    """Those of the accounts asked about, from the close of `start` to that of `as_of`, with their reversals."""
+    spans: dict[log_search.Span, set[str]] = defaultdict(set)
+    for (first, last), names in (query.accounts_by_span or {}).items():
+        spans[max(first, start + DAY), min(last, query.as_of)] |= names
+    found = log_search.search(query.snapshot, log_search.EventFilter(accounts=spans), None, False)
+    return query.report(LogEvent, [each for each in log_events(query.snapshot, found) if each.quantity])
 
 
 def log_events(snapshot: Snapshot, found: list[Recorded]) -> list[LogEvent]:

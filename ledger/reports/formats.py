@@ -5,7 +5,7 @@ import datetime as dt
 import io
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import IO
+from typing import IO, Any, NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -18,6 +18,14 @@ MOST_XLSX_ROWS = 1_048_575  # Excel's limit, less the header
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Values = Iterable[Sequence[object]]
+
+
+class Tab(NamedTuple):
+    """One sheet of a workbook."""
+
+    name: str
+    columns: Sequence[str]
+    values: Values
 
 
 def values_of(rows: Iterable[Struct]) -> Values:
@@ -57,26 +65,35 @@ def write_json(file: IO[bytes], heading: Mapping[str, object], rows: Iterable[St
 
 
 def write_xlsx(file: IO[bytes], columns: Sequence[str], values: Values, title: str) -> None:
+    write_workbook(file, [Tab("ledger", columns, values)], title)
+
+
+def write_workbook(file: IO[bytes], tabs: Iterable[Tab], title: str) -> None:
     """The title, which names the two clocks, is the printed page's header and a property of the workbook."""
     import xlsxwriter
 
     packed = io.BytesIO()  # XlsxWriter would hide a failure to write behind an error of its own
     with xlsxwriter.Workbook(packed, {"constant_memory": True}) as workbook:
         workbook.set_properties({"title": title})
-        sheet = workbook.add_worksheet("ledger")
-        sheet.set_header("&L" + title.replace("&", "&&"))
-        as_date = workbook.add_format({"num_format": "yyyy-mm-dd"})
-        sheet.set_column(0, len(columns) - 1, 14)
-        sheet.write_row(0, 0, columns, workbook.add_format({"bold": True, "bottom": 1}))
-        sheet.freeze_panes(1, 0)
-        for number, row in enumerate(values, 1):
-            if number > MOST_XLSX_ROWS:
-                raise Refused(f"A worksheet holds {MOST_XLSX_ROWS:,} rows at most. Narrow the query, or use CSV.")
-            for column, value in enumerate(row):
-                if isinstance(value, int | Decimal):
-                    sheet.write_number(number, column, value)
-                elif isinstance(value, dt.date):
-                    sheet.write_datetime(number, column, value, as_date)
-                elif value is not None:
-                    sheet.write_string(number, column, str(value))
+        for tab in tabs:
+            _add_sheet(workbook, tab, title)
     file.write(packed.getbuffer())
+
+
+def _add_sheet(workbook: Any, tab: Tab, title: str) -> None:
+    sheet = workbook.add_worksheet(tab.name)
+    sheet.set_header("&L" + title.replace("&", "&&"))
+    as_date = workbook.add_format({"num_format": "yyyy-mm-dd"})
+    sheet.set_column(0, len(tab.columns) - 1, 14)
+    sheet.write_row(0, 0, tab.columns, workbook.add_format({"bold": True, "bottom": 1}))
+    sheet.freeze_panes(1, 0)
+    for number, row in enumerate(tab.values, 1):
+        if number > MOST_XLSX_ROWS:
+            raise Refused(f"A worksheet holds {MOST_XLSX_ROWS:,} rows at most. Narrow the query, or use CSV.")
+        for column, value in enumerate(row):
+            if isinstance(value, int | Decimal):
+                sheet.write_number(number, column, value)
+            elif isinstance(value, dt.date):
+                sheet.write_datetime(number, column, value, as_date)
+            elif value is not None:
+                sheet.write_string(number, column, str(value))

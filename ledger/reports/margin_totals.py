@@ -16,7 +16,6 @@ from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.rules.margin import EXACT, total
 from ledger.store.queries import margin_input
-from ledger.store.queries.snapshot import Snapshot
 
 
 class AccountMargin(Row, frozen=True):
@@ -76,10 +75,13 @@ class MemberMarginChange(Row, frozen=True):
 ROW_TYPES = Margin, AccountMargin, MemberMargin, MarginChange, AccountMarginChange, MemberMarginChange
 
 
-def margin_report(query: Query, from_date: dt.date | None, by: str | None, then: Snapshot | None) -> Report[Any]:
-    if then is None:
+def margin_report(
+    query: Query, from_date: dt.date | None, by: str | None, since: int | dt.datetime | None
+) -> Report[Any]:
+    if since is None:
         report = margin(query, from_date)
         return _totals(report, by) if by else report
+    then = query.snapshot.at(since)
     if then.known_at > (known_at := query.snapshot.known_at):
         raise Refused(f"since is event {then.known_at}, which is after known_at, event {known_at}. Swap them.")
     earlier = replace(query, snapshot=then, warnings=[])

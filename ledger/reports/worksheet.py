@@ -6,20 +6,23 @@ An applied action's sheet is read from the log. Only one that is still to come i
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from fractions import Fraction
+
+from msgspec import structs
 
 from ledger.model.actions import Action, Calculation, Line, SeriesAdjustment
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted, PositionClosedForCash
 from ledger.model.errors import Fault, Refused
-from ledger.model.facts import ActionAnnounced
+from ledger.model.facts import ActionAnnounced, NominationRecorded
 from ledger.model.numbers import nearest, rounded
 from ledger.model.series import Holdings, Right, Series, add
 from ledger.processor.day import preview
 from ledger.reports.actions import ActionStatus, imbalances, status_of
 from ledger.reports.margin_totals import AccountMargin, on_ex_date
+from ledger.reports.proposals import Proposal, approved_for
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.rules.effect import NeedsSpot, Unworkable
@@ -69,6 +72,9 @@ class Worksheet:
     replaced: list[str] = field(default_factory=list)
     reason: str | None = None
     margins: list[AccountMargin] = field(default_factory=list)  # on the ex-date, where it has settlement prices
+    nominations: list[NominationRecorded] = field(default_factory=list)
+    approvals: list[Proposal] = field(default_factory=list)  # those that announced, corrected or cancelled it
+    is_narrowed: bool = False  # to some accounts, and their totals
 
     def heading(self) -> dict[str, object]:
         """Everything but the holdings, for JSON."""
@@ -88,6 +94,8 @@ class Worksheet:
             "series": self.series,
             "imbalances": self.imbalances,
             "margins": self.margins,
+            "nominations": self.nominations,
+            "approvals": self.approvals,
         }
 
     def formulas(self) -> Report[Line]:
@@ -95,7 +103,44 @@ class Worksheet:
         return Report(Line, lines, self.holdings.as_of, self.holdings.known_at, self.holdings.warnings)
 
 
+def action(query: Query, notice: str) -> Worksheet:
+    """The worksheet, of the accounts that fit the query on the ex-date."""
+    sheet = worksheet(query, notice)
+    if query.tenures is None:
+        return sheet
+    rows = [row for row in sheet.holdings if query.covers(row.account, sheet.action.ex_date)]
+    members = {each.account.member for each in query.tenures}
+    return narrowed(replace(sheet, holdings=replace(sheet.holdings, warnings=query.warnings)), rows, members)
+
+
+def narrowed(sheet: Worksheet, rows: list[Holding], members: set[str]) -> Worksheet:
+    """With totals of these rows alone. Only the whole market can be out of balance, so no imbalance is shown."""
+    by_series: dict[Series, list[Holding]] = defaultdict(list)
+    for row in rows:
+        by_series[Series(row.contract, row.expiry, row.strike, row.right)].append(row)
+    return replace(
+        sheet,
+        holdings=replace(sheet.holdings, rows=rows),
+        series=tuple(_totalled(each, by_series[each.series]) for each in sheet.series if each.series in by_series),
+        imbalances=[],
+        is_narrowed=True,
+        nominations=[each for each in sheet.nominations if each.member in members],
+    )
+
+
+def _totalled(adjustment: SeriesAdjustment, rows: list[Holding]) -> SeriesAdjustment:
+    def sides(quantities: list[int]) -> dict[str, int]:
+        return {"long": sum(max(each, 0) for each in quantities), "short": -sum(min(each, 0) for each in quantities)}
+
+    legs = []
+    for leg in adjustment.legs:
+        arrived = [row.after for row in rows if row.new_contract == leg.series.contract]
+        legs.append(structs.replace(leg, **sides(arrived), imbalance=0))
+    return structs.replace(adjustment, **sides([row.before or 0 for row in rows]), legs=tuple(legs))
+
+
 def worksheet(query: Query, notice: str) -> Worksheet:
+    """Of the whole book. Only its margins heed the query's filters."""
     snapshot = query.snapshot
     notices = snapshot.notices([notice])
     announced = notices.named(notice)
@@ -127,6 +172,8 @@ def worksheet(query: Query, notice: str) -> Worksheet:
         replaced=notices.chain(notice)[1:],
         reason=held_up.reason if held_up else None,
         margins=on_ex_date(query, announced) if isinstance(recorded, ActionApplied) else [],
+        nominations=list({each.member: each for each in notices.nominations(notice)}.values()),
+        approvals=approved_for(snapshot, notices.chain(notice)),
     )
 
 

@@ -133,6 +133,15 @@ unexplained = _table("unexplained", _required("series", BigInteger, index=True),
 acknowledgements = _table(
     "acknowledgements", _required("kind", _CODE), Column("check_id", _CODE), Column("figures", Text)
 )
+roster = _table("roster", _required("date", Date))  # the changes to the users and the policy
+proposals = _table(  # each proposal, and the decision on it
+    "proposals",
+    _required("proposal", BigInteger, index=True),
+    _required("date", Date),
+    _required("status", Text),
+    Column("words", Text),  # its summary, or why it was rejected
+    Column("digest", _CODE, index=True),
+)
 processing = _table("processing", _required("date", Date))
 consequences = _table(
     "consequences",

@@ -5,7 +5,7 @@ import sqlite3
 import psycopg
 import pytest
 from books import SAMPLES, is_postgres, sql
-from every_event import add_every_other_type_of_event
+from every_event import add_every_event_about_users, add_every_other_type_of_event
 
 from ledger import Unavailable
 from ledger.model.chain import GENESIS, link
@@ -89,6 +89,7 @@ def test_verify_names_the_first_damaged_event(unguarded, db, tmp_path, damage, f
 def test_verify_finds_damage_to_each_projection_and_rebuild_mends_it(unguarded, db):
     unguarded.rebuild()
     add_every_other_type_of_event(unguarded)
+    add_every_event_about_users(db)
     book = unguarded.positions(as_of="2014-07-01").rows
     for table in PROJECTIONS:
         first = f"seq = (SELECT min(seq) FROM {table.name})"

@@ -12,11 +12,12 @@ sys.path.append(str(Path(__file__).parents[1]))
 
 
 def story_with_every_event(folder):
-    from every_event import add_every_other_type_of_event
+    from every_event import add_every_event_about_users, add_every_other_type_of_event
 
     yield from story(folder)
     with Ledger(folder / "ledger.db", actor="release") as ledger:
         add_every_other_type_of_event(ledger)
+    add_every_event_about_users(folder / "ledger.db")
 
 
 if __name__ == "__main__":

@@ -43,6 +43,10 @@ class Database:
     def close(self) -> None:
         self._backend.close()
 
+    def is_own(self, connection: Connection) -> bool:
+        """Whether this process owns the ledger, and is not merely allowed to write to it."""
+        return self._backend.is_own(connection)
+
     @contextmanager
     def read(self, *, schema: Literal["require", "own"] = "require") -> Iterator[Connection]:
         """One consistent view, whatever is written meanwhile."""

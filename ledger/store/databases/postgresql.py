@@ -96,6 +96,10 @@ class PostgreSQL:
                 "createdb -E UTF8 -T template0 NAME. If this one holds a ledger, move it there with pg_dump."
             )
 
+    def is_own(self, connection: Connection) -> bool:
+        owns_the_log = "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = to_regclass('events')"
+        return bool(connection.exec_driver_sql(owns_the_log).scalar())
+
     def begin_reading(self, connection: Connection) -> None:
         self._begin(connection, "REPEATABLE READ READ ONLY")
 

@@ -124,6 +124,10 @@ class SQLite:
         path = self._path
         return any(os.path.lexists(f"{path}{suffix}") for suffix in ("-wal", "-journal"))
 
+    def is_own(self, connection: Connection) -> bool:
+        status = self._status()
+        return os.name == "nt" or (status is not None and os.geteuid() in (0, status.st_uid))
+
     def begin_reading(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN")
 

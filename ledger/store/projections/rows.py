@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, Table
 
+from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, WriteProposed
 from ledger.model.chain import Entry
 from ledger.model.consequences import (
     ActionApplied,
@@ -109,6 +110,14 @@ def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> li
             rows.append((schema.sources, event.name, event.sha256, *covered, int(event.continued)))
         case CheckAcknowledged():
             rows.append((schema.acknowledgements, event.kind, event.check, event.figures))
+        case WriteProposed():
+            rows.append((schema.proposals, event.proposal, date, "pending", event.summary, event.digest))
+        case ProposalApproved():
+            rows.append((schema.proposals, event.proposal, date, "approved", None, None))
+        case ProposalRejected():
+            rows.append((schema.proposals, event.proposal, date, "rejected", event.reason, None))
+        case _ if isinstance(event, RosterEvent):
+            rows.append((schema.roster, date))
     return rows
 
 

@@ -7,6 +7,7 @@ from typing import Any, get_args
 
 from sqlalchemy import CompoundSelect, Table, and_, false, or_, select, union_all
 
+from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.calendar import END
 from ledger.model.consequences import Consequence
 from ledger.model.events import TYPE_NAMES, Recorded
@@ -41,6 +42,8 @@ _FEW = 10
 _TABLE_OF_TYPE = {
     **{TYPE_NAMES[kind]: schema.consequences for kind in get_args(Consequence)},
     **{TYPE_NAMES[kind]: table for kind, table in schema.TABLE_OF.items() if table is not movements},
+    **{TYPE_NAMES[kind]: schema.roster for kind in get_args(RosterEvent)},
+    **{TYPE_NAMES[kind]: schema.proposals for kind in get_args(ProposalEvent)},
     "contract_terminated": schema.terminations,
     "action_applied": schema.outcomes,
     "action_waiting": schema.outcomes,

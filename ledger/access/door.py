@@ -1,0 +1,127 @@
+"""The one way in for a write: who makes it, whether that user may, and whether it needs a second person."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
+
+from ledger.access import callers
+from ledger.access.callers import Credential
+from ledger.access.member import nominating
+from ledger.access.routine import Routine
+from ledger.access.user_changes import RecoverUser, UserChange
+from ledger.booking.booking import Booking
+from ledger.booking.commands import Command, Recalculate
+from ledger.intake.found import Found
+from ledger.model import calendar
+from ledger.model.access import Role
+from ledger.model.errors import Forbidden, Refused
+from ledger.model.progress import Progress
+from ledger.model.roster import User
+from ledger.receipt import Receipt, receipt
+from ledger.store.databases.database import Database, Schema
+from ledger.store.log import Log
+from ledger.store.queries import access
+from ledger.store.queries.snapshot import Snapshot
+
+T = TypeVar("T")
+
+
+class Write(NamedTuple):
+    """One transaction. It has no `user` only if the ledger has none."""
+
+    booking: Booking
+    user: User | None
+    approval_is_on: bool
+
+    def why_not_routine(self) -> str | None:
+        """Of what has been appended. None if it may go straight in."""
+        if not self.user or not (self.approval_is_on or self.user.member):
+            return None
+        snapshot, log = self.booking.snapshot, self.booking.log
+        routine = Routine(Snapshot(snapshot.connection, log.began_at), self.user, calendar.date_of(log.recorded_at))
+        return routine.objection(each.event for each in access.events_after(snapshot, log.began_at))
+
+
+@dataclass(frozen=True)
+class Door:
+    database: Database
+    credential: Credential | None
+    actor: str  # recorded only where there is no user
+    progress: Progress
+
+    def transaction(self, work: Callable[[Write], T], dry_run: bool, schema: Schema = "require") -> T:
+        """The user is looked up under the writer's lock, so a write never follows the removal of its user."""
+
+        def run(snapshot: Snapshot) -> T:
+            roster = access.roster(snapshot)
+            user = callers.writer(roster, self.credential)
+            return work(Write(self._booking(snapshot, user.name if user else self.actor), user, roster.approval))
+
+        return self.database.write(lambda connection: run(Snapshot(connection)), schema=schema, commit=not dry_run)
+
+    def write(self, command: Command, found: Found, dry_run: bool, schema: Schema) -> Receipt:
+        def work(write: Write) -> Receipt:
+            booking, user = write.booking, write.user
+            if user and user.member:
+                return _by_member(write, user.member, command, found, dry_run)
+            if user:
+                callers.require(user, role_for(command))
+            command.run(booking)
+            objection = write.why_not_routine()
+            if objection and not dry_run:
+                raise Refused(f"This needs a second person's approval, because {objection}. Propose it: add --propose.")
+            return replace(receipt(booking, dry_run, found), needs_approval=objection)
+
+        return self.transaction(work, dry_run, schema)
+
+    def recover(self, command: RecoverUser, dry_run: bool) -> Receipt:
+        def run(snapshot: Snapshot) -> Receipt:
+            if not self.database.is_own(snapshot.connection):
+                raise Forbidden("Only the database's owner can recover a user: the file's, or the role that made it.")
+            booking = self._booking(snapshot, self.actor)
+            command.run(booking)
+            return receipt(booking, dry_run, Found())
+
+        return self.database.write(lambda connection: run(Snapshot(connection)), commit=not dry_run)
+
+    def upgrade(self, command: Recalculate, dry_run: bool) -> Receipt:
+        """Like other upkeep it needs no user, unless it has a restatement to record."""
+
+        def run(snapshot: Snapshot) -> Receipt:
+            user = self._upkeeper(snapshot)
+            booking = self._booking(snapshot, user.name if user else self.actor)
+            command.run(booking)
+            if booking.log.appended and (user := callers.writer(access.roster(snapshot), self.credential)):
+                callers.require(user, "operator")
+            return receipt(booking, dry_run, Found())
+
+        return self.database.write(lambda connection: run(Snapshot(connection)), schema="upgrade", commit=not dry_run)
+
+    def upkeep(self, work: Callable[[Snapshot], T]) -> T:
+        """It records nothing, so it needs no user. One is heeded, but last: the work may mend the table of users."""
+
+        def run(snapshot: Snapshot) -> T:
+            done = work(snapshot)
+            self._upkeeper(snapshot)
+            return done
+
+        return self.database.write(lambda connection: run(Snapshot(connection)))
+
+    def _upkeeper(self, snapshot: Snapshot) -> User | None:
+        if user := callers.identify(access.roster(snapshot), self.credential):
+            callers.require(user, "operator", "admin")
+        return user
+
+    def _booking(self, snapshot: Snapshot, actor: str) -> Booking:
+        return Booking(snapshot, Log(snapshot.connection, snapshot.series_numbers, actor), self.progress)
+
+
+def role_for(command: Command) -> Role:
+    return "admin" if isinstance(command, UserChange) else "operator"
+
+
+def _by_member(write: Write, member: str, command: Command, found: Found, dry_run: bool) -> Receipt:
+    nominating.nominate(write.booking, command, member)
+    if objection := write.why_not_routine():
+        raise Refused(f"It is too late: {objection}. Ask the clearing house.")
+    return nominating.own_part(receipt(write.booking, dry_run, found), found.warnings)

@@ -1,0 +1,93 @@
+"""A workbook for each member. It is made through the member's own view, so it is safe to send."""
+
+import datetime as dt
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from msgspec.structs import astuple
+
+from ledger.access.member.view import MemberView, own_worksheet
+from ledger.model import calendar
+from ledger.model.errors import Fault, Refused
+from ledger.reports import book, events, formats
+from ledger.reports.formats import Tab
+from ledger.reports.margin_totals import margin_report
+from ledger.reports.output import replacing
+from ledger.reports.query import Query
+from ledger.reports.report import Report, Row
+from ledger.reports.worksheet import Holding, Worksheet, worksheet
+from ledger.store.queries import margin_input
+
+
+class Statement(Row, frozen=True):
+    """Each figure is the number of rows on that sheet."""
+
+    member: str
+    file: str
+    positions: int
+    movements: int
+    adjustments: int
+    margin: int
+
+
+def write_statements(
+    query: Query, own_member: str | None, folder: Path, from_date: dt.date | None
+) -> Report[Statement]:
+    """The period runs from the close of `from_date`, or else that of the business day before `as_of`."""
+    start = from_date or calendar.business_day_before(query.as_of)
+    if start >= query.as_of:
+        raise Refused(Fault("from", f"the period starts at the close of {start}. Give a date before {query.as_of}."))
+    views = [MemberView.of(member, query) for member in ([own_member] if own_member else _members(query, start))]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise Refused(Fault(str(folder), f"cannot be made: {error.strerror}. Give another folder.")) from None
+    sheets, rows = _applied_since(query, start), []
+    for view in views:
+        tabs, notes = _tabs(view, start, from_date, sheets)
+        member, path = view.own.member, folder / f"{quote(view.own.member, safe=' ')}.xlsx"
+        title = f"Statement of {member} from the close of {start} to that of {query.as_of}"
+        title += f", as known at event {query.snapshot.known_at}"
+        with replacing(path) as file:
+            formats.write_workbook(file, [*tabs, Tab("notes", ["note"], [[each] for each in (title, *notes)])], title)
+        query.warnings += notes
+        rows.append(Statement(member, str(path), *(len(list(tab.values)) for tab in tabs)))
+    return query.report(Statement, rows)
+
+
+def _members(query: Query, start: dt.date) -> list[str]:
+    tenures = query.snapshot.accounts().tenures() if query.tenures is None else query.tenures
+    return sorted({fact.member for fact, last_day in tenures if fact.date <= query.as_of and last_day > start})
+
+
+def _applied_since(query: Query, start: dt.date) -> list[Worksheet]:
+    """Each is worked out once, for all the members."""
+    applied = margin_input.applied_between(query.snapshot, start, query.as_of)
+    return [worksheet(query, each.notice) for each in sorted(applied, key=lambda each: each.date)]
+
+
+def _tabs(
+    view: MemberView, start: dt.date, from_date: dt.date | None, sheets: Iterable[Worksheet]
+) -> tuple[list[Tab], list[str]]:
+    positions = view.answer(book.positions)
+    movements = view.answer(events.movements, start)
+    margin = view.answer(margin_report, from_date, None, None)
+    adjustments = [
+        (sheet.action.notice, sheet.action.ex_date, *astuple(row))
+        for sheet in sheets
+        for row in own_worksheet(view.own, sheet).holdings
+    ]
+    tabs = [
+        _tab("positions", positions),
+        _tab("movements", movements, without={"actor", "source", "row"}),
+        Tab("adjustments", ("notice", "ex_date", *Holding.__struct_fields__), adjustments),
+        _tab("margin", margin),
+    ]
+    return tabs, list(dict.fromkeys(positions.warnings + margin.warnings))
+
+
+def _tab(name: str, report: Report[Any], without: Iterable[str] = ()) -> Tab:
+    columns = [each for each in report.columns if each not in without]
+    return Tab(name, columns, [[getattr(row, each) for each in columns] for row in report])

@@ -1,0 +1,94 @@
+"""Whether each write was made by someone who then could, with the approval that the policy then required."""
+
+from collections.abc import Iterator
+from itertools import chain, groupby, islice
+from operator import attrgetter
+
+from ledger.access.digest import digest_of
+from ledger.access.routine import Routine
+from ledger.model import calendar
+from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, UserRecovered, WriteProposed
+from ledger.model.errors import MOST_FAULTS
+from ledger.model.roster import Roster, User, same_name
+from ledger.store.queries import access
+from ledger.store.queries.access import Stored
+from ledger.store.queries.snapshot import Snapshot
+
+
+def unapproved_writes(snapshot: Snapshot) -> list[str]:
+    problems = list(islice(_Audit(snapshot).problems(), MOST_FAULTS + 1))
+    if len(problems) > MOST_FAULTS:
+        problems[-1] = f"More writes than these {MOST_FAULTS} lack their approval."
+    return problems
+
+
+class _Audit:
+    def __init__(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+        self._roster = Roster()
+        self._pending: dict[int, tuple[str, str]] = {}  # each proposal's proposer and digest
+
+    def problems(self) -> Iterator[str]:
+        changes = access.roster_events(self._snapshot)
+        if not changes:
+            return
+        for _, events in groupby(access.events_after(self._snapshot, changes[0].seq - 1), attrgetter("batch")):
+            noted: list[Stored] = []
+            write = _noting(events, noted)
+            first = next(write)
+            objection = self._objection(first, write) if self._roster.users else None
+            for _ in write:  # the rest may change the users too
+                pass
+            if objection:
+                yield f"The write at event {first.seq}, by {first.actor}, {objection}."
+            for each in noted:
+                self._apply(each)
+
+    def _objection(self, first: Stored, rest: Iterator[Stored]) -> str | None:
+        event, user = first.event, self._roster.named(first.actor)
+        if isinstance(event, UserRecovered | WriteProposed | ProposalRejected) and next(rest, None):
+            return f"holds more than the {event.describe()}"
+        if isinstance(event, UserRecovered):  # it opens a check instead
+            return None
+        if user is None:
+            return "was made by someone who was not then a user"
+        if isinstance(event, WriteProposed | ProposalRejected):  # they book nothing
+            return None
+        if isinstance(event, ProposalApproved):
+            return self._objection_to_approval(event, user, rest)
+        role = "admin" if isinstance(event, RosterEvent) else "operator"
+        if role not in user.roles and not user.member:
+            return f"took the role {role}, which that user did not then have"
+        if not self._roster.approval and not user.member:
+            return None
+        day = calendar.date_of(first.recorded_at)
+        routine = Routine(Snapshot(self._snapshot.connection, first.seq - 1), user, day)
+        reason = routine.objection(each.event for each in chain([first], rest))
+        return f"lacked the approval that it then needed: {reason}" if reason else None
+
+    def _objection_to_approval(self, event: ProposalApproved, user: User, booked: Iterator[Stored]) -> str | None:
+        if event.proposal not in self._pending:
+            return f"claims the approval of proposal {event.proposal}, which was not pending"
+        proposer, digest = self._pending[event.proposal]
+        if "approver" not in user.roles or same_name(user.name, proposer):
+            return f"lacked the approval of an approver other than {proposer}, who proposed it"
+        if digest_of(booked) != digest:
+            return f"lacked approval: it books something other than proposal {event.proposal}"
+        return None
+
+    def _apply(self, stored: Stored) -> None:
+        event = stored.event
+        if isinstance(event, WriteProposed):
+            self._pending[event.proposal] = stored.actor, event.digest
+        elif isinstance(event, ProposalApproved | ProposalRejected):
+            self._pending.pop(event.proposal, None)
+        elif isinstance(event, RosterEvent):
+            self._roster.apply(event)
+
+
+def _noting(events: Iterator[Stored], noted: list[Stored]) -> Iterator[Stored]:
+    """A write may be too large to hold, so only its events about users and proposals are kept."""
+    for each in events:
+        if isinstance(each.event, RosterEvent | WriteProposed | ProposalApproved | ProposalRejected):
+            noted.append(each)
+        yield each

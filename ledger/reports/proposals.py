@@ -1,0 +1,96 @@
+"""The proposals, and what each showed its approver."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+
+import msgspec
+from msgspec.structs import asdict, replace
+
+from ledger.model.errors import Refused
+from ledger.reports.query import Query
+from ledger.reports.report import Report, Row
+from ledger.store.queries import access
+from ledger.store.queries.access import ProposalStatus, ProposalStep
+from ledger.store.queries.snapshot import Snapshot
+
+
+class Proposal(Row, frozen=True):
+    id: int
+    status: ProposalStatus
+    proposed_by: str
+    proposed_at: str
+    summary: str
+    decided_by: str | None = None
+    reason: str | None = None
+    decided_at: str | None = None
+
+
+class Section(msgspec.Struct, frozen=True):
+    """One table of a preview. `figures` are the columns that hold numbers, and `more` rows are not shown."""
+
+    title: str
+    columns: list[str]
+    figures: list[str]
+    rows: list[list[str | None]]
+    more: int = 0
+
+    def values(self) -> Iterator[list[str | Decimal | None]]:
+        for row in self.rows:
+            pairs = zip(self.columns, row, strict=True)
+            yield [Decimal(value) if value and name in self.figures else value for name, value in pairs]
+
+
+class Preview(msgspec.Struct, frozen=True):
+    sections: list[Section]
+    warnings: list[str]
+    fingerprint: str  # of every row, shown or not
+
+
+@dataclass(frozen=True)
+class ProposalSheet:
+    """`listing` holds the proposal's one row."""
+
+    listing: Report[Proposal]
+    preview: Preview
+
+    @property
+    def proposal(self) -> Proposal:
+        return self.listing.rows[0]
+
+    def heading(self) -> dict[str, object]:
+        clocks = {"as_of": self.listing.as_of, "known_at": self.listing.known_at}
+        return {**clocks, **asdict(self.proposal), "preview": self.preview}
+
+
+def proposals(query: Query) -> Report[Proposal]:
+    return query.report(Proposal, listed(access.proposal_steps(query.snapshot, query.as_of)))
+
+
+def proposal(query: Query, id: int) -> ProposalSheet:
+    steps = access.proposal_steps(query.snapshot, query.as_of, proposal=id)
+    if not steps:
+        raise no_such_proposal(id)
+    shown = msgspec.json.decode(access.proposed(query.snapshot, steps[0]).preview, type=Preview)
+    return ProposalSheet(query.report(Proposal, listed(steps)), shown)
+
+
+def approved_for(snapshot: Snapshot, notices: list[str]) -> list[Proposal]:
+    """The proposals by which these notices were announced, corrected or cancelled."""
+    numbers = access.proposals_of_notices(snapshot, notices)
+    return [row for number in numbers for row in listed(access.proposal_steps(snapshot, proposal=number))]
+
+
+def listed(steps: Iterable[ProposalStep]) -> list[Proposal]:
+    rows: dict[int, Proposal] = {}
+    for step in steps:
+        if step.status == "pending":
+            rows[step.proposal] = Proposal(step.proposal, step.status, step.actor, step.recorded_at, step.words or "")
+        elif row := rows.get(step.proposal):
+            decision = {"decided_by": step.actor, "decided_at": step.recorded_at, "reason": step.words}
+            rows[step.proposal] = replace(row, status=step.status, **decision)
+    return list(rows.values())
+
+
+def no_such_proposal(id: int) -> Refused:
+    return Refused(f"The ledger has no proposal {id}. See ledger proposals.")

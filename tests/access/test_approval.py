@@ -1,0 +1,262 @@
+"""What goes straight in, what must be proposed, and what an approval books."""
+
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier
+
+import pytest
+from books import CONTRACTS, EX, EXPIRY, LDT, TRADES, action, trade
+from house import DIVIDEND, RIGHTS
+
+from ledger import Forbidden, Ledger, Refused
+from ledger.access import callers, door, four_eyes, kept_commands
+
+NEXT_DAY = "2020-03-05"
+CLOSES = "underlying,date,close\n"
+LISTINGS = CONTRACTS.replace("\n", ",valid_from\n")
+SETTLEMENTS = "date,contract,expiry,settlement\n"
+
+
+def of_kind(kind, quantity=1):
+    return TRADES.replace("\n", ",kind\n") + trade("A1", quantity, date=EX, option="30,call").replace(
+        "\n", f",{kind}\n"
+    )
+
+
+def section(preview, title):
+    (found,) = (each for each in preview.sections if each.title == title)
+    return [dict(zip(found.columns, row, strict=True)) for row in found.rows]
+
+
+ROUTINE = {
+    "trades of three days": TRADES + "".join(trade("A1", 1, date=day) for day in (LDT, EX, NEXT_DAY)),
+    "an exercise": of_kind("exercise", -1),
+    "an assignment": of_kind("assignment"),
+    "a close": f"{CLOSES}ABC,{LDT},120\n",
+    "a settlement": f"{SETTLEMENTS}{LDT},ABCQ,{EXPIRY},121\n",
+    "listings": f"{LISTINGS}NEWQ,NEW,{EXPIRY},,,100,\nNEXQ,NEW,{EXPIRY},,,100,{NEXT_DAY}\n",
+}
+NOT_ROUTINE = {
+    "an older trade": TRADES + trade("A1", 1, date=EX) + trade("A1", 1, date="2020-03-02"),
+    "a later trade": TRADES + trade("A1", 1, date="2020-03-06"),
+    "a transfer": of_kind("transfer"),
+    "an opening": of_kind("opening"),
+    "an older close": f"{CLOSES}ABC,2020-03-02,120\n",
+    "an older settlement": f"{SETTLEMENTS}2020-03-02,ABCQ,{EXPIRY},121\n",
+    "an older listing": f"{LISTINGS}NEWQ,NEW,{EXPIRY},,,100,2020-03-02\n",
+    "an account": "account,member,kind\nC1,C,client\n",
+    "a port": f"date,from_account,to_account\n{EX},A1,B2\n",
+    "a notice": DIVIDEND,
+}
+
+
+def test_what_is_routine_goes_straight_in(house):
+    for text in ROUTINE.values():
+        assert house.operator.load(text, process_to=EX).appended
+    assert house.auditor.ledger.verify().ok
+
+
+def test_anything_else_is_refused_until_it_is_proposed_and_approved(either_house):
+    operator = either_house.operator
+    for name, text in NOT_ROUTINE.items():
+        head = operator.head
+        with pytest.raises(Refused, match="--propose"):
+            operator.load(text)
+        tried = operator.load(text, dry_run=True)
+        assert tried.needs_approval and operator.head == head, name
+        assert either_house.approved(text).appended == tried.appended | {"proposal_approved": 1}
+        assert not operator.load(text).appended  # a retry is no new write
+    assert either_house.auditor.ledger.verify().ok
+
+
+def test_the_previous_business_day_is_counted_over_a_weekend(house, morning):
+    morning.move_to("2020-03-09")
+    assert house.operator.trades(trade("A1", 1, date="2020-03-06")).appended
+
+
+def test_a_trade_of_yesterday_is_not_routine_once_it_would_restate_or_replace(house):
+    house.operator.trades(trade("A2", 5, ref="NEW"))
+    with pytest.raises(Refused, match="reversal of trade NEW"):
+        house.operator.trades(trade("A2", 6, ref="NEW"), correct="a slip")
+    house.approved(DIVIDEND)
+    assert house.operator.process(to=EX).applied
+    with pytest.raises(Refused, match=f"restates {EX}"):
+        house.operator.trades(trade("A3", 10))
+    assert house.operator.trades(trade("A3", 10, date=EX)).appended
+
+
+def test_a_close_that_a_notice_will_use_is_not_routine(house):
+    house.approved(action("special_dividend; amount = 20"))
+    with pytest.raises(Refused, match="notice N1 will use the close"):
+        house.operator.load(f"{CLOSES}ABC,{LDT},120\n")
+    assert house.operator.load(f"{CLOSES}ABC,{EX},100\nXYZ,{LDT},50\n").appended
+
+
+def test_a_proposal_changes_nothing_and_shows_what_it_would_do(house):
+    receipt = house.operator.load(DIVIDEND, process_to=EX, propose=True)
+    assert receipt.appended == {"write_proposed": 1} and house.auditor.position() == 100
+    preview = house.approver.ledger.proposal(receipt.proposal).preview
+    assert "amount = 20" in section(preview, "New: action announced")[0]["steps"]
+    accounts = section(preview, "Notice N1: accounts")
+    assert [(row["account"], row["before"], row["after"]) for row in accounts] == [
+        ("A1", "100", "120"),
+        ("B1", "-100", "-120"),
+    ]
+
+
+def test_approval_books_the_rows_that_were_proposed_whatever_became_of_the_file(house):
+    path = house.operator.file(TRADES + trade("A2", 7, date="2020-02-04", price="10.50"))
+    id = house.operator.ledger.import_files(path, propose=True).proposal
+    path.write_text(TRADES + trade("A2", 7000, date="2020-02-04"))
+    house.approver.ledger.approve(id)
+    (row,) = house.auditor.ledger.explain("A2", "ABCQ")
+    assert (row.quantity, str(row.price), row.source, row.row, row.actor) == (7, "10.50", path.name, 2, "approver")
+
+
+def test_every_kind_of_write_can_be_proposed(house):
+    operator, approver = house.operator.ledger, house.approver.ledger
+    house.approved(RIGHTS, f"notice,member,date\nR1,A,{EX}\n")
+    statement = [{"account": "A1", "contract": "ABCQ", "quantity": 90}]
+    approver.approve(operator.import_rows(statement, balances_on=LDT, propose=True).proposal)
+    approver.approve(operator.process(propose=True).proposal)
+    assert house.auditor.position() == 90
+    reversal = approver.approve(operator.reverse("OLD", "busted", propose=True).proposal)
+    assert house.auditor.position("B1") == 0
+    approver.approve(operator.undo(reversal.head.seq, "wrong ref", whole_write=True, propose=True).proposal)
+    assert house.auditor.position("B1") == -100
+    approver.approve(operator.cancel("R1", "withdrawn", propose=True).proposal)
+    sheet = approver.action("R1")
+    assert sheet.status == "cancelled"
+    assert [(each.id, each.proposed_by, each.decided_by) for each in sheet.approvals] == [
+        (1, "operator", "approver"),
+        (6, "operator", "approver"),
+    ]
+    assert approver.verify().ok
+
+
+def test_nobody_approves_their_own_but_anyone_may_withdraw_it(house):
+    id = house.deputy.load(DIVIDEND, propose=True).proposal
+    with pytest.raises(Forbidden, match="another approver"):
+        house.deputy.ledger.approve(id)
+    with pytest.raises(Forbidden):
+        house.operator.ledger.reject(id, "not mine")
+    house.approver.ledger.reject(id, "wrong amount")
+    with pytest.raises(Refused, match="already rejected"):
+        house.approver.ledger.approve(id)
+    house.operator.ledger.reject(house.operator.load(DIVIDEND, propose=True).proposal, "too soon")
+    assert [(each.id, each.status, each.decided_by, each.reason) for each in house.auditor.ledger.proposals()] == [
+        (1, "rejected", "approver", "wrong amount"),
+        (2, "rejected", "operator", "too soon"),
+    ]
+
+
+def test_the_same_cannot_be_pending_twice_even_from_another_file_in_another_order(house):
+    rows = trade("A2", 7, date="2020-02-04"), trade("B2", -7, date="2020-02-04")
+    house.operator.trades(*rows, propose=True)
+    with pytest.raises(Refused, match="pending, as proposal 1"):
+        house.deputy.trades(*reversed(rows), propose=True)
+    house.approver.ledger.approve(1)
+    again = house.deputy.trades(*rows, propose=True)
+    assert (again.proposal, again.appended, again.skipped) == (None, {}, 2)
+
+
+def test_approval_is_refused_once_a_quantity_in_the_preview_differs(house):
+    id = house.operator.load(DIVIDEND, process_to=EX, propose=True).proposal
+    house.operator.trades(trade("A1", 10), trade("A1", 5, contract="XYZQ"))
+    with pytest.raises(Refused, match=r"(?s)propose it again.*before 100, after 120.*before 110, after 132"):
+        house.approver.ledger.approve(id)
+    assert house.auditor.ledger.proposals().rows[0].status == "pending" and not house.auditor.ledger.actions()
+
+
+def test_approval_is_refused_once_a_fact_that_it_replaces_differs(house):
+    house.operator.load(f"{CLOSES}ABC,{LDT},120\n")
+    first, second = (
+        house.operator.load(f"{CLOSES}ABC,{LDT},{each}\n", correct="slip", propose=True) for each in (1, 2)
+    )
+    house.approver.ledger.approve(first.proposal)
+    with pytest.raises(Refused, match="close 120"):
+        house.approver.ledger.approve(second.proposal)
+
+
+def test_the_days_other_work_does_not_void_a_proposal(house, morning):
+    coming, token_hash = house.operator.load(RIGHTS, propose=True).proposal, "0" * 64
+    newcomer = house.admin.ledger.add_user("new", "reader", token_hash=token_hash, propose=True).proposal
+    late = house.operator.trades(trade("A2", 7, date="2020-02-04"), process_to=EX, propose=True).proposal
+    house.operator.trades(trade("A1", 10, date=EX), process_to=EX)
+    morning.move_to(NEXT_DAY)
+    for id in (coming, newcomer, late):
+        house.approver.ledger.approve(id)
+    assert house.auditor.ledger.verify().ok
+
+
+def test_what_a_removed_user_proposed_is_not_approved(house):
+    id = house.operator.load(DIVIDEND, propose=True).proposal
+    house.approver.ledger.approve(house.admin.ledger.remove_user("operator", propose=True).proposal)
+    with pytest.raises(Refused, match="no longer an operator"):
+        house.approver.ledger.approve(id)
+
+
+def test_two_approvers_who_race_book_it_once(either_house):
+    id = either_house.operator.trades(trade("A2", 7, date="2020-02-04"), propose=True).proposal
+    start = Barrier(2)
+
+    def approve(ledger):
+        start.wait()
+        try:
+            return ledger.approve(id).appended["trade_recorded"]
+        except Refused as refused:
+            return str(refused)[:31]
+
+    with ThreadPoolExecutor() as pool:
+        outcomes = set(pool.map(approve, (either_house.approver.ledger, either_house.deputy.ledger)))
+    assert outcomes == {1, "Proposal 1 was already approved"} and either_house.auditor.position("A2") == 7
+
+
+def test_a_proposal_has_a_limit_and_its_faults_name_their_rows(house, monkeypatch):
+    with pytest.raises(Refused, match="row 3, quantity"):
+        house.operator.trades(trade("A1", 1), trade("A1", "many"), propose=True)
+    monkeypatch.setattr(kept_commands, "MOST_ROWS", 2)
+    with pytest.raises(Refused, match="up to 2 rows"):
+        house.operator.trades(*(trade("A1", 1) for _ in range(3)), propose=True)
+    monkeypatch.setattr(kept_commands, "LARGEST_PROPOSAL", 100)
+    with pytest.raises(Refused, match="in parts"):
+        house.operator.trades(trade("A1", 1), propose=True)
+
+
+def test_a_pending_proposal_outlives_an_export(house, db, tmp_path):
+    id = house.operator.load(DIVIDEND, process_to=EX, propose=True).proposal
+    house.auditor.ledger.export(tmp_path / "log")
+    with Ledger(db, token=house.tokens["approver"]) as restored:
+        restored.restore(tmp_path / "log")
+        restored.approve(id)
+        assert [row.quantity for row in restored.positions()] == [120, -120]
+
+
+def test_verify_names_each_write_that_went_round_the_program(house, monkeypatch):
+    """Whoever can write to the database can run a program with the rules taken out, as here."""
+    old = {"date": "2020-02-04"}
+    own = house.deputy.trades(trade("A2", 1, **old), propose=True).proposal
+    swapped = house.operator.trades(trade("A2", 2, **old), propose=True).proposal
+    monkeypatch.setattr(door.Write, "why_not_routine", lambda write: None)
+    monkeypatch.setattr(callers, "require", lambda *_: None)
+    monkeypatch.setattr(callers, "writer", callers.identify)
+    monkeypatch.setattr(four_eyes, "same_name", lambda *_: False)
+    monkeypatch.setattr(four_eyes, "_require_as_shown", lambda *_: None)
+
+    def approve_something_else():
+        monkeypatch.setattr(kept_commands, "recall", lambda _: kept_commands.Reverse("OLD", "swapped"))
+        house.approver.ledger.approve(swapped)
+
+    expected = []
+    for write, problem in (
+        (lambda: house.operator.load(DIVIDEND), "by operator, lacked the approval that it then needed"),
+        (lambda: house.nobody.trades(trade("A1", 1)), "by login, was made by someone who was not then a user"),
+        (lambda: house.auditor.trades(trade("A1", 1)), "by auditor, took the role operator"),
+        (lambda: house.deputy.ledger.approve(own), "by deputy, lacked the approval of an approver other than deputy"),
+        (approve_something_else, "by approver, lacked approval: it books something other than proposal 2"),
+        (lambda: house.admin.ledger.policy(approval=False), "by admin, lacked the approval"),
+    ):
+        expected.append(f"The write at event {house.nobody.head + 1}, {problem}")
+        write()
+    house.operator.trades(trade("A1", 1, **old))  # approval is off by now
+    problems = house.auditor.ledger.verify().problems
+    assert [found[: len(start)] for found, start in zip(problems, expected, strict=True)] == expected

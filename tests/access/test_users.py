@@ -1,0 +1,193 @@
+"""Users, their roles and tokens, and the policy."""
+
+import hashlib
+
+import pytest
+from books import EX, LDT, is_postgres, sql, trade
+
+from ledger import Forbidden, Ledger, Refused, Unidentified
+from ledger.access.tokens import hash_of, new_token
+
+
+@pytest.fixture
+def relaxed(house):
+    """With approval off."""
+    house.approver.ledger.approve(house.admin.ledger.policy(approval=False, propose=True).proposal)
+    return house
+
+
+def names(ledger, **clocks):
+    return [each.name for each in ledger.users(**clocks)]
+
+
+def test_a_ledger_with_no_users_heeds_no_token_and_its_first_user_is_an_admin(tmp_path):
+    with Ledger(tmp_path / "new.db", actor="login", token="of another ledger") as ledger:
+        ledger.init()
+        assert ledger.process(LDT).appended and ledger.whoami() is None
+        with pytest.raises(Refused, match="Proposals need users"):
+            ledger.process(EX, propose=True)
+        with pytest.raises(Refused, match="first user must be an admin"):
+            ledger.add_user("operator", "operator")
+        assert ledger.add_user("admin", "admin", dry_run=True).token is None
+        assert [each.actor for each in ledger.events()] == ["login"]
+
+
+def test_a_write_needs_a_token_and_is_recorded_under_its_user(house, monkeypatch):
+    with pytest.raises(Unidentified, match="LEDGER_USER_TOKEN"):
+        house.nobody.process(to=EX)
+    assert house.nobody.position() == 100  # whoever can open the database can read it
+    monkeypatch.setenv("LEDGER_USER_TOKEN", house.tokens["operator"])
+    house.nobody.process(to=EX)
+    assert [each.actor for each in house.auditor.ledger.events(type="processing_advanced")] == ["operator"]
+
+
+@pytest.mark.parametrize("token", ["wrong", "", "\udcff"])
+def test_a_wrong_token_is_refused_even_a_read(house, token):
+    with pytest.raises(Unidentified):
+        house.holder_of(token).ledger.positions()
+
+
+def test_only_the_hash_of_a_token_is_stored_and_it_opens_nothing(house, tmp_path):
+    token = house.tokens["admin"]
+    stored = hashlib.sha256(token.encode()).hexdigest()
+    house.auditor.ledger.export(tmp_path / "log")
+    log = (tmp_path / "log").read_text()
+    assert len(token) > 43 and token not in log and stored in log
+    with pytest.raises(Unidentified):
+        house.holder_of(stored).ledger.whoami()
+
+
+def test_each_role_may_do_its_own_part_and_no_other(relaxed):
+    pending = relaxed.deputy.ledger.reverse("OLD", "busted", propose=True).proposal
+    dry = {"dry_run": True}
+    writes = {
+        "book": lambda desk: desk.trades(trade("A1", 1), **dry),
+        "process": lambda desk: desk.ledger.process(**dry),
+        "propose": lambda desk: desk.ledger.process(propose=True, **dry),
+        "undo": lambda desk: desk.ledger.undo(relaxed.nobody.ledger.events(ref="OLD").rows[0].seq, "slip", **dry),
+        "add": lambda desk: desk.ledger.add_user("new", "admin", **dry),
+        "propose to remove": lambda desk: desk.ledger.remove_user("auditor", propose=True, **dry),
+        "renew": lambda desk: desk.ledger.renew_token("auditor", **dry),
+        "policy": lambda desk: desk.ledger.policy(approval=True, **dry),
+        "approve": lambda desk: desk.ledger.approve(pending, **dry),
+        "reject": lambda desk: desk.ledger.reject(pending, "no", **dry),
+    }
+
+    def may(user, write):
+        try:
+            return bool(write(getattr(relaxed, user)).appended)
+        except Forbidden:
+            return False
+
+    users = "auditor", "member", "operator", "approver", "admin"
+    assert {user: [name for name, write in writes.items() if may(user, write)] for user in users} == {
+        "auditor": [],
+        "member": [],
+        "operator": ["book", "process", "propose", "undo"],
+        "approver": ["approve", "reject"],
+        "admin": ["add", "propose to remove", "renew", "policy"],
+    }
+
+
+def test_a_renewed_or_removed_token_stops_working_and_never_comes_back(relaxed):
+    admin, old = relaxed.admin.ledger, relaxed.operator.ledger
+    new = relaxed.holder_of(admin.renew_token("OPERATOR").token).ledger
+    assert new.whoami().name == "operator"
+    admin.remove_user("operator")
+    for each in (old, new):
+        with pytest.raises(Unidentified):
+            each.process()
+    with pytest.raises(Refused, match="used before"):
+        admin.add_user("again", "operator", token_hash=hash_of(relaxed.tokens["operator"]))
+
+
+def test_an_auditor_can_ask_who_could_do_what_on_any_day(house, morning):
+    morning.move_to("2020-03-09")
+    house.approver.ledger.approve(house.admin.ledger.remove_user("deputy", propose=True).proposal)
+    auditor = house.auditor.ledger
+    assert names(auditor, as_of="2020-02-28") == [] and not auditor.approval_is_on(as_of="2020-02-28")
+    assert "deputy" in names(auditor, as_of="2020-03-08") and "deputy" in names(auditor, known_at="2020-03-08")
+    assert names(auditor) == ["admin", "approver", "auditor", "member", "operator"] and auditor.approval_is_on()
+
+
+@pytest.mark.parametrize(
+    ("name", "roles", "more", "message"),
+    [
+        ("Operator", ["reader"], {}, "already a user"),
+        ("\N{CYRILLIC SMALL LETTER A}dmin", ["reader"], {}, "cannot be a name"),
+        ("new", [], {}, "at least one"),
+        ("new", ["boss"], {}, "not known"),
+        ("new", ["reader", "operator"], {"member": "A"}, "can only be a reader"),
+        ("new", ["reader"], {"token_hash": "plt_secret"}, "^token_hash: this is not a hash[^_]*$"),
+        ("new", ["reader"], {"propose": True}, "--token-hash"),
+    ],
+)
+def test_a_bad_user_is_refused(relaxed, name, roles, more, message):
+    with pytest.raises(Refused, match=message):
+        relaxed.admin.ledger.add_user(name, *roles, **more)
+
+
+def test_the_ledger_is_never_left_with_nobody_to_run_it(tmp_path):
+    with Ledger(tmp_path / "new.db") as owner:
+        token = owner.add_user("both", "admin", "approver").token
+    with Ledger(tmp_path / "new.db", token=token) as both:
+        with pytest.raises(Refused, match="no admin"):
+            both.remove_user("both")
+        with pytest.raises(Refused, match="approver who is someone else"):
+            both.policy(approval=True)
+        both.add_user("second", "approver")
+        both.policy(approval=True)
+        for name in ("both", "second"):
+            with pytest.raises(Refused, match="Approval needs an admin"):
+                both.remove_user(name, propose=True)
+
+
+def test_with_approval_on_a_new_user_needs_it_too_and_the_admin_never_holds_the_token(house):
+    admin, token = house.admin.ledger, new_token()
+    for change in (lambda: admin.add_user("new", "approver"), lambda: admin.policy(approval=False)):
+        with pytest.raises(Refused, match="second person"):
+            change()
+    receipt = admin.add_user("new", "approver", token_hash=hash_of(token), propose=True)
+    assert receipt.token is None and "new" not in names(admin)
+    house.approver.ledger.approve(receipt.proposal)
+    assert house.holder_of(token).ledger.whoami().roles == "approver"
+
+
+def test_the_owner_recovers_a_lost_approver_and_the_log_says_so(either_house):
+    owner = either_house.holder_of("a lost token").ledger
+    token = owner.recover_user("approver", "approver", "laptop stolen").token
+    assert either_house.holder_of(token).ledger.whoami().name == "approver"
+    with pytest.raises(Unidentified):
+        either_house.approver.ledger.whoami()
+    (event,) = either_house.auditor.ledger.events(type="user_recovered")
+    assert event.actor == "login" and "laptop stolen" in event.detail
+    assert either_house.auditor.ledger.verify().ok
+
+
+def test_one_who_may_write_but_does_not_own_the_database_recovers_nobody(either_house, request, monkeypatch):
+    db = either_house.db
+    if is_postgres(db):
+        writer = request.getfixturevalue("roles")(db)[1]
+        db += f"%20-crole%3D{writer}"
+    else:
+        monkeypatch.setattr("os.geteuid", lambda: 2**31 - 7)
+    with Ledger(db, token=either_house.tokens["operator"]) as ledger:
+        assert ledger.process().appended
+        with pytest.raises(Forbidden, match="owner"):
+            ledger.recover_user("operator", "approver", "I would like to")
+
+
+def test_an_event_about_users_cannot_be_undone(relaxed):
+    for type in ("user_added", "policy_set", "write_proposed", "proposal_approved"):
+        seq = relaxed.auditor.ledger.events(type=type).rows[-1].seq
+        for whole_write in (False, True):
+            with pytest.raises(Refused, match=r"cannot be undone|nothing to undo"):
+                relaxed.operator.ledger.undo(seq, "slip", whole_write=whole_write)
+
+
+def test_rebuild_mends_the_table_of_users_and_heeds_a_token(house):
+    with pytest.raises(Forbidden):
+        house.auditor.ledger.rebuild()
+    sql(house.db, "DROP TABLE roster")
+    house.admin.ledger.rebuild()
+    assert house.nobody.ledger.init() == house.auditor.ledger.verify().head
