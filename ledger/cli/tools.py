@@ -53,13 +53,14 @@ def read_notice(file: Annotated[Path, Argument(help="A JSE notice, as text or PD
 @command()
 def serve(
     *,
-    host: Annotated[str, Option(metavar="ADDRESS", help="Any but loopback needs LEDGER_TOKEN.")] = "127.0.0.1",
+    host: Annotated[str, Option(metavar="ADDRESS", help="Beyond loopback: users or LEDGER_TOKEN.")] = "127.0.0.1",
     port: Annotated[int, Option(metavar="NUMBER", min=0, max=65535, help="0 takes any free one.")] = 8000,
+    writable: Annotated[bool, Option("--writable", help="Also take writes, from the ledger's users.")] = False,
     target: Target,
 ) -> None:
-    """The read-only web console and JSON API."""
+    """The web console and JSON API."""
     try:
         from ledger.web.server import serve
     except ImportError:
         raise Refused(missing_extra("The console", "web")) from None
-    serve(target.location, host, port)
+    serve(target.location, host, port, writable=writable)

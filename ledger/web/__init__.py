@@ -1,1 +1,1 @@
-"""The read-only console and JSON API. Each route parses its parameters, calls `Ledger`, and renders the answer."""
+"""The console and JSON API. Each route parses its parameters, calls `Ledger`, and renders the answer."""

@@ -2,9 +2,12 @@
 
 import io
 from collections.abc import Iterable, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
+from starlette.exceptions import HTTPException
 
 from ledger.reports import book, formats, margin_totals
 from ledger.reports.actions import Notice
@@ -12,8 +15,10 @@ from ledger.reports.balances import Balance
 from ledger.reports.changes import Change
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
+from ledger.reports.proposals import Proposal
 from ledger.reports.report import Report, Row
 from ledger.reports.sources import Source
+from ledger.reports.users import User
 from ledger.reports.worksheet import Holding
 from ledger.web import parameters, questions
 from ledger.web.address import Address
@@ -59,7 +64,7 @@ def actions(request: Request, ledger: Reader, given: Annotated[parameters.Action
 
 
 @router.get("/actions/{notice:path}", responses=page_of(Holding))
-def action(request: Request, ledger: Reader, notice: str, given: Annotated[parameters.Paged, Query()]) -> Response:
+def action(request: Request, ledger: Reader, notice: str, given: Annotated[parameters.Action, Query()]) -> Response:
     """The worksheet: the action's terms, formulas and findings, with each account before and after as the rows."""
     sheet = questions.worksheet(ledger, notice, given)
     return _answer(request, given, sheet.holdings, sheet.heading())
@@ -105,6 +110,39 @@ def sources(request: Request, ledger: Reader, given: Annotated[parameters.Paged,
 def status(ledger: Reader, given: Annotated[parameters.Clocks, Query()]) -> Response:
     """The head checkpoint, the processed-to date, and what needs attention."""
     return _json(ledger.status(**given.question()).flat())
+
+
+@router.get("/users", responses=page_of(User))
+def users(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> Response:
+    """Who could do what, and whether approval was on."""
+    policy = {"approval": ledger.approval_is_on(**given.question())}
+    return _answer(request, given, ledger.users(**given.question()), policy)
+
+
+@router.get("/proposals", responses=page_of(Proposal))
+def proposals(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> Response:
+    """Each proposal and its status."""
+    return _answer(request, given, ledger.proposals(**given.question()))
+
+
+@router.get("/proposals/{id}", responses=page_of(Proposal))
+def proposal(request: Request, ledger: Reader, id: int, given: Annotated[parameters.Paged, Query()]) -> Response:
+    """One proposal, with the `preview` that its approver sees."""
+    sheet = questions.proposal(ledger, id, given)
+    return _answer(request, given, sheet.listing, sheet.heading())
+
+
+@router.get("/statement", response_description="An xlsx workbook.")
+def statement(ledger: Reader, given: Annotated[parameters.Statement, Query()]) -> Response:
+    """One member's positions, and the period's movements, adjustments and margin."""
+    with TemporaryDirectory() as folder:
+        report = ledger.statements(folder, **given.question())
+        if not report:
+            raise HTTPException(404, "That member has no account in this period. Check the spelling, and the dates.")
+        path = Path(report.rows[0].file)
+        name = f"statement-{path.stem}-as-of-{report.as_of}-known-at-{report.known_at}.xlsx"
+        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+        return Response(path.read_bytes(), headers=headers, media_type=_MEDIA_TYPES["xlsx"])
 
 
 def _answer(

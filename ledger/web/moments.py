@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ledger.api import Ledger
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
+from ledger.web.view import View
 
 MOST = 10
 
@@ -17,8 +18,11 @@ class Write(NamedTuple):
     last: int
 
 
-def latest_writes(ledger: Ledger, known_at: int) -> list[Write]:
+def latest_writes(view: View) -> list[Write] | None:
     """A number inside a transaction means the end of the one before, so each step back crosses one whole write."""
+    if view.visitor.member:  # most writes hold nothing that it may see
+        return None
+    ledger, known_at = view.visitor.ledger, view.known_at
     writes: list[Write] = []
     while known_at and len(writes) < MOST:
         before = ledger.events(known_at=known_at - 1, limit=0).known_at

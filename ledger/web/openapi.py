@@ -9,6 +9,7 @@ from ledger.reports.report import Row
 Responses = dict[int | str, dict[str, Any]]
 
 _TEXT = {"type": "string"}
+_FAULTS = {"type": "array", "items": {"type": "object", "properties": {"place": _TEXT, "message": _TEXT}}}
 
 
 def _answer(description: str, **properties: object) -> dict[str, Any]:
@@ -17,7 +18,7 @@ def _answer(description: str, **properties: object) -> dict[str, Any]:
 
 
 FAILURES: Responses = {
-    "4XX": _answer("The request is refused, for this reason.", error=_TEXT),
+    "4XX": _answer("The request is refused, for this reason.", error=_TEXT, faults=_FAULTS),
     503: _answer("The database cannot be used, for this reason.", error=_TEXT),
 }
 

@@ -7,14 +7,16 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 
+from ledger.model import calendar
 from ledger.model.events import TYPE_NAMES
 from ledger.model.series import code
+from ledger.reports.worksheet import Worksheet
 from ledger.web import moments, parameters, questions
 from ledger.web.chart import chart, is_own
 from ledger.web.paging import Page, T
 from ledger.web.parameters import Reader
 from ledger.web.rendering import render
-from ledger.web.view import pinned
+from ledger.web.view import View, pinned
 
 ROWS = 100
 
@@ -26,7 +28,7 @@ def overview(request: Request, ledger: Reader, given: Annotated[parameters.Paged
     view = pinned(request, ledger, given)
     status = ledger.status(**given.question())
     items = [list(alike) for _, alike in groupby(status.attention, key=lambda each: (each.kind, each.notice))]
-    page, writes = _page(items, given, 20), moments.latest_writes(ledger, view.known_at)
+    page, writes = _page(items, given, 20), moments.latest_writes(view)
     return render("overview.html", view=view, report=status.attention, status=status, page=page, writes=writes)
 
 
@@ -82,7 +84,7 @@ def actions(request: Request, ledger: Reader, given: Annotated[parameters.Action
 
 
 @router.get("/actions/{notice:path}")
-def action(request: Request, ledger: Reader, notice: str, given: Annotated[parameters.Paged, Query()]) -> str:
+def action(request: Request, ledger: Reader, notice: str, given: Annotated[parameters.Action, Query()]) -> str:
     view = pinned(request, ledger, given)
     sheet = questions.worksheet(ledger, notice, given)
     return render(
@@ -92,6 +94,7 @@ def action(request: Request, ledger: Reader, notice: str, given: Annotated[param
         page=_page(sheet.holdings.rows, given),
         sheet=sheet,
         asked=code(notice),
+        houses=_houses_to_nominate(view, sheet),
         turns=moments.turns(ledger, notice, view.known_at),
     )
 
@@ -100,7 +103,7 @@ def action(request: Request, ledger: Reader, notice: str, given: Annotated[param
 def changes(request: Request, ledger: Reader, given: Annotated[parameters.ChangesPage, Query()]) -> str:
     view = pinned(request, ledger, given)
     report = ledger.changes(**given.question()) if given.since else None
-    page, writes = _page(report.rows if report else [], given), moments.latest_writes(ledger, view.known_at)
+    page, writes = _page(report.rows if report else [], given), moments.latest_writes(view)
     return render("changes.html", view=view, report=report, page=page, writes=writes)
 
 
@@ -125,6 +128,46 @@ def sources(request: Request, ledger: Reader, given: Annotated[parameters.Paged,
     view = pinned(request, ledger, given)
     report = ledger.sources(**given.question())
     return render("sources.html", view=view, report=report, page=_page(report.rows[::-1], given))
+
+
+@router.get("/users")
+def users(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report, is_on = ledger.users(**given.question()), ledger.approval_is_on(**given.question())
+    return render("users.html", view=view, report=report, page=_page(report.rows, given), approval_is_on=is_on)
+
+
+@router.get("/proposals")
+def proposals(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report, is_on = ledger.proposals(**given.question()), ledger.approval_is_on(**given.question())
+    queue = sorted(report, key=lambda row: (0, row.id) if row.status == "pending" else (1, -row.id))
+    return render("proposals.html", view=view, report=report, page=_page(queue, given), approval_is_on=is_on)
+
+
+@router.get("/proposals/{id}")
+def proposal(request: Request, ledger: Reader, id: int, given: Annotated[parameters.Paged, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    sheet = questions.proposal(ledger, id, given)
+    return render("proposal.html", view=view, report=sheet.listing, sheet=sheet)
+
+
+@router.get("/statements")
+def statements(request: Request, ledger: Reader, given: Annotated[parameters.Statements, Query()]) -> str:
+    view = pinned(request, ledger, given)
+    report = ledger.accounts(as_of=view.as_of, known_at=view.known_at)
+    members = sorted({each.member for each in report})
+    return render("statements.html", view=view, report=report, members=members, from_date=given.from_date)
+
+
+def _houses_to_nominate(view: View, sheet: Worksheet) -> list[str]:
+    """The house accounts of a member that can still nominate under this notice."""
+    visitor, action = view.visitor, sheet.action
+    is_open = sheet.status == "announced" and calendar.today() < action.ex_date
+    is_rights_issue = any(step.type == "rights_issue" for step in action.steps)
+    if not (visitor.member and visitor.is_writable and is_open and is_rights_issue) or sheet.nominations:
+        return []
+    return [each.account for each in visitor.ledger.accounts(as_of=action.ex_date) if each.kind == "house"]
 
 
 def _page(rows: Sequence[T], given: parameters.Paged, usual: int = ROWS) -> Page[T]:

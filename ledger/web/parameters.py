@@ -44,6 +44,11 @@ class Accounts(Paged):
     clearing_member: str | None = None
 
 
+class Action(Paged):
+    member: str | None = None
+    clearing_member: str | None = None
+
+
 class Actions(Paged):
     underlying: str | None = None
 
@@ -72,6 +77,14 @@ class Margin(Accounts, Contracts):
     from_date: str | None = Field(None, alias="from", description="From this close. By default the last price's.")
     by: Literal["account", "member"] | None = Field(None, description="Totals each currency.")
     since: str | None = Field(None, description="Only what has changed since this sequence number or time.")
+
+
+class Statements(Clocks):
+    from_date: str | None = Field(None, alias="from", description="The period starts at the close of this date.")
+
+
+class Statement(Statements):
+    member: str
 
 
 class Explain(Paged):
@@ -104,7 +117,7 @@ class EventsPage(Events):
 
 
 async def _ledger(request: Request) -> Ledger:
-    ledger: Ledger = request.app.state.ledger
+    ledger: Ledger = request.state.visitor.ledger
     return ledger
 
 
@@ -118,6 +131,6 @@ async def refuse_repeats(request: Request) -> None:
         raise Refused(*faults)
 
 
-def reason(error: RequestValidationError) -> str:
+def faults(error: RequestValidationError) -> list[Fault]:
     plainer = {"extra_forbidden": "there is no such parameter here", "missing": "it is required"}
-    return "\n".join(f"{each['loc'][-1]}: {plainer.get(each['type'], each['msg'])}." for each in error.errors())
+    return [Fault(str(each["loc"][-1]), f"{plainer.get(each['type'], each['msg'])}.") for each in error.errors()]

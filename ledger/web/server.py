@@ -6,25 +6,49 @@ from contextlib import suppress
 
 import uvicorn
 
-from ledger.api import Ledger
-from ledger.model.errors import Fault, Refused
+from ledger.model.errors import Fault, Refused, Unavailable
 from ledger.web.app import create_app
-from ledger.web.guard import is_loopback
+from ledger.web.guard import SignOnProxy, is_loopback
+
+SHORTEST_SECRET = 32
 
 
-def serve(db: str, host: str = "127.0.0.1", port: int = 8000) -> None:
+def serve(db: str, host: str = "127.0.0.1", port: int = 8000, *, writable: bool = False) -> None:
     """Serves until Ctrl-C. Port 0 takes any free one."""
     token = os.environ.get("LEDGER_TOKEN", "").strip() or None
     family, address = _resolve(host)
-    if not token and not is_loopback(address):
-        raise Refused(f"Other machines could read the ledger on {host}. Set LEDGER_TOKEN to a long secret first.")
-    with Ledger(db, read_only=True) as ledger:
-        ledger.events(limit=0)  # raises Unavailable now, and not on every page
-    config = uvicorn.Config(create_app(db, token), log_level="warning", server_header=False, ws="none")
+    proxy = _sign_on_proxy()
+    is_exposed = not token and not is_loopback(address)
+    exposure = Refused(f"Other machines could read the ledger on {host}. Add users, or set LEDGER_TOKEN to a secret.")
+    app = create_app(db, token, writable=writable, proxy=proxy)
+    try:
+        has_users = app.state.guard.has_users()  # raises Unavailable now, and not on every page
+    except Unavailable as error:
+        raise (exposure if is_exposed else error) from None
+    if not has_users:
+        app.state.ledger.close()
+        if writable or proxy:
+            needs = "--writable" if writable else "Single sign-on"
+            raise Refused(f"{needs} needs users, and this ledger has none. Add the first with ledger user add.")
+        if is_exposed:
+            raise exposure
+    config = uvicorn.Config(app, log_level="warning", server_header=False, ws="none")
     with _listen(family, address, port) as listener, suppress(KeyboardInterrupt):
         name = f"[{address}]" if family == socket.AF_INET6 else address
         print(f"The console is at http://{name}:{listener.getsockname()[1]}/ (Ctrl-C stops it)", flush=True)
         uvicorn.Server(config).run([listener])
+
+
+def _sign_on_proxy() -> SignOnProxy | None:
+    header, secret = (os.environ.get(name, "").strip() for name in ("LEDGER_PROXY_HEADER", "LEDGER_PROXY_SECRET"))
+    if not header and not secret:
+        return None
+    if not header or len(secret) < SHORTEST_SECRET:
+        raise Refused(
+            "Single sign-on needs LEDGER_PROXY_HEADER, and a LEDGER_PROXY_SECRET of at least "
+            f"{SHORTEST_SECRET} characters. Set both, or neither."
+        )
+    return SignOnProxy(header, secret)
 
 
 def _resolve(host: str) -> tuple[socket.AddressFamily, str]:

@@ -11,6 +11,7 @@ from ledger.api import Ledger
 from ledger.arguments import as_date
 from ledger.model import calendar
 from ledger.web.address import Address
+from ledger.web.guard import Visitor
 from ledger.web.parameters import Clocks
 
 
@@ -21,6 +22,7 @@ class View:
     known_at: int
     recorded_at: str | None  # when event `known_at` was recorded
     head: int
+    visitor: Visitor
 
     def to(self, path: str, **parameters: object) -> Address:
         """Another page at the same two clocks, unless the parameters name others."""
@@ -32,6 +34,21 @@ class View:
         return self.to("/position", **series, right=row.right or "future").but(**parameters)
 
 
+@dataclass(frozen=True)
+class Unpinned:
+    """For the pages that write. They are always about now, and so are their links."""
+
+    here: Address
+    visitor: Visitor
+
+    def to(self, path: str, **parameters: object) -> Address:
+        return Address(path, {}).but(**parameters)
+
+
+def unpinned(request: Request) -> Unpinned:
+    return Unpinned(Address.of(request), request.state.visitor)
+
+
 def pinned(request: Request, ledger: Ledger, given: Clocks) -> View:
     """Redirects unless the address has a date and a sequence number, and no blank or idle parameter."""
     as_of = as_date("as_of", given.as_of) if given.as_of else calendar.today()
@@ -40,5 +57,7 @@ def pinned(request: Request, ledger: Ledger, given: Clocks) -> View:
     here = asked.but(as_of=as_of, known_at=last.known_at, format=None)
     if here != asked:
         raise HTTPException(307, "This page has an address with both clocks in it.", {"Location": str(here)})
-    recorded_at = last.rows[0].recorded_at if last else None
-    return View(here, as_of, last.known_at, recorded_at, ledger.events(limit=0).known_at)
+    recorded_at = next(
+        (each.recorded_at for each in last if each.seq == last.known_at), None
+    )  # a member may not see it
+    return View(here, as_of, last.known_at, recorded_at, ledger.events(limit=0).known_at, request.state.visitor)

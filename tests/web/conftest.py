@@ -46,8 +46,9 @@ def _shared_server():
 def serve(_shared_server):
     apps, client = _shared_server
 
-    def start(db, token=None):
-        apps.append(create_app(db, token))
+    def start(db, token=None, **options):
+        apps.append(create_app(db, token, **options))
+        client.cookies.clear()
         return client
 
     yield start
