@@ -206,6 +206,7 @@ def explanation(report: Report[Movement]) -> Iterator[str]:
     for series, group in groupby(report, attrgetter("explains")):
         rows = list(group)
         wandered = any((row.account, str(_series(row))) != (rows[-1].account, series) for row in rows)
+        resized = len({row.size for row in rows}) > 1
         values = (
             (
                 row.seq,
@@ -215,6 +216,7 @@ def explanation(report: Report[Movement]) -> Iterator[str]:
                 row.ref or row.notice,
                 row.quantity,
                 row.total,
+                row.size if resized else None,
                 row.working or f"at {row.price}" if row.working or row.price is not None else None,
                 row.reverses,
                 row.recorded_at and f"{row.recorded_at[:19]}Z by {row.actor}",
@@ -232,6 +234,7 @@ def explanation(report: Report[Movement]) -> Iterator[str]:
             "ref",
             "change",
             "total",
+            "size",
             "working",
             "reverses",
             "recorded",

@@ -1,8 +1,12 @@
 """Why a position is what it is: its movements, and those of the positions that it came from."""
 
 import datetime as dt
+from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Iterator
 from decimal import Decimal
+from itertools import pairwise
+from operator import attrgetter
 
 from msgspec.structs import replace
 
@@ -24,6 +28,7 @@ from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store.queries.movements import movements_of
 from ledger.store.queries.snapshot import Snapshot
+from ledger.store.schema import listings
 
 
 class Movement(Row, frozen=True):
@@ -79,7 +84,10 @@ def explain(
         query.warnings.append(f"{query.account} has no movement in {query.contract} up to {day}.")
     rows = []
     for series in sorted(own, key=Series.order):
-        rows += _rows(snapshot, series, _with_predecessors(snapshot, own[series], with_reversed), day)
+        story = _rows(snapshot, series, _with_predecessors(snapshot, own[series], with_reversed), day)
+        for resizing in _resizings(snapshot, series, own[series], day):
+            story.insert(bisect_left(story, resizing.effective_date, key=attrgetter("effective_date")), resizing)
+        rows += story
     query.warn_of_unapplied()
     return query.report(Movement, rows)
 
@@ -127,6 +135,22 @@ def _rows(snapshot: Snapshot, series: Series, trail: list[Move], as_of: dt.date)
         closing = {"effective_date": series.expiry + DAY, "quantity": -last.total, "total": 0}
         rows.append(replace(last, **unrecorded, **closing, type="position_expired", working="not yet processed"))
     return rows
+
+
+def _resizings(snapshot: Snapshot, series: Series, own: list[Move], as_of: dt.date) -> Iterator[Movement]:
+    """A future can get a new size without moving. Its new listing then stands in the story, as a change of nothing."""
+    if series.right:
+        return
+    listed = snapshot.standing(listings, snapshot.one_of(listings.c.series, snapshot.numbered([series])))
+    in_order = sorted(listed, key=lambda seq: listed[seq].date)
+    for earlier, seq in pairwise(in_order):
+        old, new = listed[earlier], listed[seq]
+        held = sum(move.event.quantity for move in own if move.stands and move.event.date < new.date)
+        if held and new.notice and new.size != old.size and new.date <= as_of:
+            (line,) = log_events(snapshot, [snapshot.event(seq)])
+            shared = {name: getattr(line, name) for name in _AS_IN_THE_LOG}
+            shared |= {"account": own[0].event.account, "quantity": 0}
+            yield Movement(**shared, total=held, working=f"size {old.size} becomes {new.size}", explains=str(series))
 
 
 def _working(event: Event) -> str | None:

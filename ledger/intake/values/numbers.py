@@ -54,7 +54,7 @@ def number_readings(text: str) -> dict[str, Decimal]:
     if not readings:
         if signs := [letter for letter in text if unicodedata.category(letter) == "Sc"]:
             advice = f"If the contract is priced in that currency, give --currency-sign '{signs[0]}'."
-            raise ValueError(f"{quoted(text)} is not a number of rand. {advice}")
+            raise ValueError(f"{quoted(text)} is not a plain number. {advice}")
         raise ValueError(f"{quoted(text)} is not a number. Write it like 1207.14.")
     for number in readings.values():
         if number.adjusted() >= MOST_WHOLE_DIGITS or -int(number.as_tuple().exponent) > MOST_DECIMALS:
