@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from itertools import count
+from itertools import count, product
 from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
@@ -20,7 +20,7 @@ from benchmarks.rivals import plain_sql
 from benchmarks.timing import medians, run
 from benchmarks.trial import Built, Trial, agree
 from ledger import Ledger
-from ledger.model.calendar import DAY
+from ledger.model.calendar import DAY, is_business_day
 
 Results = Iterator[Result]
 
@@ -72,6 +72,24 @@ def book_tenfold(trial: Trial) -> Results:
         before, seconds = medians(short, long)
     work = f"The same book, {trial.tenfold.events:,} events"
     yield growth(work, seconds, f"{trial.standard.events:,} events", before, _NO_GROWTH)
+
+
+def margin(trial: Trial, built: Built) -> Results:
+    """It records a month of made-up settlement prices first, for every series that is listed."""
+    file, days = trial.folder / "settlements.csv", [PAST_DAY - DAY * back for back in range(30)]
+    with Ledger(built.db) as ledger, file.open("w") as prices:
+        listed = [each for each in ledger.contracts(as_of=PAST_DAY) if each.status == "listed"]
+        prices.write("date,contract,expiry,strike,right,settlement\n")
+        for day, each in product(filter(is_business_day, days), listed):
+            prices.write(f"{day},{each.contract},{each.expiry},{each.strike or ''},{each.right or ''},{day:1%d.%m}\n")
+        prices.flush()
+        ledger.import_files(file)
+        ours, book = partial(ledger.margin, as_of=PAST_DAY), partial(ledger.positions, as_of=PAST_DAY)
+        rows = ours().rows
+        agree("the prices that margin lacks", {each.missing for each in rows}, {None})
+        seconds, books_seconds = medians(ours, book)
+    work = f"One day's margin for the whole book: {len(rows):,} rows, {built.events:,} events"
+    yield growth(work, seconds, "`positions`", books_seconds, at_most=3)
 
 
 def account(built: Built) -> Results:
@@ -199,6 +217,7 @@ STANDARD: Measurements = {
     "start-up": start_up,
     "late-trade": lambda trial: small_writes(trial, trial.standard),
     "console": console,
+    "margin": lambda trial: margin(trial, trial.standard),
 }
 TENFOLD: Measurements = {
     "import": importing_tenfold,
@@ -206,4 +225,5 @@ TENFOLD: Measurements = {
     "account": lambda trial: account(trial.tenfold),
     "late-trade": lambda trial: small_writes(trial, trial.tenfold),
     "memory": lambda trial: whole_log(trial, trial.tenfold),
+    "margin": lambda trial: margin(trial, trial.tenfold),
 }

@@ -7,6 +7,9 @@ from decimal import Decimal
 from functools import cache, partial
 from operator import attrgetter
 
+from msgspec.structs import replace
+
+from ledger.model.consequences import ActionApplied
 from ledger.model.errors import Refused, Unavailable
 from ledger.model.facts import ContractListed
 from ledger.model.series import Right, Series
@@ -15,6 +18,8 @@ from ledger.reports.margin_periods import BEFORE_ALL, default_starts, parts
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.rules.margin import EXACT, Carry, Figures, Market, Period, margins
+from ledger.rules.plan import RULES
+from ledger.rules.successions import Takeover
 from ledger.store.queries import margin_input
 from ledger.store.queries.snapshot import Snapshot
 
@@ -94,11 +99,16 @@ def _in_period(
             if each.underlying in underlyings and each.series.expiry >= part.start
         ]
         accounts = None if part == period and query.tenures is None else members
-        market = Market(listing, lambda series, day: prices(day).get(series), _carries(snapshot, part))
+        applied = margin_input.applied_between(snapshot, *part)
+        market = Market(listing, lambda series, day: prices(day).get(series), _carries(snapshot, applied))
+        unvalued = _cashed_on_other_terms(snapshot, applied)
         opening = snapshot.holdings(live, part.start, accounts)
         movements = margin_input.movements_between(snapshot, live, accounts, *part)
         for series, figures in margins(market, part, opening, movements).items():
-            yield series, _rows(listing(series, part.end), part, figures, members)
+            rows = _rows(listing(series, part.end), part, figures, members)
+            if series in unvalued:
+                rows = [replace(row, traded=None, margin=None, missing=unvalued[series]) for row in rows]
+            yield series, rows
 
 
 def _rows(
@@ -115,15 +125,15 @@ def _rows(
             strike,
             right,
             listing.currency,
-            before,
-            after,
-            traded,
-            owed,
+            each.value_before,
+            each.value_after,
+            each.traded,
+            each.margin,
             start,
             period.end,
-            _missing(listing.series, unpriced) if unpriced else None,
+            _missing(listing.series, each.unpriced) if each.unpriced else None,
         )
-        for account, (before, after, traded, owed, unpriced) in figures.items()
+        for account, each in figures.items()
         if account in members
     ]
 
@@ -139,9 +149,9 @@ def _listing(timeline: Timeline, series: Series, day: dt.date) -> ContractListed
     return life.listing
 
 
-def _carries(snapshot: Snapshot, period: Period) -> dict[Series, list[Carry]]:
+def _carries(snapshot: Snapshot, applied: list[ActionApplied]) -> dict[Series, list[Carry]]:
     carries = defaultdict(list)
-    for record in margin_input.applied_between(snapshot, *period):
+    for record in applied:
         amounts = {
             each.series: EXACT.multiply(each.size, each.carried_down_by)
             for each in record.adjustments
@@ -153,3 +163,16 @@ def _carries(snapshot: Snapshot, period: Period) -> dict[Series, list[Carry]]:
             for series, amount in amounts.items():
                 carries[series].append(Carry(record.date, amount, earlier))
     return carries
+
+
+def _cashed_on_other_terms(snapshot: Snapshot, applied: list[ActionApplied]) -> dict[Series, str]:
+    """A takeover's price is for the terms that the steps before it left, and those are listed nowhere."""
+    notices = snapshot.notices([record.notice for record in applied])
+    found: dict[Series, str] = {}
+    for record in applied:
+        *earlier, last = notices.named(record.notice).action.steps
+        if earlier and RULES[last.type] is Takeover:
+            mend = f"the takeover in notice {record.notice} as a notice of its own, after its other steps"
+            changed = (each for each in record.adjustments if each.series.right or each.legs[0].size != each.size)
+            found |= {each.series: mend for each in changed}
+    return found

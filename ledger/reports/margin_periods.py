@@ -30,18 +30,15 @@ def default_starts(query: Query) -> dict[dt.date, set[str]]:
     latest = margin_input.last_priced(snapshot, query.as_of)
     if latest is None:
         return {BEFORE_ALL: snapshot.underlyings()}
-    asked = [query.underlying] if query.underlying else None
-    timeline = snapshot.timeline(snapshot.series(underlyings=asked, expiring_from=latest))
+    up_to_date = set(margin_input.last_priced_by_underlying(snapshot, None, query.as_of, since=latest))
+    others = set(query.series(expiring_from=latest)) - set(snapshot.series(None, up_to_date, expiring_from=latest))
     # One with nothing listed by then will never be priced again. Its last period would come back every day.
-    listings = [
-        life.listing
-        for own in timeline.lives.values()
-        for life in own
+    behind = {
+        life.listing.underlying
+        for lives in snapshot.timeline(others).lives.values()
+        for life in lives
         if life.last_day >= latest and life.listing.date <= query.as_of
-    ]
-    prices = margin_input.settlements_on(snapshot, latest)
-    up_to_date = {each.underlying for each in listings if each.date <= latest and each.series in prices}
-    behind = {each.underlying for each in listings} - up_to_date
+    }
     last_priced = margin_input.last_priced_by_underlying(snapshot, behind, latest) if behind else {}
 
     starts: dict[dt.date, set[str]] = defaultdict(set, {latest: up_to_date})
@@ -52,31 +49,33 @@ def default_starts(query: Query) -> dict[dt.date, set[str]]:
 
 def parts(query: Query, period: Period, underlyings: set[str]) -> Iterator[Part]:
     """The whole period for most accounts. One that changes member has a part of it under each."""
-    tenures = _tenures_in(query, period)
-    opened = query.snapshot.opening_dates(query.accounts_ever)
-    arrivals = {fact.date for fact, _ in tenures if fact.date > opened[fact.account]}
-    departures = {last_day + DAY for _, last_day in tenures}
-    changes = sorted(day for day in arrivals | departures if period.start + DAY < day <= period.end)
-    for closes, alike in _closes_before(query.snapshot, changes, underlyings).items():
+    snapshot, first_day = query.snapshot, period.start + DAY
+    changing = margin_input.accounts_changed_between(snapshot, first_day, period.end)
+    at_the_end = snapshot.members(query.accounts, period.end)
+    steady = {account: member for account, member in at_the_end.items() if account not in changing}
+    tenures = _tenures_in(query, period, changing)
+    bounds = {day for fact, last_day in tenures for day in (fact.date, last_day + DAY)}
+    changes = sorted(day for day in bounds if first_day < day <= period.end)
+    for closes, alike in _closes_before(snapshot, changes, underlyings).items():
         close_before = dict(zip(changes, closes, strict=True))
-        members: dict[Period, dict[str, str]] = defaultdict(dict)
+        members: dict[Period, dict[str, str]] = defaultdict(dict, {period: dict(steady)})
         for fact, last_day in tenures:
             start = max(period.start, close_before.get(fact.date, period.start))
             end = close_before.get(last_day + DAY, period.end)
-            if start < end or end == period.end:
+            if start < end:
                 members[Period(start, end)][fact.account] = fact.member
         yield from (Part(each, members[each], alike) for each in members)
 
 
-def _tenures_in(query: Query, period: Period) -> list[Tenure]:
-    """Those asked about. Two in a row under the same member count as one."""
-    first_day = min(period.start + DAY, period.end)
+def _tenures_in(query: Query, period: Period, accounts: set[str]) -> list[Tenure]:
+    """Those that were asked about. Two in a row under the same member count as one."""
     found: list[Tenure] = []
-    for tenure in query.snapshot.accounts().tenures() if query.tenures is None else query.tenures:
-        if tenure.account.date > period.end or tenure.last_day < first_day:
+    for tenure in query.snapshot.accounts(accounts).tenures() if query.tenures is None else query.tenures:
+        fact, last_day = tenure
+        if fact.account not in accounts or fact.date > period.end or last_day <= period.start:
             continue
         if found and _goes_on(found[-1], tenure):
-            found[-1] = found[-1]._replace(last_day=tenure.last_day)
+            found[-1] = found[-1]._replace(last_day=last_day)
         else:
             found.append(tenure)
     return found

@@ -15,6 +15,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
+import msgspec
+
 from ledger.model.consequences import (
     PositionAdjusted,
     PositionClosedForCash,
@@ -61,10 +63,10 @@ class Market(NamedTuple):
     def value(self, series: Series, day: dt.date) -> Decimal | None:
         """Of one contract."""
         price = self.settlement(series, day)
-        return None if price is None else price * self.listing(series, day).size
+        return None if price is None else _in_cents(price * self.listing(series, day).size)
 
 
-class Figures(NamedTuple):
+class Figures(msgspec.Struct, frozen=True, gc=False):
     value_before: Decimal | None
     value_after: Decimal | None
     traded: Decimal | None
@@ -165,20 +167,26 @@ def _in_series(
         if has_expired:  # it was closed at its last settlement price
             traded = None if traded is None or after is None else traded - after
             after = ZERO
+        traded = None if traded is None else _in_cents(traded)
         if before is None or after is None or traded is None:
-            return Figures(before, after, None if traded is None else _in_cents(traded), None, unpriced)
-        return Figures(before, after, _in_cents(traded), _in_cents(after - before - traded), ())
+            return Figures(before, after, traded, None, unpriced)
+        return Figures(before, after, traded, after - before - traded, ())
 
-    # Most accounts do not trade on most days, and many hold the same quantity.
-    untraded = {held: figures(held, _Dealings()) for held in set(opening.values())}
-    found = {account: untraded[held] for account, held in opening.items()}
+    if each_before and each_after and not carried and not has_expired:  # most of any book, so it has a short way
+        gain = each_after - each_before
+        found = {
+            account: Figures(held * each_before, held * each_after, ZERO, held * gain or ZERO, ())
+            for account, held in opening.items()
+        }
+    else:
+        found = {account: figures(held, _Dealings()) for account, held in opening.items()}
     return found | {account: figures(opening.get(account, 0), dealt) for account, dealt in dealings.items()}
 
 
 def _value(quantity: int, each: Decimal | None) -> Decimal | None:
     if not quantity:
         return ZERO
-    return None if each is None else _in_cents(quantity * each)
+    return None if each is None else quantity * each or ZERO
 
 
 def _in_cents(amount: Decimal) -> Decimal:

@@ -15,7 +15,10 @@ from books import action
 DAYS = [day for day in (dt.date(2020, 2, 3) + dt.timedelta(n) for n in range(12)) if day.weekday() < 5]
 EXPIRIES = DAYS[6], dt.date(2020, 6, 18)
 ACCOUNTS = "P", "Q", "R", "S"
-ACTIONS = {"JSE": ("split", "takeover"), "NSE": ("split", "special_dividend")}  # each share is named for its rulebook
+ACTIONS = {  # each share is named for its rulebook
+    "JSE": ("split", "takeover", "expiry_change"),
+    "NSE": ("split", "special_dividend", "special_dividend", "expiry_change"),
+}
 HEADINGS = {
     "accounts": "account,member,kind,valid_from",
     "contracts": "contract,underlying,expiry,strike,right,size,currency,delivers",
@@ -92,15 +95,36 @@ class Market:
             self.member[account] = self.random.choice("ABC")
             self.rows["accounts"].append(f"{account},{self.member[account]},client,{self.day}")
         for share, kinds in ACTIONS.items():
-            live = [series for series in self.size if series.contract == share]
-            done = sum(f'"{share}"' in notice for notice in self.notices)
-            if live and done < 3 and self.random.random() < 0.3:
-                self._act(share, self.random.choice(kinds), live)
+            after = ""
+            while self.random.random() < 0.35 and sum(f'"{share}"' in notice for notice in self.notices) < 3:
+                if live := [series for series in self.size if series.contract == share]:
+                    self._act(share, self.random.choice(kinds), live, after)
+                    after = f'after = "N{len(self.notices) - 1}"'
 
-    def _act(self, share, kind, live):
-        terms = {"split": "ratio = 2", "takeover": "price = 90", "special_dividend": "amount = 2"}[kind]
-        number, top = f"N{len(self.notices)}", f'rulebook = "{share.lower()}"'
+    def _act(self, share, kind, live, after):
+        expiry = self.random.choice(live).expiry
+        new_expiry = max(series.expiry for series in live) + dt.timedelta(1)
+        terms = {
+            "split": "ratio = 2",
+            "takeover": "price = 90",
+            "special_dividend": "amount = 2",
+            "expiry_change": f"old_expiry = {expiry}; new_expiry = {new_expiry}",
+        }[kind]
+        number, top = f"N{len(self.notices)}", f'rulebook = "{share.lower()}"; {after}'
         self.notices.append(action(f"{kind}; {terms}", notice=number, underlying=share, ex_date=self.day, top=top))
+        if kind == "expiry_change":
+            self._move(live, expiry, new_expiry)
+        else:
+            self._adjust(share, kind, live)
+
+    def _move(self, live, expiry, new_expiry):
+        for old in (series for series in live if series.expiry == expiry):
+            new = old._replace(expiry=new_expiry)
+            for account in ACCOUNTS:
+                self.lots[account, new] = [(self._mark(account, old, 0), 0)]
+            self.size[new] = self.size.pop(old)
+
+    def _adjust(self, share, kind, live):
         sizes, lots = {}, defaultdict(list)
         for old in live:
             new = old._replace(strike=old.strike and (old.strike / 2 if kind == "split" else old.strike - 2))
@@ -148,7 +172,7 @@ class Market:
             for series in self.prices:
                 held[target, series] += held.pop((source, series))
         if statements and self.random.random() < 0.3:
-            account, series = self.random.choice(list(held))
+            account, series = self.random.choice([key for key in held if not key[1].right])
             held[account, series] = quantity = self.random.randint(-9, 9)
             self.balances[self.day] = f"account,contract,expiry,strike,right,quantity\n{account},{series},{quantity}\n"
         for (account, series), quantity in held.items():

@@ -55,7 +55,8 @@ def test_a_price_is_corrected_like_any_fact_and_the_past_answer_stays(book):
     assert margins(book, as_of=LDT) == [("A1", 1000), ("B1", -1000)]  # from the beginning: bought at 10
 
 
-def test_since_says_who_now_owes_whom(book):
+def test_since_says_who_now_owes_whom(quick_book):
+    book = quick_book
     book.holds(A1=10, A2=5, B1=-15)
     called = book.process(action("split; ratio = 2"), prices({LDT: 10, EX: 6})).head.seq
     book.holds(A1=3, B1=-3)
@@ -129,6 +130,51 @@ def test_a_member_sees_only_its_own_part_of_the_period(quick_book):
     quick_book.load(f"account,member,kind,valid_from\nA1,B,client,{NEXT_DAY}\n")
     period = {"from_date": LDT, "as_of": NEXT_DAY}
     assert [margins(quick_book, member=member, **period) for member in "AB"] == [[("A1", 100)], [("A1", 200)]]
+
+
+def test_a_clearing_member_sees_only_its_own_part_too(quick_book):
+    quick_book.holds(A1=1).load(prices({LDT: 10, EX: 11, NEXT_DAY: 13}))
+    quick_book.load(f"account,member,kind,clearing_member,valid_from\nA1,A,client,C,{NEXT_DAY}\n")
+    period = {"from_date": LDT, "as_of": NEXT_DAY}
+    assert margins(quick_book, **period) == [("A1", 300)]
+    assert margins(quick_book, clearing_member="C", **period) == [("A1", 200)]
+
+
+def test_a_change_of_member_cuts_each_market_at_its_own_last_close(quick_book):
+    friday, holi, wednesday = "2020-03-06", "2020-03-10", "2020-03-11"  # the NSE was closed for Holi
+    quick_book.holds(A1=1).trades(trade("A1", 1, contract="XYZQ"))
+    quick_book.load(
+        prices({friday: 10, holi: 11, wednesday: 13}),
+        prices({friday: 20, "2020-03-09": 24, wednesday: 32}, "XYZQ"),
+        f"account,member,kind,valid_from\nA1,B,client,{wednesday}\n",
+    )
+    rows = quick_book.ledger.margin(from_date=friday, as_of=wednesday)
+    assert [(row.member, row.margin) for row in rows] == [("A", 100), ("B", 200), ("A", 400), ("B", 800)]
+
+
+def test_a_takeover_is_never_priced_on_the_terms_before_a_split(quick_book):
+    quick_book.holds(A1=1).trades(trade("A1", 1, option="60,call"))
+    quick_book.process(action("split; ratio = 2", "takeover; price = 40"), prices({LDT: 79}))
+    quick_book.load(prices({LDT: 19}, option="60,call"))
+    assert margins(quick_book, as_of=EX) == [("A1", 100), ("A1", None)]  # 2 x 100 x 40 - 100 x 79
+    quick_book.load(
+        action("split; ratio = 2", notice="N2", top='replaces = "N1"'),
+        action("takeover; price = 40", notice="N3", top='after = "N2"'),
+    )
+    assert margins(quick_book, as_of=EX, by="account") == [("A1", 200)]  # the call: 2 x 100 x (40 - 30) - 100 x 19
+
+
+def test_a_worksheets_margin_covers_both_shares_of_a_merger(quick_book):
+    quick_book.holds(A1=10).process(action('merger; ratio = 2; into = "XYZ"', top='new_codes = { ABCQ = "XYZQ" }'))
+    assert quick_book.ledger.action("N1").margins == []
+    quick_book.load(prices({LDT: 10}), prices({EX: "5.10"}, "XYZQ"))
+    assert [(row.account, row.margin) for row in quick_book.ledger.action("N1").margins] == [("A1", 200)]
+
+
+def test_a_price_that_is_undone_is_missing_again(quick_book):
+    quick_book.holds(A1=1).load(prices({LDT: 10, EX: 11}))
+    quick_book.ledger.undo(quick_book.ledger.events(type="settlement_recorded").rows[-1].seq, "wrong day")
+    assert margins(quick_book, as_of=EX) == [("A1", None)]
 
 
 def test_a_dividend_after_another_notice_credits_what_that_one_left(quick_book):

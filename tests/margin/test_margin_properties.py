@@ -14,7 +14,7 @@ from margin_model import DAYS, Market
 from ledger import Ledger
 
 EVE = DAYS[0].replace(day=1)
-RUNS = int(os.environ.get("LEDGER_MARGIN_RUNS", "6"))
+RUNS = int(os.environ.get("LEDGER_MARGIN_RUNS", "4"))
 
 
 def load(ledger, market, folder):

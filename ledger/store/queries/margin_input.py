@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from decimal import Decimal
 from typing import Any
 
-from sqlalchemy import Date, func, select
+from sqlalchemy import Date, exists, func, select
 
 from ledger.model.calendar import BEGINNING
 from ledger.model.consequences import ActionApplied
@@ -31,7 +31,7 @@ def last_priced(snapshot: Snapshot, before: dt.date) -> dt.date | None:
 
 
 def last_priced_by_underlying(
-    snapshot: Snapshot, underlyings: Collection[str], before: dt.date, since: dt.date = BEGINNING
+    snapshot: Snapshot, underlyings: Codes, before: dt.date, since: dt.date = BEGINNING
 ) -> dict[str, dt.date]:
     """As `last_priced`, for each of these that has such a date."""
     date = settlements.c.date
@@ -44,7 +44,7 @@ def last_priced_by_underlying(
     )
     query = (
         select(listings.c.underlying, func.max(of_a_listing.scalar_subquery(), type_=Date))
-        .where(snapshot.one_of(listings.c.underlying, underlyings), listings.c.expiry >= since)
+        .where(*snapshot.narrowed((listings.c.underlying, underlyings)), listings.c.expiry >= since)
         .where(snapshot.stands(listings))
         .group_by(listings.c.underlying)
     )
@@ -71,6 +71,14 @@ def movements_between(
     with snapshot.connection.execute(query.execution_options(yield_per=log.CHUNK)) as result:
         for rows in result.partitions():
             yield from (log.event_of(*row) for row in rows)
+
+
+def accounts_changed_between(snapshot: Snapshot, start: dt.date, end: dt.date) -> set[str]:
+    """Those with a row, other than their first, that takes effect after `start` and by `end`."""
+    table, earlier = schema.accounts, schema.accounts.alias("earlier")
+    not_first = exists().where(earlier.c.account == table.c.account, earlier.c.date < table.c.date)
+    query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, snapshot.stands(table))
+    return set(snapshot.connection.scalars(query))
 
 
 def applied_between(snapshot: Snapshot, start: dt.date, end: dt.date) -> list[ActionApplied]:
