@@ -112,13 +112,15 @@ def _opened_book(tmp_path_factory):
 def desk(_opened_book, tmp_path, monkeypatch):
     """The command line, on SQLite alone. Where the SQL matters, take `desks`."""
     monkeypatch.chdir(shutil.copytree(_opened_book, tmp_path / "desk"))
-    return Desk("ledger.db")
+    with Desk("ledger.db") as desk:
+        yield desk
 
 
 @pytest.fixture
 def desks(db, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    return Desk(db).open_the_book()
+    with Desk(db) as desk:
+        yield desk.open_the_book()
 
 
 @pytest.fixture

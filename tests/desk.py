@@ -13,6 +13,7 @@ from typer.main import get_command
 
 from ledger import Ledger
 from ledger.cli import app
+from ledger.reports.formats import cell
 
 DEALS = "ref,date,account,contract,expiry,strike,right,quantity,price,kind,leg\n"
 LISTINGS = "contract,underlying,expiry,strike,right,size,valid_from,delivers\n"
@@ -44,6 +45,13 @@ def exercise(ref, quantity, date, holder="A", **series):
 class Desk:
     def __init__(self, db):
         self.db = str(db)
+        self.ledger = Ledger(self.db)  # for a test's own look at the book, since an open one answers much faster
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.ledger.close()
 
     def open_the_book(self):
         """A is long and B short 100 futures, and 40 calls at 120 that deliver them. A and C are MA's, and B MB's."""
@@ -88,13 +96,9 @@ class Desk:
         return [" ".join(filter(None, map(row.get, columns.split()))) for row in found]
 
     def holds(self, account="A", as_of="2020-04-01"):
-        return self.rows(f"positions --account {account} --as-of {as_of}", "contract strike quantity")
+        found = self.ledger.positions(account=account, as_of=as_of)
+        return [" ".join(str(part) for part in (row.contract, cell(row.strike), row.quantity) if part) for row in found]
 
     def last(self, type):
         """The number of the newest event of a type."""
-        with Ledger(self.db) as ledger:
-            return ledger.events(type=type, newest_first=True, limit=1).rows[0].seq
-
-    def is_sound(self):
-        with Ledger(self.db) as ledger:
-            return ledger.verify().ok
+        return self.ledger.events(type=type, newest_first=True, limit=1).rows[0].seq

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from books import ROOT, sql
-from desk import DEALS, DIVIDEND, LISTINGS, Desk, deal, side
+from desk import DEALS, DIVIDEND, LISTINGS, deal, side
 
 from ledger import Ledger, Refused
 from ledger.model import tracing
@@ -102,9 +102,8 @@ def test_the_command_follows_one_ref_in_each_format(desk):
     assert "The ledger has no trade T9" in desk("events --ref T9")
 
 
-def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_new_columns(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    desk = Desk(shutil.copyfile(ROOT / "tests" / "releases" / "1.0.0" / "ledger.db", "ledger.db"))
+def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_new_columns(desk):
+    shutil.copyfile(ROOT / "tests" / "releases" / "1.0.0" / "ledger.db", desk.db)
     desk("init")
     account = "account,member,kind,valid_from\nALPHA-1,ALPHA,client,2014-01-02\n"
     listing = LISTINGS + "ITUQ,ITU,2014-06-19,,,100,2014-01-02,\n"
@@ -118,4 +117,4 @@ def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_
     assert desk.rows("events --ref T001 --type trade_recorded", "leg row") == ["", "", "1 2", "1 3"]
     assert desk.rows("accounts --account ALPHA-1", "valid_from") == ["2014-01-02"]
     assert desk.holds("ALPHA-1", "2014-03-31") == held
-    assert desk.is_sound()
+    assert desk.ledger.verify().ok

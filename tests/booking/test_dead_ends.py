@@ -93,7 +93,7 @@ def test_a_withdrawn_dividend_keeps_the_strike_that_has_traded(desk):
     assert desk.holds() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
     desk.undo(desk.last("action_cancelled"))
     assert desk.holds() == ["ABCQ 120", "ABCQ 100.00 53"]
-    assert desk.is_sound()
+    assert desk.ledger.verify().ok
 
 
 def test_a_temporary_code_that_went_flat_trades_again(desk):

@@ -12,11 +12,11 @@ def state(desk, day, *rows, code=0):
     )
 
 
-def test_a_port_follows_the_cancellation_of_a_dividend(desks):
-    desks.process(DIVIDEND, PORTS + "2020-03-10,A,C\n")
-    assert desks.holds("C") == ["ABCQ 120", "ABCQ 100.00 48"]
-    assert "port from A restated by cancellation of notice DIV" in desks("cancel DIV --reason withdrawn")
-    assert (desks.holds("A"), desks.holds("C")) == ([], ["ABCQ 100", "ABCQ 120.00 40"])
+def test_a_port_follows_the_cancellation_of_a_dividend(desk):
+    desk.process(DIVIDEND, PORTS + "2020-03-10,A,C\n")
+    assert desk.holds("C") == ["ABCQ 120", "ABCQ 100.00 48"]
+    assert "port from A restated by cancellation of notice DIV" in desk("cancel DIV --reason withdrawn")
+    assert (desk.holds("A"), desk.holds("C")) == ([], ["ABCQ 100", "ABCQ 120.00 40"])
 
 
 def test_two_accounts_swap_with_the_trades_of_that_day(desk):

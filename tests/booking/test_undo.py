@@ -50,7 +50,7 @@ def test_what_a_correction_replaced_stands_again_with_its_source(desks):
     assert trail == ["100 trades.csv 2", "120"]
     desks.undo(first)  # its number still names it
     assert desks.holds() == ["ABCQ 100.00 48"]
-    assert desks.is_sound()
+    assert desks.ledger.verify().ok
 
 
 def test_a_write_is_undone_only_after_the_correction_of_it(desks):
@@ -74,6 +74,7 @@ def test_undoing_a_reversed_trade_frees_its_ref(desk):
 def test_a_deal_that_was_booked_afresh_does_not_get_its_old_rows_back(desk):
     desk("reverse T1 --reason busted")
     reversal = desk.last("event_reversed")
+    assert "That trade was reversed" in desk.load(DEALS + deal("T1", 60), code=2)
     desk.correct(DEALS + deal("T1", 60))
     desk.undo(advised(desk, reversal))
     desk.undo(reversal)

@@ -182,6 +182,8 @@ def _mend(latest: Version, fact: Fact) -> str:
     """A correction reverses what it replaces, so the harmless reading comes first."""
     if _is_of_another_day(latest.fact, fact):
         return f"{_REF_OF_THE_DAY} Only if it is the same trade, {CORRECT}."
+    if latest.is_reversed:
+        return f"That trade was reversed. If this is how it should have been, give all its rows, and {CORRECT}."
     if isinstance(fact, AccountOpened):
         return f"If the account changes from a date, give that as valid_from. If the ledger is wrong, {CORRECT}."
     if isinstance(fact, TradeRecorded):
