@@ -103,8 +103,8 @@ def book(ledger, tmp_path):
 
 @pytest.fixture(scope="session")
 def _opened_book(tmp_path_factory):
-    with chdir(tmp_path_factory.mktemp("desk")):
-        Desk("ledger.db").open_the_book()
+    with chdir(tmp_path_factory.mktemp("desk")), Desk("ledger.db") as desk:
+        desk.open_the_book()
         return Path.cwd()
 
 

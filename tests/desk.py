@@ -1,11 +1,12 @@
 """A back office at the command line, with a small made-up book and files in its own folder."""
 
 import shlex
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
 from functools import cache
 from io import BytesIO, StringIO, TextIOWrapper
 from itertools import count
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from books import EXPIRY, action, rows_of
@@ -13,6 +14,7 @@ from typer.main import get_command
 
 from ledger import Ledger
 from ledger.cli import app
+from ledger.cli.options import Target
 from ledger.reports.formats import cell
 
 DEALS = "ref,date,account,contract,expiry,strike,right,quantity,price,kind,leg\n"
@@ -45,7 +47,7 @@ def exercise(ref, quantity, date, holder="A", **series):
 class Desk:
     def __init__(self, db):
         self.db = str(db)
-        self.ledger = Ledger(self.db)  # for a test's own look at the book, since an open one answers much faster
+        self.ledger = Ledger(self.db)
 
     def __enter__(self):
         return self
@@ -69,7 +71,10 @@ class Desk:
 
     def _run(self, line, code):
         warnings, results = StringIO(), TextIOWrapper(BytesIO(), "utf-8", write_through=True)
-        with redirect_stderr(warnings), redirect_stdout(results), pytest.raises(SystemExit) as end:
+        # A ledger that stays open has its SQL compiled, which halves the time. Its actor is fixed, though.
+        opening = Target.open if "--actor" in line else lambda _: nullcontext(self.ledger)
+        kept_open = patch.object(Target, "open", opening)
+        with kept_open, redirect_stderr(warnings), redirect_stdout(results), pytest.raises(SystemExit) as end:
             _command_line().main([*shlex.split(line), "--db", self.db])
         printed = warnings.getvalue(), results.buffer.getvalue().decode()
         assert end.value.code == code, printed
