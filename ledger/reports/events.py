@@ -75,7 +75,8 @@ def events(query: Query, dated: bool, subject: Subject, page: Page) -> Report[Lo
     notices = query.snapshot.notices([notice] if notice else [])
     if notice and not notices.latest(notice):
         query.warnings.append(f"The ledger has no notice {notice}. Check the spelling.")
-    if ref and not log_search.search(query.snapshot, log_search.EventFilter(ref=ref), 1, False):
+    is_of_whole_book = query.tenures is None  # a member must not learn which refs others have
+    if ref and is_of_whole_book and not log_search.search(query.snapshot, log_search.EventFilter(ref=ref), 1, False):
         query.warnings.append(f"The ledger has no trade {ref}. Check the spelling.")
     series = query.series() if query.contract or query.underlying else None
     wanted = log_search.EventFilter(

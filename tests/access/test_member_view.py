@@ -34,6 +34,13 @@ def everything(ledger, **clocks):
                 yield ledger.explain(account, contract, with_reversed=True, **clocks)
 
 
+def test_a_filter_does_not_tell_who_recorded_an_event_or_which_refs_others_have(planted):
+    member = planted.member.ledger
+    with pytest.raises(Forbidden):
+        member.events(actor="zulu-desk")
+    assert member.events(ref="NO-SUCH-REF").warnings == []
+
+
 def test_nothing_of_another_member_shows_at_any_moment(planted):
     assert traces_of_zulu(repr(next(everything(planted.auditor.ledger))))
     member = planted.member.ledger

@@ -73,6 +73,14 @@ def _events(view: MemberView, question: Question[..., Any], *arguments: Any) -> 
     return _without_sources(question(view.query, *arguments))
 
 
+def _log(
+    view: MemberView, question: Question[..., Any], dated: bool, subject: events.Subject, page: events.Page
+) -> Any:
+    if subject.actor:
+        raise Forbidden("Who recorded an event is not shown to a member. Leave out the actor.")
+    return _events(view, question, dated, subject, page)
+
+
 def _explain(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
     report = _without_sources(question(view.query, *arguments))
     return replace(report, rows=own_movements(report.rows, view.own, view.query.account or "", report.as_of))
@@ -105,7 +113,7 @@ _OPEN: dict[Question[..., Any], Callable[..., Any]] = {
     balances.balances: _as_narrowed,
     actions.actions: _as_narrowed,
     actions.status: _as_narrowed,
-    events.events: _events,
+    events.events: _log,
     events.movements: _events,
     margin_totals.margin_report: _as_narrowed,
     explain.explain: _explain,
