@@ -2,12 +2,12 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Iterable
 from decimal import Decimal
 
-from ledger.model.calendar import BEGINNING
+from ledger.model.calendar import BEGINNING, END
 from ledger.model.facts import BalanceRecorded
 from ledger.model.series import Right, Series
+from ledger.model.timeline import Timeline
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.queries.instructions import balances_in, unexplained_at
@@ -30,58 +30,54 @@ class Balance(Row, frozen=True):
 
 
 def balances(query: Query, only_unexplained: bool) -> Report[Balance]:
-    snapshot = query.snapshot
-    found = balances_in(snapshot, None, query.accounts_ever, query.as_of)  # in every series, for the sake of `since`
+    snapshot, lineage = query.snapshot, _Lineage(query.snapshot)
+    timeline = snapshot.timeline(query.series()) if query.contract or query.underlying else None
+    # The series that these came from are read too, for the sake of `since`.
+    series = snapshot.numbered(old for each in timeline.lives for old in lineage.of(each, END)) if timeline else None
+    found = balances_in(snapshot, series, query.accounts_ever, query.as_of)
     gaps = unexplained_at(snapshot, found).values()
     gap_of = {(gap.date, gap.account, gap.series): gap.quantity for gap in gaps}
     processed_to = snapshot.processed_to() or BEGINNING
-    statements = _Statements(snapshot, found.values())
-    is_asked = _filter(query)
+    stated: dict[tuple[str, Series], list[dt.date]] = defaultdict(list)
     rows = []
     for seq, each in sorted(found.items(), key=lambda item: (item[1].date, item[1].series.order(), item[1].account)):
         gap = gap_of.get((each.date, each.account, each.series), 0) if each.date <= processed_to else None
-        if is_asked(each) and (gap != 0 or not only_unexplained):
-            since = statements.last_before(each.account, each.series, each.date)
+        stated[each.account, each.series].append(each.date)
+        if _is_asked(query, timeline, each) and (gap != 0 or not only_unexplained):
+            held_in = lineage.of(each.series, each.date).items()
+            earlier = (day for old, left_on in held_in for day in stated[each.account, old] if day < left_on)
+            since = max(earlier, default=None)
             rows.append(Balance(each.date, each.account, *terms(each.series), each.quantity, gap, since, seq))
     query.warn_of_unapplied()
     return query.report(Balance, rows)
 
 
-def _filter(query: Query) -> Callable[[BalanceRecorded], bool]:
+def _is_asked(query: Query, timeline: Timeline | None, balance: BalanceRecorded) -> bool:
     """The member and the underlying are those of the balance's own date."""
-    if not query.contract and not query.underlying:
-        return lambda balance: query.covers(balance.account, balance.date)
-    timeline = query.snapshot.timeline(query.series())
-
-    def is_asked(balance: BalanceRecorded) -> bool:
+    if timeline:
         life = timeline.latest(balance.series, balance.date)
-        is_on_it = life is not None and query.underlying in (None, life.listing.underlying)
-        return is_on_it and query.covers(balance.account, balance.date)
+        if life is None or query.underlying not in (None, life.listing.underlying):
+            return False
+    return query.covers(balance.account, balance.date)
 
-    return is_asked
 
+class _Lineage:
+    """The series from which actions have moved positions into each other one."""
 
-class _Statements:
-    """The dates on which each position was stated, followed back through the actions that changed its series."""
-
-    def __init__(self, snapshot: Snapshot, stated: Iterable[BalanceRecorded]) -> None:
-        self._dates: dict[tuple[str, Series], list[dt.date]] = defaultdict(list)
-        for each in stated:
-            self._dates[each.account, each.series].append(each.date)
+    def __init__(self, snapshot: Snapshot) -> None:
         self._came_from: dict[Series, list[tuple[Series, dt.date]]] = defaultdict(list)
         for applied in snapshot.applied_since(0):
             for old in applied.adjustments:
-                for new in {leg.series for leg in old.legs} - {old.series}:
-                    self._came_from[new].append((old.series, applied.date))
+                for leg in old.legs:
+                    self._came_from[leg.series].append((old.series, applied.date))
 
-    def last_before(
-        self, account: str, series: Series, day: dt.date, passed: tuple[Series, ...] = ()
-    ) -> dt.date | None:
-        """Two actions may move a strike there and back, so the series already `passed` are not tried again."""
-        own = max((each for each in self._dates[account, series] if each < day), default=None)
-        older = (
-            self.last_before(account, old, ex_date, (*passed, series))
-            for old, ex_date in self._came_from[series]
-            if ex_date <= day and old not in passed
-        )
-        return own or max(filter(None, older), default=None)
+    def of(self, series: Series, day: dt.date) -> dict[Series, dt.date]:
+        """The series with that date, and each that its positions were in before, with the date when they left."""
+        left_on, unread = {series: day}, [series]
+        while unread:
+            new = unread.pop()
+            for old, ex_date in reversed(self._came_from[new]):
+                if ex_date <= left_on[new] and old not in left_on:
+                    left_on[old] = ex_date
+                    unread.append(old)
+        return left_on
