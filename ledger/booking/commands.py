@@ -14,6 +14,7 @@ from ledger.booking.admission.source import Source
 from ledger.booking.admission.trades import TradeAdmission
 from ledger.booking.booking import Booking
 from ledger.booking.conclusion import conclude
+from ledger.booking.overlaps import check_lives_do_not_overlap
 from ledger.booking.restatement import restate
 from ledger.booking.undoing import Undoing
 from ledger.model.errors import Refused
@@ -102,6 +103,7 @@ class Process:
     def run(self, booking: Booking) -> None:
         """It is never refused: an action that cannot be applied waits, and holds up no other underlying."""
         restate(booking, self.to)
+        check_lives_do_not_overlap(booking)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import datetime as dt
 from ledger.booking import notice_conflicts, unlisted
 from ledger.booking.booking import Booking
 from ledger.booking.exercises import check_exercises
+from ledger.booking.overlaps import check_lives_do_not_overlap
 from ledger.booking.restatement import restate
 from ledger.booking.supports import check_nothing_rests_on_the_withdrawn
 from ledger.booking.why_unlisted import after_its_end
@@ -23,10 +24,10 @@ def conclude(booking: Booking, process_to: dt.date | None = None, keep_series: b
     restate(booking, process_to)
     while keep_series and unlisted.keep_series(booking):
         restate(booking)
-        booking.delisted = {series: [] for series in booking.delisted}  # each is kept once
     if not _check_actions(booking):
         unlisted.check_series_are_listed(booking)
         check_exercises(booking)
+        check_lives_do_not_overlap(booking)
     if not faults:
         notice_conflicts.check_ahead(booking)
     faults.refuse_if_any()

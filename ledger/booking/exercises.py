@@ -8,7 +8,7 @@ from ledger.store.queries.versions import versions
 
 
 def check_exercises(booking: Booking) -> None:
-    snapshot, refs = booking.snapshot, booking.exercise_refs | _delivering_the_delisted(booking)
+    snapshot, refs = booking.snapshot, booking.exercise_refs | _exercises_in_doubt(booking)
     if not refs:
         return
     rows = [each for each in versions(snapshot, TradeRecorded, ref=refs) if each.stands]
@@ -30,9 +30,9 @@ def check_exercises(booking: Booking) -> None:
             booking.faults.add(place, message)
 
 
-def _delivering_the_delisted(booking: Booking) -> set[str]:
-    """The refs of the exercises whose future this write may have taken away."""
-    snapshot, futures = booking.snapshot, {each for each in booking.delisted if each.right is None}
+def _exercises_in_doubt(booking: Booking) -> set[str]:
+    """The refs of those whose future this write may have taken away, or whose option may have begun to deliver."""
+    snapshot, futures = booking.snapshot, {each.future for each in booking.delisted}
     if not futures:
         return set()
     in_codes = snapshot.series({each.contract for each in futures}, expiring_from=min(each.expiry for each in futures))

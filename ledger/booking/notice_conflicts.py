@@ -22,6 +22,10 @@ def check_notices(booking: Booking) -> None:
             booking.faults.add(new.get(number) or booking.place_of(cause) or "", about + conflict)
         if announced and number in new and notices.is_in_force(number):
             booking.warnings += notice_warnings.in_the_ledger(booking.snapshot, notices, announced)
+    # One that is `after` another may have lost its place in the line.
+    for follower in () if booking.faults else notices.in_force():
+        if follower.action.after and (conflict := _conflict(notices, follower)):
+            booking.faults.add(f"notice {follower.notice}", conflict)
 
 
 def new_notices(booking: Booking) -> dict[str, str]:

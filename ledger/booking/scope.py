@@ -49,21 +49,25 @@ def scopes(
     by_group: dict[frozenset[str], list[Trigger]] = defaultdict(list)
     for trigger in triggers:
         by_group[group_of[min(trigger.underlyings)]].append(trigger)
-    found = (Scope(group, _start(snapshot, group, by_group[group]), by_group[group]) for group in groups)
-    return notices, [scope for scope in found if scope.start <= now_to]
+    starts = {group: _start(snapshot, notices, group, by_group[group], now_to) for group in groups}
+    return notices, [Scope(group, start, by_group[group]) for group, start in starts.items() if start <= now_to]
 
 
-def _start(snapshot: Snapshot, group: frozenset[str], triggers: list[Trigger]) -> dt.date:
-    """Two things depend on what is known of later dates, so a fact can change them from before itself."""
+def _start(
+    snapshot: Snapshot, notices: Notices, group: frozenset[str], triggers: list[Trigger], end: dt.date
+) -> dt.date:
+    """Two things depend on what is known of later dates, so a fact or an action can change them from before itself."""
     start = min(trigger.date for trigger in triggers)
     by_facts = [trigger for trigger in triggers if trigger.cause]
-    if not by_facts:
+    due = [each.action for each in notices.in_force() if each.underlying in group and start <= each.date <= end]
+    if not by_facts and not due:
         return start
     # An action may be at fault because of a later trade.
     start = min([start, *(each.date for each in snapshot.waiting(group) if each.faulty)])
-    # A temporary code ends after its last use.
+    # A temporary code ends after its last use, unless that belongs to a notice that gives the code again.
     temporary = reach.temporary_codes(snapshot, group, start - DAY)
-    if any(trigger.code is None or trigger.code in temporary for trigger in by_facts):
+    codes = {trigger.code for trigger in by_facts} | {code for each in due for code in each.new_codes.values()}
+    if None in codes or not codes.isdisjoint(temporary):
         start = min([start, *temporary.values()])
     return start
 

@@ -91,11 +91,21 @@ class Undoing:
                 booking.faults.add(f"event {seq}", f"{fact.describe()} was replaced since. Undo event {cause} first.")
                 continue
             booking.undone.add(seq, fact)
-            if reversal:  # a trade that a person reversed: only one that stands can be undone, and so free its ref
-                events += FactReinstated(fact.date, seq, self._reason), fact
-                seq = booking.log.head.seq + len(events)
-            events.append(EventReversed(fact.date, seq, fact, self._reason, undo=True))
+            if reversal is None:
+                events.append(EventReversed(fact.date, seq, fact, self._reason, undo=True))
+        # Only what stands can be undone, and so free its ref.
+        for seq, fact, *_ in self._with_earlier_versions([each for each in found if each.is_reversed]):
+            events += FactReinstated(fact.date, seq, self._reason), fact
+            events.append(EventReversed(fact.date, booking.log.head.seq + len(events), fact, self._reason, undo=True))
         booking.append(events)
+
+    def _with_earlier_versions(self, busted: list[Version]) -> list[Version]:
+        """A trade that a person reversed goes whole, or what a correction of it had replaced would come to life."""
+        if not busted:
+            return []
+        gone_by = {each.fact.ref: history.write_of(self._snapshot, each.reversal or 0).stop for each in busted}
+        deals = history.versions(self._snapshot, TradeRecorded, ref=gone_by)
+        return [each for each in deals if each.reversal and each.reversal < gone_by[each.fact.ref]]
 
     def _of_replacements(self, write: range, causes: Collection[int] | None = None) -> None:
         """Reinstates what the write reversed or, with `causes`, what those facts of it replaced."""

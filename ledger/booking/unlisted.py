@@ -24,17 +24,35 @@ IF_IT_IS_REAL = "If it is real, keep the listing, or first correct it to the rig
 def keep_series(booking: Booking) -> bool:
     """Records as facts the actions' listings that have vanished from under a trade. Returns whether there were any."""
     timeline = _timeline(booking)
-    kept: list[ContractListed] = []
-    for series in sorted(booking.delisted, key=Series.order):
-        strays = _strays(booking, timeline, series).values()
-        if listing := _last_terms(booking, series, min((each.date for each in strays), default=dt.date.min)):
-            kept.append(listing)
-            if listing.delivers and not timeline.listed(series.future, listing.date):
-                kept += filter(None, [_last_terms(booking, series.future, listing.date)])
+    # An action that waits has taken its own listings away too, and they may come back. So its trouble is mended first.
+    kept = _holding_up_an_action(booking) or _under_strays(booking, timeline)
+    for listing in list(kept):
+        if listing.delivers and not timeline.listed(listing.series.future, listing.date):
+            kept += filter(None, [_last_terms(booking, listing.series.future, listing.date)])
+    for listing in kept:  # each is kept once
+        booking.delisted[listing.series] = [each for each in booking.delisted[listing.series] if each != listing]
     facts = [replace(listing, notice=None, temporary=False) for listing in dict.fromkeys(kept)]
     booking.append(facts)
     booking.warnings += (f"{each.series} stays listed, with size {each.size}, from {each.date}." for each in facts)
     return bool(facts)
+
+
+def _under_strays(booking: Booking, timeline: Timeline) -> list[ContractListed]:
+    found = []
+    for series in sorted(booking.delisted, key=Series.order):
+        if strays := _strays(booking, timeline, series).values():
+            found.append(_last_terms(booking, series, min(each.date for each in strays)))
+    return list(filter(None, found))
+
+
+def _holding_up_an_action(booking: Booking) -> list[ContractListed]:
+    """With a later listing gone, the action that ended the series' earlier life finds trades in its way."""
+    found = []
+    for action in booking.snapshot.waiting():
+        if action.in_use:
+            later = [each for each in booking.delisted.get(action.in_use, ()) if each.date > action.date]
+            found += sorted(later, key=lambda each: each.date)[:1]
+    return found
 
 
 def check_series_are_listed(booking: Booking) -> None:

@@ -1,12 +1,10 @@
 """The phase in which the day's corporate actions are applied, or wait."""
 
-import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.model.calendar import END
 from ledger.model.consequences import ActionWaiting, Consequence, PositionMoved
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.series import Holdings, Series, add
@@ -24,7 +22,7 @@ class _StillInUse(Unworkable):
 
 def apply_due(market: Market) -> Iterator[list[Consequence]]:
     due = [each for each in market.actions if each.date == market.day]
-    market.covered, market.ending = {}, {}
+    market.covered, market.ending, market.vacated = {}, {}, set()
     if due:
         ex_date = _ExDate(market, due)
         yield from map(ex_date.apply, due)
@@ -83,14 +81,16 @@ class _ExDate:
         worked_out = self._plan(announced, earlier)
         adjustment = Adjustment(announced, worked_out, market)
         record, events = adjustment.apply(covered)
-        ended = adjustment.vacated
+        self._check_unused(announced)
+        ended = adjustment.vacated - market.listed_today.keys()
         if ends_underlying(announced.action):
             live = market.listed | market.listed_today
             ended = {series for series, listing in live.items() if listing.underlying == announced.underlying}
-        self._check_unused(announced, ended)
 
         for leg in (leg for each in record.adjustments for leg in each.legs):
             market.ending.pop(leg.series, None)  # an earlier action of today left it, and this one moves back in
+            market.vacated.discard(leg.series)
+        market.vacated |= adjustment.vacated
         market.ending |= dict.fromkeys(ended, announced.notice)
         market.codes_given |= record.new_codes()
         self._prices_after[announced.notice] = worked_out.price_after
@@ -129,30 +129,17 @@ class _ExDate:
                     f'same date. Give that notice after = "{announced.notice}".'
                 )
 
-    def _check_unused(self, announced: ActionAnnounced, ended: set[Series]) -> None:
+    def _check_unused(self, announced: ActionAnnounced) -> None:
         """A real trade is never dropped: the action waits for it instead, and other underlyings go on."""
         market = self._market
-        by_horizon: dict[dt.date, list[Series]] = defaultdict(list)
-        for series in ended:
-            by_horizon[min(market.next_listing(series), self._may_return_on(announced, series))].append(series)
-        for horizon, some in sorted(by_horizon.items()):
-            if found := market.book.first_use(some, market.day, horizon):
-                series, fact = found
-                raise _StillInUse(
-                    series,
-                    f"it terminates {series} on {market.day}, but {fact.describe()} is in that series on {fact.date}. "
-                    "Correct or undo whichever is wrong. If the code has returned, list it again with valid_from.",
-                )
-
-    def _may_return_on(self, announced: ActionAnnounced, series: Series) -> dt.date:
-        """The ex-date of the next action that could list the series again."""
-        market = self._market
-        is_over = ends_underlying(announced.action)
-        relisted = (each.date for each in market.inputs.coming if each.series.contract == series.contract)
-        back_on = min((day for day in relisted if day > market.day), default=END) if is_over else market.day
-        for later in market.actions[market.actions.index(announced) + 1 :]:
-            gives_code = series.contract in later.action.new_codes.values() and later.date > market.day
-            adjusts_code = later.date >= back_on and (is_over or later.underlying == announced.underlying)
-            if gives_code or adjusts_code:
-                return later.date
-        return END
+        if announced.notice not in market.rulings.in_the_way:
+            return
+        series, fact = market.rulings.in_the_way[announced.notice]
+        between = [each.notice for each in market.actions if market.day < each.date <= fact.date]
+        later = f" If notice {' or '.join(between)} lists it again, process that, with any price that it needs."
+        raise _StillInUse(
+            series,
+            f"it terminates {series} on {market.day}, but {fact.describe()} is in that series on {fact.date}. "
+            "Correct or undo whichever is wrong. If the code has returned, list it again with valid_from."
+            + (later if between else ""),
+        )

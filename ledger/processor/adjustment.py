@@ -34,7 +34,8 @@ class Adjustment:
         self._on = action.ex_date, action.underlying  # how each of its movements begins
         self._plan, self._market = plan, market
         # A series whose first day this is has the new terms already. Positions may land in it.
-        self._listed = market.listed_today | market.listed
+        self._live = {series: each for series, each in market.listed.items() if series not in market.vacated}
+        self._listed = market.listed_today | self._live
         self._findings = list(plan.calculation.findings)
         self._new_codes = {effect.new_code for effect in plan.effects if effect.new_code}
         self._in_place = any(effect.in_place for effect in plan.effects)
@@ -57,20 +58,20 @@ class Adjustment:
             adjustments.append(SeriesAdjustment(series, listing.size, *_sides(held), legs, self._carried(series)))
         if self._in_place:
             arrived = {leg.series for each in adjustments for leg in each.legs}
-            self.vacated = {each.series for each in adjustments} - arrived - self._market.listed_today.keys()
+            self.vacated = {each.series for each in adjustments} - arrived
         self._check_old_size({Fraction(each.size) for each in adjustments})
         calculation = replace(self._plan.calculation, findings=tuple(self._findings))
         record = ActionApplied(action.ex_date, action.notice, action.underlying, calculation, tuple(adjustments))
         return record, [*self._listings.values(), *self._in_old, *self._in_new]
 
     def _series_to_adjust(self, holdings: Holdings) -> set[Series]:
-        market, series = self._market, set(holdings)
+        series = set(holdings)
         if self._in_place:
-            series |= set(market.on(self._action.underlying)) - market.ending.keys()
+            series |= self._live.keys() & self._market.on(self._action.underlying)
         if self._expiry_change:
             series = {each for each in series if each.expiry == self._expiry_change.old}
         if self._new_codes:  # an adjusted option delivers the adjusted future, whether or not anyone held that
-            series |= {each.future for each in holdings if self._listed[each].delivers} & market.listed.keys()
+            series |= {each.future for each in holdings if self._listed[each].delivers} & self._live.keys()
         return series
 
     def _carried(self, series: Series) -> Decimal | None:
@@ -170,6 +171,10 @@ class Adjustment:
         if (twin := self._listings.get(series)) and twin.size != new.size:
             raise Unworkable(f"it would become {series} of size {new.size}, and another series of size {twin.size}.")
         if (series, new.size) != (old.series, old.size):
+            given = self._market.listed_today.get(series)
+            if given and (given.underlying, given.size) != (old.underlying, new.size):
+                mend = "Correct whichever is wrong."
+                raise Unworkable(f"it would get the size {new.size}, but the ledger has a {given.describe()}. {mend}")
             self._listings[series] = self._listing(old, series, old.underlying, new.size, old.temporary)
         return series
 

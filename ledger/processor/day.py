@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from ledger.model.consequences import Consequence, notice_of
 from ledger.model.facts import ContractListed
 from ledger.model.series import Holdings
-from ledger.processor import actions, close, listings
+from ledger.processor import actions, close, later_uses, listings
 from ledger.processor.inputs import Inputs
-from ledger.processor.market import Market
+from ledger.processor.market import Market, Rulings
 
 Phase = Callable[[Market], Iterable[list[Consequence]]]
 """Gives its consequences in lots. The market takes in each lot before the next is worked out."""
@@ -29,14 +29,25 @@ DAY_ORDER: tuple[Phase, ...] = (
 
 def consequences(inputs: Inputs, also: Iterable[dt.date] = ()) -> Iterator[tuple[dt.date, list[Consequence]]]:
     """Each date of the window on which something may happen, and those in `also`, with what happens on it."""
-    return _run(Market(inputs), also)
+    return _run(_market(inputs), also)
 
 
 def preview(inputs: Inputs, notice: str) -> tuple[Holdings, list[Consequence]]:
     """For an action on the window's last date: the positions that it would cover, and its consequences."""
-    market = Market(inputs)
+    market = _market(inputs)
     own = [event for _, events in _run(market, ()) for event in events if notice_of(event) == notice]
     return market.covered[notice], own
+
+
+def _market(inputs: Inputs) -> Market:
+    """On the window's first date, with the rulings that leave no later trade without its series."""
+    rulings = Rulings({}, set())
+    trial = Market(inputs, rulings)
+    if not later_uses.needs_a_trial(trial):
+        return trial
+    while later_uses.rule_on_first_lost_use(trial, (events for _, events in _run(trial, ()))):
+        trial = Market(inputs, rulings)
+    return Market(inputs, rulings)
 
 
 def _run(market: Market, also: Iterable[dt.date]) -> Iterator[tuple[dt.date, list[Consequence]]]:

@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ledger.model.calendar import DAY, END
+from ledger.model.calendar import DAY
 from ledger.model.consequences import Consequence, ContractTerminated, PositionExpired
 from ledger.model.series import Series
 from ledger.processor.market import Market
@@ -44,9 +44,7 @@ def _termination(market: Market, series: Series, notice: str | None) -> Contract
 
 def _is_out_of_use(market: Market, code: str, in_code: list[Series]) -> bool:
     """A temporary code ends the day after its last movement, once nobody holds it and no later trade is known."""
-    # Trades from the day on which the code or the series is listed anew belong to that listing.
-    reuses = (each.date for each in market.actions if each.date > market.day and code in each.action.new_codes.values())
-    given_again = next(reuses, END)
+    given_again = market.given_again(code, market.day)
     by_horizon: dict[dt.date, list[Series]] = defaultdict(list)
     for series in in_code:
         by_horizon[min(given_again, market.next_listing(series))].append(series)

@@ -3,17 +3,25 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 from ledger.model.calendar import DAY, END
 from ledger.model.consequences import Consequence, ContractTerminated, PositionMoved
-from ledger.model.facts import ContractListed
+from ledger.model.facts import ContractListed, Fact
 from ledger.model.series import Holdings, Series, add
 from ledger.processor.inputs import Inputs
 
 
+class Rulings(NamedTuple):
+    """What gives way to a later trade or balance: see `later_uses`."""
+
+    in_the_way: dict[str, tuple[Series, Fact]]  # for a notice that must wait, a use of a series that it would end
+    outlives: set[tuple[str, dt.date]]  # a temporary code that is still in use when a notice gives it again
+
+
 class Market:
-    def __init__(self, inputs: Inputs) -> None:
-        self.inputs, self.book = inputs, inputs.book
+    def __init__(self, inputs: Inputs, rulings: Rulings) -> None:
+        self.inputs, self.book, self.rulings = inputs, inputs.book, rulings
         self.day = inputs.start
         self.listed = {listing.series: listing for listing in inputs.listed}
         self.actions = [each for each in inputs.notices.in_force() if each.underlying in inputs.underlyings]
@@ -23,6 +31,7 @@ class Market:
         self.revisit: set[dt.date] = set()  # dates on which a temporary code may turn out to be unused
         self.covered: dict[str, Holdings] = {}  # for each of today's notices, the positions that it started from
         self.ending: dict[Series, str] = {}  # what today's actions end, and under which notice
+        self.vacated: set[Series] = set()  # whose old terms today's actions have changed in place
         self._moved: Holdings = defaultdict(lambda: defaultdict(int))  # by the consequences so far
         self._first_days: dict[dt.date, dict[Series, ContractListed]] = defaultdict(dict)
         self._relisted: dict[Series, list[dt.date]] = defaultdict(list)
@@ -38,6 +47,11 @@ class Market:
     def next_listing(self, series: Series) -> dt.date:
         """When a fact next lists the series. What is traded from then on belongs to that listing."""
         return min((day for day in self._relisted.get(series, ()) if day > self.day), default=END)
+
+    def given_again(self, code: str, after: dt.date) -> dt.date:
+        """When a notice next gives the code. What is traded from then on belongs to that notice's listings."""
+        given = (each.date for each in self.actions if each.date > after and code in each.action.new_codes.values())
+        return next((day for day in given if (code, day) not in self.rulings.outlives), END)
 
     def dates_ahead(self) -> set[dt.date]:
         expiries = {series.expiry + DAY for series in self.listed}

@@ -62,11 +62,15 @@ def ends_underlying(action: Action) -> bool:
     return any(RULES[step.type].ENDS_UNDERLYING for step in action.steps)
 
 
+def may_end_series(action: Action) -> bool:
+    return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action) or change_of_expiry(action) is not None
+
+
 def changes_in_place(action: Action, series: Series) -> bool:
     """Whether the action may end or resize this series, even if nobody holds it. It needs no price."""
     if change := change_of_expiry(action):
         return series.expiry == change.old_expiry
-    return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action)
+    return may_end_series(action)
 
 
 def plan(action: Action, close: Decimal | Fraction | None = None) -> Plan:

@@ -1,13 +1,20 @@
 """Faults that came to light by comparing the ledger with the naive model, each cut down to a plain case."""
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
+from books import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, Book, action, trade
 
-from ledger import Refused
+from ledger import Ledger, Refused
 
 SPLIT = "split; ratio = 2"
 RIGHTS = "rights_issue; new = 1; held = 4; price = 50"  # at a spot of 100, the size goes from 100 to 111
 TO_NEWX = 'spot = 100; new_codes = { ABCQ = "NEWX", XYZQ = "NEWX" }'
+
+
+@pytest.fixture
+def book(tmp_path):
+    """On SQLite only: these are rules of booking, and the simulation itself runs on both databases."""
+    with Ledger(tmp_path / "ledger.db") as ledger:
+        yield Book(ledger, tmp_path)
 
 
 def test_a_nomination_does_not_take_positions_in_an_acquirers_code(book):
@@ -31,17 +38,11 @@ def test_an_action_that_was_already_at_fault_does_not_block_its_own_mending(book
     assert not book.ledger.reverse("HIGH", "booked in error").waiting
 
 
-def test_two_notices_cannot_give_one_code_to_two_underlyings(book):
+def test_two_notices_cannot_give_one_code_to_two_underlyings_at_once(book):
+    book.holds(A1=5).trades(trade("A1", 5, contract="XYZQ", ref="X"))
     book.load(action(RIGHTS, top=TO_NEWX))
-    with pytest.raises(Refused, match="N1 already gives NEWX to ABC"):
+    with pytest.raises(Refused, match="NEWX is already a code on ABC"):
         book.load(action(RIGHTS, notice="N2", underlying="XYZ", top=TO_NEWX))
-
-
-def test_a_code_stays_with_its_underlying_after_a_merger_has_ended_it(book):
-    book.trades(trade("A1", 5, contract="XYZQ"))
-    book.process(action('merger; ratio = 1; into = "ABC"', underlying="XYZ", top='new_codes = { XYZQ = "ABCQ" }'))
-    with pytest.raises(Refused, match="XYZQ is already a code on XYZ"):
-        book.load(action(RIGHTS, notice="N2", ex_date=LATER, top='spot = 100; new_codes = { ABCQ = "XYZQ" }'))
 
 
 def test_an_action_at_fault_is_looked_at_again_when_another_underlyings_listing_changes(book):
@@ -59,3 +60,77 @@ def test_of_two_nominations_on_one_date_that_of_the_newer_notice_holds(book, ord
     for row in (f"N0,A,{LDT},AH", f"N1,A,{LDT},AH2")[::order]:
         book.process(f"notice,member,date,account\n{row}\n")
     assert book.positions() == ["AH2 NEWX x111 5"]
+
+
+NSE = 'rulebook = "nse"'
+DATED = "contract,underlying,expiry,strike,right,size,valid_from\n"
+TAKEOVER = "takeover; price = 70"
+SECOND_EX, AFTER_BOTH = "2020-03-09", "2020-03-12"
+
+
+def test_an_action_waits_for_a_trade_in_a_series_that_a_later_action_does_not_bring_back(book):
+    book.trades(trade("A1", 1, option="30,call", date=AFTER_BOTH, ref="LATE"))
+    second = action("split; ratio = 5", notice="N2", ex_date=SECOND_EX, top=NSE)
+    book.load(action("split; ratio = 3", top=NSE), second)
+    assert "trade LATE is in that series" in book.process().waiting[0].reason
+    assert book.positions() == ["A1 ABCQ 30.00 x100 1"]
+
+
+def test_an_action_stops_waiting_once_a_later_one_brings_the_traded_series_back(book):
+    book.trades(trade("A1", 1, option="60,call", date=AFTER_BOTH))
+    second = action("consolidation; ratio = 0.5", notice="N2", ex_date=SECOND_EX, top=NSE)
+    book.load(action(SPLIT, top=NSE), second)
+    assert "If notice N2 lists it again" in book.process(to=EX).waiting[0].reason
+    assert not book.process().waiting
+    assert book.ledger.verify().ok
+
+
+def test_a_temporary_code_outlives_a_notice_that_gives_it_again_to_nobody(book):
+    book.holds(A1=5).process(action(RIGHTS, top=TO_NEWX), to=EX)
+    book.trades(trade("A1", -5, contract="NEWX", date=EX), trade("A2", 2, contract="NEWX", date=AFTER_BOTH))
+    book.load(action(RIGHTS, notice="N2", ex_date=SECOND_EX, top=TO_NEWX))
+    book.process()
+    assert book.positions() == ["A2 NEWX x111 2"]
+
+
+@pytest.mark.parametrize("valid_from", [EX, AFTER_BOTH])
+def test_a_listing_cannot_give_another_size_than_the_action_did(book, valid_from):
+    book.holds(A1=5).process(action(SPLIT, top=NSE))
+    with pytest.raises(Refused, match="size 200"):
+        book.load(f"{DATED}ABCQ,ABC,{EXPIRY},,,10,{valid_from}\n")
+
+
+def test_a_change_in_place_does_not_free_the_code_for_another_share(book):
+    book.holds(A1=5).load(action(SPLIT, top=NSE))
+    with pytest.raises(Refused, match="live beside"):
+        book.load(f"{DATED}ABCQ,XYZ,{EXPIRY},,,200,{AFTER_BOTH}\n")
+
+
+def test_a_takeover_cannot_be_cancelled_from_under_the_codes_next_life(book):
+    book.holds(A1=5).process(action(TAKEOVER), f"{DATED}ABCQ,XYZ,{EXPIRY},,,10,{AFTER_BOTH}\n")
+    with pytest.raises(Refused, match="live beside"):
+        book.ledger.cancel("N1", "called off")
+
+
+def test_a_correction_cannot_leave_two_notices_of_one_day_out_of_line(book):
+    book.load(action(SPLIT), *(action(SPLIT, notice=f"N{n}", top=f'after = "N{n - 1}"') for n in (2, 3)))
+    with pytest.raises(Refused, match="N1 already adjusts ABC"):
+        book.load(action(SPLIT, notice="N2", ex_date=LATER), correct="another day")
+
+
+def test_undoing_a_busted_trade_does_not_bring_back_its_first_version(book):
+    book.trades(trade("A1", 5, ref="T"))
+    book.trades(trade("A1", 6, ref="T"), correct="a slip")
+    book.ledger.reverse("T", "busted")
+    book.ledger.undo(book.ledger.events(type="trade_recorded").rows[-1].seq, "never happened")
+    assert book.positions() == []
+    book.trades(trade("A1", 7, ref="T"))
+    assert book.positions() == ["A1 ABCQ x100 7"]
+
+
+def test_a_future_cannot_be_undone_from_under_an_exercise_that_delivers_it(book):
+    book.load(f"{CONTRACTS.strip()},delivers\nXYZQ,XYZ,{EXPIRY},30,call,100,future\n")
+    book.load(f"{TRADES.strip()},kind\n{trade('A1', -1, contract='XYZQ', option='30,call').strip()},exercise\n")
+    future = book.ledger.events(type="contract_listed", contract="XYZQ").rows[0]
+    with pytest.raises(Refused, match="it delivers XYZQ"):
+        book.ledger.undo(future.seq, "a slip")

@@ -9,13 +9,13 @@ from msgspec.structs import replace
 from ledger.booking.admission.register import CORRECT, Register
 from ledger.booking.admission.source import Source
 from ledger.booking.booking import Booking
+from ledger.booking.overlaps import ends_before
 from ledger.model.calendar import BEGINNING
 from ledger.model.events import is_consequence
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.series import Series
 from ledger.model.tables import Chunk
 from ledger.model.timeline import Timeline
-from ledger.rules.plan import changes_in_place, ends_underlying
 from ledger.store.queries import reach
 from ledger.store.queries.versions import Version, versions, versions_like
 
@@ -92,7 +92,9 @@ class ListingAdmission:
         first, second = sorted((version.fact, listing), key=lambda each: each.date)
         if first.date == second.date:
             return True
-        return second.date <= first.series.expiry and not any(_ends(each, first, second) for each in self._in_force)
+        if first.series.expiry < second.date:
+            return False
+        return not any(ends_before(each, first, second) for each in self._in_force)
 
     @cached_property
     def _in_force(self) -> list[ActionAnnounced]:
@@ -107,15 +109,6 @@ def _one_at_a_time(known: ContractListed, new: ContractListed) -> str:
     else:
         returned = f"{first.series} is on {first.underlying} until it expires. If a notice ended it, import that too."
     return f"{returned} If {known.underlying} is a slip, give all the code's series again, and {CORRECT}."
-
-
-def _ends(announced: ActionAnnounced, first: ContractListed, second: ContractListed) -> bool:
-    """Whether the action ends the first listing's terms before the second's begin."""
-    if announced.underlying != first.underlying:
-        return False
-    if ends_underlying(announced.action):
-        return first.date <= announced.date < second.date
-    return changes_in_place(announced.action, first.series) and first.date < announced.date <= second.date
 
 
 def _repeats_an_action(listing: ContractListed, timeline: Timeline) -> bool:

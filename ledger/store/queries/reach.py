@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import exists, func, select, union
 
-from ledger.model.calendar import DAY
+from ledger.model.calendar import BEGINNING, DAY
+from ledger.model.facts import ContractListed
 from ledger.model.notices import Notices
 from ledger.model.series import root_code
 from ledger.store import schema
@@ -42,6 +43,19 @@ def codes_on_several_underlyings(snapshot: Snapshot, among: Collection[str]) -> 
     shared = select(codes.c.code).where(snapshot.one_of(codes.c.code, set(map(root_code, among))))
     roots = set(snapshot.connection.scalars(shared.group_by(codes.c.code).having(_UNDERLYINGS > 1))) if among else set()
     return {code for code in among if root_code(code) in roots}
+
+
+def series_listed_again(snapshot: Snapshot) -> list[int]:
+    """Those that a fact lists, or ever did, from a later date than another listing."""
+    earlier = listings.alias()
+    follows = exists().where(earlier.c.series == listings.c.series, earlier.c.date < listings.c.date)
+    query = select(listings.c.series).where(listings.c.date > BEGINNING, listings.c.notice.is_(None), follows)
+    return list(snapshot.connection.scalars(query.distinct()))
+
+
+def number_of_listing(snapshot: Snapshot, listing: ContractListed) -> int:
+    found = snapshot.standing(listings, snapshot.one_of(listings.c.series, snapshot.numbered([listing.series])))
+    return next(seq for seq, each in found.items() if each == listing)
 
 
 def underlyings_due(snapshot: Snapshot, after: dt.date, to: dt.date) -> set[str]:
