@@ -1,50 +1,77 @@
-"""The model's facts as the CSV and TOML files that a user would import."""
+"""The model's facts as a user would give them: as CSV and TOML files, or as mappings."""
 
+import csv
 import datetime as dt
+import io
 from decimal import Decimal
 from fractions import Fraction
 
-from naive_facts import Account, Listing, Nomination, Notice, Price, Trade
+from naive_facts import ALWAYS, Account, Balance, Listing, Nomination, Notice, Port, Price, Series, Settlement, Trade
 
+SERIES = "contract,expiry,strike,right"
 HEADINGS = {
-    Account: "account,member,kind",
-    Listing: "contract,expiry,strike,right,underlying,size",
-    Trade: "ref,date,account,contract,expiry,strike,right,quantity,price",
+    Account: "account,member,kind,valid_from",
+    Listing: f"{SERIES},underlying,size,delivers,valid_from",
+    Trade: f"ref,date,account,{SERIES},quantity,kind,leg,price",
+    Port: "date,from_account,to_account",
+    Balance: f"account,{SERIES},quantity",
     Price: "underlying,date,close",
+    Settlement: f"date,{SERIES},settlement",
     Nomination: "notice,member,date,account",
 }
 
 
+def tables(rows):
+    """A list of mappings for each kind of row."""
+    found = {kind: [_mapping(row) for row in rows if isinstance(row, kind)] for kind in HEADINGS}
+    return {kind.__name__.lower(): table for kind, table in found.items() if table}
+
+
+def action_keys(notice):
+    keys = notice._asdict()
+    keys["notice"] = keys.pop("number")
+    keys["step"] = [_given(step) for step in keys.pop("steps")]
+    return _given(keys)
+
+
 def files(rows):
     """Each file's name and text."""
-    found = {f"{row.number}.toml": _action_file(row) for row in rows if isinstance(row, Notice)}
-    for kind, heading in HEADINGS.items():
-        lines = [_cell((*row, 10) if kind is Trade else row) for row in rows if isinstance(row, kind)]
-        if lines:
-            found[f"{kind.__name__.lower()}s.csv"] = "\n".join([heading, *lines, ""])
+    found = {f"{row.number}.toml": _toml(action_keys(row)) for row in rows if isinstance(row, Notice)}
+    for name, table in tables(rows).items():
+        text = io.StringIO()
+        csv.writer(text).writerows([table[0].keys(), *(row.values() for row in table)])
+        found[f"{name}s.csv"] = text.getvalue()
     return found
 
 
-def _cell(value):
-    if isinstance(value, tuple):
-        return ",".join(map(_cell, value))
+def _mapping(row):
+    values = [part for value in row for part in (value if isinstance(value, Series) else [value])]
+    if isinstance(row, Trade):
+        values.append(10)  # the price, on which no position depends
+    if isinstance(row, Balance):
+        del values[0]  # the date goes with the command
+    return dict(zip(HEADINGS[type(row)].split(","), map(_plain, values), strict=True))
+
+
+def _plain(value):
     if isinstance(value, Fraction):
-        return f"{Decimal(value.numerator) / value.denominator:f}"
-    return "" if value is None else str(value)
+        return Decimal(value.numerator) / value.denominator
+    return None if value == ALWAYS else value
 
 
-def _action_file(notice):
-    top = notice._asdict()
-    top["notice"], steps = top.pop("number"), top.pop("steps")
-    top |= {f'new_codes."{old}"': new for old, new in top.pop("new_codes").items()}
-    return _keys(top) + "".join(f"[[step]]\n{_keys(step)}" for step in steps)
+def _given(keys):
+    ratio = {"ratio": f"{keys['ratio'].numerator}/{keys['ratio'].denominator}"} if "ratio" in keys else {}
+    return {name: _plain(value) for name, value in keys.items() if value is not None} | ratio
 
 
-def _keys(table):
-    return "".join(f"{key} = {_value(key, value)}\n" for key, value in table.items() if value is not None)
+def _toml(keys):
+    steps, new_codes = keys.pop("step"), keys.pop("new_codes")
+    keys |= {f'new_codes."{old}"': new for old, new in new_codes.items()}
+    return _lines(keys) + "".join(f"[[step]]\n{_lines(step)}" for step in steps)
 
 
-def _value(key, value):
-    if key == "ratio":
-        return f'"{value.numerator}/{value.denominator}"'
-    return _cell(value) if isinstance(value, int | Fraction | dt.date) else f'"{value}"'
+def _lines(keys):
+    values = {
+        name: value if isinstance(value, int | Decimal | dt.date) else f'"{value}"' for name, value in keys.items()
+    }
+    return "".join(f"{name} = {value}\n" for name, value in values.items())

@@ -8,7 +8,13 @@ from naive_facts import Listing, Series
 
 DIVIDENDS = ("special_dividend", "capital_repayment", "unbundling")
 ENDINGS = ("merger", "name_change", "takeover")
-RATIO_METHOD = ("special_dividend", "capital_repayment", "rights_issue", "split", "consolidation")
+NSE_STEPS = ("special_dividend", "rights_issue", "split", "consolidation", "capitalisation_issue")
+STEPS_OF = {
+    "nse": (*NSE_STEPS, "expiry_change"),
+    "ratio": (*NSE_STEPS, "capital_repayment", "expiry_change"),
+    "jse": (*NSE_STEPS, "capital_repayment", "unbundling", *ENDINGS, "expiry_change"),
+}
+NSE_TICK = Fraction("0.05")
 
 
 class Impossible(Exception):
@@ -28,18 +34,35 @@ def rounded(value, decimals=0):
 
 
 def needs_spot(notice):
-    return any(step["type"] in (*DIVIDENDS, "rights_issue") for step in notice.steps)
+    priced = ("rights_issue",) if notice.rulebook == "nse" else (*DIVIDENDS, "rights_issue")
+    return any(step["type"] in priced for step in notice.steps)
 
 
 def ends_underlying(notice):
     return any(step["type"] in ENDINGS for step in notice.steps)
 
 
+def changes_in_place(notice, series):
+    """Whether the notice gives this series of its share new terms, held or not, and ends the old."""
+    moved = expiry_change(notice)
+    return series.expiry == moved["old_expiry"] if moved else notice.rulebook == "nse"
+
+
+def expiry_change(notice):
+    """It is the same under every rulebook, and the only step of its notice."""
+    return next((step for step in notice.steps if step["type"] == "expiry_change"), None)
+
+
 def factors(notice, spot):
-    """Each step with its factor: of positions, or for a rights issue of the size. Worthless rights are left out."""
+    """Each step with its factor, and the theoretical price that they leave.
+
+    The factor is that of positions, or for a rights issue that of the size. Worthless rights are left out.
+    """
     found = []
     for step in notice.steps:
-        if step["type"] in DIVIDENDS:
+        if step["type"] in DIVIDENDS and spot is None:
+            factor = 1  # NSE's, which needs none
+        elif step["type"] in DIVIDENDS:
             amount = step["amount"] if "amount" in step else step["ratio"] * step["child_spot"]
             spot -= step.get("ordinary", 0)
             if amount >= spot:
@@ -50,7 +73,7 @@ def factors(notice, spot):
             n, m, price, excluded = step["new"], step["held"], step["price"], step.get("excluded", 0)
             top = (spot * m + n * price) / (m + n)
             irv = top - excluded - price
-            if notice.rulebook == "ratio":
+            if notice.rulebook != "jse":
                 factor = max(1, (m + n) * spot / (m * spot + n * (price + excluded)))
                 spot /= factor
             elif irv > 0:
@@ -64,7 +87,7 @@ def factors(notice, spot):
         found.append((step, Fraction(factor)))
     if notice.new_codes and {"unbundling", "rights_issue"} <= {step["type"] for step, _ in found}:
         raise Impossible("the new codes could be the parent's or the child's")
-    return found
+    return found, spot
 
 
 def _r(steps):
@@ -74,12 +97,13 @@ def _r(steps):
 def opens_temporary_code(notice, steps):
     if notice.rulebook == "ratio":
         return _r(steps) != 1
-    return any(step["type"] == "rights_issue" for step, _ in steps) and not ends_underlying(notice)
+    has_rights = any(step["type"] == "rights_issue" for step, _ in steps)
+    return notice.rulebook == "jse" and has_rights and not ends_underlying(notice)
 
 
 def arrivals(notice, steps, listing, new_code):
     """Where the holders of `listing` go: nowhere after a takeover, and to two series after an unbundling."""
-    (code, expiry, strike, right), underlying, size = listing
+    (code, expiry, strike, right), underlying, size, delivers, _ = listing
     scalings, children = [], []
 
     def strike_times(factor):
@@ -88,7 +112,15 @@ def arrivals(notice, steps, listing, new_code):
         return _above_zero(rounded(strike * factor, notice.strike_decimals))
 
     def listed(code, underlying):
-        return Listing(Series(code, expiry, strike, right), underlying, size)
+        return Listing(Series(code, expiry, strike, right), underlying, size, delivers, notice.ex_date)
+
+    if moved := expiry_change(notice):
+        expiry = moved["new_expiry"] if expiry == moved["old_expiry"] else expiry
+        return [Arrival(listed(code, underlying), [])]
+
+    if notice.rulebook == "nse":
+        strike, size = _nse_terms(notice, steps, strike, size)
+        return [Arrival(listed(code, underlying), [])]
 
     if notice.rulebook == "ratio":
         if (r := _r(steps)) != 1:
@@ -110,6 +142,21 @@ def arrivals(notice, steps, listing, new_code):
             if step["type"] in ENDINGS:
                 code, underlying = new_code, step["into"]
     return [Arrival(listed(code, underlying), scalings), *children]
+
+
+def _nse_terms(notice, steps, strike, size):
+    """All steps make one adjustment, so only the result is rounded."""
+    if all(step["type"] == "rights_issue" and factor == 1 for step, factor in steps):
+        return strike, size
+    exact_strike, exact_size = strike or 0, size
+    for step, factor in steps:
+        if step["type"] == "special_dividend":
+            exact_strike -= step["amount"]
+        else:
+            exact_strike, exact_size = exact_strike / factor, exact_size * factor
+    tick = notice.tick or NSE_TICK
+    new_strike = strike and _above_zero(rounded(exact_strike / tick) * tick)
+    return new_strike, size if exact_size == size else _above_zero(rounded(exact_size))
 
 
 def _above_zero(value):

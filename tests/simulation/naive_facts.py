@@ -1,13 +1,14 @@
 """The model's vocabulary. No naive_* module imports from `ledger`, so that a fault there cannot be repeated here."""
 
 import datetime as dt
-from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import NamedTuple
 
 DAY = dt.timedelta(days=1)
-# Two weeks with a weekend between them and no public holiday.
+# Two weeks with a weekend between them. South Africa has no public holiday in them, and India has one.
 DAYS = [dt.date(2020, 3, 2) + DAY * n for n in range(12)]
+HOLI = dt.date(2020, 3, 10)
+ALWAYS = dt.date(1900, 1, 1)  # the first day of whatever has no date
 
 
 class Series(NamedTuple):
@@ -16,23 +17,49 @@ class Series(NamedTuple):
     strike: Fraction | None = None
     right: str | None = None
 
+    @property
+    def future(self):
+        return Series(self.code, self.expiry)
+
 
 class Account(NamedTuple):
     name: str
     member: str
     kind: str
+    date: dt.date = ALWAYS
 
 
 class Listing(NamedTuple):
     series: Series
     underlying: str
     size: Fraction
+    delivers: str | None = None
+    date: dt.date = ALWAYS
+
+    @property
+    def terms(self):
+        return self._replace(date=ALWAYS)
 
 
 class Trade(NamedTuple):
-    """One side of a trade."""
+    """One side of a trade, or of one leg of a deal."""
 
     ref: str
+    date: dt.date
+    account: str
+    series: Series
+    quantity: int
+    kind: str = "trade"
+    leg: str | None = None
+
+
+class Port(NamedTuple):
+    date: dt.date
+    from_account: str
+    to_account: str
+
+
+class Balance(NamedTuple):
     date: dt.date
     account: str
     series: Series
@@ -43,6 +70,12 @@ class Price(NamedTuple):
     underlying: str
     date: dt.date
     close: Fraction
+
+
+class Settlement(NamedTuple):
+    date: dt.date
+    series: Series
+    settlement: Fraction
 
 
 class Nomination(NamedTuple):
@@ -65,6 +98,8 @@ class Notice(NamedTuple):
     rounding: str = "nearest"
     rulebook: str = "jse"
     strike_decimals: int = 2
+    after: str | None = None
+    tick: Fraction | None = None
 
     @property
     def into(self):
@@ -72,13 +107,49 @@ class Notice(NamedTuple):
 
     @property
     def last_day_to_trade(self):
-        return self.ex_date - DAY * {0: 3, 6: 2}.get(self.ex_date.weekday(), 1)
+        day = self.ex_date - DAY
+        while day.weekday() > 4 or (self.rulebook == "nse" and day == HOLI):
+            day -= DAY
+        return day
+
+
+class Cancellation(NamedTuple):
+    notice: str
+
+
+class Reversal(NamedTuple):
+    ref: str
+
+
+def key(fact):
+    """Two facts with one key are versions of one."""
+    match fact:
+        case Account():
+            parts = fact.name, fact.date
+        case Listing() | Settlement():
+            parts = fact.series, fact.date
+        case Trade():
+            parts = fact.ref, fact.leg, fact.quantity > 0
+        case Port():
+            parts = fact.date, fact.from_account
+        case Balance():
+            parts = fact.date, fact.account, fact.series
+        case Price():
+            parts = fact.underlying, fact.date
+        case Nomination():
+            parts = fact.notice, fact.member
+        case Notice() | Cancellation() | Reversal():
+            parts = fact[:1]
+    return type(fact), *parts
 
 
 class Import(NamedTuple):
+    """All its balances are of one date."""
+
     rows: tuple
     process_to: dt.date | None = None
     correct: bool = False
+    keep_series: bool = False
 
 
 class Process(NamedTuple):
@@ -91,25 +162,45 @@ class Reverse(NamedTuple):
 
 class Cancel(NamedTuple):
     notice: str
+    keep_series: bool = False
 
 
-@dataclass
+class Undo(NamedTuple):
+    """Of the last time that this fact was recorded."""
+
+    fact: tuple
+    whole_write: bool = False
+    keep_series: bool = False
+
+
+class MustRefuse(Exception):
+    pass
+
+
+def refuse_if(condition, reason):
+    if condition:
+        raise MustRefuse(reason)
+
+
 class Facts:
-    """The final facts, with no trace of the order in which they came."""
+    """The facts that stand, with no trace of the order in which they came."""
 
-    accounts: dict[str, Account] = field(default_factory=dict)
-    listings: dict[Series, Listing] = field(default_factory=dict)
-    trades: dict[tuple[str, bool], Trade] = field(default_factory=dict)  # by ref, and whether it buys
-    reversed: set[tuple[str, bool]] = field(default_factory=set)
-    prices: dict[tuple[str, dt.date], Price] = field(default_factory=dict)
-    notices: dict[str, Notice] = field(default_factory=dict)
-    cancelled: set[str] = field(default_factory=set)
-    nominations: dict[tuple[str, str], Nomination] = field(default_factory=dict)
-    ever_given: list[tuple] = field(default_factory=list)  # also the rows that were corrected since
-    processed_to: dt.date = dt.date.min
+    def __init__(self, standing):
+        def every(kind):
+            return [fact for fact in standing if isinstance(fact, kind)]
 
-    def standing_trades(self):
-        return [trade for key, trade in self.trades.items() if key not in self.reversed]
+        self.accounts, self.listings = every(Account), every(Listing)
+        self.trades, self.ports, self.balances = every(Trade), every(Port), every(Balance)
+        self.nominations = every(Nomination)
+        self.closes = {(each.underlying, each.date): each.close for each in every(Price)}
+        self.notices = {each.number: each for each in every(Notice)}
+        self.cancelled = {each.notice for each in every(Cancellation)}
+        over = self.cancelled | {each.replaces for each in self.notices.values()}
+        self.in_force = [notice for number, notice in self.notices.items() if number not in over]
+        self.uses = [row for row in self.trades + self.balances if row.quantity]  # each needs its series listed
+
+    def accounts_on(self, day):
+        return {each.name: each for each in sorted(self.accounts, key=lambda each: each.date) if each.date <= day}
 
     def newest(self, number):
         """The notice at the end of a chain of replacements."""
@@ -121,9 +212,19 @@ class Facts:
         older = number in self.notices and self.notices[number].replaces
         return [number, *(self.chain(older) if older else ())]
 
-    def in_force(self):
-        return [
-            notice
-            for number, notice in self.notices.items()
-            if self.newest(number) == number and number not in self.cancelled
-        ]
+    def predecessor(self, notice):
+        """The notice that this one starts from. One that was cancelled or moved hands on to its own."""
+        named, seen = notice, []
+        while named.after and (named := self.notices.get(self.newest(named.after))) and named not in seen:
+            bears_on_it = notice.underlying in (named.underlying, named.into)
+            if named in self.in_force and named.ex_date == notice.ex_date and bears_on_it:
+                return named
+            seen.append(named)
+        return None
+
+    def predecessors(self, notice):
+        """Nearest first. In a circle, the notice is among its own."""
+        found = []
+        while (notice := self.predecessor(notice)) and notice not in found:
+            found.append(notice)
+        return found

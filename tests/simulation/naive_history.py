@@ -3,195 +3,361 @@
 from collections import Counter, defaultdict
 from itertools import count
 
-from naive_arithmetic import Impossible, arrivals, ends_underlying, factors, needs_spot, opens_temporary_code, scaled
-from naive_facts import DAY, DAYS
+from naive_arithmetic import (
+    Impossible,
+    arrivals,
+    changes_in_place,
+    ends_underlying,
+    expiry_change,
+    factors,
+    needs_spot,
+    opens_temporary_code,
+    scaled,
+)
+from naive_facts import ALWAYS, DAY, DAYS
+
+AT_FAULT = ("impossible", "in use")
+
+
+def history_of(facts, processed_to):
+    """Whatever would take a series from under a later trade gives way. To find that out, try it."""
+    in_use, outlives = {}, set()
+    while True:
+        history = History(facts, processed_to, in_use, outlives)
+        if not history.cut_off:
+            return history
+        first = day, is_lapse, name = min(history.cut_off)
+        if is_lapse:
+            outlives = outlives | {(name, history.given_again(name, day))}
+        else:
+            in_use = in_use | {name: history.cut_off[first]}
+
+
+class Book:
+    """What is listed and held at one moment."""
+
+    def __init__(self, listings, held):
+        self.listings = dict(listings)
+        self.held = defaultdict(Counter, {series: Counter(holders) for series, holders in held.items()})
+
+    def copy(self):
+        return Book(self.listings, self.held)
+
+    def holders(self, series):
+        return {account: quantity for account, quantity in self.held.get(series, {}).items() if quantity}
 
 
 class History:
-    """`lapses` are those that stood before. They alone depend on arrival: a later trade cannot revive a code."""
-
-    def __init__(self, facts, processed_to, lapses):
+    def __init__(self, facts, processed_to, in_use, outlives):
         self.positions = {}  # by day: {(account, series): (member, size, quantity)}
         self.contracts = {}  # by day: {series: (underlying, size, status)}
-        self.outcomes = {}  # by notice: applied, unpriced, held up or impossible
-        self.stranded = []  # trades without a listed series
+        self.listed = {}  # by day: {series: the listing that is live}
+        self.outcomes = {}  # by notice: applied, unpriced, held up, impossible or in use
+        self.in_use = in_use  # by notice: the trades and balances that make it wait
+        self.stranded = []  # trades and balances without a listed series
+        self.cut_off = defaultdict(list)  # those of them whose series was terminated, by what ended it
+        self.delivered = []  # (exercise, future)
+        self.unexplained = {}  # by balance: the difference that it needs
+        self.ported = {}  # by port: the positions that it moved
         self.lapses = []  # (day, series) for each termination in a temporary code
         self.spared = set()  # temporary codes that only a later trade kept alive
         self.adjusted = {}  # by notice that found someone holding: the positions that it gave
         self.nominated = set()  # notices under which a position went to a house account
         self.listed_by_actions = []
+        self.taken_over = []  # (a live listing, the fact that lists its series anew)
 
         self._facts = facts
-        self._listings = dict(facts.listings)
-        self._terminated = set()
-        self._held = defaultdict(Counter)
+        self._outlives = outlives  # (code, day): it is still in use when a notice gives it again
+        self._book = Book({each.series: each for each in facts.listings if each.date == ALWAYS}, {})
+        self._last_listing = dict(self._book.listings)
+        self._ended_by = {}  # by terminated series: the day, whether it lapsed, and the notice or else the code
         self._temporary = set()
-        self._lapsed_before = {(day, series.code) for day, series in lapses}
         self._received = set()  # codes that an action has moved positions into
         self._last_moved = {}
         self._blocked = set()
+        self._left = {}  # by applied notice: the book and the prices that a notice after it starts from
         for day in DAYS:
-            self._day = day
+            self._day, self._accounts = day, facts.accounts_on(day)
+            self._starting = {each.series: each for each in facts.listings if each.date == day}
+            is_processed = day <= processed_to
+            self._due = [each for each in facts.in_force if each.ex_date == day and is_processed]
             self._expire()
-            if day <= processed_to:
-                self._act()
+            self._act()
+            for listing in self._starting.values():
+                self._begin(listing)
+            if is_processed:
+                self._end_shares()
                 self._lapse()
             self._trade()
+            if is_processed:
+                self._deliver()
+                self._port()
+                self._balance()
             self._close()
-
-    def _is_listed(self, series):
-        return series in self._listings and series not in self._terminated and self._day <= series.expiry
-
-    def _holders(self, series):
-        return {account: quantity for account, quantity in self._held[series].items() if quantity}
 
     def _move(self, series, quantities):
         if any(quantities.values()):
-            self._held[series].update(quantities)
+            self._book.held[series].update(quantities)
             self._last_moved[series.code] = self._day
 
-    def _empty(self, series):
-        self._move(series, {account: -quantity for account, quantity in self._holders(series).items()})
+    def _list(self, listing, temporary):
+        series = listing.series
+        self._book.listings[series] = self._last_listing[series] = listing
+        self._ended_by.pop(series, None)
+        (self._temporary.add if temporary else self._temporary.discard)(series)
+
+    def _begin(self, listing):
+        live = self._book.listings.get(listing.series)
+        if live and live.date == self._day:
+            return
+        if live and live.series not in self._temporary:
+            self.taken_over.append((live, listing))
+        self._list(listing, temporary=False)
+
+    def _terminate(self, series, number):
+        del self._book.listings[series]
+        self._ended_by[series] = self._day, number is None, number or series.code
 
     def _expire(self):
-        for series in self._listings:
-            if series.expiry + DAY == self._day:
-                self._empty(series)
+        for series in [each for each in self._book.listings if each.expiry < self._day]:
+            self._move(series, _negated(self._book.holders(series)))
+            del self._book.listings[series]
 
     def _act(self):
-        due = sorted((each for each in self._facts.in_force() if each.ex_date == self._day), key=lambda n: n.underlying)
-        ending = {each.underlying for each in due if ends_underlying(each)}
-        previous_close = {series: holders for series in self._listings if (holders := self._holders(series))}
-        for notice in due:
+        if not self._due:
+            return
+        morning = self._book.copy()
+        for notice in sorted(self._due, key=lambda each: (len(self._facts.predecessors(each)), each.underlying)):
             try:
-                outcome = self._attempt(notice, previous_close, ending)
+                outcome = self._attempt(notice, morning)
             except Impossible:
                 outcome = "impossible"
             self.outcomes[notice.number] = outcome
             if outcome != "applied":
                 self._blocked.add(notice.underlying)
-        for series, underlying, _ in self._listings.values():
-            if underlying in ending - self._blocked and self._is_listed(series):
-                self._terminated.add(series)
 
-    def _attempt(self, notice, previous_close, ending):
-        if notice.underlying in self._blocked:
+    def _attempt(self, notice, morning):
+        first = self._facts.predecessor(notice)
+        if notice.underlying in self._blocked or (first and first.number not in self._left):
             return "held up"
-        if notice.into in ending:
-            raise Impossible("the underlying that it gives positions on ends on the same day")
-        price = self._facts.prices.get((notice.underlying, notice.last_day_to_trade))
-        spot = notice.spot or (price and price.close)
+        self._check_neighbours(notice, morning)
+        start, prices = self._left[first.number] if first else (morning, {})
+        close = self._facts.closes.get((notice.underlying, notice.last_day_to_trade))
+        spot = notice.spot or prices.get(notice.underlying, close)
         if spot is None and needs_spot(notice):
             return "unpriced"
-        steps = factors(notice, spot)
-        covered = [self._listings[each] for each in previous_close]
-        covered = [each for each in covered if each.underlying == notice.underlying]
+        steps, price = factors(notice, spot)
+        covered = _covered(notice, start)
         routes = [
-            (old.series, arrival)
+            (old, arrival)
             for old in covered
             for arrival in arrivals(notice, steps, old, self._new_code(notice, old.series.code))
+            if start.holders(old.series) or arrival.listing.underlying == _home(notice)
         ]
-        self._check_terms(routes)
-        houses = self._houses(notice) if opens_temporary_code(notice, steps) else {}
+        ending = {old.series for old in covered if changes_in_place(notice, old.series)}
+        ending -= {old.series for old, (new, _) in routes if new.terms == old.terms}
+        self._check_terms(routes, ending)
+        is_temporary = opens_temporary_code(notice, steps)
+        houses = self._houses(notice) if is_temporary else {}
+        if notice.number in self.in_use:
+            return "in use"
 
-        for series, _, _ in covered:
-            self.adjusted[notice.number] = {}
-            self._move(series, {account: -quantity for account, quantity in previous_close[series].items()})
-        for old, (listing, scalings) in routes:
-            if listing.series.code == old.code:
-                self._list(listing, old in self._temporary)
-            else:
-                self._list(listing, opens_temporary_code(notice, steps))
-                self._received.add(listing.series.code)
-            held = previous_close[old]
-            for factor in scalings:
-                held = scaled(held, factor, notice.rounding, self._facts.accounts)
-            self.adjusted[notice.number][old, listing] = held
-            for account, quantity in held.items():
-                _, member, kind = self._facts.accounts[account]
-                if kind == "client" and member in houses:
-                    account = houses[member]
-                    self.nominated.add(notice.number)
-                self._move(listing.series, {account: quantity})
+        left = start.copy()
+        self._relist(notice, routes, ending, is_temporary, left)
+        for series, quantities in self._movements(notice, covered, routes, houses, start):
+            self._move(series, quantities)
+            left.held[series].update(quantities)
+        self._left[notice.number] = left, _prices_left(notice, price)
         return "applied"
+
+    def _check_neighbours(self, notice, morning):
+        for other in self._due:
+            if other.underlying == notice.into and notice not in self._facts.predecessors(other):
+                listed = morning.listings | self._book.listings
+                there = [each.series for each in listed.values() if each.underlying == notice.into]
+                if ends_underlying(other) or any(changes_in_place(other, series) for series in there):
+                    raise Impossible("the series that it gives positions in end or change on the same day")
+            is_before = other.underlying == notice.underlying and other in self._facts.predecessors(notice)
+            if is_before and ends_underlying(other):
+                raise Impossible("it comes after the end of its share")
 
     def _new_code(self, notice, code):
         defaults = (f"{code}-CA{n}" for n in count(1))
         return notice.new_codes.get(code) or next(each for each in defaults if each not in self._received)
 
-    def _check_terms(self, routes):
+    def _check_terms(self, routes, ending):
+        live = {series: each for series, each in self._book.listings.items() if series not in ending} | self._starting
         landing = {}
         for old, (new, _) in routes:
-            of_code = [each for each in self._listings.values() if each.series.code == new.series.code]
-            if any(each.underlying != new.underlying for each in of_code):
-                raise Impossible("the code belongs to another underlying")
-            there = self._listings[new.series] if self._is_listed(new.series) else landing.setdefault(new.series, new)
-            sizes = {each.size for each in of_code if self._is_listed(each.series)}
-            if there != new or (new.series.code != old.code and sizes and new.size not in sizes):
-                raise Impossible("the code is listed with another size")
+            if new.terms == old.terms:
+                continue
+            there = live.get(new.series) or landing.setdefault(new.series, new)
+            if (there.underlying, there.size) != (new.underlying, new.size):
+                raise Impossible("the series is listed on other terms")
+            if new.series.code != old.series.code and new.series not in live:
+                of_code = [each for each in live.values() if each.series.code == new.series.code]
+                if any(each.underlying != new.underlying for each in of_code):
+                    raise Impossible("the code is live on another underlying")
+                if of_code and all(each.size != new.size for each in of_code):
+                    raise Impossible("the code is listed with another size")
 
-    def _list(self, listing, temporary):
-        series = listing.series
-        if not self._is_listed(series):
-            self._listings[series] = listing
-            self._terminated.discard(series)
-            (self._temporary.add if temporary else self._temporary.discard)(series)
-            self._last_moved[series.code] = self._day
-            self.listed_by_actions.append(listing)
+    def _relist(self, notice, routes, ending, opens_temporary, left):
+        was_temporary = set(self._temporary)
+        for series in ending:
+            self._terminate(series, notice.number)
+            del left.listings[series]
+        for old, (new, _) in routes:
+            keeps_code = new.series.code == old.series.code
+            if not keeps_code:
+                self._received.add(new.series.code)
+            is_unlisted = new.series not in self._book.listings
+            if is_unlisted and new.series in self._starting and (notice.rulebook != "nse" or expiry_change(notice)):
+                self._list(self._starting[new.series], temporary=False)
+            elif is_unlisted:
+                self._list(new, old.series in was_temporary if keeps_code else opens_temporary)
+                self._last_moved[new.series.code] = self._day
+                self.listed_by_actions.append(new)
+            left.listings[new.series] = self._book.listings[new.series]
+
+    def _movements(self, notice, covered, routes, houses, start):
+        for old in covered:
+            yield old.series, _negated(start.holders(old.series))
+        for old, (new, scalings) in routes:
+            held = start.holders(old.series)
+            if not held:
+                continue
+            for factor in scalings:
+                held = scaled(held, factor, notice.rounding, self._accounts)
+            self.adjusted.setdefault(notice.number, {})[old.series, new] = held
+            for account, quantity in held.items():
+                holder = self._accounts[account]
+                if holder.kind == "client" and holder.member in houses:
+                    account = houses[holder.member]
+                    self.nominated.add(notice.number)
+                yield new.series, {account: quantity}
+        if any(start.holders(old.series) for old in covered):
+            self.adjusted.setdefault(notice.number, {})
 
     def _houses(self, notice):
         """Each nominating member's house account: the one it last named, or after a correction its only one."""
         houses = {}
         chain = self._facts.chain(notice.number)
-        given = [each for each in self._facts.nominations.values() if each.notice in chain]
+        given = [each for each in self._facts.nominations if each.notice in chain]
         for _, member, day, named in sorted(given, key=lambda each: (each.date, -chain.index(each.notice))):
             if day < notice.ex_date:
-                own = [each.name for each in self._facts.accounts.values() if each[1:] == (member, "house")]
+                own = [each.name for each in self._accounts.values() if (each.member, each.kind) == (member, "house")]
                 if named not in own and len(own) != 1:
                     raise Impossible("no one house account")
                 houses[member] = named if named in own else own[0]
         return houses
 
-    def _lapse(self):
-        held = {series.code for series in self._listings if self._holders(series)}
-        idle = [
-            series
-            for series in self._temporary
-            if self._is_listed(series) and series.code not in held and self._last_moved[series.code] < self._day
-        ]
-        spared = {series.code for series in idle if self._is_traded_later(series.code)}
-        ended = [series for series in idle if series.code not in spared]
-        self.spared |= spared
-        self._terminated.update(ended)
-        self.lapses += ((self._day, series) for series in ended)
+    def _end_shares(self):
+        for notice in self._due:
+            if ends_underlying(notice) and self.outcomes[notice.number] == "applied":
+                for listing in list(self._book.listings.values()):
+                    if listing.underlying == notice.underlying:
+                        self._terminate(listing.series, notice.number)
 
-    def _is_traded_later(self, code):
-        """Trades from the day on which another notice gives the code again belong to that notice."""
-        again = [n.ex_date for n in self._facts.in_force() if n.ex_date > self._day and code in n.new_codes.values()]
-        return (self._day, code) not in self._lapsed_before and any(
-            trade.series.code == code and self._is_listed(trade.series)
-            for trade in self._facts.standing_trades()
-            if self._day <= trade.date < min(again, default=DAYS[-1] + DAY)
-        )
+    def _lapse(self):
+        live = list(self._book.listings)
+        for code in {series.code for series in live if series in self._temporary}:
+            of_code = [series for series in live if series.code == code]
+            if self._last_moved[code] == self._day or any(map(self._book.holders, of_code)):
+                continue
+            if any(map(self._is_used_later, of_code)):
+                self.spared.add(code)
+                continue
+            for series in self._temporary.intersection(of_code):
+                self._terminate(series, None)
+                self.lapses.append((self._day, series))
+
+    def given_again(self, code, after):
+        given = [each.ex_date for each in self._facts.in_force if code in each.new_codes.values()]
+        return min((day for day in given if day > after and (code, day) not in self._outlives), default=DAYS[-1] + DAY)
+
+    def _is_used_later(self, series):
+        """From the day on which a notice gives the code again, or a file lists the series, its trades are not ours."""
+        listed = [each.date for each in self._facts.listings if each.series == series and each.date > self._day]
+        end = min([self.given_again(series.code, self._day), *listed])
+        return any(row.series == series and self._day <= row.date < end for row in self._facts.uses)
 
     def _trade(self):
-        for trade in self._facts.standing_trades():
-            if trade.date == self._day and self._is_listed(trade.series):
+        for row in self._today(self._facts.uses):
+            if row.series not in self._book.listings:
+                self.stranded.append(row)
+                if self._ended_by.get(row.series) and self._day <= row.series.expiry:
+                    self.cut_off[self._ended_by[row.series]].append(row)
+        for trade in self._today(self._facts.trades):
+            if trade.series in self._book.listings:
                 self._move(trade.series, {trade.account: trade.quantity})
-            elif trade.date == self._day:
-                self.stranded.append(trade)
+
+    def _deliver(self):
+        """The row closes the option, so its sign is the opposite of the side that was held."""
+        for trade in self._today(self._facts.trades):
+            if delivers(trade, self._book.listings):
+                future = trade.series.future
+                if future not in self._book.listings:
+                    continue
+                self._move(future, {trade.account: -trade.quantity if trade.series.right == "call" else trade.quantity})
+                self.delivered.append((trade, future))
+
+    def _port(self):
+        for port in self._today(self._facts.ports):
+            own = {series: held[port.from_account] for series, held in self._book.held.items()}
+            self.ported[port] = {series: quantity for series, quantity in own.items() if quantity}
+        for port in self._today(self._facts.ports):
+            for series, quantity in self.ported[port].items():
+                self._move(series, {port.from_account: -quantity, port.to_account: quantity})
+
+    def _balance(self):
+        for balance in self._today(self._facts.balances):
+            difference = balance.quantity - self._book.holders(balance.series).get(balance.account, 0)
+            if difference and balance.series in self._book.listings:
+                self._move(balance.series, {balance.account: difference})
+                self.unexplained[balance] = difference
+
+    def _today(self, rows):
+        return [row for row in rows if row.date == self._day]
 
     def _close(self):
+        self.listed[self._day] = dict(self._book.listings)
         self.positions[self._day] = {
-            (account, series): (self._facts.accounts[account].member, listing.size, quantity)
-            for series, listing in self._listings.items()
-            for account, quantity in self._holders(series).items()
+            (account, series): (self._accounts[account].member, listing.size, quantity)
+            for series, listing in self._book.listings.items()
+            for account, quantity in self._book.holders(series).items()
         }
         self.contracts[self._day] = {
-            series: (underlying, size, self._status(series)) for series, underlying, size in self._listings.values()
+            series: (listing.underlying, listing.size, self._status(series))
+            for series, listing in self._last_listing.items()
         }
 
     def _status(self, series):
-        if series in self._terminated:
+        if series in self._ended_by:
             return "terminated"
         return "listed" if self._day <= series.expiry else "expired"
+
+
+def delivers(trade, listings):
+    return trade.kind in ("exercise", "assignment") and trade.series in listings and listings[trade.series].delivers
+
+
+def _covered(notice, book):
+    """What is held, what changes in place, and the futures that those options deliver."""
+    own = [each for each in book.listings.values() if each.underlying == notice.underlying]
+    covered = [each for each in own if book.holders(each.series) or changes_in_place(notice, each.series)]
+    futures = {each.series.future for each in covered if each.delivers}
+    return [each for each in own if each in covered or each.series in futures]
+
+
+def _home(notice):
+    """The share that the notice's options end up on."""
+    return notice.into if ends_underlying(notice) else notice.underlying
+
+
+def _prices_left(notice, price):
+    prices = {step["into"]: step["child_spot"] for step in notice.steps if "child_spot" in step and notice.new_codes}
+    return prices | ({_home(notice): price} if price else {})
+
+
+def _negated(holders):
+    return {account: -quantity for account, quantity in holders.items()}

@@ -1,121 +1,224 @@
 """What a command does to the facts, and when it must be refused."""
 
-from copy import copy
-from dataclasses import fields
+import datetime as dt
+from itertools import permutations
 
-from naive_arithmetic import RATIO_METHOD, Impossible, factors, needs_spot
-from naive_facts import Account, Cancel, Facts, Import, Listing, Nomination, Notice, Price, Process, Reverse, Trade
-from naive_history import History
-
-
-class MustRefuse(Exception):
-    pass
-
-
-def refuse_if(condition, reason):
-    if condition:
-        raise MustRefuse(reason)
+from naive_arithmetic import STEPS_OF, Impossible, changes_in_place, ends_underlying, factors, needs_spot
+from naive_facts import (
+    ALWAYS,
+    DAYS,
+    Account,
+    Balance,
+    Cancel,
+    Cancellation,
+    Facts,
+    Import,
+    Listing,
+    MustRefuse,
+    Nomination,
+    Notice,
+    Port,
+    Price,
+    Process,
+    Reversal,
+    Reverse,
+    Settlement,
+    Trade,
+    Undo,
+    key,
+    refuse_if,
+)
+from naive_history import AT_FAULT, delivers, history_of
+from naive_journal import Journal
 
 
 class NaiveLedger:
-    """Immutable: `after` gives another."""
+    """Immutable: `after` gives another. The history is a function of the standing facts and the date alone."""
 
-    def __init__(self, facts=None, lapses=()):
-        self.facts = facts or Facts()
-        self.history = History(self.facts, self.facts.processed_to, lapses)
+    def __init__(self, journal=(), processed_to=dt.date.min):
+        self.journal, self.processed_to = Journal(journal), processed_to
+        self.facts = Facts(self.journal.standing())
+        self.history = history_of(self.facts, processed_to)
 
-    def after(self, command):
-        facts = Facts(*(copy(getattr(self.facts, each.name)) for each in fields(Facts)))
-        match command:
-            case Import(rows, to, correct):
-                for kind in (Account, Listing, Price, Notice, Nomination, Trade):
-                    for row in rows:
-                        if isinstance(row, kind):
-                            self._add(facts, row, correct)
-                _drop_flipped_sides(facts, self.facts, rows if correct else ())
-                facts.processed_to = max(facts.processed_to, to or facts.processed_to)
-            case Process(to):
-                facts.processed_to = max(facts.processed_to, to)
-            case Reverse(ref):
-                sides = {key for key in facts.trades if key[0] == ref}
-                refuse_if(not sides, "unknown trade")
-                facts.reversed |= sides
-            case Cancel(number):
-                refuse_if(facts.newest(number) not in facts.notices, "unknown notice")
-                facts.cancelled.add(facts.newest(number))
-        _check_sides(facts)
-        _check_revivals(facts, self.facts)
-        _check_notices(facts)
-        _check_codes([*facts.listings.values(), *self.history.listed_by_actions])
-        new = NaiveLedger(facts, self.history.lapses)
-        self._check_consequences(new, command)
-        return new
-
-    def _add(self, facts, row, correct):
-        def put(table, key):
-            refuse_if(key in table and not correct, "differs from an earlier fact")
-            table[key] = row
-            facts.ever_given.append(row)
-
-        tables = facts.accounts, facts.listings, facts.prices, facts.notices, facts.nominations, facts.trades
-        is_current = any(row in table.values() for table in tables)
-        may_go_back = correct and not (isinstance(row, Trade) and (row.ref, row.quantity > 0) in facts.reversed)
-        if is_current or row in self.history.listed_by_actions or (row in facts.ever_given and not may_go_back):
-            return
-
-        match row:
-            case Account():
-                put(facts.accounts, row.name)
-            case Listing():
-                put(facts.listings, row.series)
-            case Price():
-                put(facts.prices, (row.underlying, row.date))
-            case Notice():
-                _check_on_paper(row)
-                put(facts.notices, row.number)
-            case Nomination():
-                notice = facts.notices.get(facts.newest(row.notice))
-                refuse_if(notice is None, "unknown notice")
-                refuse_if(row.date >= notice.ex_date, "nominated too late")
-                house = facts.accounts[row.account]
-                refuse_if((house.member, house.kind) != (row.member, "house"), "not the member's house account")
-                put(facts.nominations, (row.notice, row.member))
-            case Trade():
-                refuse_if(row.account not in facts.accounts, "unknown account")
-                put(facts.trades, key := (row.ref, row.quantity > 0))
-                facts.reversed.discard(key)
+    def same_as(self, other):
+        return (self.journal, self.processed_to) == (other.journal, other.processed_to)
 
     def at_fault(self):
-        notices = (self.facts.notices[number] for number, each in self.history.outcomes.items() if each == "impossible")
-        return {(each.number, each.ex_date) for each in notices}
+        faulty = (self.facts.notices[number] for number, each in self.history.outcomes.items() if each in AT_FAULT)
+        return {(each.number, each.ex_date) for each in faulty}
 
-    def _check_consequences(self, new, command):
-        refuse_if(new.history.stranded, "a trade has no series")
-        if isinstance(command, Process):
-            return
-        refuse_if(new.at_fault() - self.at_fault(), "an action cannot be applied")
-        for notice in new.facts.in_force():
-            if notice.ex_date > new.facts.processed_to and notice != self.facts.notices.get(notice.number):
-                ahead = History(new.facts, notice.ex_date, new.history.lapses)
+    def overlaps(self):
+        """Listings that take over a live series on other terms, with no action to end it. Temporary codes may lapse."""
+        applied = [each for each in self.facts.in_force if self.history.outcomes.get(each.number) == "applied"]
+        return {
+            (first, second)
+            for first, second in self.history.taken_over
+            if first[1:3] != second[1:3]
+            and not any(_ends_before(each, first, second) for each in self.facts.in_force if each not in applied)
+        }
+
+    def after(self, command):
+        journal, write, to = Journal(self.journal), len(self.journal), self.processed_to
+        match command:
+            case Process():
+                return NaiveLedger(journal, max(to, command.to))
+            case Import():
+                self._import(journal, command, write)
+                to = max(to, command.process_to or to)
+            case Reverse(ref):
+                journal.reverse(ref, write)
+            case Cancel(number):
+                refuse_if(self.facts.newest(number) not in self.facts.notices, "unknown notice")
+                journal.admit(Cancellation(self.facts.newest(number)), write, correct=False)
+            case Undo(fact, whole_write):
+                refuse_if(journal.place_of(fact) is None, "no such event")
+                journal.undo(journal.place_of(fact), whole_write)
+        if (journal, to) == (self.journal, self.processed_to):
+            return self
+
+        _check_facts(journal.standing())
+        new = NaiveLedger(journal, to)
+        if not isinstance(command, Reverse) and command.keep_series:
+            new = self._with_series_kept(new, write)
+        self._check_consequences(new, [fact for fact in new.journal.standing() if fact not in self.journal.standing()])
+        return new
+
+    def _import(self, journal, command, write):
+        def rows(*kinds):
+            return [row for row in command.rows if isinstance(row, kinds)]
+
+        for account in rows(Account):
+            self._admit_account(journal, account, write, command.correct)
+        for row in rows(Price, Settlement, Notice, Port, Balance):
+            journal.admit(row, write, command.correct)
+        _check_replacements(Facts(journal.standing()))
+        for listing in rows(Listing):
+            self._admit_listing(journal, listing, write, command.correct)
+        for nomination in rows(Nomination):
+            journal.admit(nomination, write, command.correct)
+        for ref in dict.fromkeys(row.ref for row in rows(Trade)):
+            journal.admit_deal([row for row in rows(Trade) if row.ref == ref], write, command.correct)
+
+        facts = Facts(journal.standing())
+        for entry in journal[write:]:
+            self._check_new_fact(entry.fact, facts)
+
+    def _admit_account(self, journal, account, write, correct):
+        """An account's first dated row may only give the date that 1.0.0 did not read."""
+        undated = account._replace(date=ALWAYS)
+        moves = [each.date for each in Facts(journal.standing()).accounts if each.name == account.name]
+        is_first = account.date != ALWAYS and not any(ALWAYS < day < account.date for day in moves)
+        if not (is_first and undated in journal.from_first_release()):
+            journal.admit(account, write, correct)
+        elif correct:
+            journal.admit(account, write, correct, [undated])
+
+    def _admit_listing(self, journal, listing, write, correct):
+        facts = Facts(journal.standing())
+        rivals = [each for each in facts.listings if each.series == listing.series and _overlap(each, listing, facts)]
+        as_first_read = listing._replace(date=ALWAYS, delivers=None)
+        is_known = as_first_read in rivals and as_first_read in journal.from_first_release() and not correct
+        if not is_known and not self._repeats_an_actions_listing(listing):
+            journal.admit(listing, write, correct, rivals)
+
+    def _repeats_an_actions_listing(self, row):
+        made = [each for each in self.history.listed_by_actions if each[:3] == row[:3]]
+        return made if row.date == ALWAYS else self.history.listed[row.date].get(row.series) in made
+
+    def _check_new_fact(self, fact, facts):
+        match fact:
+            case Notice():
+                _check_on_paper(fact)
+            case Port():
+                refuse_if(fact.from_account == fact.to_account, "a port to the same account")
+            case Nomination():
+                notice = facts.notices.get(facts.newest(fact.notice))
+                refuse_if(notice is None, "unknown notice")
+                refuse_if(fact.date >= notice.ex_date, "nominated too late")
+                house = facts.accounts_on(notice.ex_date).get(fact.account)
+                refuse_if(not house or house[1:3] != (fact.member, "house"), "not the member's house account")
+            case Listing():
+                refuse_if(fact.date > fact.series.expiry, "listed after its expiry")
+                refuse_if(fact.delivers and not fact.series.right, "a future that delivers")
+                for other in facts.listings:
+                    is_rival = other.series.code == fact.series.code and other.underlying != fact.underlying
+                    refuse_if(is_rival and _overlap(other, fact, facts), "a code on two underlyings")
+
+    def _with_series_kept(self, new, write):
+        """The earliest first, since an action may make the later ones from it. An option keeps its future too."""
+        history, standing = new.history, new.journal.standing()
+        vanished = [each for each in self.history.listed_by_actions if each not in history.listed_by_actions + standing]
+
+        def last_terms(series, day):
+            return [each for each in vanished if each.series == series and each.date <= day][-1:]
+
+        kept = []
+        for number, rows in history.in_use.items():
+            series = min(rows, key=lambda row: row.date).series
+            kept += [
+                each for each in vanished if each.series == series and each.date > new.facts.notices[number].ex_date
+            ][:1]
+        for series in () if kept else {row.series for row in history.stranded}:
+            kept += last_terms(series, min(row.date for row in history.stranded if row.series == series))
+        for option in [each for each in kept if each.delivers and each.series.future not in history.listed[each.date]]:
+            kept += last_terms(option.series.future, option.date)
+        if not kept:
+            return new
+        journal = Journal(new.journal)
+        for listing in sorted(set(kept), key=str):
+            journal.record(listing, write)
+        return self._with_series_kept(NaiveLedger(journal, new.processed_to), write)
+
+    def _check_consequences(self, new, brought):
+        history = new.history
+        refuse_if(set(history.stranded) - set(self.history.stranded), "a trade has no series")
+        _check_exercises(new)
+        for first, second in new.overlaps() - self.overlaps():
+            is_merely_reached = first in history.listed_by_actions and first.date > self.processed_to
+            refuse_if(second in brought or not is_merely_reached, "two lives of a series overlap")
+        for number, ex_date in new.at_fault() - self.at_fault():
+            blocks_it = set(history.in_use.get(number, ())).intersection(e for e in brought if type(e) is not Notice)
+            bears_on_it = any(_bears_on(fact, new.facts.notices[number], new.facts) for fact in brought)
+            refuse_if(ex_date <= self.processed_to or bears_on_it or blocks_it, "an action cannot be applied")
+        for notice in new.facts.in_force:
+            if notice.ex_date > new.processed_to and notice in brought:
+                ahead = history_of(new.facts, notice.ex_date)
                 refuse_if(ahead.outcomes[notice.number] == "impossible", "a coming action cannot be applied")
 
 
-def _drop_flipped_sides(facts, before, rows):
-    """A lone buy that is corrected to a sell replaces itself. It does not become its own counterparty."""
-    trades = [row for row in rows if isinstance(row, Trade)]
-    for trade in trades:
-        own, opposite = (trade.ref, trade.quantity > 0), (trade.ref, trade.quantity < 0)
-        standing = [each for each in before.standing_trades() if each.ref == trade.ref]
-        alone = standing == [before.trades.get(opposite)] and sum(each.ref == trade.ref for each in trades) == 1
-        if alone and standing[0].account == trade.account:
-            facts.trades[own] = trade
-            facts.reversed = facts.reversed - {own} | {opposite}
+def _bears_on(fact, notice, facts):
+    match fact:
+        case Price():
+            return (fact.underlying, fact.date) == (notice.underlying, notice.last_day_to_trade)
+        case Nomination():
+            return facts.newest(fact.notice) == notice.number
+    return fact == notice
+
+
+def _overlap(one, other, facts):
+    """Whether the earlier listing is still live when the later starts, going by the notices alone."""
+    first, second = sorted((one, other), key=lambda each: each.date)
+    if first.series.expiry < second.date:
+        return False
+    return not any(_ends_before(notice, first, second) for notice in facts.in_force)
+
+
+def _ends_before(notice, first, second):
+    if notice.underlying != first.underlying:
+        return False
+    if ends_underlying(notice):
+        return first.date <= notice.ex_date < second.date
+    is_changed = changes_in_place(notice, first.series) and first.date < notice.ex_date <= second.date
+    return is_changed and first.underlying == second.underlying
 
 
 def _check_on_paper(notice):
-    refuse_if(any(step.get("into") == notice.underlying for step in notice.steps), "a merger into itself")
-    lacking = notice.rulebook == "ratio" and any(step["type"] not in RATIO_METHOD for step in notice.steps)
-    refuse_if(lacking, "the rulebook lacks a step")
+    refuse_if(notice.into == notice.underlying, "a merger into itself")
+    refuse_if(notice.after == notice.number, "a notice after itself")
+    for step in notice.steps:
+        refuse_if(step["type"] not in STEPS_OF[notice.rulebook], "the rulebook lacks a step")
+        if step["type"] == "expiry_change":
+            refuse_if(min(step["old_expiry"], step["new_expiry"]) < notice.ex_date, "an expiry before the ex-date")
     if notice.spot or not needs_spot(notice):
         try:
             factors(notice, notice.spot)
@@ -123,21 +226,42 @@ def _check_on_paper(notice):
             raise MustRefuse(str(error)) from None
 
 
-def _check_sides(facts):
-    terms = {}
-    for trade in facts.standing_trades():
-        own = trade.date, trade.series, abs(trade.quantity)
-        refuse_if(terms.setdefault(trade.ref, own) != own, "the sides disagree")
+def _check_facts(standing):
+    """What must hold of any set of facts, whatever brought it about."""
+    keys = [key(fact) for fact in standing if not isinstance(fact, Reversal)]
+    refuse_if(len(set(keys)) < len(keys), "two versions of one fact")
+    facts = Facts(standing)
+    _check_deals(facts)
+    _check_replacements(facts)
+    _check_lines(facts)
+    for number in facts.cancelled | {each.notice for each in facts.nominations}:
+        refuse_if(facts.newest(number) not in facts.notices, "a fact rests on the notice")
+    open_on = {day: facts.accounts_on(day) for day in DAYS}
+    for row in facts.trades + facts.balances:
+        refuse_if(row.account not in open_on[row.date], "the account is not open")
+    for port in facts.ports:
+        refuse_if({port.from_account, port.to_account} - set(open_on[port.date]), "the account is not open")
 
 
-def _check_revivals(facts, before):
-    stood = {trade.ref for trade in before.standing_trades()}
-    for trade in facts.standing_trades():
-        is_half = (trade.ref, trade.quantity < 0) in facts.reversed
-        refuse_if(is_half and trade.ref not in stood, "half of a reversed trade")
+def _check_deals(facts):
+    terms, has_legs = {}, {}
+    for trade in facts.trades:
+        own = trade.date, trade.series, abs(trade.quantity), trade.kind.replace("assignment", "exercise")
+        refuse_if(terms.setdefault((trade.ref, trade.leg), own) != own, "the sides disagree")
+        refuse_if(has_legs.setdefault(trade.ref, bool(trade.leg)) != bool(trade.leg), "rows with and without legs")
 
 
-def _check_notices(facts):
+def _check_exercises(model):
+    for trade in model.facts.trades:
+        listed = model.history.listed[trade.date]
+        if delivers(trade, listed):
+            future = trade.series.future
+            refuse_if(future not in listed, "an exercise has no future")
+            booked = [(each.ref, each.account, each.series) for each in model.facts.trades]
+            refuse_if((trade.ref, trade.account, future) in booked, "a leg books the delivered future")
+
+
+def _check_replacements(facts):
     replaced = [each.replaces for each in facts.notices.values() if each.replaces]
     refuse_if(len(set(replaced)) < len(replaced), "a notice is replaced twice")
     for number in facts.notices:
@@ -145,12 +269,12 @@ def _check_notices(facts):
         while chain[-1] in facts.notices and (older := facts.notices[chain[-1]].replaces):
             refuse_if(older in chain, "notices replace one another in a circle")
             chain.append(older)
-    slots = [(each.underlying, each.ex_date) for each in facts.in_force()]
-    refuse_if(len(set(slots)) < len(slots), "two actions on one day")
-    claims = {(code, each.into or each.underlying) for each in facts.in_force() for code in each.new_codes.values()}
-    refuse_if(len(dict(claims)) < len(claims), "a new code on two underlyings")
 
 
-def _check_codes(listings):
-    claims = {(each.series.code, each.underlying) for each in listings}
-    refuse_if(len(dict(claims)) < len(claims), "a code on two underlyings")
+def _check_lines(facts):
+    for notice in facts.in_force:
+        refuse_if(notice in facts.predecessors(notice), "notices follow one another in a circle")
+    for one, other in permutations(facts.in_force, 2):
+        if (one.underlying, one.ex_date) == (other.underlying, other.ex_date):
+            in_line = one in facts.predecessors(other) or other in facts.predecessors(one)
+            refuse_if(not in_line, "two actions on one day")

@@ -1,336 +1,355 @@
-"""Commands for the state machine, drawn with the model in view so that most of them bear on something held."""
+"""The commands of the simulation. A method gives None where the ledger holds nothing that its command could bear on."""
 
-import datetime as dt
 from fractions import Fraction
 
-from naive_arithmetic import ENDINGS, RATIO_METHOD, needs_spot
+from naive_arithmetic import ends_underlying, needs_spot
 from naive_facts import (
+    ALWAYS,
     DAY,
     DAYS,
     Account,
+    Balance,
     Cancel,
     Import,
     Listing,
-    Nomination,
-    Notice,
+    Port,
     Price,
     Process,
     Reverse,
     Series,
+    Settlement,
     Trade,
+    Undo,
 )
+from random_terms import ACCOUNTS, BUSINESS_DAYS, EXPIRIES, FAR, LISTINGS, SHARES, Terms
 from states import states
 
-STEP_TYPES = (*RATIO_METHOD, "capitalisation_issue", "unbundling", *ENDINGS)
-SHARES = ("ABC", "XYZ", "NEW")
-EXPIRIES = NEAR, FAR = DAYS[7], dt.date(2020, 6, 18)
-BUSINESS_DAYS = [day for day in DAYS if day.weekday() < 5]
-ACCOUNTS = [Account(member + n, member, "house" if n == "H" else "client") for member in "AB" for n in "12H"]
-LISTINGS = [
-    Listing(Series("ABCQ", NEAR), "ABC", Fraction(100)),
-    Listing(Series("ABCQ", FAR), "ABC", Fraction(100)),
-    Listing(Series("ABCQ", FAR, Fraction(30), "call"), "ABC", Fraction(100)),
-    Listing(Series("ABCQ", FAR, Fraction(60), "call"), "ABC", Fraction(100)),
-    Listing(Series("XYZQ", FAR), "XYZ", Fraction(100)),
-    Listing(Series("XYZQ", NEAR, Fraction(30), "call"), "XYZ", Fraction(100)),
-]
 
-
-class Commands:
-    def __init__(self, random, model, reached):
-        self._missing = [each for each in STEP_TYPES if not reached[each]]
-        self._random, self._facts, self._history = random, model.facts, model.history
-        self._pick = random.choice
-
+class Commands(Terms):
     def opening_book(self):
         trades = [
             side
             for number, listing in enumerate(self._random.choices(LISTINGS, k=self._pick((3, 6, 12))))
             for side in self._deal(f"O{number}", self._pick(DAYS[:2]), listing.series)
         ]
-        return Import((*ACCOUNTS, *LISTINGS, *trades), self._pick((None, DAYS[2], DAYS[3], DAYS[4], DAYS[8])))
+        to = self._pick((None, DAYS[2], DAYS[3], DAYS[4], DAYS[8], DAYS[-1]))
+        return Import((*ACCOUNTS, *LISTINGS, *trades), to)
+
+    # Trades, ports and balances
 
     def trades(self):
         return self._import(*(side for n in range(self._pick((1, 1, 2, 3))) for side in self._trade(self._ref(n))))
 
+    def legs(self):
+        """A new deal, or more legs for an old one."""
+        ref = self._some_ref() if self._chance(0.25) else self._ref()
+        day = self._pick(BUSINESS_DAYS)
+        legs = self._random.sample(("L1", "L2", "L3"), self._pick((1, 2, 2)))
+        rows = [side for leg in legs for side in self._deal(ref, day, self._series(day), leg)]
+        return self._import(*rows, correct=self._chance(0.2))
+
+    def exercise(self):
+        options = [(day, each) for day in BUSINESS_DAYS for each in self._history.listed[day].values()]
+        options = [(day, each) for day, each in options if each.series.right]
+        adjusted = [(day, each) for day, each in options if each.delivers and each.date != ALWAYS]
+        if not options:
+            return None
+        day, option = self._pick(options + adjusted * 3)
+        leg = self._pick((None, None, "L1"))
+        sides = self._deal(self._ref(), day, option.series, leg)
+        rows = [side._replace(kind="assignment" if side.quantity > 0 else "exercise") for side in sides]
+        if leg:
+            rows += self._deal(self._ref(), day, option.series.future, "L2")
+        return self._import(*rows)
+
     def closing_out(self):
         """Flattens a whole code, which is what ends a temporary one, unless a later trade keeps it alive."""
         in_use = [(day, series.code) for day in BUSINESS_DAYS for _, series in self._history.positions[day]]
-        new = [(day, code) for day, code in in_use if not code.endswith("Q") and day < self._facts.processed_to]
-        day, code = self._pick(new or in_use or [(DAYS[0], None)])
+        new = [(day, code) for day, code in in_use if not code.endswith("Q") and day < self._model.processed_to]
+        day, code = self._any(new, in_use, [(DAYS[0], None)])
         held = self._history.positions[day]
         sides = [(account, series, -row[-1]) for (account, series), row in held.items() if series.code == code]
+        if self._chance(0.25):
+            return self._import(*(Balance(day, account, series, 0) for account, series, _ in sides), correct=True)
         trades = [Trade(self._ref(n), day, *side) for n, side in enumerate(sides)]
-        if trades and self._chance(0.5):
+        if trades and self._chance(0.3):
             trades += self._deal(self._ref(len(trades)), min(day + DAY * 2, DAYS[-1]), trades[-1].series)
         return self._import(*trades)
 
+    def revival(self):
+        if not self._history.lapses:
+            return None
+        ended, series = self._pick(self._history.lapses)
+        day = self._pick([each for each in DAYS if each >= ended])
+        if self._chance(0.25):
+            return self._import(Balance(day, self._two_accounts()[0], series, 3))
+        return self._import(*self._deal(self._ref(), day, series))
+
+    def corrected_trade(self):
+        ref = self._some_ref()
+        rows = [each for each in self._facts.trades if each.ref == ref]
+        rows = rows or [each for each in self._ever(Trade) if each.ref == ref][-2:]
+        if not rows:
+            return None
+        rows = rows[: self._pick((1, 2))] if self._chance(0.15) else rows
+        day, times, account = self._pick(BUSINESS_DAYS), self._pick((2, 3, -1)), self._two_accounts()[0]
+        series = self._series(rows[0].date)
+        change = self._pick(
+            (
+                lambda row: row._replace(date=day),
+                lambda row: row._replace(series=series),
+                lambda row: row._replace(quantity=row.quantity * times, kind="trade"),
+                lambda row: row._replace(account=account) if row == rows[0] else row,
+            )
+        )
+        return self._correction(*map(change, rows))
+
+    def reversal(self):
+        return Reverse(self._some_ref() if self._chance(0.97) else "UNKNOWN")
+
+    def port(self):
+        one, other = self._two_accounts()
+        port = Port(self._pick(BUSINESS_DAYS), one, other if self._chance(0.95) else self._pick((one, "NOBODY")))
+        if self._facts.ports and self._chance(0.2):
+            return self._correction(self._pick(self._facts.ports)._replace(to_account=other))
+        onward = [Port(port.date, other, self._pick((one, self._two_accounts()[0])))] if self._chance(0.3) else []
+        return self._import(port, *onward)
+
+    def balances(self):
+        """A statement, which is often right."""
+        if self._facts.balances and self._chance(0.2):
+            return self._correction(self._pick(self._facts.balances)._replace(quantity=self._pick((0, 4, -9))))
+        day = self._pick(BUSINESS_DAYS)
+        held = {position: row[-1] for position, row in self._history.positions[day].items()}
+        named = [*self._random.sample(list(held), min(2, len(held))), (self._two_accounts()[0], self._series(day))]
+        stated = {each: self._pick((held.get(each, 0), 0, 12, -5)) for each in named[-self._pick((1, 2, 3)) :]}
+        return self._import(*(Balance(day, *position, quantity) for position, quantity in stated.items()))
+
+    def missing_trade(self):
+        if not self._history.unexplained:
+            return None
+        balance, difference = self._pick(list(self._history.unexplained.items()))
+        day = self._pick([each for each in BUSINESS_DAYS if each <= balance.date])
+        return self._import(Trade(self._ref(), day, balance.account, balance.series, difference))
+
+    # Notices
+
     def action(self):
         notice = self._notice(self._number())
-        if self._chance(0.15):  # its predecessor may come later
+        if self._chance(0.15):  # the one that it replaces may come later
             notice = notice._replace(replaces=f"OLD{notice.number}")
-        return self._import(notice, *(self._nomination(notice) if self._chance(0.3) else ()))
+        return self._import(notice, *(self._nomination(notice) if self._chance(0.25) else ()))
+
+    def second_action(self):
+        """On the same day as another, and on its share or the one that it moves positions to."""
+        first = self._some_notice()
+        if not first:
+            return None
+        share = first.into if first.into and self._chance(0.5) else first.underlying
+        return self._import(self._notice(self._number(), share, first.ex_date)._replace(after=first.number))
 
     def encore(self):
-        """An earlier action again, so that positions land in a code that is in use or has ended."""
-        old = self._pick([each for each in self._facts.in_force() if each.new_codes] or [None])
+        """An earlier action again, so that positions land in a code or a strike that is in use or has ended."""
+        old = self._any([each for each in self._facts.in_force if each.new_codes or each.rulebook == "nse"])
         if not old:
             return None
-        again = old._replace(number=self._number(), ex_date=self._pick(BUSINESS_DAYS[2:]), replaces=None)
-        sources = [series for series in self._facts.listings if series.code in old.new_codes]
+        again = old._replace(number=self._number(), ex_date=self._pick(BUSINESS_DAYS[2:]), replaces=None, after=None)
+        sources = [each.series for each in self._facts.listings if each.series.code in old.new_codes]
         return self._import(again, *(self._deal(self._ref(), again.last_day_to_trade, sources[-1]) if sources else ()))
 
     def trap(self):
-        """Spoils an action that processing has not reached, which is the only way for one to wait at fault."""
-        notice = self._pick(
-            [each for each in self._facts.in_force() if each.ex_date > self._facts.processed_to] or [None]
-        )
+        """Spoils an action that processing has not reached, so that it will wait at fault."""
+        notice = self._any([each for each in self._facts.in_force if each.ex_date > self._model.processed_to])
         if not notice:
             return None
-        if notice.new_codes:
-            share = (notice.into or notice.underlying) if self._chance(0.7) else self._pick(SHARES)
-            spoiler = Listing(Series(self._pick(sorted(notice.new_codes.values())), FAR), share, Fraction(7))
-        else:
-            spoiler = Price(notice.underlying, notice.last_day_to_trade, Fraction(1))
-        return Import((spoiler,), correct=True)
+        if (ends_underlying(notice) or notice.rulebook == "nse") and self._chance(0.7):
+            day = self._pick([each for each in DAYS if each >= notice.ex_date])
+            own = [each.series for each in self._history.listed[day].values() if each.underlying == notice.underlying]
+            return own and self._import(*self._deal(self._ref(), day, self._pick(own)))
+        if not notice.new_codes:
+            return self._correction(Price(notice.underlying, notice.last_day_to_trade, Fraction(1)))
+        share = (notice.into or notice.underlying) if self._chance(0.7) else self._pick(SHARES)
+        return self._correction(Listing(Series(self._pick(sorted(notice.new_codes.values())), FAR), share, Fraction(7)))
 
     def replacement(self):
         notices = self._facts.notices
-        if unseen := [each for each in notices.values() if each.replaces and each.replaces not in notices]:
-            later = self._pick(unseen)
-            if self._chance(0.5):
-                return self._import(self._amended(later)._replace(number=later.replaces, replaces=None))
+        later = self._any([each for each in notices.values() if each.replaces and each.replaces not in notices])
+        if later and self._chance(0.5):
+            return self._import(self._amended(later)._replace(number=later.replaces, replaces=None))
         old = self._some_notice()
         return old and self._import(self._amended(old)._replace(number=self._number(), replaces=old.number))
+
+    def corrected_notice(self):
+        old = self._some_notice()
+        if not old:
+            return None
+        other = self._any([number for number in self._facts.notices if number != old.number])
+        if self._chance(0.25):
+            return self._correction(old._replace(replaces=None if old.replaces else other))
+        if self._chance(0.1):
+            return self._correction(old._replace(after=None if old.after else other))
+        return self._correction(self._amended(old)._replace(number=old.number, replaces=old.replaces))
+
+    def cancellation(self):
+        notice = self._some_notice()
+        return notice and Cancel(self._pick((notice.number, notice.replaces or notice.number)), self._chance(0.5))
 
     def nomination(self):
         notice = self._some_notice()
         return notice and self._import(*self._nomination(notice), correct=self._chance(0.5))
 
     def price(self):
-        notices = [each for each in self._facts.in_force() if needs_spot(each)]
-        waiting = [each for each in notices if self._history.outcomes.get(each.number) == "unpriced"]
-        notice = self._pick(waiting or notices or [None])
+        notices = [each for each in self._facts.in_force if needs_spot(each)]
+        notice = self._any([each for each in notices if self._history.outcomes.get(each.number) == "unpriced"], notices)
         close = Fraction(self._pick(("40", "50", "61.37", "100", "100", "6")))
-        return notice and self._import(
-            Price(notice.underlying, notice.last_day_to_trade, close), correct=self._chance(0.8)
-        )
+        if not notice or self._chance(0.15):
+            return self._correction(Settlement(DAYS[1], self._series(DAYS[1]), close))
+        return self._correction(Price(notice.underlying, notice.last_day_to_trade, close))
+
+    # Listings and accounts
 
     def listing(self):
         """A new series, often beside or on top of one that an action lists or is going to."""
-        on_show = [*self._facts.listings.values(), *self._history.listed_by_actions * 2]
-        for notice in self._facts.in_force():
+        on_show = [*LISTINGS, *self._facts.listings, *self._history.listed_by_actions * 2]
+        for notice in self._facts.in_force:
             share = notice.into or notice.underlying
             on_show += (Listing(Series(code, FAR), share, Fraction(100)) for code in notice.new_codes.values())
-        (code, expiry, strike, right), share, size = self._pick(on_show)
+        (code, expiry, strike, right), share, size, delivers, _ = self._pick(on_show)
         if self._chance(0.7):
             strike = self._pick((None, *map(Fraction, ("0.01", "15", "20", "30", "45.45"))))
             expiry, right = self._pick(EXPIRIES), strike and self._pick(("call", "call", "put"))
+            delivers = strike and self._pick((None, "future"))
         if self._chance(0.2):
             code, share = self._pick(((f"{share}M", share), ("NEWQ", "NEW"), (code, self._pick(SHARES))))
-        listing = Listing(Series(code, expiry, strike, right), share, size if self._chance(0.8) else self._size())
-        trade = self._deal(self._ref(), self._pick(BUSINESS_DAYS[:5]), listing.series) if self._chance(0.6) else ()
-        return self._import(listing, *trade)
+        ex_dates = [each.ex_date for each in self._facts.in_force]
+        first_day = self._pick(BUSINESS_DAYS + ex_dates * 3) if self._chance(0.5) else ALWAYS
+        size = size if self._chance(0.8) else self._size()
+        return self._listed_and_traded(Listing(Series(code, expiry, strike, right), share, size, delivers, first_day))
 
-    def corrected_trade(self):
-        ref = self._some_ref()
-        sides = [each for each in self._facts.trades.values() if each.ref == ref]
-        sides = sides[:1] if self._chance(0.1) else sides
-        day, times, account = self._pick(BUSINESS_DAYS), self._pick((2, 3, -1)), self._pick(ACCOUNTS).name
-        series = self._series(sides[0].date)
-        change = self._pick(
-            (
-                lambda side: side._replace(date=day),
-                lambda side: side._replace(series=series),
-                lambda side: side._replace(quantity=side.quantity * times),
-                lambda side: side._replace(account=account) if side == sides[0] else side,
-            )
-        )
-        return self._correction(*map(change, sides))
-
-    def corrected_account(self):
-        name = self._pick(ACCOUNTS).name
-        return self._correction(Account(name, self._pick("AB"), self._pick(("client", "client", "house"))))
+    def returning_listing(self):
+        """A series that has ended, or changed its size, is listed again: perhaps on another share."""
+        ends = [
+            (day, listing)
+            for day in DAYS[1:]
+            for series, listing in self._history.listed[day - DAY].items()
+            if self._history.listed[day].get(series) != listing and day <= series.expiry
+        ]
+        if not ends:
+            return None
+        ended, old = self._pick(ends)
+        first_day = min(ended + DAY * self._pick((0, 1, 1, 2)), DAYS[-1])
+        share = self._pick((old.underlying, self._pick(SHARES)))
+        return self._listed_and_traded(old._replace(underlying=share, size=self._size(), date=first_day))
 
     def corrected_listing(self):
-        listing = self._pick(list(self._facts.listings.values()))
-        of_code = [each for each in self._facts.listings.values() if each.series.code == listing.series.code]
-        change = {"size": self._size()} if self._chance(0.7) else {"underlying": self._pick(SHARES)}
-        return self._correction(*(each._replace(**change) for each in (of_code if self._chance(0.8) else [listing])))
+        listing = self._any(self._facts.listings, LISTINGS)
+        of_code = [each for each in self._facts.listings if each.series.code == listing.series.code]
+        share, size = self._pick(SHARES), self._size()
+        choices = (
+            [listing._replace(size=size)],
+            [listing._replace(date=self._pick((ALWAYS, *BUSINESS_DAYS[:5])))],
+            [listing._replace(delivers=None if listing.delivers else listing.series.right and "future")],
+            [each._replace(size=size) for each in of_code],
+            [each._replace(underlying=share) for each in of_code],
+        )
+        return self._correction(*self._pick(choices))
 
-    def corrected_notice(self):
-        old = self._some_notice()
-        if old and self._chance(0.3):
-            others = [number for number in self._facts.notices if number != old.number]
-            return self._correction(old._replace(replaces=None if old.replaces else self._pick(others or [None])))
-        return old and self._correction(self._amended(old)._replace(number=old.number, replaces=old.replaces))
+    def account(self):
+        """A correction, a move to another member, or an account that opens late."""
+        name = self._pick([each.name for each in ACCOUNTS] + ["C1"])
+        first_day = self._pick(BUSINESS_DAYS) if self._chance(0.7) else ALWAYS
+        return self._correction(Account(name, self._pick("AB"), self._pick(("client", "client", "house")), first_day))
 
-    def reversal(self):
-        return Reverse(self._some_ref() if self._chance(0.97) else "UNKNOWN")
+    # Undoing and processing
 
-    def cancellation(self):
-        notice = self._some_notice()
-        return notice and Cancel(self._pick((notice.number, notice.replaces or notice.number)))
+    def undo(self):
+        """Each kind of fact is as likely as another, and one that displaced something more so."""
+        journal = self._model.journal
+        kind = self._pick(list(dict.fromkeys(type(entry.fact) for entry in journal)))
+        entries = [entry for entry in journal if isinstance(entry.fact, kind)]
+        corrections = [entry for entry in journal if entry.displaced]
+        entry = self._pick(corrections if corrections and self._chance(0.3) else entries[-self._pick((3, 99)) :])
+        return Undo(entry.fact, entry.write != 0 and self._chance(0.3), self._chance(0.4))
+
+    def old_row(self):
+        """One that was replaced, reversed or undone comes again."""
+        entry = self._any([entry for entry in self._model.journal if entry.fate != "stands"])
+        if not entry or not hasattr(entry.fact, "date"):
+            return None
+        same_write = [each.fact for each in self._model.journal if each.write == entry.write]
+        rows = [row for row in same_write if type(row) is type(entry.fact) and row[0] == entry.fact[0]]
+        return self._import(*rows, correct=self._chance(0.4))
+
+    def folder(self):
+        """Several kinds of fact in one write."""
+        kinds = (
+            (self.trades, self.legs, self.exercise, self.revival, self.corrected_trade, self.missing_trade),
+            (self.action, self.second_action, self.replacement, self.corrected_notice),
+            (self.port, self.balances),
+            (self.account, self.price),
+        )
+        parts = filter(None, [self._pick(kind)() for kind in self._random.sample(kinds, self._pick((2, 2, 3)))])
+        return self._import(*(row for part in parts for row in part.rows), correct=self._chance(0.6))
 
     def processing(self):
-        ahead = [day for day in DAYS if day > self._facts.processed_to]
-        return Process(self._pick(ahead[:3] if ahead and self._chance(0.9) else DAYS))
+        ahead = [day for day in DAYS if day > self._model.processed_to]
+        return Process(self._pick(ahead[:4] if ahead and self._chance(0.9) else DAYS))
 
     def ex_date_morning(self):
-        coming = [each.ex_date for each in self._facts.in_force() if each.ex_date > self._facts.processed_to]
+        coming = [each.ex_date for each in self._facts.in_force if each.ex_date > self._model.processed_to]
         return coming and Process(min(coming))
 
-    def _chance(self, probability):
-        return self._random.random() < probability
+    def _listed_and_traded(self, listing):
+        day = self._pick([each for each in DAYS if each >= listing.date][:5])
+        trade = self._deal(self._ref(), day, listing.series) if self._chance(0.6) else ()
+        return self._import(listing, *trade, correct=self._chance(0.15))
 
     def _import(self, *rows, correct=False):
-        return Import(rows, self.processing().to if self._chance(0.12) else None, correct) if rows else None
+        to = self.processing().to if self._chance(0.12) else None
+        return Import(rows, to, correct, keep_series=self._chance(0.3)) if rows else None
 
     def _correction(self, *rows):
-        return self._import(*rows, correct=self._chance(0.95))
-
-    def _ref(self, nth=0):
-        return f"T{len(self._facts.trades) + nth}"
-
-    def _number(self):
-        return f"N{len(self._facts.notices)}"
-
-    def _size(self):
-        return Fraction(self._pick((1, 10, 100, 100, 110, 200)))
-
-    def _some_ref(self):
-        sparing = [each for each in self._facts.standing_trades() if each.series.code in self._history.spared]
-        if sparing and self._chance(0.8):
-            return max(sparing, key=lambda each: each.date).ref
-        return self._pick(list(self._facts.trades))[0]
-
-    def _some_notice(self):
-        return self._pick([*self._facts.in_force() * 3, *self._facts.notices.values()] or [None])
-
-    def _series(self, day):
-        listed = [series for series, row in self._history.contracts[day].items() if row[-1] == "listed"]
-        by_actions = [each.series for each in self._history.listed_by_actions]
-        if self._chance(0.15) or not listed:
-            return self._pick(by_actions or list(self._facts.listings))
-        return self._pick(listed + [each for each in by_actions if each in listed])
-
-    def _trade(self, ref):
-        day = self._pick(BUSINESS_DAYS[: self._pick((2, 4, 10))])
-        return self._deal(ref, day, self._series(day))
-
-    def _deal(self, ref, day, series):
-        buyer, seller = self._random.sample(ACCOUNTS, 2)
-        quantity = self._pick((1, 1, 2, 3, 5, 5, 7, 10, 19, 250))
-        sides = [Trade(ref, day, buyer.name, series, quantity), Trade(ref, day, seller.name, series, -quantity)]
-        return sides if self._chance(0.6) else [self._pick(sides)]
-
-    def _nomination(self, notice):
-        day = notice.ex_date - DAY * self._pick((0, 1, 1, 1, 1, 1, 2, 3))
-        houses = [each for each in self._facts.accounts.values() if each.kind == "house"]
-        house = self._pick(houses if houses and self._chance(0.97) else ACCOUNTS)
-        return [Nomination(notice.number, house.member, day, house.name)]
-
-    def _amended(self, old):
-        """The same action with other terms or on another date, or now and then a wholly different one."""
-        if self._chance(0.3):
-            return old._replace(ex_date=self._pick(BUSINESS_DAYS[1:]))
-        if self._chance(0.3):
-            steps = tuple(self._step(step["type"], old.into) for step in old.steps)
-            return old._replace(steps=steps, rounding=self._rounding())
-        return self._notice(old.number, *((old.underlying, old.ex_date) if self._chance(0.7) else ()))
-
-    def _notice(self, number, share=None, ex_date=None):
-        dates_taken = [each.ex_date for each in self._facts.in_force()]
-        ex_date = ex_date or self._pick(dates_taken if dates_taken and self._chance(0.15) else BUSINESS_DAYS[1:])
-        contracts = self._history.contracts[ex_date - DAY]
-        held = [contracts[series][0] for _, series in self._history.positions[ex_date - DAY]]
-        share = share or self._pick(sorted(set(held)) if held and self._chance(0.9) else SHARES)
-        into = self._pick([each for each in SHARES if each != share or self._chance(0.02)])
-
-        rulebook = self._pick(("jse", "jse", "jse", "jse", "ratio"))
-        types = RATIO_METHOD if rulebook == "ratio" and self._chance(0.95) else STEP_TYPES
-        chosen = [self._pick([*types, "rights_issue", *(each for each in types if each in ("merger", "name_change"))])]
-        if rulebook == "jse" and self._missing:
-            chosen = [self._pick(self._missing)]
-        for _ in range(self._pick((0, 0, 0, 1, 1, 2))):
-            other = self._pick([each for each in types if each not in ("unbundling", *ENDINGS)])
-            chosen.insert(0 if "takeover" in chosen else self._pick((0, 0, 1)), other)
-        steps = tuple(self._step(each, into) for each in chosen)
-
-        notice = Notice(number, share, ex_date, steps, {}, rounding=self._rounding(), rulebook=rulebook)
-        codes = sorted({series.code for series, row in contracts.items() if row[0] == share})
-        return notice._replace(
-            new_codes=self._new_codes(notice, codes),
-            spot=Fraction(self._pick(("55", "100", "436.82"))) if self._chance(0.65) else None,
-            strike_decimals=self._pick((2, 2, 2, 2, 0, 4)),
-        )
-
-    def _new_codes(self, notice, codes):
-        types = {step["type"] for step in notice.steps}
-        moves = notice.into or "rights_issue" in types or notice.rulebook == "ratio"
-        if not moves or self._chance(0.3):
-            return {}
-        share = notice.into or notice.underlying
-        names = [f"{share}Q"] * 4 * bool(notice.into) + [f"{share}X", f"{share}X", f"{share}Y"]
-        if self._chance(0.1):  # a code that another underlying has, or may come to have
-            names = [self._pick(("ANYX", f"{self._pick(SHARES)}{self._pick('QX')}"))]
-        return {code: self._pick(names) for code in codes if code not in names and self._chance(0.8)}
-
-    def _rounding(self):
-        return self._pick(("nearest", "balanced", "member"))
-
-    def _step(self, kind, into):
-        def number(*texts):
-            return Fraction(self._pick(texts))
-
-        match kind:
-            case "special_dividend" | "capital_repayment":
-                terms = {"amount": number("2.5", "7.77", "20"), "ordinary": number("0", "0", "1.5")}
-            case "rights_issue":
-                terms = {"new": self._pick((1, 2)), "held": self._pick((1, 4, 7)), "excluded": number("0", "0", "2")}
-                terms |= {"price": number("5", "20", "32.28", "53"), "strike_method": self._pick(("size", "csm"))}
-            case "split":
-                terms = {"ratio": number("2", "2", "3/2", "3")}
-            case "consolidation":
-                terms = {"ratio": number("1/2", "1/2", "1/6", "12/13", "1/10")}
-            case "capitalisation_issue":
-                terms = {"new": self._pick((1, 2)), "held": self._pick((2, 10, 25))}
-            case "unbundling":
-                terms = {"ratio": number("1/2", "1/3", "2"), "child_spot": number("3", "12.5"), "into": into}
-            case "merger":
-                terms = {"ratio": number("1/2", "2", "5/7"), "into": into}
-            case "name_change":
-                terms = {"into": into}
-            case "takeover":
-                terms = {"price": number("70")}
-        return {"type": kind, **terms}
+        return self._import(*rows, correct=self._chance(0.93))
 
 
 MIX = {
-    Commands.action: 7,
     Commands.trades: 4,
+    Commands.legs: 2,
+    Commands.exercise: 2,
+    Commands.closing_out: 3,
+    Commands.revival: 2,
+    Commands.corrected_trade: 2,
+    Commands.reversal: 2,
+    Commands.port: 2,
+    Commands.balances: 2,
+    Commands.missing_trade: 1,
+    Commands.action: 8,
+    Commands.second_action: 3,
+    Commands.encore: 2,
+    Commands.trap: 2,
+    Commands.replacement: 2,
+    Commands.corrected_notice: 2,
+    Commands.cancellation: 2,
+    Commands.nomination: 1,
+    Commands.price: 3,
+    Commands.listing: 3,
+    Commands.returning_listing: 3,
+    Commands.corrected_listing: 1,
+    Commands.account: 2,
+    Commands.undo: 6,
+    Commands.old_row: 1,
+    Commands.folder: 4,
     Commands.processing: 2,
     Commands.ex_date_morning: 2,
-    Commands.price: 3,
-    Commands.replacement: 2,
-    Commands.encore: 2,
-    Commands.trap: 3,
-    Commands.closing_out: 3,
-    Commands.listing: 2,
-    Commands.reversal: 2,
-    Commands.corrected_trade: 2,
-    Commands.corrected_notice: 2,
-    Commands.corrected_account: 1,
-    Commands.corrected_listing: 1,
-    Commands.nomination: 1,
-    Commands.cancellation: 1,
 }
 
 
-def next_command(random, model, reached):
+def next_command(random, model, reached, most_candidates):
     """Of a few commands, the one that leads where the test has least been. The model is cheap and the ledger is not."""
-    candidates, how_many = [], random.choice((1, 4, 16))
+    candidates, how_many = [], random.choice((1, most_candidates // 2, most_candidates))
     while len(candidates) < how_many:
         (kind,) = random.choices(list(MIX), list(MIX.values()))
         candidates += filter(None, [kind(Commands(random, model, reached))])
-    return max(candidates, key=lambda command: sum((1 + reached[each]) ** -2 for each in states(model, command)))
+    return max(
+        candidates, key=lambda command: sum((1 + reached[each]) ** -2 for each in sorted(states(model, command)))
+    )

@@ -1,8 +1,7 @@
 """Names for the states that a command reaches. They steer the draw, and show that a run was more than refusals."""
 
-from naive_facts import DAYS
-from naive_history import History
-from naive_ledger import MustRefuse
+from naive_facts import ALWAYS, DAYS, Import, Listing, MustRefuse, Trade, Undo
+from naive_history import AT_FAULT, history_of
 
 
 def states(model, command):
@@ -10,55 +9,108 @@ def states(model, command):
         new = model.after(command)
     except MustRefuse as refusal:
         return {"refusal", f"refusal: {refusal}"}
-    if new.facts == model.facts:
+    if new.same_as(model):
         return {"nothing new"}
-    before, after = model.history, new.history
-    lapses = set(after.lapses) - set(before.lapses)
-    withdrawn = [each.date for each in set(model.facts.standing_trades()) - set(new.facts.standing_trades())]
-    happened = {
-        "write": True,
-        "nomination followed": after.nominated - before.nominated,
-        "temporary code ended": lapses,
-        "temporary code spared": after.spared - before.spared,
-        "temporary code ended before its cause": withdrawn and any(day <= min(withdrawn) for day, _ in lapses),
-        "temporary code's end undone": set(before.lapses) - set(after.lapses),
-        "series listed again": _relisted(after) > _relisted(before),
-        "fault ahead": _faults_ahead(new) > _faults_ahead(model),
-        "fault mended": model.at_fault() - new.at_fault(),
-    }
+    happened = {"write": True, **_of_history(model, new), **_of_journal(model, new, command)}
     found = {name for name, evidence in happened.items() if evidence}
+
+    before, after = model.history, new.history
     if any(after.adjusted.get(number) != held for number, held in before.adjusted.items()):
         found |= {"restatement", *(f"restatement by {cause}" for cause in _causes(command))}
+    if isinstance(command, Undo):
+        found.add(f"undo of {_name(command.fact)}")
     for number, outcome in after.outcomes.items() - before.outcomes.items():
         found.add(outcome)
         if number in after.adjusted:
-            others = [new.facts.notices[each] for each in after.adjusted if each != number]
-            found |= _features(new.facts.notices[number], others, number in before.outcomes)
+            found |= _features(new, new.facts.notices[number], waited=number in before.outcomes)
     return found
 
 
+def _of_history(model, new):
+    before, after = model.history, new.history
+    lapses, lapses_undone = set(after.lapses) - set(before.lapses), set(before.lapses) - set(after.lapses)
+    deliveries = set(after.delivered) - set(before.delivered)
+    ports = [port for port, moved in after.ported.items() if moved != before.ported.get(port, {})]
+    explained = set(before.unexplained).intersection(new.facts.balances) - set(after.unexplained)
+    return {
+        "nomination followed": after.nominated - before.nominated,
+        "temporary code ended": lapses,
+        "temporary code spared": after.spared - before.spared,
+        "temporary code revived": any(series.code in after.spared for _, series in lapses_undone),
+        "series listed again": _returns(after) > _returns(before),
+        "code on another share": _owners(after) > _owners(before),
+        "member changed": _moves(after) > _moves(before),
+        "fault ahead": _faults_ahead(new) > _faults_ahead(model),
+        "fault mended": model.at_fault() - new.at_fault(),
+        "future delivered": deliveries,
+        "adjusted future delivered": any(after.listed[row.date][future].date != ALWAYS for row, future in deliveries),
+        "book ported": ports,
+        "port restated": any(port in before.ported for port in ports),
+        "two ports on one day": len({port.date for port in ports}) < len(ports),
+        "unexplained difference": after.unexplained.keys() - before.unexplained.keys(),
+        "difference restated": any(after.unexplained.get(key, was) != was for key, was in before.unexplained.items()),
+        "difference explained": explained,
+    }
+
+
+def _of_journal(model, new, command):
+    recorded = [entry.fact for entry in new.journal[len(model.journal) :]]
+    changed = [(old, now) for old, now in zip(model.journal, new.journal, strict=False) if old != now]
+    undone = [entry.fact for entry in model.journal if entry.fate == "undone"]
+    given = command.rows if isinstance(command, Import) else ()
+    return {
+        "series kept": any(isinstance(fact, Listing) and fact not in given for fact in recorded),
+        "legs": any(isinstance(fact, Trade) and fact.leg for fact in recorded),
+        "legs changed": any(isinstance(old.fact, Trade) and old.fact.leg for old, _ in changed),
+        "correction undone": any((old.fate, now.fate) == ("replaced", "stands") for old, now in changed),
+        "reversed trade undone": any((old.fate, now.fate) == ("reversed", "undone") for old, now in changed),
+        "whole write undone": isinstance(command, Undo) and command.whole_write,
+        "undone fact recorded again": any(fact in undone for fact in recorded),
+    }
+
+
 def _faults_ahead(model):
-    if all(each.ex_date <= model.facts.processed_to for each in model.facts.in_force()):
-        return 0
-    ahead = History(model.facts, DAYS[-1], model.history.lapses)
-    return list(ahead.outcomes.values()).count("impossible") - len(model.at_fault())
+    coming = [each.number for each in model.facts.in_force if each.ex_date > model.processed_to]
+    outcomes = history_of(model.facts, DAYS[-1]).outcomes if coming else {}
+    return sum(outcomes[number] in AT_FAULT for number in coming)
 
 
-def _relisted(history):
-    return len(history.listed_by_actions) - len({each.series for each in history.listed_by_actions})
+def _returns(history):
+    lives = {listing for listed in history.listed.values() for listing in listed.values()}
+    return len(lives) - len({listing.series for listing in lives})
+
+
+def _owners(history):
+    owners = {(series.code, each.underlying) for listed in history.listed.values() for series, each in listed.items()}
+    return len(owners) - len(dict(owners))
+
+
+def _moves(history):
+    members = {(account, row[0]) for day in DAYS for (account, _), row in history.positions[day].items()}
+    return len(members) - len(dict(members))
+
+
+def _name(value):
+    return type(value).__name__.lower()
 
 
 def _causes(command):
-    prefix = "corrected " if getattr(command, "correct", False) else ""
-    return {prefix + type(each).__name__.lower() for each in getattr(command, "rows", [command])}
+    if not isinstance(command, Import):
+        return {_name(command)}
+    return {("corrected " if command.correct else "") + _name(row) for row in command.rows}
 
 
-def _features(notice, others, waited):
+def _features(model, notice, waited):
+    others = [model.facts.notices[each] for each in model.history.adjusted if each != notice.number]
+    first = model.facts.predecessor(notice)
     features = {
         "several steps": len(notice.steps) > 1,
         "applied after waiting": waited,
         "same day": any(each.ex_date == notice.ex_date for each in others),
         "chain": any(_feeds(each, notice) or _feeds(notice, each) for each in others),
+        "after another": first,
+        "after one on another share": first and first.underlying != notice.underlying,
+        "listing on the ex-date": any(each.date == notice.ex_date for each in model.facts.listings),
     }
     found = {name for name, present in features.items() if present}
     return found | {notice.rounding, notice.rulebook, *(step["type"] for step in notice.steps)}
