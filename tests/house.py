@@ -120,7 +120,8 @@ def plant_zulu(ledger, folder):
     book.load(action("split; ratio = 2", notice="GONE", underlying="PQR", ex_date=LDT))
     ledger.cancel("GONE", "ZULU objected")
     rights = RIGHTS.replace("2020-03-06", EX).replace("spot = 60", 'spot = 60\nrounding = "balanced"')
-    book.load(rights, f"notice,member,date\nR1,ZULU,{LDT}\n", process_to=EX)
+    no_rights = action("split; ratio = 2", notice="SPLIT", underlying="PQR")  # so its finding names the nomination
+    book.load(rights, no_rights, f"notice,member,date\nR1,ZULU,{LDT}\nSPLIT,ZULU,{LDT}\n", process_to=EX)
     ledger.reverse("BUST", "ZULU-1 did not agree")
     book.load(accounts + "ZULU-WRONG,ZULU,client,,\nMISLAID,A,client,,\n", correct="ZULU's were mixed up")
     book.trades(deal("ZULU-LATE", "ZULU-1", "ZULU-H", 2777, "2020-02-25", "987"))

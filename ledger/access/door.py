@@ -69,7 +69,7 @@ class Door:
             command.run(booking)
             objection = write.why_not_routine()
             if objection and not dry_run:
-                raise Refused(f"This needs a second person's approval, because {objection}. Propose it: add --propose.")
+                raise Refused(f"This needs a second person's approval, because {objection}. Propose it (--propose).")
             return replace(receipt(booking, dry_run, found), needs_approval=objection)
 
         return self.transaction(work, dry_run, schema)
@@ -123,5 +123,5 @@ def role_for(command: Command) -> Role:
 def _by_member(write: Write, member: str, command: Command, found: Found, dry_run: bool) -> Receipt:
     nominating.nominate(write.booking, command, member)
     if objection := write.why_not_routine():
-        raise Refused(f"It is too late: {objection}. Ask the clearing house.")
+        raise Refused(f"A member cannot make this nomination: {objection}. Ask the clearing house.")
     return nominating.own_part(receipt(write.booking, dry_run, found), found.warnings)

@@ -121,7 +121,7 @@ def _require_as_shown(booking: Booking, done: Receipt, proposed: WriteProposed) 
     appended = list(access.events_after(booking.snapshot, booking.log.began_at))
     then = msgspec.json.decode(proposed.preview, type=Preview)
     now = preview(booking.snapshot, [each.event for each in appended], done.restated, [])
-    if now.fingerprint != then.fingerprint:
+    if (now.sections, now.fingerprint) != (then.sections, then.fingerprint):
         raise _outdated(proposed.proposal, first_difference(then, now))
     if digest_of(appended) != proposed.digest:
         raise _outdated(proposed.proposal, "What it asks for has been done meanwhile.")

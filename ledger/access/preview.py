@@ -46,7 +46,7 @@ def preview(snapshot: Snapshot, appended: list[Event], restated: list[Change], w
 
 
 def first_difference(then: Preview, now: Preview) -> str:
-    """For two previews whose fingerprints differ."""
+    """For two previews that differ."""
     old, new = ({each.title: each for each in one.sections} for one in (then, now))
     for title in old | new:
         for was, is_now in zip_longest(_in_words(old.get(title)), _in_words(new.get(title)), fillvalue="nothing"):
@@ -80,7 +80,7 @@ def _kind(event: Event) -> str:
 
 def _fields(event: Event) -> Fields:
     if isinstance(event, ActionAnnounced):
-        steps = (_pairs({"step": step.type, **step.terms, **_published(step.published)}) for step in event.action.steps)
+        steps = (f"{step.type} ({_pairs({**step.terms, **_published(step.published)})})" for step in event.action.steps)
         resolved = {"last_day_to_trade": event.last_day_to_trade, "new_codes": _pairs(event.action.new_codes)}
         return asdict(event.action) | resolved | {"steps": "; ".join(steps)}
     fields = asdict(event)

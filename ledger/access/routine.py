@@ -49,9 +49,7 @@ class Routine:
     def _objection_to(self, fact: Event) -> str | None:
         match fact:
             case NominationRecorded() if fact.member == self._user.member:
-                announced = self._notices.latest(fact.notice)
-                is_in_time = announced is not None and max(self._today, self._processed_to) < announced.date
-                return None if is_in_time else f"the {fact.describe()} comes once its ex-date has been reached"
+                return self._objection_to_nomination(fact)
             case _ if self._user.member:
                 pass  # nothing else is routine for a member
             case TradeRecorded() if fact.kind in _ROUTINE_TRADES:
@@ -64,6 +62,14 @@ class Routine:
                 notice = self._notice_by_spot.get((fact.underlying, fact.date))
                 return f"notice {notice} will use the {fact.describe()}" if notice else self._out_of_date(fact)
         return f"it holds the {fact.describe()}"
+
+    def _objection_to_nomination(self, nomination: NominationRecorded) -> str | None:
+        announced = self._notices.latest(nomination.notice)
+        if announced is None or not announced.action.is_rights_issue:
+            return f"notice {nomination.notice} is not a rights issue"
+        if announced.date <= max(self._today, self._processed_to):
+            return f"it is too late for notice {nomination.notice}, whose ex-date has been reached"
+        return None
 
     def _out_of_date(self, fact: Event) -> str | None:
         if self._first_day <= fact.date <= self._last_day:

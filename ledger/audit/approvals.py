@@ -1,5 +1,6 @@
 """Whether each write was made by someone who then could, with the approval that the policy then required."""
 
+from collections import deque
 from collections.abc import Iterator
 from itertools import chain, groupby, islice
 from operator import attrgetter
@@ -32,21 +33,21 @@ class _Audit:
         changes = access.roster_events(self._snapshot)
         if not changes:
             return
-        for _, events in groupby(access.events_after(self._snapshot, changes[0].seq - 1), attrgetter("batch")):
-            noted: list[Stored] = []
-            write = _noting(events, noted)
+        log = access.events_after(self._snapshot, changes[0].seq - 1)
+        for write in (events for _, events in groupby(log, attrgetter("batch"))):
             first = next(write)
-            objection = self._objection(first, write) if self._roster.users else None
-            for _ in write:  # the rest may change the users too
-                pass
+            about_access: list[Stored] = []
+            events = _noting(chain([first], write), about_access)
+            objection = self._objection(first, events) if self._roster.users else None
+            deque(events, maxlen=0)  # whatever was not read may change the users too
             if objection:
                 yield f"The write at event {first.seq}, by {first.actor}, {objection}."
-            for each in noted:
+            for each in about_access:
                 self._apply(each)
 
-    def _objection(self, first: Stored, rest: Iterator[Stored]) -> str | None:
+    def _objection(self, first: Stored, write: Iterator[Stored]) -> str | None:
         event, user = first.event, self._roster.named(first.actor)
-        if isinstance(event, UserRecovered | WriteProposed | ProposalRejected) and next(rest, None):
+        if isinstance(event, RosterEvent | WriteProposed | ProposalRejected) and next(islice(write, 1, None), None):
             return f"holds more than the {event.describe()}"
         if isinstance(event, UserRecovered):  # it opens a check instead
             return None
@@ -55,15 +56,17 @@ class _Audit:
         if isinstance(event, WriteProposed | ProposalRejected):  # they book nothing
             return None
         if isinstance(event, ProposalApproved):
-            return self._objection_to_approval(event, user, rest)
+            return self._objection_to_approval(event, user, write)
         role = "admin" if isinstance(event, RosterEvent) else "operator"
-        if role not in user.roles and not user.member:
+        if role not in user.roles and not (user.member and role == "operator"):
             return f"took the role {role}, which that user did not then have"
+        if isinstance(event, RosterEvent):
+            return f"lacked the approval that the {event.describe()} then needed" if self._roster.approval else None
         if not self._roster.approval and not user.member:
-            return None
-        day = calendar.date_of(first.recorded_at)
-        routine = Routine(Snapshot(self._snapshot.connection, first.seq - 1), user, day)
-        reason = routine.objection(each.event for each in chain([first], rest))
+            hidden = next((each.event for each in write if isinstance(each.event, RosterEvent)), None)
+            return f"also holds the {hidden.describe()}" if hidden else None
+        routine = Routine(Snapshot(self._snapshot.connection, first.seq - 1), user, calendar.date_of(first.recorded_at))
+        reason = routine.objection(each.event for each in write)
         return f"lacked the approval that it then needed: {reason}" if reason else None
 
     def _objection_to_approval(self, event: ProposalApproved, user: User, booked: Iterator[Stored]) -> str | None:

@@ -83,7 +83,10 @@ def _positions(sheet: Worksheet) -> Iterator[str]:
     yield from table(
         ("series", "size", "long", "short", "becomes", "size", "long", "short", "imbalance"),
         (
-            (each.series, each.size, each.long, each.short, leg.series, leg.size, leg.long, leg.short, leg.imbalance)
+            (
+                *(each.series, each.size, each.long, each.short),
+                *(leg.series, leg.size, leg.long, leg.short, None if sheet.is_narrowed else leg.imbalance),
+            )
             for each in sheet.series
             for leg in each.legs
         ),

@@ -55,7 +55,7 @@ class PolicySet(BaseEvent, frozen=True, tag="policy_set"):
     approval: bool
 
     def describe(self) -> str:
-        return f"approval turned {'on' if self.approval else 'off'}"
+        return f"policy of approval {'on' if self.approval else 'off'}"
 
 
 class WriteProposed(BaseEvent, frozen=True, tag="write_proposed"):

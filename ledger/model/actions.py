@@ -42,6 +42,10 @@ class Action(msgspec.Struct, frozen=True):
         """The other underlying that this action gives positions in."""
         return next((step.terms["into"] for step in self.steps if "into" in step.terms), None)
 
+    @property
+    def is_rights_issue(self) -> bool:
+        return any(step.type == "rights_issue" for step in self.steps)
+
 
 class Line(msgspec.Struct, frozen=True):
     """One line of a worksheet: a figure, its formula, and the formula with its numbers."""

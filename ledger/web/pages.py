@@ -164,8 +164,7 @@ def _houses_to_nominate(view: View, sheet: Worksheet) -> list[str]:
     """The house accounts of a member that can still nominate under this notice."""
     visitor, action = view.visitor, sheet.action
     is_open = sheet.status == "announced" and calendar.today() < action.ex_date
-    is_rights_issue = any(step.type == "rights_issue" for step in action.steps)
-    if not (visitor.member and visitor.is_writable and is_open and is_rights_issue) or sheet.nominations:
+    if not (visitor.member and visitor.is_writable and is_open and action.is_rights_issue) or sheet.nominations:
         return []
     return [each.account for each in visitor.ledger.accounts(as_of=action.ex_date) if each.kind == "house"]
 

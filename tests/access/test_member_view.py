@@ -111,7 +111,9 @@ def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
 
 
 def test_a_member_nominates_for_itself_and_in_time(house, morning):
-    house.approved(RIGHTS)
+    house.approved(RIGHTS, action("split; ratio = 2", underlying="XYZ", ex_date="2020-03-06"))
+    with pytest.raises(Refused, match="not a rights issue"):
+        house.member.load(f"notice,member,date\nN1,A,{EX}\n")
     nomination = "notice,member,date\nR1,{}," + EX + "\n"
     for refused in (nomination.format("B"), nomination.format("A") + f"R1,B,{EX}\n"):
         with pytest.raises(Forbidden):

@@ -35,7 +35,10 @@ def test_a_token_is_printed_alone_and_a_user_command_takes_the_database_from_bef
 def test_a_user_makes_its_own_token(cli):
     token, hash = cli(None, "token").stdout.split()
     assert hash == hashlib.sha256(token.encode()).hexdigest()
-    assert "Proposal 1 is pending" in cli("admin", f"user add b --role reader --member b --token-hash {hash} --propose").stdout
+    assert (
+        "Proposal 1 is pending"
+        in cli("admin", f"user add b --role reader --member b --token-hash {hash} --propose").stdout
+    )
     cli("approver", "approve 1")
     assert [row["account"] for row in rows_of(cli(token, "positions --format csv").stdout)] == ["B1"]
     assert cli(token, "policy", 2) and cli("auditor", "policy").stdout == "Approval is on.\n"

@@ -25,7 +25,9 @@ def test_a_killed_server_loses_and_doubles_nothing_that_it_confirmed(ledger, db,
 
     def feed(name, client, server):
         """Returns the ref whose answer never came."""
-        for ref in (f"C{name}-{number}" for number in count()):
+        numbers = count()
+        while True:
+            ref = f"C{name}-{next(numbers)}"
             try:
                 answer = client.post("api/import", json=deal(ref))
             except httpx.TransportError:

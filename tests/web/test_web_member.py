@@ -23,7 +23,7 @@ CLOSED = {"sources", "users", "proposals", "proposal"}
 def every_route():
     """A route that is added later is walked too."""
     for route in (*endpoints.router.routes, *pages.router.routes):
-        notices = ("R1", "WAITS", "GONE", "COMING") if "{notice" in route.path else ("1",)
+        notices = ("R1", "WAITS", "GONE", "SPLIT") if "{notice" in route.path else ("1",)
         for name in notices:
             yield route.name, httpx.URL(f"{re.sub('{.*}', name, route.path)}?{NEEDED.get(route.name, '')}")
 

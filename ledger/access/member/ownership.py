@@ -4,7 +4,10 @@ import datetime as dt
 from collections import defaultdict
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from ledger.model.accounts import Accounts
+from ledger.model.actions import Calculation
 from ledger.model.calendar import DAY
 from ledger.model.facts import AccountOpened
 from ledger.store.queries.snapshot import Codes, Snapshot
@@ -41,6 +44,11 @@ class Ownership:
     def accounts(self, names: Codes = None) -> Accounts:
         wanted = self.spans.keys() if names is None else set(names)
         return Accounts(each for each in self._facts if each.account in wanted)
+
+    def calculation(self, whole: Calculation) -> Calculation:
+        """A finding may be about any member's nomination, so it is shown only the findings about its own."""
+        own = f"{self.member}'s nomination "
+        return replace(whole, findings=tuple(each for each in whole.findings if each.startswith(own)))
 
     def screened(self, fact: AccountOpened) -> AccountOpened:
         """Of another member's time with an account, only the dates are left."""

@@ -45,9 +45,8 @@ class MemberSnapshot(Snapshot):
     def outcomes(
         self, notices: Codes = None, underlyings: Codes = None
     ) -> dict[str, c.ActionApplied | c.ActionWaiting]:
-        """Without the market's totals."""
         return {
-            notice: replace(each, adjustments=()) if isinstance(each, c.ActionApplied) else _without_reason(each)
+            notice: self._without_totals(each) if isinstance(each, c.ActionApplied) else _without_reason(each)
             for notice, each in self.whole.outcomes(notices, underlyings).items()
         }
 
@@ -56,6 +55,9 @@ class MemberSnapshot(Snapshot):
 
     def recorded(self, query: Any) -> list[Recorded]:
         return [each._replace(actor=WITHHELD, event=self._screened(each.event)) for each in self.whole.recorded(query)]
+
+    def _without_totals(self, record: c.ActionApplied) -> c.ActionApplied:
+        return replace(record, calculation=self.own.calculation(record.calculation), adjustments=())
 
     def _screened(self, event: Event) -> Any:
         own, day = self.own, event.date
@@ -90,7 +92,7 @@ class MemberSnapshot(Snapshot):
 
     def _reason(self, reversal: EventReversed) -> str:
         if reversal.cause is None:
-            return "the clearing house"
+            return "by the clearing house"
         if reversal.cause not in self._causes:
             self._causes[reversal.cause] = self._named_if_open(self.whole.event(reversal.cause).event)
         return self._causes[reversal.cause]
@@ -103,6 +105,8 @@ class MemberSnapshot(Snapshot):
                 return f"cancellation of notice {cause.notice}"
             case f.TradeRecorded() if self.own.owns(cause.account, cause.date):
                 return cause.describe()
+            case EventReversed(event=f.TradeRecorded() as trade) if self.own.owns(trade.account, trade.date):
+                return f"reversal of {trade.describe()}"
         return "a later fact"
 
 

@@ -60,6 +60,7 @@ def own_worksheet(own: Ownership, sheet: Worksheet) -> Worksheet:
     return replace(
         worksheet.narrowed(sheet, rows, {own.member}),
         reason=sheet.reason and (WITHHELD if sheet.status == "cancelled" else HELD_UP),
+        calculation=sheet.calculation and own.calculation(sheet.calculation),
         approvals=[],
         margins=[],
     )

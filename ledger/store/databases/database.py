@@ -8,6 +8,7 @@ from typing import Literal, TypeVar
 
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from ledger.model.errors import Unavailable
 from ledger.store.databases.postgresql import PostgreSQL
@@ -98,6 +99,8 @@ class Database:
                 except KeyboardInterrupt:
                     connection.invalidate()  # it may be halfway through a command, and could not take a ROLLBACK
                     raise
+        except PoolTimeout:
+            raise Unavailable(f"{self.name} is busy: every connection to it is in use. Try again.") from None
         except (DBAPIError, backend.driver_error) as error:
             cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
             reason = backend.without_secrets(str(cause).partition("\n")[0])
