@@ -9,6 +9,9 @@ import openpyxl
 from books import CONTRACTS, EX, EXPIRY, LDT, TRADES, Book, action, trade
 
 from ledger import Ledger
+from ledger.access.callers import Token
+from ledger.access.tokens import hash_of
+from ledger.api import acting_as
 from ledger.model import calendar
 
 USERS = {
@@ -47,17 +50,20 @@ class House(ExitStack):
     def __init__(self, db, folder, tokens=()):
         super().__init__()
         self.db, self.folder, self.tokens = db, folder, dict(tokens)
+        self._shared = self.holder_of(None).ledger
 
     def __getattr__(self, name):
+        """The seats share their connections, as a server's callers do. That saves compiling each query again."""
         if name != "nobody" and name not in self.tokens:
             raise AttributeError(name)
-        return self.holder_of(self.tokens.get(name))
+        credential = None if name == "nobody" else Token(hash_of(self.tokens[name]))
+        return Seat(acting_as(self._shared, credential), self.folder)
 
     def holder_of(self, token):
         return Seat(self.enter_context(Ledger(self.db, actor="login", token=token)), self.folder)
 
     def open_for_business(self):
-        """A1 is long and B1 short 100 futures, processed to the last day to trade. `member` reads for A."""
+        """A1 is long and B1 short 100 futures. `member` reads for A."""
         Book(self.nobody.ledger, self.folder).trades(
             trade("A1", 100, ref="OLD", date="2020-02-03"),
             trade("B1", -100, ref="OLD", date="2020-02-03"),

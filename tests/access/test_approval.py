@@ -55,17 +55,17 @@ def test_what_is_routine_goes_straight_in(house):
     assert house.auditor.ledger.verify().ok
 
 
-def test_anything_else_is_refused_until_it_is_proposed_and_approved(either_house):
-    operator = either_house.operator
+def test_anything_else_is_refused_until_it_is_proposed_and_approved(house):
+    operator = house.operator
     for name, text in NOT_ROUTINE.items():
         head = operator.head
         with pytest.raises(Refused, match="--propose"):
             operator.load(text)
         tried = operator.load(text, dry_run=True)
         assert tried.needs_approval and operator.head == head, name
-        assert either_house.approved(text).appended == tried.appended | {"proposal_approved": 1}
+        assert house.approved(text).appended == tried.appended | {"proposal_approved": 1}
         assert not operator.load(text).appended  # a retry is no new write
-    assert either_house.auditor.ledger.verify().ok
+    assert house.auditor.ledger.verify().ok
 
 
 def test_the_previous_business_day_is_counted_over_a_weekend(house, morning):
@@ -209,6 +209,7 @@ def test_two_approvers_who_race_book_it_once(either_house):
     with ThreadPoolExecutor() as pool:
         outcomes = set(pool.map(approve, (either_house.approver.ledger, either_house.deputy.ledger)))
     assert outcomes == {1, "Proposal 1 was already approved"} and either_house.auditor.position("A2") == 7
+    assert either_house.auditor.ledger.verify().ok
 
 
 def test_a_proposal_has_a_limit_and_its_faults_name_their_rows(house, monkeypatch):

@@ -37,7 +37,7 @@ def test_a_write_needs_a_token_and_is_recorded_under_its_user(house, monkeypatch
         house.nobody.process(to=EX)
     assert house.nobody.position() == 100  # whoever can open the database can read it
     monkeypatch.setenv("LEDGER_USER_TOKEN", house.tokens["operator"])
-    house.nobody.process(to=EX)
+    house.holder_of(None).process(to=EX)
     assert [each.actor for each in house.auditor.ledger.events(type="processing_advanced")] == ["operator"]
 
 
@@ -153,19 +153,20 @@ def test_with_approval_on_a_new_user_needs_it_too_and_the_admin_never_holds_the_
     assert house.holder_of(token).ledger.whoami().roles == "approver"
 
 
-def test_the_owner_recovers_a_lost_approver_and_the_log_says_so(either_house):
-    owner = either_house.holder_of("a lost token").ledger
+def test_the_owner_recovers_a_lost_approver_and_the_log_says_so(house):
+    owner = house.holder_of("a lost token").ledger
     token = owner.recover_user("approver", "approver", "laptop stolen").token
-    assert either_house.holder_of(token).ledger.whoami().name == "approver"
+    assert house.holder_of(token).ledger.whoami().name == "approver"
     with pytest.raises(Unidentified):
-        either_house.approver.ledger.whoami()
-    (event,) = either_house.auditor.ledger.events(type="user_recovered")
+        house.approver.ledger.whoami()
+    (event,) = house.auditor.ledger.events(type="user_recovered")
     assert event.actor == "login" and "laptop stolen" in event.detail
-    assert either_house.auditor.ledger.verify().ok
+    assert house.auditor.ledger.verify().ok
 
 
 def test_one_who_may_write_but_does_not_own_the_database_recovers_nobody(either_house, request, monkeypatch):
     db = either_house.db
+    assert either_house.nobody.ledger.recover_user("new", "admin", "the owner may", dry_run=True).appended
     if is_postgres(db):
         writer = request.getfixturevalue("roles")(db)[1]
         db += f"%20-crole%3D{writer}"

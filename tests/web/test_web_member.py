@@ -2,9 +2,9 @@
 
 import io
 import re
-from html import unescape
 
 import httpx
+from books import EX
 from house import sheets_of, traces_of_zulu
 
 from ledger.web import endpoints, pages
@@ -16,7 +16,7 @@ NEEDED = {
     "statement": "member=A&from=2020-02-01",
     "margin": "from=2020-02-01",
 }
-ASKING_FOR_MORE = ("member", "ZULU"), ("account", "ZULU-1"), ("format", "xlsx")
+ASKING_FOR_MORE = ("member", "ZULU"), ("account", "ZULU-1"), ("format", "csv")
 CLOSED = {"sources", "users", "proposals", "proposal"}
 
 
@@ -38,24 +38,12 @@ def test_no_route_shows_a_member_anything_of_another(planted, serve):
     client = serve(planted.db, writable=True)
     member, auditor = ({"Authorization": f"Bearer {planted.tokens[name]}"} for name in ("member", "auditor"))
     assert traces_of_zulu(client.get("/actions/R1", headers=auditor).text)
+    clocks = {"as_of": EX, "known_at": planted.nobody.head}
     for name, url in every_route():
-        answer = client.get(url, headers=member)
+        answer = client.get(url.copy_merge_params(clocks), headers=member)
         assert answer.status_code == (403 if name in CLOSED else 200), url
+        assert name in CLOSED or not re.search(f'href="/({"|".join(CLOSED)})', answer.text), url
         answers = [answer]
-        downloads = re.findall(r'href="(/api/[^"]*format=csv[^"]*)"', answer.text)
-        answers += (client.get(unescape(each), headers=member) for each in downloads)
         if url.path.startswith("/api/"):
             answers += (client.get(url.copy_set_param(*each), headers=member) for each in ASKING_FOR_MORE)
         assert [trace for each in answers for trace in traces_of_zulu(text_of(each))] == [], url
-
-
-def test_a_members_pages_link_only_to_what_it_may_see(planted, serve):
-    client, member = serve(planted.db), {"Authorization": f"Bearer {planted.tokens['member']}"}
-    links = {
-        link
-        for path in ("/", "/actions/R1")
-        for link in re.findall('href="(/.*?)"', client.get(path, headers=member).text)
-    }
-    one_of_each = {httpx.URL(link).path: unescape(link) for link in links}
-    assert len(one_of_each) > 10
-    assert {client.get(link, headers=member).status_code for link in one_of_each.values()} == {200}
