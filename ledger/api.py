@@ -20,8 +20,11 @@ from ledger.access.tokens import hash_of, new_token
 from ledger.arguments import DateLike, Moment, PathLike
 from ledger.audit import transfer
 from ledger.audit.verify import Verification, outdated, verify
-from ledger.booking import commands, notice_warnings
+from ledger.booking import commands
+from ledger.booking.acknowledging import Acknowledge
 from ledger.booking.admission.notices import announce
+from ledger.checks.kinds import KINDS
+from ledger.checks.kinds.notices import doubts_of_dates
 from ledger.intake.files import find_files, sha256_of
 from ledger.intake.found import Found
 from ledger.intake.hints import Hints
@@ -38,6 +41,7 @@ from ledger.reports import (
     balances,
     book,
     changes,
+    checks,
     events,
     explain,
     margin_totals,
@@ -49,6 +53,7 @@ from ledger.reports import (
 )
 from ledger.reports.actions import Notice, Status
 from ledger.reports.changes import Change
+from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 from ledger.reports.output import replacing
@@ -259,6 +264,15 @@ class Ledger:
         """One proposal, with the preview that its approver sees."""
         return self._ask(clocks, proposals.proposal, given.as_count("id", id))
 
+    def acknowledge(
+        self, *ids: str, reason: str, kind: str | None = None, dry_run: bool = False, propose: bool = False
+    ) -> Receipt:
+        """Accepts these checks for as long as their figures stay the same, or a whole kind for good."""
+        if not ids and kind is None:
+            raise Refused("Give the ids of the checks to accept, from ledger checks, or a --kind.")
+        names = tuple(given.as_text("id", each).lower() for each in ids)
+        return self._write(Acknowledge(names, given.as_text("reason", reason), _kind_of_check(kind)), dry_run, propose)
+
     # Queries
 
     def positions(self, **where: Unpack[Filters]) -> Report[book.Position]:
@@ -294,6 +308,10 @@ class Ledger:
         """The worksheet: as recorded if the action is applied, else a preview. It is always as of the ex-date."""
         where = dict(clocks, member=member, clearing_member=clearing_member)
         return self._ask(where, worksheet.action, given.as_code("notice", notice))
+
+    def checks(self, *, all: bool = False, kind: str | None = None, **where: Unpack[Filters]) -> Report[CheckRow]:
+        """What looks wrong in the book: the open checks and, with `all`, those that were acknowledged."""
+        return self._ask(where, checks.checks, all, _kind_of_check(kind))
 
     def status(self, **clocks: Unpack[Clocks]) -> Status:
         return self._ask(clocks, actions.status)
@@ -482,7 +500,7 @@ def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet
     """The worksheet of an action file, with no database. `spot` stands in for the recorded close."""
     announced = announce(read_action(given.as_path(path)))
     close = None if spot is None else given.as_amount("spot", spot)
-    warnings = notice_warnings.on_paper(announced)
+    warnings = [f"Notice {announced.notice}: {each}" for each in doubts_of_dates(announced, is_applied=False)]
     return worksheet.on_paper(announced, close, os.fspath(path), warnings)
 
 
@@ -503,6 +521,10 @@ def _with_token(token_hash: str | None, propose: bool, write: Callable[[str], Re
 
 def _hints(hints: Hints | None) -> Hints:
     return given.as_instance("hints", hints or Hints(), Hints)
+
+
+def _kind_of_check(kind: str | None) -> str | None:
+    return None if kind is None else given.as_choice("kind", kind, *KINDS)
 
 
 def _processable(value: DateLike, dry_run: bool) -> dt.date:

@@ -4,13 +4,18 @@ import datetime as dt
 from dataclasses import dataclass, field
 
 from ledger.booking.booking import Booking, Tally
+from ledger.checks.check import Check
+from ledger.checks.evidence import Focus
+from ledger.checks.standing import standing
 from ledger.intake.found import Found
 from ledger.intake.tables.reading import Reading
 from ledger.model import calendar
 from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting
-from ledger.model.events import TYPE_NAMES
+from ledger.model.events import TYPE_NAMES, SourceRecorded
+from ledger.model.facts import PortRecorded, TradeRecorded
 from ledger.reports.changes import Change, between
+from ledger.reports.checks import CheckRow, open_rows
 from ledger.reports.events import LogEvent, log_events
 from ledger.reports.proposals import Preview
 from ledger.reports.query import Query
@@ -43,6 +48,7 @@ class Receipt:
     worksheets: list[Worksheet]
     warnings: list[str]
     skipped_because: dict[str, int] = field(default_factory=dict)  # already there, reversed since or replaced since
+    checks: list[CheckRow] = field(default_factory=list)  # those that it opened, which the warnings tell too
     readings: list[Reading] = field(default_factory=list)  # how each table was understood
     undone: Facts = field(default_factory=Facts)
     reinstated: Facts = field(default_factory=Facts)
@@ -61,6 +67,8 @@ def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
         warnings.append(f"This is recorded at {log.recorded_at}, like an earlier event. Check the clocks.")
     if len(restated) > MOST_RESTATED:
         warnings.append(f"More may be restated than is listed. See ledger changes --since {log.began_at}.")
+    opened = _opened(booking)
+    warnings += (f"Check {each.id} is open, {each.kind}: {each.detail}" for each in opened)
     applied = snapshot.applied_since(log.began_at) if log.appended[ActionApplied] else []
     return Receipt(
         dry_run=dry_run,
@@ -74,6 +82,7 @@ def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
         worksheets=[worksheet(Query(snapshot.at(None), each.date), each.notice) for each in applied] if dry_run else [],
         warnings=warnings,
         skipped_because={str(why): count for why, count in booking.skipped.items()},
+        checks=opened,
         readings=found.readings,
         undone=_facts(snapshot, booking.undone),
         reinstated=_facts(snapshot, booking.reinstated),
@@ -85,6 +94,37 @@ def _facts(snapshot: Snapshot, tally: Tally) -> Facts:
         return Facts()
     counts = {TYPE_NAMES[kind]: count for kind, count in tally.counts.items()}
     return Facts(counts, log_events(snapshot, [snapshot.event(seq) for seq in sorted(tally.first)]))
+
+
+def _opened(booking: Booking) -> list[CheckRow]:
+    """The checks that are open now, and were not open with the same figures before."""
+    now, log, today = booking.snapshot, booking.log, calendar.today()
+    if not log.appended:
+        return []
+    focus = _focus(booking)
+
+    def open_in(snapshot: Snapshot) -> dict[tuple[str, str], Check]:
+        found = standing(snapshot, today, focus=focus)
+        return {(check.id, check.figures): check for check, accepted in found if not accepted}
+
+    after = open_in(now)
+    before = open_in(Snapshot(now.connection, log.began_at)) if after else {}
+    return open_rows([check for key, check in after.items() if key not in before])
+
+
+def _focus(booking: Booking) -> Focus:
+    now, log = booking.snapshot, booking.log
+    if booking.has_withdrawn:
+        return Focus()
+    underlyings = None
+    if log.appended.keys() <= {TradeRecorded, SourceRecorded}:
+        lives = now.timeline(now.numbered(booking.series_touched)).lives.values()
+        underlyings = frozenset(life.listing.underlying for own in lives for life in own)
+    dates = log.dates - {calendar.BEGINNING}
+    if booking.processed_to != booking.was_processed_to:
+        dates.add(booking.was_processed_to or calendar.BEGINNING)
+    traders = None if log.appended[PortRecorded] else frozenset(booking.traders)
+    return Focus(underlyings, min(dates, default=calendar.END), traders)
 
 
 def _restated(booking: Booking) -> list[Change]:

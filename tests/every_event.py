@@ -30,6 +30,8 @@ def add_every_other_type_of_event(ledger):
     split = {"underlying": "EVR", "ex_date": "2015-06-15", "step": [{"type": "split", "ratio": 2}]}
     ledger.import_action({"notice": "E/1", **split})
     ledger.cancel("E/1", "withdrawn")
+    ledger.import_rows(deal("E4", future, 2, date="2015-06-16")[:1])
+    ledger.acknowledge(*(row.id for row in ledger.checks(kind="unbalanced")), reason="the other side is abroad")
 
 
 def add_every_event_about_users(db):

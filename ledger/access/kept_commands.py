@@ -13,6 +13,7 @@ import msgspec
 
 from ledger.access.digest import is_asked_for
 from ledger.access.user_changes import AddUser, RemoveUser, RenewToken, SetPolicy
+from ledger.booking.acknowledging import Acknowledge
 from ledger.booking.commands import Cancel, Command, Import, Process, Reverse, Undo
 from ledger.model import facts
 from ledger.model.access import WriteProposed
@@ -32,6 +33,7 @@ _COMMANDS: dict[str, type[Any]] = {
     "reverse": Reverse,
     "cancel": Cancel,
     "undo": Undo,
+    "acknowledge": Acknowledge,
     "add_user": AddUser,
     "remove_user": RemoveUser,
     "renew_token": RenewToken,

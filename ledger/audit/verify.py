@@ -14,9 +14,10 @@ from ledger.model.errors import Unavailable
 from ledger.model.progress import Progress
 from ledger.model.touches import Shares
 from ledger.processor.difference import Difference
-from ledger.store import log
+from ledger.store import log, schema
 from ledger.store.databases import guards, indexes, views
 from ledger.store.projections import repair
+from ledger.store.projections.nets import NetsAudit
 from ledger.store.projections.rows import project
 from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.queries import reach
@@ -73,16 +74,19 @@ def _replay(snapshot: Snapshot, total: int, progress: Progress) -> Iterator[str]
     connection, replay, series_numbers = snapshot.connection, Replay(), SeriesNumbers(None)
     absent = repair.missing_tables(connection)
     wrong = {name: f"Table {name} is missing." for name in absent}
-    after = None
+    after, nets = None, NetsAudit()
     try:
         for entries in log.read(connection):
             expected = project(entries, replay.events(entries), series_numbers)
             wrong = dict(() if absent else repair.mismatches(connection, expected, after, replay.head.seq)) | wrong
+            nets.expect(expected[schema.nets], entries)
             after = replay.head.seq
             progress("Checking events", after, total)
     except Damaged as damage:
         yield str(damage)
         return
+    if not absent and (problem := nets.mismatch(connection)):
+        wrong[schema.nets.name] = problem
     if not absent:
         wrong = (
             dict(

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from ledger.model import calendar
 from ledger.model.errors import Faults
-from ledger.model.events import Event, EventReversed, RowSpan
+from ledger.model.events import Event, EventReversed, FactReinstated, RowSpan
 from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, Fact, TradeRecorded
 from ledger.model.progress import Progress
 from ledger.model.series import Series
@@ -63,7 +63,8 @@ class Booking:
         self.notices_touched: dict[str, int] = {}  # by a fact that names them
         self.actions_touched: set[str] = set()  # by any fact that they depend on directly, such as a close
         self.revisions: dict[tuple[dt.date, bool], set[Series]] = {}
-        self.has_reversed_a_fact = False
+        self.has_withdrawn = False  # a fact, or an acknowledgement
+        self.traders: set[str] = set()
 
         # These are judged after the restatement, because an action in the same write may list or end a series.
         self.maybe_unlisted: set[Series] = set()  # a new fact is in one of these, on a date when it was not listed
@@ -76,15 +77,17 @@ class Booking:
     @property
     def has_restated(self) -> bool:
         """Whether a fact was replaced or taken back, or a date that was already processed has changed."""
-        return bool(self.revisions) or self.has_reversed_a_fact
+        return bool(self.revisions) or self.has_withdrawn
 
     def append(self, events: Sequence[Event]) -> None:
         for seq, event in enumerate(events, self.log.head.seq + 1):
             if isinstance(event, Fact):
                 self.touch(event.touches(), seq)
-            elif isinstance(event, EventReversed) and isinstance(fact := event.event, Fact):
-                self.touch(fact.touches(), event.cause or seq, is_withdrawn=True)
-                self._note_withdrawn(fact)
+            elif isinstance(event, EventReversed | FactReinstated):
+                self.has_withdrawn = True
+                if isinstance(event, EventReversed) and isinstance(event.event, Fact):
+                    self.touch(event.event.touches(), event.cause or seq, is_withdrawn=True)
+                    self._note_withdrawn(event.event)
         self.log.append(events)
 
     def touch(self, touched: Iterable[Touched], cause: int, is_withdrawn: bool = False) -> None:
@@ -125,7 +128,6 @@ class Booking:
         return reach.spots_needed(self.snapshot)
 
     def _note_withdrawn(self, fact: Fact) -> None:
-        self.has_reversed_a_fact = True
         if isinstance(fact, TradeRecorded):
             self.revise(fact.date, fact.series)
         elif isinstance(fact, ContractListed):

@@ -79,7 +79,7 @@ class Import:
 
     def _warn_if_nothing_is_corrected(self, booking: Booking) -> None:
         """A row with a mended key, such as a port on another date, is a new fact. The wrong one still stands."""
-        if self.correction and not booking.has_reversed_a_fact and any(spans for _, spans in booking.rows_booked):
+        if self.correction and not booking.has_withdrawn and any(spans for _, spans in booking.rows_booked):
             booking.warnings.append(
                 "The correction replaces nothing: its rows are added as new facts. If the ledger has one with a wrong "
                 "date, expiry, ref or other key, find it with ledger events, and undo it."

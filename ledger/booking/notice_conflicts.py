@@ -1,6 +1,5 @@
 """What the notices in force may not be, however they came to be so: by an import, a cancellation or an undo."""
 
-from ledger.booking import notice_warnings
 from ledger.booking.booking import Booking
 from ledger.model import calendar
 from ledger.model.consequences import ActionWaiting
@@ -20,8 +19,6 @@ def check_notices(booking: Booking) -> None:
         if announced and (conflict := _conflict(notices, announced)):
             about = "" if number in new else f"as to notice {number}: "
             booking.faults.add(new.get(number) or booking.place_of(cause) or "", about + conflict)
-        if announced and number in new and notices.is_in_force(number):
-            booking.warnings += notice_warnings.in_the_ledger(booking.snapshot, notices, announced)
     # One that is `after` another may have lost its place in the line.
     for follower in () if booking.faults else notices.in_force():
         if follower.action.after and (conflict := _conflict(notices, follower)):

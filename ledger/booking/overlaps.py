@@ -4,19 +4,18 @@ Admission sees to that among the facts. Here it is for what actions list, and fo
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 from ledger.booking.booking import Booking
 from ledger.model.calendar import BEGINNING
 from ledger.model.consequences import ActionApplied
-from ledger.model.facts import ActionAnnounced, ContractListed
-from ledger.rules.plan import changes_in_place, ends_underlying
+from ledger.model.facts import ContractListed
+from ledger.rules.lives import overlapping
 from ledger.store.queries import reach
 from ledger.store.queries.snapshot import Snapshot
 
 
 def check_lives_do_not_overlap(booking: Booking) -> None:
-    """One that processing merely reaches is only a warning. So is a temporary code, which may yet fall out of use."""
+    """One that processing merely reaches only opens a check. So does a temporary code, which may yet end."""
     if not (booking.log.appended[ContractListed] or booking.notices_touched):
         return
     snapshot, before = booking.snapshot, Snapshot(booking.snapshot.connection, booking.log.began_at)
@@ -32,32 +31,8 @@ def check_lives_do_not_overlap(booking: Booking) -> None:
         is_past = first.date <= (booking.was_processed_to or BEGINNING)
         if not first.temporary and (seq > booking.log.began_at or first.notice is None or is_past):
             booking.faults.add(place or f"event {seq}", message)
-        else:
-            booking.warnings.append(message[0].upper() + message[1:])
-
-
-def ends_before(announced: ActionAnnounced, first: ContractListed, second: ContractListed) -> bool:
-    """Whether the action ends the first listing's terms before the second's begin."""
-    if announced.underlying != first.underlying:
-        return False
-    if ends_underlying(announced.action):
-        return first.date <= announced.date < second.date
-    is_changed = changes_in_place(announced.action, first.series) and first.date < announced.date <= second.date
-    return is_changed and second.underlying == first.underlying  # the code itself lives on
 
 
 def _overlaps(snapshot: Snapshot, series: list[int]) -> Iterator[tuple[ContractListed, ContractListed]]:
-    in_force, outcomes = snapshot.notices().in_force(), snapshot.outcomes()
-    for lives in snapshot.timeline(series).lives.values():
-        for life, next_life in pairwise(lives):
-            first, second = life.listing, next_life.listing
-            if life.termination or second.notice or (first.underlying, first.size) == (second.underlying, second.size):
-                continue
-            # What an earlier action has done shows in the lives already.
-            to_come = (
-                each
-                for each in in_force
-                if each.date == second.date or not isinstance(outcomes.get(each.notice), ActionApplied)
-            )
-            if not any(ends_before(each, first, second) for each in to_come):
-                yield first, second
+    applied = {notice for notice, outcome in snapshot.outcomes().items() if isinstance(outcome, ActionApplied)}
+    return overlapping(snapshot.timeline(series), snapshot.notices().in_force(), applied.__contains__)

@@ -114,7 +114,7 @@ def status(clocks: Clocks, output: Output, target: Target) -> None:
 
     with target.open() as ledger:
         status = ledger.status(**keywords(clocks))
-    printing.warn(status.attention.warnings)
+    printing.warn(status.open_checks.warnings)
     printing.show_one(output, printing.caption("Status", status.attention), status.flat(), texts.status(status))
 
 

@@ -1,5 +1,6 @@
 """The results that are more than one table: a worksheet, a write's receipt, the status and an explanation."""
 
+import re
 from collections.abc import Iterator
 from itertools import groupby
 from operator import attrgetter
@@ -13,6 +14,7 @@ from ledger.model.series import Series
 from ledger.receipt import Facts, Receipt
 from ledger.reports.actions import Status, imbalances
 from ledger.reports.changes import Change
+from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 from ledger.reports.formats import values_of
@@ -199,9 +201,40 @@ def status(status: Status) -> Iterator[str]:
     yield caption("Status", status.attention)
     yield f"{INDENT}checkpoint    {status.head}"
     yield f"{INDENT}processed to  {status.processed_to or 'nothing yet'}"
-    yield from ("", "Needs attention" if status.attention.rows else "Nothing needs attention.")
-    for each in status.attention:
+    ahead = [each for each in status.attention if each.kind in ("due", "coming")]
+    if status.checks:
+        yield from ("", f"Needs attention: {counted(status.checks, 'open check')}")
+        yield from _checks(status.open_checks)
+    if ahead:
+        yield from ("", "Notices to process")
+    for each in ahead:
         yield f"{INDENT}{each.kind}: notice {each.notice} on {each.underlying}, ex {each.ex_date}. {each.detail}"
+    if not ahead and not status.checks:
+        yield from ("", _all_clear(status.open_checks))
+
+
+def checks(report: Report[CheckRow], is_narrowed: bool) -> Iterator[str]:
+    yield caption("Checks", report)
+    yield from _checks(report)
+    if any(row.status == "open" for row in report):
+        yield from ("", "Mend each, or accept it: ledger acknowledge ID... --reason TEXT")
+    else:
+        yield from ("", "No open check fits." if is_narrowed else _all_clear(report))
+
+
+def _all_clear(report: Report[CheckRow]) -> str:
+    """What is not yet processed has not been checked."""
+    return "No check is open, but see the warnings." if report.warnings else "Nothing needs attention."
+
+
+def _checks(report: Report[CheckRow]) -> Iterator[str]:
+    for row in report:
+        about = row.account, row.contract and _series(row), row.notice and f"notice {row.notice}"
+        yield from ("", "  ".join(map(str, filter(None, (f"{INDENT}{row.id}", row.kind, row.date, *about)))))
+        # One sentence to a line, so that a command can be copied whole.
+        yield from (f"{INDENT * 2}{sentence}" for sentence in re.split(r"(?<=\.) (?=[A-Z])", row.detail))
+        if row.status == "acknowledged":
+            yield f"{INDENT * 2}Acknowledged by {row.acknowledged_by} in event {row.acknowledgement}: {row.reason}"
 
 
 def explanation(report: Report[Movement]) -> Iterator[str]:

@@ -126,13 +126,29 @@ def undo(
     report(receipt)
 
 
+@command()
+def acknowledge(
+    *,
+    ids: Annotated[list[str] | None, Argument(metavar="[ID]...", help="From ledger checks.")] = None,
+    kind: Annotated[str | None, Option("--kind", metavar="KIND", help="Accept this whole kind, for good.")] = None,
+    reason: ReasonOption,
+    dry_run: DryRunOption = False,
+    propose: ProposeOption = False,
+    writer: Writer,
+) -> None:
+    """Accept checks. One whose figures change is open again."""
+    with writer.open() as ledger:
+        receipt = ledger.acknowledge(*ids or (), reason=reason, kind=kind, dry_run=dry_run, propose=propose)
+    report(receipt)
+
+
 def report(receipt: "Receipt", processing: bool = False) -> None:
     from ledger.cli import printing, texts
 
     printing.warn(receipt.warnings)
-    printing.warn(
-        f"Notice {each.notice} on {each.underlying} is not applied: {each.reason}" for each in receipt.waiting
-    )
+    told = {check.notice for check in receipt.checks if check.kind == "waiting"}
+    still_waiting = (each for each in receipt.waiting if each.notice not in told)
+    printing.warn(f"Notice {each.notice} on {each.underlying} is not applied: {each.reason}" for each in still_waiting)
     printing.confirm(texts.receipt(receipt), None if receipt.dry_run else receipt.head)
     if processing and receipt.waiting and not receipt.proposal:
         raise Exit(FOUND_SOMETHING)

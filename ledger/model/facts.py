@@ -14,6 +14,7 @@ import msgspec
 from ledger.model import touches as t
 from ledger.model.actions import Action
 from ledger.model.calendar import BEGINNING
+from ledger.model.numbers import magnitude
 from ledger.model.series import Series
 
 AccountKind = Literal["client", "house"]
@@ -192,8 +193,14 @@ class PriceRecorded(Fact, frozen=True, tag="price_recorded"):
 
     KEY = ("underlying", "date")
     LOOKUP = ("underlying", "date")
-    PROJECTION = Projection("prices", ("underlying", "date", "close"), (("underlying", "date"),))
+    PROJECTION = Projection(
+        "prices", ("underlying", "date", "close", "magnitude"), (("underlying", "date"), ("underlying", "magnitude"))
+    )
     RESTS_ON = ()
+
+    @property
+    def magnitude(self) -> int:
+        return magnitude(self.close)
 
     def touches(self) -> tuple[t.Touched, ...]:
         return (t.Spot(self.underlying, self.date),)
@@ -210,8 +217,20 @@ class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
 
     KEY = ("series", "date")
     LOOKUP = ("series", "date")
-    PROJECTION = Projection("settlements", ("series", "date", "settlement"), (("series", "date"), ("date",)))
+    PROJECTION = Projection(
+        "settlements",
+        ("series", "date", "settlement", "future_code", "magnitude"),
+        (("series", "date"), ("date",), ("future_code", "magnitude")),
+    )
     RESTS_ON = ()
+
+    @property
+    def future_code(self) -> str | None:
+        return None if self.series.right else self.series.contract
+
+    @property
+    def magnitude(self) -> int:
+        return magnitude(self.settlement)
 
     def touches(self) -> tuple[t.Touched, ...]:
         return ()  # margin is worked out when it is asked for, and no position depends on it

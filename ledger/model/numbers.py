@@ -40,3 +40,8 @@ def show_factor(value: Fraction) -> str:
     """As `show`, but a simple ratio that no decimal can hold stays a ratio: 1/6."""
     text = show(value)
     return str(value) if value.denominator < 1000 and Fraction(text) != value else text
+
+
+def magnitude(price: Decimal) -> int:
+    """A whole number that grows by four each time the price doubles, so that a database can order prices roughly."""
+    return (int(price.scaleb(8)) ** 4).bit_length()

@@ -1,7 +1,7 @@
 """The notices and their status, and what needs attention."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,6 +9,7 @@ from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
+from ledger.reports.checks import CheckRow, checks
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store import log
@@ -46,6 +47,12 @@ class Status:
     head: Checkpoint
     processed_to: dt.date | None
     attention: Report[Attention]
+    open_checks: Report[CheckRow]
+
+    @property
+    def checks(self) -> int:
+        """The number that are open."""
+        return sum(row.count for row in self.open_checks)
 
     def flat(self) -> dict[str, object]:
         """The status as one flat object, for CSV and JSON."""
@@ -60,6 +67,7 @@ class Status:
             **{kind: kinds.count(kind) for kind in ("waiting", "due", "coming")},
             **{f"{kind}s": kinds.count(kind) for kind in ("finding", "imbalance")},
             "attention": " | ".join(f"{each.notice} {each.kind}: {each.detail}" for each in report) or None,
+            "checks": self.checks,
         }
 
 
@@ -112,7 +120,7 @@ def imbalances(record: ActionApplied) -> list[str]:
     ]
 
 
-def status(query: Query) -> Status:
+def status(query: Query, find_checks: Callable[[Query], Report[CheckRow]] = checks) -> Status:
     snapshot = query.snapshot
     in_force, outcomes = snapshot.notices().in_force(), snapshot.outcomes()
     rows = [
@@ -126,7 +134,7 @@ def status(query: Query) -> Status:
         rows.append(Attention("finding", action.notice, action.underlying, action.ex_date, detail))
     rows.sort(key=lambda each: ("waiting", "due", "coming", "imbalance", "finding").index(each.kind))
     head = log.head(snapshot.connection, snapshot.known_at)
-    return Status(head, snapshot.processed_to(), query.report(Attention, rows))
+    return Status(head, snapshot.processed_to(), query.report(Attention, rows), find_checks(query))
 
 
 def _attention(announced: ActionAnnounced, outcome: Outcome, as_of: dt.date) -> Iterator[Attention]:

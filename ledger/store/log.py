@@ -1,7 +1,9 @@
 """Appending to the log, and reading it back as it is stored."""
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from operator import attrgetter
 
 import msgspec
 from sqlalchemy import Connection, select
@@ -29,6 +31,7 @@ class Log:
         self.head = head(connection)
         self.began_at = self.head.seq
         self.appended: Counter[type] = Counter()
+        self.dates: set[dt.date] = set()  # on which the appended events take effect
         self._caught_up_to = self.head.seq
         last = connection.scalar(select(_events.c.recorded_at).where(_events.c.seq == self.head.seq))
         self.recorded_at = max(calendar.timestamp(calendar.now()), last or "")  # a clock set back must not reorder
@@ -47,6 +50,7 @@ class Log:
             write(self._connection, entries, chunk, self._series_numbers)
             self.head = Checkpoint(seq, hash)
             self.appended.update(map(type, chunk))
+            self.dates.update(map(attrgetter("date"), chunk))
 
     def catch_up(self) -> None:
         """Brings what lags behind the appends up to date: before a write reads much, and at its end."""

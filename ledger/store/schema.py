@@ -44,7 +44,10 @@ def _declared(kind: type[facts.Fact]) -> Table:
     for column in columns:
         hint = hints.get(column) or get_type_hints(getattr(kind, column).fget)["return"]
         parts.append(Column(column, _TYPES.get(hint, _CODE), nullable=type(None) in get_args(hint)))
-    parts += (Index(f"ix_{name}_{index[0]}", *index) for index in indexes)
+    named: dict[str, tuple[str, ...]] = {}
+    for index in indexes:
+        named[index[-1] if index[0] in named else index[0]] = index
+    parts += (Index(f"ix_{name}_{word}", *index) for word, index in named.items())
     return _table(name, *parts)
 
 
@@ -84,6 +87,7 @@ series = _table(  # its seq, that of the first event to mention it, is how other
     Column("option_right", Text),
     Column("first_movement", Date),  # lets a query about the past skip what was only traded later
     Column("last_movement", Date),
+    Column("last_trade", Date),
     Index("ix_series_contract", "contract", "expiry"),
     Index("ix_series_expiry", "expiry", "first_movement"),
 )
@@ -101,7 +105,15 @@ movements = _table(
     Index("ix_movements_position", "series", "account", "date", "seq", "quantity", "traded"),
     _where_given("movements", "ref"),
 )
-other_trades = _table(  # the few movements whose kind is not "trade"
+nets = _table(  # see projections/nets.py
+    "nets",
+    Column("series", BigInteger, primary_key=True),
+    Column("date", Date, primary_key=True),
+    Column("of_trades", Boolean, primary_key=True),
+    _required("quantity", BigInteger),
+    Index("ix_nets_series", "series", "date", "of_trades", "seq", "quantity"),
+)
+other_trades = _table(  # the few that are of another kind, at a price of zero, on a weekend or dated ahead
     "other_trades",
     _required("kind", _CODE),
     _required("series", BigInteger),
@@ -129,7 +141,8 @@ codes = _table(  # each time that a listing or a notice puts a code, or a descen
     Index("ix_codes_underlying", "underlying", "code"),
 )
 terminations = _table("terminations", _required("series", BigInteger, index=True), _required("date", Date))
-unexplained = _table("unexplained", _required("series", BigInteger, index=True), _required("date", Date))
+ported = _table("ported", _required("series", BigInteger), _required("date", Date, index=True))
+unexplained = _table("unexplained", _required("series", BigInteger, index=True), _required("date", Date, index=True))
 acknowledgements = _table(
     "acknowledgements", _required("kind", _CODE), Column("check_id", _CODE), Column("figures", Text)
 )

@@ -13,6 +13,7 @@ from ledger.reports import book, formats, margin_totals
 from ledger.reports.actions import Notice
 from ledger.reports.balances import Balance
 from ledger.reports.changes import Change
+from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 from ledger.reports.proposals import Proposal
@@ -104,6 +105,12 @@ def events(request: Request, ledger: Reader, given: Annotated[parameters.Events,
 def sources(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> Response:
     """The files that the facts came from."""
     return _answer(request, given, ledger.sources(**given.question()))
+
+
+@router.get("/checks", responses=page_of(CheckRow))
+def checks(request: Request, ledger: Reader, given: Annotated[parameters.Checks, Query()]) -> Response:
+    """What looks wrong in the book, each with its mend."""
+    return _answer(request, given, ledger.checks(**given.question()))
 
 
 @router.get("/status", response_description="One flat object.")

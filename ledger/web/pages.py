@@ -1,7 +1,6 @@
 """The console. Each page pins its clocks, asks the ledger, and fills one template."""
 
 from collections.abc import Sequence
-from itertools import groupby
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request
@@ -24,12 +23,23 @@ router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False)
 
 
 @router.get("/")
-def overview(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
+@router.get("/checks")
+def overview(request: Request, ledger: Reader, given: Annotated[parameters.Checks, Query()]) -> str:
     view = pinned(request, ledger, given)
-    status = ledger.status(**given.question())
-    items = [list(alike) for _, alike in groupby(status.attention, key=lambda each: (each.kind, each.notice))]
-    page, writes = _page(items, given, 20), moments.latest_writes(view)
-    return render("overview.html", view=view, report=status.attention, status=status, page=page, writes=writes)
+    status = ledger.status(as_of=view.as_of, known_at=view.known_at)
+    is_narrowed = bool(given.question().keys() - {"as_of", "known_at", "all"})
+    report = ledger.checks(**given.question()) if is_narrowed or given.all else status.open_checks
+    return render(
+        "overview.html",
+        view=view,
+        report=report,
+        status=status,
+        given=given,
+        is_narrowed=is_narrowed,
+        page=_page(report.rows, given, 50),
+        ahead=[each for each in status.attention if each.kind in ("due", "coming")],
+        writes=moments.latest_writes(view),
+    )
 
 
 @router.get("/positions")

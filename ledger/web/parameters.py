@@ -65,6 +65,11 @@ class Balances(Accounts, Contracts):
     unexplained: bool = Field(False, description="Only those that need a difference, or are not yet processed.")
 
 
+class Checks(Accounts, Contracts):
+    all: bool = Field(False, description="Also those that were acknowledged.")
+    kind: str | None = Field(None, description="Only this kind, listed in full.")
+
+
 class Changes(Accounts, Contracts):
     since: str = Field(description="The earlier moment: a sequence number or a time.")
 

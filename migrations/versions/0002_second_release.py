@@ -60,13 +60,14 @@ def replace_projections() -> None:
     index("sources", "sha256")
     table(
         "series",
-        ("strike", "option_right", "first_movement", "last_movement"),
+        ("strike", "option_right", "first_movement", "last_movement", "last_trade"),
         contract=CODE,
         expiry=DATE,
         strike=TEXT,
         option_right=TEXT,
         first_movement=DATE,
         last_movement=DATE,
+        last_trade=DATE,
     )
     index("series", "contract", "expiry")
     index("series", "expiry", "first_movement")
@@ -84,6 +85,8 @@ def replace_projections() -> None:
     )
     index("movements", "series", "account", "date", "seq", "quantity", "traded", name="position")
     index("movements", "ref", where_given=True)
+    table("nets", (), ("series", "date", "of_trades"), series=NUMBER, date=DATE, of_trades=FLAG, quantity=NUMBER)
+    index("nets", "series", "date", "of_trades", "seq", "quantity")
     table("other_trades", kind=CODE, series=NUMBER, account=CODE, date=DATE)
     index("other_trades", "date")
     index("other_trades", "series", "date")
@@ -121,9 +124,13 @@ def replace_projections() -> None:
     table("balances", date=DATE, account=CODE, series=NUMBER, quantity=NUMBER)
     index("balances", "date")
     index("balances", "series", "date")
-    table("prices", underlying=CODE, date=DATE, close=TEXT)
+    table("prices", underlying=CODE, date=DATE, close=TEXT, magnitude=NUMBER)
+    index("prices", "underlying", "magnitude", name="magnitude")
     index("prices", "underlying", "date")
-    table("settlements", series=NUMBER, date=DATE, settlement=TEXT)
+    table(
+        "settlements", ("future_code",), series=NUMBER, date=DATE, settlement=TEXT, future_code=CODE, magnitude=NUMBER
+    )
+    index("settlements", "future_code", "magnitude")
     index("settlements", "date")
     index("settlements", "series", "date")
     table(
@@ -151,7 +158,10 @@ def replace_projections() -> None:
     index("codes", "underlying", "code")
     table("terminations", series=NUMBER, date=DATE)
     index("terminations", "series")
+    table("ported", series=NUMBER, date=DATE)
+    index("ported", "date")
     table("unexplained", series=NUMBER, date=DATE)
+    index("unexplained", "date")
     index("unexplained", "series")
     table("acknowledgements", ("check_id", "figures"), kind=CODE, check_id=CODE, figures=TEXT)
     table("roster", date=DATE)

@@ -37,6 +37,7 @@ CALLS = {
     "cancel": (["F7100", "withdrawn"], ""),
     "positions": ([], "as_of known_at account member contract underlying"),
     "totals": (["member"], ""),
+    "checks": ([], "kind"),
     "action": (["F7100"], ""),
     "events": ([], "type notice after before limit ref actor clearing_member"),
     "follow": ([0], "type notice ref actor account known_at"),

@@ -107,7 +107,7 @@ def test_a_download_holds_every_row_and_is_named_by_its_clocks(restated):
 def test_the_schema_describes_every_query_and_its_rows(restated):
     paths = restated.get("/openapi.json").json()["paths"]
     queries = "positions contracts accounts actions actions/{notice} explain margin changes events status"
-    queries += " balances sources users proposals proposals/{id} statement"
+    queries += " balances sources checks users proposals proposals/{id} statement"
     assert set(paths) == {f"/api/{query}" for query in queries.split()}
     route = paths["/api/contracts"]["get"]
     assert {"as_of", "known_at", "underlying", "limit"} <= {each["name"] for each in route["parameters"]}

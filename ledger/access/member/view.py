@@ -11,6 +11,7 @@ from ledger.access.member.ownership import WITHHELD, Ownership
 from ledger.access.member.snapshot import HELD_UP, MemberSnapshot
 from ledger.model.errors import Forbidden
 from ledger.reports import actions, balances, book, changes, events, explain, margin_totals, worksheet
+from ledger.reports.checks import CheckRow
 from ledger.reports.query import Query
 from ledger.reports.report import R, Report
 from ledger.reports.worksheet import Worksheet
@@ -70,6 +71,14 @@ def _as_narrowed(view: MemberView, question: Question[..., Any], *arguments: Any
     return question(view.query, *arguments)
 
 
+def _status(view: MemberView, question: Question[..., Any]) -> Any:
+    def none(query: Query) -> Report[CheckRow]:
+        query.warnings.append("The standing checks are about the whole book, and are not shown to a member.")
+        return query.report(CheckRow, [])
+
+    return question(view.query, none)
+
+
 def _events(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
     return _without_sources(question(view.query, *arguments))
 
@@ -113,7 +122,7 @@ _OPEN: dict[Question[..., Any], Callable[..., Any]] = {
     book.accounts: _as_narrowed,
     balances.balances: _as_narrowed,
     actions.actions: _as_narrowed,
-    actions.status: _as_narrowed,
+    actions.status: _status,
     events.events: _log,
     events.movements: _events,
     margin_totals.margin_report: _as_narrowed,

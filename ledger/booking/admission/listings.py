@@ -9,14 +9,14 @@ from msgspec.structs import replace
 from ledger.booking.admission.register import CORRECT, Register
 from ledger.booking.admission.source import Source
 from ledger.booking.booking import Booking
-from ledger.booking.overlaps import ends_before
 from ledger.model.calendar import BEGINNING
 from ledger.model.events import is_consequence
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.series import Series
 from ledger.model.tables import Chunk
 from ledger.model.timeline import Timeline
-from ledger.store.queries import reach
+from ledger.rules.lives import ends_before
+from ledger.store.queries import dependants, reach
 from ledger.store.queries.versions import Version, versions, versions_like
 
 
@@ -42,9 +42,10 @@ class ListingAdmission:
             lives[version.fact.series].append(version)
         for row, listing in chunk:
             others = [each for each in lives[listing.series] if register.stands(each)]
+            met = [each for each in others if self._overlap(each, listing) or self._dates(register, each, listing)]
             if _repeats_an_action(listing, timeline):
                 register.skip()
-            elif self._admit(source, register, listing, row, [each for each in others if self._overlap(each, listing)]):
+            elif self._admit(source, register, listing, row, met):
                 lives[listing.series].append(Version(self._booking.log.head.seq + 1, listing))
                 self._codes.add(listing.series.contract)
         register.save()
@@ -87,6 +88,13 @@ class ListingAdmission:
                     mend = _one_at_a_time(one.fact, other.fact)
                     booking.faults.add(place, f"{code} would be listed on {names} at once. {mend}")
                     break
+
+    def _dates(self, register: Register[ContractListed], version: Version, listing: ContractListed) -> bool:
+        """Whether a correction gives its first day to an undated listing that nobody used before then."""
+        if not self._booking.correction or register.was_given(version):
+            return False
+        is_the_same = replace(listing, date=BEGINNING) == version.fact
+        return is_the_same and not dependants.last_use(self._booking.snapshot, [listing.series], listing.date)
 
     def _overlap(self, version: Version, listing: ContractListed) -> bool:
         first, second = sorted((version.fact, listing), key=lambda each: each.date)

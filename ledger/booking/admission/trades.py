@@ -40,7 +40,9 @@ class TradeAdmission:
         keep_bare_refs(booking.snapshot, chunk)
         known = versions(booking.snapshot, TradeRecorded, ref={row.ref for _, row in chunk})
         register = Register(source, TradeRecorded, known)
-        opened = self._supports.opening_dates({row.account for _, row in chunk})
+        accounts = {row.account for _, row in chunk}
+        opened = self._supports.opening_dates(accounts)
+        booking.traders |= accounts
         deals: dict[str, list[Version]] = {}
         for version in known:
             deals.setdefault(version.fact.ref, []).append(version)

@@ -28,7 +28,7 @@ def mismatches(
 ) -> Iterator[tuple[str, str]]:
     """For each projection whose rows in a span of numbers are not as expected: its name and its first wrong row."""
     for table in schema.PROJECTIONS:
-        if table is not schema.series:
+        if table not in (schema.series, schema.nets):  # these two are compared whole, at the end
             query = select(*stored(*table.columns)).order_by(*table.primary_key)
             query = query if after is None else query.where(table.c.seq > after)
             query = query.limit(1) if upto is None else query.where(table.c.seq <= upto)

@@ -17,6 +17,7 @@ from ledger.model.consequences import (
     PositionClosedForCash,
     PositionDelivered,
     PositionMoved,
+    PositionPorted,
     PositionUnexplained,
     notice_of,
 )
@@ -33,6 +34,7 @@ from ledger.model.facts import ActionAnnounced, ContractListed, Fact, TradeRecor
 from ledger.model.series import Series, root_code
 from ledger.store import schema
 from ledger.store.databases.sql import Row, insert
+from ledger.store.projections.nets import Key, rows_of
 from ledger.store.projections.series_numbers import SeriesNumbers
 
 Rows = dict[Table, list[Row]]
@@ -40,7 +42,8 @@ Rows = dict[Table, list[Row]]
 
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
     rows: Rows = defaultdict(list)
-    movements, mention = rows[schema.movements], numbers.mention
+    movements, mention_trade = rows[schema.movements], numbers.mention_trade
+    nets: dict[Key, int] = defaultdict(int)
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:
             rows[schema.batches].append((seq, recorded_at))
@@ -49,17 +52,22 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
             rows[schema.reversals].append((seq, event.reverses, event.cause, event.reason, int(event.undo)))
             event, sign = event.event, -1  # a reversed movement is a movement the other way
         if isinstance(event, TradeRecorded):
-            series = mention(event.series, seq, date)
-            price = None if event.price is None else str(event.price)
-            movements.append((seq, series, event.account, date, sign * event.quantity, 1, event.ref, price, event.leg))
-            if event.kind != "trade" and sign == 1:
+            series, quantity = mention_trade(event.series, seq, date), sign * event.quantity
+            price, is_trade = None if event.price is None else str(event.price), event.kind == "trade"
+            movements.append((seq, series, event.account, date, quantity, 1, event.ref, price, event.leg))
+            nets[batch, series, date, is_trade] += quantity
+            is_ordinary = is_trade and event.price and date < recorded_at and event.date.weekday() < 5
+            if not is_ordinary and sign == 1:
                 rows[schema.other_trades].append((seq, event.kind, series, event.account, date))
             continue
         if isinstance(event, PositionMoved):
             movements.append(_movement(event, seq, date, sign, numbers))
+            if isinstance(event, PositionDelivered | PositionUnexplained):
+                nets[batch, numbers.mention(event.series, seq), date, False] += sign * event.quantity
         if sign == 1:
             for table, *values in _other_rows(event, seq, date, numbers):
                 rows[table].append((seq, *values))
+    rows[schema.nets] = rows_of(nets, entries)
     return rows
 
 
@@ -95,6 +103,8 @@ def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> li
             rows += ((schema.codes, code, action.underlying) for code in given)
         case ContractTerminated():
             rows.append((schema.terminations, numbers.mention(event.series, seq), date))
+        case PositionPorted():
+            rows.append((schema.ported, numbers.mention(event.series, seq), date))
         case PositionUnexplained():
             rows.append((schema.unexplained, numbers.mention(event.series, seq), date))
         case ActionApplied():

@@ -21,6 +21,7 @@ class _Entry:
     series: Series
     first_movement: str | None = None
     last_movement: str | None = None
+    last_trade: str | None = None
 
     def row(self) -> Row:
         series = self.series
@@ -30,7 +31,10 @@ class _Entry:
             None if series.strike is None else f"{series.strike:f}",
             series.right,
         )
-        return self.number, *terms, self.first_movement, self.last_movement
+        return self.number, *terms, *self.span()
+
+    def span(self) -> Row:
+        return self.first_movement, self.last_movement, self.last_trade
 
 
 class SeriesNumbers:
@@ -60,6 +64,20 @@ class SeriesNumbers:
             self._read |= unread
         return [self._entries[each].number for each in wanted if each in self._entries]
 
+    def last_traded(self, series: Iterable[Series]) -> dict[Series, dt.date]:
+        """By any event so far, whether or not it stands."""
+        entries = (self._entries[self._by_number[number]] for number in self.numbered(series))
+        return {each.series: dt.date.fromisoformat(each.last_trade) for each in entries if each.last_trade}
+
+    def mention_trade(self, series: Series, seq: int, day: str) -> int:
+        entry = self._entries.get(series) or self._find_or_add(series, seq)
+        if day != entry.last_trade:
+            self.mention(series, seq, day)
+            if entry.last_trade is None or day > entry.last_trade:
+                entry.last_trade = day
+                self._widened.add(entry)
+        return entry.number
+
     def mention(self, series: Series, seq: int, moved_on: str | None = None) -> int:
         """The series' number, which is `seq` if no earlier event has mentioned it. Call `save` afterwards."""
         entry = self._entries.get(series) or self._find_or_add(series, seq)
@@ -83,8 +101,8 @@ class SeriesNumbers:
 
     def save_spans(self, connection: Connection) -> None:
         """Apart from `save`, because a large import would otherwise update each series for every chunk."""
-        if spans := [(each.first_movement, each.last_movement, each.number) for each in self._widened]:
-            update(connection, _table, ("first_movement", "last_movement"), spans)
+        if spans := [(*each.span(), each.number) for each in self._widened]:
+            update(connection, _table, ("first_movement", "last_movement", "last_trade"), spans)
         self._widened = set()
 
     def _find_or_add(self, series: Series, seq: int) -> _Entry:
@@ -94,13 +112,13 @@ class SeriesNumbers:
 
     def _load(self, connection: Connection, condition: ColumnElement[bool]) -> None:
         query = select(*stored(*_table.columns)).where(condition)
-        for number, contract, expiry, strike, right, first, last in fetch(connection, query):
+        for number, contract, expiry, strike, right, *span in fetch(connection, query):
             try:
                 series = Series(contract, dt.date.fromisoformat(expiry), strike and Decimal(strike), right)
             except (ValueError, ArithmeticError):
                 raise Unavailable(f"Table series is damaged at row {number}. Run ledger verify.") from None
             if series not in self._entries:
-                self._remember(_Entry(number, series, first, last))
+                self._remember(_Entry(number, series, *span))
 
     def _remember(self, entry: _Entry) -> _Entry:
         self._entries[entry.series], self._by_number[entry.number] = entry, entry.series

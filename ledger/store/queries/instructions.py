@@ -5,10 +5,10 @@ from collections.abc import Collection
 
 from sqlalchemy import func, select, true
 
-from ledger.model.consequences import PositionUnexplained
+from ledger.model.consequences import PositionMoved, PositionUnexplained
 from ledger.model.facts import BalanceRecorded
 from ledger.store.queries.snapshot import Codes, Snapshot
-from ledger.store.schema import balances, listings, other_trades, ports, unexplained
+from ledger.store.schema import balances, listings, other_trades, ported, ports, unexplained
 
 
 def balances_in(
@@ -22,6 +22,12 @@ def unexplained_at(snapshot: Snapshot, pinned: dict[int, BalanceRecorded]) -> di
     """The differences in the series of these balances."""
     series = snapshot.numbered(each.series for each in pinned.values())
     return snapshot.standing(unexplained, snapshot.one_of(unexplained.c.series, series))
+
+
+def moved_at_close(snapshot: Snapshot, dates: Collection[dt.date]) -> list[PositionMoved]:
+    """By the ports and balances of these dates."""
+    found = (snapshot.standing(table, snapshot.one_of(table.c.date, dates)) for table in (ported, unexplained))
+    return [move for moves in found for move in moves.values()]
 
 
 def first_unprocessed(snapshot: Snapshot, after: dt.date, to: dt.date) -> dict[str, dt.date]:

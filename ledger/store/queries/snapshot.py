@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import (
@@ -70,8 +71,7 @@ class Snapshot:
 
     def stands(self, table: FromClause) -> Condition:
         """The row's event had been recorded, and not yet reversed."""
-        undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= self.known_at)
-        return (table.c.seq + 0 <= self.known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
+        return _stands(table, self.known_at)
 
     def reversed_since(self, table: Table, since: int) -> Condition:
         return exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq.between(since + 1, self.known_at))
@@ -93,6 +93,9 @@ class Snapshot:
 
     def event(self, seq: int) -> Recorded:
         return self.recorded(select(events).where(events.c.seq == seq))[0]
+
+    def last_event(self) -> Recorded | None:
+        return next(iter(self.recorded(select(events).order_by(events.c.seq.desc()).limit(1))), None)
 
     def processed_to(self) -> dt.date | None:
         table = schema.processing
@@ -235,3 +238,9 @@ class Snapshot:
         """The actions that are due but not applied, oldest first."""
         conditions = outcomes.c.status == "waiting", *self.narrowed((outcomes.c.underlying, underlyings))
         return sorted(self.standing(outcomes, *conditions).values(), key=lambda event: (event.date, event.notice))
+
+
+@lru_cache(maxsize=256)
+def _stands(table: Table, known_at: int) -> Condition:
+    undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= known_at)
+    return (table.c.seq + 0 <= known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it

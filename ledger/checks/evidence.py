@@ -1,0 +1,201 @@
+"""What the checks may ask of the ledger. Most answers start from the few rows that are out of the ordinary."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+from ledger.model.calendar import BEGINNING, DAY, END, JOHANNESBURG
+from ledger.model.consequences import (
+    ActionApplied,
+    ActionWaiting,
+    ContractTerminated,
+    PositionMoved,
+    PositionUnexplained,
+)
+from ledger.model.events import Recorded
+from ledger.model.facts import ActionAnnounced, ContractListed, PortRecorded, TradeRecorded
+from ledger.model.notices import Notices
+from ledger.model.series import Holdings, Series
+from ledger.model.timeline import Timeline
+from ledger.store.queries import dependants, instructions, price_history, reach, suspects
+from ledger.store.queries.price_history import Quote
+from ledger.store.queries.snapshot import Snapshot
+from ledger.store.queries.suspects import Net
+
+Trades = dict[int, TradeRecorded]
+Position = tuple[dt.date, str, Series]
+
+
+class Focus(NamedTuple):
+    """Where a write may have opened a check. Looking only there saves time, and a kind may look further."""
+
+    underlyings: frozenset[str] | None = None
+    since: dt.date = BEGINNING
+    traders: frozenset[str] | None = None  # the accounts with new trades, if no port has changed
+
+
+class Evidence:
+    """The book up to `horizon`. `today` is the date on which the asker stands."""
+
+    def __init__(self, snapshot: Snapshot, today: dt.date, horizon: dt.date, focus: Focus) -> None:
+        self._snapshot, self.today, self.horizon = snapshot, today, horizon
+        self._underlyings, self._since, self._traders = focus
+        self.processed_to = snapshot.processed_to() or BEGINNING
+        self.notices: Notices = snapshot.notices(underlyings=self._underlyings)
+        if self._underlyings is not None:
+            self._underlyings = self._underlyings.union(*map(self.notices.underlyings, self.notices.announced))
+
+    # Notices
+
+    @cached_property
+    def in_force(self) -> list[ActionAnnounced]:
+        return self.notices.in_force()
+
+    @cached_property
+    def outcomes(self) -> dict[str, tuple[int, ActionApplied | ActionWaiting]]:
+        return suspects.numbered_outcomes(self._snapshot, self._underlyings)
+
+    @cached_property
+    def applied(self) -> list[tuple[int, ActionApplied]]:
+        """In the order in which they were applied."""
+        found = (self.outcomes.get(each.notice, (0, None)) for each in self.in_force if each.date <= self.horizon)
+        return [(seq, outcome) for seq, outcome in found if isinstance(outcome, ActionApplied)]
+
+    def is_applied(self, notice: str) -> bool:
+        return notice in self.outcomes and isinstance(self.outcomes[notice][1], ActionApplied)
+
+    def seq_of(self, notice: str) -> int:
+        return self._notice_numbers[notice]
+
+    @cached_property
+    def _notice_numbers(self) -> dict[str, int]:
+        return {notice: seq for seq, notice in self._snapshot.notices_since(0).items()}
+
+    # Listings
+
+    @cached_property
+    def shares_with_listings(self) -> set[str]:
+        return self._snapshot.underlyings_with_listings()
+
+    def timeline(self, series: Iterable[Series]) -> Timeline:
+        return self._snapshot.timeline(self._snapshot.numbered(series))
+
+    def series_on(self, underlying: str, expiring_from: dt.date) -> list[Series]:
+        numbers = self._snapshot.series(underlyings=[underlying], expiring_from=expiring_from)
+        return list(self._snapshot.named(numbers).values())
+
+    def listed_after_applying(self, announced: ActionAnnounced) -> dict[int, ContractListed]:
+        return suspects.listed_after_applying(self._snapshot, announced.notice, announced.underlying, announced.date)
+
+    def relisted(self) -> Timeline:
+        again = reach.series_listed_again(self._snapshot)
+        return self._snapshot.timeline(again) if again else Timeline([], [])
+
+    def uses_after_termination(self) -> Iterable[tuple[Series, dict[int, TradeRecorded]]]:
+        ended = suspects.traded_after_termination(self._snapshot, self._underlyings)
+        for series, lives in self._snapshot.timeline(ended).lives.items() if ended else ():
+            spans = [(life.listing.date, life.last_day) for life in lives]
+            yield series, dependants.uses_outside(self._snapshot, series, spans)
+
+    def overturned_terminations(self) -> list[tuple[ContractTerminated, range]]:
+        return suspects.overturned_terminations(self._snapshot, self._underlyings)
+
+    # Trades
+
+    def nets(self) -> list[Net]:
+        return [each for each in suspects.nets(self._snapshot, self._underlyings) if each.date <= self.horizon]
+
+    @cached_property
+    def unusual_trades(self) -> dict[int, Recorded]:
+        """Those of another kind than trade, or at a price of zero, on a weekend, or recorded before their date."""
+        return suspects.unusual_trades(self._snapshot, self._underlyings, self._since)
+
+    def trades_of_kind(self, *kinds: str) -> Trades:
+        found = ((seq, each.event) for seq, each in self.unusual_trades.items())
+        trades = {seq: trade for seq, trade in found if isinstance(trade, TradeRecorded)}
+        return {seq: trade for seq, trade in trades.items() if trade.kind in kinds and trade.date <= self.horizon}
+
+    def trades(self, series: Iterable[Series], first: dt.date, last: dt.date = END) -> Trades:
+        return suspects.trades_between(self._snapshot, self._snapshot.numbered(series), first, min(last, self.horizon))
+
+    def last_traded(self, series: Iterable[Series]) -> dict[Series, dt.date]:
+        """No trade is later than this, though the last may have been reversed."""
+        return self._snapshot.series_numbers.last_traded(series)
+
+    @cached_property
+    def ports(self) -> list[Recorded]:
+        return suspects.recorded_ports(self._snapshot)
+
+    def trades_after_ports(self, ports: dict[int, PortRecorded]) -> Trades:
+        """Of the accounts that these ports emptied."""
+        wanted = [seq for seq, port in ports.items() if self._traders is None or port.from_account in self._traders]
+        found = suspects.trades_after_ports(self._snapshot, wanted, self._underlyings) if wanted else {}
+        return {seq: trade for seq, trade in found.items() if trade.date <= self.horizon}
+
+    # Positions
+
+    def holdings(self, series: Iterable[Series], day: dt.date) -> Holdings:
+        return self._snapshot.holdings(self._snapshot.numbered(series), day)
+
+    def held_without(self, trades: Trades) -> dict[Position, int]:
+        """What each of these accounts held after the other trades of that date, and before its ports and balances."""
+        if not trades:
+            return {}
+        at_close = suspects.positions_at(self._snapshot, trades.keys(), days_before=0)
+        held = {(each.date, each.account, each.series): at_close[seq] for seq, each in trades.items()}
+        closing = instructions.moved_at_close(self._snapshot, {day for day, _, _ in held})
+        moves: list[TradeRecorded | PositionMoved] = [*trades.values(), *closing]
+        for move in moves:
+            if (position := (move.date, move.account, move.series)) in held:
+                held[position] -= move.quantity
+        return held
+
+    def held_the_day_before(self, trades: Trades) -> dict[int, int]:
+        return suspects.positions_at(self._snapshot, trades.keys(), days_before=1) if trades else {}
+
+    def futures_traded_beside(self, options: Trades) -> Trades:
+        """By the same account on the same date, in the future of the option's code and expiry."""
+        return suspects.futures_traded_beside(self._snapshot, options.keys()) if options else {}
+
+    def is_worked_out(self, underlying: str, day: dt.date) -> bool:
+        """Whether nothing that comes before that day's trades still waits to be processed."""
+        for each in self.in_force:
+            is_earlier = each.date <= day and underlying in (each.underlying, each.into_underlying)
+            if is_earlier and not self.is_applied(each.notice):
+                return False
+        return day <= self.processed_to or not instructions.first_unprocessed(
+            self._snapshot, self.processed_to, day - DAY
+        )
+
+    def unexplained(self) -> dict[int, PositionUnexplained]:
+        return suspects.unexplained_on(self._snapshot, self._underlyings, self._since)
+
+    def first_movements(self, underlying: str, accounts: Collection[str]) -> dict[str, dt.date]:
+        """An unexplained difference counts from the day after it."""
+        return suspects.first_movements(self._snapshot, underlying, accounts)
+
+    # Prices
+
+    def closes_that_may_jump(self) -> dict[str, list[Quote]]:
+        """Of each share whose prices differ widely. A notice's spot is among them, on its last day to trade."""
+        spots = defaultdict(list)
+        for each in self.in_force:
+            if each.action.spot:
+                spot = Quote(each.last_day_to_trade, each.action.spot, self.seq_of(each.notice), each.notice)
+                spots[each.underlying].append(spot)
+        return price_history.wide_closes(self._snapshot, self._underlyings, self._since, spots)
+
+    def settlements_that_may_jump(self) -> dict[Series, list[Quote]]:
+        return price_history.wide_settlements(self._snapshot, self._underlyings, self._since)
+
+
+def date_recorded(recorded: Recorded) -> dt.date:
+    return dt.datetime.fromisoformat(recorded.recorded_at).astimezone(JOHANNESBURG).date()
+
+
+def port_of(recorded: Recorded) -> PortRecorded:
+    if not isinstance(recorded.event, PortRecorded):
+        raise TypeError(f"Event {recorded.seq} is not a port.")
+    return recorded.event

@@ -1,0 +1,32 @@
+"""Every kind of check. Each is a function from the evidence to what it finds, and is named for its kind."""
+
+from collections.abc import Callable, Iterable
+
+from ledger.checks.check import Check
+from ledger.checks.evidence import Evidence
+from ledger.checks.kinds import balance, exercises, listings, notices, outcomes, positions, prices, trades
+
+Kind = Callable[[Evidence], Iterable[Check]]
+
+_GRAVEST_FIRST: tuple[Kind, ...] = (
+    outcomes.waiting,
+    balance.unbalanced,
+    exercises.exercise,
+    trades.vacated_series,
+    positions.stranded,
+    positions.double_opening,
+    positions.unexplained,
+    notices.twin_notice,
+    notices.idle_notice,
+    prices.price_jump,
+    trades.future_date,
+    trades.gap_trade,
+    notices.calendar,
+    listings.ended_listing,
+    listings.overlap,
+    listings.unlisted_trade,
+    listings.revived,
+    outcomes.finding,
+    outcomes.imbalance,
+)
+KINDS: dict[str, Kind] = {kind.__name__: kind for kind in _GRAVEST_FIRST}

@@ -1,0 +1,106 @@
+"""What came of a notice, or will."""
+
+from collections.abc import Iterator
+
+from ledger.checks.check import CORRECT, Check
+from ledger.checks.evidence import Evidence
+from ledger.model.actions import Action
+from ledger.model.consequences import ActionApplied, ActionWaiting
+from ledger.model.facts import ActionAnnounced
+from ledger.model.series import root_code
+from ledger.rules.plan import ends_underlying
+
+_NEAR = 90  # days within which a notice on the same share may be the one that was meant
+
+
+def waiting(evidence: Evidence) -> Iterator[Check]:
+    """An action is due, and cannot be applied."""
+    for seq, outcome in evidence.outcomes.values():
+        if isinstance(outcome, ActionWaiting):
+            yield Check(
+                kind="waiting",
+                date=outcome.date,
+                notice=outcome.notice,
+                underlying=outcome.underlying,
+                figures=outcome.reason,
+                what=f"Notice {outcome.notice} is not applied: {outcome.reason}",
+                events=(seq,),
+                mend="It is applied by the write that mends it.",
+            )
+
+
+def imbalance(evidence: Evidence) -> Iterator[Check]:
+    """Rounding each account on its own has left the longs and the shorts unequal."""
+    for seq, record in evidence.applied:
+        legs = [leg for adjustment in record.adjustments for leg in adjustment.legs if leg.imbalance]
+        if legs:
+            first = legs[0]
+            others = f", and {len(legs) - 1} more series unequal" if legs[1:] else ""
+            yield Check(
+                kind="imbalance",
+                date=record.date,
+                notice=record.notice,
+                underlying=record.underlying,
+                series=None if legs[1:] else first.series,
+                figures="; ".join(f"{leg.series}: {leg.imbalance}" for leg in legs),
+                what=f"Rounding leaves {first.series} {first.long} long against {first.short} short{others}.",
+                events=(seq,),
+                mend=f'To keep the sides equal, give the notice rounding = "balanced", and {CORRECT}.',
+            )
+
+
+def finding(evidence: Evidence) -> Iterator[Check]:
+    """A notice disagrees with itself, or names what the ledger does not have."""
+    for announced in evidence.in_force:
+        _, outcome = evidence.outcomes.get(announced.notice, (0, None))
+        found = [*_of_other_notices(evidence, announced), *_of_codes(evidence, announced.action, outcome)]
+        if isinstance(outcome, ActionApplied):
+            found += outcome.calculation.findings
+        for text in found:
+            yield Check(
+                kind="finding",
+                date=announced.date,
+                notice=announced.notice,
+                underlying=announced.underlying,
+                part=text,
+                figures=text,
+                what=f"Notice {announced.notice}: {text}",
+                events=(evidence.seq_of(announced.notice),),
+                mend=f"If the action file is wrong, mend it and {CORRECT}.",
+            )
+
+
+def _of_other_notices(evidence: Evidence, announced: ActionAnnounced) -> Iterator[str]:
+    action, notices = announced.action, evidence.notices
+    if older := notices.announced.get(action.replaces or ""):
+        if older.underlying != action.underlying:
+            yield f"it replaces {action.replaces}, which is on {older.underlying}, and will no longer apply."
+    elif action.replaces:
+        for other in evidence.in_force:
+            is_near = other.underlying == action.underlying and abs((other.date - action.ex_date).days) <= _NEAR
+            if is_near and other is not announced:
+                yield f"the ledger has no notice {action.replaces} for it to replace, so {other.notice} applies too."
+    if action.after and notices.latest(action.after) is None:
+        yield f"the ledger has no notice {action.after} for it to come after, so it stands alone."
+
+
+def _of_codes(evidence: Evidence, action: Action, outcome: ActionApplied | ActionWaiting | None) -> Iterator[str]:
+    if action.underlying not in evidence.shares_with_listings:
+        if not any(each.into_underlying == action.underlying for each in evidence.in_force):
+            yield f"nothing is yet listed on {action.underlying}. Check the underlying."
+        return
+    if not (action.new_codes or action.into):
+        return
+    if isinstance(outcome, ActionApplied):
+        if all(root_code(code) == code for code in outcome.new_codes()):
+            return
+        codes, coming = {each.series.contract for each in outcome.adjustments}, set()
+    else:
+        codes = {series.contract for series in evidence.series_on(action.underlying, action.ex_date)}
+        others = (each.action for each in evidence.in_force if each.action != action)
+        coming = {code for each in others for code in each.new_codes.values()}
+    unmapped = sorted(codes - action.new_codes.keys())
+    if strangers := sorted(action.new_codes.keys() - codes - coming):
+        yield f"new_codes maps {', '.join(strangers)}, which is not listed or not held on {action.underlying}."
+    elif unmapped and action.into and (action.new_codes or ends_underlying(action)):
+        yield f"new_codes does not map {', '.join(unmapped)}, so positions get a made-up code on {action.into}."

@@ -1,0 +1,11 @@
+import pytest
+from books import CONTRACTS, EXPIRY
+from slips import deal
+
+
+@pytest.fixture
+def held(book):
+    """A1 is long, and B1 short, 100 futures and 40 calls at 120."""
+    book.load(CONTRACTS + f"ABCQ,ABC,{EXPIRY},120,call,100\n")
+    book.ledger.import_rows(deal("F", 100, date="2020-02-03"), deal("C", 40, date="2020-02-03", strike=120))
+    return book

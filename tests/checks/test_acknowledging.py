@@ -1,0 +1,99 @@
+"""Who accepted what, under both clocks, and how the list is shown."""
+
+import pytest
+from books import CONTRACTS, EX, LATER, LDT
+from slips import deal, kinds, notice
+from typer.testing import CliRunner
+
+from ledger import Ledger, Refused
+from ledger.cli import app
+
+
+@pytest.fixture
+def check(held):
+    return held.ledger.import_rows(deal("T9", 20, seller=None)).checks[0]
+
+
+def test_an_auditor_sees_what_was_open_then_and_who_accepted_it(held, check, db):
+    ledger, opened_at = held.ledger, held.head
+    with Ledger(db, actor="night shift") as other:
+        other.acknowledge(check.id, reason="the other side is abroad")
+    assert (ledger.checks().rows, ledger.status().checks) == ([], 0)
+    (row,) = ledger.checks(all=True)
+    assert (row.status, row.acknowledged_by, row.reason) == ("acknowledged", "night shift", "the other side is abroad")
+    assert ledger.checks(known_at=opened_at).rows == [check]
+    assert ledger.checks(known_at=opened_at - 1, all=True).rows == []
+    assert ledger.checks(as_of="2020-03-02", all=True).rows == []
+    assert ledger.acknowledge(check.id, reason="again").appended == {}
+    assert ledger.verify().ok
+
+
+def test_a_check_whose_figures_change_is_open_again(held, check):
+    held.ledger.acknowledge(check.id, reason="known")
+    assert [row.id for row in held.ledger.import_rows(deal("T10", 1, seller=None)).checks] == [check.id]
+
+
+def test_a_kind_is_accepted_for_good_until_that_is_undone(held, check):
+    ledger = held.ledger
+    seq = ledger.acknowledge(kind="unbalanced", reason="a member's own book").head.seq
+    assert ledger.import_rows(deal("T10", 1, seller=None, strike=60)).checks == []
+    assert kinds(ledger.undo(seq, "the wrong ledger").checks) == ["unbalanced"] * 2
+
+
+@pytest.mark.parametrize(("ids", "kind"), [(["cnothing1"], None), ([], None), ([], "unbalance")])
+def test_only_what_is_open_can_be_acknowledged(held, check, ids, kind):
+    head = held.head
+    with pytest.raises(Refused):
+        held.ledger.acknowledge(*ids, kind=kind, reason="a slip")
+    assert held.head == head
+
+
+def test_a_dry_run_warns_of_what_it_would_open_and_a_later_write_does_not_repeat_it(held):
+    ledger, rows = held.ledger, deal("T9", 20, seller=None)
+    assert kinds(ledger.import_rows(rows, dry_run=True).checks) == ["unbalanced"]
+    assert ledger.checks().rows == []
+    ledger.import_rows(rows)
+    assert ledger.import_rows(deal("T10", 1)).warnings == []
+
+
+def test_many_of_one_kind_are_summed_up_and_one_id_accepts_them(held):
+    ledger, strikes = held.ledger, range(200, 250)
+    held.load(CONTRACTS + "".join(f"ABCQ,ABC,2020-06-18,{strike},call,100\n" for strike in strikes))
+    receipt = ledger.import_rows([row for each in strikes for row in deal(f"T{each}", 1, seller=None, strike=each)])
+    assert [row.count for row in receipt.checks] == [1] * 10 + [40]
+    assert (ledger.status().checks, len(ledger.checks(kind="unbalanced"))) == (50, 50)
+    ledger.acknowledge(receipt.checks[-1].id, reason="known")
+    assert ledger.status().checks == 10
+
+
+def test_checks_do_not_depend_on_the_order_of_the_facts(held, new_db, tmp_path):
+    held.ledger.export(tmp_path / "start.jsonl")
+    writes = [
+        lambda ledger: ledger.import_rows(deal("T1", 7, seller=None)),
+        lambda ledger: ledger.import_rows(deal("T2", 5, strike=120, date=EX)),
+        lambda ledger: ledger.import_action(notice()),
+        lambda ledger: ledger.import_rows(deal("O", 3, kind="opening", date=LDT)),
+        lambda ledger: ledger.process(LATER),
+    ]
+    with Ledger(new_db()) as other:
+        other.restore(tmp_path / "start.jsonl")
+        for write, opposite in zip(writes, reversed(writes), strict=True):
+            write(held.ledger)
+            opposite(other)
+        assert [row.id for row in other.checks()] == [row.id for row in held.ledger.checks()]
+        assert set(kinds(other.checks())) >= {"unbalanced", "vacated_series", "double_opening"}
+
+
+def test_the_commands_say_all_clear_only_when_nothing_is_open(held, check, db):
+    def run(*arguments):
+        result = CliRunner().invoke(app, [*arguments, "--db", db], catch_exceptions=False)
+        return result.exit_code, "Nothing needs attention" in result.stdout, check.id in result.stdout
+
+    assert run("checks") == (1, False, True)
+    assert run("status") == (0, False, True)
+    assert run("checks", "--account", "A2") == (0, False, False)
+    assert run("acknowledge", check.id, "--reason", "known")[0] == 0
+    assert run("checks") == run("status") == (0, True, False)
+    assert run("checks", "--all") == (0, True, True)
+    held.ledger.import_action(notice())  # due, and not processed
+    assert run("checks") == run("status") == (0, False, False)

@@ -1,0 +1,326 @@
+"""Each slip opens its check, the write says so, and the check closes when the facts are mended."""
+
+import re
+
+import pytest
+from books import EX, EXPIRY, LATER, LDT
+from freezegun import freeze_time
+from slips import deal, kinds, notice
+
+FUTURE = {"contract": "ABCQ", "expiry": EXPIRY}
+RIGHTS = notice(type="rights_issue", new=1, held=4, price=35, top={"new_codes": {"ABCQ": "ABXQ"}})
+
+
+def only(ledger, receipt, kind):
+    (check,) = ledger.checks()
+    assert (check.kind, check.status) == (kind, "open")
+    assert receipt.checks == [check]
+    assert any(check.id in warning for warning in receipt.warnings)
+    return check
+
+
+def follow_the_undo(ledger, check):
+    ledger.undo(int(re.search(r"ledger undo (\d+) --reason", check.detail)[1]), "as the check advises")
+    assert kinds(ledger.checks()) == []
+
+
+def dividend(ledger):
+    assert ledger.import_action(notice(), process_to=LATER).checks == []
+
+
+def test_a_missing_side_is_unbalanced_until_it_comes(held):
+    ledger, (buy, sale) = held.ledger, deal("T9", 20)
+    check = only(ledger, ledger.import_rows([buy]), "unbalanced")
+    assert "120 long against 100 short" in check.detail
+    assert "T9" in check.detail
+    assert f"Event {held.head}." in check.detail
+    dividend(ledger)
+    assert [row.id for row in ledger.checks()] == [check.id]
+    ledger.import_rows([sale])
+    assert kinds(ledger.checks()) == []
+
+
+def test_legs_that_do_not_net_are_unbalanced(held):
+    legs = deal("D", -30, buyer="B1", seller=None, leg="1") + deal("D", 10, seller=None, leg="2")
+    only(held.ledger, held.ledger.import_rows(legs), "unbalanced")
+
+
+def test_two_missing_sides_on_two_dates_do_not_hide_each_other(held):
+    rows = deal("T1", 5, seller=None) + deal("T2", -5, seller=None, date=EX)
+    only(held.ledger, held.ledger.import_rows(rows), "unbalanced")
+
+
+def test_openings_that_meet_across_an_action_balance(book):
+    opening = {"seller": None, "kind": "opening"}
+    book.ledger.import_rows(deal("O1", 100, **opening))
+    book.ledger.import_action(notice(), process_to=LATER)
+    assert kinds(book.ledger.checks()) == ["unbalanced"]
+    book.ledger.import_rows(deal("O2", -120, buyer="B1", date="2020-03-10", **opening))
+    assert kinds(book.ledger.checks()) == []
+
+
+def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(book):
+    ledger = book.ledger
+    ledger.import_rows(deal("T1", 2), deal("T2", 2, buyer="A2"))  # 2.4 and 2.4 against 4.8
+    assert kinds(ledger.import_action(notice(), process_to=LATER).checks) == ["imbalance"]
+    assert ledger.import_rows(deal("S", 1, buyer="AH", seller=None, kind="transfer", date=LATER)).checks == []
+
+
+@pytest.mark.parametrize(
+    ("terms", "words"),
+    [
+        ({"quantity": -400, "strike": 120}, "it held only +40"),
+        ({"quantity": -4, "strike": 60}, "it held none"),
+        ({"quantity": -4}, "a future"),
+        ({"quantity": 4, "strike": 120}, "adds to its +40"),
+    ],
+)
+@pytest.mark.parametrize("kind", ["exercise", "assignment"])
+def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, words, kind):
+    receipt = held.ledger.import_rows(deal("X", kind=kind, **terms))
+    assert [(row.kind, row.account) for row in sorted(receipt.checks, key=lambda row: row.account)] == [
+        ("exercise", "A1"),
+        ("exercise", "B1"),
+    ]
+    (check,) = held.ledger.checks(account="A1")
+    assert words in check.detail
+    follow_the_undo(held.ledger, check)
+
+
+def test_an_exercise_of_what_was_bought_that_day_and_then_ported_is_in_order(held):
+    port = [{"date": LDT, "from_account": "A1", "to_account": "A2"}]
+    rows = deal("T", 20, strike=120) + deal("X", -50, strike=120, kind="exercise")
+    assert held.ledger.import_rows(rows, port, process_to=LATER).checks == []
+
+
+def test_delivers_added_over_a_past_exercise_would_book_its_future_twice(held):
+    ledger = held.ledger
+    rows = deal("X", -10, strike=120, kind="exercise") + deal("XF", 10, price=120)
+    assert ledger.import_rows(rows, process_to=LATER).checks == []
+    listing = {**FUTURE, "underlying": "ABC", "strike": 120, "right": "call", "size": 100, "delivers": "future"}
+    opened = ledger.import_rows([listing], correct="it delivers").checks
+    assert kinds(opened) == ["exercise", "exercise"]
+    follow_the_undo(ledger, opened[0])
+    assert held.positions(account="A1") == ["A1 ABCQ x100 110", "A1 ABCQ 120.00 x100 30"]
+
+
+def test_a_trade_in_a_strike_that_an_action_emptied(held):
+    ledger = held.ledger
+    dividend(ledger)
+    follow_the_undo(ledger, only(ledger, ledger.import_rows(deal("T", -40, strike=120, date=EX)), "vacated_series"))
+
+
+def test_a_late_notice_opens_the_check_by_its_restatement(held):
+    ledger = held.ledger
+    ledger.import_rows(deal("T", 5, strike=120, date="2020-03-10"), process_to=LATER)
+    only(ledger, ledger.import_action(notice()), "vacated_series")
+
+
+def test_a_brokers_own_entries_beside_the_notice(held):
+    ledger = held.ledger
+    dividend(ledger)
+    rows = deal("CLOSE", -100, date=EX, price=0) + deal("OPEN", 120, date=EX, price=0)
+    only(ledger, ledger.import_rows(rows), "vacated_series")
+
+
+def test_the_standard_code_goes_on_after_a_rights_issue_and_a_strike_that_a_split_refills(held):
+    ledger = held.ledger
+    ledger.import_rows(deal("T1", 4, strike=60))
+    ledger.import_action(notice(type="split", ratio=2), process_to=LATER)  # 120 goes to 60, and 60 to 30
+    ledger.import_action({**RIGHTS, "notice": "N2", "ex_date": "2020-03-17"})
+    ledger.import_rows(deal("T2", 4, strike=60, date="2020-03-10") + deal("T3", 4, strike=30, date="2020-03-18"))
+    assert kinds(ledger.checks()) == []
+
+
+def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
+    ledger = held.ledger
+    dividend(ledger)
+    assert ledger.import_rows(deal("M", 120, buyer="A2", seller="A1", kind="transfer", date=LATER)).checks == []
+    check = only(ledger, ledger.cancel("N1", "withdrawn"), "stranded")
+    assert (check.account, "leaves it -20" in check.detail) == ("A1", True)
+    follow_the_undo(ledger, check)
+
+
+def test_a_transfer_may_turn_its_receiver_from_short_to_long(held):
+    rows = deal("T", 70, buyer="B1", seller="B2") + deal("M", 100, buyer="B1", seller="A1", kind="transfer", date=EX)
+    assert held.ledger.import_rows(rows).checks == []
+
+
+def test_an_account_trades_after_its_port(held):
+    ledger, port = held.ledger, {"date": LDT, "from_account": "A1", "to_account": "A2"}
+    ledger.import_rows([port], process_to=LATER)
+    assert only(ledger, ledger.import_rows(deal("T", 5, date=EX)), "stranded").account == "A1"
+    ledger.import_rows([{**port, "date": LATER}])
+    assert kinds(ledger.checks()) == []
+
+
+def test_accounts_that_swap_go_on_trading(held):
+    ports = [{"date": LDT, "from_account": one, "to_account": other} for one, other in (("A1", "A2"), ("A2", "A1"))]
+    assert held.ledger.import_rows(ports, deal("T", 5, date=EX), process_to=LATER).checks == []
+
+
+@pytest.mark.parametrize("second", [{"date": "2020-01-15"}, {"kind": "opening"}])
+def test_an_opening_counts_twice_with_the_trade_behind_it_or_with_another(book, second):
+    ledger = book.ledger
+    assert ledger.import_rows(deal("O", 100, kind="opening")).checks == []
+    opened = ledger.import_rows(deal("T", 100, **second)).checks
+    assert kinds(opened) == ["double_opening"] * 2
+    follow_the_undo(ledger, opened[0])
+
+
+def test_one_house_may_be_the_other_side_of_many_openings(book):
+    rows = deal("O1", 100, kind="opening") + deal("O2", 50, buyer="A2", kind="opening")
+    assert book.ledger.import_rows(rows).checks == []
+
+
+def test_a_statement_is_unexplained_while_a_notice_is_missing(held):
+    ledger = held.ledger
+    statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
+    opened = ledger.import_rows(statement, balances_on="2020-03-31", process_to=LATER).checks
+    assert kinds(opened) == ["unexplained"] * 2
+    assert "+20 is unexplained" in ledger.checks(account="A1").rows[0].detail
+    dividend(ledger)
+    assert kinds(ledger.checks()) == []
+
+
+def test_a_first_statement_is_simply_the_start(book):
+    statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
+    assert book.ledger.import_rows(statement, balances_on=LDT, process_to=LATER).checks == []
+
+
+@pytest.mark.parametrize(
+    ("ex_date", "top", "found"),
+    [
+        ("2020-04-03", {}, ["twin_notice"]),
+        ("2020-04-06", {}, []),
+        (EX, {"after": "N1"}, []),
+        (LATER, {"replaces": "N1"}, []),
+    ],
+)
+def test_one_type_of_step_twice_within_thirty_days(held, ex_date, top, found):
+    held.ledger.import_action(notice(type="split", ratio=2))
+    opened = held.ledger.import_action(notice("N2", "split", ex_date, top, ratio=2)).checks
+    assert kinds(opened) == found
+    if opened:
+        follow_the_undo(held.ledger, opened[0])
+
+
+def test_a_notice_with_a_mistyped_year_is_idle(held):
+    ledger = held.ledger
+    only(ledger, ledger.import_action(notice(ex_date="2019-03-04"), process_to=LATER), "idle_notice")
+    ledger.import_action(notice(), correct="the year")
+    assert kinds(ledger.checks()) == []
+
+
+def closes(*prices):
+    return [{"underlying": "ABC", "date": f"2020-03-0{day}", "close": price} for day, price in enumerate(prices, 2)]
+
+
+@pytest.mark.parametrize(
+    ("prices", "dates"),
+    [((120, 12000, 121), [LDT]), ((120, 600, 120), []), ((120, "23.99"), [LDT]), ((10, 40, 160), [])],
+)
+def test_a_close_far_from_its_neighbour_is_named_once(book, prices, dates):
+    assert [(row.kind, str(row.date)) for row in book.ledger.import_rows(closes(*prices)).checks] == [
+        ("price_jump", day) for day in dates
+    ]
+
+
+def test_an_action_explains_a_jump_only_by_its_own_factor(held):
+    ledger, consolidation = held.ledger, notice(type="consolidation", ratio="1/10")
+    only(ledger, ledger.import_rows(closes(120, 120, 1200)), "price_jump")
+    ledger.import_action(consolidation)
+    assert kinds(ledger.checks()) == []
+    only(ledger, ledger.import_rows(closes(120, 120, 120000), correct="cents"), "price_jump")
+
+
+def test_a_spot_in_cents(held):
+    held.ledger.import_rows(closes(120))
+    assert only(held.ledger, held.ledger.import_action(notice(top={"spot": 12000})), "price_jump").notice == "N1"
+
+
+def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
+    def settle(**series):
+        prices = ((LDT, 120), (EX, 12000))
+        return held.ledger.import_rows([{**FUTURE, **series, "date": day, "settlement": each} for day, each in prices])
+
+    assert settle(strike=120, right="call").checks == []
+    only(held.ledger, settle(), "price_jump")
+
+
+def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger):
+    with freeze_time("2020-03-06 10:00"):  # a Friday
+        accounts = [{"account": name, "member": "A", "kind": "client"} for name in ("A1", "B1")]
+        listing = [{**FUTURE, "underlying": "ABC", "size": 100}]
+        assert ledger.import_rows(accounts, listing, deal("T1", 1, date="2020-03-09")).checks == []
+        check = only(ledger, ledger.import_rows(deal("T2", 1, date="2020-03-10")), "future_date")
+    assert [row.id for row in ledger.checks()] == [check.id]  # time does not mend it
+    follow_the_undo(ledger, check)
+
+
+@pytest.mark.parametrize(
+    ("ex_date", "last_day", "traded"), [("2020-03-09", None, "2020-03-07"), (EX, "2020-03-02", LDT)]
+)
+def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, last_day, traded):
+    ledger = held.ledger
+    given = notice(ex_date=ex_date, top={"last_day_to_trade": last_day} if last_day else {})
+    assert ledger.import_action(given, process_to=LATER).checks == []
+    only(ledger, ledger.import_rows(deal("T", 5, date=traded)), "gap_trade")
+
+
+def test_a_last_day_to_trade_that_has_since_become_a_holiday(held, monkeypatch):
+    ledger = held.ledger
+    assert ledger.import_action(notice()).checks == []
+    monkeypatch.setattr(
+        "ledger.model.calendar.Calendar.is_business_day", lambda _, day: day.weekday() < 5 and str(day) != LDT
+    )
+    (check,) = ledger.checks()
+    assert (check.kind, "now gives 2020-03-02" in check.detail) == ("calendar", True)
+    ledger.import_action(notice(), correct="a new holiday")
+    assert kinds(ledger.checks()) == []
+
+
+def test_a_date_outside_the_calendars_years(held):
+    assert (
+        "holidays of 2150"
+        in only(held.ledger, held.ledger.import_action(notice(ex_date="2150-03-04")), "calendar").detail
+    )
+
+
+def test_an_undated_listing_falls_under_a_past_takeover(held):
+    ledger, listing = held.ledger, {"contract": "ABCQ", "underlying": "ABC", "expiry": "2024-06-20", "size": 100}
+    assert ledger.import_action(notice(type="takeover", price=130), process_to=LATER).checks == []
+    only(ledger, ledger.import_rows([listing]), "ended_listing")
+    ledger.import_rows([{**listing, "valid_from": "2024-01-02"}], correct="another company")
+    assert kinds(ledger.checks()) == []
+
+
+def test_processing_reaches_a_series_that_a_file_lists_later_with_another_size(held):
+    ledger, call = held.ledger, {**FUTURE, "underlying": "ABC", "strike": 100, "right": "call"}
+    ledger.import_action(notice())
+    assert ledger.import_rows([{**call, "size": 10, "valid_from": LATER}]).checks == []
+    only(ledger, ledger.process(LATER), "overlap")
+
+
+def test_a_trade_revives_a_temporary_code(book):
+    ledger = book.ledger
+    ledger.import_rows(deal("T1", 10))
+    ledger.import_action(RIGHTS, process_to=EX)
+    assert ledger.import_rows(deal("T2", -10, contract="ABXQ", date=EX), process_to="2020-03-05").checks == []
+    follow_the_undo(
+        ledger, only(ledger, ledger.import_rows(deal("T3", 1, contract="ABXQ", date="2020-03-05")), "revived")
+    )
+
+
+def test_a_waiting_notice_is_a_check_until_its_close_comes(held):
+    ledger, without_spot = held.ledger, {key: value for key, value in notice().items() if key != "spot"}
+    only(ledger, ledger.import_action(without_spot, process_to=LATER), "waiting")
+    assert ledger.import_rows(closes(120, 120)).checks == []
+    assert kinds(ledger.checks()) == []
+
+
+def test_the_five_notices_open_one_finding_and_one_imbalance(five_notices):
+    assert [(row.kind, row.notice) for row in five_notices.checks()] == [
+        ("finding", "022/2015"),
+        ("imbalance", "357/2015"),
+    ]
