@@ -1,6 +1,9 @@
 """Made-up facts that give, on top of the five notices, every other type of event and a row in every projection."""
 
 from ledger import Ledger
+from ledger.access.tokens import hash_of
+
+ADMIN_TOKEN = "made up, and public: it opens only the ledgers that are stored with the releases"
 
 
 def add_every_other_type_of_event(ledger):
@@ -51,8 +54,10 @@ def add_every_event_about_users(db):
         close = [{"underlying": "EVR", "date": "2015-06-10", "close": "50.50"}]
         approved = admin.import_rows(close, source="made-up close", propose=True).proposal
         rejected = admin.reverse("E2", "busted", propose=True).proposal
+        relaxed = admin.policy(approval=False, propose=True).proposal
     with acting(approver) as second:
         second.approve(approved)
         second.reject(rejected, "it was a good trade")
+        second.approve(relaxed)
     with acting(None) as owner:
-        owner.recover_user("admin", "admin", "made up, to hold a recovery")
+        owner.recover_user("admin", "admin", "made up, to hold a recovery", token_hash=hash_of(ADMIN_TOKEN))

@@ -100,6 +100,7 @@ def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
         "import_action": [{"notice": "N", "underlying": "ABC", "ex_date": EX, "step": [{"type": "split", "ratio": 2}]}],
         "add_user": ["new", "reader"],
     }
+    keywords = {"policy": {"approval": False}, "acknowledge": {"kind": "finding", "reason": "known"}}
     for name, method in inspect.getmembers(planted.member.ledger, inspect.ismethod):
         if not name.startswith("_") and name not in opened | for_the_owner:
             parameters = inspect.signature(method).parameters.values()
@@ -107,7 +108,7 @@ def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
                 "1" for each in parameters if each.default is each.empty and each.kind is each.POSITIONAL_OR_KEYWORD
             ]
             with pytest.raises(Forbidden):
-                method(*values.get(name, needed), **{"approval": False} if name == "policy" else {})
+                method(*values.get(name, needed), **keywords.get(name, {}))
 
 
 def test_a_member_nominates_for_itself_and_in_time(house, morning):

@@ -23,7 +23,7 @@ def waiting(evidence: Evidence) -> Iterator[Check]:
                 notice=outcome.notice,
                 underlying=outcome.underlying,
                 figures=outcome.reason,
-                what=f"Notice {outcome.notice} is not applied: {outcome.reason}",
+                what=f"Notice {outcome.notice} on {outcome.underlying} is not applied: {outcome.reason}",
                 events=(seq,),
                 mend="It is applied by the write that mends it.",
             )
@@ -101,6 +101,7 @@ def _of_codes(evidence: Evidence, action: Action, outcome: ActionApplied | Actio
         coming = {code for each in others for code in each.new_codes.values()}
     unmapped = sorted(codes - action.new_codes.keys())
     if strangers := sorted(action.new_codes.keys() - codes - coming):
-        yield f"new_codes maps {', '.join(strangers)}, which is not listed or not held on {action.underlying}."
+        lack = "held" if isinstance(outcome, ActionApplied) else "listed"
+        yield f"new_codes maps {', '.join(strangers)}, which is not {lack} on {action.underlying}."
     elif unmapped and action.into and (action.new_codes or ends_underlying(action)):
         yield f"new_codes does not map {', '.join(unmapped)}, so positions get a made-up code on {action.into}."
