@@ -179,7 +179,8 @@ class NaiveLedger:
         for number, ex_date in new.at_fault() - self.at_fault():
             blocks_it = set(history.in_use.get(number, ())).intersection(e for e in brought if type(e) is not Notice)
             bears_on_it = any(_bears_on(fact, new.facts.notices[number], new.facts) for fact in brought)
-            refuse_if(ex_date <= self.processed_to or bears_on_it or blocks_it, "an action cannot be applied")
+            is_its_own_fault = bears_on_it and number not in history.in_use  # an old trade in its way may be the slip
+            refuse_if(ex_date <= self.processed_to or is_its_own_fault or blocks_it, "an action cannot be applied")
         for notice in new.facts.in_force:
             if notice.ex_date > new.processed_to and notice in brought:
                 ahead = history_of(new.facts, notice.ex_date)
