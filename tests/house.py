@@ -135,6 +135,9 @@ def plant_zulu(ledger, folder):
         f"{day},ABCQ,{EXPIRY},{price}\n" for day, price in (("2020-02-14", 11), ("2020-02-21", 12), (LDT, 13))
     )
     book.load(f"date,contract,expiry,settlement\n{prices}{EX},ABXQ,{EXPIRY},12\n")
+    call = {"ref": "T11", "date": "2020-02-24", "contract": "ABCQ", "strike": 30, "right": "call", "price": 0}
+    unheld = call | {"account": "A2", "quantity": -1, "kind": "exercise"}
+    ledger.import_rows([unheld, call | {"account": "ZULU-1", "quantity": 1, "kind": "assignment"}])
     book.load(action("split; ratio = 2", notice="COMING", ex_date="2020-03-10"))
 
 

@@ -13,9 +13,10 @@ from itertools import zip_longest
 from msgspec.structs import asdict, replace
 
 from ledger.access.digest import is_asked_for
+from ledger.checks.standing import standing
 from ledger.model.calendar import BEGINNING, today
 from ledger.model.consequences import ActionApplied, PositionMoved, notice_of
-from ledger.model.events import TYPE_NAMES, Event, EventReversed, ProcessingAdvanced, encode
+from ledger.model.events import TYPE_NAMES, CheckAcknowledged, Event, EventReversed, ProcessingAdvanced, encode
 from ledger.model.facts import ActionAnnounced, Fact
 from ledger.model.series import Series
 from ledger.reports.changes import Change
@@ -35,6 +36,7 @@ def preview(snapshot: Snapshot, appended: list[Event], restated: list[Change], w
     sheets = _worksheets(snapshot, appended)
     sections = [
         *_facts(appended),
+        _section("Checks accepted", _checks(snapshot, appended)),
         *(section for sheet in sheets for section in _of_worksheet(sheet)),
         _section("Positions restated", map(_restatement, restated)),
         _section("Other movements", _movements(appended, {sheet.action.notice for sheet in sheets})),
@@ -95,6 +97,13 @@ def _published(figures: dict[str, Decimal]) -> Fields:
 
 def _pairs(values: Fields | dict[str, str]) -> str:
     return ", ".join(f"{name} = {cell(value)}" for name, value in values.items())
+
+
+def _checks(snapshot: Snapshot, appended: list[Event]) -> Iterator[Fields]:
+    ids = {each.check for each in appended if isinstance(each, CheckAcknowledged) and each.check}
+    for check, _ in standing(snapshot, today()) if ids else ():
+        if check.id in ids:
+            yield {"check": check.id, "date": check.date, "what": check.what}
 
 
 def _worksheets(snapshot: Snapshot, appended: list[Event]) -> list[Worksheet]:

@@ -41,6 +41,8 @@ class Acknowledge:
     def _of_kind(self, booking: Booking) -> list[CheckAcknowledged]:
         if self.kind is None:
             return []
+        if self.kind == "recovery":
+            booking.faults.add("kind", "every recovery must be seen, so they cannot be accepted for good. Give its id.")
         for each in suspects.acknowledgements(booking.snapshot):
             if isinstance(each.event, CheckAcknowledged) and (each.event.kind, each.event.check) == (self.kind, None):
                 booking.warnings.append(f"The kind {self.kind} was already acknowledged, in event {each.seq}.")

@@ -19,7 +19,7 @@ from ledger.model.facts import ActionAnnounced, ContractListed, PortRecorded, Tr
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
-from ledger.store.queries import dependants, instructions, price_history, reach, suspects
+from ledger.store.queries import access, dependants, instructions, price_history, reach, suspects
 from ledger.store.queries.price_history import Quote
 from ledger.store.queries.snapshot import Snapshot
 from ledger.store.queries.suspects import Net
@@ -175,6 +175,12 @@ class Evidence:
     def first_movements(self, underlying: str, accounts: Collection[str]) -> dict[str, dt.date]:
         """An unexplained difference counts from the day after it."""
         return suspects.first_movements(self._snapshot, underlying, accounts)
+
+    # Users
+
+    def changes_to_users(self) -> list[Recorded]:
+        """Nothing if the focus is on some underlyings, since a write of trades changes no user."""
+        return access.roster_events(self._snapshot) if self._underlyings is None else []
 
     # Prices
 

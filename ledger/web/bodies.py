@@ -79,6 +79,8 @@ async def _form(request: Request, limit: int) -> Body:
     async for name, value in _parts(request, limit):
         if isinstance(value, Upload):
             body.uploads.append(value)
+        elif name == "ids" and name in body.fields:  # one for each box that is ticked
+            body.fields[name] += f" {value}"
         elif name in body.fields:
             raise Refused(Fault(name, "it is given more than once."))
         elif value.strip():

@@ -88,6 +88,18 @@ class Undo(Proposable, kw_only=True):
         return ledger.undo(**msgspec.structs.asdict(self))
 
 
+class Acknowledge(Proposable, kw_only=True):
+    """`ids` is a list, or one text with spaces between them."""
+
+    reason: str
+    ids: list[str] | str = ""
+    kind: str | None = None
+
+    def place(self, ledger: Ledger, uploads: list[Upload]) -> Receipt:
+        ids = self.ids.split() if isinstance(self.ids, str) else self.ids
+        return ledger.acknowledge(*ids, reason=self.reason, kind=self.kind, dry_run=self.dry_run, propose=self.propose)
+
+
 class Approve(Order, kw_only=True):
     id: int
 
@@ -109,6 +121,7 @@ WRITES: dict[str, type[Order]] = {
     "reverse": Reverse,
     "cancel": Cancel,
     "undo": Undo,
+    "acknowledge": Acknowledge,
 }
 
 

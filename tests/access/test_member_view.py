@@ -24,6 +24,7 @@ def before_correction(planted):
 def everything(ledger, **clocks):
     yield from (ledger.totals("member", **clocks), ledger.totals("contract", **clocks), ledger.changes(0, **clocks))
     yield from (ledger.margin(from_date="2020-02-01", **clocks), ledger.margin(by="member", since=0, **clocks))
+    yield ledger.checks(all=True, **clocks)
     for name in ("positions", "contracts", "accounts", "actions", "status", "events", "balances"):
         yield getattr(ledger, name)(**clocks)
     for notice in ledger.actions(**clocks):
@@ -58,7 +59,14 @@ def test_a_member_sees_all_that_is_its_own(planted):
     assert [each.seq for each in member.events()] == [each.seq for each in auditor.events(member="A")]
     sheet = member.action("R1")
     assert sheet.holdings.rows == auditor.action("R1", member="A").holdings.rows
-    assert [(each.long, each.short, each.legs[0].long) for each in sheet.series] == [(155, 100, 155)]
+    assert [(each.long, each.short, each.legs[0].long) for each in sheet.series] == [(155, 100, 155), (0, 1, 0)]
+
+
+def test_a_member_is_told_of_the_checks_on_its_own_accounts(planted):
+    whole, member = planted.auditor.ledger.checks(), planted.member.ledger
+    own = [(row.kind, row.account) for row in member.checks()]
+    assert own == [(row.kind, row.account) for row in whole if row.account in OWN] == [("exercise", "A2")]
+    assert member.status().checks == 1 < len(whole)
 
 
 def test_a_corrected_account_is_its_true_members_even_as_known_before_the_correction(planted):
@@ -89,7 +97,7 @@ def test_anothers_account_is_answered_as_one_that_does_not_exist(planted):
 def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
     """A method that is added to `Ledger` fails here, unless it refuses a member or is walked by the test above."""
     opened = {"positions", "totals", "contracts", "accounts", "actions", "action", "status", "events", "follow"}
-    opened |= {"balances", "explain", "changes", "margin", "statements", "whoami", "close"}
+    opened |= {"balances", "explain", "changes", "checks", "margin", "statements", "whoami", "close"}
     for_the_owner = {"restore", "recover_user"}
     positions = planted.member.file("account,contract,quantity\nA1,ABCQ,1\n")
     values = {

@@ -153,7 +153,7 @@ def test_with_approval_on_a_new_user_needs_it_too_and_the_admin_never_holds_the_
     assert house.holder_of(token).ledger.whoami().roles == "approver"
 
 
-def test_the_owner_recovers_a_lost_approver_and_the_log_says_so(house):
+def test_the_owner_recovers_a_lost_approver_and_that_opens_a_check(house):
     owner = house.holder_of("a lost token").ledger
     token = owner.recover_user("approver", "approver", "laptop stolen").token
     assert house.holder_of(token).ledger.whoami().name == "approver"
@@ -161,7 +161,14 @@ def test_the_owner_recovers_a_lost_approver_and_the_log_says_so(house):
         house.approver.ledger.whoami()
     (event,) = house.auditor.ledger.events(type="user_recovered")
     assert event.actor == "login" and "laptop stolen" in event.detail
-    assert house.auditor.ledger.verify().ok
+    (check,) = house.auditor.ledger.checks()
+    assert check.kind == "recovery" and "login" in check.detail
+    with pytest.raises(Refused, match="for good"):
+        house.operator.ledger.acknowledge(kind="recovery", reason="never mind", propose=True)
+    proposed = house.operator.ledger.acknowledge(check.id, reason="agreed", propose=True)
+    assert "laptop stolen" in repr(proposed.preview)
+    house.deputy.ledger.approve(proposed.proposal)
+    assert not house.auditor.ledger.checks() and house.auditor.ledger.verify().ok
 
 
 def test_one_who_may_write_but_does_not_own_the_database_recovers_nobody(either_house, request, monkeypatch):

@@ -97,7 +97,7 @@ def test_the_ex_date_morning_as_operator_approver_and_member(browser, serve, hou
 
     page.goto("/")
     sign_in("operator")
-    click("Preview", within=upload("Files", "yesterday.csv", TRADES + trade("A2", 10) + trade("B2", -10)))
+    click("Preview", within=upload("Files", "yesterday.csv", TRADES + trade("A2", 10)))
     click("Book")  # yesterday's trades are routine
     expect(heading).to_have_text("Booked")
     click("Draft", within=upload("A notice", "notice.txt", NOTICE.replace("dividend of R20", "dividend")))
@@ -125,6 +125,12 @@ def test_the_ex_date_morning_as_operator_approver_and_member(browser, serve, hou
     click("Book")
     click("9/2020", "link")
     expect(page.locator(".facts")).to_contain_text("Proposed byoperator Approved byapprover")
+    click("Position ledger", "link")
+    page.get_by_role("row").filter(has_text="unbalanced").get_by_role("checkbox").check()
+    page.get_by_label("Why the ticked checks").fill("the other side is abroad")
+    click("Acknowledge")
+    click("Propose")
+    expect(heading).to_have_text("Proposal 3 is pending")
     click("Sign out")
 
     sign_in("member")

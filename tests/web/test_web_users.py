@@ -95,7 +95,9 @@ def test_each_other_write_has_its_route(post, house):
     house.approved(DIVIDEND)
     seq = house.auditor.ledger.events(ref="OLD").rows[0].seq
     assert post("operator", "process", to=LDT).json()["processed_to"] == LDT
-    for path, body in {"reverse": {"ref": "OLD"}, "cancel": {"notice": "N1"}, "undo": {"seq": seq}}.items():
+    (unbalanced,) = post("operator", "import", rows=[ROW]).json()["checks"]
+    writes = {"reverse": {"ref": "OLD"}, "cancel": {"notice": "N1"}, "undo": {"seq": seq}}
+    for path, body in (writes | {"acknowledge": {"ids": [unbalanced["id"]]}}).items():
         assert post("auditor", path, reason="why", **body).status_code == 403
         id = post("operator", path, reason="why", propose=True, **body).json()["proposal"]
         assert post("approver", f"proposals/{id}/reject", reason="no").json()["appended"] == {"proposal_rejected": 1}

@@ -10,8 +10,7 @@ from ledger.access.member.explanation import own_movements
 from ledger.access.member.ownership import WITHHELD, Ownership
 from ledger.access.member.snapshot import HELD_UP, MemberSnapshot
 from ledger.model.errors import Forbidden
-from ledger.reports import actions, balances, book, changes, events, explain, margin_totals, worksheet
-from ledger.reports.checks import CheckRow
+from ledger.reports import actions, balances, book, changes, checks, events, explain, margin_totals, worksheet
 from ledger.reports.query import Query
 from ledger.reports.report import R, Report
 from ledger.reports.worksheet import Worksheet
@@ -20,6 +19,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 Question = Callable[Concatenate[Query, P], T]
+
+_CHECK_DETAIL = "This position may be wrong. The clearing house has the particulars."
 
 
 @dataclass(frozen=True)
@@ -71,12 +72,20 @@ def _as_narrowed(view: MemberView, question: Question[..., Any], *arguments: Any
     return question(view.query, *arguments)
 
 
-def _status(view: MemberView, question: Question[..., Any]) -> Any:
-    def none(query: Query) -> Report[CheckRow]:
-        query.warnings.append("The standing checks are about the whole book, and are not shown to a member.")
-        return query.report(CheckRow, [])
+def _checks(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
+    """They are found in the whole book. Their words may name any trade or account, so only their subjects are shown."""
+    searching = replace(view.query, snapshot=view.whole.snapshot, warnings=[])
+    searching.tenures = view.query.tenures
+    rows = [
+        structs.replace(row, detail=_CHECK_DETAIL, acknowledged_by=row.acknowledged_by and WITHHELD, reason=None)
+        for row in question(searching, *arguments)
+    ]
+    view.query.warn_of_unapplied()
+    return view.query.report(checks.CheckRow, rows)
 
-    return question(view.query, none)
+
+def _status(view: MemberView, question: Question[..., Any]) -> Any:
+    return question(view.query, lambda _: view.answer(checks.checks))
 
 
 def _events(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
@@ -123,6 +132,7 @@ _OPEN: dict[Question[..., Any], Callable[..., Any]] = {
     balances.balances: _as_narrowed,
     actions.actions: _as_narrowed,
     actions.status: _status,
+    checks.checks: _checks,
     events.events: _log,
     events.movements: _events,
     margin_totals.margin_report: _as_narrowed,

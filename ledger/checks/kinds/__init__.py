@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterable
 
 from ledger.checks.check import Check
 from ledger.checks.evidence import Evidence
-from ledger.checks.kinds import balance, exercises, listings, notices, outcomes, positions, prices, trades
+from ledger.checks.kinds import balance, exercises, listings, notices, outcomes, positions, prices, trades, users
 
 Kind = Callable[[Evidence], Iterable[Check]]
 
 _GRAVEST_FIRST: tuple[Kind, ...] = (
+    users.recovery,
     outcomes.waiting,
     balance.unbalanced,
     exercises.exercise,
