@@ -42,8 +42,10 @@ def trade(account, quantity, *, date=LDT, contract="ABCQ", option=",", expiry=EX
 class Book:
     """Accounts A1..AH and B1..BH, futures ABCQ and XYZQ of size 100, and ABCQ calls at 30 and 60."""
 
-    def __init__(self, ledger, folder):
+    def __init__(self, ledger, folder, is_listed=False):
         self.ledger, self.folder = ledger, folder
+        if is_listed:
+            return
         listings = [f"ABCQ,ABC,{EXPIRY},{option},100\n" for option in (",", "30,call", "60,call")]
         self.load(ACCOUNTS, CONTRACTS + "".join(listings) + f"XYZQ,XYZ,{EXPIRY},,,100\n")
 

@@ -166,3 +166,18 @@ def planted(_stored_planted, morning):
     """For tests that only read."""
     with House(_stored_planted.db, _stored_planted.folder, _stored_planted.tokens) as house:
         yield house
+
+
+@pytest.fixture(scope="session")
+def listed_book(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("listed")
+    with Ledger(folder / "ledger.db") as ledger:
+        Book(ledger, folder)
+    return folder / "ledger.db"
+
+
+@pytest.fixture
+def quick_book(listed_book, tmp_path):
+    """A `book` on SQLite alone, for what does not depend on the database."""
+    with Ledger(shutil.copy(listed_book, tmp_path)) as ledger:
+        yield Book(ledger, tmp_path, is_listed=True)

@@ -4,19 +4,13 @@ import json
 from decimal import Decimal
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, SAMPLES, Book, action, rows_of, trade
+from books import CONTRACTS, EX, EXPIRY, LATER, LDT, SAMPLES, action, rows_of, trade
 from typer.testing import CliRunner
 
 from ledger import Ledger, Refused
 from ledger.cli import app
 
 NEXT_DAY = "2020-03-05"
-
-
-@pytest.fixture
-def quick_book(tmp_path):
-    with Ledger(tmp_path / "ledger.db") as ledger:
-        yield Book(ledger, tmp_path)
 
 
 def prices(by_date, contract="ABCQ", option=","):

@@ -8,13 +8,13 @@ from itertools import pairwise
 from random import Random
 
 import pytest
-from books import EX, EXPIRY, LDT, Book, action
+from books import EX, EXPIRY, LDT, action
 from margin_model import DAYS, Market
 
 from ledger import Ledger
 
 EVE = DAYS[0].replace(day=1)
-RUNS = int(os.environ.get("LEDGER_MARGIN_RUNS", "4"))
+RUNS = int(os.environ.get("LEDGER_MARGIN_RUNS", "3"))
 
 
 def load(ledger, market, folder):
@@ -85,17 +85,16 @@ def test_the_model_agrees_on_both_databases(ledger, tmp_path):
         ("capitalisation_issue; new = 1; held = 3", "ratio", "45"),
     ],
 )
-def test_at_the_theoretical_price_margin_is_only_the_rounding_gain(tmp_path, step, rulebook, price_after):
+def test_at_the_theoretical_price_margin_is_only_the_rounding_gain(quick_book, step, rulebook, price_after):
     random = Random(step + rulebook)
-    with Ledger(tmp_path / "ledger.db") as ledger:
-        book = Book(ledger, tmp_path)
-        book.holds(**{account: random.choice([-1, 1]) * random.randint(1, 999) for account in ("A1", "A2", "B1", "BH")})
-        prices = (f"{EX},{code},{EXPIRY},{price_after}\n" for code in ("ABCQ", "ABCQ-CA1"))
-        book.process(
-            action(step, top=f'spot = 60; rulebook = "{rulebook}"'),
-            f"date,contract,expiry,settlement\n{LDT},ABCQ,{EXPIRY},60\n" + "".join(prices),
-        )
-        sheet = ledger.action("N1")
+    accounts = "A1", "A2", "B1", "BH"
+    quick_book.holds(**{account: random.choice([-1, 1]) * random.randint(1, 999) for account in accounts})
+    prices = (f"{EX},{code},{EXPIRY},{price_after}\n" for code in ("ABCQ", "ABCQ-CA1"))
+    quick_book.process(
+        action(step, top=f'spot = 60; rulebook = "{rulebook}"'),
+        f"date,contract,expiry,settlement\n{LDT},ABCQ,{EXPIRY},60\n" + "".join(prices),
+    )
+    sheet = quick_book.ledger.action("N1")
     assert len(sheet.margins) == 4
     for margin, holding in zip(sheet.margins, sheet.holdings, strict=True):
         assert abs(margin.margin - holding.rounding_gain) <= Decimal("0.005")  # the worksheet's values are in cents

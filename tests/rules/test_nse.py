@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 from books import CONTRACTS, EX, EXPIRY, LATER, LDT, ROOT, Book, action, sql, trade
 
-from ledger import Hints, Ledger, Refused
+from ledger import Hints, Refused
 
 CASES = json.loads((ROOT / "tests" / "cases" / "nse.json").read_text())["cases"]
 NSE = 'rulebook = "nse"'
@@ -15,10 +15,9 @@ SPLIT = action("split; ratio = 2", top=NSE)
 
 
 @pytest.fixture
-def book(tmp_path):
-    """On SQLite alone: the rules know no database."""
-    with Ledger(tmp_path / "ledger.db") as ledger:
-        yield Book(ledger, tmp_path)
+def book(quick_book):
+    """The rules know no database."""
+    return quick_book
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["underlying"])
