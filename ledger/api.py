@@ -200,6 +200,15 @@ class Ledger:
         seq, reason = given.as_count("seq", seq), given.as_text("reason", reason)
         return self._write(commands.Undo(seq, reason, whole_write, keep_series), dry_run, propose)
 
+    def acknowledge(
+        self, *ids: str, reason: str, kind: str | None = None, dry_run: bool = False, propose: bool = False
+    ) -> Receipt:
+        """Accepts these checks for as long as their figures stay the same, or a whole kind for good."""
+        if not ids and kind is None:
+            raise Refused("Give the ids of the checks to accept, from ledger checks, or a --kind.")
+        names = tuple(given.as_text("id", each).lower() for each in ids)
+        return self._write(Acknowledge(names, given.as_text("reason", reason), _kind_of_check(kind)), dry_run, propose)
+
     # Users and approval. A receipt holds the new `token`, unless only its hash was given.
 
     def add_user(
@@ -263,15 +272,6 @@ class Ledger:
     def proposal(self, id: int, **clocks: Unpack[Clocks]) -> ProposalSheet:
         """One proposal, with the preview that its approver sees."""
         return self._ask(clocks, proposals.proposal, given.as_count("id", id))
-
-    def acknowledge(
-        self, *ids: str, reason: str, kind: str | None = None, dry_run: bool = False, propose: bool = False
-    ) -> Receipt:
-        """Accepts these checks for as long as their figures stay the same, or a whole kind for good."""
-        if not ids and kind is None:
-            raise Refused("Give the ids of the checks to accept, from ledger checks, or a --kind.")
-        names = tuple(given.as_text("id", each).lower() for each in ids)
-        return self._write(Acknowledge(names, given.as_text("reason", reason), _kind_of_check(kind)), dry_run, propose)
 
     # Queries
 

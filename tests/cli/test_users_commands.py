@@ -56,3 +56,12 @@ def test_a_notice_goes_from_proposal_to_worksheet(cli, house):
     assert list(row)[:7] == ["id", "status", "proposed_by", "proposed_at", "summary", "decided_by", "reason"]
     sheet = cli("auditor", "action N1 --member A").stdout
     assert "proposal 1 by operator, approved by approver" in sheet and "A1" in sheet and "B1" not in sheet
+
+
+def test_a_lost_approver_is_recovered_and_rejects(cli, house, tmp_path):
+    cli("admin", "user remove auditor --propose")
+    (token,) = cli(None, "user recover stand-in --role approver --reason 'all on leave'").stdout.splitlines()
+    assert "recovery" in cli("auditor", "checks", 1).stdout
+    cli(token, "reject 1 --reason 'still needed'")
+    assert "rejected by stand-in" in cli("auditor", "proposals 1").stdout
+    assert "A.xlsx" in cli("member", f"statements {tmp_path / 'out'}").stdout
