@@ -108,7 +108,7 @@ def _opened(booking: Booking) -> list[CheckRow]:
         return {(check.id, check.figures): check for check, accepted in found if not accepted}
 
     after = open_in(now)
-    before = open_in(Snapshot(now.connection, log.began_at)) if after else {}
+    before = open_in(now.before(log.began_at)) if after else {}
     return open_rows([check for key, check in after.items() if key not in before])
 
 
@@ -116,21 +116,22 @@ def _focus(booking: Booking) -> Focus:
     now, log = booking.snapshot, booking.log
     if booking.has_withdrawn:
         return Focus()
-    underlyings = None
+    underlyings = traded = None
     if log.appended.keys() <= {TradeRecorded, SourceRecorded}:
         lives = now.timeline(now.numbered(booking.series_touched)).lives.values()
+        traded = frozenset(booking.series_touched)
         underlyings = frozenset(life.listing.underlying for own in lives for life in own)
     dates = log.dates - {calendar.BEGINNING}
     if booking.processed_to != booking.was_processed_to:
         dates.add(booking.was_processed_to or calendar.BEGINNING)
     traders = None if log.appended[PortRecorded] else frozenset(booking.traders)
-    return Focus(underlyings, min(dates, default=calendar.END), traders)
+    return Focus(underlyings, min(dates, default=calendar.END), traders, traded)
 
 
 def _restated(booking: Booking) -> list[Change]:
     """A position is listed for each ex-date that changes it, and otherwise only for the first date."""
     now = booking.snapshot
-    then = Snapshot(now.connection, booking.log.began_at)
+    then = now.before(booking.log.began_at)
     rows: dict[tuple[object, ...], Change] = {}
     listed: set[tuple[object, ...]] = set()
     for (day, is_ex_date), series in sorted(booking.revisions.items()):

@@ -1,7 +1,7 @@
 """The one way in for a write: who makes it, whether that user may, and whether it needs a second person."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
 from ledger.access import callers
@@ -18,6 +18,7 @@ from ledger.model.errors import Forbidden, Refused
 from ledger.model.progress import Progress
 from ledger.model.roster import User
 from ledger.receipt import Receipt, receipt
+from ledger.store.between_writes import BetweenWrites
 from ledger.store.databases.database import Database, Schema
 from ledger.store.log import Log
 from ledger.store.queries import access
@@ -38,7 +39,7 @@ class Write(NamedTuple):
         if not self.user or not (self.approval_is_on or self.user.member):
             return None
         snapshot, log = self.booking.snapshot, self.booking.log
-        routine = Routine(Snapshot(snapshot.connection, log.began_at), self.user, calendar.date_of(log.recorded_at))
+        routine = Routine(snapshot.before(log.began_at), self.user, calendar.date_of(log.recorded_at))
         return routine.objection(each.event for each in access.events_after(snapshot, log.began_at))
 
 
@@ -48,6 +49,7 @@ class Door:
     credential: Credential | None
     actor: str  # recorded only where there is no user
     progress: Progress
+    kept: BetweenWrites = field(default_factory=BetweenWrites)
 
     def transaction(self, work: Callable[[Write], T], dry_run: bool, schema: Schema = "require") -> T:
         """The user is looked up under the writer's lock, so a write never follows the removal of its user."""
@@ -55,9 +57,15 @@ class Door:
         def run(snapshot: Snapshot) -> T:
             roster = access.roster(snapshot)
             user = callers.writer(roster, self.credential)
-            return work(Write(self._booking(snapshot, user.name if user else self.actor), user, roster.approval))
+            booking = self._booking(snapshot, user.name if user else self.actor)
+            done = work(Write(booking, user, roster.approval))
+            booking.log.catch_up()
+            self.kept.keep(snapshot, booking.log.head)
+            return done
 
-        return self.database.write(lambda connection: run(Snapshot(connection)), schema=schema, commit=not dry_run)
+        return self.database.write(
+            lambda connection: run(self.kept.snapshot(connection)), schema=schema, commit=not dry_run
+        )
 
     def write(self, command: Command, found: Found, dry_run: bool, schema: Schema) -> Receipt:
         def work(write: Write) -> Receipt:
@@ -101,6 +109,7 @@ class Door:
         """It records nothing, so it needs no user. One is heeded, but last: the work may mend the table of users."""
 
         def run(snapshot: Snapshot) -> T:
+            self.kept.forget()
             done = work(snapshot)
             self._upkeeper(snapshot)
             return done
@@ -113,7 +122,9 @@ class Door:
         return user
 
     def _booking(self, snapshot: Snapshot, actor: str) -> Booking:
-        return Booking(snapshot, Log(snapshot.connection, snapshot.series_numbers, actor), self.progress)
+        return Booking(
+            snapshot, Log(snapshot.connection, snapshot.series_numbers, snapshot.memory, actor), self.progress
+        )
 
 
 def role_for(command: Command) -> Role:

@@ -12,7 +12,6 @@ from ledger.booking.why_unlisted import after_its_end
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.consequences import ActionWaiting, ContractTerminated
 from ledger.store.queries import dependants
-from ledger.store.queries.snapshot import Snapshot
 
 
 def conclude(booking: Booking, process_to: dt.date | None = None, keep_series: bool = False) -> None:
@@ -39,7 +38,7 @@ def _check_actions(booking: Booking) -> bool:
         return False
     snapshot = booking.snapshot
     # One that was at fault already may only have come to its next fault, on the way to being mended.
-    already = {each.notice for each in Snapshot(snapshot.connection, booking.log.began_at).waiting() if each.faulty}
+    already = {each.notice for each in snapshot.before(booking.log.began_at).waiting() if each.faulty}
     places, refused = notice_conflicts.new_notices(booking), False
     for action in snapshot.waiting():
         if not action.faulty or action.notice in already:

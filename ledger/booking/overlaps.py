@@ -18,7 +18,7 @@ def check_lives_do_not_overlap(booking: Booking) -> None:
     """One that processing merely reaches only opens a check. So does a temporary code, which may yet end."""
     if not (booking.log.appended[ContractListed] or booking.notices_touched):
         return
-    snapshot, before = booking.snapshot, Snapshot(booking.snapshot.connection, booking.log.began_at)
+    snapshot, before = booking.snapshot, booking.snapshot.before(booking.log.began_at)
     series = reach.series_listed_again(snapshot)
     found = list(_overlaps(snapshot, series)) if series else []
     known = set(_overlaps(before, series)) if found else set()

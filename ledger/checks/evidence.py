@@ -34,6 +34,7 @@ class Focus(NamedTuple):
     underlyings: frozenset[str] | None = None
     since: dt.date = BEGINNING
     traders: frozenset[str] | None = None  # the accounts with new trades, if no port has changed
+    traded: frozenset[Series] | None = None  # the series with new trades, if nothing else was appended
 
 
 class Evidence:
@@ -41,11 +42,15 @@ class Evidence:
 
     def __init__(self, snapshot: Snapshot, today: dt.date, horizon: dt.date, focus: Focus) -> None:
         self._snapshot, self.today, self.horizon = snapshot, today, horizon
-        self._underlyings, self._since, self._traders = focus
+        self._underlyings, self._since, self._traders, self._traded = focus
         self.processed_to = snapshot.processed_to() or BEGINNING
         self.notices: Notices = snapshot.notices(underlyings=self._underlyings)
         if self._underlyings is not None:
             self._underlyings = self._underlyings.union(*map(self.notices.underlyings, self.notices.announced))
+
+    def may_have_changed(self, up_to: dt.date, series: Series | None = None) -> bool:
+        """Whether what happened up to that date, in that series, is worth a look."""
+        return up_to >= self._since and (series is None or self._traded is None or series in self._traded)
 
     # Notices
 
@@ -138,6 +143,9 @@ class Evidence:
 
     def holdings(self, series: Iterable[Series], day: dt.date) -> Holdings:
         return self._snapshot.holdings(self._snapshot.numbered(series), day)
+
+    def has_positions(self, underlying: str, day: dt.date) -> bool:
+        return self._snapshot.is_any_held(self._snapshot.series(underlyings=[underlying], expiring_from=day), day)
 
     def held_without(self, trades: Trades) -> dict[Position, int]:
         """What each of these accounts held after the other trades of that date, and before its ports and balances."""

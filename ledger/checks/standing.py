@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ledger.checks.check import Check, fingerprint
 from ledger.checks.evidence import Evidence, Focus, date_recorded
-from ledger.checks.kinds import KINDS
+from ledger.checks.kinds import BEYOND_A_TRADE, KINDS
 from ledger.model.calendar import END
 from ledger.model.events import CheckAcknowledged, Recorded
 from ledger.store.queries import suspects
@@ -26,13 +26,16 @@ class Standing(NamedTuple):
 
 def standing(snapshot: Snapshot, today: dt.date, horizon: dt.date = END, focus: Focus | None = None) -> list[Standing]:
     """The gravest kinds first, and within a kind the latest."""
-    evidence = Evidence(snapshot, today, horizon, focus or Focus())
+    focus = focus or Focus()
+    evidence = Evidence(snapshot, today, horizon, focus)
     accepted: dict[tuple[str, str | None, str | None], Recorded] = {}
     for recorded in suspects.acknowledgements(snapshot):
         if isinstance(event := recorded.event, CheckAcknowledged):
             accepted[event.kind, event.check, event.figures] = recorded
     found = []
     for kind, find in KINDS.items():
+        if focus.traded is not None and kind in BEYOND_A_TRADE:
+            continue
         checks = (check for check in find(evidence) if check.date <= horizon)
         for check in sorted(checks, key=lambda each: (each.date, each.id), reverse=True):
             by = accepted.get((kind, check.id, figures_of(check))) or accepted.get((kind, None, None))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from operator import attrgetter
 
 import msgspec
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, Table, select
 
 from ledger.model import calendar
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
@@ -14,6 +14,7 @@ from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
 from ledger.store import schema
 from ledger.store.databases.sql import fetch, insert, stored
+from ledger.store.memory import OF_EVERY_TRADE, Memory
 from ledger.store.projections import repair
 from ledger.store.projections.rows import save_rows
 from ledger.store.projections.series_numbers import SeriesNumbers
@@ -21,20 +22,22 @@ from ledger.store.projections.series_numbers import SeriesNumbers
 CHUNK = 10_000  # events held in memory at once
 
 _events = schema.events
+_LAST = select(_events.c.seq, _events.c.hash, _events.c.recorded_at).order_by(_events.c.seq.desc()).limit(1)
 
 
 class Log:
     """The log during one write. Make it after the lock is won, because it reads the head and the clock."""
 
-    def __init__(self, connection: Connection, series_numbers: SeriesNumbers, actor: str) -> None:
+    def __init__(self, connection: Connection, series_numbers: SeriesNumbers, memory: Memory, actor: str) -> None:
         self._connection, self._series_numbers, self._actor = connection, series_numbers, actor
-        self.head = head(connection)
+        self._memory = memory
+        seq, hash, last = connection.execute(_LAST).first() or (0, GENESIS, "")
+        self.head = Checkpoint(seq, hash)
         self.began_at = self.head.seq
         self.appended: Counter[type] = Counter()
         self.dates: set[dt.date] = set()  # on which the appended events take effect
         self._caught_up_to = self.head.seq
-        last = connection.scalar(select(_events.c.recorded_at).where(_events.c.seq == self.head.seq))
-        self.recorded_at = max(calendar.timestamp(calendar.now()), last or "")  # a clock set back must not reorder
+        self.recorded_at = max(calendar.timestamp(calendar.now()), last)  # a clock set back must not reorder
 
     def append(self, events: Sequence[Event]) -> None:
         batch, recorded_at, actor = self.began_at + 1, self.recorded_at, self._actor
@@ -47,7 +50,8 @@ class Log:
                 kind, version, date = TYPE_NAMES[type(event)], event.VERSION, calendar.iso(event.date)
                 hash = link(hash, seq, batch, kind, version, date, recorded_at, actor, payload)
                 entries.append((seq, batch, kind, version, date, recorded_at, actor, payload, hash))
-            write(self._connection, entries, chunk, self._series_numbers)
+            if write(self._connection, entries, chunk, self._series_numbers) - OF_EVERY_TRADE:
+                self._memory.forget(seq)
             self.head = Checkpoint(seq, hash)
             self.appended.update(map(type, chunk))
             self.dates.update(map(attrgetter("date"), chunk))
@@ -60,15 +64,15 @@ class Log:
 
 def write(
     connection: Connection, entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers
-) -> None:
+) -> set[Table]:
+    """Returns the projections that have new rows."""
     insert(connection, _events, entries)
-    save_rows(connection, entries, events, series_numbers)
+    return save_rows(connection, entries, events, series_numbers)
 
 
 def head(connection: Connection, known_at: int | None = None) -> Checkpoint:
-    query = select(_events.c.seq, _events.c.hash).order_by(_events.c.seq.desc()).limit(1)
-    last = connection.execute(query if known_at is None else query.where(_events.c.seq <= known_at)).first()
-    return Checkpoint(*last) if last else Checkpoint(0, GENESIS)
+    last = connection.execute(_LAST if known_at is None else _LAST.where(_events.c.seq <= known_at)).first()
+    return Checkpoint(last.seq, last.hash) if last else Checkpoint(0, GENESIS)
 
 
 def read(connection: Connection) -> Iterator[list[Entry]]:

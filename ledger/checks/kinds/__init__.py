@@ -31,3 +31,9 @@ _GRAVEST_FIRST: tuple[Kind, ...] = (
     outcomes.imbalance,
 )
 KINDS: dict[str, Kind] = {kind.__name__: kind for kind in _GRAVEST_FIRST}
+
+# A write of trades and nothing else cannot open these, so it does not look.
+BEYOND_A_TRADE = {
+    *("waiting", "twin_notice", "price_jump", "calendar", "finding", "imbalance"),
+    *("ended_listing", "overlap", "unlisted_trade", "revived"),
+}

@@ -55,7 +55,7 @@ def idle_notice(evidence: Evidence) -> Iterator[Check]:
         if change_of_expiry(evidence.notices.announced[record.notice].action) and record.adjustments:
             continue  # it moved series that nobody held
         now = sorted({evidence.today, min(evidence.processed_to, evidence.horizon)})
-        if any(evidence.holdings(evidence.series_on(record.underlying, day), day) for day in now if day >= record.date):
+        if any(evidence.has_positions(record.underlying, day) for day in now if day >= record.date):
             yield Check(
                 kind="idle_notice",
                 date=record.date,

@@ -15,7 +15,7 @@ from ledger.model.series import Series
 
 def vacated_series(evidence: Evidence) -> Iterator[Check]:
     """A position is in a strike that an action emptied, or a broker's own entries repeat the action's."""
-    vacated = _vacated(evidence)
+    vacated = [each for each in _vacated(evidence) if evidence.may_have_changed(each[0].expiry, each[0])]
     last_traded = evidence.last_traded(series for series, *_ in vacated)
     named: set[int] = set()
     for series, new, record, until in vacated:
@@ -109,7 +109,8 @@ def gap_trade(evidence: Evidence) -> Iterator[Check]:
     for announced in evidence.in_force:
         first, last = announced.last_day_to_trade + DAY, announced.date - DAY
         gap = (first + offset * DAY for offset in range((last - first).days + 1))
-        if not any(day.weekday() < 5 or day in unusual_dates for day in gap):
+        may_hold_trades = (day.weekday() < 5 or day in unusual_dates for day in gap)
+        if not evidence.may_have_changed(announced.date) or not any(may_hold_trades):
             continue
         if trades := evidence.trades(evidence.series_on(announced.underlying, announced.date), first, last):
             refs = refs_of(trades.values())

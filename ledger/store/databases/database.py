@@ -1,6 +1,7 @@
 """Transactions on either database. Whatever goes wrong below this line comes out as `Unavailable`."""
 
 import re
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,7 +40,8 @@ class Database:
         else:
             raise Unavailable("The database must be a file's path, or a URL that starts with postgresql://.")
         self.name = self._backend.name
-        self._read_only = read_only
+        self._read_only, self._wait = read_only, wait
+        self._turn = threading.Lock()
 
     def close(self) -> None:
         self._backend.close()
@@ -72,7 +74,7 @@ class Database:
         return self._write(backend, work, schema, commit)
 
     def _write(self, backend: Backend, work: Callable[[Connection], T], schema: Schema, commit: bool) -> T:
-        with self._connect(backend) as connection:
+        with self._taking_turns(), self._connect(backend) as connection:
             backend.begin_writing(connection)
             revision = _revision(connection)
             is_new = schema != "require" and revision is None and not _holds_something_else(connection)
@@ -89,6 +91,17 @@ class Database:
                 connection.commit()
                 backend.after_commit()
             return result
+
+    @contextmanager
+    def _taking_turns(self) -> Iterator[None]:
+        """Threads queue here. Waiting at the database's own lock, SQLite's would sleep on while it stood free."""
+        if not self._turn.acquire(timeout=self._wait):
+            busy = f"is busy: another writer still held it after {self._wait:g} s."
+            raise Unavailable(f"{self.name} {busy} Try again, or give a longer --wait.")
+        try:
+            yield
+        finally:
+            self._turn.release()
 
     @contextmanager
     def _connect(self, backend: Backend) -> Iterator[Connection]:

@@ -37,6 +37,7 @@ class SQLite:
 
     def __init__(self, path: Path, read_only: bool, wait: float) -> None:
         self.name = str(path)
+        self._has_cleared_drafts = False
         self._given, self._mode, self._wait = path.absolute(), "ro" if read_only else "rw", wait
         self._engine = create_engine(
             "sqlite://", creator=lambda: self._open(self._mode), poolclass=QueuePool, max_overflow=-1
@@ -148,6 +149,8 @@ class SQLite:
 
     def after_commit(self) -> None:
         """WAL mode cannot be entered in a transaction. The write stands if this fails, and the next one tries again."""
+        if os.path.lexists(f"{self._path}-wal"):
+            return
         with suppress(sqlite3.Error), closing(self._open(self._mode)) as connection:
             connection.executescript("PRAGMA busy_timeout = 100; PRAGMA journal_mode = WAL")
 
@@ -181,6 +184,9 @@ class SQLite:
 
     def clear_drafts(self) -> None:
         """Removes what killed commands left. Only once the ledger exists: no draft can then become it, dead or live."""
+        if self._has_cleared_drafts:
+            return
+        self._has_cleared_drafts = True
         drafts = f"{glob.escape(self._path.name)}.draft-{'[0-9a-f]' * _DRAFT_DIGITS}"
         for suffix in ("", *_SIDE_FILES):
             for path in self._path.parent.glob(drafts + suffix):

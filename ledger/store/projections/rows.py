@@ -73,11 +73,14 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
 
 def save_rows(
     connection: Connection, entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers
-) -> None:
-    for table, rows in project(entries, events, numbers).items():
-        if rows:
-            insert(connection, table, rows)
+) -> set[Table]:
+    """Returns the tables that have new rows."""
+    written = {table: rows for table, rows in project(entries, events, numbers).items() if rows}
+    for table, rows in written.items():
+        insert(connection, table, rows)
+    tables = {*written, schema.series} if numbers.has_new_series else {*written}
     numbers.save(connection)
+    return tables
 
 
 def _movement(event: PositionMoved, seq: int, date: str, sign: int, numbers: SeriesNumbers) -> Row:

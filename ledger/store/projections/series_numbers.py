@@ -38,7 +38,7 @@ class _Entry:
 
 
 class SeriesNumbers:
-    """It remembers what it has read, so it lives for one transaction. Without a connection it starts empty."""
+    """It remembers what it has read, so no other writer may come between. Without a connection it starts empty."""
 
     def __init__(self, connection: Connection | None) -> None:
         self._connection = connection
@@ -47,6 +47,11 @@ class SeriesNumbers:
         self._read: set[tuple[str, dt.date]] = set()  # codes and expiries whose every series is among the entries
         self._added: list[_Entry] = []
         self._widened: set[_Entry] = set()
+
+    def on(self, connection: Connection) -> "SeriesNumbers":
+        """For the next transaction."""
+        self._connection = connection
+        return self
 
     def named(self, numbers: Collection[int]) -> dict[int, Series]:
         if self._connection and (unknown := [number for number in numbers if number not in self._by_number]):
@@ -92,6 +97,10 @@ class SeriesNumbers:
 
     def rows(self) -> list[Row]:
         return [entry.row() for entry in self._entries.values()]
+
+    @property
+    def has_new_series(self) -> bool:
+        return bool(self._added)
 
     def save(self, connection: Connection) -> None:
         if self._added:

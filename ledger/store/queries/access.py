@@ -6,12 +6,13 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import func, select, union_all
 
-from ledger.model.access import WriteProposed
+from ledger.model.access import RosterEvent, WriteProposed
 from ledger.model.calendar import END
 from ledger.model.events import Event, Recorded
 from ledger.model.roster import Roster
 from ledger.store import log, schema
 from ledger.store.databases.sql import fetch
+from ledger.store.memory import remembered
 from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import actions, cancellations, events, proposals
 
@@ -48,8 +49,12 @@ def roster_events(snapshot: Snapshot, as_of: dt.date = END) -> list[Recorded]:
 
 
 def roster(snapshot: Snapshot, as_of: dt.date = END) -> Roster:
-    table = schema.roster
-    return Roster(snapshot.standing(table, table.c.date <= as_of).values())
+    return Roster(_roster_changes(snapshot, as_of))
+
+
+@remembered
+def _roster_changes(snapshot: Snapshot, as_of: dt.date) -> list[RosterEvent]:
+    return list(snapshot.standing(schema.roster, schema.roster.c.date <= as_of).values())
 
 
 def proposal_steps(

@@ -7,6 +7,7 @@ from sqlalchemy import func, select, true
 
 from ledger.model.consequences import PositionMoved, PositionUnexplained
 from ledger.model.facts import BalanceRecorded
+from ledger.store.memory import remembered
 from ledger.store.queries.snapshot import Codes, Snapshot
 from ledger.store.schema import balances, listings, other_trades, ported, ports, unexplained
 
@@ -24,12 +25,14 @@ def unexplained_at(snapshot: Snapshot, pinned: dict[int, BalanceRecorded]) -> di
     return snapshot.standing(unexplained, snapshot.one_of(unexplained.c.series, series))
 
 
+@remembered
 def moved_at_close(snapshot: Snapshot, dates: Collection[dt.date]) -> list[PositionMoved]:
     """By the ports and balances of these dates."""
     found = (snapshot.standing(table, snapshot.one_of(table.c.date, dates)) for table in (ported, unexplained))
     return [move for moves in found for move in moves.values()]
 
 
+@remembered
 def first_unprocessed(snapshot: Snapshot, after: dt.date, to: dt.date) -> dict[str, dt.date]:
     """For each of the three that has a fact in the span, its first date. Only an exercise that delivers counts."""
     delivering = select(listings.c.series).where(

@@ -10,6 +10,7 @@ from ledger.model.facts import ContractListed
 from ledger.model.notices import Notices
 from ledger.model.series import root_code
 from ledger.store import schema
+from ledger.store.memory import remembered
 from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import actions, balances, codes, listings, movements, other_trades, ports
 
@@ -29,6 +30,7 @@ def groups(snapshot: Snapshot, wanted: Iterable[set[str]]) -> tuple[Notices, lis
     return notices, notices.groups(wanted, ties)
 
 
+@remembered
 def _sharing_codes(snapshot: Snapshot, underlyings: Collection[str]) -> list[set[str]]:
     own = select(codes.c.code).where(snapshot.one_of(codes.c.underlying, underlyings)).distinct()
     query = select(codes.c.code, codes.c.underlying).where(codes.c.code.in_(own)).distinct()
@@ -45,6 +47,7 @@ def codes_on_several_underlyings(snapshot: Snapshot, among: Collection[str]) -> 
     return {code for code in among if root_code(code) in roots}
 
 
+@remembered
 def series_listed_again(snapshot: Snapshot) -> list[int]:
     """Those that a fact lists, or ever did, from a later date than another listing."""
     earlier = listings.alias()
@@ -88,6 +91,7 @@ def underlyings_held(snapshot: Snapshot, accounts: Collection[str], since: dt.da
     return set(snapshot.connection.scalars(select(listings.c.underlying).where(*live, moved).distinct()))
 
 
+@remembered
 def dates_with_a_close(snapshot: Snapshot, among: Collection[dt.date]) -> set[dt.date]:
     """Those for which a port, a balance or an exercise was ever recorded."""
     tables = ports, balances, other_trades
@@ -95,12 +99,14 @@ def dates_with_a_close(snapshot: Snapshot, among: Collection[dt.date]) -> set[dt
     return set(snapshot.connection.scalars(union(*queries)))
 
 
+@remembered
 def spots_needed(snapshot: Snapshot) -> set[tuple[str, dt.date]]:
     """The underlying and last day to trade of every notice."""
     found = snapshot.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
     return {(underlying, day) for underlying, day in found}
 
 
+@remembered
 def temporary_codes(snapshot: Snapshot, underlyings: Collection[str], live_on: dt.date) -> dict[str, dt.date]:
     """Those that still have an unexpired series, and when each was first listed."""
     code = schema.series.c.contract

@@ -31,6 +31,7 @@ from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
 from ledger.store import log, schema
 from ledger.store.databases.sql import fetch, one_of
+from ledger.store.memory import Memory, remembered
 from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.schema import actions, events, listings, movements, outcomes
 
@@ -47,6 +48,15 @@ class Snapshot:
         self.connection = connection
         self.known_at = known_at
         self.series_numbers = SeriesNumbers(connection)
+        self.memory = Memory()
+
+    def before(self, seq: int) -> "Snapshot":
+        """In a write: the ledger as it was known at an event from before the write."""
+        earlier = Snapshot(self.connection, seq)
+        earlier.series_numbers = self.series_numbers
+        if self.memory.since <= seq:
+            earlier.memory.answers = self.memory.answers  # `forget` gives the writer new ones, and leaves these
+        return earlier
 
     def at(self, moment: int | dt.datetime | None) -> "Snapshot":
         """The ledger as known at a number or a time, or now. It never ends inside a transaction."""
@@ -97,6 +107,7 @@ class Snapshot:
     def last_event(self) -> Recorded | None:
         return next(iter(self.recorded(select(events).order_by(events.c.seq.desc()).limit(1))), None)
 
+    @remembered
     def processed_to(self) -> dt.date | None:
         table = schema.processing
         latest = select(table.c.date).where(table.c.seq <= self.known_at).order_by(table.c.seq.desc()).limit(1)
@@ -120,8 +131,14 @@ class Snapshot:
         )
         return dict(fetch(self.connection, query.order_by(table.c.date)))
 
-    def opening_dates(self, names: Codes = None) -> dict[str, dt.date]:
-        """The first day of each account."""
+    def opening_dates(self, names: Collection[str]) -> dict[str, dt.date]:
+        """The first day of each of these that is an account. A feed names the same few, in ever new pairs."""
+        known: dict[str, dt.date] = self.memory.answers.setdefault("opening dates", {})
+        if unread := [name for name in names if name not in known]:
+            known |= self._opening_dates(unread)
+        return {name: known[name] for name in names if name in known}
+
+    def _opening_dates(self, names: Collection[str]) -> dict[str, dt.date]:
         table = schema.accounts
         query = select(table.c.account, func.min(table.c.date)).group_by(table.c.account)
         return dict(
@@ -136,14 +153,21 @@ class Snapshot:
         moved_by: dt.date | None = None,
     ) -> list[int]:
         """The numbers of the series that fit, among all that any event has mentioned."""
+        if moved_by:
+            return self._series(contracts, underlyings, expiring_from, schema.series.c.first_movement <= moved_by)
+        return self._series_moved_or_not(contracts, underlyings, expiring_from)
+
+    @remembered
+    def _series_moved_or_not(self, contracts: Codes, underlyings: Codes, expiring_from: dt.date) -> list[int]:
+        return self._series(contracts, underlyings, expiring_from)
+
+    def _series(self, contracts: Codes, underlyings: Codes, expiring_from: dt.date, *only: Condition) -> list[int]:
         table = schema.series
         conditions = [table.c.expiry >= expiring_from, *self.narrowed((table.c.contract, contracts))]
         if underlyings is not None:
             on_them = self.one_of(listings.c.underlying, underlyings), listings.c.expiry >= expiring_from
             conditions.append(table.c.seq.in_(select(listings.c.series).where(*on_them, self.stands(listings))))
-        if moved_by:
-            conditions.append(table.c.first_movement <= moved_by)
-        return [number for (number,) in fetch(self.connection, select(table.c.seq).where(*conditions))]
+        return [number for (number,) in fetch(self.connection, select(table.c.seq).where(*conditions, *only))]
 
     def series_in_codes_of(self, underlyings: Collection[str], expiring_from: dt.date) -> list[int]:
         """The series in every code that these underlyings have or are given, whether or not they are listed yet."""
@@ -159,6 +183,7 @@ class Snapshot:
         tables = listings, actions, schema.consequences
         return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
 
+    @remembered
     def underlyings_with_listings(self) -> set[str]:
         """Of those that notices name."""
         listed = exists().where(listings.c.underlying == actions.c.underlying, self.stands(listings))
@@ -171,7 +196,10 @@ class Snapshot:
     def numbered(self, series: Iterable[Series]) -> list[int]:
         return self.series_numbers.numbered(series)
 
+    @remembered
     def timeline(self, series: Collection[int]) -> Timeline:
+        if not series:
+            return Timeline([], [])
         starts = self.standing(listings, self.one_of(listings.c.series, series))
         ends = self.standing(schema.terminations, self.one_of(schema.terminations.c.series, series))
         return Timeline(starts.values(), ends.values())
@@ -191,6 +219,12 @@ class Snapshot:
             held[number][account] = quantity
         return {each: held[number] for number, each in self.named(held).items()}
 
+    def is_any_held(self, series: Collection[int], as_of: dt.date) -> bool:
+        query = select(movements.c.series).where(self.one_of(movements.c.series, series), movements.c.date <= as_of)
+        query = query.where(movements.c.seq <= self.known_at).group_by(movements.c.series, movements.c.account)
+        return bool(series and fetch(self.connection, query.having(func.sum(movements.c.quantity) != 0).limit(1)))
+
+    @remembered
     def notices(self, numbers: Codes = None, underlyings: Codes = None) -> Notices:
         """Those asked for, with all that are tied to them by a replacement or a shared underlying. Or every one."""
         found: dict[int, Any] = {} if numbers is not None or underlyings is not None else self.standing(actions)
@@ -218,6 +252,7 @@ class Snapshot:
         query = select(actions.c.notice).where(actions.c.date.between(first, last), self.stands(actions))
         return list(self.connection.scalars(query))
 
+    @remembered
     def notices_since(self, since: int) -> dict[int, str]:
         """The numbers of the notices recorded after that event."""
         return {seq: event.notice for seq, event in self.standing(actions, actions.c.seq > since).items()}
@@ -230,10 +265,12 @@ class Snapshot:
         found = self.standing(outcomes, outcomes.c.seq > since, outcomes.c.status == "applied").values()
         return sorted(found, key=lambda record: record.date)
 
+    @remembered
     def outcomes(self, notices: Codes = None, underlyings: Codes = None) -> dict[str, ActionApplied | ActionWaiting]:
         conditions = self.narrowed((outcomes.c.notice, notices), (outcomes.c.underlying, underlyings))
         return {event.notice: event for event in self.standing(outcomes, *conditions).values()}
 
+    @remembered
     def waiting(self, underlyings: Codes = None) -> list[ActionWaiting]:
         """The actions that are due but not applied, oldest first."""
         conditions = outcomes.c.status == "waiting", *self.narrowed((outcomes.c.underlying, underlyings))

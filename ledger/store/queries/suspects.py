@@ -13,6 +13,7 @@ from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.series import Series
 from ledger.store import schema
 from ledger.store.databases.sql import fetch
+from ledger.store.memory import remembered
 from ledger.store.queries import dependants
 from ledger.store.queries.snapshot import Codes, Condition, Snapshot
 from ledger.store.queries.versions import write_of
@@ -28,6 +29,7 @@ class Net(NamedTuple):
     quantity: int
 
 
+@remembered
 def nets(snapshot: Snapshot, underlyings: Codes) -> list[Net]:
     table = schema.nets
     total, keys = cast(func.sum(table.c.quantity), BigInteger), (table.c.date, table.c.series, table.c.of_trades)
@@ -39,6 +41,7 @@ def nets(snapshot: Snapshot, underlyings: Codes) -> list[Net]:
     return [Net(day, named[number], of_trades, quantity) for day, number, of_trades, quantity in rows]
 
 
+@remembered
 def unusual_trades(snapshot: Snapshot, underlyings: Codes, since: dt.date) -> dict[int, Recorded]:
     conditions = other_trades.c.date >= since, *_on(snapshot, other_trades.c.series, underlyings)
     return {each.seq: each for each in _recorded(snapshot, other_trades, *conditions)}
@@ -92,19 +95,23 @@ def _trades(snapshot: Snapshot, picked: Select[int]) -> dict[int, TradeRecorded]
     return snapshot.standing(movements, movements.c.seq.in_(picked), dependants.stands(snapshot, movements))
 
 
+@remembered
 def recorded_ports(snapshot: Snapshot) -> list[Recorded]:
     return _recorded(snapshot, schema.ports)
 
 
+@remembered
 def acknowledgements(snapshot: Snapshot) -> list[Recorded]:
     return _recorded(snapshot, schema.acknowledgements)
 
 
+@remembered
 def unexplained_on(snapshot: Snapshot, underlyings: Codes, since: dt.date) -> dict[int, PositionUnexplained]:
     table = schema.unexplained
     return snapshot.standing(table, table.c.date >= since, *_on(snapshot, table.c.series, underlyings))
 
 
+@remembered
 def numbered_outcomes(snapshot: Snapshot, underlyings: Codes) -> dict[str, tuple[int, ActionApplied | ActionWaiting]]:
     found = snapshot.standing(outcomes, *snapshot.narrowed((outcomes.c.underlying, underlyings)))
     return {outcome.notice: (seq, outcome) for seq, outcome in found.items()}
@@ -133,6 +140,7 @@ def first_movements(snapshot: Snapshot, underlying: str, accounts: Collection[st
     return first
 
 
+@remembered
 def listed_after_applying(
     snapshot: Snapshot, notice: str, underlying: str, ex_date: dt.date
 ) -> dict[int, ContractListed]:
