@@ -29,7 +29,8 @@ class ListingAdmission:
         for source in sources:
             for chunk in source.chunks():
                 self._admit_chunk(source, chunk)
-        self._check_one_underlying_at_a_time()
+        if self._codes:
+            self._check_one_underlying_at_a_time()
 
     def _admit_chunk(self, source: Source, chunk: Chunk) -> None:
         snapshot, listings = self._booking.snapshot, [listing for _, listing in chunk]

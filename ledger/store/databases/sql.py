@@ -18,6 +18,9 @@ from sqlalchemy import (
     literal,
     select,
 )
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
 
 from ledger.model.events import encode
 
@@ -55,10 +58,21 @@ def stored(*columns: ColumnElement[Any]) -> list[ColumnElement[Any]]:
     return [cast(column, Text) if isinstance(column.type, Date) else column for column in columns]
 
 
+class _JsonValues(FunctionElement[Any]):
+    """Written out, because nearly every query has one, and SQLAlchemy is slow to build a subquery."""
+
+    inherit_cache = True
+
+
+@compiles(_JsonValues)
+def _json_values(element: _JsonValues, compiler: SQLCompiler, **options: Any) -> str:
+    return f"(SELECT value FROM json_each({compiler.process(element.clauses, **options)}))"
+
+
 def one_of(connection: Connection, column: ColumnElement[Any], values: Iterable[object]) -> ColumnElement[bool]:
     """`column IN values`, with any number of values in a single parameter."""
     if connection.dialect.name == "sqlite":
-        return column.in_(select(func.json_each(encode(list(values)).decode()).table_valued("value")))
+        return column.bool_op("IN")(_JsonValues(encode(list(values)).decode()))
     if isinstance(column.type, BigInteger):  # as text, which psycopg passes much faster than a list
         return column == any_(cast(literal(f"{{{','.join(map(str, values))}}}"), ARRAY(BigInteger)))
     given = list(values)

@@ -149,7 +149,7 @@ class SQLite:
 
     def after_commit(self) -> None:
         """WAL mode cannot be entered in a transaction. The write stands if this fails, and the next one tries again."""
-        if os.path.lexists(f"{self._path}-wal"):
+        if os.path.lexists(f"{self._given}-wal"):
             return
         with suppress(sqlite3.Error), closing(self._open(self._mode)) as connection:
             connection.executescript("PRAGMA busy_timeout = 100; PRAGMA journal_mode = WAL")
