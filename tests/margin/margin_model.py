@@ -135,7 +135,7 @@ class Market:
                     self._mark(account, old, max(0, payouts[old.right]))
                 elif share == "NSE" and not old.right:
                     for quantity, last in self.lots.pop((account, old), []):
-                        lots[account, new].append((quantity, last / 2 if kind == "split" else last - 2))
+                        lots[account, new].append((quantity, Fraction(last, 2) if kind == "split" else last - 2))
                 elif held := self._mark(account, old, 0):
                     lots[account, new].append((held * (2 if share == "JSE" else 1), 0))
                     sizes[new] = self.size[old] * grows
