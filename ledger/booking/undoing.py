@@ -125,6 +125,7 @@ class Undoing:
             booking.append(events)
             for index, _, message in Supports(self._snapshot).lacking([each.fact for each in found]):
                 booking.faults.add(found[index].fact.describe(), f"it cannot stand again: {message}")
+        booking.faults.refuse_if_any()  # the processor must not meet an unknown account
 
     def _check_keys_are_free(self, kind: type[Fact], reinstated: list[Version]) -> None:
         # A deal that was booked afresh after its reversal must not get its old rows back beside the new.

@@ -134,3 +134,29 @@ def test_a_future_cannot_be_undone_from_under_an_exercise_that_delivers_it(book)
     future = book.ledger.events(type="contract_listed", contract="XYZQ").rows[0]
     with pytest.raises(Refused, match="it delivers XYZQ"):
         book.ledger.undo(future.seq, "a slip")
+
+
+PORT = f"date,from_account,to_account\n{LDT},A1,"
+BY_MEMBER = action("split; ratio = 1.5", top='rounding = "member"')
+
+
+def test_a_port_to_an_unknown_account_is_refused_before_a_later_action_asks_for_its_member(book):
+    book.holds(A1=5).process(BY_MEMBER)
+    with pytest.raises(Refused, match="no account NOBODY"):
+        book.load(f"{PORT}NOBODY\n")
+
+
+# A short simulation seldom comes across these two.
+
+
+def test_a_move_to_another_member_restates_the_rounding_within_members(book):
+    book.holds(A1=1, A2=1).process(BY_MEMBER)
+    assert book.position("A2") == 1  # 1.5 + 1.5 = 3, and the tie goes to A1
+    book.load(f"account,member,kind,valid_from\nA2,B,client,{LDT}\n")
+    assert book.position("A2") == 2
+
+
+def test_a_balance_shows_the_account_after_that_dates_port(book):
+    statement = f"account,contract,expiry,quantity\nB1,ABCQ,{EXPIRY},5\n"
+    book.holds(A1=5).load(f"{PORT}B1\n", statement, balances_on=LDT, process_to=EX)
+    assert book.positions() == ["B1 ABCQ x100 5"]

@@ -3,7 +3,6 @@
 from ledger.booking.admission.register import Register
 from ledger.booking.admission.source import Source
 from ledger.booking.supports import Supports
-from ledger.model.facts import Fact
 from ledger.model.tables import Chunk
 from ledger.store.queries.versions import versions_like
 
@@ -14,15 +13,15 @@ def admit_facts(source: Source) -> None:
         admit_chunk(source, supports, chunk)
 
 
-def admit_chunk(source: Source, supports: Supports, chunk: Chunk) -> list[Fact]:
-    """Returns those that were booked."""
+def admit_chunk(source: Source, supports: Supports, chunk: Chunk) -> None:
     if not chunk:
-        return []
+        return
     facts = [fact for _, fact in chunk]
     kind = type(facts[0])
     register = Register(source, kind, versions_like(source.booking.snapshot, kind, facts))
     booked = [(row, fact) for row, fact in chunk if register.admit(fact, row)]
-    for index, column, message in supports.lacking([fact for _, fact in booked]):
+    lacking = list(supports.lacking([fact for _, fact in booked]))
+    for index, column, message in lacking:
         source.fault(booked[index][0], column, message)
-    register.save()
-    return [fact for _, fact in booked]
+    if not lacking:  # the write goes on, to find its other faults, and the processor must not meet an unknown account
+        register.save()
