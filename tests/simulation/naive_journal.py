@@ -65,7 +65,8 @@ class Journal(list):
             refuse_if(any(_other_side(row) in needed - set(map(key, new)) for row in new), "half of a reversed trade")
 
         has_legs = any(row.leg for row in rows) or any(self[place].fact.leg for place in standing + gone)
-        displaced = [place for place in standing if correct and _gives_way(self[place].fact, rows, new, has_legs)]
+        deal = [self[place].fact for place in standing]
+        displaced = [place for place in standing if correct and _gives_way(self[place].fact, deal, rows, new, has_legs)]
         if displaced and not new:  # a correction that only leaves rows out is recorded by renewing one that it keeps
             renewed = [place for place in standing if place not in displaced][:1]
             new, displaced = [self[place].fact for place in renewed], displaced + renewed
@@ -114,9 +115,9 @@ def _other_side(trade):
     return key(trade._replace(quantity=-trade.quantity))
 
 
-def _gives_way(old, rows, new, has_legs):
+def _gives_way(old, deal, rows, new, has_legs):
     """To a correction: a row that it changes, one of a deal with legs that it lacks, or a lone side that it turns."""
     if has_legs:
         return key(old) in map(key, new) or key(old) not in map(key, rows)
-    is_flipped = [row.account for row in rows] == [old.account] and rows[0] in new
+    is_flipped = deal == [old] and [row.account for row in rows] == [old.account] and rows[0] in new
     return key(old) in map(key, new) or is_flipped
