@@ -8,7 +8,7 @@ import gc
 import io
 import sys
 
-from ledger.cli import writes, queries, checks, log, users, audits, tools  # noqa: F401  # isort: skip
+from ledger.cli import audits, checks, log, queries, tools, users, writes  # noqa: F401
 from ledger.cli.app import app
 
 

@@ -13,6 +13,7 @@ from typing import Annotated, Any, TextIO
 import typer
 
 from ledger.cli.options import ActorOption, DbOption
+from ledger.cli.tasks import CommandsByTask
 from ledger.model.errors import MOST_FAULTS, Refused, Unavailable
 
 FOUND_SOMETHING, REFUSED, UNAVAILABLE, INTERRUPTED, OUTPUT_CLOSED = 1, 2, 3, 130, 141
@@ -31,6 +32,7 @@ class _App(typer.Typer):
 
 
 app = _App(
+    cls=CommandsByTask,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -54,7 +56,7 @@ def _before_any_command(
     actor: ActorOption = None,
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    """Positions in JSE futures and options, and the corporate actions on them, as an immutable log.
+    """Positions in futures and options, and the corporate actions on them, as an immutable log.
 
     New here? Try: ledger demo
 

@@ -1,4 +1,4 @@
-"""The demo: five real notices, a replaced one and a late trade. Running it again appends nothing."""
+"""The demo: five real notices, a replaced one, a late trade and a slip. Running it again appends nothing."""
 
 import shlex
 import sys
@@ -20,57 +20,70 @@ def story(folder: Path) -> Iterator[str]:
     _write_samples(folder)
     yield f"Sample files are in {folder}. The notices' figures are the JSE's; the accounts and trades are made up."
     with Ledger(folder / "ledger.db", actor="demo") as ledger:
+        _load(ledger, folder)
+        before_late_trade = ledger.events(ref="T100").rows[0].seq - 1
+        yield from _five_notices(ledger, before_late_trade)
         yield from _wrong_size(folder)
-        first = [path for path in (folder / "input").iterdir() if path.stem not in ("F6945-intu", "nominations")]
-        ledger.import_files(*sorted(first), folder / "replaced", process_to="2015-06-30")
-        ledger.import_files(folder / "input")
-        ledger.import_files(folder / "later")
-        ledger.import_files(folder / "settlements")
-        replacement = ledger.events(type="action_announced", notice="F6945").rows[-1].seq
-        late_trade = next(row.seq for row in ledger.events(type="trade_recorded") if row.ref == "T100")
+        yield from _replacement(ledger)
+        yield from _heading("4. A trade of 30 June arrives late, and only its two accounts are restated")
+        yield from texts.changes(ledger.changes(before_late_trade, as_of="2014-07-01").rows)
+        yield from _slip(ledger)
+        yield from _what_is_left(ledger)
+    yield from _what_next(folder, before_late_trade)
 
-        yield from _heading("2. Booked by override, it is put right by its replacement, F6945")
-        yield from texts.changes(ledger.changes(replacement - 1, as_of="2014-03-31", member="ALPHA").rows)
 
-        yield from _heading("3. The five notices, each shown by its first position")
-        sheets = (
-            ledger.action(row.notice, known_at=late_trade - 1) for row in ledger.actions() if row.status == "applied"
-        )
-        rows = (
-            (
-                sheet.action.notice,
-                sheet.action.name,
-                sheet.action.ex_date,
-                " and ".join(step.type for step in sheet.action.steps),
-                row.account,
-                f"{row.before} {row.contract} x {row.size}",
-                f"{row.after} {row.new_contract} x {row.new_size}",
-            )
-            for sheet in sheets
-            for row in sheet.holdings.rows[:1]
-        )
-        yield from table(("notice", "share", "ex-date", "action", "account", "before", "after"), rows)
+def _load(ledger: Ledger, folder: Path) -> None:
+    first = [path for path in (folder / "input").iterdir() if path.stem not in ("F6945-intu", "nominations")]
+    ledger.import_files(*sorted(first), folder / "replaced", process_to="2015-06-30")
+    for name in ("input", "later", "settlements"):
+        ledger.import_files(folder / name)
+    slip = folder / "slip" / "itv-again.toml"
+    if not ledger.sources(slip):  # what is undone could be booked again
+        ledger.import_files(slip)
+        ledger.undo(ledger.sources(slip).rows[0].seq, "typed twice", whole_write=True)
 
-        yield from _heading("4. The worksheet that the back office signs off")
-        yield from texts.worksheet(ledger.action("F7100", known_at=late_trade - 1))
 
-        yield from _heading("5. A trade of 30 June arrives late, and only its two accounts are restated")
-        yield from texts.changes(ledger.changes(late_trade - 1, as_of="2014-07-01").rows)
+def _five_notices(ledger: Ledger, known_at: int) -> Iterator[str]:
+    yield from _heading("1. Five notices, each shown by its first position")
+    rows = []
+    for notice in (each.notice for each in ledger.actions() if each.status == "applied"):
+        sheet = ledger.action(notice, known_at=known_at)
+        action, first = sheet.action, sheet.holdings.rows[0]
+        before = f"{first.before} {first.contract} x {first.size}"
+        after = f"{first.after} {first.new_contract} x {first.new_size}"
+        steps = " and ".join(step.type for step in action.steps)
+        rows.append((notice, action.name, action.ex_date, steps, before, after))
+    yield from table(("notice", "share", "ex-date", "action", "before", "after"), rows)
 
-        yield from _heading("6. Nothing is hidden")
-        for each in ledger.status().attention:
-            yield from wrap(f"{each.notice}, {each.kind}: {each.detail}", 110, subsequent_indent="  ")
-        result = ledger.verify()
-        yield f"Verified {result.head.seq} events." if result.ok else " ".join(result.problems)
-    yield from _what_next(folder, late_trade - 1)
+
+def _replacement(ledger: Ledger) -> Iterator[str]:
+    yield from _heading("3. Booked by override, it is put right by its replacement, F6945")
+    replacement = ledger.events(type="action_announced", notice="F6945").rows[-1].seq
+    yield from texts.changes(ledger.changes(replacement - 1, as_of="2014-03-31", account="ALPHA-1").rows)
+
+
+def _slip(ledger: Ledger) -> Iterator[str]:
+    yield from _heading("5. A dividend is typed twice. A check catches it, and an undo mends it")
+    undo = ledger.events(type="event_reversed", notice="287/2015").rows[0].seq
+    for check in ledger.checks(kind="twin_notice", known_at=undo - 1):
+        yield from _wrapped(f"{check.kind}: {check.detail}")
+    yield from texts.changes(ledger.changes(undo - 1, as_of="2015-05-07", account="ALPHA-2").rows)
+
+
+def _what_is_left(ledger: Ledger) -> Iterator[str]:
+    yield from _heading("6. Nothing is hidden")
+    for check in ledger.checks():
+        yield from _wrapped(f"{check.kind}: {check.detail.partition(' Event ')[0]}")
+    result = ledger.verify()
+    yield f"Verified {result.head.seq} events." if result.ok else " ".join(result.problems)
 
 
 def _wrong_size(folder: Path) -> Iterator[str]:
-    yield from _heading("1. Notice F6942 gives a wrong contract size (ours is made up), and the ledger refuses it")
+    yield from _heading("2. Notice F6942 gives a wrong contract size (ours is made up), and the ledger refuses it")
     try:
         calculate(folder / "unchecked.toml")
     except Refused as refused:
-        yield from wrap(str(refused), 110, subsequent_indent="  ")
+        yield from _wrapped(str(refused))
 
 
 def _what_next(folder: Path, before: int) -> Iterator[str]:
@@ -79,16 +92,20 @@ def _what_next(folder: Path, before: int) -> Iterator[str]:
     if Path(which("ledger") or "").parent != scripts and (scripts / "activate").exists():
         yield f"  . {shlex.quote(str(scripts / 'activate'))}"
     yield f"  export LEDGER_DB={shlex.quote(str(folder / 'ledger.db'))}"
-    yield "  ledger positions --as-of 2014-07-01"
     yield f"  ledger positions --as-of 2014-07-01 --known-at {before}"
     yield "  ledger explain BRAVO-H ITXQ --as-of 2014-03-31"
-    yield "  ledger action F6945"
+    yield "  ledger action F7100"
+    yield "  ledger margin --as-of 2014-07-01"
     yield f"  ledger reconcile {shlex.quote(str(folder / 'broker.csv'))} --as-of 2014-07-01 --member ALPHA"
-    yield from ("", "To see it in a browser, run this and open http://127.0.0.1:8000", "  ledger serve")
+    yield from ("", "To see it in a browser, run this and open http://127.0.0.1:8000/positions", "  ledger serve")
 
 
 def _heading(text: str) -> tuple[str, ...]:
-    return "", text, "=" * len(text)
+    return "", text
+
+
+def _wrapped(text: str) -> list[str]:
+    return wrap(text, 110, subsequent_indent="  ")
 
 
 def _write_samples(folder: Path) -> None:

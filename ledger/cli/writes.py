@@ -136,7 +136,7 @@ def acknowledge(
     propose: ProposeOption = False,
     writer: Writer,
 ) -> None:
-    """Accept checks. One whose figures change is open again."""
+    """Accept checks that are right after all. One whose figures change is open again."""
     with writer.open() as ledger:
         receipt = ledger.acknowledge(*ids or (), reason=reason, kind=kind, dry_run=dry_run, propose=propose)
     report(receipt)

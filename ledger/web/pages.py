@@ -6,6 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import HTMLResponse
 
+from ledger.api import Ledger
 from ledger.model import calendar
 from ledger.model.events import TYPE_NAMES
 from ledger.model.series import code
@@ -44,6 +45,7 @@ def overview(request: Request, ledger: Reader, given: Annotated[parameters.Check
 
 @router.get("/positions")
 def positions(request: Request, ledger: Reader, given: Annotated[parameters.Positions, Query()]) -> str:
+    given.as_of = given.as_of or _last_book(ledger, given.known_at)
     view = pinned(request, ledger, given)
     report = questions.positions(ledger, given)
     leads = {}
@@ -54,6 +56,14 @@ def positions(request: Request, ledger: Reader, given: Annotated[parameters.Posi
         leads |= {each.effective_date: "date of the trade last recorded" for each in trades}
     page = _page(report.rows, given)
     return render("positions.html", view=view, report=report, page=page, by=given.by, leads=leads)
+
+
+def _last_book(ledger: Ledger, known_at: str | None) -> str | None:
+    """Where all that was traded has expired, today would be an empty page."""
+    for trade in ledger.events(type="trade_recorded", known_at=known_at, newest_first=True, limit=1):
+        if trade.expiry and trade.expiry < calendar.today() and not ledger.positions(known_at=known_at):
+            return str(trade.effective_date)
+    return None
 
 
 @router.get("/position")

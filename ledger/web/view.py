@@ -24,6 +24,10 @@ class View:
     head: int
     visitor: Visitor
 
+    @property
+    def opens_on_today(self) -> bool:
+        return self.here.path == "/" and self.as_of == calendar.today()
+
     def to(self, path: str, **parameters: object) -> Address:
         """Another page at the same two clocks, unless the parameters name others."""
         return Address(path, {}).but(**{"as_of": self.as_of, "known_at": self.known_at, **parameters})
@@ -40,6 +44,7 @@ class Unpinned:
 
     here: Address
     visitor: Visitor
+    opens_on_today = False
 
     def to(self, path: str, **parameters: object) -> Address:
         return Address(path, {}).but(**parameters)

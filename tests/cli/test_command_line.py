@@ -4,12 +4,14 @@ import datetime as dt
 import json
 import os
 import pty
+import re
 import sqlite3
 import subprocess
 import sys
 
 import openpyxl
 import pytest
+import typer
 from books import EX, FIVE_NOTICES, SAMPLES, TRADES, action, rows_of, run, sql, trade
 from typer.testing import CliRunner
 
@@ -216,3 +218,8 @@ def test_progress_is_drawn_on_a_terminal_and_not_in_a_pipe(loaded):
     os.close(theirs)
     with os.fdopen(ours, "rb", buffering=0) as terminal:
         assert b"100%" in terminal.read(65536)
+
+
+def test_the_help_lists_every_command_under_one_task(cli):
+    listed = re.findall(r"^  ([a-z-]+)  ", cli("--help").stdout.partition("Start:")[2], re.MULTILINE)
+    assert sorted(listed) == sorted(typer.main.get_command(app).commands)

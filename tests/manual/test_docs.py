@@ -109,7 +109,7 @@ def test_the_auditors_sql_gives_what_the_commands_give(ledger, db, demo_export):
     assert sorted((row[0], row[1], row[-1]) for row in believed) == sorted(
         (r.account, r.contract, r.quantity) for r in book
     )
-    assert {row[-2] for row in changed} == {"trade T100"}
+    assert (changed[0][-2], changed[-1][-2]) == ("trade T100", "undoing of notice 287/2015 (typed twice)")
     assert [(row[0], row[3]) for row in notices] == [("F6942", "replaced")]
     assert sorted((row[4], str(row[6])) for row in listed) == [("110", "2014-07-11"), *[("110", "None")] * 3]
 
