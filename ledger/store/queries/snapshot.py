@@ -88,8 +88,7 @@ class Snapshot:
 
     def standing(self, table: Table, *conditions: Condition) -> dict[int, Any]:
         """The events behind a projection's rows that stand, by sequence number and in that order."""
-        query = select(events.c.seq, events.c.version, events.c.payload).join(table, table.c.seq == events.c.seq)
-        rows = sorted(fetch(self.connection, query.where(self.stands(table), *conditions)))
+        rows = sorted(fetch(self.connection, _standing(table, self.known_at).where(*conditions)))
         return {row[0]: log.event_of(*row) for row in rows}
 
     def standing_between(self, table: Table, numbers: range) -> dict[int, Any]:
@@ -281,3 +280,10 @@ class Snapshot:
 def _stands(table: Table, known_at: int) -> Condition:
     undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= known_at)
     return (table.c.seq + 0 <= known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
+
+
+@lru_cache(maxsize=256)
+def _standing(table: Table, known_at: int) -> Select[*tuple[Any, ...]]:
+    """An outer join, so that no planner starts from the log."""
+    query = select(table.c.seq, events.c.version, events.c.payload)
+    return query.outerjoin_from(table, events, events.c.seq == table.c.seq).where(_stands(table, known_at))

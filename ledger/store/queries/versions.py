@@ -1,9 +1,10 @@
 """The history of facts: every version that a key has had, and what became of each."""
 
 from collections.abc import Collection, Iterable, Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Table, exists, func, select
+from sqlalchemy import Select, Table, exists, func, select
 
 from ledger.model.events import TYPE_NAMES, CheckAcknowledged
 from ledger.model.facts import KINDS, Fact
@@ -120,16 +121,19 @@ def _chunks(numbers: range) -> Iterator[tuple[int, int]]:
 
 
 def _versions(snapshot: Snapshot, kind: type[Fact], *conditions: Condition) -> list[Version]:
-    table = schema.TABLE_OF[kind]
-    query = (
-        select(events.c.seq, events.c.version, events.c.payload, reversals.c.seq, reversals.c.cause)
-        .select_from(table)
-        .join(events, events.c.seq == table.c.seq)
+    rows = fetch(snapshot.connection, _with_fates(schema.TABLE_OF[kind]).where(*conditions))
+    return _decoded([row[:-1] for row in rows if row[-1] == TYPE_NAMES[kind]])
+
+
+@cache
+def _with_fates(table: Table) -> Select[*tuple[Any, ...]]:
+    """An outer join, and no condition on `events`: a planner that takes the log for small would start from it."""
+    return (
+        select(table.c.seq, events.c.version, events.c.payload, reversals.c.seq, reversals.c.cause, events.c.type)
+        .outerjoin_from(table, events, events.c.seq == table.c.seq)
         .outerjoin(reversals, reversals.c.reverses == table.c.seq)
-        .where(events.c.type == TYPE_NAMES[kind], reversals.c.undo.is_not(True), *conditions)
-        .where(~exists().where(reinstatements.c.original == table.c.seq))
+        .where(reversals.c.undo.is_not(True), ~exists().where(reinstatements.c.original == table.c.seq))
     )
-    return _decoded(fetch(snapshot.connection, query))
 
 
 def _decoded(rows: list[Row]) -> list[Version]:
