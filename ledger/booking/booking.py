@@ -58,8 +58,7 @@ class Booking:
         self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
 
         self.touches = Touches(log.head.seq)
-        self.series_touched: set[Series] = set()  # these four are of the whole write
-        self.underlyings_touched: set[str] = set()
+        self.series_touched: set[Series] = set()  # these three are of the whole write
         self.notices_touched: dict[str, int] = {}  # by a fact that names them
         self.actions_touched: set[str] = set()  # by any fact that they depend on directly, such as a close
         self.revisions: dict[tuple[dt.date, bool], set[Series]] = {}
@@ -73,11 +72,6 @@ class Booking:
         self.exercise_refs: set[str] = set()
 
         self.undone, self.reinstated = Tally(), Tally()  # for the receipt of an undo
-
-    @property
-    def has_restated(self) -> bool:
-        """Whether a fact was replaced or taken back, or a date that was already processed has changed."""
-        return bool(self.revisions) or self.has_withdrawn
 
     def append(self, events: Sequence[Event]) -> None:
         for seq, event in enumerate(events, self.log.head.seq + 1):

@@ -34,7 +34,6 @@ def restate(booking: Booking, process_to: dt.date | None = None) -> None:
         log.append([ProcessingAdvanced(now_to)])
         booking.processed_to = now_to
     for done, scope in enumerate(found, 1):
-        booking.underlyings_touched |= scope.underlyings
         for trigger in scope.triggers:
             booking.actions_touched.update(trigger.notices)
         for difference in Window(snapshot, scope.underlyings, scope.start).differences(notices, now_to):

@@ -115,7 +115,8 @@ class Evidence:
     @cached_property
     def unusual_trades(self) -> dict[int, Recorded]:
         """Those of another kind than trade, or at a price of zero, on a weekend, or recorded before their date."""
-        return suspects.unusual_trades(self._snapshot, self._underlyings, self._since)
+        weekend_before = self._since - 2 * DAY  # a new notice's gap lies before its own date
+        return suspects.unusual_trades(self._snapshot, self._underlyings, weekend_before)
 
     def trades_of_kind(self, *kinds: str) -> Trades:
         found = ((seq, each.event) for seq, each in self.unusual_trades.items())

@@ -268,6 +268,11 @@ def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, la
     only(ledger, ledger.import_rows(deal("T", 5, date=traded)), "gap_trade")
 
 
+def test_a_late_notice_finds_a_weekends_trade_in_its_gap(held):
+    held.ledger.import_rows(deal("T", 5, date="2020-03-07"), process_to=LATER)
+    only(held.ledger, held.ledger.import_action(notice(ex_date="2020-03-09")), "gap_trade")
+
+
 def test_a_last_day_to_trade_that_has_since_become_a_holiday(held, monkeypatch):
     ledger = held.ledger
     assert ledger.import_action(notice()).checks == []
