@@ -1,25 +1,59 @@
 """Every test that takes `db`, `new_db`, `ledger` or `book` runs on real SQLite and on real PostgreSQL."""
 
+import datetime as dt
+import gc
 import os
 import secrets
 import shutil
 import warnings
 from contextlib import chdir
+from functools import cache
 from pathlib import Path
 
 import psycopg
 import pytest
+import shortcuts
+import typer.testing
 from books import SAMPLES, Book, documented_grants, sql
 from desk import Desk
 from house import House, Morning, plant_zulu
 from hypothesis import HealthCheck, settings
 
 from ledger import Ledger
+from ledger.model import calendar
+from ledger.store.databases import migrate
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _shortcuts():
+    shortcuts.share_compiled_sql()
+    gc.freeze()  # the imported libraries are most of what a collection would look through
+    gc.set_threshold(50_000)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(migrate, "migrate", shortcuts.migrate_as_before)
+        patch.setattr(typer.testing, "_get_command", cache(typer.testing._get_command))
+        yield
+
+
+@pytest.fixture
+def real_migrations(monkeypatch):
+    """For tests of how a ledger is made."""
+    monkeypatch.setattr(migrate, "migrate", shortcuts.migrate)
+
+
+@pytest.fixture
+def set_clock(monkeypatch):
+    """Stops the ledger's clock at a time in UTC."""
+
+    def stop_at(time):
+        monkeypatch.setattr(calendar, "now", lambda: dt.datetime.fromisoformat(time).replace(tzinfo=dt.UTC))
+
+    return stop_at
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,6 @@ import re
 
 import pytest
 from books import EX, EXPIRY, LATER, LDT
-from freezegun import freeze_time
 from slips import deal, kinds, notice
 
 FUTURE = {"contract": "ABCQ", "expiry": EXPIRY}
@@ -248,12 +247,13 @@ def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
     only(held.ledger, settle(), "price_jump")
 
 
-def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger):
-    with freeze_time("2020-03-06 10:00"):  # a Friday
-        accounts = [{"account": name, "member": "A", "kind": "client"} for name in ("A1", "B1")]
-        listing = [{**FUTURE, "underlying": "ABC", "size": 100}]
-        assert ledger.import_rows(accounts, listing, deal("T1", 1, date="2020-03-09")).checks == []
-        check = only(ledger, ledger.import_rows(deal("T2", 1, date="2020-03-10")), "future_date")
+def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
+    set_clock("2020-03-06 10:00")  # a Friday
+    accounts = [{"account": name, "member": "A", "kind": "client"} for name in ("A1", "B1")]
+    listing = [{**FUTURE, "underlying": "ABC", "size": 100}]
+    assert ledger.import_rows(accounts, listing, deal("T1", 1, date="2020-03-09")).checks == []
+    check = only(ledger, ledger.import_rows(deal("T2", 1, date="2020-03-10")), "future_date")
+    set_clock("2020-04-01")
     assert [row.id for row in ledger.checks()] == [check.id]  # time does not mend it
     follow_the_undo(ledger, check)
 

@@ -4,18 +4,17 @@ import datetime as dt
 
 import pytest
 from books import EX, EXPIRY, LDT, TRADES, Book, action, trade
-from freezegun import freeze_time
 
 from ledger import Refused
 from ledger.model.calendar import business_day_before
 
 
 @pytest.fixture
-def two_days(ledger, tmp_path):
-    with freeze_time("2020-03-03 10:00:00Z"):
-        book = Book(ledger, tmp_path).holds(A1=10)
-    with freeze_time("2020-03-04 10:00:00Z"):
-        return book.holds(A1=5)
+def two_days(ledger, tmp_path, set_clock):
+    set_clock("2020-03-03 10:00")
+    book = Book(ledger, tmp_path).holds(A1=10)
+    set_clock("2020-03-04 10:00")
+    return book.holds(A1=5)
 
 
 @pytest.mark.parametrize(
@@ -38,9 +37,9 @@ def test_events_carry_their_time_in_utc_and_their_actor(two_days):
     assert (last.recorded_at, last.actor, str(last.effective_date)) == ("2020-03-04T10:00:00.000000Z", "tests", LDT)
 
 
-def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days):
-    with freeze_time("2020-01-01"):
-        assert "Check the clocks" in two_days.trades(trade("A1", 1)).warnings[0]
+def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days, set_clock):
+    set_clock("2020-01-01")
+    assert "Check the clocks" in two_days.trades(trade("A1", 1)).warnings[0]
     assert two_days.ledger.events().rows[-1].recorded_at == "2020-03-04T10:00:00.000000Z"
 
 
@@ -52,13 +51,13 @@ def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
         book.ledger.positions(known_at=after + 1)
 
 
-def test_processing_reaches_the_next_business_day_and_no_further(book):
-    with freeze_time("2020-04-09 12:00:00Z"):  # the Thursday before Easter
-        with pytest.raises(Refused, match="past the next business day, 2020-04-14"):
-            book.ledger.process("2020-04-15")
-        assert str(book.ledger.process("2021-01-01", dry_run=True).processed_to) == "2021-01-01"
-        assert str(book.ledger.process("2020-04-14").processed_to) == "2020-04-14"
-        assert book.ledger.process().appended == {}
+def test_processing_reaches_the_next_business_day_and_no_further(book, set_clock):
+    set_clock("2020-04-09 12:00")  # the Thursday before Easter
+    with pytest.raises(Refused, match="past the next business day, 2020-04-14"):
+        book.ledger.process("2020-04-15")
+    assert str(book.ledger.process("2021-01-01", dry_run=True).processed_to) == "2021-01-01"
+    assert str(book.ledger.process("2020-04-14").processed_to) == "2020-04-14"
+    assert book.ledger.process().appended == {}
 
 
 @pytest.mark.parametrize(("day", "before"), [("2021-11-02", "2021-10-29"), ("2024-05-30", "2024-05-28")])

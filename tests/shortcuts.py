@@ -1,0 +1,49 @@
+"""Work that would be the same in every test is done once in each process. No answer of the ledger's is kept."""
+
+from sqlalchemy import Engine, event
+
+from ledger.store.databases.migrate import migrate
+
+_schemas = {}  # by kind of database: the statements that the migrations sent, and the revision that they reached
+
+
+class _CompiledSQL(dict):
+    """SQLAlchemy's key starts with the engine's own dialect, so each new ledger would compile every query again."""
+
+    def get(self, key):
+        return super().get((key[0].name, *key[1:]))
+
+    def __setitem__(self, key, compiled):
+        super().__setitem__((key[0].name, *key[1:]), compiled)
+
+
+def share_compiled_sql():
+    compiled = _CompiledSQL()
+    event.listen(Engine, "engine_connect", lambda connection: connection.execution_options(compiled_cache=compiled))
+
+
+def migrate_as_before(connection, revision):
+    """The first new ledger is made by Alembic. Later ones get the same statements, in the caller's transaction."""
+    if revision is not None:
+        return migrate(connection, revision)
+    kind = connection.dialect.name
+    if kind not in _schemas:
+        _schemas[kind] = _record_migration(connection)
+    else:
+        for statement, parameters in _schemas[kind][0]:
+            connection.exec_driver_sql(statement, parameters)
+    return _schemas[kind][1]
+
+
+def _record_migration(connection):
+    sent = []
+
+    def note(_connection, _cursor, statement, parameters, *_):
+        if not statement.lstrip().startswith(("SELECT", "PRAGMA")):
+            sent.append((statement, parameters))
+
+    event.listen(connection, "before_cursor_execute", note)
+    try:
+        return sent, migrate(connection, None)
+    finally:
+        event.remove(connection, "before_cursor_execute", note)
