@@ -1,8 +1,9 @@
 # Each target sets up what it needs in .venv, and can be run again.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL = $(BIN)/pip install --disable-pip-version-check
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench install-dev
 
 demo: .venv/with-web
 	$(BIN)/ledger demo demo
@@ -19,9 +20,14 @@ lint: .venv/with-lint,bench,pdf
 bench: .venv/with-bench
 	$(BIN)/python -m benchmarks $(OPTIONS)
 
+install-dev: .venv/with-test .venv/with-lint,bench,pdf
+
 .venv/with-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(INSTALL) --quiet --editable ".[$*]"
 	touch $@
+
+$(BIN)/uv: | $(BIN)/pip
+	$(INSTALL) --quiet uv
 
 $(BIN)/pip:
 	$(PYTHON) -m venv --clear .venv

@@ -34,7 +34,7 @@ def test_a_commit_stands_when_only_the_copy_from_the_write_ahead_log_does_not_fi
     )
     assert finished(db, "import", accounts, prepare=no_growth).code == 0
     assert Path(f"{db}-wal").stat().st_size > 0
-    assert len(verified_log(db)) == len(market.log) + 100
+    assert len(verified_log(db)) == len(market.log) + 100 + 1  # the accounts, and their source
 
 
 def _allow_no_more_pages():
