@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from books import is_postgres, sql
 from processes import COMMITS, HOLDS_LOCK, WRITES_MOVEMENTS, Command, finished, limit_files, wait_until
+from sqlalchemy import Engine, event
 from workloads import backends_of, files_beside, verified_log
 
 KILLS = 2  # at random, besides one after a known write and one around the commit
@@ -60,13 +61,19 @@ def test_a_write_killed_at_any_moment_is_whole_or_absent_and_a_retry_completes_i
     assert files_beside(db) == []
 
 
+def _die_at(size):
+    """In a write to the ledger's own files. SQLite's scratch files, which could grow that far first, stay in memory."""
+    event.listen(Engine, "connect", lambda connection, _: connection.execute("PRAGMA temp_store = MEMORY"))
+    limit_files(size, fatal=True)
+
+
 @pytest.mark.parametrize("name", ["import", "process", "restore"])
 def test_sqlite_ignores_a_commit_that_was_only_partly_written(market, tmp_path, name):
     workload, chance = market.workloads[name], random.Random(name)
     db = workload.set_up(str(tmp_path / "ledger.db"))
     absent = verified_log(db)
     size = chance.randrange(35_000, 90_000)  # past the 32 kB of the -shm file
-    assert finished(db, *workload.line, prepare=partial(limit_files, size, fatal=True)).code == -signal.SIGXFSZ
+    assert finished(db, *workload.line, prepare=partial(_die_at, size)).code == -signal.SIGXFSZ
     assert size in [(tmp_path / file).stat().st_size for file in files_beside(db)]
     assert verified_log(db) == absent
     assert finished(db, *workload.line).code == 0

@@ -27,7 +27,8 @@ def test_a_read_only_file_refuses_writes_and_answers_queries(market, file, file_
     file.parent.chmod(folder_mode)
     outcome = unprivileged(file, "import", market.trades)
     assert outcome.says(3, "is read-only. Nothing was written."), outcome
-    assert unprivileged(file, "verify").out.startswith(f"Verified {HOLDERS + 2} events")
+    events = HOLDERS + 2 + 3  # the accounts, the listing and the notice, and the file that each came from
+    assert unprivileged(file, "verify").out.startswith(f"Verified {events} events")
     assert file.read_bytes() == before
 
 
