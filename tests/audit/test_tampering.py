@@ -1,5 +1,6 @@
 """The guards refuse changes to the log, and `verify` finds those made with the guards dropped."""
 
+import re
 import sqlite3
 
 import psycopg
@@ -86,25 +87,27 @@ def test_verify_names_the_first_damaged_event(unguarded, db, tmp_path, damage, f
     assert not (tmp_path / "log.jsonl").exists()
 
 
+def three_kinds_of_damage(table):
+    first = f"seq = (SELECT min(seq) FROM {table.name})"
+    column, others = table.columns[1], ", ".join(table.c.keys()[1:])
+    changed = {"TEXT": "'x'", "DATE": "'1999-01-01'"}.get(str(column.type), "999")
+    return (
+        f"UPDATE {table.name} SET {column.name} = {changed} WHERE {first}",
+        f"DELETE FROM {table.name}",
+        f"INSERT INTO {table.name} SELECT 9999, {others} FROM {table.name} WHERE {first}",
+    )
+
+
 def test_verify_finds_damage_to_each_projection_and_rebuild_mends_it(unguarded, db):
     unguarded.rebuild()
     add_every_other_type_of_event(unguarded)
     add_every_event_about_users(db)
     book = unguarded.positions(as_of="2014-07-01").rows
-    for table in PROJECTIONS:
-        first = f"seq = (SELECT min(seq) FROM {table.name})"
-        column = table.columns[1]
-        changed = {"TEXT": "'x'", "DATE": "'1999-01-01'"}.get(str(column.type), "999")
-        others = ", ".join(table.c.keys()[1:])
-        sql(db, f"UPDATE {table.name} SET {column.name} = {changed} WHERE {first}")
-        for more in (
-            [],
-            [f"DELETE FROM {table.name}"],
-            [f"INSERT INTO {table.name} SELECT 9999, {others} FROM {table.name} WHERE {first}"],
-        ):
-            sql(db, "SELECT 1", *more)
-            assert unguarded.verify().problems[0].startswith(f"Table {table.name}")
-            unguarded.rebuild()
+    for damage in zip(*map(three_kinds_of_damage, PROJECTIONS), strict=True):
+        sql(db, *damage)
+        named = re.findall(r"^Table (\w+)", "\n".join(unguarded.verify().problems), re.MULTILINE)
+        assert named == sorted(table.name for table in PROJECTIONS)
+        unguarded.rebuild()
     assert unguarded.verify().ok
     assert unguarded.positions(as_of="2014-07-01").rows == book
 

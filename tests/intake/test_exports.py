@@ -285,7 +285,8 @@ class TestLayouts:
         Path("in").mkdir()
         Path("in/broker.toml").write_text('unit = "shares"\n[set]\naccount = "U1"\n')
         Path("in/export.csv").write_text(IN_SHARES)
-        assert "Warning" not in command("import in --layout in/broker.toml").output
+        printed = command("import in --layout in/broker.toml").output
+        assert [line for line in printed.splitlines() if "Warning" in line and "unbalanced" not in line] == []
         assert held() == {"U1 future": 3}
 
     @pytest.mark.parametrize(

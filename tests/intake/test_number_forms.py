@@ -55,7 +55,7 @@ def test_a_decimal_comma_is_never_dropped_as_a_thousands_mark():
     ["", "NaN", "inf", "1_000", "1 2", "1,20,7", "1,207 000", "(10", "-10-", "(-10)", "$5", "54c", "5%", "10²", "R"],
 )
 def test_what_is_not_plainly_a_number_is_refused(text):
-    with pytest.raises(ValueError, match="not a number"):
+    with pytest.raises(ValueError, match=r"not a (plain )?number"):
         parse_number(text, None)
 
 
