@@ -3,12 +3,15 @@
 import argparse
 import compileall
 import tempfile
+import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import ledger
 from benchmarks import databases, report
-from benchmarks.measurements import STANDARD, TENFOLD
+from benchmarks.measurements import MEASUREMENTS
+from benchmarks.rivals import first_release
 from benchmarks.trial import Trial
 
 _FULL_SIZE = 1_000_000
@@ -16,43 +19,44 @@ _FULL_SIZE = 1_000_000
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
-    parser.add_argument("--rows", type=int, default=_FULL_SIZE, help="trade rows; the large run has ten times as many")
+    parser.add_argument("--rows", type=int, default=_FULL_SIZE, help="trade rows")
     parser.add_argument("--database", choices=["sqlite", "postgresql"], help="by default, both")
-    parser.add_argument("--skip-large", action="store_true", help="leave out the run with ten times the history")
-    parser.add_argument("--only", choices=STANDARD, action="append", help="one measurement; may be repeated")
+    parser.add_argument(
+        "--large", action="store_true", help="take ten times the history from all the rows; add restore"
+    )
+    parser.add_argument("--only", choices=MEASUREMENTS, action="append", help="one measurement; may be repeated")
     parser.add_argument("--folder", type=Path, help="keep the files here to use again, and the ledgers to profile")
     options = parser.parse_args()
-    if options.rows < 1000:
-        parser.error("--rows must be at least 1000, or the book is too thin to measure")
+    if options.rows < 20_000:
+        parser.error("--rows must be at least 20000, or the book is too thin to measure")
     return options
 
 
 def main() -> None:
-    options = _options()
+    options, start = _options(), time.monotonic()
     compileall.compile_dir(Path(ledger.__file__).parent, quiet=2)  # as installing does, or every start would pay for it
     with ExitStack() as stack:
         folder = Path(options.folder or stack.enter_context(tempfile.TemporaryDirectory())).absolute()
         folder.mkdir(parents=True, exist_ok=True)
-        trials = []
-        if options.database != "postgresql":
-            trials.append(Trial(databases.SQLite(folder), options.rows, folder))
+        trial_on = partial(
+            Trial, rows=options.rows, folder=folder, is_large=options.large, first_release=first_release.unpack(folder)
+        )
+        trials = [] if options.database == "postgresql" else [trial_on(databases.SQLite(folder))]
         if options.database != "sqlite":
-            trials.append(Trial(stack.enter_context(databases.postgresql(folder)), options.rows, folder))
+            server = stack.enter_context(databases.postgresql(folder))
+            trials.append(trial_on(server, on_sqlite=trials[0] if trials else None))
         for trial in () if options.folder else trials:
             stack.callback(trial.clear)
 
         print(report.setting(trial.database.describe() for trial in trials))
         scale = "" if options.rows == _FULL_SIZE else f" The targets are set for {_FULL_SIZE:,} rows."
-        print(f"The market is seeded and made up.{scale}\n\n{report.HEADER}", flush=True)
-        # The long runs come last, so that a run that is cut short has most figures for both databases.
-        stages = [STANDARD] if options.skip_large else [STANDARD, TENFOLD]
-        for stage in stages:
-            for trial in trials:
-                for name, measure in stage.items():
-                    for result in measure(trial) if name in (options.only or stage) else ():
-                        print(result.row(trial.database.name), flush=True)
-                if stage is stages[-1] and not options.folder:
-                    trial.clear()
+        absent = "" if trials[0].first_release else " Release 1.0.0 is left out, because git does not have it here."
+        print(f"The market is seeded and made up.{scale}{absent}\n\n{report.HEADER}", flush=True)
+        for name, measure in MEASUREMENTS.items():
+            for trial in trials if name in (options.only or MEASUREMENTS) else ():
+                for result in measure(trial):
+                    print(result.row(trial.database.name), flush=True)
+        print(f"\nThe run took {(time.monotonic() - start) / 60:.1f} minutes.")
 
 
 if __name__ == "__main__":

@@ -1,48 +1,51 @@
 """Each measurement, with its targets. Commands are timed once as whole processes; short calls are medians."""
 
-import re
-import subprocess
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from functools import partial
-from itertools import count, product
+from itertools import count, islice, product
 from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-import httpx
-
-from benchmarks.market import LAST_DAY, PAST_DAY
-from benchmarks.report import Result, duration, growth, memory, rate, speed
+from benchmarks import live_feed
+from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
+from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
+from benchmarks.server import Client, served
 from benchmarks.timing import medians, run
-from benchmarks.trial import Built, Trial, agree
+from benchmarks.trial import Built, Pair, Trial, agree
 from ledger import Ledger
 from ledger.model.calendar import DAY, is_business_day
 
 Results = Iterator[Result]
 
 _NO_GROWTH = 1.3
-_WHOLE_LOG_COMMANDS = "import", "verify", "export", "restore"
+_MEGABYTES = 400
 
 
 def importing(trial: Trial) -> Results:
     built = trial.standard
     work, seconds = f"Import {built.rows:,} trade rows", built.importing.seconds
+    if old := trial.by_first_release:
+        yield speed(work, seconds, "release 1.0.0", old[1].seconds, 1.7 if trial.database.name == "SQLite" else None)
     yield speed(work, seconds, "eventsourcing", trial.eventsourcing[1].seconds, at_least=3)
     yield speed(work, seconds, "bulk insert, no index", trial.plain_sql[1].seconds)
-    yield _processing(built)
+    yield share("Finding the checks that it opens", built.checking, "the import", seconds, at_most=0.1)
+    yield memory("Peak memory of that import", built.importing.megabytes, _MEGABYTES)
+    yield duration(f"Process every action and expiry, making {built.events:,} events in all", built.processing.seconds)
 
 
-def importing_tenfold(trial: Trial) -> Results:
-    yield duration(f"Import {trial.tenfold.rows:,} trade rows", trial.tenfold.importing.seconds)
-    yield _processing(trial.tenfold)
-
-
-def _processing(built: Built) -> Result:
-    return duration(f"Process every action and expiry, making {built.events:,} events in all", built.processing.seconds)
+def verifying(trial: Trial) -> Results:
+    built, old = trial.standard, trial.by_first_release
+    work, cost = f"`verify` {built.events:,} events", run("ledger", "--db", built.db, "verify")
+    if old and trial.first_release:
+        theirs = run("ledger", "--db", old[0], "verify", source=trial.first_release)
+        yield speed(work, cost.seconds, "release 1.0.0", theirs.seconds, at_least=2)
+    else:
+        yield duration(work, cost.seconds)
+    yield memory("Peak memory of that `verify`, in all its processes", cost.megabytes, _MEGABYTES)
 
 
 def book(trial: Trial) -> Results:
@@ -50,8 +53,6 @@ def book(trial: Trial) -> Results:
     with Ledger(built.db) as ledger:
         ours = partial(ledger.positions, as_of=PAST_DAY)
         work = f"The book at a past date: {len(ours()):,} positions, {built.events:,} events"
-        agree("eventsourcing's book", trial.replay.book, built.traded)
-        yield speed(work, medians(ours)[0], "eventsourcing's replay", trial.replay.seconds, at_least=100)
         for order, rival, target in (
             (plain_sql.BY_ACCOUNT, "GROUP BY over the history", 1),
             (plain_sql.BY_EXPIRY, "GROUP BY over live series only", None),
@@ -65,17 +66,79 @@ def book(trial: Trial) -> Results:
             yield speed(work, seconds, rival, rivals_seconds, target)
 
 
-def book_tenfold(trial: Trial) -> Results:
-    with Ledger(trial.standard.db) as standard, Ledger(trial.tenfold.db) as tenfold:
-        short, long = (partial(ledger.positions, as_of=PAST_DAY) for ledger in (standard, tenfold))
-        agree("the book with ten times the history", long().rows, short().rows)
-        before, seconds = medians(short, long)
-    work = f"The same book, {trial.tenfold.events:,} events"
-    yield growth(work, seconds, f"{trial.standard.events:,} events", before, _NO_GROWTH)
+def account(trial: Trial) -> Results:
+    sqlite = trial.on_sqlite
+    yield from _account(trial.standard, sqlite.standard if sqlite else None, "")
+    yield from _account(trial.pair.long, sqlite.pair.long if sqlite else None, " (ten times the history)")
 
 
-def margin(trial: Trial, built: Built) -> Results:
+def _account(built: Built, on_sqlite: Built | None, label: str) -> Results:
+    with Ledger(built.db) as ledger:
+        holders = Counter(each.account for each in ledger.positions(as_of=PAST_DAY)).most_common()
+        for who, (name, held) in (("median", holders[len(holders) // 2]), ("busiest", holders[0])):
+            work = f"The {who} account's {held:,} positions, {built.rows:,} rows{label}"
+            ours = partial(ledger.positions, account=name, as_of=PAST_DAY)
+            if on_sqlite is None:
+                yield duration(work, medians(ours, runs=21)[0])
+                continue
+            with Ledger(on_sqlite.db) as other:
+                theirs = partial(other.positions, account=name, as_of=PAST_DAY)
+                agree("the account on SQLite", theirs().rows, ours().rows)
+                seconds, sqlites_seconds = medians(ours, theirs, runs=21)
+            yield growth(work, seconds, "SQLite", sqlites_seconds, at_most=2)
+
+
+def history(trial: Trial) -> Results:
+    """Work that should not slow down as the past grows. What it writes leaves the past day's book as it was."""
+    pair, file = trial.pair, trial.folder / "late.csv"
+
+    def late_trade(ledger: Ledger) -> None:
+        file.write_text(pair.market.late_trade(f"LATE-{uuid4().hex}"))
+        agree("whether the late trade restated its accounts", bool(ledger.import_files(file).restated), True)
+
+    def idle(ledger: Ledger, days: Iterator[int]) -> None:
+        """Each call moves on by one day, on which nothing falls due."""
+        ledger.process(LAST_DAY + DAY * next(days))
+
+    for command in ("checks", "status"):
+        runs = [[_command(built, command) for built in (pair.short, pair.long)] for _ in range(3)]
+        before, seconds = map(median, zip(*runs, strict=True))
+        yield _tenfold(f"`ledger {command}`, whole process", pair, before, seconds, at_most=1.5)
+    with Ledger(pair.short.db) as short, Ledger(pair.long.db) as long:
+        agree("the longer ledger's book", long.positions(as_of=PAST_DAY).rows, short.positions(as_of=PAST_DAY).rows)
+        days = {short: count(1), long: count(1)}
+        works: list[tuple[str, Callable[[Ledger], object], float]] = [
+            ("`checks`, in process", Ledger.checks, 1.5),
+            ("`status`, in process", Ledger.status, 1.5),
+            ("The same live book", partial(Ledger.positions, as_of=PAST_DAY), _NO_GROWTH),
+            ("One late trade under an applied action", late_trade, _NO_GROWTH),
+            ("An idle `process`", lambda ledger: idle(ledger, days[ledger]), _NO_GROWTH),
+        ]
+        for work, call, limit in works:
+            before, seconds = medians(partial(call, short), partial(call, long), runs=7)
+            yield _tenfold(work, pair, before, seconds, limit)
+
+
+def _command(built: Built, command: str) -> float:
+    """Both exit with 1 while a check is open, and rounding leaves some."""
+    return run("ledger", "--db", built.db, command, worst_exit=1).seconds
+
+
+def days_file(trial: Trial) -> Results:
+    pair, file, rows = trial.pair, trial.folder / "day.csv", trial.rows // 10
+    file.write_text(TRADE_COLUMNS + "".join(islice(pair.market.on_time_trades("DAY"), rows // 2)))
+    before, seconds = (run("ledger", "--db", built.db, "import", file).seconds for built in (pair.short, pair.long))
+    yield _tenfold(f"A day's file of {rows:,} rows", pair, before, seconds, _NO_GROWTH)
+
+
+def _tenfold(work: str, pair: Pair, before: float, seconds: float, at_most: float) -> Result:
+    work = f"{work}, at ten times the history: {pair.long.rows:,} rows"
+    return growth(work, seconds, f"{pair.short.rows:,} rows", before, at_most)
+
+
+def margin(trial: Trial) -> Results:
     """It records a month of made-up settlement prices first, for every series that is listed."""
+    built = trial.standard
     file, days = trial.folder / "settlements.csv", [PAST_DAY - DAY * back for back in range(30)]
     with Ledger(built.db) as ledger, file.open("w") as prices:
         listed = [each for each in ledger.contracts(as_of=PAST_DAY) if each.status == "listed"]
@@ -87,70 +150,14 @@ def margin(trial: Trial, built: Built) -> Results:
         ours, book = partial(ledger.margin, as_of=PAST_DAY), partial(ledger.positions, as_of=PAST_DAY)
         rows = ours().rows
         agree("the prices that margin lacks", {each.missing for each in rows}, {None})
-        seconds, books_seconds = medians(ours, book)
+        seconds, books_seconds = medians(ours, book, runs=5)
     work = f"One day's margin for the whole book: {len(rows):,} rows, {built.events:,} events"
     yield growth(work, seconds, "`positions`", books_seconds, at_most=3)
-
-
-def account(built: Built) -> Results:
-    with Ledger(built.db) as ledger:
-        holders = Counter(each.account for each in ledger.positions(as_of=PAST_DAY)).most_common()
-        for who, (name, held) in (("median", holders[len(holders) // 2]), ("busiest", holders[0])):
-            positions = partial(ledger.positions, account=name, as_of=PAST_DAY)
-            largest = max(positions(), key=lambda each: abs(each.quantity))
-            explain = partial(ledger.explain, name, largest.contract, as_of=PAST_DAY)
-            for work, call in (
-                (f"The {who} account's positions: {held:,} rows", positions),
-                (f"`explain` its largest: {len(explain()):,} rows", explain),
-            ):
-                yield duration(f"{work}, {built.events:,} events", medians(call, runs=21)[0], under=0.02)
 
 
 def ex_date(trial: Trial) -> Results:
     built = trial.crowded
     yield duration(f"A two-step ex-date with {built.rows:,} open positions", built.processing.seconds, under=5)
-
-
-def small_writes(trial: Trial, built: Built) -> Results:
-    """Against a ledger that holds nothing but the late trade's underlying."""
-    file, bases = trial.folder / "late.csv", (trial.alone, built)
-
-    def late_trade(ledger: Ledger) -> None:
-        file.write_text(trial.market.late_trade(f"LATE-{uuid4().hex}"))
-        agree("whether the late trade restated its accounts", bool(ledger.import_files(file).restated), True)
-
-    def idle(ledger: Ledger) -> Callable[[], object]:
-        """Each call moves on by one day, on which nothing falls due."""
-        start, days = ledger.status().processed_to or LAST_DAY, count(1)
-        return lambda: ledger.process(start + DAY * next(days))
-
-    with ExitStack() as stack:
-        ledgers = [stack.enter_context(Ledger(each.db)) for each in bases]
-        for work, calls in (
-            ("One late trade under an applied action", [partial(late_trade, ledger) for ledger in ledgers]),
-            ("An idle `process`", [idle(ledger) for ledger in ledgers]),
-        ):
-            before, seconds = medians(*calls, runs=15)
-            base = f"one underlying, {trial.alone.events:,} events"
-            yield growth(f"{work}, {built.events:,} events", seconds, base, before, _NO_GROWTH)
-
-
-def verifying(trial: Trial) -> Results:
-    built = trial.standard
-    ours, theirs = built.events / trial.cost(built, "verify").seconds, built.rows / trial.replay.seconds
-    yield rate(f"`verify` {built.events:,} events", ours, "eventsourcing's replay", theirs, at_least=5)
-
-
-def whole_log(trial: Trial, built: Built) -> Results:
-    for command in _WHOLE_LOG_COMMANDS:
-        cost = trial.cost(built, command)
-        size = f"{built.rows:,} rows" if command == "import" else f"{built.events:,} events"
-        yield memory(f"Peak memory of `{command}`, {size}", cost.megabytes, under=400)
-        if built is trial.standard:
-            yield duration(f"Time of `{command}`, {size}", cost.seconds)
-        else:
-            before = trial.cost(trial.standard, command).seconds
-            yield growth(f"Time of `{command}`, {size}", cost.seconds, "a tenth of the history", before, at_most=13)
 
 
 def console(trial: Trial) -> Results:
@@ -168,62 +175,53 @@ def console(trial: Trial) -> Results:
         "/changes": {"since": last_trade.seq},  # so all that processing did to the live book
         "/events": {},
     }
-    with _served(built.db) as client:
+    with served(built.db) as port, closing(Client(port)) as client:
         for path, parameters in pages.items():
             url = f"{path}?{urlencode({'as_of': LAST_DAY, **parameters})}"
-            (seconds,) = medians(partial(_fetch, client, url), runs=5)
+            (seconds,) = medians(partial(client.get, url), runs=3)
             yield duration(f"Console page `{path}`, {built.events:,} events", seconds, under=0.3)
-
-
-def _fetch(client: httpx.Client, url: str) -> None:
-    client.get(url).raise_for_status()
-
-
-@contextmanager
-def _served(db: str) -> Iterator[httpx.Client]:
-    command = [sys.executable, "-u", "-m", "ledger", "--db", db, "serve", "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True) as server:
-        try:
-            said = ""
-            for line in server.stdout or ():
-                said += line
-                if address := re.search(r"http://[\w.]+:\d+", line):
-                    with httpx.Client(
-                        base_url=address[0], follow_redirects=True, timeout=600, trust_env=False
-                    ) as client:
-                        yield client
-                    return
-            raise RuntimeError(f"ledger serve did not start:\n{said}")
-        finally:
-            server.terminate()
 
 
 def start_up(trial: Trial) -> Results:
     query = "--db", trial.standard.db, "positions", "--account", trial.market.accounts[-1], "--as-of", PAST_DAY
     for work, arguments, limit in (("`ledger --help`", ["--help"], 0.3), ("A small query", query, 0.7)):
-        seconds = median(run("ledger", *arguments).seconds for _ in range(7))
+        seconds = median(run("ledger", *arguments).seconds for _ in range(5))
         yield duration(f"{work}, whole process", seconds, under=limit)
 
 
-Measurements = dict[str, Callable[[Trial], Results]]
+def whole_log(trial: Trial) -> Results:
+    """Only in the large run, to show that memory does not grow with the log."""
+    if not trial.is_large:
+        return
+    built, export, copy = trial.pair.long, trial.folder / "export.jsonl", trial.create("restored")
+    costs = {
+        "import": built.importing,
+        "verify": run("ledger", "--db", built.db, "verify"),
+        "export": run("ledger", "--db", built.db, "export", export),
+        "restore": run("ledger", "--db", copy, "restore", export),
+    }
+    with Ledger(built.db) as original, Ledger(copy) as restored:
+        agree("the restored ledger's head", restored.status().head, original.status().head)
+    export.unlink()
+    trial.database.drop("restored")
+    for command, cost in costs.items():
+        yield duration(f"Time of `{command}`, {built.rows:,} rows", cost.seconds)
+        yield memory(f"Peak memory of `{command}`, {built.rows:,} rows", cost.megabytes, _MEGABYTES)
 
-STANDARD: Measurements = {
+
+# Those that add to a ledger come after those that only read it.
+MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "import": importing,
-    "book": book,
-    "account": lambda trial: account(trial.standard),
-    "ex-date": ex_date,
     "verify": verifying,
-    "memory": lambda trial: whole_log(trial, trial.standard),
-    "start-up": start_up,
-    "late-trade": lambda trial: small_writes(trial, trial.standard),
+    "book": book,
+    "account": account,
     "console": console,
-    "margin": lambda trial: margin(trial, trial.standard),
-}
-TENFOLD: Measurements = {
-    "import": importing_tenfold,
-    "book": book_tenfold,
-    "account": lambda trial: account(trial.tenfold),
-    "late-trade": lambda trial: small_writes(trial, trial.tenfold),
-    "memory": lambda trial: whole_log(trial, trial.tenfold),
-    "margin": lambda trial: margin(trial, trial.tenfold),
+    "start-up": start_up,
+    "ex-date": ex_date,
+    "whole-log": whole_log,
+    "history": history,
+    "day": days_file,
+    "feed": live_feed.in_process,
+    "http": live_feed.over_http,
+    "margin": margin,
 }

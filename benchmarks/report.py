@@ -43,8 +43,13 @@ def speed(work: str, seconds: float, rival: str, theirs: float, at_least: float 
 
 
 def rate(work: str, per_second: float, rival: str, theirs: float, at_least: float) -> Result:
-    ratio, figures = per_second / theirs, (f"{per_second:,.0f} events/s", f"{rival}: {theirs:,.0f} events/s")
-    return Result(work, *figures, f"{ratio:.2f}x the speed", f"at least {at_least}x", ratio >= at_least)
+    ratio, figures = per_second / theirs, (f"{per_second:,.0f} trades/s", f"{rival}: {theirs:,.0f} trades/s")
+    return Result(work, *figures, f"{ratio:.2f}x the rate", f"at least {at_least}x", ratio >= at_least)
+
+
+def share(work: str, seconds: float, whole: str, total: float, at_most: float) -> Result:
+    part, figures = seconds / total, (_time(seconds), f"{whole}: {_time(total)}")
+    return Result(work, *figures, f"{part:.1%} of the time", f"at most {at_most:.0%}", part <= at_most)
 
 
 def growth(work: str, seconds: float, base: str, before: float, at_most: float) -> Result:

@@ -4,34 +4,53 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
+import psutil
+
+_PROJECT = Path(__file__).parent.parent
+
 
 class Cost(NamedTuple):
     seconds: float
-    megabytes: float
+    megabytes: float  # at the peak, child processes included
+    printed: list[str]  # as words
 
 
-def run(module: str, *arguments: object) -> Cost:
-    """`python -m module`, from start to exit. A failure stops the benchmark."""
+def run(module: str, *arguments: object, source: Path = _PROJECT, worst_exit: int = 0) -> Cost:
+    """`python -m module` from the folder `source`, from start to exit. A failure stops the benchmark."""
     stopwatch = [sys.executable, "-I", "-S", str(Path(__file__).with_name("stopwatch.py"))]
-    command = [*stopwatch, sys.executable, "-m", module, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(f"{module} exited with {done.returncode}:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
-    seconds, peak = done.stdout.split()[-2:]
-    return Cost(float(seconds), int(peak) / 1e6)
+    command, together = [*stopwatch, sys.executable, "-m", module, *map(str, arguments)], 0
+    with subprocess.Popen(command, cwd=source, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        while True:
+            try:
+                output, errors = process.communicate(timeout=0.2)
+                break
+            except subprocess.TimeoutExpired:
+                together = max(together, _bytes_below(process.pid))
+    if not 0 <= process.returncode <= worst_exit or "Traceback" in errors:
+        raise RuntimeError(f"{module} exited with {process.returncode}:\n{output[-2000:]}{errors[-2000:]}")
+    *printed, seconds, alone = output.split()
+    return Cost(float(seconds), max(int(alone), together) / 1e6, printed)
+
+
+def _bytes_below(pid: int) -> int:
+    """The system keeps the peak of each process, but not of several together, so their sum is sampled."""
+    with suppress(psutil.NoSuchProcess):
+        return sum(child.memory_info().rss for child in psutil.Process(pid).children(recursive=True))
+    return 0
 
 
 def medians(*calls: Callable[[], object], runs: int = 9) -> list[float]:
     """The median seconds of each call. They take turns, so that a busy moment slows them all alike."""
-    rounds = [[_seconds(call) for call in calls] for _ in range(runs)]
+    rounds = [[seconds_of(call) for call in calls] for _ in range(runs)]
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
-def _seconds(call: Callable[[], object]) -> float:
+def seconds_of(call: Callable[[], object]) -> float:
     start = time.perf_counter()
     call()
     return time.perf_counter() - start

@@ -2,18 +2,19 @@
 
 import hashlib
 import shutil
-import time
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import market
 from benchmarks.databases import Database
-from benchmarks.market import LAST_DAY, PAST_DAY, CrowdedShare, Market
-from benchmarks.rivals import Book, event_sourcing
+from benchmarks.market import LAST_DAY, PAIR_QUARTERS, PAST_DAY, CrowdedShare, Market
+from benchmarks.rivals import Book
 from benchmarks.timing import Cost, run
 from ledger import Ledger
+
+_PAIR_SHARE = 20  # unless the run is large, the shorter of the pair has this part of the rows
 
 
 class Built(NamedTuple):
@@ -23,13 +24,17 @@ class Built(NamedTuple):
     rows: int
     events: int
     importing: Cost
+    checking: float  # seconds of the import
     processing: Cost
     traded: Book  # at the past day, before any action: what the rivals must find too
 
 
-class Replay(NamedTuple):
-    seconds: float
-    book: Book
+class Pair(NamedTuple):
+    """Two ledgers with the same live book, of which one has ten times the history."""
+
+    market: Market
+    short: Built
+    long: Built
 
 
 @dataclass
@@ -37,30 +42,29 @@ class Trial:
     database: Database
     rows: int
     folder: Path
+    is_large: bool
+    first_release: Path | None  # its source
+    on_sqlite: "Trial | None" = None  # for PostgreSQL to be compared with
 
     def __post_init__(self) -> None:
         self._created: set[str] = set()
-        self._whole_log_costs: dict[str, dict[str, Cost]] = {}
 
     @cached_property
     def market(self) -> Market:
         return Market(self.rows)
 
     @cached_property
-    def trades(self) -> Path:
-        return self._files("standard", self.market) / "trades.csv"
+    def files(self) -> Path:
+        return self._files("standard", self.market)
 
     @cached_property
     def standard(self) -> Built:
         return self._build("standard", self.market)
 
     @cached_property
-    def tenfold(self) -> Built:
-        return self._build("tenfold", Market(self.rows, history=10))
-
-    @cached_property
-    def alone(self) -> Built:
-        return self._build("alone", Market(self.rows, only=self.market.last_notice.share.code))
+    def pair(self) -> Pair:
+        market = Market(self.rows if self.is_large else self.rows // _PAIR_SHARE, quarters=PAIR_QUARTERS)
+        return Pair(market, self._build("short", market), self._build("long", replace(market, history=10)))
 
     @cached_property
     def crowded(self) -> Built:
@@ -75,44 +79,30 @@ class Trial:
         return self._load("plain_sql")
 
     @cached_property
-    def replay(self) -> Replay:
-        db, _ = self.eventsourcing
-        start = time.perf_counter()
-        book = event_sourcing.replay(db, str(PAST_DAY))
-        return Replay(time.perf_counter() - start, book)
-
-    def cost(self, built: Built, command: str) -> Cost:
-        """Of `import`, `verify`, `export` or, after that, `restore`."""
-        costs = self._whole_log_costs.setdefault(built.db, {"import": built.importing})
-        export = self.folder / "export.jsonl"
-        if command in costs:
-            return costs[command]
-        if command == "verify":
-            costs[command] = run("ledger", "--db", built.db, "verify")
-        elif command == "export":
-            export.unlink(missing_ok=True)
-            costs[command] = run("ledger", "--db", built.db, "export", export)
-        else:
-            copy = self._create("restored")
-            costs[command] = run("ledger", "--db", copy, "restore", export)
-            with Ledger(built.db) as original, Ledger(copy) as restored:
-                agree("the restored ledger's head", restored.status().head, original.status().head)
-            export.unlink()
-            self.database.drop("restored")
-        return costs[command]
+    def by_first_release(self) -> tuple[str, Cost] | None:
+        """The standard ledger as release 1.0.0 makes it, and the cost of its import."""
+        if self.first_release is None:
+            return None
+        db = self.create("first_release")
+        command = partial(run, "ledger", "--db", db, source=self.first_release)
+        command("import", self.files / "reference")
+        importing = command("import", self.files / "trades.csv")
+        command("process", "--to", LAST_DAY)
+        self.database.settle("first_release")
+        return db, importing
 
     def clear(self) -> None:
         for name in self._created:
             self.database.drop(name)
 
-    def _create(self, name: str) -> str:
+    def create(self, name: str) -> str:
         self._created.add(name)
         return self.database.create(name)
 
     def _files(self, name: str, source: Market | CrowdedShare) -> Path:
         """Files of an earlier run are used again if they are whole, and the generator has not changed."""
         generator = hashlib.sha256(Path(market.__file__).read_bytes()).hexdigest()[:8]
-        files, draft = self.folder / f"{name}-{self.rows}-{generator}", self.folder / "draft"
+        files, draft = self.folder / f"{name}-{self.rows}-{self.is_large}-{generator}", self.folder / "draft"
         if not files.exists():
             shutil.rmtree(draft, ignore_errors=True)
             source.write(draft)
@@ -120,13 +110,13 @@ class Trial:
         return files
 
     def _build(self, name: str, source: Market | CrowdedShare) -> Built:
-        files, db = self._files(name, source), self._create(name)
+        files, db = self._files(name, source), self.create(name)
         run("ledger", "--db", db, "import", files / "reference")
         with Ledger(db) as ledger:
             before = ledger.status().head.seq
-        importing = run("ledger", "--db", db, "import", files / "trades.csv")
+        importing = run("benchmarks.timed_checks", "--db", db, "import", files / "trades.csv")
         with Ledger(db) as ledger:
-            rows = ledger.status().head.seq - before
+            rows = ledger.status().head.seq - before - 1  # the last event records the source
             traded: Book = {
                 (each.account, each.contract, str(each.expiry), f"{each.strike or ''}", each.right or ""): each.quantity
                 for each in ledger.positions(as_of=PAST_DAY)
@@ -135,11 +125,13 @@ class Trial:
         self.database.settle(name)
         with Ledger(db) as ledger:
             agree("the status of the actions", {each.status for each in ledger.actions()}, {"applied"})
-            return Built(db, rows, ledger.status().head.seq, importing, processing, traded)
+            agree("the kinds of open check", {each.kind for each in ledger.checks()} - {"imbalance"}, set())
+            events, checking = ledger.status().head.seq, float(importing.printed[-1])
+        return Built(db, rows, events, importing, checking, processing, traded)
 
     def _load(self, rival: str) -> tuple[str, Cost]:
-        db = self._create(rival)
-        cost = run(f"benchmarks.rivals.{rival}", db, self.trades)
+        db = self.create(rival)
+        cost = run(f"benchmarks.rivals.{rival}", db, self.files / "trades.csv")
         self.database.settle(rival)
         return db, cost
 
@@ -147,4 +139,4 @@ class Trial:
 def agree(what: str, found: object, expected: object) -> None:
     """A figure for wrong work is worse than none."""
     if found != expected:
-        raise RuntimeError(f"The benchmark stopped, because {what} is not as expected.")
+        raise RuntimeError(f"The benchmark stopped, because {what} is {found!r:.200}, not {expected!r:.200}.")

@@ -7,7 +7,7 @@ Values stay text, and nothing is validated or hashed. Commits are durable, which
 import csv
 import gc
 import sys
-from collections import Counter
+from collections.abc import Iterable
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
@@ -16,10 +16,7 @@ from uuid import UUID
 from eventsourcing.application import Application
 from eventsourcing.domain import Aggregate
 
-from benchmarks.rivals import Book
-
 _BATCH = 50_000
-_PAGE = 1000
 
 
 class Position(Aggregate):
@@ -44,38 +41,35 @@ class Position(Aggregate):
 
 
 class Positions(Application[UUID]):
-    log_section_size = _PAGE
+    pass
+
+
+class Desk:
+    """Books rows of the trades file. Each call is one durable transaction."""
+
+    def __init__(self, db: str) -> None:
+        self._application = Positions(_settings(db))
+        self._positions: dict[tuple[str, ...], Position] = {}
+
+    def book(self, rows: Iterable[Iterable[str]]) -> None:
+        positions, touched = self._positions, {}
+        for ref, date, *key, quantity, price in rows:
+            if position := positions.get(tuple(key)):
+                position.trigger_event(Position.Traded, ref=ref, date=date, quantity=int(quantity), price=price)
+            else:
+                position = positions[tuple(key)] = Position(key, ref, date, int(quantity), price)
+            touched[position.id] = position
+        self._application.save(*touched.values())
+
+    def close(self) -> None:
+        self._application.close()
 
 
 def load(db: str, trades: Path) -> None:
-    positions: dict[tuple[str, ...], Position] = {}
-    with closing(Positions(_settings(db))) as application, trades.open(newline="") as file:
+    with closing(Desk(db)) as desk, trades.open(newline="") as file:
         rows = islice(csv.reader(file), 1, None)
         while batch := list(islice(rows, _BATCH)):
-            touched = {}
-            for ref, date, *key, quantity, price in batch:
-                if position := positions.get(tuple(key)):
-                    position.trigger_event(Position.Traded, ref=ref, date=date, quantity=int(quantity), price=price)
-                else:
-                    position = positions[tuple(key)] = Position(key, ref, date, int(quantity), price)
-                touched[position.id] = position
-            application.save(*touched.values())
-
-
-def replay(db: str, as_of: str) -> Book:
-    """Folds the notification log straight into totals, which is quicker than rebuilding the aggregates."""
-    keys: dict[UUID, tuple[str, ...]] = {}
-    totals: Counter[UUID] = Counter()
-    with closing(Positions(_settings(db))) as application:
-        start = 1
-        while notifications := application.notification_log.select(start, _PAGE):
-            start = notifications[-1].id + 1
-            for event in map(application.mapper.to_domain_event, notifications):
-                if isinstance(event, Position.Opened) and event.key[2] >= as_of:
-                    keys[event.originator_id] = tuple(event.key)
-                if isinstance(event, Position.Opened | Position.Traded) and event.date <= as_of:
-                    totals[event.originator_id] += event.quantity
-    return {key: totals[position] for position, key in keys.items() if totals[position]}
+            desk.book(batch)
 
 
 def _settings(db: str) -> dict[str, str]:
@@ -94,7 +88,7 @@ def _settings(db: str) -> dict[str, str]:
 
 
 if __name__ == "__main__":
-    # By its real name, because the library stores an event's class path, and "__main__" could not be replayed.
+    # By its real name, because the library stores an event's class path, and "__main__" could not be read back.
     from benchmarks.rivals import event_sourcing
 
     gc.disable()  # the aggregates all stay alive, so collecting would only cost time
