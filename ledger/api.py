@@ -433,7 +433,7 @@ class Ledger:
     def verify(self, checkpoint: Checkpoint | str | None = None) -> Verification:
         kept = None if checkpoint is None else given.as_checkpoint(checkpoint)
         with whole_book(self._database, self._door.credential) as snapshot:
-            return verify(snapshot, kept, self._progress)
+            return verify(snapshot, self._database.location, kept, self._progress)
 
     def export(self, path: PathLike) -> Checkpoint:
         """Writes the log as JSON Lines. The file appears whole or not at all."""

@@ -1,4 +1,4 @@
-"""Follows the chain from its start, and stops at the first event that is not as it was written."""
+"""Follows the chain, and stops at the first event that is not as it was written."""
 
 from collections.abc import Sequence
 
@@ -14,9 +14,10 @@ class Damaged(Exception):
 
 
 class Replay:
-    def __init__(self) -> None:
-        self.head = Checkpoint(0, GENESIS)
-        self._batch = 1
+    def __init__(self, last: Entry | None = None) -> None:
+        """With `last`, it goes on from that event, and takes it on trust."""
+        self.head = Checkpoint(last[0], last[-1]) if last else Checkpoint(0, GENESIS)
+        self._batch = last[1] if last else 1
 
     def follow(self, entries: Sequence[Entry]) -> None:
         """Checks the numbers and the hashes."""

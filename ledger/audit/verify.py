@@ -1,25 +1,26 @@
 """Whether anything has been altered: the chain, the guards, the projections, indexes, views and consequences."""
 
+import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 from msgspec.structs import replace
 
 from ledger.audit.approvals import unapproved_writes
-from ledger.audit.replay import Damaged, Replay
+from ledger.audit.helpers import Helpers
+from ledger.audit.stretches import check_stretch, log_problems, stretches
 from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
 from ledger.model.errors import Unavailable
+from ledger.model.notices import Notices
 from ledger.model.progress import Progress
 from ledger.model.touches import Shares
 from ledger.processor.difference import Difference
-from ledger.store import log, schema
+from ledger.store import log
 from ledger.store.databases import guards, indexes, views
 from ledger.store.projections import repair
-from ledger.store.projections.nets import NetsAudit
-from ledger.store.projections.rows import project
-from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.queries import reach
 from ledger.store.queries.processor_input import Window
 from ledger.store.queries.snapshot import Snapshot
@@ -39,19 +40,22 @@ class Verification:
         return not self.problems
 
 
-def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress) -> Verification:
+def verify(snapshot: Snapshot, location: str, checkpoint: Checkpoint | None, progress: Progress) -> Verification:
+    """Helpers open the ledger at `location`. Whatever they find wrong is found again here, in this one snapshot."""
     connection = snapshot.connection
     head = log.head(connection)
-    problems = list(_replay(snapshot, head.seq, progress))
     has_every_table = not repair.missing_tables(connection)
-    if has_every_table:
+    with Helpers(snapshot, head, location if has_every_table else None) as helpers:
+        begun = helpers.map(check_stretch, stretches(head.seq, len(helpers) + 1)) if helpers else None
+        broken_indexes = indexes.broken_indexes(connection) if has_every_table else []
+        problems = log_problems(snapshot, head, progress, begun)
         problems += (
             f"Index {name} is missing, altered or damaged, so answers may be slow or wrong. ledger rebuild mends it."
-            for name in indexes.broken_indexes(connection)
+            for name in broken_indexes
         )
-    if not problems:  # the processor reads the projections, so they must be sound first
-        problems += (f"{problem} {_IF_RESTORED}" for _, problem in _differences(snapshot, progress))
-        problems += unapproved_writes(snapshot)
+        if not problems:  # the processor reads the projections, so they must be sound first
+            problems += (f"{problem} {_IF_RESTORED}" for _, problem in _differences(snapshot, helpers, progress))
+            problems += unapproved_writes(snapshot)
     if checkpoint and checkpoint.seq > head.seq:
         problems.append(
             f"The log ends at event {head.seq}, before the checkpoint at {checkpoint.seq}: its tail is gone."
@@ -70,52 +74,36 @@ def verify(snapshot: Snapshot, checkpoint: Checkpoint | None, progress: Progress
     return Verification(head, problems)
 
 
-def _replay(snapshot: Snapshot, total: int, progress: Progress) -> Iterator[str]:
-    connection, replay, series_numbers = snapshot.connection, Replay(), SeriesNumbers(None)
-    absent = repair.missing_tables(connection)
-    wrong = {name: f"Table {name} is missing." for name in absent}
-    after, nets = None, NetsAudit()
-    try:
-        for entries in log.read(connection):
-            expected = project(entries, replay.events(entries), series_numbers)
-            wrong = dict(() if absent else repair.mismatches(connection, expected, after, replay.head.seq)) | wrong
-            nets.expect(expected[schema.nets], entries)
-            after = replay.head.seq
-            progress("Checking events", after, total)
-    except Damaged as damage:
-        yield str(damage)
-        return
-    if not absent and (problem := nets.mismatch(connection)):
-        wrong[schema.nets.name] = problem
-    if not absent:
-        wrong = (
-            dict(
-                [*repair.mismatches(connection, {}, after, None), *repair.series_mismatches(connection, series_numbers)]
-            )
-            | wrong
-        )
-    yield from (f"{wrong[name]} ledger rebuild mends it." for name in sorted(wrong))
-
-
 def outdated(snapshot: Snapshot, progress: Progress) -> list[Shares]:
     """Where the consequences that stand are not those that this release's rules give."""
-    found = [shares for shares, _ in _differences(snapshot, progress)]
+    head = log.head(snapshot.connection)
+    with Helpers(snapshot, head, None) as alone:  # no other process could see an upgrade that is under way
+        found = [shares for shares, _ in _differences(snapshot, alone, progress)]
     # Damage looks the same from here, and must not be worked into the log.
-    if found and (damage := next(_replay(snapshot, log.head(snapshot.connection).seq, progress), None)):
-        raise Unavailable(f"The ledger is damaged. {damage}")
+    if found and (damage := log_problems(snapshot, head, progress)):
+        raise Unavailable(f"The ledger is damaged. {damage[0]}")
     return found
 
 
-def _differences(snapshot: Snapshot, progress: Progress) -> Iterator[tuple[Shares, str]]:
+def _differences(snapshot: Snapshot, helpers: Helpers, progress: Progress) -> Iterator[tuple[Shares, str]]:
     """Works everything out again from the facts. In a sound ledger there is no difference."""
-    end = snapshot.processed_to() or BEGINNING
     notices, groups = reach.groups(snapshot, ({name} for name in snapshot.underlyings()))
-    for done, group in enumerate(groups, 1):
-        for difference in Window(snapshot, group, BEGINNING).differences(notices, end):
-            if problem := _first_problem(difference):
-                yield Shares(group, difference.date), problem
-                break
+    compare = partial(_first_difference, notices=notices, end=snapshot.processed_to() or BEGINNING)
+    for done, (group, found) in enumerate(zip(groups, helpers.map(compare, groups), strict=True), 1):
+        if found and helpers:
+            found = compare(snapshot, group)
+        if found:
+            yield found
         progress("Working out consequences", done, len(groups))
+
+
+def _first_difference(
+    snapshot: Snapshot, group: frozenset[str], notices: Notices, end: dt.date
+) -> tuple[Shares, str] | None:
+    for difference in Window(snapshot, group, BEGINNING).differences(notices, end):
+        if problem := _first_problem(difference):
+            return Shares(group, difference.date), problem
+    return None
 
 
 def _first_problem(difference: Difference) -> str | None:

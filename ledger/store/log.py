@@ -75,12 +75,17 @@ def head(connection: Connection, known_at: int | None = None) -> Checkpoint:
     return Checkpoint(last.seq, last.hash) if last else Checkpoint(0, GENESIS)
 
 
-def read(connection: Connection) -> Iterator[list[Entry]]:
-    """Every row in order, a chunk at a time."""
-    query = first = select(*stored(*_events.columns)).order_by(_events.c.seq).limit(CHUNK)
-    while entries := fetch(connection, query):
+def read(connection: Connection, after: int | None = None, upto: int | None = None) -> Iterator[list[Entry]]:
+    """The rows between two numbers, or every row, in order and a chunk at a time."""
+    query = select(*stored(*_events.columns)).order_by(_events.c.seq).limit(CHUNK)
+    query = query if upto is None else query.where(_events.c.seq <= upto)
+    while entries := fetch(connection, query if after is None else query.where(_events.c.seq > after)):
         yield entries
-        query = first.where(_events.c.seq > entries[-1][0])
+        after = entries[-1][0]
+
+
+def entry(connection: Connection, seq: int) -> Entry | None:
+    return next((entries[0] for entries in read(connection, seq - 1, seq)), None)
 
 
 def event_of(seq: int, version: int, payload: str) -> Event:

@@ -33,10 +33,12 @@ class Database:
     def __init__(self, location: str, *, read_only: bool = False, wait: float = 30) -> None:
         scheme, is_url, rest = location.partition("://")
         self._backend: Backend
+        self.location = location  # by which another process can open it
         if is_url and scheme.partition("+")[0] in ("postgresql", "postgres"):
             self._backend = PostgreSQL(location, read_only, wait)
         elif location and (scheme == "sqlite" if is_url else not _MEANT_FOR_A_SERVER.search(location)):
-            self._backend = SQLite(Path(rest[1:] if is_url else location).expanduser(), read_only, wait)
+            path = Path(rest[1:] if is_url else location).expanduser()
+            self._backend, self.location = SQLite(path, read_only, wait), str(path.absolute())
         else:
             raise Unavailable("The database must be a file's path, or a URL that starts with postgresql://.")
         self.name = self._backend.name

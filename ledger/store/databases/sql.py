@@ -53,6 +53,12 @@ def fetch(connection: Connection, query: Executable) -> list[Row]:
         return list(result.cursor.fetchall())
 
 
+def cache_little(connection: Connection) -> None:
+    """For a connection that reads each page about once."""
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("PRAGMA cache_size = -4096")
+
+
 def stored(*columns: ColumnElement[Any]) -> list[ColumnElement[Any]]:
     """The columns as `insert` takes them, with dates as ISO text on both databases."""
     return [cast(column, Text) if isinstance(column.type, Date) else column for column in columns]

@@ -33,6 +33,9 @@ class NetsAudit:
         for seq, *key, net in rows:
             self._expected[entries[seq - entries[0][0]][1], *key] += net
 
+    def add(self, other: "NetsAudit") -> None:
+        self._expected.update(other._expected)
+
     def mismatch(self, connection: Connection) -> str | None:
         nets, events = schema.nets, schema.events
         keys = events.c.batch, nets.c.series, nets.c.date, nets.c.of_trades

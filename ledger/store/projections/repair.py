@@ -1,5 +1,6 @@
 """Whole-table work on the projections: comparing, emptying and recreating them."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import zip_longest
 
@@ -35,10 +36,18 @@ def mismatches(
             yield from _first_mismatch(table, expected.get(table, []), fetch(connection, query))
 
 
-def series_mismatches(connection: Connection, expected: SeriesNumbers) -> Iterator[tuple[str, str]]:
-    table = schema.series
-    found = fetch(connection, select(*stored(*table.columns)).order_by(table.c.seq))
-    return _first_mismatch(table, expected.rows(), found)
+def series_mismatches(connection: Connection, added: list[Row], spans: list[Row]) -> Iterator[tuple[str, str]]:
+    """Against the `changes` of one replay, or of several that follow each other."""
+    table, dates = schema.series, defaultdict(list)
+    for number, *span in spans:
+        dates[number].append(span)
+    expected = [(*row[:-3], *_widest(dates[row[0]])) for row in added]
+    return _first_mismatch(table, expected, fetch(connection, select(*stored(*table.columns)).order_by(table.c.seq)))
+
+
+def _widest(spans: list[list[str | None]]) -> Row:
+    firsts, lasts, trades = ([day for span in spans if (day := span[place])] for place in range(3))
+    return min(firsts, default=None), max(lasts, default=None), max(trades, default=None)
 
 
 def _first_mismatch(table: Table, expected: list[Row], found: list[Row]) -> Iterator[tuple[str, str]]:

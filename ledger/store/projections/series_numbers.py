@@ -53,6 +53,15 @@ class SeriesNumbers:
         self._connection = connection
         return self
 
+    @classmethod
+    def after(cls, connection: Connection, seq: int) -> "SeriesNumbers":
+        """For a replay that begins after that event. It takes the numbers up to there on trust, but no span."""
+        earlier, numbers = cls(connection), cls(None)
+        earlier._load(connection, _table.c.seq <= seq)
+        for number, series in earlier._by_number.items():
+            numbers._remember(_Entry(number, series))
+        return numbers
+
     def named(self, numbers: Collection[int]) -> dict[int, Series]:
         if self._connection and (unknown := [number for number in numbers if number not in self._by_number]):
             self._load(self._connection, one_of(self._connection, _table.c.seq, unknown))
@@ -95,8 +104,9 @@ class SeriesNumbers:
                 self._widened.add(entry)
         return entry.number
 
-    def rows(self) -> list[Row]:
-        return [entry.row() for entry in self._entries.values()]
+    def changes(self) -> tuple[list[Row], list[Row]]:
+        """What is yet to be saved: the rows of new series, and the number and span of each that has widened."""
+        return [each.row() for each in self._added], [(each.number, *each.span()) for each in self._widened]
 
     @property
     def has_new_series(self) -> bool:

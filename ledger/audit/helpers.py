@@ -1,0 +1,124 @@
+"""Other processes that take over parts of a long read.
+
+The caller works through the parts from the first, and the helpers from the last. The caller never waits: it does
+whatever part is not ready when it gets there. So a helper that is slow, fails or cannot start costs only time.
+
+Each is a fresh interpreter. A fork is unsafe beside threads, and `multiprocessing` would run the caller's script again.
+"""
+
+import gc
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+from typing import IO, Any, Self, TypeVar, cast
+
+from ledger.model.chain import Checkpoint
+from ledger.store import log
+from ledger.store.databases.database import Database
+from ledger.store.databases.sql import cache_little
+from ledger.store.queries.snapshot import Snapshot
+
+T = TypeVar("T")
+
+EVENTS_EACH = 100_000  # with fewer, a process takes longer to start than it saves
+MOST_PROCESSES = 4  # more would take over 400 MB between them
+
+_START = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {__name__} as it; it.serve()"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Helpers:
+    """They read the ledger as it was known at `head`. Without a `location` there are none."""
+
+    def __init__(self, snapshot: Snapshot, head: Checkpoint, location: str | None) -> None:
+        self._snapshot, self._head, self._location = snapshot, head, location
+        self._started: list[subprocess.Popen[bytes]] = []
+        self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
+
+    def __enter__(self) -> Self:
+        # In a frozen or embedded program, sys.executable is that program.
+        can_start = self._location and Path(sys.executable or "").name.lower().startswith("python")
+        wanted = min(cores(), MOST_PROCESSES, self._head.seq // EVENTS_EACH) - 1 if can_start else 0
+        with suppress(OSError):
+            for _ in range(wanted):
+                self._start()
+        self._messengers = ThreadPoolExecutor(len(self._started) or 1)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for process in self._started:
+            process.kill()
+        self._messengers.shutdown(cancel_futures=True)
+        for process in self._started:
+            with suppress(OSError), process:  # closes its pipes, and reaps it
+                pass
+
+    def __len__(self) -> int:
+        return len(self._started)
+
+    def map(self, work: Callable[[Snapshot, Any], T], parts: Sequence[Any]) -> Iterator[T]:
+        """The results in order. The helpers begin at once, and the caller when it first asks for one."""
+        if not self._started:
+            return (work(self._snapshot, part) for part in parts)
+        asked = [self._messengers.submit(self._ask, work, part) for part in reversed(parts)]
+
+        def results() -> Iterator[T]:
+            for part in parts:
+                answer = asked.pop()
+                is_ready = not answer.cancel() and answer.done() and not answer.exception()
+                yield answer.result() if is_ready else work(self._snapshot, part)
+
+        return results()
+
+    def _start(self) -> None:
+        pipe = subprocess.PIPE
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START], stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL
+        )
+        self._started.append(process)
+        _send(process, sys.path)
+        _send(process, (self._location, self._head))  # not as an argument, where others could see a password
+        self._idle.put(process)
+
+    def _ask(self, work: Callable[[Snapshot, Any], T], part: object) -> T:
+        process = self._idle.get()
+        try:
+            _send(process, (work, part))
+            answer: T = pickle.load(cast(IO[bytes], process.stdout))
+            return answer
+        except BaseException:
+            process.kill()  # or what is left of this answer could be taken for the next
+            raise
+        finally:
+            self._idle.put(process)
+
+
+def _send(process: subprocess.Popen[bytes], message: object) -> None:
+    pipe = cast(IO[bytes], process.stdin)
+    pipe.write(pickle.dumps(message))
+    pipe.flush()
+
+
+def serve() -> None:
+    """A helper's life. It ends with its input, so it does not outlive its caller."""
+    questions, answers = sys.stdin.buffer, sys.stdout.buffer
+    gc.set_threshold(200_000)  # as the command line does
+    location, head = pickle.load(questions)
+    with Database(location, read_only=True).read() as connection:
+        if log.head(connection, head.seq) != head:  # another file by now, or a replica that lags
+            return
+        cache_little(connection)
+        snapshot = Snapshot(connection, head.seq)
+        while True:
+            work, part = pickle.load(questions)
+            answers.write(pickle.dumps(work(snapshot, part)))
+            answers.flush()
