@@ -177,7 +177,7 @@ def console(trial: Trial) -> Results:
     }
     with served(built.db) as port, closing(Client(port)) as client:
         for path, parameters in pages.items():
-            url = f"{path}?{urlencode({'as_of': LAST_DAY, **parameters})}"
+            url = f"{path}?{urlencode({'as_of': LAST_DAY, 'known_at': built.events, **parameters})}"
             (seconds,) = medians(partial(client.get, url), runs=3)
             yield duration(f"Console page `{path}`, {built.events:,} events", seconds, under=0.3)
 

@@ -153,10 +153,9 @@ Consequence = (
     | ActionApplied
     | ActionWaiting
 )
+_FromNotice = ContractListed | PositionAdjusted | ContractTerminated | ActionApplied | ActionWaiting
 
 
 def notice_of(event: BaseEvent) -> str | None:
     """The notice that a consequence comes from, if it comes from one."""
-    if isinstance(event, ContractListed | PositionAdjusted | ContractTerminated | ActionApplied | ActionWaiting):
-        return event.notice
-    return None
+    return event.notice if isinstance(event, _FromNotice) else None

@@ -1,6 +1,7 @@
 """The few statements that must be written apart for each database to be fast."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 from sqlalchemy import (
@@ -26,18 +27,31 @@ from ledger.model.events import encode
 
 Row = tuple[Any, ...]
 
+_ROWS_A_STATEMENT = 100
+
 
 def insert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
     """Rows hold every column in order, with dates as ISO text. They go to the driver as they are."""
     names = ", ".join(f'"{column.name}"' for column in table.columns)
     if connection.dialect.name == "sqlite":
-        marks = ", ".join("?" * len(table.columns))
-        connection.exec_driver_sql(f"INSERT INTO {table.name} ({names}) VALUES ({marks})", rows)
+        _insert_on_sqlite(connection, f"INSERT OR FAIL INTO {table.name} ({names}) VALUES ", rows)
         return
     cursor: Any = connection.connection.cursor()
     with cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
         for row in rows:
             copy.write_row(row)
+
+
+def _insert_on_sqlite(connection: Connection, opening: str, rows: Sequence[Row]) -> None:
+    """OR FAIL spares SQLite a copy of each page that a statement changes. A failure undoes the whole write anyway."""
+    marks = f"({', '.join('?' * len(rows[0]))})"
+    whole = len(rows) - len(rows) % _ROWS_A_STATEMENT
+    if whole:
+        parts = (rows[start : start + _ROWS_A_STATEMENT] for start in range(0, whole, _ROWS_A_STATEMENT))
+        statement = opening + ", ".join([marks] * _ROWS_A_STATEMENT)
+        connection.exec_driver_sql(statement, [tuple(chain.from_iterable(part)) for part in parts])
+    if rest := rows[whole:]:
+        connection.exec_driver_sql(opening + marks, rest)
 
 
 def update(connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]) -> None:

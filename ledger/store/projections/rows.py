@@ -39,19 +39,21 @@ from ledger.store.projections.series_numbers import SeriesNumbers
 
 Rows = dict[Table, list[Row]]
 
+_ALSO_LISTED_IN: dict[type, Table] = {PositionPorted: schema.ported, PositionUnexplained: schema.unexplained}
+
 
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
     rows: Rows = defaultdict(list)
-    movements, mention_trade = rows[schema.movements], numbers.mention_trade
+    movements, consequences, mention_trade = rows[schema.movements], rows[schema.consequences], numbers.mention_trade
     nets: dict[Key, int] = defaultdict(int)
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:
             rows[schema.batches].append((seq, recorded_at))
         sign = 1
-        if isinstance(event, EventReversed):
+        if type(event) is EventReversed:  # here, much quicker than isinstance
             rows[schema.reversals].append((seq, event.reverses, event.cause, event.reason, int(event.undo)))
             event, sign = event.event, -1  # a reversed movement is a movement the other way
-        if isinstance(event, TradeRecorded):
+        if type(event) is TradeRecorded:
             series, quantity = mention_trade(event.series, seq, date), sign * event.quantity
             price, is_trade = None if event.price is None else str(event.price), event.kind == "trade"
             movements.append((seq, series, event.account, date, quantity, 1, event.ref, price, event.leg))
@@ -59,12 +61,16 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
             is_ordinary = is_trade and event.price and date < recorded_at and event.date.weekday() < 5
             if not is_ordinary and sign == 1:
                 rows[schema.other_trades].append((seq, event.kind, series, event.account, date))
-            continue
-        if isinstance(event, PositionMoved):
-            movements.append(_movement(event, seq, date, sign, numbers))
-            if isinstance(event, PositionDelivered | PositionUnexplained):
-                nets[batch, numbers.mention(event.series, seq), date, False] += sign * event.quantity
-        if sign == 1:
+        elif isinstance(event, PositionMoved):
+            series, quantity, kind = numbers.mention(event.series, seq, date), sign * event.quantity, type(event)
+            movements.append((seq, series, event.account, date, quantity, 0, *_ref_price_and_leg(event)))
+            if kind is PositionDelivered or kind is PositionUnexplained:
+                nets[batch, series, date, False] += quantity
+            if sign == 1:
+                consequences.append((seq, event.underlying, date, notice_of(event)))
+                if kind in _ALSO_LISTED_IN:
+                    rows[_ALSO_LISTED_IN[kind]].append((seq, series, date))
+        elif sign == 1:
             for table, *values in _other_rows(event, seq, date, numbers):
                 rows[table].append((seq, *values))
     rows[schema.nets] = rows_of(nets, entries)
@@ -75,6 +81,7 @@ def save_rows(
     connection: Connection, entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers
 ) -> set[Table]:
     """Returns the tables that have new rows."""
+    numbers.numbered(filter(None, {getattr(event, "series", None) for event in events}))  # in one query, not one each
     written = {table: rows for table, rows in project(entries, events, numbers).items() if rows}
     for table, rows in written.items():
         insert(connection, table, rows)
@@ -83,11 +90,10 @@ def save_rows(
     return tables
 
 
-def _movement(event: PositionMoved, seq: int, date: str, sign: int, numbers: SeriesNumbers) -> Row:
-    series = numbers.mention(event.series, seq, date)
-    price = str(event.price) if isinstance(event, PositionClosedForCash | PositionDelivered) else None
-    ref, leg = (event.ref, event.leg) if isinstance(event, PositionDelivered) else (None, None)
-    return seq, series, event.account, date, sign * event.quantity, 0, ref, price, leg
+def _ref_price_and_leg(event: PositionMoved) -> Row:
+    if type(event) is PositionDelivered:
+        return event.ref, str(event.price), event.leg
+    return None, str(event.price) if type(event) is PositionClosedForCash else None, None
 
 
 def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> list[Row]:
@@ -106,10 +112,6 @@ def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> li
             rows += ((schema.codes, code, action.underlying) for code in given)
         case ContractTerminated():
             rows.append((schema.terminations, numbers.mention(event.series, seq), date))
-        case PositionPorted():
-            rows.append((schema.ported, numbers.mention(event.series, seq), date))
-        case PositionUnexplained():
-            rows.append((schema.unexplained, numbers.mention(event.series, seq), date))
         case ActionApplied():
             rows.append((schema.outcomes, event.notice, event.underlying, date, "applied"))
         case ActionWaiting():
