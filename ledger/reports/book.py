@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable
 from decimal import Decimal
 from operator import itemgetter
 
@@ -13,7 +12,6 @@ from ledger.model.series import Right, Series
 from ledger.model.timeline import ContractStatus, Life
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.store.queries.snapshot import Snapshot
 
 _DAMAGED = "has positions, but the projections do not know it. Run ledger verify, then ledger rebuild."
 
@@ -79,7 +77,7 @@ class Account(Row, frozen=True):
 def positions(query: Query) -> Report[Position]:
     snapshot = query.snapshot
     holdings = snapshot.holdings(query.live_series(), query.as_of, query.accounts)
-    size_of, members = sizes(snapshot, holdings, query.as_of), snapshot.members(query.accounts, query.as_of)
+    size_of, members = snapshot.sizes(holdings, query.as_of), snapshot.members(query.accounts, query.as_of)
     rows: list[Position] = []
     try:
         for series in sorted(holdings, key=Series.order):
@@ -144,8 +142,3 @@ def accounts(query: Query) -> Report[Account]:
 
 def _given(first_day: dt.date) -> dt.date | None:
     return None if first_day == BEGINNING else first_day
-
-
-def sizes(snapshot: Snapshot, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
-    timeline = snapshot.timeline(snapshot.numbered(series))
-    return {each: life.listing.size for each in timeline.lives if (life := timeline.latest(each, day))}

@@ -15,7 +15,6 @@ from ledger.model.consequences import (
 from ledger.model.errors import Refused
 from ledger.model.events import Event, EventReversed
 from ledger.model.series import Right, Series
-from ledger.reports.book import sizes
 from ledger.reports.moves import Moved
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
@@ -58,7 +57,7 @@ def changes(query: Query, moment: int | dt.datetime) -> Report[Change]:
 
 def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int], accounts: Codes) -> list[Change]:
     old, new = then.holdings(series, day, accounts), now.holdings(series, day, accounts)
-    old_sizes, new_sizes = sizes(then, old, day), sizes(now, new, day)
+    old_sizes, new_sizes = then.sizes(old, day), now.sizes(new, day)
     causes: dict[tuple[Series, str], dict[str, None]] = defaultdict(dict)
     restated = set()
     newer = (each.event for each in movements_of(now, series, accounts, day, after=then.known_at))

@@ -14,7 +14,6 @@ from ledger.model.facts import TradeRecorded
 from ledger.model.series import Right, Series
 from ledger.model.tables import SeriesTerms, Table
 from ledger.model.timeline import Timeline
-from ledger.reports.book import sizes
 from ledger.reports.moves import Moved, moves
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
@@ -55,7 +54,7 @@ def reconcile(query: Query, files: Found, faults: Faults) -> Report[Break]:
     _warn_of_lots(query, claims)
     holdings = snapshot.holdings(query.live_series(), query.as_of, query.accounts)
     ours = {(series, account): quantity for series, held in holdings.items() for account, quantity in held.items()}
-    size_of = sizes(snapshot, {*holdings, *(series for series, _ in claims)}, query.as_of)
+    size_of = snapshot.sizes({*holdings, *(series for series, _ in claims)}, query.as_of)
     theirs = {key: _contracts(query, claim, size_of.get(key[0]), faults) for key, claim in claims.items()}
     faults.refuse_if_any()
     of_size = {

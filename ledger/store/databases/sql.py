@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
+import msgspec
 from sqlalchemy import (
     ARRAY,
     BigInteger,
@@ -11,12 +12,14 @@ from sqlalchemy import (
     Connection,
     Date,
     Executable,
+    Select,
     Table,
     Text,
     any_,
     cast,
     func,
     literal,
+    literal_column,
     select,
 )
 from sqlalchemy.ext.compiler import compiles
@@ -28,6 +31,7 @@ from ledger.model.events import encode
 Row = tuple[Any, ...]
 
 _ROWS_A_STATEMENT = 100
+_decode_numbers = msgspec.json.Decoder(dict[str, int]).decode
 
 
 def insert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
@@ -65,6 +69,14 @@ def fetch(connection: Connection, query: Executable) -> list[Row]:
     """The driver's own tuples, without SQLAlchemy's work on each. Select dates through `stored`."""
     with connection.execute(query) as result:
         return list(result.cursor.fetchall())
+
+
+def fetch_nested(connection: Connection, query: Select[Any, Any, Any]) -> dict[int, dict[str, int]]:
+    """Three columns, as the third by the second by the first. JSON is much quicker to take than so many rows."""
+    outer, inner, value = (literal_column(each.name, each.type) for each in query.selected_columns)
+    gather = func.json_group_object if connection.dialect.name == "sqlite" else func.json_object_agg
+    nested = select(outer, cast(gather(inner, value), Text)).select_from(query.subquery()).group_by(outer)
+    return {key: _decode_numbers(text) for key, text in fetch(connection, nested.order_by(outer))}
 
 
 def cache_little(connection: Connection) -> None:

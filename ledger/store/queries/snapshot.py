@@ -1,8 +1,8 @@
 """The ledger as it was known at one sequence number. Every read goes through here."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
@@ -30,7 +30,7 @@ from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
 from ledger.store import log, schema
-from ledger.store.databases.sql import fetch, one_of
+from ledger.store.databases.sql import fetch, fetch_nested, one_of
 from ledger.store.memory import Memory, remembered
 from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.schema import actions, events, listings, movements, outcomes
@@ -203,19 +203,25 @@ class Snapshot:
         ends = self.standing(schema.terminations, self.one_of(schema.terminations.c.series, series))
         return Timeline(starts.values(), ends.values())
 
+    def sizes(self, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
+        """By the last listing that had begun by that date. Of two on one date, an action's takes over from a file's."""
+        conditions = self.one_of(listings.c.series, self.numbered(series)), listings.c.date <= day
+        query = select(listings.c.series, listings.c.size).where(*conditions, self.stands(listings))
+        in_order = query.order_by(listings.c.date, listings.c.notice.is_not(None), listings.c.seq)
+        latest: dict[int, str] = dict(fetch(self.connection, in_order))
+        return {each: Decimal(latest[number]) for number, each in self.named(latest).items()}
+
     def holdings(self, series: Collection[int], as_of: dt.date, accounts: Codes = None, *only: Condition) -> Holdings:
         """Positions at the close of `as_of`: recorded movements added up, with no formula run."""
         total = cast(func.sum(movements.c.quantity), BigInteger)  # PostgreSQL would make it a decimal
         query = (
-            select(movements.c.series, movements.c.account, total)
+            select(movements.c.series, movements.c.account, total.label("total"))
             .where(self.one_of(movements.c.series, series), *self.narrowed((movements.c.account, accounts)))
             .where(movements.c.date <= as_of, movements.c.seq <= self.known_at, *only)
             .group_by(movements.c.series, movements.c.account)
             .having(total != 0)
         )
-        held: dict[int, dict[str, int]] = defaultdict(dict)
-        for number, account, quantity in fetch(self.connection, query):
-            held[number][account] = quantity
+        held = fetch_nested(self.connection, query)
         return {each: held[number] for number, each in self.named(held).items()}
 
     def is_any_held(self, series: Collection[int], as_of: dt.date) -> bool:
