@@ -56,7 +56,6 @@ def over_http(trial: Trial) -> Iterator[Result]:
             start = time.perf_counter()
             waits = list(chain.from_iterable(clients.map(send, shares)))
             per_second = len(waits) / (time.perf_counter() - start)
-        ledger.remove_user("feed")
     work = "Eight HTTP clients, one trade a request"
     yield rate(work, per_second, "one caller in process", len(alone) / sum(alone), at_least=0.5)
     yield duration(f"The 99th percentile of those {len(waits)} requests", quantiles(waits, n=100)[-1])

@@ -222,6 +222,6 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "history": history,
     "day": days_file,
     "feed": live_feed.in_process,
-    "http": live_feed.over_http,
     "margin": margin,
+    "http": live_feed.over_http,  # last, because from here on a write needs its user
 }
