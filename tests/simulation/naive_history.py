@@ -30,7 +30,13 @@ def history_of(facts, processed_to):
         if is_lapse:
             outlives = outlives | {(name, history.given_again(name, day))}
         else:
-            in_use = in_use | {name: history.cut_off[first]}
+            series = min(history.cut_off[first], key=_in_order).series
+            in_use = in_use | {name: [row for row in history.cut_off[first] if row.series == series]}
+
+
+def _in_order(row):
+    code, expiry, strike, right = row.series
+    return row.date, code, expiry, strike or 0, right or ""
 
 
 class Book:
@@ -53,7 +59,7 @@ class History:
         self.contracts = {}  # by day: {series: (underlying, size, status)}
         self.listed = {}  # by day: {series: the listing that is live}
         self.outcomes = {}  # by notice: applied, unpriced, held up, impossible or in use
-        self.in_use = in_use  # by notice: the trades and balances that make it wait
+        self.in_use = in_use  # by notice: the trades and balances in the first series that makes it wait
         self.stranded = []  # trades and balances without a listed series
         self.cut_off = defaultdict(list)  # those of them whose series was terminated, by what ended it
         self.delivered = []  # (exercise, future)

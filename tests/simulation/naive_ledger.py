@@ -154,7 +154,7 @@ class NaiveLedger:
 
         kept = []
         for number, rows in history.in_use.items():
-            series = min(rows, key=lambda row: row.date).series
+            series = rows[0].series
             kept += [
                 each for each in vanished if each.series == series and each.date > new.facts.notices[number].ex_date
             ][:1]
