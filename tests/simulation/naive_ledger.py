@@ -116,6 +116,9 @@ class NaiveLedger:
     def _admit_listing(self, journal, listing, write, correct):
         facts = Facts(journal.standing())
         rivals = [each for each in facts.listings if each.series == listing.series and _overlap(each, listing, facts)]
+        is_used_before = any(row.series == listing.series and row.date < listing.date for row in facts.uses)
+        if correct and not is_used_before:  # the correction may only give an undated listing its first day
+            rivals.append(listing.terms)
         as_first_read = listing._replace(date=ALWAYS, delivers=None)
         is_known = as_first_read in rivals and as_first_read in journal.from_first_release() and not correct
         if not is_known and not self._repeats_an_actions_listing(listing):
