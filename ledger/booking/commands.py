@@ -58,13 +58,13 @@ class Import:
         for source in self._sources(booking, "ports"):
             admit_facts(source)
         if self.balances_on:
-            for source in self._sources(booking, "positions"):
+            for source in self._sources(booking, "positions", option=f"--balances-on {self.balances_on}"):
                 admit_balances(source, self.balances_on)
         self._warn_if_nothing_is_corrected(booking)
         conclude(booking, self.process_to, self.keep_series)
 
-    def _sources(self, booking: Booking, *kinds: str) -> list[Source]:
-        return [Source(booking, table) for table in self.tables if table.kind in kinds]
+    def _sources(self, booking: Booking, *kinds: str, option: str | None = None) -> list[Source]:
+        return [Source(booking, table, option) for table in self.tables if table.kind in kinds]
 
     def _check_positions(self, booking: Booking) -> None:
         positions = [table for table in self.tables if table.kind == "positions"]

@@ -28,7 +28,7 @@ def why_unlisted(snapshot: Snapshot, terms: SeriesTerms, day: dt.date) -> str:
 
 
 def after_its_end(snapshot: Snapshot, end: ContractTerminated, day: dt.date) -> str:
-    ended = f"{end.series} was terminated on {end.date} ({end.describe()}), and cannot be traded on {day}."
+    ended = f"{end.series} was terminated on {end.date} ({end.describe()}), and cannot be traded or held on {day}."
     announced = snapshot.notices([end.notice]).latest(end.notice) if end.notice else None
     if announced is None:
         return f"{ended} Check the date and the code. {_RETURNED}"
@@ -87,7 +87,7 @@ def _in_another_life(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms,
     if last.termination:
         return after_its_end(snapshot, last.termination, day)
     mend = f"Check the date and the expiry. {_MOVED_EXPIRY}"
-    return f"{_name(terms)} expired on {last.last_day}, and cannot be traded on {day}. {mend}"
+    return f"{_name(terms)} expired on {last.last_day}, and cannot be traded or held on {day}. {mend}"
 
 
 def _never_listed(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> str:

@@ -118,3 +118,8 @@ def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_
     assert desk.rows("accounts --account ALPHA-1", "valid_from") == ["2014-01-02"]
     assert desk.holds("ALPHA-1", "2014-03-31") == held
     assert desk.ledger.verify().ok
+
+
+def test_a_statements_date_is_among_its_options(desks):
+    desks.load("account,contract,quantity\nA,ABCQ,100\n", options="--balances-on 2020-03-03 --lots add")
+    assert desks.ledger.sources().rows[-1].options == "--lots add --balances-on 2020-03-03"

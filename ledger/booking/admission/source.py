@@ -11,8 +11,9 @@ _MOST_REPEATS = 50_000  # pairs held in memory at once
 
 
 class Source:
-    def __init__(self, booking: Booking, table: Table) -> None:
-        self.booking, self.table = booking, table
+    def __init__(self, booking: Booking, table: Table, option: str | None = None) -> None:
+        """`option` is one that the command adds to those with which the table was read."""
+        self.booking, self.table, self._option = booking, table, option
         self._spans: list[RowSpan] = []
         self._repeats: list[tuple[int, int]] = []
         self._booked = 0
@@ -59,9 +60,10 @@ class Source:
         if origin is None:
             return
         about = calendar.today(), origin.name, origin.sha256, self.table.kind, rows, self._booked, skipped
+        options = " ".join(filter(None, (origin.options, self._option))) or None
         self.booking.append(
             [
-                SourceRecorded(*about, spans, origin.sheet, origin.options, continued=part > 0)
+                SourceRecorded(*about, spans, origin.sheet, options, continued=part > 0)
                 for part, spans in enumerate(tracing.in_parts(self._spans))
             ]
         )
