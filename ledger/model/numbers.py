@@ -2,8 +2,12 @@
 
 from decimal import Decimal
 from fractions import Fraction
+from typing import TypeVar
 
 FACTOR_DECIMALS = 14  # as many as the JSE prints
+JUMP = 5  # times: two prices further apart than this are more often a slip than not
+
+Exact = TypeVar("Exact", Decimal, Fraction)
 
 
 def nearest(numerator: int, denominator: int) -> int:
@@ -40,6 +44,10 @@ def show_factor(value: Fraction) -> str:
     """As `show`, but a simple ratio that no decimal can hold stays a ratio: 1/6."""
     text = show(value)
     return str(value) if value.denominator < 1000 and Fraction(text) != value else text
+
+
+def are_far_apart(one: Exact, other: Exact) -> bool:
+    return one > JUMP * other or other > JUMP * one
 
 
 def magnitude(price: Decimal) -> int:

@@ -11,13 +11,14 @@ from msgspec.structs import replace
 
 from ledger.model.consequences import ActionApplied
 from ledger.model.errors import Refused, Unavailable
-from ledger.model.facts import ContractListed
+from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.numbers import are_far_apart
 from ledger.model.series import Right, Series
 from ledger.model.timeline import Timeline
 from ledger.reports.margin_periods import BEFORE_ALL, default_starts, parts
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.rules.margin import EXACT, Carry, Figures, Market, Period, margins
+from ledger.rules.margin import EXACT, Carry, Figures, Market, Movement, Period, margins
 from ledger.rules.plan import RULES
 from ledger.rules.successions import Takeover
 from ledger.store.queries import margin_input
@@ -104,11 +105,33 @@ def _in_period(
         unvalued = _cashed_on_other_terms(snapshot, applied)
         opening = snapshot.holdings(live, part.start, accounts)
         movements = margin_input.movements_between(snapshot, live, accounts, *part)
-        for series, figures in margins(market, part, opening, movements).items():
+        odd: list[str] = []
+        found = margins(market, part, opening, _noting_odd_prices(movements, market, part.end, odd))
+        if odd:
+            mend = "If a price is in cents, mend it and run ledger import FILE --correct --reason TEXT."
+            query.warnings.append(f"Some margin may be wrong: {in_brief(sorted(odd))}. {mend}")
+        for series, figures in found.items():
             rows = _rows(listing(series, part.end), part, figures, members)
             if series in unvalued:
                 rows = [replace(row, traded=None, margin=None, missing=unvalued[series]) for row in rows]
             yield series, rows
+
+
+def _noting_odd_prices(
+    movements: Iterable[Movement], market: Market, end: dt.date, odd: list[str]
+) -> Iterator[Movement]:
+    """The checks read no ordinary trade, so it is here that a future bought in cents shows."""
+    for each in movements:
+        yield each
+        if not isinstance(each, TradeRecorded) or each.kind != "trade" or each.series.right or each.price is None:
+            continue
+        # The period's last prices are at hand, and clear nearly every trade without reading those of its own date.
+        last = market.settlement(each.series, end)
+        if last is not None and not are_far_apart(each.price, last):
+            continue
+        settled = market.settlement(each.series, each.date)
+        if settled is not None and are_far_apart(each.price, settled):
+            odd.append(f"trade {each.ref} is at {each.price}, and {each.series} settled at {settled} on {each.date}")
 
 
 def _rows(

@@ -204,3 +204,12 @@ def test_the_command_exits_1_while_a_price_is_missing(quick_book, tmp_path):
     quick_book.load(prices({EX: "9.995"}))
     result = ask("--format", "json", "--from", LDT, "--by", "account")
     assert (result.exit_code, json.loads(result.stdout)["rows"][0]["margin"]) == (0, "-5.00")
+
+
+def test_a_future_that_was_traded_in_cents_is_warned_of(book):
+    book.load(prices({LDT: 11, EX: 110}))
+    book.trades(trade("A1", 5, ref="FAIR"), trade("B1", -5, ref="FAIR"))
+    assert book.ledger.margin(as_of=EX, from_date="2020-03-02").warnings == []  # only the later price is far from it
+    book.trades(trade("A1", 5, ref="CENTS", price="1100"), trade("B1", -5, ref="CENTS", price="1100"))
+    (warning,) = book.ledger.margin(as_of=LDT, by="member").warnings
+    assert warning.count("trade CENTS is at 1100.00") == 1
