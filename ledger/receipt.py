@@ -67,8 +67,10 @@ def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
         warnings.append(f"This is recorded at {log.recorded_at}, like an earlier event. Check the clocks.")
     if len(restated) > MOST_RESTATED:
         warnings.append(f"More may be restated than is listed. See ledger changes --since {log.began_at}.")
-    opened = _opened(booking)
-    warnings += (f"Check {each.id} is open, {each.kind}: {each.detail}" for each in opened)
+    checks = _opened(booking)
+    opened = open_rows([check.foreseen() for check in checks] if dry_run else checks)
+    verb = "would open" if dry_run else "is open"
+    warnings += (f"Check {each.id} {verb}, {each.kind}: {each.detail}" for each in opened)
     applied = snapshot.applied_since(log.began_at) if log.appended[ActionApplied] else []
     return Receipt(
         dry_run=dry_run,
@@ -96,7 +98,7 @@ def _facts(snapshot: Snapshot, tally: Tally) -> Facts:
     return Facts(counts, log_events(snapshot, [snapshot.event(seq) for seq in sorted(tally.first)]))
 
 
-def _opened(booking: Booking) -> list[CheckRow]:
+def _opened(booking: Booking) -> list[Check]:
     """The checks that are open now, and were not open with the same figures before."""
     now, log, today = booking.snapshot, booking.log, calendar.today()
     if not log.appended:
@@ -109,7 +111,7 @@ def _opened(booking: Booking) -> list[CheckRow]:
 
     after = open_in(now)
     before = open_in(now.before(log.began_at)) if after else {}
-    return open_rows([check for key, check in after.items() if key not in before])
+    return [check for key, check in after.items() if key not in before]
 
 
 def _focus(booking: Booking) -> Focus:

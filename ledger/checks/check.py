@@ -4,7 +4,7 @@ import base64
 import datetime as dt
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ledger.model.facts import TradeRecorded
@@ -13,6 +13,7 @@ from ledger.model.series import Series
 MOST_NAMED = 6
 UNDO = "ledger undo {} --reason TEXT"
 CORRECT = "run ledger import FILE --correct --reason TEXT"
+CORRECT_STATEMENT = "run ledger import FILE --balances-on {} --correct --reason TEXT"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,11 @@ class Check:
     @cached_property
     def id(self) -> str:
         return fingerprint(self.kind, self.date, self.account, self.series, self.notice, self.underlying, self.part)
+
+    def foreseen(self) -> "Check":
+        """For a write that is only tried. Its events will get other numbers, so none may be named for undoing."""
+        closer = self.look_closer
+        return replace(self, events=(), mend="", look_closer=closer and (lambda: closer().foreseen()))
 
     def detail(self) -> str:
         check = self.look_closer() if self.look_closer else self

@@ -193,17 +193,17 @@ class Evidence:
 
     # Prices
 
-    def closes_that_may_jump(self) -> dict[str, list[Quote]]:
-        """Of each share whose prices differ widely. A notice's spot is among them, on its last day to trade."""
+    def closes_that_may_jump(self, also: set[str]) -> dict[str, list[Quote]]:
+        """Of these shares, and of each whose prices differ widely. A spot counts, on its last day to trade."""
         spots = defaultdict(list)
         for each in self.in_force:
             if each.action.spot:
                 spot = Quote(each.last_day_to_trade, each.action.spot, self.seq_of(each.notice), each.notice)
                 spots[each.underlying].append(spot)
-        return price_history.wide_closes(self._snapshot, self._underlyings, self._since, spots)
+        return price_history.wide_closes(self._snapshot, self._underlyings, self._since, spots, also)
 
-    def settlements_that_may_jump(self) -> dict[Series, list[Quote]]:
-        return price_history.wide_settlements(self._snapshot, self._underlyings, self._since)
+    def settlements_that_may_jump(self, also: set[str]) -> dict[Series, list[Quote]]:
+        return price_history.wide_settlements(self._snapshot, self._underlyings, self._since, also)
 
 
 def date_recorded(recorded: Recorded) -> dt.date:

@@ -234,7 +234,8 @@ def _checks(report: Report[CheckRow]) -> Iterator[str]:
         # One sentence to a line, so that a command can be copied whole.
         yield from (f"{INDENT * 2}{sentence}" for sentence in re.split(r"(?<=\.) (?=[A-Z])", row.detail))
         if row.status == "acknowledged":
-            yield f"{INDENT * 2}Acknowledged by {row.acknowledged_by} in event {row.acknowledgement}: {row.reason}"
+            by = f"{row.acknowledged_by} in event {row.acknowledgement}, at {str(row.acknowledged_at)[:19]}Z"
+            yield f"{INDENT * 2}Acknowledged by {by}: {row.reason}"
 
 
 def explanation(report: Report[Movement]) -> Iterator[str]:

@@ -62,6 +62,12 @@ def ends_underlying(action: Action) -> bool:
     return any(RULES[step.type].ENDS_UNDERLYING for step in action.steps)
 
 
+def cash_price(action: Action) -> Decimal | None:
+    """What a takeover pays for a share, if no step before it changes the shares."""
+    step = action.steps[0]
+    return Decimal(step.terms["price"]) if RULES[step.type] is Takeover else None
+
+
 def may_end_series(action: Action) -> bool:
     return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action) or change_of_expiry(action) is not None
 

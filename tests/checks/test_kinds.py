@@ -182,6 +182,42 @@ def test_a_statement_is_unexplained_while_a_notice_is_missing(held):
     assert kinds(ledger.checks()) == []
 
 
+def statement_of(**held):
+    return [{"account": name, **FUTURE, "quantity": quantity} for name, quantity in held.items()]
+
+
+def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
+    ledger = book.ledger
+    ledger.import_rows(deal("T", 20), statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER)
+    opened = ledger.reverse("T", "busted").checks
+    assert kinds(opened) == ["unexplained"] * 2
+    assert f"--balances-on {EX} --correct" in opened[0].detail
+    ledger.import_rows(statement_of(A1=0, B1=0), balances_on=EX, correct="as the check advises")
+    assert kinds(ledger.checks()) == []
+
+
+def test_a_trade_that_was_corrected_or_undone_does_not_come_before_a_first_statement(book):
+    ledger = book.ledger
+    ledger.import_rows(deal("U", 5))
+    ledger.undo(book.head, "a test")
+    ledger.import_rows(deal("T", 5))
+    ledger.import_rows(deal("T", 5, buyer="A2", seller="B2"), correct="the accounts")
+    assert ledger.import_rows(statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER).checks == []
+
+
+def test_a_statement_that_leaves_the_sides_unequal_is_named(book):
+    check = only(book.ledger, book.ledger.import_rows(statement_of(A1=20), balances_on=EX, process_to=EX), "unbalanced")
+    assert "Statements book +20 for A1" in check.detail
+
+
+def test_members_statements_warn_of_an_open_check(held, tmp_path):
+    def warned(day):
+        return any("ledger checks" in each for each in held.ledger.statements(tmp_path, as_of=day).warnings)
+
+    held.ledger.import_rows(deal("T", 5, seller=None, date=EX))
+    assert (warned(LDT), warned(EX)) == (False, True)
+
+
 def test_a_first_statement_is_simply_the_start(book):
     statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
     assert book.ledger.import_rows(statement, balances_on=LDT, process_to=LATER).checks == []
@@ -231,6 +267,51 @@ def test_an_action_explains_a_jump_only_by_its_own_factor(held):
     ledger.import_action(consolidation)
     assert kinds(ledger.checks()) == []
     only(ledger, ledger.import_rows(closes(120, 120, 120000), correct="cents"), "price_jump")
+
+
+def settlements(*prices):
+    return [{**FUTURE, "date": row["date"], "settlement": row["close"]} for row in closes(*prices)]
+
+
+@pytest.mark.parametrize("prices", [closes, settlements])
+def test_a_takeovers_price_in_cents(held, prices):
+    ledger, no_spot = held.ledger, {"spot": None}
+    ledger.import_rows(prices(120, 120))
+    check = only(ledger, ledger.import_action(notice(type="takeover", price=13000, top=no_spot)), "price_jump")
+    assert "13000" in check.detail
+    ledger.import_action(notice(type="takeover", price=130, top=no_spot), correct="cents", process_to=LATER)
+    assert kinds(ledger.checks()) == []
+
+
+@pytest.mark.parametrize("prices", [closes, settlements])
+def test_a_notice_that_the_prices_do_not_bear_out(held, prices):
+    ledger = held.ledger
+    ledger.import_rows(prices(120, 120, 100))
+    check = only(ledger, ledger.import_action(notice(amount=110), process_to=LATER), "price_jump")  # 100 become 1,200
+    assert "does not fit notice N1" in check.detail
+    ledger.import_action(notice(), correct="the amount")
+    assert kinds(ledger.checks()) == []
+
+
+def test_a_returning_ticker_is_not_compared_with_the_company_that_was_taken_over(held):
+    held.ledger.import_action(notice(type="takeover", price=130), process_to=LATER)
+    assert held.ledger.import_rows(closes(120, 120, 4)).checks == []
+
+
+def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another(held):
+    port = {"date": "2199-01-04", "from_account": "A1", "to_account": "A2"}
+    check = only(held.ledger, held.ledger.import_rows([port]), "future_date")
+    assert "--correct" not in check.detail
+    follow_the_undo(held.ledger, check)
+
+
+def test_a_dry_run_names_no_event_that_it_has_not_recorded(held):
+    rows = deal("T", 5, date="2020-03-10", strike=120, seller=None)
+    dividend(held.ledger)
+    tried = held.ledger.import_rows(rows, dry_run=True)
+    assert "The rows of T do not net" in tried.warnings[0]
+    assert not re.search(r"Event|undo", " ".join(tried.warnings))
+    assert [row.id for row in tried.checks] == [row.id for row in held.ledger.import_rows(rows).checks]
 
 
 def test_a_spot_in_cents(held):

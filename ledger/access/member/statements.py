@@ -9,6 +9,7 @@ from urllib.parse import quote
 from msgspec.structs import astuple
 
 from ledger.access.member.view import MemberView, own_worksheet
+from ledger.checks.standing import standing
 from ledger.model import calendar
 from ledger.model.errors import Fault, Refused
 from ledger.reports import book, events, formats
@@ -54,7 +55,15 @@ def write_statements(
             formats.write_workbook(file, [*tabs, Tab("notes", ["note"], [[each] for each in (title, *notes)])], title)
         query.warnings += notes
         rows.append(Statement(member, str(path), *(len(list(tab.values)) for tab in tabs)))
+    if not own_member and (still_open := _open_checks(query)):
+        query.warnings.append(f"Open checks of these dates: {still_open}. See ledger checks before you send these.")
     return query.report(Statement, rows)
+
+
+def _open_checks(query: Query) -> int:
+    """In the whole book, since a check of a series or a notice names no member."""
+    found = standing(query.snapshot, query.as_of, query.as_of)
+    return sum(not each.acknowledgement for each in found)
 
 
 def _members(query: Query, start: dt.date) -> list[str]:

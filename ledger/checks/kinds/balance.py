@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from ledger.checks.check import Check, some
+from ledger.checks.check import CORRECT_STATEMENT, Check, some
 from ledger.checks.evidence import Evidence
 from ledger.model.consequences import ActionApplied
 from ledger.model.numbers import nearest
@@ -91,5 +91,12 @@ def _with_its_trades(check: Check, series: Series, evidence: Evidence) -> Check:
     if refs := sorted(ref for ref, net in by_ref.items() if net):
         what += f" The rows of {some(refs)} do not net."
     events = [seq for seq, trade in trades.items() if by_ref[trade.ref]]
-    events += (seq for seq, gap in evidence.unexplained().items() if (gap.series, gap.date) == (series, check.date))
-    return replace(check, what=what, events=tuple(events))
+    mend = check.mend
+    gaps = [gap for gap in evidence.unexplained().values() if (gap.series, gap.date) == (series, check.date)]
+    if gaps:
+        what += f" Statements book {some(sorted(f'{gap.quantity:+} for {gap.account}' for gap in gaps))}."
+        mend = (
+            f"If a statement is wrong or out of date, mend it and {CORRECT_STATEMENT.format(check.date)}, "
+            f"or undo its row, whose number ledger balances gives. {mend}"
+        )
+    return replace(check, what=what, events=tuple(events), mend=mend)

@@ -4,7 +4,7 @@ import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
+from ledger.checks.check import CORRECT, CORRECT_STATEMENT, UNDO, Check, refs_of, some
 from ledger.checks.evidence import Evidence, Position, Trades, port_of
 from ledger.model.calendar import BEGINNING
 from ledger.model.series import Series
@@ -82,7 +82,8 @@ def _after_a_port(evidence: Evidence) -> Iterator[Check]:
                 what=f"{account} was ported to {port.to_account} on {port.date}, but has traded {net:+} "
                 f"in {series} since, in {refs_of(trades.values())}.",
                 events=(seq, *trades),
-                mend=f"If the rows are the new account's, mend them and {CORRECT}. Or import a second port.",
+                mend=f"If the rows are the new account's, mend them and {CORRECT}. Or import a second port. "
+                f"If the port is wrong, or has the wrong date: {UNDO.format(seq)}",
             )
 
 
@@ -130,6 +131,6 @@ def unexplained(evidence: Evidence) -> Iterator[Check]:
                 figures=f"{gap.quantity} of {gap.balance}",
                 what=f"For {gap.account} in {gap.series}, {gap.describe()}: {gap.quantity:+} is unexplained.",
                 events=(seq,),
-                mend="Import the missing trades or notice. To see between which statements it arose: "
-                "ledger balances --unexplained",
+                mend="Import the missing trades or notice: ledger balances shows since when. "
+                f"If the statement is wrong or out of date, mend it and {CORRECT_STATEMENT.format(gap.date)}",
             )

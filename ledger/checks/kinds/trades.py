@@ -91,15 +91,20 @@ def future_date(evidence: Evidence) -> Iterator[Check]:
             deals[name, event.date].append(each)
     for (name, day), rows in deals.items():
         first = rows[0]
+        undo = UNDO.format(first.seq)
+        if isinstance(first.event, TradeRecorded):
+            series, mend = first.event.series, f"Mend the date, and {CORRECT}. Or: {undo}"
+        else:  # a port's date is part of its key, so a correction would only add a second port
+            series, mend = None, f"Take it back, and then import it with the right date: {undo}"
         yield Check(
             kind="future_date",
             date=day,
-            series=first.event.series if isinstance(first.event, TradeRecorded) else None,
+            series=series,
             part=name,
             figures=str(day),
             what=f"On {date_recorded(first)}, {name} was recorded with the date {day}.",
             events=tuple(each.seq for each in rows),
-            mend=f"Mend the date, and {CORRECT}. Or: {UNDO.format(first.seq)}",
+            mend=mend,
         )
 
 

@@ -1,4 +1,4 @@
-"""The prices of those shares and futures whose highest and lowest are far apart. The rest are never read."""
+"""The prices of those shares and futures whose highest and lowest are far apart, or that are asked for by name."""
 
 import datetime as dt
 from collections import defaultdict
@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Column, func, select
 
-from ledger.model.numbers import magnitude
+from ledger.model.numbers import JUMP, magnitude
 from ledger.model.series import Series
 from ledger.store.queries.snapshot import Codes, Snapshot
 from ledger.store.schema import prices, settlements
 
-JUMP = 5  # times
 NEIGHBOURS_WITHIN = dt.timedelta(days=366)
 _WIDE = magnitude(Decimal(JUMP)) - magnitude(Decimal(1)) - 1  # one less, since a magnitude is rounded
 
@@ -26,23 +25,27 @@ class Quote(NamedTuple):
 
 
 def wide_closes(
-    snapshot: Snapshot, underlyings: Codes, since: dt.date, spots: Mapping[str, list[Quote]]
+    snapshot: Snapshot, underlyings: Codes, since: dt.date, spots: Mapping[str, list[Quote]], also: set[str]
 ) -> dict[str, list[Quote]]:
     ranges = _ranges(snapshot, prices.c.underlying)
     found = {}
     for name in ranges.keys() | spots.keys():
         magnitudes = [*ranges.get(name, ()), *(magnitude(spot.price) for spot in spots.get(name, ()))]
-        if (underlyings is None or name in underlyings) and max(magnitudes) - min(magnitudes) >= _WIDE:
+        is_wanted = name in also or max(magnitudes) - min(magnitudes) >= _WIDE
+        if is_wanted and (underlyings is None or name in underlyings):
             quotes = _closes(snapshot, name, since) + spots.get(name, [])
             found[name] = sorted(quotes, key=lambda quote: (quote.date, quote.notice or ""))
     return found
 
 
-def wide_settlements(snapshot: Snapshot, underlyings: Codes, since: dt.date) -> dict[Series, list[Quote]]:
+def wide_settlements(
+    snapshot: Snapshot, underlyings: Codes, since: dt.date, also: set[str]
+) -> dict[Series, list[Quote]]:
     wide = [code for code, (low, high) in _ranges(snapshot, settlements.c.future_code).items() if high - low >= _WIDE]
-    if not wide:
+    numbers = set(snapshot.series(wide, underlyings, expiring_from=since) if wide else ())
+    numbers.update(snapshot.series(underlyings=also, expiring_from=since) if also else ())
+    if not numbers:
         return {}
-    numbers = snapshot.series(wide, underlyings, expiring_from=since)
     columns = settlements.c.series, settlements.c.date, settlements.c.settlement, settlements.c.seq
     query = select(*columns).where(snapshot.one_of(settlements.c.series, numbers), snapshot.stands(settlements))
     named, found = snapshot.named(numbers), defaultdict(list)

@@ -125,12 +125,22 @@ def trades_between(
 
 
 def first_movements(snapshot: Snapshot, underlying: str, accounts: Collection[str]) -> dict[str, dt.date]:
-    """Of those that stand. An unexplained difference counts from the day after it."""
+    """Of those that stand, and of busted trades. An unexplained difference counts from the day after it."""
+    again = movements.alias("again")
+    is_corrected = exists().where(
+        again.c.ref == movements.c.ref,
+        snapshot.stands(again),
+        ~exists().where(reversals.c.seq == again.c.seq),
+    )
+    is_reversed = exists().where(
+        reversals.c.reverses == movements.c.seq, ~reversals.c.undo, reversals.c.seq <= snapshot.known_at
+    )
+    is_busted = movements.c.traded & is_reversed & ~is_corrected
     is_unexplained = exists().where(schema.unexplained.c.seq == movements.c.seq).label("is_unexplained")
     query = (
         select(movements.c.account, is_unexplained, func.min(movements.c.date))
         .where(snapshot.one_of(movements.c.series, snapshot.series(underlyings=[underlying])))
-        .where(snapshot.one_of(movements.c.account, accounts), snapshot.stands(movements))
+        .where(snapshot.one_of(movements.c.account, accounts), snapshot.stands(movements) | is_busted)
         .where(~exists().where(reversals.c.seq == movements.c.seq))
         .group_by(movements.c.account, "is_unexplained")
     )
