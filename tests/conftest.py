@@ -1,4 +1,7 @@
-"""Every test that takes `db`, `new_db`, `ledger` or `book` runs on real SQLite and on real PostgreSQL."""
+"""Every test that takes `db`, `new_db`, `ledger` or `book` can run on real SQLite and on real PostgreSQL.
+
+`selection.py` says which of them run on both by default.
+"""
 
 import datetime as dt
 import gc
@@ -12,11 +15,12 @@ from pathlib import Path
 
 import psycopg
 import pytest
+import selection
 import shortcuts
 import typer.testing
-from books import SAMPLES, Book, documented_grants, sql
+from books import SAMPLES, Book, documented_grants, is_postgres, sql
 from desk import Desk
-from house import House, Morning, plant_zulu
+from house import House, Morning, Seat, plant_zulu
 from hypothesis import HealthCheck, settings
 
 from ledger import Ledger
@@ -27,6 +31,20 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+REAL_CLOCK = calendar.now
+SLOWEST = {"test_state_machine.py", "test_long_history.py"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--both-databases", action="store_true", help="Run on PostgreSQL every test that can.")
+
+
+def pytest_collection_modifyitems(config, items):
+    spared = set() if config.getoption("--both-databases") else set(selection.spared(items))
+    config.hook.pytest_deselected(items=list(spared))
+    # The slowest go first. An idle worker takes tests from the end, and would build their fixtures again.
+    items[:] = sorted((each for each in items if each not in spared), key=lambda each: each.path.name not in SLOWEST)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -125,14 +143,32 @@ def ledger(db):
 
 
 @pytest.fixture
-def five_notices(ledger):
+def fill(ledger, db, tmp_path_factory):
+    """Calls `write(ledger, folder)`. A new SQLite file becomes a copy of one for which that was done before."""
+
+    def fill(write):
+        if is_postgres(str(db)) or Path(db).exists() or calendar.now is not REAL_CLOCK:
+            write(ledger, tmp_path_factory.mktemp("input"))
+        else:
+            shutil.copy(shortcuts.written_once(write, tmp_path_factory.getbasetemp()), db)
+
+    return fill
+
+
+def _import_five_notices(ledger, _folder):
     ledger.import_files(SAMPLES / "input", process_to="2015-06-30")
+
+
+@pytest.fixture
+def five_notices(ledger, fill):
+    fill(_import_five_notices)
     return ledger
 
 
 @pytest.fixture
-def book(ledger, tmp_path):
-    return Book(ledger, tmp_path)
+def book(ledger, fill, tmp_path):
+    fill(Book)
+    return Seat(ledger, tmp_path)
 
 
 @pytest.fixture(scope="session")

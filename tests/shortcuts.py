@@ -1,7 +1,12 @@
-"""Work that would be the same in every test is done once in each process. No answer of the ledger's is kept."""
+"""Work that would be the same in every test is done once in each process."""
+
+from functools import cache
+from pathlib import Path
+from tempfile import mkdtemp
 
 from sqlalchemy import Engine, event
 
+from ledger import Ledger
 from ledger.store.databases.migrate import migrate
 
 _schemas = {}  # by kind of database: the statements that the migrations sent, and the revision that they reached
@@ -20,6 +25,15 @@ class _CompiledSQL(dict):
 def share_compiled_sql():
     compiled = _CompiledSQL()
     event.listen(Engine, "engine_connect", lambda connection: connection.execution_options(compiled_cache=compiled))
+
+
+@cache
+def written_once(write, parent):
+    """A SQLite ledger to be copied."""
+    folder = Path(mkdtemp(dir=parent))
+    with Ledger(folder / "ledger.db", actor="tests") as ledger:
+        write(ledger, folder)
+    return folder / "ledger.db"
 
 
 def migrate_as_before(connection, revision):

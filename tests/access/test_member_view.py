@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pytest
 from books import EX, LDT, action, trade
-from house import RIGHTS, sheets_of, traces_of_zulu
+from house import RIGHTS, House, sheets_of, traces_of_zulu
 
 from ledger import Forbidden, Refused
 
@@ -50,6 +50,19 @@ def test_nothing_of_another_member_shows_at_any_moment(planted):
     moments += [{"as_of": day} for day in DATES]
     for clocks in moments:
         assert traces_of_zulu(repr(list(everything(member, **clocks)))) == [], clocks
+
+
+def test_postgresql_gives_a_member_and_an_auditor_what_sqlite_gives(planted, new_postgres, tmp_path):
+    def answers(house):
+        member, auditor = house.member.ledger, house.auditor.ledger
+        filters = {"actor": "zulu-desk"}, {"clearing_member": "A"}, {"member": "A"}, {"ref": "T1"}
+        asked = [*everything(member, as_of=EX), member.events(ref="T1"), *(auditor.events(**each) for each in filters)]
+        return list(map(repr, asked))
+
+    planted.auditor.ledger.export(tmp_path / "log.jsonl")
+    with House(new_postgres(), tmp_path, planted.tokens) as copy:
+        copy.nobody.ledger.restore(tmp_path / "log.jsonl")
+        assert answers(copy) == answers(planted)
 
 
 def test_a_member_sees_all_that_is_its_own(planted):

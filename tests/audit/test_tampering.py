@@ -174,6 +174,7 @@ def leave_a_row_out_of_the_position_index(db):
 
 
 @pytest.mark.parametrize("damage", ["lacks a row", "other columns", "missing"])
+@pytest.mark.both_databases
 def test_verify_names_a_damaged_index_and_rebuild_mends_it(book, db, damage):
     book.holds(A1=7, B1=-7).ledger.close()
     if damage == "lacks a row":
@@ -216,6 +217,7 @@ def test_a_forged_consequence_differs_from_the_rules(unguarded, db):
     assert "the rules do not give it" in problem
 
 
+@pytest.mark.sqlite_alone
 def test_a_release_may_word_its_workings_differently(five_notices, monkeypatch):
     monkeypatch.setattr("ledger.processor.scaling._product", lambda *_: "in other words")
     assert five_notices.verify().ok

@@ -5,6 +5,8 @@ from books import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
 
 from ledger import Refused
 
+pytestmark = pytest.mark.sqlite_alone
+
 RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; new_codes = { ABCQ = "ABXQ" }')
 
 
@@ -35,6 +37,7 @@ def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, 
     assert book.head == head
 
 
+@pytest.mark.both_databases
 def test_faults_are_reported_together_up_to_fifty(book):
     with pytest.raises(Refused) as few:
         book.trades(trade("NOBODY", 1), trade("A1", "x"), trade("A1", 1, contract="NOPE"))
@@ -43,6 +46,7 @@ def test_faults_are_reported_together_up_to_fifty(book):
     assert (len(few.value.faults), len(many.value.faults)) == (3, 50)
 
 
+@pytest.mark.both_databases
 def test_the_expiry_may_be_left_out_where_one_series_fits(book):
     book.load(CONTRACTS + "ABCQ,ABC,2020-03-19,,,100\n")
     book.trades(trade("A1", 1, date=LATER, expiry=""))
@@ -64,6 +68,7 @@ def test_the_exchanges_list_may_repeat_what_an_action_listed(book):
         book.load(CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n")
 
 
+@pytest.mark.both_databases
 def test_a_key_is_known_however_far_apart_its_rows_are(book):
     rows = [trade("A1", 1, ref="X"), *(trade("A2", 1) for _ in range(12_000))]
     with pytest.raises(Refused, match="row 12003, quantity: the two sides of X disagree"):
@@ -71,6 +76,7 @@ def test_a_key_is_known_however_far_apart_its_rows_are(book):
     assert book.trades(*rows, rows[0]).skipped == 1
 
 
+@pytest.mark.both_databases
 def test_a_member_with_two_house_accounts_names_one(book):
     book.holds(A1=1).load("account,member,kind\nAH2,A,house\n", RIGHTS)
     with pytest.raises(Refused, match="AH, AH2"):

@@ -58,11 +58,11 @@ def test_a_listing_with_a_mistyped_expiry_is_undone(desk):
     assert desk.rows("contracts --contract XYZQ", "expiry") == [EXPIRY]
 
 
-def test_a_nomination_for_the_wrong_member_is_undone(desk):
-    desk.process(RIGHTS, NOMINATION)
-    assert (desk.holds("A"), desk.holds("AH")[0]) == ([], "ABXQ 100")
-    desk.undo(desk.last("nomination_recorded"))
-    assert (desk.holds("A")[0], desk.holds("AH")) == ("ABXQ 100", [])
+def test_a_nomination_for_the_wrong_member_is_undone(desks):
+    desks.process(RIGHTS, NOMINATION)
+    assert (desks.holds("A"), desks.holds("AH")[0]) == ([], "ABXQ 100")
+    desks.undo(desks.last("nomination_recorded"))
+    assert (desks.holds("A")[0], desks.holds("AH")) == ("ABXQ 100", [])
 
 
 @pytest.mark.parametrize("options", ["", "--correct --reason again"])
@@ -83,17 +83,17 @@ def test_a_test_systems_file_is_undone_whole_and_its_refs_are_free(desk):
     assert "TEST" not in desk.rows("accounts", "account")
 
 
-def test_a_withdrawn_dividend_keeps_the_strike_that_has_traded(desk):
+def test_a_withdrawn_dividend_keeps_the_strike_that_has_traded(desks):
     in_new_strike = DEALS + deal("N", 5, "2020-03-05", option="100,call")
-    assert "import and process that notice" in desk.load(in_new_strike, code=2)
-    assert "Notice DIV may list it, but is not processed" in desk.load(in_new_strike, DIVIDEND, code=2)
-    desk.process(in_new_strike, DIVIDEND)
-    assert "add --keep-series" in desk("cancel DIV --reason withdrawn", code=2)
-    desk("cancel DIV --reason withdrawn --keep-series")
-    assert desk.holds() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
-    desk.undo(desk.last("action_cancelled"))
-    assert desk.holds() == ["ABCQ 120", "ABCQ 100.00 53"]
-    assert desk.ledger.verify().ok
+    assert "import and process that notice" in desks.load(in_new_strike, code=2)
+    assert "Notice DIV may list it, but is not processed" in desks.load(in_new_strike, DIVIDEND, code=2)
+    desks.process(in_new_strike, DIVIDEND)
+    assert "add --keep-series" in desks("cancel DIV --reason withdrawn", code=2)
+    desks("cancel DIV --reason withdrawn --keep-series")
+    assert desks.holds() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
+    desks.undo(desks.last("action_cancelled"))
+    assert desks.holds() == ["ABCQ 120", "ABCQ 100.00 53"]
+    assert desks.ledger.verify().ok
 
 
 def test_a_temporary_code_that_went_flat_trades_again(desk):

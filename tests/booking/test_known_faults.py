@@ -9,9 +9,12 @@ from freezegun import freeze_time
 
 from ledger import Refused
 
+pytestmark = pytest.mark.sqlite_alone
+
 SPLIT = action("split; ratio = 2")
 
 
+@pytest.mark.both_databases
 def test_an_action_is_applied_once(book):
     head = book.holds(A1=10).process(SPLIT).head
     assert book.process().head == book.process(SPLIT).head == head
@@ -24,6 +27,7 @@ def test_the_same_action_under_a_second_number_is_refused(book):
         book.process(action("split; ratio = 2", notice="N2"))
 
 
+@pytest.mark.both_databases
 def test_a_ratio_is_held_exactly(book):
     book.holds(A1=9).process(action('consolidation; ratio = "1/6"'))
     assert book.position() == 2  # exactly 1.5; 0.1666666666 would give 1

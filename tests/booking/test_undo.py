@@ -26,17 +26,18 @@ def advised(desk, seq, options=""):
     ],
     ids=["account", "legs", "exercise", "port", "balance", "notice"],
 )
-def test_a_fact_is_undone_with_its_consequences_and_can_come_again(desk, text, options, type):
+@pytest.mark.both_databases
+def test_a_fact_is_undone_with_its_consequences_and_can_come_again(desks, text, options, type):
     def book():
-        return desk.rows("positions --as-of 2020-04-01", "account member strike quantity")
+        return desks.rows("positions --as-of 2020-04-01", "account member strike quantity")
 
     without = book()
-    desk.load(text, options=f"{options} --process-to 2020-04-01")
-    with_it, seq = book(), desk.last(type)
-    desk.undo(seq)
+    desks.load(text, options=f"{options} --process-to 2020-04-01")
+    with_it, seq = book(), desks.last(type)
+    desks.undo(seq)
     assert book() == without != with_it
-    assert "already undone" in desk.undo(seq)
-    desk.load(text, options=options)
+    assert "already undone" in desks.undo(seq)
+    desks.load(text, options=options)
     assert book() == with_it
 
 
@@ -100,16 +101,16 @@ def test_an_undo_names_what_rests_on_the_fact(desks):
     desks.undo(account)
 
 
-def test_a_future_cannot_be_undone_from_under_the_exercise_that_delivers_it(desk):
+def test_a_future_cannot_be_undone_from_under_the_exercise_that_delivers_it(desks):
     call = {"contract": "XYZQ", "option": "50,call"}
-    future = desk.last("contract_listed")
+    future = desks.last("contract_listed")
     rows = deal("O", 5, **call) + exercise("X", 5, "2020-03-03", **call)
-    desk.process(LISTINGS + f"XYZQ,XYZ,{EXPIRY},50,call,100,,future\n", DEALS + rows)
-    assert "exercise X: it delivers XYZQ" in desk.undo(future, code=2)
-    desk("reverse X --reason busted")
-    reversal = desk.rows("events --ref X --type event_reversed", "seq")[0]
-    desk.undo(future)
-    assert "it delivers XYZQ" in desk.undo(reversal, code=2)
+    desks.process(LISTINGS + f"XYZQ,XYZ,{EXPIRY},50,call,100,,future\n", DEALS + rows)
+    assert "exercise X: it delivers XYZQ" in desks.undo(future, code=2)
+    desks("reverse X --reason busted")
+    reversal = desks.rows("events --ref X --type event_reversed", "seq")[0]
+    desks.undo(future)
+    assert "it delivers XYZQ" in desks.undo(reversal, code=2)
 
 
 def test_a_notice_is_undone_with_the_series_kept(desk):
@@ -119,8 +120,8 @@ def test_a_notice_is_undone_with_the_series_kept(desk):
     assert desk.holds() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
 
 
-def test_what_is_no_fact_is_refused_with_what_to_do_instead(desk):
-    desk.process(DIVIDEND, PORTS + "2020-03-10,A,C\n")
+def test_what_is_no_fact_is_refused_with_what_to_do_instead(desks):
+    desks.process(DIVIDEND, PORTS + "2020-03-10,A,C\n")
     instead = {
         "position_created_at_zero": "consequence of notice DIV",
         "position_ported": "consequence of that date's port",
@@ -128,7 +129,7 @@ def test_what_is_no_fact_is_refused_with_what_to_do_instead(desk):
         "source_recorded": "add --whole-write",
     }
     for type, advice in instead.items():
-        assert advice in desk.undo(desk.last(type), code=2)
-    desk.undo(desk.last("port_recorded"))
-    assert "itself an undo" in desk.undo(desk.last("event_reversed"), "--whole-write", code=2)
-    assert "The log has no event 999" in desk.undo(999, code=2)
+        assert advice in desks.undo(desks.last(type), code=2)
+    desks.undo(desks.last("port_recorded"))
+    assert "itself an undo" in desks.undo(desks.last("event_reversed"), "--whole-write", code=2)
+    assert "The log has no event 999" in desks.undo(999, code=2)

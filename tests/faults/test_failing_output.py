@@ -52,7 +52,7 @@ def test_a_write_whose_receipt_cannot_be_shown_says_that_it_is_complete(market, 
 
 
 def test_python_does_not_fail_again_on_the_way_out(market):
-    assert fresh(partial(close_pipe, 1), "status", "--db", market.db) == (141, "")
+    assert fresh(partial(close_pipe, 1), "accounts", "--db", market.db) == (141, "")
 
 
 def test_what_is_printed_before_any_command_fails_as_clearly():
@@ -64,5 +64,5 @@ def test_the_exit_code_tells_when_even_the_message_cannot_be_written(tmp_path):
 
 
 def test_a_result_with_nowhere_to_go_is_a_failure(market):
-    outcome = fresh(partial(os.close, 1), "status", "--db", market.db)
+    outcome = fresh(partial(os.close, 1), "accounts", "--db", market.db)
     assert outcome == (3, "The output failed: Bad file descriptor.\n")

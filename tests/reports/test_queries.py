@@ -17,6 +17,7 @@ from ledger import Ledger, Refused
         ({"underlying": "ITU", "member": "DELTA"}, [-40]),
     ],
 )
+@pytest.mark.both_databases
 def test_filters_narrow_the_book(five_notices, where, quantities):
     assert [row.quantity for row in five_notices.positions(as_of="2014-07-01", **where)] == quantities
 
@@ -91,6 +92,7 @@ trades = st.lists(
 
 @settings(max_examples=6)
 @given(trades, trades, st.lists(st.sampled_from(STEPS), min_size=1, max_size=2), st.sampled_from(STEPS), st.booleans())
+@pytest.mark.sqlite_alone
 def test_explain_adds_up_to_positions(new_db, tmp_path, early, late, first, second, with_reversed):
     with Ledger(new_db()) as ledger:
         book = Book(ledger, tmp_path)

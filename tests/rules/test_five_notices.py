@@ -10,6 +10,8 @@ from books import FIVE_NOTICES, SAMPLES, TRADES
 from ledger import calculate
 from ledger.reports.formats import values_of, write_csv
 
+pytestmark = pytest.mark.sqlite_alone
+
 
 def as_csv(report):
     file = io.BytesIO()
@@ -21,6 +23,7 @@ def expected(name):
     return (FIVE_NOTICES / f"{name}.csv").read_text()
 
 
+@pytest.mark.both_databases
 def test_the_book_is_right_on_every_date(five_notices):
     dates = [path.stem for path in FIVE_NOTICES.glob("????-??-??.csv")]
     assert len(dates) == 9
@@ -29,12 +32,14 @@ def test_the_book_is_right_on_every_date(five_notices):
     assert five_notices.verify().ok
 
 
+@pytest.mark.both_databases
 def test_running_it_again_appends_nothing(five_notices):
     head = five_notices.status().head
     assert five_notices.import_files(SAMPLES / "input", process_to="2015-06-30").appended == {}
     assert five_notices.process("2015-06-30").head == head
 
 
+@pytest.mark.both_databases
 def test_a_late_trade_restates_the_book_but_not_what_was_known(five_notices):
     before = five_notices.status().head.seq
     receipt = five_notices.import_files(SAMPLES / "later")
@@ -84,6 +89,7 @@ def test_strikes_follow_the_csm_where_the_file_asks_for_it(ledger, tmp_path):
     assert {str(row.strike) for row in calls} == {"45.41"}
 
 
+@pytest.mark.both_databases
 def test_the_status_shows_the_finding_and_the_imbalance(five_notices):
     attention = [(row.kind, row.notice) for row in five_notices.status().attention]
     assert attention == [("imbalance", "357/2015"), ("finding", "022/2015")]
@@ -127,6 +133,7 @@ def test_a_preview_is_the_worksheet_that_is_later_recorded(ledger, tmp_path):
         assert preview.calculation == recorded.calculation
 
 
+@pytest.mark.both_databases
 def test_either_number_names_a_replaced_action(five_notices):
     sheet = five_notices.action("f6942")
     assert (sheet.action.notice, sheet.replaced, sheet.action.ex_date) == ("F6945", ["F6942"], dt.date(2014, 3, 31))

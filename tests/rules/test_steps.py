@@ -8,6 +8,8 @@ from books import CONTRACTS, EX, EXPIRY, LATER, LDT, ROOT, action, trade
 
 from ledger import Refused
 
+pytestmark = pytest.mark.sqlite_alone
+
 SPOT = "spot = 60"
 RIGHTS = "rights_issue; new = 1; held = 4; price = 35"  # TOP 55, IRV 20, CSM 12/11
 INTO = 'new_codes = { ABCQ = "XYZQ" }'
@@ -63,12 +65,14 @@ def test_worthless_rights_say_why_nothing_is_adjusted(held):
     assert "a right is worth -4" in record.calculation.findings[0]
 
 
+@pytest.mark.both_databases
 def test_the_old_code_stays_tradable_and_the_next_issue_gets_the_next_code(book):
     book.holds(A1=10).trades(trade("B1", 3, date=EX))
     book.process(action(RIGHTS, top=SPOT), action(RIGHTS, top=SPOT, notice="N2", ex_date=LATER))
     assert book.positions() == ["A1 ABCQ-CA1-CA1 x119 10", "B1 ABCQ-CA2 x109 3"]
 
 
+@pytest.mark.both_databases
 def test_a_takeover_closes_everything_at_the_cash_price(held):
     held.process(action("takeover; price = 71.5"))
     closings = held.ledger.events(type="position_closed_for_cash")
@@ -90,6 +94,7 @@ def test_an_unbundling_with_new_codes_gives_futures_in_the_child(held):
     )
 
 
+@pytest.mark.both_databases
 def test_a_late_trade_in_a_merged_share_reaches_later_actions_on_the_acquirer(book):
     book.holds(A1=10).trades(trade("A1", 1, contract="XYZQ"))
     merger = action('merger; ratio = 0.5; into = "XYZ"', top=INTO)

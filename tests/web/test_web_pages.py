@@ -36,6 +36,7 @@ def crawl(client, *start):
                 waiting += links(answer)
 
 
+@pytest.mark.sqlite_alone
 def test_every_link_leads_to_a_page_with_both_clocks_in_its_address(five_notices, client):
     five_notices.reverse("T010", "booked twice")
     answers = list(crawl(client, "/positions?as_of=2014-07-01"))
