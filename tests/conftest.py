@@ -109,12 +109,12 @@ def new_postgres(postgres_server):
 
 @pytest.fixture
 def roles(postgres_server):
-    """Runs the manual's grants on a ledger. Gives the names of its reader and its writer."""
+    """Runs grants, by default the manual's, on a ledger. Gives the names of its reader and its writer."""
     made = []
 
-    def grant(db):
+    def grant(db, grants=None):
         schema = db.rpartition("%3D")[2]
-        sql(db, documented_grants().replace("public", schema).replace("ledger_", f"{schema}_"))
+        sql(db, (grants or documented_grants()).replace("public", schema).replace("ledger_", f"{schema}_"))
         made.extend([f"{schema}_reader", f"{schema}_writer"])
         return made[-2:]
 

@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from alembic import command
 from alembic.config import Config
-from books import ROOT, TRADES, is_postgres, sql, trade
+from books import ROOT, TRADES, documented_grants, is_postgres, sql, trade
 
 from ledger import Ledger, Unavailable
 
@@ -59,7 +59,8 @@ def test_an_upgrade_that_meets_a_damaged_event_changes_nothing(old, ledger):
 
 @on_postgresql
 def test_the_roles_work_after_an_upgrade_without_new_grants(old, ledger, roles, tmp_path):
-    as_reader, as_writer = (f"{old}%20-crole%3D{role}" for role in roles(old))
+    first_grants = documented_grants().replace(", last_trade", "")  # as the manual of 1.0.0 had them
+    as_reader, as_writer = (f"{old}%20-crole%3D{role}" for role in roles(old, first_grants))
     ledger.init()
     late = trade("ALPHA-1", 3, date="2014-06-02", contract="IHGG", expiry="2014-09-15")
     (tmp_path / "late.csv").write_text(TRADES + late)

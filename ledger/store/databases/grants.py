@@ -59,6 +59,8 @@ def _as_before(name: str, grants: list[_Grant]) -> list[_Grant]:
     own = [grant for grant in grants if grant.relation == name]
     if name in VIEWS:  # a view never loses a column
         return own
+    # A writer of release 1.0.0 was granted the columns that it then updated, and now updates one more.
+    own += [grant._replace(column="last_trade") for grant in own if grant.column == "last_movement"]
     return [grant for grant in own if grant.column is None or grant.column in metadata.tables[name].c]
 
 
