@@ -51,7 +51,7 @@ from ledger.reports import (
     users,
     worksheet,
 )
-from ledger.reports.actions import Notice, Status
+from ledger.reports.actions import Notice
 from ledger.reports.changes import Change
 from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
@@ -60,6 +60,7 @@ from ledger.reports.output import replacing
 from ledger.reports.proposals import Proposal, ProposalSheet
 from ledger.reports.reconcile import Break
 from ledger.reports.report import Report
+from ledger.reports.status import Status, status_report
 from ledger.reports.users import User
 from ledger.reports.worksheet import Worksheet
 from ledger.store.databases.database import Database, Schema
@@ -314,7 +315,7 @@ class Ledger:
         return self._ask(where, checks.checks, all, _kind_of_check(kind))
 
     def status(self, **clocks: Unpack[Clocks]) -> Status:
-        return self._ask(clocks, actions.status)
+        return self._ask(clocks, status_report)
 
     def events(
         self,

@@ -1,18 +1,13 @@
-"""The notices and their status, and what needs attention."""
+"""The notices, and what has become of each."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Literal
 
-from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
-from ledger.reports.checks import CheckRow, checks
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
-from ledger.store import log
 
 ActionStatus = Literal["announced", "waiting", "applied", "replaced", "cancelled"]
 Outcome = ActionApplied | ActionWaiting | None
@@ -32,45 +27,6 @@ class Notice(Row, frozen=True):
     imbalances: int
 
 
-class Attention(Row, frozen=True):
-    """`due` is an action whose ex-date has come, but which processing has not reached."""
-
-    kind: Literal["waiting", "due", "coming", "finding", "imbalance"]
-    notice: str
-    underlying: str
-    ex_date: dt.date
-    detail: str
-
-
-@dataclass(frozen=True)
-class Status:
-    head: Checkpoint
-    processed_to: dt.date | None
-    attention: Report[Attention]
-    open_checks: Report[CheckRow]
-
-    @property
-    def checks(self) -> int:
-        """The number that are open."""
-        return sum(row.count for row in self.open_checks)
-
-    def flat(self) -> dict[str, object]:
-        """The status as one flat object, for CSV and JSON."""
-        report, kinds = self.attention, [each.kind for each in self.attention]
-        return {
-            "as_of": report.as_of,
-            "known_at": report.known_at,
-            "seq": self.head.seq,
-            "hash": self.head.hash,
-            "checkpoint": str(self.head),
-            "processed_to": self.processed_to,
-            **{kind: kinds.count(kind) for kind in ("waiting", "due", "coming")},
-            **{f"{kind}s": kinds.count(kind) for kind in ("finding", "imbalance")},
-            "attention": " | ".join(f"{each.notice} {each.kind}: {each.detail}" for each in report) or None,
-            "checks": self.checks,
-        }
-
-
 def actions(query: Query) -> Report[Notice]:
     """Every notice, those still to come too. One that goes ex after `as_of` is shown as announced."""
     notices, outcomes = query.snapshot.notices(), query.snapshot.outcomes()
@@ -88,7 +44,7 @@ def _notice(announced: ActionAnnounced, notices: Notices, outcome: Outcome) -> N
         notice=action.notice,
         name=action.name,
         underlying=action.underlying,
-        steps=_steps(announced),
+        steps=steps_of(announced),
         last_day_to_trade=announced.last_day_to_trade,
         ex_date=action.ex_date,
         status=status_of(action.notice, notices, outcome),
@@ -120,35 +76,5 @@ def imbalances(record: ActionApplied) -> list[str]:
     ]
 
 
-def status(query: Query, find_checks: Callable[[Query], Report[CheckRow]] = checks) -> Status:
-    snapshot = query.snapshot
-    in_force, outcomes = snapshot.notices().in_force(), snapshot.outcomes()
-    rows = [
-        each
-        for announced in reversed(in_force)
-        for each in _attention(announced, outcomes.get(announced.action.notice), query.as_of)
-    ]
-    listed = snapshot.underlyings_with_listings()
-    for action in (each.action for each in in_force if each.action.underlying not in listed):
-        detail = f"No contract was ever listed on {action.underlying}. Check the notice's underlying."
-        rows.append(Attention("finding", action.notice, action.underlying, action.ex_date, detail))
-    rows.sort(key=lambda each: ("waiting", "due", "coming", "imbalance", "finding").index(each.kind))
-    head = log.head(snapshot.connection, snapshot.known_at)
-    return Status(head, snapshot.processed_to(), query.report(Attention, rows), find_checks(query))
-
-
-def _attention(announced: ActionAnnounced, outcome: Outcome, as_of: dt.date) -> Iterator[Attention]:
-    about = announced.action.notice, announced.action.underlying, announced.date
-    if isinstance(outcome, ActionWaiting):
-        yield Attention("waiting", *about, outcome.reason)
-    elif announced.date > as_of:
-        yield Attention("coming", *about, f"{_steps(announced)}; last day to trade {announced.last_day_to_trade}.")
-    elif outcome is None:
-        yield Attention("due", *about, f"{_steps(announced)}, not yet applied. Run ledger process.")
-    else:
-        yield from (Attention("finding", *about, finding) for finding in outcome.calculation.findings)
-        yield from (Attention("imbalance", *about, imbalance) for imbalance in imbalances(outcome))
-
-
-def _steps(announced: ActionAnnounced) -> str:
+def steps_of(announced: ActionAnnounced) -> str:
     return ", ".join(step.type for step in announced.action.steps)

@@ -13,6 +13,7 @@ from ledger.model.errors import Forbidden
 from ledger.reports import actions, balances, book, changes, checks, events, explain, margin_totals, worksheet
 from ledger.reports.query import Query
 from ledger.reports.report import R, Report
+from ledger.reports.status import status_report
 from ledger.reports.worksheet import Worksheet
 
 P = ParamSpec("P")
@@ -131,7 +132,7 @@ _OPEN: dict[Question[..., Any], Callable[..., Any]] = {
     book.accounts: _as_narrowed,
     balances.balances: _as_narrowed,
     actions.actions: _as_narrowed,
-    actions.status: _status,
+    status_report: _status,
     checks.checks: _checks,
     events.events: _log,
     events.movements: _events,
