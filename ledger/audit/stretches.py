@@ -18,7 +18,7 @@ from ledger.store.databases.sql import Row
 from ledger.store.projections import repair
 from ledger.store.projections.nets import NetsAudit
 from ledger.store.projections.rows import project
-from ledger.store.projections.series_numbers import SeriesNumbers
+from ledger.store.projections.series_numbers import ReplayedNumbers, SeriesNumbers
 from ledger.store.queries.snapshot import Snapshot
 
 _TASK = "Checking events"
@@ -67,8 +67,8 @@ def check_stretch(snapshot: Snapshot, stretch: Stretch, progress: Progress = sil
     has_every_table = not repair.missing_tables(connection)
     replay = Replay(log.entry(connection, after) if after else None)
     found = Findings(replay.head, replay.head)
+    numbers = ReplayedNumbers(connection, after) if after else SeriesNumbers(None)
     try:
-        numbers = SeriesNumbers.after(connection, after) if after else SeriesNumbers(None)
         for entries in log.read(connection, after, upto):
             expected = project(entries, replay.events(entries), numbers)
             if has_every_table:

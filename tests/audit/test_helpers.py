@@ -62,6 +62,8 @@ def test_stretches_vouch_for_a_sound_ledger_and_for_no_damaged_one(five_notices,
     assert stretches_are_sound(database)
     sql(db, "INSERT INTO series (seq, contract, expiry) VALUES (1, 'GHOST', '2030-01-01')")
     assert not stretches_are_sound(database)
+    sql(db, "DELETE FROM series WHERE seq = 1", "UPDATE series SET strike = x'00'")
+    assert not stretches_are_sound(database)
 
 
 def results_once_a_helper_has_answered(team, work):

@@ -65,9 +65,9 @@ def update(connection: Connection, table: Table, columns: Sequence[str], rows: S
     connection.exec_driver_sql(f"UPDATE {table.name} SET {changes} WHERE seq = {mark}", rows)
 
 
-def fetch(connection: Connection, query: Executable) -> list[Row]:
+def fetch(connection: Connection, query: Executable, **values: object) -> list[Row]:
     """The driver's own tuples, without SQLAlchemy's work on each. Select dates through `stored`."""
-    with connection.execute(query) as result:
+    with connection.execute(query, values) as result:
         return list(result.cursor.fetchall())
 
 

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import zip_longest
 
-from sqlalchemy import Connection, Table, inspect, select
+from sqlalchemy import BigInteger, Connection, Executable, Table, bindparam, inspect, select
 
 from ledger.store import schema
 from ledger.store.databases.grants import keeping_grants
@@ -17,6 +18,7 @@ from ledger.store.projections.rows import Rows
 from ledger.store.projections.series_numbers import SeriesNumbers
 
 _MANY_EVENTS = 20_000
+_HIGHEST = 2**63 - 1
 
 
 def missing_tables(connection: Connection) -> list[str]:
@@ -28,12 +30,19 @@ def mismatches(
     connection: Connection, expected: Rows, after: int | None, upto: int | None
 ) -> Iterator[tuple[str, str]]:
     """For each projection whose rows in a span of numbers are not as expected: its name and its first wrong row."""
+    first = -_HIGHEST - 1 if after is None else after + 1
+    span = {"first": first, "last": _HIGHEST if upto is None else upto, "most": 1 if upto is None else _HIGHEST}
     for table in schema.PROJECTIONS:
         if table not in (schema.series, schema.nets):  # these two are compared whole, at the end
-            query = select(*stored(*table.columns)).order_by(*table.primary_key)
-            query = query if after is None else query.where(table.c.seq > after)
-            query = query.limit(1) if upto is None else query.where(table.c.seq <= upto)
-            yield from _first_mismatch(table, expected.get(table, []), fetch(connection, query))
+            found = fetch(connection, _rows_between(table), **span)
+            yield from _first_mismatch(table, expected.get(table, []), found)
+
+
+@cache
+def _rows_between(table: Table) -> Executable:
+    within = table.c.seq.between(bindparam("first", type_=BigInteger), bindparam("last", type_=BigInteger))
+    query = select(*stored(*table.columns)).where(within).order_by(*table.primary_key)
+    return query.limit(bindparam("most", type_=BigInteger))
 
 
 def series_mismatches(connection: Connection, added: list[Row], spans: list[Row]) -> Iterator[tuple[str, str]]:

@@ -43,6 +43,7 @@ _ALSO_LISTED_IN: dict[type, Table] = {PositionPorted: schema.ported, PositionUne
 
 
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
+    numbers.numbered(filter(None, {getattr(event, "series", None) for event in events}))  # in one query, not one each
     rows: Rows = defaultdict(list)
     movements, consequences, mention_trade = rows[schema.movements], rows[schema.consequences], numbers.mention_trade
     nets: dict[Key, int] = defaultdict(int)
@@ -81,7 +82,6 @@ def save_rows(
     connection: Connection, entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers
 ) -> set[Table]:
     """Returns the tables that have new rows."""
-    numbers.numbered(filter(None, {getattr(event, "series", None) for event in events}))  # in one query, not one each
     written = {table: rows for table, rows in project(entries, events, numbers).items() if rows}
     for table, rows in written.items():
         insert(connection, table, rows)

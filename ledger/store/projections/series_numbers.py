@@ -53,15 +53,6 @@ class SeriesNumbers:
         self._connection = connection
         return self
 
-    @classmethod
-    def after(cls, connection: Connection, seq: int) -> "SeriesNumbers":
-        """For a replay that begins after that event. It takes the numbers up to there on trust, but no span."""
-        earlier, numbers = cls(connection), cls(None)
-        earlier._load(connection, _table.c.seq <= seq)
-        for number, series in earlier._by_number.items():
-            numbers._remember(_Entry(number, series))
-        return numbers
-
     def named(self, numbers: Collection[int]) -> dict[int, Series]:
         if self._connection and (unknown := [number for number in numbers if number not in self._by_number]):
             self._load(self._connection, one_of(self._connection, _table.c.seq, unknown))
@@ -134,7 +125,7 @@ class SeriesNumbers:
         for number, contract, expiry, strike, right, *span in fetch(connection, query):
             try:
                 series = Series(contract, dt.date.fromisoformat(expiry), strike and Decimal(strike), right)
-            except (ValueError, ArithmeticError):
+            except (ValueError, TypeError, ArithmeticError):
                 raise Unavailable(f"Table series is damaged at row {number}. Run ledger verify.") from None
             if series not in self._entries:
                 self._remember(_Entry(number, series, *span))
@@ -142,3 +133,17 @@ class SeriesNumbers:
     def _remember(self, entry: _Entry) -> _Entry:
         self._entries[entry.series], self._by_number[entry.number] = entry, entry.series
         return entry
+
+
+class ReplayedNumbers(SeriesNumbers):
+    """For a replay that begins after an event. It takes the numbers up to there on trust, but no span."""
+
+    def __init__(self, connection: Connection, after: int) -> None:
+        super().__init__(connection)
+        self._after = after
+
+    def _load(self, connection: Connection, condition: ColumnElement[bool]) -> None:
+        super()._load(connection, condition & (_table.c.seq <= self._after))
+
+    def _remember(self, entry: _Entry) -> _Entry:
+        return super()._remember(_Entry(entry.number, entry.series))
