@@ -19,7 +19,7 @@ from ledger.model.facts import ActionAnnounced, ContractListed, PortRecorded, Tr
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
-from ledger.store.queries import access, dependants, instructions, price_history, reach, suspects
+from ledger.store.queries import access, instructions, price_history, reach, suspects
 from ledger.store.queries.price_history import Quote
 from ledger.store.queries.snapshot import Snapshot
 from ledger.store.queries.suspects import Net
@@ -97,12 +97,6 @@ class Evidence:
     def relisted(self) -> Timeline:
         again = reach.series_listed_again(self._snapshot)
         return self._snapshot.timeline(again) if again else Timeline([], [])
-
-    def uses_after_termination(self) -> Iterable[tuple[Series, dict[int, TradeRecorded]]]:
-        ended = suspects.traded_after_termination(self._snapshot, self._underlyings)
-        for series, lives in self._snapshot.timeline(ended).lives.items() if ended else ():
-            spans = [(life.listing.date, life.last_day) for life in lives]
-            yield series, dependants.uses_outside(self._snapshot, series, spans)
 
     def overturned_terminations(self) -> list[tuple[ContractTerminated, range]]:
         return suspects.overturned_terminations(self._snapshot, self._underlyings)

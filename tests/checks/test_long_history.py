@@ -163,7 +163,7 @@ SLIPS = {
     "waiting": action(lambda m, share: m.action(share, DIVIDEND)),
     "finding": action(lambda m, share: m.action(f"{share}X", SPLIT)),
 }
-NEED_AN_ENDED_SERIES = {"ended_listing", "overlap", "unlisted_trade", "revived"}
+NEED_AN_ENDED_SERIES = {"ended_listing", "overlap", "revived"}
 
 
 @pytest.mark.parametrize("kind", SLIPS)
@@ -197,7 +197,7 @@ def test_slips_in_series_that_have_ended_are_found(market, tmp_path):
         ledger.import_rows(market.deal("CCC", 1, date=third))
         ledger.import_action(market.action("CCC", {"type": "takeover", "price": 50}, first))
         ledger.import_action(market.action("BBB", rights, second, spot=50, new_codes={"ZZZQ": "CCCQ"}))
-        assert "unlisted_trade" in opened(ledger.process(third))
+        assert "waiting" in opened(ledger.process(third))  # the takeover gives way to the trade
 
 
 def test_every_kind_is_planted():

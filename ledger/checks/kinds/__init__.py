@@ -25,7 +25,6 @@ _GRAVEST_FIRST: tuple[Kind, ...] = (
     notices.calendar,
     listings.ended_listing,
     listings.overlap,
-    listings.unlisted_trade,
     listings.revived,
     outcomes.finding,
     outcomes.imbalance,
@@ -35,5 +34,5 @@ KINDS: dict[str, Kind] = {kind.__name__: kind for kind in _GRAVEST_FIRST}
 # A write of trades and nothing else cannot open these, so it does not look.
 BEYOND_A_TRADE = {
     *("waiting", "twin_notice", "price_jump", "calendar", "finding", "imbalance"),
-    *("ended_listing", "overlap", "unlisted_trade", "revived"),
+    *("ended_listing", "overlap", "revived"),
 }

@@ -50,22 +50,6 @@ def overlap(evidence: Evidence) -> Iterator[Check]:
         )
 
 
-def unlisted_trade(evidence: Evidence) -> Iterator[Check]:
-    """A trade was booked ahead, and processing has since ended its series."""
-    for series, uses in evidence.uses_after_termination():
-        if uses:
-            names = some(sorted({each.describe() for each in uses.values()}))
-            yield Check(
-                kind="unlisted_trade",
-                date=min(each.date for each in uses.values()),
-                series=series,
-                figures=names,
-                what=f"{series} is not listed on the date of {names}.",
-                events=tuple(uses),
-                mend=f"Mend the series, and {CORRECT}. If it has returned, list it again with valid_from.",
-            )
-
-
 def revived(evidence: Evidence) -> Iterator[Check]:
     """The ledger had ended a temporary code, and a trade has overturned that."""
     ends = defaultdict(list)

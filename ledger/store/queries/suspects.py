@@ -170,13 +170,6 @@ def listed_after_applying(
     )
 
 
-def traded_after_termination(snapshot: Snapshot, underlyings: Codes) -> list[int]:
-    dates = _terminated(snapshot, underlyings)
-    ended = snapshot.named(dates.keys())
-    last_traded = snapshot.series_numbers.last_traded(ended.values())
-    return [number for number, series in ended.items() if last_traded.get(series, BEGINNING) >= dates[number]]
-
-
 def overturned_terminations(snapshot: Snapshot, underlyings: Codes) -> list[tuple[ContractTerminated, range]]:
     """Those of temporary codes, each with the later write that reversed it."""
     query = select(reversals.c.seq).join(terminations, terminations.c.seq == reversals.c.reverses)
@@ -187,12 +180,6 @@ def overturned_terminations(snapshot: Snapshot, underlyings: Codes) -> list[tupl
         if reversal.event.notice is None and reversal.reverses not in (write := write_of(snapshot, each.seq)):
             found.append((reversal.event, write))
     return found
-
-
-def _terminated(snapshot: Snapshot, underlyings: Codes) -> dict[int, dt.date]:
-    query = select(terminations.c.series, func.min(terminations.c.date)).group_by(terminations.c.series)
-    conditions = snapshot.stands(terminations), *_on(snapshot, terminations.c.series, underlyings)
-    return dict(snapshot.connection.execute(query.where(*conditions)).all())
 
 
 def _on(snapshot: Snapshot, series: ColumnElement[Any], underlyings: Codes) -> list[Condition]:
