@@ -119,7 +119,7 @@ def _cells(array: Any) -> list[Cell]:
     cells = cells_of(array.to_pylist())
     if pa.types.is_decimal(kind):  # Its trailing zeros are the column's, not the value's.
         return [trimmed(cell) if isinstance(cell, Decimal) else cell for cell in cells]
-    if array.nbytes > LONGEST_ROW:
+    if array.get_total_buffer_size() > LONGEST_ROW:  # older pyarrow has no nbytes for the text that polars gives
         return [cell[:LONGEST_ROW] if isinstance(cell, str) else cell for cell in cells]  # too long for any column
     return cells
 
