@@ -28,7 +28,7 @@ PATIENCE = 120  # seconds; only a hang takes this long
 # Patterns for steps. A step is noted before it is taken.
 ASKS_FOR_LOCK = "BEGIN IMMEDIATE|SELECT pg_advisory_xact_lock"
 HOLDS_LOCK = "SELECT .*'alembic_version'"
-WRITES_MOVEMENTS = "(INSERT INTO|COPY) movements"  # on PostgreSQL, in the middle of the COPY
+WRITES_MOVEMENTS = "(INSERT OR FAIL INTO|COPY) movements"  # on PostgreSQL, in the middle of the COPY
 COMMITS = "COMMIT"
 
 _server = multiprocessing.get_context("forkserver")
