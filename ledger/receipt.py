@@ -10,10 +10,11 @@ from ledger.checks.standing import standing
 from ledger.intake.found import Found
 from ledger.intake.tables.reading import Reading
 from ledger.model import calendar
+from ledger.model.access import UserRecovered
 from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting
-from ledger.model.events import TYPE_NAMES, SourceRecorded
-from ledger.model.facts import PortRecorded, TradeRecorded
+from ledger.model.events import TYPE_NAMES, ProcessingAdvanced, SourceRecorded
+from ledger.model.facts import Fact, PortRecorded, TradeRecorded
 from ledger.reports.changes import Change, between
 from ledger.reports.checks import CheckRow, open_rows
 from ledger.reports.events import LogEvent, log_events
@@ -119,10 +120,11 @@ def _focus(booking: Booking) -> Focus:
     if booking.has_withdrawn:
         return Focus()
     underlyings = traded = None
-    if log.appended.keys() <= {TradeRecorded, SourceRecorded}:
+    besides_trades = log.appended.keys() - {TradeRecorded, SourceRecorded}
+    if not any(issubclass(kind, Fact | ProcessingAdvanced | UserRecovered) for kind in besides_trades):
         lives = now.timeline(now.numbered(booking.series_touched)).lives.values()
-        traded = frozenset(booking.series_touched)
         underlyings = frozenset(life.listing.underlying for own in lives for life in own)
+        traded = None if besides_trades else frozenset(booking.series_touched)
     dates = log.dates - {calendar.BEGINNING}
     if booking.processed_to != booking.was_processed_to:
         dates.add(booking.was_processed_to or calendar.BEGINNING)

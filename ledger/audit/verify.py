@@ -8,8 +8,8 @@ from functools import partial
 from msgspec.structs import replace
 
 from ledger.audit.approvals import unapproved_writes
-from ledger.audit.helpers import Helpers
 from ledger.audit.stretches import check_stretch, log_problems, stretches
+from ledger.audit.workers import Workers
 from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
@@ -41,12 +41,12 @@ class Verification:
 
 
 def verify(snapshot: Snapshot, location: str, checkpoint: Checkpoint | None, progress: Progress) -> Verification:
-    """Helpers open the ledger at `location`. Whatever they find wrong is found again here, in this one snapshot."""
+    """Workers open the ledger at `location`. Whatever they find wrong is found again here, in this one snapshot."""
     connection = snapshot.connection
     head = log.head(connection)
     has_every_table = not repair.missing_tables(connection)
-    with Helpers(snapshot, head, location if has_every_table else None) as helpers:
-        begun = helpers.map(check_stretch, stretches(head.seq, len(helpers) + 1)) if helpers else None
+    with Workers(snapshot, head, location if has_every_table else None) as workers:
+        begun = workers.map(check_stretch, stretches(head.seq, len(workers) + 1)) if workers else None
         broken_indexes = indexes.broken_indexes(connection) if has_every_table else []
         problems = log_problems(snapshot, head, progress, begun)
         problems += (
@@ -54,7 +54,7 @@ def verify(snapshot: Snapshot, location: str, checkpoint: Checkpoint | None, pro
             for name in broken_indexes
         )
         if not problems:  # the processor reads the projections, so they must be sound first
-            problems += (f"{problem} {_IF_RESTORED}" for _, problem in _differences(snapshot, helpers, progress))
+            problems += (f"{problem} {_IF_RESTORED}" for _, problem in _differences(snapshot, workers, progress))
             problems += unapproved_writes(snapshot)
     if checkpoint and checkpoint.seq > head.seq:
         problems.append(
@@ -77,7 +77,7 @@ def verify(snapshot: Snapshot, location: str, checkpoint: Checkpoint | None, pro
 def outdated(snapshot: Snapshot, progress: Progress) -> list[Shares]:
     """Where the consequences that stand are not those that this release's rules give."""
     head = log.head(snapshot.connection)
-    with Helpers(snapshot, head, None) as alone:  # no other process could see an upgrade that is under way
+    with Workers(snapshot, head, None) as alone:  # no other process could see an upgrade that is under way
         found = [shares for shares, _ in _differences(snapshot, alone, progress)]
     # Damage looks the same from here, and must not be worked into the log.
     if found and (damage := log_problems(snapshot, head, progress)):
@@ -85,12 +85,12 @@ def outdated(snapshot: Snapshot, progress: Progress) -> list[Shares]:
     return found
 
 
-def _differences(snapshot: Snapshot, helpers: Helpers, progress: Progress) -> Iterator[tuple[Shares, str]]:
+def _differences(snapshot: Snapshot, workers: Workers, progress: Progress) -> Iterator[tuple[Shares, str]]:
     """Works everything out again from the facts. In a sound ledger there is no difference."""
     notices, groups = reach.groups(snapshot, ({name} for name in snapshot.underlyings()))
     compare = partial(_first_difference, notices=notices, end=snapshot.processed_to() or BEGINNING)
-    for done, (group, found) in enumerate(zip(groups, helpers.map(compare, groups), strict=True), 1):
-        if found and helpers:
+    for done, (group, found) in enumerate(zip(groups, workers.map(compare, groups), strict=True), 1):
+        if found and workers:
             found = compare(snapshot, group)
         if found:
             yield found

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from decimal import Decimal
 from fractions import Fraction
 
 from ledger.model.consequences import ActionWaiting, Consequence, PositionMoved
@@ -33,7 +32,7 @@ class _ExDate:
         self._market, self._due, self._notices = market, due, market.inputs.notices
         self._previous_close = {each.underlying: market.at_opening(market.on(each.underlying)) for each in due}
         self._results: dict[str, list[Consequence]] = {}
-        self._prices_after: dict[str, Fraction | None] = {}
+        self._prices_left: dict[tuple[str, str], Fraction | None] = {}  # by notice and share
 
     def apply(self, announced: ActionAnnounced) -> list[Consequence]:
         market, earlier = self._market, self._notices.predecessors(announced)
@@ -93,19 +92,24 @@ class _ExDate:
         market.vacated |= adjustment.vacated
         market.ending |= dict.fromkeys(ended, announced.notice)
         market.codes_given |= record.new_codes()
-        self._prices_after[announced.notice] = worked_out.price_after
+        self._note_prices(announced, worked_out)
         return [record, *events]
 
+    def _note_prices(self, announced: ActionAnnounced, worked_out: Plan) -> None:
+        notice, own, into = announced.notice, announced.underlying, announced.into_underlying or announced.underlying
+        self._prices_left[notice, into if ends_underlying(announced.action) else own] = worked_out.price_after
+        for effect in worked_out.effects:
+            if effect.spin_off:
+                self._prices_left[notice, into] = effect.spin_off.price
+
     def _plan(self, announced: ActionAnnounced, earlier: list[ActionAnnounced]) -> Plan:
+        """One that is `after` another starts from the price that the other leaves, unless it has a spot."""
         action, first = announced.action, earlier[0] if earlier else None
-        close: Decimal | Fraction | None
-        if first and first.underlying == announced.underlying:
-            close = None if action.spot else self._prices_after[first.notice]
-        else:
-            close = self._market.book.close(action.underlying, announced.last_day_to_trade)
-            if first and not action.spot and ends_underlying(first.action):
-                close = self._prices_after[first.notice] or close
-        return plan(action, close)
+        left = self._prices_left.get((first.notice, action.underlying)) if first else None
+        if first and first.underlying == action.underlying:
+            return plan(action, None if action.spot else left)
+        close = self._market.book.close(action.underlying, announced.last_day_to_trade)
+        return plan(action, close if action.spot else left or close)
 
     def _check_neighbours(self, announced: ActionAnnounced, earlier: list[ActionAnnounced]) -> None:
         """Positions must not be left in a series that another action of the same day ends."""

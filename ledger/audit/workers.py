@@ -1,7 +1,7 @@
 """Other processes that take over parts of a long read.
 
-The caller works through the parts from the first, and the helpers from the last. The caller never waits: it does
-whatever part is not ready when it gets there. So a helper that is slow, fails or cannot start costs only time.
+The caller works through the parts from the first, and the workers from the last. The caller never waits: it does
+whatever part is not ready when it gets there. So a worker that is slow, fails or cannot start costs only time.
 
 Each is a fresh interpreter. A fork is unsafe beside threads, and `multiprocessing` would run the caller's script again.
 """
@@ -36,7 +36,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Helpers:
+class Workers:
     """They read the ledger as it was known at `head`. Without a `location` there are none."""
 
     def __init__(self, snapshot: Snapshot, head: Checkpoint, location: str | None) -> None:
@@ -66,7 +66,7 @@ class Helpers:
         return len(self._started)
 
     def map(self, work: Callable[[Snapshot, Any], T], parts: Sequence[Any]) -> Iterator[T]:
-        """The results in order. The helpers begin at once, and the caller when it first asks for one."""
+        """The results in order. The workers begin at once, and the caller when it first asks for one."""
         if not self._started:
             return (work(self._snapshot, part) for part in parts)
         asked = [self._messengers.submit(self._ask, work, part) for part in reversed(parts)]
@@ -109,7 +109,7 @@ def _send(process: subprocess.Popen[bytes], message: object) -> None:
 
 
 def serve() -> None:
-    """A helper's life. It ends with its input, so it does not outlive its caller."""
+    """A worker's life. It ends with its input, so it does not outlive its caller."""
     questions, answers = sys.stdin.buffer, sys.stdout.buffer
     gc.set_threshold(200_000)  # as the command line does
     location, head = pickle.load(questions)

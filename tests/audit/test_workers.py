@@ -11,8 +11,8 @@ import pytest
 from books import SAMPLES, is_postgres, sql
 from every_event import add_every_other_type_of_event
 
-from ledger.audit import helpers, stretches
-from ledger.audit.helpers import Helpers
+from ledger.audit import stretches, workers
+from ledger.audit.workers import Workers
 from ledger.model.chain import Checkpoint
 from ledger.model.progress import silent
 from ledger.store import log, schema
@@ -24,8 +24,8 @@ on_sqlite = pytest.mark.parametrize("new_db", ["sqlite"], indirect=True)
 
 @pytest.fixture
 def two_cores(monkeypatch):
-    monkeypatch.setattr(helpers, "EVENTS_EACH", 1)
-    monkeypatch.setattr(helpers, "cores", lambda: 2)
+    monkeypatch.setattr(workers, "EVENTS_EACH", 1)
+    monkeypatch.setattr(workers, "cores", lambda: 2)
 
 
 @pytest.fixture
@@ -66,37 +66,37 @@ def test_stretches_vouch_for_a_sound_ledger_and_for_no_damaged_one(five_notices,
     assert not stretches_are_sound(database)
 
 
-def results_once_a_helper_has_answered(team, work):
+def results_once_a_worker_has_answered(team, work):
     deadline = time.monotonic() + 60
     while time.monotonic() < deadline:
         results = team.map(work, ["first", "last"])
         time.sleep(0.2)
         if (found := list(results))[-1][0] != os.getpid():
             return found
-    raise AssertionError("no helper answered")
+    raise AssertionError("no worker answered")
 
 
 def who_and_what(snapshot, part):
     return os.getpid(), part, snapshot.processed_to()
 
 
-def test_a_helper_sees_the_ledger_as_its_caller_does(five_notices, database, two_cores, monkeypatch):
+def test_a_worker_sees_the_ledger_as_its_caller_does(five_notices, database, two_cores, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parent)
     before = five_notices.status().processed_to
     with database.read() as connection:
         head = log.head(connection)
         five_notices.process("2020-01-02")
-        with Helpers(Snapshot(connection), head, database.location) as team:
-            found = results_once_a_helper_has_answered(team, who_and_what)
+        with Workers(Snapshot(connection), head, database.location) as team:
+            found = results_once_a_worker_has_answered(team, who_and_what)
     assert [each[1:] for each in found] == [("first", before), ("last", before)]
     assert [process.poll() is None for process in team._started] == [False]
 
 
 @on_sqlite
-def test_the_caller_does_the_work_of_a_helper_that_finds_another_log(five_notices, database, two_cores):
+def test_the_caller_does_the_work_of_a_worker_that_finds_another_log(five_notices, database, two_cores):
     with (
         database.read() as connection,
-        Helpers(Snapshot(connection), Checkpoint(5, "f" * 64), database.location) as team,
+        Workers(Snapshot(connection), Checkpoint(5, "f" * 64), database.location) as team,
     ):
         results = team.map(who_and_what, "abc")
         assert team._started[0].wait(60) == 0
