@@ -34,5 +34,5 @@ def check_lives_do_not_overlap(booking: Booking) -> None:
 
 
 def _overlaps(snapshot: Snapshot, series: list[int]) -> Iterator[tuple[ContractListed, ContractListed]]:
-    applied = {notice for notice, outcome in snapshot.outcomes().items() if isinstance(outcome, ActionApplied)}
-    return overlapping(snapshot.timeline(series), snapshot.notices().in_force(), applied.__contains__)
+    applied = {notice: each for notice, each in snapshot.outcomes().items() if isinstance(each, ActionApplied)}
+    return overlapping(snapshot.timeline(series), snapshot.notices().in_force(), applied)

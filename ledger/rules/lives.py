@@ -1,8 +1,9 @@
 """A series has one life at a time. It may have another once a notice has ended the first."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
+from ledger.model.consequences import ActionApplied
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.timeline import Timeline
 from ledger.rules.plan import changes_in_place, ends_underlying
@@ -19,7 +20,7 @@ def ends_before(announced: ActionAnnounced, first: ContractListed, second: Contr
 
 
 def overlapping(
-    timeline: Timeline, in_force: list[ActionAnnounced], is_applied: Callable[[str], bool]
+    timeline: Timeline, in_force: list[ActionAnnounced], applied: Mapping[str, ActionApplied]
 ) -> Iterator[tuple[ContractListed, ContractListed]]:
     """Each live listing that a fact takes over from on other terms, with that fact."""
     for lives in timeline.lives.values():
@@ -28,6 +29,14 @@ def overlapping(
             if life.termination or second.notice or (first.underlying, first.size) == (second.underlying, second.size):
                 continue
             # What an earlier action has done shows in the lives already.
-            to_come = (each for each in in_force if each.date == second.date or not is_applied(each.notice))
-            if not any(ends_before(each, first, second) for each in to_come):
+            enders = [each for each in in_force if ends_before(each, first, second)]
+            that_day = (applied[each.notice] for each in enders if each.notice in applied and each.date == second.date)
+            is_awaited = any(each.notice not in applied for each in enders)
+            if not is_awaited and not any(_has_changed(record, first) for record in that_day):
                 yield first, second
+
+
+def _has_changed(record: ActionApplied, first: ContractListed) -> bool:
+    """A dividend under the NSE's rules changes series in place, but leaves a future as it was."""
+    legs = (each.legs[0] for each in record.adjustments if each.series == first.series)
+    return any((leg.series, leg.size) != (first.series, first.size) for leg in legs)

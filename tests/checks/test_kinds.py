@@ -388,6 +388,21 @@ def test_processing_reaches_a_series_that_a_file_lists_later_with_another_size(h
     only(ledger, ledger.process(LATER), "overlap")
 
 
+@pytest.mark.parametrize(
+    ("step", "size", "found"),
+    [
+        ({"amount": 5}, 10, ["overlap"]),
+        ({"type": "split", "ratio": 2}, 201, ["waiting"]),
+        ({"type": "split", "ratio": 2}, 200, []),
+    ],
+)
+def test_a_size_listed_from_an_ex_date_must_be_the_one_that_the_notice_gives(held, step, size, found):
+    ledger = held.ledger
+    ledger.import_action(notice(top={"rulebook": "nse"}, **step))
+    ledger.import_rows([{**FUTURE, "underlying": "ABC", "size": size, "valid_from": EX}])
+    assert kinds(ledger.process(LATER).checks) == found
+
+
 def test_a_trade_revives_a_temporary_code(book):
     ledger = book.ledger
     ledger.import_rows(deal("T1", 10))

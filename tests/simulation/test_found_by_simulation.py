@@ -146,6 +146,15 @@ def test_a_port_to_an_unknown_account_is_refused_before_a_later_action_asks_for_
         book.load(f"{PORT}NOBODY\n")
 
 
+def test_a_notice_after_an_unbundling_starts_from_the_spun_off_shares_price(book):
+    unbundling = action(
+        'unbundling; ratio = 1; child_spot = 20; into = "XYZ"', top=TO_NEWX.partition(", XYZQ")[0] + " }"
+    )
+    dividend = action("special_dividend; amount = 10", notice="N2", underlying="XYZ", top='after = "N1"')
+    book.holds(A1=5).process(unbundling, dividend)
+    assert book.positions() == ["A1 ABCQ x100 5", "A1 NEWX x100 10"]  # 5 x 20 / (20 - 10)
+
+
 # A short simulation seldom comes across these two.
 
 

@@ -35,7 +35,8 @@ def ended_listing(evidence: Evidence) -> Iterator[Check]:
 
 def overlap(evidence: Evidence) -> Iterator[Check]:
     """A series' size or underlying changes under its holders, and no notice says so."""
-    for old, new in overlapping(evidence.relisted(), evidence.in_force, evidence.is_applied):
+    timeline, applied = evidence.relisted(), {record.notice: record for _, record in evidence.applied}
+    for old, new in overlapping(timeline, evidence.in_force, applied):
         terms = f"size {old.size} on {old.underlying}, and then size {new.size} on {new.underlying}"
         yield Check(
             kind="overlap",
