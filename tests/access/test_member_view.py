@@ -56,7 +56,8 @@ def test_postgresql_gives_a_member_and_an_auditor_what_sqlite_gives(planted, new
     def answers(house):
         member, auditor = house.member.ledger, house.auditor.ledger
         filters = {"actor": "zulu-desk"}, {"clearing_member": "A"}, {"member": "A"}, {"ref": "T1"}
-        asked = [*everything(member, as_of=EX), member.events(ref="T1"), *(auditor.events(**each) for each in filters)]
+        asked = [*everything(member, as_of=EX), *(auditor.events(**each) for each in filters)]
+        asked += (member.events(**each) for each in ({"ref": "T1"}, {"notice": "R1"}, {"account": "A1"}))
         return list(map(repr, asked))
 
     planted.auditor.ledger.export(tmp_path / "log.jsonl")

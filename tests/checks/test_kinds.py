@@ -44,11 +44,13 @@ def test_legs_that_do_not_net_are_unbalanced(held):
     only(held.ledger, held.ledger.import_rows(legs), "unbalanced")
 
 
+@pytest.mark.sqlite_alone
 def test_two_missing_sides_on_two_dates_do_not_hide_each_other(held):
     rows = deal("T1", 5, seller=None) + deal("T2", -5, seller=None, date=EX)
     only(held.ledger, held.ledger.import_rows(rows), "unbalanced")
 
 
+@pytest.mark.sqlite_alone
 def test_openings_that_meet_across_an_action_balance(book):
     opening = {"seller": None, "kind": "opening"}
     book.ledger.import_rows(deal("O1", 100, **opening))
@@ -109,12 +111,14 @@ def test_a_trade_in_a_strike_that_an_action_emptied(held):
     follow_the_undo(ledger, only(ledger, ledger.import_rows(deal("T", -40, strike=120, date=EX)), "vacated_series"))
 
 
+@pytest.mark.sqlite_alone
 def test_a_late_notice_opens_the_check_by_its_restatement(held):
     ledger = held.ledger
     ledger.import_rows(deal("T", 5, strike=120, date="2020-03-10"), process_to=LATER)
     only(ledger, ledger.import_action(notice()), "vacated_series")
 
 
+@pytest.mark.sqlite_alone
 def test_a_brokers_own_entries_beside_the_notice(held):
     ledger = held.ledger
     dividend(ledger)
@@ -122,6 +126,7 @@ def test_a_brokers_own_entries_beside_the_notice(held):
     only(ledger, ledger.import_rows(rows), "vacated_series")
 
 
+@pytest.mark.sqlite_alone
 def test_the_standard_code_goes_on_after_a_rights_issue_and_a_strike_that_a_split_refills(held):
     ledger = held.ledger
     ledger.import_rows(deal("T1", 4, strike=60))
@@ -140,6 +145,7 @@ def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
     follow_the_undo(ledger, check)
 
 
+@pytest.mark.sqlite_alone
 def test_a_transfer_may_turn_its_receiver_from_short_to_long(held):
     rows = deal("T", 70, buyer="B1", seller="B2") + deal("M", 100, buyer="B1", seller="A1", kind="transfer", date=EX)
     assert held.ledger.import_rows(rows).checks == []
@@ -167,6 +173,7 @@ def test_an_opening_counts_twice_with_the_trade_behind_it_or_with_another(book, 
     follow_the_undo(ledger, opened[0])
 
 
+@pytest.mark.sqlite_alone
 def test_one_house_may_be_the_other_side_of_many_openings(book):
     rows = deal("O1", 100, kind="opening") + deal("O2", 50, buyer="A2", kind="opening")
     assert book.ledger.import_rows(rows).checks == []
@@ -205,11 +212,13 @@ def test_a_trade_that_was_corrected_or_undone_does_not_come_before_a_first_state
     assert ledger.import_rows(statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER).checks == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_statement_that_leaves_the_sides_unequal_is_named(book):
     check = only(book.ledger, book.ledger.import_rows(statement_of(A1=20), balances_on=EX, process_to=EX), "unbalanced")
     assert "Statements book +20 for A1" in check.detail
 
 
+@pytest.mark.sqlite_alone
 def test_members_statements_warn_of_an_open_check(held, tmp_path):
     def warned(day):
         return any("ledger checks" in each for each in held.ledger.statements(tmp_path, as_of=day).warnings)
@@ -261,6 +270,7 @@ def test_a_close_far_from_its_neighbour_is_named_once(book, prices, dates):
     ]
 
 
+@pytest.mark.sqlite_alone
 def test_an_action_explains_a_jump_only_by_its_own_factor(held):
     ledger, consolidation = held.ledger, notice(type="consolidation", ratio="1/10")
     only(ledger, ledger.import_rows(closes(120, 120, 1200)), "price_jump")
@@ -274,6 +284,7 @@ def settlements(*prices):
 
 
 @pytest.mark.parametrize("prices", [closes, settlements])
+@pytest.mark.sqlite_alone
 def test_a_takeovers_price_in_cents(held, prices):
     ledger, no_spot = held.ledger, {"spot": None}
     ledger.import_rows(prices(120, 120))
@@ -298,6 +309,7 @@ def test_a_returning_ticker_is_not_compared_with_the_company_that_was_taken_over
     assert held.ledger.import_rows(closes(120, 120, 4)).checks == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another(held):
     port = {"date": "2199-01-04", "from_account": "A1", "to_account": "A2"}
     check = only(held.ledger, held.ledger.import_rows([port]), "future_date")
@@ -305,6 +317,7 @@ def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another
     follow_the_undo(held.ledger, check)
 
 
+@pytest.mark.sqlite_alone
 def test_a_dry_run_names_no_event_that_it_has_not_recorded(held):
     rows = deal("T", 5, date="2020-03-10", strike=120, seller=None)
     dividend(held.ledger)
@@ -314,6 +327,7 @@ def test_a_dry_run_names_no_event_that_it_has_not_recorded(held):
     assert [row.id for row in tried.checks] == [row.id for row in held.ledger.import_rows(rows).checks]
 
 
+@pytest.mark.sqlite_alone
 def test_a_spot_in_cents(held):
     held.ledger.import_rows(closes(120))
     assert only(held.ledger, held.ledger.import_action(notice(top={"spot": 12000})), "price_jump").notice == "N1"
@@ -349,11 +363,13 @@ def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, la
     only(ledger, ledger.import_rows(deal("T", 5, date=traded)), "gap_trade")
 
 
+@pytest.mark.sqlite_alone
 def test_a_late_notice_finds_a_weekends_trade_in_its_gap(held):
     held.ledger.import_rows(deal("T", 5, date="2020-03-07"), process_to=LATER)
     only(held.ledger, held.ledger.import_action(notice(ex_date="2020-03-09")), "gap_trade")
 
 
+@pytest.mark.sqlite_alone
 def test_a_last_day_to_trade_that_has_since_become_a_holiday(held, monkeypatch):
     ledger = held.ledger
     assert ledger.import_action(notice()).checks == []
@@ -366,6 +382,7 @@ def test_a_last_day_to_trade_that_has_since_become_a_holiday(held, monkeypatch):
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_date_outside_the_calendars_years(held):
     assert (
         "holidays of 2150"
@@ -413,6 +430,7 @@ def test_a_trade_revives_a_temporary_code(book):
     )
 
 
+@pytest.mark.sqlite_alone
 def test_a_waiting_notice_is_a_check_until_its_close_comes(held):
     ledger, without_spot = held.ledger, {key: value for key, value in notice().items() if key != "spot"}
     only(ledger, ledger.import_action(without_spot, process_to=LATER), "waiting")
@@ -420,6 +438,7 @@ def test_a_waiting_notice_is_a_check_until_its_close_comes(held):
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_the_five_notices_open_one_finding_and_one_imbalance(five_notices):
     assert [(row.kind, row.notice) for row in five_notices.checks()] == [
         ("finding", "022/2015"),

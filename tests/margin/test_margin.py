@@ -165,10 +165,10 @@ def test_a_worksheets_margin_covers_both_shares_of_a_merger(quick_book):
     assert [(row.account, row.margin) for row in quick_book.ledger.action("N1").margins] == [("A1", 200)]
 
 
-def test_a_price_that_is_undone_is_missing_again(quick_book):
-    quick_book.holds(A1=1).load(prices({LDT: 10, EX: 11}))
-    quick_book.ledger.undo(quick_book.ledger.events(type="settlement_recorded").rows[-1].seq, "wrong day")
-    assert margins(quick_book, as_of=EX) == [("A1", None)]
+def test_a_price_that_is_undone_is_missing_again(book):
+    book.holds(A1=1).load(prices({LDT: 10, EX: 11}))
+    book.ledger.undo(book.ledger.events(type="settlement_recorded").rows[-1].seq, "wrong day")
+    assert margins(book, as_of=EX) == [("A1", None)]
 
 
 def test_a_dividend_after_another_notice_credits_what_that_one_left(quick_book):

@@ -22,6 +22,7 @@ def test_filters_narrow_the_book(five_notices, where, quantities):
     assert [row.quantity for row in five_notices.positions(as_of="2014-07-01", **where)] == quantities
 
 
+@pytest.mark.sqlite_alone
 def test_a_filter_that_matches_nothing_says_so(five_notices):
     assert "no account with account ALPHA-9" in five_notices.positions(account="ALPHA-9").warnings[0]
 
@@ -49,6 +50,7 @@ def test_the_log_can_be_filtered_and_paged(five_notices):
         five_notices.events(type="trade_record")
 
 
+@pytest.mark.sqlite_alone
 def test_explain_shows_the_arithmetic_and_who_recorded_it(five_notices):
     rows = five_notices.explain("ALPHA-1", "IHGG", as_of="2014-07-01")
     assert [(row.ref or row.notice, row.total, row.working, row.actor) for row in rows] == [
@@ -129,6 +131,7 @@ def test_reconcile_hints_at_an_evident_cause(five_notices, tmp_path, rows, hints
     assert all(row.difference == row.ledger - row.file for row in breaks)
 
 
+@pytest.mark.sqlite_alone
 def test_reconcile_adds_up_lots_and_says_so(book):
     theirs = book.holds(A1=7).file("account,contract,quantity\nA1,ABCQ,4\nA1,ABCQ,3\n")
     breaks = book.ledger.reconcile(theirs, as_of=EX)
@@ -136,6 +139,7 @@ def test_reconcile_adds_up_lots_and_says_so(book):
     assert "A1 in ABCQ 2020-06-18 is in 2 rows, from row 2" in breaks.warnings[0]
 
 
+@pytest.mark.sqlite_alone
 def test_a_row_that_a_filter_leaves_out_is_counted(book):
     theirs = book.holds(A1=1, B1=2).file("account,contract,quantity\nB1,ABCQ,2\nA1,ABCQ,999\n")
     breaks = book.ledger.reconcile(theirs, as_of=EX, member="B")
@@ -152,6 +156,7 @@ def test_a_filter_cannot_hide_a_row_that_the_ledger_cannot_place(book):
         book.ledger.reconcile(theirs, member="BB")
 
 
+@pytest.mark.sqlite_alone
 def test_another_size_is_a_break(book):
     (row,) = book.ledger.reconcile(book.holds(A1=1).file("account,contract,size,quantity\nA1,ABCQ,111,1\n"), as_of=EX)
     assert (row.difference, row.hint) == (0, "the file's size is 111, and the ledger's 100")
