@@ -43,10 +43,18 @@ def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days, se
     assert two_days.ledger.events().rows[-1].recorded_at == "2020-03-04T10:00:00.000000Z"
 
 
+def test_a_writes_last_trade_is_known_at_its_own_number_though_its_source_follows(book):
+    last_trade = book.holds(A1=5).ledger.events(type="trade_recorded").rows[-1].seq
+    book.holds(A1=1)
+    assert book.position(known_at=last_trade) == 5
+
+
 def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
     before = book.head
     after = book.holds(A1=1, A2=1, A3=1).head
-    assert [book.ledger.positions(known_at=seq).known_at for seq in range(before, after + 1)] == [before] * 4 + [after]
+    assert [book.ledger.positions(known_at=seq).known_at for seq in range(before, after + 1)] == [before] * 3 + [
+        after
+    ] * 2
     with pytest.raises(Refused, match=f"from 0 to {after}"):
         book.ledger.positions(known_at=after + 1)
 

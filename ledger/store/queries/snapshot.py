@@ -25,7 +25,7 @@ from ledger.model import calendar
 from ledger.model.accounts import Accounts
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.errors import Refused
-from ledger.model.events import Recorded
+from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import Timeline
@@ -67,7 +67,9 @@ class Snapshot:
             first, time = schema.batches.c.seq, schema.batches.c.recorded_at
             following = select(first).where(time > calendar.timestamp(moment)).order_by(time, first)
         elif 0 <= moment <= head:
-            following = select(events.c.batch).where(events.c.seq == moment + 1)
+            # A write's last fact stands for the whole write, though the record of its source comes after it.
+            is_no_source = events.c.type != TYPE_NAMES[SourceRecorded]
+            following = select(events.c.batch).where(events.c.seq > moment, is_no_source).order_by(events.c.seq)
         else:
             raise Refused(f"The log has no event {moment}. Give a number from 0 to {head}.")
         return Snapshot(self.connection, (self.connection.scalar(following.limit(1)) or head + 1) - 1)
