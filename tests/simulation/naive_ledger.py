@@ -218,7 +218,7 @@ def _ends_before(notice, first, second):
 
 def _check_on_paper(notice):
     refuse_if(notice.into == notice.underlying, "a merger into itself")
-    refuse_if(notice.after == notice.number, "a notice after itself")
+    refuse_if(notice.after and notice.after in (notice.number, notice.replaces), "a notice after itself")
     for step in notice.steps:
         refuse_if(step["type"] not in STEPS_OF[notice.rulebook], "the rulebook lacks a step")
         if step["type"] == "expiry_change":
