@@ -71,7 +71,7 @@ class Effect:
             raise Unworkable(f"the size {size} rounds to zero. Check the ratio.")
         if strike_factor is None:
             strike_factor = old_size / new_size
-        if strike is not None and (strike_factor != 1 or self.carried_down_by or self.tick):
+        if strike is not None and (strike_factor != 1 or self.carried_down_by):
             strike = self._strike_after(strike, strike_factor, strike_decimals)
         return trimmed(rounded(new_size, 20)), strike
 

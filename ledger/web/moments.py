@@ -25,7 +25,9 @@ def latest_writes(view: View) -> list[Write] | None:
     ledger, known_at = view.visitor.ledger, view.known_at
     writes: list[Write] = []
     while known_at and len(writes) < MOST:
-        before = ledger.events(known_at=known_at - 1, limit=0).known_at
+        # The write's last fact, and the record of its source, stand for the whole write.
+        earlier = (ledger.events(known_at=seq, limit=0).known_at for seq in reversed(range(known_at)))
+        before = next(seq for seq in earlier if seq < known_at)
         writes.append(Write(ledger.events(after=before, limit=1).rows[0], known_at))
         known_at = before
     return writes

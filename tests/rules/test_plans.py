@@ -42,7 +42,6 @@ def terms(notice, size, strike):
         (["special_dividend; amount = 0.33"], "", ("125", "99.75")),
         (["special_dividend; amount = 10", "split; ratio = 2"], "", ("250", "45.05")),
         (["split; ratio = 2", "special_dividend; amount = 10"], "", ("250", "40.05")),
-        (["split; ratio = 2", 'consolidation; ratio = "1/2"'], "tick = 1", ("125", "100.00")),  # R is 1
         # 125 x 3/2 x 2. Rounding after each step would give 188, and then 376.
         (["capitalisation_issue; new = 1; held = 2", "split; ratio = 2"], "", ("375", "33.35")),
     ],

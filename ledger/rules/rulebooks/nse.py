@@ -55,6 +55,8 @@ class Nse(Rulebook):
                 else:
                     r *= rule.price_factor(sheet)
         note_unused_codes(sheet)
+        if r == 1 and not dividend:
+            return ()
         tick = Fraction(sheet.action.tick or USUAL_TICK)
         _write_terms(sheet, r, dividend, tick)
         return (Effect(size_factor=1 / r, strike_factor=r, tick=tick, in_place=True, carried_down_by=dividend or None),)
