@@ -6,6 +6,7 @@ Nothing is deleted: an undo is a reversal that says so, and a fact that stands a
 from collections.abc import Collection
 
 from ledger.booking.booking import Booking
+from ledger.booking.shared_codes import clashes, describe_clash
 from ledger.booking.supports import Supports
 from ledger.model.consequences import (
     ContractTerminated,
@@ -24,7 +25,7 @@ from ledger.model.events import (
     SourceRecorded,
     is_consequence,
 )
-from ledger.model.facts import KINDS, BalanceRecorded, Fact, TradeRecorded
+from ledger.model.facts import KINDS, BalanceRecorded, ContractListed, Fact, TradeRecorded
 from ledger.store import schema
 from ledger.store.queries import versions as history
 from ledger.store.queries.versions import Version
@@ -109,7 +110,7 @@ class Undoing:
 
     def _of_replacements(self, write: range, causes: Collection[int] | None = None) -> None:
         """Reinstates what the write reversed or, with `causes`, what those facts of it replaced."""
-        booking = self._booking
+        booking, codes = self._booking, set[str]()
         for found in history.reversed_in(self._snapshot, write, causes):
             events: list[Event] = []
             for kind in {type(each.fact) for each in found}:
@@ -122,9 +123,15 @@ class Undoing:
                     booking.revise(fact.date, fact.series)
                 if isinstance(fact, TradeRecorded) and fact.kind in ("exercise", "assignment"):
                     booking.exercise_refs.add(fact.ref)
+                if isinstance(fact, ContractListed):
+                    codes.add(fact.series.contract)
             booking.append(events)
             for index, _, message in Supports(self._snapshot).lacking([each.fact for each in found]):
                 booking.faults.add(found[index].fact.describe(), f"it cannot stand again: {message}")
+        for known, again in clashes(booking, codes):
+            mend = "Undo the whole write that moved the code, or give all its series again, with --correct."
+            message = f"it cannot stand again: {describe_clash(known.fact, again.fact)} {mend}"
+            booking.faults.add(again.fact.describe(), message)
         booking.faults.refuse_if_any()  # the processor must not meet an unknown account
 
     def _check_keys_are_free(self, kind: type[Fact], reinstated: list[Version]) -> None:

@@ -65,13 +65,13 @@ class Adjustment:
         return record, [*self._listings.values(), *self._in_old, *self._in_new]
 
     def _series_to_adjust(self, holdings: Holdings) -> set[Series]:
-        series = set(holdings)
+        series, own = set(holdings), self._live.keys() & self._market.on(self._action.underlying)
         if self._in_place:
-            series |= self._live.keys() & self._market.on(self._action.underlying)
+            series |= own
         if self._expiry_change:
             series = {each for each in series if each.expiry == self._expiry_change.old}
         if self._new_codes:  # an adjusted option delivers the adjusted future, whether or not anyone held that
-            series |= {each.future for each in holdings if self._listed[each].delivers} & self._live.keys()
+            series |= {each.future for each in holdings if self._listed[each].delivers} & own
         return series
 
     def _carried(self, series: Series) -> Decimal | None:

@@ -19,6 +19,16 @@ def ends_before(announced: ActionAnnounced, first: ContractListed, second: Contr
     return is_changed and second.underlying == first.underlying  # the code itself lives on
 
 
+def live_together(one: ContractListed, other: ContractListed, in_force: list[ActionAnnounced]) -> bool:
+    """Whether the earlier listing is still live when the later starts, going by the notices alone."""
+    first, second = sorted((one, other), key=lambda each: each.date)
+    if first.date == second.date:
+        return True
+    if first.series.expiry < second.date:
+        return False
+    return not any(ends_before(each, first, second) for each in in_force)
+
+
 def overlapping(
     timeline: Timeline, in_force: list[ActionAnnounced], applied: Mapping[str, ActionApplied]
 ) -> Iterator[tuple[ContractListed, ContractListed]]:

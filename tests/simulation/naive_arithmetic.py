@@ -146,14 +146,14 @@ def arrivals(notice, steps, listing, new_code):
 
 def _nse_terms(notice, steps, strike, size):
     """All steps make one adjustment, so only the result is rounded."""
-    if all(step["type"] == "rights_issue" and factor == 1 for step, factor in steps):
-        return strike, size
     exact_strike, exact_size = strike or 0, size
     for step, factor in steps:
         if step["type"] == "special_dividend":
             exact_strike -= step["amount"]
         else:
             exact_strike, exact_size = exact_strike / factor, exact_size * factor
+    if exact_size == size and not any(step["type"] == "special_dividend" for step, _ in steps):
+        return strike, size  # nothing is adjusted, so nothing is rounded
     tick = notice.tick or NSE_TICK
     new_strike = strike and _above_zero(rounded(exact_strike / tick) * tick)
     return new_strike, size if exact_size == size else _above_zero(rounded(exact_size))

@@ -73,6 +73,9 @@ class NaiveLedger:
             case Undo(fact, whole_write):
                 refuse_if(journal.place_of(fact) is None, "no such event")
                 journal.undo(journal.place_of(fact), whole_write)
+                facts = Facts(journal.standing())
+                for listing in set(facts.listings) - set(self.facts.listings):
+                    _check_code(listing, facts)
         if (journal, to) == (self.journal, self.processed_to):
             return self
 
@@ -143,9 +146,7 @@ class NaiveLedger:
             case Listing():
                 refuse_if(fact.date > fact.series.expiry, "listed after its expiry")
                 refuse_if(fact.delivers and not fact.series.right, "a future that delivers")
-                for other in facts.listings:
-                    is_rival = other.series.code == fact.series.code and other.underlying != fact.underlying
-                    refuse_if(is_rival and _overlap(other, fact, facts), "a code on two underlyings")
+                _check_code(fact, facts)
 
     def _with_series_kept(self, new, write):
         """The earliest first, since an action may make the later ones from it. An option keeps its future too."""
@@ -197,6 +198,12 @@ def _bears_on(fact, notice, facts):
         case Nomination():
             return facts.newest(fact.notice) == notice.number
     return fact == notice
+
+
+def _check_code(listing, facts):
+    for other in facts.listings:
+        is_rival = other.series.code == listing.series.code and other.underlying != listing.underlying
+        refuse_if(is_rival and _overlap(other, listing, facts), "a code on two underlyings")
 
 
 def _overlap(one, other, facts):

@@ -155,6 +155,29 @@ def test_a_notice_after_an_unbundling_starts_from_the_spun_off_shares_price(book
     assert book.positions() == ["A1 ABCQ x100 5", "A1 NEWX x100 10"]  # 5 x 20 / (20 - 10)
 
 
+def test_an_undo_cannot_put_a_code_on_two_underlyings_at_once(book):
+    book.load(f"{CONTRACTS}DEFQ,ABC,{EXPIRY},,,100\n")
+    book.load(f"{CONTRACTS}DEFQ,DEF,{EXPIRY},,,100\n", correct="the wrong share")
+    correction = book.ledger.events(type="contract_listed", contract="DEFQ").rows[-1].seq
+    book.load(f"{CONTRACTS}DEFQ,DEF,{EXPIRY},30,call,100\n")
+    with pytest.raises(Refused, match="DEFQ would be listed on ABC and DEF at once"):
+        book.ledger.undo(correction, "a slip")
+    book.load(f"{CONTRACTS}DEFQ,ABC,{EXPIRY},,,100\nDEFQ,ABC,{EXPIRY},30,call,100\n", correct="as advised")
+    assert {row.underlying for row in book.ledger.contracts(as_of=EX, contract="DEFQ")} == {"ABC"}
+
+
+def test_an_action_leaves_alone_the_future_of_an_option_if_that_is_on_another_share(book):
+    takeover = action("takeover; price = 50", notice="N0", underlying="XYZ", ex_date="2020-03-02")
+    option = f"{CONTRACTS.strip()},delivers,valid_from\nXYZQ,ABC,{EXPIRY},70,call,100,future,{LDT}\n"
+    book.load(takeover, option)
+    book.trades(trade("A1", 1, contract="XYZQ", option="70,call"))
+    book.ledger.cancel("N0", "the bid failed")  # so XYZQ's future lives on, on XYZ
+    book.process(action(RIGHTS, top=TO_NEWX))
+    assert [(row.underlying, row.right) for row in book.ledger.contracts(as_of=EX, contract="NEWX")] == [
+        ("ABC", "call")
+    ]
+
+
 # A short simulation seldom comes across these two.
 
 

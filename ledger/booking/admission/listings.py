@@ -2,22 +2,22 @@
 
 from collections import defaultdict
 from functools import cached_property
-from itertools import combinations
 
 from msgspec.structs import replace
 
 from ledger.booking.admission.register import CORRECT, Register
 from ledger.booking.admission.source import Source
 from ledger.booking.booking import Booking
+from ledger.booking.shared_codes import clashes, describe_clash
 from ledger.model.calendar import BEGINNING
 from ledger.model.events import is_consequence
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.series import Series
 from ledger.model.tables import Chunk
 from ledger.model.timeline import Timeline
-from ledger.rules.lives import ends_before
-from ledger.store.queries import dependants, reach
-from ledger.store.queries.versions import Version, versions, versions_like
+from ledger.rules.lives import live_together
+from ledger.store.queries import dependants
+from ledger.store.queries.versions import Version, versions_like
 
 
 class ListingAdmission:
@@ -29,8 +29,10 @@ class ListingAdmission:
         for source in sources:
             for chunk in source.chunks():
                 self._admit_chunk(source, chunk)
-        if self._codes:
-            self._check_one_underlying_at_a_time()
+        for known, new in clashes(self._booking, self._codes):
+            place = self._booking.place_of(new.seq, "underlying") or new.fact.describe()
+            message = f"{describe_clash(known.fact, new.fact)} {_one_at_a_time(known.fact, new.fact)}"
+            self._booking.faults.add(place, message)
 
     def _admit_chunk(self, source: Source, chunk: Chunk) -> None:
         snapshot, listings = self._booking.snapshot, [listing for _, listing in chunk]
@@ -43,7 +45,7 @@ class ListingAdmission:
             lives[version.fact.series].append(version)
         for row, listing in chunk:
             others = [each for each in lives[listing.series] if register.stands(each)]
-            met = [each for each in others if self._overlap(each, listing) or self._dates(register, each, listing)]
+            met = [each for each in others if self._meets(register, each, listing)]
             if _repeats_an_action(listing, timeline):
                 register.skip()
             elif self._admit(source, register, listing, row, met):
@@ -72,38 +74,14 @@ class ListingAdmission:
         register.put(listing, row, rivals)
         return True
 
-    def _check_one_underlying_at_a_time(self) -> None:
-        booking, snapshot = self._booking, self._booking.snapshot
-        for code in sorted(reach.codes_on_several_underlyings(snapshot, self._codes)):
-            known = versions(snapshot, ContractListed, series=snapshot.named(snapshot.series([code])).values())
-            # Of the listings that start together on one underlying, the last to expire stands for all.
-            by_expiry = sorted(known, key=lambda each: each.fact.series.expiry)
-            standing = (each for each in by_expiry if each.stands and not is_consequence(each.fact))
-            longest = {
-                (each.fact.underlying, each.fact.date, each.seq > booking.log.began_at): each for each in standing
-            }
-            for one, other in combinations(sorted(longest.values()), 2):
-                place = booking.place_of(other.seq, "underlying")
-                if place and one.fact.underlying != other.fact.underlying and self._overlap(one, other.fact):
-                    names = " and ".join(sorted((one.fact.underlying, other.fact.underlying)))
-                    mend = _one_at_a_time(one.fact, other.fact)
-                    booking.faults.add(place, f"{code} would be listed on {names} at once. {mend}")
-                    break
-
-    def _dates(self, register: Register[ContractListed], version: Version, listing: ContractListed) -> bool:
-        """Whether a correction gives its first day to an undated listing that nobody used before then."""
+    def _meets(self, register: Register[ContractListed], version: Version, listing: ContractListed) -> bool:
+        """It would be live with that one, or is a correction that dates it where nobody used it before then."""
+        if live_together(version.fact, listing, self._in_force):
+            return True
         if not self._booking.correction or register.was_given(version):
             return False
         is_the_same = replace(listing, date=BEGINNING) == version.fact
         return is_the_same and not dependants.last_use(self._booking.snapshot, [listing.series], listing.date)
-
-    def _overlap(self, version: Version, listing: ContractListed) -> bool:
-        first, second = sorted((version.fact, listing), key=lambda each: each.date)
-        if first.date == second.date:
-            return True
-        if first.series.expiry < second.date:
-            return False
-        return not any(ends_before(each, first, second) for each in self._in_force)
 
     @cached_property
     def _in_force(self) -> list[ActionAnnounced]:
