@@ -27,7 +27,7 @@ from ledger.checks.kinds import KINDS
 from ledger.checks.kinds.notices import doubts_of_dates
 from ledger.intake.files import find_files, sha256_of
 from ledger.intake.found import Found
-from ledger.intake.hints import Hints
+from ledger.intake.hints import NO_HINTS, Hints
 from ledger.intake.memory import take_action, take_rows
 from ledger.intake.notices import drafting
 from ledger.intake.notices.action_file import read_action
@@ -521,7 +521,7 @@ def _with_token(token_hash: str | None, propose: bool, write: Callable[[str], Re
 
 
 def _hints(hints: Hints | None) -> Hints:
-    return given.as_instance("hints", hints or Hints(), Hints)
+    return given.as_instance("hints", hints or NO_HINTS, Hints)
 
 
 def _kind_of_check(kind: str | None) -> str | None:

@@ -214,3 +214,6 @@ def _text(option: str, given: object) -> str:
     if text.encode(errors="replace").decode() != text:
         raise Refused(f"{option}: a value is not valid Unicode. Type it again.")
     return text
+
+
+NO_HINTS = Hints()

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from ledger.intake.formats.toml import read_toml
-from ledger.intake.hints import Hints
+from ledger.intake.hints import NO_HINTS, Hints
 from ledger.intake.tables.reading import Reading
 from ledger.intake.values.quoting import did_you_mean, quoted
 from ledger.model.errors import Fault, Refused
 
-KEYS = (*Hints().single_values(), "where", "ignore", "column", "set", "map")
+KEYS = (*NO_HINTS.single_values(), "where", "ignore", "column", "set", "map")
 
 
 def read_layout(path: Path) -> Hints:

@@ -12,7 +12,7 @@ from ledger.intake.formats.grid import LONGEST_ROW, MOST_COLUMNS, Chunk
 from ledger.intake.formats.text import find_encoding, opened
 from ledger.model.errors import Fault, Refused
 
-_BLOCK = 8000  # characters. So few stay in the processor's cache: larger blocks measured slower.
+_BLOCK = 16_000  # characters. So few stay in the processor's cache: larger blocks measured slower.
 _SEPARATORS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=([^\w"\n])', re.IGNORECASE)
 

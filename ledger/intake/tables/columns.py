@@ -38,18 +38,14 @@ class Columns:
             for column, meanings in hints.map.items()
         }
         self.positions = {column: claims[0] for column, claims in header.claims.items()}
+        # The positions that give no column, less those that the user has said to ignore.
+        self.unread = sorted(set(range(len(header.headings))).difference(header.ignored, *self.positions.values()))
         self._sampled = {
             position: {folded(row[position]) for row in sample if position < len(row)} - words.NOTHING
             for position in self.unread
         }
         self._read_vague_headings()
         self._check_nothing_telling_is_unread()
-
-    @property
-    def unread(self) -> list[int]:
-        """The positions that give no column, less those that the user has said to ignore."""
-        read = {position for positions in self.positions.values() for position in positions}
-        return sorted(set(range(len(self._header.headings))) - read - self._header.ignored)
 
     def heading(self, column: str) -> str:
         """As `--column` would name it. Empty for a column that is set."""
@@ -104,9 +100,10 @@ class Columns:
         ]
 
     def _read_vague_headings(self) -> None:
-        for position in self.unread:
+        for position in list(self.unread):
             if _VAGUE.fullmatch(heading_key(self._header.headings[position])) and (found := self._hinted_at(position)):
                 self.positions[found[0]] = (position,)
+                self.unread.remove(position)
 
     def _check_nothing_telling_is_unread(self) -> None:
         """Left unread, a column of sides would make every sale a purchase, and one of rights every option a future."""
@@ -147,7 +144,7 @@ def _is_unmistakable(column: str, values: set[str]) -> bool:
 
 
 def _spelled(header: Header, positions: Positions) -> str:
-    return "+".join(header.headings[position] for position in positions)
+    return "+".join([header.headings[position] for position in positions])
 
 
 def _lacking(header: Header) -> str:

@@ -101,7 +101,11 @@ class RowReader:
         return list(BUILDERS[self._header.kind](values))
 
     def _parse_terms(self, cells: tuple[Cell, ...]) -> SeriesTerms:
-        return series_terms(*(self._parse[name](cell) for name, cell in zip(_SERIES, cells, strict=True)))
+        contract, expiry, strike, right = cells
+        parse = self._parse
+        return series_terms(
+            parse["contract"](contract), parse["expiry"](expiry), parse["strike"](strike), parse["right"](right)
+        )
 
     def _convert_row(self, number: int, row: Row, report: Report) -> list[Any]:
         if self._is_furniture(row):

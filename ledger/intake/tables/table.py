@@ -4,7 +4,7 @@ import datetime as dt
 import re
 import shlex
 from bisect import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
@@ -212,7 +212,7 @@ class GridTable:
         numbers = Convention("--decimal", (".", ","), hints.decimal, self._number_readings, every_number)
         return RowReader(self._header, self.columns, self._filter, CellParsers(self.kind, dates, numbers))
 
-    def _number_readings(self, text: str) -> dict[str, Decimal]:
+    def _number_readings(self, text: str) -> Mapping[str, Decimal]:
         if sign := self._hints.currency_sign:
             text = _without(sign, text)
         readings = number_readings(text)

@@ -83,6 +83,7 @@ class CellParsers:
             return None
         if column != "price":
             return cells if _are_clean_codes(text) else None
+        self._price(cells[0])  # which may settle the decimal mark
         mark = self.numbers.choice
         if mark and text.count(mark) == len(cells) and _are_clean_prices(text):
             return list(map(Decimal, cells if mark == "." else text.replace(",", ".").split()))
@@ -158,7 +159,7 @@ def _optional(parse: Parser, default: object = None) -> Parser:
 
 def plain_text(cell: Cell) -> str:
     text = text_of(cell).strip("\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}").strip()
-    guarded = _GUARDED.fullmatch(text)
+    guarded = text.startswith(("'", "=")) and _GUARDED.fullmatch(text)
     return (guarded[1] or guarded[2]).strip() if guarded else text
 
 

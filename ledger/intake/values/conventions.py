@@ -4,7 +4,7 @@ Neither is guessed row by row. The first value that fits only one way settles th
 then fits only another way is refused. The table is searched ahead only if an ambiguous value comes first.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Generic, TypeVar
 
 from ledger.intake.values.quoting import quoted
@@ -22,7 +22,7 @@ class Convention(Generic[T]):
         option: str,
         choices: tuple[str, str],
         given: str | None,
-        readings: Callable[[str], dict[str, T]],
+        readings: Callable[[str], Mapping[str, T]],
         every_value: Callable[[], Iterable[str]],
     ) -> None:
         self.choice = given
@@ -37,7 +37,7 @@ class Convention(Generic[T]):
                 return next(iter(readings.values()))
             if not self._search():
                 raise Unsettled(self._question(text, readings))
-        if self.choice in readings:
+        if self.choice and self.choice in readings:
             return readings[self.choice]
         if self._witness is None:
             raise ValueError(f'{quoted(text)} does not fit {self._option} "{self.choice}". Correct one of them.')
@@ -46,7 +46,7 @@ class Convention(Generic[T]):
             f'{self._option} "{self.choice}". Write them all in one way.'
         )
 
-    def _learn(self, text: str, readings: dict[str, T]) -> bool:
+    def _learn(self, text: str, readings: Mapping[str, T]) -> bool:
         if len(readings) == 1:
             self.choice, self._witness = next(iter(readings)), text
         return self.choice is not None
@@ -63,7 +63,7 @@ class Convention(Generic[T]):
                 continue  # It is reported when its row is read.
         return False
 
-    def _question(self, text: str, readings: dict[str, T]) -> str:
+    def _question(self, text: str, readings: Mapping[str, T]) -> str:
         meanings = " or ".join(dict.fromkeys(map(str, readings.values())))
         answers = " or ".join(
             f'{self._option} "{choice}" for {readings[choice]}' for choice in self._choices if choice in readings

@@ -2,6 +2,8 @@
 
 import datetime as dt
 import re
+from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from ledger.intake.hints import DateOrder
@@ -57,6 +59,7 @@ class Month(NamedTuple):
     first_day: dt.date
 
 
+@lru_cache(maxsize=256)
 def parse_month(text: str) -> Month | None:
     """An expiry such as MAR27, Mar 2027 or 2027-03."""
     for form in _MONTH_FORMS:
@@ -95,7 +98,8 @@ def parse_date(text: str, order: DateOrder | None) -> dt.date:
     return readings[order]
 
 
-def date_readings(text: str, zone: dt.tzinfo | None = JOHANNESBURG) -> dict[str, dt.date]:
+@lru_cache(maxsize=256)  # A feed sends the same few dates with every call.
+def date_readings(text: str, zone: dt.tzinfo | None = JOHANNESBURG) -> Mapping[str, dt.date]:
     """What the text means in each order that it fits. It fits dmy or mdy, or is refused.
 
     South Africans also put the year first, so 14/06/30 has a third reading, which keeps it from proving anything.

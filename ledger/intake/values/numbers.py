@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 
 from ledger.intake.hints import DecimalMark
 from ledger.intake.values.quoting import quoted
@@ -43,7 +45,8 @@ def parse_number(text: str, decimal: DecimalMark | None) -> Decimal:
     return readings[decimal]
 
 
-def number_readings(text: str) -> dict[str, Decimal]:
+@lru_cache(maxsize=1024)  # A feed sends the same few quantities with every call.
+def number_readings(text: str) -> Mapping[str, Decimal]:
     """What the text means under each decimal mark that it fits. It fits at least one, or is refused."""
     sign, digits = _undress(text)
     readings = {
