@@ -45,7 +45,9 @@ class Supports:
     def why_not_open(self, account: str, day: dt.date) -> str:
         if opened := self._opened.get(account):
             return f"{account} is valid from {opened}, not on {day}. Check the date, or import it with an earlier one."
-        nearest = get_close_matches(account, self._snapshot.members(), n=1)
+        known = self._snapshot.members()
+        but_for_zeros = [each for each in known if each.lstrip("0") == account.lstrip("0")]  # a spreadsheet drops them
+        nearest = but_for_zeros or get_close_matches(account, known, n=1)
         mend = f"Did you mean {nearest[0]}? If it is new, import" if nearest else "Import"
         return f"the ledger has no account {account}. {mend} it in an accounts file."
 

@@ -14,6 +14,8 @@ RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; n
     ("text", "message"),
     [
         (TRADES + trade("A11", 1), "row 2, account: the ledger has no account A11. Did you mean A1?"),
+        (TRADES + trade("00000A1", 1), "row 2, account: the ledger has no account 00000A1. Did you mean A1?"),
+        (RIGHTS.replace("35", "36"), "price = 35) in the ledger, not rights_issue (new = 1, held = 4, price = 36)."),
         (TRADES + trade("A1", 1, contract="NOPE"), "row 2, contract: NOPE 2020-06-18 is not listed"),
         (TRADES + trade("A1", 1, option="45,call"), "ABCQ 2020-06-18 45.00 call is not listed. On 2020-03-03 the"),
         (TRADES + trade("A1", 1, date="2020-06-19"), "row 2, contract: ABCQ 2020-06-18 expired on 2020-06-18"),

@@ -8,6 +8,7 @@ import msgspec
 
 from ledger.booking.admission.source import Source
 from ledger.booking.booking import Skip
+from ledger.model.actions import Step
 from ledger.model.events import Event, EventReversed
 from ledger.model.facts import AccountOpened, BalanceRecorded, Fact, TradeRecorded
 from ledger.store.queries.versions import Version
@@ -207,6 +208,10 @@ def first_difference(old: Any, new: Any) -> tuple[str, str, str]:
 
 
 def _shown(value: object) -> str:
-    if isinstance(value, tuple | dict):
-        return msgspec.json.encode(value).decode()
+    if isinstance(value, Step):
+        return f"{value.type} ({_shown(value.terms | value.published)})"
+    if isinstance(value, tuple):
+        return " and ".join(map(_shown, value))
+    if isinstance(value, dict):
+        return ", ".join(f"{name} = {each}" for name, each in value.items()) or "blank"
     return "blank" if value is None else str(value)
