@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ledger.intake.hints import Hints
-from ledger.intake.layout import as_understood, is_layout, layout_text
+from ledger.intake.layout import is_layout
+from ledger.intake.layout_writer import as_understood, layout_text
 from ledger.intake.tables.reading import Reading
 from ledger.intake.values.quoting import quoted
 from ledger.model.errors import Fault, Refused

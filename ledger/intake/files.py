@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ledger.intake.formats.delimited import DelimitedFile
 from ledger.intake.formats.grid import Grid, rows_of, text_of
-from ledger.intake.formats.text import opened, reading
+from ledger.intake.formats.text import opened, refusing_unreadable
 from ledger.intake.found import Found
 from ledger.intake.hints import Hints
 from ledger.intake.layout import is_layout
@@ -16,24 +16,10 @@ from ledger.intake.notices.action_table import ActionTable
 from ledger.intake.tables.finder import TableFinder
 from ledger.intake.tables.header import count_headings
 from ledger.model.errors import Fault, Faults, Refused
-from ledger.model.tables import Origin, Table
+from ledger.model.tables import Origin
 
-__all__ = ["Found", "Table", "find_files", "sha256_of"]
-
-_TABLE_SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".psv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".xlsx",
-    ".xlsm",
-    ".xls",
-    ".xlsb",
-    ".ods",
-    ".parquet",
-}
+_TEXT_SUFFIXES = {".csv", ".tsv", ".psv", ".tab", ".txt", ".dat"}
+_SUFFIXES = _TEXT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet", ".toml"}
 _CLUTTER = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")
 _PARQUET, _ZIP, _OLD_OFFICE = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
@@ -66,22 +52,23 @@ class _Walk:
 
     def visit(self, path: Path) -> None:
         try:
-            with reading(path):
+            with refusing_unreadable(path):
                 self._visit(path)
         except Refused as refused:
             self._finder.faults += refused.faults
 
     def _visit(self, path: Path) -> None:
         status = path.stat()
-        if (status.st_dev, status.st_ino) in self._seen:  # This also ends a loop of links.
+        identity = status.st_dev, status.st_ino
+        if identity in self._seen:  # This also ends a loop of links.
             return
-        self._seen.add((status.st_dev, status.st_ino))
+        self._seen.add(identity)
         suffix = path.suffix.lower()
         if path.is_dir():
             for child in sorted(path.iterdir()):
                 if not child.name.startswith(_CLUTTER):
                     self.visit(child)
-        elif path not in self._named and suffix not in {*_TABLE_SUFFIXES, ".toml"}:
+        elif path not in self._named and suffix not in _SUFFIXES:
             self._found.warn(f"{path} was not read: it is neither a table nor an action file.")
         elif not path.is_file():
             raise Refused(Fault(str(path), "A pipe or device cannot be read twice. Save the data to a file first."))

@@ -1,9 +1,9 @@
 """The tables of one command, wherever they came from."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from ledger.intake.tables.reading import Reading
+from ledger.intake.tables.table import GridTable
 from ledger.model.tables import Table
 
 
@@ -13,12 +13,16 @@ class Found:
 
     tables: list[Table] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    readers: list[Callable[[], Reading | None]] = field(default_factory=list)
+
+    @property
+    def grid_tables(self) -> list[GridTable]:
+        """All but the actions."""
+        return [table for table in self.tables if isinstance(table, GridTable)]
 
     @property
     def readings(self) -> list[Reading]:
         """Of the tables that have been read through."""
-        return [reading for reading in (reader() for reader in self.readers) if reading]
+        return list(filter(None, (table.reading() for table in self.grid_tables)))
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:  # A table may be read twice.

@@ -12,6 +12,7 @@ from typing import Any, Literal, NamedTuple, get_args
 from zoneinfo import ZoneInfo
 
 from ledger.intake.kinds import COLUMNS
+from ledger.intake.layout import SINGLE_VALUES, read_layout
 from ledger.intake.values.quoting import did_you_mean
 from ledger.model.errors import Fault, Refused
 
@@ -81,15 +82,7 @@ class Hints:
         return shlex.join(word for option in self.options() for word in option) or None
 
     def single_values(self) -> dict[str, str | None]:
-        return {
-            "date_order": self.date_order,
-            "decimal": self.decimal,
-            "encoding": self.encoding,
-            "unit": self.unit,
-            "zone": self.zone,
-            "currency_sign": self.currency_sign,
-            "lots": self.lots,
-        }
+        return {name: getattr(self, name) for name in SINGLE_VALUES}
 
     def _in_one_form(self) -> dict[str, Any]:
         """A program or a layout may give a number for text, one text for a list, or a table for `where`."""
@@ -126,11 +119,13 @@ class Hints:
 
 
 def _read_layout(path: object) -> Hints:
-    from ledger.intake.layout import read_layout  # which imports this module
-
     if not isinstance(path, str | os.PathLike):
         raise Refused(f"--layout {path}: give the path of a TOML file.")
-    return read_layout(Path(path))
+    fields = read_layout(Path(path))
+    try:
+        return Hints(**fields)
+    except Refused as refused:
+        raise Refused(Fault(str(Path(path)), str(refused))) from None
 
 
 def _merged(layout: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

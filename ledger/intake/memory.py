@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import Any
 
-from ledger.intake.formats.grid import Grid
+from ledger.intake.formats.grid import Grid, place
 from ledger.intake.formats.spool import Spool, cells_of
 from ledger.intake.found import Found
 from ledger.intake.hints import Hints
@@ -72,7 +72,7 @@ def _fill(spool: Spool, table: object) -> None:
             if not isinstance(key, str):
                 number = next(number for number, row in enumerate(some, spool.size + 1) if key in row)
                 message = f"A key is of type {type(key).__name__}. Give each value under its column's name, as text."
-                raise Refused(Fault(f"{spool.name}, row {number}", message))
+                raise Refused(Fault(place(spool.name, number), message))
         spool.append({str(key): cells_of([row.get(key, "") for row in some]) for key in keys}, len(some))
 
 
@@ -81,5 +81,5 @@ def _copies(rows: Iterable[Any], name: str) -> Iterator[dict[Any, Any]]:
     for number, row in enumerate(rows, 1):
         if not hasattr(row, "keys"):
             message = f"The row is of type {type(row).__name__}, not a mapping. {_WANTED}"
-            raise Refused(Fault(f"{name}, row {number}", message))
+            raise Refused(Fault(place(name, number), message))
         yield dict(row)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledger.intake.values.dates import parse_date
+from ledger.intake.values.dates import date_readings, parse_date
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 
@@ -30,7 +30,7 @@ seeded = settings(derandomize=True, deadline=None, max_examples=150, database=No
     ],
 )
 def test_the_usual_spellings_give_the_same_date(text):
-    assert parse_date(text, None) == dt.date(2014, 6, 30)
+    assert parse_date(text) == dt.date(2014, 6, 30)
 
 
 @pytest.mark.parametrize(
@@ -43,24 +43,24 @@ def test_the_usual_spellings_give_the_same_date(text):
     ],
 )
 def test_a_time_with_a_zone_gives_the_date_in_johannesburg(text, day):
-    assert parse_date(text, None) == dt.date(2014, 6, day)
+    assert parse_date(text) == dt.date(2014, 6, day)
 
 
 def test_a_date_that_reads_both_ways_needs_the_order_named():
-    assert parse_date("01/07/2014", "dmy") == dt.date(2014, 7, 1)
-    assert parse_date("01/07/2014", "mdy") == dt.date(2014, 1, 7)
+    assert date_readings("01/07/2014")["dmy"] == dt.date(2014, 7, 1)
+    assert date_readings("01/07/2014")["mdy"] == dt.date(2014, 1, 7)
     with pytest.raises(ValueError, match="2014-01-07 or 2014-07-01"):
-        parse_date("01/07/2014", None)
+        parse_date("01/07/2014")
 
 
 def test_a_short_year_could_come_first_so_the_order_is_asked_for():
-    assert parse_date("14/06/30", "dmy") == dt.date(2030, 6, 14)
+    assert date_readings("14/06/30")["dmy"] == dt.date(2030, 6, 14)
     with pytest.raises(ValueError, match="2014-06-30 or 2030-06-14"):
-        parse_date("14/06/30", None)
+        parse_date("14/06/30")
 
 
 def test_a_short_year_lies_between_1970_and_2069():
-    assert [parse_date(f"1 Jan {year}", None).year for year in (69, 70)] == [2069, 1970]
+    assert [parse_date(f"1 Jan {year}").year for year in (69, 70)] == [2069, 1970]
 
 
 @pytest.mark.parametrize(
@@ -69,12 +69,12 @@ def test_a_short_year_lies_between_1970_and_2069():
 )
 def test_what_is_not_plainly_a_date_is_refused(text):
     with pytest.raises(ValueError, match="not a date"):
-        parse_date(text, "dmy")
+        date_readings(text)
 
 
 def test_a_serial_number_is_named_as_one():
     with pytest.raises(ValueError, match="serial number"):
-        parse_date("41820", None)
+        parse_date("41820")
 
 
 @seeded
@@ -83,11 +83,11 @@ def test_a_serial_number_is_named_as_one():
     st.sampled_from(["%Y%m%d", "%d/%m/%Y", "%d.%m.%y", "%d-%b-%y", "%A %d %B %Y", "%b %d, %Y"]),
 )
 def test_any_date_reads_back(day, form):
-    assert parse_date(day.strftime(form), "dmy") == day
+    assert date_readings(day.strftime(form))["dmy"] == day
 
 
 @seeded
-@given(st.text() | st.text("0123456789/-.: TZ+jun"), st.sampled_from([None, "dmy", "mdy"]))
-def test_any_text_gives_a_date_in_range_or_a_refusal(text, order):
+@given(st.text() | st.text("0123456789/-.: TZ+jun"))
+def test_any_text_gives_a_date_in_range_or_a_refusal(text):
     with suppress(ValueError):
-        assert 1900 <= parse_date(text, order).year <= 2199
+        assert all(1900 <= day.year <= 2199 for day in date_readings(text).values())

@@ -6,7 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ledger.intake.formats.grid import KEYS_ROW, LONGEST_ROW, MOST_COLUMNS, Cell, Chunk, WrongType
+from ledger.intake.formats.grid import KEYS_ROW, LONGEST_ROW, MOST_COLUMNS, Cell, CellChunk, WrongType
 from ledger.intake.formats.spool import Spool, cells_of, float_cell
 from ledger.intake.formats.text import opened
 from ledger.model.errors import Fault, Refused, missing_extra
@@ -43,7 +43,7 @@ def spool_frame(frame: Any, spool: Spool) -> None:
 
 
 class ParquetFile:
-    separator = ","  # As in a file separated by commas, 6.125 has a decimal point.
+    point_is_decimal = True
     ends_abruptly = False
     sheet = None
 
@@ -59,8 +59,8 @@ class ParquetFile:
         if len({field.name for field in self._fields}) < len(self._fields):
             raise Refused(Fault(self.name, "Two columns have the same name. Write the file again without one."))
 
-    def chunks(self) -> Iterator[Chunk]:
-        yield Chunk([KEYS_ROW], [[field.name] for field in self._fields], 0)
+    def chunks(self) -> Iterator[CellChunk]:
+        yield CellChunk([KEYS_ROW], [[field.name] for field in self._fields], 0)
         flat = [field.name for field in self._fields if not pa.types.is_nested(field.type)]
         done = 0
         with self._file() as file:
@@ -72,7 +72,7 @@ class ParquetFile:
                     for start in range(0, batch.num_rows, _CHUNK):
                         part = batch.slice(start, _CHUNK)
                         first, done = done + 1, done + part.num_rows
-                        yield Chunk(range(first, done + 1), self._columns(part), done)
+                        yield CellChunk(range(first, done + 1), self._columns(part), done)
         if done != self.size:
             raise self._damaged()
 

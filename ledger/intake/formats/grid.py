@@ -30,7 +30,7 @@ Row = Sequence[Cell]
 UNCALCULATED = "#UNCALCULATED"  # stands for a formula whose result the workbook does not hold
 
 
-class Chunk(NamedTuple):
+class CellChunk(NamedTuple):
     """Rows of one width, held by column. `numbers` are as in an editor or Excel. `done` counts towards `Grid.size`."""
 
     numbers: Sequence[int]
@@ -44,18 +44,24 @@ class Chunk(NamedTuple):
 class Grid(Protocol):
     name: str
     size: int
-    separator: str  # empty for a sheet
+    point_is_decimal: bool  # 6.125 is what it seems: where the decimal mark is a comma, exports separate otherwise
     ends_abruptly: bool  # without a line end, which is all that shows of a cut inside the last value
 
     @property
     def sheet(self) -> str | None: ...
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[CellChunk]:
         """From the first row, each time. Raises Refused where the file cannot be read further."""
 
 
 def rows_of(grid: Grid) -> Iterator[tuple[int, Row]]:
     return (row for chunk in grid.chunks() for row in chunk.rows())
+
+
+def place(name: str, row: int, column: str | None = None) -> str:
+    if row == KEYS_ROW:
+        return name
+    return f"{name}, row {row}, {column}" if column else f"{name}, row {row}"
 
 
 def text_of(cell: Cell) -> str:

@@ -12,7 +12,7 @@ from enum import Enum
 from typing import IO, Any
 from uuid import UUID
 
-from ledger.intake.formats.grid import KEYS_ROW, MOST_COLUMNS, Cell, Chunk, WrongType
+from ledger.intake.formats.grid import KEYS_ROW, MOST_COLUMNS, Cell, CellChunk, WrongType
 from ledger.model.errors import Fault, Refused
 
 MOST_CELLS_IN_MEMORY = 100_000
@@ -24,7 +24,7 @@ _MISSING = ("NoneType", "NAType", "NaTType")  # by name, so as not to import pan
 class Spool:
     """A grid whose header is every key that any row has. A row that lacks a key has an empty cell there."""
 
-    separator = ","  # As in a file separated by commas, 6.125 has a decimal point.
+    point_is_decimal = True
     ends_abruptly = False
     sheet = None
 
@@ -33,7 +33,7 @@ class Spool:
         self.size = 0
         self.keys: list[str] = []
         self.digest = hashlib.sha256() if hashed else None
-        self._in_memory: list[Chunk] = []
+        self._in_memory: list[CellChunk] = []
         self._file: IO[bytes] | None = None
         self._offsets: list[int] = []
 
@@ -43,7 +43,7 @@ class Spool:
             raise Refused(Fault(self.name, f"The rows are past the limit of {MOST_COLUMNS:,} different keys."))
         empty = [""] * height
         first, self.size = self.size + 1, self.size + height
-        chunk = Chunk(range(first, self.size + 1), [columns.get(key, empty) for key in self.keys], self.size)
+        chunk = CellChunk(range(first, self.size + 1), [columns.get(key, empty) for key in self.keys], self.size)
         if self.digest:
             self.digest.update(ascii((self.keys, [list(map(str, column)) for column in chunk.columns])).encode())
         if self.size * len(self.keys) <= MOST_CELLS_IN_MEMORY:
@@ -51,13 +51,13 @@ class Spool:
         else:
             self._write(chunk)
 
-    def chunks(self) -> Iterator[Chunk]:
-        yield Chunk([KEYS_ROW], [[key] for key in self.keys], 0)
+    def chunks(self) -> Iterator[CellChunk]:
+        yield CellChunk([KEYS_ROW], [[key] for key in self.keys], 0)
         for row_numbers, columns, done in self._kept():
             later_keys = [[""] * len(row_numbers)] * (len(self.keys) - len(columns))
-            yield Chunk(row_numbers, [*columns, *later_keys], done)
+            yield CellChunk(row_numbers, [*columns, *later_keys], done)
 
-    def _write(self, chunk: Chunk) -> None:
+    def _write(self, chunk: CellChunk) -> None:
         try:
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as the spool)
@@ -69,7 +69,7 @@ class Spool:
             message = f"The rows cannot be kept in a temporary file: {error.strerror}. Free some space, or set TMPDIR."
             raise Refused(Fault(self.name, message)) from None
 
-    def _kept(self) -> Iterator[Chunk]:
+    def _kept(self) -> Iterator[CellChunk]:
         yield from self._in_memory
         if self._file:
             for offset in self._offsets:

@@ -36,13 +36,12 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
 
 @contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
-    with reading(path), open_for_reading(path) as file:
+    with refusing_unreadable(path), open_for_reading(path) as file:
         yield file
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turns a failure to read or decode the file into a refusal."""
+def refusing_unreadable(path: Path) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:

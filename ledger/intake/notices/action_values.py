@@ -15,11 +15,11 @@ from ledger.intake.formats.spool import cell_of
 from ledger.intake.values.dates import parse_date
 from ledger.intake.values.numbers import parse_number
 from ledger.intake.values.quoting import quoted
+from ledger.intake.values.texts import LONGEST_CODE
 from ledger.model.numbers import decimals_of, money, show
 from ledger.model.series import code
 
 LONGEST_TEXT = 500
-LONGEST_CODE = 64
 MOST_DIGITS = 15  # before the decimal point
 MOST_DECIMALS = 18
 MOST_STRIKE_DECIMALS = 8
@@ -73,7 +73,7 @@ def read_choice(choices: Collection[str], value: object) -> str:
 def read_date(value: object) -> dt.date:
     if not isinstance(value, str | dt.date):
         raise wrong_kind(value, "a date, such as 2014-07-01")
-    return parse_date(read_words(str(value)), None)
+    return parse_date(read_words(str(value)))
 
 
 def read_number(value: object) -> Decimal:

@@ -9,8 +9,8 @@ from ledger.intake.hints import Hints
 from ledger.intake.kinds import SHAPES
 from ledger.intake.tables.header import Header, Positions, count_headings, heading_key
 from ledger.intake.values import words
-from ledger.intake.values.cells import folded, is_spoilt, plain_text
 from ledger.intake.values.quoting import quoted
+from ledger.intake.values.texts import folded, is_spoilt, plain_text
 
 _FEW_VALUES = 4
 # Headings that may be a side, a right or a kind of trade. Only the values under them can tell.
@@ -40,6 +40,7 @@ class Columns:
         self.positions = {column: claims[0] for column, claims in header.claims.items()}
         # The positions that give no column, less those that the user has said to ignore.
         self.unread = sorted(set(range(len(header.headings))).difference(header.ignored, *self.positions.values()))
+        self._sample_height = len(sample)
         self._sampled = {
             position: {folded(row[position]) for row in sample if position < len(row)} - words.NOTHING
             for position in self.unread
@@ -75,19 +76,21 @@ class Columns:
     def is_mapped(self, column: str, cell: Cell) -> bool:
         return folded(cell) in self._meanings.get(column, ())
 
-    def possible_side(self, height: int) -> str | None:
-        """The heading of an unread column with so few values that they may say buy and sell."""
-        fitting = []
+    def possible_side(self) -> str | None:
+        """If no column gives the side, the heading of an unread one with so few values that they may say it."""
+        if self.positions.keys() & {"side", "long"}:
+            return None
+        ranks = {}
         for position in self.unread:
             values, heading = self._sampled[position], self._header.headings[position]
             if count_headings([heading], self._hints) or any(map(_FIGURE.fullmatch, values)):
                 continue
-            is_few = self._header.kind == "trades" and 0 < len(values) <= min(_FEW_VALUES, height - 1)
+            is_few = self._header.kind == "trades" and 0 < len(values) <= min(_FEW_VALUES, self._sample_height - 1)
             if is_few or len(values) == 2:
-                fitting.append((len(values) != 2, max(map(len, values)), heading))
-        return min(fitting)[-1] if fitting else None
+                ranks[heading] = len(values) != 2, max(map(len, values))  # Two short words are the likeliest.
+        return min(sorted(ranks), key=ranks.__getitem__, default=None)
 
-    def _hinted_at(self, position: int) -> list[str]:
+    def _columns_suggested_at(self, position: int) -> list[str]:
         """The columns that the table lacks, and whose words are found at this position."""
         lacking = set(SHAPES[self._header.kind].optional) - self.positions.keys()
         if "long" in self.positions:
@@ -101,14 +104,15 @@ class Columns:
 
     def _read_vague_headings(self) -> None:
         for position in list(self.unread):
-            if _VAGUE.fullmatch(heading_key(self._header.headings[position])) and (found := self._hinted_at(position)):
-                self.positions[found[0]] = (position,)
+            is_vague = _VAGUE.fullmatch(heading_key(self._header.headings[position]))
+            if is_vague and (columns := self._columns_suggested_at(position)):
+                self.positions[columns[0]] = (position,)
                 self.unread.remove(position)
 
     def _check_nothing_telling_is_unread(self) -> None:
         """Left unread, a column of sides would make every sale a purchase, and one of rights every option a future."""
         for position in self.unread:
-            for column in self._hinted_at(position):
+            for column in self._columns_suggested_at(position):
                 if _is_unmistakable(column, self._sampled[position]):
                     heading = self._header.headings[position]
                     mend = (

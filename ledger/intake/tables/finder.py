@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import islice
 
-from ledger.intake.formats.grid import KEYS_ROW, Grid, Row, rows_of, text_of
+from ledger.intake.formats.grid import KEYS_ROW, Grid, Row, place, rows_of, text_of
 from ledger.intake.found import Found
 from ledger.intake.hints import Hints
 from ledger.intake.kinds import SHAPES
 from ledger.intake.tables.header import MOST_ROWS_ABOVE, Header, candidates, count_headings, find_header, positions_of
-from ledger.intake.tables.table import GridTable, place
+from ledger.intake.tables.table import GridTable
 from ledger.intake.values.quoting import did_you_mean, quoted
 from ledger.model.errors import Fault, Faults
 from ledger.model.tables import Origin
@@ -18,6 +18,7 @@ _SAMPLE = 1000  # rows
 _HEADINGS_OF_A_HEADER = 3
 
 Head = list[tuple[int, Row]]
+"""The first rows of a grid, with their numbers."""
 
 
 class TableFinder:
@@ -26,7 +27,6 @@ class TableFinder:
         self.faults: list[Fault] = []
         self._hints = hints
         self._headers: list[Header] = []
-        self._tables: list[GridTable] = []
 
     def take(self, grids: Sequence[Grid], origin_of: Callable[[Grid], Origin | None], may_be_prose: bool) -> None:
         """The grids of one file. Beside a table, one that is no table is only named in a warning."""
@@ -47,7 +47,7 @@ class TableFinder:
         faults.extend(self.faults)
         if self._headers:
             self._check_named_headings(faults)
-        if self._tables and not faults:
+        if self.found.grid_tables and not faults:
             self._check_named_columns(faults)
         return self.found
 
@@ -61,16 +61,14 @@ class TableFinder:
         except ValueError as error:
             self.faults.append(Fault(place(grid.name, header.row), str(error)))
             return
-        self._tables.append(table)
         self.found.tables.append(table)
-        self.found.readers.append(table.reading)
         for number, _ in self._header_rows([(number, row) for number, row in head if number < header.row]):
             self.found.warn(f"{place(grid.name, number)} seems to head another table, which was not read.")
         if header.also_fits:
             telling = SHAPES[header.also_fits].telling[0]
             advice = f"To read it as {header.also_fits}, give --column {telling}=HEADING."
             self.found.warn(f"{grid.name} was read as {header.kind}. {advice}")
-        if table.may_be_cut and sample:
+        if table.body.may_be_cut and sample:
             self.found.warn(f"{grid.name} has no line end after its last number. Check that it is whole.")
 
     def _header_rows(self, head: Head) -> Head:
@@ -111,8 +109,9 @@ class TableFinder:
             faults.add(option, f"No table has a column headed {quoted(part)}.{advice}")
 
     def _check_named_columns(self, faults: Faults) -> None:
+        tables = self.found.grid_tables
         for column, value in self._hints.set.items():
-            having = [table for table in self._tables if column in table.columns.positions]
+            having = [table for table in tables if column in table.columns.positions]
             if not having:
                 self.found.warn(f"--set {column}={value} was not used: no table here is of a kind with that column.")
             elif all(table.columns.positions[column] for table in having):
@@ -120,7 +119,7 @@ class TableFinder:
                 problem = f"{having[0].name} has its own {column}, under {heading}."
                 faults.add(f"--set {column}={value}", f"{problem} Leave this out, or give --ignore {heading} too.")
         for column in self._hints.map:
-            if not any(column in table.columns.positions for table in self._tables):
+            if not any(column in table.columns.positions for table in tables):
                 faults.add(f"--map {column}", f"No table has a {column}. Name its heading: --column {column}=HEADING.")
 
 
@@ -128,7 +127,7 @@ def _may_be_headers(head: Head) -> Head:
     return head[:1] if head and head[0][0] == KEYS_ROW else head[:MOST_ROWS_ABOVE]
 
 
-def _is_prose(head: list[tuple[int, Row]]) -> bool:
+def _is_prose(head: Head) -> bool:
     """Most lines of a table have the same number of separators, whichever separator it uses."""
     lines = [",".join(map(text_of, row)) for _, row in head]
     for mark in ",;\t|":

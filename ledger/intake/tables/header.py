@@ -147,8 +147,9 @@ def _claims(
     claims |= {ours: [()] for ours in choices.constants if ours in columns and ours not in claims}
     _claim(claims, keys, loose)
     if "long" in columns:
-        by_sides = bool(chosen.keys() & {"long", "short"}) or "quantity" not in claims
-        for column in ("quantity", "side") if by_sides and claims.keys() & {"long", "short"} else ("long", "short"):
+        sides = {"long", "short"}  # These give the quantity, unless the table has its own and the user names neither.
+        by_sides = chosen.keys() & sides or (claims.keys() & sides and "quantity" not in claims)
+        for column in ("quantity", "side") if by_sides else sides:
             claims.pop(column, None)
     return claims
 
@@ -170,18 +171,15 @@ def _keys(heading: str) -> tuple[str, str]:
 
 @cache
 def _aliases(kind: Kind) -> tuple[dict[str, str], dict[str, str]]:
+    """The column that each heading's key means: for the sure headings, and for the loose ones."""
     columns = SHAPES[kind].columns
-    sure, loose = (
-        {
-            heading_key(alias): column
-            for column in columns
-            for entry in (column, f"{kind}.{column}")
-            if entry in table
-            for alias in table[entry].split(",")
-        }
-        for table in (ALIASES, LOOSE_ALIASES)
-    )
-    return sure | {heading_key(column): column for column in columns}, loose
+
+    def by_key(table: dict[str, str]) -> dict[str, str]:
+        entries = [(column, table.get(name)) for column in columns for name in (column, f"{kind}.{column}")]
+        return {heading_key(alias): column for column, aliases in entries if aliases for alias in aliases.split(",")}
+
+    own_names = {heading_key(column): column for column in columns}
+    return by_key(ALIASES) | own_names, by_key(LOOSE_ALIASES)
 
 
 @cache

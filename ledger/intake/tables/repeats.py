@@ -7,7 +7,8 @@ from contextlib import suppress
 from ledger.intake.formats.grid import Row, text_of
 from ledger.intake.tables.columns import Columns
 from ledger.intake.tables.header import Header
-from ledger.intake.tables.row_filter import RowFilter, says_void
+from ledger.intake.tables.row_filter import RowFilter
+from ledger.intake.tables.void_rows import says_void
 from ledger.intake.values.dates import time_of_day
 from ledger.intake.values.numbers import number_readings
 from ledger.intake.values.quoting import quoted

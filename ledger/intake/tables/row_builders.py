@@ -62,11 +62,11 @@ def series_terms(
     return SeriesTerms(contract, expiry, strike, right)
 
 
-Columns = Mapping[str, Sequence[Any]]
-"""Parsed values by column. The side is by now the quantity's sign, and the four columns of a series are `terms`."""
+Parsed = Mapping[str, Sequence[Any]]
+"""Values by column. The side is by now the quantity's sign, and the four columns of a series are `terms`."""
 
 
-def _trades(columns: Columns) -> Iterable[TradeRow]:
+def _trades(columns: Parsed) -> Iterable[TradeRow]:
     prices, kinds = columns["price"], columns["kind"]
     if not all(columns["quantity"]):
         raise BadRow("quantity", "0 contracts is no trade. Correct the quantity, or remove the row.")
@@ -75,11 +75,11 @@ def _trades(columns: Columns) -> Iterable[TradeRow]:
     return map(TradeRow, *_pick(columns, "date", "ref", "account", "terms", "quantity"), prices, kinds, columns["leg"])
 
 
-def _positions(columns: Columns) -> Iterable[PositionRow]:
+def _positions(columns: Parsed) -> Iterable[PositionRow]:
     return map(PositionRow, *_pick(columns, "account", "terms", "quantity", "size"))
 
 
-def _contracts(columns: Columns) -> Iterable[ContractListed]:
+def _contracts(columns: Parsed) -> Iterable[ContractListed]:
     return map(_listing, *_pick(columns, "terms", "underlying", "size", "currency", "valid_from", "delivers"))
 
 
@@ -94,7 +94,7 @@ def _listing(
     return ContractListed(valid_from, series, underlying, size, currency, delivers=delivers)
 
 
-def _settlements(columns: Columns) -> Iterable[SettlementRecorded]:
+def _settlements(columns: Parsed) -> Iterable[SettlementRecorded]:
     return map(SettlementRecorded, columns["date"], map(_series, columns["terms"]), columns["settlement"])
 
 
@@ -104,7 +104,7 @@ def _series(terms: SeriesTerms) -> Series:
     return Series(terms.contract, terms.expiry, terms.strike, terms.right)
 
 
-def _ports(columns: Columns) -> Iterable[PortRecorded]:
+def _ports(columns: Parsed) -> Iterable[PortRecorded]:
     ports = list(map(PortRecorded, *_pick(columns, "date", "from_account", "to_account")))
     for port in ports:
         if port.from_account == port.to_account:
@@ -112,23 +112,23 @@ def _ports(columns: Columns) -> Iterable[PortRecorded]:
     return ports
 
 
-def _nominations(columns: Columns) -> Iterable[NominationRecorded]:
+def _nominations(columns: Parsed) -> Iterable[NominationRecorded]:
     return map(NominationRecorded, *_pick(columns, "date", "notice", "member", "account"))
 
 
-def _accounts(columns: Columns) -> Iterable[AccountOpened]:
+def _accounts(columns: Parsed) -> Iterable[AccountOpened]:
     return map(AccountOpened, *_pick(columns, "valid_from", "account", "member", "kind", "clearing_member", "name"))
 
 
-def _prices(columns: Columns) -> Iterable[PriceRecorded]:
+def _prices(columns: Parsed) -> Iterable[PriceRecorded]:
     return map(PriceRecorded, *_pick(columns, "date", "underlying", "close"))
 
 
-def _pick(columns: Columns, *names: str) -> list[Sequence[Any]]:
+def _pick(columns: Parsed, *names: str) -> list[Sequence[Any]]:
     return [columns[name] for name in names]
 
 
-BUILDERS: dict[Kind, Callable[[Columns], Iterable[Any]]] = {
+BUILDERS: dict[Kind, Callable[[Parsed], Iterable[Any]]] = {
     "trades": _trades,
     "positions": _positions,
     "contracts": _contracts,

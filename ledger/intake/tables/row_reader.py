@@ -7,21 +7,21 @@ from contextlib import suppress
 from itertools import compress
 from typing import Any
 
-from ledger.intake.formats.grid import Cell, Chunk, Row, text_of
+from ledger.intake.formats.grid import Cell, CellChunk, Row, text_of
 from ledger.intake.kinds import SHAPES
 from ledger.intake.tables.columns import Columns
 from ledger.intake.tables.header import Header
 from ledger.intake.tables.row_builders import BUILDERS, BadRow, Signs, series_terms
-from ledger.intake.tables.row_filter import RowFilter, VoidRows
+from ledger.intake.tables.row_filter import RowFilter
+from ledger.intake.tables.void_rows import VoidRows
 from ledger.intake.values.cells import CellParsers
 from ledger.intake.values.conventions import Unsettled
-from ledger.model.tables import SeriesTerms
+from ledger.model.tables import Chunk, SeriesTerms
 
 Report = Callable[[int, str | None, str], None]
 """Takes a fault's row, column and message."""
 
 _MOST_REMEMBERED = 30_000  # values of one column
-_SERIES = ("contract", "expiry", "strike", "right")
 _RULE = re.compile(r"[-=_+ ]*")
 _TOTAL = re.compile(r"(?:.* )?(?:sub-?)?totals?:?", re.IGNORECASE)
 _FIGURE = re.compile(r"[-+(R\s]*[\d\s.,]+[-)]?")
@@ -51,23 +51,24 @@ class RowReader:
         self._parse = {name: _Remembered(parsers.by_column[name]).__getitem__ for name in SHAPES[header.kind].columns}
         self._terms = _Remembered(self._parse_terms).__getitem__
         self._signs = Signs()
-        self._named = max(position for position, heading in enumerate(header.headings) if heading) + 1
-        self._spare: int | None = None
+        self._headed_width = max(position for position, heading in enumerate(header.headings) if heading) + 1
+        self._spare: int | None = None  # how many empty cells each row has beyond the header
 
-    def convert(self, chunk: Chunk, report: Report) -> list[tuple[int, Any]]:
+    def convert(self, chunk: CellChunk, report: Report) -> Chunk:
         """The rows that are sound, with their numbers. Raises Unsettled once it has reported it."""
-        if len(chunk.columns) >= self._named and not any(map(_has_text, chunk.columns[len(self._header.headings) :])):
+        beyond_header = chunk.columns[len(self._header.headings) :]
+        if len(chunk.columns) >= self._headed_width and not any(map(_has_text, beyond_header)):
             with suppress(ValueError):  # The slow way finds that row, and every other bad one.
                 return self._convert_whole(chunk)
         return [(number, value) for number, row in chunk.rows() for value in self._convert_row(number, row, report)]
 
-    def _convert_whole(self, chunk: Chunk) -> list[tuple[int, Any]]:
+    def _convert_whole(self, chunk: CellChunk) -> Chunk:
         numbers, columns = chunk.numbers, chunk.columns
         left_out = 0
         if self._filter.conditions:
             rows = list(zip(*columns, strict=True))
             kept = list(map(self._filter.keeps, rows))
-            left_out = sum(not self._is_furniture(row) for row in compress(rows, map(operator.not_, kept)))
+            left_out = sum(not self._is_decoration(row) for row in compress(rows, map(operator.not_, kept)))
             numbers, columns = list(compress(numbers, kept)), [list(compress(column, kept)) for column in columns]
         if not numbers or self._void_rows.may_be_among(columns):
             raise ValueError("Each row needs a look.")
@@ -86,7 +87,8 @@ class RowReader:
         raw = {name: self._cells(name, cells) if name in given else empty for name in self._parse}
         values: dict[str, Sequence[Any]] = {}
         if "contract" in raw:
-            values["terms"] = list(map(self._terms, zip(*map(raw.pop, _SERIES), strict=True)))
+            series_columns = [raw.pop(name) for name in ("contract", "expiry", "strike", "right")]
+            values["terms"] = list(map(self._terms, zip(*series_columns, strict=True)))
         for name, column in raw.items():
             if name == "quantity" and "long" in given:
                 continue
@@ -108,7 +110,7 @@ class RowReader:
         )
 
     def _convert_row(self, number: int, row: Row, report: Report) -> list[Any]:
-        if self._is_furniture(row):
+        if self._is_decoration(row):
             return []
         if misfit := self._misfit(row):
             report(number, None, misfit)
@@ -137,7 +139,7 @@ class RowReader:
             report(number, error.column, str(error))
             return []
 
-    def _is_furniture(self, row: Row) -> bool:
+    def _is_decoration(self, row: Row) -> bool:
         """Whether the row is blank, a ruled line, the header again or a total. None of them could be read as data."""
         texts = [text for text in map(text_of, row) if not _RULE.fullmatch(text)]
         if not texts:
@@ -147,17 +149,16 @@ class RowReader:
         # A price with its date left out would look like a total, were its underlying called TOTAL.
         if self._header.kind == "prices" or not any(map(_TOTAL.fullmatch, texts)):
             return False
-        required = [
-            each for name in SHAPES[self._header.kind].required for each in self._columns.positions.get(name, ())
-        ]
+        names = SHAPES[self._header.kind].required
+        required = [position for name in names for position in self._columns.positions.get(name, ())]
         has_gap = any(position >= len(row) or not text_of(row[position]) for position in required)
         return has_gap and sum(not _FIGURE.fullmatch(text) for text in texts) == 1
 
     def _misfit(self, row: Row) -> str | None:
         """A separator too many or too few moves values into the wrong columns, where they might still parse."""
         width = len(self._header.headings)
-        if len(row) < self._named:
-            return f"The row has {len(row)} of the header's {self._named} values. Is the file cut off?"
+        if len(row) < self._headed_width:
+            return f"The row has {len(row)} of the header's {self._headed_width} values. Is the file cut off?"
         spare = max(0, len(row) - width)
         if not _has_text(row[width:]):
             # Some exports end each row with a separator. Then every row must have it.

@@ -4,10 +4,18 @@ Neither is guessed row by row. The first value that fits only one way settles th
 then fits only another way is refused. The table is searched ahead only if an ambiguous value comes first.
 """
 
+import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
+from decimal import Decimal
+from functools import partial
 from typing import Generic, TypeVar
+from zoneinfo import ZoneInfo
 
+from ledger.intake.hints import AS_WRITTEN, Hints
+from ledger.intake.values.dates import date_readings
+from ledger.intake.values.numbers import number_readings
 from ledger.intake.values.quoting import quoted
+from ledger.model.calendar import JOHANNESBURG
 
 T = TypeVar("T")
 
@@ -27,7 +35,7 @@ class Convention(Generic[T]):
     ) -> None:
         self.choice = given
         self._option, self._choices, self._readings, self._every_value = option, choices, readings, every_value
-        self._witness: str | None = None
+        self._witness: str | None = None  # the value that settled it
         self._searched = False
 
     def read(self, text: str) -> T:
@@ -69,3 +77,34 @@ class Convention(Generic[T]):
             f'{self._option} "{choice}" for {readings[choice]}' for choice in self._choices if choice in readings
         )
         return f"{quoted(text)} may be {meanings}, and nothing else in the table settles it. Give {answers}."
+
+
+def date_convention(hints: Hints, every_date: Callable[[], Iterable[str]]) -> Convention[dt.date]:
+    readings = partial(date_readings, zone=_zone(hints.zone))
+    return Convention("--date-order", ("dmy", "mdy"), hints.date_order, readings, every_date)
+
+
+def number_convention(
+    hints: Hints, every_number: Callable[[], Iterable[str]], point_is_decimal: bool
+) -> Convention[Decimal]:
+    def readings(text: str) -> Mapping[str, Decimal]:
+        if hints.currency_sign:
+            text = _without(hints.currency_sign, text)
+        by_mark = number_readings(text)
+        if point_is_decimal and hints.decimal is None and "." in text and "." in by_mark:
+            return {".": by_mark["."]}
+        return by_mark
+
+    return Convention("--decimal", (".", ","), hints.decimal, readings, every_number)
+
+
+def _without(sign: str, number: str) -> str:
+    """Only before or after all the digits: within them, it would join two numbers into one."""
+    before, _, after = number.partition(sign)
+    return number if all(any(map(str.isdigit, part)) for part in (before, after)) else before + after
+
+
+def _zone(name: str | None) -> dt.tzinfo | None:
+    if name is None:
+        return JOHANNESBURG
+    return None if name == AS_WRITTEN else ZoneInfo(name)

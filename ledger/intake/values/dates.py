@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from ledger.intake.hints import DateOrder
 from ledger.intake.values.quoting import quoted
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
 
@@ -78,7 +77,8 @@ def time_of_day(text: str) -> str:
     """The time in a time stamp, as it is written but in one spelling. Empty if there is none, or it is midnight."""
     words = " ".join(text.lower().split())
     if time := _TIME.search(words):
-        spelled = f"{_clock(time):%H:%M}:{time['second'] or '00'}.{time['fraction'] or ''}".rstrip("0").rstrip(".")
+        second, fraction = time["second"] or "00", (time["fraction"] or "").rstrip("0")
+        spelled = f"{_clock(time):%H:%M}:{second}.{fraction}".removesuffix(".")
     elif packed := re.fullmatch(r"\d{8}[t ;]?(\d\d)(\d\d)(\d\d)", words):
         spelled = ":".join(packed.groups())
     else:
@@ -86,16 +86,12 @@ def time_of_day(text: str) -> str:
     return "" if spelled == "00:00:00" else spelled
 
 
-def parse_date(text: str, order: DateOrder | None) -> dt.date:
-    """The date in Johannesburg. With no order given, the text must settle it."""
-    readings = date_readings(text)
-    if order is None:
-        if len(days := sorted(set(readings.values()))) > 1:
-            raise ValueError(f"{quoted(text)} may be {' or '.join(map(str, days))}. Write it in one of those ways.")
-        return days[0]
-    if order not in readings:
-        raise ValueError(f"{quoted(text)} is not a date in the order {order}. Write it like 2014-06-30.")
-    return readings[order]
+def parse_date(text: str) -> dt.date:
+    """The date in Johannesburg, of a text that stands alone and so must settle its own day order."""
+    days = sorted(set(date_readings(text).values()))
+    if len(days) > 1:
+        raise ValueError(f"{quoted(text)} may be {' or '.join(map(str, days))}. Write it in one of those ways.")
+    return days[0]
 
 
 @lru_cache(maxsize=256)  # A feed sends the same few dates with every call.

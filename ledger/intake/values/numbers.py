@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from decimal import Decimal
 from functools import lru_cache
 
-from ledger.intake.hints import DecimalMark
 from ledger.intake.values.quoting import quoted
 
 MOST_WHOLE_DIGITS = 15
@@ -15,7 +14,7 @@ _LONGEST = 80
 
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
 _FULL_WIDTH_OR_SPACE = re.compile(r"[\uff01-\uff5e\s]")
-_DRESSED = re.compile(
+_WITH_SIGN_AND_CURRENCY = re.compile(
     r"(?P<before>[-+( ]*(?:(?:ZAR|R)[-+( ]*)?)(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9])?(?:E[-+]?[0-9]{1,3})?)"
     r"(?P<after>[-+) ]*(?:ZAR)?)"
 )
@@ -31,7 +30,7 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
-def parse_number(text: str, decimal: DecimalMark | None) -> Decimal:
+def parse_number(text: str, decimal: str | None) -> Decimal:
     """The number with its digits as printed. With no decimal mark given, the text must settle it."""
     readings = number_readings(text)
     if decimal is None:
@@ -48,7 +47,7 @@ def parse_number(text: str, decimal: DecimalMark | None) -> Decimal:
 @lru_cache(maxsize=1024)  # A feed sends the same few quantities with every call.
 def number_readings(text: str) -> Mapping[str, Decimal]:
     """What the text means under each decimal mark that it fits. It fits at least one, or is refused."""
-    sign, digits = _undress(text)
+    sign, digits = _sign_and_digits(text)
     readings = {
         mark: Decimal(sign + digits.translate(_TO_PLAIN[mark]))
         for mark, grammar in _GRAMMARS.items()
@@ -66,14 +65,14 @@ def number_readings(text: str) -> Mapping[str, Decimal]:
     return readings
 
 
-def _undress(text: str) -> tuple[str, str]:
-    """The sign and the digits, without the currency. There are no digits if anything else is there."""
+def _sign_and_digits(text: str) -> tuple[str, str]:
+    """Without the currency. There are no digits if anything else is there."""
     text = text.strip()
     if len(text) > _LONGEST:
         return "", ""
     if not text.isascii():  # Not all of NFKC: it would turn a footnote's superscript into a digit.
         text = _FULL_WIDTH_OR_SPACE.sub(lambda found: unicodedata.normalize("NFKC", found[0]), text).translate(_DASHES)
-    found = _DRESSED.fullmatch(text.upper())
+    found = _WITH_SIGN_AND_CURRENCY.fullmatch(text.upper())
     if not found:
         return "", ""
     sign = _SIGNS.get((found["before"].strip("ZAR "), found["after"].strip("ZAR ")))

@@ -11,7 +11,7 @@ from zipfile import ZipFile
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ledger.intake.formats.grid import Cell, Chunk
+from ledger.intake.formats.grid import Cell, CellChunk, place
 from ledger.intake.formats.text import opened
 from ledger.intake.formats.workbooks.ods import scan_ods
 from ledger.intake.formats.workbooks.scan import PastLimit, SheetScan, check_packing, within_limits
@@ -24,25 +24,25 @@ _CHUNK = 250  # rows
 
 
 @dataclass
-class Sheet:
+class SheetGrid:
     path: Path
     sheet: str
     hidden: bool
     size: int
     width: int
     stored_rows: Callable[[], Iterable[Sequence[object]]]
-    separator: str = ""
+    point_is_decimal: bool = False
     ends_abruptly: bool = False
 
     def __post_init__(self) -> None:
         self.name = f"{self.path}, sheet {self.sheet}"
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[CellChunk]:
         rows = self._rows()
         done = 0
         while some := list(islice(rows, _CHUNK)):
             first, done = done + 1, done + len(some)
-            yield Chunk(range(first, done + 1), list(zip(*some, strict=True)), done)
+            yield CellChunk(range(first, done + 1), list(zip(*some, strict=True)), done)
 
     def _rows(self) -> Iterator[list[Cell]]:
         stored = iter(self.stored_rows())
@@ -51,15 +51,16 @@ class Sheet:
                 row = list(map(_cell, next(stored)))
             except (ValueError, OverflowError) as error:
                 message = "A date or a time in this row is out of range. Correct it."
-                raise Refused(Fault(f"{self.name}, row {number}", message)) from error
+                raise Refused(Fault(place(self.name, number), message)) from error
             yield row + [""] * (self.width - len(row))
 
 
-def open_sheets(path: Path, zipped: bool) -> list[Sheet]:
+def open_sheets(path: Path, zipped: bool) -> list[SheetGrid]:
     """Every sheet that holds anything. The content decides the format, and the suffix does not."""
     with opened(path) as file:
         try:
-            return [sheet for sheet in (_zipped if zipped else _old)(path, file) if sheet.size]
+            sheets = _zipped_sheets(path, file) if zipped else _xls_sheets(path, file)
+            return [sheet for sheet in sheets if sheet.size]
         except PastLimit as limit:
             message = f"The workbook is past the limit of {limit}. Save its tables as CSV."
             raise Refused(Fault(str(path), message)) from None
@@ -68,12 +69,12 @@ def open_sheets(path: Path, zipped: bool) -> list[Sheet]:
             raise Refused(Fault(str(path), message)) from error
 
 
-def _old(path: Path, file: IO[bytes]) -> Iterator[Sheet]:
+def _xls_sheets(path: Path, file: IO[bytes]) -> Iterator[SheetGrid]:
     for name, hidden, rows in read_xls(file):
-        yield Sheet(path, name, hidden, len(rows), max(map(len, rows), default=0), rows.__iter__)
+        yield SheetGrid(path, name, hidden, len(rows), max(map(len, rows), default=0), rows.__iter__)
 
 
-def _zipped(path: Path, file: IO[bytes]) -> Iterator[Sheet]:
+def _zipped_sheets(path: Path, file: IO[bytes]) -> Iterator[SheetGrid]:
     with ZipFile(file) as archive:
         check_packing(archive)
         scans = within_limits(chain(scan_xlsx(archive), scan_xlsb(archive), scan_ods(archive)))  # Only one finds any.
@@ -84,12 +85,14 @@ def _zipped(path: Path, file: IO[bytes]) -> Iterator[Sheet]:
         for each in book.sheets_metadata:
             if each.typ == SheetTypeEnum.WorkSheet and (scan := scans[each.name]).height:
                 rows = partial(_mended_rows, book.get_sheet_by_name(each.name), scan)
-                yield Sheet(path, each.name, each.visible != SheetVisibleEnum.Visible, scan.height, scan.width, rows)
+                hidden = each.visible != SheetVisibleEnum.Visible
+                yield SheetGrid(path, each.name, hidden, scan.height, scan.width, rows)
 
 
 def _mended_rows(sheet: CalamineSheet, scan: SheetScan) -> Iterator[list[object]]:
     # Calamine starts at the first row, but at the first column that holds a value.
-    margin = [""] * (sheet.start or (0, 0))[1]
+    _, first_column = sheet.start or (0, 0)
+    margin = [""] * first_column
     stored = sheet.iter_rows() if sheet.start else iter(())
     for number in range(1, scan.height + 1):
         if number in scan.wild_dates:

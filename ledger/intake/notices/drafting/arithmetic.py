@@ -8,7 +8,7 @@ from itertools import product
 from math import prod
 from typing import NamedTuple
 
-from ledger.intake.notices.drafting.draft import Draft, Marked, Table, listed
+from ledger.intake.notices.drafting.draft import Draft, Entries, Marked, listed
 from ledger.intake.notices.drafting.wording import NUMBER, matches
 from ledger.model.actions import Action
 from ledger.model.calendar import BEGINNING
@@ -50,7 +50,7 @@ def check_sums(text: str, draft: Draft) -> None:
             draft.contradict(f"{left:f} {sign} {right:f} is printed as {result:f}, but it is {show(exact)}.")
 
 
-class _Audit(Sheet):
+class _CheckingSheet(Sheet):
     """A sheet that notes each published figure that is off, and goes on with the true one."""
 
     def __init__(self, spot: Decimal, published: dict[str, Decimal]) -> None:
@@ -80,7 +80,7 @@ _NAMES = {
 }
 
 
-def settle(step: Table, statements: Mapping[str, Sequence[Decimal]], draft: Draft) -> None:
+def choose_inputs(step: Entries, statements: Mapping[str, Sequence[Decimal]], draft: Draft) -> None:
     """Fills in the spot and the step's other inputs, and reports the results that do not follow from them.
 
     Where the notice gives an input twice over, the one reading that leads to its published results is taken.
@@ -88,7 +88,7 @@ def settle(step: Table, statements: Mapping[str, Sequence[Decimal]], draft: Draf
     options = {key: list(dict.fromkeys(values)) for key, values in statements.items()}
     if _published(step) and 1 < prod(map(len, options.values())) <= MOST_READINGS:
         readings = [dict(zip(options, values, strict=True)) for values in product(*options.values())]
-        fitting = [each for each in readings if (audit := _audit(step | each)) and audit.close_enough]
+        fitting = [each for each in readings if (sheet := _worked(step | each)) and sheet.close_enough]
         if len(fitting) == 1:
             for key, value in fitting[0].items():
                 if len(options[key]) > 1:
@@ -96,8 +96,8 @@ def settle(step: Table, statements: Mapping[str, Sequence[Decimal]], draft: Draf
                     draft.contradict(f"{conflict} The notice's results follow from {value:f}, so the draft uses that.")
                 options[key] = [value]
     step |= {key: draft.required(_NAMES[key], values) for key, values in options.items()}
-    if audit := _audit(step):
-        for dispute in audit.disputes:
+    if sheet := _worked(step):
+        for dispute in sheet.disputes:
             draft.contradict(dispute)
     draft.top["spot"] = step.pop("spot")
 
@@ -108,7 +108,7 @@ def main_result(what: str, statements: Iterable[Decimal], draft: Draft) -> Decim
     return value or Marked(f"No {what} was found to check the inputs against. Give it, or delete this line.")
 
 
-def _published(step: Table) -> dict[str, Decimal]:
+def _published(step: Entries) -> dict[str, Decimal]:
     return {
         key.removeprefix("published."): value
         for key, value in step.items()
@@ -116,15 +116,15 @@ def _published(step: Table) -> dict[str, Decimal]:
     }
 
 
-def _audit(step: Table) -> _Audit | None:
+def _worked(step: Entries) -> _CheckingSheet | None:
     """Works the step out by the ledger's own rule. None if an input is unknown, or the inputs make no sense."""
     rule, spot = RULES[str(step["type"])], step["spot"]
     terms = {key: value for key, value in step.items() if key in rule.terms() and value is not None}
     if not isinstance(spot, Decimal) or not spot or any(isinstance(value, Marked) for value in terms.values()):
         return None
-    audit = _Audit(spot, _published(step))
+    sheet = _CheckingSheet(spot, _published(step))
     try:
-        rule.of({key: str(value) for key, value in terms.items()}).effect(audit)
+        rule.of({key: str(value) for key, value in terms.items()}).effect(sheet)
     except Unworkable:
         return None
-    return audit
+    return sheet

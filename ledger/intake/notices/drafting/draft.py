@@ -19,14 +19,14 @@ class Marked(NamedTuple):
 
 
 Value = str | Decimal | dt.date | dict[str, str] | Marked
-Table = dict[str, Value | None]
-"""A key whose value is None is left out."""
+Entries = dict[str, Value | None]
+"""The keys and values of one TOML table. A key whose value is None is left out."""
 
 
 @dataclass
 class Draft:
-    top: Table = field(default_factory=dict)
-    steps: list[Table] = field(default_factory=list)
+    top: Entries = field(default_factory=dict)
+    steps: list[Entries] = field(default_factory=list)
     contradictions: list[str] = field(default_factory=list)
 
     @property
@@ -69,7 +69,7 @@ def listed(values: Iterable[object]) -> str:
     return " and as ".join(f"{value:f}" if isinstance(value, Decimal) else str(value) for value in values)
 
 
-def _lines(table: Table) -> list[str]:
+def _lines(table: Entries) -> list[str]:
     return [f"{key} = {_toml(value)}" for key, value in table.items() if value is not None]
 
 

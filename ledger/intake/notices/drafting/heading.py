@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 from ledger.intake.notices.drafting.draft import Draft, Marked
-from ledger.intake.notices.drafting.wording import DATE, found, gap, search
+from ledger.intake.notices.drafting.wording import DATE, captures, gap, search
 
 _NUMBER = r"(?<![\d/])((?-i:[A-Z]) ?\d{3,5}[A-Z]?|\d{1,4}[A-Z]? ?/ ?(?:19|20)\d\d)(?![\d/])"
 _OTHER = gap(r"\bby\b|number:|no\.?:") + r"(?:no\. ?)?"
@@ -52,7 +52,7 @@ def read_heading(text: str, draft: Draft) -> None:
 
 
 def _numbers(pattern: str, text: str) -> list[str]:
-    return [number.replace(" ", "").upper() for number in found(pattern, text)]
+    return [number.replace(" ", "").upper() for number in captures(pattern, text)]
 
 
 def _own_numbers(text: str) -> list[str]:
@@ -70,23 +70,23 @@ def _replaces(text: str, draft: Draft) -> str | Marked | None:
 
 def _underlyings(text: str) -> list[str]:
     """Failing a plainer statement, capitals in brackets count if a contract's code is those and one letter more."""
-    stated = found("|".join(_UNDERLYING), text)
-    stems = {word[:-1] for word in found(rf"\b({CODE})", text)}
-    return stated or [code for code in found(rf"\(({CODE})\)", text) if code in stems]
+    stated = captures("|".join(_UNDERLYING), text)
+    stems = {word[:-1] for word in captures(rf"\b({CODE})", text)}
+    return stated or [code for code in captures(rf"\(({CODE})\)", text) if code in stems]
 
 
 def _name(text: str, underlying: str) -> str | None:
     words = r"(?-i:[A-Z][\w&'.-]{0,30}+ )"
-    names = found(rf"\b(?:of|on|by|for|company:) ({words}{{1,6}})\((?:[a-z ]{{1,12}}: ?)?{underlying}\b", text)
+    names = captures(rf"\b(?:of|on|by|for|company:) ({words}{{1,6}})\((?:[a-z ]{{1,12}}: ?)?{underlying}\b", text)
     return names[0].strip() if names else None
 
 
 def _dates(label: str, text: str) -> list[dt.date]:
     """A label in brackets belongs to the date before it, and so cannot also introduce the next one."""
     trailing = r" ?(?:\((?:the |being the )?{0}\)|,? ?(?:being|which is|is|as) the {0}|, ?the {0}(?={1}[^<]))"
-    after = found(DATE + trailing.format(label, _LINK + "+"), text)
+    after = captures(DATE + trailing.format(label, _LINK + "+"), text)
     for taken in (_EX_DATE, _LAST_DAY):
         text = re.sub(">" + trailing.format(taken, _LINK + "+"), ">", text, flags=re.IGNORECASE)
     verb = r"|\b(?:trades?|trading|go|goes) ex\b[a-z -]{0,40}" if label == _EX_DATE else ""
-    before = found(rf"(?:\b{label}{_LINK}{verb}){DATE}", text)
+    before = captures(rf"(?:\b{label}{_LINK}{verb}){DATE}", text)
     return [dt.date.fromisoformat(day) for day in after + before]

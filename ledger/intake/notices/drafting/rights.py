@@ -3,17 +3,17 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.intake.notices.drafting.arithmetic import main_result, settle
-from ledger.intake.notices.drafting.draft import Draft, Marked, Table
+from ledger.intake.notices.drafting.arithmetic import choose_inputs, main_result
+from ledger.intake.notices.drafting.draft import Draft, Entries, Marked
 from ledger.intake.notices.drafting.heading import CODE
 from ledger.intake.notices.drafting.wording import (
     amounts,
+    captures,
     closes,
     figures,
-    found,
     gap,
-    in_rand,
     matches,
+    rand_per_unit,
     search,
     share_ratios,
 )
@@ -26,7 +26,7 @@ _SIZE = r"(?:nominal|(?:contract )?size)"
 _RESIZED = rf"{_SIZE}(?: [a-z]++){{0,4}}? from (\d++)(?: shares)? to (\d++)"
 
 
-def read_rights_issue(text: str, draft: Draft) -> Table:
+def read_rights_issue(text: str, draft: Draft) -> Entries:
     spots = closes(text)
     prices = amounts(_PRICE + gap("spot|clos|theoretical|TOP|value"), text)
     prices += amounts(r"\bat (?:a price of )?", text, r" (?:each|apiece|(?:per|a|for each) (?:new|rights) )")
@@ -34,7 +34,7 @@ def read_rights_issue(text: str, draft: Draft) -> Table:
         rf"\bfor (?:every |each )?\d++{gap('spot|clos|theoretical|TOP|value')}\bat (?:a price of )?", text
     )
     bare_spots, bare_prices = figures("spot(?: price)?", text), figures(f"(?-i:X)|{_PRICE}", text)
-    unit = in_rand(bare_spots + bare_prices, text)
+    unit = rand_per_unit(bare_spots + bare_prices, text)
 
     def money(label: str) -> list[Decimal]:
         return amounts(rf"\b(?:{label})\)? ?(?:[=:]|is|of) ?", text) or [each * unit for each in figures(label, text)]
@@ -50,11 +50,11 @@ def read_rights_issue(text: str, draft: Draft) -> Table:
         **_sizes(text, draft),
         "option_factor": draft.optional("option factor", figures("(?:options?|strike) ?(?:adjustment )?factor", text)),
     }
-    step: Table = {"type": "rights_issue", "new": new, "held": held, "price": None, "excluded": excluded or None}
+    step: Entries = {"type": "rights_issue", "new": new, "held": held, "price": None, "excluded": excluded or None}
     step["strike_method"] = _strike_method(text, published, draft)
     step |= {f"published.{key}": value for key, value in published.items()}
     inputs = {"spot": spots + money("spot(?: price)?"), "price": prices + money(f"(?-i:X)|{_PRICE}")}
-    settle(step, inputs, draft)
+    choose_inputs(step, inputs, draft)
     spot, price, csm = draft.top["spot"], step["price"], published["csm"]
     if isinstance(spot, Decimal) and isinstance(price, Decimal) and isinstance(csm, Decimal) and price >= spot:
         draft.contradict(f"A new share at {price:f} is not below the close of {spot:f}, yet a CSM is printed.")
@@ -116,8 +116,8 @@ def _new_codes(text: str, underlying: str) -> dict[str, str] | Marked:
     )
     moves = matches(rf"\b({CODE})(?: [a-z]++){{0,5}}? (?:to|into|becomes?|->|\u2192) ({CODE})", text)
     pairs = {(move[1], move[2]) for move in moves if move[1][:-1] == underlying}
-    new = {code for code in found(called_new, text) if code != underlying} | {new for _, new in pairs}
-    old = {code for code in found(rf"\b({CODE})", text) if code[:-1] == underlying} - new
+    new = {code for code in captures(called_new, text) if code != underlying} | {new for _, new in pairs}
+    old = {code for code in captures(rf"\b({CODE})", text) if code[:-1] == underlying} - new
     if len(old) == len(new) == 1:
         return {old.pop(): new.pop()}
     if pairs and len(pairs) == len(old) == len(new) == len(dict(pairs)):

@@ -3,19 +3,19 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.intake.notices.drafting.arithmetic import main_result, printed_sums, settle
-from ledger.intake.notices.drafting.draft import Draft, Marked, Table
+from ledger.intake.notices.drafting.arithmetic import choose_inputs, main_result, printed_sums
+from ledger.intake.notices.drafting.draft import Draft, Entries, Marked
 from ledger.intake.notices.drafting.wording import (
     IS,
     NUMBER,
     RESULT,
     amounts,
+    captures,
     closes,
     figures,
-    found,
     gap,
-    in_rand,
     matches,
+    rand_per_unit,
     search,
     share_ratios,
 )
@@ -35,20 +35,21 @@ _FACTOR = rf"\b(?:factor|(?<!size )multiplier)\b{RESULT}|(?:{_TIMES}) ?{NUMBER}"
 
 def position_factors(text: str) -> list[Decimal]:
     """Every number that the notice multiplies positions by."""
-    return [
-        factor
-        for match in matches(_FACTOR, text)
-        if not search(r"(?:option|strike|size|nominal|\bR-)[^\d.=]*$", text[max(0, match.start() - 40) : match.start()])
-        and (factor := Decimal(match[1] or match[2])) not in (0, 1)
-    ]
+    factors = []
+    for match in matches(_FACTOR, text):
+        before = text[max(0, match.start() - 40) : match.start()]
+        if not search(r"(?:option|strike|size|nominal|\bR-)[^\d.=]*$", before):
+            factors.append(Decimal(match[1] or match[2]))
+    return [factor for factor in factors if factor not in (0, 1)]
 
 
-def read_dividend(text: str, draft: Draft) -> Table:
+def read_dividend(text: str, draft: Draft) -> Entries:
     spots, special, ordinary = closes(text), _dividends(DIVIDEND, text), _dividends(_ORDINARY, text)
     sums = printed_sums(text)
     differences = [each for each in sums if each.sign == "-"]
-    unit = in_rand((figure for each in differences for figure in (each.left, each.right)), text)
-    deducted = next((each for each in differences if each.right * unit in set(ordinary) - set(special)), None)
+    unit = rand_per_unit((figure for each in differences for figure in (each.left, each.right)), text)
+    only_ordinary = set(ordinary) - set(special)
+    deducted = next((each for each in differences if each.right * unit in only_ordinary), None)
     for each in differences:
         if not deducted or each.left != deducted.result:
             spots.append(each.left * unit)
@@ -59,7 +60,7 @@ def read_dividend(text: str, draft: Draft) -> Table:
         special.append(Decimal(quotient[2]) * unit)
     prices = {each.left for each in differences}
     factors = [each.result for each in sums if each.sign == "/" and each.left in prices] + position_factors(text)
-    step: Table = {"type": "special_dividend", "amount": None}
+    step: Entries = {"type": "special_dividend", "amount": None}
     if deducted:
         step["ordinary"] = deducted.right * unit
     elif search(_ORDINARY, text):
@@ -67,7 +68,7 @@ def read_dividend(text: str, draft: Draft) -> Table:
     step |= _conversion(text)
     step["published.factor"] = main_result("factor", _most_exact([each for each in factors if each > 1]), draft)
     spots = spots or [each * unit for each in figures("spot(?: price)?|closing price", text)]
-    settle(step, {"spot": spots, "amount": special}, draft)
+    choose_inputs(step, {"spot": spots, "amount": special}, draft)
     return step
 
 
@@ -79,7 +80,7 @@ def _dividends(kind: str, text: str) -> list[Decimal]:
     return amounts(rf"(?:{kind}){words}{foreign}", text) + amounts("", text, named_after)
 
 
-def _conversion(text: str) -> Table:
+def _conversion(text: str) -> Entries:
     rate = r" ?(?:per share,? )?(?:\*|@|(?:converted )?at(?: [a-z/]++){0,5}?) ?(?:R ?|ZAR ?)?"
     conversions = {each.groups() for each in matches(rf"\b({_CURRENCY}) ?{NUMBER}{rate}{NUMBER}", text)}
     if len(conversions) != 1:
@@ -94,12 +95,12 @@ def _most_exact(printed: list[Decimal]) -> list[Decimal]:
     return [longest if agrees(Fraction(longest), each) else each for each in printed]
 
 
-def read_consolidation(text: str, draft: Draft) -> Table:
-    stated = found(rf"(?:{CONSOLIDATION})(?: ratio| factor)?{IS}(0\.\d++)", text)
+def read_consolidation(text: str, draft: Draft) -> Entries:
+    stated = captures(rf"(?:{CONSOLIDATION})(?: ratio| factor)?{IS}(0\.\d++)", text)
     factors = [each for each in [*map(Decimal, stated), *position_factors(text)] if 0 < each < 1]
     factor = draft.optional("consolidation factor", _most_exact(factors))
     terms = draft.optional("consolidation ratio", _consolidation_terms(text))
-    step: Table = {"type": "consolidation", "ratio": factor or draft.required("consolidation ratio", [])}
+    step: Entries = {"type": "consolidation", "ratio": factor or draft.required("consolidation ratio", [])}
     if isinstance(terms, Marked):
         return step | {"ratio": terms}
     if terms is None or isinstance(factor, Marked):

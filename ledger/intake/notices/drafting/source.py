@@ -3,8 +3,7 @@
 import logging
 from pathlib import Path
 
-from ledger.disk import open_for_reading
-from ledger.intake.formats.text import read_text
+from ledger.intake.formats.text import opened, read_text, refusing_unreadable
 from ledger.model.errors import Fault, Refused, missing_extra
 
 LARGEST_TEXT = 100 * 1024
@@ -36,14 +35,12 @@ def notice_text(path: Path) -> str:
 
 
 def _is_pdf(path: Path) -> bool:
-    """A file that cannot be opened counts as text, whose reader says why."""
-    try:
+    """What is no plain file counts as text, whose reader takes a pipe, and says why it cannot read the rest."""
+    with refusing_unreadable(path):
         if not path.is_file():
             return False
-        with open_for_reading(path) as file:
-            return b"%PDF-" in file.read(1024)
-    except OSError:
-        return False
+    with opened(path) as file:
+        return b"%PDF-" in file.read(1024)
 
 
 def _pdf_text(path: Path) -> str:

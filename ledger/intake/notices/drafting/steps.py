@@ -13,7 +13,7 @@ from ledger.intake.notices.drafting.scalings import (
     read_consolidation,
     read_dividend,
 )
-from ledger.intake.notices.drafting.wording import CLOSE, amounts, closes, found, search, share_ratios
+from ledger.intake.notices.drafting.wording import CLOSE, amounts, captures, closes, search, share_ratios
 from ledger.rules.sheet import agrees
 
 _RIGHTS = r"rights?[ -](?:issue|offer|offering)\b"
@@ -48,7 +48,7 @@ def read_steps(text: str, draft: Draft) -> None:
 
 def _doubt(text: str, kinds: list[str], draft: Draft) -> str | None:
     """Why the steps that were read may not be the whole action."""
-    if unread := dict.fromkeys(kind.lower() for kind in found(_UNREAD, text)):
+    if unread := dict.fromkeys(kind.lower() for kind in captures(_UNREAD, text)):
         return f"The notice speaks of: {', '.join(unread)}. Write that step in its place, or delete this one."
     if not kinds:
         return "No special dividend, consolidation or rights issue was found. Write the step."
@@ -75,9 +75,9 @@ def _unaccounted(text: str, kinds: list[str], draft: Draft) -> list[str]:
     spare += [f"R {amount:f}" for amount in set(amounts("", text)) - used - prices - worked if amount]
     if kinds == [DIVIDEND]:
         spare += [f"{new} for {held}" for new, held in share_ratios(text)]
-        spare += [f"an amount per {count} shares" for count in found(r"\b(?:per|every) (\d\d++) ", text)]
+        spare += [f"an amount per {count} shares" for count in captures(r"\b(?:per|every) (\d\d++) ", text)]
     if kinds == [CONSOLIDATION]:
-        spare += [f"the word {word}" for word in found(r"\b(dividend|distribution|pence)\b", text)]
+        spare += [f"the word {word}" for word in captures(r"\b(dividend|distribution|pence)\b", text)]
     if _RIGHTS not in kinds and search(r"(?:contract size|nominal)[a-z ]{0,30} from \d|new nominal", text):
         spare.append("a change of contract size")
     return sorted(spare)
@@ -90,5 +90,5 @@ def _dividend_is_first(text: str) -> bool:
 
     if precedes(DIVIDEND) != precedes(CONSOLIDATION):
         return precedes(DIVIDEND)
-    first, *_ = found(f"({DIVIDEND}|{CONSOLIDATION})", text)
+    first, *_ = captures(f"({DIVIDEND}|{CONSOLIDATION})", text)
     return bool(search(DIVIDEND, first))

@@ -7,7 +7,6 @@ Every repeat in a pattern is bounded or possessive, so a search takes time in pr
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import Literal
 
 from ledger.intake.notices.action_values import read_number
 from ledger.intake.notices.drafting.draft import Draft
@@ -55,7 +54,7 @@ def matches(pattern: str, text: str) -> list[re.Match[str]]:
     return list(re.finditer(pattern, text, re.IGNORECASE))
 
 
-def found(pattern: str, text: str) -> list[str]:
+def captures(pattern: str, text: str) -> list[str]:
     """What each match captured, whichever of the pattern's alternatives it took."""
     return [group for match in matches(pattern, text) for group in match.groups() if group]
 
@@ -67,7 +66,7 @@ def gap(unless: str) -> str:
 
 def figures(label: str, text: str) -> list[Decimal]:
     """Every number given for the label. A label inside a formula, as in "1 / CSM = 0.9", does not count."""
-    return [Decimal(number) for number in found(rf"(?<![-+*/] )(?<![+*/])(?<!\w)(?:{label})\b\)?{RESULT}", text)]
+    return [Decimal(number) for number in captures(rf"(?<![-+*/] )(?<![+*/])(?<!\w)(?:{label})\b\)?{RESULT}", text)]
 
 
 def amounts(lead: str, text: str, tail: str = "") -> list[Decimal]:
@@ -83,7 +82,7 @@ def closes(text: str) -> list[Decimal]:
     )
 
 
-def in_rand(bare: Iterable[Decimal], text: str) -> Decimal:
+def rand_per_unit(bare: Iterable[Decimal], text: str) -> Decimal:
     """What to multiply a worksheet's bare figures by. It is in cents if it says so, or has an amount a hundredfold."""
     bare, stated = set(bare), set(amounts("", text))
     cents = bare & {100 * amount for amount in stated} or search(r"\bin cents\b|\((?:cents|c|ZAC)\)", text)
@@ -106,7 +105,7 @@ def with_plain_dates(text: str, draft: Draft) -> str:
         weekday, numeric = match[1], match[8]
         day, month, year = match.group(2, 3, 4) if match[2] else match.group(6, 5, 7)
         try:
-            date = parse_date(numeric or f"{day} {month} {year}", None)
+            date = parse_date(numeric or f"{day} {month} {year}")
         except ValueError:
             return "<?>"
         if weekday and weekday.title() != _WEEKDAYS[date.weekday()]:
@@ -136,7 +135,9 @@ def with_plain_numbers(text: str) -> str:
     return re.sub(r"(?<=[\w)]) x (?=[R(]? ?\d)", " * ", text)
 
 
-def _decimal_mark(text: str) -> Literal[".", ","] | None:
+def _decimal_mark(text: str) -> str | None:
     """Settled from the whole notice: a mark that is followed by other than three digits cannot group thousands."""
     point, comma = (bool(search(rf"\d[{mark}](?:\d\d?|\d{{4,}}+)(?!\d)", text)) for mark in ".,")
-    return None if point == comma else "." if point else ","
+    if point == comma:
+        return None
+    return "." if point else ","
