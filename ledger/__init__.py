@@ -4,9 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ledger.api import Ledger, calculate, read_notice
+    from ledger.api import Ledger
     from ledger.intake.hints import Hints
     from ledger.model.errors import Forbidden, LedgerError, Refused, Unavailable, Unidentified
+    from ledger.notice_files import calculate, read_notice
     from ledger.receipt import Receipt
     from ledger.reports.report import Report
     from ledger.reports.worksheet import Worksheet
@@ -37,8 +38,8 @@ _HOMES = {
     "Unavailable": "model.errors",
     "Unidentified": "model.errors",
     "Worksheet": "reports.worksheet",
-    "calculate": "api",
-    "read_notice": "api",
+    "calculate": "notice_files",
+    "read_notice": "notice_files",
 }
 
 if not TYPE_CHECKING:

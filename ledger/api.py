@@ -1,37 +1,21 @@
-"""The public API. Each method is one transaction: a write is whole or absent, and a read sees one state."""
+"""The public API. Each method is one transaction: a write is whole or absent, and a read sees one state.
 
-import datetime as dt
-import os
-from collections.abc import Callable, Iterator, Mapping
+What only a write, an audit or the reading of a file needs is imported there, so that a small query starts quickly.
+"""
+
+from collections.abc import Iterator, Mapping
 from copy import copy
-from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import Any, Literal, Self, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 from ledger import arguments as given
-from ledger.access import four_eyes, user_changes
 from ledger.access.callers import Credential
-from ledger.access.door import Door
 from ledger.access.member.statements import Statement, write_statements
 from ledger.access.member.view import P, Question, T
 from ledger.access.reading import answer, reading, whole_book
-from ledger.access.tokens import hash_of, new_token
-from ledger.arguments import DateLike, Moment, PathLike
-from ledger.audit import transfer
-from ledger.audit.verify import Verification, outdated, verify
-from ledger.booking import commands
-from ledger.booking.acknowledging import Acknowledge
-from ledger.booking.admission.notices import announce
-from ledger.checks.kinds import KINDS
-from ledger.checks.kinds.notices import doubts_of_dates
-from ledger.intake.files import find_files, sha256_of
-from ledger.intake.found import Found
-from ledger.intake.hints import NO_HINTS, Hints
-from ledger.intake.memory import take_action, take_rows
-from ledger.intake.notices import drafting
-from ledger.intake.notices.action_file import read_action
-from ledger.model import calendar
+from ledger.arguments import Clocks, DateLike, Filters, ImportOptions, Moment, PathLike
+from ledger.intake.hints import Hints
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
@@ -52,6 +36,7 @@ from ledger.reports import (
     worksheet,
 )
 from ledger.reports.actions import Notice
+from ledger.reports.balances import Balance
 from ledger.reports.changes import Change
 from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
@@ -60,24 +45,16 @@ from ledger.reports.output import replacing
 from ledger.reports.proposals import Proposal, ProposalSheet
 from ledger.reports.reconcile import Break
 from ledger.reports.report import Report
+from ledger.reports.sources import Source
 from ledger.reports.status import Status, status_report
 from ledger.reports.users import User
 from ledger.reports.worksheet import Worksheet
-from ledger.store.databases.database import Database, Schema
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.between_writes import BetweenWrites
+from ledger.store.databases.database import Database
 
-
-class Clocks(TypedDict, total=False):
-    as_of: DateLike | None  # the close of this business date; by default today
-    known_at: Moment | None  # a sequence number or a time; by default now
-
-
-class Filters(Clocks, total=False):
-    account: str | None
-    member: str | None
-    contract: str | None
-    underlying: str | None
-    clearing_member: str | None
+if TYPE_CHECKING:
+    from ledger.audit.verify import Verification
+    from ledger.writer import Writer
 
 
 class Ledger:
@@ -98,12 +75,11 @@ class Ledger:
         progress: Progress = silent,
         token: str | None = None,
     ) -> None:
-        if not callable(progress):
-            raise Refused(Fault("progress", "this is not a function. Give one of (task, done, total)."))
-        actor = given.as_text("actor", given.login_name() if actor is None else actor)
+        self._progress = given.as_progress(progress)
+        self._actor = given.as_text("actor", given.login_name() if actor is None else actor)
         self._database = Database(given.as_location(db), read_only=read_only, wait=given.as_seconds("wait", wait))
-        self._progress = progress
-        self._door = Door(self._database, given.as_credential(token), actor, progress)
+        self._credential: Credential | None = given.as_credential(token)
+        self._kept = BetweenWrites()
 
     def __enter__(self) -> Self:
         return self
@@ -122,7 +98,7 @@ class Ledger:
 
     def upgrade(self, *, dry_run: bool = False) -> Receipt:
         """Also restates whatever this release's rules work out differently from those that wrote the ledger."""
-        return self._door.upgrade(commands.Recalculate(partial(outdated, progress=self._progress)), dry_run)
+        return self._writer(dry_run).upgrade()
 
     def import_files(
         self,
@@ -136,8 +112,8 @@ class Ledger:
         propose: bool = False,
     ) -> Receipt:
         """Files or folders of any kind, in any order. With a reason in `correct`, rows may replace earlier facts."""
-        find = partial(find_files, map(given.as_path, paths), _hints(hints))
-        return self._import(find, process_to, correct, dry_run, keep_series, balances_on, propose)
+        options = ImportOptions(process_to, correct, keep_series, balances_on)
+        return self._writer(dry_run, propose).import_files(paths, hints, options)
 
     def import_rows(
         self,
@@ -152,8 +128,8 @@ class Ledger:
         propose: bool = False,
     ) -> Receipt:
         """A table is an iterable of mappings, or a pandas, polars or pyarrow frame. The log calls them `source`."""
-        find = partial(take_rows, tables, given.optional(given.as_text, "source", source), _hints(hints))
-        return self._import(find, process_to, correct, dry_run, keep_series, balances_on, propose)
+        options = ImportOptions(process_to, correct, keep_series, balances_on)
+        return self._writer(dry_run, propose).import_rows(tables, source, hints, options)
 
     def import_action(
         self,
@@ -167,25 +143,23 @@ class Ledger:
         propose: bool = False,
     ) -> Receipt:
         """A notice, with an action file's keys."""
-        find = partial(take_action, mapping, given.optional(given.as_text, "source", source))
-        return self._import(find, process_to, correct, dry_run, keep_series, None, propose)
+        return self._writer(dry_run, propose).import_action(
+            mapping, source, ImportOptions(process_to, correct, keep_series)
+        )
 
     def process(self, to: DateLike | None = None, *, dry_run: bool = False, propose: bool = False) -> Receipt:
         """Emits every consequence effective up to `to`: by default today, and at most the next business day."""
-        day = _processable(calendar.today() if to is None else to, dry_run)
-        return self._write(commands.Process(day), dry_run, propose)
+        return self._writer(dry_run, propose).process(to)
 
     def reverse(self, ref: str, reason: str, *, dry_run: bool = False, propose: bool = False) -> Receipt:
         """Reverses every side and leg of a trade, on the trade's own date. Its rows are skipped ever after."""
-        ref, reason = given.as_code("ref", ref), given.as_text("reason", reason)
-        return self._write(commands.Reverse(ref, reason), dry_run, propose)
+        return self._writer(dry_run, propose).reverse(ref, reason)
 
     def cancel(
         self, notice: str, reason: str, *, dry_run: bool = False, keep_series: bool = False, propose: bool = False
     ) -> Receipt:
         """Cancels an action, named by any of its notice numbers."""
-        notice, reason = given.as_code("notice", notice), given.as_text("reason", reason)
-        return self._write(commands.Cancel(notice, reason, keep_series), dry_run, propose)
+        return self._writer(dry_run, propose).cancel(notice, reason, keep_series)
 
     def undo(
         self,
@@ -198,17 +172,13 @@ class Ledger:
         propose: bool = False,
     ) -> Receipt:
         """Takes back a fact that should never have been recorded, or every fact of the write that holds it."""
-        seq, reason = given.as_count("seq", seq), given.as_text("reason", reason)
-        return self._write(commands.Undo(seq, reason, whole_write, keep_series), dry_run, propose)
+        return self._writer(dry_run, propose).undo(seq, reason, whole_write, keep_series)
 
     def acknowledge(
         self, *ids: str, reason: str, kind: str | None = None, dry_run: bool = False, propose: bool = False
     ) -> Receipt:
         """Accepts these checks for as long as their figures stay the same, or a whole kind for good."""
-        if not ids and kind is None:
-            raise Refused("Give the ids of the checks to accept, from ledger checks, or a --kind.")
-        names = tuple(given.as_text("id", each).lower() for each in ids)
-        return self._write(Acknowledge(names, given.as_text("reason", reason), _kind_of_check(kind)), dry_run, propose)
+        return self._writer(dry_run, propose).acknowledge(ids, reason, kind)
 
     # Users and approval. A receipt holds the new `token`, unless only its hash was given.
 
@@ -222,43 +192,37 @@ class Ledger:
         propose: bool = False,
     ) -> Receipt:
         """The roles are reader, operator, approver and admin. A reader with a `member` sees only that member's."""
-        name, member = given.as_user_name("name", name), given.optional(given.as_code, "member", member)
-        add = partial(user_changes.AddUser, name, given.as_roles("role", roles), member)
-        return _with_token(token_hash, propose, lambda hash: self._write(add(hash), dry_run, propose, "create"))
+        return self._writer(dry_run, propose).add_user(name, roles, member, token_hash)
 
     def remove_user(self, name: str, *, dry_run: bool = False, propose: bool = False) -> Receipt:
-        return self._write(user_changes.RemoveUser(given.as_user_name("name", name)), dry_run, propose)
+        return self._writer(dry_run, propose).remove_user(name)
 
     def renew_token(
         self, name: str, *, token_hash: str | None = None, dry_run: bool = False, propose: bool = False
     ) -> Receipt:
-        renew = partial(user_changes.RenewToken, given.as_user_name("name", name))
-        return _with_token(token_hash, propose, lambda hash: self._write(renew(hash), dry_run, propose))
+        return self._writer(dry_run, propose).renew_token(name, token_hash)
 
     def recover_user(
         self, name: str, role: str, reason: str, *, token_hash: str | None = None, dry_run: bool = False
     ) -> Receipt:
         """For the database's owner, when no admin or no approver can sign in. It needs no token, and opens a check."""
-        (lost,) = given.as_roles("role", [given.as_choice("role", role, "admin", "approver")])
-        name, reason = given.as_user_name("name", name), given.as_text("reason", reason)
-        recover = partial(user_changes.RecoverUser, name, lost, reason)
-        return _with_token(token_hash, False, lambda hash: self._door.recover(recover(hash), dry_run))
+        return self._writer(dry_run).recover_user(name, role, reason, token_hash)
 
     def policy(self, *, approval: bool, dry_run: bool = False, propose: bool = False) -> Receipt:
         """With approval on, a write that is not routine must be proposed."""
-        return self._write(user_changes.SetPolicy(given.as_instance("approval", approval, bool)), dry_run, propose)
+        return self._writer(dry_run, propose).policy(approval)
 
     def approve(self, id: int, *, dry_run: bool = False) -> Receipt:
         """Books exactly what another user proposed, unless its preview no longer holds."""
-        return four_eyes.approve(self._door, given.as_count("id", id), dry_run)
+        return self._writer(dry_run).approve(id)
 
     def reject(self, id: int, reason: str, *, dry_run: bool = False) -> Receipt:
         """By an approver, or by the proposer to withdraw it."""
-        return four_eyes.reject(self._door, given.as_count("id", id), given.as_text("reason", reason), dry_run)
+        return self._writer(dry_run).reject(id, reason)
 
     def whoami(self) -> User | None:
         """The user whose token was given. None if there is no token, or if the ledger has no users."""
-        with reading(self._database, self._door.credential) as (_, user):
+        with reading(self._database, self._credential) as (_, user):
             return users.user_row(user) if user else None
 
     def users(self, **clocks: Unpack[Clocks]) -> Report[User]:
@@ -312,7 +276,7 @@ class Ledger:
 
     def checks(self, *, all: bool = False, kind: str | None = None, **where: Unpack[Filters]) -> Report[CheckRow]:
         """What looks wrong in the book: the open checks and, with `all`, those that were acknowledged."""
-        return self._ask(where, checks.checks, all, _kind_of_check(kind))
+        return self._ask(where, checks.checks, all, given.optional(given.as_kind_of_check, "kind", kind))
 
     def status(self, **clocks: Unpack[Clocks]) -> Status:
         return self._ask(clocks, status_report)
@@ -333,8 +297,8 @@ class Ledger:
         """The log between two sequence numbers. Without `as_of`, events that take effect in the future are included."""
         page = events.Page(
             given.as_count("after", after),
-            None if before is None else given.as_count("before", before),
-            None if limit is None else given.as_count("limit", limit),
+            given.optional(given.as_count, "before", before),
+            given.optional(given.as_count, "limit", limit),
             newest_first,
         )
         subject = events.Subject(
@@ -343,7 +307,8 @@ class Ledger:
             given.as_code("ref", ref) if ref else None,
             given.as_text("actor", actor) if actor else None,
         )
-        return self._ask(where, events.events, bool(where.get("as_of")), subject, page)
+        is_dated = bool(where.get("as_of"))
+        return self._ask(where, events.events, is_dated, subject, page)
 
     def follow(
         self,
@@ -362,12 +327,14 @@ class Ledger:
         read(after=after, limit=0)  # bad arguments are refused now, and not at the first event
         return events.follow(lambda after, limit: read(after=after, limit=limit), given.as_count("after", after))
 
-    def sources(self, path: PathLike | None = None, **clocks: Unpack[Clocks]) -> Report[sources.Source]:
+    def sources(self, path: PathLike | None = None, **clocks: Unpack[Clocks]) -> Report[Source]:
         """Every table and action file that a fact came from. With a path, those that had exactly its bytes."""
+        from ledger.intake.files import sha256_of
+
         sha256 = None if path is None else sha256_of(given.as_path(path))
         return self._ask(clocks, sources.sources, sha256)
 
-    def balances(self, *, unexplained: bool = False, **where: Unpack[Filters]) -> Report[balances.Balance]:
+    def balances(self, *, unexplained: bool = False, **where: Unpack[Filters]) -> Report[Balance]:
         """The statements' balances up to `as_of`, each with the part that no movement explains."""
         return self._ask(where, balances.balances, unexplained)
 
@@ -420,116 +387,61 @@ class Ledger:
         """Writes a workbook for each member: its positions, and the period's movements, adjustments and margin."""
         query_of = given.as_query(member=member, **clocks)
         path, start = given.as_path(folder), given.optional(given.as_date, "from", from_date)
-        with reading(self._database, self._door.credential) as (snapshot, user):
+        with reading(self._database, self._credential) as (snapshot, user):
             return write_statements(query_of(snapshot), user.member if user else None, path, start)
 
     def reconcile(self, path: PathLike, *, hints: Hints | None = None, **where: Unpack[Filters]) -> Report[Break]:
         """The breaks between an outside position file and the ledger. The filters narrow both."""
+        from ledger.intake.files import find_files
+
         faults = Faults()
-        found = find_files([given.as_path(path)], _hints(hints), faults)
+        found = find_files([given.as_path(path)], given.as_hints(hints), faults)
         return self._ask(where, reconcile.reconcile, found, faults)
 
     # The whole log
 
-    def verify(self, checkpoint: Checkpoint | str | None = None) -> Verification:
+    def verify(self, checkpoint: Checkpoint | str | None = None) -> "Verification":
+        from ledger.audit.verify import verify
+
         kept = None if checkpoint is None else given.as_checkpoint(checkpoint)
-        with whole_book(self._database, self._door.credential) as snapshot:
+        with whole_book(self._database, self._credential) as snapshot:
             return verify(snapshot, self._database.location, kept, self._progress)
 
     def export(self, path: PathLike) -> Checkpoint:
         """Writes the log as JSON Lines. The file appears whole or not at all."""
-        with whole_book(self._database, self._door.credential) as snapshot, replacing(given.as_path(path)) as file:
+        from ledger.audit import transfer
+
+        with whole_book(self._database, self._credential) as snapshot, replacing(given.as_path(path)) as file:
             return transfer.export(snapshot, file, self._progress)
 
     def restore(self, path: PathLike) -> Checkpoint:
         """Loads an export into a new or empty ledger, with the same hashes."""
-        export = given.as_path(path)
-        return self._database.write(
-            lambda connection: transfer.restore(Snapshot(connection), export, self._progress), schema="create"
-        )
+        return self._writer().restore(path)
 
     def rebuild(self) -> Checkpoint:
         """Makes the projections, views and guards afresh from the log."""
-        return self._door.upkeep(lambda snapshot: transfer.rebuild(snapshot, self._progress))
+        return self._writer().rebuild()
 
-    def _import(
-        self,
-        find: Callable[[Faults], Found],
-        process_to: DateLike | None,
-        correct: str | None,
-        dry_run: bool,
-        keep_series: bool,
-        balances_on: DateLike | None,
-        propose: bool,
-    ) -> Receipt:
-        to = None if process_to is None else _processable(process_to, dry_run)
-        reason = given.optional(given.as_text, "reason", correct)
-        statement_date = given.optional(given.as_date, "balances_on", balances_on)
-        faults = Faults()
-        found = find(faults)
-        faults.refuse_if_any()
-        command = commands.Import(found.tables, to, reason, keep_series, statement_date)
-        return self._write(command, dry_run, propose, "create", found)
+    def _writer(self, dry_run: bool = False, propose: bool = False) -> "Writer":
+        from ledger.access.door import Door
+        from ledger.writer import Writer
 
-    def _write(
-        self,
-        command: commands.Command,
-        dry_run: bool,
-        propose: bool,
-        schema: Schema = "require",
-        found: Found | None = None,
-    ) -> Receipt:
-        if propose:
-            return four_eyes.propose(self._door, command, found or Found(), dry_run)
-        return self._door.write(command, found or Found(), dry_run, schema)
+        return Writer(Door(self._database, self._credential, self._actor, self._progress, self._kept), dry_run, propose)
 
     def _ask(self, where: Mapping[str, Any], question: Question[P, T], *arguments: P.args, **options: P.kwargs) -> T:
         """A member is refused any question that `access/member/view.py` has not opened."""
         query_of = given.as_query(**where)
-        with reading(self._database, self._door.credential) as (snapshot, user):
+        with reading(self._database, self._credential) as (snapshot, user):
             return answer(user, query_of(snapshot), question, *arguments, **options)
 
 
 def acting_as(ledger: Ledger, credential: Credential | None) -> Ledger:
     """The same ledger and connections, for one of a server's many callers."""
     other = copy(ledger)
-    other._door = replace(ledger._door, credential=credential)
+    other._credential = credential
     return other
 
 
-def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet:
-    """The worksheet of an action file, with no database. `spot` stands in for the recorded close."""
-    announced = announce(read_action(given.as_path(path)))
-    close = None if spot is None else given.as_amount("spot", spot)
-    warnings = [f"Notice {announced.notice}: {each}" for each in doubts_of_dates(announced, is_applied=False)]
-    return worksheet.on_paper(announced, close, os.fspath(path), warnings)
-
-
-def read_notice(path: PathLike) -> drafting.Draft:
-    """Drafts an action file from a JSE notice, as text or PDF."""
-    return drafting.read_notice(given.as_path(path))
-
-
-def _with_token(token_hash: str | None, propose: bool, write: Callable[[str], Receipt]) -> Receipt:
-    if token_hash is not None:
-        return write(given.as_token_hash("token_hash", token_hash))
-    if propose:
-        raise Refused("A proposal takes --token-hash, so that only its user holds the token. It runs ledger token.")
-    token = new_token()
-    receipt = write(hash_of(token))
-    return receipt if receipt.dry_run else replace(receipt, token=token)
-
-
-def _hints(hints: Hints | None) -> Hints:
-    return given.as_instance("hints", hints or NO_HINTS, Hints)
-
-
-def _kind_of_check(kind: str | None) -> str | None:
-    return None if kind is None else given.as_choice("kind", kind, *KINDS)
-
-
-def _processable(value: DateLike, dry_run: bool) -> dt.date:
-    day, today = given.as_date("the date to process to", value), calendar.today()
-    if day > today and not dry_run and day > (limit := calendar.business_day_after(today)):
-        raise Refused(f"{day} is past the next business day, {limit}. Give an earlier date, or preview with --dry-run.")
-    return day
+def latest_writes(ledger: Ledger, known_at: int, count: int) -> list[events.Write]:
+    """For the console. It is no method, because every method is a promise."""
+    return ledger._ask({"known_at": known_at}, events.latest_writes, count)

@@ -9,15 +9,18 @@ from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypedDict, TypeVar
 
 from ledger.access.callers import Token
 from ledger.access.tokens import hash_of
+from ledger.checks.kinds import KINDS
+from ledger.intake.hints import NO_HINTS, Hints
 from ledger.model import calendar
 from ledger.model.access import Role
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Refused
+from ledger.model.progress import Progress
 from ledger.model.roster import ROLES, in_order
 from ledger.model.series import code
 from ledger.reports.query import Query
@@ -30,6 +33,26 @@ T = TypeVar("T")
 DateLike = dt.date | str
 Moment = int | dt.datetime | str
 PathLike = str | os.PathLike[str]
+
+
+class Clocks(TypedDict, total=False):
+    as_of: DateLike | None  # the close of this business date; by default today
+    known_at: Moment | None  # a sequence number or a time; by default now
+
+
+class Filters(Clocks, total=False):
+    account: str | None
+    member: str | None
+    contract: str | None
+    underlying: str | None
+    clearing_member: str | None
+
+
+class ImportOptions(NamedTuple):
+    process_to: DateLike | None
+    correct: str | None
+    keep_series: bool
+    balances_on: DateLike | None = None
 
 
 def optional(check: Callable[[str, Any], T], name: str, value: object) -> T | None:
@@ -45,6 +68,13 @@ def as_date(name: str, value: DateLike) -> dt.date:
         raise Refused(Fault(name, f"{_brief(value)} is not a date. Write it as 2014-07-01.")) from None
     if not BEGINNING < day <= END:
         raise Refused(Fault(name, f"{day} is out of range. Give a date after {BEGINNING}, and up to {END}."))
+    return day
+
+
+def as_date_to_process_to(value: DateLike, dry_run: bool) -> dt.date:
+    day, today = as_date("the date to process to", value), calendar.today()
+    if day > today and not dry_run and day > (limit := calendar.business_day_after(today)):
+        raise Refused(f"{day} is past the next business day, {limit}. Give an earlier date, or preview with --dry-run.")
     return day
 
 
@@ -97,9 +127,23 @@ def as_path(value: object) -> Path:
     return Path(as_location(value, "path"))
 
 
-def as_instance(name: str, value: object, kind: type[T]) -> T:
-    if not isinstance(value, kind):
-        raise Refused(Fault(name, f"{_brief(value)} is not a {kind.__name__}. Give one, or leave it out."))
+def as_flag(name: str, value: object) -> bool:
+    """Text is refused, because Python takes "no" for true."""
+    if isinstance(value, str) or _text(value) not in ("True", "False", "1", "0"):
+        raise Refused(Fault(name, f"{_brief(value)} is not a bool. Give True or False."))
+    return bool(value)
+
+
+def as_hints(value: object) -> Hints:
+    hints = value or NO_HINTS
+    if not isinstance(hints, Hints):
+        raise Refused(Fault("hints", f"{_brief(value)} is not a Hints. Give one, or leave it out."))
+    return hints
+
+
+def as_progress(value: Progress) -> Progress:
+    if not callable(value):
+        raise Refused(Fault("progress", "this is not a function. Give one of (task, done, total)."))
     return value
 
 
@@ -114,6 +158,10 @@ def as_choice(name: str, value: str, *choices: str) -> str:
     if not isinstance(value, str) or value.lower() not in choices:
         raise Refused(Fault(name, f"{_brief(value)} is not known. Give {' or '.join(choices)}."))
     return value.lower()
+
+
+def as_kind_of_check(name: str, value: str) -> str:
+    return as_choice(name, value, *KINDS)
 
 
 def as_text(name: str, value: str) -> str:
@@ -142,8 +190,13 @@ def as_query(
     """They are checked now, before the database is opened."""
     day = calendar.today() if as_of is None else as_date("as_of", as_of)
     moment = optional(as_moment, "known_at", known_at)
-    filters = {"account": account, "member": member, "contract": contract, "underlying": underlying}
-    filters["clearing_member"] = clearing_member
+    filters = {
+        "account": account,
+        "member": member,
+        "contract": contract,
+        "underlying": underlying,
+        "clearing_member": clearing_member,
+    }
     codes: dict[str, Any] = {name: optional(as_code, name, value) for name, value in filters.items()}
 
     def query_of(snapshot: Snapshot) -> Query:

@@ -7,11 +7,12 @@ from pathlib import Path
 from shutil import which
 from textwrap import wrap
 
-from ledger.api import Ledger, calculate
+from ledger.api import Ledger
 from ledger.cli import texts
 from ledger.cli.tables import table
 from ledger.disk import open_for_reading
 from ledger.model.errors import Fault, Refused
+from ledger.notice_files import calculate
 
 SAMPLES = Path(__file__).with_name("samples")
 

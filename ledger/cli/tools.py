@@ -28,8 +28,8 @@ def calc(
     output: Output,
 ) -> None:
     """The worksheet of an action file, with no database."""
-    from ledger.api import calculate
     from ledger.cli import printing, texts
+    from ledger.notice_files import calculate
 
     sheet = calculate(file, spot=spot)
     text = texts.worksheet(sheet, "worked out from the file alone")

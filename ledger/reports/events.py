@@ -20,6 +20,7 @@ from ledger.reports.report import Report, Row, terms
 from ledger.store.queries import log_search
 from ledger.store.queries.snapshot import Snapshot
 from ledger.store.queries.sources import Trace, traces
+from ledger.store.queries.versions import write_of
 
 FOLLOW_PAGE = 5000  # events
 FOLLOW_PAUSE = 0.2  # seconds
@@ -64,6 +65,13 @@ class Subject(NamedTuple):
     actor: str | None
 
 
+class Write(NamedTuple):
+    """One command's transaction. Facts come before their consequences, so the first event says what it was about."""
+
+    first: LogEvent
+    last: int
+
+
 def events(query: Query, dated: bool, subject: Subject, page: Page) -> Report[LogEvent]:
     """Unless `dated`, events that take effect in the future are shown too: a follower of the log must miss none."""
     type, notice, ref, actor = subject
@@ -106,6 +114,18 @@ def follow(read: Callable[[int, int], Report[LogEvent]], after: int) -> Iterator
         else:
             after = max(after, page.known_at)
             time.sleep(FOLLOW_PAUSE)
+
+
+def latest_writes(query: Query, count: int) -> list[Write]:
+    """Newest first."""
+    snapshot = query.snapshot
+    spans: list[range] = []
+    last = snapshot.known_at
+    while last and len(spans) < count:
+        spans.append(write_of(snapshot, last))
+        last = spans[-1].start - 1
+    firsts = log_events(snapshot, [snapshot.event(span.start) for span in spans])
+    return [Write(first, span[-1]) for first, span in zip(firsts, spans, strict=True)]
 
 
 def movements(query: Query, start: dt.date) -> Report[LogEvent]:

@@ -6,11 +6,11 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 
-from ledger.api import read_notice
 from ledger.intake.formats.text import read_text
 from ledger.intake.notices.drafting.source import LARGEST_TEXT
 from ledger.model import calendar
 from ledger.model.errors import Fault, Forbidden, Refused
+from ledger.notice_files import read_notice
 from ledger.receipt import Receipt
 from ledger.web import orders, uploads
 from ledger.web.bodies import LARGEST_BODY, Body, Upload, read_body

@@ -1,36 +1,18 @@
 """Moments worth going back to: the latest writes, the turns in an action's life, and a position's restatements."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
-from ledger.api import Ledger
-from ledger.reports.events import LogEvent
+from ledger.api import Ledger, latest_writes
+from ledger.reports.events import LogEvent, Write
 from ledger.reports.explain import Movement
 from ledger.web.view import View
 
 MOST = 10
 
 
-class Write(NamedTuple):
-    """One command's transaction. Facts come before their consequences, so the first event says what it was about."""
-
-    first: LogEvent
-    last: int
-
-
-def latest_writes(view: View) -> list[Write] | None:
-    """A number inside a transaction means the end of the one before, so each step back crosses one whole write."""
-    if view.visitor.member:  # most writes hold nothing that it may see
-        return None
-    ledger, known_at = view.visitor.ledger, view.known_at
-    writes: list[Write] = []
-    while known_at and len(writes) < MOST:
-        # The write's last fact, and the record of its source, stand for the whole write.
-        earlier = (ledger.events(known_at=seq, limit=0).known_at for seq in reversed(range(known_at)))
-        before = next(seq for seq in earlier if seq < known_at)
-        writes.append(Write(ledger.events(after=before, limit=1).rows[0], known_at))
-        known_at = before
-    return writes
+def writes(view: View) -> list[Write] | None:
+    """None for a member: most writes hold nothing that it may see."""
+    return None if view.visitor.member else latest_writes(view.visitor.ledger, view.known_at, MOST)
 
 
 def turns(ledger: Ledger, notice: str, known_at: int) -> list[LogEvent]:

@@ -39,7 +39,7 @@ def overview(request: Request, ledger: Reader, given: Annotated[parameters.Check
         is_narrowed=is_narrowed,
         page=_page(report.rows, given, 50),
         ahead=[each for each in status.attention if each.kind in ("due", "coming")],
-        writes=moments.latest_writes(view),
+        writes=moments.writes(view),
     )
 
 
@@ -123,7 +123,7 @@ def action(request: Request, ledger: Reader, notice: str, given: Annotated[param
 def changes(request: Request, ledger: Reader, given: Annotated[parameters.ChangesPage, Query()]) -> str:
     view = pinned(request, ledger, given)
     report = ledger.changes(**given.question()) if given.since else None
-    page, writes = _page(report.rows if report else [], given), moments.latest_writes(view)
+    page, writes = _page(report.rows if report else [], given), moments.writes(view)
     return render("changes.html", view=view, report=report, page=page, writes=writes)
 
 

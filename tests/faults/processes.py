@@ -34,7 +34,8 @@ COMMITS = "COMMIT"
 _server = multiprocessing.get_context("forkserver")
 _server.set_forkserver_preload(
     [
-        *("ledger.api", "ledger.cli", "ledger.cli.printing", "ledger.cli.texts", "ledger.store.databases.migrate"),
+        *("ledger.api", "ledger.writer", "ledger.cli", "ledger.cli.printing", "ledger.cli.texts"),
+        "ledger.store.databases.migrate",
         *("holidays.financial.johannesburg_stock_exchange", "psycopg", "pytest"),
         *("pydantic.main", "pydantic.type_adapter", "pydantic.types", "pydantic.fields"),  # Typer's, if installed
         *("sqlalchemy.dialects.postgresql", "sqlalchemy.dialects.sqlite"),

@@ -28,13 +28,13 @@ def test_a_whole_number_of_any_type_is_a_sequence_number(ledger, whole):
 
 SPLIT = {"notice": "N1", "underlying": "IHG", "ex_date": "2015-06-01", "step": [{"type": "split", "ratio": 2}]}
 CALLS = {
-    "import_files": ([SAMPLES / "input"], "process_to correct hints balances_on"),
+    "import_files": ([SAMPLES / "input"], "process_to correct hints balances_on keep_series"),
     "import_rows": ([], "source process_to correct hints balances_on"),
     "import_action": ([SPLIT], "source process_to correct"),
-    "undo": ([1, "a slip"], ""),
+    "undo": ([1, "a slip"], "whole_write keep_series"),
     "process": ([], "to"),
     "reverse": (["T1", "a slip"], ""),
-    "cancel": (["F7100", "withdrawn"], ""),
+    "cancel": (["F7100", "withdrawn"], "keep_series"),
     "positions": ([], "as_of known_at account member contract underlying"),
     "totals": (["member"], ""),
     "checks": ([], "kind"),
@@ -67,6 +67,11 @@ def test_a_method_refuses_a_value_of_the_wrong_kind(ledger, method):
     head = ledger.status().head
     assert_each_wrong_value_is_refused(getattr(ledger, method), *CALLS[method])
     assert ledger.status().head == head
+
+
+def test_the_word_no_does_not_undo_a_whole_write(ledger):
+    with pytest.raises(Refused, match="whole_write: 'no' is not a bool"):
+        ledger.undo(1, "a slip", whole_write="no", dry_run=True)
 
 
 def test_the_functions_refuse_a_value_of_the_wrong_kind():

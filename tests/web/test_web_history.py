@@ -1,6 +1,7 @@
 """Sources, balances, ports and exercises in the console and the API."""
 
 import datetime as dt
+import re
 from pathlib import Path
 
 import pytest
@@ -64,6 +65,13 @@ def test_a_position_and_the_log_name_each_trades_file_and_row(desk, client):
     assert (
         client.get("/api/sources?path=trades.csv").status_code == 400
     )  # the server's files are not for a caller to name
+
+
+def test_the_latest_writes_are_listed_whole_though_each_ends_with_its_source(desk, client):
+    opened = desk.last("source_recorded")
+    desk.load(DEALS + deal("T3", 5))
+    page = words(client.get("/changes"))
+    assert re.findall(r"(\d+)\u2013(\d+)", page) == [(str(opened + 1), str(opened + 3)), ("1", str(opened))]
 
 
 def test_the_filters_by_actor_and_clearing_member(desk, client):
