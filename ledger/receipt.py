@@ -1,6 +1,7 @@
 """What a write did or, in a dry run, would do. It is put together above both booking and the reports."""
 
 import datetime as dt
+import shlex
 from dataclasses import dataclass, field
 
 from ledger.booking.booking import Booking, Tally
@@ -22,8 +23,10 @@ from ledger.reports.proposals import Preview
 from ledger.reports.query import Query
 from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries.snapshot import Snapshot
+from ledger.store.queries.versions import versions
 
 MOST_RESTATED = 100_000  # rows
+_MOST_CANCELLATIONS = 50  # warnings
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ class Receipt:
 def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
     snapshot, log = booking.snapshot, booking.log
     log.catch_up()
-    warnings = [*found.warnings, *booking.warnings]
+    warnings = [*found.warnings, *booking.warnings, *_cancelled_yet_booked(snapshot, found.cancellations)]
     restated = _restated(booking)
     if log.appended and log.recorded_at > calendar.timestamp(calendar.now() + dt.timedelta(minutes=5)):
         warnings.append(f"This is recorded at {log.recorded_at}, like an earlier event. Check the clocks.")
@@ -90,6 +93,22 @@ def receipt(booking: Booking, dry_run: bool, found: Found) -> Receipt:
         undone=_facts(snapshot, booking.undone),
         reinstated=_facts(snapshot, booking.reinstated),
     )
+
+
+def _cancelled_yet_booked(snapshot: Snapshot, places: dict[str, str]) -> list[str]:
+    """Leaving out a cancellation with --where does not take back the trade that it cancels."""
+    if not places:
+        return []
+    booked = {each.fact.ref for each in versions(snapshot, TradeRecorded, ref=places) if each.stands}
+    warnings = [
+        f"{place} was left out, but seems to cancel trade {ref}, which is booked. If the whole trade was cancelled "
+        f"and not booked again, take it back with ledger reverse {shlex.quote(ref)} --reason TEXT."
+        for ref, place in places.items()
+        if ref in booked
+    ]
+    if more := len(warnings[_MOST_CANCELLATIONS:]):
+        warnings[_MOST_CANCELLATIONS:] = [f"The same goes for {more:,} more. Reverse these, and import the rows again."]
+    return warnings
 
 
 def _facts(snapshot: Snapshot, tally: Tally) -> Facts:

@@ -24,6 +24,11 @@ class Found:
         """Of the tables that have been read through."""
         return list(filter(None, (table.reading() for table in self.grid_tables)))
 
+    @property
+    def cancellations(self) -> dict[str, str]:
+        """By ref, the place of a row that was left out and seems to cancel that trade."""
+        return {ref: table.place(row) for table in self.grid_tables for row, ref in table.cancelled_refs()}
+
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:  # A table may be read twice.
             self.warnings.append(warning)

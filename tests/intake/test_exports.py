@@ -148,8 +148,16 @@ class TestEachKindOfExport:
     )
     def test_a_trade_that_is_cancelled_and_rebooked_counts_once(self, options):
         assert "--where 'Entry!=TradeCancel'" in refusal(REBOOKED)
-        load(REBOOKED, options)
+        assert "ledger reverse" not in load(REBOOKED, options)
+        assert "ledger reverse" not in load(REBOOKED, options)
         assert held() == {"U1 future": 9}
+
+    def test_a_cancellation_that_is_left_out_is_warned_of_until_its_trade_is_reversed(self):
+        never_rebooked, option = "".join(REBOOKED.splitlines(keepends=True)[:3]), "--where 'Entry!=TradeCancel'"
+        assert "row 3 was left out, but seems to cancel trade 61" in load(never_rebooked, option)
+        command("reverse 61 --reason cancelled")
+        assert "seems to cancel" not in load(never_rebooked, option)
+        assert held() == {}
 
     def test_long_and_short_columns_in_shares_are_balances_and_reconcile(self):
         load(LONG_AND_SHORT, LONG_AND_SHORT_OPTIONS + " --unit shares --balances-on 2023-08-30 --process-to 2023-08-31")
@@ -186,8 +194,27 @@ class TestNothingIsMisreadInSilence:
     def test_a_row_that_says_it_did_not_happen_is_asked_about(self, heading, sound, void):
         text = f"{HEADER},{heading}\n{ROW},{sound}\n{ROW.replace('T1', 'T2')},{void}\n"
         assert f"--where '{heading}!={void}'" in refusal(text)
-        load(text, f"--where '{heading}!={void}'")
+        assert "seems to cancel" not in load(text, f"--where '{heading}!={void}'")
         assert held() == {"U1 future": 5}
+
+    @pytest.mark.parametrize(("heading", "void"), [("Status", "Cancelled"), ("Busted", "Y")])
+    @pytest.mark.parametrize(("option", "ref"), [("", "T1"), ("--column ref=date+ref", "'2023-08-14 T1'")])
+    def test_a_later_file_that_cancels_a_booked_trade_is_warned_of(self, heading, void, option, ref):
+        load(f"{HEADER}\n{ROW}\n", option)
+        output = load(f"{HEADER},{heading}\n{ROW},{void}\n", f"{option} --where '{heading}!={void}'")
+        assert f"ledger reverse {ref} --reason" in output
+
+    def test_each_repeat_answers_one_cancellation(self):
+        booked, cancelled = f"{ROW},New\n", f"{ROW},Cancelled\n"
+        rebooked = f"{HEADER},Status\n{booked}{cancelled}{booked}"
+        assert "seems to cancel" not in load(rebooked, "--where Status=New --dry-run")
+        assert "row 5 was left out, but seems to cancel" in load(rebooked + cancelled, "--where Status=New")
+
+    def test_cancellations_past_fifty_are_counted(self):
+        rows = [f"{ROW.replace('T1', f'T{n}')},{status}\n" for n in range(53) for status in ("New", "Cancelled")]
+        output = load(f"{HEADER},Status\n{''.join(rows)}", "--where Status=New")
+        assert output.count("seems to cancel") == 50
+        assert "3 more" in output
 
     def test_good_till_cancelled_is_no_cancellation(self):
         load(f"{HEADER},Duration\n{ROW},Good Till Cancelled\n")

@@ -38,6 +38,10 @@ class Body:
     def rows(self) -> Iterator[tuple[int, Row]]:
         return (row for chunk in self._chunks() for row in chunk.rows())
 
+    def rows_left_out(self) -> Iterator[tuple[int, Row]]:
+        if self._filter.conditions:
+            yield from ((number, row) for number, row in self.rows() if not self._filter.keeps(row))
+
     def date_texts(self) -> Iterator[str]:
         return (cell for cell in self._cells(DATE_COLUMNS) if isinstance(cell, str))
 

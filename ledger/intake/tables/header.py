@@ -44,6 +44,10 @@ class Header(NamedTuple):
         """Whether the row was evidently meant as a header."""
         return self.matched >= max(2, len(self.missing))
 
+    def texts_of(self, row: Row) -> list[str]:
+        """With one for every heading, however short the row."""
+        return [*map(text_of, row), *[""] * (len(self.headings) - len(row))]
+
 
 class _Choices(NamedTuple):
     """The hints that bear on a header, in a form that can key a cache."""

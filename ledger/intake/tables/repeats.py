@@ -2,18 +2,13 @@
 
 import shlex
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 
-from ledger.intake.formats.grid import Row, text_of
+from ledger.intake.formats.grid import Row
+from ledger.intake.tables.cancellations import Cancellations
 from ledger.intake.tables.columns import Columns
 from ledger.intake.tables.header import Header
-from ledger.intake.tables.row_filter import RowFilter
-from ledger.intake.tables.void_rows import says_void
 from ledger.intake.values.dates import time_of_day
-from ledger.intake.values.numbers import number_readings
 from ledger.intake.values.quoting import quoted
-
-_MOST_CANCELLATIONS = 10_000  # rows kept
 
 
 class Repeats:
@@ -21,34 +16,24 @@ class Repeats:
         self,
         header: Header,
         columns: Columns,
-        row_filter: RowFilter,
         rows: Iterable[tuple[int, Row]],
         pairs: Sequence[tuple[int, int]],
+        cancellations: Cancellations,
     ) -> None:
-        self._header, self._columns = header, columns
-        self._rows: dict[int, list[str]] = {}
-        self._cancellations: dict[int, list[str]] = {}
+        self._header, self._columns, self._cancellations = header, columns, cancellations
         wanted = {number for pair in pairs for number in pair}
-        for number, row in rows:
-            if number in wanted:
-                self._rows[number] = self._texts(row)
-            elif not row_filter.keeps(row):
-                texts = self._texts(row)
-                if any(map(says_void, texts)) and len(self._cancellations) < _MOST_CANCELLATIONS:
-                    self._cancellations[number] = texts
+        self._rows = {number: header.texts_of(row) for number, row in rows if number in wanted}
 
     def warning(self, first: int, second: int) -> str:
         """Raises ValueError if the two rows may be two facts."""
         differing = self._differing(first, second)
+        cancellation = self._cancellations.take(self._rows[first], must_be_opposite=bool(differing))
         if not differing:
             lots = " If they are two lots, give --lots add." if self._header.kind == "positions" else ""
             return f"rows {first} and {second} say the same, and count once.{lots}"
-        if cancellation := self._cancellation_of(first):
+        if cancellation:
             return f"row {cancellation} cancels one of rows {first} and {second}, so the two count once."
         raise ValueError(self._question(first, second, differing))
-
-    def _texts(self, row: Row) -> list[str]:
-        return [*map(text_of, row), *[""] * (len(self._header.headings) - len(row))]
 
     def _differing(self, first: int, second: int) -> list[int]:
         """A fill's time may also hide in the date, of which only the day is read."""
@@ -58,20 +43,6 @@ class Repeats:
             if time_of_day(one[position]) != time_of_day(other[position]):
                 differing.append(position)
         return differing
-
-    def _cancellation_of(self, number: int) -> int | None:
-        """A row left out that names this one's ref, with the opposite quantity. The repeat is then its rebooking."""
-        refs, quantities = (self._columns.positions.get(name, ()) for name in ("ref", "quantity"))
-        if len(refs) != 1 or len(quantities) != 1:
-            return None
-        ref, quantity = self._rows[number][refs[0]], self._rows[number][quantities[0]]
-        for candidate, texts in self._cancellations.items():
-            with suppress(ValueError):
-                opposites = {-each for each in number_readings(texts[quantities[0]]).values()}
-                if ref in texts and opposites == set(number_readings(quantity).values()):
-                    del self._cancellations[candidate]  # It explains one repeat only.
-                    return candidate
-        return None
 
     def _question(self, first: int, second: int, differing: list[int]) -> str:
         position = differing[0]

@@ -9,6 +9,7 @@ from itertools import chain, islice
 from ledger.intake.formats.grid import CellChunk, Grid, Row, place, rows_of
 from ledger.intake.hints import AS_WRITTEN, Hints
 from ledger.intake.tables.body import Body
+from ledger.intake.tables.cancellations import Cancellations
 from ledger.intake.tables.columns import Columns
 from ledger.intake.tables.header import Header
 from ledger.intake.tables.reading import Reading
@@ -61,6 +62,7 @@ class GridTable:
         self.body = Body(grid, header, self.columns, self._filter)
         self._has_quantities = self.kind in ("trades", "positions")
         self._finished: tuple[RowReader, _Totals] | None = None
+        self._cancellations: Cancellations | None = None
 
     @property
     def origin(self) -> Origin | None:
@@ -79,6 +81,7 @@ class GridTable:
 
         task = f"Reading {self.name}"
         reader, totals = self._row_reader(), _Totals()
+        self._cancellations = None  # Each reading matches them with its repeats afresh.
         batch: Chunk = []
         try:
             self._check_nothing_is_above()
@@ -104,7 +107,7 @@ class GridTable:
 
     def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[str]:
         """Only the first few warnings are given, but every pair is judged."""
-        repeats = Repeats(self._header, self.columns, self._filter, self.body.rows(), pairs)
+        repeats = Repeats(self._header, self.columns, self.body.rows(), pairs, self._find_cancellations())
         warnings = []
         for first, second in map(sorted, pairs):
             try:
@@ -112,6 +115,13 @@ class GridTable:
             except ValueError as error:
                 faults.add(self.place(second), str(error))
         return warnings[:_MOST_REPEATS]
+
+    def cancelled_refs(self) -> Iterator[tuple[int, str]]:
+        """The rows that were left out and seem to cancel a trade, with its ref, unless the table books it again."""
+        if self._finished and self.kind == "trades":
+            reader, _ = self._finished
+            if reader.left_out:
+                yield from self._find_cancellations().refs(reader.parsers.spell_date)
 
     def reading(self) -> Reading | None:
         """None until the table has been read through."""
@@ -159,6 +169,11 @@ class GridTable:
                 f"{quoted(heading)} gives the side, give --column side={shlex.quote(heading)}. "
                 f"If they are all {what}, --set side=buy."
             )
+
+    def _find_cancellations(self) -> Cancellations:
+        if self._cancellations is None:
+            self._cancellations = Cancellations(self._header, self.columns, self.body.rows_left_out())
+        return self._cancellations
 
     def _row_reader(self) -> RowReader:
         dates = date_convention(self._hints, self.body.date_texts)

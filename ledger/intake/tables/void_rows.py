@@ -25,7 +25,7 @@ class VoidRows:
         self._headings, self._columns = header.headings, columns
         unread = columns.unread if header.kind in _KINDS_THAT_MOVE_POSITIONS else []
         self._watched = [position for position in unread if position not in row_filter.wanted]
-        self._flags = {position for position in self._watched if says_void(header.headings[position], most_words=2)}
+        self._flags = {position for position in self._watched if is_flag(header.headings[position])}
 
     def may_be_among(self, by_position: Sequence[Sequence[Cell]]) -> bool:
         for position in self._watched:
@@ -51,7 +51,7 @@ class VoidRows:
     def _is_void(self, position: int, cell: Cell) -> bool:
         text = text_of(cell)
         if position in self._flags:
-            return text.lower() not in words.NOTHING | words.NO
+            return is_raised(text)
         is_status = "stat" in self._headings[position].lower()
         return says_void(text) or (is_status and text.lower() in words.UNDONE)
 
@@ -59,6 +59,15 @@ class VoidRows:
         """The side itself says that the row is a cancellation, and `--map` says what that means."""
         sides = [row[position] for position in self._columns.positions.get("side", ())]
         return any(self._columns.is_mapped("side", side) and _words(text_of(side)) & words.CONTRA for side in sides)
+
+
+def is_flag(heading: str) -> bool:
+    """A heading such as Cancelled, over a yes or a no."""
+    return says_void(heading, most_words=2)
+
+
+def is_raised(flag: str) -> bool:
+    return flag.lower() not in words.NOTHING and flag.lower() not in words.NO
 
 
 def says_void(text: str, most_words: int = 5) -> bool:
