@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
+from sqlalchemy import Connection
+
 from ledger.access import callers
 from ledger.access.callers import Credential
 from ledger.access.member import nominating
@@ -20,7 +22,6 @@ from ledger.model.roster import User
 from ledger.receipt import Receipt, receipt
 from ledger.store.between_writes import BetweenWrites
 from ledger.store.databases.database import Database, Schema
-from ledger.store.log import Log
 from ledger.store.queries import access
 from ledger.store.queries.snapshot import Snapshot
 
@@ -54,18 +55,17 @@ class Door:
     def transaction(self, work: Callable[[Write], T], dry_run: bool, schema: Schema = "require") -> T:
         """The user is looked up under the writer's lock, so a write never follows the removal of its user."""
 
-        def run(snapshot: Snapshot) -> T:
+        def run(connection: Connection) -> T:
+            snapshot, end = self.kept.resume(connection)
             roster = access.roster(snapshot)
             user = callers.writer(roster, self.credential)
-            booking = self._booking(snapshot, user.name if user else self.actor)
+            booking = Booking(snapshot, end, user.name if user else self.actor, self.progress)
             done = work(Write(booking, user, roster.approval))
             booking.log.catch_up()
             self.kept.keep(snapshot, booking.log.head)
             return done
 
-        return self.database.write(
-            lambda connection: run(self.kept.snapshot(connection)), schema=schema, commit=not dry_run
-        )
+        return self.database.write(run, schema=schema, commit=not dry_run)
 
     def write(self, command: Command, found: Found, dry_run: bool, schema: Schema) -> Receipt:
         def work(write: Write) -> Receipt:
@@ -83,48 +83,45 @@ class Door:
         return self.transaction(work, dry_run, schema)
 
     def recover(self, command: RecoverUser, dry_run: bool) -> Receipt:
-        def run(snapshot: Snapshot) -> Receipt:
-            if not self.database.is_own(snapshot.connection):
+        def run(connection: Connection) -> Receipt:
+            if not self.database.is_own(connection):
                 raise Forbidden("Only the database's owner can recover a user: the file's, or the role that made it.")
-            booking = self._booking(snapshot, self.actor)
+            booking = Booking(*self.kept.resume(connection), self.actor, self.progress)
             command.run(booking)
             return receipt(booking, dry_run, Found())
 
-        return self.database.write(lambda connection: run(Snapshot(connection)), commit=not dry_run)
+        return self.database.write(run, commit=not dry_run)
 
     def upgrade(self, command: Recalculate, dry_run: bool) -> Receipt:
         """Like other upkeep it needs no user, unless it has a restatement to record."""
 
-        def run(snapshot: Snapshot) -> Receipt:
+        def run(connection: Connection) -> Receipt:
+            snapshot, end = self.kept.resume(connection)
             user = self._upkeeper(snapshot)
-            booking = self._booking(snapshot, user.name if user else self.actor)
+            booking = Booking(snapshot, end, user.name if user else self.actor, self.progress)
             command.run(booking)
             if booking.log.appended and (user := callers.writer(access.roster(snapshot), self.credential)):
                 callers.require(user, "operator")
             return receipt(booking, dry_run, Found())
 
-        return self.database.write(lambda connection: run(Snapshot(connection)), schema="upgrade", commit=not dry_run)
+        return self.database.write(run, schema="upgrade", commit=not dry_run)
 
     def upkeep(self, work: Callable[[Snapshot], T]) -> T:
         """It records nothing, so it needs no user. One is heeded, but last: the work may mend the table of users."""
 
-        def run(snapshot: Snapshot) -> T:
+        def run(connection: Connection) -> T:
+            snapshot = Snapshot(connection)
             self.kept.forget()
             done = work(snapshot)
             self._upkeeper(snapshot)
             return done
 
-        return self.database.write(lambda connection: run(Snapshot(connection)))
+        return self.database.write(run)
 
     def _upkeeper(self, snapshot: Snapshot) -> User | None:
         if user := callers.identify(access.roster(snapshot), self.credential):
             callers.require(user, "operator", "admin")
         return user
-
-    def _booking(self, snapshot: Snapshot, actor: str) -> Booking:
-        return Booking(
-            snapshot, Log(snapshot.connection, snapshot.series_numbers, snapshot.memory, actor), self.progress
-        )
 
 
 def role_for(command: Command) -> Role:

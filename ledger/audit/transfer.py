@@ -16,8 +16,9 @@ from ledger.model.chain import Checkpoint, Entry
 from ledger.model.errors import Fault, Refused, Unavailable
 from ledger.model.progress import Progress
 from ledger.store import log
+from ledger.store.databases.inserts import insert
 from ledger.store.projections import repair
-from ledger.store.projections.rows import save_rows
+from ledger.store.projections.rows import new_rows
 from ledger.store.queries.snapshot import Snapshot
 
 LONGEST_LINE = 64 * 2**20
@@ -108,7 +109,7 @@ def rebuild(snapshot: Snapshot, progress: Progress) -> Checkpoint:
     repair.reset(connection)
     try:
         for entries in log.read(connection):
-            save_rows(connection, entries, replay.events(entries), snapshot.series_numbers)
+            insert(connection, new_rows(entries, replay.events(entries), snapshot.series_numbers))
             progress("Replaying events", replay.head.seq, total)
     except Damaged as damage:
         raise Unavailable(f"{damage} Nothing was changed. Restore an export into a new ledger.") from None

@@ -15,7 +15,7 @@ from ledger.model.series import Series
 from ledger.model.tables import Table
 from ledger.model.touches import Membership, Notice, SeriesAtClose, Spot, Touched
 from ledger.model.tracing import row_of
-from ledger.store.log import Log
+from ledger.store.log import End, Log
 from ledger.store.queries import reach
 from ledger.store.queries.snapshot import Snapshot
 
@@ -47,8 +47,9 @@ class Tally:
 
 
 class Booking:
-    def __init__(self, snapshot: Snapshot, log: Log, progress: Progress) -> None:
-        self.snapshot, self.log, self.progress = snapshot, log, progress
+    def __init__(self, snapshot: Snapshot, end: End, actor: str, progress: Progress) -> None:
+        self.snapshot, self.progress = snapshot, progress
+        self.log = Log(snapshot.connection, end, snapshot.series_numbers, snapshot.memory, actor)
         self.was_processed_to = self.processed_to = snapshot.processed_to()
         self.correction: str | None = None  # the reason, if this write may replace facts
         self.faults = Faults()
@@ -57,7 +58,7 @@ class Booking:
         self.keys_given: set[int] = set()  # hashes of those that a correction has met so far
         self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
 
-        self.touches = Touches(log.head.seq)
+        self.touches = Touches(end.head.seq)
         self.series_touched: set[Series] = set()  # these three are of the whole write
         self.notices_touched: dict[str, int] = {}  # by a fact that names them
         self.actions_touched: set[str] = set()  # by any fact that they depend on directly, such as a close

@@ -40,6 +40,8 @@ def scopes(
     snapshot: Snapshot, touches: Touches, was_to: dt.date | None, now_to: dt.date
 ) -> tuple[Notices, list[Scope]]:
     """`was_to` and `now_to` are the processed-to dates before and after."""
+    if was_to == now_to and _are_on_time(snapshot, touches, now_to):
+        return Notices([]), []
     triggers = list(_triggers(snapshot, touches)) if was_to else []
     if was_to != now_to:
         done = was_to or BEGINNING
@@ -51,6 +53,14 @@ def scopes(
         by_group[group_of[min(trigger.underlyings)]].append(trigger)
     starts = {group: _start(snapshot, notices, group, by_group[group], now_to) for group in groups}
     return notices, [Scope(group, start, by_group[group]) for group, start in starts.items() if start <= now_to]
+
+
+def _are_on_time(snapshot: Snapshot, touches: Touches, processed_to: dt.date) -> bool:
+    """Whether only positions after that date are touched, and neither of the two things in `_start` can mind."""
+    if touches.others or any(each.faulty for each in snapshot.waiting()):
+        return False
+    temporary = reach.codes_ever_temporary(snapshot)
+    return all(day > processed_to and series.contract not in temporary for series, (day, _) in touches.series.items())
 
 
 def _start(

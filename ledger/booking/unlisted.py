@@ -79,7 +79,7 @@ def check_series_are_listed(booking: Booking) -> None:
 
 def _timeline(booking: Booking) -> Timeline:
     in_doubt = booking.maybe_unlisted | booking.delisted.keys() | {each.future for each in booking.delisted}
-    return booking.snapshot.timeline(booking.snapshot.numbered(in_doubt)) if in_doubt else Timeline([], [])
+    return booking.snapshot.timeline(booking.snapshot.numbered(in_doubt))
 
 
 def _strays(booking: Booking, timeline: Timeline, series: Series) -> dict[int, Any]:

@@ -95,8 +95,7 @@ class Evidence:
         return suspects.listed_after_applying(self._snapshot, announced.notice, announced.underlying, announced.date)
 
     def relisted(self) -> Timeline:
-        again = reach.series_listed_again(self._snapshot)
-        return self._snapshot.timeline(again) if again else Timeline([], [])
+        return self._snapshot.timeline(reach.series_listed_again(self._snapshot))
 
     def overturned_terminations(self) -> list[tuple[ContractTerminated, range]]:
         return suspects.overturned_terminations(self._snapshot, self._underlyings)

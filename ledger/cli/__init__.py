@@ -18,4 +18,5 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     gc.set_threshold(200_000)  # large files make millions of objects and no cycles, so looking often only costs time
     atexit.register(gc.freeze)  # and sweeping every module on the way out would slow each small query
+    sys.setswitchinterval(0.0002)  # the thread that inserts a large file needs Python only for moments, but often
     app(prog_name="ledger")

@@ -1,7 +1,6 @@
 """When each series could be traded, and on what terms. A series that has ended can be listed again."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Literal, NamedTuple
@@ -27,16 +26,8 @@ class Life(NamedTuple):
         return "terminated" if self.termination else "expired"
 
 
-class Timeline:
-    def __init__(self, listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> None:
-        starts: dict[Series, list[ContractListed]] = defaultdict(list)
-        ends: dict[Series, list[ContractTerminated]] = defaultdict(list)
-        # Of two listings on one date, the action's is the later: it takes over from the file's.
-        for listing in sorted(listings, key=lambda event: (event.date, event.notice is not None)):
-            starts[listing.series].append(listing)
-        for termination in sorted(terminations, key=lambda event: event.date):
-            ends[termination.series].append(termination)
-        self.lives = {series: _lives(own, ends.get(series, [])) for series, own in starts.items()}
+class Timeline(NamedTuple):
+    lives: dict[Series, list[Life]]
 
     def latest(self, series: Series, day: dt.date) -> Life | None:
         """The last life that had begun by `day`."""
@@ -56,11 +47,15 @@ class Timeline:
         return [life.listing for life in lives if life]
 
 
-def _lives(listings: list[ContractListed], terminations: list[ContractTerminated]) -> list[Life]:
+def lives_of(listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> list[Life]:
+    """Of one series."""
+    # Of two listings on one date, the action's is the later: it takes over from the file's.
+    starts = sorted(listings, key=lambda event: (event.date, event.notice is not None))
+    ends = sorted(terminations, key=lambda event: event.date)
+    next_starts = [listing.date for listing in starts[1:]] + [dt.date.max]
     lives = []
-    next_starts = [listing.date for listing in listings[1:]] + [dt.date.max]
-    for listing, next_start in zip(listings, next_starts, strict=True):
-        end = next((each for each in terminations if listing.date <= each.date < next_start), None)
+    for listing, next_start in zip(starts, next_starts, strict=True):
+        end = next((each for each in ends if listing.date <= each.date < next_start), None)
         over_on = end.date if end else next_start
         lives.append(Life(listing, end, min(listing.series.expiry, over_on - DAY)))
     return lives

@@ -13,14 +13,14 @@ class BetweenWrites:
     def __init__(self) -> None:
         self._kept: dict[Checkpoint, Snapshot] = {}
 
-    def snapshot(self, connection: Connection) -> Snapshot:
+    def resume(self, connection: Connection) -> tuple[Snapshot, log.End]:
         """Call it once the writer's lock is won. What was kept is handed to one writer only."""
-        head, snapshot = log.head(connection), Snapshot(connection)
-        if kept := self._kept.pop(head, None):
+        end, snapshot = log.end_of(connection), Snapshot(connection)
+        if kept := self._kept.pop(end.head, None):
             snapshot.memory, snapshot.series_numbers = kept.memory, kept.series_numbers.on(connection)
         else:
-            snapshot.memory.forget(head.seq)
-        return snapshot
+            snapshot.memory.forget(end.head.seq)
+        return snapshot, end
 
     def keep(self, snapshot: Snapshot, head: Checkpoint) -> None:
         self._kept = {head: snapshot}

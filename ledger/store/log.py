@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from operator import attrgetter
+from typing import NamedTuple
 
 import msgspec
 from sqlalchemy import Connection, Table, select
@@ -13,10 +14,11 @@ from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
 from ledger.store import schema
-from ledger.store.databases.sql import fetch, insert, stored
+from ledger.store.databases.inserts import insert
+from ledger.store.databases.sql import fetch, stored
 from ledger.store.memory import OF_EVERY_TRADE, Memory
 from ledger.store.projections import repair
-from ledger.store.projections.rows import save_rows
+from ledger.store.projections.rows import new_rows
 from ledger.store.projections.series_numbers import SeriesNumbers
 
 CHUNK = 10_000  # events held in memory at once
@@ -25,19 +27,27 @@ _events = schema.events
 _LAST = select(_events.c.seq, _events.c.hash, _events.c.recorded_at).order_by(_events.c.seq.desc()).limit(1)
 
 
-class Log:
-    """The log during one write. Make it after the lock is won, because it reads the head and the clock."""
+class End(NamedTuple):
+    """The last event, and when it was recorded."""
 
-    def __init__(self, connection: Connection, series_numbers: SeriesNumbers, memory: Memory, actor: str) -> None:
+    head: Checkpoint
+    recorded_at: str
+
+
+class Log:
+    """The log during one write. Make it after the lock is won, because it reads the clock."""
+
+    def __init__(
+        self, connection: Connection, end: End, series_numbers: SeriesNumbers, memory: Memory, actor: str
+    ) -> None:
         self._connection, self._series_numbers, self._actor = connection, series_numbers, actor
         self._memory = memory
-        seq, hash, last = connection.execute(_LAST).first() or (0, GENESIS, "")
-        self.head = Checkpoint(seq, hash)
+        self.head = end.head
         self.began_at = self.head.seq
         self.appended: Counter[type] = Counter()
         self.dates: set[dt.date] = set()  # on which the appended events take effect
         self._caught_up_to = self.head.seq
-        self.recorded_at = max(calendar.timestamp(calendar.now()), last)  # a clock set back must not reorder
+        self.recorded_at = max(calendar.timestamp(calendar.now()), end.recorded_at)  # a clock set back must not reorder
 
     def append(self, events: Sequence[Event]) -> None:
         batch, recorded_at, actor = self.began_at + 1, self.recorded_at, self._actor
@@ -66,8 +76,14 @@ def write(
     connection: Connection, entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers
 ) -> set[Table]:
     """Returns the projections that have new rows."""
-    insert(connection, _events, entries)
-    return save_rows(connection, entries, events, series_numbers)
+    rows = new_rows(entries, events, series_numbers)
+    insert(connection, {_events: entries, **rows})
+    return set(rows)
+
+
+def end_of(connection: Connection) -> End:
+    ((seq, hash, recorded_at),) = fetch(connection, _LAST) or [(0, GENESIS, "")]
+    return End(Checkpoint(seq, hash), recorded_at)
 
 
 def head(connection: Connection, known_at: int | None = None) -> Checkpoint:

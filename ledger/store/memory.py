@@ -4,7 +4,7 @@ An ordinary trade adds rows only to the tables in `OF_EVERY_TRADE`. A row for an
 So a query may be `remembered` if it reads none of those tables, and not the dates in `series`.
 """
 
-from collections.abc import Callable, Collection, Hashable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from copy import copy
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
@@ -30,6 +30,7 @@ class _Remembering(Protocol):
 
 P = ParamSpec("P")
 S = TypeVar("S", bound=_Remembering)
+K = TypeVar("K")
 T = TypeVar("T")
 
 
@@ -46,6 +47,22 @@ def remembered(query: Callable[Concatenate[S, P], T]) -> Callable[Concatenate[S,
             answers[key] = query(snapshot, *arguments, **options)
         answer: T = answers[key]
         return copy(answer) if isinstance(answer, list | set | dict) else answer
+
+    return ask
+
+
+def remembered_by_key(
+    query: Callable[Concatenate[S, Collection[K], P], Mapping[K, T]],
+) -> Callable[Concatenate[S, Collection[K], P], dict[K, T]]:
+    """For a query about many keys at once. A feed names the same accounts and series, in ever new combinations."""
+
+    @wraps(query)
+    def ask(snapshot: S, keys: Collection[K], /, *arguments: P.args, **options: P.kwargs) -> dict[K, T]:
+        known: dict[K, T | None] = snapshot.memory.answers.setdefault((query, *arguments, *options.items()), {})
+        if unread := [key for key in keys if key not in known]:
+            found = query(snapshot, unread, *arguments, **options)
+            known |= {key: found.get(key) for key in unread}
+        return {key: answer for key in keys if (answer := known[key]) is not None}
 
     return ask
 

@@ -22,6 +22,7 @@ import psycopg
 from sqlalchemy import Engine, event
 
 from ledger.cli import main
+from ledger.store.databases import inserts
 
 PATIENCE = 120  # seconds; only a hang takes this long
 
@@ -149,14 +150,22 @@ def _child(line, folder, hold_at, prepare):
 
 
 def _watch(step):
-    event.listen(Engine, "before_cursor_execute", lambda _, __, statement, *___: step(statement.strip()[:60]))
+    def each_statement(_connection, _cursor, statements, *_):
+        for statement in statements.split("; "):
+            step(statement.strip()[:60])
+
+    event.listen(Engine, "before_cursor_execute", each_statement)
     event.listen(Engine, "commit", lambda _: step("COMMIT"))
     sys.addaudithook(lambda name, _: name in ("sqlite3.connect", "os.link", "os.remove", "os.rename") and step(name))
-    write_row = psycopg.Copy.write_row
+    insert, write_row = inserts._insert_on_sqlite, psycopg.Copy.write_row
+
+    def tell_and_insert(cursor, table, rows):
+        step(f"INSERT OR FAIL INTO {table.name}")
+        insert(cursor, table, rows)
 
     def write_row_and_tell(copy, row):
         write_row(copy, row)
         if row[0] % 50 == 0:  # with the COPY open, and rows on both sides
             step(copy.cursor._query.query[:20].decode())
 
-    psycopg.Copy.write_row = write_row_and_tell
+    inserts._insert_on_sqlite, psycopg.Copy.write_row = tell_and_insert, write_row_and_tell

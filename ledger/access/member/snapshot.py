@@ -42,12 +42,10 @@ class MemberSnapshot(Snapshot):
         latest_first = reversed([*self.accounts(names).tenures()])
         return {fact.account: fact.date for fact, _ in latest_first}
 
-    def outcomes(
-        self, notices: Codes = None, underlyings: Codes = None
-    ) -> dict[str, c.ActionApplied | c.ActionWaiting]:
+    def outcomes(self, notices: Codes = None) -> dict[str, c.ActionApplied | c.ActionWaiting]:
         return {
             notice: self._without_totals(each) if isinstance(each, c.ActionApplied) else _without_reason(each)
-            for notice, each in self.whole.outcomes(notices, underlyings).items()
+            for notice, each in self.whole.outcomes(notices).items()
         }
 
     def waiting(self, underlyings: Codes = None) -> list[c.ActionWaiting]:

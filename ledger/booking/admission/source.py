@@ -14,6 +14,7 @@ class Source:
     def __init__(self, booking: Booking, table: Table, option: str | None = None) -> None:
         """`option` is one that the command adds to those with which the table was read."""
         self.booking, self.table, self._option = booking, table, option
+        self.next_chunk: Chunk | None = None  # the one after that which is being admitted
         self._spans: list[RowSpan] = []
         self._repeats: list[tuple[int, int]] = []
         self._booked = 0
@@ -23,11 +24,15 @@ class Source:
         """Once they have all been admitted, the source is recorded."""
         booking, rows = self.booking, 0
         skipped_before = booking.skipped.total()
-        for chunk in self.table.rows(booking.faults, booking.progress):
+        unread = iter(self.table.rows(booking.faults, booking.progress))
+        chunk = next(unread, None)
+        while chunk is not None:
+            self.next_chunk = next(unread, None)
             rows += len(chunk)
             yield chunk
             if len(self._repeats) >= _MOST_REPEATS:
                 self._judge_repeats()
+            chunk = self.next_chunk
         self._judge_repeats()
         self._record(rows, booking.skipped.total() - skipped_before)
 

@@ -13,7 +13,7 @@ from ledger.booking.supports import Supports
 from ledger.model.calendar import END
 from ledger.model.errors import Fault
 from ledger.model.facts import TradeRecorded
-from ledger.model.tables import TradeRow
+from ledger.model.tables import Chunk, TradeRow
 from ledger.store.queries.versions import Version, versions
 
 
@@ -22,6 +22,7 @@ class TradeAdmission:
         self._booking = booking
         self._supports, self._finder = Supports(booking.snapshot), SeriesFinder(booking.snapshot)
         self._deals = Deals(booking)
+        self._looked_ahead: tuple[set[str], list[Version]] | None = None
         # By ref and leg. They are judged at the end, because a correction's two sides may be far apart in the input.
         self._disagreements: dict[tuple[str, str | None], Fault] = {}
 
@@ -37,8 +38,7 @@ class TradeAdmission:
 
     def _admit_chunk(self, source: Source, units: Units, chunk: list[tuple[int, TradeRow]]) -> None:
         booking, find = self._booking, self._finder.find
-        keep_bare_refs(booking.snapshot, chunk)
-        known = versions(booking.snapshot, TradeRecorded, ref={row.ref for _, row in chunk})
+        refs, known = self._looked_ahead or self._look_up(chunk)
         register = Register(source, TradeRecorded, known)
         accounts = {row.account for _, row in chunk}
         opened = self._supports.opening_dates(accounts)
@@ -74,7 +74,23 @@ class TradeAdmission:
                 self._disagree(source, number, other, trade)
             elif deal or self._disagreements:
                 self._judge_the_pair(source, register, number, trade, other)
+        self._look_ahead(source, refs)
         register.save()
+
+    def _look_up(self, chunk: Chunk) -> tuple[set[str], list[Version]]:
+        """The chunk's refs, and what the ledger has under them."""
+        snapshot = self._booking.snapshot
+        keep_bare_refs(snapshot, chunk)
+        refs = {row.ref for _, row in chunk}
+        return refs, versions(snapshot, TradeRecorded, ref=refs)
+
+    def _look_ahead(self, source: Source, unsaved_refs: set[str]) -> None:
+        """A query waits for the rows that are being inserted, so the next chunk's is best asked before they are."""
+        self._looked_ahead = None
+        if source.next_chunk:
+            refs, known = self._look_up(source.next_chunk)
+            if refs.isdisjoint(unsaved_refs):
+                self._looked_ahead = refs, known
 
     def _find_again(self, row: TradeRow, deal: list[Version]) -> Found:
         """A row that fitted one series when it was first imported may fit several by now."""

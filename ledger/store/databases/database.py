@@ -12,6 +12,7 @@ from sqlalchemy.exc import DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from ledger.model.errors import Unavailable
+from ledger.store.databases.inserts import finish_inserting
 from ledger.store.databases.postgresql import PostgreSQL
 from ledger.store.databases.sqlite import SQLite
 from ledger.store.schema import REVISION
@@ -88,7 +89,10 @@ class Database:
                 self._require(revision)
             elif revision is None and not is_new:
                 self._require(revision)
-            result = work(connection)
+            try:
+                result = work(connection)
+            finally:
+                finish_inserting(connection)  # on SQLite, a row that came after the rollback would stand
             if commit:
                 connection.commit()
                 backend.after_commit()
@@ -137,8 +141,9 @@ def _revision(connection: Connection) -> str | None:
         exists = "SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'"
     else:
         exists = "SELECT to_regclass('alembic_version')"
-    if not connection.exec_driver_sql(exists).scalar():
+    if not (connection.info.get("has_a_version") or connection.exec_driver_sql(exists).scalar()):
         return None
+    connection.info["has_a_version"] = True
     return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
 
 

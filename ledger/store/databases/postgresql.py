@@ -4,9 +4,10 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 from urllib.parse import unquote
 
-from sqlalchemy import Connection, create_engine, make_url, text
+from sqlalchemy import Connection, create_engine, make_url
 from sqlalchemy.exc import ArgumentError
 
 from ledger.model.errors import Unavailable, missing_extra
@@ -47,6 +48,10 @@ _ENTER_SCHEMA = """
         ORDER BY to_regclass(quote_ident(name) || '.events') IS NULL
                  OR to_regclass(quote_ident(name) || '.alembic_version') IS NULL, place
         LIMIT 1) AS chosen"""
+_COMMIT_DURABLY = (
+    "SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'"
+)
+_LOCK = "SELECT pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema())), pg_is_in_recovery()"
 
 
 class PostgreSQL:
@@ -57,16 +62,19 @@ class PostgreSQL:
         self.name = _PASSWORDS.sub(lambda match: "password=***" if match[2] is not None else "***@", url)
         self._read_only, self._wait = read_only, wait
         try:
-            import psycopg
+            import psycopg.sql
         except ImportError:
             raise Unavailable(missing_extra("PostgreSQL", "postgres")) from None
         self.driver_error: type[Exception] = psycopg.Error
         try:
             address = make_url(url).set(drivername="postgresql+psycopg")
-            options, self._search_path = _without_search_path(address.normalized_query.get("options"))
+            options, search_path = _without_search_path(address.normalized_query.get("options"))
             arguments: dict[str, object] = {"prepare_threshold": None, "client_encoding": "utf8"}
-            if self._search_path is not None:
+            # Everything is set for each transaction alone, because a pooler may give the next to another session.
+            self._settings = [f"SELECT {_SETTINGS}"]
+            if search_path is not None:
                 arguments["options"] = options
+                self._settings.append(f"SELECT set_config('search_path', {psycopg.sql.quote(search_path)}, true)")
             if "connect_timeout" not in address.query:
                 arguments["connect_timeout"] = 10
             self._engine = create_engine(address, connect_args=arguments, pool_pre_ping=True)
@@ -101,35 +109,35 @@ class PostgreSQL:
         return bool(connection.exec_driver_sql(owns_the_log).scalar())
 
     def begin_reading(self, connection: Connection) -> None:
-        self._begin(connection, "REPEATABLE READ READ ONLY")
+        self._begin(connection, "REPEATABLE_READ", read_only=True)
 
     def begin_writing(self, connection: Connection) -> None:
         """One writer at a time, so that numbers are taken in the order of commits and a reader misses none.
 
         READ COMMITTED, because a snapshot taken before the lock was won would show a stale head.
         """
-        self._begin(
-            connection,
-            "READ COMMITTED READ ONLY" if self._read_only else "READ COMMITTED",
-            f"SET LOCAL lock_timeout = {max(1, int(self._wait * 1000))}",
-            "SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'",
-        )
-        lock = "pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema()))"
-        is_replica = connection.exec_driver_sql(f"SELECT {lock}, pg_is_in_recovery()").one()[1]
+        wait = f"SELECT set_config('lock_timeout', '{max(1, int(self._wait * 1000))}', true)"
+        _, is_replica = self._begin(connection, "READ_COMMITTED", self._read_only, wait, _COMMIT_DURABLY, _LOCK)
         if is_replica:  # it may lag, so even "nothing to do" could be untrue
             raise Unavailable(f"{self.name} {_READ_ONLY}")
 
-    def _begin(self, connection: Connection, level: str, *statements: str) -> None:
-        """Everything is set for this transaction alone, because a pooler may give the next to another session."""
-        opening = f"SET TRANSACTION ISOLATION LEVEL {level}", f"SELECT {_SETTINGS}", *statements
-        connection.exec_driver_sql("; ".join(opening))
-        if self._search_path is not None:
-            connection.execute(text("SELECT set_config('search_path', :path, true)"), {"path": self._search_path})
-        if not connection.exec_driver_sql(_ENTER_SCHEMA).scalar():
+    def _begin(self, connection: Connection, level: str, read_only: bool, *then: str) -> tuple[Any, ...]:
+        """In one round trip. Returns the last statement's row."""
+        from psycopg import IsolationLevel
+
+        driver: Any = connection.connection.driver_connection
+        driver.isolation_level, driver.read_only = IsolationLevel[level], read_only or None
+        statements = *self._settings, _ENTER_SCHEMA, *then
+        with connection.exec_driver_sql("; ".join(statements), execution_options={"no_parameters": True}) as result:
+            rows = [result.cursor.fetchone()]
+            while result.cursor.nextset():
+                rows.append(result.cursor.fetchone())
+        if not rows[len(self._settings)]:
             raise Unavailable(
                 f"{self.name} has no schema on its search_path that this role may use. "
                 "Check the name, create the schema, or grant USAGE on it."
             )
+        return tuple(rows[-1] or ())
 
     def after_commit(self) -> None:
         pass

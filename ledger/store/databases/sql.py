@@ -1,13 +1,14 @@
 """The few statements that must be written apart for each database to be fast."""
 
-from collections.abc import Iterable, Sequence
-from itertools import chain
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
 
 import msgspec
 from sqlalchemy import (
     ARRAY,
     BigInteger,
+    Column,
     ColumnElement,
     Connection,
     Date,
@@ -16,9 +17,9 @@ from sqlalchemy import (
     Table,
     Text,
     any_,
+    bindparam,
     cast,
     func,
-    literal,
     literal_column,
     select,
 )
@@ -29,33 +30,9 @@ from sqlalchemy.sql.functions import FunctionElement
 from ledger.model.events import encode
 
 Row = tuple[Any, ...]
+AnySelect = Select[*tuple[Any, ...]]
 
-_ROWS_A_STATEMENT = 100
 _decode_numbers = msgspec.json.Decoder(dict[str, int]).decode
-
-
-def insert(connection: Connection, table: Table, rows: Sequence[Row]) -> None:
-    """Rows hold every column in order, with dates as ISO text. They go to the driver as they are."""
-    names = ", ".join(f'"{column.name}"' for column in table.columns)
-    if connection.dialect.name == "sqlite":
-        _insert_on_sqlite(connection, f"INSERT OR FAIL INTO {table.name} ({names}) VALUES ", rows)
-        return
-    cursor: Any = connection.connection.cursor()
-    with cursor, cursor.copy(f"COPY {table.name} ({names}) FROM STDIN") as copy:
-        for row in rows:
-            copy.write_row(row)
-
-
-def _insert_on_sqlite(connection: Connection, opening: str, rows: Sequence[Row]) -> None:
-    """OR FAIL spares SQLite a copy of each page that a statement changes. A failure undoes the whole write anyway."""
-    marks = f"({', '.join('?' * len(rows[0]))})"
-    whole = len(rows) - len(rows) % _ROWS_A_STATEMENT
-    if whole:
-        parts = (rows[start : start + _ROWS_A_STATEMENT] for start in range(0, whole, _ROWS_A_STATEMENT))
-        statement = opening + ", ".join([marks] * _ROWS_A_STATEMENT)
-        connection.exec_driver_sql(statement, [tuple(chain.from_iterable(part)) for part in parts])
-    if rest := rows[whole:]:
-        connection.exec_driver_sql(opening + marks, rest)
 
 
 def update(connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]) -> None:
@@ -101,13 +78,43 @@ def _json_values(element: _JsonValues, compiler: SQLCompiler, **options: Any) ->
     return f"(SELECT value FROM json_each({compiler.process(element.clauses, **options)}))"
 
 
+_Form = Literal["json", "numbers", "few", "many"]
+
+
 def one_of(connection: Connection, column: ColumnElement[Any], values: Iterable[object]) -> ColumnElement[bool]:
     """`column IN values`, with any number of values in a single parameter."""
-    if connection.dialect.name == "sqlite":
-        return column.bool_op("IN")(_JsonValues(encode(list(values)).decode()))
-    if isinstance(column.type, BigInteger):  # as text, which psycopg passes much faster than a list
-        return column == any_(cast(literal(f"{{{','.join(map(str, values))}}}"), ARRAY(BigInteger)))
+    form, parameter = _as_parameter(connection, column, values)
+    return _among(column, form, None, parameter)
+
+
+def fetch_among(connection: Connection, query: AnySelect, wanted: Mapping[Column[Any], Iterable[object]]) -> list[Row]:
+    """`one_of` for each column. Give the same `query` each time: building one takes longer than running it."""
+    forms, parameters = [], {}
+    for column, values in wanted.items():
+        form, parameters[f"among_{column.name}"] = _as_parameter(connection, column, values)
+        forms.append((column, form))
+    return fetch(connection, _narrowed(query, *forms), **parameters)
+
+
+@lru_cache(maxsize=256)
+def _narrowed(query: AnySelect, *forms: tuple[Column[Any], _Form]) -> AnySelect:
+    return query.where(*(_among(column, form, f"among_{column.name}") for column, form in forms))
+
+
+def _as_parameter(connection: Connection, column: ColumnElement[Any], values: Iterable[object]) -> tuple[_Form, object]:
     given = list(values)
-    array = literal(given, ARRAY(Text() if isinstance(column.type, Text) else column.type))
+    if connection.dialect.name == "sqlite":
+        return "json", encode(given).decode()
+    if isinstance(column.type, BigInteger):  # as text, which psycopg passes much faster than a list
+        return "numbers", f"{{{','.join(map(str, given))}}}"
+    return "few" if len(given) <= 10 else "many", given
+
+
+def _among(column: ColumnElement[Any], form: _Form, name: str | None, value: object = None) -> ColumnElement[bool]:
+    if form == "json":
+        return column.bool_op("IN")(_JsonValues(bindparam(name, value, Text)))
+    if form == "numbers":
+        return column == any_(cast(bindparam(name, value, Text), ARRAY(BigInteger)))
+    array = bindparam(name, value, ARRAY(Text() if isinstance(column.type, Text) else column.type))
     # Without statistics, the planner takes ANY of many values to match the whole table. A join it does by index.
-    return column == any_(array) if len(given) <= 10 else column.in_(select(func.unnest(array)))
+    return column == any_(array) if form == "few" else column.in_(select(func.unnest(array)))

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 
-from sqlalchemy import Connection, Table
+from sqlalchemy import Table
 
 from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, WriteProposed
 from ledger.model.chain import Entry
@@ -33,7 +33,7 @@ from ledger.model.events import (
 from ledger.model.facts import ActionAnnounced, ContractListed, Fact, TradeRecorded
 from ledger.model.series import Series, root_code
 from ledger.store import schema
-from ledger.store.databases.sql import Row, insert
+from ledger.store.databases.sql import Row
 from ledger.store.projections.nets import Key, rows_of
 from ledger.store.projections.series_numbers import SeriesNumbers
 
@@ -78,16 +78,10 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
     return rows
 
 
-def save_rows(
-    connection: Connection, entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers
-) -> set[Table]:
-    """Returns the tables that have new rows."""
-    written = {table: rows for table, rows in project(entries, events, numbers).items() if rows}
-    for table, rows in written.items():
-        insert(connection, table, rows)
-    tables = {*written, schema.series} if numbers.has_new_series else {*written}
-    numbers.save(connection)
-    return tables
+def new_rows(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
+    """For each projection that has any, the table of series among them."""
+    rows = project(entries, events, numbers) | {schema.series: numbers.take_new_rows()}
+    return {table: own for table, own in rows.items() if own}
 
 
 def _ref_price_and_leg(event: PositionMoved) -> Row:

@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, select
 from ledger.model.errors import Unavailable
 from ledger.model.series import Series
 from ledger.store import schema
-from ledger.store.databases.sql import Row, fetch, insert, one_of, stored, update
+from ledger.store.databases.sql import Row, fetch, one_of, stored, update
 
 _table = schema.series
 
@@ -84,7 +84,7 @@ class SeriesNumbers:
         return entry.number
 
     def mention(self, series: Series, seq: int, moved_on: str | None = None) -> int:
-        """The series' number, which is `seq` if no earlier event has mentioned it. Call `save` afterwards."""
+        """The series' number, which is `seq` if no earlier event has mentioned it."""
         entry = self._entries.get(series) or self._find_or_add(series, seq)
         if moved_on:
             if entry.first_movement is None or moved_on < entry.first_movement:
@@ -99,18 +99,14 @@ class SeriesNumbers:
         """What is yet to be saved: the rows of new series, and the number and span of each that has widened."""
         return [each.row() for each in self._added], [(each.number, *each.span()) for each in self._widened]
 
-    @property
-    def has_new_series(self) -> bool:
-        return bool(self._added)
-
-    def save(self, connection: Connection) -> None:
-        if self._added:
-            insert(connection, _table, [entry.row() for entry in self._added])
-        self._widened.difference_update(self._added)
-        self._added = []
+    def take_new_rows(self) -> list[Row]:
+        """Those of the series that were first mentioned since the last call. The caller inserts them."""
+        added, self._added = self._added, []
+        self._widened.difference_update(added)
+        return [entry.row() for entry in added]
 
     def save_spans(self, connection: Connection) -> None:
-        """Apart from `save`, because a large import would otherwise update each series for every chunk."""
+        """Not with the new rows, because a large import would then update each series for every chunk."""
         if spans := [(*each.span(), each.number) for each in self._widened]:
             update(connection, _table, ("first_movement", "last_movement", "last_trade"), spans)
         self._widened = set()

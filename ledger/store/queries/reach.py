@@ -57,7 +57,7 @@ def series_listed_again(snapshot: Snapshot) -> list[int]:
 
 
 def number_of_listing(snapshot: Snapshot, listing: ContractListed) -> int:
-    found = snapshot.standing(listings, snapshot.one_of(listings.c.series, snapshot.numbered([listing.series])))
+    found = snapshot.standing_with(listings.c.series, snapshot.numbered([listing.series]))
     return next(seq for seq, each in found.items() if each == listing)
 
 
@@ -104,6 +104,12 @@ def spots_needed(snapshot: Snapshot) -> set[tuple[str, dt.date]]:
     """The underlying and last day to trade of every notice."""
     found = snapshot.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
     return {(underlying, day) for underlying, day in found}
+
+
+@remembered
+def codes_ever_temporary(snapshot: Snapshot) -> frozenset[str]:
+    query = select(schema.series.c.contract).join(listings, listings.c.series == schema.series.c.seq)
+    return frozenset(snapshot.connection.scalars(query.where(listings.c.temporary.in_([True])).distinct()))
 
 
 @remembered

@@ -1,6 +1,7 @@
 """The ledger as it was known at one sequence number. Every read goes through here."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from decimal import Decimal
 from functools import lru_cache
@@ -8,15 +9,16 @@ from typing import Any
 
 from sqlalchemy import (
     BigInteger,
+    Column,
     ColumnElement,
     Connection,
     FromClause,
     Select,
     Table,
+    Text,
     cast,
     exists,
     func,
-    or_,
     select,
     union,
 )
@@ -28,10 +30,10 @@ from ledger.model.errors import Refused
 from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
-from ledger.model.timeline import Timeline
+from ledger.model.timeline import Life, Timeline, lives_of
 from ledger.store import log, schema
-from ledger.store.databases.sql import fetch, fetch_nested, one_of
-from ledger.store.memory import Memory, remembered
+from ledger.store.databases.sql import AnySelect, fetch, fetch_among, fetch_nested, one_of
+from ledger.store.memory import Memory, remembered, remembered_by_key
 from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.schema import actions, events, listings, movements, outcomes
 
@@ -93,6 +95,19 @@ class Snapshot:
         rows = sorted(fetch(self.connection, _standing(table, self.known_at).where(*conditions)))
         return {row[0]: log.event_of(*row) for row in rows}
 
+    def standing_with(self, column: Column[Any], values: Collection[Any]) -> dict[int, Any]:
+        """As `standing`, for the rows of reference data that have one of these values."""
+        found = self._standing_by_value(values, column)
+        return dict(sorted(each for own in found.values() for each in own.items()))
+
+    @remembered_by_key
+    def _standing_by_value(self, values: Collection[Any], column: Column[Any]) -> dict[Any, dict[int, Any]]:
+        found: dict[Any, dict[int, Any]] = defaultdict(dict)
+        rows = fetch_among(self.connection, _standing_and(column, self.known_at), {column: values})
+        for seq, version, payload, value in sorted(rows):
+            found[value][seq] = log.event_of(seq, version, payload)
+        return found
+
     def standing_between(self, table: Table, numbers: range) -> dict[int, Any]:
         return self.standing(table, table.c.seq >= numbers.start, table.c.seq < numbers.stop)
 
@@ -132,19 +147,12 @@ class Snapshot:
         )
         return dict(fetch(self.connection, query.order_by(table.c.date)))
 
+    @remembered_by_key
     def opening_dates(self, names: Collection[str]) -> dict[str, dt.date]:
-        """The first day of each of these that is an account. A feed names the same few, in ever new pairs."""
-        known: dict[str, dt.date] = self.memory.answers.setdefault("opening dates", {})
-        if unread := [name for name in names if name not in known]:
-            known |= self._opening_dates(unread)
-        return {name: known[name] for name in names if name in known}
-
-    def _opening_dates(self, names: Collection[str]) -> dict[str, dt.date]:
+        """The first day of each of these that is an account."""
         table = schema.accounts
-        query = select(table.c.account, func.min(table.c.date)).group_by(table.c.account)
-        return dict(
-            self.connection.execute(query.where(self.stands(table), *self.narrowed((table.c.account, names)))).all()
-        )
+        rows = fetch_among(self.connection, _first_days(self.known_at), {table.c.account: names})
+        return {name: dt.date.fromisoformat(day) for name, day in rows}
 
     def series(
         self,
@@ -197,13 +205,15 @@ class Snapshot:
     def numbered(self, series: Iterable[Series]) -> list[int]:
         return self.series_numbers.numbered(series)
 
-    @remembered
     def timeline(self, series: Collection[int]) -> Timeline:
-        if not series:
-            return Timeline([], [])
-        starts = self.standing(listings, self.one_of(listings.c.series, series))
-        ends = self.standing(schema.terminations, self.one_of(schema.terminations.c.series, series))
-        return Timeline(starts.values(), ends.values())
+        found = self._lives(sorted(series))
+        return Timeline({own[0].listing.series: own for own in found.values()})
+
+    @remembered_by_key
+    def _lives(self, series: Collection[int]) -> dict[int, list[Life]]:
+        starts = self._standing_by_value(series, listings.c.series)
+        ends = self._standing_by_value(starts, schema.terminations.c.series)
+        return {number: lives_of(own.values(), ends.get(number, {}).values()) for number, own in starts.items()}
 
     def sizes(self, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
         """By the last listing that had begun by that date. Of two on one date, an action's takes over from a file's."""
@@ -238,11 +248,10 @@ class Snapshot:
         wanted_numbers, wanted_shares = set(numbers or ()), set(underlyings or ())
         all_numbers, all_shares = set(wanted_numbers), set(wanted_shares)
         while wanted_numbers or wanted_shares:
-            by_number = (self.one_of(column, wanted_numbers) for column in (actions.c.notice, actions.c.replaces))
-            by_share = (
-                self.one_of(column, wanted_shares) for column in (actions.c.underlying, actions.c.into_underlying)
-            )
-            found |= self.standing(actions, or_(*by_number, *by_share))
+            for column in (actions.c.notice, actions.c.replaces):
+                found |= self.standing_with(column, wanted_numbers)
+            for column in (actions.c.underlying, actions.c.into_underlying):
+                found |= self.standing_with(column, wanted_shares)
             terms = [event.action for event in found.values()]
             named = (name for each in terms for name in (each.notice, each.replaces, each.after))
             wanted_numbers = set(filter(None, named)) - all_numbers
@@ -250,8 +259,8 @@ class Snapshot:
             all_numbers |= wanted_numbers
             all_shares |= wanted_shares
         names = {name for event in found.values() for name in (event.action.notice, event.action.replaces) if name}
-        for table in (schema.cancellations, schema.nominations) if names else ():
-            found |= self.standing(table, self.one_of(table.c.notice, names))
+        for table in (schema.cancellations, schema.nominations):
+            found |= self.standing_with(table.c.notice, names)
         return Notices(found[seq] for seq in sorted(found))
 
     def notices_between(self, first: dt.date, last: dt.date) -> list[str]:
@@ -265,17 +274,16 @@ class Snapshot:
         return {seq: event.notice for seq, event in self.standing(actions, actions.c.seq > since).items()}
 
     def cancellations(self, notices: Collection[str]) -> dict[int, str]:
-        found = self.standing(schema.cancellations, self.one_of(schema.cancellations.c.notice, notices))
+        found = self.standing_with(schema.cancellations.c.notice, notices)
         return {seq: event.notice for seq, event in found.items()}
 
     def applied_since(self, since: int) -> list[ActionApplied]:
         found = self.standing(outcomes, outcomes.c.seq > since, outcomes.c.status == "applied").values()
         return sorted(found, key=lambda record: record.date)
 
-    @remembered
-    def outcomes(self, notices: Codes = None, underlyings: Codes = None) -> dict[str, ActionApplied | ActionWaiting]:
-        conditions = self.narrowed((outcomes.c.notice, notices), (outcomes.c.underlying, underlyings))
-        return {event.notice: event for event in self.standing(outcomes, *conditions).values()}
+    def outcomes(self, notices: Codes = None) -> dict[str, ActionApplied | ActionWaiting]:
+        found = self.standing(outcomes) if notices is None else self.standing_with(outcomes.c.notice, notices)
+        return {event.notice: event for event in found.values()}
 
     @remembered
     def waiting(self, underlyings: Codes = None) -> list[ActionWaiting]:
@@ -291,7 +299,19 @@ def _stands(table: Table, known_at: int) -> Condition:
 
 
 @lru_cache(maxsize=256)
-def _standing(table: Table, known_at: int) -> Select[*tuple[Any, ...]]:
+def _standing(table: Table, known_at: int) -> AnySelect:
     """An outer join, so that no planner starts from the log."""
     query = select(table.c.seq, events.c.version, events.c.payload)
     return query.outerjoin_from(table, events, events.c.seq == table.c.seq).where(_stands(table, known_at))
+
+
+@lru_cache(maxsize=256)
+def _standing_and(column: Column[Any], known_at: int) -> AnySelect:
+    return _standing(column.table, known_at).add_columns(column)
+
+
+@lru_cache(maxsize=16)
+def _first_days(known_at: int) -> AnySelect:
+    table = schema.accounts
+    first_day = cast(func.min(table.c.date), Text)
+    return select(table.c.account, first_day).where(_stands(table, known_at)).group_by(table.c.account)

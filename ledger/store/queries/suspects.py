@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from sqlalchemy import BigInteger, ColumnElement, Select, Table, cast, exists, func, select
@@ -12,8 +13,8 @@ from ledger.model.events import Recorded
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.series import Series
 from ledger.store import schema
-from ledger.store.databases.sql import fetch
-from ledger.store.memory import remembered
+from ledger.store.databases.sql import AnySelect, fetch, fetch_among
+from ledger.store.memory import remembered, remembered_by_key
 from ledger.store.queries import dependants
 from ledger.store.queries.snapshot import Codes, Condition, Snapshot
 from ledger.store.queries.versions import write_of
@@ -29,8 +30,12 @@ class Net(NamedTuple):
     quantity: int
 
 
-@remembered
 def nets(snapshot: Snapshot, underlyings: Codes) -> list[Net]:
+    return _nets(snapshot, _with_rows(snapshot, underlyings, schema.nets, BEGINNING))
+
+
+@remembered
+def _nets(snapshot: Snapshot, underlyings: Codes) -> list[Net]:
     table = schema.nets
     total, keys = cast(func.sum(table.c.quantity), BigInteger), (table.c.date, table.c.series, table.c.of_trades)
     query = select(*keys, total).where(
@@ -41,8 +46,12 @@ def nets(snapshot: Snapshot, underlyings: Codes) -> list[Net]:
     return [Net(day, named[number], of_trades, quantity) for day, number, of_trades, quantity in rows]
 
 
-@remembered
 def unusual_trades(snapshot: Snapshot, underlyings: Codes, since: dt.date) -> dict[int, Recorded]:
+    return _unusual_trades(snapshot, _with_rows(snapshot, underlyings, other_trades, since), since)
+
+
+@remembered
+def _unusual_trades(snapshot: Snapshot, underlyings: Codes, since: dt.date) -> dict[int, Recorded]:
     conditions = other_trades.c.date >= since, *_on(snapshot, other_trades.c.series, underlyings)
     return {each.seq: each for each in _recorded(snapshot, other_trades, *conditions)}
 
@@ -105,15 +114,22 @@ def acknowledgements(snapshot: Snapshot) -> list[Recorded]:
     return _recorded(snapshot, schema.acknowledgements)
 
 
-@remembered
 def unexplained_on(snapshot: Snapshot, underlyings: Codes, since: dt.date) -> dict[int, PositionUnexplained]:
+    return _unexplained_on(snapshot, _with_rows(snapshot, underlyings, schema.unexplained, since), since)
+
+
+@remembered
+def _unexplained_on(snapshot: Snapshot, underlyings: Codes, since: dt.date) -> dict[int, PositionUnexplained]:
     table = schema.unexplained
     return snapshot.standing(table, table.c.date >= since, *_on(snapshot, table.c.series, underlyings))
 
 
-@remembered
 def numbered_outcomes(snapshot: Snapshot, underlyings: Codes) -> dict[str, tuple[int, ActionApplied | ActionWaiting]]:
-    found = snapshot.standing(outcomes, *snapshot.narrowed((outcomes.c.underlying, underlyings)))
+    found = (
+        snapshot.standing(outcomes)
+        if underlyings is None
+        else snapshot.standing_with(outcomes.c.underlying, underlyings)
+    )
     return {outcome.notice: (seq, outcome) for seq, outcome in found.items()}
 
 
@@ -180,6 +196,23 @@ def overturned_terminations(snapshot: Snapshot, underlyings: Codes) -> list[tupl
         if reversal.event.notice is None and reversal.reverses not in (write := write_of(snapshot, each.seq)):
             found.append((reversal.event, write))
     return found
+
+
+def _with_rows(snapshot: Snapshot, underlyings: Codes, table: Table, since: dt.date) -> Codes:
+    """Usually none, so that a feed asks the same question each time, whatever it has traded."""
+    return None if underlyings is None else list(_have_rows(snapshot, underlyings, table, since))
+
+
+@remembered_by_key
+def _have_rows(snapshot: Snapshot, underlyings: Collection[str], table: Table, since: dt.date) -> dict[str, bool]:
+    found = fetch_among(snapshot.connection, _underlyings_in(table, since), {listings.c.underlying: underlyings})
+    return {name: True for (name,) in found}
+
+
+@lru_cache(maxsize=64)
+def _underlyings_in(table: Table, since: dt.date) -> AnySelect:
+    has_a_row = exists().where(table.c.series == listings.c.series, table.c.date >= since)
+    return select(listings.c.underlying).where(has_a_row).distinct()
 
 
 def _on(snapshot: Snapshot, series: ColumnElement[Any], underlyings: Codes) -> list[Condition]:

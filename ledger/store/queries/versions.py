@@ -4,12 +4,12 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Select, Table, exists, func, select
+from sqlalchemy import Table, exists, func, select
 
 from ledger.model.events import TYPE_NAMES, CheckAcknowledged
 from ledger.model.facts import KINDS, Fact
 from ledger.store import log, schema
-from ledger.store.databases.sql import Row, fetch
+from ledger.store.databases.sql import AnySelect, Row, fetch, fetch_among
 from ledger.store.queries.snapshot import Condition, Snapshot
 from ledger.store.schema import events, reinstatements, reversals
 
@@ -43,17 +43,18 @@ def versions(snapshot: Snapshot, kind: type[Fact], **columns: Iterable[Any]) -> 
     table = schema.TABLE_OF[kind]
     if "series" in columns:
         columns["series"] = snapshot.numbered(columns["series"])
-    return _versions(snapshot, kind, *(snapshot.one_of(table.c[name], values) for name, values in columns.items()))
+    wanted = {table.c[name]: values for name, values in columns.items()}
+    return _of_kind(kind, fetch_among(snapshot.connection, _with_fates(table), wanted))
 
 
 def versions_between(snapshot: Snapshot, kind: type[Fact], numbers: range) -> Iterator[list[Version]]:
     """Of the facts with these numbers, or of the copies that have taken their places, a chunk at a time."""
     table = schema.TABLE_OF[kind]
     for start, end in _chunks(numbers):
-        found = _versions(snapshot, kind, table.c.seq.between(start, end))
+        found = _of_kind(kind, fetch(snapshot.connection, _with_fates(table).where(table.c.seq.between(start, end))))
         reinstated = select(reinstatements.c.original).where(reinstatements.c.original.between(start, end))
         if copies := [current(snapshot, seq) for seq in snapshot.connection.scalars(reinstated).all()]:
-            found += _versions(snapshot, kind, snapshot.one_of(table.c.seq, copies))
+            found += versions(snapshot, kind, seq=copies)
         if found:
             yield found
 
@@ -120,13 +121,12 @@ def _chunks(numbers: range) -> Iterator[tuple[int, int]]:
     return ((start, min(start + log.CHUNK, numbers.stop) - 1) for start in numbers[:: log.CHUNK])
 
 
-def _versions(snapshot: Snapshot, kind: type[Fact], *conditions: Condition) -> list[Version]:
-    rows = fetch(snapshot.connection, _with_fates(schema.TABLE_OF[kind]).where(*conditions))
+def _of_kind(kind: type[Fact], rows: list[Row]) -> list[Version]:
     return _decoded([row[:-1] for row in rows if row[-1] == TYPE_NAMES[kind]])
 
 
 @cache
-def _with_fates(table: Table) -> Select[*tuple[Any, ...]]:
+def _with_fates(table: Table) -> AnySelect:
     """An outer join, and no condition on `events`: a planner that takes the log for small would start from it."""
     return (
         select(table.c.seq, events.c.version, events.c.payload, reversals.c.seq, reversals.c.cause, events.c.type)
