@@ -13,7 +13,8 @@ from zoneinfo import ZoneInfo
 
 from ledger.intake.kinds import COLUMNS
 from ledger.intake.layout import SINGLE_VALUES, read_layout
-from ledger.intake.values.quoting import did_you_mean
+from ledger.intake.values.quoting import did_you_mean, quoted
+from ledger.intake.values.texts import folded
 from ledger.model.errors import Fault, Refused
 
 DateOrder = Literal["dmy", "mdy"]
@@ -98,6 +99,8 @@ class Hints:
     def _check(self) -> None:
         if both := self.columns.keys() & self.set.keys():
             raise Refused(f"--column and --set both give the {min(both)}. Keep one.")
+        for ours, meanings in self.map.items():
+            _check_one_meaning_each(ours, meanings)
         if self.date_order not in (None, *get_args(DateOrder)):
             raise Refused(f"--date-order {self.date_order}: give dmy or mdy.")
         if self.decimal not in (None, *get_args(DecimalMark)):
@@ -116,6 +119,15 @@ class Hints:
                 ZoneInfo(str(self.zone))
             except (KeyError, ValueError, OSError):
                 raise Refused(f"--zone {self.zone}: give a zone, such as Europe/Berlin, or {AS_WRITTEN}.") from None
+
+
+def _check_one_meaning_each(column: str, meanings: Mapping[str, str]) -> None:
+    spellings: dict[str, str] = {}
+    for value, meaning in meanings.items():
+        first = spellings.setdefault(folded(value), value)
+        if folded(meanings[first]) != folded(meaning):
+            problem = f"{quoted(first)} and {quoted(value)} are one value, since case and spaces do not count"
+            raise Refused(f"--map {column}: {problem}. Give it one meaning.")
 
 
 def _read_layout(path: object) -> Hints:

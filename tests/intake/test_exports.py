@@ -325,6 +325,7 @@ class TestLayouts:
             ('[column]\nref = "trade_id+symbl"', 'Did you mean "symbol"?'),
             ('where = ["symbl=LOT"]', 'Did you mean "symbol"?'),
             ('[map.side]\nK = "buy"\nunit = "shares"', "Move it above the first table"),
+            ('[map.side]\nK = "buy"\nk = "sell"', "Give it one meaning"),
             ('[set]\nprice = "1"', "has its own price"),
             ('zone = "Mars/Olympus"', "give a zone"),
             ("column = 3", "--column"),

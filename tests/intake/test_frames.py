@@ -134,6 +134,12 @@ def test_what_is_no_table_or_no_value_is_refused(book, table, message):
     assert message in refusal(book, table)
 
 
+@pytest.mark.parametrize(("number", "ref"), [("1001.00", "1001"), ("7.10", "7.1"), ("100", "100")])
+def test_a_decimal_is_one_ref_whatever_its_trailing_zeros(book, number, ref):
+    book.ledger.import_rows([TRADE | {"ref": Decimal(number)}])
+    assert [event.ref for event in book.ledger.events(type="trade_recorded")] == [ref]
+
+
 def test_a_generator_is_read_once_though_its_last_row_settles_the_day_order(book, monkeypatch):
     monkeypatch.setattr(spool, "MOST_CELLS_IN_MEMORY", 100)
 

@@ -23,8 +23,14 @@ class RowFilter:
             (self.wanted if equal else self._unwanted)[position].add(folded(value))
 
     def keeps(self, row: Row) -> bool:
-        def text(position: int) -> str:
-            return folded(row[position]) if position < len(row) else ""
+        for position, values in self.wanted.items():
+            if _value_at(position, row) not in values:
+                return False
+        for position, values in self._unwanted.items():  # noqa: SIM110 (faster than all, and this runs for every row)
+            if _value_at(position, row) in values:
+                return False
+        return True
 
-        is_wanted = all(text(position) in values for position, values in self.wanted.items())
-        return is_wanted and not any(text(position) in values for position, values in self._unwanted.items())
+
+def _value_at(position: int, row: Row) -> str:
+    return folded(row[position]) if position < len(row) else ""

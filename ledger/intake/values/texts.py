@@ -4,6 +4,8 @@ import datetime as dt
 import re
 import shlex
 import unicodedata
+from decimal import Decimal
+from functools import lru_cache
 
 from ledger.intake.formats.grid import UNCALCULATED, Cell, WrongType, text_of
 from ledger.intake.values import words
@@ -15,6 +17,7 @@ LONGEST_NAME = 200
 
 _ERROR = re.compile(r"#(?:N/A|(?:NULL|DIV/0|VALUE|REF|NAME|NUM|SPILL|CALC)[!?]|#+)")
 _ROUNDED = re.compile(r"[0-9](?:[.,][0-9]+E\+?|E\+)[0-9]+")
+_TRAILING_ZEROS = re.compile(r"(\.[0-9]*?)0+$")
 _WHOLE = re.compile(r"0*([0-9]+)(?:[.,]0+)?")
 _GUARDED = re.compile(r"'([=+@-].*)|=\"(.*)\"")  # the two ways in which exports keep Excel from changing text
 
@@ -27,7 +30,12 @@ def plain_text(cell: Cell) -> str:
 
 def folded(cell: Cell) -> str:
     """As `--where` and `--map` compare a value: whatever its case, and whichever spaces part its words."""
-    return " ".join(plain_text(cell).split()).casefold()
+    return _folded(text_of(cell))
+
+
+@lru_cache(maxsize=1024)
+def _folded(text: str) -> str:
+    return " ".join(plain_text(text).split()).casefold()
 
 
 def is_spoilt(cell: Cell) -> bool:
@@ -56,6 +64,8 @@ def parse_code(cell: Cell) -> str:
             f"The code has been turned into the date {cell}. Format the column as text, and type it again."
         )
     text = unicodedata.normalize("NFKC", required_text(cell))
+    if isinstance(cell, Decimal):  # Equal numbers must be one code, whichever of them comes first.
+        text = _TRAILING_ZEROS.sub(r"\1", text).removesuffix(".")
     if _ROUNDED.fullmatch(text.upper()):
         raise ValueError(f"{quoted(text)} has lost digits in a spreadsheet. Export it again, with the column as text.")
     return code(_printable(text, LONGEST_CODE))
