@@ -409,10 +409,10 @@ class Ledger:
 
     def export(self, path: PathLike) -> Checkpoint:
         """Writes the log as JSON Lines. The file appears whole or not at all."""
-        from ledger.audit import transfer
+        from ledger.audit import backup
 
         with whole_book(self._database, self._credential) as snapshot, replacing(given.as_path(path)) as file:
-            return transfer.export(snapshot, file, self._progress)
+            return backup.export(snapshot, file, self._progress)
 
     def restore(self, path: PathLike) -> Checkpoint:
         """Loads an export into a new or empty ledger, with the same hashes."""

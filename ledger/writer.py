@@ -12,7 +12,8 @@ from ledger.access import four_eyes, user_changes
 from ledger.access.door import Door
 from ledger.access.tokens import hash_of, new_token
 from ledger.arguments import DateLike, ImportOptions, PathLike
-from ledger.audit import transfer
+from ledger.audit import backup
+from ledger.audit.rebuild import rebuild
 from ledger.audit.verify import outdated
 from ledger.booking import commands
 from ledger.booking.acknowledging import Acknowledge
@@ -104,11 +105,11 @@ class Writer:
     def restore(self, path: PathLike) -> Checkpoint:
         export, progress = given.as_path(path), self.door.progress
         return self.door.database.write(
-            lambda connection: transfer.restore(Snapshot(connection), export, progress), schema="create"
+            lambda connection: backup.restore(Snapshot(connection), export, progress), schema="create"
         )
 
     def rebuild(self) -> Checkpoint:
-        return self.door.upkeep(lambda snapshot: transfer.rebuild(snapshot, self.door.progress))
+        return self.door.upkeep(lambda snapshot: rebuild(snapshot, self.door.progress))
 
     def _import(self, find: Callable[[Faults], Found], options: ImportOptions) -> Receipt:
         to = None if options.process_to is None else given.as_date_to_process_to(options.process_to, self.dry_run)

@@ -7,7 +7,7 @@ from contextlib import closing
 from alembic import context
 from sqlalchemy import Connection
 
-from ledger.audit.transfer import rebuild
+from ledger.audit.rebuild import rebuild
 from ledger.model.errors import LedgerError
 from ledger.model.progress import silent
 from ledger.store.databases.database import Database

@@ -34,20 +34,25 @@ class _Audit:
         if not changes:
             return
         log = access.events_after(self._snapshot, changes[0].seq - 1)
-        for write in (events for _, events in groupby(log, attrgetter("batch"))):
-            first = next(write)
-            about_access: list[Stored] = []
-            events = _noting(chain([first], write), about_access)
-            objection = self._objection(first, events) if self._roster.users else None
-            deque(events, maxlen=0)  # whatever was not read may change the users too
-            if objection:
-                yield f"The write at event {first.seq}, by {first.actor}, {objection}."
-            for each in about_access:
-                self._apply(each)
+        for _, write in groupby(log, attrgetter("batch")):
+            yield from self._follow(write)
+
+    def _follow(self, write: Iterator[Stored]) -> Iterator[str]:
+        """Judges one write by the users and the policy before it, and then takes in what it changes of them."""
+        first = next(write)
+        about_access: list[Stored] = []
+        events = _noting(chain([first], write), about_access)
+        objection = self._objection(first, events) if self._roster.users else None
+        deque(events, maxlen=0)  # whatever was not read may change the users too
+        if objection:
+            yield f"The write at event {first.seq}, by {first.actor}, {objection}."
+        for each in about_access:
+            self._apply(each)
 
     def _objection(self, first: Stored, write: Iterator[Stored]) -> str | None:
         event, user = first.event, self._roster.named(first.actor)
-        if isinstance(event, RosterEvent | WriteProposed | ProposalRejected) and next(islice(write, 1, None), None):
+        stands_alone = isinstance(event, RosterEvent | WriteProposed | ProposalRejected)
+        if stands_alone and len(list(islice(write, 2))) > 1:
             return f"holds more than the {event.describe()}"
         if isinstance(event, UserRecovered):  # it opens a check instead
             return None
@@ -65,7 +70,8 @@ class _Audit:
         if not self._roster.approval and not user.member:
             hidden = next((each.event for each in write if isinstance(each.event, RosterEvent)), None)
             return f"also holds the {hidden.describe()}" if hidden else None
-        routine = Routine(Snapshot(self._snapshot.connection, first.seq - 1), user, calendar.date_of(first.recorded_at))
+        before = Snapshot(self._snapshot.connection, first.seq - 1)
+        routine = Routine(before, user, calendar.date_of(first.recorded_at))
         reason = routine.objection(each.event for each in write)
         return f"lacked the approval that it then needed: {reason}" if reason else None
 

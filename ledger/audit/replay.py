@@ -16,8 +16,10 @@ class Damaged(Exception):
 class Replay:
     def __init__(self, last: Entry | None = None) -> None:
         """With `last`, it goes on from that event, and takes it on trust."""
-        self.head = Checkpoint(last[0], last[-1]) if last else Checkpoint(0, GENESIS)
-        self._batch = last[1] if last else 1
+        self.head, self._batch = Checkpoint(0, GENESIS), 1
+        if last:
+            seq, self._batch, *_, hash = last
+            self.head = Checkpoint(seq, hash)
 
     def follow(self, entries: Sequence[Entry]) -> None:
         """Checks the numbers and the hashes."""

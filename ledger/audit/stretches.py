@@ -15,14 +15,14 @@ from ledger.model.errors import Unavailable
 from ledger.model.progress import Progress, silent
 from ledger.store import log, schema
 from ledger.store.databases.sql import Row
-from ledger.store.projections import repair
+from ledger.store.projections.comparison import AT_ONCE, Comparison, missing_tables, series_mismatch
 from ledger.store.projections.nets import NetsAudit
 from ledger.store.projections.rows import project
 from ledger.store.projections.series_numbers import ReplayedNumbers, SeriesNumbers
 from ledger.store.queries.snapshot import Snapshot
 
 _TASK = "Checking events"
-_STRETCHES_EACH = 12  # for each process, so that they finish at about the same time
+_STRETCHES_EACH = 8  # for each process
 
 
 class Stretch(NamedTuple):
@@ -43,8 +43,9 @@ class Findings:
 
 
 def stretches(events: int, processes: int) -> list[Stretch]:
+    """They grow shorter towards the end, so that the processes finish at about the same time."""
     count = processes * _STRETCHES_EACH
-    ends = sorted({events * part // count for part in range(count + 1)})
+    ends = sorted({events - events * left**2 // count**2 for left in range(count + 1)})
     return [Stretch(after or None, upto) for after, upto in pairwise(ends)]
 
 
@@ -54,33 +55,40 @@ def log_problems(
     """`begun` gives the findings of every stretch. One pass from the start names the first damage, if they find any."""
     if begun and _are_sound(snapshot, head, begun, progress):
         return []
-    whole = check_stretch(snapshot, Stretch(None, head.seq), progress)
+    missing = missing_tables(snapshot.connection)
+    whole = check_stretch(snapshot, Stretch(None, head.seq), progress, chain_only=bool(missing))
     if whole.damage:
         return [whole.damage]
-    absent = {name: f"Table {name} is missing." for name in repair.missing_tables(snapshot.connection)}
-    wrong = absent or dict(_whole_tables(snapshot, head, [whole])) | whole.wrong
+    if missing:
+        wrong = {name: f"Table {name} is missing." for name in missing}
+    else:
+        wrong = _wrong_in_whole_tables(snapshot, head, [whole]) | whole.wrong
     return [f"{wrong[name]} ledger rebuild mends it." for name in sorted(wrong)]
 
 
-def check_stretch(snapshot: Snapshot, stretch: Stretch, progress: Progress = silent) -> Findings:
+def check_stretch(
+    snapshot: Snapshot, stretch: Stretch, progress: Progress = silent, chain_only: bool = False
+) -> Findings:
     connection, (after, upto) = snapshot.connection, stretch
-    has_every_table = not repair.missing_tables(connection)
     replay = Replay(log.entry(connection, after) if after else None)
     found = Findings(replay.head, replay.head)
-    numbers = ReplayedNumbers(connection, after) if after else SeriesNumbers(None)
+    tables = Comparison(connection, after, upto)
     try:
-        for entries in log.read(connection, after, upto):
-            expected = project(entries, replay.events(entries), numbers)
-            if has_every_table:
-                found.wrong = dict(repair.mismatches(connection, expected, after, replay.head.seq)) | found.wrong
-            found.nets.expect(expected[schema.nets], entries)
-            after = replay.head.seq
-            progress(_TASK, after, upto)
+        numbers = ReplayedNumbers(snapshot.series_numbers.stored, after) if after else SeriesNumbers(None)
+        for entries in log.read(connection, after, upto, AT_ONCE):
+            events = replay.events(entries)
+            if not chain_only:
+                expected = project(entries, events, numbers)
+                tables.expect(expected)
+                found.nets.expect(expected[schema.nets], entries)
+            progress(_TASK, replay.head.seq, upto)
+        found.end = replay.head
+        found.wrong = {} if chain_only else tables.finish()
+        found.new_series, found.spans = numbers.changes()
     except (Damaged, Unavailable) as damage:
         found.damage = str(damage)
-        return found
-    found.end = replay.head
-    found.new_series, found.spans = numbers.changes()
+    finally:
+        tables.close()
     return found
 
 
@@ -92,18 +100,20 @@ def _are_sound(snapshot: Snapshot, head: Checkpoint, findings: Iterable[Findings
         parts.append(found)
         reached = found.end
         progress(_TASK, reached.seq, head.seq)
-    return reached == head and not any(_whole_tables(snapshot, head, parts))
+    return reached == head and not _wrong_in_whole_tables(snapshot, head, parts)
 
 
-def _whole_tables(snapshot: Snapshot, head: Checkpoint, parts: list[Findings]) -> Iterator[tuple[str, str]]:
+def _wrong_in_whole_tables(snapshot: Snapshot, head: Checkpoint, parts: list[Findings]) -> dict[str, str]:
     connection, nets = snapshot.connection, NetsAudit()
+    new_series: list[Row] = []
+    spans: list[Row] = []
     for part in parts:
         nets.add(part.nets)
+        new_series += part.new_series
+        spans += part.spans
+    wrong = Comparison(connection, head.seq or None, None).finish()  # rows past the end of the log
     if problem := nets.mismatch(connection):
-        yield schema.nets.name, problem
-    yield from repair.mismatches(connection, {}, head.seq or None, None)  # rows past the end of the log
-    new_series, spans = (
-        [row for part in parts for row in part.new_series],
-        [row for part in parts for row in part.spans],
-    )
-    yield from repair.series_mismatches(connection, new_series, spans)
+        wrong[schema.nets.name] = problem
+    if problem := series_mismatch(connection, new_series, spans):
+        wrong[schema.series.name] = problem
+    return wrong

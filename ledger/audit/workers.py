@@ -1,7 +1,7 @@
 """Other processes that take over parts of a long read.
 
-The caller works through the parts from the first, and the workers from the last. The caller never waits: it does
-whatever part is not ready when it gets there. So a worker that is slow, fails or cannot start costs only time.
+The caller and the workers each take the next part that nobody has begun. The caller never waits: once no such part is
+left, it does again whatever is not ready. So a worker that is slow, fails or cannot start costs only time.
 
 Each is a fresh interpreter. A fork is unsafe beside threads, and `multiprocessing` would run the caller's script again.
 """
@@ -12,7 +12,7 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from queue import SimpleQueue
@@ -25,6 +25,7 @@ from ledger.store.databases.sql import cache_little
 from ledger.store.queries.snapshot import Snapshot
 
 T = TypeVar("T")
+Work = Callable[[Snapshot, Any], T]
 
 EVENTS_EACH = 100_000  # with fewer, a process takes longer to start than it saves
 MOST_PROCESSES = 4  # more would take over 400 MB between them
@@ -65,19 +66,25 @@ class Workers:
     def __len__(self) -> int:
         return len(self._started)
 
-    def map(self, work: Callable[[Snapshot, Any], T], parts: Sequence[Any]) -> Iterator[T]:
+    def map(self, work: Work[T], parts: Sequence[Any]) -> Iterator[T]:
         """The results in order. The workers begin at once, and the caller when it first asks for one."""
         if not self._started:
             return (work(self._snapshot, part) for part in parts)
-        asked = [self._messengers.submit(self._ask, work, part) for part in reversed(parts)]
+        asked = [self._messengers.submit(self._ask, work, part) for part in parts]
+        return self._results(work, parts, asked)
 
-        def results() -> Iterator[T]:
-            for part in parts:
-                answer = asked.pop()
-                is_ready = not answer.cancel() and answer.done() and not answer.exception()
-                yield answer.result() if is_ready else work(self._snapshot, part)
-
-        return results()
+    def _results(self, work: Work[T], parts: Sequence[Any], asked: list[Future[T]]) -> Iterator[T]:
+        not_begun = (place for place, answer in enumerate(asked) if answer.cancel())
+        own: dict[int, T] = {}
+        for place, answer in enumerate(asked):
+            while not answer.done() and (taken := next(not_begun, None)) is not None:
+                own[taken] = work(self._snapshot, parts[taken])
+            if place in own:
+                yield own.pop(place)
+            elif answer.done() and not answer.exception():
+                yield answer.result()
+            else:
+                yield work(self._snapshot, parts[place])
 
     def _start(self) -> None:
         pipe = subprocess.PIPE
@@ -89,7 +96,7 @@ class Workers:
         _send(process, (self._location, self._head))  # not as an argument, where others could see a password
         self._idle.put(process)
 
-    def _ask(self, work: Callable[[Snapshot, Any], T], part: object) -> T:
+    def _ask(self, work: Work[T], part: object) -> T:
         process = self._idle.get()
         try:
             _send(process, (work, part))

@@ -27,10 +27,16 @@ def differences(
     """One date at a time, so that memory is bounded by the live book."""
     dates = set(standing_dates)
     for day, should_stand in consequences(inputs, dates):
-        stale: Standing = {}
-        if day in dates:
-            wanted = dict.fromkeys(should_stand, True)
-            stale = {seq: event for seq, event in standing_on(day).items() if not wanted.pop(event, False)}
-            should_stand = list(wanted)
-        if stale or should_stand:
-            yield Difference(day, stale, should_stand)
+        standing = standing_on(day) if day in dates else {}
+        if list(standing.values()) != should_stand:
+            difference = _difference(day, standing, should_stand)
+            if difference.stale or difference.missing:  # else only their order differs
+                yield difference
+
+
+def _difference(day: dt.date, standing: Standing, should_stand: list[Consequence]) -> Difference:
+    if not standing:
+        return Difference(day, {}, should_stand)
+    wanted = dict.fromkeys(should_stand, True)
+    stale = {seq: event for seq, event in standing.items() if not wanted.pop(event, False)}
+    return Difference(day, stale, list(wanted))

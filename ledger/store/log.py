@@ -15,7 +15,7 @@ from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
 from ledger.store import schema
 from ledger.store.databases.inserts import insert
-from ledger.store.databases.sql import fetch, stored
+from ledger.store.databases.sql import fetch, scan
 from ledger.store.memory import OF_EVERY_TRADE, Memory
 from ledger.store.projections import repair
 from ledger.store.projections.rows import new_rows
@@ -91,13 +91,10 @@ def head(connection: Connection, known_at: int | None = None) -> Checkpoint:
     return Checkpoint(last.seq, last.hash) if last else Checkpoint(0, GENESIS)
 
 
-def read(connection: Connection, after: int | None = None, upto: int | None = None) -> Iterator[list[Entry]]:
-    """The rows between two numbers, or every row, in order and a chunk at a time."""
-    query = select(*stored(*_events.columns)).order_by(_events.c.seq).limit(CHUNK)
-    query = query if upto is None else query.where(_events.c.seq <= upto)
-    while entries := fetch(connection, query if after is None else query.where(_events.c.seq > after)):
-        yield entries
-        after = entries[-1][0]
+def read(
+    connection: Connection, after: int | None = None, upto: int | None = None, size: int = CHUNK
+) -> Iterator[list[Entry]]:
+    return scan(connection, _events, after, upto, size)
 
 
 def entry(connection: Connection, seq: int) -> Entry | None:

@@ -5,7 +5,7 @@ import sqlite3
 
 import psycopg
 import pytest
-from books import SAMPLES, is_postgres, sql
+from books import SAMPLES, action, is_postgres, sql
 from every_event import add_every_event_about_users, add_every_other_type_of_event
 
 from ledger import Unavailable
@@ -110,6 +110,27 @@ def test_verify_finds_damage_to_each_projection_and_rebuild_mends_it(unguarded, 
         unguarded.rebuild()
     assert unguarded.verify().ok
     assert unguarded.positions(as_of="2014-07-01").rows == book
+
+
+@pytest.mark.both_databases
+def test_no_row_is_lost_where_one_query_ends_and_the_next_begins(book, db, monkeypatch):
+    book.load(action('name_change; into = "NEW"', top='new_codes = { ABCQ = "NEWA", ABCF = "NEWB" }'))
+    ((first, last),) = sql(db, "SELECT min(seq), max(seq) FROM codes WHERE code IN ('NEWA', 'NEWB')")
+    assert first == last
+    monkeypatch.setattr("ledger.store.databases.sql._ROWS_A_QUERY", 1)
+    assert book.ledger.verify().ok
+    sql(db, "DELETE FROM codes WHERE code = 'NEWB'")
+    assert book.ledger.verify().problems == [f"Table codes lacks the row for event {last}. ledger rebuild mends it."]
+
+
+@pytest.mark.both_databases
+def test_a_doubled_row_shows_where_one_query_ends_and_the_next_begins(book, db, monkeypatch):
+    book.load(action('name_change; into = "NEW"')).process()
+    ((seq,),) = sql(db, "SELECT max(seq) FROM processing")
+    doubled = "CREATE TABLE doubled AS SELECT * FROM processing UNION ALL SELECT * FROM processing WHERE seq = "
+    sql(db, f"{doubled}{seq}", "DROP TABLE processing", "ALTER TABLE doubled RENAME TO processing")
+    monkeypatch.setattr("ledger.store.databases.sql._ROWS_A_QUERY", 1)
+    assert book.ledger.verify().problems[0].startswith(f"Table processing has a row for event {seq} ")
 
 
 def test_every_projection_can_be_dropped_and_rebuilt(five_notices, db):

@@ -70,8 +70,11 @@ def _unlike_on_postgresql(connection: Connection) -> set[str]:
 
 def _digests(connection: Connection, settings: str, in_order: bool) -> set[tuple[str, int, int]]:
     """For each index: its name, the number of rows that it should hold, and a sum of their hashes."""
+    # Text is twice as slow to hash. A record's hash is hashed again, as sums of it miss values swapped between rows.
+    hashes_records = (connection.dialect.server_version_info or ()) >= (14,)
+    digest = "hashint4(hash_record(entry))" if hashes_records else "hashtext(entry::text)"
     queries = [
-        f"SELECT '{name}', count(*), sum(hashtext(entry::text)) FROM ({_entries(index, in_order)}) AS entry"
+        f"SELECT '{name}', count(*), sum({digest}) FROM ({_entries(index, in_order)}) AS entry"
         for name, index in _INDEXES.items()
     ]
     with connection.begin_nested() as savepoint:

@@ -1,6 +1,6 @@
 """The few statements that must be written apart for each database to be fast."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ from sqlalchemy import (
     func,
     literal_column,
     select,
+    tuple_,
 )
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
@@ -32,6 +33,7 @@ from ledger.model.events import encode
 Row = tuple[Any, ...]
 AnySelect = Select[*tuple[Any, ...]]
 
+_ROWS_A_QUERY = 10_000  # PostgreSQL's driver holds a query's whole answer
 _decode_numbers = msgspec.json.Decoder(dict[str, int]).decode
 
 
@@ -46,6 +48,23 @@ def fetch(connection: Connection, query: Executable, **values: object) -> list[R
     """The driver's own tuples, without SQLAlchemy's work on each. Select dates through `stored`."""
     with connection.execute(query, values) as result:
         return list(result.cursor.fetchall())
+
+
+def scan(connection: Connection, table: Table, after: int | None, upto: int | None, size: int) -> Iterator[list[Row]]:
+    """The rows between two numbers, or every row, in order and `size` at a time."""
+    key, seq = table.primary_key, table.c.seq
+    query = select(*stored(*table.columns)).order_by(*key).limit(_ROWS_A_QUERY)
+    query = query if upto is None else query.where(seq <= upto)
+    page = query if after is None else query.where(seq > after)
+    while True:
+        count = 0
+        with connection.execute(page) as result:
+            while rows := result.cursor.fetchmany(size):
+                count, last = count + len(rows), rows[-1]
+                yield list(rows)
+        if count < _ROWS_A_QUERY:
+            return
+        page = query.where(tuple_(*key) >= last[: len(key)]).offset(1)  # ">" would miss a second row with that key
 
 
 def fetch_nested(connection: Connection, query: Select[Any, Any, Any]) -> dict[int, dict[str, int]]:

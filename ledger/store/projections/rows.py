@@ -43,7 +43,6 @@ _ALSO_LISTED_IN: dict[type, Table] = {PositionPorted: schema.ported, PositionUne
 
 
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
-    numbers.numbered(filter(None, {getattr(event, "series", None) for event in events}))  # in one query, not one each
     rows: Rows = defaultdict(list)
     movements, consequences, mention_trade = rows[schema.movements], rows[schema.consequences], numbers.mention_trade
     nets: dict[Key, int] = defaultdict(int)
@@ -80,6 +79,7 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
 
 def new_rows(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
     """For each projection that has any, the table of series among them."""
+    numbers.numbered(filter(None, {getattr(event, "series", None) for event in events}))  # in one query, not one each
     rows = project(entries, events, numbers) | {schema.series: numbers.take_new_rows()}
     return {table: own for table, own in rows.items() if own}
 

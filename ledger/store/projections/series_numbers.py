@@ -1,11 +1,12 @@
 """The numbers by which the projections name each series, and the span of dates in which each has moved."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import ColumnElement, Connection, select, true
 
 from ledger.model.errors import Unavailable
 from ledger.model.series import Series
@@ -68,6 +69,13 @@ class SeriesNumbers:
             self._load(connection, in_codes & one_of(connection, _table.c.expiry, expiries))
             self._read |= unread
         return [self._entries[each].number for each in wanted if each in self._entries]
+
+    @cached_property
+    def stored(self) -> dict[Series, int]:
+        """The number of every series, as the table has them when this is first asked for."""
+        if self._connection:
+            self._load(self._connection, true())
+        return {series: entry.number for series, entry in self._entries.items()}
 
     def last_traded(self, series: Iterable[Series]) -> dict[Series, dt.date]:
         """By any event so far, whether or not it stands."""
@@ -132,14 +140,14 @@ class SeriesNumbers:
 
 
 class ReplayedNumbers(SeriesNumbers):
-    """For a replay that begins after an event. It takes the numbers up to there on trust, but no span."""
+    """For a replay that begins after an event. It takes the `stored` numbers up to there on trust, but no span."""
 
-    def __init__(self, connection: Connection, after: int) -> None:
-        super().__init__(connection)
-        self._after = after
+    def __init__(self, stored: Mapping[Series, int], after: int) -> None:
+        super().__init__(None)
+        self._stored, self._after = stored, after
 
-    def _load(self, connection: Connection, condition: ColumnElement[bool]) -> None:
-        super()._load(connection, condition & (_table.c.seq <= self._after))
-
-    def _remember(self, entry: _Entry) -> _Entry:
-        return super()._remember(_Entry(entry.number, entry.series))
+    def _find_or_add(self, series: Series, seq: int) -> _Entry:
+        number = self._stored.get(series, seq)
+        if number <= self._after:
+            return self._remember(_Entry(number, series))
+        return super()._find_or_add(series, seq)

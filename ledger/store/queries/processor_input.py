@@ -28,6 +28,7 @@ class Window:
         self._snapshot, self._underlyings = snapshot, underlyings
         self._start = max(start, BEGINNING + DAY)
         self._in_group = snapshot.one_of(consequences.c.underlying, underlyings)
+        self._is_given = movements.c.traded | (movements.c.date < self._start)  # and not for the processor to work out
 
     def inputs(self, notices: Notices, end: dt.date) -> Inputs:
         snapshot, eve = self._snapshot, self._start - DAY
@@ -78,8 +79,7 @@ class Window:
         return found
 
     def holdings(self, series: Collection[Series], up_to: dt.date, accounts: Collection[str] | None) -> Holdings:
-        given = movements.c.traded | (movements.c.date < self._start)
-        return self._snapshot.holdings(self._snapshot.numbered(series), up_to, accounts, given)
+        return self._snapshot.holdings(self._snapshot.numbered(series), up_to, accounts, self._is_given)
 
     def last_use(self, series: Collection[Series], before: dt.date) -> dt.date | None:
         return dependants.last_use(self._snapshot, series, before)

@@ -1,4 +1,4 @@
-"""The log out to JSON Lines and back in, and the projections made afresh from it.
+"""The log out to JSON Lines and back in.
 
 An export has one line for each event and a last line that names the head, so a file that was cut off shows.
 """
@@ -16,9 +16,7 @@ from ledger.model.chain import Checkpoint, Entry
 from ledger.model.errors import Fault, Refused, Unavailable
 from ledger.model.progress import Progress
 from ledger.store import log
-from ledger.store.databases.inserts import insert
 from ledger.store.projections import repair
-from ledger.store.projections.rows import new_rows
 from ledger.store.queries.snapshot import Snapshot
 
 LONGEST_LINE = 64 * 2**20
@@ -45,7 +43,8 @@ class _Ending(msgspec.Struct, forbid_unknown_fields=True):
 
 def export(snapshot: Snapshot, file: IO[bytes], progress: Progress) -> Checkpoint:
     """A backup that could not be restored is worse than none, so the chain is checked on the way out."""
-    replay, encoder, total = Replay(), msgspec.json.Encoder(), log.head(snapshot.connection).seq
+    replay, encoder = Replay(), msgspec.json.Encoder()
+    total = log.head(snapshot.connection).seq
     try:
         for entries in log.read(snapshot.connection):
             replay.follow(entries)
@@ -76,7 +75,10 @@ def restore(snapshot: Snapshot, path: Path, progress: Progress) -> Checkpoint:
 
 
 def _read(file: IO[bytes], replay: Replay) -> Iterator[list[Entry]]:
-    decode, entries, size = msgspec.json.Decoder(_Line).decode, [], 0
+    """The caller takes `replay` through each chunk, so that it is at the head when the last line is checked."""
+    decode = msgspec.json.Decoder(_Line).decode
+    entries: list[Entry] = []
+    size = 0
     for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE), b""), 1):
         try:
             entries.append(astuple(decode(line)))
@@ -101,17 +103,3 @@ def _check_ending(line: bytes, number: int, rest: IO[bytes], head: Checkpoint) -
         raise Damaged(f"Line {number} names the head {ending.events}:{ending.head}, but the events end at {head}.")
     if rest.read(1024).strip():
         raise Damaged(f"There is more after line {number}, which should be the last.")
-
-
-def rebuild(snapshot: Snapshot, progress: Progress) -> Checkpoint:
-    connection, replay = snapshot.connection, Replay()
-    total = log.head(connection).seq
-    repair.reset(connection)
-    try:
-        for entries in log.read(connection):
-            insert(connection, new_rows(entries, replay.events(entries), snapshot.series_numbers))
-            progress("Replaying events", replay.head.seq, total)
-    except Damaged as damage:
-        raise Unavailable(f"{damage} Nothing was changed. Restore an export into a new ledger.") from None
-    repair.settle(connection, snapshot.series_numbers, total)
-    return replay.head
