@@ -14,15 +14,25 @@ from msgspec.structs import asdict, replace
 
 from ledger.access.digest import is_asked_for
 from ledger.checks.standing import standing
+from ledger.model.actions import Step
 from ledger.model.calendar import BEGINNING, today
 from ledger.model.consequences import ActionApplied, PositionMoved, notice_of
-from ledger.model.events import TYPE_NAMES, CheckAcknowledged, Event, EventReversed, ProcessingAdvanced, encode
+from ledger.model.events import (
+    TYPE_NAMES,
+    CheckAcknowledged,
+    Event,
+    EventReversed,
+    ProcessingAdvanced,
+    encode,
+    subject_of,
+)
 from ledger.model.facts import ActionAnnounced, Fact
-from ledger.model.series import Series
-from ledger.reports.changes import Change
+from ledger.reports.changes import Change, is_resized
 from ledger.reports.formats import cell
+from ledger.reports.holdings import new_series_of
 from ledger.reports.proposals import Preview, Section
 from ledger.reports.query import Query
+from ledger.reports.report import series_of
 from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries.snapshot import Snapshot
 
@@ -49,7 +59,8 @@ def preview(snapshot: Snapshot, appended: list[Event], restated: list[Change], w
 
 def first_difference(then: Preview, now: Preview) -> str:
     """For two previews that differ."""
-    old, new = ({each.title: each for each in one.sections} for one in (then, now))
+    old = {each.title: each for each in then.sections}
+    new = {each.title: each for each in now.sections}
     for title in old | new:
         for was, is_now in zip_longest(_in_words(old.get(title)), _in_words(new.get(title)), fillvalue="nothing"):
             if was != is_now:
@@ -82,17 +93,17 @@ def _kind(event: Event) -> str:
 
 def _fields(event: Event) -> Fields:
     if isinstance(event, ActionAnnounced):
-        steps = (f"{step.type} ({_pairs({**step.terms, **_published(step.published)})})" for step in event.action.steps)
         resolved = {"last_day_to_trade": event.last_day_to_trade, "new_codes": _pairs(event.action.new_codes)}
-        return asdict(event.action) | resolved | {"steps": "; ".join(steps)}
+        return asdict(event.action) | resolved | {"steps": "; ".join(map(_step, event.action.steps))}
     fields = asdict(event)
     if event.date == BEGINNING or not isinstance(event, Fact):  # any other would bear the date of its approval
         fields["date"] = None
     return fields
 
 
-def _published(figures: dict[str, Decimal]) -> Fields:
-    return {f"published {name}": value for name, value in figures.items()}
+def _step(step: Step) -> str:
+    published = {f"published {name}": value for name, value in step.published.items()}
+    return f"{step.type} ({_pairs({**step.terms, **published})})"
 
 
 def _pairs(values: Fields | dict[str, str]) -> str:
@@ -101,7 +112,9 @@ def _pairs(values: Fields | dict[str, str]) -> str:
 
 def _checks(snapshot: Snapshot, appended: list[Event]) -> Iterator[Fields]:
     ids = {each.check for each in appended if isinstance(each, CheckAcknowledged) and each.check}
-    for check, _ in standing(snapshot, today()) if ids else ():
+    if not ids:
+        return
+    for check, _ in standing(snapshot, today()):
         if check.id in ids:
             yield {"check": check.id, "date": check.date, "what": check.what}
 
@@ -131,8 +144,7 @@ def _of_worksheet(sheet: Worksheet) -> Iterator[Section]:
 
 def _holdings(sheet: Worksheet) -> Iterator[Fields]:
     for row in sheet.holdings:
-        old = Series(row.contract, row.expiry, row.strike, row.right)
-        new = Series(row.new_contract, row.expiry, row.new_strike, row.right)
+        old, new = series_of(row), new_series_of(row)
         yield {
             "account": row.account,
             "series": old,
@@ -145,13 +157,13 @@ def _holdings(sheet: Worksheet) -> Iterator[Fields]:
 
 
 def _restatement(change: Change) -> Fields:
-    is_resized = None not in (change.size_before, change.size_after) and change.size_before != change.size_after
+    resized = is_resized(change.size_before, change.size_after)
     return {
         "date": change.date,
         "account": change.account,
-        "series": Series(change.contract, change.expiry, change.strike, change.right),
-        "size_before": change.size_before if is_resized else None,
-        "size_after": change.size_after if is_resized else None,
+        "series": series_of(change),
+        "size_before": change.size_before if resized else None,
+        "size_after": change.size_after if resized else None,
         "before": change.before,
         "after": change.after,
     }
@@ -161,7 +173,8 @@ def _movements(appended: list[Event], notices_shown: set[str]) -> Iterator[Field
     """What the consequences do to each position, net of those that they replace."""
     net: Counter[tuple[dt.date, str, str, str]] = Counter()
     for event in appended:
-        moved, sign = (event.event, -1) if isinstance(event, EventReversed) else (event, 1)
+        moved = subject_of(event)
+        sign = -1 if isinstance(event, EventReversed) else 1
         if isinstance(moved, PositionMoved) and notice_of(moved) not in notices_shown:
             cause = f"notice {notice_of(moved)}" if notice_of(moved) else _kind(moved)
             net[moved.date, moved.account, str(moved.series), cause] += sign * moved.quantity

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from ledger.model import calendar
 from ledger.model.consequences import ActionWaiting, PositionDelivered, PositionMoved
-from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_consequence
+from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_consequence, subject_of
 from ledger.model.facts import (
     ContractListed,
     NominationRecorded,
@@ -37,7 +37,7 @@ class Routine:
         """Why the write is not routine, or None if it is. Facts come before their consequences."""
         has_facts = False
         for event in events:
-            if is_consequence(event.event if isinstance(event, EventReversed) else event):
+            if is_consequence(subject_of(event)):
                 if has_facts and self._restates(event):
                     return f"it restates {event.date}, which is already processed"
             elif not isinstance(event, ProcessingAdvanced | SourceRecorded):

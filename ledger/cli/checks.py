@@ -23,7 +23,8 @@ def checks(
 
     with target.open() as ledger:
         report = ledger.checks(all=all, kind=kind, **keywords(clocks, filters))
+        user = ledger.whoami()
     is_narrowed = bool(kind or any(keywords(filters).values()))
-    printing.show(output, "Checks", report, text=texts.checks(report, is_narrowed))
+    printing.show(output, "Checks", report, text=texts.checks(report, is_narrowed, user))
     if any(row.status == "open" for row in report):
         raise Exit(FOUND_SOMETHING)

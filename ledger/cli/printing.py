@@ -15,7 +15,7 @@ from ledger.model.errors import Refused
 from ledger.model.events import encode
 from ledger.reports import formats
 from ledger.reports.output import replacing
-from ledger.reports.report import Report
+from ledger.reports.report import Report, column_types
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -55,7 +55,7 @@ def show(
         else:
             values = formats.values_of(rows)
             text = text or chain([title], table(report.columns, values))
-            _write(file, format, report.column_types, values, title, text)
+            _write(file, format, column_types(report), values, title, text)
 
 
 def show_as_they_come(output: Output, report: Report[Any], rows: Iterable[Struct]) -> None:

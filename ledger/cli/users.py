@@ -136,7 +136,7 @@ def proposals(
             printing.show(output, "Proposals", ledger.proposals(**keywords(clocks)))
         else:
             sheet = ledger.proposal(id, **keywords(clocks))
-            printing.show(output, f"Proposal {id}", sheet.listing, text=texts.proposal(sheet), heading=sheet.heading())
+            printing.show(output, f"Proposal {id}", sheet.report, text=texts.proposal(sheet), heading=sheet.heading())
 
 
 @command()

@@ -118,6 +118,11 @@ class Recorded(NamedTuple):
     event: Event
 
 
+def subject_of(event: Event) -> Event:
+    """The event that a reversal takes back. Any other is its own subject."""
+    return event.event if isinstance(event, EventReversed) else event
+
+
 def is_consequence(event: BaseEvent) -> bool:
     if isinstance(event, ContractListed):
         return event.notice is not None

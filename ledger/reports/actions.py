@@ -3,6 +3,7 @@
 import datetime as dt
 from typing import Literal
 
+from ledger.checks.kinds.outcomes import imbalance_in_words
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
@@ -66,14 +67,9 @@ def status_of(notice: str, notices: Notices, outcome: Outcome) -> ActionStatus:
 
 
 def imbalances(record: ActionApplied) -> list[str]:
-    return [
-        f"Rounding leaves {leg.series} net {'long' if leg.imbalance > 0 else 'short'} by {abs(leg.imbalance)}: "
-        f"{leg.long} long against {leg.short} short. "
-        'rounding = "balanced" keeps the sides equal, and "member" rounds within each member.'
-        for adjustment in record.adjustments
-        for leg in adjustment.legs
-        if leg.imbalance
-    ]
+    mend = 'rounding = "balanced" keeps the sides equal, and "member" rounds within each member.'
+    legs = (leg for adjustment in record.adjustments for leg in adjustment.legs)
+    return [f"{imbalance_in_words(leg)} {mend}" for leg in legs if leg.imbalance]
 
 
 def steps_of(announced: ActionAnnounced) -> str:

@@ -12,12 +12,11 @@ from ledger.model.consequences import (
     PositionPorted,
     PositionUnexplained,
 )
-from ledger.model.errors import Refused
-from ledger.model.events import Event, EventReversed
+from ledger.model.events import Event, EventReversed, Recorded, subject_of
 from ledger.model.series import Right, Series
 from ledger.reports.moves import Moved
 from ledger.reports.query import Query
-from ledger.reports.report import Report, Row, terms
+from ledger.reports.report import Report, Row, in_brief, terms
 from ledger.store.queries.movements import moved_since, movements_of, touched_series
 from ledger.store.queries.snapshot import Codes, Snapshot
 
@@ -39,14 +38,11 @@ class Change(Row, frozen=True):
     cause: str
 
 
-def changes(query: Query, moment: int | dt.datetime) -> Report[Change]:
-    now, then = query.snapshot, query.snapshot.at(moment)
-    since = then.known_at
-    if since > now.known_at:
-        raise Refused(f"since is event {since}, which is after known_at, event {now.known_at}. Swap them.")
-    series = touched_series(now, since, query.live_series())
+def changes(query: Query, since: int | dt.datetime) -> Report[Change]:
+    then, now = query.earlier(since), query.snapshot
+    series = touched_series(now, then.known_at, query.live_series())
     rows = between(then, now, query.as_of, series, query.accounts)
-    moved = moved_since(now, since)
+    moved = moved_since(now, then.known_at)
     if unseen := [day for series, day in moved.items() if not day <= query.as_of <= series.expiry]:
         query.warnings.append(
             f"Newer events also change positions that are not open on {query.as_of}: ask as of {min(unseen)}."
@@ -58,28 +54,41 @@ def changes(query: Query, moment: int | dt.datetime) -> Report[Change]:
 def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int], accounts: Codes) -> list[Change]:
     old, new = then.holdings(series, day, accounts), now.holdings(series, day, accounts)
     old_sizes, new_sizes = then.sizes(old, day), now.sizes(new, day)
-    causes: dict[tuple[Series, str], dict[str, None]] = defaultdict(dict)
-    restated = set()
-    newer = (each.event for each in movements_of(now, series, accounts, day, after=then.known_at))
-    for event in sorted(newer, key=lambda each: each.date):
-        if isinstance(moved := event.event if isinstance(event, EventReversed) else event, Moved):
-            key = moved.series, moved.account
-            if isinstance(moved, PositionMoved) and moved is not event:
-                restated.add((key, moved.date))
-            elif isinstance(moved, PositionMoved) and (key, moved.date) in restated:
-                continue  # the reversal before it has told the story
-            causes[key][_cause(event)] = None
-
+    causes = _causes(movements_of(now, series, accounts, day, after=then.known_at))
     rows = []
     for each in sorted(old.keys() | new.keys(), key=Series.order):
-        was, is_now, size_pair = old.get(each, {}), new.get(each, {}), (old_sizes.get(each), new_sizes.get(each))
-        resized = [_resizing(then, now, each, day)] if None not in size_pair and size_pair[0] != size_pair[1] else []
-        for account in sorted(was.keys() | is_now.keys()):
-            before, after = was.get(account, 0), is_now.get(account, 0)
-            if before != after or resized:
-                why = _in_brief([*causes[each, account]] or resized)
-                rows.append(Change(day, account, *terms(each), before, after, after - before, *size_pair, why))
+        held_then, held_now = old.get(each, {}), new.get(each, {})
+        sizes = old_sizes.get(each), new_sizes.get(each)
+        resizing = _resizing(then, now, each, day) if is_resized(*sizes) else ""
+        for account in sorted(held_then.keys() | held_now.keys()):
+            before, after = held_then.get(account, 0), held_now.get(account, 0)
+            if before != after or resizing:
+                cause = in_brief(causes[each, account], MOST_CAUSES) or resizing
+                rows.append(Change(day, account, *terms(each), before, after, after - before, *sizes, cause))
     return rows
+
+
+def is_resized(before: Decimal | None, after: Decimal | None) -> bool:
+    """A series that nobody holds has no size to compare."""
+    return before is not None and after is not None and before != after
+
+
+def _causes(newer: list[Recorded]) -> dict[tuple[Series, str], list[str]]:
+    """For each series and account, in order of date."""
+    causes = defaultdict(list)
+    restated = set()
+    for event in sorted((each.event for each in newer), key=lambda each: each.date):
+        moved = subject_of(event)
+        if not isinstance(moved, Moved):
+            continue
+        position = moved.series, moved.account
+        if isinstance(moved, PositionMoved):
+            if isinstance(event, EventReversed):
+                restated.add((position, moved.date))
+            elif (position, moved.date) in restated:
+                continue  # the reversal before it has told the story
+        causes[position].append(_cause(event))
+    return causes
 
 
 def _cause(event: Event) -> str:
@@ -109,8 +118,3 @@ def _resizing(then: Snapshot, now: Snapshot, series: Series, day: dt.date) -> st
 def _sized_by(snapshot: Snapshot, series: Series, day: dt.date) -> str | None:
     life = snapshot.timeline(snapshot.numbered([series])).latest(series, day)
     return life.listing.notice if life else None
-
-
-def _in_brief(causes: list[str]) -> str:
-    more = [f"and {len(causes) - MOST_CAUSES} more"] if len(causes) > MOST_CAUSES else []
-    return "; ".join(causes[:MOST_CAUSES] + more)

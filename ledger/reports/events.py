@@ -8,13 +8,14 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from ledger.model import consequences as c
+from ledger.model import facts as f
 from ledger.model.calendar import DAY
-from ledger.model.consequences import PositionClosedAtZero, PositionCreatedAtZero, PositionMoved
 from ledger.model.errors import Refused
-from ledger.model.events import TYPE_NAMES, Event, EventReversed, Recorded
-from ledger.model.facts import ContractListed, Fact, PortRecorded, TradeRecorded
+from ledger.model.events import TYPE_NAMES, Event, EventReversed, Recorded, subject_of
 from ledger.model.series import Right
 from ledger.model.timeline import Timeline
+from ledger.reports.moves import Moved
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.queries import log_search
@@ -24,6 +25,11 @@ from ledger.store.queries.versions import write_of
 
 FOLLOW_PAGE = 5000  # events
 FOLLOW_PAUSE = 0.2  # seconds
+
+_InASeries = Moved | f.ContractListed | f.BalanceRecorded | f.SettlementRecorded | c.ContractTerminated
+_OfAnAccount = Moved | f.AccountOpened | f.BalanceRecorded | f.NominationRecorded
+_AboutANotice = f.ActionAnnounced | f.ActionCancelled | f.NominationRecorded
+_OnAShare = c.Consequence | f.PriceRecorded | f.ActionAnnounced | f.ActionCancelled
 
 
 class LogEvent(Row, frozen=True):
@@ -72,8 +78,8 @@ class Write(NamedTuple):
     last: int
 
 
-def events(query: Query, dated: bool, subject: Subject, page: Page) -> Report[LogEvent]:
-    """Unless `dated`, events that take effect in the future are shown too: a follower of the log must miss none."""
+def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report[LogEvent]:
+    """Unless `is_dated`, events that take effect in the future are shown too: a follower of the log must miss none."""
     type, notice, ref, actor = subject
     names = sorted(TYPE_NAMES.values())
     if type and type not in names:
@@ -94,7 +100,7 @@ def events(query: Query, dated: bool, subject: Subject, page: Page) -> Report[Lo
         underlying=None if query.contract else query.underlying,
         notices=notices.chain(notice) if notice else None,
         type=type,
-        as_of=query.as_of if dated else None,
+        as_of=query.as_of if is_dated else None,
         after=page.after,
         before=page.before,
         ref=ref,
@@ -138,51 +144,76 @@ def movements(query: Query, start: dt.date) -> Report[LogEvent]:
 
 
 def log_events(snapshot: Snapshot, found: list[Recorded]) -> list[LogEvent]:
-    traced = traces(snapshot, [each.seq for each in found if isinstance(each.event, Fact)])
-    named = (getattr(_subject(each.event), "series", None) for each in found)
-    timeline = snapshot.timeline(snapshot.numbered(filter(None, named)))
+    traced = traces(snapshot, [each.seq for each in found if isinstance(each.event, f.Fact)])
+    subjects = (subject_of(each.event) for each in found)
+    timeline = snapshot.timeline(snapshot.numbered(each.series for each in subjects if isinstance(each, _InASeries)))
     return [_log_event(each, traced.get(each.seq), timeline) for each in found]
 
 
-def _subject(event: Event) -> Event:
-    return event.event if isinstance(event, EventReversed) else event
-
-
 def _log_event(recorded: Recorded, trace: Trace | None, timeline: Timeline) -> LogEvent:
-    """A column holds the field of that name, for each type of event that has one."""
-    event = subject = recorded.event
-    sign, reverses, cause = 1, None, None
-    if isinstance(event, EventReversed):
-        subject, sign, reverses, cause = event.event, -1, event.reverses, event.cause
-    at_zero = isinstance(subject, PositionClosedAtZero | PositionCreatedAtZero)
-    series = getattr(subject, "series", None)
-    # A balance moves nothing itself, and the quantities in the log must add up to the positions.
-    quantity = subject.quantity if isinstance(subject, TradeRecorded | PositionMoved) else None
+    """A reversal has the columns of the event that it takes back, with the opposite quantity."""
+    event, subject = recorded.event, subject_of(recorded.event)
+    reversal = event if isinstance(event, EventReversed) else None
+    series = subject.series if isinstance(subject, _InASeries) else None
     contract, expiry, strike, right = terms(series) if series else (None, None, None, None)
-    life = timeline.latest(series, event.date) if series else None
-    listing = subject if isinstance(subject, ContractListed) else life.listing if life else None
-    prices = (getattr(subject, name, None) for name in ("price", "close", "settlement"))
+    listing = _listing(subject, timeline)
+    deal = subject if isinstance(subject, f.TradeRecorded | c.PositionDelivered) else None
+    quantity = None  # a balance moves nothing itself, and the quantities in the log must add up to the positions
+    if isinstance(subject, Moved):
+        quantity = -subject.quantity if reversal else subject.quantity
     return LogEvent(
         seq=recorded.seq,
         recorded_at=recorded.recorded_at,
         effective_date=event.date,
         type=TYPE_NAMES[type(event)],
-        account=subject.from_account if isinstance(subject, PortRecorded) else getattr(subject, "account", None),
+        account=_account(subject),
         contract=contract,
         expiry=expiry,
         strike=strike,
         right=right,
-        quantity=quantity and sign * quantity,
-        price=Decimal(0) if at_zero else next((each for each in prices if each is not None), None),
-        ref=getattr(subject, "ref", None),
-        notice=getattr(subject, "notice", None),
-        reverses=reverses,
-        cause=cause,
+        quantity=quantity,
+        price=_price(subject),
+        ref=deal.ref if deal else None,
+        notice=subject.notice if isinstance(subject, _AboutANotice) else c.notice_of(subject),
+        reverses=reversal.reverses if reversal else None,
+        cause=reversal.cause if reversal else None,
         actor=recorded.actor,
         detail=event.describe(),
         source=trace.source if trace else None,
         row=trace.row if trace else None,
-        underlying=getattr(subject, "underlying", None) or (listing.underlying if listing else None),
+        underlying=_underlying(subject, listing),
         size=listing.size if listing else None,
-        leg=getattr(subject, "leg", None),
+        leg=deal.leg if deal else None,
     )
+
+
+def _listing(event: Event, timeline: Timeline) -> f.ContractListed | None:
+    if isinstance(event, f.ContractListed):
+        return event
+    life = timeline.latest(event.series, event.date) if isinstance(event, _InASeries) else None
+    return life.listing if life else None
+
+
+def _account(event: Event) -> str | None:
+    if isinstance(event, f.PortRecorded):
+        return event.from_account
+    return event.account if isinstance(event, _OfAnAccount) else None
+
+
+def _underlying(event: Event, listing: f.ContractListed | None) -> str | None:
+    if isinstance(event, _OnAShare):
+        return event.underlying
+    return listing.underlying if listing else None
+
+
+def _price(event: Event) -> Decimal | None:
+    match event:
+        case f.TradeRecorded() | c.PositionClosedForCash() | c.PositionDelivered():
+            return event.price
+        case c.PositionClosedAtZero() | c.PositionCreatedAtZero():
+            return Decimal(0)
+        case f.PriceRecorded():
+            return event.close
+        case f.SettlementRecorded():
+            return event.settlement
+    return None

@@ -122,19 +122,25 @@ def _rows(snapshot: Snapshot, series: Series, trail: list[Move], as_of: dt.date)
     totals: dict[tuple[str, Series], int] = defaultdict(int)
     rows = []
     lines = log_events(snapshot, [move.recorded for move in trail])
-    for (recorded, event, *_), line in zip(trail, lines, strict=True):
-        totals[event.account, event.series] += line.quantity or 0
-        shared = {name: getattr(line, name) for name in _AS_IN_THE_LOG}
-        total, working = totals[event.account, event.series], _working(recorded.event)
-        rows.append(Movement(**shared, total=total, working=working, explains=str(series)))
+    for move, line in zip(trail, lines, strict=True):
+        position = move.event.account, move.event.series
+        totals[position] += line.quantity or 0
+        rows.append(_movement(line, totals[position], _working(move.recorded.event), series))
     last = rows[-1]
     if series.expiry < as_of and last.total:
-        unrecorded = dict.fromkeys(
-            ("seq", "price", "ref", "notice", "reverses", "recorded_at", "actor", "source", "row")
-        )
-        closing = {"effective_date": series.expiry + DAY, "quantity": -last.total, "total": 0}
-        rows.append(replace(last, **unrecorded, **closing, type="position_expired", working="not yet processed"))
+        rows.append(unrecorded(last, "position_expired", series.expiry + DAY, -last.total, 0, "not yet processed"))
     return rows
+
+
+def _movement(line: LogEvent, total: int, working: str | None, explains: Series) -> Movement:
+    shared = {name: getattr(line, name) for name in _AS_IN_THE_LOG}
+    return Movement(**shared, total=total, working=working, explains=str(explains))
+
+
+def unrecorded(like: Movement, type: str, day: dt.date, quantity: int, total: int, working: str) -> Movement:
+    """A row of the same position that stands for no event, and is there so that the rows add up."""
+    blank = dict.fromkeys(("seq", "price", "ref", "notice", "reverses", "recorded_at", "actor", "source", "row"))
+    return replace(like, **blank, type=type, effective_date=day, quantity=quantity, total=total, working=working)
 
 
 def _resizings(snapshot: Snapshot, series: Series, own: list[Move], as_of: dt.date) -> Iterator[Movement]:
@@ -148,9 +154,8 @@ def _resizings(snapshot: Snapshot, series: Series, own: list[Move], as_of: dt.da
         held = sum(move.event.quantity for move in own if move.stands and move.event.date < new.date)
         if held and new.notice and new.size != old.size and new.date <= as_of:
             (line,) = log_events(snapshot, [snapshot.event(seq)])
-            shared = {name: getattr(line, name) for name in _AS_IN_THE_LOG}
-            shared |= {"account": own[0].event.account, "quantity": 0}
-            yield Movement(**shared, total=held, working=f"size {old.size} becomes {new.size}", explains=str(series))
+            row = _movement(line, held, f"size {old.size} becomes {new.size}", series)
+            yield replace(row, account=own[0].event.account, quantity=0)
 
 
 def _working(event: Event) -> str | None:
@@ -165,6 +170,7 @@ def _working(event: Event) -> str | None:
         case PositionDelivered() | PositionPorted() | PositionUnexplained():
             return event.describe()
         case TradeRecorded():
-            kind, leg = event.kind if event.kind != "trade" else None, event.leg and f"leg {event.leg}"
+            kind = None if event.kind == "trade" else event.kind
+            leg = event.leg and f"leg {event.leg}"
             return ", ".join(filter(None, (kind, leg))) or None
     return None

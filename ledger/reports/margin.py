@@ -17,14 +17,14 @@ from ledger.model.series import Right, Series
 from ledger.model.timeline import Timeline
 from ledger.reports.margin_periods import BEFORE_ALL, default_starts, parts
 from ledger.reports.query import Query
-from ledger.reports.report import Report, Row, terms
+from ledger.reports.report import Report, Row, in_brief, terms
 from ledger.rules.margin import EXACT, Carry, Figures, Market, Movement, Period, margins
 from ledger.rules.plan import RULES
 from ledger.rules.successions import Takeover
 from ledger.store.queries import margin_input
 from ledger.store.queries.snapshot import Snapshot
 
-MOST_NAMED = 3  # of the prices that a total lacks
+MOST_NAMED = 3  # of the prices that are missing or odd
 
 
 class Margin(Row, frozen=True):
@@ -59,16 +59,15 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
     rows = []
     for series in sorted(by_series, key=Series.order):
         rows += sorted(by_series[series], key=attrgetter("account", "to_date"))
-    if missing := in_brief(row.missing for row in rows):
-        query.warnings.append(f"Some margin is not known. Import {missing}.")
+    if missing := lacking(rows):
+        query.warnings.append("Some margin is not known. " + query.advice(f"Import {missing}."))
     query.warn_of_unapplied()
     return query.report(Margin, rows)
 
 
-def in_brief(missing: Iterable[str | None]) -> str | None:
-    named = [each for each in dict.fromkeys(missing) if each]
-    more = [f"and {len(named) - MOST_NAMED} more"] if len(named) > MOST_NAMED else []
-    return "; ".join(named[:MOST_NAMED] + more) or None
+def lacking(rows: Iterable[Margin]) -> str | None:
+    """The prices that these rows lack."""
+    return in_brief((row.missing for row in rows), MOST_NAMED) or None
 
 
 def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[dt.date, Collection[int]]]:
@@ -108,8 +107,8 @@ def _in_period(
         odd: list[str] = []
         found = margins(market, part, opening, _noting_odd_prices(movements, market, part.end, odd))
         if odd:
-            mend = "If a price is in cents, mend it and run ledger import FILE --correct --reason TEXT."
-            query.warnings.append(f"Some margin may be wrong: {in_brief(sorted(odd))}. {mend}")
+            mend = query.advice("If a price is in cents, mend it and run ledger import FILE --correct --reason TEXT.")
+            query.warnings.append(f"Some margin may be wrong: {in_brief(sorted(odd), MOST_NAMED)}. {mend}")
         for series, figures in found.items():
             rows = _rows(listing(series, part.end), part, figures, members)
             if series in unvalued:

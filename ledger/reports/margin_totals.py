@@ -8,10 +8,9 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import Any
 
-from ledger.model.errors import Refused
 from ledger.model.facts import ActionAnnounced
 from ledger.model.series import Right
-from ledger.reports.margin import Margin, in_brief, margin
+from ledger.reports.margin import Margin, lacking, margin
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.rules.margin import EXACT, total
@@ -81,10 +80,7 @@ def margin_report(
     if since is None:
         report = margin(query, from_date)
         return _totals(report, by) if by else report
-    then = query.snapshot.at(since)
-    if then.known_at > (known_at := query.snapshot.known_at):
-        raise Refused(f"since is event {then.known_at}, which is after known_at, event {known_at}. Swap them.")
-    earlier = replace(query, snapshot=then, warnings=[])
+    earlier = replace(query, snapshot=query.earlier(since), warnings=[])
     return _changes(margin(earlier, from_date), margin(query, from_date), by)
 
 
@@ -94,11 +90,12 @@ def on_ex_date(query: Query, announced: ActionAnnounced) -> list[AccountMargin]:
     priced = margin_input.last_priced_by_underlying(
         query.snapshot, [action.underlying], action.ex_date, since=announced.last_day_to_trade
     )
-    if not priced:
+    start = priced.get(action.underlying)
+    if start is None:
         return []
     rows: list[Margin] = []
     for underlying in dict.fromkeys(filter(None, (action.underlying, action.into))):
-        rows += margin(replace(query, as_of=action.ex_date, underlying=underlying, warnings=[]), *priced.values())
+        rows += margin(replace(query, as_of=action.ex_date, underlying=underlying, warnings=[]), start)
     return _totals(query.report(Margin, rows), "account").rows
 
 
@@ -109,7 +106,7 @@ def _totals(report: Report[Margin], by: str) -> Report[Any]:
     for key in _in_order(groups):
         figures = ((row.value_before, row.value_after, row.traded, row.margin) for row in groups[key])
         sums = map(total, zip(*figures, strict=True))
-        rows.append(row_type(*key, *sums, in_brief(row.missing for row in groups[key])))
+        rows.append(row_type(*key, *sums, lacking(groups[key])))
     return Report(row_type, rows, report.as_of, report.known_at, report.warnings)
 
 
@@ -123,10 +120,9 @@ def _changes(then: Report[Margin], now: Report[Margin], by: str | None) -> Repor
     for key in _in_order(old.keys() | new.keys()):
         was, is_now = total(row.margin for row in old[key]), total(row.margin for row in new[key])
         if is_now is None:
-            rows.append(row_type(*key, was, None, None, in_brief(row.missing for row in new[key])))
+            rows.append(row_type(*key, was, None, None, lacking(new[key])))
         elif was is None:
-            missing = in_brief(row.missing for row in old[key])
-            rows.append(row_type(*key, None, is_now, None, f"at event {then.known_at}, {missing}"))
+            rows.append(row_type(*key, None, is_now, None, f"at event {then.known_at}, {lacking(old[key])}"))
         elif was != is_now:
             rows.append(row_type(*key, was, is_now, total([is_now, EXACT.minus(was)]), None))
     return Report(row_type, rows, now.as_of, now.known_at, now.warnings + _moved_starts(then, now))

@@ -12,7 +12,7 @@ from ledger.model.consequences import (
     PositionPorted,
     notice_of,
 )
-from ledger.model.events import EventReversed, Recorded
+from ledger.model.events import EventReversed, Recorded, subject_of
 from ledger.model.facts import TradeRecorded
 from ledger.store.queries.snapshot import Snapshot
 
@@ -50,15 +50,15 @@ class Move(NamedTuple):
 
 def moves(snapshot: Snapshot, log: list[Recorded]) -> list[Move]:
     undone = {each.event.reverses for each in log if isinstance(each.event, EventReversed)}
-    notices = snapshot.notices(set(filter(None, (notice_of(each.event) for each in log))))
+    numbers = {notice_of(each.event) for each in log}
+    notices = snapshot.notices({each for each in numbers if each})
     notices_before = {each.notice: len(notices.predecessors(each)) for each in notices.in_force()}
     found = []
     for each in log:
-        event = each.event.event if isinstance(each.event, EventReversed) else each.event
+        event = subject_of(each.event)
         if isinstance(event, Moved):
-            found.append(
-                Move(each, event, event is each.event and each.seq not in undone, _turn(event, notices_before))
-            )
+            stands = not isinstance(each.event, EventReversed) and each.seq not in undone
+            found.append(Move(each, event, stands, _turn(event, notices_before)))
     return sorted(found, key=Move.order)
 
 

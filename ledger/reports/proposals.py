@@ -49,17 +49,17 @@ class Preview(msgspec.Struct, frozen=True):
 
 @dataclass(frozen=True)
 class ProposalSheet:
-    """`listing` holds the proposal's one row."""
+    """`report` holds the proposal's one row."""
 
-    listing: Report[Proposal]
+    report: Report[Proposal]
     preview: Preview
 
     @property
     def proposal(self) -> Proposal:
-        return self.listing.rows[0]
+        return self.report.rows[0]
 
     def heading(self) -> dict[str, object]:
-        clocks = {"as_of": self.listing.as_of, "known_at": self.listing.known_at}
+        clocks = {"as_of": self.report.as_of, "known_at": self.report.known_at}
         return {**clocks, **asdict(self.proposal), "preview": self.preview}
 
 

@@ -1,12 +1,13 @@
 """One question to the ledger: its two clocks, and the part of the book that it is about."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from ledger.model.accounts import Tenure
 from ledger.model.calendar import BEGINNING, DAY
+from ledger.model.errors import Refused
 from ledger.reports.report import R, Report
 from ledger.store.queries.instructions import first_unprocessed
 from ledger.store.queries.relisted import Stretch, stretches_elsewhere
@@ -23,6 +24,7 @@ class Query:
     underlying: str | None = None
     clearing_member: str | None = None
     warnings: list[str] = field(default_factory=list)
+    is_a_members: bool = False  # it is asked by a member, or for one
 
     @cached_property
     def tenures(self) -> list[Tenure] | None:
@@ -83,25 +85,35 @@ class Query:
         """A series may be listed again on another share. Those dates are not about the one that was asked for."""
         return stretches_elsewhere(self.snapshot, series, self.underlying) if self.underlying else []
 
+    def earlier(self, since: int | dt.datetime) -> Snapshot:
+        """The ledger as it was known at the moment that this one is compared with."""
+        then, known_at = self.snapshot.at(since), self.snapshot.known_at
+        if then.known_at > known_at:
+            raise Refused(f"since is event {then.known_at}, which is after known_at, event {known_at}. Swap them.")
+        return then
+
+    def advice(self, mend: str) -> str:
+        """A member cannot write, so it is not told to."""
+        return "Ask the clearing house." if self.is_a_members else mend
+
     def warn_of_unapplied(self) -> None:
-        snapshot = self.snapshot
-        processed_to = snapshot.processed_to() or BEGINNING
-        due = []
+        processed_to = self.snapshot.processed_to() or BEGINNING
         if processed_to < self.as_of:
-            due = snapshot.notices_between(processed_to + DAY, self.as_of)
-            for what, day in first_unprocessed(snapshot, processed_to, self.as_of).items():
-                self.warnings.append(f"{what} of {day} is not yet applied. Run ledger process.")
-        for announced in snapshot.notices(due).in_force() if due else ():
-            if (action := announced.action).notice in due:
-                self.warnings.append(
-                    f"Notice {action.notice} on {action.underlying} goes ex on {action.ex_date}, and is not yet "
-                    "applied. Run ledger process."
-                )
+            mend = self.advice("Run ledger process.")
+            self.warnings += (f"{each} {mend}" for each in self._due_after(processed_to))
         self.warnings += (
             f"Notice {each.notice} on {each.underlying} went ex on {each.date}, and is not yet applied: {each.reason}"
-            for each in snapshot.waiting()
+            for each in self.snapshot.waiting()
             if each.date <= self.as_of
         )
+
+    def _due_after(self, processed_to: dt.date) -> Iterator[str]:
+        for what, day in first_unprocessed(self.snapshot, processed_to, self.as_of).items():
+            yield f"{what} of {day} is not yet applied."
+        if due := self.snapshot.notices_between(processed_to + DAY, self.as_of):
+            for each in self.snapshot.notices(due).in_force():
+                if each.notice in due:
+                    yield f"Notice {each.notice} on {each.underlying} goes ex on {each.date}, and is not yet applied."
 
     def report(self, row_type: type[R], rows: list[R]) -> Report[R]:
         return Report(row_type, rows, self.as_of, self.snapshot.known_at, list(dict.fromkeys(self.warnings)))

@@ -1,25 +1,18 @@
 """An outside position file against the ledger, with a hint where the cause of a break is evident."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
 
 from ledger.intake.found import Found
-from ledger.model.consequences import PositionAdjusted
 from ledger.model.errors import Faults, Refused
-from ledger.model.facts import TradeRecorded
 from ledger.model.series import Right, Series
 from ledger.model.tables import SeriesTerms, Table
-from ledger.model.timeline import Timeline
-from ledger.reports.moves import Moved, moves
+from ledger.reports.break_hints import BreakHints, Key
 from ledger.reports.query import Query
-from ledger.reports.report import Report, Row, terms
-from ledger.store.queries.movements import movements_of
-
-Key = tuple[Series, str]
+from ledger.reports.report import Report, Row
 
 _UNTOLD = dt.date.max  # the expiry of a row that gives none, and fits no series
 
@@ -57,20 +50,19 @@ def reconcile(query: Query, files: Found, faults: Faults) -> Report[Break]:
     size_of = snapshot.sizes({*holdings, *(series for series, _ in claims)}, query.as_of)
     theirs = {key: _contracts(query, claim, size_of.get(key[0]), faults) for key, claim in claims.items()}
     faults.refuse_if_any()
-    of_size = {
-        key: hint for key, claim in claims.items() if (hint := _size_hint(claim, ours.get(key, 0), size_of.get(key[0])))
-    }
-    keys = [key for key in ours.keys() | theirs.keys() if ours.get(key, 0) != theirs.get(key, 0) or key in of_size]
+    size_hints = {key: _size_hint(claim, ours.get(key, 0), size_of.get(key[0])) for key, claim in claims.items()}
+    keys = [key for key in ours.keys() | theirs.keys() if ours.get(key, 0) != theirs.get(key, 0) or size_hints.get(key)]
     keys.sort(key=lambda key: (key[0].order(), key[1]))
-    hints = _Hints(query, keys, ours, theirs)
-    rows = []
-    for series, account in keys:
-        contract, expiry, strike, right = terms(series)
-        ledger, file = ours.get((series, account), 0), theirs.get((series, account), 0)
-        figures = ledger, file, ledger - file, of_size.get((series, account)) or hints.of(series, account, ledger, file)
-        rows.append(Break(account, contract, None if expiry == _UNTOLD else expiry, strike, right, *figures))
+    hints = BreakHints(query, keys, ours, theirs)
+    rows = [_break(key, ours.get(key, 0), theirs.get(key, 0), size_hints.get(key) or hints.of(*key)) for key in keys]
     query.warn_of_unapplied()
     return query.report(Break, rows)
+
+
+def _break(key: Key, ledger: int, file: int, hint: str | None) -> Break:
+    series, account = key
+    expiry = None if series.expiry == _UNTOLD else series.expiry
+    return Break(account, series.contract, expiry, series.strike, series.right, ledger, file, ledger - file, hint)
 
 
 def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _Claim]:
@@ -172,61 +164,3 @@ def _filter(query: Query) -> Callable[[Series, str], bool]:
         and account not in other_accounts
         and each.contract not in other_codes
     )
-
-
-class _Hints:
-    def __init__(self, query: Query, breaks: list[Key], ours: dict[Key, int], theirs: dict[Key, int]) -> None:
-        snapshot, self._day = query.snapshot, query.as_of
-        series, names = snapshot.numbered(each for each, _ in breaks), {account for _, account in breaks}
-        self._accounts, self._timeline = snapshot.members(names), snapshot.timeline(series)
-        self._ours, self._theirs, self._in_file = ours, theirs, {account for _, account in theirs}
-        self._moves: dict[Key, list[Moved]] = defaultdict(list)
-        for _, event, stands, _ in moves(snapshot, movements_of(snapshot, series, names, self._day)):
-            if stands:
-                self._moves[event.series, event.account].append(event)
-
-    def of(self, series: Series, account: str, ledger: int, file: int) -> str | None:
-        if account not in self._accounts:
-            return "the ledger has no such account"
-        if file == -ledger:
-            return "the sign is flipped"
-        return (
-            _listing_hint(self._timeline, series, self._day, self._moves[series, account])
-            or self._notice_hint(series, account, ledger, file)
-            or self._trade_hint(series, account, ledger - file)
-            or ("the file has no row for this account" if account not in self._in_file else None)
-        )
-
-    def _notice_hint(self, series: Series, account: str, ledger: int, file: int) -> str | None:
-        own = self._moves[series, account]
-        adjustments = [move for move in own if isinstance(move, PositionAdjusted)]
-        for last in {move.notice: move for move in reversed(adjustments)}.values():
-            of_notice = [move for move in adjustments if move.notice == last.notice]
-            for source in (move.source for move in of_notice if move.source):
-                key = source.series, source.account
-                if not file and self._theirs.get(key, 0) not in (0, self._ours.get(key, 0)):
-                    return (
-                        f"the file still uses the old code or strike, {source.series}, from before notice {last.notice}"
-                    )
-            before = sum(move.quantity for move in own if move.date < last.date)
-            if file and file in (before, ledger - sum(move.quantity for move in of_notice)):
-                if closed := next((move for move in of_notice if not move.step and not move.source), None):
-                    return f"the file still uses the old code or strike: by notice {last.notice} it {closed.working}"
-                return f"the file's number is the position before notice {last.notice}"
-        return None
-
-    def _trade_hint(self, series: Series, account: str, difference: int) -> str | None:
-        trades = [move for move in self._moves[series, account] if isinstance(move, TradeRecorded)]
-        missed = next((trade for trade in reversed(trades) if trade.quantity == difference), None)
-        return f"the difference equals trade {missed.ref} of {missed.date}" if missed else None
-
-
-def _listing_hint(timeline: Timeline, series: Series, day: dt.date, moved: list[Moved]) -> str | None:
-    life = timeline.latest(series, day)
-    if life is None:
-        return f"the ledger lists no such series on {day}"
-    if life.status(day) == "expired":
-        return f"the series expired on {series.expiry}"
-    if life.termination and life.status(day) == "terminated" and not moved:
-        return f"the series was terminated on {life.termination.date}"
-    return None

@@ -1,7 +1,7 @@
-"""What every query takes and gives."""
+"""What every query gives, and what its rows have in common."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any, Generic, TypeVar, get_type_hints
@@ -32,11 +32,6 @@ class Report(Generic[R]):
     def columns(self) -> tuple[str, ...]:
         return self.row_type.__struct_fields__
 
-    @property
-    def column_types(self) -> dict[str, Any]:
-        annotations = get_type_hints(self.row_type)
-        return {column: annotations[column] for column in self.columns}
-
     def to_dicts(self) -> list[dict[str, Any]]:
         return [msgspec.structs.asdict(row) for row in self.rows]
 
@@ -45,7 +40,7 @@ class Report(Generic[R]):
         from ledger.reports.arrow import batches  # needs an extra, and is slow to import
 
         clocks = {"as_of": str(self.as_of), "known_at": str(self.known_at)}
-        reader = batches(self.column_types, map(msgspec.structs.astuple, self.rows), clocks)
+        reader = batches(column_types(self), map(msgspec.structs.astuple, self.rows), clocks)
         return reader.__arrow_c_stream__(requested_schema)
 
     def __iter__(self) -> Iterator[R]:
@@ -55,6 +50,23 @@ class Report(Generic[R]):
         return len(self.rows)
 
 
+def column_types(report: Report[Any]) -> dict[str, Any]:
+    annotations = get_type_hints(report.row_type)
+    return {column: annotations[column] for column in report.columns}
+
+
 def terms(series: Series) -> tuple[str, dt.date, Decimal | None, Right | None]:
     """A series as the four columns contract, expiry, strike and right."""
     return series.contract, series.expiry, series.strike, series.right
+
+
+def series_of(row: Any) -> Series:
+    """Of any row that has those four columns."""
+    return Series(row.contract, row.expiry, row.strike, row.right)
+
+
+def in_brief(texts: Iterable[str | None], most: int) -> str:
+    """For one cell: the first few that differ, and a count of the rest."""
+    different = [each for each in dict.fromkeys(texts) if each]
+    more = [f"and {len(different) - most} more"] if len(different) > most else []
+    return "; ".join(different[:most] + more)

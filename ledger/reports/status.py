@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from ledger.checks.kinds.outcomes import never_listed_in_words
 from ledger.model.chain import Checkpoint
 from ledger.model.consequences import ActionWaiting
 from ledger.model.facts import ActionAnnounced
@@ -13,6 +14,8 @@ from ledger.reports.checks import CheckRow, checks
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store import log
+
+_MOST_URGENT_FIRST = "waiting", "due", "coming", "imbalance", "finding"
 
 
 class Attention(Row, frozen=True):
@@ -47,8 +50,11 @@ class Status:
             "hash": self.head.hash,
             "checkpoint": str(self.head),
             "processed_to": self.processed_to,
-            **{kind: kinds.count(kind) for kind in ("waiting", "due", "coming")},
-            **{f"{kind}s": kinds.count(kind) for kind in ("finding", "imbalance")},
+            "waiting": kinds.count("waiting"),
+            "due": kinds.count("due"),
+            "coming": kinds.count("coming"),
+            "findings": kinds.count("finding"),
+            "imbalances": kinds.count("imbalance"),
             "attention": " | ".join(f"{each.notice} {each.kind}: {each.detail}" for each in report) or None,
             "checks": self.checks,
         }
@@ -60,25 +66,30 @@ def status_report(query: Query, find_checks: Callable[[Query], Report[CheckRow]]
     rows = [
         each
         for announced in reversed(in_force)
-        for each in _attention(announced, outcomes.get(announced.action.notice), query.as_of)
+        for each in _attention(query, announced, outcomes.get(announced.notice))
     ]
     listed = snapshot.underlyings_with_listings()
     for action in (each.action for each in in_force if each.action.underlying not in listed):
-        detail = f"No contract was ever listed on {action.underlying}. Check the notice's underlying."
+        detail = never_listed_in_words(action.underlying)
         rows.append(Attention("finding", action.notice, action.underlying, action.ex_date, detail))
-    rows.sort(key=lambda each: ("waiting", "due", "coming", "imbalance", "finding").index(each.kind))
+    rows.sort(key=lambda each: _MOST_URGENT_FIRST.index(each.kind))
     head = log.head(snapshot.connection, snapshot.known_at)
     return Status(head, snapshot.processed_to(), query.report(Attention, rows), find_checks(query))
 
 
-def _attention(announced: ActionAnnounced, outcome: Outcome, as_of: dt.date) -> Iterator[Attention]:
+def to_process(status: Status) -> list[Attention]:
+    """The rest of what needs attention is shown as checks."""
+    return [each for each in status.attention if each.kind in ("due", "coming")]
+
+
+def _attention(query: Query, announced: ActionAnnounced, outcome: Outcome) -> Iterator[Attention]:
     about = announced.action.notice, announced.action.underlying, announced.date
     if isinstance(outcome, ActionWaiting):
         yield Attention("waiting", *about, outcome.reason)
-    elif announced.date > as_of:
+    elif announced.date > query.as_of:
         yield Attention("coming", *about, f"{steps_of(announced)}; last day to trade {announced.last_day_to_trade}.")
     elif outcome is None:
-        yield Attention("due", *about, f"{steps_of(announced)}, not yet applied. Run ledger process.")
+        yield Attention("due", *about, f"{steps_of(announced)}, not yet applied. {query.advice('Run ledger process.')}")
     else:
         yield from (Attention("finding", *about, finding) for finding in outcome.calculation.findings)
         yield from (Attention("imbalance", *about, imbalance) for imbalance in imbalances(outcome))

@@ -5,57 +5,30 @@ An applied action's sheet is read from the log. Only one that is still to come i
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from fractions import Fraction
 
 from msgspec import structs
 
 from ledger.model.actions import Action, Calculation, Line, SeriesAdjustment
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted, PositionClosedForCash
+from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
 from ledger.model.errors import Fault, Refused
 from ledger.model.facts import ActionAnnounced, NominationRecorded
-from ledger.model.numbers import nearest, rounded
-from ledger.model.series import Holdings, Right, Series, add
+from ledger.model.series import Holdings, Series, add
 from ledger.processor.day import preview
 from ledger.reports.actions import ActionStatus, imbalances, status_of
+from ledger.reports.holdings import Holding, holdings
 from ledger.reports.margin_totals import AccountMargin, on_ex_date
 from ledger.reports.proposals import Proposal, approved_for
 from ledger.reports.query import Query
-from ledger.reports.report import Report, Row, terms
+from ledger.reports.report import Report, series_of
 from ledger.rules.effect import NeedsSpot, Unworkable
 from ledger.rules.plan import plan
 from ledger.store.queries import reach
 from ledger.store.queries.movements import adjustments_by
 from ledger.store.queries.processor_input import Window
 from ledger.store.queries.snapshot import Snapshot
-
-
-class Holding(Row, frozen=True):
-    """One position through an action. A value is contracts x size x the share's theoretical price.
-
-    A position that also gains contracts in an unbundled share has a second row, with only the new side filled in.
-    """
-
-    account: str
-    member: str
-    contract: str
-    expiry: dt.date
-    strike: Decimal | None
-    right: Right | None
-    size: Decimal
-    before: int | None
-    new_account: str
-    new_contract: str
-    new_strike: Decimal | None
-    new_size: Decimal
-    after: int
-    value_before: Decimal | None
-    value_after: Decimal | None
-    rounding_gain: Decimal | None
-    new_expiry: dt.date
 
 
 @dataclass(frozen=True)
@@ -96,6 +69,7 @@ class Worksheet:
             "margins": self.margins,
             "nominations": self.nominations,
             "approvals": self.approvals,
+            "is_narrowed": self.is_narrowed,
         }
 
     def formulas(self) -> Report[Line]:
@@ -117,7 +91,7 @@ def narrowed(sheet: Worksheet, rows: list[Holding], members: set[str]) -> Worksh
     """With totals of these rows alone. Only the whole market can be out of balance, so no imbalance is shown."""
     by_series: dict[Series, list[Holding]] = defaultdict(list)
     for row in rows:
-        by_series[Series(row.contract, row.expiry, row.strike, row.right)].append(row)
+        by_series[series_of(row)].append(row)
     return replace(
         sheet,
         holdings=replace(sheet.holdings, rows=rows),
@@ -157,10 +131,9 @@ def worksheet(query: Query, notice: str) -> Worksheet:
         covered = _covered(snapshot, recorded, notices.predecessors(announced))
 
     record = next((event for event in events if isinstance(event, ActionApplied)), None)
-    held_up = next(
-        (event for event in events if isinstance(event, ActionWaiting)), notices.cancelled.get(action.notice)
-    )
-    rows = list(_holdings(record, covered, events, snapshot.members(day=action.ex_date))) if record else []
+    waiting = next((event for event in events if isinstance(event, ActionWaiting)), None)
+    held_up = waiting or notices.cancelled.get(action.notice)
+    rows = list(holdings(record, covered, events, snapshot.members(day=action.ex_date))) if record else []
     return Worksheet(
         action,
         announced.last_day_to_trade,
@@ -196,9 +169,10 @@ def _covered(snapshot: Snapshot, record: ActionApplied, earlier: list[ActionAnno
     """The previous close, and what the notices that this one is `after` made of it."""
     covered = snapshot.holdings(snapshot.numbered(each.series for each in record.adjustments), record.date - DAY)
     changes: Holdings = defaultdict(lambda: defaultdict(int))
-    for event in (event for each in earlier for event in adjustments_by(snapshot, each.notice)):
-        if isinstance(event, PositionAdjusted):
-            changes[event.series][event.account] += event.quantity
+    for announced in earlier:
+        for event in adjustments_by(snapshot, announced.notice):
+            if isinstance(event, PositionAdjusted):
+                changes[event.series][event.account] += event.quantity
     for series, by_account in changes.items():
         add(covered, series, by_account)
     return covered
@@ -209,50 +183,3 @@ def _foresee(snapshot: Snapshot, action: Action) -> tuple[Holdings, list[Consequ
     notices, (group,) = reach.groups(snapshot, [{action.underlying}])
     window = Window(snapshot, group, (snapshot.processed_to() or BEGINNING) + DAY)
     return preview(window.inputs(notices, action.ex_date), action.notice)
-
-
-def _holdings(
-    record: ActionApplied, covered: Holdings, events: list[Consequence], members: Mapping[str, str]
-) -> Iterator[Holding]:
-    in_place: dict[tuple[Series, str], int] = defaultdict(int)
-    cashed: dict[tuple[Series, str], int] = {}
-    arrivals: dict[tuple[Series, str, Series], PositionAdjusted] = {}
-    for event in events:
-        if isinstance(event, PositionAdjusted):
-            if event.source:
-                arrivals[event.source.series, event.source.account, event.series] = event
-            else:
-                in_place[event.series, event.account] += event.quantity
-            if isinstance(event, PositionClosedForCash):
-                cashed[event.series, event.account] = -event.quantity
-
-    for adjustment in record.adjustments:
-        old = adjustment.series
-        worth_before = _worth(adjustment.size, record.calculation.price_before)
-        worths = [_worth(leg.size, leg.price) for leg in adjustment.legs]
-        for account, before in sorted(covered.get(old, {}).items()):
-            outcomes = []
-            for leg, worth in zip(adjustment.legs, worths, strict=True):
-                arrival = arrivals.get((old, account, leg.series))
-                after = before + in_place[old, account] if leg.series == old else arrival.quantity if arrival else 0
-                new_side = arrival.account if arrival else account, leg.series.contract, leg.series.strike, leg.size
-                outcomes.append(((*new_side, after), _cents(cashed.get((old, account), after), worth)))
-            (new_side_and_after, value_after), *spun_off = outcomes
-            value_before = _cents(before, worth_before)
-            gain = None if value_before is None else sum(value or 0 for _, value in outcomes) - value_before
-            who, expiry = (account, members[account], *terms(old), adjustment.size), adjustment.legs[0].series.expiry
-            values = _amount(value_before), _amount(value_after), _amount(gain)
-            yield Holding(*who, before, *new_side_and_after, *values, expiry)
-            yield from (Holding(*who, None, *child, None, _amount(value), None, expiry) for child, value in spun_off)
-
-
-def _worth(size: Decimal, price: Decimal | None) -> Fraction | None:
-    return None if price is None else Fraction(size) * Fraction(price)
-
-
-def _cents(contracts: int, worth: Fraction | None) -> int | None:
-    return None if worth is None else nearest(100 * contracts * worth.numerator, worth.denominator)
-
-
-def _amount(cents: int | None) -> Decimal | None:
-    return None if cents is None else rounded(Fraction(cents, 100), 2)

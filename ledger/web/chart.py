@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import accumulate, count
 from typing import NamedTuple
 
-from ledger.model.series import Series
 from ledger.reports.explain import Movement
+from ledger.reports.report import series_of
 
 LEFT, RIGHT, TOP, BOTTOM = 72, 1180, 28, 196
 _LABEL_WIDTH = 90
@@ -33,8 +33,7 @@ class Chart:
 
 def is_own(movement: Movement, account: str) -> bool:
     """Whether it moved the position that was asked about, and not one that this position came from."""
-    series = Series(movement.contract, movement.expiry, movement.strike, movement.right)
-    return movement.account == account and str(series) == movement.explains
+    return movement.account == account and str(series_of(movement)) == movement.explains
 
 
 def chart(trail: Sequence[Movement], account: str, as_of: dt.date) -> Chart:

@@ -16,11 +16,11 @@ from ledger.reports.changes import Change
 from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
+from ledger.reports.holdings import Holding
 from ledger.reports.proposals import Proposal
 from ledger.reports.report import Report, Row
 from ledger.reports.sources import Source
 from ledger.reports.users import User
-from ledger.reports.worksheet import Holding
 from ledger.web import parameters, questions
 from ledger.web.address import Address
 from ledger.web.openapi import FAILURES, page_of
@@ -136,7 +136,7 @@ def proposals(request: Request, ledger: Reader, given: Annotated[parameters.Page
 def proposal(request: Request, ledger: Reader, id: int, given: Annotated[parameters.Paged, Query()]) -> Response:
     """One proposal, with the `preview` that its approver sees."""
     sheet = questions.proposal(ledger, id, given)
-    return _answer(request, given, sheet.listing, sheet.heading())
+    return _answer(request, given, sheet.report, sheet.heading())
 
 
 @router.get("/statement", response_description="An xlsx workbook.")

@@ -17,7 +17,7 @@ from ledger.access.tokens import hash_of
 from ledger.api import Ledger, acting_as
 from ledger.model.calendar import END
 from ledger.model.errors import Unavailable, Unidentified
-from ledger.reports.users import User
+from ledger.reports.users import User, has_role
 from ledger.web.sessions import Sessions, new_cookie
 
 HEADERS = {
@@ -63,7 +63,7 @@ class Visitor:
 
     def can_act_as(self, role: str) -> bool:
         """Only for choosing which forms to show."""
-        return self.is_writable and self.user is not None and role in self.user.roles.split()
+        return self.is_writable and self.user is not None and has_role(self.user, role)
 
 
 class Guard:

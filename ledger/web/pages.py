@@ -10,6 +10,7 @@ from ledger.api import Ledger
 from ledger.model import calendar
 from ledger.model.events import TYPE_NAMES
 from ledger.model.series import code
+from ledger.reports.status import to_process
 from ledger.reports.worksheet import Worksheet
 from ledger.web import moments, parameters, questions
 from ledger.web.chart import chart, is_own
@@ -38,7 +39,7 @@ def overview(request: Request, ledger: Reader, given: Annotated[parameters.Check
         given=given,
         is_narrowed=is_narrowed,
         page=_page(report.rows, given, 50),
-        ahead=[each for each in status.attention if each.kind in ("due", "coming")],
+        ahead=to_process(status),
         writes=moments.writes(view),
     )
 
@@ -169,7 +170,7 @@ def proposals(request: Request, ledger: Reader, given: Annotated[parameters.Page
 def proposal(request: Request, ledger: Reader, id: int, given: Annotated[parameters.Paged, Query()]) -> str:
     view = pinned(request, ledger, given)
     sheet = questions.proposal(ledger, id, given)
-    return render("proposal.html", view=view, report=sheet.listing, sheet=sheet)
+    return render("proposal.html", view=view, report=sheet.report, sheet=sheet)
 
 
 @router.get("/statements")

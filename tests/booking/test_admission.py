@@ -110,7 +110,7 @@ def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(boo
     [
         (action("split; ratio = 2", notice="N2", underlying="XYZ", top='replaces = "N1"'), "N1, which is on ABC"),
         (action("split; ratio = 2", notice="N2", ex_date=LATER, top='replaces = "1"'), "so N1 applies too"),
-        (action("split; ratio = 2", notice="N2", underlying="ABCQ"), "nothing is yet listed on ABCQ"),
+        (action("split; ratio = 2", notice="N2", underlying="ABCQ"), "No contract was ever listed on ABCQ"),
         (action('name_change; into = "NEW"', notice="N2", underlying="XYZ"), "new_codes does not map XYZQ"),
         (
             action('name_change; into = "NEW"', notice="N2", underlying="XYZ", top='new_codes = { XYZO = "NEWQ" }'),

@@ -14,23 +14,24 @@ from ledger.model import calendar
 from ledger.model.errors import Fault, Refused
 from ledger.reports import book, events, formats
 from ledger.reports.formats import Tab
+from ledger.reports.holdings import Holding
 from ledger.reports.margin_totals import margin_report
 from ledger.reports.output import replacing
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
-from ledger.reports.worksheet import Holding, Worksheet, worksheet
+from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries import margin_input
 
 
 class Statement(Row, frozen=True):
-    """Each figure is the number of rows on that sheet."""
+    """One workbook, and the length of each of its sheets."""
 
     member: str
     file: str
-    positions: int
-    movements: int
-    adjustments: int
-    margin: int
+    position_rows: int
+    movement_rows: int
+    adjustment_rows: int
+    margin_rows: int
 
 
 def write_statements(
@@ -40,19 +41,23 @@ def write_statements(
     start = from_date or calendar.business_day_before(query.as_of)
     if start >= query.as_of:
         raise Refused(Fault("from", f"the period starts at the close of {start}. Give a date before {query.as_of}."))
-    views = [MemberView.of(member, query) for member in ([own_member] if own_member else _members(query, start))]
+    members = [own_member] if own_member else _members(query, start)
+    views = [MemberView.of(member, query) for member in members]
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise Refused(Fault(str(folder), f"cannot be made: {error.strerror}. Give another folder.")) from None
-    sheets, rows = _applied_since(query, start), []
+    sheets = _applied_since(query, start)
+    rows = []
     for view in views:
         tabs, notes = _tabs(view, start, from_date, sheets)
-        member, path = view.own.member, folder / f"{quote(view.own.member, safe=' ')}.xlsx"
+        member = view.own.member
+        path = folder / f"{quote(member, safe=' ')}.xlsx"
         title = f"Statement of {member} from the close of {start} to that of {query.as_of}"
         title += f", as known at event {query.snapshot.known_at}"
+        notes_tab = Tab("notes", ["note"], [[each] for each in (title, *notes)])
         with replacing(path) as file:
-            formats.write_workbook(file, [*tabs, Tab("notes", ["note"], [[each] for each in (title, *notes)])], title)
+            formats.write_workbook(file, [*tabs, notes_tab], title)
         query.warnings += notes
         rows.append(Statement(member, str(path), *(len(list(tab.values)) for tab in tabs)))
     if not own_member and (still_open := _open_checks(query)):

@@ -39,7 +39,8 @@ class MemberView:
         if whole.member not in (None, member) or (whole.account and whole.account not in own.spans):
             raise Forbidden(f"A user of {member} sees only its own accounts. Check the spelling, or see its accounts.")
         screened = MemberSnapshot(whole.snapshot, own)
-        return cls(own, replace(whole, snapshot=screened, member=member, warnings=[*whole.warnings]), whole)
+        query = replace(whole, snapshot=screened, member=member, warnings=[*whole.warnings], is_a_members=True)
+        return cls(own, query, whole)
 
     def answer(self, question: Question[P, T], *arguments: P.args, **options: P.kwargs) -> T:
         if question not in _OPEN:
@@ -94,11 +95,11 @@ def _events(view: MemberView, question: Question[..., Any], *arguments: Any) -> 
 
 
 def _log(
-    view: MemberView, question: Question[..., Any], dated: bool, subject: events.Subject, page: events.Page
+    view: MemberView, question: Question[..., Any], is_dated: bool, subject: events.Subject, page: events.Page
 ) -> Any:
     if subject.actor:
         raise Forbidden("Who recorded an event is not shown to a member. Leave out the actor.")
-    return _events(view, question, dated, subject, page)
+    return _events(view, question, is_dated, subject, page)
 
 
 def _explain(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:

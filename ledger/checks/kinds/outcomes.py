@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ledger.checks.check import CORRECT, Check
 from ledger.checks.evidence import Evidence
-from ledger.model.actions import Action
+from ledger.model.actions import Action, Leg
 from ledger.model.consequences import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.series import root_code
@@ -35,7 +35,7 @@ def imbalance(evidence: Evidence) -> Iterator[Check]:
         legs = [leg for adjustment in record.adjustments for leg in adjustment.legs if leg.imbalance]
         if legs:
             first = legs[0]
-            others = f", and {len(legs) - 1} more series unequal" if legs[1:] else ""
+            others = f" It leaves {len(legs) - 1} more series unequal." if legs[1:] else ""
             yield Check(
                 kind="imbalance",
                 date=record.date,
@@ -43,7 +43,7 @@ def imbalance(evidence: Evidence) -> Iterator[Check]:
                 underlying=record.underlying,
                 series=None if legs[1:] else first.series,
                 figures="; ".join(f"{leg.series}: {leg.imbalance}" for leg in legs),
-                what=f"Rounding leaves {first.series} {first.long} long against {first.short} short{others}.",
+                what=imbalance_in_words(first) + others,
                 events=(seq,),
                 mend=f'To keep the sides equal, give the notice rounding = "balanced", and {CORRECT}.',
             )
@@ -70,6 +70,15 @@ def finding(evidence: Evidence) -> Iterator[Check]:
             )
 
 
+def imbalance_in_words(leg: Leg) -> str:
+    net = f"net {'long' if leg.imbalance > 0 else 'short'} by {abs(leg.imbalance)}"
+    return f"Rounding leaves {leg.series} {net}: {leg.long} long against {leg.short} short."
+
+
+def never_listed_in_words(underlying: str) -> str:
+    return f"No contract was ever listed on {underlying}. Check the notice's underlying."
+
+
 def _of_other_notices(evidence: Evidence, announced: ActionAnnounced) -> Iterator[str]:
     action, notices = announced.action, evidence.notices
     if older := notices.announced.get(action.replaces or ""):
@@ -87,7 +96,7 @@ def _of_other_notices(evidence: Evidence, announced: ActionAnnounced) -> Iterato
 def _of_codes(evidence: Evidence, action: Action, outcome: ActionApplied | ActionWaiting | None) -> Iterator[str]:
     if action.underlying not in evidence.shares_with_listings:
         if not any(each.into_underlying == action.underlying for each in evidence.in_force):
-            yield f"nothing is yet listed on {action.underlying}. Check the underlying."
+            yield never_listed_in_words(action.underlying)
         return
     if not (action.new_codes or action.into):
         return

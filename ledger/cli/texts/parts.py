@@ -1,8 +1,5 @@
 """What the texts share."""
 
-from typing import Any
-
-from ledger.model.series import Series
 from ledger.reports.events import LogEvent
 from ledger.reports.explain import Movement
 
@@ -17,5 +14,5 @@ def source_of(row: Movement | LogEvent) -> str | None:
     return f"{row.source}, row {row.row}" if row.row else row.source
 
 
-def series_of(row: Any) -> Series:
-    return Series(row.contract, row.expiry, row.strike, row.right)
+def to_the_second(timestamp: str) -> str:
+    return f"{timestamp[:19]}Z"

@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 
 from ledger.cli.tables import table
-from ledger.cli.texts.parts import INDENT, counted
+from ledger.cli.texts.parts import INDENT, counted, to_the_second
 from ledger.reports.proposals import Preview, ProposalSheet
 
 
 def proposal(sheet: ProposalSheet) -> Iterator[str]:
     row = sheet.proposal
     yield f"Proposal {row.id}, {row.status}: {row.summary}"
-    yield f"{INDENT}proposed by {row.proposed_by} at {row.proposed_at[:19]}Z"
+    yield f"{INDENT}proposed by {row.proposed_by} at {to_the_second(row.proposed_at)}"
     if row.decided_at:
         why = f": {row.reason}" if row.reason else ""
-        yield f"{INDENT}{row.status} by {row.decided_by} at {row.decided_at[:19]}Z{why}"
+        yield f"{INDENT}{row.status} by {row.decided_by} at {to_the_second(row.decided_at)}{why}"
     yield from (f"{INDENT}warning: {each}" for each in sheet.preview.warnings)
     yield from ("", *preview(sheet.preview))
 

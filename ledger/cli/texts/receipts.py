@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from ledger.cli.readings import described
 from ledger.cli.tables import table
-from ledger.cli.texts.parts import INDENT, counted, series_of, source_of
+from ledger.cli.texts.parts import INDENT, counted, source_of
 from ledger.cli.texts.positions import changes
 from ledger.cli.texts.proposals import preview
 from ledger.cli.texts.worksheets import worksheet
 from ledger.model.calendar import BEGINNING
 from ledger.receipt import Facts, Receipt
 from ledger.reports.actions import imbalances
+from ledger.reports.report import series_of
 
 _SKIPS = {
     "already there": "already has",

@@ -1,15 +1,16 @@
 """The files that facts came from."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from ledger.model.events import Recorded, SourceRecorded
 from ledger.model.tracing import row_of
 from ledger.store.queries.snapshot import Snapshot
 from ledger.store.queries.versions import originals
-from ledger.store.schema import events, sources
+from ledger.store.schema import events, reinstatements, reversals, sources
 
 
 class Trace(NamedTuple):
@@ -22,6 +23,24 @@ def recorded_sources(snapshot: Snapshot, sha256: str | None) -> list[Recorded]:
     if sha256:
         picked = picked.where(sources.c.sha256 == sha256)
     return sorted(snapshot.recorded(select(events).where(events.c.seq.in_(picked))))
+
+
+def undone_counts(snapshot: Snapshot, sha256: str | None) -> dict[int, int]:
+    """For each source, how many of the facts that came from it have been undone, themselves or as reinstated."""
+    is_undo = reversals.c.undo & (reversals.c.seq <= snapshot.known_at)
+    copies = select(reversals.c.reverses).join(reinstatements, reversals.c.reverses == reinstatements.c.seq + 1)
+    as_copies = sorted(originals(snapshot, snapshot.connection.scalars(copies.where(is_undo))).values())
+    span = sources.c.first_seq, sources.c.last_seq
+    directly = select(func.count()).where(is_undo, reversals.c.reverses.between(*span)).scalar_subquery()
+    parts = select(sources.c.seq, sources.c.continued, *span, directly).where(sources.c.seq <= snapshot.known_at)
+    if sha256:
+        parts = parts.where(sources.c.sha256 == sha256)
+    counts: dict[int, int] = {}
+    for seq, continued, first, last, count in snapshot.connection.execute(parts.order_by(sources.c.seq)):
+        if not continued:
+            source, counts[seq] = seq, 0
+        counts[source] += count + bisect_right(as_copies, last) - bisect_left(as_copies, first)
+    return counts
 
 
 def traces(snapshot: Snapshot, seqs: Collection[int]) -> dict[int, Trace]:
