@@ -107,10 +107,8 @@ class _Moves:
 
     def outcome(self, old: Series, account: str, before: int, leg: Leg, worth: Fraction | None) -> _Outcome:
         arrival = self._arrivals.get((old, account, leg.series))
-        if leg.series == old:
-            after = before + self._in_place[old, account]
-        else:
-            after = arrival.quantity if arrival else 0
+        arrived = arrival.quantity if arrival else 0
+        after = before + self._in_place[old, account] if leg.series == old else arrived
         valued = self._cashed.get((old, account), after)  # contracts that were closed for cash are worth that cash
         return _Outcome(leg, arrival.account if arrival else account, after, _cents(valued, worth))
 
