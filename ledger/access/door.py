@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
-from sqlalchemy import Connection
-
 from ledger.access import callers
 from ledger.access.callers import Credential
 from ledger.access.member import nominating
@@ -22,6 +20,7 @@ from ledger.model.roster import User
 from ledger.receipt import Receipt, receipt
 from ledger.store.between_writes import BetweenWrites
 from ledger.store.databases.database import Database, Schema
+from ledger.store.log import End
 from ledger.store.queries import access
 from ledger.store.queries.snapshot import Snapshot
 
@@ -55,8 +54,7 @@ class Door:
     def transaction(self, work: Callable[[Write], T], dry_run: bool, schema: Schema = "require") -> T:
         """The user is looked up under the writer's lock, so a write never follows the removal of its user."""
 
-        def run(connection: Connection) -> T:
-            snapshot, end = self.kept.resume(connection)
+        def run(snapshot: Snapshot, end: End) -> T:
             roster = access.roster(snapshot)
             user = callers.writer(roster, self.credential)
             booking = Booking(snapshot, end, user.name if user else self.actor, self.progress)
@@ -65,7 +63,7 @@ class Door:
             self.kept.keep(snapshot, booking.log.head)
             return done
 
-        return self.database.write(run, schema=schema, commit=not dry_run)
+        return self._as_only_writer(run, dry_run, schema)
 
     def write(self, command: Command, found: Found, dry_run: bool, schema: Schema) -> Receipt:
         def work(write: Write) -> Receipt:
@@ -83,20 +81,19 @@ class Door:
         return self.transaction(work, dry_run, schema)
 
     def recover(self, command: RecoverUser, dry_run: bool) -> Receipt:
-        def run(connection: Connection) -> Receipt:
-            if not self.database.is_own(connection):
+        def run(snapshot: Snapshot, end: End) -> Receipt:
+            if not self.database.is_own(snapshot.connection):
                 raise Forbidden("Only the database's owner can recover a user: the file's, or the role that made it.")
-            booking = Booking(*self.kept.resume(connection), self.actor, self.progress)
+            booking = Booking(snapshot, end, self.actor, self.progress)
             command.run(booking)
             return receipt(booking, dry_run, Found())
 
-        return self.database.write(run, commit=not dry_run)
+        return self._as_only_writer(run, dry_run)
 
     def upgrade(self, command: Recalculate, dry_run: bool) -> Receipt:
         """Like other upkeep it needs no user, unless it has a restatement to record."""
 
-        def run(connection: Connection) -> Receipt:
-            snapshot, end = self.kept.resume(connection)
+        def run(snapshot: Snapshot, end: End) -> Receipt:
             user = self._upkeeper(snapshot)
             booking = Booking(snapshot, end, user.name if user else self.actor, self.progress)
             command.run(booking)
@@ -104,19 +101,22 @@ class Door:
                 callers.require(user, "operator")
             return receipt(booking, dry_run, Found())
 
-        return self.database.write(run, schema="upgrade", commit=not dry_run)
+        return self._as_only_writer(run, dry_run, "upgrade")
 
     def upkeep(self, work: Callable[[Snapshot], T]) -> T:
         """It records nothing, so it needs no user. One is heeded, but last: the work may mend the table of users."""
 
-        def run(connection: Connection) -> T:
-            snapshot = Snapshot(connection)
+        def run(snapshot: Snapshot) -> T:
             self.kept.forget()
             done = work(snapshot)
             self._upkeeper(snapshot)
             return done
 
-        return self.database.write(run)
+        return self.database.write(lambda connection: run(Snapshot(connection)))
+
+    def _as_only_writer(self, run: Callable[[Snapshot, End], T], dry_run: bool, schema: Schema = "require") -> T:
+        resume = self.kept.resume
+        return self.database.write(lambda connection: run(*resume(connection)), schema=schema, commit=not dry_run)
 
     def _upkeeper(self, snapshot: Snapshot) -> User | None:
         if user := callers.identify(access.roster(snapshot), self.credential):
