@@ -1,6 +1,7 @@
 """The wording of these notices is made up. The figures of IHG, Next, Hermes and Intu are the JSE's."""
 
 import io
+import re
 import sys
 import time
 import tomllib
@@ -8,7 +9,7 @@ from contextlib import suppress
 
 import pypdf
 import pytest
-from books import SAMPLES
+from books import ROOT, SAMPLES
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pypdf.generic import ContentStream, DictionaryObject, NameObject
@@ -299,3 +300,10 @@ def test_a_garbled_notice_gives_an_action_or_a_refusal(action, notice, data):
         words[place] = data.draw(st.sampled_from([*words, "0", "0.00", "9" * 30, ""]))
     with suppress(Refused):
         assert action(" ".join(words)).steps
+
+
+def test_no_pattern_repeats_a_group_possessively():
+    """Before 3.11.5, as in Debian 12, Python matches those wrongly. An atomic group does the same job."""
+    possessive = re.compile(r"(?<!\\)\)([*+?]|\{+[\d,]+\}+)\+")
+    assert possessive.search("(?:a)*+")
+    assert [path.name for path in (ROOT / "ledger").rglob("*.py") if possessive.search(path.read_text())] == []

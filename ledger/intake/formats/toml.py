@@ -12,7 +12,7 @@ LARGEST_FILE = 64 * 1024
 MOST_KEY_PARTS = 8
 
 # tomllib's memory grows with the square of a dotted key's length, so a deep key is refused before parsing.
-_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:\\.|[^"\\\n])*+"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?>\\.|[^"\\\n])*"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
 
 
 def read_toml(path: Path) -> dict[str, object]:

@@ -24,8 +24,8 @@ _CODE_COLUMNS = ("contract", "underlying", "member", "notice", "from_account", "
 
 Parser = Callable[[Cell], Any]
 
-_are_clean_codes = re.compile(rf"(?:[A-Z0-9][A-Z0-9_/-]{{0,{texts.LONGEST_CODE - 1}}}+\n)*+").fullmatch
-_are_clean_prices = re.compile(r"(?:[0-9]{1,9}+[.,][0-9]{2}(?:[0-9]{0,5}[1-9])?\n)*+").fullmatch
+_are_clean_codes = re.compile(rf"(?>[A-Z0-9][A-Z0-9_/-]{{0,{texts.LONGEST_CODE - 1}}}\n)*").fullmatch
+_are_clean_prices = re.compile(r"(?>[0-9]{1,9}[.,][0-9]{2}(?:[0-9]{0,5}[1-9])?\n)*").fullmatch
 _FORMATTED = re.compile(r"[0-9]+[.,]00?|[0-9]{1,3}(?:(?:,[0-9]{3})+|(?:[. ][0-9]{3}){2,})")
 
 

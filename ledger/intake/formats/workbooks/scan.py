@@ -17,7 +17,7 @@ MOST_ROWS = 1_048_576  # Excel's own limit
 _MOST_PACKING = 200  # real workbooks unpack to about 10 times their size
 _LEAST_DATE = -1e9  # days
 _PADDING = re.compile("0{2,64}")
-_DATE_LETTER = re.compile(r'(?:"[^"]*"|\[(?![hms]+])[^]]*]|[\\_*].|[^dmyhs])*+[dmyhs]', re.IGNORECASE)
+_DATE_LETTER = re.compile(r'(?>(?:"[^"]*"|\[(?![hms]+])[^]]*]|[\\_*].|[^dmyhs])*)[dmyhs]', re.IGNORECASE)
 _BUILT_IN_DATES = dict.fromkeys((*range(14, 23), 45, 46, 47), "d")
 
 Attributes = dict[str, str]

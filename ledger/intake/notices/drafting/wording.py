@@ -14,7 +14,7 @@ from ledger.intake.values.dates import parse_date
 from ledger.intake.values.numbers import parse_number
 
 DATE = r"<(\d{4}-\d\d-\d\d)>"
-NUMBER = r"(?<![\d.])(\d++(?:\.\d++)?+)"
+NUMBER = r"(?<![\d.])((?>\d+(?:\.\d+)?))"
 CENTS = r"(?:(?:SA |ZAR |South African )?cents?|cps|(?-i:c)|ZAC)\b(?! ?=)"
 RAND = r"(?:\b(?-i:R)|\bZAR) ?(?!\d++\.? \.?\d)"  # but not in "R 43 6.82", a figure that a converter broke
 MONEY = (
@@ -41,8 +41,8 @@ _WRITTEN_DATE = re.compile(
 )
 _WEEKDAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _WRITTEN_NUMBER = re.compile(
-    r"(?<![\d.])(?<!\d,)(?:\d{1,3}(?:[ ']\d{3}(?!\d))++|\d++)"
-    r"(?:[.,]\d{3}(?: \d{3}(?![\d.,]\d|\d))++(?: \d\d?(?![\d.,]))?|(?:[.,]\d++)*+)"
+    r"(?<![\d.])(?<!\d,)(?:\d{1,3}(?>(?:[ ']\d{3}(?!\d))+)|\d++)"
+    r"(?:[.,]\d{3}(?>(?: \d{3}(?![\d.,]\d|\d))+)(?: \d\d?(?![\d.,]))?|(?>(?:[.,]\d+)*))"
 )
 
 
