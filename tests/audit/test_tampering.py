@@ -125,7 +125,7 @@ def test_no_row_is_lost_where_one_query_ends_and_the_next_begins(book, db, monke
 
 @pytest.mark.both_databases
 def test_a_doubled_row_shows_where_one_query_ends_and_the_next_begins(book, db, monkeypatch):
-    book.load(action('name_change; into = "NEW"')).process()
+    book.process()
     ((seq,),) = sql(db, "SELECT max(seq) FROM processing")
     doubled = "CREATE TABLE doubled AS SELECT * FROM processing UNION ALL SELECT * FROM processing WHERE seq = "
     sql(db, f"{doubled}{seq}", "DROP TABLE processing", "ALTER TABLE doubled RENAME TO processing")
