@@ -40,7 +40,7 @@ class SeriesFinder:
     def __init__(self, snapshot: Snapshot) -> None:
         self._snapshot = snapshot
         self._last: dict[SeriesTerms, Found] = {}
-        self._timelines: dict[str, tuple[dt.date, Timeline]] = {}
+        self._timelines: dict[tuple[str, int], Timeline] = {}
 
     def find(self, terms: SeriesTerms, day: dt.date) -> Found:
         found = self._last.get(terms)
@@ -63,12 +63,10 @@ class SeriesFinder:
 
     def _timeline(self, contract: str, day: dt.date) -> Timeline:
         """Of the series that had not expired by the start of that year. Older history is not read."""
-        since, timeline = self._timelines.get(contract, (END, None))
-        if timeline is None or day < since:
-            since = day.replace(month=1, day=1)
-            timeline = self._snapshot.timeline(self._snapshot.series([contract], expiring_from=since))
-            self._timelines[contract] = since, timeline
-        return timeline
+        key = contract, day.year
+        if key not in self._timelines:
+            self._timelines[key] = self._snapshot.timeline_of_code(contract, dt.date(day.year, 1, 1))
+        return self._timelines[key]
 
     def _only_expiry(self, terms: SeriesTerms, day: dt.date) -> dt.date:
         timeline = self._timeline(terms.contract, day)

@@ -91,8 +91,9 @@ class GridTable:
                 batch += rows
                 if len(batch) >= _BATCH:
                     progress(task, chunk.done, self._grid.size)
-                    yield batch
-                    batch = []
+                    end = _before_the_last_deal(batch) if self.kind == "trades" else len(batch)
+                    yield batch[:end]
+                    batch = batch[end:]
         except Unsettled:
             pass  # It has been reported, and every further row would only ask the same.
         except Refused as refused:
@@ -192,6 +193,12 @@ class GridTable:
                 if reader.convert(CellChunk([number], [[cell] for cell in row], 0), lambda *fault: None):
                     message = f"This row is above the header, in row {self._header.row}. Move it below."
                     raise Refused(Fault(self.place(number), message))
+
+
+def _before_the_last_deal(batch: Chunk) -> int:
+    """Its other side may be the next row, and booking is quicker if one batch has both. Too large a deal is cut."""
+    last_ref = batch[-1][1].ref
+    return next((end for end in range(len(batch), 0, -1) if batch[end - 1][1].ref != last_ref), len(batch))
 
 
 def _lots_added(batches: Iterator[list[tuple[int, PositionRow]]]) -> Iterator[Chunk]:

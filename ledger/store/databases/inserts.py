@@ -6,6 +6,7 @@ The connection still does one thing at a time, in the order asked: any other sta
 import sqlite3
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
 from itertools import chain
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -67,6 +68,7 @@ def _copy_to_postgresql(cursor: Any, table: Table, rows: Sequence[Row]) -> None:
             copy.write_row(row)
 
 
+@cache
 def _with_columns(table: Table) -> str:
     names = ", ".join(f'"{column.name}"' for column in table.columns)
     return f"{table.name} ({names})"

@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from sqlalchemy import Connection, NullPool, QueuePool, create_engine
 from sqlalchemy.exc import OperationalError
@@ -122,7 +123,7 @@ class SQLite:
         return connection
 
     def _has_side_files(self) -> bool:
-        path = self._path
+        path = os.path.realpath(self._given)
         return any(os.path.lexists(f"{path}{suffix}") for suffix in ("-wal", "-journal"))
 
     def is_own(self, connection: Connection) -> bool:
@@ -135,7 +136,8 @@ class SQLite:
     def begin_writing(self, connection: Connection) -> None:
         """Takes the lock at once: a transaction that reads first and writes later would fail instead of waiting."""
         deadline = time.monotonic() + self._wait
-        connection.exec_driver_sql("PRAGMA busy_timeout = 100")  # short waits, because SQLite's own ignores Ctrl-C
+        driver: Any = connection.connection.driver_connection
+        driver.execute("PRAGMA busy_timeout = 100").close()  # short waits, because SQLite's own ignores Ctrl-C
         try:
             while True:
                 try:
@@ -145,7 +147,7 @@ class SQLite:
                     if _kind(error.orig) != "SQLITE_BUSY" or time.monotonic() >= deadline:
                         raise
         finally:
-            connection.exec_driver_sql(f"PRAGMA busy_timeout = {int(self._wait * 1000)}")
+            driver.execute(f"PRAGMA busy_timeout = {int(self._wait * 1000)}").close()
 
     def after_commit(self) -> None:
         """WAL mode cannot be entered in a transaction. The write stands if this fails, and the next one tries again."""

@@ -42,8 +42,10 @@ def _sharing_codes(snapshot: Snapshot, underlyings: Collection[str]) -> list[set
 
 def codes_on_several_underlyings(snapshot: Snapshot, among: Collection[str]) -> set[str]:
     """Those of these codes that are, or ever were."""
+    if not among:
+        return set()
     shared = select(codes.c.code).where(snapshot.one_of(codes.c.code, set(map(root_code, among))))
-    roots = set(snapshot.connection.scalars(shared.group_by(codes.c.code).having(_UNDERLYINGS > 1))) if among else set()
+    roots = set(snapshot.connection.scalars(shared.group_by(codes.c.code).having(_UNDERLYINGS > 1)))
     return {code for code in among if root_code(code) in roots}
 
 

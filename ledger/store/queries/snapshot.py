@@ -209,6 +209,10 @@ class Snapshot:
         found = self._lives(sorted(series))
         return Timeline({own[0].listing.series: own for own in found.values()})
 
+    @remembered
+    def timeline_of_code(self, contract: str, expiring_from: dt.date) -> Timeline:
+        return self.timeline(self._series([contract], None, expiring_from))
+
     @remembered_by_key
     def _lives(self, series: Collection[int]) -> dict[int, list[Life]]:
         starts = self._standing_by_value(series, listings.c.series)
