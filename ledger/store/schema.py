@@ -8,7 +8,7 @@ import datetime as dt
 from decimal import Decimal
 from typing import Any, get_args, get_type_hints
 
-from sqlalchemy import BigInteger, Boolean, Column, Date, Index, Integer, MetaData, Table, Text, text
+from sqlalchemy import BigInteger, Boolean, Column, Date, Index, Integer, MetaData, Table, Text, event, text
 
 from ledger.model import facts
 from ledger.model.series import Series
@@ -33,7 +33,10 @@ def _required(name: str, kind: Any, index: bool = False) -> Column[Any]:
 
 def _where_given(table: str, column: str) -> Index:
     given = text(f"{column} IS NOT NULL")
-    return Index(f"ix_{table}_{column}", column, sqlite_where=given, postgresql_where=given)
+    index = Index(f"ix_{table}_{column}", column, sqlite_where=given)
+    # Said at once, this would make every command import SQLAlchemy's code for PostgreSQL.
+    event.listen(index, "before_create", lambda *_, **__: index.dialect_options["postgresql"].update(where=given))
+    return index
 
 
 def _declared(kind: type[facts.Fact]) -> Table:

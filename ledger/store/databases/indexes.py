@@ -86,6 +86,6 @@ def _digests(connection: Connection, settings: str, in_order: bool) -> set[tuple
 
 def _entries(index: Index, in_order: bool) -> str:
     columns = ", ".join(f'"{column.name}"' for column in index.columns)
-    condition = index.dialect_options["postgresql"]["where"]
+    condition = index.dialect_options["sqlite"]["where"]  # it is the same on both
     query = f"SELECT {columns} FROM {index.table} WHERE {'true' if condition is None else condition}"
     return f"{query} ORDER BY {columns} OFFSET 0" if in_order else query
