@@ -126,3 +126,13 @@ def test_a_view_that_rebuild_puts_back_keeps_its_grants(book, db, roles):
     sql(db, f"CREATE OR REPLACE VIEW audit_accounts AS SELECT * FROM ({definition.rstrip(';')}) AS honest LIMIT 1")
     book.ledger.rebuild()
     assert sql(f"{db}%20-crole%3D{reader}", "SELECT count(*) FROM audit_accounts") == [(8,)]
+
+
+def test_a_rebuilt_index_of_refs_still_leaves_out_the_rows_without_one(new_postgres):
+    db = new_postgres()
+    with Ledger(db) as ledger:
+        ledger.init()
+        sql(db, "DROP INDEX ix_movements_ref")
+        ledger.rebuild()
+    ((definition,),) = sql(db, "SELECT pg_get_indexdef('ix_movements_ref'::regclass)")
+    assert definition.endswith("WHERE (ref IS NOT NULL)")

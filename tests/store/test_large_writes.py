@@ -1,0 +1,94 @@
+"""A large write inserts on a second thread. It is still whole or absent, however it ends."""
+
+import threading
+import time
+
+import pytest
+from books import TRADES, is_postgres, sql, trade
+
+from ledger import Ledger, Refused, Unavailable
+from ledger.store.databases import inserts
+
+DEALS = 400
+
+
+@pytest.fixture
+def threads(monkeypatch):
+    """Small files count as large, and the second thread lags. Gives the threads that have inserted."""
+    monkeypatch.setattr(inserts, "MANY_ROWS", 50)
+    monkeypatch.setattr("ledger.intake.tables.table._BATCH", 100)
+    monkeypatch.setattr("ledger.intake.formats.delimited._BLOCK", 2000)
+    used = set()
+
+    def slowly(insert):
+        def insert_slowly(*arguments):
+            used.add(threading.current_thread())
+            time.sleep(0.005)
+            insert(*arguments)
+
+        return insert_slowly
+
+    for name in ("_insert_on_sqlite", "_copy_to_postgresql"):
+        monkeypatch.setattr(inserts, name, slowly(getattr(inserts, name)))
+    return used
+
+
+def sides(account, quantity):
+    return [trade(account, quantity, ref=f"D{number}") for number in range(DEALS)]
+
+
+def side_by_side():
+    return [row for deal in zip(sides("A1", 3), sides("B1", -3), strict=True) for row in deal]
+
+
+def assert_nothing_was_written(book, db, head):
+    assert sql(db, "SELECT (SELECT max(seq) FROM events), (SELECT count(*) FROM movements)") == [(head, 0)]
+    assert book.holds(A1=2).position() == 2
+    assert book.ledger.verify().ok
+
+
+def test_every_row_is_booked_once_and_no_deal_is_left_uneven_between_batches(book, db, threads):
+    rows = side_by_side()
+    book.trades(*rows)
+    assert threads - {threading.current_thread()}
+    assert book.trades(*rows).skipped == 2 * DEALS
+    assert (book.position("A1"), book.position("B1")) == (3 * DEALS, -3 * DEALS)
+    assert sql(db, "SELECT count(*) FROM nets") == [(0,)]
+    assert book.ledger.verify().ok
+
+
+@pytest.mark.parametrize("apart", [110, 220, DEALS])
+def test_sides_that_disagree_are_found_however_far_apart(book, db, threads, apart):
+    head, rows = book.head, sides("A1", 3)
+    rows.insert(apart, trade("B1", -4, ref="D0"))
+    with pytest.raises(Refused, match="the two sides of D0 disagree"):
+        book.trades(*rows)
+    assert_nothing_was_written(book, db, head)
+
+
+def test_a_dry_run_leaves_no_row_behind(book, db, threads):
+    head = book.head
+    assert book.trades(*side_by_side(), dry_run=True).appended["trade_recorded"] == 2 * DEALS
+    assert_nothing_was_written(book, db, head)
+
+
+def test_ctrl_c_while_rows_are_being_inserted_leaves_none(book, db, threads):
+    def interrupt(*_):
+        if threads:
+            raise KeyboardInterrupt
+
+    head, file = book.head, book.file(TRADES + "".join(side_by_side()))
+    with Ledger(db, progress=interrupt) as ledger, pytest.raises(KeyboardInterrupt):
+        ledger.import_files(file)
+    for thread in threads - {threading.current_thread()}:
+        thread.join()
+    assert_nothing_was_written(book, db, head)
+
+
+@pytest.mark.parametrize("ref", ["D0", f"D{DEALS - 1}"])
+def test_a_failure_on_the_second_thread_fails_the_write(book, db, threads, ref):
+    head = book.head
+    sql(db, f"CREATE UNIQUE INDEX one_side_only ON movements (ref) WHERE ref = '{ref}'")
+    with pytest.raises(Unavailable, match="one_side_only" if is_postgres(db) else "UNIQUE"):
+        book.trades(*side_by_side())
+    assert_nothing_was_written(book, db, head)
