@@ -72,13 +72,14 @@ def test_a_dry_run_leaves_no_row_behind(book, db, threads):
     assert_nothing_was_written(book, db, head)
 
 
-def test_ctrl_c_while_rows_are_being_inserted_leaves_none(book, db, threads):
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, RuntimeError])
+def test_a_stop_while_rows_are_being_inserted_leaves_none(book, db, threads, stop):
     def interrupt(*_):
         if threads:
-            raise KeyboardInterrupt
+            raise stop
 
     head, file = book.head, book.file(TRADES + "".join(side_by_side()))
-    with Ledger(db, progress=interrupt) as ledger, pytest.raises(KeyboardInterrupt):
+    with Ledger(db, progress=interrupt) as ledger, pytest.raises(stop):
         ledger.import_files(file)
     for thread in threads - {threading.current_thread()}:
         thread.join()
