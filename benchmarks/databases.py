@@ -2,7 +2,6 @@
 
 import os
 import sqlite3
-import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -75,7 +74,7 @@ def postgresql(folder: Path) -> Iterator[PostgreSQL]:
     if url := os.environ.get("LEDGER_BENCH_POSTGRES"):
         yield PostgreSQL(url)
         return
-    folder.chmod(folder.stat().st_mode | stat.S_IXOTH)  # under root, the server runs as another user
+    folder.chmod(folder.stat().st_mode | 0o111)  # under root, the server runs as another user
     with postgres.server(folder / "postgres", None, **_SETTINGS) as url:
         yield PostgreSQL(url)
 
