@@ -24,6 +24,22 @@ def test_a_file_is_found_by_its_bytes_whatever_it_is_called(desks):
     assert "Nothing was booked from exactly these bytes" in desks("sources renamed.csv", code=1)
 
 
+def test_a_source_counts_its_facts_that_were_undone_but_not_those_that_were_busted(desks):
+    def undone(clock=""):
+        return desks.rows(f"sources trades.csv {clock}", "booked undone")
+
+    desks("reverse T1 --reason busted")
+    assert undone() == ["4 0"]
+    desks.undo(desks.last("event_reversed"))  # T1 stands again, as a copy
+    before = desks.ledger.status().head.seq
+    desks.undo(desks.last("trade_recorded"))
+    assert (undone(), undone(f"--known-at {before}")) == (["4 2"], ["4 0"])
+    assert "has since been undone" not in desks("sources trades.csv")
+    desks.undo(desks.ledger.events(ref="T2").rows[0].seq)
+    assert undone() == ["4 4"]
+    assert "has since been undone" in desks("sources trades.csv")
+
+
 def test_rows_count_as_in_the_file_whatever_was_passed_over(desks):
     rows = [
         "Trades of the day\n",

@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+import re
 import shlex
 
 import pytest
-from books import EX, rows_of
+from books import EX, LDT, TRADES, rows_of, trade
 from house import DIVIDEND
 from typer.testing import CliRunner
 
@@ -30,6 +31,19 @@ def test_a_token_is_printed_alone_and_a_user_command_takes_the_database_from_bef
     (renewed,) = cli(token, f"user renew first --db {db}").stdout.splitlines()
     listed = rows_of(cli(renewed, f"users --format csv --db {db}").stdout)
     assert listed == [{"name": "first", "roles": "operator admin", "member": ""}]
+
+
+def test_nobody_is_told_to_run_what_its_role_may_not(cli, house):
+    house.approved(
+        DIVIDEND, TRADES.replace("\n", ",kind\n") + trade("A1", -1, option="30,call").replace("\n", ",exercise\n")
+    )
+    assert "ledger acknowledge ID" in cli("operator", "checks", 1).stdout
+    assert "Ask an operator" in cli("auditor", "checks", 1).stdout
+    assert "Run ledger process" in cli("operator", "positions").stderr
+    for line, code in (("checks", 1), ("status", 0), ("positions", 0), (f"margin --from {LDT}", 1)):
+        said = cli("member", line, code).output
+        assert "Ask the clearing house" in said
+        assert not re.search("ledger (acknowledge|process|import)|Import ", said), said
 
 
 def test_a_user_makes_its_own_token(cli):

@@ -79,10 +79,11 @@ def test_a_stop_while_rows_are_being_inserted_leaves_none(book, db, threads, sto
             raise stop
 
     head, file = book.head, book.file(TRADES + "".join(side_by_side()))
-    with Ledger(db, progress=interrupt) as ledger, pytest.raises(stop):
-        ledger.import_files(file)
-    for thread in threads - {threading.current_thread()}:
-        thread.join()
+    with Ledger(db, progress=interrupt) as ledger:
+        with pytest.raises(stop):
+            ledger.import_files(file)
+        for thread in threads - {threading.current_thread()}:
+            thread.join()
     assert_nothing_was_written(book, db, head)
 
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from books import EXPIRY, LATER
+from books import EXPIRY, LATER, action
 from desk import DEALS, DIVIDEND, PORTS, STATEMENT, deal, exercise
 from test_web_pages import heights, links, words
 
@@ -79,3 +79,10 @@ def test_the_filters_by_actor_and_clearing_member(desk, client):
     rows = client.get("/api/events?actor=feed&clearing_member=C2").json()["rows"]
     assert [(row["ref"], row["account"]) for row in rows] == [("T3", "B")]
     assert "Open positions: 2" in words(client.get(f"/positions?clearing_member=C2&as_of={LATER}"))
+
+
+def test_a_worksheet_leads_to_the_position_at_its_new_expiry(desk, client):
+    desk.process(action(f"expiry_change; old_expiry = {EXPIRY}; new_expiry = 2020-06-19"))
+    position = client.get(links(client.get("/actions/N1"), "100")[-1])
+    assert position.url.params["expiry"] == "2020-06-19"
+    assert f"ABCQ {EXPIRY}" in words(position)  # the trade that it came from
