@@ -16,6 +16,7 @@ from ledger.model.chain import Checkpoint, Entry
 from ledger.model.errors import Fault, Refused, Unavailable
 from ledger.model.progress import Progress
 from ledger.store import log
+from ledger.store.databases.inserts import insert
 from ledger.store.projections import repair
 from ledger.store.queries.snapshot import Snapshot
 
@@ -64,7 +65,7 @@ def restore(snapshot: Snapshot, path: Path, progress: Progress) -> Checkpoint:
         with open_for_reading(path) as file:
             size = path.stat().st_size
             for entries in _read(file, replay):
-                log.write(connection, entries, replay.events(entries), snapshot.series_numbers)
+                insert(connection, log.rows_of(entries, replay.events(entries), snapshot.series_numbers))
                 progress("Restoring bytes", file.tell() if size else 0, size or None)
     except Damaged as damage:
         raise Refused(Fault(str(path), f"{damage} Nothing was restored. Use another copy of the export.")) from None

@@ -15,7 +15,7 @@ from ledger.model.series import Series
 from ledger.model.tables import Table
 from ledger.model.touches import Membership, Notice, SeriesAtClose, Spot, Touched
 from ledger.model.tracing import row_of
-from ledger.store.log import End, Log
+from ledger.store.log import End, Log, ReadAhead
 from ledger.store.queries import reach
 from ledger.store.queries.snapshot import Snapshot
 
@@ -74,7 +74,7 @@ class Booking:
 
         self.undone, self.reinstated = Tally(), Tally()  # for the receipt of an undo
 
-    def append(self, events: Sequence[Event]) -> None:
+    def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None) -> None:
         for seq, event in enumerate(events, self.log.head.seq + 1):
             if isinstance(event, Fact):
                 self.touch(event.touches(), seq)
@@ -83,7 +83,7 @@ class Booking:
                 if isinstance(event, EventReversed) and isinstance(event.event, Fact):
                     self.touch(event.event.touches(), event.cause or seq, is_withdrawn=True)
                     self._note_withdrawn(event.event)
-        self.log.append(events)
+        self.log.append(events, read_ahead)
 
     def touch(self, touched: Iterable[Touched], cause: int, is_withdrawn: bool = False) -> None:
         for each in touched:

@@ -2,19 +2,19 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
-from sqlalchemy import Connection, Table, select
+from sqlalchemy import Connection, select
 
 from ledger.model import calendar
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
 from ledger.store import schema
-from ledger.store.databases.inserts import insert
+from ledger.store.databases.inserts import Rows, insert
 from ledger.store.databases.sql import fetch, scan
 from ledger.store.memory import OF_EVERY_TRADE, Memory
 from ledger.store.projections import repair
@@ -22,6 +22,9 @@ from ledger.store.projections.rows import new_rows
 from ledger.store.projections.series_numbers import SeriesNumbers
 
 CHUNK = 10_000  # events held in memory at once
+
+ReadAhead = Callable[[], None]
+"""Called just before rows are inserted. A query waits for the rows, so this is when one holds up the writer least."""
 
 _events = schema.events
 _LAST = select(_events.c.seq, _events.c.hash, _events.c.recorded_at).order_by(_events.c.seq.desc()).limit(1)
@@ -49,7 +52,7 @@ class Log:
         self._caught_up_to = self.head.seq
         self.recorded_at = max(calendar.timestamp(calendar.now()), end.recorded_at)  # a clock set back must not reorder
 
-    def append(self, events: Sequence[Event]) -> None:
+    def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None) -> None:
         batch, recorded_at, actor = self.began_at + 1, self.recorded_at, self._actor
         for start in range(0, len(events), CHUNK):
             chunk, entries = events[start : start + CHUNK], []
@@ -60,7 +63,11 @@ class Log:
                 kind, version, date = TYPE_NAMES[type(event)], event.VERSION, calendar.iso(event.date)
                 hash = link(hash, seq, batch, kind, version, date, recorded_at, actor, payload)
                 entries.append((seq, batch, kind, version, date, recorded_at, actor, payload, hash))
-            if write(self._connection, entries, chunk, self._series_numbers) - OF_EVERY_TRADE:
+            rows = rows_of(entries, chunk, self._series_numbers)
+            if read_ahead and start == 0:
+                read_ahead()
+            insert(self._connection, rows)
+            if rows.keys() - OF_EVERY_TRADE:
                 self._memory.forget(seq)
             self.head = Checkpoint(seq, hash)
             self.appended.update(map(type, chunk))
@@ -72,13 +79,9 @@ class Log:
         self._caught_up_to = self.head.seq
 
 
-def write(
-    connection: Connection, entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers
-) -> set[Table]:
-    """Returns the projections that have new rows."""
-    rows = new_rows(entries, events, series_numbers)
-    insert(connection, {_events: entries, **rows})
-    return set(rows)
+def rows_of(entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers) -> Rows:
+    """What these events add to the log and to the projections."""
+    return {_events: entries, **new_rows(entries, events, series_numbers)}
 
 
 def end_of(connection: Connection) -> End:

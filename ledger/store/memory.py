@@ -11,7 +11,7 @@ from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from ledger.store import schema
 
-OF_EVERY_TRADE = frozenset({schema.movements, schema.batches, schema.sources})
+OF_EVERY_TRADE = frozenset({schema.events, schema.movements, schema.batches, schema.sources})
 MOST_ANSWERS = 20_000
 
 

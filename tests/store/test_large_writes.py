@@ -57,6 +57,13 @@ def test_every_row_is_booked_once_and_no_deal_is_left_uneven_between_batches(boo
     assert book.ledger.verify().ok
 
 
+def test_known_rows_are_skipped_after_a_batch_of_new_ones(book, threads):
+    rows = side_by_side()
+    book.trades(*rows[300:])
+    assert book.trades(*rows).skipped == 2 * DEALS - 300
+    assert book.position("A1") == 3 * DEALS
+
+
 @pytest.mark.parametrize("apart", [110, 220, DEALS])
 def test_sides_that_disagree_are_found_however_far_apart(book, db, threads, apart):
     head, rows = book.head, sides("A1", 3)

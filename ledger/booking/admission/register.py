@@ -11,6 +11,7 @@ from ledger.booking.booking import Skip
 from ledger.model.actions import Step
 from ledger.model.events import Event, EventReversed
 from ledger.model.facts import AccountOpened, BalanceRecorded, Fact, TradeRecorded
+from ledger.store.log import ReadAhead
 from ledger.store.queries.versions import Version
 
 F = TypeVar("F", bound=Fact)
@@ -93,7 +94,7 @@ class Register(Generic[F]):
         if self._booking.skipped["already there"] <= MOST_NAMED:
             self._source.warn(row, f"the ledger has {fact.describe()} without its {columns}. To add that, {CORRECT}.")
 
-    def save(self) -> None:
+    def save(self, read_ahead: ReadAhead | None = None) -> None:
         """The reversals go first, so that the facts have an unbroken run of numbers."""
         booking = self._booking
         first = booking.log.head.seq + len(self._replaced) + 1
@@ -106,7 +107,7 @@ class Register(Generic[F]):
             )
         if self._new:
             facts, rows = zip(*self._new.values(), strict=True)
-            booking.append([*events, *facts])
+            booking.append([*events, *facts], read_ahead)
             self._source.booked(first, rows)
 
     def _meet_again(self, first: F, first_row: int | None, fact: F, row: int) -> None:

@@ -1,6 +1,7 @@
 """The series that a row means, and its listing on the row's date."""
 
 import datetime as dt
+from collections.abc import Iterable
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
@@ -47,6 +48,10 @@ class SeriesFinder:
         if found is None or not found.first_day <= day <= found.last_day:
             found = self._last[terms] = self._look_up(terms, day)
         return found
+
+    def read_ahead(self, codes_and_years: Iterable[tuple[str, int]]) -> None:
+        for contract, year in codes_and_years:
+            self._timeline(contract, dt.date(year, 1, 1))
 
     @cached_property
     def in_force(self) -> list[ActionAnnounced]:

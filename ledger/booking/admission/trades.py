@@ -39,6 +39,7 @@ class TradeAdmission:
     def _admit_chunk(self, source: Source, units: Units, chunk: list[tuple[int, TradeRow]]) -> None:
         booking, find = self._booking, self._finder.find
         refs, known = self._looked_ahead or self._look_up(chunk)
+        self._looked_ahead = None
         register = Register(source, TradeRecorded, known)
         accounts = {row.account for _, row in chunk}
         opened = self._supports.opening_dates(accounts)
@@ -74,8 +75,7 @@ class TradeAdmission:
                 self._disagree(source, number, other, trade)
             elif deal or self._disagreements:
                 self._judge_the_pair(source, register, number, trade, other)
-        self._look_ahead(source, refs)
-        register.save()
+        register.save(lambda: self._look_ahead(source.next_chunk, refs))
 
     def _look_up(self, chunk: Chunk) -> tuple[set[str], list[Version]]:
         """The chunk's refs, and what the ledger has under them."""
@@ -84,13 +84,15 @@ class TradeAdmission:
         refs = {row.ref for _, row in chunk}
         return refs, versions(snapshot, TradeRecorded, ref=refs)
 
-    def _look_ahead(self, source: Source, unsaved_refs: set[str]) -> None:
-        """A query waits for the rows that are being inserted, so the next chunk's is best asked before they are."""
-        self._looked_ahead = None
-        if source.next_chunk:
-            refs, known = self._look_up(source.next_chunk)
-            if refs.isdisjoint(unsaved_refs):
-                self._looked_ahead = refs, known
+    def _look_ahead(self, chunk: Chunk | None, unsaved_refs: set[str]) -> None:
+        """Reads what the next chunk will need, so that it can be admitted while this one is inserted."""
+        if not chunk:
+            return
+        self._supports.opening_dates({row.account for _, row in chunk})
+        self._finder.read_ahead({(row.terms.contract, row.date.year) for _, row in chunk})
+        refs, known = self._look_up(chunk)
+        if refs.isdisjoint(unsaved_refs):
+            self._looked_ahead = refs, known
 
     def _find_again(self, row: TradeRow, deal: list[Version]) -> Found:
         """A row that fitted one series when it was first imported may fit several by now."""
