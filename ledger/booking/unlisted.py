@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from ledger.booking.booking import Booking
 from ledger.booking.why_unlisted import why_unlisted
 from ledger.model.errors import MOST_FAULTS
-from ledger.model.facts import ContractListed
+from ledger.model.facts import BalanceRecorded, ContractListed, TradeRecorded
 from ledger.model.series import Series
 from ledger.model.tables import SeriesTerms
 from ledger.model.timeline import Timeline
@@ -70,11 +70,27 @@ def check_series_are_listed(booking: Booking) -> None:
             continue
         life = timeline.latest(series, fact.date)
         why = f" ({life.termination.describe()})" if life and life.termination else ""
-        mend = IF_IT_IS_REAL
-        if _last_terms(booking, series, fact.date):
-            mend = "If it is real, add --keep-series, and the series stays listed on its last terms."
+        mend = _mend_of_an_old_use(booking, seq, fact)
         message = f"it would be left without a series, as {series} would not be listed on {fact.date}{why}."
         booking.faults.add(f"event {seq}, {fact.describe()}", f"{message} {mend}")
+
+
+def _mend_of_an_old_use(booking: Booking, seq: int, fact: TradeRecorded | BalanceRecorded) -> str:
+    """Where the notice still applies, keeping the series would split one position over two, so that advice is last."""
+    listing = _last_terms(booking, fact.series, fact.date)
+    if listing is None:
+        return IF_IT_IS_REAL
+    keep = "add --keep-series, and the series stays listed on its last terms."
+    notice = listing.notice or ""
+    notices = booking.snapshot.notices([notice])
+    latest = notices.latest(notice)
+    if latest is None or not notices.is_in_force(latest.notice):
+        return f"If it is real, {keep}"
+    if isinstance(fact, BalanceRecorded):
+        mend = f"first run ledger undo {seq} --reason TEXT, and import the mended statement afterwards"
+    else:
+        mend = "mend its rows, and import them with the notice, with --correct --reason TEXT"
+    return f"If it belongs in a series that notice {latest.notice} now gives, {mend}. If it is right as it is, {keep}"
 
 
 def _timeline(booking: Booking) -> Timeline:

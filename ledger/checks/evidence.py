@@ -97,6 +97,9 @@ class Evidence:
     def relisted(self) -> Timeline:
         return self._snapshot.timeline(reach.series_listed_again(self._snapshot))
 
+    def kept_series(self) -> list[ContractListed]:
+        return suspects.kept_series(self._snapshot, self._underlyings)
+
     def overturned_terminations(self) -> list[tuple[ContractTerminated, range]]:
         return suspects.overturned_terminations(self._snapshot, self._underlyings)
 
@@ -139,7 +142,10 @@ class Evidence:
         return self._snapshot.holdings(self._snapshot.numbered(series), day)
 
     def has_positions(self, underlying: str, day: dt.date) -> bool:
-        return self._snapshot.is_any_held(self._snapshot.series(underlyings=[underlying], expiring_from=day), day)
+        """A code that has returned on another share does not count."""
+        listed = self.timeline(self.series_on(underlying, day)).listed_on(day)
+        own = self._snapshot.numbered(each.series for each in listed if each.underlying == underlying)
+        return self._snapshot.is_any_held(own, day)
 
     def held_without(self, trades: Trades) -> dict[Position, int]:
         """What each of these accounts held after the other trades of that date, and before its ports and balances."""

@@ -1,6 +1,6 @@
 """Which row each booked fact came from, kept as runs of rows so that a large file adds only a few bytes to the log."""
 
-from bisect import bisect
+from bisect import bisect, bisect_left
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -29,6 +29,16 @@ def row_of(spans: Sequence[RowSpan], seq: int) -> int | None:
     booked_before, passed_over = _totals(span.runs)
     nth = seq - span.first
     return span.row + nth + passed_over[bisect(booked_before, nth) - 1]
+
+
+def seq_of(spans: Sequence[RowSpan], row: int) -> int | None:
+    """The event that came from this row, if one did."""
+    index = bisect(spans, row, key=lambda span: span.row) - 1
+    if index < 0:
+        return None
+    span = spans[index]
+    seq = span.first + bisect_left(range(span.first, span.last + 1), row, key=lambda each: row_of([span], each) or 0)
+    return seq if row_of([span], seq) == row else None
 
 
 def in_parts(spans: list[RowSpan]) -> list[tuple[RowSpan, ...]]:

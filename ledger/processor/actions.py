@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ledger.model.consequences import ActionWaiting, Consequence, PositionMoved
-from ledger.model.facts import ActionAnnounced, ContractListed
+from ledger.model.facts import ActionAnnounced, BalanceRecorded, ContractListed
 from ledger.model.series import Holdings, Series, add
 from ledger.processor.adjustment import Adjustment
 from ledger.processor.market import Market
@@ -141,9 +141,11 @@ class _ExDate:
         series, fact = market.rulings.in_the_way[announced.notice]
         between = [each.notice for each in market.actions if market.day < each.date <= fact.date]
         later = f" If notice {' or '.join(between)} lists it again, process that, with any price that it needs."
+        mend = "Correct or undo whichever is wrong."
+        if isinstance(fact, BalanceRecorded):  # its series and date are its key, so a correction would leave it there
+            mend = "Correct the notice, or undo the balance: ledger balances gives its number."
         raise _StillInUse(
             series,
             f"it terminates {series} on {market.day}, but {fact.describe()} is in that series on {fact.date}. "
-            "Correct or undo whichever is wrong. If the code has returned, list it again with valid_from."
-            + (later if between else ""),
+            f"{mend} If the code has returned, list it again with valid_from." + (later if between else ""),
         )

@@ -8,6 +8,7 @@ from itertools import count
 from msgspec.structs import replace
 
 from ledger.model.actions import Leg, SeriesAdjustment
+from ledger.model.calendar import BEGINNING
 from ledger.model.consequences import (
     ActionApplied,
     Consequence,
@@ -157,9 +158,16 @@ class Adjustment:
             if owner := min({rival.underlying for rival in rivals} - {underlying}, default=None):
                 raise Unworkable(f"{code} is already a code on {owner}, not {underlying}. Give another in new_codes.")
         if rivals and not any((rival.underlying, rival.size) == (underlying, new.size) for rival in rivals):
+            rival, mend = rivals[0], "Give another in new_codes."
+            if rival.notice is None:  # a file listed it, or it was kept from an earlier version of the notice
+                dated = "" if rival.date == BEGINNING else f" and valid_from {rival.date}"
+                mend = (
+                    f"If that is the same contract, list it with size {new.size}{dated}, and import that with the "
+                    "notice, with --correct --reason TEXT. If not, give another in new_codes."
+                )
             raise Unworkable(
-                f"it would become {series} of size {new.size} on {underlying}, but {rivals[0].series} is listed with "
-                f"size {rivals[0].size} on {rivals[0].underlying}. Give another in new_codes."
+                f"it would become {series} of size {new.size} on {underlying}, but {rival.series} is listed with "
+                f"size {rival.size} on {rival.underlying}. {mend}"
             )
         if not known:
             self._listings[series] = self._listing(old, series, underlying, new.size, temporary)

@@ -4,6 +4,9 @@ The need for that shows only on the second day, when the first is already booked
 keep them, or the first day's file would book twice when it came again.
 """
 
+from msgspec.structs import replace
+
+from ledger.model.calendar import BEGINNING
 from ledger.model.facts import TradeRecorded
 from ledger.model.tables import TradeRow
 from ledger.store.queries.snapshot import Snapshot
@@ -17,7 +20,11 @@ def keep_bare_refs(snapshot: Snapshot, chunk: list[tuple[int, TradeRow]]) -> Non
     if not numbers:
         return
     known = versions(snapshot, TradeRecorded, ref=numbers)
-    booked = {(each.fact.ref, each.fact.date) for each in known if each.cause is None}
+    kept = [each.fact for each in known if each.cause is None]
+    # A deal that was replaced by another day's, in error, must come back. One whose date was mended must not.
+    undated = {replace(trade, date=BEGINNING) for trade in kept}
+    redated = [each.fact for each in known if replace(each.fact, date=BEGINNING) in undated]
+    booked = {(trade.ref, trade.date) for trade in kept + redated}
     for row, number in joined:
         if (number, row.date) in booked:
             row.ref = number

@@ -67,9 +67,9 @@ class ListingAdmission:
         rivals = [each for each in met if each.fact.date != listing.date]
         for rival in rivals:
             if register.was_given(rival) or not self._booking.correction:
-                mend = "Keep the right one" if register.was_given(rival) else f"To replace it, {CORRECT}"
-                message = f"it would be live beside the {rival.fact.describe()}. {mend}."
-                source.fault(row, "valid_from", f"{message} If a notice ended that one first, import the notice too.")
+                mend = "If not, keep the right one" if register.was_given(rival) else f"If that one is wrong, {CORRECT}"
+                both = "If both are right, import with them the notice that ends the earlier one."
+                source.fault(row, "valid_from", f"it would be live beside the {rival.fact.describe()}. {both} {mend}.")
                 return False
         register.put(listing, row, rivals)
         return True

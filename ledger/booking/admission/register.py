@@ -105,6 +105,9 @@ class Register(Generic[F]):
                 EventReversed(old.date, seq, old, booking.correction or "", seq_of[key])
                 for seq, (old, key) in self._replaced.items()
             )
+        for _, key in self._replaced.values():
+            if isinstance(new := self._new[key][0], TradeRecorded):
+                booking.revise(new.date, new.series)  # it may have another date or series than the one that it replaces
         if self._new:
             facts, rows = zip(*self._new.values(), strict=True)
             booking.append([*events, *facts], read_ahead)
@@ -122,7 +125,7 @@ class Register(Generic[F]):
 
     def _may_replace(self, latest: Version, fact: F, row: int) -> bool:
         booking, key = self._booking, self.key(fact)
-        if fact == latest.fact and latest.stands:
+        if fact == latest.fact and self.stands(latest):
             self.skip()
             if key in self._skipped_at:
                 self._source.repeated(self._skipped_at[key], row)

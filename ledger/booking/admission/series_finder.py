@@ -1,7 +1,7 @@
 """The series that a row means, and its listing on the row's date."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
@@ -81,10 +81,7 @@ class SeriesFinder:
                 expiry = self._as_moved(lives[-1].listing, day)
                 if timeline.listed(series, day) if expiry == series.expiry else expiry >= day:
                     expiries.add(expiry)
-        # An action in this write may list the series, and then with the expiry of one that it adjusts.
-        for contract in () if expiries else self._lineage(terms.contract):
-            listed = self._timeline(contract, day).lives
-            expiries |= {each.expiry for each in listed if each.right == terms.right and each.expiry >= day}
+        expiries = expiries or self._inherited_expiries(terms, day)
         fitting = {each for each in expiries if terms.month in (None, each.replace(day=1))}
         if len(fitting) == 1:
             return fitting.pop()
@@ -92,14 +89,31 @@ class SeriesFinder:
             raise Unclear("contract", why_unlisted(self._snapshot, terms, day))
         raise Unclear("expiry", f"{terms.contract} has the expiries {some(expiries)} on {day}. Give the expiry's date.")
 
-    def _as_moved(self, listing: ContractListed, day: dt.date) -> dt.date:
-        """The expiry after the changes that have gone ex by then, whether or not they are processed."""
-        expiry = listing.series.expiry
+    def _inherited_expiries(self, terms: SeriesTerms, day: dt.date) -> set[dt.date]:
+        """An action in this write may list the series, and then with the expiry of one that it adjusts."""
+        codes, expiries = self._lineage(terms.contract), set()
+        for code in codes:
+            for series, lives in self._timeline(code, day).lives.items():
+                listing = lives[-1].listing
+                # A series of the row's own code that begins later is still named, so that the refusal can say when.
+                has_begun = lives[0].listing.date <= day or code == terms.contract
+                if series.right == terms.right and has_begun:
+                    expiries.add(self._as_moved(listing, day, codes))
+        return {each for each in expiries if each >= day}
+
+    def _as_moved(self, listing: ContractListed, day: dt.date, codes: Collection[str] = ()) -> dt.date:
+        """The expiry after the changes that have gone ex by then, whether or not they are processed.
+
+        It follows the series to another share where a notice gives it one of these codes.
+        """
+        expiry, code, underlying = listing.series.expiry, listing.series.contract, listing.underlying
         for announced in self.in_force:
-            if announced.underlying == listing.underlying and listing.date < announced.date <= day:
+            if announced.underlying == underlying and listing.date < announced.date <= day:
                 change = change_of_expiry(announced.action)
                 if change and change.old_expiry == expiry:
                     expiry = change.new_expiry
+                if (new_code := announced.action.new_codes.get(code)) and new_code in codes:
+                    code, underlying = new_code, announced.into_underlying or underlying
         return expiry
 
     def _lineage(self, contract: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from ledger.booking.admission.second_readings import booked_twice
 from ledger.booking.booking import Booking
 from ledger.model import calendar, tracing
 from ledger.model.events import RowSpan, SourceRecorded
@@ -64,6 +65,9 @@ class Source:
         origin = self.table.origin if self._booked else None
         if origin is None:
             return
+        if self.table.kind == "trades" and (twice := booked_twice(self.booking.snapshot, origin, self._spans)):
+            row, message = twice
+            self.fault(row, "ref", message)
         about = calendar.today(), origin.name, origin.sha256, self.table.kind, rows, self._booked, skipped
         options = " ".join(filter(None, (origin.options, self._option))) or None
         self.booking.append(

@@ -132,5 +132,6 @@ def unexplained(evidence: Evidence) -> Iterator[Check]:
                 what=f"For {gap.account} in {gap.series}, {gap.describe()}: {gap.quantity:+} is unexplained.",
                 events=(seq,),
                 mend="Import the missing trades or notice: ledger balances shows since when. "
-                f"If the statement is wrong or out of date, mend it and {CORRECT_STATEMENT.format(gap.date)}",
+                "If the balance has the wrong account, series or date, undo it by the number shown there. "
+                f"If its quantity is wrong or out of date, mend it and {CORRECT_STATEMENT.format(gap.date)}",
             )

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 
 from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
 from ledger.checks.evidence import Evidence, Trades, date_recorded, port_of
@@ -22,16 +23,41 @@ def vacated_series(evidence: Evidence) -> Iterator[Check]:
         if last_traded.get(series, dt.date.min) < record.date:
             continue
         trades = evidence.trades([series], record.date, until)
-        held: Counter[str] = Counter()
-        for trade in trades.values():
-            held[trade.account] += trade.quantity
-        if left := sorted((account, quantity) for account, quantity in held.items() if quantity):
+        if left := _left_by(trades):
             named |= trades.keys()
-            positions = some(f"{account} {quantity:+}" for account, quantity in left)
+            positions = _in_words(left)
             what = f"Notice {record.notice} moved {series} to the strike {new.strike}, but later trades leave"
             mend = f"Give them the new strike, and {CORRECT}. If they are a broker's own entries for the notice:"
             yield _vacated_check(record, series, trades, f"{what} {positions} in the old one.", mend, str(left))
     yield from _own_entries(evidence, named)
+    yield from _in_kept_series(evidence)
+
+
+def _left_by(trades: Trades) -> list[tuple[str, int]]:
+    held: Counter[str] = Counter()
+    for trade in trades.values():
+        held[trade.account] += trade.quantity
+    return sorted((account, quantity) for account, quantity in held.items() if quantity)
+
+
+def _in_words(positions: list[tuple[str, int]]) -> str:
+    return some(f"{account} {quantity:+}" for account, quantity in positions)
+
+
+def _in_kept_series(evidence: Evidence) -> Iterator[Check]:
+    """A mended notice sends positions to another series, and trades were kept in the one that it gave before."""
+    for series, notice in {each.series: each.notice for each in evidence.kept_series()}.items():
+        newest = evidence.notices.chain(notice or "")[0]
+        record = next((each for _, each in evidence.applied if each.notice == newest), None)
+        if record is None or any(leg.series == series for each in record.adjustments for leg in each.legs):
+            continue
+        trades = evidence.trades([series], dt.date.min)
+        if left := _left_by(trades):
+            what = (
+                f"Notice {newest} no longer gives {series}, which was kept, and trades leave {_in_words(left)} in it."
+            )
+            mend = f"If they belong in a series that ledger action {newest} shows, mend them and {CORRECT}."
+            yield replace(_vacated_check(record, series, trades, what, "", str(left)), part="kept", mend=mend)
 
 
 def _vacated(evidence: Evidence) -> list[tuple[Series, Series, ActionApplied, dt.date]]:

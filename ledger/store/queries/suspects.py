@@ -186,6 +186,26 @@ def listed_after_applying(
     )
 
 
+def kept_series(snapshot: Snapshot, underlyings: Codes) -> list[ContractListed]:
+    """The listings that actions gave and no longer give, where a fact now lists that series from the same date."""
+    found = _kept_series(snapshot)
+    return [each for each in found if underlyings is None or each.underlying in underlyings]
+
+
+@remembered
+def _kept_series(snapshot: Snapshot) -> list[ContractListed]:
+    kept = listings.alias("kept")
+    is_kept = exists().where(
+        kept.c.series == listings.c.series,
+        kept.c.date == listings.c.date,
+        kept.c.notice.is_(None),
+        snapshot.stands(kept),
+    )
+    picked = select(listings.c.seq).where(listings.c.notice.is_not(None), snapshot.reversed_since(listings, 0), is_kept)
+    found = snapshot.recorded(select(events).where(events.c.seq.in_(picked)))
+    return [each.event for each in sorted(found) if isinstance(each.event, ContractListed)]
+
+
 def overturned_terminations(snapshot: Snapshot, underlyings: Codes) -> list[tuple[ContractTerminated, range]]:
     """Those of temporary codes, each with the later write that reversed it."""
     query = select(reversals.c.seq).join(terminations, terminations.c.seq == reversals.c.reverses)

@@ -1,0 +1,147 @@
+"""A file or a notice comes again in another form. Nothing is doubled, split or lost in silence."""
+
+import re
+
+import pytest
+from books import EX, EXPIRY, action
+from desk import DEALS, DIVIDEND, LISTINGS, STATEMENT, TAKEOVER, deal
+
+JOINED = "--column ref=date+ref"
+SAME_FACTOR = action("special_dividend; amount = 24", notice="DIV2", top='spot = 144; replaces = "DIV"')
+LARGER_DIVIDEND = action("special_dividend; amount = 40", notice="DIV2", top='spot = 120; replaces = "DIV"')  # 1.5
+
+
+def day_file(date, quantity=5, ref="7"):
+    return DEALS + deal(ref, quantity, date, contract="XYZQ")
+
+
+def test_a_file_that_comes_again_without_its_layout_is_refused(desks):
+    desks.load(day_file("2020-03-03"), options=JOINED)
+    refusal = desks.load(day_file("2020-03-03"), code=2)
+    assert "booked already as trade 2020-03-03 7, and would be booked again as 7. " in refusal
+    assert JOINED in refusal
+    desks(re.search(r"ledger (undo \d+ --whole-write --reason TEXT)", refusal)[1])
+    desks.load(day_file("2020-03-03"))
+    assert desks.holds()[-1] == "XYZQ 5"
+
+
+def test_a_file_is_refused_though_its_first_reading_skipped_rows(desk):
+    desk.load(day_file("2020-03-02", 1, "6"))
+    both = day_file("2020-03-02", 1, "6") + deal("7", 5, "2020-03-03", contract="XYZQ")
+    desk.load(both)
+    assert "row 4, ref: this row is booked already as trade 7" in desk.load(
+        both, options="--column ref=ref+price", code=2
+    )
+
+
+def test_one_file_may_be_read_in_parts_with_other_refs(desk):
+    both = day_file("2020-03-02", 1) + deal("7", 5, "2020-03-03", contract="XYZQ")
+    desk.load(both, options="--where date=2020-03-02")
+    desk.load(both, options=f"--where date=2020-03-03 {JOINED}")
+    assert desk.holds()[-1] == "XYZQ 6"
+
+
+def test_a_deal_whose_date_was_mended_is_not_booked_again_under_its_old_date(desk):
+    desk.load(day_file("2020-03-03"))
+    assert "XYZQ" in desk.correct(day_file("2020-03-02"))
+    assert "Skipped 2 rows that the ledger has replaced since" in desk.load(day_file("2020-03-03"), options=JOINED)
+    assert desk.holds()[-1] == "XYZQ 5"
+
+
+def test_a_deal_that_another_days_replaced_in_error_comes_back(desk):
+    desk.load(day_file("2020-03-02"))
+    desk.correct(day_file("2020-03-03", 7))
+    desk.load(day_file("2020-03-02"), day_file("2020-03-03", 7), options=JOINED)
+    assert desk.holds()[-1] == "XYZQ 12"
+
+
+def test_a_correction_of_the_series_lists_both_series(desk):
+    printed = desk.correct(DEALS + deal("T1", 100, contract="XYZQ"))
+    assert re.search(rf"A +ABCQ {EXPIRY} +100 +0 ", printed)
+    assert re.search(rf"A +XYZQ {EXPIRY} +0 +100 ", printed)
+
+
+def sale(strike):
+    return DEALS + deal("S", -48, "2020-03-05", option=f"{strike},call")
+
+
+def test_a_trade_follows_a_mended_notice_to_its_new_strike(desk):
+    desk.process(DIVIDEND, sale(100))
+    refusal = desk.load(LARGER_DIVIDEND, code=2)
+    assert refusal.index("import them with the notice, with --correct") < refusal.index("--keep-series")
+    desk.correct(LARGER_DIVIDEND, sale(80))
+    assert desk.holds() == ["ABCQ 150", "ABCQ 80.00 12"]  # 40 x 1.5 - 48
+
+
+def test_a_position_that_is_split_by_keeping_a_series_opens_a_check(desks):
+    desks.process(DIVIDEND, sale(100))
+    assert "vacated_series: Notice DIV2 no longer gives" in desks.load(LARGER_DIVIDEND, options="--keep-series")
+    assert desks.holds() == ["ABCQ 150", "ABCQ 80.00 60", "ABCQ 100.00 -48"]
+    desks.correct(sale(80))
+    assert desks.rows("checks", "kind") == []
+
+
+def test_a_kept_series_that_the_notice_gives_again_opens_no_check(desk):
+    desk.process(DIVIDEND, sale(100))
+    desk("cancel DIV --reason withdrawn --keep-series")
+    assert desk.rows("checks", "kind") == []
+    desk.load(SAME_FACTOR)  # 144 / 120 is 1.2 too
+    assert (desk.holds(), desk.rows("checks", "kind")) == (["ABCQ 120"], [])
+
+
+def test_a_statement_in_a_strike_that_a_mended_notice_takes_away_is_undone(desk):
+    statement = STATEMENT + f"A,ABCQ,{EXPIRY},100,call,48\n"
+    desk.load(DIVIDEND, statement, options="--balances-on 2020-03-05 --process-to 2020-04-01")
+    desk(re.search(r"ledger (undo \d+ --reason TEXT)", desk.load(LARGER_DIVIDEND, code=2))[1])
+    desk.load(LARGER_DIVIDEND)
+    assert desk.holds() == ["ABCQ 150", "ABCQ 80.00 60"]
+
+
+def test_a_kept_code_takes_the_size_of_the_mended_rights_issue(desk):
+    def rights(price, notice, top=""):
+        top = f'spot = 100; new_codes = {{ XYZQ = "XYXQ" }}{top}'
+        return action(f"rights_issue; new = 1; held = 1; price = {price}", notice=notice, underlying="XYZ", top=top)
+
+    desk.process(rights(60, "R1"), DEALS + deal("O", 30, contract="XYZQ") + deal("N", 3, "2020-03-05", contract="XYXQ"))
+    desk("cancel R1 --reason withdrawn --keep-series")
+    mended = rights(25, "R2", '; replaces = "R1"')  # 100 / 62.5 is 1.6
+    assert f"list it with size 160 and valid_from {EX}" in desk.load(mended, code=2)
+    desk.correct(mended, LISTINGS + f"XYXQ,XYZ,{EXPIRY},,,160,{EX},\n")
+    assert desk.holds()[-1] == "XYXQ 33"
+
+
+def test_a_balance_in_the_way_of_a_late_notice_is_undone(desk):
+    statement = STATEMENT + f"A,ABCQ,{EXPIRY},,,100\n"
+    desk.load(statement, options="--balances-on 2020-03-20 --process-to 2020-04-01")
+    assert "undo the balance: ledger balances gives its number" in desk.load(TAKEOVER, code=2)
+    desk.undo(*desk.rows("balances", "seq"))
+    desk.load(TAKEOVER)
+    assert desk.holds() == []
+
+
+@pytest.mark.parametrize(("moved", "renamed", "share"), [("04", "11", "XYZ"), ("11", "04", "NEW")])
+def test_a_month_finds_its_expiry_through_a_move_and_a_new_name_in_one_import(desk, moved, renamed, share):
+    change = f"expiry_change; old_expiry = {EXPIRY}; new_expiry = 2020-06-23"
+    move = action(change, notice="MOVE", underlying=share, ex_date=f"2020-03-{moved}")
+    top = 'new_codes = { XYZQ = "NEWQ" }'
+    renaming = action('name_change; into = "NEW"', underlying="XYZ", ex_date=f"2020-03-{renamed}", top=top)
+    trades = deal("O", 5, contract="XYZQ") + deal("N", 3, "2020-03-20", contract="NEWQ", expiry="JUN20")
+    desk.process(move, renaming, DEALS + trades)
+    assert desk.rows("positions --account A --contract NEWQ --as-of 2020-04-01", "expiry quantity") == ["2020-06-23 8"]
+
+
+def returned(underlying, size=1, valid_from="2020-03-10"):
+    return f"XYZQ,{underlying},{EXPIRY},,,{size},{valid_from},\n"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_correction_that_gives_two_lives_at_once_is_refused_in_either_order(desk, order):
+    desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("QQQ"))
+    rows = [returned("QQQ", 100, ""), returned("QQQ")][::order]
+    assert "would be live beside" in desk.correct(LISTINGS + "".join(rows), code=2)
+
+
+def test_positions_in_a_code_that_returned_on_another_share_do_not_make_its_takeover_idle(desk):
+    trades = DEALS + deal("N", 3, "2020-03-20", contract="XYZQ")
+    desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("QQQ"), trades)
+    assert desk.rows("checks --as-of 2020-04-01", "kind") == []
