@@ -1,0 +1,51 @@
+"""Public names that `release_record` misses. `python tests/releases/further_names.py VERSION` records them."""
+
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import typer
+
+from ledger.checks.kinds import KINDS
+from ledger.cli import app
+from ledger.intake.tables.reading import Reading
+from ledger.receipt import Facts
+from ledger.reports.proposals import Preview, ProposalSheet, Section
+from ledger.reports.report import Row
+from ledger.web.app import create_app
+
+
+def further_names(db):
+    return {*(f"check {kind}" for kind in KINDS), *_columns(), *_fields(), *_subcommands(), *_posts(db)}
+
+
+def _columns():
+    for row_type in Row.__subclasses__():
+        yield from (f"column {row_type.__name__} {column}" for column in row_type.__struct_fields__)
+
+
+def _fields():
+    for result in (Reading, Preview, Section):
+        yield from (f"field {result.__name__} {name}" for name in result.__struct_fields__)
+    for result in (Facts, ProposalSheet):
+        yield from (f"field {result.__name__} {field.name}" for field in fields(result))
+
+
+def _subcommands():
+    for group, command in typer.main.get_command(app).commands.items():
+        for name, subcommand in getattr(command, "commands", {}).items():
+            yield from (f"command {group} {name} {flag}" for each in subcommand.params for flag in each.opts)
+
+
+def _posts(db):
+    for path, route in create_app(db, writable=True).openapi()["paths"].items():
+        bodies = route["post"]["requestBody"]["content"] if "post" in route else {}
+        for media_type, body in bodies.items():
+            yield from (f"post {path} {media_type} {key}" for key in body["schema"]["properties"])
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).with_name(sys.argv[1])
+    names = further_names(str(folder / "ledger.db")) - set((folder / "names.txt").read_text().splitlines())
+    with (folder / "further_names.txt").open("x") as file:
+        file.writelines(f"{name}\n" for name in sorted(names))
