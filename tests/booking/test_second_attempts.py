@@ -141,6 +141,14 @@ def test_a_correction_that_gives_two_lives_at_once_is_refused_in_either_order(de
     assert "would be live beside" in desk.correct(LISTINGS + "".join(rows), code=2)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_correction_gives_both_lives_of_a_series_one_size_in_either_order(desk, order):
+    desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("XYZ"))
+    desk.correct(LISTINGS + "".join([returned("XYZ", 110, ""), returned("XYZ", 110)][::order]))
+    for day in ("2020-03-02", "2020-03-10"):
+        assert desk.rows(f"contracts --contract XYZQ --as-of {day}", "size") == ["110"]
+
+
 def test_positions_in_a_code_that_returned_on_another_share_do_not_make_its_takeover_idle(desk):
     trades = DEALS + deal("N", 3, "2020-03-20", contract="XYZQ")
     desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("QQQ"), trades)

@@ -95,8 +95,8 @@ class NaiveLedger:
         for row in rows(Price, Settlement, Notice, Port, Balance):
             journal.admit(row, write, command.correct)
         _check_replacements(Facts(journal.standing()))
-        for listing in rows(Listing):
-            self._admit_listing(journal, listing, write, command.correct)
+        for place, listing in enumerate(rows(Listing)):
+            self._admit_listing(journal, listing, write, command.correct, rows(Listing)[:place])
         for nomination in rows(Nomination):
             journal.admit(nomination, write, command.correct)
         for ref in dict.fromkeys(row.ref for row in rows(Trade)):
@@ -116,12 +116,12 @@ class NaiveLedger:
         elif correct:
             journal.admit(account, write, correct, [undated])
 
-    def _admit_listing(self, journal, listing, write, correct):
+    def _admit_listing(self, journal, listing, write, correct, earlier_rows):
         facts = Facts(journal.standing())
         rivals = [each for each in facts.listings if each.series == listing.series and _overlap(each, listing, facts)]
         is_used_before = any(row.series == listing.series and row.date < listing.date for row in facts.uses)
-        if correct and not is_used_before:  # the correction may only give an undated listing its first day
-            rivals.append(listing.terms)
+        if correct and not is_used_before and listing.terms not in earlier_rows:
+            rivals.append(listing.terms)  # the correction may only give an undated listing its first day
         as_first_read = listing._replace(date=ALWAYS, delivers=None)
         is_known = as_first_read in rivals and as_first_read in journal.from_first_release() and not correct
         if not is_known and not self._repeats_an_actions_listing(listing):
