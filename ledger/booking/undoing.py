@@ -50,7 +50,7 @@ class Undoing:
         snapshot, write = self._snapshot, history.write_of(self._snapshot, seq)
         span = f"The write that holds event {seq}, events {write.start} to {write.stop - 1},"
         if history.is_an_undo(snapshot, write):
-            raise Refused(f"{span} is itself an undo, and cannot be undone. {_AGAIN}")
+            raise Refused(f"{span} is itself an undo, and cannot be undone. {_AGAIN} {_KEPT}")
         if not history.has_facts(snapshot, write):
             raise Refused(f"{span} holds no fact about the market, so there is nothing to undo. See ledger events.")
         for kind in KINDS:
@@ -155,6 +155,7 @@ class Undoing:
 
 
 _AGAIN = "Import the fact again, or repeat the reversal or cancellation."
+_KEPT = "A listing that it kept can be undone alone."
 
 
 def _is_by_a_person(event: EventReversed) -> bool:

@@ -156,6 +156,8 @@ def test_a_correction_never_revives_a_reversed_trade_or_half_of_one(book):
     book.ledger.reverse("X", "wrong fund")
     assert book.trades(*sides, correct="another row of that file").appended == {}
     with pytest.raises(Refused, match="X was reversed, and only this side would be booked"):
+        book.trades(trade("A2", 50, ref="X"), correct="right fund")
+    with pytest.raises(Refused, match="X was reversed, and its unchanged rows would stay so"):
         book.trades(trade("A2", 50, ref="X"), trade("B1", -50, ref="X"), correct="right fund")
 
 

@@ -153,3 +153,38 @@ def test_positions_in_a_code_that_returned_on_another_share_do_not_make_its_take
     trades = DEALS + deal("N", 3, "2020-03-20", contract="XYZQ")
     desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("QQQ"), trades)
     assert desk.rows("checks --as-of 2020-04-01", "kind") == []
+
+
+def leg(name, quantity, buyer="A"):
+    return deal("R", quantity, buyer=buyer, contract="XYZQ", leg=name)
+
+
+def test_an_old_file_does_not_revive_a_leg_of_a_reversed_deal(desk):
+    desk.load(DEALS + leg("1", 5) + leg("2", 7))
+    desk.correct(DEALS + leg("1", 5))
+    desk("reverse R --reason busted")
+    desk.correct(DEALS + leg("1", 5) + leg("2", 7))
+    assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == []
+
+
+@pytest.mark.parametrize(
+    ("quantity", "buyer", "positions"), [(8, "A", ["A 13", "B -13"]), (7, "C", ["A 5", "B -12", "C 7"])]
+)
+@pytest.mark.parametrize("options", ["", "--correct --reason slip"])
+def test_a_reversed_deal_is_booked_with_a_change_whole_or_not_at_all(desk, options, quantity, buyer, positions):
+    desk.load(DEALS + leg("1", 5) + leg("2", 7))
+    desk("reverse R --reason busted")
+    mended = DEALS + leg("1", 5) + leg("2", quantity, buyer)
+    refusal = desk.load(mended, options=options, code=2)
+    assert "Give both sides" not in refusal
+    desk.undo(re.search(r"ledger undo (\d+)", refusal)[1])
+    desk.correct(mended)
+    assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == positions
+
+
+def test_a_correction_goes_back_to_every_leg_of_a_deal_that_was_booked_afresh(desk):
+    desk.load(DEALS + leg("1", 5) + leg("2", 7))
+    desk("reverse R --reason busted")
+    desk.correct(DEALS + leg("1", 6))
+    desk.correct(DEALS + leg("1", 5) + leg("2", 7))
+    assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == ["A 12", "B -12"]

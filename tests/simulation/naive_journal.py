@@ -11,6 +11,7 @@ class Entry(NamedTuple):
     fate: str = "stands"  # or replaced, reversed, undone
     displaced: tuple[int, ...] = ()  # the places of the entries that stand again if this one is undone
     is_copy: bool = False  # it stands again, after an undo
+    by_an_undo: bool = False  # a series that an undo kept
 
 
 class Journal(list):
@@ -61,6 +62,7 @@ class Journal(list):
         refuse_if(not correct and any(key(row) in taken for row in new), "differs from an earlier fact")
         if new and gone and not standing:
             refuse_if(not correct, "a new row of a reversed trade")
+            refuse_if(any(row in known for row in rows), "a reversed trade is booked again in part")
             needed = {key(self[place].fact) for place in self.rows_of(ref, "reversed")}
             refuse_if(any(_other_side(row) in needed - set(map(key, new)) for row in new), "half of a reversed trade")
 
@@ -81,6 +83,7 @@ class Journal(list):
     def undo(self, place, whole_write):
         entry = self[place]
         if whole_write:
+            refuse_if(entry.by_an_undo, "an undo cannot be undone")
             places = [each for each, other in enumerate(self) if other.write == entry.write]
         elif isinstance(entry.fact, Trade) and entry.fate in ("stands", "reversed"):
             places = self._rows_that_go_with(entry)
@@ -99,7 +102,7 @@ class Journal(list):
         return [place for place in rows if self[place].write == entry.write]
 
     def _take_back(self, place):
-        fact, _, fate, displaced, _ = self[place]
+        fact, _, fate, displaced, *_ = self[place]
         if fate == "reversed":  # with its reversal, and every version before that
             last = max(each for each, entry in enumerate(self) if place in entry.displaced)
             gone = self.rows_of(fact.ref, "replaced", "reversed") + self.places(Reversal(fact.ref).__eq__, "stands")

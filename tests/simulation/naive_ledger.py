@@ -29,7 +29,7 @@ from naive_facts import (
     refuse_if,
 )
 from naive_history import AT_FAULT, delivers, history_of
-from naive_journal import Journal
+from naive_journal import Entry, Journal
 
 
 class NaiveLedger:
@@ -44,8 +44,7 @@ class NaiveLedger:
         return (self.journal, self.processed_to) == (other.journal, other.processed_to)
 
     def at_fault(self):
-        faulty = (self.facts.notices[number] for number, each in self.history.outcomes.items() if each in AT_FAULT)
-        return {(each.number, each.ex_date) for each in faulty}
+        return {number for number, each in self.history.outcomes.items() if each in AT_FAULT}
 
     def overlaps(self):
         """Listings that take over a live series on other terms, with no action to end it. Temporary codes may lapse."""
@@ -82,7 +81,7 @@ class NaiveLedger:
         _check_facts(journal.standing())
         new = NaiveLedger(journal, to)
         if not isinstance(command, Reverse) and command.keep_series:
-            new = self._with_series_kept(new, write)
+            new = self._with_series_kept(new, write, isinstance(command, Undo))
         self._check_consequences(new, [fact for fact in new.journal.standing() if fact not in self.journal.standing()])
         return new
 
@@ -148,7 +147,7 @@ class NaiveLedger:
                 refuse_if(fact.delivers and not fact.series.right, "a future that delivers")
                 _check_code(fact, facts)
 
-    def _with_series_kept(self, new, write):
+    def _with_series_kept(self, new, write, by_an_undo):
         """The earliest first, since an action may make the later ones from it. An option keeps its future too."""
         history, standing = new.history, new.journal.standing()
         vanished = [each for each in self.history.listed_by_actions if each not in history.listed_by_actions + standing]
@@ -170,8 +169,8 @@ class NaiveLedger:
             return new
         journal = Journal(new.journal)
         for listing in sorted(set(kept), key=str):
-            journal.record(listing, write)
-        return self._with_series_kept(NaiveLedger(journal, new.processed_to), write)
+            journal.append(Entry(listing, write, by_an_undo=by_an_undo))
+        return self._with_series_kept(NaiveLedger(journal, new.processed_to), write, by_an_undo)
 
     def _check_consequences(self, new, brought):
         history = new.history
@@ -180,7 +179,8 @@ class NaiveLedger:
         for first, second in new.overlaps() - self.overlaps():
             is_merely_reached = first in history.listed_by_actions and first.date > self.processed_to
             refuse_if(second in brought or not is_merely_reached, "two lives of a series overlap")
-        for number, ex_date in new.at_fault() - self.at_fault():
+        for number in new.at_fault() - self.at_fault():
+            ex_date = new.facts.notices[number].ex_date
             blocks_it = set(history.in_use.get(number, ())).intersection(e for e in brought if type(e) is not Notice)
             bears_on_it = any(_bears_on(fact, new.facts.notices[number], new.facts) for fact in brought)
             is_its_own_fault = bears_on_it and number not in history.in_use  # an old trade in its way may be the slip

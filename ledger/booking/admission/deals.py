@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from msgspec.structs import replace
 
-from ledger.booking.admission.register import CORRECT, Register
+from ledger.booking.admission.register import CORRECT, MOST_NAMED, Register, mend_of_a_reversed
 from ledger.booking.admission.source import Source
 from ledger.booking.booking import Booking
+from ledger.model.errors import Fault
 from ledger.model.events import Event, EventReversed
 from ledger.model.facts import TradeRecorded
 from ledger.model.tables import TradeRow
@@ -21,6 +22,9 @@ class Deals:
         self._booking = booking
         self._sides_in_chunk: set[tuple[str, bool]] = set()
         self._given: dict[str, set[Side]] = {}  # in a correction, for each known deal that has or gets legs
+        # Of the deals that a person reversed: those with a row that is skipped, and those with one that is booked.
+        self._still_reversed: set[str] = set()
+        self._rebooked: dict[str, Fault] = {}
 
     def meet(self, chunk: list[tuple[int, TradeRow]], known: dict[str, list[Version]]) -> None:
         if not self._booking.correction:
@@ -36,11 +40,33 @@ class Deals:
         self, source: Source, register: Register[TradeRecorded], trade: TradeRecorded, row: int, deal: list[Version]
     ) -> bool:
         earlier = [each for each in deal if each.seq <= self._booking.log.began_at]
+        busted = earlier[-1] if earlier and earlier[-1].is_reversed else None
+        if busted and any(each.fact == trade for each in earlier):
+            self._skip_as_reversed(source, register, trade, row, busted)
+            return False
         joins = earlier and not self._booking.correction and register.latest(register.key(trade)) is None
         if (joins and not _may_join(source, register, trade, row, earlier)) or not register.is_wanted(trade, row):
             return False
         register.put(trade, row, self._flipped(register, trade))
+        if busted:
+            message = f"{trade.ref} was reversed, and its unchanged rows would stay so. To book it with this change, "
+            fault = Fault(source.table.place(row, "ref"), message + mend_of_a_reversed(busted))
+            self._rebooked.setdefault(trade.ref, fault)
         return True
+
+    def _skip_as_reversed(
+        self, source: Source, register: Register[TradeRecorded], trade: TradeRecorded, row: int, busted: Version
+    ) -> None:
+        """Not even a correction revives any version of a deal that a person reversed."""
+        register.skip("reversed since")
+        self._still_reversed.add(trade.ref)
+        if self._booking.skipped["reversed since"] <= MOST_NAMED:
+            mend = f"If that was a mistake: ledger undo {busted.reversal} --reason TEXT"
+            source.warn(row, f"{trade.describe()} was reversed, so it is skipped. {mend}")
+
+    def rebooked_in_part(self) -> dict[str, Fault]:
+        """By ref."""
+        return {ref: fault for ref, fault in self._rebooked.items() if ref in self._still_reversed}
 
     def drop_what_a_correction_left_out(self) -> Iterator[TradeRecorded]:
         booking = self._booking

@@ -118,7 +118,9 @@ class Register(Generic[F]):
             self.skip()
             if first_row := first_row or self._skipped_at.get(self.key(fact)):
                 self._source.repeated(first_row, row)
-        elif not self._is_history(fact, row):
+        elif self._was_known(fact):
+            self.skip("replaced since")
+        else:
             name, was, now = first_difference(first, fact)
             twice = f"{first.describe()} is given twice, with {name} {was} and then {now}."
             self._source.fault(row, name, f"{twice} {_mend_of_two(first, fact)}")
@@ -134,30 +136,21 @@ class Register(Generic[F]):
                 booking.keys_given.add(self._hash(fact))
             return False
         # Yesterday's file may come again though some of its rows were replaced since. Only a correction goes back to
-        # such a row, and not even that revives what a person reversed.
-        if booking.correction and not latest.is_reversed:
-            if any(version.fact == fact for version in self._known[key]):
+        # such a row.
+        if booking.correction:
+            if self._was_known(fact):
                 self._source.warn(row, f"{fact.describe()} goes back to an earlier version.")
             return True
-        if self._is_history(fact, row):
-            return False
-        if not booking.correction:
+        if self._was_known(fact):
+            self.skip("replaced since")
+        else:
             name, was, now = first_difference(latest.fact, fact)
             differs = f"{latest.fact.describe()} has {name} {was} in the ledger, not {now}."
             self._source.fault(row, name, f"{differs} {_mend(latest, fact)}")
-        return bool(booking.correction)
+        return False
 
-    def _is_history(self, fact: F, row: int) -> bool:
-        """Whether the ledger had this very fact, and has let it go."""
-        versions = self._known.get(self.key(fact), [])
-        if not any(version.fact == fact for version in versions):
-            return False
-        latest = versions[-1]
-        self.skip("reversed since" if latest.is_reversed else "replaced since")
-        if latest.is_reversed and self._booking.skipped["reversed since"] <= MOST_NAMED:
-            mend = f"If that was a mistake: ledger undo {latest.reversal} --reason TEXT"
-            self._source.warn(row, f"{fact.describe()} was reversed, so it is skipped. {mend}")
-        return True
+    def _was_known(self, fact: F) -> bool:
+        return any(version.fact == fact for version in self._known.get(self.key(fact), ()))
 
     def _hash(self, fact: F) -> int:
         return hash((type(fact), self.key(fact)))
@@ -188,7 +181,7 @@ def _mend(latest: Version, fact: Fact) -> str:
     if _is_of_another_day(latest.fact, fact):
         return f"{_REF_OF_THE_DAY} Only if it is the same trade, {CORRECT}."
     if latest.is_reversed:
-        return f"That trade was reversed. If this is how it should have been, give all its rows, and {CORRECT}."
+        return f"That trade was reversed. If this is how it should have been, {mend_of_a_reversed(latest)}"
     if isinstance(fact, AccountOpened):
         return f"If the account changes from a date, give that as valid_from. If the ledger is wrong, {CORRECT}."
     if isinstance(fact, TradeRecorded):
@@ -199,6 +192,10 @@ def _mend(latest: Version, fact: Fact) -> str:
             "If the ledger's row is wrong, --correct alone replaces it."
         )
     return f"To replace it, {CORRECT}."
+
+
+def mend_of_a_reversed(trade: Version) -> str:
+    return f"first run ledger undo {trade.reversal} --reason TEXT. Then give all its rows, and {CORRECT}."
 
 
 def first_difference(old: Any, new: Any) -> tuple[str, str, str]:

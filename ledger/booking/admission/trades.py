@@ -34,7 +34,9 @@ class TradeAdmission:
             units.warn_if_they_look_like_shares()
         for dropped in self._deals.drop_what_a_correction_left_out():
             self._disagreements.pop((dropped.ref, dropped.leg), None)
-        self._booking.faults.extend(self._disagreements.values())
+        in_part = self._deals.rebooked_in_part()
+        self._booking.faults.extend(in_part.values())
+        self._booking.faults.extend(fault for (ref, _), fault in self._disagreements.items() if ref not in in_part)
 
     def _admit_chunk(self, source: Source, units: Units, chunk: list[tuple[int, TradeRow]]) -> None:
         booking, find = self._booking, self._finder.find
