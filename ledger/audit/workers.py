@@ -28,7 +28,7 @@ T = TypeVar("T")
 Work = Callable[[Snapshot, Any], T]
 
 EVENTS_EACH = 100_000  # with fewer, a process takes longer to start than it saves
-MOST_PROCESSES = 4  # more would take over 400 MB between them
+MOST_PROCESSES = 4  # more would take over 400 MB between them, at a million trade rows
 
 _START = f"import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {__name__} as it; it.serve()"
 
