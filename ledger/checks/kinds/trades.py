@@ -3,7 +3,6 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import replace
 
 from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
 from ledger.checks.evidence import Evidence, Trades, date_recorded, port_of
@@ -27,7 +26,8 @@ def vacated_series(evidence: Evidence) -> Iterator[Check]:
             named |= trades.keys()
             positions = _in_words(left)
             what = f"Notice {record.notice} moved {series} to the strike {new.strike}, but later trades leave"
-            mend = f"Give them the new strike, and {CORRECT}. If they are a broker's own entries for the notice:"
+            undo = UNDO.format(min(trades))
+            mend = f"Give them the new strike, and {CORRECT}. If they are a broker's own entries for the notice: {undo}"
             yield _vacated_check(record, series, trades, f"{what} {positions} in the old one.", mend, str(left))
     yield from _own_entries(evidence, named)
     yield from _in_kept_series(evidence)
@@ -57,7 +57,7 @@ def _in_kept_series(evidence: Evidence) -> Iterator[Check]:
                 f"Notice {newest} no longer gives {series}, which was kept, and trades leave {_in_words(left)} in it."
             )
             mend = f"If they belong in a series that ledger action {newest} shows, mend them and {CORRECT}."
-            yield replace(_vacated_check(record, series, trades, what, "", str(left)), part="kept", mend=mend)
+            yield _vacated_check(record, series, trades, what, mend, str(left), part="kept")
 
 
 def _vacated(evidence: Evidence) -> list[tuple[Series, Series, ActionApplied, dt.date]]:
@@ -85,10 +85,13 @@ def _own_entries(evidence: Evidence, named: set[int]) -> Iterator[Check]:
             if trades := at_zero.get((record.date, series)):
                 rows = some(sorted(f"{each.account} {each.quantity:+}" for each in trades.values()))
                 what = f"Rows at a price of zero in {series}, {rows}, may repeat what notice {record.notice} booked."
-                yield _vacated_check(record, series, trades, what, "If they are a broker's own entries:", rows)
+                mend = f"If they are a broker's own entries: {UNDO.format(min(trades))}"
+                yield _vacated_check(record, series, trades, what, mend, rows)
 
 
-def _vacated_check(record: ActionApplied, series: Series, trades: Trades, what: str, mend: str, figures: str) -> Check:
+def _vacated_check(
+    record: ActionApplied, series: Series, trades: Trades, what: str, mend: str, figures: str, part: str = ""
+) -> Check:
     accounts = {trade.account for trade in trades.values()}
     return Check(
         kind="vacated_series",
@@ -97,10 +100,11 @@ def _vacated_check(record: ActionApplied, series: Series, trades: Trades, what: 
         series=series,
         notice=record.notice,
         underlying=record.underlying,
+        part=part,
         figures=figures,
         what=what,
         events=tuple(trades),
-        mend=f"{mend} {UNDO.format(min(trades))}",
+        mend=mend,
     )
 
 
