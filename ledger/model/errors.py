@@ -3,14 +3,20 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ledger.model.messages import Message
+
 MOST_FAULTS = 50
 
 
 class Fault(NamedTuple):
-    """One thing wrong with the input. The message says what it is and how to mend it."""
+    """One thing wrong with the input. The place is a file and row, the name of an argument, or empty."""
 
     place: str
     message: str
+
+    @property
+    def code(self) -> str:
+        return self.message.code if isinstance(self.message, Message) else "refused"
 
     def __str__(self) -> str:
         return f"{self.place}: {self.message}" if self.place else self.message
@@ -66,5 +72,10 @@ class Faults:
             raise Refused(*self._found)
 
 
-def missing_extra(purpose: str, extra: str) -> str:
-    return f'{purpose} needs the "{extra}" extra. In a clone of position-ledger, run: pip install ".[{extra}]"'
+def missing_extra(purpose: str, extra: str) -> Message:
+    return Message(
+        "missing_extra",
+        '{purpose} needs the "{extra}" extra. In a clone of position-ledger, run: pip install ".[{extra}]"',
+        purpose=purpose,
+        extra=extra,
+    )
