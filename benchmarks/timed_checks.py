@@ -4,14 +4,14 @@ import atexit
 import time
 
 from ledger import cli, receipt
-from ledger.booking.booking import Booking
+from ledger.booking.context import WriteContext
 
 _find, _spent = receipt._opened, list[float]()
 
 
-def _timed(booking: Booking) -> object:
+def _timed(write: WriteContext) -> object:
     start = time.perf_counter()
-    opened = _find(booking)
+    opened = _find(write)
     _spent.append(time.perf_counter() - start)
     return opened
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ledger.api import Ledger
-    from ledger.intake.hints import Hints
+    from ledger.importing.hints import Hints
     from ledger.model.errors import Forbidden, LedgerError, Refused, Unavailable, Unidentified
     from ledger.notice_files import calculate, read_notice
     from ledger.receipt import Receipt
@@ -29,7 +29,7 @@ __all__ = [
 
 _HOMES = {
     "Forbidden": "model.errors",
-    "Hints": "intake.hints",
+    "Hints": "importing.hints",
     "Ledger": "api",
     "LedgerError": "model.errors",
     "Receipt": "receipt",

@@ -15,7 +15,7 @@ from ledger.access.member.statements import Statement, write_statements
 from ledger.access.member.view import P, Question, T
 from ledger.access.reading import answer, reading, whole_book
 from ledger.arguments import Clocks, DateLike, Filters, ImportOptions, Moment, PathLike
-from ledger.intake.hints import Hints
+from ledger.importing.hints import Hints
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.progress import Progress, silent
@@ -329,7 +329,7 @@ class Ledger:
 
     def sources(self, path: PathLike | None = None, **clocks: Unpack[Clocks]) -> Report[Source]:
         """Every table and action file that a fact came from. With a path, those that had exactly its bytes."""
-        from ledger.intake.files import sha256_of
+        from ledger.importing.files import sha256_of
 
         sha256 = None if path is None else sha256_of(given.as_path(path))
         return self._ask(clocks, sources.sources, sha256)
@@ -387,12 +387,12 @@ class Ledger:
         """Writes a workbook for each member: its positions, and the period's movements, adjustments and margin."""
         query_of = given.as_query(member=member, **clocks)
         path, start = given.as_path(folder), given.optional(given.as_date, "from", from_date)
-        with reading(self._database, self._credential) as (snapshot, user):
-            return write_statements(query_of(snapshot), user.member if user else None, path, start)
+        with reading(self._database, self._credential) as (view, user):
+            return write_statements(query_of(view), user.member if user else None, path, start)
 
     def reconcile(self, path: PathLike, *, hints: Hints | None = None, **where: Unpack[Filters]) -> Report[Break]:
         """The breaks between an outside position file and the ledger. The filters narrow both."""
-        from ledger.intake.files import find_files
+        from ledger.importing.files import find_files
 
         faults = Faults()
         found = find_files([given.as_path(path)], given.as_hints(hints), faults)
@@ -404,15 +404,15 @@ class Ledger:
         from ledger.audit.verify import verify
 
         kept = None if checkpoint is None else given.as_checkpoint(checkpoint)
-        with whole_book(self._database, self._credential) as snapshot:
-            return verify(snapshot, self._database.location, kept, self._progress)
+        with whole_book(self._database, self._credential) as view:
+            return verify(view, self._database.location, kept, self._progress)
 
     def export(self, path: PathLike) -> Checkpoint:
         """Writes the log as JSON Lines. The file appears whole or not at all."""
         from ledger.audit import backup
 
-        with whole_book(self._database, self._credential) as snapshot, replacing(given.as_path(path)) as file:
-            return backup.export(snapshot, file, self._progress)
+        with whole_book(self._database, self._credential) as view, replacing(given.as_path(path)) as file:
+            return backup.export(view, file, self._progress)
 
     def restore(self, path: PathLike) -> Checkpoint:
         """Loads an export into a new or empty ledger, with the same hashes."""
@@ -431,8 +431,8 @@ class Ledger:
     def _ask(self, where: Mapping[str, Any], question: Question[P, T], *arguments: P.args, **options: P.kwargs) -> T:
         """A member is refused any question that `access/member/view.py` has not opened."""
         query_of = given.as_query(**where)
-        with reading(self._database, self._credential) as (snapshot, user):
-            return answer(user, query_of(snapshot), question, *arguments, **options)
+        with reading(self._database, self._credential) as (view, user):
+            return answer(user, query_of(view), question, *arguments, **options)
 
 
 def acting_as(ledger: Ledger, credential: Credential | None) -> Ledger:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, TypedDict, TypeVar
 from ledger.access.callers import Token
 from ledger.access.tokens import hash_of
 from ledger.checks.kinds import KINDS
-from ledger.intake.hints import NO_HINTS, Hints
+from ledger.importing.hints import NO_HINTS, Hints
 from ledger.model import calendar
 from ledger.model.access import Role
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
@@ -24,7 +24,7 @@ from ledger.model.progress import Progress
 from ledger.model.roster import ROLES, in_order
 from ledger.model.series import code
 from ledger.reports.query import Query
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 LONGEST_TEXT = 1000
 LONGEST_WAIT = 86_400
@@ -186,7 +186,7 @@ def as_query(
     contract: str | None = None,
     underlying: str | None = None,
     clearing_member: str | None = None,
-) -> Callable[[Snapshot], Query]:
+) -> Callable[[LedgerView], Query]:
     """They are checked now, before the database is opened."""
     day = calendar.today() if as_of is None else as_date("as_of", as_of)
     moment = optional(as_moment, "known_at", known_at)
@@ -199,11 +199,11 @@ def as_query(
     }
     codes: dict[str, Any] = {name: optional(as_code, name, value) for name, value in filters.items()}
 
-    def query_of(snapshot: Snapshot) -> Query:
-        query = Query(snapshot.at(moment), day, **codes)
+    def query_of(view: LedgerView) -> Query:
+        query = Query(view.at(moment), day, **codes)
         if isinstance(moment, dt.datetime) and moment > calendar.now():
             query.warnings.append("That time is still to come, so the same question may yet get another answer.")
-        if isinstance(moment, dt.datetime) and not query.snapshot.known_at:
+        if isinstance(moment, dt.datetime) and not query.view.known_at:
             query.warnings.append("Nothing had been recorded by then. For a past business date, ask as of it.")
         return query
 

@@ -4,11 +4,11 @@ import os
 from decimal import Decimal
 
 from ledger import arguments as given
+from ledger import drafting
 from ledger.arguments import PathLike
-from ledger.booking.admission.notices import announce
+from ledger.booking.validation.notices import announce
 from ledger.checks.kinds.notices import doubts_of_dates
-from ledger.intake.notices import drafting
-from ledger.intake.notices.action_file import read_action
+from ledger.importing.notices.action_file import read_action
 from ledger.reports.worksheet import Worksheet, on_paper
 
 

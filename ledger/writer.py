@@ -17,16 +17,17 @@ from ledger.audit.rebuild import rebuild
 from ledger.audit.verify import outdated
 from ledger.booking import commands
 from ledger.booking.acknowledging import Acknowledge
-from ledger.intake.files import find_files
-from ledger.intake.found import Found
-from ledger.intake.hints import Hints
-from ledger.intake.memory import take_action, take_rows
+from ledger.booking.imports import Import
+from ledger.importing.files import find_files
+from ledger.importing.found import Found
+from ledger.importing.hints import Hints
+from ledger.importing.memory import take_action, take_rows
 from ledger.model import calendar
 from ledger.model.chain import Checkpoint
 from ledger.model.errors import Faults, Refused
 from ledger.receipt import Receipt
 from ledger.store.databases.database import Schema
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 @dataclass(frozen=True)
@@ -105,11 +106,11 @@ class Writer:
     def restore(self, path: PathLike) -> Checkpoint:
         export, progress = given.as_path(path), self.door.progress
         return self.door.database.write(
-            lambda connection: backup.restore(Snapshot(connection), export, progress), schema="create"
+            lambda connection: backup.restore(LedgerView(connection), export, progress), schema="create"
         )
 
     def rebuild(self) -> Checkpoint:
-        return self.door.upkeep(lambda snapshot: rebuild(snapshot, self.door.progress))
+        return self.door.upkeep(lambda view: rebuild(view, self.door.progress))
 
     def _import(self, find: Callable[[Faults], Found], options: ImportOptions) -> Receipt:
         to = None if options.process_to is None else given.as_date_to_process_to(options.process_to, self.dry_run)
@@ -119,7 +120,7 @@ class Writer:
         faults = Faults()
         found = find(faults)
         faults.refuse_if_any()
-        return self._write(commands.Import(found.tables, to, reason, keep_series, balances_on), found, "create")
+        return self._write(Import(found.tables, to, reason, keep_series, balances_on), found, "create")
 
     def _write(self, command: commands.Command, found: Found | None = None, schema: Schema = "require") -> Receipt:
         if self.propose:

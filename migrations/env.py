@@ -12,8 +12,8 @@ from ledger.model.errors import LedgerError
 from ledger.model.progress import silent
 from ledger.store.databases.database import Database
 from ledger.store.databases.grants import keeping_grants
-from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import REVISION, metadata
+from ledger.store.view import LedgerView
 
 
 def run(connection: Connection) -> None:
@@ -24,7 +24,7 @@ def run(connection: Connection) -> None:
         context.run_migrations()
     # Projections are not migrated. They are replayed, by today's code, and so only into today's tables.
     if before not in (None, REVISION) and migration.get_current_revision() == REVISION:
-        rebuild(Snapshot(connection), silent)
+        rebuild(LedgerView(connection), silent)
 
 
 def is_to_migrate() -> bool:

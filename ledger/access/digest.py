@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable
 
 from ledger.model.access import ProposalApproved
-from ledger.model.events import Event, ProcessingAdvanced, SourceRecorded, is_consequence, subject_of
+from ledger.model.events import Event, ProcessingAdvanced, SourceRecorded, is_derived, subject_of
 from ledger.model.facts import Fact
 from ledger.store.queries.access import Stored
 
@@ -14,7 +14,7 @@ def is_asked_for(event: Event) -> bool:
     """Whether a person asked for it, as against its following from what was asked."""
     if isinstance(event, ProposalApproved | SourceRecorded):
         return False
-    return not is_consequence(subject_of(event))
+    return not is_derived(subject_of(event))
 
 
 def digest_of(write: Iterable[Stored]) -> str:

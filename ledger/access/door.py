@@ -9,9 +9,9 @@ from ledger.access.callers import Credential
 from ledger.access.member import nominating
 from ledger.access.routine import Routine
 from ledger.access.user_changes import RecoverUser, UserChange
-from ledger.booking.booking import Booking
 from ledger.booking.commands import Command, Recalculate
-from ledger.intake.found import Found
+from ledger.booking.context import WriteContext
+from ledger.importing.found import Found
 from ledger.model import calendar
 from ledger.model.access import Role
 from ledger.model.errors import Forbidden, Refused
@@ -22,7 +22,7 @@ from ledger.store.between_writes import BetweenWrites
 from ledger.store.databases.database import Database, Schema
 from ledger.store.log import End
 from ledger.store.queries import access
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 T = TypeVar("T")
 
@@ -30,7 +30,7 @@ T = TypeVar("T")
 class Write(NamedTuple):
     """One transaction. It has no `user` only if the ledger has none."""
 
-    booking: Booking
+    write: WriteContext
     user: User | None
     approval_is_on: bool
 
@@ -38,9 +38,9 @@ class Write(NamedTuple):
         """Of what has been appended. None if it may go straight in."""
         if not self.user or not (self.approval_is_on or self.user.member):
             return None
-        snapshot, log = self.booking.snapshot, self.booking.log
-        routine = Routine(snapshot.before(log.began_at), self.user, calendar.date_of(log.recorded_at))
-        return routine.objection(each.event for each in access.events_after(snapshot, log.began_at))
+        view, log = self.write.view, self.write.log
+        routine = Routine(view.before(log.began_at), self.user, calendar.date_of(log.recorded_at))
+        return routine.objection(each.event for each in access.events_after(view, log.began_at))
 
 
 @dataclass(frozen=True)
@@ -54,72 +54,72 @@ class Door:
     def transaction(self, work: Callable[[Write], T], dry_run: bool, schema: Schema = "require") -> T:
         """The user is looked up under the writer's lock, so a write never follows the removal of its user."""
 
-        def run(snapshot: Snapshot, end: End) -> T:
-            roster = access.roster(snapshot)
+        def run(view: LedgerView, end: End) -> T:
+            roster = access.roster(view)
             user = callers.writer(roster, self.credential)
-            booking = Booking(snapshot, end, user.name if user else self.actor, self.progress)
-            done = work(Write(booking, user, roster.approval))
-            booking.log.catch_up()
-            self.kept.keep(snapshot, booking.log.head)
+            write = WriteContext(view, end, user.name if user else self.actor, self.progress)
+            done = work(Write(write, user, roster.approval))
+            write.log.catch_up()
+            self.kept.keep(view, write.log.head)
             return done
 
         return self._as_only_writer(run, dry_run, schema)
 
     def write(self, command: Command, found: Found, dry_run: bool, schema: Schema) -> Receipt:
-        def work(write: Write) -> Receipt:
-            booking, user = write.booking, write.user
+        def work(transaction: Write) -> Receipt:
+            write, user = transaction.write, transaction.user
             if user and user.member:
-                return _by_member(write, user.member, command, found, dry_run)
+                return _by_member(transaction, user.member, command, found, dry_run)
             if user:
                 callers.require(user, role_for(command))
-            command.run(booking)
-            objection = write.why_not_routine()
+            command.run(write)
+            objection = transaction.why_not_routine()
             if objection and not dry_run:
                 raise Refused(f"This needs a second person's approval, because {objection}. Propose it (--propose).")
-            return replace(receipt(booking, dry_run, found), needs_approval=objection)
+            return replace(receipt(write, dry_run, found), needs_approval=objection)
 
         return self.transaction(work, dry_run, schema)
 
     def recover(self, command: RecoverUser, dry_run: bool) -> Receipt:
-        def run(snapshot: Snapshot, end: End) -> Receipt:
-            if not self.database.is_own(snapshot.connection):
+        def run(view: LedgerView, end: End) -> Receipt:
+            if not self.database.is_own(view.connection):
                 raise Forbidden("Only the database's owner can recover a user: the file's, or the role that made it.")
-            booking = Booking(snapshot, end, self.actor, self.progress)
-            command.run(booking)
-            return receipt(booking, dry_run, Found())
+            write = WriteContext(view, end, self.actor, self.progress)
+            command.run(write)
+            return receipt(write, dry_run, Found())
 
         return self._as_only_writer(run, dry_run)
 
     def upgrade(self, command: Recalculate, dry_run: bool) -> Receipt:
         """Like other upkeep it needs no user, unless it has a restatement to record."""
 
-        def run(snapshot: Snapshot, end: End) -> Receipt:
-            user = self._upkeeper(snapshot)
-            booking = Booking(snapshot, end, user.name if user else self.actor, self.progress)
-            command.run(booking)
-            if booking.log.appended and (user := callers.writer(access.roster(snapshot), self.credential)):
+        def run(view: LedgerView, end: End) -> Receipt:
+            user = self._upkeeper(view)
+            write = WriteContext(view, end, user.name if user else self.actor, self.progress)
+            command.run(write)
+            if write.log.appended and (user := callers.writer(access.roster(view), self.credential)):
                 callers.require(user, "operator")
-            return receipt(booking, dry_run, Found())
+            return receipt(write, dry_run, Found())
 
         return self._as_only_writer(run, dry_run, "upgrade")
 
-    def upkeep(self, work: Callable[[Snapshot], T]) -> T:
+    def upkeep(self, work: Callable[[LedgerView], T]) -> T:
         """It records nothing, so it needs no user. One is heeded, but last: the work may mend the table of users."""
 
-        def run(snapshot: Snapshot) -> T:
+        def run(view: LedgerView) -> T:
             self.kept.forget()
-            done = work(snapshot)
-            self._upkeeper(snapshot)
+            done = work(view)
+            self._upkeeper(view)
             return done
 
-        return self.database.write(lambda connection: run(Snapshot(connection)))
+        return self.database.write(lambda connection: run(LedgerView(connection)))
 
-    def _as_only_writer(self, run: Callable[[Snapshot, End], T], dry_run: bool, schema: Schema = "require") -> T:
+    def _as_only_writer(self, run: Callable[[LedgerView, End], T], dry_run: bool, schema: Schema = "require") -> T:
         resume = self.kept.resume
         return self.database.write(lambda connection: run(*resume(connection)), schema=schema, commit=not dry_run)
 
-    def _upkeeper(self, snapshot: Snapshot) -> User | None:
-        if user := callers.identify(access.roster(snapshot), self.credential):
+    def _upkeeper(self, view: LedgerView) -> User | None:
+        if user := callers.identify(access.roster(view), self.credential):
             callers.require(user, "operator", "admin")
         return user
 
@@ -128,8 +128,8 @@ def role_for(command: Command) -> Role:
     return "admin" if isinstance(command, UserChange) else "operator"
 
 
-def _by_member(write: Write, member: str, command: Command, found: Found, dry_run: bool) -> Receipt:
-    nominating.nominate(write.booking, command, member)
-    if objection := write.why_not_routine():
+def _by_member(transaction: Write, member: str, command: Command, found: Found, dry_run: bool) -> Receipt:
+    nominating.nominate(transaction.write, command, member)
+    if objection := transaction.why_not_routine():
         raise Refused(f"A member cannot make this nomination: {objection}. Ask the clearing house.")
-    return nominating.own_part(receipt(write.booking, dry_run, found), found.warnings)
+    return nominating.own_part(receipt(transaction.write, dry_run, found), found.warnings)

@@ -8,9 +8,9 @@ from ledger.access import callers, kept_commands
 from ledger.access.digest import digest_of, is_asked_for
 from ledger.access.door import Door, Write, role_for
 from ledger.access.preview import first_difference, preview
-from ledger.booking.booking import Booking
 from ledger.booking.commands import Command
-from ledger.intake.found import Found
+from ledger.booking.context import WriteContext
+from ledger.importing.found import Found
 from ledger.model import calendar
 from ledger.model.access import ProposalApproved, ProposalRejected, WriteProposed
 from ledger.model.errors import Fault, Forbidden, Refused
@@ -20,40 +20,40 @@ from ledger.receipt import Receipt, receipt
 from ledger.reports.proposals import Preview, listed, no_such_proposal
 from ledger.store.queries import access
 from ledger.store.queries.access import ProposalStep
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 def propose(door: Door, command: Command, found: Found, dry_run: bool) -> Receipt:
     """One transaction tries the command, and another records it. Approval will notice whatever came between."""
 
-    def trial(write: Write) -> tuple[Receipt, WriteProposed | None]:
-        booking = write.booking
-        callers.require(_user_of(write), role_for(command))
+    def trial(transaction: Write) -> tuple[Receipt, WriteProposed | None]:
+        write = transaction.write
+        callers.require(_user_of(transaction), role_for(command))
         kept = kept_commands.keep(command)
-        command.run(booking)
-        tried = receipt(booking, True, found)
-        appended = list(access.events_after(booking.snapshot, booking.log.began_at))
+        command.run(write)
+        tried = receipt(write, True, found)
+        appended = list(access.events_after(write.view, write.log.began_at))
         events = [each.event for each in appended]
         if not any(map(is_asked_for, events)):
             return replace(tried, dry_run=dry_run), None
-        shown = preview(booking.snapshot, events, tried.restated, tried.warnings)
+        shown = preview(write.view, events, tried.restated, tried.warnings)
         summary, digest = kept_commands.summary(command, events), digest_of(appended)
         proposed = WriteProposed(calendar.today(), 0, summary, digest, kept, msgspec.Raw(encode(shown)))
         kept_commands.require_small_enough(proposed)
-        _refuse_if_pending(booking.snapshot, digest)
-        return replace(tried, preview=shown, needs_approval=write.why_not_routine()), proposed
+        _refuse_if_pending(write.view, digest)
+        return replace(tried, preview=shown, needs_approval=transaction.why_not_routine()), proposed
 
     tried, proposed = door.transaction(trial, dry_run=True)
     if proposed is None or dry_run:
         return tried
 
-    def record(write: Write) -> Receipt:
-        booking = write.booking
-        callers.require(_user_of(write), role_for(command))
-        _refuse_if_pending(booking.snapshot, proposed.digest)
-        number = access.next_proposal(booking.snapshot)
-        booking.append([msgspec.structs.replace(proposed, proposal=number)])
-        return replace(receipt(booking, False, found), warnings=tried.warnings, proposal=number, preview=tried.preview)
+    def record(transaction: Write) -> Receipt:
+        write = transaction.write
+        callers.require(_user_of(transaction), role_for(command))
+        _refuse_if_pending(write.view, proposed.digest)
+        number = access.next_proposal(write.view)
+        write.append([msgspec.structs.replace(proposed, proposal=number)])
+        return replace(receipt(write, False, found), warnings=tried.warnings, proposal=number, preview=tried.preview)
 
     return door.transaction(record, dry_run=False)
 
@@ -61,55 +61,55 @@ def propose(door: Door, command: Command, found: Found, dry_run: bool) -> Receip
 def approve(door: Door, id: int, dry_run: bool) -> Receipt:
     """Two approvers may race. Writers take turns, so the second finds the proposal decided."""
 
-    def work(write: Write) -> Receipt:
-        booking, user = write.booking, _user_of(write)
+    def work(transaction: Write) -> Receipt:
+        write, user = transaction.write, _user_of(transaction)
         callers.require(user, "approver")
-        step = _pending(booking.snapshot, id)
+        step = _pending(write.view, id)
         if same_name(user.name, step.actor):
             raise Forbidden(f"{user.name} made proposal {id}, so another approver must approve it.")
-        proposed = access.proposed(booking.snapshot, step)
+        proposed = access.proposed(write.view, step)
         command = kept_commands.recall(proposed.command)
-        proposer = access.roster(booking.snapshot).named(step.actor)
+        proposer = access.roster(write.view).named(step.actor)
         if not proposer or role_for(command) not in proposer.roles:
             raise _outdated(id, f"{step.actor}, who made it, is no longer an {role_for(command)}.")
-        booking.append([ProposalApproved(calendar.today(), id, step.actor)])
+        write.append([ProposalApproved(calendar.today(), id, step.actor)])
         try:
-            command.run(booking)
+            command.run(write)
         except Refused as refused:
             raise _outdated(id, *refused.faults) from None
-        done = receipt(booking, dry_run, Found())
-        _require_as_shown(booking, done, proposed)
+        done = receipt(write, dry_run, Found())
+        _require_as_shown(write, done, proposed)
         return replace(done, proposal=id)
 
     return door.transaction(work, dry_run)
 
 
 def reject(door: Door, id: int, reason: str, dry_run: bool) -> Receipt:
-    def work(write: Write) -> Receipt:
-        booking, user = write.booking, _user_of(write)
+    def work(transaction: Write) -> Receipt:
+        write, user = transaction.write, _user_of(transaction)
         callers.require(user, "approver", "operator", "admin")
-        if not same_name(user.name, _pending(booking.snapshot, id).actor):
+        if not same_name(user.name, _pending(write.view, id).actor):
             callers.require(user, "approver")
-        booking.append([ProposalRejected(calendar.today(), id, reason)])
-        return replace(receipt(booking, dry_run, Found()), proposal=id)
+        write.append([ProposalRejected(calendar.today(), id, reason)])
+        return replace(receipt(write, dry_run, Found()), proposal=id)
 
     return door.transaction(work, dry_run)
 
 
-def _user_of(write: Write) -> User:
-    if write.user is None:
+def _user_of(transaction: Write) -> User:
+    if transaction.user is None:
         raise Refused("Proposals need users, and this ledger has none. Add the first with ledger user add.")
-    return write.user
+    return transaction.user
 
 
-def _refuse_if_pending(snapshot: Snapshot, digest: str) -> None:
-    for each in listed(access.proposal_steps(snapshot, digest=digest)):
+def _refuse_if_pending(view: LedgerView, digest: str) -> None:
+    for each in listed(access.proposal_steps(view, digest=digest)):
         if each.status == "pending":
             raise Refused(f"The same is already pending, as proposal {each.id}. Have it approved, or reject it.")
 
 
-def _pending(snapshot: Snapshot, id: int) -> ProposalStep:
-    steps = access.proposal_steps(snapshot, proposal=id)
+def _pending(view: LedgerView, id: int) -> ProposalStep:
+    steps = access.proposal_steps(view, proposal=id)
     if not steps:
         raise no_such_proposal(id)
     if (last := steps[-1]).status != "pending":
@@ -117,10 +117,10 @@ def _pending(snapshot: Snapshot, id: int) -> ProposalStep:
     return last
 
 
-def _require_as_shown(booking: Booking, done: Receipt, proposed: WriteProposed) -> None:
-    appended = list(access.events_after(booking.snapshot, booking.log.began_at))
+def _require_as_shown(write: WriteContext, done: Receipt, proposed: WriteProposed) -> None:
+    appended = list(access.events_after(write.view, write.log.began_at))
     then = msgspec.json.decode(proposed.preview, type=Preview)
-    now = preview(booking.snapshot, [each.event for each in appended], done.restated, [])
+    now = preview(write.view, [each.event for each in appended], done.restated, [])
     if (now.sections, now.fingerprint) != (then.sections, then.fingerprint):
         raise _outdated(proposed.proposal, first_difference(then, now))
     if digest_of(appended) != proposed.digest:

@@ -14,7 +14,8 @@ import msgspec
 from ledger.access.digest import is_asked_for
 from ledger.access.user_changes import AddUser, RemoveUser, RenewToken, SetPolicy
 from ledger.booking.acknowledging import Acknowledge
-from ledger.booking.commands import Cancel, Command, Import, Process, Reverse, Undo
+from ledger.booking.commands import Cancel, Command, Process, Reverse, Undo
+from ledger.booking.imports import Import
 from ledger.model import facts
 from ledger.model.access import WriteProposed
 from ledger.model.actions import Action

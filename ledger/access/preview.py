@@ -16,7 +16,7 @@ from ledger.access.digest import is_asked_for
 from ledger.checks.standing import standing
 from ledger.model.actions import Step
 from ledger.model.calendar import BEGINNING, today
-from ledger.model.consequences import ActionApplied, PositionMoved, notice_of
+from ledger.model.derived import ActionApplied, PositionMoved, notice_of
 from ledger.model.events import (
     TYPE_NAMES,
     CheckAcknowledged,
@@ -34,19 +34,19 @@ from ledger.reports.proposals import Preview, Section
 from ledger.reports.query import Query
 from ledger.reports.report import series_of
 from ledger.reports.worksheet import Worksheet, worksheet
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 MOST_SHOWN = 10_000  # rows of one section. The rest are counted, and the fingerprint covers them too
 
 Fields = dict[str, object]
 
 
-def preview(snapshot: Snapshot, appended: list[Event], restated: list[Change], warnings: list[str]) -> Preview:
-    """`snapshot` is the ledger with the write in it."""
-    sheets = _worksheets(snapshot, appended)
+def preview(view: LedgerView, appended: list[Event], restated: list[Change], warnings: list[str]) -> Preview:
+    """`view` is the ledger with the write in it."""
+    sheets = _worksheets(view, appended)
     sections = [
         *_facts(appended),
-        _section("Checks accepted", _checks(snapshot, appended)),
+        _section("Checks accepted", _checks(view, appended)),
         *(section for sheet in sheets for section in _of_worksheet(sheet)),
         _section("Positions restated", map(_restatement, restated)),
         _section("Other movements", _movements(appended, {sheet.action.notice for sheet in sheets})),
@@ -110,16 +110,16 @@ def _pairs(values: Fields | dict[str, str]) -> str:
     return ", ".join(f"{name} = {cell(value)}" for name, value in values.items())
 
 
-def _checks(snapshot: Snapshot, appended: list[Event]) -> Iterator[Fields]:
+def _checks(view: LedgerView, appended: list[Event]) -> Iterator[Fields]:
     ids = {each.check for each in appended if isinstance(each, CheckAcknowledged) and each.check}
     if not ids:
         return
-    for check, _ in standing(snapshot, today()):
+    for check, _ in standing(view, today()):
         if check.id in ids:
             yield {"check": check.id, "date": check.date, "what": check.what}
 
 
-def _worksheets(snapshot: Snapshot, appended: list[Event]) -> list[Worksheet]:
+def _worksheets(view: LedgerView, appended: list[Event]) -> list[Worksheet]:
     """Of the notices that the write announces, or applies for the first time."""
     taken_back = (each.event for each in appended if isinstance(each, EventReversed))
     applied_before = {each.notice for each in taken_back if isinstance(each, ActionApplied)}
@@ -127,7 +127,7 @@ def _worksheets(snapshot: Snapshot, appended: list[Event]) -> list[Worksheet]:
     notices += (
         each.notice for each in appended if isinstance(each, ActionApplied) and each.notice not in applied_before
     )
-    sheets = (worksheet(Query(snapshot, today()), notice) for notice in dict.fromkeys(notices))
+    sheets = (worksheet(Query(view, today()), notice) for notice in dict.fromkeys(notices))
     return list({sheet.action.notice: sheet for sheet in sheets}.values())
 
 

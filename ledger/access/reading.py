@@ -10,23 +10,23 @@ from ledger.model.roster import User
 from ledger.reports.query import Query
 from ledger.store.databases.database import Database
 from ledger.store.queries import access
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 @contextmanager
-def reading(database: Database, credential: Credential | None) -> Iterator[tuple[Snapshot, User | None]]:
+def reading(database: Database, credential: Credential | None) -> Iterator[tuple[LedgerView, User | None]]:
     """Whoever offers no token reads everything: they could open the database itself. The server always offers one."""
     with database.read() as connection:
-        snapshot = Snapshot(connection)
-        yield snapshot, callers.identify(access.roster(snapshot), credential) if credential else None
+        view = LedgerView(connection)
+        yield view, callers.identify(access.roster(view), credential) if credential else None
 
 
 @contextmanager
-def whole_book(database: Database, credential: Credential | None) -> Iterator[Snapshot]:
-    with reading(database, credential) as (snapshot, user):
+def whole_book(database: Database, credential: Credential | None) -> Iterator[LedgerView]:
+    with reading(database, credential) as (view, user):
         if user and user.member:
             raise closed_to(user.member)
-        yield snapshot
+        yield view
 
 
 def answer(user: User | None, query: Query, question: Question[P, T], *arguments: P.args, **options: P.kwargs) -> T:

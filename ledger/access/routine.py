@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from ledger.model import calendar
-from ledger.model.consequences import ActionWaiting, PositionDelivered, PositionMoved
-from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_consequence, subject_of
+from ledger.model.derived import ActionWaiting, PositionDelivered, PositionMoved
+from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_derived, subject_of
 from ledger.model.facts import (
     ContractListed,
     NominationRecorded,
@@ -20,7 +20,7 @@ from ledger.model.facts import (
 )
 from ledger.model.notices import Notices
 from ledger.model.roster import User
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 _ROUTINE_TRADES = ("trade", "exercise", "assignment")
 
@@ -28,7 +28,7 @@ _ROUTINE_TRADES = ("trade", "exercise", "assignment")
 class Routine:
     """For one write by `user` on `today`. `before` is the ledger just before it."""
 
-    def __init__(self, before: Snapshot, user: User, today: dt.date) -> None:
+    def __init__(self, before: LedgerView, user: User, today: dt.date) -> None:
         self._before, self._user, self._today = before, user, today
         self._first_day = calendar.business_day_before(today)
         self._last_day = calendar.business_day_after(today)
@@ -37,7 +37,7 @@ class Routine:
         """Why the write is not routine, or None if it is. Facts come before their consequences."""
         has_facts = False
         for event in events:
-            if is_consequence(subject_of(event)):
+            if is_derived(subject_of(event)):
                 if has_facts and self._restates(event):
                     return f"it restates {event.date}, which is already processed"
             elif not isinstance(event, ProcessingAdvanced | SourceRecorded):

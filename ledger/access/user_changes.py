@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ledger.booking.booking import Booking
+from ledger.booking.context import WriteContext
 from ledger.model import calendar
 from ledger.model.access import PolicySet, Role, RosterEvent, TokenRenewed, UserAdded, UserRecovered, UserRemoved
 from ledger.model.errors import Fault, Refused
@@ -17,27 +17,27 @@ class AddUser:
     member: str | None
     token_hash: str
 
-    def run(self, booking: Booking) -> None:
-        roster = access.roster(booking.snapshot)
+    def run(self, write: WriteContext) -> None:
+        roster = access.roster(write.view)
         if user := roster.named(self.name):
             raise Refused(f"{user.name} is already a user. Renew its token, or remove it and add it with other roles.")
         if not roster.users and "admin" not in self.roles:
             raise Refused("The first user must be an admin, or nobody could add another. Give --role admin.")
         if self.member and self.roles != ("reader",):
             raise Refused("A member's user can only be a reader. Give --role reader alone, or leave --member out.")
-        if self.member and not booking.snapshot.accounts(members=[self.member]).on(calendar.END):
-            booking.warnings.append(f"The ledger has no account of {self.member} yet. Check the spelling.")
+        if self.member and not write.view.accounts(members=[self.member]).on(calendar.END):
+            write.warnings.append(f"The ledger has no account of {self.member} yet. Check the spelling.")
         _require_unused(roster, self.token_hash)
-        _record(booking, roster, UserAdded(calendar.today(), self.name, self.roles, self.member, self.token_hash))
+        _record(write, roster, UserAdded(calendar.today(), self.name, self.roles, self.member, self.token_hash))
 
 
 @dataclass(frozen=True)
 class RemoveUser:
     name: str
 
-    def run(self, booking: Booking) -> None:
-        roster = access.roster(booking.snapshot)
-        _record(booking, roster, UserRemoved(calendar.today(), _existing(roster, self.name).name))
+    def run(self, write: WriteContext) -> None:
+        roster = access.roster(write.view)
+        _record(write, roster, UserRemoved(calendar.today(), _existing(roster, self.name).name))
 
 
 @dataclass(frozen=True)
@@ -45,21 +45,21 @@ class RenewToken:
     name: str
     token_hash: str
 
-    def run(self, booking: Booking) -> None:
-        roster = access.roster(booking.snapshot)
+    def run(self, write: WriteContext) -> None:
+        roster = access.roster(write.view)
         user = _existing(roster, self.name)
         _require_unused(roster, self.token_hash)
-        _record(booking, roster, TokenRenewed(calendar.today(), user.name, self.token_hash))
+        _record(write, roster, TokenRenewed(calendar.today(), user.name, self.token_hash))
 
 
 @dataclass(frozen=True)
 class SetPolicy:
     approval: bool
 
-    def run(self, booking: Booking) -> None:
-        roster = access.roster(booking.snapshot)
+    def run(self, write: WriteContext) -> None:
+        roster = access.roster(write.view)
         if self.approval != roster.approval:
-            _record(booking, roster, PolicySet(calendar.today(), self.approval))
+            _record(write, roster, PolicySet(calendar.today(), self.approval))
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ class RecoverUser:
     reason: str
     token_hash: str
 
-    def run(self, booking: Booking) -> None:
-        roster = access.roster(booking.snapshot)
+    def run(self, write: WriteContext) -> None:
+        roster = access.roster(write.view)
         if not roster.users:
             raise Refused("The ledger has no users, so none is lost. Add the first with ledger user add.")
         user = roster.named(self.name)
@@ -80,7 +80,7 @@ class RecoverUser:
             raise Refused(f"{user.name} reads for {user.member}, and can have no other role. Give another name.")
         _require_unused(roster, self.token_hash)
         name = user.name if user else self.name
-        _record(booking, roster, UserRecovered(calendar.today(), name, self.role, self.token_hash, self.reason))
+        _record(write, roster, UserRecovered(calendar.today(), name, self.role, self.token_hash, self.reason))
 
 
 UserChange = AddUser | RemoveUser | RenewToken | SetPolicy
@@ -97,7 +97,7 @@ def _require_unused(roster: Roster, token_hash: str) -> None:
         raise Refused(Fault("token_hash", "this token has been used before. Make a new one with ledger token."))
 
 
-def _record(booking: Booking, roster: Roster, event: RosterEvent) -> None:
+def _record(write: WriteContext, roster: Roster, event: RosterEvent) -> None:
     roster.apply(event)
     admins, approvers = roster.holding("admin"), roster.holding("approver")
     # With one person as the only admin and the only approver, not even turning approval off could be approved.
@@ -107,4 +107,4 @@ def _record(booking: Booking, roster: Roster, event: RosterEvent) -> None:
         )
     if not admins:
         raise Refused("That would leave the ledger with no admin. Add another first.")
-    booking.log.append([event])
+    write.log.append([event])

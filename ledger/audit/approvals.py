@@ -13,27 +13,27 @@ from ledger.model.errors import MOST_FAULTS
 from ledger.model.roster import Roster, User, same_name
 from ledger.store.queries import access
 from ledger.store.queries.access import Stored
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
-def unapproved_writes(snapshot: Snapshot) -> list[str]:
-    problems = list(islice(_Audit(snapshot).problems(), MOST_FAULTS + 1))
+def unapproved_writes(view: LedgerView) -> list[str]:
+    problems = list(islice(_Audit(view).problems(), MOST_FAULTS + 1))
     if len(problems) > MOST_FAULTS:
         problems[-1] = f"More writes than these {MOST_FAULTS} lack their approval."
     return problems
 
 
 class _Audit:
-    def __init__(self, snapshot: Snapshot) -> None:
-        self._snapshot = snapshot
+    def __init__(self, view: LedgerView) -> None:
+        self._view = view
         self._roster = Roster()
         self._pending: dict[int, tuple[str, str]] = {}  # each proposal's proposer and digest
 
     def problems(self) -> Iterator[str]:
-        changes = access.roster_events(self._snapshot)
+        changes = access.roster_events(self._view)
         if not changes:
             return
-        log = access.events_after(self._snapshot, changes[0].seq - 1)
+        log = access.events_after(self._view, changes[0].seq - 1)
         for _, write in groupby(log, attrgetter("batch")):
             yield from self._follow(write)
 
@@ -70,7 +70,7 @@ class _Audit:
         if not self._roster.approval and not user.member:
             hidden = next((each.event for each in write if isinstance(each.event, RosterEvent)), None)
             return f"also holds the {hidden.describe()}" if hidden else None
-        before = Snapshot(self._snapshot.connection, first.seq - 1)
+        before = LedgerView(self._view.connection, first.seq - 1)
         routine = Routine(before, user, calendar.date_of(first.recorded_at))
         reason = routine.objection(each.event for each in write)
         return f"lacked the approval that it then needed: {reason}" if reason else None

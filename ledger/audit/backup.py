@@ -18,7 +18,7 @@ from ledger.model.progress import Progress
 from ledger.store import log
 from ledger.store.databases.inserts import insert
 from ledger.store.projections import repair
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 LONGEST_LINE = 64 * 2**20
 _CHUNK_BYTES = 8 * 2**20
@@ -42,12 +42,12 @@ class _Ending(msgspec.Struct, forbid_unknown_fields=True):
     head: str
 
 
-def export(snapshot: Snapshot, file: IO[bytes], progress: Progress) -> Checkpoint:
+def export(view: LedgerView, file: IO[bytes], progress: Progress) -> Checkpoint:
     """A backup that could not be restored is worse than none, so the chain is checked on the way out."""
     replay, encoder = Replay(), msgspec.json.Encoder()
-    total = log.head(snapshot.connection).seq
+    total = log.head(view.connection).seq
     try:
-        for entries in log.read(snapshot.connection):
+        for entries in log.read(view.connection):
             replay.follow(entries)
             file.write(encoder.encode_lines([_Line(*entry) for entry in entries]))
             progress("Exporting events", replay.head.seq, total)
@@ -57,21 +57,21 @@ def export(snapshot: Snapshot, file: IO[bytes], progress: Progress) -> Checkpoin
     return replay.head
 
 
-def restore(snapshot: Snapshot, path: Path, progress: Progress) -> Checkpoint:
-    connection, replay = snapshot.connection, Replay()
+def restore(view: LedgerView, path: Path, progress: Progress) -> Checkpoint:
+    connection, replay = view.connection, Replay()
     if (head := log.head(connection)).seq:
         raise Refused(f"The ledger already holds events, up to {head}. Restore into a new one, with another --db.")
     try:
         with open_for_reading(path) as file:
             size = path.stat().st_size
             for entries in _read(file, replay):
-                insert(connection, log.rows_of(entries, replay.events(entries), snapshot.series_numbers))
+                insert(connection, log.rows_of(entries, replay.events(entries), view.series_numbers))
                 progress("Restoring bytes", file.tell() if size else 0, size or None)
     except Damaged as damage:
         raise Refused(Fault(str(path), f"{damage} Nothing was restored. Use another copy of the export.")) from None
     except OSError as error:
         raise Refused(Fault(str(path), f"{error.strerror}. Check the path.")) from None
-    repair.settle(connection, snapshot.series_numbers, replay.head.seq)
+    repair.settle(connection, view.series_numbers, replay.head.seq)
     return replay.head
 
 

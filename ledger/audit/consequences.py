@@ -8,15 +8,15 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from ledger.audit.workers import Workers
+from ledger.model.affected import Shares
 from ledger.model.calendar import BEGINNING
-from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
+from ledger.model.derived import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
 from ledger.model.notices import Notices
 from ledger.model.progress import Progress
-from ledger.model.touches import Shares
 from ledger.processor.difference import Difference
 from ledger.store.queries import reach
 from ledger.store.queries.processor_input import Window
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 class Departure(NamedTuple):
@@ -26,20 +26,20 @@ class Departure(NamedTuple):
     problem: str
 
 
-def departures(snapshot: Snapshot, workers: Workers, progress: Progress) -> Iterator[Departure]:
-    notices, groups = reach.groups(snapshot, ({name} for name in snapshot.underlyings()))
-    compare = partial(_first_departure, notices=notices, end=snapshot.processed_to() or BEGINNING)
+def departures(view: LedgerView, workers: Workers, progress: Progress) -> Iterator[Departure]:
+    notices, groups = reach.groups(view, ({name} for name in view.underlyings()))
+    compare = partial(_first_departure, notices=notices, end=view.processed_to() or BEGINNING)
     results = workers.map(compare, groups)
     for done, (group, found) in enumerate(zip(groups, results, strict=True), 1):
         if found and workers:  # a worker's finding counts only if it holds in this snapshot too
-            found = compare(snapshot, group)
+            found = compare(view, group)
         if found:
             yield found
         progress("Working out consequences", done, len(groups))
 
 
-def _first_departure(snapshot: Snapshot, group: frozenset[str], notices: Notices, end: dt.date) -> Departure | None:
-    for difference in Window(snapshot, group, BEGINNING).differences(notices, end):
+def _first_departure(view: LedgerView, group: frozenset[str], notices: Notices, end: dt.date) -> Departure | None:
+    for difference in Window(view, group, BEGINNING).differences(notices, end):
         if problem := _first_problem(difference):
             return Departure(Shares(group, difference.date), problem)
     return None

@@ -19,7 +19,7 @@ from ledger.store.projections.comparison import AT_ONCE, Comparison, missing_tab
 from ledger.store.projections.nets import NetsAudit
 from ledger.store.projections.rows import project
 from ledger.store.projections.series_numbers import ReplayedNumbers, SeriesNumbers
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 _TASK = "Checking events"
 _STRETCHES_EACH = 8  # for each process
@@ -50,31 +50,31 @@ def stretches(events: int, processes: int) -> list[Stretch]:
 
 
 def log_problems(
-    snapshot: Snapshot, head: Checkpoint, progress: Progress, begun: Iterator[Findings] | None = None
+    view: LedgerView, head: Checkpoint, progress: Progress, begun: Iterator[Findings] | None = None
 ) -> list[str]:
     """`begun` gives the findings of every stretch. One pass from the start names the first damage, if they find any."""
-    if begun and _are_sound(snapshot, head, begun, progress):
+    if begun and _are_sound(view, head, begun, progress):
         return []
-    missing = missing_tables(snapshot.connection)
-    whole = check_stretch(snapshot, Stretch(None, head.seq), progress, chain_only=bool(missing))
+    missing = missing_tables(view.connection)
+    whole = check_stretch(view, Stretch(None, head.seq), progress, chain_only=bool(missing))
     if whole.damage:
         return [whole.damage]
     if missing:
         wrong = {name: f"Table {name} is missing." for name in missing}
     else:
-        wrong = _wrong_in_whole_tables(snapshot, head, [whole]) | whole.wrong
+        wrong = _wrong_in_whole_tables(view, head, [whole]) | whole.wrong
     return [f"{wrong[name]} ledger rebuild mends it." for name in sorted(wrong)]
 
 
 def check_stretch(
-    snapshot: Snapshot, stretch: Stretch, progress: Progress = silent, chain_only: bool = False
+    view: LedgerView, stretch: Stretch, progress: Progress = silent, chain_only: bool = False
 ) -> Findings:
-    connection, (after, upto) = snapshot.connection, stretch
+    connection, (after, upto) = view.connection, stretch
     replay = Replay(log.entry(connection, after) if after else None)
     found = Findings(replay.head, replay.head)
     tables = Comparison(connection, after, upto)
     try:
-        numbers = ReplayedNumbers(snapshot.series_numbers.stored, after) if after else SeriesNumbers(None)
+        numbers = ReplayedNumbers(view.series_numbers.stored, after) if after else SeriesNumbers(None)
         for entries in log.read(connection, after, upto, AT_ONCE):
             events = replay.events(entries)
             if not chain_only:
@@ -92,7 +92,7 @@ def check_stretch(
     return found
 
 
-def _are_sound(snapshot: Snapshot, head: Checkpoint, findings: Iterable[Findings], progress: Progress) -> bool:
+def _are_sound(view: LedgerView, head: Checkpoint, findings: Iterable[Findings], progress: Progress) -> bool:
     reached, parts = Replay().head, []
     for found in findings:
         if found.damage or found.wrong or found.start != reached:
@@ -100,11 +100,11 @@ def _are_sound(snapshot: Snapshot, head: Checkpoint, findings: Iterable[Findings
         parts.append(found)
         reached = found.end
         progress(_TASK, reached.seq, head.seq)
-    return reached == head and not _wrong_in_whole_tables(snapshot, head, parts)
+    return reached == head and not _wrong_in_whole_tables(view, head, parts)
 
 
-def _wrong_in_whole_tables(snapshot: Snapshot, head: Checkpoint, parts: list[Findings]) -> dict[str, str]:
-    connection, nets = snapshot.connection, NetsAudit()
+def _wrong_in_whole_tables(view: LedgerView, head: Checkpoint, parts: list[Findings]) -> dict[str, str]:
+    connection, nets = view.connection, NetsAudit()
     new_series: list[Row] = []
     spans: list[Row] = []
     for part in parts:

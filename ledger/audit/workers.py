@@ -22,10 +22,10 @@ from ledger.model.chain import Checkpoint
 from ledger.store import log
 from ledger.store.databases.database import Database
 from ledger.store.databases.sql import cache_little
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 T = TypeVar("T")
-Work = Callable[[Snapshot, Any], T]
+Work = Callable[[LedgerView, Any], T]
 
 EVENTS_EACH = 100_000  # with fewer, a process takes longer to start than it saves
 MOST_PROCESSES = 4  # more would take over 400 MB between them, at a million trade rows
@@ -40,8 +40,8 @@ def cores() -> int:
 class Workers:
     """They read the ledger as it was known at `head`. Without a `location` there are none."""
 
-    def __init__(self, snapshot: Snapshot, head: Checkpoint, location: str | None) -> None:
-        self._snapshot, self._head, self._location = snapshot, head, location
+    def __init__(self, view: LedgerView, head: Checkpoint, location: str | None) -> None:
+        self._view, self._head, self._location = view, head, location
         self._started: list[subprocess.Popen[bytes]] = []
         self._idle: SimpleQueue[subprocess.Popen[bytes]] = SimpleQueue()
 
@@ -69,7 +69,7 @@ class Workers:
     def map(self, work: Work[T], parts: Sequence[Any]) -> Iterator[T]:
         """The results in order. The workers begin at once, and the caller when it first asks for one."""
         if not self._started:
-            return (work(self._snapshot, part) for part in parts)
+            return (work(self._view, part) for part in parts)
         asked = [self._messengers.submit(self._ask, work, part) for part in parts]
         return self._results(work, parts, asked)
 
@@ -78,13 +78,13 @@ class Workers:
         own: dict[int, T] = {}
         for place, answer in enumerate(asked):
             while not answer.done() and (taken := next(not_begun, None)) is not None:
-                own[taken] = work(self._snapshot, parts[taken])
+                own[taken] = work(self._view, parts[taken])
             if place in own:
                 yield own.pop(place)
             elif answer.done() and not answer.exception():
                 yield answer.result()
             else:
-                yield work(self._snapshot, parts[place])
+                yield work(self._view, parts[place])
 
     def _start(self) -> None:
         pipe = subprocess.PIPE
@@ -124,8 +124,8 @@ def serve() -> None:
         if log.head(connection, head.seq) != head:  # another file by now, or a replica that lags
             return
         cache_little(connection)
-        snapshot = Snapshot(connection, head.seq)
+        view = LedgerView(connection, head.seq)
         while True:
             work, part = pickle.load(questions)
-            answers.write(pickle.dumps(work(snapshot, part)))
+            answers.write(pickle.dumps(work(view, part)))
             answers.flush()

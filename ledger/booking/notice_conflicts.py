@@ -1,8 +1,8 @@
 """What the notices in force may not be, however they came to be so: by an import, a cancellation or an undo."""
 
-from ledger.booking.booking import Booking
+from ledger.booking.context import WriteContext
 from ledger.model import calendar
-from ledger.model.consequences import ActionWaiting
+from ledger.model.derived import ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.processor.day import consequences
@@ -10,43 +10,43 @@ from ledger.store.queries import reach
 from ledger.store.queries.processor_input import Window
 
 
-def check_notices(booking: Booking) -> None:
-    if not booking.notices_touched:
+def check_notices(write: WriteContext) -> None:
+    if not write.notices_touched:
         return
-    notices, new = booking.snapshot.notices(), new_notices(booking)
-    for number, cause in booking.notices_touched.items():
+    notices, new = write.view.notices(), new_notices(write)
+    for number, cause in write.notices_touched.items():
         announced = notices.announced.get(number)
         if announced and (conflict := _conflict(notices, announced)):
             about = "" if number in new else f"as to notice {number}: "
-            booking.faults.add(new.get(number) or booking.place_of(cause) or "", about + conflict)
+            write.faults.add(new.get(number) or write.place_of(cause) or "", about + conflict)
     # One that is `after` another may have lost its place in the line.
-    for follower in () if booking.faults else notices.in_force():
+    for follower in () if write.faults else notices.in_force():
         if follower.action.after and (conflict := _conflict(notices, follower)):
-            booking.faults.add(f"notice {follower.notice}", conflict)
+            write.faults.add(f"notice {follower.notice}", conflict)
 
 
-def new_notices(booking: Booking) -> dict[str, str]:
+def new_notices(write: WriteContext) -> dict[str, str]:
     """The place of each notice that this write has recorded."""
-    if not booking.log.appended[ActionAnnounced]:
+    if not write.log.appended[ActionAnnounced]:
         return {}
-    recorded = booking.snapshot.notices_since(booking.log.began_at)
-    return {number: booking.place_of(seq) or f"notice {number}" for seq, number in recorded.items()}
+    recorded = write.view.notices_since(write.log.began_at)
+    return {number: write.place_of(seq) or f"notice {number}" for seq, number in recorded.items()}
 
 
-def check_ahead(booking: Booking) -> None:
+def check_ahead(write: WriteContext) -> None:
     """Refuses today a new notice that could only fail on the morning of its ex-date."""
-    snapshot, new = booking.snapshot, new_notices(booking)
-    done = booking.processed_to or calendar.BEGINNING
-    in_force = snapshot.notices(new).in_force() if new else []
+    view, new = write.view, new_notices(write)
+    done = write.processed_to or calendar.BEGINNING
+    in_force = view.notices(new).in_force() if new else []
     coming = [each for each in in_force if each.notice in new and each.date > done]
-    notices, groups = reach.groups(snapshot, ({each.underlying} for each in coming))
+    notices, groups = reach.groups(view, ({each.underlying} for each in coming))
     for group in groups:
         last = max(each.date for each in coming if each.underlying in group)
-        for _, events in consequences(Window(snapshot, group, done + calendar.DAY).inputs(notices, last)):
+        for _, events in consequences(Window(view, group, done + calendar.DAY).inputs(notices, last)):
             for event in events:
                 # A trade that is in the way may yet be corrected, and until then holds up only its own underlying.
                 if isinstance(event, ActionWaiting) and event.faulty and not event.in_use and event.notice in new:
-                    booking.faults.add(new[event.notice], event.reason)
+                    write.faults.add(new[event.notice], event.reason)
 
 
 def _conflict(notices: Notices, announced: ActionAnnounced) -> str | None:

@@ -1,6 +1,6 @@
 """How little a write may restate: which underlyings its facts reach, and from which date.
 
-Each fact says what it touches, in the few words of `model.touches`. Here each word has one function.
+Each fact says what it touches, in the few words of `model.affected`. Here each word has one function.
 """
 
 import datetime as dt
@@ -8,15 +8,15 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, get_args
 
-from ledger.booking.booking import Touches
+from ledger.booking.context import Touches
+from ledger.model.affected import AccountAtClose, Listing, Membership, Notice, SeriesAtClose, Shares, Spot, Touched
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.consequences import ActionApplied
+from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
-from ledger.model.touches import AccountAtClose, Listing, Membership, Notice, SeriesAtClose, Shares, Spot, Touched
 from ledger.rules.plan import changes_in_place
 from ledger.store.queries import reach
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 class Trigger(NamedTuple):
@@ -36,36 +36,32 @@ class Scope(NamedTuple):
     triggers: list[Trigger]
 
 
-def scopes(
-    snapshot: Snapshot, touches: Touches, was_to: dt.date | None, now_to: dt.date
-) -> tuple[Notices, list[Scope]]:
+def scopes(view: LedgerView, touches: Touches, was_to: dt.date | None, now_to: dt.date) -> tuple[Notices, list[Scope]]:
     """`was_to` and `now_to` are the processed-to dates before and after."""
-    if was_to == now_to and _are_on_time(snapshot, touches, now_to):
+    if was_to == now_to and _are_on_time(view, touches, now_to):
         return Notices([]), []
-    triggers = list(_triggers(snapshot, touches)) if was_to else []
+    triggers = list(_triggers(view, touches)) if was_to else []
     if was_to != now_to:
         done = was_to or BEGINNING
-        triggers += (Trigger({name}, done + DAY) for name in sorted(reach.underlyings_due(snapshot, done, now_to)))
-    notices, groups = reach.groups(snapshot, (trigger.underlyings for trigger in triggers))
+        triggers += (Trigger({name}, done + DAY) for name in sorted(reach.underlyings_due(view, done, now_to)))
+    notices, groups = reach.groups(view, (trigger.underlyings for trigger in triggers))
     group_of = {name: group for group in groups for name in group}
     by_group: dict[frozenset[str], list[Trigger]] = defaultdict(list)
     for trigger in triggers:
         by_group[group_of[min(trigger.underlyings)]].append(trigger)
-    starts = {group: _start(snapshot, notices, group, by_group[group], now_to) for group in groups}
+    starts = {group: _start(view, notices, group, by_group[group], now_to) for group in groups}
     return notices, [Scope(group, start, by_group[group]) for group, start in starts.items() if start <= now_to]
 
 
-def _are_on_time(snapshot: Snapshot, touches: Touches, processed_to: dt.date) -> bool:
+def _are_on_time(view: LedgerView, touches: Touches, processed_to: dt.date) -> bool:
     """Whether only positions after that date are touched, and neither of the two things in `_start` can mind."""
-    if touches.others or any(each.faulty for each in snapshot.waiting()):
+    if touches.others or any(each.faulty for each in view.waiting()):
         return False
-    temporary = reach.codes_ever_temporary(snapshot)
+    temporary = reach.codes_ever_temporary(view)
     return all(day > processed_to and series.contract not in temporary for series, (day, _) in touches.series.items())
 
 
-def _start(
-    snapshot: Snapshot, notices: Notices, group: frozenset[str], triggers: list[Trigger], end: dt.date
-) -> dt.date:
+def _start(view: LedgerView, notices: Notices, group: frozenset[str], triggers: list[Trigger], end: dt.date) -> dt.date:
     """Two things depend on what is known of later dates, so a fact or an action can change them from before itself."""
     start = min(trigger.date for trigger in triggers)
     by_facts = [trigger for trigger in triggers if trigger.cause]
@@ -73,25 +69,25 @@ def _start(
     if not by_facts and not due:
         return start
     # An action may be at fault because of a later trade.
-    start = min([start, *(each.date for each in snapshot.waiting(group) if each.faulty)])
+    start = min([start, *(each.date for each in view.waiting(group) if each.faulty)])
     # A temporary code ends after its last use, unless that belongs to a notice that gives the code again.
-    temporary = reach.temporary_codes(snapshot, group, start - DAY)
+    temporary = reach.temporary_codes(view, group, start - DAY)
     codes = {trigger.code for trigger in by_facts} | {code for each in due for code in each.new_codes.values()}
     if None in codes or not codes.isdisjoint(temporary):
         start = min([start, *temporary.values()])
     return start
 
 
-def _triggers(snapshot: Snapshot, touches: Touches) -> Iterator[Trigger]:
+def _triggers(view: LedgerView, touches: Touches) -> Iterator[Trigger]:
     at_close = {SeriesAtClose(series, day): cause for series, (day, cause) in touches.series.items()}
     for word, touched in ({SeriesAtClose: at_close} | touches.others).items():
         if touched:
-            yield from _REACH[word](snapshot, touched, touches.since)
+            yield from _REACH[word](view, touched, touches.since)
 
 
-def _of_series(snapshot: Snapshot, touched: dict[SeriesAtClose, int], since: int) -> Iterator[Trigger]:
-    timeline = snapshot.timeline(snapshot.numbered(each.series for each in touched))
-    with_a_close = reach.dates_with_a_close(snapshot, {each.date for each in touched})
+def _of_series(view: LedgerView, touched: dict[SeriesAtClose, int], since: int) -> Iterator[Trigger]:
+    timeline = view.timeline(view.numbered(each.series for each in touched))
+    with_a_close = reach.dates_with_a_close(view, {each.date for each in touched})
     for (series, day), cause in touched.items():
         # A series that is not listed yet is listed by an action, and what brings that about is a trigger of its own.
         if underlyings := {life.listing.underlying for life in timeline.lives.get(series, ())}:
@@ -99,24 +95,24 @@ def _of_series(snapshot: Snapshot, touched: dict[SeriesAtClose, int], since: int
             yield Trigger(underlyings, start, cause, close_of=day, code=series.contract)
 
 
-def _of_accounts(snapshot: Snapshot, touched: dict[AccountAtClose, int], since: int) -> Iterator[Trigger]:
+def _of_accounts(view: LedgerView, touched: dict[AccountAtClose, int], since: int) -> Iterator[Trigger]:
     by_date: dict[dt.date, dict[str, int]] = defaultdict(dict)
     for (account, day), cause in touched.items():
         by_date[day][account] = cause
     for day, causes in by_date.items():
-        for name in sorted(reach.underlyings_held(snapshot, causes, day)):
+        for name in sorted(reach.underlyings_held(view, causes, day)):
             yield Trigger({name}, day, min(causes.values()), close_of=day)
 
 
-def _of_listings(snapshot: Snapshot, touched: dict[Listing, int], since: int) -> Iterator[Trigger]:
+def _of_listings(view: LedgerView, touched: dict[Listing, int], since: int) -> Iterator[Trigger]:
     """A series that the log had never named is held by nobody, and few past actions would have minded it."""
-    named = snapshot.named(snapshot.numbered(each.series for each in touched))
+    named = view.named(view.numbered(each.series for each in touched))
     named_before = {series for number, series in named.items() if number <= since}
-    notices, groups = reach.groups(snapshot, ({each.underlying} for each in touched))
-    in_force, outcomes = notices.in_force(), snapshot.outcomes(notices.announced)
+    notices, groups = reach.groups(view, ({each.underlying} for each in touched))
+    in_force, outcomes = notices.in_force(), view.outcomes(notices.announced)
     codes_given = {number: each.new_codes() for number, each in outcomes.items() if isinstance(each, ActionApplied)}
     actions_of = {name: [each for each in in_force if each.underlying in group] for group in groups for name in group}
-    at_fault = {each.underlying for each in snapshot.waiting() if each.faulty}
+    at_fault = {each.underlying for each in view.waiting() if each.faulty}
     for listing, cause in touched.items():
         own = actions_of[listing.underlying]
         dates = [each.date for each in own if _would_mind(each, listing, codes_given.get(each.notice, set()))]
@@ -136,12 +132,12 @@ def _would_mind(announced: ActionAnnounced, listing: Listing, codes_given: set[s
     return changes_in_place(announced.action, series) or may_be_delivered
 
 
-def _of_shares(snapshot: Snapshot, touched: dict[Shares, int], since: int) -> Iterator[Trigger]:
+def _of_shares(view: LedgerView, touched: dict[Shares, int], since: int) -> Iterator[Trigger]:
     return (Trigger(set(shares.underlyings), shares.date, cause) for shares, cause in touched.items())
 
 
-def _of_notices(snapshot: Snapshot, touched: dict[Notice, int], since: int) -> Iterator[Trigger]:
-    notices = snapshot.notices()
+def _of_notices(view: LedgerView, touched: dict[Notice, int], since: int) -> Iterator[Trigger]:
+    notices = view.notices()
     followers = [each for each in notices.in_force() if each.action.after]
     for (number,), cause in touched.items():
         chain = notices.chain(number)
@@ -151,15 +147,15 @@ def _of_notices(snapshot: Snapshot, touched: dict[Notice, int], since: int) -> I
                 yield from _by_action(notices, follower.notice, cause)
 
 
-def _of_spots(snapshot: Snapshot, touched: dict[Spot, int], since: int) -> Iterator[Trigger]:
-    notices = snapshot.notices(underlyings={each.underlying for each in touched})
+def _of_spots(view: LedgerView, touched: dict[Spot, int], since: int) -> Iterator[Trigger]:
+    notices = view.notices(underlyings={each.underlying for each in touched})
     for each in notices.in_force():
         if cause := touched.get(Spot(each.underlying, each.last_day_to_trade)):
             yield from _by_action(notices, each.notice, cause)
 
 
-def _of_membership(snapshot: Snapshot, touched: dict[Membership, int], since: int) -> Iterator[Trigger]:
-    notices, first = snapshot.notices(), min(touched)
+def _of_membership(view: LedgerView, touched: dict[Membership, int], since: int) -> Iterator[Trigger]:
+    notices, first = view.notices(), min(touched)
     for each in notices.in_force():
         if each.date >= first.date and (each.action.rounding == "member" or notices.nominations(each.notice)):
             yield Trigger(notices.underlyings(each.notice), each.date, touched[first])
@@ -171,7 +167,7 @@ def _by_action(notices: Notices, notice: str, cause: int) -> Iterator[Trigger]:
         yield Trigger(notices.underlyings(notice), min(dates), cause, tuple(chain))
 
 
-_REACH: dict[type, Callable[[Snapshot, Any, int], Iterator[Trigger]]] = {
+_REACH: dict[type, Callable[[LedgerView, Any, int], Iterator[Trigger]]] = {
     SeriesAtClose: _of_series,
     AccountAtClose: _of_accounts,
     Listing: _of_listings,
@@ -181,4 +177,4 @@ _REACH: dict[type, Callable[[Snapshot, Any, int], Iterator[Trigger]]] = {
     Membership: _of_membership,
 }
 if _REACH.keys() != set(get_args(Touched)):
-    raise TypeError("Every word in model.touches needs its function here.")
+    raise TypeError("Every word in model.affected needs its function here.")

@@ -8,28 +8,28 @@ import datetime as dt
 from collections.abc import Iterable
 
 from ledger.model.actions import Action
-from ledger.model.consequences import ActionApplied, ActionWaiting, ContractTerminated
+from ledger.model.derived import ActionApplied, ActionWaiting, ContractTerminated
 from ledger.model.tables import SeriesTerms
 from ledger.model.timeline import Timeline
 from ledger.rules.plan import change_of_expiry, ends_underlying
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 _MOVED_EXPIRY = "If the exchange moved an expiry, import an expiry_change notice."
 _RETURNED = "If the code has returned, list it again with valid_from."
 
 
-def why_unlisted(snapshot: Snapshot, terms: SeriesTerms, day: dt.date) -> str:
-    timeline = snapshot.timeline(snapshot.series([terms.contract]))
+def why_unlisted(view: LedgerView, terms: SeriesTerms, day: dt.date) -> str:
+    timeline = view.timeline(view.series([terms.contract]))
     return (
-        _awaits_a_notice(snapshot, timeline, terms, day)
-        or _in_another_life(snapshot, timeline, terms, day)
-        or _never_listed(snapshot, timeline, terms, day)
+        _awaits_a_notice(view, timeline, terms, day)
+        or _in_another_life(view, timeline, terms, day)
+        or _never_listed(view, timeline, terms, day)
     )
 
 
-def after_its_end(snapshot: Snapshot, end: ContractTerminated, day: dt.date) -> str:
+def after_its_end(view: LedgerView, end: ContractTerminated, day: dt.date) -> str:
     ended = f"{end.series} was terminated on {end.date} ({end.describe()}), and cannot be traded or held on {day}."
-    announced = snapshot.notices([end.notice]).latest(end.notice) if end.notice else None
+    announced = view.notices([end.notice]).latest(end.notice) if end.notice else None
     if announced is None:
         return f"{ended} Check the date and the code. {_RETURNED}"
     action = announced.action
@@ -51,9 +51,9 @@ def _name(terms: SeriesTerms) -> str:
     return " ".join(str(part) for part in (terms.contract, terms.expiry, terms.strike, terms.right) if part is not None)
 
 
-def _awaits_a_notice(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> str | None:
-    name, outcomes = _name(terms), snapshot.outcomes()
-    for action in (each.action for each in snapshot.notices().in_force()):
+def _awaits_a_notice(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> str | None:
+    name, outcomes = _name(terms), view.outcomes()
+    for action in (each.action for each in view.notices().in_force()):
         outcome = outcomes.get(action.notice)
         if isinstance(outcome, ActionApplied) or not _names(action, timeline, terms):
             continue
@@ -72,7 +72,7 @@ def _names(action: Action, timeline: Timeline, terms: SeriesTerms) -> bool:
     return terms.contract in action.new_codes.values() or (gives_expiry and action.underlying in _underlyings(timeline))
 
 
-def _in_another_life(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> str | None:
+def _in_another_life(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> str | None:
     same = [each for each in timeline.lives if (each.strike, each.right) == (terms.strike, terms.right)]
     lives = [life for each in same if terms.expiry in (None, each.expiry) for life in timeline.lives[each]]
     if coming := [life.listing for life in lives if life.listing.date > day]:
@@ -85,16 +85,16 @@ def _in_another_life(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms,
         return None
     last = max(lives, key=lambda life: life.last_day)
     if last.termination:
-        return after_its_end(snapshot, last.termination, day)
+        return after_its_end(view, last.termination, day)
     mend = f"Check the date and the expiry. {_MOVED_EXPIRY}"
     return f"{_name(terms)} expired on {last.last_day}, and cannot be traded or held on {day}. {mend}"
 
 
-def _never_listed(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> str:
+def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> str:
     said = [f"{_name(terms)} is not listed."]
     if listed := [listing.series for listing in timeline.listed_on(day)]:
         said.append(f"On {day} the ledger has {some(listed)}.")
-    if action := _may_list_it(snapshot, timeline, terms, day):
+    if action := _may_list_it(view, timeline, terms, day):
         return " ".join([*said, f"Notice {action.notice} may list it, but is not processed: add --process-to {day}."])
     if any((each.strike, each.right) == (terms.strike, terms.right) for each in timeline.lives):
         said.append(_MOVED_EXPIRY)
@@ -102,11 +102,11 @@ def _never_listed(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms, da
     return " ".join(said)
 
 
-def _may_list_it(snapshot: Snapshot, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Action | None:
+def _may_list_it(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Action | None:
     """An adjusted strike is known only once its action is applied."""
-    processed_to = snapshot.processed_to() or dt.date.min
+    processed_to = view.processed_to() or dt.date.min
     underlyings = _underlyings(timeline) if terms.strike else set()
-    due = (each.action for each in snapshot.notices(underlyings=underlyings).in_force())
+    due = (each.action for each in view.notices(underlyings=underlyings).in_force())
     fitting = (each for each in due if each.underlying in underlyings and processed_to < each.ex_date <= day)
     return next((each for each in fitting if not ends_underlying(each)), None)
 

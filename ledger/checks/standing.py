@@ -7,12 +7,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ledger.checks.check import Check, fingerprint
-from ledger.checks.evidence import Evidence, Focus, date_recorded
+from ledger.checks.evidence import CheckContext, Focus, date_recorded
 from ledger.checks.kinds import BEYOND_A_TRADE, KINDS
 from ledger.model.calendar import END
 from ledger.model.events import CheckAcknowledged, Recorded
 from ledger.store.queries import suspects
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 MOST_OF_A_KIND = 20  # more than this are summed up
 _LISTED = 10  # beside their sum
@@ -24,28 +24,28 @@ class Standing(NamedTuple):
     acknowledgement: Recorded | None
 
 
-def standing(snapshot: Snapshot, today: dt.date, horizon: dt.date = END, focus: Focus | None = None) -> list[Standing]:
+def standing(view: LedgerView, today: dt.date, horizon: dt.date = END, focus: Focus | None = None) -> list[Standing]:
     """The gravest kinds first, and within a kind the latest."""
     focus = focus or Focus()
-    evidence = Evidence(snapshot, today, horizon, focus)
+    context = CheckContext(view, today, horizon, focus)
     accepted: dict[tuple[str, str | None, str | None], Recorded] = {}
-    for recorded in suspects.acknowledgements(snapshot):
+    for recorded in suspects.acknowledgements(view):
         if isinstance(event := recorded.event, CheckAcknowledged):
             accepted[event.kind, event.check, event.figures] = recorded
     found = []
     for kind, find in KINDS.items():
         if focus.traded is not None and kind in BEYOND_A_TRADE:
             continue
-        checks = (check for check in find(evidence) if check.date <= horizon)
+        checks = (check for check in find(context) if check.date <= horizon)
         for check in sorted(checks, key=lambda each: (each.date, each.id), reverse=True):
             by = accepted.get((kind, check.id, figures_of(check))) or accepted.get((kind, None, None))
             found.append(Standing(check, by))
     return found
 
 
-def horizon_of(snapshot: Snapshot, as_of: dt.date) -> dt.date:
+def horizon_of(view: LedgerView, as_of: dt.date) -> dt.date:
     """Whoever asks as of the day of the last write, or later, is also told of what is dated ahead."""
-    last = snapshot.last_event()
+    last = view.last_event()
     return END if last is None or as_of >= date_recorded(last) else as_of
 
 

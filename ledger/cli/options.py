@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from typer import Option
 
 from ledger.cli.progress import progress_bar
-from ledger.intake.hints import Hints
+from ledger.importing.hints import Hints
 
 if TYPE_CHECKING:
     from ledger.api import Ledger

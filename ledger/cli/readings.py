@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ledger.intake.hints import Hints
-from ledger.intake.layout import is_layout
-from ledger.intake.layout_writer import as_understood, layout_text
-from ledger.intake.tables.reading import Reading
-from ledger.intake.values.quoting import quoted
+from ledger.importing.hints import Hints
+from ledger.importing.layout import is_layout
+from ledger.importing.layout_writer import as_understood, layout_text
+from ledger.importing.tables.reading import Reading
+from ledger.importing.values.quoting import quoted
 from ledger.model.errors import Fault, Refused
 from ledger.reports.output import replacing
 

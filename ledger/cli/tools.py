@@ -39,7 +39,7 @@ def calc(
 @command("read-notice")
 def read_notice(file: Annotated[Path, Argument(help="A JSE notice, as text or PDF.")]) -> None:
     """Draft an action file from a notice. Exits 1 if a person must fill something in."""
-    from ledger.intake.notices.drafting import read_notice
+    from ledger.drafting import read_notice
 
     draft = read_notice(file)
     print(draft.text, end="")

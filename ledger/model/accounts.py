@@ -8,7 +8,7 @@ from ledger.model.calendar import DAY, END
 from ledger.model.facts import AccountOpened
 
 
-class Tenure(NamedTuple):
+class MembershipPeriod(NamedTuple):
     """One stretch in which an account has the same member and kind."""
 
     account: AccountOpened
@@ -29,7 +29,7 @@ class Accounts:
         found = (self.of(account, day) for account in self._history)
         return {each.account: each for each in found if each}
 
-    def tenures(self) -> Iterator[Tenure]:
+    def tenures(self) -> Iterator[MembershipPeriod]:
         for history in self._history.values():
             last_days = [each.date - DAY for each in history[1:]] + [END]
-            yield from map(Tenure, history, last_days)
+            yield from map(MembershipPeriod, history, last_days)

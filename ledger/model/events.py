@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 import msgspec
 
 from ledger.model.access import ProposalEvent, RosterEvent
-from ledger.model.consequences import Consequence
+from ledger.model.derived import Consequence
 from ledger.model.facts import KINDS, BaseEvent, ContractListed, Fact
+from ledger.model.messages import Message
 
 if TYPE_CHECKING:
     AnyFact = Fact
@@ -123,14 +124,16 @@ def subject_of(event: Event) -> Event:
     return event.event if isinstance(event, EventReversed) else event
 
 
-def is_consequence(event: BaseEvent) -> bool:
+def is_derived(event: BaseEvent) -> bool:
     if isinstance(event, ContractListed):
         return event.notice is not None
     return isinstance(event, Consequence)
 
 
 def _encode_subclass(value: object) -> str:
-    # msgspec knows only the exact class `date`, and a frozen test clock hands out a subclass.
+    """msgspec knows only exact classes. A message is a kind of string, and a frozen test clock has a kind of date."""
+    if isinstance(value, Message):
+        return value.worded()
     if isinstance(value, dt.date):
         return value.isoformat()
     raise NotImplementedError(type(value))

@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 import msgspec
 
-from ledger.model import touches as t
+from ledger.model import affected as t
 from ledger.model.actions import Action
 from ledger.model.calendar import BEGINNING
 from ledger.model.numbers import magnitude

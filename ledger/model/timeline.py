@@ -6,14 +6,14 @@ from decimal import Decimal
 from typing import Literal, NamedTuple
 
 from ledger.model.calendar import DAY
-from ledger.model.consequences import ContractTerminated
+from ledger.model.derived import ContractTerminated
 from ledger.model.facts import ContractListed
 from ledger.model.series import Right, Series
 
 ContractStatus = Literal["listed", "expired", "terminated"]
 
 
-class Life(NamedTuple):
+class ListingPeriod(NamedTuple):
     """One unbroken stretch in which a series is listed on the same terms."""
 
     listing: ContractListed
@@ -27,13 +27,13 @@ class Life(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    lives: dict[Series, list[Life]]
+    lives: dict[Series, list[ListingPeriod]]
 
-    def latest(self, series: Series, day: dt.date) -> Life | None:
+    def latest(self, series: Series, day: dt.date) -> ListingPeriod | None:
         """The last life that had begun by `day`."""
         return next((life for life in reversed(self.lives.get(series, ())) if life.listing.date <= day), None)
 
-    def listed(self, series: Series, day: dt.date) -> Life | None:
+    def listed(self, series: Series, day: dt.date) -> ListingPeriod | None:
         life = self.latest(series, day)
         return life if life and day <= life.last_day else None
 
@@ -47,7 +47,7 @@ class Timeline(NamedTuple):
         return [life.listing for life in lives if life]
 
 
-def lives_of(listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> list[Life]:
+def lives_of(listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> list[ListingPeriod]:
     """Of one series."""
     # Of two listings on one date, the action's is the later: it takes over from the file's.
     starts = sorted(listings, key=lambda event: (event.date, event.notice is not None))
@@ -57,5 +57,5 @@ def lives_of(listings: Iterable[ContractListed], terminations: Iterable[Contract
     for listing, next_start in zip(starts, next_starts, strict=True):
         end = next((each for each in ends if listing.date <= each.date < next_start), None)
         over_on = end.date if end else next_start
-        lives.append(Life(listing, end, min(listing.series.expiry, over_on - DAY)))
+        lives.append(ListingPeriod(listing, end, min(listing.series.expiry, over_on - DAY)))
     return lives

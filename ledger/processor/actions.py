@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
-from ledger.model.consequences import ActionWaiting, Consequence, PositionMoved
+from ledger.model.derived import ActionWaiting, Consequence, PositionMoved
 from ledger.model.facts import ActionAnnounced, BalanceRecorded, ContractListed
 from ledger.model.series import Holdings, Series, add
 from ledger.processor.adjustment import Adjustment

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from ledger.model.actions import Leg, SeriesAdjustment
 from ledger.model.calendar import BEGINNING
-from ledger.model.consequences import (
+from ledger.model.derived import (
     ActionApplied,
     Consequence,
     PositionClosedAtZero,

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ledger.model.calendar import DAY
-from ledger.model.consequences import Consequence, PositionDelivered, PositionPorted, PositionUnexplained
+from ledger.model.derived import Consequence, PositionDelivered, PositionPorted, PositionUnexplained
 from ledger.model.series import Series
 from ledger.processor.market import Market
 

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 
-from ledger.model.consequences import Consequence, notice_of
+from ledger.model.derived import Consequence, notice_of
 from ledger.model.facts import ContractListed
 from ledger.model.series import Holdings
 from ledger.processor import actions, close, later_uses, listings

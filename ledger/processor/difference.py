@@ -8,7 +8,7 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from ledger.model.consequences import Consequence
+from ledger.model.derived import Consequence
 from ledger.processor.day import consequences
 from ledger.processor.inputs import Inputs
 

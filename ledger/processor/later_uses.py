@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ledger.model.consequences import Consequence, ContractTerminated
+from ledger.model.derived import Consequence, ContractTerminated
 from ledger.model.facts import ContractListed
 from ledger.model.series import Series
 from ledger.processor.market import Market

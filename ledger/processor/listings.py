@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ledger.model.calendar import DAY
-from ledger.model.consequences import Consequence, ContractTerminated, PositionExpired
+from ledger.model.derived import Consequence, ContractTerminated, PositionExpired
 from ledger.model.series import Series
 from ledger.processor.market import Market
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from ledger.model.calendar import DAY, END
-from ledger.model.consequences import Consequence, ContractTerminated, PositionMoved
+from ledger.model.derived import Consequence, ContractTerminated, PositionMoved
 from ledger.model.facts import ContractListed, Fact
 from ledger.model.series import Holdings, Series, add
 from ledger.processor.inputs import Inputs

@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Literal
 
 from ledger.checks.kinds.outcomes import imbalance_in_words
-from ledger.model.consequences import ActionApplied, ActionWaiting
+from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.reports.query import Query
@@ -30,7 +30,7 @@ class Notice(Row, frozen=True):
 
 def actions(query: Query) -> Report[Notice]:
     """Every notice, those still to come too. One that goes ex after `as_of` is shown as announced."""
-    notices, outcomes = query.snapshot.notices(), query.snapshot.outcomes()
+    notices, outcomes = query.view.notices(), query.view.outcomes()
     rows = [
         _notice(each, notices, outcomes.get(number) if each.date <= query.as_of else None)
         for number, each in notices.announced.items()

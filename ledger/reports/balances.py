@@ -11,7 +11,7 @@ from ledger.model.timeline import Timeline
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.queries.instructions import balances_in, unexplained_at
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 class Balance(Row, frozen=True):
@@ -30,14 +30,14 @@ class Balance(Row, frozen=True):
 
 
 def balances(query: Query, only_unexplained: bool) -> Report[Balance]:
-    snapshot, lineage = query.snapshot, _Lineage(query.snapshot)
-    timeline = snapshot.timeline(query.series()) if query.contract or query.underlying else None
+    view, lineage = query.view, _Lineage(query.view)
+    timeline = view.timeline(query.series()) if query.contract or query.underlying else None
     # The series that these came from are read too, for the sake of `since`.
-    series = snapshot.numbered(old for each in timeline.lives for old in lineage.of(each, END)) if timeline else None
-    found = balances_in(snapshot, series, query.accounts_ever, query.as_of)
-    gaps = unexplained_at(snapshot, found).values()
+    series = view.numbered(old for each in timeline.lives for old in lineage.of(each, END)) if timeline else None
+    found = balances_in(view, series, query.accounts_ever, query.as_of)
+    gaps = unexplained_at(view, found).values()
     gap_of = {(gap.date, gap.account, gap.series): gap.quantity for gap in gaps}
-    processed_to = snapshot.processed_to() or BEGINNING
+    processed_to = view.processed_to() or BEGINNING
     stated: dict[tuple[str, Series], list[dt.date]] = defaultdict(list)
     rows = []
     for seq, each in sorted(found.items(), key=lambda item: (item[1].date, item[1].series.order(), item[1].account)):
@@ -64,9 +64,9 @@ def _is_asked(query: Query, timeline: Timeline | None, balance: BalanceRecorded)
 class _Lineage:
     """The series from which actions have moved positions into each other one."""
 
-    def __init__(self, snapshot: Snapshot) -> None:
+    def __init__(self, view: LedgerView) -> None:
         self._came_from: dict[Series, list[tuple[Series, dt.date]]] = defaultdict(list)
-        for applied in snapshot.applied_since(0):
+        for applied in view.applied_since(0):
             for old in applied.adjustments:
                 for leg in old.legs:
                     self._came_from[leg.series].append((old.series, applied.date))

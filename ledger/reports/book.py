@@ -9,7 +9,7 @@ from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Unavailable
 from ledger.model.facts import AccountKind, Delivers
 from ledger.model.series import Right, Series
-from ledger.model.timeline import ContractStatus, Life
+from ledger.model.timeline import ContractStatus, ListingPeriod
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 
@@ -75,9 +75,9 @@ class Account(Row, frozen=True):
 
 
 def positions(query: Query) -> Report[Position]:
-    snapshot = query.snapshot
-    holdings = snapshot.holdings(query.live_series(), query.as_of, query.accounts)
-    size_of, members = snapshot.sizes(holdings, query.as_of), snapshot.members(query.accounts, query.as_of)
+    view = query.view
+    holdings = view.holdings(query.live_series(), query.as_of, query.accounts)
+    size_of, members = view.sizes(holdings, query.as_of), view.members(query.accounts, query.as_of)
     rows: list[Position] = []
     try:
         for series in sorted(holdings, key=Series.order):
@@ -107,14 +107,14 @@ def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[Memb
 
 
 def contracts(query: Query) -> Report[Contract]:
-    timeline, day = query.snapshot.timeline(query.series()), query.as_of
+    timeline, day = query.view.timeline(query.series()), query.as_of
     lives = (timeline.latest(series, day) for series in sorted(timeline.lives, key=Series.order))
     asked = [life for life in lives if life and query.underlying in (None, life.listing.underlying)]
     query.warn_of_unapplied()
     return query.report(Contract, [_contract(life, day) for life in asked])
 
 
-def _contract(life: Life, day: dt.date) -> Contract:
+def _contract(life: ListingPeriod, day: dt.date) -> Contract:
     listing, series, status = life.listing, life.listing.series, life.status(day)
     return Contract(
         contract=series.contract,
@@ -135,7 +135,7 @@ def _contract(life: Life, day: dt.date) -> Contract:
 def accounts(query: Query) -> Report[Account]:
     rows = [
         Account(name, each.member, each.kind, each.clearing_member, each.name, _given(each.date))
-        for name, each in sorted(query.snapshot.accounts(query.accounts).on(query.as_of).items())
+        for name, each in sorted(query.view.accounts(query.accounts).on(query.as_of).items())
     ]
     return query.report(Account, rows)
 

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 
-from ledger.model.consequences import PositionAdjusted
+from ledger.model.derived import PositionAdjusted
 from ledger.model.facts import TradeRecorded
 from ledger.model.series import Series
 from ledger.model.timeline import Timeline
@@ -18,14 +18,14 @@ class BreakHints:
     """`ours` are the ledger's positions, and `theirs` the file's."""
 
     def __init__(self, query: Query, breaks: list[Key], ours: dict[Key, int], theirs: dict[Key, int]) -> None:
-        snapshot, self._day = query.snapshot, query.as_of
-        series = snapshot.numbered(each for each, _ in breaks)
+        view, self._day = query.view, query.as_of
+        series = view.numbered(each for each, _ in breaks)
         names = {account for _, account in breaks}
-        self._accounts, self._timeline = snapshot.members(names), snapshot.timeline(series)
+        self._accounts, self._timeline = view.members(names), view.timeline(series)
         self._ours, self._theirs = ours, theirs
         self._in_file = {account for _, account in theirs}
         self._moves: dict[Key, list[Moved]] = defaultdict(list)
-        for move in moves(snapshot, movements_of(snapshot, series, names, self._day)):
+        for move in moves(view, movements_of(view, series, names, self._day)):
             if move.stands:
                 self._moves[move.event.series, move.event.account].append(move.event)
 

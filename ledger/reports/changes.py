@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from decimal import Decimal
 
-from ledger.model.consequences import (
+from ledger.model.derived import (
     PositionAdjusted,
     PositionDelivered,
     PositionMoved,
@@ -18,7 +18,7 @@ from ledger.reports.moves import Moved
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, in_brief, terms
 from ledger.store.queries.movements import moved_since, movements_of, touched_series
-from ledger.store.queries.snapshot import Codes, Snapshot
+from ledger.store.view import Codes, LedgerView
 
 MOST_CAUSES = 8
 
@@ -39,7 +39,7 @@ class Change(Row, frozen=True):
 
 
 def changes(query: Query, since: int | dt.datetime) -> Report[Change]:
-    then, now = query.earlier(since), query.snapshot
+    then, now = query.earlier(since), query.view
     series = touched_series(now, then.known_at, query.live_series())
     rows = between(then, now, query.as_of, series, query.accounts)
     moved = moved_since(now, then.known_at)
@@ -51,7 +51,7 @@ def changes(query: Query, since: int | dt.datetime) -> Report[Change]:
     return query.report(Change, rows)
 
 
-def between(then: Snapshot, now: Snapshot, day: dt.date, series: Collection[int], accounts: Codes) -> list[Change]:
+def between(then: LedgerView, now: LedgerView, day: dt.date, series: Collection[int], accounts: Codes) -> list[Change]:
     old, new = then.holdings(series, day, accounts), now.holdings(series, day, accounts)
     old_sizes, new_sizes = then.sizes(old, day), now.sizes(new, day)
     causes = _causes(movements_of(now, series, accounts, day, after=then.known_at))
@@ -106,7 +106,7 @@ def _cause(event: Event) -> str:
     return event.describe()
 
 
-def _resizing(then: Snapshot, now: Snapshot, series: Series, day: dt.date) -> str:
+def _resizing(then: LedgerView, now: LedgerView, series: Series, day: dt.date) -> str:
     old, new = _sized_by(then, series, day), _sized_by(now, series, day)
     if old == new:
         return f"size restated under notice {new}" if new else "size corrected"
@@ -115,6 +115,6 @@ def _resizing(then: Snapshot, now: Snapshot, series: Series, day: dt.date) -> st
     return f"size by notice {new}" if new else f"size no longer by notice {old}"
 
 
-def _sized_by(snapshot: Snapshot, series: Series, day: dt.date) -> str | None:
-    life = snapshot.timeline(snapshot.numbered([series])).latest(series, day)
+def _sized_by(view: LedgerView, series: Series, day: dt.date) -> str | None:
+    life = view.timeline(view.numbered([series])).latest(series, day)
     return life.listing.notice if life else None

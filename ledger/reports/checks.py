@@ -35,8 +35,8 @@ class CheckRow(Row, frozen=True):
 
 def checks(query: Query, with_acknowledged: bool = False, kind: str | None = None) -> Report[CheckRow]:
     """One kind is listed in full."""
-    horizon = horizon_of(query.snapshot, query.as_of)
-    in_series = set(query.snapshot.named(query.series()).values()) if query.underlying or query.contract else set()
+    horizon = horizon_of(query.view, query.as_of)
+    in_series = set(query.view.named(query.series()).values()) if query.underlying or query.contract else set()
 
     def is_asked_for(check: Check) -> bool:
         return (
@@ -46,7 +46,7 @@ def checks(query: Query, with_acknowledged: bool = False, kind: str | None = Non
             and (query.underlying in (None, check.underlying) or check.series in in_series)
         )
 
-    found = [each for each in standing(query.snapshot, query.as_of, horizon) if is_asked_for(each.check)]
+    found = [each for each in standing(query.view, query.as_of, horizon) if is_asked_for(each.check)]
     rows = open_rows([each.check for each in found if not each.acknowledgement], in_full=kind is not None)
     if with_acknowledged:
         rows += _acknowledged_rows([each for each in found if each.acknowledgement], in_full=kind is not None)

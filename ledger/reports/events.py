@@ -8,7 +8,7 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from ledger.model import consequences as c
+from ledger.model import derived as c
 from ledger.model import facts as f
 from ledger.model.calendar import DAY
 from ledger.model.errors import Refused
@@ -19,9 +19,9 @@ from ledger.reports.moves import Moved
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.queries import log_search
-from ledger.store.queries.snapshot import Snapshot
 from ledger.store.queries.sources import Trace, traces
 from ledger.store.queries.versions import write_of
+from ledger.store.view import LedgerView
 
 FOLLOW_PAGE = 5000  # events
 FOLLOW_PAUSE = 0.2  # seconds
@@ -86,11 +86,11 @@ def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report
         raise Refused(
             f"No event has the type {type}. Give one of {', '.join(get_close_matches(type, names) or names)}."
         )
-    notices = query.snapshot.notices([notice] if notice else [])
+    notices = query.view.notices([notice] if notice else [])
     if notice and not notices.latest(notice):
         query.warnings.append(f"The ledger has no notice {notice}. Check the spelling.")
     is_of_whole_book = query.tenures is None  # a member must not learn which refs others have
-    if ref and is_of_whole_book and not log_search.search(query.snapshot, log_search.EventFilter(ref=ref), 1, False):
+    if ref and is_of_whole_book and not log_search.search(query.view, log_search.EventFilter(ref=ref), 1, False):
         query.warnings.append(f"The ledger has no trade {ref}. Check the spelling.")
     series = query.series() if query.contract or query.underlying else None
     wanted = log_search.EventFilter(
@@ -106,8 +106,8 @@ def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report
         ref=ref,
         actor=actor,
     )
-    found = log_search.search(query.snapshot, wanted, page.limit, page.newest_first)
-    return query.report(LogEvent, log_events(query.snapshot, found))
+    found = log_search.search(query.view, wanted, page.limit, page.newest_first)
+    return query.report(LogEvent, log_events(query.view, found))
 
 
 def follow(read: Callable[[int, int], Report[LogEvent]], after: int) -> Iterator[LogEvent]:
@@ -124,13 +124,13 @@ def follow(read: Callable[[int, int], Report[LogEvent]], after: int) -> Iterator
 
 def latest_writes(query: Query, count: int) -> list[Write]:
     """Newest first."""
-    snapshot = query.snapshot
+    view = query.view
     spans: list[range] = []
-    last = snapshot.known_at
+    last = view.known_at
     while last and len(spans) < count:
-        spans.append(write_of(snapshot, last))
+        spans.append(write_of(view, last))
         last = spans[-1].start - 1
-    firsts = log_events(snapshot, [snapshot.event(span.start) for span in spans])
+    firsts = log_events(view, [view.event(span.start) for span in spans])
     return [Write(first, span[-1]) for first, span in zip(firsts, spans, strict=True)]
 
 
@@ -139,14 +139,14 @@ def movements(query: Query, start: dt.date) -> Report[LogEvent]:
     spans: dict[log_search.Span, set[str]] = defaultdict(set)
     for (first, last), names in (query.accounts_by_span or {}).items():
         spans[max(first, start + DAY), min(last, query.as_of)] |= names
-    found = log_search.search(query.snapshot, log_search.EventFilter(accounts=spans), None, False)
-    return query.report(LogEvent, [each for each in log_events(query.snapshot, found) if each.quantity])
+    found = log_search.search(query.view, log_search.EventFilter(accounts=spans), None, False)
+    return query.report(LogEvent, [each for each in log_events(query.view, found) if each.quantity])
 
 
-def log_events(snapshot: Snapshot, found: list[Recorded]) -> list[LogEvent]:
-    traced = traces(snapshot, [each.seq for each in found if isinstance(each.event, f.Fact)])
+def log_events(view: LedgerView, found: list[Recorded]) -> list[LogEvent]:
+    traced = traces(view, [each.seq for each in found if isinstance(each.event, f.Fact)])
     subjects = (subject_of(each.event) for each in found)
-    timeline = snapshot.timeline(snapshot.numbered(each.series for each in subjects if isinstance(each, _InASeries)))
+    timeline = view.timeline(view.numbered(each.series for each in subjects if isinstance(each, _InASeries)))
     return [_log_event(each, traced.get(each.seq), timeline) for each in found]
 
 

@@ -11,7 +11,7 @@ from operator import attrgetter
 from msgspec.structs import replace
 
 from ledger.model.calendar import DAY
-from ledger.model.consequences import (
+from ledger.model.derived import (
     PositionAdjusted,
     PositionDelivered,
     PositionPorted,
@@ -27,8 +27,8 @@ from ledger.reports.moves import Move, Moved, Turn, moves
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store.queries.movements import movements_of
-from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import listings
+from ledger.store.view import LedgerView
 
 
 class Movement(Row, frozen=True):
@@ -64,13 +64,13 @@ def explain(
     query: Query, expiry: dt.date | None, strike: Decimal | None, right: str | None, with_reversed: bool
 ) -> Report[Movement]:
     """Each unexpired series of the contract that the account has moved in. Failing those, the expired ones."""
-    snapshot, day = query.snapshot, query.as_of
+    view, day = query.view, query.as_of
     if not query.accounts_ever:
         raise Refused(f"The ledger has no account {query.account}. See ledger accounts.")
 
     def own_moves(series: list[int]) -> dict[Series, list[Move]]:
         found = defaultdict(list)
-        for move in moves(snapshot, movements_of(snapshot, series, query.accounts_ever, day)):
+        for move in moves(view, movements_of(view, series, query.accounts_ever, day)):
             each = move.event.series
             fits = expiry in (None, each.expiry) and strike in (None, each.strike)
             if fits and right in (None, each.right or "future") and (move.stands or with_reversed):
@@ -78,21 +78,21 @@ def explain(
         return found
 
     own = own_moves(query.live_series()) or own_moves(query.series(moved_by=day))
-    if not own and not snapshot.series([query.contract or ""]):
+    if not own and not view.series([query.contract or ""]):
         raise Refused(f"The ledger has no contract {query.contract}. See ledger contracts.")
     if not own:
         query.warnings.append(f"{query.account} has no movement in {query.contract} up to {day}.")
     rows = []
     for series in sorted(own, key=Series.order):
-        story = _rows(snapshot, series, _with_predecessors(snapshot, own[series], with_reversed), day)
-        for resizing in _resizings(snapshot, series, own[series], day):
+        story = _rows(view, series, _with_predecessors(view, own[series], with_reversed), day)
+        for resizing in _resizings(view, series, own[series], day):
             story.insert(bisect_left(story, resizing.effective_date, key=attrgetter("effective_date")), resizing)
         rows += story
     query.warn_of_unapplied()
     return query.report(Movement, rows)
 
 
-def _with_predecessors(snapshot: Snapshot, own: list[Move], with_reversed: bool) -> list[Move]:
+def _with_predecessors(view: LedgerView, own: list[Move], with_reversed: bool) -> list[Move]:
     trail = {move.recorded.seq: move for move in own}
     newest = own
     while newest:
@@ -103,7 +103,7 @@ def _with_predecessors(snapshot: Snapshot, own: list[Move], with_reversed: bool)
                 handovers[move.turn, predecessor.series].append(predecessor.account)
         newest = []
         for (turn, series), accounts in handovers.items():
-            for move in moves(snapshot, movements_of(snapshot, snapshot.numbered([series]), accounts, turn.date)):
+            for move in moves(view, movements_of(view, view.numbered([series]), accounts, turn.date)):
                 if move.turn < turn and move.recorded.seq not in trail and (move.stands or with_reversed):
                     trail[move.recorded.seq] = move
                     newest.append(move)
@@ -118,10 +118,10 @@ def _predecessor(event: Moved) -> Predecessor | None:
     return Predecessor(event.account, event.option) if isinstance(event, PositionDelivered) else None
 
 
-def _rows(snapshot: Snapshot, series: Series, trail: list[Move], as_of: dt.date) -> list[Movement]:
+def _rows(view: LedgerView, series: Series, trail: list[Move], as_of: dt.date) -> list[Movement]:
     totals: dict[tuple[str, Series], int] = defaultdict(int)
     rows = []
-    lines = log_events(snapshot, [move.recorded for move in trail])
+    lines = log_events(view, [move.recorded for move in trail])
     for move, line in zip(trail, lines, strict=True):
         position = move.event.account, move.event.series
         totals[position] += line.quantity or 0
@@ -143,17 +143,17 @@ def unrecorded(like: Movement, type: str, day: dt.date, quantity: int, total: in
     return replace(like, **blank, type=type, effective_date=day, quantity=quantity, total=total, working=working)
 
 
-def _resizings(snapshot: Snapshot, series: Series, own: list[Move], as_of: dt.date) -> Iterator[Movement]:
+def _resizings(view: LedgerView, series: Series, own: list[Move], as_of: dt.date) -> Iterator[Movement]:
     """A future can get a new size without moving. Its new listing then stands in the story, as a change of nothing."""
     if series.right:
         return
-    listed = snapshot.standing(listings, snapshot.one_of(listings.c.series, snapshot.numbered([series])))
+    listed = view.standing(listings, view.one_of(listings.c.series, view.numbered([series])))
     in_order = sorted(listed, key=lambda seq: listed[seq].date)
     for earlier, seq in pairwise(in_order):
         old, new = listed[earlier], listed[seq]
         held = sum(move.event.quantity for move in own if move.stands and move.event.date < new.date)
         if held and new.notice and new.size != old.size and new.date <= as_of:
-            (line,) = log_events(snapshot, [snapshot.event(seq)])
+            (line,) = log_events(view, [view.event(seq)])
             row = _movement(line, held, f"size {old.size} becomes {new.size}", series)
             yield replace(row, account=own[0].event.account, quantity=0)
 

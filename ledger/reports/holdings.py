@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ledger.model.actions import Leg
-from ledger.model.consequences import ActionApplied, Consequence, PositionAdjusted, PositionClosedForCash
+from ledger.model.derived import ActionApplied, Consequence, PositionAdjusted, PositionClosedForCash
 from ledger.model.numbers import nearest, rounded
 from ledger.model.series import Holdings, Right, Series
 from ledger.reports.report import Row

@@ -9,7 +9,7 @@ from operator import attrgetter
 
 from msgspec.structs import replace
 
-from ledger.model.consequences import ActionApplied
+from ledger.model.derived import ActionApplied
 from ledger.model.errors import Refused, Unavailable
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.numbers import are_far_apart
@@ -22,7 +22,7 @@ from ledger.rules.margin import EXACT, Carry, Figures, Market, Movement, Period,
 from ledger.rules.plan import RULES
 from ledger.rules.successions import Takeover
 from ledger.store.queries import margin_input
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 MOST_NAMED = 3  # of the prices that are missing or odd
 
@@ -52,7 +52,7 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
     if from_date == query.as_of:
         query.warnings.append(f"The period starts at the close of {from_date}, so it is empty. Start it a day earlier.")
     by_series: dict[Series, list[Margin]] = defaultdict(list)
-    prices = cache(partial(margin_input.settlements_on, query.snapshot))
+    prices = cache(partial(margin_input.settlements_on, query.view))
     for start, numbers in _series_by_start(query, from_date):
         for series, rows in _in_period(query, Period(start, query.as_of), numbers, prices):
             by_series[series] += rows
@@ -78,7 +78,7 @@ def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[
     for start, underlyings in sorted(default_starts(query).items()):
         if left is None:
             left = set(query.series(expiring_from=start, moved_by=query.as_of))
-        numbers = left.intersection(query.snapshot.series(underlyings=underlyings, expiring_from=start))
+        numbers = left.intersection(query.view.series(underlyings=underlyings, expiring_from=start))
         left -= numbers
         yield start, numbers
 
@@ -86,10 +86,10 @@ def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[
 def _in_period(
     query: Query, period: Period, numbers: Collection[int], prices: Callable[[dt.date], dict[Series, Decimal]]
 ) -> Iterator[tuple[Series, list[Margin]]]:
-    snapshot = query.snapshot
-    timeline = snapshot.timeline(numbers)
+    view = query.view
+    timeline = view.timeline(numbers)
     listing = cache(partial(_listing, timeline))
-    lives = {number: timeline.latest(series, period.end) for number, series in snapshot.named(numbers).items()}
+    lives = {number: timeline.latest(series, period.end) for number, series in view.named(numbers).items()}
     listed = {number: life.listing for number, life in lives.items() if life}
     asked = {each.underlying for each in listed.values() if query.underlying in (None, each.underlying)}
     for part, members, underlyings in parts(query, period, asked):
@@ -99,11 +99,11 @@ def _in_period(
             if each.underlying in underlyings and each.series.expiry >= part.start
         ]
         accounts = None if part == period and query.tenures is None else members
-        applied = margin_input.applied_between(snapshot, *part)
-        market = Market(listing, lambda series, day: prices(day).get(series), _carries(snapshot, applied))
-        unvalued = _cashed_on_other_terms(snapshot, applied)
-        opening = snapshot.holdings(live, part.start, accounts)
-        movements = margin_input.movements_between(snapshot, live, accounts, *part)
+        applied = margin_input.applied_between(view, *part)
+        market = Market(listing, lambda series, day: prices(day).get(series), _carries(view, applied))
+        unvalued = _cashed_on_other_terms(view, applied)
+        opening = view.holdings(live, part.start, accounts)
+        movements = margin_input.movements_between(view, live, accounts, *part)
         odd: list[str] = []
         found = margins(market, part, opening, _noting_odd_prices(movements, market, part.end, odd))
         if odd:
@@ -171,7 +171,7 @@ def _listing(timeline: Timeline, series: Series, day: dt.date) -> ContractListed
     return life.listing
 
 
-def _carries(snapshot: Snapshot, applied: list[ActionApplied]) -> dict[Series, list[Carry]]:
+def _carries(view: LedgerView, applied: list[ActionApplied]) -> dict[Series, list[Carry]]:
     carries = defaultdict(list)
     for record in applied:
         amounts = {
@@ -180,16 +180,16 @@ def _carries(snapshot: Snapshot, applied: list[ActionApplied]) -> dict[Series, l
             if each.carried_down_by
         }
         if amounts:
-            notices = snapshot.notices([record.notice])
+            notices = view.notices([record.notice])
             earlier = {each.notice for each in notices.predecessors(notices.named(record.notice))}
             for series, amount in amounts.items():
                 carries[series].append(Carry(record.date, amount, earlier))
     return carries
 
 
-def _cashed_on_other_terms(snapshot: Snapshot, applied: list[ActionApplied]) -> dict[Series, str]:
+def _cashed_on_other_terms(view: LedgerView, applied: list[ActionApplied]) -> dict[Series, str]:
     """A takeover's price is for the terms that the steps before it left, and those are listed nowhere."""
-    notices = snapshot.notices([record.notice for record in applied])
+    notices = view.notices([record.notice for record in applied])
     found: dict[Series, str] = {}
     for record in applied:
         *earlier, last = notices.named(record.notice).action.steps

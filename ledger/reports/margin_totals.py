@@ -80,7 +80,7 @@ def margin_report(
     if since is None:
         report = margin(query, from_date)
         return _totals(report, by) if by else report
-    earlier = replace(query, snapshot=query.earlier(since), warnings=[])
+    earlier = replace(query, view=query.earlier(since), warnings=[])
     return _changes(margin(earlier, from_date), margin(query, from_date), by)
 
 
@@ -88,7 +88,7 @@ def on_ex_date(query: Query, announced: ActionAnnounced) -> list[AccountMargin]:
     """Each account's margin in the shares that an action names. Nothing, until the close before it has a price."""
     action = announced.action
     priced = margin_input.last_priced_by_underlying(
-        query.snapshot, [action.underlying], action.ex_date, since=announced.last_day_to_trade
+        query.view, [action.underlying], action.ex_date, since=announced.last_day_to_trade
     )
     start = priced.get(action.underlying)
     if start is None:

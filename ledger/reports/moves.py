@@ -4,7 +4,7 @@ import datetime as dt
 from enum import IntEnum, auto
 from typing import NamedTuple
 
-from ledger.model.consequences import (
+from ledger.model.derived import (
     PositionAdjusted,
     PositionDelivered,
     PositionExpired,
@@ -14,7 +14,7 @@ from ledger.model.consequences import (
 )
 from ledger.model.events import EventReversed, Recorded, subject_of
 from ledger.model.facts import TradeRecorded
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 Moved = TradeRecorded | PositionMoved
 
@@ -48,10 +48,10 @@ class Move(NamedTuple):
         return self.turn, step or 0, self.recorded.seq
 
 
-def moves(snapshot: Snapshot, log: list[Recorded]) -> list[Move]:
+def moves(view: LedgerView, log: list[Recorded]) -> list[Move]:
     undone = {each.event.reverses for each in log if isinstance(each.event, EventReversed)}
     numbers = {notice_of(each.event) for each in log}
-    notices = snapshot.notices({each for each in numbers if each})
+    notices = view.notices({each for each in numbers if each})
     notices_before = {each.notice: len(notices.predecessors(each)) for each in notices.in_force()}
     found = []
     for each in log:

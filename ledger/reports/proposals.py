@@ -12,7 +12,7 @@ from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store.queries import access
 from ledger.store.queries.access import ProposalStatus, ProposalStep
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 class Proposal(Row, frozen=True):
@@ -64,21 +64,21 @@ class ProposalSheet:
 
 
 def proposals(query: Query) -> Report[Proposal]:
-    return query.report(Proposal, listed(access.proposal_steps(query.snapshot, query.as_of)))
+    return query.report(Proposal, listed(access.proposal_steps(query.view, query.as_of)))
 
 
 def proposal(query: Query, id: int) -> ProposalSheet:
-    steps = access.proposal_steps(query.snapshot, query.as_of, proposal=id)
+    steps = access.proposal_steps(query.view, query.as_of, proposal=id)
     if not steps:
         raise no_such_proposal(id)
-    shown = msgspec.json.decode(access.proposed(query.snapshot, steps[0]).preview, type=Preview)
+    shown = msgspec.json.decode(access.proposed(query.view, steps[0]).preview, type=Preview)
     return ProposalSheet(query.report(Proposal, listed(steps)), shown)
 
 
-def approved_for(snapshot: Snapshot, notices: list[str]) -> list[Proposal]:
+def approved_for(view: LedgerView, notices: list[str]) -> list[Proposal]:
     """The proposals by which these notices were announced, corrected or cancelled."""
-    numbers = access.proposals_of_notices(snapshot, notices)
-    return [row for number in numbers for row in listed(access.proposal_steps(snapshot, proposal=number))]
+    numbers = access.proposals_of_notices(view, notices)
+    return [row for number in numbers for row in listed(access.proposal_steps(view, proposal=number))]
 
 
 def listed(steps: Iterable[ProposalStep]) -> list[Proposal]:

@@ -5,18 +5,18 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ledger.model.accounts import Tenure
+from ledger.model.accounts import MembershipPeriod
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.errors import Refused
 from ledger.reports.report import R, Report
 from ledger.store.queries.instructions import first_unprocessed
 from ledger.store.queries.relisted import Stretch, stretches_elsewhere
-from ledger.store.queries.snapshot import Codes, Snapshot
+from ledger.store.view import Codes, LedgerView
 
 
 @dataclass
 class Query:
-    snapshot: Snapshot
+    view: LedgerView
     as_of: dt.date
     account: str | None = None
     member: str | None = None
@@ -27,11 +27,11 @@ class Query:
     is_a_members: bool = False  # it is asked by a member, or for one
 
     @cached_property
-    def tenures(self) -> list[Tenure] | None:
+    def tenures(self) -> list[MembershipPeriod] | None:
         """The stretches in which accounts fit the filters, or None for all."""
         if not (self.account or self.member or self.clearing_member):
             return None
-        found = self.snapshot.accounts(_only(self.account), _only(self.member)).tenures()
+        found = self.view.accounts(_only(self.account), _only(self.member)).tenures()
         fitting = [
             each
             for each in found
@@ -70,8 +70,8 @@ class Query:
     def series(self, expiring_from: dt.date = BEGINNING, moved_by: dt.date | None = None) -> list[int]:
         """The series asked about."""
         codes = _only(self.contract), _only(self.underlying)
-        found = self.snapshot.series(*codes, expiring_from, moved_by)
-        if not found and any(codes) and not self.snapshot.series(*codes):
+        found = self.view.series(*codes, expiring_from, moved_by)
+        if not found and any(codes) and not self.view.series(*codes):
             self._warn_of_nothing("series", contract=self.contract, underlying=self.underlying)
         return found
 
@@ -83,11 +83,11 @@ class Query:
 
     def on_other_underlyings(self, series: Collection[int]) -> list[Stretch]:
         """A series may be listed again on another share. Those dates are not about the one that was asked for."""
-        return stretches_elsewhere(self.snapshot, series, self.underlying) if self.underlying else []
+        return stretches_elsewhere(self.view, series, self.underlying) if self.underlying else []
 
-    def earlier(self, since: int | dt.datetime) -> Snapshot:
+    def earlier(self, since: int | dt.datetime) -> LedgerView:
         """The ledger as it was known at the moment that this one is compared with."""
-        then, known_at = self.snapshot.at(since), self.snapshot.known_at
+        then, known_at = self.view.at(since), self.view.known_at
         if then.known_at > known_at:
             raise Refused(f"since is event {then.known_at}, which is after known_at, event {known_at}. Swap them.")
         return then
@@ -97,26 +97,26 @@ class Query:
         return "Ask the clearing house." if self.is_a_members else mend
 
     def warn_of_unapplied(self) -> None:
-        processed_to = self.snapshot.processed_to() or BEGINNING
+        processed_to = self.view.processed_to() or BEGINNING
         if processed_to < self.as_of:
             mend = self.advice("Run ledger process.")
             self.warnings += (f"{each} {mend}" for each in self._due_after(processed_to))
         self.warnings += (
             f"Notice {each.notice} on {each.underlying} went ex on {each.date}, and is not yet applied: {each.reason}"
-            for each in self.snapshot.waiting()
+            for each in self.view.waiting()
             if each.date <= self.as_of
         )
 
     def _due_after(self, processed_to: dt.date) -> Iterator[str]:
-        for what, day in first_unprocessed(self.snapshot, processed_to, self.as_of).items():
+        for what, day in first_unprocessed(self.view, processed_to, self.as_of).items():
             yield f"{what} of {day} is not yet applied."
-        if due := self.snapshot.notices_between(processed_to + DAY, self.as_of):
-            for each in self.snapshot.notices(due).in_force():
+        if due := self.view.notices_between(processed_to + DAY, self.as_of):
+            for each in self.view.notices(due).in_force():
                 if each.notice in due:
                     yield f"Notice {each.notice} on {each.underlying} goes ex on {each.date}, and is not yet applied."
 
     def report(self, row_type: type[R], rows: list[R]) -> Report[R]:
-        return Report(row_type, rows, self.as_of, self.snapshot.known_at, list(dict.fromkeys(self.warnings)))
+        return Report(row_type, rows, self.as_of, self.view.known_at, list(dict.fromkeys(self.warnings)))
 
     def _warn_of_nothing(self, what: str, **filters: str | None) -> None:
         given = " and ".join(f"{name} {value}" for name, value in filters.items() if value)

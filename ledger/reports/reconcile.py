@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
 
-from ledger.intake.found import Found
+from ledger.importing.found import Found
 from ledger.model.errors import Faults, Refused
 from ledger.model.series import Right, Series
 from ledger.model.tables import SeriesTerms, Table
@@ -42,12 +42,12 @@ class _Claim:
 
 
 def reconcile(query: Query, files: Found, faults: Faults) -> Report[Break]:
-    snapshot = query.snapshot
+    view = query.view
     claims = _within_filters(query, _read(query, files, faults))
     _warn_of_lots(query, claims)
-    holdings = snapshot.holdings(query.live_series(), query.as_of, query.accounts)
+    holdings = view.holdings(query.live_series(), query.as_of, query.accounts)
     ours = {(series, account): quantity for series, held in holdings.items() for account, quantity in held.items()}
-    size_of = snapshot.sizes({*holdings, *(series for series, _ in claims)}, query.as_of)
+    size_of = view.sizes({*holdings, *(series for series, _ in claims)}, query.as_of)
     theirs = {key: _contracts(query, claim, size_of.get(key[0]), faults) for key, claim in claims.items()}
     faults.refuse_if_any()
     size_hints = {key: _size_hint(claim, ours.get(key, 0), size_of.get(key[0])) for key, claim in claims.items()}
@@ -66,13 +66,13 @@ def _break(key: Key, ledger: int, file: int, hint: str | None) -> Break:
 
 
 def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _Claim]:
-    snapshot = query.snapshot
+    view = query.view
 
     @cache
     def fitting(given: SeriesTerms) -> list[Series]:
         if given.expiry:
             return [Series(given.contract, given.expiry, given.strike, given.right)]
-        timeline = snapshot.timeline(snapshot.series([given.contract], expiring_from=query.as_of))
+        timeline = view.timeline(view.series([given.contract], expiring_from=query.as_of))
         fits = timeline.fitting(given.strike, given.right, query.as_of)
         fits = [each for each in fits if given.month in (None, each.expiry.replace(day=1))]
         return fits or [Series(given.contract, _UNTOLD, given.strike, given.right)]
@@ -152,12 +152,12 @@ def _size_hint(claim: _Claim, ledger: int, size: Decimal | None) -> str | None:
 
 def _filter(query: Query) -> Callable[[Series, str], bool]:
     """A row is left out only if it is known to be another's. One that the ledger cannot place is a break."""
-    snapshot, accounts, series = query.snapshot, query.accounts, query.series()
+    view, accounts, series = query.view, query.accounts, query.series()
     if accounts == [] or ((query.contract or query.underlying) and not series):
         raise Refused(query.warnings[-1])
-    other_accounts = snapshot.members().keys() - set(accounts) if accounts else set()
-    other_series = set(snapshot.series()) - set(series) if query.underlying else set()
-    other_codes = {each.contract for each in snapshot.named(other_series).values()}
+    other_accounts = view.members().keys() - set(accounts) if accounts else set()
+    other_series = set(view.series()) - set(series) if query.underlying else set()
+    other_codes = {each.contract for each in view.named(other_series).values()}
     return lambda each, account: (
         query.account in (None, account)
         and query.contract in (None, each.contract)

@@ -24,7 +24,7 @@ class Source(Row, frozen=True):
 
 
 def sources(query: Query, sha256: str | None) -> Report[Source]:
-    undone = undone_counts(query.snapshot, sha256)
+    undone = undone_counts(query.view, sha256)
     rows = [
         Source(
             seq=seq,
@@ -40,7 +40,7 @@ def sources(query: Query, sha256: str | None) -> Report[Source]:
             sheet=event.sheet,
             undone=undone[seq],
         )
-        for seq, recorded_at, actor, event in recorded_sources(query.snapshot, sha256)
+        for seq, recorded_at, actor, event in recorded_sources(query.view, sha256)
         if isinstance(event, SourceRecorded)
     ]
     if sha256 and not rows:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from ledger.checks.kinds.outcomes import never_listed_in_words
 from ledger.model.chain import Checkpoint
-from ledger.model.consequences import ActionWaiting
+from ledger.model.derived import ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.reports.actions import Outcome, imbalances, steps_of
 from ledger.reports.checks import CheckRow, checks
@@ -61,20 +61,20 @@ class Status:
 
 
 def status_report(query: Query, find_checks: Callable[[Query], Report[CheckRow]] = checks) -> Status:
-    snapshot = query.snapshot
-    in_force, outcomes = snapshot.notices().in_force(), snapshot.outcomes()
+    view = query.view
+    in_force, outcomes = view.notices().in_force(), view.outcomes()
     rows = [
         each
         for announced in reversed(in_force)
         for each in _attention(query, announced, outcomes.get(announced.notice))
     ]
-    listed = snapshot.underlyings_with_listings()
+    listed = view.underlyings_with_listings()
     for action in (each.action for each in in_force if each.action.underlying not in listed):
         detail = never_listed_in_words(action.underlying)
         rows.append(Attention("finding", action.notice, action.underlying, action.ex_date, detail))
     rows.sort(key=lambda each: _MOST_URGENT_FIRST.index(each.kind))
-    head = log.head(snapshot.connection, snapshot.known_at)
-    return Status(head, snapshot.processed_to(), query.report(Attention, rows), find_checks(query))
+    head = log.head(view.connection, view.known_at)
+    return Status(head, view.processed_to(), query.report(Attention, rows), find_checks(query))
 
 
 def to_process(status: Status) -> list[Attention]:

@@ -21,8 +21,8 @@ def has_role(user: User, role: str) -> bool:
 
 
 def users(query: Query) -> Report[User]:
-    return query.report(User, [user_row(each) for each in access.roster(query.snapshot, query.as_of).users])
+    return query.report(User, [user_row(each) for each in access.roster(query.view, query.as_of).users])
 
 
 def approval_is_on(query: Query) -> bool:
-    return access.roster(query.snapshot, query.as_of).approval
+    return access.roster(query.view, query.as_of).approval

@@ -12,7 +12,7 @@ from msgspec import structs
 
 from ledger.model.actions import Action, Calculation, Line, SeriesAdjustment
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.consequences import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
+from ledger.model.derived import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
 from ledger.model.errors import Fault, Refused
 from ledger.model.facts import ActionAnnounced, NominationRecorded
 from ledger.model.series import Holdings, Series, add
@@ -28,7 +28,7 @@ from ledger.rules.plan import plan
 from ledger.store.queries import reach
 from ledger.store.queries.movements import adjustments_by
 from ledger.store.queries.processor_input import Window
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 
 @dataclass(frozen=True)
@@ -115,30 +115,30 @@ def _totalled(adjustment: SeriesAdjustment, rows: list[Holding]) -> SeriesAdjust
 
 def worksheet(query: Query, notice: str) -> Worksheet:
     """Of the whole book. Only its margins heed the query's filters."""
-    snapshot = query.snapshot
-    notices = snapshot.notices([notice])
+    view = query.view
+    notices = view.notices([notice])
     announced = notices.named(notice)
     action = announced.action
-    recorded = snapshot.outcomes([action.notice]).get(action.notice)
+    recorded = view.outcomes([action.notice]).get(action.notice)
     status = status_of(action.notice, notices, recorded)
     covered: Holdings = {}
     events: list[Consequence] = []
     if status == "announced":
-        covered, events = _foresee(snapshot, action)
+        covered, events = _foresee(view, action)
     elif recorded:
-        events = adjustments_by(snapshot, action.notice)
+        events = adjustments_by(view, action.notice)
     if isinstance(recorded, ActionApplied):
-        covered = _covered(snapshot, recorded, notices.predecessors(announced))
+        covered = _covered(view, recorded, notices.predecessors(announced))
 
     record = next((event for event in events if isinstance(event, ActionApplied)), None)
     waiting = next((event for event in events if isinstance(event, ActionWaiting)), None)
     held_up = waiting or notices.cancelled.get(action.notice)
-    rows = list(holdings(record, covered, events, snapshot.members(day=action.ex_date))) if record else []
+    rows = list(holdings(record, covered, events, view.members(day=action.ex_date))) if record else []
     return Worksheet(
         action,
         announced.last_day_to_trade,
         status,
-        Report(Holding, rows, action.ex_date, snapshot.known_at),
+        Report(Holding, rows, action.ex_date, view.known_at),
         calculation=record.calculation if record else None,
         series=record.adjustments if record else (),
         imbalances=imbalances(record) if record else [],
@@ -146,7 +146,7 @@ def worksheet(query: Query, notice: str) -> Worksheet:
         reason=held_up.reason if held_up else None,
         margins=on_ex_date(query, announced) if isinstance(recorded, ActionApplied) else [],
         nominations=list({each.member: each for each in notices.nominations(notice)}.values()),
-        approvals=approved_for(snapshot, notices.chain(notice)),
+        approvals=approved_for(view, notices.chain(notice)),
     )
 
 
@@ -165,12 +165,12 @@ def on_paper(announced: ActionAnnounced, close: Decimal | None, place: str, warn
     return Worksheet(action, announced.last_day_to_trade, "announced", no_holdings, calculation, replaced=replaced)
 
 
-def _covered(snapshot: Snapshot, record: ActionApplied, earlier: list[ActionAnnounced]) -> Holdings:
+def _covered(view: LedgerView, record: ActionApplied, earlier: list[ActionAnnounced]) -> Holdings:
     """The previous close, and what the notices that this one is `after` made of it."""
-    covered = snapshot.holdings(snapshot.numbered(each.series for each in record.adjustments), record.date - DAY)
+    covered = view.holdings(view.numbered(each.series for each in record.adjustments), record.date - DAY)
     changes: Holdings = defaultdict(lambda: defaultdict(int))
     for announced in earlier:
-        for event in adjustments_by(snapshot, announced.notice):
+        for event in adjustments_by(view, announced.notice):
             if isinstance(event, PositionAdjusted):
                 changes[event.series][event.account] += event.quantity
     for series, by_account in changes.items():
@@ -178,8 +178,8 @@ def _covered(snapshot: Snapshot, record: ActionApplied, earlier: list[ActionAnno
     return covered
 
 
-def _foresee(snapshot: Snapshot, action: Action) -> tuple[Holdings, list[Consequence]]:
+def _foresee(view: LedgerView, action: Action) -> tuple[Holdings, list[Consequence]]:
     """What processing up to its ex-date would make of an action that it has not reached."""
-    notices, (group,) = reach.groups(snapshot, [{action.underlying}])
-    window = Window(snapshot, group, (snapshot.processed_to() or BEGINNING) + DAY)
+    notices, (group,) = reach.groups(view, [{action.underlying}])
+    window = Window(view, group, (view.processed_to() or BEGINNING) + DAY)
     return preview(window.inputs(notices, action.ex_date), action.notice)

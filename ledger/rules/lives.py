@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
-from ledger.model.consequences import ActionApplied
+from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.timeline import Timeline
 from ledger.rules.plan import changes_in_place, ends_underlying

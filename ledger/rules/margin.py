@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from ledger.model.consequences import (
+from ledger.model.derived import (
     PositionAdjusted,
     PositionClosedForCash,
     PositionDelivered,

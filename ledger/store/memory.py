@@ -38,13 +38,13 @@ def remembered(query: Callable[Concatenate[S, P], T]) -> Callable[Concatenate[S,
     """For a function of a snapshot. The order of a collection among its arguments must not matter."""
 
     @wraps(query)
-    def ask(snapshot: S, /, *arguments: P.args, **options: P.kwargs) -> T:
-        answers = snapshot.memory.answers
+    def ask(view: S, /, *arguments: P.args, **options: P.kwargs) -> T:
+        answers = view.memory.answers
         key = query, *map(_frozen, arguments), *((name, _frozen(value)) for name, value in options.items())
         if key not in answers:
             if len(answers) >= MOST_ANSWERS:
                 answers.clear()
-            answers[key] = query(snapshot, *arguments, **options)
+            answers[key] = query(view, *arguments, **options)
         answer: T = answers[key]
         return copy(answer) if isinstance(answer, list | set | dict) else answer
 
@@ -57,10 +57,10 @@ def remembered_by_key(
     """For a query about many keys at once. A feed names the same accounts and series, in ever new combinations."""
 
     @wraps(query)
-    def ask(snapshot: S, keys: Collection[K], /, *arguments: P.args, **options: P.kwargs) -> dict[K, T]:
-        known: dict[K, T | None] = snapshot.memory.answers.setdefault((query, *arguments, *options.items()), {})
+    def ask(view: S, keys: Collection[K], /, *arguments: P.args, **options: P.kwargs) -> dict[K, T]:
+        known: dict[K, T | None] = view.memory.answers.setdefault((query, *arguments, *options.items()), {})
         if unread := [key for key in keys if key not in known]:
-            found = query(snapshot, unread, *arguments, **options)
+            found = query(view, unread, *arguments, **options)
             known |= {key: found.get(key) for key in unread}
         return {key: answer for key in keys if (answer := known[key]) is not None}
 

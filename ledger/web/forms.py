@@ -6,15 +6,15 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 
-from ledger.intake.formats.text import read_text
-from ledger.intake.notices.drafting.source import LARGEST_TEXT
+from ledger.drafting.source import LARGEST_TEXT
+from ledger.importing.formats.text import read_text
 from ledger.model import calendar
 from ledger.model.errors import Fault, Forbidden, Refused
 from ledger.notice_files import read_notice
 from ledger.receipt import Receipt
 from ledger.web import orders, uploads
 from ledger.web.bodies import LARGEST_BODY, Body, Upload, read_body
-from ledger.web.guard import Visitor, require_form_key
+from ledger.web.guard import Principal, require_form_key
 from ledger.web.rendering import render
 from ledger.web.view import unpinned
 
@@ -26,7 +26,7 @@ router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False)
 
 
 async def _form(request: Request) -> Body:
-    visitor: Visitor = request.state.visitor
+    visitor: Principal = request.state.visitor
     if not visitor.user:
         raise Forbidden("The server's own token only reads. Sign in with a user's.")
     body = await read_body(request)

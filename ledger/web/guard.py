@@ -48,7 +48,7 @@ class SignOnProxy(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Visitor:
+class Principal:
     """With no `user`, it reads the whole book and writes nothing."""
 
     ledger: Ledger
@@ -83,16 +83,16 @@ class Guard:
             self._require_local_or_token(headers)  # the reason names the database, so it is not for strangers
             raise
 
-    def visitor(self, request: Request) -> Visitor:
+    def visitor(self, request: Request) -> Principal:
         """Raises unless the request may be answered."""
         headers = request.headers
         if not self.asks_for_users(headers):
             self._require_local_or_token(headers)
-            return Visitor(self._ledger, None, "none", False, "")
+            return Principal(self._ledger, None, "none", False, "")
         cookie = cookie_of(request)
         credential, proof = self._credential(headers, cookie)
         ledger, user = self.identify(credential)
-        return Visitor(
+        return Principal(
             ledger, user, proof, self._is_writable, self.sessions.form_key(cookie, user.name if user else "")
         )
 

@@ -5,7 +5,7 @@ from typing import Any
 import msgspec
 
 from ledger.api import Ledger
-from ledger.intake.hints import Hints
+from ledger.importing.hints import Hints
 from ledger.model.errors import Fault, Refused
 from ledger.receipt import Receipt
 from ledger.web.bodies import Body, Upload

@@ -11,7 +11,7 @@ from ledger.api import Ledger
 from ledger.arguments import as_date
 from ledger.model import calendar
 from ledger.web.address import Address
-from ledger.web.guard import Visitor
+from ledger.web.guard import Principal
 from ledger.web.parameters import Clocks
 
 
@@ -22,7 +22,7 @@ class View:
     known_at: int
     recorded_at: str | None  # when event `known_at` was recorded
     head: int
-    visitor: Visitor
+    visitor: Principal
 
     @property
     def opens_on_today(self) -> bool:
@@ -43,7 +43,7 @@ class Unpinned:
     """For the pages that write. They are always about now, and so are their links."""
 
     here: Address
-    visitor: Visitor
+    visitor: Principal
     opens_on_today = False
 
     def to(self, path: str, **parameters: object) -> Address:

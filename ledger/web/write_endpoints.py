@@ -13,14 +13,14 @@ from ledger.model.events import encode
 from ledger.receipt import Receipt
 from ledger.web import orders
 from ledger.web.bodies import Body, read_body
-from ledger.web.guard import Visitor
+from ledger.web.guard import Principal
 from ledger.web.openapi import FAILURES
 
 router = APIRouter(prefix="/api", responses=FAILURES)
 
 
 async def _writer(request: Request) -> Ledger:
-    visitor: Visitor = request.state.visitor
+    visitor: Principal = request.state.visitor
     # A browser sends its cookie, and a proxy its headers, whichever site the request comes from.
     if visitor.proof != "header" or not visitor.user:
         raise Forbidden("A write through the API takes a user's own token, as Authorization: Bearer TOKEN.")

@@ -17,7 +17,7 @@ from ledger.model.chain import Checkpoint
 from ledger.model.progress import silent
 from ledger.store import log, schema
 from ledger.store.databases.database import Database
-from ledger.store.queries.snapshot import Snapshot
+from ledger.store.view import LedgerView
 
 on_sqlite = pytest.mark.parametrize("new_db", ["sqlite"], indirect=True)
 
@@ -37,9 +37,9 @@ def database(db):
 
 def stretches_are_sound(database):
     with database.read() as connection:
-        snapshot, head = Snapshot(connection), log.head(connection)
-        found = (stretches.check_stretch(snapshot, each) for each in stretches.stretches(head.seq, 1))
-        return stretches._are_sound(snapshot, head, found, silent)
+        view, head = LedgerView(connection), log.head(connection)
+        found = (stretches.check_stretch(view, each) for each in stretches.stretches(head.seq, 1))
+        return stretches._are_sound(view, head, found, silent)
 
 
 @on_sqlite
@@ -76,8 +76,8 @@ def results_once_a_worker_has_answered(team, work):
     raise AssertionError("no worker answered")
 
 
-def who_and_what(snapshot, part):
-    return os.getpid(), part, snapshot.processed_to()
+def who_and_what(view, part):
+    return os.getpid(), part, view.processed_to()
 
 
 def test_a_worker_sees_the_ledger_as_its_caller_does(five_notices, database, two_cores, monkeypatch):
@@ -86,7 +86,7 @@ def test_a_worker_sees_the_ledger_as_its_caller_does(five_notices, database, two
     with database.read() as connection:
         head = log.head(connection)
         five_notices.process("2020-01-02")
-        with Workers(Snapshot(connection), head, database.location) as team:
+        with Workers(LedgerView(connection), head, database.location) as team:
             found = results_once_a_worker_has_answered(team, who_and_what)
     assert [each[1:] for each in found] == [("first", before), ("last", before)]
     assert [process.poll() is None for process in team._started] == [False]
@@ -96,7 +96,7 @@ def test_a_worker_sees_the_ledger_as_its_caller_does(five_notices, database, two
 def test_the_caller_does_the_work_of_a_worker_that_finds_another_log(five_notices, database, two_cores):
     with (
         database.read() as connection,
-        Workers(Snapshot(connection), Checkpoint(5, "f" * 64), database.location) as team,
+        Workers(LedgerView(connection), Checkpoint(5, "f" * 64), database.location) as team,
     ):
         results = team.map(who_and_what, "abc")
         assert team._started[0].wait(60) == 0

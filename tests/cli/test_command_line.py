@@ -213,7 +213,7 @@ def test_a_query_imports_nothing_that_only_a_write_needs():
     code = "import sys, ledger.api, ledger.cli.printing; print(*sys.modules)"
     imported = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "ledger.reports.book" in imported
-    assert not imported & {"ledger.audit", "ledger.booking.commands", "ledger.intake.files", "ledger.access.door"}
+    assert not imported & {"ledger.audit", "ledger.booking.commands", "ledger.importing.files", "ledger.access.door"}
 
 
 def test_progress_is_drawn_on_a_terminal_and_not_in_a_pipe(loaded):

@@ -8,7 +8,7 @@ import typer
 
 from ledger.checks.kinds import KINDS
 from ledger.cli import app
-from ledger.intake.tables.reading import Reading
+from ledger.importing.tables.reading import Reading
 from ledger.receipt import Facts
 from ledger.reports.proposals import Preview, ProposalSheet, Section
 from ledger.reports.report import Row

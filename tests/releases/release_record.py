@@ -15,7 +15,7 @@ import typer
 import ledger
 from ledger.cli import app
 from ledger.cli.demo import story
-from ledger.intake.kinds import SHAPES
+from ledger.importing.kinds import SHAPES
 from ledger.model.events import TYPE_NAMES, encode
 from ledger.rules.plan import RULES
 from ledger.web.app import create_app

@@ -194,8 +194,8 @@ def series_of(row):
 
 
 def _is_fact(row):
-    is_consequence = row.type == "event_reversed" or (row.type == "contract_listed" and row.notice)
-    return row.type in EVENT_TYPES.values() and not is_consequence
+    is_derived = row.type == "event_reversed" or (row.type == "contract_listed" and row.notice)
+    return row.type in EVENT_TYPES.values() and not is_derived
 
 
 def _records(row, fact):

@@ -12,7 +12,7 @@ def states(model, command):
     if new.same_as(model):
         return {"nothing new"}
     happened = {"write": True, **_of_history(model, new), **_of_journal(model, new, command)}
-    found = {name for name, evidence in happened.items() if evidence}
+    found = {name for name, context in happened.items() if context}
 
     before, after = model.history, new.history
     if any(after.adjusted.get(number) != held for number, held in before.adjusted.items()):

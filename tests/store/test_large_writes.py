@@ -16,8 +16,8 @@ DEALS = 400
 def threads(monkeypatch):
     """Small files count as large, and the second thread lags. Gives the threads that have inserted."""
     monkeypatch.setattr(inserts, "MANY_ROWS", 50)
-    monkeypatch.setattr("ledger.intake.tables.table._BATCH", 100)
-    monkeypatch.setattr("ledger.intake.formats.delimited._BLOCK", 2000)
+    monkeypatch.setattr("ledger.importing.tables.table._BATCH", 100)
+    monkeypatch.setattr("ledger.importing.formats.delimited._BLOCK", 2000)
     used = set()
 
     def slowly(insert):

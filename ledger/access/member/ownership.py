@@ -10,7 +10,7 @@ from ledger.model.accounts import Accounts
 from ledger.model.actions import Calculation
 from ledger.model.calendar import DAY
 from ledger.model.facts import AccountOpened
-from ledger.store.queries.snapshot import Codes, Snapshot
+from ledger.store.view import Codes, LedgerView
 
 WITHHELD = "(withheld)"
 
@@ -23,11 +23,11 @@ class Span(NamedTuple):
 class Ownership:
     """Always as known now. An account that was once given to the wrong member must not stay open to it."""
 
-    def __init__(self, snapshot: Snapshot, member: str) -> None:
+    def __init__(self, view: LedgerView, member: str) -> None:
         self.member = member
         self.spans: dict[str, list[Span]] = defaultdict(list)
         self._facts: list[AccountOpened] = []
-        for fact, last_day in Snapshot(snapshot.connection).accounts(members=[member]).tenures():
+        for fact, last_day in LedgerView(view.connection).accounts(members=[member]).tenures():
             self._facts.append(self.screened(fact))
             if fact.member == member:
                 spans = self.spans[fact.account]

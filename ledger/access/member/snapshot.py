@@ -10,27 +10,27 @@ from typing import Any
 from msgspec.structs import replace
 
 from ledger.access.member.ownership import WITHHELD, Ownership
-from ledger.model import consequences as c
+from ledger.model import derived as c
 from ledger.model import facts as f
 from ledger.model.accounts import Accounts
 from ledger.model.calendar import END
 from ledger.model.errors import Forbidden
 from ledger.model.events import Event, EventReversed, Recorded
-from ledger.store.queries.snapshot import Codes, Snapshot
+from ledger.store.view import Codes, LedgerView
 
 HELD_UP = "the clearing house has still to complete it."
 
 _NOMINEE = re.compile(r" in (.+), by nomination$")
 
 
-class MemberSnapshot(Snapshot):
-    def __init__(self, whole: Snapshot, own: Ownership) -> None:
+class ScreenedView(LedgerView):
+    def __init__(self, whole: LedgerView, own: Ownership) -> None:
         super().__init__(whole.connection, whole.known_at)
         self.whole, self.own = whole, own
         self._causes: dict[int, str] = {}
 
-    def at(self, moment: int | dt.datetime | None) -> "MemberSnapshot":
-        return MemberSnapshot(self.whole.at(moment), self.own)
+    def at(self, moment: int | dt.datetime | None) -> "ScreenedView":
+        return ScreenedView(self.whole.at(moment), self.own)
 
     def accounts(self, names: Codes = None, members: Codes = None) -> Accounts:
         return self.own.accounts(names)

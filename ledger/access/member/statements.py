@@ -49,12 +49,12 @@ def write_statements(
         raise Refused(Fault(str(folder), f"cannot be made: {error.strerror}. Give another folder.")) from None
     sheets = _applied_since(query, start)
     rows = []
-    for view in views:
-        tabs, notes = _tabs(view, start, from_date, sheets)
-        member = view.own.member
+    for member_view in views:
+        tabs, notes = _tabs(member_view, start, from_date, sheets)
+        member = member_view.own.member
         path = folder / f"{quote(member, safe=' ')}.xlsx"
         title = f"Statement of {member} from the close of {start} to that of {query.as_of}"
-        title += f", as known at event {query.snapshot.known_at}"
+        title += f", as known at event {query.view.known_at}"
         notes_tab = Tab("notes", ["note"], [[each] for each in (title, *notes)])
         with replacing(path) as file:
             formats.write_workbook(file, [*tabs, notes_tab], title)
@@ -67,31 +67,31 @@ def write_statements(
 
 def _open_checks(query: Query) -> int:
     """In the whole book, since a check of a series or a notice names no member."""
-    found = standing(query.snapshot, query.as_of, query.as_of)
+    found = standing(query.view, query.as_of, query.as_of)
     return sum(not each.acknowledgement for each in found)
 
 
 def _members(query: Query, start: dt.date) -> list[str]:
-    tenures = query.snapshot.accounts().tenures() if query.tenures is None else query.tenures
+    tenures = query.view.accounts().tenures() if query.tenures is None else query.tenures
     return sorted({fact.member for fact, last_day in tenures if fact.date <= query.as_of and last_day > start})
 
 
 def _applied_since(query: Query, start: dt.date) -> list[Worksheet]:
     """Each is worked out once, for all the members."""
-    applied = margin_input.applied_between(query.snapshot, start, query.as_of)
+    applied = margin_input.applied_between(query.view, start, query.as_of)
     return [worksheet(query, each.notice) for each in sorted(applied, key=lambda each: each.date)]
 
 
 def _tabs(
-    view: MemberView, start: dt.date, from_date: dt.date | None, sheets: Iterable[Worksheet]
+    member_view: MemberView, start: dt.date, from_date: dt.date | None, sheets: Iterable[Worksheet]
 ) -> tuple[list[Tab], list[str]]:
-    positions = view.answer(book.positions)
-    movements = view.answer(events.movements, start)
-    margin = view.answer(margin_report, from_date, None, None)
+    positions = member_view.answer(book.positions)
+    movements = member_view.answer(events.movements, start)
+    margin = member_view.answer(margin_report, from_date, None, None)
     adjustments = [
         (sheet.action.notice, sheet.action.ex_date, *astuple(row))
         for sheet in sheets
-        for row in own_worksheet(view.own, sheet).holdings
+        for row in own_worksheet(member_view.own, sheet).holdings
     ]
     tabs = [
         _tab("positions", positions),

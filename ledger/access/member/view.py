@@ -8,7 +8,7 @@ from msgspec import structs
 
 from ledger.access.member.explanation import own_movements
 from ledger.access.member.ownership import WITHHELD, Ownership
-from ledger.access.member.snapshot import HELD_UP, MemberSnapshot
+from ledger.access.member.snapshot import HELD_UP, ScreenedView
 from ledger.model.errors import Forbidden
 from ledger.reports import actions, balances, book, changes, checks, events, explain, margin_totals, worksheet
 from ledger.reports.query import Query
@@ -34,12 +34,12 @@ class MemberView:
 
     @classmethod
     def of(cls, member: str, whole: Query) -> "MemberView":
-        own = Ownership(whole.snapshot, member)
+        own = Ownership(whole.view, member)
         # Another member's account is answered as one that does not exist, and its name is not said back.
         if whole.member not in (None, member) or (whole.account and whole.account not in own.spans):
             raise Forbidden(f"A user of {member} sees only its own accounts. Check the spelling, or see its accounts.")
-        screened = MemberSnapshot(whole.snapshot, own)
-        query = replace(whole, snapshot=screened, member=member, warnings=[*whole.warnings], is_a_members=True)
+        screened = ScreenedView(whole.view, own)
+        query = replace(whole, view=screened, member=member, warnings=[*whole.warnings], is_a_members=True)
         return cls(own, query, whole)
 
     def answer(self, question: Question[P, T], *arguments: P.args, **options: P.kwargs) -> T:
@@ -70,55 +70,57 @@ def own_worksheet(own: Ownership, sheet: Worksheet) -> Worksheet:
     )
 
 
-def _as_narrowed(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
-    return question(view.query, *arguments)
+def _as_narrowed(member_view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
+    return question(member_view.query, *arguments)
 
 
-def _checks(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
+def _checks(member_view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
     """They are found in the whole book. Their words may name any trade or account, so only their subjects are shown."""
-    searching = replace(view.query, snapshot=view.whole.snapshot, warnings=[])
-    searching.tenures = view.query.tenures
+    searching = replace(member_view.query, view=member_view.whole.view, warnings=[])
+    searching.tenures = member_view.query.tenures
     rows = [
         structs.replace(row, detail=_CHECK_DETAIL, acknowledged_by=row.acknowledged_by and WITHHELD, reason=None)
         for row in question(searching, *arguments)
     ]
-    view.query.warn_of_unapplied()
-    return view.query.report(checks.CheckRow, rows)
+    member_view.query.warn_of_unapplied()
+    return member_view.query.report(checks.CheckRow, rows)
 
 
-def _status(view: MemberView, question: Question[..., Any]) -> Any:
-    return question(view.query, lambda _: view.answer(checks.checks))
+def _status(member_view: MemberView, question: Question[..., Any]) -> Any:
+    return question(member_view.query, lambda _: member_view.answer(checks.checks))
 
 
-def _events(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
-    return _without_sources(question(view.query, *arguments))
+def _events(member_view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
+    return _without_sources(question(member_view.query, *arguments))
 
 
 def _log(
-    view: MemberView, question: Question[..., Any], is_dated: bool, subject: events.Subject, page: events.Page
+    member_view: MemberView, question: Question[..., Any], is_dated: bool, subject: events.Subject, page: events.Page
 ) -> Any:
     if subject.actor:
         raise Forbidden("Who recorded an event is not shown to a member. Leave out the actor.")
-    return _events(view, question, is_dated, subject, page)
+    return _events(member_view, question, is_dated, subject, page)
 
 
-def _explain(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
-    report = _without_sources(question(view.query, *arguments))
-    return replace(report, rows=own_movements(report.rows, view.own, view.query.account or "", report.as_of))
+def _explain(member_view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
+    report = _without_sources(question(member_view.query, *arguments))
+    return replace(
+        report, rows=own_movements(report.rows, member_view.own, member_view.query.account or "", report.as_of)
+    )
 
 
-def _changes(view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
+def _changes(member_view: MemberView, question: Question[..., Any], *arguments: Any) -> Any:
     """Its own warning tells on which dates anyone's positions have changed."""
-    report = question(replace(view.query, warnings=[]), *arguments)
-    view.query.warn_of_unapplied()
-    return view.query.report(report.row_type, report.rows)
+    report = question(replace(member_view.query, warnings=[]), *arguments)
+    member_view.query.warn_of_unapplied()
+    return member_view.query.report(report.row_type, report.rows)
 
 
-def _worksheet(view: MemberView, question: Question[..., Any], notice: str) -> Worksheet:
-    whole = worksheet.worksheet(replace(view.whole, member=view.own.member, warnings=[]), notice)
-    announced = view.query.snapshot.notices([notice]).named(notice)
-    margins = margin_totals.on_ex_date(view.query, announced) if whole.status == "applied" else []
-    return replace(own_worksheet(view.own, whole), margins=margins)
+def _worksheet(member_view: MemberView, question: Question[..., Any], notice: str) -> Worksheet:
+    whole = worksheet.worksheet(replace(member_view.whole, member=member_view.own.member, warnings=[]), notice)
+    announced = member_view.query.view.notices([notice]).named(notice)
+    margins = margin_totals.on_ex_date(member_view.query, announced) if whole.status == "applied" else []
+    return replace(own_worksheet(member_view.own, whole), margins=margins)
 
 
 def _without_sources(report: Report[R]) -> Report[R]:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable
 
 from ledger.checks.check import Check
-from ledger.checks.evidence import Evidence
+from ledger.checks.evidence import CheckContext
 from ledger.checks.kinds import balance, exercises, listings, notices, outcomes, positions, prices, trades, users
 
-Kind = Callable[[Evidence], Iterable[Check]]
+Kind = Callable[[CheckContext], Iterable[Check]]
 
 _GRAVEST_FIRST: tuple[Kind, ...] = (
     users.recovery,

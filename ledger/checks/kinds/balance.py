@@ -7,24 +7,24 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ledger.checks.check import CORRECT_STATEMENT, Check, some
-from ledger.checks.evidence import Evidence
-from ledger.model.consequences import ActionApplied
+from ledger.checks.evidence import CheckContext
+from ledger.model.derived import ActionApplied
 from ledger.model.numbers import nearest
 from ledger.model.series import Series
 from ledger.store.queries.suspects import Net
 
 
-def unbalanced(evidence: Evidence) -> Iterator[Check]:
+def unbalanced(context: CheckContext) -> Iterator[Check]:
     """A day's trades in a series do not net, or its other rows leave it unequal for good."""
-    nets = evidence.nets()
+    nets = context.nets()
     if not nets:
         return
-    at_fault = {each.series for each in nets if each.of_trades} | _left_unequal(nets, evidence)
+    at_fault = {each.series for each in nets if each.of_trades} | _left_unequal(nets, context)
     by_series: dict[Series, Counter[dt.date]] = defaultdict(Counter)
     for each in nets:
         if each.series in at_fault:
             by_series[each.series][each.date] += each.quantity
-    timeline = evidence.timeline(by_series)
+    timeline = context.timeline(by_series)
     for series, by_date in by_series.items():
         days = {day: net for day, net in sorted(by_date.items()) if net}
         if days and (life := timeline.latest(series, first := min(days))):
@@ -39,7 +39,7 @@ def unbalanced(evidence: Evidence) -> Iterator[Check]:
                 mend="Import the missing side, or correct or undo the wrong row. A one-sided book is accepted with "
                 "ledger acknowledge --kind unbalanced --reason TEXT",
             )
-            yield replace(check, look_closer=partial(_with_its_trades, check, series, evidence))
+            yield replace(check, look_closer=partial(_with_its_trades, check, series, context))
 
 
 @dataclass
@@ -51,10 +51,10 @@ class _Excess:
     origins: set[Series] = field(default_factory=set)
 
 
-def _left_unequal(nets: list[Net], evidence: Evidence) -> set[Series]:
+def _left_unequal(nets: list[Net], context: CheckContext) -> set[Series]:
     """Openings, assignments and statements may come on different dates, with actions between, and still meet."""
     excess: dict[Series, _Excess] = defaultdict(_Excess)
-    happenings: list[ActionApplied | Net] = [*(record for _, record in evidence.applied), *nets]
+    happenings: list[ActionApplied | Net] = [*(record for _, record in context.applied), *nets]
     for each in sorted(happenings, key=lambda each: each.date):  # an ex-date's actions stay before its trades
         if isinstance(each, ActionApplied):
             _carry(excess, each)
@@ -80,11 +80,11 @@ def _carry(excess: dict[Series, _Excess], record: ActionApplied) -> None:
                 new.origins |= old.origins
 
 
-def _with_its_trades(check: Check, series: Series, evidence: Evidence) -> Check:
-    held = evidence.holdings([series], check.date).get(series, {}).values()
+def _with_its_trades(check: Check, series: Series, context: CheckContext) -> Check:
+    held = context.holdings([series], check.date).get(series, {}).values()
     long = sum(quantity for quantity in held if quantity > 0)
     what = f"{check.what} That close has {long} long against {long - sum(held)} short."
-    trades = evidence.trades([series], check.date, check.date)
+    trades = context.trades([series], check.date, check.date)
     by_ref: Counter[str] = Counter()
     for trade in trades.values():
         by_ref[trade.ref] += trade.quantity
@@ -92,7 +92,7 @@ def _with_its_trades(check: Check, series: Series, evidence: Evidence) -> Check:
         what += f" The rows of {some(refs)} do not net."
     events = [seq for seq, trade in trades.items() if by_ref[trade.ref]]
     mend = check.mend
-    gaps = [gap for gap in evidence.unexplained().values() if (gap.series, gap.date) == (series, check.date)]
+    gaps = [gap for gap in context.unexplained().values() if (gap.series, gap.date) == (series, check.date)]
     if gaps:
         what += f" Statements book {some(sorted(f'{gap.quantity:+} for {gap.account}' for gap in gaps))}."
         mend = (

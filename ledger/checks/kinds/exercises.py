@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
-from ledger.checks.evidence import Evidence, Position, Trades
+from ledger.checks.evidence import CheckContext, Position, Trades
 from ledger.model.series import Series
 
 
-def exercise(evidence: Evidence) -> Iterator[Check]:
+def exercise(context: CheckContext) -> Iterator[Check]:
     """An exercise or assignment does not close what the account held."""
-    rows = evidence.trades_of_kind("exercise", "assignment")
+    rows = context.trades_of_kind("exercise", "assignment")
     if not rows:
         return
     with_an_option = {trade.ref for trade in rows.values() if trade.series.right}
@@ -18,17 +18,17 @@ def exercise(evidence: Evidence) -> Iterator[Check]:
     for seq, trade in rows.items():
         if trade.series.right or trade.ref not in with_an_option:  # else it is the future, booked as a leg
             by_position[trade.date, trade.account, trade.series][seq] = trade
-    held = evidence.held_without({seq: trade for own in by_position.values() for seq, trade in own.items()})
-    timeline = evidence.timeline(each for _, _, series in by_position for each in (series, series.future))
+    held = context.held_without({seq: trade for own in by_position.values() for seq, trade in own.items()})
+    timeline = context.timeline(each for _, _, series in by_position for each in (series, series.future))
     futures: dict[Position, Trades] = defaultdict(dict)
-    for seq, trade in evidence.futures_traded_beside(rows).items():
+    for seq, trade in context.futures_traded_beside(rows).items():
         futures[trade.date, trade.account, trade.series][seq] = trade
     for (day, account, series), own in by_position.items():
         life, before = timeline.listed(series, day), held[day, account, series]
         if life is None:
             continue
         quantity = sum(trade.quantity for trade in own.values())
-        wrong = _of_the_holding(series, quantity, before, evidence.is_worked_out(life.listing.underlying, day))
+        wrong = _of_the_holding(series, quantity, before, context.is_worked_out(life.listing.underlying, day))
         others: Trades = {}
         if not wrong and life.listing.delivers:
             others = _at_the_strike(futures[day, account, series.future], series, quantity)

@@ -4,20 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
-from ledger.checks.evidence import Evidence
+from ledger.checks.evidence import CheckContext
 from ledger.model.calendar import DAY
 from ledger.model.series import Series
 from ledger.rules.lives import overlapping
 from ledger.rules.plan import changes_in_place, may_end_series
 
 
-def ended_listing(evidence: Evidence) -> Iterator[Check]:
+def ended_listing(context: CheckContext) -> Iterator[Check]:
     """A listing without a date holds from the beginning, so a notice of the past ends or resizes it too."""
-    for _, record in evidence.applied:
-        announced = evidence.notices.announced[record.notice]
+    for _, record in context.applied:
+        announced = context.notices.announced[record.notice]
         if not may_end_series(announced.action):
             continue
-        listed = evidence.listed_after_applying(announced)
+        listed = context.listed_after_applying(announced)
         late = {seq: each.series for seq, each in listed.items() if changes_in_place(announced.action, each.series)}
         if series := sorted(late.values(), key=Series.order):
             yield Check(
@@ -33,10 +33,10 @@ def ended_listing(evidence: Evidence) -> Iterator[Check]:
             )
 
 
-def overlap(evidence: Evidence) -> Iterator[Check]:
+def overlap(context: CheckContext) -> Iterator[Check]:
     """A series' size or underlying changes under its holders, and no notice says so."""
-    timeline, applied = evidence.relisted(), {record.notice: record for _, record in evidence.applied}
-    for old, new in overlapping(timeline, evidence.in_force, applied):
+    timeline, applied = context.relisted(), {record.notice: record for _, record in context.applied}
+    for old, new in overlapping(timeline, context.in_force, applied):
         terms = f"size {old.size} on {old.underlying}, and then size {new.size} on {new.underlying}"
         yield Check(
             kind="overlap",
@@ -51,14 +51,14 @@ def overlap(evidence: Evidence) -> Iterator[Check]:
         )
 
 
-def revived(evidence: Evidence) -> Iterator[Check]:
+def revived(context: CheckContext) -> Iterator[Check]:
     """The ledger had ended a temporary code, and a trade has overturned that."""
     ends = defaultdict(list)
-    for termination, write in evidence.overturned_terminations():
+    for termination, write in context.overturned_terminations():
         ends[termination.series.contract, termination.underlying, termination.date].append(write)
     for (code, underlying, day), writes in ends.items():
-        in_code = [series for series in evidence.series_on(underlying, day - DAY) if series.contract == code]
-        trades = {seq: each for seq, each in evidence.trades(in_code, day).items() if any(seq in x for x in writes)}
+        in_code = [series for series in context.series_on(underlying, day - DAY) if series.contract == code]
+        trades = {seq: each for seq, each in context.trades(in_code, day).items() if any(seq in x for x in writes)}
         if trades:
             refs, first = refs_of(trades.values()), min(trades)
             yield Check(

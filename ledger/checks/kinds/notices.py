@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ledger.checks.check import CORRECT, UNDO, Check
-from ledger.checks.evidence import Evidence
+from ledger.checks.evidence import CheckContext
 from ledger.model.actions import Action
 from ledger.model.facts import ActionAnnounced
 from ledger.rules.plan import calendar_of, change_of_expiry
@@ -13,15 +13,15 @@ from ledger.rules.plan import calendar_of, change_of_expiry
 TWINS_WITHIN = dt.timedelta(days=30)
 
 
-def twin_notice(evidence: Evidence) -> Iterator[Check]:
+def twin_notice(context: CheckContext) -> Iterator[Check]:
     """One action, recorded under two numbers, is applied twice."""
     earlier: dict[str, list[ActionAnnounced]] = defaultdict(list)
-    for second in evidence.in_force:
+    for second in context.in_force:
         for first in earlier[second.underlying]:
-            if second.date - first.date > TWINS_WITHIN or _are_linked(evidence, first, second):
+            if second.date - first.date > TWINS_WITHIN or _are_linked(context, first, second):
                 continue
             if shared := ", ".join(sorted(_steps(first.action) & _steps(second.action))):
-                seq = evidence.seq_of(second.notice)
+                seq = context.seq_of(second.notice)
                 yield Check(
                     kind="twin_notice",
                     date=second.date,
@@ -31,7 +31,7 @@ def twin_notice(evidence: Evidence) -> Iterator[Check]:
                     figures=f"{first.date}, {second.date}: {shared}",
                     what=f"Notices {first.notice}, ex {first.date}, and {second.notice}, ex {second.date}, both have "
                     f"a {shared} on {second.underlying}, so it is applied twice.",
-                    events=(evidence.seq_of(first.notice), seq),
+                    events=(context.seq_of(first.notice), seq),
                     mend=f"If one takes the other's place, give it replaces, and {CORRECT}. "
                     f"If {second.notice} is a slip: {UNDO.format(seq)}",
                 )
@@ -43,19 +43,19 @@ def _steps(action: Action) -> set[str]:
     return {f"expiry_change of {change.old_expiry}"} if change else {step.type for step in action.steps}
 
 
-def _are_linked(evidence: Evidence, first: ActionAnnounced, second: ActionAnnounced) -> bool:
-    return first in evidence.notices.named_by_after(second) or second in evidence.notices.named_by_after(first)
+def _are_linked(context: CheckContext, first: ActionAnnounced, second: ActionAnnounced) -> bool:
+    return first in context.notices.named_by_after(second) or second in context.notices.named_by_after(first)
 
 
-def idle_notice(evidence: Evidence) -> Iterator[Check]:
+def idle_notice(context: CheckContext) -> Iterator[Check]:
     """A notice found no position on a share that has some now, as when its year is mistyped."""
-    for seq, record in evidence.applied:
+    for seq, record in context.applied:
         if any(each.long or each.short for each in record.adjustments):
             continue
-        if change_of_expiry(evidence.notices.announced[record.notice].action) and record.adjustments:
+        if change_of_expiry(context.notices.announced[record.notice].action) and record.adjustments:
             continue  # it moved series that nobody held
-        now = sorted({evidence.today, min(evidence.processed_to, evidence.horizon)})
-        if any(evidence.has_positions(record.underlying, day) for day in now if day >= record.date):
+        now = sorted({context.today, min(context.processed_to, context.horizon)})
+        if any(context.has_positions(record.underlying, day) for day in now if day >= record.date):
             yield Check(
                 kind="idle_notice",
                 date=record.date,
@@ -64,15 +64,15 @@ def idle_notice(evidence: Evidence) -> Iterator[Check]:
                 figures="nothing adjusted",
                 what=f"Notice {record.notice} adjusted nothing on {record.date}, "
                 f"though {record.underlying} has positions now.",
-                events=(evidence.seq_of(record.notice), seq),
+                events=(context.seq_of(record.notice), seq),
                 mend=f"If the ex-date is wrong, mend it and {CORRECT}. If earlier trades are missing, import them.",
             )
 
 
-def calendar(evidence: Evidence) -> Iterator[Check]:
+def calendar(context: CheckContext) -> Iterator[Check]:
     """A notice's dates do not fit its market's calendar."""
-    for announced in evidence.in_force:
-        if doubts := list(doubts_of_dates(announced, evidence.is_applied(announced.notice))):
+    for announced in context.in_force:
+        if doubts := list(doubts_of_dates(announced, context.is_applied(announced.notice))):
             yield Check(
                 kind="calendar",
                 date=announced.date,
@@ -80,7 +80,7 @@ def calendar(evidence: Evidence) -> Iterator[Check]:
                 underlying=announced.underlying,
                 figures=f"{announced.last_day_to_trade}, {announced.date}",
                 what=f"Notice {announced.notice}: {' '.join(doubts)}",
-                events=(evidence.seq_of(announced.notice),),
+                events=(context.seq_of(announced.notice),),
                 mend=f"Give the right ex_date and last_day_to_trade in its file, and {CORRECT}.",
             )
 

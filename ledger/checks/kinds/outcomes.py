@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from ledger.checks.check import CORRECT, Check
-from ledger.checks.evidence import Evidence
+from ledger.checks.evidence import CheckContext
 from ledger.model.actions import Action, Leg
-from ledger.model.consequences import ActionApplied, ActionWaiting
+from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.series import root_code
 from ledger.rules.plan import ends_underlying
@@ -13,9 +13,9 @@ from ledger.rules.plan import ends_underlying
 _NEAR = 90  # days within which a notice on the same share may be the one that was meant
 
 
-def waiting(evidence: Evidence) -> Iterator[Check]:
+def waiting(context: CheckContext) -> Iterator[Check]:
     """An action is due, and cannot be applied."""
-    for seq, outcome in evidence.outcomes.values():
+    for seq, outcome in context.outcomes.values():
         if isinstance(outcome, ActionWaiting):
             yield Check(
                 kind="waiting",
@@ -29,9 +29,9 @@ def waiting(evidence: Evidence) -> Iterator[Check]:
             )
 
 
-def imbalance(evidence: Evidence) -> Iterator[Check]:
+def imbalance(context: CheckContext) -> Iterator[Check]:
     """Rounding each account on its own has left the longs and the shorts unequal."""
-    for seq, record in evidence.applied:
+    for seq, record in context.applied:
         legs = [leg for adjustment in record.adjustments for leg in adjustment.legs if leg.imbalance]
         if legs:
             first = legs[0]
@@ -49,11 +49,11 @@ def imbalance(evidence: Evidence) -> Iterator[Check]:
             )
 
 
-def finding(evidence: Evidence) -> Iterator[Check]:
+def finding(context: CheckContext) -> Iterator[Check]:
     """A notice disagrees with itself, or names what the ledger does not have."""
-    for announced in evidence.in_force:
-        _, outcome = evidence.outcomes.get(announced.notice, (0, None))
-        found = [*_of_other_notices(evidence, announced), *_of_codes(evidence, announced.action, outcome)]
+    for announced in context.in_force:
+        _, outcome = context.outcomes.get(announced.notice, (0, None))
+        found = [*_of_other_notices(context, announced), *_of_codes(context, announced.action, outcome)]
         if isinstance(outcome, ActionApplied):
             found += outcome.calculation.findings
         for text in found:
@@ -65,7 +65,7 @@ def finding(evidence: Evidence) -> Iterator[Check]:
                 part=text,
                 figures=text,
                 what=f"Notice {announced.notice}: {text}",
-                events=(evidence.seq_of(announced.notice),),
+                events=(context.seq_of(announced.notice),),
                 mend=f"If the action file is wrong, mend it and {CORRECT}.",
             )
 
@@ -79,13 +79,13 @@ def never_listed_in_words(underlying: str) -> str:
     return f"No contract was ever listed on {underlying}. Check the notice's underlying."
 
 
-def _of_other_notices(evidence: Evidence, announced: ActionAnnounced) -> Iterator[str]:
-    action, notices = announced.action, evidence.notices
+def _of_other_notices(context: CheckContext, announced: ActionAnnounced) -> Iterator[str]:
+    action, notices = announced.action, context.notices
     if older := notices.announced.get(action.replaces or ""):
         if older.underlying != action.underlying:
             yield f"it replaces {action.replaces}, which is on {older.underlying}, and will no longer apply."
     elif action.replaces:
-        for other in evidence.in_force:
+        for other in context.in_force:
             is_near = other.underlying == action.underlying and abs((other.date - action.ex_date).days) <= _NEAR
             if is_near and other is not announced:
                 yield f"the ledger has no notice {action.replaces} for it to replace, so {other.notice} applies too."
@@ -93,9 +93,9 @@ def _of_other_notices(evidence: Evidence, announced: ActionAnnounced) -> Iterato
         yield f"the ledger has no notice {action.after} for it to come after, so it stands alone."
 
 
-def _of_codes(evidence: Evidence, action: Action, outcome: ActionApplied | ActionWaiting | None) -> Iterator[str]:
-    if action.underlying not in evidence.shares_with_listings:
-        if not any(each.into_underlying == action.underlying for each in evidence.in_force):
+def _of_codes(context: CheckContext, action: Action, outcome: ActionApplied | ActionWaiting | None) -> Iterator[str]:
+    if action.underlying not in context.shares_with_listings:
+        if not any(each.into_underlying == action.underlying for each in context.in_force):
             yield never_listed_in_words(action.underlying)
         return
     if not (action.new_codes or action.into):
@@ -105,8 +105,8 @@ def _of_codes(evidence: Evidence, action: Action, outcome: ActionApplied | Actio
             return
         codes, coming = {each.series.contract for each in outcome.adjustments}, set()
     else:
-        codes = {series.contract for series in evidence.series_on(action.underlying, action.ex_date)}
-        others = (each.action for each in evidence.in_force if each.action != action)
+        codes = {series.contract for series in context.series_on(action.underlying, action.ex_date)}
+        others = (each.action for each in context.in_force if each.action != action)
         coming = {code for each in others for code in each.new_codes.values()}
     unmapped = sorted(codes - action.new_codes.keys())
     if strangers := sorted(action.new_codes.keys() - codes - coming):

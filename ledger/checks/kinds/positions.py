@@ -5,36 +5,36 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from ledger.checks.check import CORRECT, CORRECT_STATEMENT, UNDO, Check, refs_of, some
-from ledger.checks.evidence import Evidence, Position, Trades, port_of
+from ledger.checks.evidence import CheckContext, Position, Trades, port_of
 from ledger.model.calendar import BEGINNING
 from ledger.model.series import Series
 
 
-def stranded(evidence: Evidence) -> Iterator[Check]:
+def stranded(context: CheckContext) -> Iterator[Check]:
     """An account that was emptied holds something."""
-    yield from _after_a_transfer(evidence)
-    yield from _after_a_port(evidence)
+    yield from _after_a_transfer(context)
+    yield from _after_a_port(context)
 
 
-def _after_a_transfer(evidence: Evidence) -> Iterator[Check]:
-    transfers = evidence.trades_of_kind("transfer")
+def _after_a_transfer(context: CheckContext) -> Iterator[Check]:
+    transfers = context.trades_of_kind("transfer")
     if not transfers:
         return
-    held = evidence.held_without(transfers)
+    held = context.held_without(transfers)
     moved: Counter[Position] = Counter()
     deals: dict[tuple[str, dt.date, Series], Trades] = defaultdict(dict)
     for seq, trade in sorted(transfers.items(), key=lambda item: item[1].date):
         moved[trade.date, trade.account, trade.series] += trade.quantity
         deals[trade.ref, trade.date, trade.series][seq] = trade
     emptied_on = {key[1:]: key[0] for key, change in moved.items() if held[key] + change == 0}
-    timeline = evidence.timeline(series for _, _, series in deals)
+    timeline = context.timeline(series for _, _, series in deals)
     for (ref, day, series), sides in deals.items():
         before = {each.account: held[day, each.account, series] for each in sides.values()}
         change = {each.account: moved[day, each.account, series] for each in sides.values()}
         account, life = _gives_what_it_lacks(before, change), timeline.listed(series, day)
         if account is None or life is None or emptied_on.get((account, series), day) > day:
             continue
-        if evidence.is_worked_out(life.listing.underlying, day):
+        if context.is_worked_out(life.listing.underlying, day):
             yield Check(
                 kind="stranded",
                 date=day,
@@ -60,15 +60,15 @@ def _gives_what_it_lacks(before: dict[str, int], change: dict[str, int]) -> str 
     return min(sorted(change), key=change.__getitem__) if len(change) > 1 else None
 
 
-def _after_a_port(evidence: Evidence) -> Iterator[Check]:
-    ports = [(each.seq, port_of(each)) for each in evidence.ports if each.event.date <= evidence.horizon]
+def _after_a_port(context: CheckContext) -> Iterator[Check]:
+    ports = [(each.seq, port_of(each)) for each in context.ports if each.event.date <= context.horizon]
     ports.sort(key=lambda each: each[1].date)
     last_in = {port.to_account: port.date for _, port in ports}
     last_out = {port.from_account: (seq, port) for seq, port in ports}
     # An account that is ported into is in use again, as after a swap.
     emptied = {seq: port for seq, port in last_out.values() if last_in.get(port.from_account, BEGINNING) < port.date}
     by_position: dict[tuple[str, Series], Trades] = defaultdict(dict)
-    for seq, trade in evidence.trades_after_ports(emptied).items():
+    for seq, trade in context.trades_after_ports(emptied).items():
         by_position[trade.account, trade.series][seq] = trade
     for (account, series), trades in by_position.items():
         seq, port = last_out[account]
@@ -87,10 +87,10 @@ def _after_a_port(evidence: Evidence) -> Iterator[Check]:
             )
 
 
-def double_opening(evidence: Evidence) -> Iterator[Check]:
+def double_opening(context: CheckContext) -> Iterator[Check]:
     """An opening stands for all that came before it. If that is in the ledger too, it counts twice."""
-    openings = evidence.trades_of_kind("opening")
-    held, rows_of_ref = evidence.held_the_day_before(openings), Counter(trade.ref for trade in openings.values())
+    openings = context.trades_of_kind("opening")
+    held, rows_of_ref = context.held_the_day_before(openings), Counter(trade.ref for trade in openings.values())
     by_position: dict[Position, Trades] = defaultdict(dict)
     for seq, trade in openings.items():
         by_position[trade.date, trade.account, trade.series][seq] = trade
@@ -113,13 +113,13 @@ def double_opening(evidence: Evidence) -> Iterator[Check]:
             )
 
 
-def unexplained(evidence: Evidence) -> Iterator[Check]:
+def unexplained(context: CheckContext) -> Iterator[Check]:
     """A statement differs from the movements. An account's first on an underlying is simply its start."""
-    gaps = evidence.unexplained()
+    gaps = context.unexplained()
     accounts: dict[str, set[str]] = defaultdict(set)
     for gap in gaps.values():
         accounts[gap.underlying].add(gap.account)
-    first = {underlying: evidence.first_movements(underlying, names) for underlying, names in accounts.items()}
+    first = {underlying: context.first_movements(underlying, names) for underlying, names in accounts.items()}
     for seq, gap in gaps.items():
         if first[gap.underlying][gap.account] <= gap.date:
             yield Check(

@@ -5,8 +5,8 @@ from fractions import Fraction
 from itertools import pairwise
 
 from ledger.checks.check import CORRECT, Check
-from ledger.checks.evidence import Evidence
-from ledger.model.consequences import ActionApplied
+from ledger.checks.evidence import CheckContext
+from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced
 from ledger.model.numbers import are_far_apart
 from ledger.model.series import Series
@@ -15,17 +15,17 @@ from ledger.rules.plan import cash_price, ends_underlying, plan
 from ledger.store.queries.price_history import NEIGHBOURS_WITHIN, Quote
 
 
-def price_jump(evidence: Evidence) -> Iterator[Check]:
+def price_jump(context: CheckContext) -> Iterator[Check]:
     """A close, a spot or a future's settlement price is far from its neighbour. An option's price may well be."""
-    upset = {each.underlying for each in evidence.in_force if cash_price(each.action) is not None}
-    upset |= {record.underlying for _, record in evidence.applied if _scales_widely(record)}
-    for underlying, quotes in evidence.closes_that_may_jump(upset).items():
-        yield from _in_one_history(evidence, underlying, None, quotes)
-    settlements = evidence.settlements_that_may_jump(upset)
-    timeline = evidence.timeline(settlements) if settlements else None
+    upset = {each.underlying for each in context.in_force if cash_price(each.action) is not None}
+    upset |= {record.underlying for _, record in context.applied if _scales_widely(record)}
+    for underlying, quotes in context.closes_that_may_jump(upset).items():
+        yield from _in_one_history(context, underlying, None, quotes)
+    settlements = context.settlements_that_may_jump(upset)
+    timeline = context.timeline(settlements) if settlements else None
     for series, quotes in settlements.items():
         if timeline and series in timeline.lives:
-            yield from _in_one_history(evidence, timeline.lives[series][-1].listing.underlying, series, quotes)
+            yield from _in_one_history(context, timeline.lives[series][-1].listing.underlying, series, quotes)
 
 
 def _scales_widely(record: ActionApplied) -> bool:
@@ -38,9 +38,11 @@ def _scales_widely(record: ActionApplied) -> bool:
     return False
 
 
-def _in_one_history(evidence: Evidence, underlying: str, series: Series | None, quotes: list[Quote]) -> Iterator[Check]:
-    actions = [each for each in evidence.in_force if each.underlying == underlying]
-    for earlier, later, fault in (*_jumps(quotes, actions), *_cash_prices(evidence, quotes, actions)):
+def _in_one_history(
+    context: CheckContext, underlying: str, series: Series | None, quotes: list[Quote]
+) -> Iterator[Check]:
+    actions = [each for each in context.in_force if each.underlying == underlying]
+    for earlier, later, fault in (*_jumps(quotes, actions), *_cash_prices(context, quotes, actions)):
         yield Check(
             kind="price_jump",
             date=later.date,
@@ -88,7 +90,7 @@ def _price_after(actions: list[ActionAnnounced], price: Fraction) -> Fraction | 
 
 
 def _cash_prices(
-    evidence: Evidence, quotes: list[Quote], actions: list[ActionAnnounced]
+    context: CheckContext, quotes: list[Quote], actions: list[ActionAnnounced]
 ) -> Iterator[tuple[Quote, Quote, str]]:
     """No price follows a takeover's, so it is compared with the last one before it."""
     for announced in actions:
@@ -101,7 +103,7 @@ def _cash_prices(
         between = [each for each in actions[: actions.index(announced)] if each.date > before[-1].date]
         expected = _price_after(between, Fraction(before[-1].price))
         if expected is not None and are_far_apart(expected, Fraction(price)):
-            paid = Quote(announced.date, price, evidence.seq_of(announced.notice), announced.notice)
+            paid = Quote(announced.date, price, context.seq_of(announced.notice), announced.notice)
             yield before[-1], paid, "which is what the takeover pays"
 
 

@@ -5,23 +5,23 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
-from ledger.checks.evidence import Evidence, Trades, date_recorded, port_of
+from ledger.checks.evidence import CheckContext, Trades, date_recorded, port_of
 from ledger.model.calendar import DAY, END, business_day_after
-from ledger.model.consequences import ActionApplied
+from ledger.model.derived import ActionApplied
 from ledger.model.events import Recorded
 from ledger.model.facts import TradeRecorded
 from ledger.model.series import Series
 
 
-def vacated_series(evidence: Evidence) -> Iterator[Check]:
+def vacated_series(context: CheckContext) -> Iterator[Check]:
     """A position is in a strike that an action emptied, or a broker's own entries repeat the action's."""
-    vacated = [each for each in _vacated(evidence) if evidence.may_have_changed(each[0].expiry, each[0])]
-    last_traded = evidence.last_traded(series for series, *_ in vacated)
+    vacated = [each for each in _vacated(context) if context.may_have_changed(each[0].expiry, each[0])]
+    last_traded = context.last_traded(series for series, *_ in vacated)
     named: set[int] = set()
     for series, new, record, until in vacated:
         if last_traded.get(series, dt.date.min) < record.date:
             continue
-        trades = evidence.trades([series], record.date, until)
+        trades = context.trades([series], record.date, until)
         if left := _left_by(trades):
             named |= trades.keys()
             positions = _in_words(left)
@@ -29,8 +29,8 @@ def vacated_series(evidence: Evidence) -> Iterator[Check]:
             undo = UNDO.format(min(trades))
             mend = f"Give them the new strike, and {CORRECT}. If they are a broker's own entries for the notice: {undo}"
             yield _vacated_check(record, series, trades, f"{what} {positions} in the old one.", mend, str(left))
-    yield from _own_entries(evidence, named)
-    yield from _in_kept_series(evidence)
+    yield from _own_entries(context, named)
+    yield from _in_kept_series(context)
 
 
 def _left_by(trades: Trades) -> list[tuple[str, int]]:
@@ -44,14 +44,14 @@ def _in_words(positions: list[tuple[str, int]]) -> str:
     return some(f"{account} {quantity:+}" for account, quantity in positions)
 
 
-def _in_kept_series(evidence: Evidence) -> Iterator[Check]:
+def _in_kept_series(context: CheckContext) -> Iterator[Check]:
     """A mended notice sends positions to another series, and trades were kept in the one that it gave before."""
-    for series, notice in {each.series: each.notice for each in evidence.kept_series()}.items():
-        newest = evidence.notices.chain(notice or "")[0]
-        record = next((each for _, each in evidence.applied if each.notice == newest), None)
+    for series, notice in {each.series: each.notice for each in context.kept_series()}.items():
+        newest = context.notices.chain(notice or "")[0]
+        record = next((each for _, each in context.applied if each.notice == newest), None)
         if record is None or any(leg.series == series for each in record.adjustments for leg in each.legs):
             continue
-        trades = evidence.trades([series], dt.date.min)
+        trades = context.trades([series], dt.date.min)
         if left := _left_by(trades):
             what = (
                 f"Notice {newest} no longer gives {series}, which was kept, and trades leave {_in_words(left)} in it."
@@ -60,10 +60,10 @@ def _in_kept_series(evidence: Evidence) -> Iterator[Check]:
             yield _vacated_check(record, series, trades, what, mend, str(left), part="kept")
 
 
-def _vacated(evidence: Evidence) -> list[tuple[Series, Series, ActionApplied, dt.date]]:
+def _vacated(context: CheckContext) -> list[tuple[Series, Series, ActionApplied, dt.date]]:
     """Each with where it went, and the last day before an action moves positions back in. A new code vacates none."""
     found, next_arrival = [], dict[Series, dt.date]()
-    for _, record in reversed(evidence.applied):
+    for _, record in reversed(context.applied):
         next_arrival |= {leg.series: record.date for each in record.adjustments for leg in each.legs}
         for each in record.adjustments:
             old, new = each.series, each.legs[0].series
@@ -74,12 +74,12 @@ def _vacated(evidence: Evidence) -> list[tuple[Series, Series, ActionApplied, dt
     return found
 
 
-def _own_entries(evidence: Evidence, named: set[int]) -> Iterator[Check]:
+def _own_entries(context: CheckContext, named: set[int]) -> Iterator[Check]:
     at_zero: dict[tuple[dt.date, Series], Trades] = defaultdict(dict)
-    for seq, trade in evidence.trades_of_kind("trade", "transfer", "opening").items():
+    for seq, trade in context.trades_of_kind("trade", "transfer", "opening").items():
         if trade.price == 0 and seq not in named:
             at_zero[trade.date, trade.series][seq] = trade
-    for _, record in evidence.applied if at_zero else ():
+    for _, record in context.applied if at_zero else ():
         adjusted = {series for each in record.adjustments for series in (each.series, *(x.series for x in each.legs))}
         for series in adjusted:
             if trades := at_zero.get((record.date, series)):
@@ -108,10 +108,10 @@ def _vacated_check(
     )
 
 
-def future_date(evidence: Evidence) -> Iterator[Check]:
+def future_date(context: CheckContext) -> Iterator[Check]:
     """A trade or port is dated after the business day that follows its recording."""
     deals: dict[tuple[str, dt.date], list[Recorded]] = defaultdict(list)
-    for each in (*evidence.unusual_trades.values(), *evidence.ports):
+    for each in (*context.unusual_trades.values(), *context.ports):
         event, recorded_on = each.event, date_recorded(each)
         if isinstance(event, TradeRecorded):
             name, allowed = f"trade {event.ref}", recorded_on
@@ -138,16 +138,16 @@ def future_date(evidence: Evidence) -> Iterator[Check]:
         )
 
 
-def gap_trade(evidence: Evidence) -> Iterator[Check]:
+def gap_trade(context: CheckContext) -> Iterator[Check]:
     """A trade after the last day to trade, and before the ex-date, is adjusted as if it were cum."""
-    unusual_dates = {each.event.date for each in evidence.unusual_trades.values()}
-    for announced in evidence.in_force:
+    unusual_dates = {each.event.date for each in context.unusual_trades.values()}
+    for announced in context.in_force:
         first, last = announced.last_day_to_trade + DAY, announced.date - DAY
         gap = (first + offset * DAY for offset in range((last - first).days + 1))
         may_hold_trades = (day.weekday() < 5 or day in unusual_dates for day in gap)
-        if not evidence.may_have_changed(announced.date) or not any(may_hold_trades):
+        if not context.may_have_changed(announced.date) or not any(may_hold_trades):
             continue
-        if trades := evidence.trades(evidence.series_on(announced.underlying, announced.date), first, last):
+        if trades := context.trades(context.series_on(announced.underlying, announced.date), first, last):
             refs = refs_of(trades.values())
             yield Check(
                 kind="gap_trade",

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from ledger.checks.check import Check
-from ledger.checks.evidence import Evidence
+from ledger.checks.evidence import CheckContext
 from ledger.model.access import UserRecovered
 
 
-def recovery(evidence: Evidence) -> Iterator[Check]:
+def recovery(context: CheckContext) -> Iterator[Check]:
     """The database's owner has given someone a role and a token."""
-    for seq, _, actor, event in evidence.changes_to_users():
+    for seq, _, actor, event in context.changes_to_users():
         if isinstance(event, UserRecovered):
             yield Check(
                 kind="recovery",

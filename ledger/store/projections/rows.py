@@ -9,7 +9,7 @@ from sqlalchemy import Table
 
 from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, WriteProposed
 from ledger.model.chain import Entry
-from ledger.model.consequences import (
+from ledger.model.derived import (
     ActionApplied,
     ActionWaiting,
     Consequence,
@@ -28,7 +28,7 @@ from ledger.model.events import (
     FactReinstated,
     ProcessingAdvanced,
     SourceRecorded,
-    is_consequence,
+    is_derived,
 )
 from ledger.model.facts import ActionAnnounced, ContractListed, Fact, TradeRecorded
 from ledger.model.series import Series, root_code
@@ -93,7 +93,7 @@ def _ref_price_and_leg(event: PositionMoved) -> Row:
 def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> list[Row]:
     """Each is a table, and its values after `seq`."""
     rows: list[Row] = []
-    if isinstance(event, Consequence) and is_consequence(event):
+    if isinstance(event, Consequence) and is_derived(event):
         rows.append((schema.consequences, event.underlying, date, notice_of(event)))
     if isinstance(event, Fact):
         values = (_stored(getattr(event, name), seq, numbers) for name in event.PROJECTION.columns)

@@ -9,12 +9,12 @@ from sqlalchemy import CompoundSelect, Table, and_, false, or_, select, union_al
 
 from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.calendar import END
-from ledger.model.consequences import Consequence
+from ledger.model.derived import Consequence
 from ledger.model.events import TYPE_NAMES, Recorded
 from ledger.store import schema
 from ledger.store.queries.relisted import Stretch
-from ledger.store.queries.snapshot import Codes, Condition, Snapshot
 from ledger.store.schema import events, movements, reversals
+from ledger.store.view import Codes, Condition, LedgerView
 
 Span = tuple[dt.date, dt.date]
 
@@ -55,33 +55,33 @@ _TABLE_OF_TYPE = {
 }
 
 
-def search(snapshot: Snapshot, wanted: EventFilter, limit: int | None, newest_first: bool) -> list[Recorded]:
+def search(view: LedgerView, wanted: EventFilter, limit: int | None, newest_first: bool) -> list[Recorded]:
     query, seq = select(events), events.c.seq
     if wanted.type:
         query = query.where(events.c.type == wanted.type)
         if wanted.type in _TABLE_OF_TYPE:
             table = _TABLE_OF_TYPE[wanted.type]
             query, seq = query.join(table, table.c.seq == events.c.seq), table.c.seq
-    query = query.where(seq > wanted.after, *(seq.in_(numbers) for numbers in _subjects(snapshot, wanted)))
+    query = query.where(seq > wanted.after, *(seq.in_(numbers) for numbers in _subjects(view, wanted)))
     if wanted.before is not None:
         query = query.where(seq < wanted.before)
     if wanted.actor:
         query = query.where(events.c.actor == wanted.actor)
     if wanted.as_of:
         query = query.where(events.c.effective_date <= wanted.as_of)
-    return snapshot.recorded(query.order_by(seq.desc() if newest_first else seq).limit(limit))
+    return view.recorded(query.order_by(seq.desc() if newest_first else seq).limit(limit))
 
 
-def _subjects(snapshot: Snapshot, wanted: EventFilter) -> list[CompoundSelect[Any]]:
+def _subjects(view: LedgerView, wanted: EventFilter) -> list[CompoundSelect[Any]]:
     """For each subject asked about, the numbers of its events and of their reversals."""
 
     def having(column: str, values: Iterable[object], *tables: Table) -> list[tuple[Table, Condition]]:
-        return [(table, snapshot.one_of(table.c[column], values)) for table in tables]
+        return [(table, view.one_of(table.c[column], values)) for table in tables]
 
     subjects = []
     tables: tuple[Table, ...]
     if wanted.accounts is not None:
-        subjects.append(_about_accounts(snapshot, wanted.accounts, wanted.series))
+        subjects.append(_about_accounts(view, wanted.accounts, wanted.series))
     if wanted.series is not None:
         tables = movements, schema.listings, schema.terminations, schema.balances, schema.settlements
         in_series = having("series", wanted.series, *tables)
@@ -112,18 +112,18 @@ def _outside(table: Table, stretches: Collection[Stretch]) -> list[Condition]:
 
 
 def _about_accounts(
-    snapshot: Snapshot, accounts: Mapping[Span, Collection[str]], series: Collection[int] | None
+    view: LedgerView, accounts: Mapping[Span, Collection[str]], series: Collection[int] | None
 ) -> list[tuple[Table, Condition]]:
     def theirs(table: Table, column: str = "account") -> Condition:
         in_spans = (
-            snapshot.one_of(table.c[column], names) & table.c.date.between(*span) for span, names in accounts.items()
+            view.one_of(table.c[column], names) & table.c.date.between(*span) for span, names in accounts.items()
         )
         return or_(false(), *in_spans)
 
     moved = theirs(movements)
     if sum(map(len, accounts.values())) <= _FEW:
         # The index starts with the series, so naming them all turns a scan into seeks.
-        moved &= snapshot.one_of(movements.c.series, snapshot.series(moved_by=END) if series is None else series)
+        moved &= view.one_of(movements.c.series, view.series(moved_by=END) if series is None else series)
     return [
         (movements, moved),
         (schema.accounts, theirs(schema.accounts)),

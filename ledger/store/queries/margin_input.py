@@ -8,79 +8,79 @@ from typing import Any
 from sqlalchemy import Date, exists, func, select
 
 from ledger.model.calendar import BEGINNING
-from ledger.model.consequences import ActionApplied
+from ledger.model.derived import ActionApplied
 from ledger.model.series import Series
 from ledger.store import log, schema
 from ledger.store.databases.sql import fetch
-from ledger.store.queries.snapshot import Codes, Snapshot
 from ledger.store.schema import events, listings, movements, outcomes, settlements
+from ledger.store.view import Codes, LedgerView
 
 
-def settlements_on(snapshot: Snapshot, day: dt.date) -> dict[Series, Decimal]:
+def settlements_on(view: LedgerView, day: dt.date) -> dict[Series, Decimal]:
     query = select(settlements.c.series, settlements.c.settlement)
-    query = query.where(settlements.c.date == day, snapshot.stands(settlements))
-    prices: dict[int, str] = dict(fetch(snapshot.connection, query))
-    return {series: Decimal(prices[number]) for number, series in snapshot.named(prices).items()}
+    query = query.where(settlements.c.date == day, view.stands(settlements))
+    prices: dict[int, str] = dict(fetch(view.connection, query))
+    return {series: Decimal(prices[number]) for number, series in view.named(prices).items()}
 
 
-def last_priced(snapshot: Snapshot, before: dt.date) -> dt.date | None:
+def last_priced(view: LedgerView, before: dt.date) -> dt.date | None:
     """The latest earlier date with any settlement price."""
-    query = select(settlements.c.date).where(settlements.c.date < before, snapshot.stands(settlements))
-    day: dt.date | None = snapshot.connection.scalar(query.order_by(settlements.c.date.desc()).limit(1))
+    query = select(settlements.c.date).where(settlements.c.date < before, view.stands(settlements))
+    day: dt.date | None = view.connection.scalar(query.order_by(settlements.c.date.desc()).limit(1))
     return day
 
 
 def last_priced_by_underlying(
-    snapshot: Snapshot, underlyings: Codes, before: dt.date, since: dt.date = BEGINNING
+    view: LedgerView, underlyings: Codes, before: dt.date, since: dt.date = BEGINNING
 ) -> dict[str, dt.date]:
     """As `last_priced`, for each of these that has such a date."""
     date = settlements.c.date
     of_a_listing = (
         select(date)
         .where(settlements.c.series == listings.c.series, date >= listings.c.date, date <= listings.c.expiry)
-        .where(date >= since, date < before, snapshot.stands(settlements))
+        .where(date >= since, date < before, view.stands(settlements))
         .order_by(date.desc())
         .limit(1)
     )
     query = (
         select(listings.c.underlying, func.max(of_a_listing.scalar_subquery(), type_=Date))
-        .where(*snapshot.narrowed((listings.c.underlying, underlyings)), listings.c.expiry >= since)
-        .where(snapshot.stands(listings))
+        .where(*view.narrowed((listings.c.underlying, underlyings)), listings.c.expiry >= since)
+        .where(view.stands(listings))
         .group_by(listings.c.underlying)
     )
-    return {underlying: day for underlying, day in snapshot.connection.execute(query) if day}
+    return {underlying: day for underlying, day in view.connection.execute(query) if day}
 
 
 def movements_between(
-    snapshot: Snapshot, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
+    view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
 ) -> Iterator[Any]:
     """Those that stand, from the close of `start` to that of `end`. They stream, since a period may be all history."""
     moved = select(schema.series.c.seq).where(
-        snapshot.one_of(schema.series.c.seq, series), schema.series.c.last_movement > start
+        view.one_of(schema.series.c.seq, series), schema.series.c.last_movement > start
     )
-    numbers = [number for (number,) in fetch(snapshot.connection, moved)]
+    numbers = [number for (number,) in fetch(view.connection, moved)]
     picked = select(movements.c.seq).where(
-        *snapshot.narrowed((movements.c.series, numbers), (movements.c.account, accounts)),
+        *view.narrowed((movements.c.series, numbers), (movements.c.account, accounts)),
         movements.c.date > start,
         movements.c.date <= end,
-        snapshot.stands(movements),
+        view.stands(movements),
     )
     query = select(events.c.seq, events.c.version, events.c.payload).where(
         events.c.seq.in_(picked), events.c.type != "event_reversed"
     )
-    with snapshot.connection.execute(query.execution_options(yield_per=log.CHUNK)) as result:
+    with view.connection.execute(query.execution_options(yield_per=log.CHUNK)) as result:
         for rows in result.partitions():
             yield from (log.event_of(*row) for row in rows)
 
 
-def accounts_changed_between(snapshot: Snapshot, start: dt.date, end: dt.date) -> set[str]:
+def accounts_changed_between(view: LedgerView, start: dt.date, end: dt.date) -> set[str]:
     """Those with a row, other than their first, that takes effect after `start` and by `end`."""
     table, earlier = schema.accounts, schema.accounts.alias("earlier")
     not_first = exists().where(earlier.c.account == table.c.account, earlier.c.date < table.c.date)
-    query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, snapshot.stands(table))
-    return set(snapshot.connection.scalars(query))
+    query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, view.stands(table))
+    return set(view.connection.scalars(query))
 
 
-def applied_between(snapshot: Snapshot, start: dt.date, end: dt.date) -> list[ActionApplied]:
+def applied_between(view: LedgerView, start: dt.date, end: dt.date) -> list[ActionApplied]:
     within = outcomes.c.date > start, outcomes.c.date <= end
-    return list(snapshot.standing(outcomes, outcomes.c.status == "applied", *within).values())
+    return list(view.standing(outcomes, outcomes.c.status == "applied", *within).values())

@@ -11,7 +11,7 @@ from sqlalchemy import Select, Table, literal, select, union
 
 from ledger.model.accounts import Accounts
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.consequences import ActionApplied
+from ledger.model.derived import ActionApplied
 from ledger.model.facts import BalanceRecorded, Fact, PortRecorded, TradeRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
@@ -19,22 +19,22 @@ from ledger.processor.difference import Difference, Standing, differences
 from ledger.processor.inputs import Inputs
 from ledger.store.queries import dependants
 from ledger.store.queries.movements import exercises_in
-from ledger.store.queries.snapshot import Condition, Snapshot
 from ledger.store.schema import balances, consequences, movements, other_trades, outcomes, ports, prices
+from ledger.store.view import Condition, LedgerView
 
 
 class Window:
-    def __init__(self, snapshot: Snapshot, underlyings: frozenset[str], start: dt.date) -> None:
-        self._snapshot, self._underlyings = snapshot, underlyings
+    def __init__(self, view: LedgerView, underlyings: frozenset[str], start: dt.date) -> None:
+        self._view, self._underlyings = view, underlyings
         self._start = max(start, BEGINNING + DAY)
-        self._in_group = snapshot.one_of(consequences.c.underlying, underlyings)
+        self._in_group = view.one_of(consequences.c.underlying, underlyings)
         self._is_given = movements.c.traded | (movements.c.date < self._start)  # and not for the processor to work out
 
     def inputs(self, notices: Notices, end: dt.date) -> Inputs:
-        snapshot, eve = self._snapshot, self._start - DAY
-        timeline = snapshot.timeline(snapshot.series(underlyings=self._underlyings, expiring_from=eve))
+        view, eve = self._view, self._start - DAY
+        timeline = view.timeline(view.series(underlyings=self._underlyings, expiring_from=eve))
         listings = (life.listing for lives in timeline.lives.values() for life in lives)
-        earlier = [each for each in snapshot.waiting(self._underlyings) if each.date <= eve]
+        earlier = [each for each in view.waiting(self._underlyings) if each.date <= eve]
         dates = self._closing_dates(end)
         return Inputs(
             underlyings=self._underlyings,
@@ -52,21 +52,21 @@ class Window:
 
     def differences(self, notices: Notices, end: dt.date) -> Iterator[Difference]:
         query = select(consequences.c.date).where(self._in_group, consequences.c.date >= self._start).distinct()
-        return differences(self.inputs(notices, end), self._snapshot.connection.scalars(query), self._standing_on)
+        return differences(self.inputs(notices, end), self._view.connection.scalars(query), self._standing_on)
 
     def _standing_on(self, day: dt.date) -> Standing:
-        return self._snapshot.standing(consequences, self._in_group, consequences.c.date == day)
+        return self._view.standing(consequences, self._in_group, consequences.c.date == day)
 
     @cached_property
     def _series(self) -> list[int]:
         """Also those that an action is yet to list, which have no underlying but may have facts already."""
-        return self._snapshot.series_in_codes_of(self._underlyings, self._start - DAY)
+        return self._view.series_in_codes_of(self._underlyings, self._start - DAY)
 
     def _closing_dates(self, end: dt.date) -> dict[str, set[dt.date]]:
         def dates(name: str, table: Table, *only: Condition) -> Select[str, Any]:
             return select(literal(name), table.c.date).where(table.c.date.between(self._start, end), *only)
 
-        one_of = self._snapshot.one_of
+        one_of = self._view.one_of
         is_exercise = other_trades.c.kind.in_(("exercise", "assignment"))
         query = union(
             dates("exercises", other_trades, one_of(other_trades.c.series, self._series), is_exercise),
@@ -74,43 +74,43 @@ class Window:
             dates("balances", balances, one_of(balances.c.series, self._series)),
         )
         found = defaultdict(set)
-        for name, day in self._snapshot.connection.execute(query):
+        for name, day in self._view.connection.execute(query):
             found[name].add(day)
         return found
 
     def holdings(self, series: Collection[Series], up_to: dt.date, accounts: Collection[str] | None) -> Holdings:
-        return self._snapshot.holdings(self._snapshot.numbered(series), up_to, accounts, self._is_given)
+        return self._view.holdings(self._view.numbered(series), up_to, accounts, self._is_given)
 
     def last_use(self, series: Collection[Series], before: dt.date) -> dt.date | None:
-        return dependants.last_use(self._snapshot, series, before)
+        return dependants.last_use(self._view, series, before)
 
     def first_use(self, series: Collection[Series], since: dt.date, before: dt.date) -> tuple[Series, Fact] | None:
-        uses = dependants.first_uses(self._snapshot, series, since, before)
+        uses = dependants.first_uses(self._view, series, since, before)
         first = min(uses, key=lambda fact: (fact.date, fact.series.order(), fact.describe()), default=None)
         return (first.series, first) if first else None
 
     def close(self, underlying: str, day: dt.date) -> Decimal | None:
-        found = self._snapshot.standing(prices, prices.c.underlying == underlying, prices.c.date == day)
+        found = self._view.standing(prices, prices.c.underlying == underlying, prices.c.date == day)
         return next((price.close for price in found.values()), None)
 
     @cached_property
     def _accounts(self) -> Accounts:
-        return self._snapshot.accounts()
+        return self._view.accounts()
 
     def accounts(self) -> Accounts:
         return self._accounts
 
     def codes_given(self) -> set[str]:
-        in_group = self._snapshot.one_of(outcomes.c.underlying, self._underlyings)
-        records = self._snapshot.standing(outcomes, in_group, outcomes.c.date < self._start).values()
+        in_group = self._view.one_of(outcomes.c.underlying, self._underlyings)
+        records = self._view.standing(outcomes, in_group, outcomes.c.date < self._start).values()
         return {code for record in records if isinstance(record, ActionApplied) for code in record.new_codes()}
 
     def exercises(self, day: dt.date) -> list[TradeRecorded]:
-        return list(exercises_in(self._snapshot, self._series, other_trades.c.date == day).values())
+        return list(exercises_in(self._view, self._series, other_trades.c.date == day).values())
 
     def ports(self, day: dt.date) -> list[PortRecorded]:
-        return list(self._snapshot.standing(ports, ports.c.date == day).values())
+        return list(self._view.standing(ports, ports.c.date == day).values())
 
     def balances(self, day: dt.date) -> list[BalanceRecorded]:
-        in_group = self._snapshot.one_of(balances.c.series, self._series)
-        return list(self._snapshot.standing(balances, in_group, balances.c.date == day).values())
+        in_group = self._view.one_of(balances.c.series, self._series)
+        return list(self._view.standing(balances, in_group, balances.c.date == day).values())

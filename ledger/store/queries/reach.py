@@ -11,13 +11,13 @@ from ledger.model.notices import Notices
 from ledger.model.series import root_code
 from ledger.store import schema
 from ledger.store.memory import remembered
-from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import actions, balances, codes, listings, movements, other_trades, ports
+from ledger.store.view import LedgerView
 
 _UNDERLYINGS = func.count(codes.c.underlying.distinct())
 
 
-def groups(snapshot: Snapshot, wanted: Iterable[set[str]]) -> tuple[Notices, list[frozenset[str]]]:
+def groups(view: LedgerView, wanted: Iterable[set[str]]) -> tuple[Notices, list[frozenset[str]]]:
     """The groups that these underlyings are in, and their notices. A merger or a shared code ties two together."""
     wanted = list(wanted)
     names: set[str] = set()
@@ -25,45 +25,45 @@ def groups(snapshot: Snapshot, wanted: Iterable[set[str]]) -> tuple[Notices, lis
     notices, ties = Notices([]), []
     while grown != names:
         names = grown
-        notices, ties = snapshot.notices(underlyings=names), _sharing_codes(snapshot, names)
+        notices, ties = view.notices(underlyings=names), _sharing_codes(view, names)
         grown = names.union(*ties, *map(notices.underlyings, notices.announced))
     return notices, notices.groups(wanted, ties)
 
 
 @remembered
-def _sharing_codes(snapshot: Snapshot, underlyings: Collection[str]) -> list[set[str]]:
-    own = select(codes.c.code).where(snapshot.one_of(codes.c.underlying, underlyings)).distinct()
+def _sharing_codes(view: LedgerView, underlyings: Collection[str]) -> list[set[str]]:
+    own = select(codes.c.code).where(view.one_of(codes.c.underlying, underlyings)).distinct()
     query = select(codes.c.code, codes.c.underlying).where(codes.c.code.in_(own)).distinct()
     by_code: dict[str, set[str]] = {}
-    for code, underlying in snapshot.connection.execute(query):
+    for code, underlying in view.connection.execute(query):
         by_code.setdefault(code, set()).add(underlying)
     return [names for names in by_code.values() if len(names) > 1]
 
 
-def codes_on_several_underlyings(snapshot: Snapshot, among: Collection[str]) -> set[str]:
+def codes_on_several_underlyings(view: LedgerView, among: Collection[str]) -> set[str]:
     """Those of these codes that are, or ever were."""
     if not among:
         return set()
-    shared = select(codes.c.code).where(snapshot.one_of(codes.c.code, set(map(root_code, among))))
-    roots = set(snapshot.connection.scalars(shared.group_by(codes.c.code).having(_UNDERLYINGS > 1)))
+    shared = select(codes.c.code).where(view.one_of(codes.c.code, set(map(root_code, among))))
+    roots = set(view.connection.scalars(shared.group_by(codes.c.code).having(_UNDERLYINGS > 1)))
     return {code for code in among if root_code(code) in roots}
 
 
 @remembered
-def series_listed_again(snapshot: Snapshot) -> list[int]:
+def series_listed_again(view: LedgerView) -> list[int]:
     """Those that a fact lists, or ever did, from a later date than another listing."""
     earlier = listings.alias()
     follows = exists().where(earlier.c.series == listings.c.series, earlier.c.date < listings.c.date)
     query = select(listings.c.series).where(listings.c.date > BEGINNING, listings.c.notice.is_(None), follows)
-    return list(snapshot.connection.scalars(query.distinct()))
+    return list(view.connection.scalars(query.distinct()))
 
 
-def number_of_listing(snapshot: Snapshot, listing: ContractListed) -> int:
-    found = snapshot.standing_with(listings.c.series, snapshot.numbered([listing.series]))
+def number_of_listing(view: LedgerView, listing: ContractListed) -> int:
+    found = view.standing_with(listings.c.series, view.numbered([listing.series]))
     return next(seq for seq, each in found.items() if each == listing)
 
 
-def underlyings_due(snapshot: Snapshot, after: dt.date, to: dt.date) -> set[str]:
+def underlyings_due(view: LedgerView, after: dt.date, to: dt.date) -> set[str]:
     """Those on which something may happen in the span."""
     own, sibling = schema.series, schema.series.alias()
     live = select(listings.c.underlying).where(listings.c.expiry >= after)
@@ -79,50 +79,50 @@ def underlyings_due(snapshot: Snapshot, after: dt.date, to: dt.date) -> set[str]
         .where(table.c.date > after, table.c.date <= to)
         for table in (balances, other_trades)
     )
-    due = set(snapshot.connection.scalars(union(expiring, going_ex, used, *at_close)))
-    ported = select(ports.c.from_account).where(ports.c.date > after, ports.c.date <= to, snapshot.stands(ports))
-    return due | underlyings_held(snapshot, set(snapshot.connection.scalars(ported)), after)
+    due = set(view.connection.scalars(union(expiring, going_ex, used, *at_close)))
+    ported = select(ports.c.from_account).where(ports.c.date > after, ports.c.date <= to, view.stands(ports))
+    return due | underlyings_held(view, set(view.connection.scalars(ported)), after)
 
 
-def underlyings_held(snapshot: Snapshot, accounts: Collection[str], since: dt.date) -> set[str]:
+def underlyings_held(view: LedgerView, accounts: Collection[str], since: dt.date) -> set[str]:
     """Those on which any of these accounts may hold something from that date on."""
     if not accounts:
         return set()
-    moved = exists().where(movements.c.series == listings.c.series, snapshot.one_of(movements.c.account, accounts))
+    moved = exists().where(movements.c.series == listings.c.series, view.one_of(movements.c.account, accounts))
     live = listings.c.temporary.in_([False, True]), listings.c.expiry >= since
-    return set(snapshot.connection.scalars(select(listings.c.underlying).where(*live, moved).distinct()))
+    return set(view.connection.scalars(select(listings.c.underlying).where(*live, moved).distinct()))
 
 
 @remembered
-def dates_with_a_close(snapshot: Snapshot, among: Collection[dt.date]) -> set[dt.date]:
+def dates_with_a_close(view: LedgerView, among: Collection[dt.date]) -> set[dt.date]:
     """Those for which a port, a balance or an exercise was ever recorded."""
     tables = ports, balances, other_trades
-    queries = (select(table.c.date).where(snapshot.one_of(table.c.date, among)) for table in tables)
-    return set(snapshot.connection.scalars(union(*queries)))
+    queries = (select(table.c.date).where(view.one_of(table.c.date, among)) for table in tables)
+    return set(view.connection.scalars(union(*queries)))
 
 
 @remembered
-def spots_needed(snapshot: Snapshot) -> set[tuple[str, dt.date]]:
+def spots_needed(view: LedgerView) -> set[tuple[str, dt.date]]:
     """The underlying and last day to trade of every notice."""
-    found = snapshot.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
+    found = view.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
     return {(underlying, day) for underlying, day in found}
 
 
 @remembered
-def codes_ever_temporary(snapshot: Snapshot) -> frozenset[str]:
+def codes_ever_temporary(view: LedgerView) -> frozenset[str]:
     query = select(schema.series.c.contract).join(listings, listings.c.series == schema.series.c.seq)
-    return frozenset(snapshot.connection.scalars(query.where(listings.c.temporary.in_([True])).distinct()))
+    return frozenset(view.connection.scalars(query.where(listings.c.temporary.in_([True])).distinct()))
 
 
 @remembered
-def temporary_codes(snapshot: Snapshot, underlyings: Collection[str], live_on: dt.date) -> dict[str, dt.date]:
+def temporary_codes(view: LedgerView, underlyings: Collection[str], live_on: dt.date) -> dict[str, dt.date]:
     """Those that still have an unexpired series, and when each was first listed."""
     code = schema.series.c.contract
     query = (
         select(code, func.min(listings.c.date))
         .join_from(listings, schema.series, listings.c.series == schema.series.c.seq)
-        .where(snapshot.one_of(listings.c.underlying, underlyings), listings.c.temporary, snapshot.stands(listings))
+        .where(view.one_of(listings.c.underlying, underlyings), listings.c.temporary, view.stands(listings))
         .group_by(code)
     )
-    found = snapshot.connection.execute(query).all()
-    return {code: day for code, day in found if snapshot.series([code], expiring_from=live_on)}
+    found = view.connection.execute(query).all()
+    return {code: day for code, day in found if view.series([code], expiring_from=live_on)}

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from sqlalchemy import select
 
 from ledger.model.calendar import DAY, END
-from ledger.store.queries.snapshot import Snapshot
 from ledger.store.schema import listings
+from ledger.store.view import LedgerView
 
 
 class Stretch(NamedTuple):
@@ -22,17 +22,17 @@ class Stretch(NamedTuple):
         return self.first_day <= day <= self.last_day
 
 
-def stretches_elsewhere(snapshot: Snapshot, series: Collection[int], underlying: str) -> list[Stretch]:
+def stretches_elsewhere(view: LedgerView, series: Collection[int], underlying: str) -> list[Stretch]:
     """Those in which any of these series is on another underlying."""
     later = listings.alias("later")
     next_listing = select(later.c.date).where(
-        later.c.series == listings.c.series, later.c.date > listings.c.date, snapshot.stands(later)
+        later.c.series == listings.c.series, later.c.date > listings.c.date, view.stands(later)
     )
     query = select(listings.c.series, listings.c.date, next_listing.order_by(later.c.date).limit(1).scalar_subquery())
     elsewhere = (
-        snapshot.one_of(listings.c.series, series),
+        view.one_of(listings.c.series, series),
         listings.c.underlying != underlying,
-        snapshot.stands(listings),
+        view.stands(listings),
     )
-    found = snapshot.connection.execute(query.where(*elsewhere))
+    found = view.connection.execute(query.where(*elsewhere))
     return [Stretch(number, first_day, until - DAY if until else END) for number, first_day, until in found]

@@ -8,9 +8,9 @@ from sqlalchemy import func, select
 
 from ledger.model.events import Recorded, SourceRecorded
 from ledger.model.tracing import row_of
-from ledger.store.queries.snapshot import Snapshot
 from ledger.store.queries.versions import originals
 from ledger.store.schema import events, reinstatements, reversals, sources
+from ledger.store.view import LedgerView
 
 
 class Trace(NamedTuple):
@@ -18,41 +18,41 @@ class Trace(NamedTuple):
     row: int | None  # an action file has no rows
 
 
-def recorded_sources(snapshot: Snapshot, sha256: str | None) -> list[Recorded]:
+def recorded_sources(view: LedgerView, sha256: str | None) -> list[Recorded]:
     picked = select(sources.c.seq).where(~sources.c.continued)
     if sha256:
         picked = picked.where(sources.c.sha256 == sha256)
-    return sorted(snapshot.recorded(select(events).where(events.c.seq.in_(picked))))
+    return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
 
 
-def undone_counts(snapshot: Snapshot, sha256: str | None) -> dict[int, int]:
+def undone_counts(view: LedgerView, sha256: str | None) -> dict[int, int]:
     """For each source, how many of the facts that came from it have been undone, themselves or as reinstated."""
-    is_undo = reversals.c.undo & (reversals.c.seq <= snapshot.known_at)
+    is_undo = reversals.c.undo & (reversals.c.seq <= view.known_at)
     copies = select(reversals.c.reverses).join(reinstatements, reversals.c.reverses == reinstatements.c.seq + 1)
-    as_copies = sorted(originals(snapshot, snapshot.connection.scalars(copies.where(is_undo))).values())
+    as_copies = sorted(originals(view, view.connection.scalars(copies.where(is_undo))).values())
     span = sources.c.first_seq, sources.c.last_seq
     directly = select(func.count()).where(is_undo, reversals.c.reverses.between(*span)).scalar_subquery()
-    parts = select(sources.c.seq, sources.c.continued, *span, directly).where(sources.c.seq <= snapshot.known_at)
+    parts = select(sources.c.seq, sources.c.continued, *span, directly).where(sources.c.seq <= view.known_at)
     if sha256:
         parts = parts.where(sources.c.sha256 == sha256)
     counts: dict[int, int] = {}
-    for seq, continued, first, last, count in snapshot.connection.execute(parts.order_by(sources.c.seq)):
+    for seq, continued, first, last, count in view.connection.execute(parts.order_by(sources.c.seq)):
         if not continued:
             source, counts[seq] = seq, 0
         counts[source] += count + bisect_right(as_copies, last) - bisect_left(as_copies, first)
     return counts
 
 
-def traces(snapshot: Snapshot, seqs: Collection[int]) -> dict[int, Trace]:
+def traces(view: LedgerView, seqs: Collection[int]) -> dict[int, Trace]:
     """For those of these facts that have a source. A reinstated fact has that of its original."""
     if not seqs:
         return {}
-    first = originals(snapshot, seqs)
+    first = originals(view, seqs)
     fact = events.alias("fact")
     covering = select(sources.c.seq).where(sources.c.last_seq >= fact.c.seq).order_by(sources.c.last_seq).limit(1)
-    pairs = select(fact.c.seq, covering.scalar_subquery()).where(snapshot.one_of(fact.c.seq, set(first.values())))
-    source_of = dict(snapshot.connection.execute(pairs).all())
-    candidates = snapshot.standing(sources, snapshot.one_of(sources.c.seq, set(filter(None, source_of.values()))))
+    pairs = select(fact.c.seq, covering.scalar_subquery()).where(view.one_of(fact.c.seq, set(first.values())))
+    source_of = dict(view.connection.execute(pairs).all())
+    candidates = view.standing(sources, view.one_of(sources.c.seq, set(filter(None, source_of.values()))))
     found = {}
     for seq, original in first.items():
         source: SourceRecorded | None = candidates.get(source_of[original])

@@ -10,8 +10,8 @@ from ledger.model.events import TYPE_NAMES, CheckAcknowledged
 from ledger.model.facts import KINDS, Fact
 from ledger.store import log, schema
 from ledger.store.databases.sql import AnySelect, Row, fetch, fetch_among
-from ledger.store.queries.snapshot import Condition, Snapshot
 from ledger.store.schema import events, reinstatements, reversals
+from ledger.store.view import Condition, LedgerView
 
 _OF_A_FACT = ~exists().where(schema.consequences.c.seq == reversals.c.reverses)
 
@@ -33,84 +33,84 @@ class Version(NamedTuple):
         return self.reversal is not None and self.cause is None
 
 
-def versions_like(snapshot: Snapshot, kind: type[Fact], facts: Collection[Fact]) -> list[Version]:
+def versions_like(view: LedgerView, kind: type[Fact], facts: Collection[Fact]) -> list[Version]:
     """The versions that these facts could repeat or replace, and perhaps others."""
-    return versions(snapshot, kind, **{name: {getattr(fact, name) for fact in facts} for name in kind.LOOKUP})
+    return versions(view, kind, **{name: {getattr(fact, name) for fact in facts} for name in kind.LOOKUP})
 
 
-def versions(snapshot: Snapshot, kind: type[Fact], **columns: Iterable[Any]) -> list[Version]:
+def versions(view: LedgerView, kind: type[Fact], **columns: Iterable[Any]) -> list[Version]:
     """Oldest first. What was undone is left out, and so is what has a reinstated copy."""
     table = schema.TABLE_OF[kind]
     if "series" in columns:
-        columns["series"] = snapshot.numbered(columns["series"])
+        columns["series"] = view.numbered(columns["series"])
     wanted = {table.c[name]: values for name, values in columns.items()}
-    return _of_kind(kind, fetch_among(snapshot.connection, _with_fates(table), wanted))
+    return _of_kind(kind, fetch_among(view.connection, _with_fates(table), wanted))
 
 
-def versions_between(snapshot: Snapshot, kind: type[Fact], numbers: range) -> Iterator[list[Version]]:
+def versions_between(view: LedgerView, kind: type[Fact], numbers: range) -> Iterator[list[Version]]:
     """Of the facts with these numbers, or of the copies that have taken their places, a chunk at a time."""
     table = schema.TABLE_OF[kind]
     for start, end in _chunks(numbers):
-        found = _of_kind(kind, fetch(snapshot.connection, _with_fates(table).where(table.c.seq.between(start, end))))
+        found = _of_kind(kind, fetch(view.connection, _with_fates(table).where(table.c.seq.between(start, end))))
         reinstated = select(reinstatements.c.original).where(reinstatements.c.original.between(start, end))
-        if copies := [current(snapshot, seq) for seq in snapshot.connection.scalars(reinstated).all()]:
-            found += versions(snapshot, kind, seq=copies)
+        if copies := [current(view, seq) for seq in view.connection.scalars(reinstated).all()]:
+            found += versions(view, kind, seq=copies)
         if found:
             yield found
 
 
-def current(snapshot: Snapshot, seq: int) -> int:
+def current(view: LedgerView, seq: int) -> int:
     """The number that a fact goes by now: that of its last reinstated copy, or else its own."""
-    while marker := snapshot.connection.scalar(select(reinstatements.c.seq).where(reinstatements.c.original == seq)):
+    while marker := view.connection.scalar(select(reinstatements.c.seq).where(reinstatements.c.original == seq)):
         seq = marker + 1
     return seq
 
 
-def originals(snapshot: Snapshot, seqs: Iterable[int]) -> dict[int, int]:
+def originals(view: LedgerView, seqs: Iterable[int]) -> dict[int, int]:
     """For each of these events, the number under which it was first recorded."""
     first = {seq: seq for seq in seqs}
     pending = set(first)
     while pending:
-        markers = snapshot.one_of(reinstatements.c.seq, [seq - 1 for seq in pending])
+        markers = view.one_of(reinstatements.c.seq, [seq - 1 for seq in pending])
         copies = select(reinstatements.c.seq + 1, reinstatements.c.original).where(markers)
-        copied: dict[int, int] = dict(fetch(snapshot.connection, copies))
+        copied: dict[int, int] = dict(fetch(view.connection, copies))
         first = {seq: copied.get(known, known) for seq, known in first.items()}
         pending = set(copied.values())
     return first
 
 
-def write_of(snapshot: Snapshot, seq: int) -> range:
+def write_of(view: LedgerView, seq: int) -> range:
     """The numbers of the events of the transaction that holds this one."""
     start = schema.batches.c.seq
-    first = snapshot.connection.scalar(select(func.max(start)).where(start <= seq)) or 1
-    following = snapshot.connection.scalar(select(func.min(start)).where(start > seq))
-    return range(first, following or log.head(snapshot.connection).seq + 1)
+    first = view.connection.scalar(select(func.max(start)).where(start <= seq)) or 1
+    following = view.connection.scalar(select(func.min(start)).where(start > seq))
+    return range(first, following or log.head(view.connection).seq + 1)
 
 
-def reversed_in(snapshot: Snapshot, write: range, causes: Collection[int] | None) -> Iterator[list[Version]]:
+def reversed_in(view: LedgerView, write: range, causes: Collection[int] | None) -> Iterator[list[Version]]:
     """The facts that a write reversed or replaced, and that have not been reinstated, a chunk at a time."""
     query = (
         select(events.c.seq, events.c.version, events.c.payload, reversals.c.seq, reversals.c.cause)
         .join_from(reversals, events, events.c.seq == reversals.c.reverses)
         .where(_OF_A_FACT, ~exists().where(reinstatements.c.original == reversals.c.reverses))
-        .where(*snapshot.narrowed((reversals.c.cause, causes)))
+        .where(*view.narrowed((reversals.c.cause, causes)))
     )
     for start, end in _chunks(write):
-        if found := _decoded(fetch(snapshot.connection, query.where(reversals.c.seq.between(start, end)))):
+        if found := _decoded(fetch(view.connection, query.where(reversals.c.seq.between(start, end)))):
             yield found
 
 
-def is_an_undo(snapshot: Snapshot, write: range) -> bool:
+def is_an_undo(view: LedgerView, write: range) -> bool:
     undid = exists().where(_within(reversals, write), reversals.c.undo)
-    return bool(snapshot.connection.scalar(select(undid | exists().where(_within(reinstatements, write)))))
+    return bool(view.connection.scalar(select(undid | exists().where(_within(reinstatements, write)))))
 
 
-def has_facts(snapshot: Snapshot, write: range) -> bool:
+def has_facts(view: LedgerView, write: range) -> bool:
     """Or a person's reversal, or an acknowledgement."""
     types = [TYPE_NAMES[CheckAcknowledged], *(TYPE_NAMES[kind] for kind in KINDS)]
     is_given = events.c.type.in_(types) & ~exists().where(schema.consequences.c.seq == events.c.seq)
     either = exists().where(_within(events, write), is_given) | exists().where(_within(reversals, write), _OF_A_FACT)
-    return bool(snapshot.connection.scalar(select(either)))
+    return bool(view.connection.scalar(select(either)))
 
 
 def _within(table: Table, numbers: range) -> Condition:

@@ -1,0 +1,321 @@
+"""The ledger as it was known at one sequence number. Every read goes through here."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from decimal import Decimal
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Column,
+    ColumnElement,
+    Connection,
+    FromClause,
+    Select,
+    Table,
+    Text,
+    cast,
+    exists,
+    func,
+    select,
+    union,
+)
+
+from ledger.model import calendar
+from ledger.model.accounts import Accounts
+from ledger.model.derived import ActionApplied, ActionWaiting
+from ledger.model.errors import Refused
+from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
+from ledger.model.notices import Notices
+from ledger.model.series import Holdings, Series
+from ledger.model.timeline import ListingPeriod, Timeline, lives_of
+from ledger.store import log, schema
+from ledger.store.databases.sql import AnySelect, fetch, fetch_among, fetch_nested, one_of
+from ledger.store.memory import Memory, remembered, remembered_by_key
+from ledger.store.projections.series_numbers import SeriesNumbers
+from ledger.store.schema import actions, events, listings, movements, outcomes
+
+EVERYTHING = 2**62  # a writer's snapshot also sees what the writer goes on to append
+
+Codes = Collection[str] | None
+Condition = ColumnElement[bool]
+
+_undoing = schema.reversals.alias("undoing")
+
+
+class LedgerView:
+    def __init__(self, connection: Connection, known_at: int = EVERYTHING) -> None:
+        self.connection = connection
+        self.known_at = known_at
+        self.series_numbers = SeriesNumbers(connection)
+        self.memory = Memory()
+
+    def before(self, seq: int) -> "LedgerView":
+        """In a write: the ledger as it was known at an event from before the write."""
+        earlier = LedgerView(self.connection, seq)
+        earlier.series_numbers = self.series_numbers
+        if self.memory.since <= seq:
+            earlier.memory.answers = self.memory.answers  # `forget` gives the writer new ones, and leaves these
+        return earlier
+
+    def at(self, moment: int | dt.datetime | None) -> "LedgerView":
+        """The ledger as known at a number or a time, or now. It never ends inside a transaction."""
+        head = log.head(self.connection).seq
+        if moment is None:
+            return LedgerView(self.connection, head)
+        if isinstance(moment, dt.datetime):
+            first, time = schema.batches.c.seq, schema.batches.c.recorded_at
+            following = select(first).where(time > calendar.timestamp(moment)).order_by(time, first)
+        elif 0 <= moment <= head:
+            # A write's last fact stands for the whole write, though the record of its source comes after it.
+            is_no_source = events.c.type != TYPE_NAMES[SourceRecorded]
+            following = select(events.c.batch).where(events.c.seq > moment, is_no_source).order_by(events.c.seq)
+        else:
+            raise Refused(f"The log has no event {moment}. Give a number from 0 to {head}.")
+        return LedgerView(self.connection, (self.connection.scalar(following.limit(1)) or head + 1) - 1)
+
+    def one_of(self, column: ColumnElement[Any], values: Iterable[object]) -> Condition:
+        return one_of(self.connection, column, values)
+
+    def narrowed(self, *filters: tuple[ColumnElement[Any], Iterable[object] | None]) -> list[Condition]:
+        """A condition for each column whose values are given."""
+        return [self.one_of(column, values) for column, values in filters if values is not None]
+
+    def stands(self, table: FromClause) -> Condition:
+        """The row's event had been recorded, and not yet reversed."""
+        return _stands(table, self.known_at)
+
+    def reversed_since(self, table: Table, since: int) -> Condition:
+        return exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq.between(since + 1, self.known_at))
+
+    def standing(self, table: Table, *conditions: Condition) -> dict[int, Any]:
+        """The events behind a projection's rows that stand, by sequence number and in that order."""
+        rows = sorted(fetch(self.connection, _standing(table, self.known_at).where(*conditions)))
+        return {row[0]: log.event_of(*row) for row in rows}
+
+    def standing_with(self, column: Column[Any], values: Collection[Any]) -> dict[int, Any]:
+        """As `standing`, for the rows of reference data that have one of these values."""
+        found = self._standing_by_value(values, column)
+        return dict(sorted(each for own in found.values() for each in own.items()))
+
+    @remembered_by_key
+    def _standing_by_value(self, values: Collection[Any], column: Column[Any]) -> dict[Any, dict[int, Any]]:
+        found: dict[Any, dict[int, Any]] = defaultdict(dict)
+        rows = fetch_among(self.connection, _standing_and(column, self.known_at), {column: values})
+        for seq, version, payload, value in sorted(rows):
+            found[value][seq] = log.event_of(seq, version, payload)
+        return found
+
+    def standing_between(self, table: Table, numbers: range) -> dict[int, Any]:
+        return self.standing(table, table.c.seq >= numbers.start, table.c.seq < numbers.stop)
+
+    def recorded(self, query: Select[Any]) -> list[Recorded]:
+        """The events that a query on `events` picks, with who recorded them and when."""
+        columns = events.c.seq, events.c.recorded_at, events.c.actor, events.c.version, events.c.payload
+        rows = fetch(self.connection, query.with_only_columns(*columns).where(events.c.seq <= self.known_at))
+        return [Recorded(seq, at, actor, log.event_of(seq, *stored)) for seq, at, actor, *stored in rows]
+
+    def event(self, seq: int) -> Recorded:
+        return self.recorded(select(events).where(events.c.seq == seq))[0]
+
+    def last_event(self) -> Recorded | None:
+        return next(iter(self.recorded(select(events).order_by(events.c.seq.desc()).limit(1))), None)
+
+    @remembered
+    def processed_to(self) -> dt.date | None:
+        table = schema.processing
+        latest = select(table.c.date).where(table.c.seq <= self.known_at).order_by(table.c.seq.desc()).limit(1)
+        day: dt.date | None = self.connection.scalar(latest)
+        return day
+
+    def accounts(self, names: Codes = None, members: Codes = None) -> Accounts:
+        """The whole history of each account that fits, or ever did."""
+        table = schema.accounts
+        conditions = self.narrowed((table.c.account, names))
+        if members is not None:
+            of_members = select(table.c.account).where(self.one_of(table.c.member, members))
+            conditions.append(table.c.account.in_(of_members.correlate(None)))
+        return Accounts(self.standing(table, *conditions).values())
+
+    def members(self, names: Codes = None, day: dt.date = calendar.END) -> dict[str, str]:
+        """The member of each account that is open on that date."""
+        table = schema.accounts
+        query = select(table.c.account, table.c.member).where(
+            self.stands(table), table.c.date <= day, *self.narrowed((table.c.account, names))
+        )
+        return dict(fetch(self.connection, query.order_by(table.c.date)))
+
+    @remembered_by_key
+    def opening_dates(self, names: Collection[str]) -> dict[str, dt.date]:
+        """The first day of each of these that is an account."""
+        table = schema.accounts
+        rows = fetch_among(self.connection, _first_days(self.known_at), {table.c.account: names})
+        return {name: dt.date.fromisoformat(day) for name, day in rows}
+
+    def series(
+        self,
+        contracts: Codes = None,
+        underlyings: Codes = None,
+        expiring_from: dt.date = calendar.BEGINNING,
+        moved_by: dt.date | None = None,
+    ) -> list[int]:
+        """The numbers of the series that fit, among all that any event has mentioned."""
+        if moved_by:
+            return self._series(contracts, underlyings, expiring_from, schema.series.c.first_movement <= moved_by)
+        return self._series_moved_or_not(contracts, underlyings, expiring_from)
+
+    @remembered
+    def _series_moved_or_not(self, contracts: Codes, underlyings: Codes, expiring_from: dt.date) -> list[int]:
+        return self._series(contracts, underlyings, expiring_from)
+
+    def _series(self, contracts: Codes, underlyings: Codes, expiring_from: dt.date, *only: Condition) -> list[int]:
+        table = schema.series
+        conditions = [table.c.expiry >= expiring_from, *self.narrowed((table.c.contract, contracts))]
+        if underlyings is not None:
+            on_them = self.one_of(listings.c.underlying, underlyings), listings.c.expiry >= expiring_from
+            conditions.append(table.c.seq.in_(select(listings.c.series).where(*on_them, self.stands(listings))))
+        return [number for (number,) in fetch(self.connection, select(table.c.seq).where(*conditions, *only))]
+
+    def series_in_codes_of(self, underlyings: Collection[str], expiring_from: dt.date) -> list[int]:
+        """The series in every code that these underlyings have or are given, whether or not they are listed yet."""
+        table, codes = schema.series, schema.codes
+        roots = select(codes.c.code).where(self.one_of(codes.c.underlying, underlyings)).distinct().subquery()
+        # A root's descendants, such as ABCQ-CA1, sort between these two.
+        in_family = table.c.contract.between(roots.c.code, roots.c.code + "-CB")
+        query = select(table.c.seq).join(roots, in_family).where(table.c.expiry >= expiring_from)
+        return [number for (number,) in fetch(self.connection, query.distinct())]
+
+    def underlyings(self) -> set[str]:
+        """Every one that any event has named."""
+        tables = listings, actions, schema.consequences
+        return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
+
+    @remembered
+    def underlyings_with_listings(self) -> set[str]:
+        """Of those that notices name."""
+        listed = exists().where(listings.c.underlying == actions.c.underlying, self.stands(listings))
+        query = select(actions.c.underlying).where(listed)
+        return set(self.connection.scalars(query))
+
+    def named(self, numbers: Collection[int]) -> dict[int, Series]:
+        return self.series_numbers.named(numbers)
+
+    def numbered(self, series: Iterable[Series]) -> list[int]:
+        return self.series_numbers.numbered(series)
+
+    def timeline(self, series: Collection[int]) -> Timeline:
+        found = self._lives(sorted(series))
+        return Timeline({own[0].listing.series: own for own in found.values()})
+
+    @remembered
+    def timeline_of_code(self, contract: str, expiring_from: dt.date) -> Timeline:
+        return self.timeline(self._series([contract], None, expiring_from))
+
+    @remembered_by_key
+    def _lives(self, series: Collection[int]) -> dict[int, list[ListingPeriod]]:
+        starts = self._standing_by_value(series, listings.c.series)
+        ends = self._standing_by_value(starts, schema.terminations.c.series)
+        return {number: lives_of(own.values(), ends.get(number, {}).values()) for number, own in starts.items()}
+
+    def sizes(self, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
+        """By the last listing that had begun by that date. Of two on one date, an action's takes over from a file's."""
+        conditions = self.one_of(listings.c.series, self.numbered(series)), listings.c.date <= day
+        query = select(listings.c.series, listings.c.size).where(*conditions, self.stands(listings))
+        in_order = query.order_by(listings.c.date, listings.c.notice.is_not(None), listings.c.seq)
+        latest: dict[int, str] = dict(fetch(self.connection, in_order))
+        return {each: Decimal(latest[number]) for number, each in self.named(latest).items()}
+
+    def holdings(self, series: Collection[int], as_of: dt.date, accounts: Codes = None, *only: Condition) -> Holdings:
+        """Positions at the close of `as_of`: recorded movements added up, with no formula run."""
+        total = cast(func.sum(movements.c.quantity), BigInteger)  # PostgreSQL would make it a decimal
+        query = (
+            select(movements.c.series, movements.c.account, total.label("total"))
+            .where(self.one_of(movements.c.series, series), *self.narrowed((movements.c.account, accounts)))
+            .where(movements.c.date <= as_of, movements.c.seq <= self.known_at, *only)
+            .group_by(movements.c.series, movements.c.account)
+            .having(total != 0)
+        )
+        held = fetch_nested(self.connection, query)
+        return {each: held[number] for number, each in self.named(held).items()}
+
+    def is_any_held(self, series: Collection[int], as_of: dt.date) -> bool:
+        query = select(movements.c.series).where(self.one_of(movements.c.series, series), movements.c.date <= as_of)
+        query = query.where(movements.c.seq <= self.known_at).group_by(movements.c.series, movements.c.account)
+        return bool(series and fetch(self.connection, query.having(func.sum(movements.c.quantity) != 0).limit(1)))
+
+    @remembered
+    def notices(self, numbers: Codes = None, underlyings: Codes = None) -> Notices:
+        """Those asked for, with all that are tied to them by a replacement or a shared underlying. Or every one."""
+        found: dict[int, Any] = {} if numbers is not None or underlyings is not None else self.standing(actions)
+        wanted_numbers, wanted_shares = set(numbers or ()), set(underlyings or ())
+        all_numbers, all_shares = set(wanted_numbers), set(wanted_shares)
+        while wanted_numbers or wanted_shares:
+            for column in (actions.c.notice, actions.c.replaces):
+                found |= self.standing_with(column, wanted_numbers)
+            for column in (actions.c.underlying, actions.c.into_underlying):
+                found |= self.standing_with(column, wanted_shares)
+            terms = [event.action for event in found.values()]
+            named = (name for each in terms for name in (each.notice, each.replaces, each.after))
+            wanted_numbers = set(filter(None, named)) - all_numbers
+            wanted_shares = {name for each in terms for name in (each.underlying, each.into) if name} - all_shares
+            all_numbers |= wanted_numbers
+            all_shares |= wanted_shares
+        names = {name for event in found.values() for name in (event.action.notice, event.action.replaces) if name}
+        for table in (schema.cancellations, schema.nominations):
+            found |= self.standing_with(table.c.notice, names)
+        return Notices(found[seq] for seq in sorted(found))
+
+    def notices_between(self, first: dt.date, last: dt.date) -> list[str]:
+        """The numbers of the notices with an ex-date in this span, whether in force or not."""
+        query = select(actions.c.notice).where(actions.c.date.between(first, last), self.stands(actions))
+        return list(self.connection.scalars(query))
+
+    @remembered
+    def notices_since(self, since: int) -> dict[int, str]:
+        """The numbers of the notices recorded after that event."""
+        return {seq: event.notice for seq, event in self.standing(actions, actions.c.seq > since).items()}
+
+    def cancellations(self, notices: Collection[str]) -> dict[int, str]:
+        found = self.standing_with(schema.cancellations.c.notice, notices)
+        return {seq: event.notice for seq, event in found.items()}
+
+    def applied_since(self, since: int) -> list[ActionApplied]:
+        found = self.standing(outcomes, outcomes.c.seq > since, outcomes.c.status == "applied").values()
+        return sorted(found, key=lambda record: record.date)
+
+    def outcomes(self, notices: Codes = None) -> dict[str, ActionApplied | ActionWaiting]:
+        found = self.standing(outcomes) if notices is None else self.standing_with(outcomes.c.notice, notices)
+        return {event.notice: event for event in found.values()}
+
+    @remembered
+    def waiting(self, underlyings: Codes = None) -> list[ActionWaiting]:
+        """The actions that are due but not applied, oldest first."""
+        conditions = outcomes.c.status == "waiting", *self.narrowed((outcomes.c.underlying, underlyings))
+        return sorted(self.standing(outcomes, *conditions).values(), key=lambda event: (event.date, event.notice))
+
+
+@lru_cache(maxsize=256)
+def _stands(table: Table, known_at: int) -> Condition:
+    undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= known_at)
+    return (table.c.seq + 0 <= known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
+
+
+@lru_cache(maxsize=256)
+def _standing(table: Table, known_at: int) -> AnySelect:
+    """An outer join, so that no planner starts from the log."""
+    query = select(table.c.seq, events.c.version, events.c.payload)
+    return query.outerjoin_from(table, events, events.c.seq == table.c.seq).where(_stands(table, known_at))
+
+
+@lru_cache(maxsize=256)
+def _standing_and(column: Column[Any], known_at: int) -> AnySelect:
+    return _standing(column.table, known_at).add_columns(column)
+
+
+@lru_cache(maxsize=16)
+def _first_days(known_at: int) -> AnySelect:
+    table = schema.accounts
+    first_day = cast(func.min(table.c.date), Text)
+    return select(table.c.account, first_day).where(_stands(table, known_at)).group_by(table.c.account)

@@ -1,0 +1,209 @@
+import datetime as dt
+import time
+from contextlib import suppress
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from books import SAMPLES
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from ledger.importing.notices.action_file import read_action
+from ledger.model.actions import Action, Step
+from ledger.model.errors import Refused
+from ledger.model.events import encode
+from ledger.rules.plan import RULES
+
+CASES = SAMPLES / "input"
+TOP = {"notice": '"N1"', "underlying": '"ABC"', "ex_date": "2014-07-01"}
+DIVIDEND = 'type = "special_dividend"\namount = 5'
+
+seeded = settings(
+    derandomize=True, database=None, deadline=None, max_examples=100, suppress_health_check=list(HealthCheck)
+)
+
+
+def toml(*steps, **top):
+    lines = [f"{key} = {value}" for key, value in (TOP | top).items() if value is not None]
+    return "\n".join(lines + [f"[[step]]\n{step}" for step in steps or [DIVIDEND]])
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def read(content):
+        Path("a.toml").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_action(Path("a.toml"))
+
+    return read
+
+
+@pytest.fixture
+def refusal(read):
+    def refusal(content):
+        with pytest.raises(Refused) as caught:
+            read(content)
+        return str(caught.value)
+
+    return refusal
+
+
+def test_a_file_gives_the_action_that_it_states():
+    published = {"top": "49.951", "irv": "17.67111111", "csm": "1.101077", "option_factor": "0.909091"}
+    published = {key: Decimal(text) for key, text in published.items()} | {"old_size": 100, "new_size": 110}
+    assert read_action(CASES / "F6945-intu.toml") == Action(
+        notice="F6945",
+        replaces="F6942",
+        name="Intu Properties",
+        underlying="ITU",
+        last_day_to_trade=dt.date(2014, 3, 28),
+        ex_date=dt.date(2014, 3, 31),
+        spot=Decimal(55),
+        new_codes={"ITUQ": "ITXQ"},
+        steps=(Step("rights_issue", {"new": "2", "held": "7", "price": "32.28"}, published),),
+    )
+
+
+def test_published_figures_keep_their_printed_digits():
+    assert str(read_action(CASES / "278-2015-itv.toml").steps[0].published["factor"]) == "1.02709352773640"
+
+
+@pytest.mark.parametrize(
+    "written", ["1207.14", "1_207.140", "1.20714e3", '"R 1 207.14"', '"R1 207,14"', '"1,207.14"', '"120 714 cents"']
+)
+def test_money_has_one_spelling_however_it_is_written(read, written):
+    action = read(toml(f'type = "takeover"\nprice = {written}', spot=written))
+    assert (action.steps[0].terms["price"], str(action.spot)) == ("1207.14", "1207.14")
+
+
+@pytest.mark.parametrize(
+    ("written", "ratio"),
+    [
+        ("0.92307", "0.92307"),
+        ('"0.125"', "0.125"),
+        ('"12/13"', "12/13"),
+        ('"24 for every 26"', "12/13"),
+        ('"1-for-10"', "0.1"),
+    ],
+)
+def test_a_ratio_is_shares_after_for_shares_before(read, written, ratio):
+    assert read(toml(f'type = "consolidation"\nratio = {written}')).steps[0].terms == {"ratio": ratio}
+
+
+def test_two_spellings_of_an_action_are_stored_as_the_same_bytes(read):
+    one = toml('type = "rights_issue"\nnew = 2\nheld = 7\nprice = 32.28', new_codes='{ A = "X", B = "Y" }')
+    other = toml(
+        'price = "3228c"\nheld = 7.0\nnew = "2"\nexcluded = 0.00\nstrike_method = "Size"\ntype = "Rights issue"',
+        notice='" n1 "',
+        ex_date='"1 July 2014"',
+        rounding='"nearest"',
+        new_codes='{ b = "y", a = "x" }',
+    )
+    assert encode(read(one)) == encode(read(other))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_by_notepad_is_read(read, encoding):
+    assert read(toml(name='"Hermès"').replace("\n", "\r\n").encode(encoding)).name == "Hermès"
+
+
+def test_spaces_pasted_from_a_web_page_are_spaces(read):
+    assert read(toml().replace(" ", "\N{NO-BREAK SPACE}")) == read(toml())
+
+
+def test_all_faults_are_reported_together_each_with_its_place(refusal):
+    text = toml('type = "split"\nratio = true', 'type = "takeover"', 'type = "merjer"', ex_date=None, spot="0")
+    places = [line.split(": ")[0] for line in refusal(text).splitlines()]
+    assert places == [f"a.toml, {at}" for at in ("ex_date", "spot", "step 1, ratio", "step 2, price", "step 3, type")]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (toml(exdate="2014-07-01"), "Did you mean ex_date?"),
+        (toml('type = "special_divident"'), "Did you mean special_dividend?"),
+        (toml(DIVIDEND + "\nordnary = 1"), "Did you mean ordinary?"),
+        (toml(DIVIDEND + "\npublished.facter = 1.05"), "Did you mean factor?"),
+        (toml(DIVIDEND + "\nspot = 105"), "Move it above the first [[step]]"),
+        (toml(rounding='"up"'), "nearest, balanced, member"),
+        (toml().partition("[[")[0], "one or more steps"),
+        (toml().replace("[[step]]", "[step]"), "double brackets"),
+        (toml(last_day_to_trade="2014-07-01"), "not before the ex_date"),
+        (toml(replaces='"n1"'), "cannot replace itself"),
+        (toml(spot="-1"), "not above zero"),
+        (toml(spot="inf"), "not figures"),
+        (toml(spot="nan"), "not figures"),
+        (toml(spot="[1]"), "it is a list"),
+        (toml(spot='"1,207"'), "may be 1207 or 1.207"),
+        (toml(spot='"USD 5"'), "not a number"),
+        (toml(spot='"R 5 cents"'), "not a number"),
+        (toml(spot='"FILL IN"'), "Fill it in"),
+        (toml(override='"  "'), "blank"),
+        (toml(notice="7100"), "text in quotes"),
+        (toml(notice="022/2015"), "line 1"),
+        (toml(name=r'"A\u001b[2J"'), "control character"),
+        (toml(ex_date='"01/07/2014"'), "2014-01-07 or 2014-07-01"),
+        (toml(ex_date="0214-07-01"), "from 1900 to 2199"),
+        (toml(new_codes='{ a = "X", A = "Y" }'), "given twice"),
+        (toml('type = "split"\nratio = "2:1"'), "either way"),
+        (toml('type = "split"\nratio = "2/0"'), "above zero"),
+        (toml('type = "split"\nratio = "1 for 2"'), "a.toml: step 1 (split)"),
+        (toml(spot="5"), "at or above spot"),
+    ],
+    ids=lambda value: value[:30] if "\n" not in value else "",
+)
+def test_a_refusal_says_what_is_wrong(refusal, text, message):
+    assert message in refusal(text)
+
+
+def test_the_rulebook_decides_which_figures_may_be_published(read, refusal):
+    step = 'type = "rights_issue"\nnew = 1\nheld = 1\nprice = 5\npublished.factor = 0.75'
+    assert read(toml(step, spot="10", rulebook='"ratio"')).steps[0].published == {"factor": Decimal("0.75")}
+    assert '"factor" is not known' in refusal(toml(step, spot="10"))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (toml() + "\n#" * 40_000, "larger than"),
+        (toml(name="[" * 30_000), "nested"),
+        ("a" + ".a" * 30_000 + " = 1", "nested"),
+        (toml(*[DIVIDEND] * 21), "may have 20"),
+        (toml(spot="1e999999"), "digits"),
+        (toml(spot="1e-999999"), "digits"),
+        (toml(spot="1e" + "9" * 30), "exponent"),
+        (toml(spot="9" * 50_000), "digits"),
+        (toml(spot="0x" + "f" * 50_000), "digits"),
+        (toml(name=f'"{"x" * 501}"'), "500"),
+        (toml(notice=f'"{"x" * 65}"'), "64"),
+        (toml(strike_decimals="9"), "0 to 8"),
+    ],
+    ids=lambda value: value if len(value) < 20 else "",
+)
+def test_a_file_past_a_limit_is_refused_at_once(refusal, text, message):
+    started = time.process_time()
+    assert message in refusal(text)
+    assert time.process_time() - started < 1
+
+
+@seeded
+@given(st.binary() | st.text().map(lambda text: toml() + text))
+def test_any_bytes_give_an_action_or_a_refusal(read, content):
+    with suppress(Refused):
+        assert read(content).steps
+
+
+VALUES = st.sampled_from(
+    ["1", "2", "0.5", "0", "-1", "1e-18", "9e14", '"1/3"', '"X"', '"csm"', "true", "{}", "12:00:00"]
+)
+
+
+@seeded
+@given(st.data(), st.sampled_from(list(RULES)), VALUES, st.sampled_from(['"jse"', '"ratio"']))
+def test_any_terms_give_an_action_or_a_refusal(read, data, kind, spot, rulebook):
+    keys = [key for key, term in RULES[kind].terms().items() if term.required or data.draw(st.booleans())]
+    step = "\n".join([f'type = "{kind}"', *(f"{key} = {data.draw(VALUES)}" for key in keys)])
+    with suppress(Refused):
+        assert read(toml(step, spot=spot, rulebook=rulebook)).steps[0].type == kind
