@@ -1,0 +1,1 @@
+"""Every command and query, each declared once, and `Ledger`, which runs them."""
