@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from ledger.model import calendar
-from ledger.model.affected import Membership, Notice, SeriesAtClose, Spot, Touched
+from ledger.model.affected import Affected, Membership, Notice, SeriesAtClose, Spot
 from ledger.model.errors import Faults
 from ledger.model.events import Event, EventReversed, FactReinstated, RowSpan
 from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, Fact, TradeRecorded
@@ -77,15 +77,15 @@ class WriteContext:
     def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None) -> None:
         for seq, event in enumerate(events, self.log.head.seq + 1):
             if isinstance(event, Fact):
-                self.touch(event.touches(), seq)
+                self.touch(event.affects(), seq)
             elif isinstance(event, EventReversed | FactReinstated):
                 self.has_withdrawn = True
                 if isinstance(event, EventReversed) and isinstance(event.event, Fact):
-                    self.touch(event.event.touches(), event.cause or seq, is_withdrawn=True)
+                    self.touch(event.event.affects(), event.cause or seq, is_withdrawn=True)
                     self._note_withdrawn(event.event)
         self.log.append(events, read_ahead)
 
-    def touch(self, touched: Iterable[Touched], cause: int, is_withdrawn: bool = False) -> None:
+    def touch(self, touched: Iterable[Affected], cause: int, is_withdrawn: bool = False) -> None:
         for each in touched:
             if isinstance(each, SeriesAtClose):
                 earliest = self.touches.series.get(each.series)
@@ -112,7 +112,7 @@ class WriteContext:
         found = self.row_of(seq)
         return found[0].place(found[1], column) if found else None
 
-    def _matters(self, touched: Touched, is_withdrawn: bool) -> bool:
+    def _matters(self, touched: Affected, is_withdrawn: bool) -> bool:
         if isinstance(touched, Spot):
             return touched in self._spots_needed
         return is_withdrawn or not (isinstance(touched, Membership) and touched.only_if_withdrawn)

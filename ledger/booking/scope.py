@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, get_args
 
 from ledger.booking.context import Touches
-from ledger.model.affected import AccountAtClose, Listing, Membership, Notice, SeriesAtClose, Shares, Spot, Touched
+from ledger.model.affected import AccountAtClose, Affected, Listing, Membership, Notice, SeriesAtClose, Shares, Spot
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced
@@ -176,5 +176,5 @@ _REACH: dict[type, Callable[[LedgerView, Any, int], Iterator[Trigger]]] = {
     Spot: _of_spots,
     Membership: _of_membership,
 }
-if _REACH.keys() != set(get_args(Touched)):
+if _REACH.keys() != set(get_args(Affected)):
     raise TypeError("Every word in model.affected needs its function here.")

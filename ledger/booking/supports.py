@@ -32,7 +32,7 @@ class Supports:
         needs = [
             (index, fact, support, getattr(fact, support.field))
             for index, fact in enumerate(facts)
-            for support in fact.RESTS_ON
+            for support in fact.DEPENDS_ON
         ]
         opened = self.opening_dates({name for _, _, support, name in needs if isinstance(support, OpenAccount)})
         notices = self._view.notices({name for _, _, support, name in needs if isinstance(support, KnownNotice)})

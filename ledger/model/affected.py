@@ -1,7 +1,7 @@
-"""What a fact rests on, and what it touches. Each kind of fact states both, in these words.
+"""The terms in which each kind of fact says what it depends on, and what it affects.
 
-A fact cannot be recorded without what it rests on, and that cannot be undone from under it. What a fact touches is
-worked out again whenever the fact is recorded, corrected or undone.
+A fact cannot be recorded without what it depends on, and that cannot be undone while the fact is active. What a fact
+affects is worked out again whenever the fact is recorded, corrected or undone.
 """
 
 import datetime as dt
@@ -28,7 +28,7 @@ class ListedSeries(NamedTuple):
     field: str
 
 
-Support = OpenAccount | KnownNotice | ListedSeries
+Dependency = OpenAccount | KnownNotice | ListedSeries
 
 
 class SeriesAtClose(NamedTuple):
@@ -77,7 +77,7 @@ class Membership(NamedTuple):
     """The actions from a date on that depend on who belongs to which member."""
 
     date: dt.date
-    only_if_withdrawn: bool  # a new client holds nothing yet, so no past action would have minded it
+    only_if_withdrawn: bool  # a new client holds nothing yet, so opening its account changes no past action
 
 
-Touched = SeriesAtClose | AccountAtClose | Listing | Notice | Shares | Spot | Membership
+Affected = SeriesAtClose | AccountAtClose | Listing | Notice | Shares | Spot | Membership

@@ -1,25 +1,43 @@
 """Every kind of fact about the market, each declared once.
 
-A class here is the stored event, its key, its projection, what it rests on and what it touches. Admission, correction,
-undoing and restatement are written once, from these declarations. The tags and the field names are the stored format:
-they never change.
+A class here declares the stored event, its key, its table in the database, the table that it is imported from, what it
+depends on and what it affects. Validation, correction, undoing and restatement are written once, from these
+declarations. The tags and the field names are the stored format, so they never change.
 """
 
 import datetime as dt
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import msgspec
 
-from ledger.model import affected as t
 from ledger.model.actions import Action
+from ledger.model.affected import (
+    AccountAtClose,
+    Affected,
+    Dependency,
+    KnownNotice,
+    ListedSeries,
+    Listing,
+    Membership,
+    Notice,
+    OpenAccount,
+    SeriesAtClose,
+    Shares,
+    Spot,
+)
 from ledger.model.calendar import BEGINNING
+from ledger.model.messages import Message
 from ledger.model.numbers import magnitude
 from ledger.model.series import Series
+from ledger.model.tables import BadRow, ParsedColumns, PositionRow, SeriesTerms, TableKind, TradeRow, Turn
+from ledger.model.tables import TradeKind as TradeKind
 
 AccountKind = Literal["client", "house"]
-TradeKind = Literal["trade", "opening", "transfer", "exercise", "assignment"]
 Delivers = Literal["future"]
+Routine = Literal["never", "if current", "always"]
+"""When a fact needs no second person's approval. A current fact is dated within a business day of today."""
 
 
 class BaseEvent(msgspec.Struct, frozen=True, gc=False):
@@ -44,16 +62,31 @@ class Fact(BaseEvent, frozen=True):
     """Something that a person or a system told the ledger."""
 
     KEY: ClassVar[tuple[str, ...]]  # two facts that agree in these are versions of one
-    LOOKUP: ClassVar[tuple[str, ...]]  # the columns by which a fact's versions and rivals are found
+    LOOKUP: ClassVar[tuple[str, ...]]  # the projection's columns by which a fact's other versions are found
     PROJECTION: ClassVar[Projection]
-    RESTS_ON: ClassVar[tuple[t.Support, ...]]
+    TABLE: ClassVar[TableKind | None]  # None if only a command records it
+    DEPENDS_ON: ClassVar[tuple[Dependency, ...]]
+    IS_INSTRUCTION: ClassVar[bool] = False  # whether the processor moves positions for it, at the close of its date
 
-    def touches(self) -> tuple[t.Touched, ...]:
+    def affects(self) -> tuple[Affected, ...]:
         raise NotImplementedError
 
+    def routine(self) -> Routine:
+        return "never"
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterable[Any]:
+        """The rows of a chunk of its table. Unless a kind says otherwise, each field has a column of the same name.
+
+        Raises BadRow where the cells of a row do not go together.
+        """
+        if "terms" in columns:
+            columns = {**columns, "series": list(map(SeriesTerms.series, columns["terms"]))}
+        return map(cls, *(columns[field] for field in cls.__struct_fields__))
+
     def __init_subclass__(cls) -> None:
-        # A fact that forgot what it touches would leave a stale book, so there is no default.
-        for name in ("KEY", "LOOKUP", "PROJECTION", "RESTS_ON", "touches", "describe"):
+        # These have no default. A fact that forgot what it affects, for one, would leave a stale book.
+        for name in ("KEY", "LOOKUP", "PROJECTION", "TABLE", "DEPENDS_ON", "affects", "describe"):
             if name not in vars(cls):
                 raise TypeError(f"{cls.__name__} is a kind of fact, so it must declare {name}.")
 
@@ -74,22 +107,33 @@ class AccountOpened(Fact, frozen=True, tag="account_opened"):
     PROJECTION = Projection(
         "accounts", ("account", "member", "kind", "clearing_member", "name", "date"), (("account",), ("member",))
     )
-    RESTS_ON = ()
+    TABLE = TableKind(
+        "accounts",
+        Turn.ACCOUNTS,
+        required=("account", "member", "kind"),
+        optional=("clearing_member", "name", "valid_from"),
+        foreign=("contract", "quantity"),
+    )
+    DEPENDS_ON = ()
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.Membership(self.date, only_if_withdrawn=self.kind == "client" and self.date == BEGINNING),)
+    def affects(self) -> tuple[Affected, ...]:
+        return (Membership(self.date, only_if_withdrawn=self.kind == "client" and self.date == BEGINNING),)
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterable["AccountOpened"]:
+        return super().from_columns({**columns, "date": columns["valid_from"]})
 
     def describe(self) -> str:
         return f"{self.kind} account {self.account} of {self.member}{_since(self.date)}"
 
 
 class ContractListed(Fact, frozen=True, tag="contract_listed"):
-    """A fact, or with a `notice` a consequence. A temporary series ends once its code falls out of use.
+    """A fact or, if it has a `notice`, a derived event. A temporary series ends once its code falls out of use.
 
     A later listing of a live series takes over from this one, which is how a size changes in place.
     """
 
-    VERSION = 2  # in version 1 only a consequence has a date
+    VERSION = 2  # in version 1 only a derived listing has a date
 
     series: Series
     underlying: str
@@ -106,14 +150,46 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
         ("series", "underlying", "expiry", "date", "size", "currency", "temporary", "delivers", "notice"),
         (("series",), ("underlying", "expiry"), ("temporary", "expiry"), ("date",)),
     )
-    RESTS_ON = ()
+    TABLE = TableKind(
+        "contracts",
+        Turn.LISTINGS,
+        required=("contract", "underlying", "expiry", "size"),
+        optional=("strike", "right", "currency", "valid_from", "delivers"),
+        foreign=("account", "quantity"),
+    )
+    DEPENDS_ON = ()
 
     @property
     def expiry(self) -> dt.date:
         return self.series.expiry
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.Listing(self.series, self.underlying, self.date),)
+    def affects(self) -> tuple[Affected, ...]:
+        return (Listing(self.series, self.underlying, self.date),)
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterator["ContractListed"]:
+        names = "valid_from", "terms", "underlying", "size", "currency", "delivers"
+        for first_day, terms, underlying, size, currency, delivers in zip(
+            *map(columns.__getitem__, names), strict=True
+        ):
+            series = terms.series()
+            if delivers and series.strike is None:
+                problem = Message(
+                    "inconsistent_row", "Only an option delivers a future. For a future, leave this empty."
+                )
+                raise BadRow("delivers", problem)
+            if first_day > series.expiry:
+                problem = Message(
+                    "inconsistent_row",
+                    "{valid_from} is after the expiry, {expiry}. Correct one of them.",
+                    valid_from=first_day,
+                    expiry=series.expiry,
+                )
+                raise BadRow("valid_from", problem)
+            yield cls(first_day, series, underlying, size, currency, delivers=delivers)
+
+    def routine(self) -> Routine:
+        return "always" if self.date == BEGINNING else "if current"
 
     def describe(self) -> str:
         since = "" if self.notice else _since(self.date)
@@ -134,15 +210,45 @@ class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded")
 
     KEY = ("ref", "leg", "buys")
     LOOKUP = ("ref",)
-    PROJECTION = Projection("movements", (), ())  # shared with the consequences, and laid out in the schema
-    RESTS_ON = (t.OpenAccount("account"), t.ListedSeries("series"))
+    PROJECTION = Projection("movements", (), ())  # shared with derived events, and laid out in the schema
+    TABLE = TableKind(
+        "trades",
+        Turn.TRADES,
+        required=("ref", "date", "account", "contract", "quantity", "price"),
+        optional=("expiry", "strike", "right", "side", "kind", "leg", "member"),
+        row_type=TradeRow,
+    )
+    DEPENDS_ON = (OpenAccount("account"), ListedSeries("series"))
 
     @property
     def buys(self) -> bool:
         return self.quantity > 0
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.SeriesAtClose(self.series, self.date),)
+    @property
+    def is_exercise(self) -> bool:
+        """An assignment is the other side of an exercise, so it counts too."""
+        return self.kind in ("exercise", "assignment")
+
+    def affects(self) -> tuple[Affected, ...]:
+        return (SeriesAtClose(self.series, self.date),)
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterable[TradeRow]:
+        prices, kinds = columns["price"], columns["kind"]
+        if not all(columns["quantity"]):
+            problem = Message(
+                "zero_quantity", "A trade of 0 contracts is no trade. Correct the quantity, or remove the row."
+            )
+            raise BadRow("quantity", problem)
+        if not all(prices) and (None, "trade") in zip(prices, kinds, strict=True):
+            problem = Message(
+                "missing_value", "A trade needs a price. Fill it in, or give the row another kind, such as opening."
+            )
+            raise BadRow("price", problem)
+        return map(TradeRow, *(columns[field] for field in TradeRow.__struct_fields__))
+
+    def routine(self) -> Routine:
+        return "if current" if self.kind == "trade" or self.is_exercise else "never"
 
     def describe(self) -> str:
         return f"{self.kind} {self.ref}" + (f", leg {self.leg}" if self.leg else "")
@@ -157,10 +263,30 @@ class PortRecorded(Fact, frozen=True, tag="port_recorded"):
     KEY = ("date", "from_account")
     LOOKUP = ("date", "from_account")
     PROJECTION = Projection("ports", ("date", "from_account", "to_account"), (("date",),))
-    RESTS_ON = (t.OpenAccount("from_account"), t.OpenAccount("to_account"))
+    TABLE = TableKind(
+        "ports",
+        Turn.PORTS,
+        required=("date", "from_account", "to_account"),
+        foreign=("contract", "quantity", "expiry"),
+        telling=("from_account", "to_account"),
+    )
+    DEPENDS_ON = (OpenAccount("from_account"), OpenAccount("to_account"))
+    IS_INSTRUCTION = True
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.AccountAtClose(self.from_account, self.date),)
+    def affects(self) -> tuple[Affected, ...]:
+        return (AccountAtClose(self.from_account, self.date),)
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterator["PortRecorded"]:
+        for port in super().from_columns(columns):
+            if port.from_account == port.to_account:
+                problem = Message(
+                    "inconsistent_row",
+                    "{account} cannot be ported to itself. Give the other account.",
+                    account=port.to_account,
+                )
+                raise BadRow("to_account", problem)
+            yield port
 
     def describe(self) -> str:
         return f"port of {self.from_account} to {self.to_account} on {self.date}"
@@ -176,10 +302,22 @@ class BalanceRecorded(Fact, frozen=True, tag="balance_recorded"):
     KEY = ("account", "series", "date")
     LOOKUP = ("series", "date", "account")
     PROJECTION = Projection("balances", ("date", "account", "series", "quantity"), (("series", "date"), ("date",)))
-    RESTS_ON = (t.OpenAccount("account"), t.ListedSeries("series"))
+    TABLE = TableKind(
+        "positions",
+        Turn.BALANCES,
+        required=("account", "contract", "quantity"),
+        optional=("expiry", "strike", "right", "side", "size", "long", "short", "date"),
+        row_type=PositionRow,
+    )
+    DEPENDS_ON = (OpenAccount("account"), ListedSeries("series"))
+    IS_INSTRUCTION = True
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.SeriesAtClose(self.series, self.date),)
+    def affects(self) -> tuple[Affected, ...]:
+        return (SeriesAtClose(self.series, self.date),)
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterable[PositionRow]:
+        return map(PositionRow, *(columns[field] for field in PositionRow.__struct_fields__))
 
     def describe(self) -> str:
         return f"balance of {self.quantity} for {self.account} in {self.series} on {self.date}"
@@ -196,21 +334,30 @@ class PriceRecorded(Fact, frozen=True, tag="price_recorded"):
     PROJECTION = Projection(
         "prices", ("underlying", "date", "close", "magnitude"), (("underlying", "date"), ("underlying", "magnitude"))
     )
-    RESTS_ON = ()
+    TABLE = TableKind(
+        "prices",
+        Turn.PRICES,
+        required=("underlying", "date", "close"),
+        foreign=("account", "contract", "expiry", "strike"),
+    )
+    DEPENDS_ON = ()
 
     @property
     def magnitude(self) -> int:
         return magnitude(self.close)
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.Spot(self.underlying, self.date),)
+    def affects(self) -> tuple[Affected, ...]:
+        return (Spot(self.underlying, self.date),)
+
+    def routine(self) -> Routine:
+        return "if current"
 
     def describe(self) -> str:
         return f"close of {self.underlying} on {self.date}, {self.close}"
 
 
 class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
-    """A series' settlement price. An exchange's file holds series that the ledger lacks, so it rests on no listing."""
+    """A series' settlement price. An exchange's file holds series that the ledger lacks, so it needs no listing."""
 
     series: Series
     settlement: Decimal
@@ -222,7 +369,15 @@ class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
         ("series", "date", "settlement", "future_code", "magnitude"),
         (("series", "date"), ("date",), ("future_code", "magnitude")),
     )
-    RESTS_ON = ()
+    TABLE = TableKind(
+        "settlements",
+        Turn.PRICES,
+        required=("date", "contract", "expiry", "settlement"),
+        optional=("strike", "right"),
+        foreign=("account",),
+        telling=("settlement",),
+    )
+    DEPENDS_ON = ()
 
     @property
     def future_code(self) -> str | None:
@@ -232,15 +387,18 @@ class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
     def magnitude(self) -> int:
         return magnitude(self.settlement)
 
-    def touches(self) -> tuple[t.Touched, ...]:
+    def affects(self) -> tuple[Affected, ...]:
         return ()  # margin is worked out when it is asked for, and no position depends on it
+
+    def routine(self) -> Routine:
+        return "if current"
 
     def describe(self) -> str:
         return f"settlement price of {self.series} on {self.date}, {self.settlement}"
 
 
 class ActionAnnounced(Fact, frozen=True, tag="action_announced"):
-    """The last day to trade is resolved once and kept, so that a newer calendar cannot move it."""
+    """The last day to trade is worked out once and stored, so that a newer calendar cannot move it."""
 
     action: Action
     last_day_to_trade: dt.date
@@ -252,7 +410,8 @@ class ActionAnnounced(Fact, frozen=True, tag="action_announced"):
         ("notice", "underlying", "date", "last_day_to_trade", "replaces", "into_underlying", "name"),
         (("notice",), ("underlying",), ("date",), ("replaces",), ("into_underlying",)),
     )
-    RESTS_ON = ()
+    TABLE = TableKind("actions", Turn.NOTICES, row_type=Action)  # it has no columns, because a notice is an action file
+    DEPENDS_ON = ()
 
     @property
     def notice(self) -> str:
@@ -274,10 +433,10 @@ class ActionAnnounced(Fact, frozen=True, tag="action_announced"):
     def name(self) -> str | None:
         return self.action.name
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        shares = t.Shares(frozenset({self.underlying, self.into_underlying or self.underlying}), self.date)
-        replaced = (t.Notice(self.replaces),) if self.replaces else ()
-        return (t.Notice(self.notice), shares, *replaced)
+    def affects(self) -> tuple[Affected, ...]:
+        shares = Shares(frozenset({self.underlying, self.into_underlying or self.underlying}), self.date)
+        replaced = (Notice(self.replaces),) if self.replaces else ()
+        return (Notice(self.notice), shares, *replaced)
 
     def describe(self) -> str:
         return f"notice {self.notice}" + (f", which replaces {self.replaces}" if self.replaces else "")
@@ -291,10 +450,11 @@ class ActionCancelled(Fact, frozen=True, tag="action_cancelled"):
     KEY = ("notice",)
     LOOKUP = ("notice",)
     PROJECTION = Projection("cancellations", ("notice", "underlying"), (("notice",),))
-    RESTS_ON = (t.KnownNotice("notice"),)
+    TABLE = None
+    DEPENDS_ON = (KnownNotice("notice"),)
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.Notice(self.notice),)
+    def affects(self) -> tuple[Affected, ...]:
+        return (Notice(self.notice),)
 
     def describe(self) -> str:
         return f"cancellation of notice {self.notice}: {self.reason}"
@@ -310,16 +470,30 @@ class NominationRecorded(Fact, frozen=True, tag="nomination_recorded"):
     KEY = ("notice", "member")
     LOOKUP = ("notice",)
     PROJECTION = Projection("nominations", ("notice", "member", "date"), (("notice",),))
-    RESTS_ON = (t.KnownNotice("notice"),)
+    TABLE = TableKind(
+        "nominations",
+        Turn.NOMINATIONS,
+        required=("notice", "member", "date"),
+        optional=("account",),
+        foreign=("quantity",),
+    )
+    DEPENDS_ON = (KnownNotice("notice"),)
 
-    def touches(self) -> tuple[t.Touched, ...]:
-        return (t.Notice(self.notice),)
+    def affects(self) -> tuple[Affected, ...]:
+        return (Notice(self.notice),)
 
     def describe(self) -> str:
         return f"nomination by {self.member} under notice {self.notice}"
 
 
 KINDS: tuple[type[Fact], ...] = tuple(Fact.__subclasses__())
+INSTRUCTIONS = tuple(kind for kind in KINDS if kind.IS_INSTRUCTION)
+
+# A table is of the first kind that it fits. For example, every trades file also has the columns of a positions file.
+_TRIED_FIRST = TradeRecorded, BalanceRecorded, ContractListed, NominationRecorded, AccountOpened, PriceRecorded
+TABLES: dict[str, TableKind] = {kind.TABLE.name: kind.TABLE for kind in (*_TRIED_FIRST, *KINDS) if kind.TABLE}
+FACT_OF_TABLE: dict[str, type[Fact]] = {kind.TABLE.name: kind for kind in KINDS if kind.TABLE}
+ROW_TYPES: dict[str, type] = {name: table.row_type or FACT_OF_TABLE[name] for name, table in TABLES.items()}
 
 
 def _since(day: dt.date) -> str:

@@ -1,19 +1,63 @@
-"""What booking takes: chunks of typed rows, each with its place. It knows nothing of files, sheets or encodings."""
+"""What an import is given: tables of typed rows, in chunks. Nothing here knows of files, sheets or encodings."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple, Protocol
+from enum import IntEnum, auto
+from typing import Any, Literal, NamedTuple, Protocol
 
 import msgspec
 
 from ledger.model.errors import Faults
-from ledger.model.facts import TradeKind
+from ledger.model.messages import Message
 from ledger.model.progress import Progress, silent
-from ledger.model.series import Right
+from ledger.model.series import Right, Series
+
+TradeKind = Literal["trade", "opening", "transfer", "exercise", "assignment"]
 
 Chunk = list[tuple[int, Any]]
 """Row numbers, each with a `TradeRow`, a `PositionRow`, an `Action`, or else the fact itself."""
+
+ParsedColumns = Mapping[str, Sequence[Any]]
+"""The values of a chunk, by column. The side is by now the quantity's sign, and a series' four columns are `terms`."""
+
+
+class Turn(IntEnum):
+    """The order in which an import books its tables, so that each fact comes after those that it depends on."""
+
+    ACCOUNTS = auto()
+    NOTICES = auto()
+    LISTINGS = auto()
+    PRICES = auto()
+    NOMINATIONS = auto()
+    TRADES = auto()
+    PORTS = auto()
+    BALANCES = auto()
+
+
+class TableKind(NamedTuple):
+    """The table from which one kind of fact is imported."""
+
+    name: str
+    turn: Turn
+    required: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
+    foreign: tuple[str, ...] = ()  # a table with one of these columns is about something else
+    telling: tuple[str, ...] = ()  # if there are any, a table with none of them is not even close to this kind
+    row_type: type | None = None  # what a row is read into, where it takes the ledger to complete the fact
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+
+class BadRow(ValueError):
+    """The row cannot become a fact. Whoever catches this knows the row's place."""
+
+    def __init__(self, column: str, message: Message) -> None:
+        super().__init__(message)
+        self.column = column
+        self.message = message
 
 
 class SeriesTerms(msgspec.Struct, frozen=True, cache_hash=True, gc=False):
@@ -25,6 +69,19 @@ class SeriesTerms(msgspec.Struct, frozen=True, cache_hash=True, gc=False):
     right: Right | None = None
     month: dt.date | None = None  # its first day
 
+    def __str__(self) -> str:
+        parts = self.contract, self.expiry, self.strike, self.right
+        return " ".join(str(part) for part in parts if part is not None)
+
+    def series(self) -> Series:
+        """For the tables whose rows must give the expiry."""
+        if self.expiry is None:
+            raise BadRow("expiry", Message("missing_value", "The value is missing. Fill it in."))
+        return Series(self.contract, self.expiry, self.strike, self.right)
+
+
+# Proposals store these two kinds of row, so a new field must have a default and come last.
+
 
 class TradeRow(msgspec.Struct, gc=False):
     date: dt.date
@@ -35,6 +92,7 @@ class TradeRow(msgspec.Struct, gc=False):
     price: Decimal | None
     kind: TradeKind
     leg: str | None = None
+    member: str | None = None  # it is compared with the account's member, and is not recorded
 
 
 class PositionRow(msgspec.Struct, gc=False):
@@ -42,6 +100,7 @@ class PositionRow(msgspec.Struct, gc=False):
     terms: SeriesTerms
     quantity: int
     size: Decimal | None = None
+    date: dt.date | None = None  # it is compared with the date of the balances, and is not recorded
 
 
 class Origin(NamedTuple):
@@ -56,7 +115,7 @@ class Origin(NamedTuple):
 class Table(Protocol):
     @property
     def kind(self) -> str:
-        """accounts, contracts, prices, settlements, actions, nominations, trades, ports or positions."""
+        """The name of its `TableKind`."""
 
     @property
     def name(self) -> str: ...
@@ -72,7 +131,7 @@ class Table(Protocol):
     def place(self, row: int, column: str | None = None) -> str: ...
 
     def rows(self, faults: Faults, progress: Progress = silent) -> Iterator[Chunk]:
-        """From the first row, each time. Bad rows go to `faults`, and are left out."""
+        """Each call starts from the first row. Bad rows go to `faults`, and are left out."""
 
-    def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[str]:
+    def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[Message]:
         """For pairs of rows that gave the same fact: warnings, or faults where other cells tell them apart."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Column, Table, exists, func, select
 
-from ledger.model.affected import KnownNotice, ListedSeries, OpenAccount, Support
+from ledger.model.affected import Dependency, KnownNotice, ListedSeries, OpenAccount
 from ledger.model.errors import MOST_FAULTS
 from ledger.model.facts import KINDS
 from ledger.model.series import Series
@@ -77,10 +77,10 @@ def _uses(view: LedgerView, series: Collection[Series]) -> Iterator[tuple[Table,
         yield table, view.one_of(column, numbers) & (table.c.quantity != 0)
 
 
-def _resting(on: type[Support]) -> Iterator[tuple[Table, Column[Any]]]:
+def _resting(on: type[Dependency]) -> Iterator[tuple[Table, Column[Any]]]:
     for kind in KINDS:
         table = schema.TABLE_OF[kind]
-        yield from ((table, table.c[support.field]) for support in kind.RESTS_ON if type(support) is on)
+        yield from ((table, table.c[support.field]) for support in kind.DEPENDS_ON if type(support) is on)
 
 
 def _first_few(view: LedgerView, table: Table, *conditions: Condition) -> dict[int, Any]:
