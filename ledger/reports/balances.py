@@ -31,7 +31,7 @@ class Balance(Row, frozen=True):
 
 def balances(query: Query, only_unexplained: bool) -> Report[Balance]:
     view, lineage = query.view, _Lineage(query.view)
-    timeline = view.timeline(query.series()) if query.contract or query.underlying else None
+    timeline = view.timeline(query.series()) if query.series_filters else None
     # The series that these came from are read too, for the sake of `since`.
     series = view.numbered(old for each in timeline.lives for old in lineage.of(each, END)) if timeline else None
     found = balances_in(view, series, query.accounts_ever, query.as_of)
@@ -54,6 +54,8 @@ def balances(query: Query, only_unexplained: bool) -> Report[Balance]:
 
 def _is_asked(query: Query, timeline: Timeline | None, balance: BalanceRecorded) -> bool:
     """The member and the underlying are those of the balance's own date."""
+    if not query.fits(balance.series):
+        return False
     if timeline:
         life = timeline.latest(balance.series, balance.date)
         if life is None or query.underlying not in (None, life.listing.underlying):

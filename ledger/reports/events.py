@@ -92,12 +92,12 @@ def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report
     is_of_whole_book = query.tenures is None  # a member must not learn which refs others have
     if ref and is_of_whole_book and not log_search.search(query.view, log_search.EventFilter(ref=ref), 1, False):
         query.warnings.append(f"The ledger has no trade {ref}. Check the spelling.")
-    series = query.series() if query.contract or query.underlying else None
+    series = query.series() if query.series_filters else None
     wanted = log_search.EventFilter(
         accounts=query.accounts_by_span,
         series=series,
         but_not=query.on_other_underlyings(series or ()),
-        underlying=None if query.contract else query.underlying,
+        underlying=query.underlying if query.fits(None) else None,
         notices=notices.chain(notice) if notice else None,
         type=type,
         as_of=query.as_of if is_dated else None,

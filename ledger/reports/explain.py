@@ -61,7 +61,11 @@ _AS_IN_THE_LOG = set(Movement.__struct_fields__) & set(LogEvent.__struct_fields_
 
 
 def explain(
-    query: Query, expiry: dt.date | None, strike: Decimal | None, right: str | None, with_reversed: bool
+    query: Query,
+    expiry: dt.date | None = None,  # shim
+    strike: Decimal | None = None,  # shim
+    right: str | None = None,  # shim
+    with_reversed: bool = False,
 ) -> Report[Movement]:
     """Each unexpired series of the contract that the account has moved in. Failing those, the expired ones."""
     view, day = query.view, query.as_of

@@ -31,7 +31,8 @@ def default_starts(query: Query) -> dict[dt.date, set[str]]:
     if latest is None:
         return {BEFORE_ALL: view.underlyings()}
     up_to_date = set(margin_input.last_priced_by_underlying(view, None, query.as_of, since=latest))
-    others = set(query.series(expiring_from=latest)) - set(view.series(None, up_to_date, expiring_from=latest))
+    # The filters play no part, or a series would have one period with a filter and another without.
+    others = set(view.series(expiring_from=latest)) - set(view.series(None, up_to_date, expiring_from=latest))
     # One with nothing listed by then will never be priced again. Its last period would come back every day.
     behind = {
         life.listing.underlying

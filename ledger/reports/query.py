@@ -3,11 +3,14 @@
 import datetime as dt
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
+from typing import Literal
 
 from ledger.model.accounts import MembershipPeriod
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.errors import Refused
+from ledger.model.series import Series
 from ledger.reports.report import R, Report
 from ledger.store.queries.instructions import first_unprocessed
 from ledger.store.queries.relisted import Stretch, stretches_elsewhere
@@ -23,6 +26,9 @@ class Query:
     contract: str | None = None
     underlying: str | None = None
     clearing_member: str | None = None
+    expiry: dt.date | None = None
+    strike: Decimal | None = None
+    right: Literal["call", "put", "future"] | None = None
     warnings: list[str] = field(default_factory=list)
     is_a_members: bool = False  # it is asked by a member, or for one
 
@@ -69,11 +75,39 @@ class Query:
 
     def series(self, expiring_from: dt.date = BEGINNING, moved_by: dt.date | None = None) -> list[int]:
         """The series asked about."""
-        codes = _only(self.contract), _only(self.underlying)
-        found = self.view.series(*codes, expiring_from, moved_by)
-        if not found and any(codes) and not self.view.series(*codes):
-            self._warn_of_nothing("series", contract=self.contract, underlying=self.underlying)
+        found = self._series(expiring_from, moved_by)
+        if not found and self.series_filters and not self._series(BEGINNING, None):
+            self._warn_of_nothing("series", **self.series_filters)
         return found
+
+    def _series(self, expiring_from: dt.date, moved_by: dt.date | None) -> list[int]:
+        found = self.view.series(_only(self.contract), _only(self.underlying), expiring_from, moved_by)
+        if (self.expiry, self.strike, self.right) == (None, None, None):
+            return found
+        return [number for number, series in self.view.named(found).items() if self.fits(series)]
+
+    @property
+    def series_filters(self) -> dict[str, object]:
+        """The filters on series that were given, by name."""
+        return self._given("contract", "underlying", "expiry", "strike", "right")
+
+    def _given(self, *names: str) -> dict[str, object]:
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+    def fits(self, series: Series | None) -> bool:
+        """Whether a series has the contract, expiry, strike and right that were asked for.
+
+        Something that is in no series fits only if none of the four was given. The underlying is not tested here,
+        because it belongs to a listing, and can change from one date to another.
+        """
+        if series is None:
+            return not self._given("contract", "expiry", "strike", "right")
+        return (
+            self.contract in (None, series.contract)
+            and self.expiry in (None, series.expiry)
+            and self.strike in (None, series.strike)
+            and self.right in (None, series.right or "future")
+        )
 
     def live_series(self) -> list[int]:
         """Those that can hold a position at `as_of`. Nothing else of history is read."""
@@ -118,8 +152,8 @@ class Query:
     def report(self, row_type: type[R], rows: list[R]) -> Report[R]:
         return Report(row_type, rows, self.as_of, self.view.known_at, list(dict.fromkeys(self.warnings)))
 
-    def _warn_of_nothing(self, what: str, **filters: str | None) -> None:
-        given = " and ".join(f"{name} {value}" for name, value in filters.items() if value)
+    def _warn_of_nothing(self, what: str, **filters: object) -> None:
+        given = " and ".join(f"{name} {value}" for name, value in filters.items() if value is not None)
         self.warnings.append(f"The ledger has no {what} with {given}. Check the spelling.")
 
 

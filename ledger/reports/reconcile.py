@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
 
+from msgspec.structs import replace
+
 from ledger.importing.found import Found
 from ledger.model.errors import Faults, Refused
 from ledger.model.series import Right, Series
@@ -152,15 +154,24 @@ def _size_hint(claim: _Claim, ledger: int, size: Decimal | None) -> str | None:
 
 def _filter(query: Query) -> Callable[[Series, str], bool]:
     """A row is left out only if it is known to be another's. One that the ledger cannot place is a break."""
-    view, accounts, series = query.view, query.accounts, query.series()
-    if accounts == [] or ((query.contract or query.underlying) and not series):
+    view = query.view
+    if query.tenures == [] or (query.series_filters and not query.series()):
         raise Refused(query.warnings[-1])
-    other_accounts = view.members().keys() - set(accounts) if accounts else set()
-    other_series = set(view.series()) - set(series) if query.underlying else set()
-    other_codes = {each.contract for each in view.named(other_series).values()}
-    return lambda each, account: (
-        query.account in (None, account)
-        and query.contract in (None, each.contract)
-        and account not in other_accounts
-        and each.contract not in other_codes
+    other_accounts = set() if query.accounts is None else view.members().keys() - set(query.accounts)
+
+    @cache
+    def is_asked_for(series: Series) -> bool:
+        if series.expiry == _UNTOLD:
+            series = replace(series, expiry=query.expiry or _UNTOLD)
+        if not query.fits(series):
+            return False
+        if not query.underlying:
+            return True
+        if period := view.timeline(view.numbered([series])).latest(series, query.as_of):
+            return period.listing.underlying == query.underlying
+        code = [series.contract]
+        return bool(view.series(code, [query.underlying])) or not view.series(code)
+
+    return lambda series, account: (
+        query.account in (None, account) and account not in other_accounts and is_asked_for(series)
     )
