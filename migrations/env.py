@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 from ledger.audit.rebuild import rebuild
 from ledger.model.errors import LedgerError
 from ledger.model.progress import silent
-from ledger.store.databases.database import Database
+from ledger.store.database import Database
 from ledger.store.databases.grants import keeping_grants
 from ledger.store.schema import REVISION, metadata
 from ledger.store.view import LedgerView

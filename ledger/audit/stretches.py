@@ -14,11 +14,11 @@ from ledger.model.chain import Checkpoint
 from ledger.model.errors import Unavailable
 from ledger.model.progress import Progress, silent
 from ledger.store import log, schema
-from ledger.store.databases.sql import Row
 from ledger.store.projections.comparison import AT_ONCE, Comparison, missing_tables, series_mismatch
 from ledger.store.projections.nets import NetsAudit
 from ledger.store.projections.rows import project
 from ledger.store.projections.series_numbers import ReplayedNumbers, SeriesNumbers
+from ledger.store.sql import Row
 from ledger.store.view import LedgerView
 
 _TASK = "Checking events"

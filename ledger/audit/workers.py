@@ -20,8 +20,8 @@ from typing import IO, Any, Self, TypeVar, cast
 
 from ledger.model.chain import Checkpoint
 from ledger.store import log
-from ledger.store.databases.database import Database
-from ledger.store.databases.sql import cache_little
+from ledger.store.database import Database
+from ledger.store.sql import cache_little
 from ledger.store.view import LedgerView
 
 T = TypeVar("T")

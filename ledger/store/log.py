@@ -14,12 +14,12 @@ from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
 from ledger.store import schema
+from ledger.store.cache import Cache
 from ledger.store.databases.inserts import Rows, insert
-from ledger.store.databases.sql import fetch, scan
-from ledger.store.memory import OF_EVERY_TRADE, Memory
 from ledger.store.projections import repair
 from ledger.store.projections.rows import new_rows
 from ledger.store.projections.series_numbers import SeriesNumbers
+from ledger.store.sql import fetch, scan
 
 CHUNK = 10_000  # events held in memory at once
 
@@ -41,10 +41,10 @@ class Log:
     """The log during one write. Make it after the lock is won, because it reads the clock."""
 
     def __init__(
-        self, connection: Connection, end: End, series_numbers: SeriesNumbers, memory: Memory, actor: str
+        self, connection: Connection, end: End, series_numbers: SeriesNumbers, cache: Cache, actor: str
     ) -> None:
         self._connection, self._series_numbers, self._actor = connection, series_numbers, actor
-        self._memory = memory
+        self._cache = cache
         self.head = end.head
         self.began_at = self.head.seq
         self.appended: Counter[type] = Counter()
@@ -67,8 +67,7 @@ class Log:
             if read_ahead and start == 0:
                 read_ahead()
             insert(self._connection, rows)
-            if rows.keys() - OF_EVERY_TRADE:
-                self._memory.forget(seq)
+            self._cache.invalidate(rows, seq)
             self.head = Checkpoint(seq, hash)
             self.appended.update(map(type, chunk))
             self.dates.update(map(attrgetter("date"), chunk))
@@ -76,6 +75,8 @@ class Log:
     def catch_up(self) -> None:
         """Brings what lags behind the appends up to date: before a write reads much, and at its end."""
         repair.settle(self._connection, self._series_numbers, self.head.seq - self._caught_up_to)
+        if self.head.seq > self._caught_up_to:
+            self._cache.invalidate([schema.movements], self.head.seq)  # for the queries that read the series' dates
         self._caught_up_to = self.head.seq
 
 

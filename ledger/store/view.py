@@ -2,9 +2,9 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 from sqlalchemy import (
@@ -25,6 +25,7 @@ from sqlalchemy import (
 
 from ledger.model import calendar
 from ledger.model.accounts import Accounts
+from ledger.model.chain import Checkpoint
 from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.errors import Refused
 from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
@@ -32,10 +33,10 @@ from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
 from ledger.model.timeline import ListingPeriod, Timeline, lives_of
 from ledger.store import log, schema
-from ledger.store.databases.sql import AnySelect, fetch, fetch_among, fetch_nested, one_of
-from ledger.store.memory import Memory, remembered, remembered_by_key
+from ledger.store.cache import Cache, EarlierCache, cached, cached_by_key
 from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.schema import actions, events, listings, movements, outcomes
+from ledger.store.sql import AnySelect, fetch, fetch_among, fetch_nested, one_of
 
 EVERYTHING = 2**62  # a writer's snapshot also sees what the writer goes on to append
 
@@ -50,14 +51,13 @@ class LedgerView:
         self.connection = connection
         self.known_at = known_at
         self.series_numbers = SeriesNumbers(connection)
-        self.memory = Memory()
+        self.cache = Cache()
 
     def before(self, seq: int) -> "LedgerView":
         """In a write: the ledger as it was known at an event from before the write."""
         earlier = LedgerView(self.connection, seq)
         earlier.series_numbers = self.series_numbers
-        if self.memory.since <= seq:
-            earlier.memory.answers = self.memory.answers  # `forget` gives the writer new ones, and leaves these
+        earlier.cache = EarlierCache(self.cache, seq)
         return earlier
 
     def at(self, moment: int | dt.datetime | None) -> "LedgerView":
@@ -83,33 +83,25 @@ class LedgerView:
         """A condition for each column whose values are given."""
         return [self.one_of(column, values) for column, values in filters if values is not None]
 
-    def stands(self, table: FromClause) -> Condition:
+    def is_active(self, table: FromClause) -> Condition:
         """The row's event had been recorded, and not yet reversed."""
-        return _stands(table, self.known_at)
+        return _is_active(table, self.known_at)
 
     def reversed_since(self, table: Table, since: int) -> Condition:
         return exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq.between(since + 1, self.known_at))
 
-    def standing(self, table: Table, *conditions: Condition) -> dict[int, Any]:
+    def active(self, table: Table, *conditions: Condition) -> dict[int, Any]:
         """The events behind a projection's rows that stand, by sequence number and in that order."""
-        rows = sorted(fetch(self.connection, _standing(table, self.known_at).where(*conditions)))
+        rows = sorted(fetch(self.connection, _active_events(table, self.known_at).where(*conditions)))
         return {row[0]: log.event_of(*row) for row in rows}
 
-    def standing_with(self, column: Column[Any], values: Collection[Any]) -> dict[int, Any]:
-        """As `standing`, for the rows of reference data that have one of these values."""
-        found = self._standing_by_value(values, column)
+    def active_with(self, column: Column[Any], values: Collection[Any]) -> dict[int, Any]:
+        """As `active`, for the rows of reference data that have one of these values."""
+        found = _active_by(column)(self, values)
         return dict(sorted(each for own in found.values() for each in own.items()))
 
-    @remembered_by_key
-    def _standing_by_value(self, values: Collection[Any], column: Column[Any]) -> dict[Any, dict[int, Any]]:
-        found: dict[Any, dict[int, Any]] = defaultdict(dict)
-        rows = fetch_among(self.connection, _standing_and(column, self.known_at), {column: values})
-        for seq, version, payload, value in sorted(rows):
-            found[value][seq] = log.event_of(seq, version, payload)
-        return found
-
-    def standing_between(self, table: Table, numbers: range) -> dict[int, Any]:
-        return self.standing(table, table.c.seq >= numbers.start, table.c.seq < numbers.stop)
+    def active_between(self, table: Table, numbers: range) -> dict[int, Any]:
+        return self.active(table, table.c.seq >= numbers.start, table.c.seq < numbers.stop)
 
     def recorded(self, query: Select[Any]) -> list[Recorded]:
         """The events that a query on `events` picks, with who recorded them and when."""
@@ -123,7 +115,7 @@ class LedgerView:
     def last_event(self) -> Recorded | None:
         return next(iter(self.recorded(select(events).order_by(events.c.seq.desc()).limit(1))), None)
 
-    @remembered
+    @cached(schema.processing)
     def processed_to(self) -> dt.date | None:
         table = schema.processing
         latest = select(table.c.date).where(table.c.seq <= self.known_at).order_by(table.c.seq.desc()).limit(1)
@@ -137,17 +129,17 @@ class LedgerView:
         if members is not None:
             of_members = select(table.c.account).where(self.one_of(table.c.member, members))
             conditions.append(table.c.account.in_(of_members.correlate(None)))
-        return Accounts(self.standing(table, *conditions).values())
+        return Accounts(self.active(table, *conditions).values())
 
     def members(self, names: Codes = None, day: dt.date = calendar.END) -> dict[str, str]:
         """The member of each account that is open on that date."""
         table = schema.accounts
         query = select(table.c.account, table.c.member).where(
-            self.stands(table), table.c.date <= day, *self.narrowed((table.c.account, names))
+            self.is_active(table), table.c.date <= day, *self.narrowed((table.c.account, names))
         )
         return dict(fetch(self.connection, query.order_by(table.c.date)))
 
-    @remembered_by_key
+    @cached_by_key(schema.accounts)
     def opening_dates(self, names: Collection[str]) -> dict[str, dt.date]:
         """The first day of each of these that is an account."""
         table = schema.accounts
@@ -166,7 +158,7 @@ class LedgerView:
             return self._series(contracts, underlyings, expiring_from, schema.series.c.first_movement <= moved_by)
         return self._series_moved_or_not(contracts, underlyings, expiring_from)
 
-    @remembered
+    @cached(listings)
     def _series_moved_or_not(self, contracts: Codes, underlyings: Codes, expiring_from: dt.date) -> list[int]:
         return self._series(contracts, underlyings, expiring_from)
 
@@ -175,7 +167,7 @@ class LedgerView:
         conditions = [table.c.expiry >= expiring_from, *self.narrowed((table.c.contract, contracts))]
         if underlyings is not None:
             on_them = self.one_of(listings.c.underlying, underlyings), listings.c.expiry >= expiring_from
-            conditions.append(table.c.seq.in_(select(listings.c.series).where(*on_them, self.stands(listings))))
+            conditions.append(table.c.seq.in_(select(listings.c.series).where(*on_them, self.is_active(listings))))
         return [number for (number,) in fetch(self.connection, select(table.c.seq).where(*conditions, *only))]
 
     def series_in_codes_of(self, underlyings: Collection[str], expiring_from: dt.date) -> list[int]:
@@ -192,10 +184,10 @@ class LedgerView:
         tables = listings, actions, schema.consequences
         return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
 
-    @remembered
+    @cached(actions, listings)
     def underlyings_with_listings(self) -> set[str]:
         """Of those that notices name."""
-        listed = exists().where(listings.c.underlying == actions.c.underlying, self.stands(listings))
+        listed = exists().where(listings.c.underlying == actions.c.underlying, self.is_active(listings))
         query = select(actions.c.underlying).where(listed)
         return set(self.connection.scalars(query))
 
@@ -206,23 +198,23 @@ class LedgerView:
         return self.series_numbers.numbered(series)
 
     def timeline(self, series: Collection[int]) -> Timeline:
-        found = self._lives(sorted(series))
+        found = self._listing_periods(sorted(series))
         return Timeline({own[0].listing.series: own for own in found.values()})
 
-    @remembered
+    @cached(listings, schema.terminations)
     def timeline_of_code(self, contract: str, expiring_from: dt.date) -> Timeline:
         return self.timeline(self._series([contract], None, expiring_from))
 
-    @remembered_by_key
-    def _lives(self, series: Collection[int]) -> dict[int, list[ListingPeriod]]:
-        starts = self._standing_by_value(series, listings.c.series)
-        ends = self._standing_by_value(starts, schema.terminations.c.series)
+    @cached_by_key(listings, schema.terminations)
+    def _listing_periods(self, series: Collection[int]) -> dict[int, list[ListingPeriod]]:
+        starts = _active_by(listings.c.series)(self, series)
+        ends = _active_by(schema.terminations.c.series)(self, starts)
         return {number: lives_of(own.values(), ends.get(number, {}).values()) for number, own in starts.items()}
 
     def sizes(self, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
         """By the last listing that had begun by that date. Of two on one date, an action's takes over from a file's."""
         conditions = self.one_of(listings.c.series, self.numbered(series)), listings.c.date <= day
-        query = select(listings.c.series, listings.c.size).where(*conditions, self.stands(listings))
+        query = select(listings.c.series, listings.c.size).where(*conditions, self.is_active(listings))
         in_order = query.order_by(listings.c.date, listings.c.notice.is_not(None), listings.c.seq)
         latest: dict[int, str] = dict(fetch(self.connection, in_order))
         return {each: Decimal(latest[number]) for number, each in self.named(latest).items()}
@@ -245,17 +237,17 @@ class LedgerView:
         query = query.where(movements.c.seq <= self.known_at).group_by(movements.c.series, movements.c.account)
         return bool(series and fetch(self.connection, query.having(func.sum(movements.c.quantity) != 0).limit(1)))
 
-    @remembered
+    @cached(actions, schema.cancellations, schema.nominations)
     def notices(self, numbers: Codes = None, underlyings: Codes = None) -> Notices:
         """Those asked for, with all that are tied to them by a replacement or a shared underlying. Or every one."""
-        found: dict[int, Any] = {} if numbers is not None or underlyings is not None else self.standing(actions)
+        found: dict[int, Any] = {} if numbers is not None or underlyings is not None else self.active(actions)
         wanted_numbers, wanted_shares = set(numbers or ()), set(underlyings or ())
         all_numbers, all_shares = set(wanted_numbers), set(wanted_shares)
         while wanted_numbers or wanted_shares:
             for column in (actions.c.notice, actions.c.replaces):
-                found |= self.standing_with(column, wanted_numbers)
+                found |= self.active_with(column, wanted_numbers)
             for column in (actions.c.underlying, actions.c.into_underlying):
-                found |= self.standing_with(column, wanted_shares)
+                found |= self.active_with(column, wanted_shares)
             terms = [event.action for event in found.values()]
             named = (name for each in terms for name in (each.notice, each.replaces, each.after))
             wanted_numbers = set(filter(None, named)) - all_numbers
@@ -264,58 +256,101 @@ class LedgerView:
             all_shares |= wanted_shares
         names = {name for event in found.values() for name in (event.action.notice, event.action.replaces) if name}
         for table in (schema.cancellations, schema.nominations):
-            found |= self.standing_with(table.c.notice, names)
+            found |= self.active_with(table.c.notice, names)
         return Notices(found[seq] for seq in sorted(found))
 
     def notices_between(self, first: dt.date, last: dt.date) -> list[str]:
         """The numbers of the notices with an ex-date in this span, whether in force or not."""
-        query = select(actions.c.notice).where(actions.c.date.between(first, last), self.stands(actions))
+        query = select(actions.c.notice).where(actions.c.date.between(first, last), self.is_active(actions))
         return list(self.connection.scalars(query))
 
-    @remembered
+    @cached(actions)
     def notices_since(self, since: int) -> dict[int, str]:
         """The numbers of the notices recorded after that event."""
-        return {seq: event.notice for seq, event in self.standing(actions, actions.c.seq > since).items()}
+        return {seq: event.notice for seq, event in self.active(actions, actions.c.seq > since).items()}
 
     def cancellations(self, notices: Collection[str]) -> dict[int, str]:
-        found = self.standing_with(schema.cancellations.c.notice, notices)
+        found = self.active_with(schema.cancellations.c.notice, notices)
         return {seq: event.notice for seq, event in found.items()}
 
     def applied_since(self, since: int) -> list[ActionApplied]:
-        found = self.standing(outcomes, outcomes.c.seq > since, outcomes.c.status == "applied").values()
+        found = self.active(outcomes, outcomes.c.seq > since, outcomes.c.status == "applied").values()
         return sorted(found, key=lambda record: record.date)
 
     def outcomes(self, notices: Codes = None) -> dict[str, ActionApplied | ActionWaiting]:
-        found = self.standing(outcomes) if notices is None else self.standing_with(outcomes.c.notice, notices)
+        found = self.active(outcomes) if notices is None else self.active_with(outcomes.c.notice, notices)
         return {event.notice: event for event in found.values()}
 
-    @remembered
+    @cached(schema.outcomes)
     def waiting(self, underlyings: Codes = None) -> list[ActionWaiting]:
         """The actions that are due but not applied, oldest first."""
         conditions = outcomes.c.status == "waiting", *self.narrowed((outcomes.c.underlying, underlyings))
-        return sorted(self.standing(outcomes, *conditions).values(), key=lambda event: (event.date, event.notice))
+        return sorted(self.active(outcomes, *conditions).values(), key=lambda event: (event.date, event.notice))
+
+    stands = is_active  # shim
+    standing = active  # shim
+    standing_with = active_with  # shim
+    standing_between = active_between  # shim
+    memory = property(lambda self: self.cache)  # shim
 
 
 @lru_cache(maxsize=256)
-def _stands(table: Table, known_at: int) -> Condition:
+def _is_active(table: Table, known_at: int) -> Condition:
     undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= known_at)
     return (table.c.seq + 0 <= known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
 
 
 @lru_cache(maxsize=256)
-def _standing(table: Table, known_at: int) -> AnySelect:
+def _active_events(table: Table, known_at: int) -> AnySelect:
     """An outer join, so that no planner starts from the log."""
     query = select(table.c.seq, events.c.version, events.c.payload)
-    return query.outerjoin_from(table, events, events.c.seq == table.c.seq).where(_stands(table, known_at))
+    return query.outerjoin_from(table, events, events.c.seq == table.c.seq).where(_is_active(table, known_at))
+
+
+@cache
+def _active_by(column: Column[Any]) -> Callable[[LedgerView, Collection[Any]], dict[Any, dict[int, Any]]]:
+    """A cached query for the active events that have each of some values in this column."""
+
+    @cached_by_key(column.table)
+    def query(view: LedgerView, values: Collection[Any]) -> dict[Any, dict[int, Any]]:
+        found: dict[Any, dict[int, Any]] = defaultdict(dict)
+        rows = fetch_among(view.connection, _active_events_and(column, view.known_at), {column: values})
+        for seq, version, payload, value in sorted(rows):
+            found[value][seq] = log.event_of(seq, version, payload)
+        return found
+
+    return query
 
 
 @lru_cache(maxsize=256)
-def _standing_and(column: Column[Any], known_at: int) -> AnySelect:
-    return _standing(column.table, known_at).add_columns(column)
+def _active_events_and(column: Column[Any], known_at: int) -> AnySelect:
+    return _active_events(column.table, known_at).add_columns(column)
 
 
 @lru_cache(maxsize=16)
 def _first_days(known_at: int) -> AnySelect:
     table = schema.accounts
     first_day = cast(func.min(table.c.date), Text)
-    return select(table.c.account, first_day).where(_stands(table, known_at)).group_by(table.c.account)
+    return select(table.c.account, first_day).where(_is_active(table, known_at)).group_by(table.c.account)
+
+
+class BetweenWrites:
+    """The head's hash vouches for the whole log. So another writer's event, or a rollback, means starting afresh."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Checkpoint, LedgerView] = {}
+
+    def resume(self, connection: Connection) -> tuple[LedgerView, log.End]:
+        """Call it once the writer's lock is won. What was kept is handed to one writer only."""
+        end, view = log.end_of(connection), LedgerView(connection)
+        if kept := self._kept.pop(end.head, None):
+            view.cache, view.series_numbers = kept.cache, kept.series_numbers.on(connection)
+        else:
+            view.cache = Cache(end.head.seq)
+        return view, end
+
+    def keep(self, view: LedgerView, head: Checkpoint) -> None:
+        self._kept = {head: view}
+
+    def forget(self) -> None:
+        self._kept = {}

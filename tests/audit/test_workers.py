@@ -16,7 +16,7 @@ from ledger.audit.workers import Workers
 from ledger.model.chain import Checkpoint
 from ledger.model.progress import silent
 from ledger.store import log, schema
-from ledger.store.databases.database import Database
+from ledger.store.database import Database
 from ledger.store.view import LedgerView
 
 on_sqlite = pytest.mark.parametrize("new_db", ["sqlite"], indirect=True)

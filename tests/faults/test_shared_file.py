@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from ledger import Hints, Ledger, Refused, Unavailable, calculate, read_notice
 from ledger.cli import app
-from ledger.store.databases.database import Database
+from ledger.store.database import Database
 
 
 @pytest.fixture

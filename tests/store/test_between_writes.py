@@ -16,12 +16,12 @@ NEW_STRIKE = CONTRACTS + f"ABCQ,ABC,{EXPIRY},90,call,100\n"
 
 @pytest.fixture
 def statements():
-    """Each with whether a remembered query ran it."""
+    """Each with whether a cached query ran it."""
     found = []
 
     def note(connection, cursor, statement, *_):
         frames = (frame for frame, _ in traceback.walk_stack(None))
-        found.append((statement, any(frame.f_globals["__name__"] == "ledger.store.memory" for frame in frames)))
+        found.append((statement, any(frame.f_globals["__name__"] == "ledger.store.cache" for frame in frames)))
 
     event.listen(Engine, "before_cursor_execute", note)
     yield found
@@ -71,12 +71,12 @@ def test_an_ordinary_trade_reads_no_reference_data_again(book, statements):
         statements.clear()
         book.trades(trade("A1", 1, date=LATER, ref=ref), trade("B1", -1, date=LATER, ref=ref))
     assert statements
-    assert [text for text, is_remembered in statements if is_remembered] == []
+    assert [text for text, is_cached in statements if is_cached] == []
 
 
 def test_no_remembered_query_reads_what_an_ordinary_trade_changes(five_notices, statements):
     add_every_other_type_of_event(five_notices)
-    remembered = {text for text, is_remembered in statements if is_remembered}
+    remembered = {text for text, is_cached in statements if is_cached}
     assert len(remembered) > 15
     changing = r"\b(movements|batches|sources)\b|(first_movement|last_movement|last_trade) [<>=]"
     assert [text for text in remembered if re.search(changing, text)] == []

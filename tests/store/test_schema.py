@@ -14,7 +14,7 @@ from alembic.util import CommandError
 from books import ROOT, is_postgres, sql
 
 from ledger import Unavailable
-from ledger.store.databases.database import Database
+from ledger.store.database import Database
 from ledger.store.schema import REVISION, metadata
 
 

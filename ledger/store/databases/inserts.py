@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 from sqlalchemy import Connection, Table, event
 
-from ledger.store.databases.sql import Row
+from ledger.store.sql import Row
 
 Rows = Mapping[Table, Sequence[Row]]
 

@@ -7,8 +7,8 @@ from itertools import chain, islice, zip_longest
 from sqlalchemy import Connection, Table, inspect
 
 from ledger.store import schema
-from ledger.store.databases.sql import Row, scan
 from ledger.store.projections.rows import Rows
+from ledger.store.sql import Row, scan
 
 AT_ONCE = 250  # rows. So few stay in the processor's cache, which saves a quarter of a replay's time
 

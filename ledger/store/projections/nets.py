@@ -11,7 +11,7 @@ from sqlalchemy import BigInteger, Connection, cast, func, select
 
 from ledger.model.chain import Entry
 from ledger.store import schema
-from ledger.store.databases.sql import Row, fetch, stored
+from ledger.store.sql import Row, fetch, stored
 
 Key = tuple[int, int, str, bool]  # the write's first event, a series, a date, and whether it is of ordinary trades
 

@@ -33,9 +33,9 @@ from ledger.model.events import (
 from ledger.model.facts import ActionAnnounced, ContractListed, Fact, TradeRecorded
 from ledger.model.series import Series, root_code
 from ledger.store import schema
-from ledger.store.databases.sql import Row
 from ledger.store.projections.nets import Key, rows_of
 from ledger.store.projections.series_numbers import SeriesNumbers
+from ledger.store.sql import Row
 
 Rows = dict[Table, list[Row]]
 

@@ -11,7 +11,7 @@ from sqlalchemy import ColumnElement, Connection, select, true
 from ledger.model.errors import Unavailable
 from ledger.model.series import Series
 from ledger.store import schema
-from ledger.store.databases.sql import Row, fetch, one_of, stored, update
+from ledger.store.sql import Row, fetch, one_of, stored, update
 
 _table = schema.series
 

@@ -11,9 +11,9 @@ from ledger.model.calendar import END
 from ledger.model.events import Event, Recorded
 from ledger.model.roster import Roster
 from ledger.store import log, schema
-from ledger.store.databases.sql import fetch
-from ledger.store.memory import remembered
+from ledger.store.cache import cached
 from ledger.store.schema import actions, cancellations, events, proposals
+from ledger.store.sql import fetch
 from ledger.store.view import LedgerView
 
 ProposalStatus = Literal["pending", "approved", "rejected"]
@@ -52,9 +52,9 @@ def roster(view: LedgerView, as_of: dt.date = END) -> Roster:
     return Roster(_roster_changes(view, as_of))
 
 
-@remembered
+@cached(schema.roster)
 def _roster_changes(view: LedgerView, as_of: dt.date) -> list[RosterEvent]:
-    return list(view.standing(schema.roster, schema.roster.c.date <= as_of).values())
+    return list(view.active(schema.roster, schema.roster.c.date <= as_of).values())
 
 
 def proposal_steps(
@@ -79,7 +79,7 @@ def next_proposal(view: LedgerView) -> int:
 
 
 def proposed(view: LedgerView, step: ProposalStep) -> WriteProposed:
-    event: WriteProposed = view.standing(proposals, proposals.c.seq == step.seq)[step.seq]
+    event: WriteProposed = view.active(proposals, proposals.c.seq == step.seq)[step.seq]
     return event
 
 

@@ -1,19 +1,22 @@
-"""The events that fit a filter, reversed ones included."""
+"""The events that fit a filter, reversed ones included, and the files that facts came from."""
 
 import datetime as dt
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
-from sqlalchemy import CompoundSelect, Table, and_, false, or_, select, union_all
+from sqlalchemy import CompoundSelect, Table, and_, false, func, or_, select, union_all
 
 from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.calendar import END
 from ledger.model.derived import Consequence
-from ledger.model.events import TYPE_NAMES, Recorded
+from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
+from ledger.model.tracing import row_of
 from ledger.store import schema
-from ledger.store.queries.relisted import Stretch
-from ledger.store.schema import events, movements, reversals
+from ledger.store.queries.movements import DateRange
+from ledger.store.queries.versions import originals
+from ledger.store.schema import events, movements, reinstatements, reversals, sources
 from ledger.store.view import Codes, Condition, LedgerView
 
 Span = tuple[dt.date, dt.date]
@@ -25,7 +28,7 @@ class EventFilter:
 
     accounts: Mapping[Span, Collection[str]] | None = None  # each only for its events that are dated in that span
     series: Collection[int] | None = None
-    but_not: Collection[Stretch] = ()  # dates that are left out of `series`
+    but_not: Collection[DateRange] = ()  # dates that are left out of `series`
     underlying: str | None = None  # adds that share's prices and notices to `series`
     notices: Codes = None
     type: str | None = None
@@ -104,9 +107,9 @@ def _subjects(view: LedgerView, wanted: EventFilter) -> list[CompoundSelect[Any]
     return unions
 
 
-def _outside(table: Table, stretches: Collection[Stretch]) -> list[Condition]:
+def _outside(table: Table, ranges: Collection[DateRange]) -> list[Condition]:
     by_span: dict[Span, list[int]] = {}
-    for series, first_day, last_day in stretches:
+    for series, first_day, last_day in ranges:
         by_span.setdefault((first_day, last_day), []).append(series)
     return [~(table.c.series.in_(series) & table.c.date.between(*span)) for span, series in by_span.items()]
 
@@ -130,3 +133,52 @@ def _about_accounts(
         (schema.balances, theirs(schema.balances)),
         (schema.ports, theirs(schema.ports, "from_account") | theirs(schema.ports, "to_account")),
     ]
+
+
+class Trace(NamedTuple):
+    source: str
+    row: int | None  # an action file has no rows
+
+
+def recorded_sources(view: LedgerView, sha256: str | None) -> list[Recorded]:
+    picked = select(sources.c.seq).where(~sources.c.continued)
+    if sha256:
+        picked = picked.where(sources.c.sha256 == sha256)
+    return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
+
+
+def undone_counts(view: LedgerView, sha256: str | None) -> dict[int, int]:
+    """For each source, how many of the facts that came from it have been undone, themselves or as reinstated."""
+    is_undo = reversals.c.undo & (reversals.c.seq <= view.known_at)
+    copies = select(reversals.c.reverses).join(reinstatements, reversals.c.reverses == reinstatements.c.seq + 1)
+    as_copies = sorted(originals(view, view.connection.scalars(copies.where(is_undo))).values())
+    span = sources.c.first_seq, sources.c.last_seq
+    directly = select(func.count()).where(is_undo, reversals.c.reverses.between(*span)).scalar_subquery()
+    parts = select(sources.c.seq, sources.c.continued, *span, directly).where(sources.c.seq <= view.known_at)
+    if sha256:
+        parts = parts.where(sources.c.sha256 == sha256)
+    counts: dict[int, int] = {}
+    for seq, continued, first, last, count in view.connection.execute(parts.order_by(sources.c.seq)):
+        if not continued:
+            source, counts[seq] = seq, 0
+        counts[source] += count + bisect_right(as_copies, last) - bisect_left(as_copies, first)
+    return counts
+
+
+def traces(view: LedgerView, seqs: Collection[int]) -> dict[int, Trace]:
+    """For those of these facts that have a source. A reinstated fact has that of its original."""
+    if not seqs:
+        return {}
+    first = originals(view, seqs)
+    fact = events.alias("fact")
+    covering = select(sources.c.seq).where(sources.c.last_seq >= fact.c.seq).order_by(sources.c.last_seq).limit(1)
+    pairs = select(fact.c.seq, covering.scalar_subquery()).where(view.one_of(fact.c.seq, set(first.values())))
+    source_of = dict(view.connection.execute(pairs).all())
+    candidates = view.active(sources, view.one_of(sources.c.seq, set(filter(None, source_of.values()))))
+    found = {}
+    for seq, original in first.items():
+        source: SourceRecorded | None = candidates.get(source_of[original])
+        row = row_of(source.spans, original) if source else None
+        if source and row:
+            found[seq] = Trace(source.name, None if source.kind == "actions" else row)
+    return found

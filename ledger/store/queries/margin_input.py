@@ -11,21 +11,21 @@ from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied
 from ledger.model.series import Series
 from ledger.store import log, schema
-from ledger.store.databases.sql import fetch
 from ledger.store.schema import events, listings, movements, outcomes, settlements
+from ledger.store.sql import fetch
 from ledger.store.view import Codes, LedgerView
 
 
 def settlements_on(view: LedgerView, day: dt.date) -> dict[Series, Decimal]:
     query = select(settlements.c.series, settlements.c.settlement)
-    query = query.where(settlements.c.date == day, view.stands(settlements))
+    query = query.where(settlements.c.date == day, view.is_active(settlements))
     prices: dict[int, str] = dict(fetch(view.connection, query))
     return {series: Decimal(prices[number]) for number, series in view.named(prices).items()}
 
 
 def last_priced(view: LedgerView, before: dt.date) -> dt.date | None:
     """The latest earlier date with any settlement price."""
-    query = select(settlements.c.date).where(settlements.c.date < before, view.stands(settlements))
+    query = select(settlements.c.date).where(settlements.c.date < before, view.is_active(settlements))
     day: dt.date | None = view.connection.scalar(query.order_by(settlements.c.date.desc()).limit(1))
     return day
 
@@ -38,14 +38,14 @@ def last_priced_by_underlying(
     of_a_listing = (
         select(date)
         .where(settlements.c.series == listings.c.series, date >= listings.c.date, date <= listings.c.expiry)
-        .where(date >= since, date < before, view.stands(settlements))
+        .where(date >= since, date < before, view.is_active(settlements))
         .order_by(date.desc())
         .limit(1)
     )
     query = (
         select(listings.c.underlying, func.max(of_a_listing.scalar_subquery(), type_=Date))
         .where(*view.narrowed((listings.c.underlying, underlyings)), listings.c.expiry >= since)
-        .where(view.stands(listings))
+        .where(view.is_active(listings))
         .group_by(listings.c.underlying)
     )
     return {underlying: day for underlying, day in view.connection.execute(query) if day}
@@ -63,7 +63,7 @@ def movements_between(
         *view.narrowed((movements.c.series, numbers), (movements.c.account, accounts)),
         movements.c.date > start,
         movements.c.date <= end,
-        view.stands(movements),
+        view.is_active(movements),
     )
     query = select(events.c.seq, events.c.version, events.c.payload).where(
         events.c.seq.in_(picked), events.c.type != "event_reversed"
@@ -77,10 +77,10 @@ def accounts_changed_between(view: LedgerView, start: dt.date, end: dt.date) -> 
     """Those with a row, other than their first, that takes effect after `start` and by `end`."""
     table, earlier = schema.accounts, schema.accounts.alias("earlier")
     not_first = exists().where(earlier.c.account == table.c.account, earlier.c.date < table.c.date)
-    query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, view.stands(table))
+    query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, view.is_active(table))
     return set(view.connection.scalars(query))
 
 
 def applied_between(view: LedgerView, start: dt.date, end: dt.date) -> list[ActionApplied]:
     within = outcomes.c.date > start, outcomes.c.date <= end
-    return list(view.standing(outcomes, outcomes.c.status == "applied", *within).values())
+    return list(view.active(outcomes, outcomes.c.status == "applied", *within).values())

@@ -1,15 +1,28 @@
-"""Movements one by one, and what has moved since a given event."""
+"""Movements one by one, what has moved since a given event, and the facts that move positions at a close."""
 
 import datetime as dt
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, true
 
+from ledger.model.calendar import DAY, END
+from ledger.model.derived import PositionMoved, PositionUnexplained
 from ledger.model.events import Recorded
-from ledger.model.facts import TradeRecorded
+from ledger.model.facts import BalanceRecorded, TradeRecorded
 from ledger.model.series import Series
-from ledger.store.schema import consequences, events, listings, movements, other_trades
+from ledger.store.cache import cached
+from ledger.store.schema import (
+    balances,
+    consequences,
+    events,
+    listings,
+    movements,
+    other_trades,
+    ported,
+    ports,
+    unexplained,
+)
 from ledger.store.view import Codes, Condition, LedgerView
 
 
@@ -27,13 +40,13 @@ def movements_of(
 
 def adjustments_by(view: LedgerView, notice: str) -> list[Any]:
     """The consequences of one notice that stand."""
-    return list(view.standing(consequences, consequences.c.notice == notice).values())
+    return list(view.active(consequences, consequences.c.notice == notice).values())
 
 
 def exercises_in(view: LedgerView, series: Collection[int], *only: Condition) -> dict[int, TradeRecorded]:
     """Those that stand, and the assignments."""
     is_exercise = other_trades.c.kind.in_(("exercise", "assignment"))
-    return view.standing(other_trades, view.one_of(other_trades.c.series, series), is_exercise, *only)
+    return view.active(other_trades, view.one_of(other_trades.c.series, series), is_exercise, *only)
 
 
 def moved_since(view: LedgerView, since: int) -> dict[Series, dt.date]:
@@ -49,6 +62,24 @@ def moved_since(view: LedgerView, since: int) -> dict[Series, dt.date]:
     return {each: found[number] for number, each in view.named(found).items()}
 
 
+def first_differences(
+    view: LedgerView, since: int, series: Collection[int] | None, accounts: Codes
+) -> dict[Series, dt.date]:
+    """For each series, the earliest date on which the movements after event `since` change one of these accounts."""
+    # "+ 0" keeps SQLite from walking the whole position index for the sake of its order.
+    changed = (
+        select((movements.c.series + 0).label("number"), movements.c.date)
+        .where(movements.c.seq > since, movements.c.seq <= view.known_at)
+        .where(*view.narrowed((movements.c.series, series), (movements.c.account, accounts)))
+        .group_by("number", movements.c.account, movements.c.date)
+        .having(func.sum(movements.c.quantity) != 0)
+        .subquery()
+    )
+    query = select(changed.c.number, func.min(changed.c.date)).group_by(changed.c.number)
+    found = dict(view.connection.execute(query).all())
+    return {each: found[number] for number, each in view.named(found).items()}
+
+
 def traders_since(view: LedgerView, since: int, series: Collection[int], up_to: dt.date) -> dict[str, int]:
     """For each account with a new trade or reversal in these series, the first one's number."""
     query = (
@@ -60,7 +91,7 @@ def traders_since(view: LedgerView, since: int, series: Collection[int], up_to: 
     return dict(view.connection.execute(query).all())
 
 
-def touched_series(view: LedgerView, since: int, among: Collection[int]) -> set[int]:
+def affected_series(view: LedgerView, since: int, among: Collection[int]) -> set[int]:
     """Those of the given series that have been moved or listed since."""
     queries = (
         select(table.c.series).where(view.one_of(table.c.series, among), table.c.seq > since).distinct()
@@ -71,3 +102,71 @@ def touched_series(view: LedgerView, since: int, among: Collection[int]) -> set[
         view.one_of(listings.c.series, among), view.reversed_since(listings, since)
     )
     return found | set(view.connection.scalars(unlisted))
+
+
+def balances_in(
+    view: LedgerView, series: Collection[int] | None, accounts: Codes, as_of: dt.date
+) -> dict[int, BalanceRecorded]:
+    narrowed = view.narrowed((balances.c.series, series), (balances.c.account, accounts))
+    return view.active(balances, balances.c.date <= as_of, *narrowed)
+
+
+def unexplained_at(view: LedgerView, pinned: dict[int, BalanceRecorded]) -> dict[int, PositionUnexplained]:
+    """The differences in the series of these balances."""
+    series = view.numbered(each.series for each in pinned.values())
+    return view.active(unexplained, view.one_of(unexplained.c.series, series))
+
+
+@cached(ported, unexplained)
+def moved_at_close(view: LedgerView, dates: Collection[dt.date]) -> list[PositionMoved]:
+    """By the ports and balances of these dates."""
+    found = (view.active(table, view.one_of(table.c.date, dates)) for table in (ported, unexplained))
+    return [move for moves in found for move in moves.values()]
+
+
+@cached(ports, balances, other_trades, listings)
+def first_unprocessed(view: LedgerView, after: dt.date, to: dt.date) -> dict[str, dt.date]:
+    """For each of the three that has a fact in the span, its first date. Only an exercise that delivers counts."""
+    delivering = select(listings.c.series).where(
+        listings.c.series == other_trades.c.series, listings.c.delivers.is_not(None), view.is_active(listings)
+    )
+    is_exercise = other_trades.c.kind.in_(("exercise", "assignment")) & delivering.exists()
+    kinds = {"A port": (ports, true()), "A balance": (balances, true()), "An exercise": (other_trades, is_exercise)}
+    firsts = (
+        select(func.min(table.c.date))
+        .where(table.c.date > after, table.c.date <= to, view.is_active(table), only)
+        .scalar_subquery()
+        for table, only in kinds.values()
+    )
+    found = view.connection.execute(select(*firsts)).one()
+    return {name: day for name, day in zip(kinds, found, strict=True) if day}
+
+
+class DateRange(NamedTuple):
+    """From one listing of a series until its next, so that it takes in the listing's own end."""
+
+    series: int
+    first_day: dt.date
+    last_day: dt.date
+
+    def holds(self, day: dt.date) -> bool:
+        return self.first_day <= day <= self.last_day
+
+
+def ranges_on_other_underlyings(view: LedgerView, series: Collection[int], underlying: str) -> list[DateRange]:
+    """Those in which any of these series is on another underlying."""
+    later = listings.alias("later")
+    next_listing = select(later.c.date).where(
+        later.c.series == listings.c.series, later.c.date > listings.c.date, view.is_active(later)
+    )
+    query = select(listings.c.series, listings.c.date, next_listing.order_by(later.c.date).limit(1).scalar_subquery())
+    elsewhere = (
+        view.one_of(listings.c.series, series),
+        listings.c.underlying != underlying,
+        view.is_active(listings),
+    )
+    found = view.connection.execute(query.where(*elsewhere))
+    return [DateRange(number, first_day, until - DAY if until else END) for number, first_day, until in found]
+
+
+touched_series = affected_series  # shim

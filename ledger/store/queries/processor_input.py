@@ -55,7 +55,7 @@ class Window:
         return differences(self.inputs(notices, end), self._view.connection.scalars(query), self._standing_on)
 
     def _standing_on(self, day: dt.date) -> Standing:
-        return self._view.standing(consequences, self._in_group, consequences.c.date == day)
+        return self._view.active(consequences, self._in_group, consequences.c.date == day)
 
     @cached_property
     def _series(self) -> list[int]:
@@ -90,7 +90,7 @@ class Window:
         return (first.series, first) if first else None
 
     def close(self, underlying: str, day: dt.date) -> Decimal | None:
-        found = self._view.standing(prices, prices.c.underlying == underlying, prices.c.date == day)
+        found = self._view.active(prices, prices.c.underlying == underlying, prices.c.date == day)
         return next((price.close for price in found.values()), None)
 
     @cached_property
@@ -102,15 +102,15 @@ class Window:
 
     def codes_given(self) -> set[str]:
         in_group = self._view.one_of(outcomes.c.underlying, self._underlyings)
-        records = self._view.standing(outcomes, in_group, outcomes.c.date < self._start).values()
+        records = self._view.active(outcomes, in_group, outcomes.c.date < self._start).values()
         return {code for record in records if isinstance(record, ActionApplied) for code in record.new_codes()}
 
     def exercises(self, day: dt.date) -> list[TradeRecorded]:
         return list(exercises_in(self._view, self._series, other_trades.c.date == day).values())
 
     def ports(self, day: dt.date) -> list[PortRecorded]:
-        return list(self._view.standing(ports, ports.c.date == day).values())
+        return list(self._view.active(ports, ports.c.date == day).values())
 
     def balances(self, day: dt.date) -> list[BalanceRecorded]:
         in_group = self._view.one_of(balances.c.series, self._series)
-        return list(self._view.standing(balances, in_group, balances.c.date == day).values())
+        return list(self._view.active(balances, in_group, balances.c.date == day).values())

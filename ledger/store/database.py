@@ -1,0 +1,155 @@
+"""Transactions on either database. Whatever goes wrong below this line comes out as `Unavailable`."""
+
+import re
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from sqlalchemy import Connection, event
+from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import TimeoutError as PoolTimeout
+
+from ledger.model.errors import Unavailable
+from ledger.store.cache import check_statement
+from ledger.store.databases.inserts import finish_inserting
+from ledger.store.postgresql import PostgreSQL
+from ledger.store.schema import REVISION
+from ledger.store.sqlite import SQLite
+
+T = TypeVar("T")
+Backend = SQLite | PostgreSQL
+Schema = Literal[
+    "require",  # it must be there, at this release's version
+    "create",  # it is made in the same transaction, if the database is new
+    "upgrade",  # as "create", and an older one is migrated
+    "own",  # the work is Alembic's, which sees to the schema itself
+]
+
+# Taken for a path, a mistyped URL or libpq's "host=... password=..." would put a password in messages and file names.
+_MEANT_FOR_A_SERVER = re.compile(r"^postgres[\w+]*(:|//)|password\s*=", re.IGNORECASE)
+
+
+class Database:
+    def __init__(self, location: str, *, read_only: bool = False, wait: float = 30) -> None:
+        scheme, is_url, rest = location.partition("://")
+        self._backend: Backend
+        self.location = location  # by which another process can open it
+        if is_url and scheme.partition("+")[0] in ("postgresql", "postgres"):
+            self._backend = PostgreSQL(location, read_only, wait)
+        elif location and (scheme == "sqlite" if is_url else not _MEANT_FOR_A_SERVER.search(location)):
+            path = Path(rest[1:] if is_url else location).expanduser()
+            self._backend, self.location = SQLite(path, read_only, wait), str(path.absolute())
+        else:
+            raise Unavailable("The database must be a file's path, or a URL that starts with postgresql://.")
+        self.name = self._backend.name
+        self._read_only, self._wait = read_only, wait
+        self._turn = threading.Lock()
+
+    def close(self) -> None:
+        self._backend.close()
+
+    def is_own(self, connection: Connection) -> bool:
+        """Whether this process owns the ledger, and is not merely allowed to write to it."""
+        return self._backend.is_own(connection)
+
+    @contextmanager
+    def read(self, *, schema: Literal["require", "own"] = "require") -> Iterator[Connection]:
+        """One consistent view, whatever is written meanwhile."""
+        with self._connect(self._backend) as connection:
+            self._backend.begin_reading(connection)
+            if schema == "require":
+                self._require(_revision(connection))
+            yield connection
+
+    def write(self, work: Callable[[Connection], T], *, schema: Schema = "require", commit: bool = True) -> T:
+        """Runs `work` in one transaction, as the only writer."""
+        backend = self._backend
+        if self._read_only:
+            raise Unavailable(f"{self.name} was opened read-only.")
+        if schema != "require" and isinstance(backend, SQLite):
+            if not backend.exists():
+                with backend.draft() as draft:  # falls through if another writer creates the ledger first
+                    result = self._write(draft, work, schema, commit)
+                    if not commit or backend.adopt(draft):
+                        return result
+            backend.clear_drafts()
+        return self._write(backend, work, schema, commit)
+
+    def _write(self, backend: Backend, work: Callable[[Connection], T], schema: Schema, commit: bool) -> T:
+        with self._taking_turns(), self._connect(backend) as connection:
+            backend.begin_writing(connection)
+            revision = _revision(connection)
+            is_new = schema != "require" and revision is None and not _holds_something_else(connection)
+            if schema != "own":
+                if is_new or (schema == "upgrade" and revision not in (None, REVISION)):
+                    from ledger.store.databases.migrate import migrate  # Alembic is slow to import
+
+                    revision = migrate(connection, revision)
+                self._require(revision)
+            elif revision is None and not is_new:
+                self._require(revision)
+            try:
+                result = work(connection)
+            finally:
+                finish_inserting(connection)  # on SQLite, a row that came after the rollback would stand
+            if commit:
+                connection.commit()
+                backend.after_commit()
+            return result
+
+    @contextmanager
+    def _taking_turns(self) -> Iterator[None]:
+        """Threads queue here. Waiting at the database's own lock, SQLite's would sleep on while it stood free."""
+        if not self._turn.acquire(timeout=self._wait):
+            busy = f"is busy: another writer still held it after {self._wait:g} s."
+            raise Unavailable(f"{self.name} {busy} Try again, or give a longer --wait.")
+        try:
+            yield
+        finally:
+            self._turn.release()
+
+    @contextmanager
+    def _connect(self, backend: Backend) -> Iterator[Connection]:
+        try:
+            with backend.connect() as connection:
+                event.listen(connection, "before_cursor_execute", check_statement)
+                try:
+                    yield connection
+                except KeyboardInterrupt:
+                    connection.invalidate()  # it may be halfway through a command, and could not take a ROLLBACK
+                    raise
+        except PoolTimeout:
+            raise Unavailable(f"{self.name} is busy: every connection to it is in use. Try again.") from None
+        except (DBAPIError, backend.driver_error) as error:
+            cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
+            reason = backend.without_secrets(str(cause).partition("\n")[0])
+            fallback = f"cannot be used: {reason}. If a table is missing or damaged, run ledger rebuild."
+            raise Unavailable(f"{self.name} {backend.diagnose(cause) or fallback}") from None
+
+    def _require(self, revision: str | None) -> None:
+        if revision is None:
+            raise Unavailable(f"{self.name} is not a ledger. Check --db; ledger init makes one in an empty database.")
+        if revision != REVISION:
+            raise Unavailable(
+                f"{self.name} has schema version {revision}, and this release uses {REVISION}. "
+                "If the ledger is older, run ledger init to upgrade it. If it is newer, upgrade position-ledger."
+            )
+
+
+def _revision(connection: Connection) -> str | None:
+    if connection.dialect.name == "sqlite":
+        exists = "SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'"
+    else:
+        exists = "SELECT to_regclass('alembic_version')"
+    if not (connection.info.get("has_a_version") or connection.exec_driver_sql(exists).scalar()):
+        return None
+    connection.info["has_a_version"] = True
+    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+
+
+def _holds_something_else(connection: Connection) -> bool:
+    """A SQLite file belongs to one program. A PostgreSQL database may be shared."""
+    tables = "SELECT 1 FROM sqlite_master WHERE type = 'table' AND name <> 'alembic_version'"
+    return connection.dialect.name == "sqlite" and bool(connection.exec_driver_sql(tables).scalar())

@@ -1,0 +1,139 @@
+"""The few statements that must be written apart for each database to be fast."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, Literal
+
+import msgspec
+from sqlalchemy import (
+    ARRAY,
+    BigInteger,
+    Column,
+    ColumnElement,
+    Connection,
+    Date,
+    Executable,
+    Select,
+    Table,
+    Text,
+    any_,
+    bindparam,
+    cast,
+    func,
+    literal_column,
+    select,
+    tuple_,
+)
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
+
+from ledger.model.events import encode
+
+Row = tuple[Any, ...]
+AnySelect = Select[*tuple[Any, ...]]
+
+_ROWS_A_QUERY = 10_000  # PostgreSQL's driver holds a query's whole answer
+_decode_numbers = msgspec.json.Decoder(dict[str, int]).decode
+
+
+def update(connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]) -> None:
+    """Each row holds the columns' new values, and then the `seq` of the row to change."""
+    mark = "?" if connection.dialect.name == "sqlite" else "%s"
+    changes = ", ".join(f"{column} = {mark}" for column in columns)
+    connection.exec_driver_sql(f"UPDATE {table.name} SET {changes} WHERE seq = {mark}", rows)
+
+
+def fetch(connection: Connection, query: Executable, **values: object) -> list[Row]:
+    """The driver's own tuples, without SQLAlchemy's work on each. Select dates through `stored`."""
+    with connection.execute(query, values) as result:
+        return list(result.cursor.fetchall())
+
+
+def scan(connection: Connection, table: Table, after: int | None, upto: int | None, size: int) -> Iterator[list[Row]]:
+    """The rows between two numbers, or every row, in order and `size` at a time."""
+    key, seq = table.primary_key, table.c.seq
+    query = select(*stored(*table.columns)).order_by(*key).limit(_ROWS_A_QUERY)
+    query = query if upto is None else query.where(seq <= upto)
+    page = query if after is None else query.where(seq > after)
+    while True:
+        count = 0
+        with connection.execute(page) as result:
+            while rows := result.cursor.fetchmany(size):
+                count, last = count + len(rows), rows[-1]
+                yield list(rows)
+        if count < _ROWS_A_QUERY:
+            return
+        page = query.where(tuple_(*key) >= last[: len(key)]).offset(1)  # ">" would miss a second row with that key
+
+
+def fetch_nested(connection: Connection, query: Select[Any, Any, Any]) -> dict[int, dict[str, int]]:
+    """Three columns, as the third by the second by the first. JSON is much quicker to take than so many rows."""
+    outer, inner, value = (literal_column(each.name, each.type) for each in query.selected_columns)
+    gather = func.json_group_object if connection.dialect.name == "sqlite" else func.json_object_agg
+    nested = select(outer, cast(gather(inner, value), Text)).select_from(query.subquery()).group_by(outer)
+    return {key: _decode_numbers(text) for key, text in fetch(connection, nested.order_by(outer))}
+
+
+def cache_little(connection: Connection) -> None:
+    """For a connection that reads each page about once."""
+    if connection.dialect.name == "sqlite":
+        connection.exec_driver_sql("PRAGMA cache_size = -4096")
+
+
+def stored(*columns: ColumnElement[Any]) -> list[ColumnElement[Any]]:
+    """The columns as `insert` takes them, with dates as ISO text on both databases."""
+    return [cast(column, Text) if isinstance(column.type, Date) else column for column in columns]
+
+
+class _JsonValues(FunctionElement[Any]):
+    """Written out, because nearly every query has one, and SQLAlchemy is slow to build a subquery."""
+
+    inherit_cache = True
+
+
+@compiles(_JsonValues)
+def _json_values(element: _JsonValues, compiler: SQLCompiler, **options: Any) -> str:
+    return f"(SELECT value FROM json_each({compiler.process(element.clauses, **options)}))"
+
+
+_Form = Literal["json", "numbers", "few", "many"]
+
+
+def one_of(connection: Connection, column: ColumnElement[Any], values: Iterable[object]) -> ColumnElement[bool]:
+    """`column IN values`, with any number of values in a single parameter."""
+    form, parameter = _as_parameter(connection, column, values)
+    return _among(column, form, None, parameter)
+
+
+def fetch_among(connection: Connection, query: AnySelect, wanted: Mapping[Column[Any], Iterable[object]]) -> list[Row]:
+    """`one_of` for each column. Give the same `query` each time: building one takes longer than running it."""
+    forms, parameters = [], {}
+    for column, values in wanted.items():
+        form, parameters[f"among_{column.name}"] = _as_parameter(connection, column, values)
+        forms.append((column, form))
+    return fetch(connection, _narrowed(query, *forms), **parameters)
+
+
+@lru_cache(maxsize=256)
+def _narrowed(query: AnySelect, *forms: tuple[Column[Any], _Form]) -> AnySelect:
+    return query.where(*(_among(column, form, f"among_{column.name}") for column, form in forms))
+
+
+def _as_parameter(connection: Connection, column: ColumnElement[Any], values: Iterable[object]) -> tuple[_Form, object]:
+    given = list(values)
+    if connection.dialect.name == "sqlite":
+        return "json", encode(given).decode()
+    if isinstance(column.type, BigInteger):  # as text, which psycopg passes much faster than a list
+        return "numbers", f"{{{','.join(map(str, given))}}}"
+    return "few" if len(given) <= 10 else "many", given
+
+
+def _among(column: ColumnElement[Any], form: _Form, name: str | None, value: object = None) -> ColumnElement[bool]:
+    if form == "json":
+        return column.bool_op("IN")(_JsonValues(bindparam(name, value, Text)))
+    if form == "numbers":
+        return column == any_(cast(bindparam(name, value, Text), ARRAY(BigInteger)))
+    array = bindparam(name, value, ARRAY(Text() if isinstance(column.type, Text) else column.type))
+    # Without statistics, the planner takes ANY of many values to match the whole table. A join it does by index.
+    return column == any_(array) if form == "few" else column.in_(select(func.unnest(array)))
