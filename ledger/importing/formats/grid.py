@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple, Protocol
 
+from ledger.model.messages import Message
+
 LONGEST_ROW = 100_000  # characters
 MOST_COLUMNS = 1000
 KEYS_ROW = 0  # the number of a header that is no row, such as a frame's, so that the first row is 1
@@ -22,7 +24,18 @@ class WrongType:
         return self.text
 
 
-Cell = str | float | Decimal | dt.date | WrongType
+@dataclass(frozen=True)
+class Unreadable:
+    """A cell with no value to rely on, such as a list or an uncalculated formula. It matters only if it is read."""
+
+    text: str
+    problem: Message
+
+    def __str__(self) -> str:
+        return self.text
+
+
+Cell = str | float | Decimal | dt.date | WrongType | Unreadable
 """A text file has only text, and a float is a sheet's number. An empty cell is empty text."""
 
 Row = Sequence[Cell]
