@@ -1,1 +1,1 @@
-"""Standing checks: what cannot be true of a clearing house's book. They are worked out from the log when asked for."""
+"""Checks: what cannot be true of a clearing house's book. They are worked out from the log when asked for."""

@@ -1,11 +1,12 @@
-"""The standing checks as rows."""
+"""The checks as rows."""
 
 import datetime as dt
 from decimal import Decimal
 from typing import Literal
 
 from ledger.checks.check import Check
-from ledger.checks.standing import Standing, horizon_of, standing, summed_up
+from ledger.checks.run import find_checks, horizon_of
+from ledger.checks.summaries import summed_up
 from ledger.model.events import CheckAcknowledged, Recorded
 from ledger.model.series import Right
 from ledger.reports.query import Query
@@ -13,7 +14,7 @@ from ledger.reports.report import Report, Row, terms
 
 
 class CheckRow(Row, frozen=True):
-    """`count` is above 1 where a row sums up many of its kind."""
+    """`detail` is a `Message`, with its code, fields and remedies. `count` is above 1 where a row sums up many."""
 
     id: str
     kind: str
@@ -36,39 +37,34 @@ class CheckRow(Row, frozen=True):
 def checks(query: Query, with_acknowledged: bool = False, kind: str | None = None) -> Report[CheckRow]:
     """One kind is listed in full."""
     horizon = horizon_of(query.view, query.as_of)
-    in_series = set(query.view.named(query.series()).values()) if query.underlying or query.contract else set()
+    in_series = set(query.view.named(query.series()).values()) if query.series_filters else set()
 
     def is_asked_for(check: Check) -> bool:
         return (
-            kind in (None, check.kind)
-            and (query.tenures is None or query.covers(check.account or "", check.date))
-            and (not query.contract or check.series in in_series)
+            (query.tenures is None or query.covers(check.account or "", check.date))
+            and query.fits(check.series)
             and (query.underlying in (None, check.underlying) or check.series in in_series)
         )
 
-    found = [each for each in standing(query.view, query.as_of, horizon) if is_asked_for(each.check)]
-    rows = open_rows([each.check for each in found if not each.acknowledgement], in_full=kind is not None)
+    everything = find_checks(query.view, query.as_of, horizon, only=[kind] if kind else None)
+    found = [each for each in everything if is_asked_for(each.check)]
+    rows = open_rows([check for check, seq in found if not seq], in_full=kind is not None)
     if with_acknowledged:
-        rows += _acknowledged_rows([each for each in found if each.acknowledgement], in_full=kind is not None)
+        accepted = [check for check, seq in found if seq]
+        seqs = {check.id: seq for check, seq in found if seq}
+        for check, members in [(each, [each]) for each in accepted] if kind else summed_up(accepted):
+            rows.append(_row(check, len(members), query.view.event(seqs[members[0].id])))
     query.warn_of_unapplied()
     return query.report(CheckRow, rows)
 
 
-def open_rows(found: list[Check], in_full: bool = False) -> list[CheckRow]:
+def open_rows(found: list[Check], in_full: bool = False, dry_run: bool = False) -> list[CheckRow]:
     if in_full:
-        return [_row(check) for check in found]
-    return [_row(check, len(members)) for check, members in summed_up(found)]
+        return [_row(check, dry_run=dry_run) for check in found]
+    return [_row(check, len(members), dry_run=dry_run) for check, members in summed_up(found)]
 
 
-def _acknowledged_rows(found: list[Standing], in_full: bool) -> list[CheckRow]:
-    if in_full:
-        return [_row(check, 1, by) for check, by in found]
-    by_id = {check.id: by for check, by in found}
-    shown = summed_up([each.check for each in found])
-    return [_row(check, len(members), by_id[members[0].id]) for check, members in shown]
-
-
-def _row(check: Check, count: int = 1, by: Recorded | None = None) -> CheckRow:
+def _row(check: Check, count: int = 1, by: Recorded | None = None, dry_run: bool = False) -> CheckRow:
     contract, expiry, strike, right = terms(check.series) if check.series else (None, None, None, None)
     return CheckRow(
         id=check.id,
@@ -80,7 +76,7 @@ def _row(check: Check, count: int = 1, by: Recorded | None = None) -> CheckRow:
         strike=strike,
         right=right,
         notice=check.notice,
-        detail=check.detail(),
+        detail=check.detail(dry_run),
         status="acknowledged" if by else "open",
         count=count,
         acknowledged_by=by.actor if by else None,

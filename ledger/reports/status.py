@@ -1,27 +1,29 @@
-"""Where the ledger stands, and what needs attention."""
+"""How far the ledger has come, and what needs attention."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast, get_args
 
-from ledger.checks.kinds.outcomes import never_listed_in_words
+from ledger.checks.run import find_checks
 from ledger.model.chain import Checkpoint
-from ledger.model.derived import ActionWaiting
-from ledger.model.facts import ActionAnnounced
-from ledger.reports.actions import Outcome, imbalances, steps_of
+from ledger.model.derived import ActionApplied
+from ledger.model.messages import Message, Remedy
+from ledger.reports.actions import steps_of
 from ledger.reports.checks import CheckRow, checks
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store import log
 
-_MOST_URGENT_FIRST = "waiting", "due", "coming", "imbalance", "finding"
+AttentionKind = Literal["waiting", "due", "coming", "imbalance", "finding"]
+_MOST_URGENT_FIRST = get_args(AttentionKind)
 
 
 class Attention(Row, frozen=True):
     """`due` is an action whose ex-date has come, but which processing has not reached."""
 
-    kind: Literal["waiting", "due", "coming", "finding", "imbalance"]
+    kind: AttentionKind
     notice: str
     underlying: str
     ex_date: dt.date
@@ -60,21 +62,11 @@ class Status:
         }
 
 
-def status_report(query: Query, find_checks: Callable[[Query], Report[CheckRow]] = checks) -> Status:
+def status_report(query: Query, open_checks: Callable[[Query], Report[CheckRow]] = checks) -> Status:
     view = query.view
-    in_force, outcomes = view.notices().in_force(), view.outcomes()
-    rows = [
-        each
-        for announced in reversed(in_force)
-        for each in _attention(query, announced, outcomes.get(announced.notice))
-    ]
-    listed = view.underlyings_with_listings()
-    for action in (each.action for each in in_force if each.action.underlying not in listed):
-        detail = never_listed_in_words(action.underlying)
-        rows.append(Attention("finding", action.notice, action.underlying, action.ex_date, detail))
-    rows.sort(key=lambda each: _MOST_URGENT_FIRST.index(each.kind))
+    rows = sorted(_attention(query), key=lambda each: _MOST_URGENT_FIRST.index(each.kind))
     head = log.head(view.connection, view.known_at)
-    return Status(head, view.processed_to(), query.report(Attention, rows), find_checks(query))
+    return Status(head, view.processed_to(), query.report(Attention, rows), open_checks(query))
 
 
 def to_process(status: Status) -> list[Attention]:
@@ -82,14 +74,22 @@ def to_process(status: Status) -> list[Attention]:
     return [each for each in status.attention if each.kind in ("due", "coming")]
 
 
-def _attention(query: Query, announced: ActionAnnounced, outcome: Outcome) -> Iterator[Attention]:
-    about = announced.action.notice, announced.action.underlying, announced.date
-    if isinstance(outcome, ActionWaiting):
-        yield Attention("waiting", *about, outcome.reason)
-    elif announced.date > query.as_of:
-        yield Attention("coming", *about, f"{steps_of(announced)}; last day to trade {announced.last_day_to_trade}.")
-    elif outcome is None:
-        yield Attention("due", *about, f"{steps_of(announced)}, not yet applied. {query.advice('Run ledger process.')}")
-    else:
-        yield from (Attention("finding", *about, finding) for finding in outcome.calculation.findings)
-        yield from (Attention("imbalance", *about, imbalance) for imbalance in imbalances(outcome))
+def _attention(query: Query) -> Iterator[Attention]:
+    """What the checks say about each notice, the latest first, and whether it is still to be processed."""
+    view = query.view
+    outcomes, lines = view.outcomes(), defaultdict(list)
+    for check, _ in find_checks(view, query.as_of, only=_MOST_URGENT_FIRST):
+        lines[check.notice] += ((check.kind, line) for line in check.attention)
+    for announced in reversed(view.notices().in_force()):
+        about = announced.notice, announced.underlying, announced.date
+        outcome, steps = outcomes.get(announced.notice), steps_of(announced)
+        is_applied_later = isinstance(outcome, ActionApplied) and announced.date > query.as_of
+        if not is_applied_later:
+            yield from (Attention(cast(AttentionKind, kind), *about, line) for kind, line in lines[announced.notice])
+        if outcome is None and announced.date <= query.as_of:
+            remedy = Remedy("Process the ledger", "process")
+            yield Attention("due", *about, Message("notice_due", "{steps}, not yet applied.", remedy, steps=steps))
+        elif outcome is None or is_applied_later:
+            last_day = announced.last_day_to_trade
+            detail = Message("notice_coming", "{steps}; last day to trade {last_day}.", steps=steps, last_day=last_day)
+            yield Attention("coming", *about, detail)

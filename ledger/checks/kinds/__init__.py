@@ -1,38 +1,17 @@
-"""Every kind of check. Each is a function from the evidence to what it finds, and is named for its kind."""
+"""Every kind of check. A new one is a function marked with `finds`, in any module of this package."""
 
-from collections.abc import Callable, Iterable
+import importlib
+import pkgutil
 
-from ledger.checks.check import Check
-from ledger.checks.evidence import CheckContext
-from ledger.checks.kinds import balance, exercises, listings, notices, outcomes, positions, prices, trades, users
+from ledger.checks.check import Finder
 
-Kind = Callable[[CheckContext], Iterable[Check]]
 
-_GRAVEST_FIRST: tuple[Kind, ...] = (
-    users.recovery,
-    outcomes.waiting,
-    balance.unbalanced,
-    exercises.exercise,
-    trades.vacated_series,
-    positions.stranded,
-    positions.double_opening,
-    positions.unexplained,
-    notices.twin_notice,
-    notices.idle_notice,
-    prices.price_jump,
-    trades.future_date,
-    trades.gap_trade,
-    notices.calendar,
-    listings.ended_listing,
-    listings.overlap,
-    listings.revived,
-    outcomes.finding,
-    outcomes.imbalance,
-)
-KINDS: dict[str, Kind] = {kind.__name__: kind for kind in _GRAVEST_FIRST}
+def discover() -> list[Finder]:
+    """The gravest first."""
+    modules = (importlib.import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__))
+    finders = dict.fromkeys(each for module in modules for each in vars(module).values() if isinstance(each, Finder))
+    return sorted(finders, key=lambda finder: finder.rank)
 
-# A write of trades and nothing else cannot open these, so it does not look.
-BEYOND_A_TRADE = {
-    *("waiting", "twin_notice", "price_jump", "calendar", "finding", "imbalance"),
-    *("ended_listing", "overlap", "revived"),
-}
+
+FINDERS = discover()
+KINDS = tuple(dict.fromkeys(finder.kind for finder in FINDERS))

@@ -5,18 +5,35 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
-from ledger.checks.check import CORRECT_STATEMENT, Check, some
-from ledger.checks.evidence import CheckContext
+from sqlalchemy import BigInteger, cast, func, select
+
+from ledger.checks.check import POSITIONS, Check, correct, finds, some
+from ledger.checks.context import CheckContext, on_underlyings
+from ledger.model.actions import Leg
 from ledger.model.derived import ActionApplied
+from ledger.model.messages import Message, Remedy
 from ledger.model.numbers import nearest
 from ledger.model.series import Series
-from ledger.store.queries.suspects import Net
+from ledger.store import schema
+from ledger.store.memory import remembered
+from ledger.store.view import Codes, LedgerView
 
 
+class Net(NamedTuple):
+    """By how much one date's rows in a series fail to cancel out: its ordinary trades, or else its other rows."""
+
+    date: dt.date
+    series: Series
+    of_trades: bool
+    quantity: int
+
+
+@finds("unbalanced", rank=30, triggers=POSITIONS)
 def unbalanced(context: CheckContext) -> Iterator[Check]:
     """A day's trades in a series do not net, or its other rows leave it unequal for good."""
-    nets = context.nets()
+    nets = [each for each in _nets(context.view, context.underlyings_in(schema.nets)) if each.date <= context.horizon]
     if not nets:
         return
     at_fault = {each.series for each in nets if each.of_trades} | _left_unequal(nets, context)
@@ -27,19 +44,35 @@ def unbalanced(context: CheckContext) -> Iterator[Check]:
     timeline = context.timeline(by_series)
     for series, by_date in by_series.items():
         days = {day: net for day, net in sorted(by_date.items()) if net}
-        if days and (life := timeline.latest(series, first := min(days))):
-            later = f", and on {len(days) - 1:,} later date{'s' * (len(days) > 2)}" if len(days) > 1 else ""
-            check = Check(
-                kind="unbalanced",
+        if days and (period := timeline.latest(series, first := min(days))):
+            yield Check(
                 date=first,
                 series=series,
-                underlying=life.listing.underlying,
+                underlying=period.listing.underlying,
                 figures=", ".join(f"{day}: {net}" for day, net in days.items()),
-                what=f"What was booked in {series} nets to {days[first]:+} on {first}{later}.",
-                mend="Import the missing side, or correct or undo the wrong row. A one-sided book is accepted with "
-                "ledger acknowledge --kind unbalanced --reason TEXT",
+                look_closer=partial(_with_its_rows, context, series),
+                message=Message(
+                    "unbalanced",
+                    "What was booked in {series} nets to {net:+} on {date}{later}.",
+                    Remedy("Import the missing side, or correct or undo the wrong row"),
+                    Remedy("If the book is meant to be one-sided, say so", "acknowledge", kind="unbalanced", reason=...),
+                    series=series,
+                    net=days[first],
+                    date=first,
+                    later=f", and on {len(days) - 1:,} later date{'s' * (len(days) > 2)}" if len(days) > 1 else "",
+                ),
             )
-            yield replace(check, look_closer=partial(_with_its_trades, check, series, context))
+
+
+@remembered
+def _nets(view: LedgerView, underlyings: Codes) -> list[Net]:
+    table = schema.nets
+    total, keys = cast(func.sum(table.c.quantity), BigInteger), (table.c.date, table.c.series, table.c.of_trades)
+    narrowed = on_underlyings(view, table.c.series, underlyings)
+    query = select(*keys, total).where(table.c.seq + 0 <= view.known_at, *narrowed)
+    rows = view.connection.execute(query.group_by(*keys).having(total != 0).order_by(*keys)).all()
+    named = view.named({row[1] for row in rows})
+    return [Net(day, named[number], of_trades, quantity) for day, number, of_trades, quantity in rows]
 
 
 @dataclass
@@ -54,8 +87,8 @@ class _Excess:
 def _left_unequal(nets: list[Net], context: CheckContext) -> set[Series]:
     """Openings, assignments and statements may come on different dates, with actions between, and still meet."""
     excess: dict[Series, _Excess] = defaultdict(_Excess)
-    happenings: list[ActionApplied | Net] = [*(record for _, record in context.applied), *nets]
-    for each in sorted(happenings, key=lambda each: each.date):  # an ex-date's actions stay before its trades
+    history: list[ActionApplied | Net] = [*context.applied, *nets]
+    for each in sorted(history, key=lambda each: each.date):  # an ex-date's actions stay before its trades
         if isinstance(each, ActionApplied):
             _carry(excess, each)
             continue
@@ -69,6 +102,7 @@ def _left_unequal(nets: list[Net], context: CheckContext) -> set[Series]:
 
 
 def _carry(excess: dict[Series, _Excess], record: ActionApplied) -> None:
+    """Moves each series' excess to the series that an action turns it into."""
     before = [(each, excess.pop(each.series, _Excess())) for each in record.adjustments]
     for adjustment, old in before:
         for leg in adjustment.legs:
@@ -80,23 +114,69 @@ def _carry(excess: dict[Series, _Excess], record: ActionApplied) -> None:
                 new.origins |= old.origins
 
 
-def _with_its_trades(check: Check, series: Series, context: CheckContext) -> Check:
-    held = context.holdings([series], check.date).get(series, {}).values()
+def _with_its_rows(context: CheckContext, series: Series, check: Check) -> Check:
+    view, message = context.view, check.message
+    held = view.holdings(view.numbered([series]), check.date).get(series, {}).values()
     long = sum(quantity for quantity in held if quantity > 0)
-    what = f"{check.what} That close has {long} long against {long - sum(held)} short."
     trades = context.trades([series], check.date, check.date)
     by_ref: Counter[str] = Counter()
     for trade in trades.values():
         by_ref[trade.ref] += trade.quantity
-    if refs := sorted(ref for ref, net in by_ref.items() if net):
-        what += f" The rows of {some(refs)} do not net."
-    events = [seq for seq, trade in trades.items() if by_ref[trade.ref]]
-    mend = check.mend
-    gaps = [gap for gap in context.unexplained().values() if (gap.series, gap.date) == (series, check.date)]
-    if gaps:
-        what += f" Statements book {some(sorted(f'{gap.quantity:+} for {gap.account}' for gap in gaps))}."
-        mend = (
-            f"If a statement is wrong or out of date, mend it and {CORRECT_STATEMENT.format(check.date)}, "
-            f"or undo its row, whose number ledger balances gives. {mend}"
-        )
-    return replace(check, what=what, events=tuple(events), mend=mend)
+    refs = sorted(ref for ref, net in by_ref.items() if net)
+    gaps = [gap for gap in context.unexplained.values() if (gap.series, gap.date) == (series, check.date)]
+    of_statements = (
+        correct("If a statement is wrong or out of date, correct it", balances_on=check.date),
+        Remedy("If its row should not be there, find its event and undo that", "balances", contract=series.contract),
+    )
+    message = Message(
+        "unbalanced",
+        "{imbalance} That close has {long} long against {short} short."
+        + (" The rows of {refs} do not net." if refs else "")
+        + (" Statements book {differences}." if gaps else ""),
+        *(of_statements if gaps else ()),
+        *message.remedies,
+        **message.fields,
+        imbalance=message,
+        long=long,
+        short=long - sum(held),
+        refs=some(refs),
+        differences=some(sorted(f"{gap.quantity:+} for {gap.account}" for gap in gaps)),
+    )
+    return replace(check, message=message, events=tuple(seq for seq, trade in trades.items() if by_ref[trade.ref]))
+
+
+@finds("imbalance", rank=190, triggers=(ActionApplied,))
+def imbalance(context: CheckContext) -> Iterator[Check]:
+    """Rounding each account on its own has left the longs and the shorts unequal."""
+    for record in context.applied:
+        if legs := [leg for adjustment in record.adjustments for leg in adjustment.legs if leg.imbalance]:
+            first = rounding_leaves(legs[0])
+            yield Check(
+                date=record.date,
+                notice=record.notice,
+                underlying=record.underlying,
+                series=None if legs[1:] else legs[0].series,
+                figures="; ".join(f"{leg.series}: {leg.imbalance}" for leg in legs),
+                events=(context.seq_of_outcome(record.notice),),
+                attention=tuple(map(rounding_leaves, legs)),
+                message=Message(
+                    "imbalance",
+                    "{first} It leaves {others} more series unequal." if legs[1:] else "{first}",
+                    correct('To keep the sides equal, give the notice rounding = "balanced"'),
+                    **first.fields,
+                    first=first,
+                    others=len(legs) - 1,
+                ),
+            )
+
+
+def rounding_leaves(leg: Leg) -> Message:
+    return Message(
+        "imbalance",
+        "Rounding leaves {series} net {side} by {excess}: {long} long against {short} short.",
+        series=leg.series,
+        side="long" if leg.imbalance > 0 else "short",
+        excess=abs(leg.imbalance),
+        long=leg.long,
+        short=leg.short,
+    )

@@ -1,60 +1,113 @@
-"""Series whose lives are not as they seem."""
+"""A series is listed at a time, or on terms, that the notices do not bear out."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
-from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
-from ledger.checks.evidence import CheckContext
-from ledger.model.calendar import DAY
+from sqlalchemy import exists, func, select
+
+from ledger.checks.check import LISTINGS, NOTICES, Check, correct, finds, first_six, refs_of, some, undo
+from ledger.checks.context import CheckContext, on_underlyings
+from ledger.model.calendar import BEGINNING, DAY
+from ledger.model.derived import ContractTerminated
+from ledger.model.events import EventReversed
+from ledger.model.facts import ContractListed
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.rules.lives import overlapping
 from ledger.rules.plan import changes_in_place, may_end_series
+from ledger.store.memory import remembered
+from ledger.store.queries import reach
+from ledger.store.queries.versions import write_of
+from ledger.store.schema import events, listings, outcomes, reversals, terminations
+from ledger.store.view import Codes, LedgerView
 
 
+@finds("ended_listing", rank=150, triggers=(*LISTINGS, *NOTICES))
 def ended_listing(context: CheckContext) -> Iterator[Check]:
     """A listing without a date holds from the beginning, so a notice of the past ends or resizes it too."""
-    for _, record in context.applied:
-        announced = context.notices.announced[record.notice]
-        if not may_end_series(announced.action):
+    for record in context.applied:
+        action = context.notices.announced[record.notice].action
+        if not may_end_series(action):
             continue
-        listed = context.listed_after_applying(announced)
-        late = {seq: each.series for seq, each in listed.items() if changes_in_place(announced.action, each.series)}
+        listed = _listed_after_applying(context.view, record.notice, action.underlying, action.ex_date)
+        late = {seq: each.series for seq, each in listed.items() if changes_in_place(action, each.series)}
         if series := sorted(late.values(), key=Series.order):
             yield Check(
-                kind="ended_listing",
                 date=record.date,
                 series=None if series[1:] else series[0],
                 notice=record.notice,
                 underlying=record.underlying,
                 figures=", ".join(map(str, series)),
-                what=f"Notice {record.notice} ends or changes {some(series)}, listed since with no first day.",
                 events=tuple(late),
-                mend=f"If the listing is later than the notice, give it valid_from, and {CORRECT}.",
+                message=Message(
+                    "ended_listing",
+                    "Notice {notice} ends or changes {series}, which was listed afterwards with no first day.",
+                    correct("If the listing begins after the notice, give it valid_from"),
+                    notice=record.notice,
+                    series=some(series),
+                ),
             )
 
 
+@remembered
+def _listed_after_applying(
+    view: LedgerView, notice: str, underlying: str, ex_date: dt.date
+) -> dict[int, ContractListed]:
+    """The undated listings, live on the ex-date, whose series was first listed after the notice was first applied."""
+    applied = select(func.min(outcomes.c.seq)).where(outcomes.c.notice == notice, outcomes.c.status == "applied")
+    earlier = listings.alias("earlier")
+    return view.standing(
+        listings,
+        listings.c.underlying == underlying,
+        listings.c.expiry >= ex_date,
+        listings.c.date == BEGINNING,
+        ~exists().where(
+            earlier.c.series == listings.c.series,
+            earlier.c.date == BEGINNING,
+            earlier.c.seq < applied.scalar_subquery(),
+        ),
+    )
+
+
+@finds("overlap", rank=160, triggers=(*LISTINGS, *NOTICES))
 def overlap(context: CheckContext) -> Iterator[Check]:
     """A series' size or underlying changes under its holders, and no notice says so."""
-    timeline, applied = context.relisted(), {record.notice: record for _, record in context.applied}
-    for old, new in overlapping(timeline, context.in_force, applied):
-        terms = f"size {old.size} on {old.underlying}, and then size {new.size} on {new.underlying}"
+    timeline = context.view.timeline(reach.series_listed_again(context.view))
+    for old, new in overlapping(timeline, context.in_force, {record.notice: record for record in context.applied}):
         yield Check(
-            kind="overlap",
             date=new.date,
             series=new.series,
             notice=old.notice,
             underlying=new.underlying,
-            figures=terms,
-            what=f"{new.series} has {terms} from {new.date}, and no notice in force makes that change.",
-            mend="Import the notice, or undo the wrong listing. To find it: "
-            f"ledger events --contract {new.series.contract} --type contract_listed",
+            figures=f"size {old.size} on {old.underlying}, and then size {new.size} on {new.underlying}",
+            message=Message(
+                "overlap",
+                "{series} changes on {date} from size {old_size} on {old_underlying} to size {size} on {underlying}, "
+                "and no notice in force makes that change.",
+                Remedy("If a notice is missing, import it"),
+                Remedy(
+                    "If a listing is wrong, find its event and undo that",
+                    "events",
+                    contract=new.series.contract,
+                    type="contract_listed",
+                ),
+                series=new.series,
+                date=new.date,
+                old_size=old.size,
+                old_underlying=old.underlying,
+                size=new.size,
+                underlying=new.underlying,
+            ),
         )
 
 
+@finds("revived", rank=170, triggers=(EventReversed,))
 def revived(context: CheckContext) -> Iterator[Check]:
     """The ledger had ended a temporary code, and a trade has overturned that."""
     ends = defaultdict(list)
-    for termination, write in context.overturned_terminations():
+    for termination, write in _overturned_terminations(context.view, context.underlyings):
         ends[termination.series.contract, termination.underlying, termination.date].append(write)
     for (code, underlying, day), writes in ends.items():
         in_code = [series for series in context.series_on(underlying, day - DAY) if series.contract == code]
@@ -62,13 +115,33 @@ def revived(context: CheckContext) -> Iterator[Check]:
         if trades:
             refs, first = refs_of(trades.values()), min(trades)
             yield Check(
-                kind="revived",
                 date=trades[first].date,
                 series=trades[first].series,
                 underlying=underlying,
                 part=str(day),
-                figures=refs,
-                what=f"The temporary code {code} had ended on {day}, and {refs} put it back in use.",
+                figures=first_six(refs),
                 events=tuple(trades),
-                mend=f"If the standard code was meant, mend the rows and {CORRECT}. Or: {UNDO.format(first)}",
+                message=Message(
+                    "revived",
+                    "The temporary code {contract} had ended on {date}, and {refs} put it back in use.",
+                    correct("If the standard code was meant, correct the trade"),
+                    undo("If the trade should not be there, undo it", first),
+                    contract=code,
+                    date=day,
+                    refs=some(refs),
+                ),
             )
+
+
+def _overturned_terminations(view: LedgerView, underlyings: Codes) -> list[tuple[ContractTerminated, range]]:
+    """The ends of temporary codes that were reversed, each with the events of the later write that did it."""
+    query = select(reversals.c.seq).join(terminations, terminations.c.seq == reversals.c.reverses)
+    picked = query.where(*on_underlyings(view, terminations.c.series, underlyings))
+    found = []
+    for each in view.recorded(select(events).where(events.c.seq.in_(picked))):
+        reversal: Any = each.event
+        if reversal.event.notice is None and reversal.reverses not in (write := write_of(view, each.seq)):
+            found.append((reversal.event, write))
+    return found
+
+

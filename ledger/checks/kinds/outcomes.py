@@ -1,82 +1,71 @@
-"""What came of a notice, or will."""
+"""A notice that cannot be applied, or that disagrees with itself or with the ledger."""
 
 from collections.abc import Iterator
 
-from ledger.checks.check import CORRECT, Check
-from ledger.checks.evidence import CheckContext
-from ledger.model.actions import Action, Leg
+from ledger.checks.check import LISTINGS, NOTICES, Check, correct, finds
+from ledger.checks.context import CheckContext
+from ledger.checks.kinds.balance import rounding_leaves as imbalance_in_words  # noqa: F401  # shim
+from ledger.model.actions import Action
 from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
+from ledger.model.messages import Message
 from ledger.model.series import root_code
 from ledger.rules.plan import ends_underlying
 
 _NEAR = 90  # days within which a notice on the same share may be the one that was meant
 
 
+@finds("waiting", rank=20, triggers=(ActionWaiting,))
 def waiting(context: CheckContext) -> Iterator[Check]:
     """An action is due, and cannot be applied."""
-    for seq, outcome in context.outcomes.values():
+    for outcome in context.outcomes.values():
         if isinstance(outcome, ActionWaiting):
             yield Check(
-                kind="waiting",
                 date=outcome.date,
                 notice=outcome.notice,
                 underlying=outcome.underlying,
                 figures=outcome.reason,
-                what=f"Notice {outcome.notice} on {outcome.underlying} is not applied: {outcome.reason}",
-                events=(seq,),
-                mend="It is applied by the write that mends it.",
+                events=(context.seq_of_outcome(outcome.notice),),
+                attention=(outcome.reason,),
+                message=Message(
+                    "waiting",
+                    "Notice {notice} on {underlying} is not applied: {reason} The write that fixes this applies it.",
+                    notice=outcome.notice,
+                    underlying=outcome.underlying,
+                    reason=outcome.reason,
+                ),
             )
 
 
-def imbalance(context: CheckContext) -> Iterator[Check]:
-    """Rounding each account on its own has left the longs and the shorts unequal."""
-    for seq, record in context.applied:
-        legs = [leg for adjustment in record.adjustments for leg in adjustment.legs if leg.imbalance]
-        if legs:
-            first = legs[0]
-            others = f" It leaves {len(legs) - 1} more series unequal." if legs[1:] else ""
-            yield Check(
-                kind="imbalance",
-                date=record.date,
-                notice=record.notice,
-                underlying=record.underlying,
-                series=None if legs[1:] else first.series,
-                figures="; ".join(f"{leg.series}: {leg.imbalance}" for leg in legs),
-                what=imbalance_in_words(first) + others,
-                events=(seq,),
-                mend=f'To keep the sides equal, give the notice rounding = "balanced", and {CORRECT}.',
-            )
-
-
+@finds("finding", rank=180, triggers=(*NOTICES, *LISTINGS))
 def finding(context: CheckContext) -> Iterator[Check]:
     """A notice disagrees with itself, or names what the ledger does not have."""
+    listed = context.view.underlyings_with_listings()
     for announced in context.in_force:
-        _, outcome = context.outcomes.get(announced.notice, (0, None))
-        found = [*_of_other_notices(context, announced), *_of_codes(context, announced.action, outcome)]
-        if isinstance(outcome, ActionApplied):
-            found += outcome.calculation.findings
-        for text in found:
+        action, outcome = announced.action, context.outcomes.get(announced.notice)
+        others = list(_of_other_notices(context, announced))
+        in_status = list(outcome.calculation.findings) if isinstance(outcome, ActionApplied) else []
+        if action.underlying in listed:
+            others += _of_codes(context, action, outcome)
+        elif not any(each.into_underlying == action.underlying for each in context.in_force):
+            in_status.append(f"No contract was ever listed on {action.underlying}. Check the notice's underlying.")
+        for text in (*others, *in_status):
             yield Check(
-                kind="finding",
                 date=announced.date,
                 notice=announced.notice,
                 underlying=announced.underlying,
                 part=text,
                 figures=text,
-                what=f"Notice {announced.notice}: {text}",
                 events=(context.seq_of(announced.notice),),
-                mend=f"If the action file is wrong, mend it and {CORRECT}.",
+                attention=(text,) if text in in_status else (),
+                message=Message(
+                    "finding",
+                    "Notice {notice}: {finding}",
+                    correct("If the action file is wrong, correct it"),
+                    notice=announced.notice,
+                    finding=text,
+                ),
             )
-
-
-def imbalance_in_words(leg: Leg) -> str:
-    net = f"net {'long' if leg.imbalance > 0 else 'short'} by {abs(leg.imbalance)}"
-    return f"Rounding leaves {leg.series} {net}: {leg.long} long against {leg.short} short."
-
-
-def never_listed_in_words(underlying: str) -> str:
-    return f"No contract was ever listed on {underlying}. Check the notice's underlying."
 
 
 def _of_other_notices(context: CheckContext, announced: ActionAnnounced) -> Iterator[str]:
@@ -94,10 +83,6 @@ def _of_other_notices(context: CheckContext, announced: ActionAnnounced) -> Iter
 
 
 def _of_codes(context: CheckContext, action: Action, outcome: ActionApplied | ActionWaiting | None) -> Iterator[str]:
-    if action.underlying not in context.shares_with_listings:
-        if not any(each.into_underlying == action.underlying for each in context.in_force):
-            yield never_listed_in_words(action.underlying)
-        return
     if not (action.new_codes or action.into):
         return
     if isinstance(outcome, ActionApplied):

@@ -1,22 +1,25 @@
-"""Fixed quantities that no longer fit the history around them."""
+"""Transfers, openings and statements give fixed quantities, which may no longer fit the history around them."""
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-from ledger.checks.check import CORRECT, CORRECT_STATEMENT, UNDO, Check, refs_of, some
-from ledger.checks.evidence import CheckContext, Position, Trades, port_of
-from ledger.model.calendar import BEGINNING
+from sqlalchemy import exists, func, select
+
+from ledger.checks.check import LISTINGS, POSITIONS, Check, correct, finds, first_six, refs_of, some, undo
+from ledger.checks.context import CheckContext, Position, Trades, recorded_since
+from ledger.model.calendar import BEGINNING, DAY, END
+from ledger.model.facts import PortRecorded, TradeRecorded
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
+from ledger.store import schema
+from ledger.store.schema import movements, reversals
+from ledger.store.view import LedgerView
 
 
-def stranded(context: CheckContext) -> Iterator[Check]:
-    """An account that was emptied holds something."""
-    yield from _after_a_transfer(context)
-    yield from _after_a_port(context)
-
-
-def _after_a_transfer(context: CheckContext) -> Iterator[Check]:
+@finds("stranded", rank=60, triggers=POSITIONS)
+def stranded_by_transfer(context: CheckContext) -> Iterator[Check]:
+    """A transfer takes more from an account than it held."""
     transfers = context.trades_of_kind("transfer")
     if not transfers:
         return
@@ -31,22 +34,30 @@ def _after_a_transfer(context: CheckContext) -> Iterator[Check]:
     for (ref, day, series), sides in deals.items():
         before = {each.account: held[day, each.account, series] for each in sides.values()}
         change = {each.account: moved[day, each.account, series] for each in sides.values()}
-        account, life = _gives_what_it_lacks(before, change), timeline.listed(series, day)
-        if account is None or life is None or emptied_on.get((account, series), day) > day:
+        account, period = _gives_what_it_lacks(before, change), timeline.listed(series, day)
+        if account is None or period is None or emptied_on.get((account, series), day) > day:
             continue
-        if context.is_worked_out(life.listing.underlying, day):
+        if context.is_processed_before(period.listing.underlying, day):
             yield Check(
-                kind="stranded",
                 date=day,
                 account=account,
                 series=series,
-                underlying=life.listing.underlying,
+                underlying=period.listing.underlying,
                 part=ref,
                 figures=f"{change[account]} of {before[account]}",
-                what=f"Transfer {ref} moves {change[account]:+} in {series} for {account}, which held "
-                f"{before[account]}, and so leaves it {before[account] + change[account]}.",
                 events=tuple(sides),
-                mend=f"A port moves whatever is held. To take the transfer back first: {UNDO.format(min(sides))}",
+                message=Message(
+                    "stranded_by_transfer",
+                    "Transfer {ref} moves {moved:+} in {series} for {account}, which held {held}, "
+                    "and so leaves it {left}.",
+                    undo("To move whatever is held, undo the transfer and then import a port", min(sides)),
+                    ref=ref,
+                    moved=change[account],
+                    series=series,
+                    account=account,
+                    held=before[account],
+                    left=before[account] + change[account],
+                ),
             )
 
 
@@ -60,37 +71,68 @@ def _gives_what_it_lacks(before: dict[str, int], change: dict[str, int]) -> str 
     return min(sorted(change), key=change.__getitem__) if len(change) > 1 else None
 
 
-def _after_a_port(context: CheckContext) -> Iterator[Check]:
-    ports = [(each.seq, port_of(each)) for each in context.ports if each.event.date <= context.horizon]
-    ports.sort(key=lambda each: each[1].date)
+@finds("stranded", rank=60, triggers=(TradeRecorded, PortRecorded, *LISTINGS))
+def stranded_after_port(context: CheckContext) -> Iterator[Check]:
+    """An account that a port emptied has traded since."""
+    recorded = recorded_since(context.view, schema.ports, None, BEGINNING)
+    ports = [(seq, port) for seq, _, _, port in recorded if isinstance(port, PortRecorded)]
+    ports = sorted((each for each in ports if each[1].date <= context.horizon), key=lambda each: each[1].date)
     last_in = {port.to_account: port.date for _, port in ports}
     last_out = {port.from_account: (seq, port) for seq, port in ports}
     # An account that is ported into is in use again, as after a swap.
     emptied = {seq: port for seq, port in last_out.values() if last_in.get(port.from_account, BEGINNING) < port.date}
     by_position: dict[tuple[str, Series], Trades] = defaultdict(dict)
-    for seq, trade in context.trades_after_ports(emptied).items():
+    for seq, trade in _trades_after(context, emptied).items():
         by_position[trade.account, trade.series][seq] = trade
     for (account, series), trades in by_position.items():
         seq, port = last_out[account]
         if net := sum(trade.quantity for trade in trades.values()):
             yield Check(
-                kind="stranded",
                 date=min(trade.date for trade in trades.values()),
                 account=account,
                 series=series,
                 figures=str(net),
-                what=f"{account} was ported to {port.to_account} on {port.date}, but has traded {net:+} "
-                f"in {series} since, in {refs_of(trades.values())}.",
                 events=(seq, *trades),
-                mend=f"If the rows are the new account's, mend them and {CORRECT}. Or import a second port. "
-                f"If the port is wrong, or has the wrong date: {UNDO.format(seq)}",
+                message=Message(
+                    "stranded_after_port",
+                    "{account} was ported to {to_account} on {date}, "
+                    "but has traded {net:+} in {series} since, in {refs}.",
+                    correct("If the trades are the new account's, correct them"),
+                    Remedy("If they came before the account had moved, import a second port"),
+                    undo("If the port is wrong, or has the wrong date, undo it", seq),
+                    account=account,
+                    to_account=port.to_account,
+                    date=port.date,
+                    net=net,
+                    series=series,
+                    refs=some(refs_of(trades.values())),
+                ),
             )
 
 
+def _trades_after(context: CheckContext, ports: dict[int, PortRecorded]) -> Trades:
+    view, traders = context.view, context.focus.traders
+    wanted = {seq: port.date for seq, port in ports.items() if traders is None or port.from_account in traders}
+    if not wanted:
+        return {}
+    port, later = schema.ports.c, movements.alias("later")
+    series = view.series(underlyings=context.underlyings, expiring_from=min(wanted.values()))
+    picked = select(later.c.seq).where(
+        view.one_of(port.seq, wanted),
+        view.one_of(later.c.series, series),
+        later.c.account == port.from_account,
+        later.c.date > port.date,
+        later.c.date <= context.horizon,
+    )
+    return context.trades_where(movements.c.seq.in_(picked))
+
+
+@finds("double_opening", rank=70, triggers=POSITIONS)
 def double_opening(context: CheckContext) -> Iterator[Check]:
-    """An opening stands for all that came before it. If that is in the ledger too, it counts twice."""
+    """An opening sums up all that came before it. If that is in the ledger too, it counts twice."""
     openings = context.trades_of_kind("opening")
-    held, rows_of_ref = context.held_the_day_before(openings), Counter(trade.ref for trade in openings.values())
+    held = context.held_at(openings, days_before=1)
+    rows_of_ref = Counter(trade.ref for trade in openings.values())
     by_position: dict[Position, Trades] = defaultdict(dict)
     for seq, trade in openings.items():
         by_position[trade.date, trade.account, trade.series][seq] = trade
@@ -99,39 +141,82 @@ def double_opening(context: CheckContext) -> Iterator[Check]:
         # One house account may be the other side of many openings.
         are_other_sides = all(rows_of_ref[each.ref] > 1 for each in own.values()) and len(set(quantities)) == len(own)
         if before or (len(own) > 1 and not are_other_sides):
-            also = f"on top of the {before} that it already held" if before else "on one date"
             yield Check(
-                kind="double_opening",
                 date=day,
                 account=account,
                 series=series,
-                figures=f"{some(quantities)} on {before}",
-                what=f"{account} opens with {some(quantities)} of {series}, {also}.",
+                figures=f"{first_six(quantities)} on {before}",
                 events=tuple(own),
-                mend="A statement imported with --balances-on DATE books only what the trades lack. "
-                f"To take the opening back: {UNDO.format(max(own))}",
+                message=Message(
+                    "double_opening",
+                    "{account} opens with {quantities} of {series}, "
+                    + ("on top of the {held} that it already held." if before else "on one date."),
+                    undo("If the opening counts twice, undo it", max(own)),
+                    Remedy("To book only what the trades lack, import it as a statement of balances"),
+                    account=account,
+                    quantities=some(quantities),
+                    series=series,
+                    held=before,
+                ),
             )
 
 
+@finds("unexplained", rank=80, triggers=POSITIONS)
 def unexplained(context: CheckContext) -> Iterator[Check]:
     """A statement differs from the movements. An account's first on an underlying is simply its start."""
-    gaps = context.unexplained()
+    gaps = context.unexplained
     accounts: dict[str, set[str]] = defaultdict(set)
     for gap in gaps.values():
         accounts[gap.underlying].add(gap.account)
-    first = {underlying: context.first_movements(underlying, names) for underlying, names in accounts.items()}
+    first = {share: _first_movements(context.view, share, names) for share, names in accounts.items()}
     for seq, gap in gaps.items():
         if first[gap.underlying][gap.account] <= gap.date:
             yield Check(
-                kind="unexplained",
                 date=gap.date,
                 account=gap.account,
                 series=gap.series,
                 underlying=gap.underlying,
                 figures=f"{gap.quantity} of {gap.balance}",
-                what=f"For {gap.account} in {gap.series}, {gap.describe()}: {gap.quantity:+} is unexplained.",
                 events=(seq,),
-                mend="Import the missing trades or notice: ledger balances shows since when. "
-                "If the balance has the wrong account, series or date, undo it by the number shown there. "
-                f"If its quantity is wrong or out of date, mend it and {CORRECT_STATEMENT.format(gap.date)}",
+                message=Message(
+                    "unexplained",
+                    "A statement gives {account} {balance} in {series}, but its movements come to {booked}: "
+                    "{difference:+} is unexplained.",
+                    Remedy("If trades or a notice are missing, see since when", "balances", account=gap.account),
+                    Remedy("If the balance has the wrong account, series or date, undo the event that is shown there"),
+                    correct("If its quantity is wrong or out of date, correct it", balances_on=gap.date),
+                    account=gap.account,
+                    balance=gap.balance,
+                    series=gap.series,
+                    booked=gap.balance - gap.quantity,
+                    difference=gap.quantity,
+                ),
             )
+
+
+def _first_movements(view: LedgerView, underlying: str, accounts: Collection[str]) -> dict[str, dt.date]:
+    """Each account's first date. A busted trade counts, and an unexplained difference counts from the next day."""
+    again = movements.alias("again")
+    is_corrected = exists().where(
+        again.c.ref == movements.c.ref,
+        view.stands(again),
+        ~exists().where(reversals.c.seq == again.c.seq),
+    )
+    is_reversed = exists().where(
+        reversals.c.reverses == movements.c.seq, ~reversals.c.undo, reversals.c.seq <= view.known_at
+    )
+    is_busted = movements.c.traded & is_reversed & ~is_corrected
+    is_unexplained = exists().where(schema.unexplained.c.seq == movements.c.seq).label("is_unexplained")
+    query = (
+        select(movements.c.account, is_unexplained, func.min(movements.c.date))
+        .where(view.one_of(movements.c.series, view.series(underlyings=[underlying])))
+        .where(view.one_of(movements.c.account, accounts), view.stands(movements) | is_busted)
+        .where(~exists().where(reversals.c.seq == movements.c.seq))
+        .group_by(movements.c.account, "is_unexplained")
+    )
+    first: dict[str, dt.date] = {}
+    for account, is_a_difference, day in view.connection.execute(query):
+        first[account] = min(first.get(account, END), day + DAY if is_a_difference else day)
+    return first
+
+

@@ -1,22 +1,29 @@
-"""Trades whose series or date does not fit."""
+"""Trades that do not fit a corporate action: in a series that it emptied, or just before its ex-date."""
 
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from ledger.checks.check import CORRECT, UNDO, Check, refs_of, some
-from ledger.checks.evidence import CheckContext, Trades, date_recorded, port_of
-from ledger.model.calendar import DAY, END, business_day_after
+from sqlalchemy import exists, select
+
+from ledger.checks.check import LISTINGS, NOTICES, Check, correct, finds, first_six, refs_of, some, undo
+from ledger.checks.context import CheckContext, Trades
+from ledger.model.calendar import DAY, END
 from ledger.model.derived import ActionApplied
-from ledger.model.events import Recorded
-from ledger.model.facts import TradeRecorded
+from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
+from ledger.store.memory import remembered
+from ledger.store.schema import events, listings
+from ledger.store.view import LedgerView
 
 
+@finds("vacated_series", rank=50, triggers=(TradeRecorded, *NOTICES, *LISTINGS))
 def vacated_series(context: CheckContext) -> Iterator[Check]:
     """A position is in a strike that an action emptied, or a broker's own entries repeat the action's."""
-    vacated = [each for each in _vacated(context) if context.may_have_changed(each[0].expiry, each[0])]
-    last_traded = context.last_traded(series for series, *_ in vacated)
+    since, traded = context.focus.since, context.focus.traded
+    vacated = [each for each in _vacated(context) if each[0].expiry >= since and (traded is None or each[0] in traded)]
+    last_traded = context.view.series_numbers.last_traded(series for series, *_ in vacated)
     named: set[int] = set()
     for series, new, record, until in vacated:
         if last_traded.get(series, dt.date.min) < record.date:
@@ -24,11 +31,18 @@ def vacated_series(context: CheckContext) -> Iterator[Check]:
         trades = context.trades([series], record.date, until)
         if left := _left_by(trades):
             named |= trades.keys()
-            positions = _in_words(left)
-            what = f"Notice {record.notice} moved {series} to the strike {new.strike}, but later trades leave"
-            undo = UNDO.format(min(trades))
-            mend = f"Give them the new strike, and {CORRECT}. If they are a broker's own entries for the notice: {undo}"
-            yield _vacated_check(record, series, trades, f"{what} {positions} in the old one.", mend, str(left))
+            message = Message(
+                "vacated_strike",
+                "Notice {notice} moved {series} to the strike {strike}, "
+                "but later trades leave {positions} in the old one.",
+                correct("If the trades belong in the new strike, correct them"),
+                undo("If they are a broker's own entries for the notice, undo them", min(trades)),
+                notice=record.notice,
+                series=series,
+                strike=new.strike,
+                positions=_in_words(left),
+            )
+            yield _vacated_check(record, series, trades, message, str(left))
     yield from _own_entries(context, named)
     yield from _in_kept_series(context)
 
@@ -45,25 +59,47 @@ def _in_words(positions: list[tuple[str, int]]) -> str:
 
 
 def _in_kept_series(context: CheckContext) -> Iterator[Check]:
-    """A mended notice sends positions to another series, and trades were kept in the one that it gave before."""
-    for series, notice in {each.series: each.notice for each in context.kept_series()}.items():
+    """A corrected notice sends positions to another series, and trades were kept in the one that it gave before."""
+    shares = context.underlyings
+    kept = (each for each in _kept_series(context.view) if shares is None or each.underlying in shares)
+    for series, notice in {each.series: each.notice for each in kept}.items():
         newest = context.notices.chain(notice or "")[0]
-        record = next((each for _, each in context.applied if each.notice == newest), None)
+        record = next((each for each in context.applied if each.notice == newest), None)
         if record is None or any(leg.series == series for each in record.adjustments for leg in each.legs):
             continue
         trades = context.trades([series], dt.date.min)
         if left := _left_by(trades):
-            what = (
-                f"Notice {newest} no longer gives {series}, which was kept, and trades leave {_in_words(left)} in it."
+            message = Message(
+                "kept_series",
+                "Notice {notice} no longer gives {series}, which was kept, and trades leave {positions} in it.",
+                Remedy("See which series the notice gives now", "action", notice=newest),
+                correct("If the trades belong in one of those, correct them"),
+                notice=newest,
+                series=series,
+                positions=_in_words(left),
             )
-            mend = f"If they belong in a series that ledger action {newest} shows, mend them and {CORRECT}."
-            yield _vacated_check(record, series, trades, what, mend, str(left), part="kept")
+            yield _vacated_check(record, series, trades, message, str(left), part="kept")
+
+
+@remembered
+def _kept_series(view: LedgerView) -> list[ContractListed]:
+    """The listings that actions gave and no longer give, where a fact now lists that series from the same date."""
+    kept = listings.alias("kept")
+    is_kept = exists().where(
+        kept.c.series == listings.c.series,
+        kept.c.date == listings.c.date,
+        kept.c.notice.is_(None),
+        view.stands(kept),
+    )
+    picked = select(listings.c.seq).where(listings.c.notice.is_not(None), view.reversed_since(listings, 0), is_kept)
+    found = view.recorded(select(events).where(events.c.seq.in_(picked)))
+    return [each.event for each in sorted(found) if isinstance(each.event, ContractListed)]
 
 
 def _vacated(context: CheckContext) -> list[tuple[Series, Series, ActionApplied, dt.date]]:
     """Each with where it went, and the last day before an action moves positions back in. A new code vacates none."""
     found, next_arrival = [], dict[Series, dt.date]()
-    for _, record in reversed(context.applied):
+    for record in reversed(context.applied):
         next_arrival |= {leg.series: record.date for each in record.adjustments for leg in each.legs}
         for each in record.adjustments:
             old, new = each.series, each.legs[0].series
@@ -79,22 +115,27 @@ def _own_entries(context: CheckContext, named: set[int]) -> Iterator[Check]:
     for seq, trade in context.trades_of_kind("trade", "transfer", "opening").items():
         if trade.price == 0 and seq not in named:
             at_zero[trade.date, trade.series][seq] = trade
-    for _, record in context.applied if at_zero else ():
+    for record in context.applied if at_zero else ():
         adjusted = {series for each in record.adjustments for series in (each.series, *(x.series for x in each.legs))}
         for series in adjusted:
             if trades := at_zero.get((record.date, series)):
-                rows = some(sorted(f"{each.account} {each.quantity:+}" for each in trades.values()))
-                what = f"Rows at a price of zero in {series}, {rows}, may repeat what notice {record.notice} booked."
-                mend = f"If they are a broker's own entries: {UNDO.format(min(trades))}"
-                yield _vacated_check(record, series, trades, what, mend, rows)
+                rows = sorted(f"{each.account} {each.quantity:+}" for each in trades.values())
+                message = Message(
+                    "repeated_adjustment",
+                    "Rows at a price of zero in {series}, {rows}, may repeat what notice {notice} booked.",
+                    undo("If they are a broker's own entries, undo them", min(trades)),
+                    series=series,
+                    rows=some(rows),
+                    notice=record.notice,
+                )
+                yield _vacated_check(record, series, trades, message, first_six(rows))
 
 
 def _vacated_check(
-    record: ActionApplied, series: Series, trades: Trades, what: str, mend: str, figures: str, part: str = ""
+    record: ActionApplied, series: Series, trades: Trades, message: Message, figures: str, part: str = ""
 ) -> Check:
     accounts = {trade.account for trade in trades.values()}
     return Check(
-        kind="vacated_series",
         date=min(trade.date for trade in trades.values()),
         account=accounts.pop() if len(accounts) == 1 else None,
         series=series,
@@ -102,61 +143,34 @@ def _vacated_check(
         underlying=record.underlying,
         part=part,
         figures=figures,
-        what=what,
         events=tuple(trades),
-        mend=mend,
+        message=message,
     )
 
 
-def future_date(context: CheckContext) -> Iterator[Check]:
-    """A trade or port is dated after the business day that follows its recording."""
-    deals: dict[tuple[str, dt.date], list[Recorded]] = defaultdict(list)
-    for each in (*context.unusual_trades.values(), *context.ports):
-        event, recorded_on = each.event, date_recorded(each)
-        if isinstance(event, TradeRecorded):
-            name, allowed = f"trade {event.ref}", recorded_on
-        else:  # a port is often agreed ahead
-            name, allowed = f"the port of {port_of(each).from_account}", recorded_on + 90 * DAY
-        if event.date > allowed and event.date > business_day_after(allowed):
-            deals[name, event.date].append(each)
-    for (name, day), rows in deals.items():
-        first = rows[0]
-        undo = UNDO.format(first.seq)
-        if isinstance(first.event, TradeRecorded):
-            series, mend = first.event.series, f"Mend the date, and {CORRECT}. Or: {undo}"
-        else:  # a port's date is part of its key, so a correction would only add a second port
-            series, mend = None, f"Take it back, and then import it with the right date: {undo}"
-        yield Check(
-            kind="future_date",
-            date=day,
-            series=series,
-            part=name,
-            figures=str(day),
-            what=f"On {date_recorded(first)}, {name} was recorded with the date {day}.",
-            events=tuple(each.seq for each in rows),
-            mend=mend,
-        )
-
-
+@finds("gap_trade", rank=130, triggers=(TradeRecorded, *NOTICES, *LISTINGS))
 def gap_trade(context: CheckContext) -> Iterator[Check]:
-    """A trade after the last day to trade, and before the ex-date, is adjusted as if it were cum."""
-    unusual_dates = {each.event.date for each in context.unusual_trades.values()}
+    """A trade after the last day to trade, and before the ex-date, is adjusted as if it had the entitlement."""
+    unusual_dates = {each.event.date for each in context.unusual_trades}
     for announced in context.in_force:
         first, last = announced.last_day_to_trade + DAY, announced.date - DAY
         gap = (first + offset * DAY for offset in range((last - first).days + 1))
         may_hold_trades = (day.weekday() < 5 or day in unusual_dates for day in gap)
-        if not context.may_have_changed(announced.date) or not any(may_hold_trades):
+        if announced.date < context.focus.since or not any(may_hold_trades):
             continue
         if trades := context.trades(context.series_on(announced.underlying, announced.date), first, last):
-            refs = refs_of(trades.values())
             yield Check(
-                kind="gap_trade",
                 date=min(trade.date for trade in trades.values()),
                 notice=announced.notice,
                 underlying=announced.underlying,
                 figures=", ".join(sorted(f"{each.ref} {each.quantity}" for each in trades.values())),
-                what=f"Notice {announced.notice} adjusts {refs} too, though dated after its last day to trade, "
-                f"{announced.last_day_to_trade}.",
                 events=tuple(trades),
-                mend=f"If a trade's date or the notice's is wrong, mend it and {CORRECT}.",
+                message=Message(
+                    "gap_trade",
+                    "Notice {notice} adjusts {refs} too, though dated after its last day to trade, {last_day}.",
+                    correct("If a trade's date or the notice's is wrong, correct it"),
+                    notice=announced.notice,
+                    refs=some(refs_of(trades.values())),
+                    last_day=announced.last_day_to_trade,
+                ),
             )

@@ -1,0 +1,188 @@
+"""What several kinds of check ask of the ledger. A query that one kind needs is in that kind's module."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable
+from functools import cached_property, lru_cache
+from typing import Any, Literal, NamedTuple
+
+from sqlalchemy import BigInteger, ColumnElement, Table, cast, exists, func, select
+
+from ledger.model.calendar import BEGINNING, DAY, END
+from ledger.model.derived import ActionApplied, ActionWaiting, PositionMoved, PositionUnexplained
+from ledger.model.events import Recorded
+from ledger.model.facts import ActionAnnounced, TradeRecorded
+from ledger.model.notices import Notices
+from ledger.model.series import Series
+from ledger.model.timeline import Timeline
+from ledger.store import schema
+from ledger.store.databases.sql import AnySelect, fetch, fetch_among
+from ledger.store.memory import remembered, remembered_by_key
+from ledger.store.queries import dependants, instructions
+from ledger.store.schema import events, listings, movements, other_trades
+from ledger.store.view import Codes, Condition, LedgerView
+
+Trades = dict[int, TradeRecorded]  # by the number of the event
+Position = tuple[dt.date, str, Series]
+
+
+class Focus(NamedTuple):
+    """Where a write may have opened a check. Looking only there saves time, and a check may look further.
+
+    The default is the whole book.
+    """
+
+    underlyings: frozenset[str] | None = None
+    since: dt.date = BEGINNING
+    traders: frozenset[str] | None = None  # the accounts with new trades, unless there is a new port
+    traded: frozenset[Series] | None = None  # the series with new trades, if nothing else was appended
+    appended: frozenset[type] | None = None  # the types of event, unless something was reversed
+    after: int = 0  # the last event before the write
+
+
+class CheckContext:
+    """The book up to the date `horizon`, for someone who asks on `today`."""
+
+    def __init__(self, view: LedgerView, today: dt.date, horizon: dt.date, focus: Focus) -> None:
+        self.view, self.today, self.horizon, self.focus = view, today, horizon, focus
+        self.processed_to = view.processed_to() or BEGINNING
+        self.notices: Notices = view.notices(underlyings=focus.underlyings)
+        self.underlyings = focus.underlyings  # with those that a merger ties to them
+        if self.underlyings is not None:
+            self.underlyings = self.underlyings.union(*map(self.notices.underlyings, self.notices.announced))
+
+    # Notices
+
+    @cached_property
+    def in_force(self) -> list[ActionAnnounced]:
+        return self.notices.in_force()
+
+    @cached_property
+    def outcomes(self) -> dict[str, ActionApplied | ActionWaiting]:
+        return self.view.outcomes(None if self.underlyings is None else list(self.notices.announced))
+
+    @cached_property
+    def applied(self) -> list[ActionApplied]:
+        """In the order in which they were applied."""
+        found = (self.outcomes.get(each.notice) for each in self.in_force if each.date <= self.horizon)
+        return [outcome for outcome in found if isinstance(outcome, ActionApplied)]
+
+    def is_applied(self, notice: str) -> bool:
+        return isinstance(self.outcomes.get(notice), ActionApplied)
+
+    def seq_of(self, notice: str) -> int:
+        """The event that announced it."""
+        return self._announcements[notice]
+
+    def seq_of_outcome(self, notice: str) -> int:
+        """The event that says that it is applied, or waits."""
+        return max(self.view.standing_with(schema.outcomes.c.notice, [notice]))
+
+    @cached_property
+    def _announcements(self) -> dict[str, int]:
+        return {notice: seq for seq, notice in self.view.notices_since(0).items()}
+
+    # Listings
+
+    def timeline(self, series: Iterable[Series]) -> Timeline:
+        return self.view.timeline(self.view.numbered(series))
+
+    def series_on(self, underlying: str, expiring_from: dt.date) -> list[Series]:
+        numbers = self.view.series(underlyings=[underlying], expiring_from=expiring_from)
+        return list(self.view.named(numbers).values())
+
+    def underlyings_in(self, table: Table, since: dt.date = BEGINNING) -> Codes:
+        """Those of the focus that have a row in the table. Usually none has, so one cached answer serves every write."""
+        return None if self.underlyings is None else list(_have_rows(self.view, self.underlyings, table, since))
+
+    # Trades and positions
+
+    def trades(self, series: Iterable[Series], first: dt.date, last: dt.date = END) -> Trades:
+        in_series = self.view.one_of(movements.c.series, self.view.numbered(series))
+        return self.trades_where(in_series, movements.c.date.between(first, min(last, self.horizon)))
+
+    def trades_where(self, *conditions: Condition) -> Trades:
+        return self.view.standing(movements, *conditions, dependants.stands(self.view, movements))
+
+    @cached_property
+    def unusual_trades(self) -> list[Recorded]:
+        """Those of another kind than trade, or at a price of zero, on a weekend, or recorded before their date."""
+        since = self.focus.since - 2 * DAY  # the weekend before a new notice's ex-date matters too
+        return recorded_since(self.view, other_trades, self.underlyings_in(other_trades, since), since)
+
+    def trades_of_kind(self, *kinds: str) -> Trades:
+        """Of the kind `trade`, it gives only the unusual ones."""
+        trades = {each.seq: each.event for each in self.unusual_trades if isinstance(each.event, TradeRecorded)}
+        return {seq: trade for seq, trade in trades.items() if trade.kind in kinds and trade.date <= self.horizon}
+
+    def held_at(self, unusual: Trades, days_before: Literal[0, 1]) -> dict[int, int]:
+        """For each trade, its account's position in its series at that date's close, or at the one before."""
+        if not unusual:
+            return {}
+        trade = other_trades.c
+        total = select(cast(func.sum(movements.c.quantity), BigInteger)).where(
+            movements.c.series == trade.series,
+            movements.c.account == trade.account,
+            movements.c.date < trade.date if days_before else movements.c.date <= trade.date,
+            movements.c.seq + 0 <= self.view.known_at,
+        )
+        query = select(trade.seq, total.scalar_subquery()).where(self.view.one_of(trade.seq, unusual))
+        return {seq: held or 0 for seq, held in fetch(self.view.connection, query)}
+
+    def held_without(self, unusual: Trades) -> dict[Position, int]:
+        """What each of these accounts held after the other trades of that date, and before its ports and balances."""
+        if not unusual:
+            return {}
+        at_close = self.held_at(unusual, days_before=0)
+        held = {(each.date, each.account, each.series): at_close[seq] for seq, each in unusual.items()}
+        closing = instructions.moved_at_close(self.view, {day for day, _, _ in held})
+        moves: list[TradeRecorded | PositionMoved] = [*unusual.values(), *closing]
+        for move in moves:
+            if (position := (move.date, move.account, move.series)) in held:
+                held[position] -= move.quantity
+        return held
+
+    def is_processed_before(self, underlying: str, day: dt.date) -> bool:
+        """Whether all that comes before that day's trades has been processed, so that positions are final."""
+        for each in self.in_force:
+            is_earlier = each.date <= day and underlying in (each.underlying, each.into_underlying)
+            if is_earlier and not self.is_applied(each.notice):
+                return False
+        return day <= self.processed_to or not instructions.first_unprocessed(self.view, self.processed_to, day - DAY)
+
+    @cached_property
+    def unexplained(self) -> dict[int, PositionUnexplained]:
+        """The differences that statements have booked."""
+        table, since = schema.unexplained, self.focus.since
+        found = recorded_since(self.view, table, self.underlyings_in(table, since), since)
+        return {each.seq: each.event for each in found if isinstance(each.event, PositionUnexplained)}
+
+
+def recorded_in(view: LedgerView, table: Table, *conditions: Condition) -> list[Recorded]:
+    """The active events behind a projection's rows, in order, with who recorded them and when."""
+    picked = select(table.c.seq).where(view.stands(table), *conditions)
+    return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
+
+
+@remembered
+def recorded_since(view: LedgerView, table: Table, underlyings: Codes, since: dt.date) -> list[Recorded]:
+    """As `recorded_in`, from a date. Underlyings can be given only if the table has a series."""
+    narrowed = [] if underlyings is None else on_underlyings(view, table.c.series, underlyings)
+    return recorded_in(view, table, table.c.date >= since, *narrowed)
+
+
+def on_underlyings(view: LedgerView, series: ColumnElement[Any], underlyings: Codes) -> list[Condition]:
+    if underlyings is None:
+        return []
+    return [series.in_(select(listings.c.series).where(view.one_of(listings.c.underlying, underlyings)))]
+
+
+@remembered_by_key
+def _have_rows(view: LedgerView, underlyings: Collection[str], table: Table, since: dt.date) -> dict[str, bool]:
+    found = fetch_among(view.connection, _underlyings_with_rows(table, since), {listings.c.underlying: underlyings})
+    return {name: True for (name,) in found}
+
+
+@lru_cache(maxsize=64)
+def _underlyings_with_rows(table: Table, since: dt.date) -> AnySelect:
+    has_a_row = exists().where(table.c.series == listings.c.series, table.c.date >= since)
+    return select(listings.c.underlying).where(has_a_row).distinct()

@@ -1,0 +1,119 @@
+"""Runs the checks, over the whole book or over what one write changed, and tells which have been accepted."""
+
+import datetime as dt
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from ledger.checks import kinds
+from ledger.checks.check import Check
+from ledger.checks.context import CheckContext, Focus
+from ledger.model import calendar
+from ledger.model.access import UserRecovered
+from ledger.model.calendar import BEGINNING, END
+from ledger.model.events import EventReversed, ProcessingAdvanced, SourceRecorded
+from ledger.model.facts import Fact, PortRecorded, TradeRecorded
+from ledger.model.series import Series
+from ledger.store.databases.sql import fetch
+from ledger.store.memory import remembered
+from ledger.store.schema import acknowledgements
+from ledger.store.view import LedgerView
+
+WHOLE_BOOK = Focus()
+
+
+class Found(NamedTuple):
+    check: Check
+    acknowledgement: int | None  # the event that accepted it
+
+
+class Written(NamedTuple):
+    """What a write changed, as far as the checks need to know."""
+
+    began_at: int  # the last event before the write
+    appended: Collection[type]
+    first_date: dt.date  # the earliest that it changed or newly processed, leaving aside what has no date
+    has_withdrawn: bool  # a fact or an acknowledgement was reversed, or reinstated
+    series: Collection[Series]  # those in which it has a trade or a balance
+    traders: Collection[str]
+
+
+def find_checks(
+    view: LedgerView,
+    today: dt.date,
+    horizon: dt.date = END,
+    focus: Focus = WHOLE_BOOK,
+    only: Collection[str] | None = None,
+) -> list[Found]:
+    """The gravest kinds first, and within a kind the latest. `only` names the kinds that are wanted."""
+    context = CheckContext(view, today, horizon, focus)
+    by_kind: dict[str, list[Check]] = {}
+    for finder in kinds.FINDERS:
+        own = by_kind.setdefault(finder.kind, [])
+        is_triggered = focus.appended is None or any(issubclass(each, finder.triggers) for each in focus.appended)
+        if is_triggered and (only is None or finder.kind in only):
+            own += (replace(check, kind=finder.kind) for check in finder.find(context) if check.date <= horizon)
+    checks = [
+        check for own in by_kind.values() for check in sorted(own, key=lambda each: (each.date, each.id), reverse=True)
+    ]
+    accepted = _acknowledged(view, [check.id for check in checks]) if checks else {}
+    return [
+        Found(check, accepted.get((check.kind, check.id, check.stored_figures), accepted.get((check.kind, None, None))))
+        for check in checks
+    ]
+
+
+def open_checks(view: LedgerView, today: dt.date, horizon: dt.date = END, focus: Focus = WHOLE_BOOK) -> list[Check]:
+    return [check for check, accepted in find_checks(view, today, horizon, focus) if not accepted]
+
+
+def opened_by(view: LedgerView, written: Written) -> list[Check]:
+    """The checks that are open after a write, and were not open with the same figures before it."""
+    if not written.appended:
+        return []
+    today, focus = calendar.today(), _focus(view, written)
+    after = open_checks(view, today, focus=focus)
+    before = open_checks(view.before(written.began_at), today, focus=focus) if after else []
+    were_open = {(check.id, check.figures) for check in before}
+    return [check for check in after if (check.id, check.figures) not in were_open]
+
+
+def horizon_of(view: LedgerView, as_of: dt.date) -> dt.date:
+    """Whoever asks as of the day of the last write, or later, is also told of what is dated ahead."""
+    last = view.last_event()
+    return END if last is None or as_of >= calendar.date_of(last.recorded_at) else as_of
+
+
+def acknowledgement_of_kind(view: LedgerView, kind: str) -> int | None:
+    """The event that accepted every check of this kind."""
+    return _acknowledged(view, []).get((kind, None, None))
+
+
+def _focus(view: LedgerView, written: Written) -> Focus:
+    if written.has_withdrawn:
+        return WHOLE_BOOK
+    appended = frozenset(written.appended) - {SourceRecorded}
+    besides_trades = appended - {TradeRecorded}
+    underlyings = None
+    if not any(issubclass(each, Fact | ProcessingAdvanced | UserRecovered) for each in besides_trades):
+        periods = view.timeline(view.numbered(written.series)).lives.values()
+        underlyings = frozenset(period.listing.underlying for own in periods for period in own)
+    return Focus(
+        underlyings=underlyings,
+        since=max(written.first_date, BEGINNING),
+        traders=None if PortRecorded in appended else frozenset(written.traders),
+        traded=None if besides_trades else frozenset(written.series),
+        appended=None if EventReversed in appended else appended,
+        after=written.began_at,
+    )
+
+
+@remembered
+def _acknowledged(view: LedgerView, ids: Collection[str]) -> dict[tuple[str, str | None, str | None], int]:
+    """The events that accept these checks, or a whole kind, by kind, id and figures."""
+    table = acknowledgements.c
+    is_wanted = table.check_id.is_(None) | view.one_of(table.check_id, ids)
+    query = select(table.kind, table.check_id, table.figures, table.seq).where(is_wanted, view.stands(acknowledgements))
+    return {(kind, id, figures): seq for kind, id, figures, seq in fetch(view.connection, query.order_by(table.seq))}
