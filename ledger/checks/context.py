@@ -91,7 +91,7 @@ class CheckContext:
         return list(self.view.named(numbers).values())
 
     def underlyings_in(self, table: Table, since: dt.date = BEGINNING) -> Codes:
-        """Those of the focus that have a row in the table. Usually none has, so one cached answer serves every write."""
+        """Those in focus that have a row in the table. Usually none has, so one cached answer serves every write."""
         return None if self.underlyings is None else list(_have_rows(self.view, self.underlyings, table, since))
 
     # Trades and positions

@@ -18,8 +18,12 @@ def only(ledger, receipt, kind):
     return check
 
 
+def remedies(check):
+    return {remedy.operation: remedy.arguments for remedy in check.detail.remedies}
+
+
 def follow_the_undo(ledger, check):
-    ledger.undo(int(re.search(r"ledger undo (\d+) --reason", check.detail)[1]), "as the check advises")
+    ledger.undo(remedies(check)["undo"]["seq"], "as the check advises")
     assert kinds(ledger.checks()) == []
 
 
@@ -198,7 +202,7 @@ def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
     ledger.import_rows(deal("T", 20), statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER)
     opened = ledger.reverse("T", "busted").checks
     assert kinds(opened) == ["unexplained"] * 2
-    assert f"--balances-on {EX} --correct" in opened[0].detail
+    assert str(remedies(opened[0])["import_files"]["balances_on"]) == EX
     ledger.import_rows(statement_of(A1=0, B1=0), balances_on=EX, correct="as the check advises")
     assert kinds(ledger.checks()) == []
 
@@ -313,7 +317,7 @@ def test_a_returning_ticker_is_not_compared_with_the_company_that_was_taken_over
 def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another(held):
     port = {"date": "2199-01-04", "from_account": "A1", "to_account": "A2"}
     check = only(held.ledger, held.ledger.import_rows([port]), "future_date")
-    assert "--correct" not in check.detail
+    assert remedies(check).keys() == {"undo"}
     follow_the_undo(held.ledger, check)
 
 

@@ -201,4 +201,4 @@ def test_slips_in_series_that_have_ended_are_found(market, tmp_path):
 
 
 def test_every_kind_is_planted():
-    assert SLIPS.keys() | NEED_AN_ENDED_SERIES | {"imbalance", "recovery"} == KINDS.keys()
+    assert SLIPS.keys() | NEED_AN_ENDED_SERIES | {"imbalance", "recovery"} == set(KINDS)

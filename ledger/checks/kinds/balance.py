@@ -55,7 +55,9 @@ def unbalanced(context: CheckContext) -> Iterator[Check]:
                     "unbalanced",
                     "What was booked in {series} nets to {net:+} on {date}{later}.",
                     Remedy("Import the missing side, or correct or undo the wrong row"),
-                    Remedy("If the book is meant to be one-sided, say so", "acknowledge", kind="unbalanced", reason=...),
+                    Remedy(
+                        "If the book is one-sided, accept that", "acknowledge", kind="unbalanced", reason=...
+                    ),
                     series=series,
                     net=days[first],
                     date=first,

@@ -143,5 +143,3 @@ def _overturned_terminations(view: LedgerView, underlyings: Codes) -> list[tuple
         if reversal.event.notice is None and reversal.reverses not in (write := write_of(view, each.seq)):
             found.append((reversal.event, write))
     return found
-
-

@@ -218,5 +218,3 @@ def _first_movements(view: LedgerView, underlying: str, accounts: Collection[str
     for account, is_a_difference, day in view.connection.execute(query):
         first[account] = min(first.get(account, END), day + DAY if is_a_difference else day)
     return first
-
-
