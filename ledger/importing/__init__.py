@@ -1,1 +1,1 @@
-"""Files to facts. Nothing here knows what the ledger holds."""
+"""Files, frames and rows to typed rows. Nothing here knows what the ledger holds."""

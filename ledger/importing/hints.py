@@ -1,32 +1,48 @@
-"""What the user says about tables that cannot speak for themselves."""
+"""What the user says about tables that do not explain themselves, and what the importer then made of each.
+
+A layout is a TOML file of hints, which suits one system's exports. This module reads and writes layouts too.
+"""
 
 import datetime as dt
+import json
 import os
 import re
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, NoReturn, get_args
 from zoneinfo import ZoneInfo
 
-from ledger.importing.kinds import COLUMNS
-from ledger.importing.layout import SINGLE_VALUES, read_layout
-from ledger.importing.values.quoting import did_you_mean, quoted
-from ledger.importing.values.texts import folded
+import msgspec
+
+from ledger.importing.cells import Quoted, did_you_mean, folded, quoted
+from ledger.importing.formats.toml import read_toml
 from ledger.model.errors import Fault, Refused
+from ledger.model.facts import TABLES
+from ledger.model.messages import Message
 
 DateOrder = Literal["dmy", "mdy"]
 DecimalMark = Literal[".", ","]
 Unit = Literal["shares", "contracts"]
 
-AS_WRITTEN = "as-written"
+CHOICES = {
+    "date_order": get_args(DateOrder),
+    "decimal": get_args(DecimalMark),
+    "unit": get_args(Unit),
+    "lots": ("add",),
+}
+AS_WRITTEN = "as-written"  # the zone that leaves a time stamp on the date that it shows
+
+_SINGLE_VALUES = ("date_order", "decimal", "encoding", "unit", "zone", "currency_sign", "lots")
+_LAYOUT_KEYS = (*_SINGLE_VALUES, "where", "ignore", "column", "set", "map")
+_EXAMPLES = {"columns": "ref=Deal No", "set": "account=ACC-1", "map": "side:K=buy"}
 _CURRENCY_SIGN = re.compile(r"[^\d\s.,()+\N{MINUS SIGN}\N{EN DASH}-]{1,4}")
 
 
 class Condition(NamedTuple):
-    """One `--where`."""
+    """One entry of `Hints.where`."""
 
     heading: str
     equal: bool
@@ -38,7 +54,7 @@ class Condition(NamedTuple):
 
 @dataclass(frozen=True)
 class Hints:
-    """Each field is an option of the command line. What a `layout` file says counts where no other field says it.
+    """How to read tables that do not explain themselves. A `layout` file gives whatever the other fields do not.
 
     Hints(columns={"ref": "Date+Deal"}, set={"account": "ACC-1"}, where=["Status=Filled"], map={"side": {"K": "buy"}})
     """
@@ -63,164 +79,285 @@ class Hints:
             fields = _merged(_read_layout(self.layout)._in_one_form(), fields)
         for name, value in fields.items():
             object.__setattr__(self, name, value)
-        self._check()
+        self._check_single_values()
+        self._check_for_contradictions()
 
     @property
     def conditions(self) -> list[Condition]:
         return [_condition(text) for text in self.where]
 
-    def options(self) -> Iterator[tuple[str, str]]:
-        yield from (("--column", f"{ours}={theirs}") for ours, theirs in self.columns.items())
-        yield from (("--set", f"{ours}={value}") for ours, value in self.set.items())
-        yield from (("--where", condition) for condition in self.where)
-        for ours, meanings in self.map.items():
-            yield from (("--map", f"{ours}:{value}={meaning}") for value, meaning in meanings.items())
-        yield from (("--ignore", heading) for heading in self.ignore)
-        yield from (("--" + name.replace("_", "-"), value) for name, value in self.single_values().items() if value)
+    def single_values(self) -> dict[str, str | None]:
+        return {name: getattr(self, name) for name in _SINGLE_VALUES}
 
     def as_options(self) -> str | None:
-        """As on the command line, with a layout spelled out, since its file may change."""
-        return shlex.join(word for option in self.options() for word in option) or None
-
-    def single_values(self) -> dict[str, str | None]:
-        return {name: getattr(self, name) for name in SINGLE_VALUES}
+        """The stored form, which the log records with each source. A layout is spelled out, as its file may change."""
+        options = [
+            *(("column", f"{column}={heading}") for column, heading in self.columns.items()),
+            *(("set", f"{column}={value}") for column, value in self.set.items()),
+            *(("where", condition) for condition in self.where),
+            *(("map", f"{column}:{a}={b}") for column, meanings in self.map.items() for a, b in meanings.items()),
+            *(("ignore", heading) for heading in self.ignore),
+            *((name.replace("_", "-"), value) for name, value in self.single_values().items() if value),
+        ]
+        return shlex.join(word for name, value in options for word in (f"--{name}", value)) or None
 
     def _in_one_form(self) -> dict[str, Any]:
-        """A program or a layout may give a number for text, one text for a list, or a table for `where`."""
+        """A field may come as a number for a text, one text for a list, or texts like "ref=Deal" for a mapping."""
         return {
-            "columns": _by_column("--column", self.columns),
-            "set": _by_column("--set", self.set),
+            "columns": _by_column("columns", self.columns),
+            "set": _by_column("set", self.set),
             "where": _conditions(self.where),
             "map": _meanings(self.map),
-            "ignore": _texts("--ignore", self.ignore),
+            "ignore": _texts("ignore", self.ignore),
             **self.single_values(),
         }
 
-    def _check(self) -> None:
-        if both := self.columns.keys() & self.set.keys():
-            raise Refused(f"--column and --set both give the {min(both)}. Keep one.")
-        for ours, meanings in self.map.items():
-            _check_one_meaning_each(ours, meanings)
-        if self.date_order not in (None, *get_args(DateOrder)):
-            raise Refused(f"--date-order {self.date_order}: give dmy or mdy.")
-        if self.decimal not in (None, *get_args(DecimalMark)):
-            raise Refused(f'--decimal {self.decimal}: give "." or ",".')
-        if self.unit not in (None, *get_args(Unit)):
-            raise Refused(f"--unit {self.unit}: give shares or contracts.")
-        if self.lots not in (None, "add"):
-            raise Refused(f"--lots {self.lots}: give add, or leave it out.")
+    def _check_single_values(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                _refuse(name, getattr(self, name), " or ".join(map(quoted, choices)))
         sign = self.currency_sign
         if sign is not None and not (isinstance(sign, str) and _CURRENCY_SIGN.fullmatch(sign)):
-            raise Refused(f"--currency-sign {sign}: give a sign or a code, such as $ or USD.")
+            _refuse("currency_sign", sign, "a sign or a code, such as $ or USD")
         if not isinstance(self.encoding, str | None):
-            raise Refused(f"--encoding {self.encoding}: give a name, such as cp1251.")
+            _refuse("encoding", self.encoding, "a name, such as cp1251")
         if self.zone not in (None, AS_WRITTEN):
             try:
                 ZoneInfo(str(self.zone))
             except (KeyError, ValueError, OSError):
-                raise Refused(f"--zone {self.zone}: give a zone, such as Europe/Berlin, or {AS_WRITTEN}.") from None
+                _refuse("zone", self.zone, f"a zone, such as Europe/Berlin, or {AS_WRITTEN}")
+
+    def _check_for_contradictions(self) -> None:
+        if both := self.columns.keys() & self.set.keys():
+            problem = Message(
+                "conflicting_hints", "The {column} is given both a heading and one value. Keep one.", column=min(both)
+            )
+            raise Refused(Fault("set", problem))
+        for column, meanings in self.map.items():
+            first_spellings: dict[str, str] = {}
+            for value, meaning in meanings.items():
+                first = first_spellings.setdefault(folded(value), value)
+                if folded(meanings[first]) != folded(meaning):
+                    problem = Message(
+                        "conflicting_hints",
+                        "{first} and {second} are one {column}, as case and spaces do not count. Give it one meaning.",
+                        first=Quoted(first),
+                        second=Quoted(value),
+                        column=column,
+                    )
+                    raise Refused(Fault("map", problem))
 
 
-def _check_one_meaning_each(column: str, meanings: Mapping[str, str]) -> None:
-    spellings: dict[str, str] = {}
-    for value, meaning in meanings.items():
-        first = spellings.setdefault(folded(value), value)
-        if folded(meanings[first]) != folded(meaning):
-            problem = f"{quoted(first)} and {quoted(value)} are one value, since case and spaces do not count"
-            raise Refused(f"--map {column}: {problem}. Give it one meaning.")
+class Reading(msgspec.Struct, frozen=True):
+    """How a table was understood, for the user to check against its source."""
+
+    name: str
+    kind: str
+    header_row: int
+    columns: dict[str, str]  # the heading that each column was read from
+    set: dict[str, str]
+    ignored: list[str]
+    date_order: str | None  # None where no value depends on it
+    decimal: str | None
+    unit: str | None
+    rows: int
+    left_out: int
+    bought: int | None  # in the table's own unit. For positions, these two are long and short
+    sold: int | None
 
 
-def _read_layout(path: object) -> Hints:
-    if not isinstance(path, str | os.PathLike):
-        raise Refused(f"--layout {path}: give the path of a TOML file.")
-    fields = read_layout(Path(path))
-    try:
-        return Hints(**fields)
-    except Refused as refused:
-        raise Refused(Fault(str(Path(path)), str(refused))) from None
+# Bringing a field to one form. Each function takes the field's name, which is the place of any fault.
 
 
-def _merged(layout: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    def unless_given(by_column: dict[str, str]) -> dict[str, str]:
-        return {ours: text for ours, text in by_column.items() if ours not in given["columns"] | given["set"]}
-
-    return {name: given[name] or layout[name] for name in given} | {
-        "columns": unless_given(layout["columns"]) | given["columns"],
-        "set": unless_given(layout["set"]) | given["set"],
-        "map": {
-            ours: layout["map"].get(ours, {}) | given["map"].get(ours, {}) for ours in layout["map"] | given["map"]
-        },
-        "where": tuple(dict.fromkeys(layout["where"] + given["where"])),
-        "ignore": tuple(dict.fromkeys(layout["ignore"] + given["ignore"])),
-    }
+def _refuse(name: str, value: object, wanted: str) -> NoReturn:
+    problem = Message("invalid_hint", "{value} is not understood. Give {wanted}.", value=Quoted(value), wanted=wanted)
+    raise Refused(Fault(name, problem)) from None
 
 
-def _by_column(option: str, given: object) -> dict[str, str]:
-    return {_column(option, ours): _text(option, value) for ours, value in _pairs(option, given)}
+def _by_column(name: str, given: object) -> dict[str, str]:
+    return {_column(name, column): _text(name, value) for column, value in _pairs(name, given)}
 
 
 def _meanings(given: object) -> dict[str, dict[str, str]]:
-    """Both {"side": {"K": "buy"}} and {"side:K": "buy"}."""
+    """Takes both {"side": {"K": "buy"}} and {"side:K": "buy"}."""
     meanings: dict[str, dict[str, str]] = {}
-    for key, meant in _pairs("--map", given):
-        ours, colon, value = key.partition(":")
+    for key, meant in _pairs("map", given):
+        column, colon, value = key.partition(":")
         if not colon and not isinstance(meant, Mapping):
-            raise Refused(f"--map {key}={meant}: write it as --map side:K=buy.")
-        for each, meaning in [(value, meant)] if colon else _pairs("--map", meant):
-            meanings.setdefault(_column("--map", ours), {})[each] = _text("--map", meaning)
+            _refuse("map", f"{key}={meant}", f"it like {quoted(_EXAMPLES['map'])}")
+        for each, meaning in [(value, meant)] if colon else _pairs("map", meant):
+            meanings.setdefault(_column("map", column), {})[each] = _text("map", meaning)
     return meanings
 
 
 def _conditions(given: object) -> tuple[str, ...]:
     if isinstance(given, Mapping):
-        given = [f"{heading}={value}" for heading, values in given.items() for value in _texts("--where", values)]
-    return tuple(str(_condition(text)) for text in _texts("--where", given))
+        given = [f"{heading}={value}" for heading, values in given.items() for value in _texts("where", values)]
+    return tuple(str(_condition(text)) for text in _texts("where", given))
 
 
 def _condition(text: str) -> Condition:
     before, equals, value = text.partition("=")
     heading = before.removesuffix("!").strip()
     if not (heading and equals):
-        raise Refused(f"--where {text}: write it as --where Status=Filled, or --where 'Status!=Cancelled'.")
+        _refuse("where", text, 'it like "Status=Filled" or "Status!=Cancelled"')
     return Condition(heading, not before.endswith("!"), value.strip())
 
 
-def _pairs(option: str, given: object) -> list[tuple[str, object]]:
+def _pairs(name: str, given: object) -> list[tuple[str, object]]:
     if isinstance(given, Mapping):
-        return [(_text(option, key), value) for key, value in given.items()]
+        return [(_text(name, key), value) for key, value in given.items()]
     pairs: list[tuple[str, object]] = []
-    for text in _texts(option, given):
-        name, equals, value = text.partition("=")
-        if not equals or (option == "--column" and not value):
-            example = {"--column": '"ref=Deal No"', "--set": "account=ACC-1", "--map": "side:K=buy"}[option]
-            raise Refused(Fault(f"{option} {text}", f"write it as {option} {example}."))
-        pairs.append((name, value))
+    for text in _texts(name, given):
+        key, equals, value = text.partition("=")
+        if not equals or (name == "columns" and not value):
+            _refuse(name, text, f"it like {quoted(_EXAMPLES[name])}")
+        pairs.append((key, value))
     return pairs
 
 
-def _column(option: str, given: str) -> str:
-    name = given.strip().lower()
-    if name not in COLUMNS:
-        problem = f"the column's name must be one of {', '.join(COLUMNS)}.{did_you_mean(name, COLUMNS)}"
-        raise Refused(Fault(f"{option} {given}", problem))
-    return name
+def _column(name: str, given: str) -> str:
+    column = given.strip().lower()
+    known = sorted({each for table in TABLES.values() for each in table.columns})
+    if column not in known:
+        problem = Message(
+            "unknown_column",
+            "{column} is no column of the ledger's. The name must be one of {known}.{suggestion}",
+            column=Quoted(given),
+            known=", ".join(known),
+            suggestion=did_you_mean(column, known),
+        )
+        raise Refused(Fault(name, problem))
+    return column
 
 
-def _texts(option: str, given: object) -> tuple[str, ...]:
+def _texts(name: str, given: object) -> tuple[str, ...]:
     if given is None:
         return ()
-    return tuple(_text(option, each) for each in (given if isinstance(given, list | tuple) else [given]))
+    return tuple(_text(name, each) for each in (given if isinstance(given, list | tuple) else [given]))
 
 
-def _text(option: str, given: object) -> str:
+def _text(name: str, given: object) -> str:
     if isinstance(given, bool):
         return str(given).lower()
     if not isinstance(given, str | int | float | Decimal | dt.date):
-        raise Refused(f"{option}: a value is of type {type(given).__name__}. Give text.")
+        problem = Message("wrong_type", "A value is of type {type}. Give text.", type=type(given).__name__)
+        raise Refused(Fault(name, problem))
     text = str(given)
     if text.encode(errors="replace").decode() != text:
-        raise Refused(f"{option}: a value is not valid Unicode. Type it again.")
+        raise Refused(Fault(name, Message("invalid_hint", "A value is not valid Unicode. Type it again.")))
     return text
 
 
 NO_HINTS = Hints()
+
+
+# Layouts
+
+
+def is_layout(path: Path) -> bool:
+    """A layout may lie in the folder of the exports that it describes, where it must not pass for an action file."""
+    try:
+        keys = set(map(_layout_key, read_toml(path)))
+    except Refused:
+        return False
+    return bool(keys) and keys <= set(_LAYOUT_KEYS)
+
+
+def _layout_key(key: str) -> str:
+    return "column" if key == "columns" else key.replace("-", "_")
+
+
+def _read_layout(path: object) -> Hints:
+    if not isinstance(path, str | os.PathLike):
+        _refuse("layout", path, "the path of a TOML file")
+    file = Path(path)
+    fields: dict[str, Any] = {}
+    for key, value in read_toml(file).items():
+        name = _layout_key(key)
+        if name not in _LAYOUT_KEYS:
+            problem = Message(
+                "unknown_key",
+                "The key {key} is not one of {known}.{suggestion}",
+                key=Quoted(key),
+                known=", ".join(_LAYOUT_KEYS),
+                suggestion=did_you_mean(name, _LAYOUT_KEYS),
+            )
+            raise Refused(Fault(str(file), problem))
+        _check_no_key_is_misplaced(file, key, value)
+        fields["columns" if name == "column" else name] = value
+    try:
+        return Hints(**fields)
+    except Refused as refused:
+        faults = (Fault(f"{file}, {_layout_key(name)}", problem) for name, problem in refused.faults)
+        raise Refused(*faults) from None
+
+
+def _check_no_key_is_misplaced(path: Path, table: str, value: object) -> None:
+    """In TOML a key belongs to the table above it. Below [map.side], unit = "shares" would be lost without a word."""
+    if isinstance(value, Mapping):
+        for key, inner in value.items():
+            if _layout_key(key) in _LAYOUT_KEYS:
+                problem = Message(
+                    "misplaced_key", "{key} is below [{table}]. Move it above the first table.", key=key, table=table
+                )
+                raise Refused(Fault(str(path), problem))
+            if table == "map":
+                _check_no_key_is_misplaced(path, f"map.{key}", inner)
+
+
+def _merged(layout: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """What is given overrides the layout, except that conditions and ignored headings are added to it."""
+
+    def unless_given(by_column: dict[str, str]) -> dict[str, str]:
+        return {column: text for column, text in by_column.items() if column not in given["columns"] | given["set"]}
+
+    mapped = layout["map"] | given["map"]
+    return {name: given[name] or layout[name] for name in given} | {
+        "columns": unless_given(layout["columns"]) | given["columns"],
+        "set": unless_given(layout["set"]) | given["set"],
+        "map": {column: layout["map"].get(column, {}) | given["map"].get(column, {}) for column in mapped},
+        "where": tuple(dict.fromkeys(layout["where"] + given["where"])),
+        "ignore": tuple(dict.fromkeys(layout["ignore"] + given["ignore"])),
+    }
+
+
+def as_understood(hints: Hints, readings: Sequence[Reading]) -> Hints:
+    """The hints, and what the tables settled for themselves, since tomorrow's export may not settle it.
+
+    A layout applies to every table of a command, so it takes only what they all agree on.
+    """
+    _, columns = _agreed((reading.kind, tuple(reading.columns.items())) for reading in readings) or (None, ())
+    renamed = {column: heading for column, heading in columns if heading != column}
+    return replace(
+        hints,
+        columns=renamed | dict(hints.columns),
+        date_order=hints.date_order or _agreed(reading.date_order for reading in readings),
+        decimal=hints.decimal or _agreed(reading.decimal for reading in readings),
+        layout=None,
+    )
+
+
+def _agreed(values: Iterable[Any]) -> Any:
+    distinct = set(values) - {None}
+    return distinct.pop() if len(distinct) == 1 else None
+
+
+def layout_text(hints: Hints) -> str:
+    lines = [f"{name} = {_string(value)}" for name, value in hints.single_values().items() if value]
+    for name, texts in ("where", hints.where), ("ignore", hints.ignore):
+        if texts:
+            lines.append(f"{name} = [{', '.join(map(_string, texts))}]")
+    tables = {"column": hints.columns, "set": hints.set} | {f"map.{key}": each for key, each in hints.map.items()}
+    for name, table in tables.items():
+        if table:
+            lines += ["", f"[{name}]", *(f"{_key(key)} = {_string(value)}" for key, value in table.items())]
+    return ("\n".join(lines).lstrip() or "[column]") + "\n"  # An empty file would not be known for a layout.
+
+
+def _key(text: str) -> str:
+    return text if text.isascii() and text.isidentifier() else _string(text)
+
+
+def _string(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML also escapes DEL.

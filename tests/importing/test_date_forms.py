@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledger.importing.values.dates import date_readings, parse_date
+from ledger.importing.dates import date_readings, parse_date
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 

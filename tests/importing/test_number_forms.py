@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledger.importing.values.numbers import parse_number
+from ledger.importing.cells import parse_number
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
 
