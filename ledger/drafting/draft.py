@@ -1,19 +1,53 @@
-"""A draft action file: what was read from a notice, what was not, and where the notice disagrees with itself."""
+"""A draft action file, and the checks that a notice agrees with itself: its printed sums, and its results."""
 
 import datetime as dt
 import json
-from collections.abc import Iterable
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
+from itertools import product
+from math import prod
 from typing import NamedTuple, TypeVar
 
-from ledger.importing.notices.action_file import FILL_IN
+from ledger.drafting.wording import NUMBER, matches
+from ledger.importing.action_files import FILL_IN
+from ledger.model.actions import Action
+from ledger.model.calendar import BEGINNING
+from ledger.model.messages import Message
+from ledger.model.numbers import show
+from ledger.rules.effect import Unworkable
+from ledger.rules.plan import RULES
+from ledger.rules.sheet import TOLERANCE, Sheet, agrees
 
 T = TypeVar("T")
 
+MOST_READINGS = 64  # combinations of the inputs that a notice gives more than once
+
+_OPERATIONS: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
+    "-": operator.sub,
+    "+": operator.add,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+_FIGURE = rf"(?:R ?|ZAR ?)?{NUMBER}(?: ?(?:cents|c)\b)?(?: ?\([a-z ]{{1,30}}\))?"
+# Only a whole sum of two figures: not the tail of a longer one, nor one that goes on after its result.
+_SUM = rf"(?<![-+*/] )(?<!\bR )(?<![-+*/R]){_FIGURE} ?([-+*/]) ?{_FIGURE} ?= ?{_FIGURE}(?! ?[-+*/] ?[(\d])"
+_NAMES = {
+    "spot": "closing price",
+    "amount": "dividend",
+    "price": "price of a new share",
+    "top": "TOP",
+    "irv": "IRV",
+    "csm": "CSM",
+    "new_size": "new size",
+    "option_factor": "option factor",
+}
+
 
 class Marked(NamedTuple):
-    """A value that a person has to fill in. The advice stands beside it as a comment."""
+    """A value that a person has to fill in. The advice is written beside it as a comment."""
 
     advice: str
 
@@ -27,7 +61,7 @@ Entries = dict[str, Value | None]
 class Draft:
     top: Entries = field(default_factory=dict)
     steps: list[Entries] = field(default_factory=list)
-    contradictions: list[str] = field(default_factory=list)
+    contradictions: list[Message] = field(default_factory=list)
 
     @property
     def text(self) -> str:
@@ -48,7 +82,7 @@ class Draft:
     def is_blank(self) -> bool:
         return {"notice", "ex_date", "step 1, type"} <= set(self.missing)
 
-    def contradict(self, contradiction: str) -> None:
+    def contradict(self, contradiction: Message) -> None:
         if contradiction not in self.contradictions:
             self.contradictions.append(contradiction)
 
@@ -60,12 +94,14 @@ class Draft:
         """The value that all of the notice's statements agree on."""
         values = list(dict.fromkeys(statements))
         if len(values) > 1:
-            self.contradict(f"The {what} is given as {listed(values)}.")
-            return Marked(f"It is given as {listed(values)}. Find out which is right.")
+            self.contradict(
+                Message("given_twice", "The {what} is given as {values}.", what=what, values=_listed(values))
+            )
+            return Marked(f"It is given as {_listed(values)}. Find out which is right.")
         return values[0] if values else None
 
 
-def listed(values: Iterable[object]) -> str:
+def _listed(values: Iterable[object]) -> str:
     return " and as ".join(f"{value:f}" if isinstance(value, Decimal) else str(value) for value in values)
 
 
@@ -85,3 +121,112 @@ def _toml(value: Value) -> str:
             return f"{value:f}"
         case _:
             return value.isoformat()
+
+
+class Sum(NamedTuple):
+    left: Decimal
+    sign: str
+    right: Decimal
+    result: Decimal
+
+
+def printed_sums(text: str) -> list[Sum]:
+    sums = (Sum(Decimal(match[1]), match[2], Decimal(match[3]), Decimal(match[4])) for match in matches(_SUM, text))
+    return [each for each in sums if each.right]
+
+
+def check_sums(text: str, draft: Draft) -> None:
+    for left, sign, right, result in printed_sums(text):
+        exact = _OPERATIONS[sign](Fraction(left), Fraction(right))
+        # A spreadsheet holds 15 digits, and pads what it prints past them with zeros.
+        if not agrees(exact, result) and abs(Fraction(result) - exact) > abs(exact) / 10**14:
+            message = Message(
+                "wrong_sum",
+                "{sum} is printed as {printed:f}, but it is {exact}.",
+                sum=f"{left:f} {sign} {right:f}",
+                printed=result,
+                exact=show(exact),
+            )
+            draft.contradict(message)
+
+
+class _CheckingSheet(Sheet):
+    """A sheet that notes each published figure that is off, and goes on with the true one."""
+
+    def __init__(self, spot: Decimal, published: dict[str, Decimal]) -> None:
+        super().__init__(Action("", "", BEGINNING, ()), spot)
+        self.published = published
+        self.disputes: list[Message] = []
+        self.close_enough = True
+
+    def work(self, figure: str, formula: str, numbers: str, exact: Fraction, published: str = "") -> Fraction:
+        super().work(figure, formula, numbers, exact, published)
+        return exact
+
+    def dispute(self, key: str, printed: Decimal, numbers: str, exact: Fraction) -> None:
+        message = Message(
+            "wrong_result",
+            "The {what} is printed as {printed:f}, but {sum} = {exact}.",
+            what=_NAMES.get(key, key),
+            printed=printed,
+            sum=numbers,
+            exact=show(exact),
+        )
+        self.disputes.append(message)
+        self.close_enough &= abs(Fraction(printed) - exact) < abs(exact) * TOLERANCE
+
+
+def choose_inputs(step: Entries, statements: Mapping[str, Sequence[Decimal]], draft: Draft) -> None:
+    """Fills in the spot and the step's other inputs, and reports the results that do not follow from them.
+
+    Where the notice gives an input twice over, the one reading that leads to its published results is taken.
+    """
+    options = {key: list(dict.fromkeys(values)) for key, values in statements.items()}
+    if _published(step) and 1 < prod(map(len, options.values())) <= MOST_READINGS:
+        readings = [dict(zip(options, values, strict=True)) for values in product(*options.values())]
+        fitting = [each for each in readings if (sheet := _worked(step | each)) and sheet.close_enough]
+        if len(fitting) == 1:
+            for key, value in fitting[0].items():
+                if len(options[key]) > 1:
+                    message = Message(
+                        "given_twice",
+                        "The {what} is given as {values}. The results follow from {used:f}, so the draft uses that.",
+                        what=_NAMES[key],
+                        values=_listed(options[key]),
+                        used=value,
+                    )
+                    draft.contradict(message)
+                options[key] = [value]
+    step |= {key: draft.required(_NAMES[key], values) for key, values in options.items()}
+    if sheet := _worked(step):
+        for dispute in sheet.disputes:
+            draft.contradict(dispute)
+    draft.top["spot"] = step.pop("spot")
+
+
+def main_result(what: str, statements: Iterable[Decimal], draft: Draft) -> Decimal | Marked:
+    """A step's main result. It is the only proof that the inputs were read rightly, so its absence is marked."""
+    value = draft.optional(what, statements)
+    return value or Marked(f"No {what} was found to check the inputs against. Give it, or delete this line.")
+
+
+def _published(step: Entries) -> dict[str, Decimal]:
+    return {
+        key.removeprefix("published."): value
+        for key, value in step.items()
+        if key.startswith("published.") and isinstance(value, Decimal)
+    }
+
+
+def _worked(step: Entries) -> _CheckingSheet | None:
+    """Works the step out by the ledger's own rule. None if an input is unknown, or the inputs make no sense."""
+    rule, spot = RULES[str(step["type"])], step["spot"]
+    terms = {key: value for key, value in step.items() if key in rule.terms() and value is not None}
+    if not isinstance(spot, Decimal) or not spot or any(isinstance(value, Marked) for value in terms.values()):
+        return None
+    sheet = _CheckingSheet(spot, _published(step))
+    try:
+        rule.of({key: str(value) for key, value in terms.items()}).effect(sheet)
+    except Unworkable:
+        return None
+    return sheet

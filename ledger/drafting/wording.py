@@ -1,17 +1,19 @@
 """How notices write dates, numbers, money and ratios.
 
-Dates and numbers are first rewritten in one spelling, so that the patterns which give them a meaning stay short.
+Markup is first stripped, and dates and numbers are rewritten in one spelling, so that the patterns stay short.
 Every repeat in a pattern is bounded or possessive, so a search takes time in proportion to the text.
 """
 
+import html
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 
-from ledger.drafting.draft import Draft
-from ledger.importing.notices.action_values import read_number
-from ledger.importing.values.dates import parse_date
-from ledger.importing.values.numbers import parse_number
+from ledger.importing.action_files import read_number
+from ledger.importing.cells import parse_number
+from ledger.importing.dates import parse_date
+from ledger.model.messages import Message
 
 DATE = r"<(\d{4}-\d\d-\d\d)>"
 NUMBER = r"(?<![\d.])((?>\d+(?:\.\d+)?))"
@@ -28,6 +30,9 @@ IS = r" ?(?:\([^()=]{1,40}\) ?)?(?:[=:]|(?:is|was|of|will be)\b(?: therefore| th
 _OPERAND = r"\(*+(?:R ?)?(?:[\d.]++|[a-z]++(?: price| dividend| nominal| size)?)\)*+"
 _WORKING = rf"(?:{_OPERAND}(?: ?[-+*/] ?{_OPERAND}){{1,12}} ?= ?){{0,3}}"
 RESULT = rf"{IS}{_WORKING}(?:{RAND})?{NUMBER}(?! ?[-+*/] ?[(\d]| ?[+*/%:]|[ -]for\b| ?{CENTS})"
+# Capitals in brackets that are not a share's code.
+_NOT_A_CODE = r"(?!(?:JSE|LDT|CSM|TOP|IRV|IDX|SSF|CFD|CEO|CFO|PTY|ZAR|USD|GBP|EUR)\b)"
+CODE = rf"(?-i:{_NOT_A_CODE}[A-Z][A-Z0-9]{{1,5}})\b"
 
 _COUNTS = ["one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve"]
 _LARGER = r"(?:[a-z]{3,5}ty|hundred|thousand)"
@@ -44,6 +49,32 @@ _WRITTEN_NUMBER = re.compile(
     r"(?<![\d.])(?<!\d,)(?:\d{1,3}(?>(?:[ ']\d{3}(?!\d))+)|\d++)"
     r"(?:[.,]\d{3}(?>(?: \d{3}(?![\d.,]\d|\d))+)(?: \d\d?(?![\d.,]))?|(?>(?:[.,]\d+)*))"
 )
+
+_GROUP = r"\{([^{}]{0,200})\}"
+_LOOK_ALIKES = str.maketrans(
+    "\u0410\u0412\u0421\u0415\u041c\u041e\u0420\u0422\u0425"  # Cyrillic capitals that OCR takes for Latin ones
+    "\u2010\u2011\u2012\u2013\u2014\u2212\u00d7\u2217\u00f7\u2044\u2019",
+    "ABCEMOPTX------**//'",
+    "\u00ad\u200b\u200e\u200f\u2060\ufeff",
+)
+_MARKUP = [
+    (re.compile(pattern, re.MULTILINE), replacement)
+    for pattern, replacement in [
+        (r"<sup>[\d*]{1,2}</sup>|\^\{?\d{1,2}\}?", " "),  # a footnote's number must not join the figure before it
+        (r"</?(?:b|i|u|em|strong|span|sup|sub)\b[^<>]{0,200}>", ""),
+        (r"</?[a-z][a-z1-6]{0,9}(?: [^<>]{0,200})?/?>", " "),
+        (r"\\(?:begin|end)" + _GROUP + r"|\\\\|\\q?quad|\\[,;:! ]", " "),
+        (r"\\times|\\cdot", "*"),
+        (r"\\div", "/"),
+        (r"\{,\}", ","),
+        (r"\\(?:text|math)[a-z]{0,4}" + _GROUP, r"\1"),
+        (r"\\[dt]?frac" + _GROUP + _GROUP, r"\1 / \2"),
+        (r"(?<![\w)*])\*([A-Za-z][^*\n]{0,80})(?<! )\*(?![\w(*])", r"\1"),
+        (r"\*{2,}+|\\[a-z]++|\$\$|\$(?![\d ])|&(?==)", " "),
+        (r"[{}^\\]", ""),
+        (r"^[ \t]*+[-*#>]++[ \t]*+(?=[A-Za-z]|$)|[|_\u2022]|-{2,}+|\.{3,}+", " "),
+    ]
+]
 
 
 def search(pattern: str, text: str) -> re.Match[str] | None:
@@ -98,7 +129,17 @@ def share_ratios(text: str) -> list[tuple[Decimal, Decimal]]:
     return [(Decimal(new), Decimal(held)) for new, held in pairs if Decimal(new) and Decimal(held)]
 
 
-def with_plain_dates(text: str, draft: Draft) -> str:
+def without_markup(text: str) -> str:
+    """Strips what PDF converters leave: Markdown, HTML, LaTeX, look-alike letters and line breaks."""
+    text = re.sub(r"&#?\w{1,8};", lambda entity: html.unescape(entity[0]), text)
+    text = re.sub("[\u00b9\u00b2\u00b3\u2070-\u2079]", " ", text)
+    text = unicodedata.normalize("NFKC", text).translate(_LOOK_ALIKES)
+    for pattern, replacement in _MARKUP:
+        text = pattern.sub(replacement, text)
+    return " ".join(text.split()).replace("( ", "(").replace(" )", ")")
+
+
+def with_plain_dates(text: str, contradict: Callable[[Message], None]) -> str:
     """Dates become <2014-07-01>. One that cannot be read for certain, such as 01/07/2014, becomes <?>."""
 
     def rewrite(match: re.Match[str]) -> str:
@@ -109,7 +150,15 @@ def with_plain_dates(text: str, draft: Draft) -> str:
         except ValueError:
             return "<?>"
         if weekday and weekday.title() != _WEEKDAYS[date.weekday()]:
-            draft.contradict(f"{date} is called a {weekday.title()}, but it is a {_WEEKDAYS[date.weekday()]}.")
+            contradict(
+                Message(
+                    "wrong_weekday",
+                    "{date} is called a {printed}, but it is a {actual}.",
+                    date=date,
+                    printed=weekday.title(),
+                    actual=_WEEKDAYS[date.weekday()],
+                )
+            )
         return f"<{date}>"
 
     return _WRITTEN_DATE.sub(rewrite, text)

@@ -53,6 +53,10 @@ def is_database(path: Path) -> bool:
     return _is_in_use(target) or _has_signature(path)
 
 
+def descriptors_held_open() -> set[int]:
+    return set(_never_closed.values())
+
+
 def sync_folder(folder: Path) -> None:
     """Makes a file's new name last through a power cut."""
     with suppress(OSError):  # Windows cannot open a folder, and does not need to

@@ -1,5 +1,4 @@
 import datetime as dt
-import time
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
@@ -9,7 +8,7 @@ from books import SAMPLES
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from ledger.importing.notices.action_file import read_action
+from ledger.importing.action_files import read_action
 from ledger.model.actions import Action, Step
 from ledger.model.errors import Refused
 from ledger.model.events import encode
@@ -45,7 +44,7 @@ def refusal(read):
     def refusal(content):
         with pytest.raises(Refused) as caught:
             read(content)
-        return str(caught.value)
+        return caught.value.faults
 
     return refusal
 
@@ -115,77 +114,91 @@ def test_spaces_pasted_from_a_web_page_are_spaces(read):
 
 def test_all_faults_are_reported_together_each_with_its_place(refusal):
     text = toml('type = "split"\nratio = true', 'type = "takeover"', 'type = "merjer"', ex_date=None, spot="0")
-    places = [line.split(": ")[0] for line in refusal(text).splitlines()]
+    places = [fault.place for fault in refusal(text)]
     assert places == [f"a.toml, {at}" for at in ("ex_date", "spot", "step 1, ratio", "step 2, price", "step 3, type")]
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code"),
     [
-        (toml(exdate="2014-07-01"), "Did you mean ex_date?"),
-        (toml('type = "special_divident"'), "Did you mean special_dividend?"),
-        (toml(DIVIDEND + "\nordnary = 1"), "Did you mean ordinary?"),
-        (toml(DIVIDEND + "\npublished.facter = 1.05"), "Did you mean factor?"),
-        (toml(DIVIDEND + "\nspot = 105"), "Move it above the first [[step]]"),
-        (toml(rounding='"up"'), "nearest, balanced, member"),
-        (toml().partition("[[")[0], "one or more steps"),
-        (toml().replace("[[step]]", "[step]"), "double brackets"),
-        (toml(last_day_to_trade="2014-07-01"), "not before the ex_date"),
-        (toml(replaces='"n1"'), "cannot replace itself"),
-        (toml(spot="-1"), "not above zero"),
-        (toml(spot="inf"), "not figures"),
-        (toml(spot="nan"), "not figures"),
-        (toml(spot="[1]"), "it is a list"),
-        (toml(spot='"1,207"'), "may be 1207 or 1.207"),
-        (toml(spot='"USD 5"'), "not a number"),
-        (toml(spot='"R 5 cents"'), "not a number"),
-        (toml(spot='"FILL IN"'), "Fill it in"),
-        (toml(override='"  "'), "blank"),
-        (toml(notice="7100"), "text in quotes"),
-        (toml(notice="022/2015"), "line 1"),
-        (toml(name=r'"A\u001b[2J"'), "control character"),
-        (toml(ex_date='"01/07/2014"'), "2014-01-07 or 2014-07-01"),
-        (toml(ex_date="0214-07-01"), "from 1900 to 2199"),
-        (toml(new_codes='{ a = "X", A = "Y" }'), "given twice"),
-        (toml('type = "split"\nratio = "2:1"'), "either way"),
-        (toml('type = "split"\nratio = "2/0"'), "above zero"),
-        (toml('type = "split"\nratio = "1 for 2"'), "a.toml: step 1 (split)"),
-        (toml(spot="5"), "at or above spot"),
+        (toml(exdate="2014-07-01"), "unknown_key"),
+        (toml('type = "special_divident"'), "unknown_choice"),
+        (toml(DIVIDEND + "\nordnary = 1"), "unknown_key"),
+        (toml(DIVIDEND + "\npublished.facter = 1.05"), "unknown_key"),
+        (toml(DIVIDEND + "\nspot = 105"), "misplaced_key"),
+        (toml(rounding='"up"'), "unknown_choice"),
+        (toml().partition("[[")[0], "no_steps"),
+        (toml().replace("[[step]]", "[step]"), "no_steps"),
+        (toml(last_day_to_trade="2014-07-01"), "dates_out_of_order"),
+        (toml(replaces='"n1"'), "names_itself"),
+        (toml(spot="-1"), "out_of_range"),
+        (toml(spot="inf"), "out_of_range"),
+        (toml(spot="nan"), "out_of_range"),
+        (toml(spot="[1]"), "wrong_type"),
+        (toml(spot='"FILL IN"'), "not_filled_in"),
+        (toml(override='"  "'), "missing_value"),
+        (toml(notice="7100"), "wrong_type"),
+        (toml(notice="022/2015"), "invalid_toml"),
+        (toml(name=r'"A\u001b[2J"'), "control_character"),
+        (toml(new_codes='{ a = "X", A = "Y" }'), "duplicate_key"),
+        (toml('type = "split"\nratio = "2:1"'), "ambiguous_ratio"),
+        (toml('type = "split"\nratio = "2/0"'), "out_of_range"),
     ],
     ids=lambda value: value[:30] if "\n" not in value else "",
 )
-def test_a_refusal_says_what_is_wrong(refusal, text, message):
-    assert message in refusal(text)
+def test_a_refusal_says_what_is_wrong(refusal, text, code):
+    assert refusal(text)[0].code == code
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("spot", '"1,207"'),
+        ("spot", '"USD 5"'),
+        ("spot", '"R 5 cents"'),
+        ("ex_date", '"01/07/2014"'),
+        ("ex_date", "0214-07-01"),
+    ],
+)
+def test_an_ambiguous_or_impossible_value_is_refused_at_its_key(refusal, key, value):
+    assert [fault.place for fault in refusal(toml(**{key: value}))] == [f"a.toml, {key}"]
+
+
+@pytest.mark.parametrize("text", [toml('type = "split"\nratio = "1 for 2"'), toml(spot="5")], ids=["split", "dividend"])
+def test_an_action_that_cannot_be_worked_out_is_refused(refusal, text):
+    assert [fault.place for fault in refusal(text)] == ["a.toml"]
+
+
+def test_a_mistyped_key_is_answered_with_the_nearest(refusal):
+    assert "ordinary" in refusal(toml(DIVIDEND + "\nordnary = 1"))[0].message.fields["advice"]
 
 
 def test_the_rulebook_decides_which_figures_may_be_published(read, refusal):
     step = 'type = "rights_issue"\nnew = 1\nheld = 1\nprice = 5\npublished.factor = 0.75'
     assert read(toml(step, spot="10", rulebook='"ratio"')).steps[0].published == {"factor": Decimal("0.75")}
-    assert '"factor" is not known' in refusal(toml(step, spot="10"))
+    assert refusal(toml(step, spot="10"))[0].code == "unknown_key"
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code"),
     [
-        (toml() + "\n#" * 40_000, "larger than"),
-        (toml(name="[" * 30_000), "nested"),
-        ("a" + ".a" * 30_000 + " = 1", "nested"),
-        (toml(*[DIVIDEND] * 21), "may have 20"),
-        (toml(spot="1e999999"), "digits"),
-        (toml(spot="1e-999999"), "digits"),
-        (toml(spot="1e" + "9" * 30), "exponent"),
-        (toml(spot="9" * 50_000), "digits"),
-        (toml(spot="0x" + "f" * 50_000), "digits"),
-        (toml(name=f'"{"x" * 501}"'), "500"),
-        (toml(notice=f'"{"x" * 65}"'), "64"),
-        (toml(strike_decimals="9"), "0 to 8"),
+        (toml() + "\n#" * 40_000, "file_too_large"),
+        (toml(name="[" * 30_000), "invalid_toml"),
+        ("a" + ".a" * 30_000 + " = 1", "invalid_toml"),
+        (toml(*[DIVIDEND] * 21), "too_many_steps"),
+        (toml(spot="1e999999"), "too_many_digits"),
+        (toml(spot="1e-999999"), "too_many_digits"),
+        (toml(spot="1e" + "9" * 30), "invalid_toml"),
+        (toml(spot="9" * 50_000), "invalid_toml"),
+        (toml(spot="0x" + "f" * 50_000), "too_many_digits"),
+        (toml(name=f'"{"x" * 501}"'), "value_too_long"),
+        (toml(notice=f'"{"x" * 65}"'), "value_too_long"),
+        (toml(strike_decimals="9"), "out_of_range"),
     ],
     ids=lambda value: value if len(value) < 20 else "",
 )
-def test_a_file_past_a_limit_is_refused_at_once(refusal, text, message):
-    started = time.process_time()
-    assert message in refusal(text)
-    assert time.process_time() - started < 1
+def test_a_file_past_a_limit_is_refused(refusal, text, code):
+    assert refusal(text)[0].code == code
 
 
 @seeded

@@ -7,6 +7,7 @@ import tomllib
 import tracemalloc
 from decimal import Decimal
 
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -14,10 +15,11 @@ import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
 from books import EXPIRY, FIVE_NOTICES, LDT, SAMPLES
+from read_tables import first_fault, read_files, read_rows
 
-from ledger import Hints, Ledger, Refused
-from ledger.importing.formats import arrow, spool
-from ledger.importing.memory import take_rows
+from ledger import Hints, Ledger
+from ledger.importing.formats import arrow, grid
+from ledger.importing.sources import take_rows
 from ledger.model.errors import Faults
 from ledger.reports.formats import values_of, write_csv
 
@@ -37,32 +39,26 @@ def db(tmp_path):
     return tmp_path / "ledger.db"
 
 
-def facts_and_consequences(ledger):
+def events_of(ledger):
     rows = (row for row in ledger.events() if row.type != "source_recorded")
     return sorted(
         repr((row.type, row.effective_date, row.account, row.contract, row.quantity, row.price)) for row in rows
     )
 
 
-def refusal(book, *tables):
-    head = book.head
-    with pytest.raises(Refused) as refused:
-        book.ledger.import_rows(*tables)
-    assert book.head == head
-    return str(refused.value)
+@pytest.fixture
+def read_parquet(tmp_path):
+    def read(content, **hints):
+        (path := tmp_path / "trades.parquet").write_bytes(content)
+        return read_files(path, **hints)
 
-
-def parquet_refusal(book, content):
-    head = book.head
-    (path := book.folder / "trades.parquet").write_bytes(content)
-    with pytest.raises(Refused) as refused:
-        book.ledger.import_files(path)
-    assert book.head == head
-    return str(refused.value)
+    return read
 
 
 def parquet(rows, **options):
-    pq.write_table(pa.Table.from_pylist(rows), file := io.BytesIO(), **options)
+    pq.write_table(
+        pa.Table.from_pylist(rows) if isinstance(rows, list) else pa.table(rows), file := io.BytesIO(), **options
+    )
     return file.getvalue()
 
 
@@ -91,7 +87,7 @@ def test_the_five_notices_give_the_same_book_by_every_way_in(five_notices, tmp_p
             report = ledger.positions(as_of=expected.stem)
             write_csv(file := io.BytesIO(), report.columns, values_of(report))
             assert file.getvalue().decode() == expected.read_text()
-        assert facts_and_consequences(ledger) == facts_and_consequences(five_notices)
+        assert events_of(ledger) == events_of(five_notices)
         assert ledger.import_files(SAMPLES / "input").appended == {}
 
 
@@ -112,26 +108,82 @@ def test_a_value_of_any_fitting_type_gives_the_same_trade(book, table):
 
 
 @pytest.mark.parametrize(
-    ("table", "message"),
+    ("table", "code", "place"),
     [
-        ([TRADE, TRADE | {"ref": "T2", "quantity": True}], "rows, row 2, quantity: The value is of type bool"),
-        ([TRADE | {"price": [1]}], "row 1, price: The value is of type list"),
-        ([TRADE | {"quantity": 1.5}], "not a whole number"),
-        ([TRADE | {"price": float("inf")}], "row 1, price"),
-        ([TRADE | {"ref": 2.0**60}], "has lost digits"),
-        ([TRADE, ("T2", LDT)], "row 2: The row is of type tuple"),
-        ([TRADE | {3: "x"}], "A key is of type int"),
-        (TRADE, "one mapping, not a table"),
-        ("trades.csv", "A file goes to import_files"),
-        (pl.DataFrame([TRADE | {"price": [1.0]}]), "row 1, price: The value is of type list or struct"),
-        (pl.DataFrame({"colour": ["red"], "shape": ["round"]}), "no table of a known kind"),
-        (pd.DataFrame([[1, 2]]), "no table of a known kind"),
-        (pd.DataFrame([TRADE, TRADE | {"ref": 2}]), "Give each column one type"),
-        (pa.table([[1], [2]], names=["price", "price"]), "the same name"),
+        ([TRADE, TRADE | {"ref": "T2", "quantity": True}], "wrong_type", "rows, row 2, quantity"),
+        ([TRADE | {"price": [1]}], "wrong_type", "rows, row 1, price"),
+        ([TRADE | {"price": float("inf")}], "out_of_range", "rows, row 1, price"),
+        ([TRADE | {"ref": 2.0**60}], "lost_digits", "rows, row 1, ref"),
+        ([TRADE | {"ref": np.float32(20140701)}], "lost_digits", "rows, row 1, ref"),
+        ([TRADE, ("T2", LDT)], "not_a_table", "rows, row 2"),
+        ([TRADE | {3: "x"}], "not_a_table", "rows, row 1"),
+        (TRADE, "not_a_table", "rows"),
+        ("trades.csv", "not_a_table", "rows"),
+        (pl.DataFrame([TRADE | {"price": [1.0]}]), "wrong_type", "rows, row 1, price"),
+        (pd.DataFrame([TRADE, TRADE | {"ref": 2}]), "unreadable_frame", "rows"),
+        (pa.table([[1], [2]], names=["price", "price"]), "duplicate_column", "rows"),
     ],
 )
-def test_what_is_no_table_or_no_value_is_refused(book, table, message):
-    assert message in refusal(book, table)
+def test_what_is_no_table_or_no_value_is_refused(table, code, place):
+    fault = first_fault(read_rows, table)
+    assert (fault.code, fault.place) == (code, place)
+
+
+def test_a_fraction_of_a_contract_is_refused():
+    assert first_fault(read_rows, [TRADE | {"quantity": 1.5}]).place == "rows, row 1, quantity"
+
+
+@pytest.mark.parametrize("frame", [pl.DataFrame({"colour": ["red"], "shape": ["round"]}), pd.DataFrame([[1, 2]])])
+def test_a_frame_with_no_known_columns_is_refused(frame):
+    assert first_fault(read_rows, frame).place == "rows"
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "dtype"),
+    [
+        ("ref", 2**24 + 1, "float32"),
+        ("ref", 2**11 + 1, "float16"),
+        ("account", 20140701, "Float32"),
+        ("date", 20140701, "float32"),
+        ("quantity", 2**24 + 1, "float32"),
+        ("price", 200_000.01, "float32"),
+    ],
+)
+def test_a_float_that_may_have_lost_digits_is_refused(read_parquet, column, value, dtype):
+    frame = pd.DataFrame([TRADE | {column: value}]).astype({column: dtype})
+    assert first_fault(read_rows, frame).code == first_fault(read_parquet, parquet(frame)).code == "lost_digits"
+
+
+def test_a_float32_is_read_while_it_is_exact_and_is_harmless_where_it_is_not_read():
+    frame = pd.DataFrame([TRADE | {"ref": 2**24 - 1, "x": 1e30}]).astype({"ref": "float32", "x": "float32"})
+    assert read_rows(frame)[0].ref == "16777215"
+    assert first_fault(read_rows, frame, columns={"ref": "ref+x"}).code == "lost_digits"
+
+
+class TestPandasIndex:
+    LEGS = pd.DataFrame([TRADE | {"leg": 1}, TRADE | {"leg": 2}])
+
+    @pytest.mark.parametrize(
+        "frame",
+        [
+            LEGS.set_index("leg"),
+            LEGS.set_index("leg", drop=False),
+            LEGS.set_index(["ref", "leg"]),
+            LEGS.set_index("leg", append=True),
+            LEGS.drop(columns="leg").set_axis(pd.RangeIndex(1, 3, name="leg")),
+        ],
+    )
+    def test_a_named_index_is_a_column(self, read_parquet, frame):
+        assert [trade.leg for trade in read_rows(frame)] == ["1", "2"]
+        assert read_parquet(parquet(frame, row_group_size=1)) == read_rows(frame)
+
+    def test_a_range_runs_on_through_a_long_frame(self):
+        frame = pd.DataFrame([TRADE] * 2500).drop(columns="ref").set_axis(pd.RangeIndex(5000, 0, -2, name="ref"))
+        assert [trade.ref for trade in read_rows(frame)] == [str(ref) for ref in range(5000, 0, -2)]
+
+    def test_a_range_that_no_longer_fits_its_rows_is_refused(self, read_parquet):
+        frame = self.LEGS.drop(columns="leg").set_axis(pd.RangeIndex(1, 3, name="leg"))
+        assert first_fault(read_parquet, parquet(pa.table(frame).slice(1))).code == "lost_index"
 
 
 @pytest.mark.parametrize(("number", "ref"), [("1001.00", "1001"), ("7.10", "7.1"), ("100", "100")])
@@ -141,7 +193,7 @@ def test_a_decimal_is_one_ref_whatever_its_trailing_zeros(book, number, ref):
 
 
 def test_a_generator_is_read_once_though_its_last_row_settles_the_day_order(book, monkeypatch):
-    monkeypatch.setattr(spool, "MOST_CELLS_IN_MEMORY", 100)
+    monkeypatch.setattr(grid, "MOST_CELLS_IN_MEMORY", 100)
 
     def feed():
         row = dict(TRADE)  # one dict, changed each time
@@ -164,8 +216,8 @@ def test_a_generator_that_fails_writes_nothing(book):
 
 
 def test_memory_does_not_grow_with_the_rows(monkeypatch):
-    monkeypatch.setattr(spool, "MOST_CELLS_IN_MEMORY", 100)
-    monkeypatch.setattr("ledger.importing.tables.table._BATCH", 500)
+    monkeypatch.setattr(grid, "MOST_CELLS_IN_MEMORY", 100)
+    monkeypatch.setattr("ledger.importing.table._BATCH", 500)
 
     def peak(count):
         tracemalloc.start()
@@ -195,19 +247,37 @@ class TestParquet:
             lambda content: b"ref,date\n",
         ],
     )
-    def test_a_damaged_file_is_refused(self, book, damage):
+    def test_a_damaged_file_is_refused(self, read_parquet, damage):
         content = parquet(list(trades(50)), compression="none", write_page_checksum=True)
-        assert "damaged" in parquet_refusal(book, damage(content))
+        assert first_fault(read_parquet, damage(content)).code == "damaged_file"
 
     @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_COLUMNS", "LARGEST_ROW_GROUP"])
-    def test_an_enormous_file_is_refused(self, book, monkeypatch, limit):
+    def test_an_enormous_file_is_refused(self, read_parquet, monkeypatch, limit):
         monkeypatch.setattr(arrow, limit, 5)
-        assert "past the limit" in parquet_refusal(book, parquet(list(trades(6))))
+        fault = first_fault(read_parquet, parquet(list(trades(6))))
+        assert (fault.code, fault.message.fields["limit"]) == ("file_too_large", 5)
 
-    def test_a_wrong_type_is_refused_in_its_row(self, book):
-        assert "row 1, quantity: The value is of type bool" in parquet_refusal(
-            book, parquet([TRADE | {"quantity": True}])
-        )
+    def test_a_wrong_type_is_refused_in_its_row(self, read_parquet):
+        fault = first_fault(read_parquet, parquet([TRADE | {"quantity": True}]))
+        assert (fault.code, fault.place.partition(", ")[2]) == ("wrong_type", "row 1, quantity")
 
-    def test_a_file_with_no_known_columns_is_refused(self, book):
-        assert "no table of a known kind" in parquet_refusal(book, parquet([{"colour": "red"}]))
+    @pytest.mark.parametrize(("zone", "day"), [(None, 3), ("Africa/Johannesburg", 3), ("as-written", 2)])
+    def test_an_int96_time_stamp_is_in_utc(self, read_parquet, zone, day):
+        midnight = dt.datetime.fromisoformat("2020-03-03 00:00+02:00")
+        content = parquet([TRADE | {"date": midnight}], use_deprecated_int96_timestamps=True, store_schema=False)
+        assert read_parquet(content, zone=zone)[0].date == dt.date(2020, 3, day)
+
+    @pytest.mark.parametrize(
+        "infinity",
+        [
+            pa.array([2**31 - 1, None], pa.date32()),
+            pa.array([2**63 - 1, 0], pa.timestamp("us")),
+            pa.array([-(2**63) + 1, 0], pa.timestamp("ms", "UTC")),
+            pa.array([float("inf"), 1], pa.float32()),
+        ],
+        ids=lambda array: str(array.type),
+    )
+    def test_infinity_matters_only_in_a_column_that_is_read(self, read_parquet, infinity):
+        table = pa.Table.from_pylist(list(trades(2))).append_column("until", infinity)
+        assert read_parquet(parquet(table)) == read_rows(table) == read_rows(trades(2))
+        assert first_fault(read_parquet, parquet(table), columns={"expiry": "until"}).code == "out_of_range"

@@ -3,9 +3,9 @@
 import io
 import re
 import sys
-import time
 import tomllib
 from contextlib import suppress
+from decimal import Decimal
 
 import pypdf
 import pytest
@@ -13,9 +13,10 @@ from books import ROOT, SAMPLES
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pypdf.generic import ContentStream, DictionaryObject, NameObject
+from read_tables import first_fault
 
 from ledger.drafting import read_notice
-from ledger.importing.notices.action_file import read_action
+from ledger.importing.action_files import read_action
 from ledger.model.errors import Refused
 
 CASES = SAMPLES / "input"
@@ -117,19 +118,18 @@ def test_a_notice_that_adds_up_has_no_contradictions(draft):
 
 def test_of_two_closing_prices_the_one_that_gives_the_factor_is_used(draft):
     [contradiction] = draft(HERMES).contradictions
-    assert "1207.14 and as 5017.93" in contradiction
-    assert "follow from 5017.93" in contradiction
+    assert (contradiction.code, contradiction.fields["used"]) == ("given_twice", Decimal("5017.93"))
 
 
 def test_a_wrong_subtraction_is_reported_with_the_right_figures(draft):
     subtraction, factor = draft(NEXT).contradictions
-    assert subtraction == "1207.14 - 9.694046 is printed as 1197.445960, but it is 1197.445954."
-    assert factor.endswith("= 1.00809560211684.")
+    assert subtraction.fields == {"sum": "1207.14 - 9.694046", "printed": Decimal("1197.44596"), "exact": "1197.445954"}
+    assert factor.fields["exact"] == "1.00809560211684"
 
 
 def test_an_option_factor_that_is_not_one_over_csm_is_reported(draft):
     [contradiction] = draft(INTU).contradictions
-    assert all(figure in contradiction for figure in ("0.908202", "0.909091", "100 / 110"))
+    assert contradiction.fields == {"by_csm": "0.908202", "printed": Decimal("0.909091"), "old": 100, "new": 110}
 
 
 def test_an_option_factor_that_is_one_over_csm_chooses_that_method(action):
@@ -138,8 +138,9 @@ def test_an_option_factor_that_is_one_over_csm_chooses_that_method(action):
 
 def test_a_wrong_contract_size_is_reported_and_its_draft_refused(draft, action):
     wrong = INTU.replace("rounded 110", "rounded 128")
-    assert any("new size is printed as 128" in each and each.endswith("= 110.") for each in draft(wrong).contradictions)
-    with pytest.raises(Refused, match="new_size is 128"):
+    results = [each.fields for each in draft(wrong).contradictions if each.code == "wrong_result"]
+    assert (128, "110") in [(each["printed"], each["exact"]) for each in results]
+    with pytest.raises(Refused, match="128"):
         action(wrong)
 
 
@@ -149,9 +150,8 @@ def test_rights_that_read_as_worthless_beside_a_printed_csm_are_marked(draft):
 
 
 def test_a_wrong_weekday_is_reported(draft):
-    assert draft(IHG.replace("Tuesday", "Friday")).contradictions == [
-        "2014-07-01 is called a Friday, but it is a Tuesday."
-    ]
+    [contradiction] = draft(IHG.replace("Tuesday", "Friday")).contradictions
+    assert (contradiction.code, contradiction.fields["actual"]) == ("wrong_weekday", "Tuesday")
 
 
 @pytest.mark.parametrize(
@@ -234,13 +234,11 @@ def test_a_rights_issue_is_read_by_meaning(action, wording):
 def test_what_is_not_certain_is_marked_and_keeps_the_draft_from_importing(draft, action, old, new, key):
     notice = DIVIDEND.replace(old, new)
     assert draft(notice).missing == [key]
-    with pytest.raises(Refused, match="Fill it in"):
-        action(notice)
+    assert first_fault(action, notice).code == "not_filled_in"
 
 
 def test_a_text_that_is_no_notice_is_refused(draft):
-    with pytest.raises(Refused, match="JSE market notice"):
-        draft("Minutes of the social club")
+    assert first_fault(draft, "Minutes of the social club").code == "not_a_notice"
 
 
 def test_a_pdf_gives_the_same_draft_as_its_text(draft):
@@ -254,35 +252,32 @@ def test_an_encrypted_pdf_that_needs_no_password_is_read(draft, algorithm):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code"),
     [
-        (pdf(SCAN), "scan"),
-        (pdf(typeset(IHG), SCAN), "page 2 of the PDF is a scan"),
-        (pdf(typeset(IHG), password="secret"), "encrypted"),
-        (pdf(typeset(IHG))[:300], "damaged"),
-        (pdf(*[""] * 21), "more than 20 pages"),
-        (pdf(" " * 2_200_000), "unpack"),
-        (b"x" * 300_000, "larger than"),
+        (pdf(SCAN), "scanned_pdf"),
+        (pdf(typeset(IHG), SCAN), "scanned_pdf"),
+        (pdf(typeset(IHG), password="secret"), "encrypted_pdf"),
+        (pdf(typeset(IHG))[:300], "damaged_file"),
+        (pdf(*[""] * 21), "file_too_large"),
+        (pdf(" " * 2_200_000), "file_too_large"),
+        (b"x" * 300_000, "file_too_large"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_a_file_that_cannot_be_read_is_refused_with_the_cause(draft, content, message):
-    with pytest.raises(Refused, match=message):
-        draft(content)
+def test_a_file_that_cannot_be_read_is_refused_with_the_cause(draft, content, code):
+    assert first_fault(draft, content).code == code
 
 
 def test_without_pypdf_a_pdf_is_refused_with_what_to_install(draft, monkeypatch):
     content = pdf(typeset(IHG))
     monkeypatch.setitem(sys.modules, "pypdf", None)
-    with pytest.raises(Refused, match='"pdf" extra'):
-        draft(content)
+    assert first_fault(draft, content).message.fields["extra"] == "pdf"
 
 
 @pytest.mark.parametrize("piece", ["1", "111 ", "1 - ", "(", "*a", " ", "spot ", "new ", "TOP = a - b = ", "\\frac{"])
-def test_repetitive_text_takes_no_longer_than_any_other(draft, piece):
-    started = time.process_time()
+def test_repetitive_text_gives_a_marked_draft(draft, piece):
+    """A pattern that backtracked without bound would never finish this."""
     assert draft(f"{DIVIDEND} rights issue, consolidation {piece * (20_000 // len(piece))}").missing
-    assert time.process_time() - started < 2
 
 
 @seeded

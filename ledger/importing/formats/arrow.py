@@ -1,15 +1,28 @@
 """Data frames and Parquet files, both by way of Arrow's record batches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from ledger.importing.formats.grid import KEYS_ROW, LONGEST_ROW, MOST_COLUMNS, Cell, CellChunk, WrongType
-from ledger.importing.formats.spool import Spool, cells_of, float_cell
+from ledger.importing.formats.grid import (
+    KEYS_ROW,
+    LONGEST_ROW,
+    MOST_COLUMNS,
+    Cell,
+    CellChunk,
+    Spool,
+    Unreadable,
+    cells_of,
+    float_cell,
+    out_of_range,
+    past_limit,
+    wrong_type,
+)
 from ledger.importing.formats.text import opened
 from ledger.model.errors import Fault, Refused, missing_extra
+from ledger.model.messages import Message
 from ledger.model.numbers import trimmed
 
 try:
@@ -20,25 +33,70 @@ except ImportError:
 
 MOST_ROWS = 20_000_000
 LARGEST_ROW_GROUP = 500_000_000  # bytes, unpacked
+
 _CHUNK = 2000  # rows
-_PANDAS_INDEX = "__index_level_"  # what an index with no name is called
+_UNNAMED_INDEX = "__index_level_"  # Pandas starts the column of an index that has no name with this.
 _FAILURES = (pa.ArrowException, OSError, ValueError, TypeError, OverflowError, KeyError)
+_NESTED = wrong_type("list or struct", "...")
+_LOST_INDEX = Unreadable(
+    "",
+    Message(
+        "lost_index",
+        "This column was a pandas index, and its values were lost when the rows were filtered or partitioned. "
+        "Call reset_index() on the frame before you convert or save it.",
+    ),
+)
+
+
+class _Columns:
+    """The columns that a person sees in a table: those of its schema, and any named pandas index."""
+
+    def __init__(self, name: str, schema: Any, height: int | None) -> None:
+        self._fields = [field for field in schema if not field.name.startswith(_UNNAMED_INDEX)]
+        self._height = height
+        self.names = [field.name for field in self._fields]
+        if len(set(self.names)) < len(self.names):
+            raise Refused(Fault(name, Message("duplicate_column", "Two columns have the same name. Rename one.")))
+        # Pandas stores an index of evenly spaced integers as a range in the metadata, and not as a column.
+        self._ranges = {
+            str(index["name"]): range(index["start"], index["stop"], index["step"])
+            for index in (schema.pandas_metadata or {}).get("index_columns", ())
+            if isinstance(index, dict) and index["name"] is not None and str(index["name"]) not in self.names
+        }
+        self.flat_names = [field.name for field in self._fields if not pa.types.is_nested(field.type)]
+        self.names += self._ranges
+
+    def chunks(self, batch: Any, rows_before: int) -> Iterator[CellChunk]:
+        for start in range(0, batch.num_rows, _CHUNK):
+            part = batch.slice(start, _CHUNK)
+            rows = range(rows_before + start, rows_before + start + part.num_rows)
+            columns = [
+                [_NESTED] * len(rows) if pa.types.is_nested(field.type) else _cells(part.column(field.name))
+                for field in self._fields
+            ]
+            columns += [self._index_cells(index, rows) for index in self._ranges.values()]
+            yield CellChunk(range(rows.start + 1, rows.stop + 1), columns, rows.stop)
+
+    def _index_cells(self, index: range, rows: range) -> list[Cell]:
+        if len(index) != self._height:
+            return [_LOST_INDEX] * len(rows)
+        return list(map(Decimal, index[rows.start : rows.stop]))
 
 
 def spool_frame(frame: Any, spool: Spool) -> None:
     try:
         reader = pa.RecordBatchReader.from_stream(frame)
-        names = [name for name in reader.schema.names if not name.startswith(_PANDAS_INDEX)]
-        if len(set(names)) < len(names):
-            raise Refused(Fault(spool.name, "Two columns of the frame have the same name. Drop or rename one."))
-        spool.append({name: [] for name in names}, 0)
+        columns = _Columns(spool.name, reader.schema, len(frame) if isinstance(frame, Sized) else None)
+        spool.append({name: [] for name in columns.names}, 0)
         for batch in reader:
-            for start in range(0, batch.num_rows, _CHUNK):
-                part = batch.slice(start, _CHUNK)
-                spool.append({name: _cells(part.column(name)) for name in names}, part.num_rows)
+            for chunk in columns.chunks(batch, spool.size):
+                spool.append(dict(zip(columns.names, chunk.columns, strict=True)), len(chunk.numbers))
     except _FAILURES as error:
-        detail = " ".join("; ".join(map(str, error.args)).split())[:300]
-        message = f"The frame cannot be read: {detail}. Give each column one type, or pass the rows as mappings."
+        message = Message(
+            "unreadable_frame",
+            "The frame cannot be read: {cause}. Give each column one type, or pass the rows as mappings.",
+            cause=" ".join("; ".join(map(str, error.args)).split())[:300],
+        )
         raise Refused(Fault(spool.name, message)) from None
 
 
@@ -54,41 +112,48 @@ class ParquetFile:
             metadata = pq.read_metadata(file)
             self._check_limits(metadata)
             self.size: int = metadata.num_rows
-            fields = metadata.schema.to_arrow_schema()
-            self._fields = [field for field in fields if not field.name.startswith(_PANDAS_INDEX)]
-        if len({field.name for field in self._fields}) < len(self._fields):
-            raise Refused(Fault(self.name, "Two columns have the same name. Write the file again without one."))
+            self._columns = _Columns(self.name, metadata.schema.to_arrow_schema(), self.size)
+            self._int96_names = {column.path for column in metadata.schema if column.physical_type == "INT96"}
 
     def chunks(self) -> Iterator[CellChunk]:
-        yield CellChunk([KEYS_ROW], [[field.name] for field in self._fields], 0)
-        flat = [field.name for field in self._fields if not pa.types.is_nested(field.type)]
+        yield CellChunk([KEYS_ROW], [[name] for name in self._columns.names], 0)
+        names = self._columns.flat_names
         done = 0
         with self._file() as file:
-            # As a dictionary, a long text that every row repeats is unpacked only once.
-            parquet = pq.ParquetFile(file, read_dictionary=flat, page_checksum_verification=True, pre_buffer=False)
+            parquet = pq.ParquetFile(
+                file,
+                read_dictionary=names,  # A long text that every row repeats is then unpacked only once.
+                page_checksum_verification=True,
+                pre_buffer=False,
+                coerce_int96_timestamp_unit="us",  # In nanoseconds, the year 9999 would wrap round to 1816.
+            )
             for group in range(parquet.num_row_groups):
-                for batch in parquet.iter_batches(_CHUNK * 10, [group], flat, use_threads=False):
+                for batch in parquet.iter_batches(_CHUNK * 10, [group], names, use_threads=False):
                     batch.validate(full=True)
-                    for start in range(0, batch.num_rows, _CHUNK):
-                        part = batch.slice(start, _CHUNK)
-                        first, done = done + 1, done + part.num_rows
-                        yield CellChunk(range(first, done + 1), self._columns(part), done)
+                    yield from self._columns.chunks(self._with_zones(batch), done)
+                    done += batch.num_rows
         if done != self.size:
             raise self._damaged()
 
-    def _columns(self, batch: Any) -> list[list[Cell]]:
-        return [
-            _nested(batch.num_rows) if pa.types.is_nested(field.type) else _cells(batch.column(field.name))
-            for field in self._fields
-        ]
+    def _with_zones(self, batch: Any) -> Any:
+        """An INT96 time stamp names no zone, but Spark and Hive, which write them, always convert to UTC."""
+        for name in self._int96_names.intersection(batch.schema.names):
+            if batch.column(name).type.tz is None:
+                in_utc = batch.column(name).cast(pa.timestamp("us", "UTC"))
+                batch = batch.set_column(batch.schema.get_field_index(name), name, in_utc)
+        return batch
 
     def _check_limits(self, metadata: Any) -> None:
-        if metadata.num_rows > MOST_ROWS or metadata.num_columns > MOST_COLUMNS:
-            limit = f"{MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns"
-            raise Refused(Fault(self.name, f"The file is past the limit of {limit}. Split it."))
-        if any(metadata.row_group(each).total_byte_size > LARGEST_ROW_GROUP for each in range(metadata.num_row_groups)):
-            limit = f"{LARGEST_ROW_GROUP:,} bytes unpacked"
-            raise Refused(Fault(self.name, f"A row group is past the limit of {limit}. Write smaller row groups."))
+        groups = (metadata.row_group(each).total_byte_size for each in range(metadata.num_row_groups))
+        if metadata.num_rows > MOST_ROWS:
+            message = past_limit("file", MOST_ROWS, "rows", "Split it.")
+        elif metadata.num_columns > MOST_COLUMNS:
+            message = past_limit("file", MOST_COLUMNS, "columns", "Leave some out.")
+        elif max(groups, default=0) > LARGEST_ROW_GROUP:
+            message = past_limit("largest row group", LARGEST_ROW_GROUP, "bytes unpacked", "Write smaller ones.")
+        else:
+            return
+        raise Refused(Fault(self.name, message))
 
     @contextmanager
     def _file(self) -> Iterator[Any]:
@@ -99,30 +164,42 @@ class ParquetFile:
                 raise self._damaged() from error
 
     def _damaged(self) -> Refused:
-        return Refused(Fault(self.name, "The Parquet file is damaged, cut off or encrypted. Write it again."))
+        message = Message("damaged_file", "The Parquet file is damaged, cut off or encrypted. Write it again.")
+        return Refused(Fault(self.name, message))
 
 
 def _cells(array: Any) -> list[Cell]:
     kind = array.type
-    if pa.types.is_nested(kind):
-        return _nested(len(array))
     if pa.types.is_dictionary(kind):
         used, values = array.indices.dictionary_encode(), array.dictionary
-        if pa.types.is_string_view(values.type):  # as polars gives them, and `take` does not take them
+        if pa.types.is_string_view(values.type):  # Polars gives these, and `take` cannot handle them.
             values = values.cast(pa.large_string())
         distinct = _cells(values.take(used.dictionary))
         return ["" if index is None else distinct[index] for index in used.indices.to_pylist()]
-    if pa.types.is_float32(kind):  # Widened first, 47.95 would become 47.95000076293945.
-        return [float_cell(text or "nan") for text in array.cast(pa.string()).to_pylist()]
-    if pa.types.is_timestamp(kind):  # Python's own has no nanoseconds.
-        array = array.cast(pa.timestamp("us", kind.tz), safe=kind.unit != "ns")
+    if pa.types.is_floating(kind) and kind.bit_width < 64:
+        # Widened to a Python float, 47.95 would become 47.95000076293945.
+        texts = array.cast(pa.float32()).cast(pa.string()).to_pylist()
+        return [float_cell(text or "nan", f"float{kind.bit_width}") for text in texts]
+    if pa.types.is_temporal(kind):
+        return _time_cells(array)
     cells = cells_of(array.to_pylist())
     if pa.types.is_decimal(kind):  # Its trailing zeros are the column's, not the value's.
         return [trimmed(cell) if isinstance(cell, Decimal) else cell for cell in cells]
-    if array.get_total_buffer_size() > LONGEST_ROW:  # older pyarrow has no nbytes for the text that polars gives
-        return [cell[:LONGEST_ROW] if isinstance(cell, str) else cell for cell in cells]  # too long for any column
+    if array.get_total_buffer_size() > LONGEST_ROW:  # Older pyarrow has no nbytes for the text that polars gives.
+        # No column takes so long a text, so cutting it saves memory and changes nothing.
+        return [cell[:LONGEST_ROW] if isinstance(cell, str) else cell for cell in cells]
     return cells
 
 
-def _nested(height: int) -> list[Cell]:
-    return [WrongType("list or struct", "...")] * height
+def _time_cells(array: Any) -> list[Cell]:
+    """Databases store `infinity` as a date or a time that Python cannot hold."""
+    try:
+        if pa.types.is_timestamp(array.type):  # Python's own has no nanoseconds.
+            return cells_of(array.cast(pa.timestamp("us", array.type.tz), safe=array.type.unit != "ns").to_pylist())
+        return cells_of(array.to_pylist())
+    except _FAILURES:
+        if len(array) == 1:
+            return [out_of_range("infinity")]
+    encoded = array.dictionary_encode()
+    distinct = [_time_cells(encoded.dictionary.slice(at, 1))[0] for at in range(len(encoded.dictionary))]
+    return ["" if index is None else distinct[index] for index in encoded.indices.to_pylist()]

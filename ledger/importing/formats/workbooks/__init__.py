@@ -1,1 +1,0 @@
-"""Workbooks: xlsx, xlsb, ods and xls."""
