@@ -51,7 +51,7 @@ class Undoing:
         span = f"The write that holds event {seq}, events {batch.start} to {batch.stop - 1},"
         if history.is_an_undo(view, batch):
             raise Refused(f"{span} is itself an undo, and cannot be undone. {_AGAIN} {_KEPT}")
-        if not history.has_facts(view, batch):
+        if not history.has_something_to_undo(view, batch):
             raise Refused(f"{span} holds no fact about the market, so there is nothing to undo. See ledger events.")
         for kind in KINDS:
             for found in history.versions_between(view, kind, batch):

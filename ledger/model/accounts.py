@@ -9,7 +9,7 @@ from ledger.model.facts import AccountOpened
 
 
 class MembershipPeriod(NamedTuple):
-    """One stretch in which an account has the same member and kind."""
+    """One span of dates in which an account has the same member and kind."""
 
     account: AccountOpened
     last_day: dt.date
@@ -25,11 +25,13 @@ class Accounts:
         return next((each for each in reversed(self._history.get(account, ())) if each.date <= day), None)
 
     def on(self, day: dt.date) -> dict[str, AccountOpened]:
-        """Those that are open by then."""
+        """The accounts that are open by that date, by name."""
         found = (self.of(account, day) for account in self._history)
         return {each.account: each for each in found if each}
 
-    def tenures(self) -> Iterator[MembershipPeriod]:
+    def periods(self) -> Iterator[MembershipPeriod]:
         for history in self._history.values():
             last_days = [each.date - DAY for each in history[1:]] + [END]
             yield from map(MembershipPeriod, history, last_days)
+
+    tenures = periods  # shim

@@ -59,7 +59,10 @@ class Projection(NamedTuple):
 
 
 class Fact(BaseEvent, frozen=True):
-    """Something that a person or a system told the ledger."""
+    """Something that a person or a system told the ledger.
+
+    The log shows whichever of these attributes a fact has: account, series, underlying, notice, ref, leg and price.
+    """
 
     KEY: ClassVar[tuple[str, ...]]  # two facts that agree in these are versions of one
     LOOKUP: ClassVar[tuple[str, ...]]  # the projection's columns by which a fact's other versions are found
@@ -273,6 +276,11 @@ class PortRecorded(Fact, frozen=True, tag="port_recorded"):
     DEPENDS_ON = (OpenAccount("from_account"), OpenAccount("to_account"))
     IS_INSTRUCTION = True
 
+    @property
+    def account(self) -> str:
+        """The log shows a port under the account that it leaves."""
+        return self.from_account
+
     def affects(self) -> tuple[Affected, ...]:
         return (AccountAtClose(self.from_account, self.date),)
 
@@ -317,7 +325,7 @@ class BalanceRecorded(Fact, frozen=True, tag="balance_recorded"):
 
     @classmethod
     def from_columns(cls, columns: ParsedColumns) -> Iterable[PositionRow]:
-        return map(PositionRow, *(columns[field] for field in PositionRow.__struct_fields__))
+        return map(PositionRow, *(columns[name] for name in ("account", "terms", "quantity", "size", "date")))
 
     def describe(self) -> str:
         return f"balance of {self.quantity} for {self.account} in {self.series} on {self.date}"
@@ -341,6 +349,10 @@ class PriceRecorded(Fact, frozen=True, tag="price_recorded"):
         foreign=("account", "contract", "expiry", "strike"),
     )
     DEPENDS_ON = ()
+
+    @property
+    def price(self) -> Decimal:
+        return self.close
 
     @property
     def magnitude(self) -> int:
@@ -378,6 +390,10 @@ class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
         telling=("settlement",),
     )
     DEPENDS_ON = ()
+
+    @property
+    def price(self) -> Decimal:
+        return self.settlement
 
     @property
     def future_code(self) -> str | None:

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 
 from ledger.model.errors import Refused
 from ledger.model.facts import ActionAnnounced, ActionCancelled, NominationRecorded
+from ledger.model.messages import Message, Remedy
 
 
 class Notices:
@@ -40,17 +41,18 @@ class Notices:
         return self.announced.get(self.chain(notice)[0])
 
     def named(self, notice: str) -> ActionAnnounced:
-        """As `latest`, for a number that a person gave."""
+        """Like `latest`, but for a number that a person gave, so an unknown one is refused."""
         announced = self.latest(notice)
         if announced is None:
-            raise Refused(f"The ledger has no notice {notice}. See ledger actions.")
+            see_them = Remedy("See the notices that it has", "actions")
+            raise Refused(Message("unknown_notice", "The ledger has no notice {notice}.", see_them, notice=notice))
         return announced
 
     def is_in_force(self, notice: str) -> bool:
         return notice in self.announced and notice not in self.replaced_by and notice not in self.cancelled
 
     def in_force(self) -> list[ActionAnnounced]:
-        """In the order in which they are applied."""
+        """The notices in force, in the order in which they are applied."""
         live = (event for notice, event in self.announced.items() if self.is_in_force(notice))
         return sorted(live, key=lambda event: (event.date, len(self.predecessors(event)), event.underlying))
 
@@ -68,7 +70,7 @@ class Notices:
         return found
 
     def named_by_after(self, announced: ActionAnnounced) -> list[ActionAnnounced]:
-        """The notice that this one says it is `after`, the one that that one is, and so on."""
+        """The notice that this one names in `after`, then the notice which that one names, and so on."""
         line = [announced]
         while line[-1].action.after:
             earlier = self.latest(line[-1].action.after)
@@ -78,7 +80,7 @@ class Notices:
         return line[1:]
 
     def nominations(self, notice: str) -> list[NominationRecorded]:
-        """Each member's last word comes last: the latest date and, within it, the newest notice."""
+        """Each member's deciding nomination comes last: the one with the latest date, and then the newest notice."""
         chain = self.chain(notice)
         own = (each for each in self._nominations if each.notice in chain)
         return sorted(own, key=lambda each: (each.member, each.date, -chain.index(each.notice)))

@@ -100,7 +100,7 @@ class PositionRow(msgspec.Struct, gc=False):
     terms: SeriesTerms
     quantity: int
     size: Decimal | None = None
-    date: dt.date | None = None  # it is compared with the date of the balances, and is not recorded
+    dates: tuple[dt.date, ...] = ()  # every date that its cell may mean, to compare with the date of the balances
 
 
 class Origin(NamedTuple):

@@ -14,7 +14,7 @@ ContractStatus = Literal["listed", "expired", "terminated"]
 
 
 class ListingPeriod(NamedTuple):
-    """One unbroken stretch in which a series is listed on the same terms."""
+    """One unbroken span of dates in which a series is listed on the same terms."""
 
     listing: ContractListed
     termination: ContractTerminated | None
@@ -27,35 +27,54 @@ class ListingPeriod(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    lives: dict[Series, list[ListingPeriod]]
+    periods: dict[Series, list[ListingPeriod]]  # the earliest first
+
+    @property  # shim
+    def lives(self) -> dict[Series, list[ListingPeriod]]:  # shim
+        return self.periods  # shim
 
     def latest(self, series: Series, day: dt.date) -> ListingPeriod | None:
-        """The last life that had begun by `day`."""
-        return next((life for life in reversed(self.lives.get(series, ())) if life.listing.date <= day), None)
+        """The last period that had begun by `day`."""
+        return next((period for period in reversed(self.periods.get(series, ())) if period.listing.date <= day), None)
 
     def listed(self, series: Series, day: dt.date) -> ListingPeriod | None:
-        life = self.latest(series, day)
-        return life if life and day <= life.last_day else None
+        period = self.latest(series, day)
+        return period if period and day <= period.last_day else None
+
+    def covers(self, series: Series, first_day: dt.date, last_day: dt.date) -> bool:
+        """Whether the series is listed on every date from the first to the last."""
+        period = self.listed(series, first_day)
+        while period and period.last_day < last_day:
+            period = self.listed(series, period.last_day + DAY)
+        return period is not None
+
+    def underlyings(self) -> set[str]:
+        return {period.listing.underlying for periods in self.periods.values() for period in periods}
 
     def fitting(self, strike: Decimal | None, right: Right | None, day: dt.date) -> list[Series]:
         """In a timeline of one contract: the series that a row without an expiry could mean on `day`."""
-        fits = (each for each in self.lives if (each.strike, each.right) == (strike, right) and self.listed(each, day))
+        fits = (
+            each for each in self.periods if (each.strike, each.right) == (strike, right) and self.listed(each, day)
+        )
         return sorted(fits, key=Series.order)
 
     def listed_on(self, day: dt.date) -> list[ContractListed]:
-        lives = (self.listed(series, day) for series in self.lives)
-        return [life.listing for life in lives if life]
+        periods = (self.listed(series, day) for series in self.periods)
+        return [period.listing for period in periods if period]
 
 
-def lives_of(listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> list[ListingPeriod]:
-    """Of one series."""
+def periods_of(listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> list[ListingPeriod]:
+    """The periods of one series, from its active listings and terminations."""
     # Of two listings on one date, the action's is the later: it takes over from the file's.
     starts = sorted(listings, key=lambda event: (event.date, event.notice is not None))
     ends = sorted(terminations, key=lambda event: event.date)
     next_starts = [listing.date for listing in starts[1:]] + [dt.date.max]
-    lives = []
+    periods = []
     for listing, next_start in zip(starts, next_starts, strict=True):
         end = next((each for each in ends if listing.date <= each.date < next_start), None)
         over_on = end.date if end else next_start
-        lives.append(ListingPeriod(listing, end, min(listing.series.expiry, over_on - DAY)))
-    return lives
+        periods.append(ListingPeriod(listing, end, min(listing.series.expiry, over_on - DAY)))
+    return periods
+
+
+lives_of = periods_of  # shim

@@ -1,4 +1,4 @@
-"""Which row each booked fact came from, kept as runs of rows so that a large file adds only a few bytes to the log."""
+"""Which row each booked fact came from. Rows are stored as runs, so a large file adds only a few bytes to the log."""
 
 from bisect import bisect, bisect_left
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ LONGEST_RUNS = 50_000  # characters in one event
 
 
 def extend(spans: list[RowSpan], first: int, rows: Sequence[int]) -> None:
-    """Adds that the events numbered from `first` came from these rows, which ascend."""
+    """Records that the events numbered from `first` came from these rows, which ascend."""
     last = first + len(rows) - 1
     runs = _runs(rows)
     previous = spans[-1] if spans else None
@@ -42,7 +42,7 @@ def seq_of(spans: Sequence[RowSpan], row: int) -> int | None:
 
 
 def in_parts(spans: list[RowSpan]) -> list[tuple[RowSpan, ...]]:
-    """As many spans to a part as one event may hold."""
+    """Splits the spans into parts, each small enough for one event."""
     parts: list[list[RowSpan]] = []
     length = LONGEST_RUNS
     for span in spans:

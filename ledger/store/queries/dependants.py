@@ -1,4 +1,7 @@
-"""The standing facts that rest on an account, a notice or a listing. Each kind of fact declares what it rests on."""
+"""The active facts that depend on an account, a notice or a listing, as each kind of fact declares.
+
+A "use" of a series is a fact that depends on its listing, such as a trade or a balance.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Iterator
@@ -11,16 +14,16 @@ from ledger.model.errors import MOST_FAULTS
 from ledger.model.facts import KINDS
 from ledger.model.series import Series
 from ledger.store import schema
-from ledger.store.schema import movements, reversals
+from ledger.store.schema import movements, other_trades, reversals
 from ledger.store.view import Condition, LedgerView
 
 Span = tuple[dt.date, dt.date]
 
 
 def on_accounts(view: LedgerView, accounts: Collection[str], before: dt.date) -> dict[int, Any]:
-    """The first few that are dated before then."""
+    """The first few facts that name one of these accounts, and are dated before that date."""
     found: dict[int, Any] = {}
-    for table, column in _resting(OpenAccount):
+    for table, column in _columns_depending(OpenAccount):
         conditions = [view.one_of(column, accounts), table.c.date < before]
         # The index starts with the series, so for a few accounts naming them all turns a scan into seeks.
         if "series" in table.c and len(accounts) <= 10:
@@ -31,7 +34,7 @@ def on_accounts(view: LedgerView, accounts: Collection[str], before: dt.date) ->
 
 def on_notices(view: LedgerView, numbers: Collection[str]) -> dict[int, Any]:
     found: dict[int, Any] = {}
-    for table, column in _resting(KnownNotice):
+    for table, column in _columns_depending(KnownNotice):
         found |= _first_few(view, table, view.one_of(column, numbers))
     return found
 
@@ -47,7 +50,7 @@ def uses_outside(view: LedgerView, series: Series, spans: list[Span], after: int
 
 def last_use(view: LedgerView, series: Collection[Series], before: dt.date) -> dt.date | None:
     queries = (
-        select(func.max(table.c.date)).where(in_series, table.c.date < before, stands(view, table))
+        select(func.max(table.c.date)).where(in_series, table.c.date < before, is_active_fact(view, table))
         for table, in_series in _uses(view, series)
     )
     return max(filter(None, map(view.connection.scalar, queries)), default=None)
@@ -57,33 +60,47 @@ def first_uses(view: LedgerView, series: Collection[Series], since: dt.date, bef
     """The trades and balances of the first date in the span that has any."""
     found: list[Any] = []
     for table, in_series in _uses(view, series):
-        in_span = in_series, table.c.date >= since, table.c.date < before, stands(view, table)
+        in_span = in_series, table.c.date >= since, table.c.date < before, is_active_fact(view, table)
         if day := view.connection.scalar(select(func.min(table.c.date)).where(*in_span)):
-            found += view.standing(table, *in_span, table.c.date == day).values()
+            found += view.active(table, *in_span, table.c.date == day).values()
     return found
 
 
-def stands(view: LedgerView, table: Table) -> Condition:
-    """The row is a fact that stands. `movements` also has rows for consequences and reversals."""
+def is_active_fact(view: LedgerView, table: Table) -> Condition:
+    """The row is an active fact. `movements` also has rows for derived events and reversals."""
     if table is not movements:
-        return view.stands(table)
-    return movements.c.traded & view.stands(movements) & ~exists().where(reversals.c.seq == movements.c.seq)
+        return view.is_active(table)
+    return movements.c.traded & view.is_active(movements) & ~exists().where(reversals.c.seq == movements.c.seq)
+
+
+stands = is_active_fact  # shim
+
+
+def exercises_added_to(view: LedgerView, since: int) -> set[str]:
+    """The refs of the exercises and assignments that share their ref with a trade recorded after that event."""
+    new = movements.alias("new")
+    is_exercise = other_trades.c.seq == movements.c.seq, other_trades.c.kind.in_(("exercise", "assignment"))
+    has_exercise = exists().where(movements.c.ref == new.c.ref, exists().where(*is_exercise))
+    return set(view.connection.scalars(select(new.c.ref).where(new.c.seq > since, new.c.traded, has_exercise)))
 
 
 def _uses(view: LedgerView, series: Collection[Series]) -> Iterator[tuple[Table, Condition]]:
     """A balance of zero is true of any series, so it uses none."""
     numbers = view.numbered(series)
-    for table, column in _resting(ListedSeries):
-        yield table, view.one_of(column, numbers) & (table.c.quantity != 0)
+    for table, column in _columns_depending(ListedSeries):
+        in_series = view.one_of(column, numbers)
+        yield table, in_series & (table.c.quantity != 0) if "quantity" in table.c else in_series
 
 
-def _resting(on: type[Dependency]) -> Iterator[tuple[Table, Column[Any]]]:
+def _columns_depending(on: type[Dependency]) -> Iterator[tuple[Table, Column[Any]]]:
     for kind in KINDS:
         table = schema.TABLE_OF[kind]
-        yield from ((table, table.c[support.field]) for support in kind.DEPENDS_ON if type(support) is on)
+        yield from ((table, table.c[dependency.field]) for dependency in kind.DEPENDS_ON if type(dependency) is on)
 
 
 def _first_few(view: LedgerView, table: Table, *conditions: Condition) -> dict[int, Any]:
-    first = select(table.c.seq).where(stands(view, table), *conditions).order_by(table.c.seq + 0).limit(MOST_FAULTS)
+    first = (
+        select(table.c.seq).where(is_active_fact(view, table), *conditions).order_by(table.c.seq + 0).limit(MOST_FAULTS)
+    )
     numbers = view.connection.scalars(first).all()
-    return view.standing(table, view.one_of(table.c.seq, numbers)) if numbers else {}
+    return view.active(table, view.one_of(table.c.seq, numbers)) if numbers else {}

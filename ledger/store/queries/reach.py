@@ -5,16 +5,16 @@ from collections.abc import Collection, Iterable
 
 from sqlalchemy import exists, func, select, union
 
+from ledger.model.affected import AccountAtClose
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.facts import ContractListed
+from ledger.model.facts import INSTRUCTIONS, ContractListed
 from ledger.model.notices import Notices
-from ledger.model.series import root_code
 from ledger.store import schema
-from ledger.store.memory import remembered
-from ledger.store.schema import actions, balances, codes, listings, movements, other_trades, ports
+from ledger.store.cache import cached
+from ledger.store.schema import actions, codes, listings, movements, other_trades
 from ledger.store.view import LedgerView
 
-_UNDERLYINGS = func.count(codes.c.underlying.distinct())
+_AT_CLOSE = other_trades, *(schema.TABLE_OF[kind] for kind in INSTRUCTIONS)  # facts that move positions at a close
 
 
 def groups(view: LedgerView, wanted: Iterable[set[str]]) -> tuple[Notices, list[frozenset[str]]]:
@@ -30,7 +30,7 @@ def groups(view: LedgerView, wanted: Iterable[set[str]]) -> tuple[Notices, list[
     return notices, notices.groups(wanted, ties)
 
 
-@remembered
+@cached(codes)
 def _sharing_codes(view: LedgerView, underlyings: Collection[str]) -> list[set[str]]:
     own = select(codes.c.code).where(view.one_of(codes.c.underlying, underlyings)).distinct()
     query = select(codes.c.code, codes.c.underlying).where(codes.c.code.in_(own)).distinct()
@@ -40,18 +40,23 @@ def _sharing_codes(view: LedgerView, underlyings: Collection[str]) -> list[set[s
     return [names for names in by_code.values() if len(names) > 1]
 
 
+@cached(listings)
 def codes_on_several_underlyings(view: LedgerView, among: Collection[str]) -> set[str]:
-    """Those of these codes that are, or ever were."""
-    if not among:
-        return set()
-    shared = select(codes.c.code).where(view.one_of(codes.c.code, set(map(root_code, among))))
-    roots = set(view.connection.scalars(shared.group_by(codes.c.code).having(_UNDERLYINGS > 1)))
-    return {code for code in among if root_code(code) in roots}
+    """Which of these codes are, or ever were, listed on more than one underlying."""
+    code = schema.series.c.contract
+    query = select(code).join(listings, listings.c.series == schema.series.c.seq).where(view.one_of(code, among))
+    return set(view.connection.scalars(query.group_by(code).having(func.count(listings.c.underlying.distinct()) > 1)))
 
 
-@remembered
+def codes_on(view: LedgerView, underlyings: Collection[str]) -> set[str]:
+    """The codes that are, or ever were, listed on these underlyings."""
+    query = select(schema.series.c.contract).join(listings, listings.c.series == schema.series.c.seq)
+    return set(view.connection.scalars(query.where(view.one_of(listings.c.underlying, underlyings)).distinct()))
+
+
+@cached(listings)
 def series_listed_again(view: LedgerView) -> list[int]:
-    """Those that a fact lists, or ever did, from a later date than another listing."""
+    """The series that a fact lists, or ever did, from a later date than another listing."""
     earlier = listings.alias()
     follows = exists().where(earlier.c.series == listings.c.series, earlier.c.date < listings.c.date)
     query = select(listings.c.series).where(listings.c.date > BEGINNING, listings.c.notice.is_(None), follows)
@@ -59,12 +64,12 @@ def series_listed_again(view: LedgerView) -> list[int]:
 
 
 def number_of_listing(view: LedgerView, listing: ContractListed) -> int:
-    found = view.standing_with(listings.c.series, view.numbered([listing.series]))
+    found = view.active_with(listings.c.series, view.numbered([listing.series]))
     return next(seq for seq, each in found.items() if each == listing)
 
 
 def underlyings_due(view: LedgerView, after: dt.date, to: dt.date) -> set[str]:
-    """Those on which something may happen in the span."""
+    """The underlyings on which something may happen in the span."""
     own, sibling = schema.series, schema.series.alias()
     live = select(listings.c.underlying).where(listings.c.expiry >= after)
     expiring = live.where(listings.c.temporary.in_([False, True]), listings.c.expiry < to)  # so that the index serves
@@ -77,15 +82,22 @@ def underlyings_due(view: LedgerView, after: dt.date, to: dt.date) -> set[str]:
         select(listings.c.underlying)
         .join(table, table.c.series == listings.c.series)
         .where(table.c.date > after, table.c.date <= to)
-        for table in (balances, other_trades)
+        for table in _AT_CLOSE
+        if "series" in table.c
     )
     due = set(view.connection.scalars(union(expiring, going_ex, used, *at_close)))
-    ported = select(ports.c.from_account).where(ports.c.date > after, ports.c.date <= to, view.stands(ports))
-    return due | underlyings_held(view, set(view.connection.scalars(ported)), after)
+    return due | underlyings_held(view, _accounts_instructed(view, after, to), after)
+
+
+def _accounts_instructed(view: LedgerView, after: dt.date, to: dt.date) -> set[str]:
+    """The accounts that an instruction in the span affects as a whole, as a port does."""
+    tables = [table for table in _AT_CLOSE if "series" not in table.c]
+    facts = (fact for table in tables for fact in view.active(table, table.c.date > after, table.c.date <= to).values())
+    return {each.account for fact in facts for each in fact.affects() if isinstance(each, AccountAtClose)}
 
 
 def underlyings_held(view: LedgerView, accounts: Collection[str], since: dt.date) -> set[str]:
-    """Those on which any of these accounts may hold something from that date on."""
+    """The underlyings on which any of these accounts may hold something from that date on."""
     if not accounts:
         return set()
     moved = exists().where(movements.c.series == listings.c.series, view.one_of(movements.c.account, accounts))
@@ -93,35 +105,34 @@ def underlyings_held(view: LedgerView, accounts: Collection[str], since: dt.date
     return set(view.connection.scalars(select(listings.c.underlying).where(*live, moved).distinct()))
 
 
-@remembered
+@cached(*_AT_CLOSE)
 def dates_with_a_close(view: LedgerView, among: Collection[dt.date]) -> set[dt.date]:
-    """Those for which a port, a balance or an exercise was ever recorded."""
-    tables = ports, balances, other_trades
-    queries = (select(table.c.date).where(view.one_of(table.c.date, among)) for table in tables)
+    """Which of these dates ever had an instruction or an exercise recorded for their close."""
+    queries = (select(table.c.date).where(view.one_of(table.c.date, among)) for table in _AT_CLOSE)
     return set(view.connection.scalars(union(*queries)))
 
 
-@remembered
+@cached(actions)
 def spots_needed(view: LedgerView) -> set[tuple[str, dt.date]]:
     """The underlying and last day to trade of every notice."""
     found = view.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
     return {(underlying, day) for underlying, day in found}
 
 
-@remembered
+@cached(listings)
 def codes_ever_temporary(view: LedgerView) -> frozenset[str]:
     query = select(schema.series.c.contract).join(listings, listings.c.series == schema.series.c.seq)
     return frozenset(view.connection.scalars(query.where(listings.c.temporary.in_([True])).distinct()))
 
 
-@remembered
+@cached(listings)
 def temporary_codes(view: LedgerView, underlyings: Collection[str], live_on: dt.date) -> dict[str, dt.date]:
-    """Those that still have an unexpired series, and when each was first listed."""
+    """The temporary codes that still have an unexpired series, and when each was first listed."""
     code = schema.series.c.contract
     query = (
         select(code, func.min(listings.c.date))
         .join_from(listings, schema.series, listings.c.series == schema.series.c.seq)
-        .where(view.one_of(listings.c.underlying, underlyings), listings.c.temporary, view.stands(listings))
+        .where(view.one_of(listings.c.underlying, underlyings), listings.c.temporary, view.is_active(listings))
         .group_by(code)
     )
     found = view.connection.execute(query).all()

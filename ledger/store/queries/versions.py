@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Table, exists, func, select
+from sqlalchemy import Table, case, exists, func, select
 
-from ledger.model.events import TYPE_NAMES, CheckAcknowledged
+from ledger.model.events import TYPE_NAMES, CheckAcknowledged, SourceRecorded
 from ledger.model.facts import KINDS, Fact
 from ledger.store import log, schema
 from ledger.store.databases.sql import AnySelect, Row, fetch, fetch_among
@@ -24,12 +24,14 @@ class Version(NamedTuple):
     cause: int | None = None  # the fact that replaced it, if one did
 
     @property
-    def stands(self) -> bool:
+    def is_active(self) -> bool:
         return self.reversal is None
+
+    stands = is_active  # shim
 
     @property
     def is_reversed(self) -> bool:
-        """By a person, and not by a correction."""
+        """Whether a person reversed it, as against a correction replacing it."""
         return self.reversal is not None and self.cause is None
 
 
@@ -39,24 +41,46 @@ def versions_like(view: LedgerView, kind: type[Fact], facts: Collection[Fact]) -
 
 
 def versions(view: LedgerView, kind: type[Fact], **columns: Iterable[Any]) -> list[Version]:
-    """Oldest first. What was undone is left out, and so is what has a reinstated copy."""
+    """The facts with these values, oldest first. One that was undone, or that has a reinstated copy, is left out."""
     table = schema.TABLE_OF[kind]
     if "series" in columns:
         columns["series"] = view.numbered(columns["series"])
     wanted = {table.c[name]: values for name, values in columns.items()}
-    return _of_kind(kind, fetch_among(view.connection, _with_fates(table), wanted))
+    return _of_kind(kind, fetch_among(view.connection, _with_reversals(table), wanted))
 
 
 def versions_between(view: LedgerView, kind: type[Fact], numbers: range) -> Iterator[list[Version]]:
-    """Of the facts with these numbers, or of the copies that have taken their places, a chunk at a time."""
+    """The facts with these numbers, or the copies that have taken their places, a chunk at a time."""
     table = schema.TABLE_OF[kind]
     for start, end in _chunks(numbers):
-        found = _of_kind(kind, fetch(view.connection, _with_fates(table).where(table.c.seq.between(start, end))))
+        found = _of_kind(kind, fetch(view.connection, _with_reversals(table).where(table.c.seq.between(start, end))))
         reinstated = select(reinstatements.c.original).where(reinstatements.c.original.between(start, end))
         if copies := [current(view, seq) for seq in view.connection.scalars(reinstated).all()]:
             found += versions(view, kind, seq=copies)
         if found:
             yield found
+
+
+def corrected_refs(view: LedgerView) -> set[str]:
+    """The refs of the trades that a correction has booked. Only there does a reversal come before its cause."""
+    corrections = select(reversals.c.cause).where(reversals.c.cause > reversals.c.seq)
+    query = select(schema.movements.c.ref).where(schema.movements.c.seq.in_(corrections))
+    return set(view.connection.scalars(query))
+
+
+def refs_with_numbers(view: LedgerView, numbers: Collection[str]) -> set[str]:
+    """The refs that may be a date joined to one of these deal numbers. It reads every ref, so it is for corrections."""
+    ref, width = schema.movements.c.ref, len("2020-03-02 ")
+    after_date, before_date = func.substr(ref, width + 1), func.substr(ref, 1, func.length(ref) - width)
+    has_number = view.one_of(after_date, numbers) | view.one_of(before_date, numbers)
+    # PostgreSQL refuses a negative length, and only a CASE is sure to be tried first.
+    is_joined = case((func.length(ref) > width, has_number), else_=False)
+    return set(view.connection.scalars(select(ref).where(ref.is_not(None), is_joined).distinct()))
+
+
+def readings_of(view: LedgerView, sha256: str) -> dict[int, SourceRecorded]:
+    """Every record of facts that were booked from one file."""
+    return view.active(schema.sources, schema.sources.c.sha256 == sha256)
 
 
 def current(view: LedgerView, seq: int) -> int:
@@ -105,8 +129,8 @@ def is_an_undo(view: LedgerView, write: range) -> bool:
     return bool(view.connection.scalar(select(undid | exists().where(_within(reinstatements, write)))))
 
 
-def has_facts(view: LedgerView, write: range) -> bool:
-    """Or a person's reversal, or an acknowledgement."""
+def has_something_to_undo(view: LedgerView, write: range) -> bool:
+    """Whether the write holds a fact, a person's reversal or an acknowledgement."""
     types = [TYPE_NAMES[CheckAcknowledged], *(TYPE_NAMES[kind] for kind in KINDS)]
     is_given = events.c.type.in_(types) & ~exists().where(schema.consequences.c.seq == events.c.seq)
     either = exists().where(_within(events, write), is_given) | exists().where(_within(reversals, write), _OF_A_FACT)
@@ -126,8 +150,8 @@ def _of_kind(kind: type[Fact], rows: list[Row]) -> list[Version]:
 
 
 @cache
-def _with_fates(table: Table) -> AnySelect:
-    """An outer join, and no condition on `events`: a planner that takes the log for small would start from it."""
+def _with_reversals(table: Table) -> AnySelect:
+    """It is an outer join with no condition on `events`, or a planner might start by scanning the log."""
     return (
         select(table.c.seq, events.c.version, events.c.payload, reversals.c.seq, reversals.c.cause, events.c.type)
         .outerjoin_from(table, events, events.c.seq == table.c.seq)
@@ -137,4 +161,7 @@ def _with_fates(table: Table) -> AnySelect:
 
 
 def _decoded(rows: list[Row]) -> list[Version]:
-    return [Version(seq, log.event_of(seq, form, payload), form, *fate) for seq, form, payload, *fate in sorted(rows)]
+    return [
+        Version(seq, log.event_of(seq, form, payload), form, *reversal)
+        for seq, form, payload, *reversal in sorted(rows)
+    ]
