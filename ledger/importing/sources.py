@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache, partial
@@ -29,7 +29,7 @@ from ledger.importing.formats.grid import (
     text_of,
 )
 from ledger.importing.formats.text import DelimitedFile, opened, refusing_unreadable
-from ledger.importing.header import LAST_HEADER_ROW, count_headings
+from ledger.importing.header import LAST_HEADER_ROW, count_headings, find_header
 from ledger.importing.hints import Hints, is_layout
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.events import encode
@@ -73,7 +73,6 @@ class _Walk:
         self._finder, self._found, self._hints, self._named = finder, finder.found, hints, named
         self._seen: set[tuple[object, ...]] = set()
         self._sha256_of = cache(sha256_of)
-        self._count_headings = partial(count_headings, hints=hints)
 
     def visit(self, path: Path) -> None:
         try:
@@ -125,7 +124,7 @@ class _Walk:
             raise Refused(Fault(str(path), message))
         may_be_prose = path not in self._named and path.suffix.lower() == ".txt"
         if partition:
-            grids = [_Partitioned(grid, partition, self._count_headings) for grid in grids]
+            grids = [_Partitioned(grid, partition, self._hints) for grid in grids]
         folders = "".join(f"{column}={value}/" for column, value in partition.items())
         options = self._hints.as_options()
         self._finder.take(grids, lambda grid: self._origin(path, folders, grid.sheet, options), may_be_prose)
@@ -142,7 +141,7 @@ class _Walk:
 
             return [ParquetFile(path)]
         if start not in (_ZIP, _OLD_OFFICE):
-            return [DelimitedFile(path, self._hints.encoding, self._count_headings)]
+            return [DelimitedFile(path, self._hints.encoding, partial(count_headings, hints=self._hints))]
         from ledger.importing.formats.workbook import open_sheets  # slow to import, and most files are text
 
         sheets = open_sheets(path, zipped=start == _ZIP)
@@ -176,12 +175,12 @@ def _folder_columns(path: Path) -> dict[str, str]:
 class _Partitioned:
     """A grid with the columns that its folders give. They come first, because rows of text may differ in length."""
 
-    def __init__(self, grid: Grid, partition: dict[str, str], count_headings: Callable[[list[str]], int]) -> None:
+    def __init__(self, grid: Grid, partition: dict[str, str], hints: Hints) -> None:
         self.name, self.size, self.sheet = grid.name, grid.size, grid.sheet
         self.point_is_decimal, self.ends_abruptly = grid.point_is_decimal, grid.ends_abruptly
         self._grid = grid
         head = [(number, list(map(text_of, row))) for number, row in islice(rows_of(grid), LAST_HEADER_ROW)]
-        self._header_row, headings = max(head, key=lambda row: count_headings(row[1]))
+        self._header_row, headings = max(head, key=lambda row: count_headings(row[1], hints))
         positions = {heading.casefold(): position for position, heading in enumerate(headings)}
         self._added = {column: value for column, value in partition.items() if column.casefold() not in positions}
         self._repeated = {}
@@ -193,8 +192,17 @@ class _Partitioned:
             self._added = {
                 column: value
                 for column, value in self._added.items()
-                if count_headings([column]) or _STATUS.search(column)
+                if count_headings([column], hints) or _STATUS.search(column)
             }
+        self._check_side([*self._added, *headings], partition, hints)
+
+    def _check_side(self, headings: list[str], partition: dict[str, str], hints: Hints) -> None:
+        """A row with no side is refused beside sales. In a file of its own, it would pass for a buy."""
+        header = find_header([(self._header_row, headings)], hints)
+        sides = {headings[at] for claim in header.claims.get("side", ()) for at in claim} if header else set()
+        if any(partition.get(heading) == "" for heading in sides):
+            message = Message("missing_value", "This folder's rows have no side. Fill it in, and export them again.")
+            raise Refused(Fault(self.name, message))
 
     def chunks(self) -> Iterator[CellChunk]:
         for chunk in self._grid.chunks():

@@ -107,6 +107,10 @@ class TestPartitions:
         (folder / "part.csv").write_text(CLEAN)
         assert first_fault(read_files, tmp_path).place.startswith(f"{folder / 'part.csv'}, row 2")
 
+    def test_rows_with_no_side_do_not_pass_for_buys(self, tmp_path):
+        pd.DataFrame(TRADES | {"side": [None, "sell"]}).to_parquet(tmp_path, partition_cols=["side"])
+        assert first_fault(read_files, tmp_path).code == "missing_value"
+
     def test_a_folder_that_names_the_day_of_an_export_does_not_spoil_its_table(self, tmp_path):
         (folder := tmp_path / "env=live" / "date=2014-03-25").mkdir(parents=True)
         (folder / "trades.csv").write_text(f"{CLEAN}Total,,,,10,\n")
