@@ -51,7 +51,7 @@ OTHER_GETS = (
 SPLIT = {"notice": "X", "underlying": "PDUE", "ex_date": "2020-03-04", "step": [{"type": "split", "ratio": 2}]}
 WRITES = {
     "import": {"action": SPLIT},
-    "process": {"to": "2020-04-02", "propose": True},
+    "process": {"to": "2020-04-03", "propose": True},
     "reverse": {"ref": "PDUE-1", "reason": "busted"},
     "cancel": {"notice": "N-FOVER", "reason": "withdrawn"},
     "undo": {"seq": 0, "reason": "there is no such event"},
@@ -112,7 +112,7 @@ async def _routes(db, tokens):
         client.headers["Authorization"] = f"Bearer {tokens['admin']}"
         queries = (f"/api/{url}{'&' if '?' in url else '?'}as_of={AS_OF}" for url in QUERIES.values())
         for url in (*queries, *OTHER_GETS):
-            found += _answer(f"GET {url}", await client.get(url))
+            found += _answer(f"GET {url}", await client.get(url, follow_redirects=True))
         for path, body in WRITES.items():
             headers = {"Authorization": f"Bearer {tokens['approver' if 'proposals' in path else 'admin']}"}
             response = await client.post(f"/api/{path}", json=body | {"dry_run": True}, headers=headers)
