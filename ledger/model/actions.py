@@ -1,15 +1,18 @@
 """A corporate action as its notice states it, and the record of what the rules made of it."""
 
 import datetime as dt
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import Literal
+from typing import Any, Literal, Self
 
 import msgspec
 
+from ledger.model.messages import Message, Remedy, plain
 from ledger.model.series import Series
 
 Rounding = Literal["nearest", "balanced", "member"]
 STRIKE_DECIMALS = 2
+STORED_SENTENCE = "stored_sentence"  # the code of a finding or reason that was stored as words alone
 
 
 class Step(msgspec.Struct, frozen=True):
@@ -56,13 +59,82 @@ class Line(msgspec.Struct, frozen=True):
     working: str
 
 
+class StoredMessage(msgspec.Struct, frozen=True):
+    """A message as an event holds it. Each remedy is its text, its operation and its arguments."""
+
+    code: str
+    fields: dict[str, str]
+    text: str
+    remedies: tuple[tuple[str, str | None, dict[str, Any]], ...] = ()
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+    @classmethod
+    def of(cls, message: Message) -> Self:
+        fields = {name: str(value) for name, value in message.fields.items() if value is not None}
+        remedies = tuple((each.text, each.operation, plain(each.arguments)) for each in message.remedies)
+        return cls(message.code, fields, message.text, remedies)
+
+    def message(self) -> Message:
+        remedies = [
+            Remedy(text, operation, **{name: ... if value is None else value for name, value in arguments.items()})
+            for text, operation, arguments in self.remedies
+        ]
+        template = self.text.replace("{", "{{").replace("}", "}}")
+        return Message(self.code, template, *remedies, **self.fields)
+
+
+def stored_sentence(sentence: str) -> Message:
+    return Message("stored_sentence", "{sentence}", sentence=sentence)
+
+
+def within(message: Message, label: str, **place: object) -> Message:
+    """The same message, about one step or series. Its text starts with the label, and its fields name the place."""
+    stored = StoredMessage.of(message)
+    fields = stored.fields | {name: str(value) for name, value in place.items()}
+    return StoredMessage(stored.code, fields, f"{label}: {stored.text}", stored.remedies).message()
+
+
 class Calculation(msgspec.Struct, frozen=True):
-    """`price_before` is spot, less what the action does not make good, such as an ordinary dividend."""
+    """How an action was worked out. `lines` and `findings` are for people, so no code depends on their words."""
 
     spot: Decimal | None
-    price_before: Decimal | None
+    price_before: Decimal | None  # spot, less what the action does not make good, such as an ordinary dividend
     lines: tuple[Line, ...]
     findings: tuple[str, ...]
+    # Releases before 1.2 stored neither of these.
+    coded_findings: tuple[StoredMessage, ...] = ()
+    terms_hash: str | None = None  # of the notice's terms that the lines show
+
+    @property
+    def messages(self) -> tuple[Message, ...]:
+        """The findings, with their codes, fields and remedies."""
+        return tuple(each.message() for each in self.coded_findings) or tuple(map(stored_sentence, self.findings))
+
+    def workings(self) -> list[str]:
+        return [line.working for line in self.lines]
+
+    def with_findings(self, findings: Sequence[Message]) -> Self:
+        coded = tuple(map(StoredMessage.of, findings))
+        return msgspec.structs.replace(self, findings=tuple(each.worded() for each in findings), coded_findings=coded)
+
+
+class Scaling(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    """What one step did to one account's position."""
+
+    before: int
+    factor: str
+    after: int
+    policy: str | None = None  # the rounding policy, if it is not "nearest" and the product needed rounding
+
+
+class Basis(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
+    """All that the working of an adjusted position says, as data."""
+
+    scalings: tuple[Scaling, ...] = ()
+    moves_to: str | None = None  # the series that a closed position goes on in
+    nominee: str | None = None  # the house account that it goes to, by nomination
 
 
 class Leg(msgspec.Struct, frozen=True):

@@ -1,12 +1,27 @@
-"""What the processor makes of the facts. The tags and the field names are the stored format: they never change."""
+"""The events that the processor derives from the facts. Tags and field names are stored, so they never change."""
 
 from decimal import Decimal
+from enum import IntEnum, auto
+from typing import ClassVar
 
 import msgspec
 
-from ledger.model.actions import Calculation, SeriesAdjustment
+from ledger.model import frozen_wording
+from ledger.model.actions import Basis, Calculation, SeriesAdjustment, StoredMessage, stored_sentence
 from ledger.model.facts import BaseEvent, ContractListed
+from ledger.model.messages import Message
 from ledger.model.series import Series
+
+
+class Phase(IntEnum):
+    """The parts of a day in which positions move, in the order of the processor's DAY_ORDER."""
+
+    EXPIRY = auto()
+    ACTION = auto()
+    TRADE = auto()
+    DELIVERY = auto()
+    PORT = auto()
+    BALANCE = auto()
 
 
 class Predecessor(msgspec.Struct, frozen=True, gc=False):
@@ -17,40 +32,81 @@ class Predecessor(msgspec.Struct, frozen=True, gc=False):
 
 
 class PositionMoved(BaseEvent, frozen=True):
-    """A consequence that changes a position by `quantity`."""
+    """A derived event that changes a position by `quantity`."""
+
+    PHASE: ClassVar[Phase]
 
     underlying: str
     account: str
     series: Series
     quantity: int
 
+    def came_from(self) -> Predecessor | None:
+        """The position that these contracts came from, which `explain` follows back."""
+        return None
+
+    def explanation(self) -> str | None:
+        """The `working` column of `explain`."""
+        return self.describe()
+
+    def cause(self) -> str:
+        """The `cause` column of `changes`."""
+        return self.describe()
+
 
 class PositionExpired(PositionMoved, frozen=True, tag="position_expired"):
+    PHASE = Phase.EXPIRY
+
     def describe(self) -> str:
         return "expiry"
 
+    def explanation(self) -> None:
+        return None
+
 
 class PositionAdjusted(PositionMoved, frozen=True):
-    """`working` is the arithmetic as it was done.
+    """A corporate action changes a position. `working` gives the arithmetic in words, and `basis` as data.
 
     A position that stays in its series changes by `step`. One that moves is created from its `source`.
     """
+
+    PHASE = Phase.ACTION
 
     notice: str
     working: str
     step: int | None = None
     source: Predecessor | None = None
+    basis: Basis | None = None  # releases before 1.2 did not store it
+
+    def full_basis(self) -> Basis:
+        return self.basis or frozen_wording.basis_of(self.working)
 
     def describe(self) -> str:
         return f"notice {self.notice}: {self.working}"
 
+    def came_from(self) -> Predecessor | None:
+        return self.source
+
+    def explanation(self) -> str:
+        if not self.source:
+            return self.working
+        nominated = "" if self.source.account == self.account else f"{self.source.account}, by nomination, "
+        return f"from {nominated}{self.source.series}: {self.working}"
+
+    def cause(self) -> str:
+        return f"notice {self.notice}"
+
 
 class PositionClosedAtZero(PositionAdjusted, frozen=True, tag="position_closed_at_zero"):
-    pass
+    @property
+    def price(self) -> Decimal:
+        return Decimal(0)
 
 
 class PositionCreatedAtZero(PositionAdjusted, frozen=True, tag="position_created_at_zero"):
-    pass
+    @property
+    def price(self) -> Decimal:
+        return Decimal(0)
 
 
 class PositionClosedForCash(PositionAdjusted, frozen=True, kw_only=True, tag="position_closed_for_cash"):
@@ -60,6 +116,8 @@ class PositionClosedForCash(PositionAdjusted, frozen=True, kw_only=True, tag="po
 class PositionDelivered(PositionMoved, frozen=True, tag="position_delivered"):
     """The future that an exercise or assignment of `option` brings. Its price is the strike."""
 
+    PHASE = Phase.DELIVERY
+
     option: Series
     price: Decimal
     ref: str
@@ -68,9 +126,17 @@ class PositionDelivered(PositionMoved, frozen=True, tag="position_delivered"):
     def describe(self) -> str:
         return f"delivered by {self.ref}, in {self.option}"
 
+    def came_from(self) -> Predecessor:
+        return Predecessor(self.account, self.option)
+
+    def cause(self) -> str:
+        return f"delivery by {self.ref}"
+
 
 class PositionPorted(PositionMoved, frozen=True, tag="position_ported"):
     """One half of a port: `account` is one of the two."""
+
+    PHASE = Phase.PORT
 
     from_account: str
     to_account: str
@@ -82,18 +148,29 @@ class PositionPorted(PositionMoved, frozen=True, tag="position_ported"):
     def describe(self) -> str:
         return f"ported from {self.from_account}" if self.arrives else f"ported to {self.to_account}"
 
+    def came_from(self) -> Predecessor | None:
+        return Predecessor(self.from_account, self.series) if self.arrives else None
+
+    def cause(self) -> str:
+        return f"port from {self.from_account}" if self.arrives else f"port to {self.to_account}"
+
 
 class PositionUnexplained(PositionMoved, frozen=True, tag="position_unexplained"):
-    """What the other movements lack, for the position to be the `balance` that a statement gives."""
+    """The difference between the `balance` that a statement gives and the sum of the other movements."""
+
+    PHASE = Phase.BALANCE
 
     balance: int
 
     def describe(self) -> str:
         return f"the statement says {self.balance}, and the other movements give {self.balance - self.quantity}"
 
+    def cause(self) -> str:
+        return f"balance of {self.date}"
+
 
 class ContractTerminated(BaseEvent, frozen=True, tag="contract_terminated"):
-    """By an action's `notice`, or with none because a temporary code fell out of use."""
+    """A series ends, under an action's `notice` or, with no notice, because its temporary code fell out of use."""
 
     series: Series
     underlying: str
@@ -135,12 +212,18 @@ class ActionWaiting(BaseEvent, frozen=True, tag="action_waiting"):
     reason: str
     faulty: bool = False
     in_use: Series | None = None
+    coded_reason: StoredMessage | None = None  # releases before 1.2 did not store it
+
+    @property
+    def message(self) -> Message:
+        """The reason, with its code, fields and remedies."""
+        return self.coded_reason.message() if self.coded_reason else stored_sentence(self.reason)
 
     def describe(self) -> str:
         return f"notice {self.notice} waits: {self.reason}"
 
 
-Consequence = (
+DerivedEvent = (
     ContractListed
     | PositionClosedAtZero
     | PositionCreatedAtZero
@@ -153,9 +236,10 @@ Consequence = (
     | ActionApplied
     | ActionWaiting
 )
+Consequence = DerivedEvent  # shim
 _FromNotice = ContractListed | PositionAdjusted | ContractTerminated | ActionApplied | ActionWaiting
 
 
 def notice_of(event: BaseEvent) -> str | None:
-    """The notice that a consequence comes from, if it comes from one."""
+    """The notice that a derived event comes from, if it comes from one."""
     return event.notice if isinstance(event, _FromNotice) else None

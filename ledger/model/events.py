@@ -1,7 +1,7 @@
-"""Everything that the log can hold: facts, their consequences, and the records of what was done to them.
+"""Everything that the log can hold: facts, the events derived from them, and the records of what was done to them.
 
-A fact or consequence stands until an `EventReversed` names it. The tags and the field names are the stored format:
-they never change.
+A fact or a derived event is active until an `EventReversed` names it. The tags and the field names are the stored
+format: they never change.
 """
 
 import datetime as dt
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 import msgspec
 
 from ledger.model.access import ProposalEvent, RosterEvent
-from ledger.model.derived import Consequence
+from ledger.model.derived import DerivedEvent
 from ledger.model.facts import KINDS, BaseEvent, ContractListed, Fact
 from ledger.model.messages import Message
 
@@ -23,7 +23,7 @@ else:
 
 
 class ProcessingAdvanced(BaseEvent, frozen=True, tag="processing_advanced"):
-    """From here on, every write keeps the consequences complete up to this date."""
+    """From here on, every write keeps the derived events complete up to this date."""
 
     def describe(self) -> str:
         return f"processed to {self.date}"
@@ -50,7 +50,7 @@ class EventReversed(BaseEvent, frozen=True, tag="event_reversed"):
     """
 
     reverses: int
-    event: AnyFact | Consequence | CheckAcknowledged
+    event: AnyFact | DerivedEvent | CheckAcknowledged
     reason: str
     cause: int | None = None
     undo: bool = False
@@ -104,7 +104,7 @@ class SourceRecorded(BaseEvent, frozen=True, tag="source_recorded"):
 
 
 Bookkeeping = ProcessingAdvanced | EventReversed | FactReinstated | SourceRecorded | CheckAcknowledged
-Event = AnyFact | Consequence | Bookkeeping | RosterEvent | ProposalEvent
+Event = AnyFact | DerivedEvent | Bookkeeping | RosterEvent | ProposalEvent
 
 TYPE_NAMES: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(Event)}
 VERSIONS = (1, 2)  # those that this release can read
@@ -120,14 +120,14 @@ class Recorded(NamedTuple):
 
 
 def subject_of(event: Event) -> Event:
-    """The event that a reversal takes back. Any other is its own subject."""
+    """The event that a reversal takes back. Any other event is returned as it is."""
     return event.event if isinstance(event, EventReversed) else event
 
 
 def is_derived(event: BaseEvent) -> bool:
     if isinstance(event, ContractListed):
         return event.notice is not None
-    return isinstance(event, Consequence)
+    return isinstance(event, DerivedEvent)
 
 
 def _encode_subclass(value: object) -> str:

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import TypeVar
 
 FACTOR_DECIMALS = 14  # as many as the JSE prints
-JUMP = 5  # times: two prices further apart than this are more often a slip than not
+JUMP = 5  # a price that is more than this many times another is probably a mistake
 
 Exact = TypeVar("Exact", Decimal, Fraction)
 

@@ -1,1 +1,1 @@
-"""Facts to consequences. Pure: the same facts always give the same events, and nothing is written here."""
+"""Facts to derived events. Pure: the same facts always give the same events, and nothing is written here."""

@@ -1,5 +1,6 @@
 """One action applied to the positions of the previous close. It knows effects, and no type of step."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -7,22 +8,21 @@ from itertools import count
 
 from msgspec.structs import replace
 
-from ledger.model.actions import Leg, SeriesAdjustment
+from ledger.model.actions import Basis, Leg, SeriesAdjustment, within
 from ledger.model.calendar import BEGINNING
 from ledger.model.derived import (
     ActionApplied,
-    Consequence,
+    DerivedEvent,
     PositionClosedAtZero,
     PositionClosedForCash,
     PositionCreatedAtZero,
     Predecessor,
 )
-from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed
+from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, NominationRecorded
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Holdings, Series
 from ledger.processor.market import Market
-from ledger.processor.nominations import nominees
-from ledger.processor.scaling import Adjusted
-from ledger.rules.effect import Unworkable
+from ledger.rules.effect import Adjusted, Unworkable
 from ledger.rules.plan import Plan
 from ledger.rules.sheet import as_price
 
@@ -37,17 +37,17 @@ class Adjustment:
         # A series whose first day this is has the new terms already. Positions may land in it.
         self._live = {series: each for series, each in market.listed.items() if series not in market.vacated}
         self._listed = market.listed_today | self._live
-        self._findings = list(plan.calculation.findings)
+        self._findings = list(plan.calculation.messages)
         self._new_codes = {effect.new_code for effect in plan.effects if effect.new_code}
         self._in_place = any(effect.in_place for effect in plan.effects)
         self._expiry_change = next((effect.expiry_change for effect in plan.effects if effect.expiry_change), None)
         self._nominees = self._find_nominees()
         self._listings: dict[Series, ContractListed] = {}
-        self._in_old: list[Consequence] = []  # movements in the old series, which come first: all move at once
-        self._in_new: list[Consequence] = []
+        self._in_old: list[DerivedEvent] = []  # movements in the old series, which come first: all move at once
+        self._in_new: list[DerivedEvent] = []
         self.vacated: set[Series] = set()  # the series whose old terms end, once it is applied
 
-    def apply(self, holdings: Holdings) -> tuple[ActionApplied, list[Consequence]]:
+    def apply(self, holdings: Holdings) -> tuple[ActionApplied, list[DerivedEvent]]:
         """The action's record, and its listings and movements."""
         action, adjustments = self._action, []
         for series in sorted(self._series_to_adjust(holdings), key=Series.order):
@@ -55,13 +55,13 @@ class Adjustment:
             try:
                 legs = self._adjust(listing, held)
             except Unworkable as error:
-                raise Unworkable(f"{series}: {error}") from None
+                raise Unworkable(within(error.message, str(series), adjusting=series)) from None
             adjustments.append(SeriesAdjustment(series, listing.size, *_sides(held), legs, self._carried(series)))
         if self._in_place:
             arrived = {leg.series for each in adjustments for leg in each.legs}
             self.vacated = {each.series for each in adjustments} - arrived
         self._check_old_size({Fraction(each.size) for each in adjustments})
-        calculation = replace(self._plan.calculation, findings=tuple(self._findings))
+        calculation = self._plan.calculation.with_findings(self._findings)
         record = ActionApplied(action.ex_date, action.notice, action.underlying, calculation, tuple(adjustments))
         return record, [*self._listings.values(), *self._in_old, *self._in_new]
 
@@ -113,29 +113,36 @@ class Adjustment:
         return (_leg(series, new, self._plan.price_after), *spun_off)
 
     def _book_differences(self, series: Series, new: Adjusted) -> None:
+        """The positions stay in their series, so each step books only its change."""
         notice = self._action.notice
-        for step, before, after, workings in new.stages:
-            for account, held in before.items():
-                if change := after[account] - held:
-                    kind = PositionCreatedAtZero if abs(after[account]) > abs(held) else PositionClosedAtZero
-                    self._in_old.append(kind(*self._on, account, series, change, notice, workings[account], step))
+        for step, scalings, workings in new.stages:
+            for account, each in scalings.items():
+                if change := each.after - each.before:
+                    kind = PositionCreatedAtZero if abs(each.after) > abs(each.before) else PositionClosedAtZero
+                    working, basis = workings[account], Basis((each,))
+                    self._in_old.append(kind(*self._on, account, series, change, notice, working, step, basis=basis))
 
     def _close(self, old: ContractListed, held: dict[str, int], series: Series, new: Adjusted) -> None:
-        moves = f"moves to {series}"
+        notice, name = self._action.notice, str(series)
         for account, quantity in held.items():
-            working = f"{moves} in {self._nominees[account]}, by nomination" if account in self._nominees else moves
-            if not new.positions[account]:
-                working = f"rounds to nothing: {new.working(account)}"
+            if new.positions[account]:
+                basis = Basis(moves_to=name, nominee=self._nominees.get(account))
+                working = _move_in_words(basis)
+            else:
+                basis, working = new.basis(account), f"rounds to nothing: {new.working(account)}"
             self._in_old.append(
-                PositionClosedAtZero(*self._on, account, old.series, -quantity, self._action.notice, working)
+                PositionClosedAtZero(*self._on, account, old.series, -quantity, notice, working, basis=basis)
             )
 
     def _create(self, old: ContractListed, series: Series, new: Adjusted) -> None:
+        notice = self._action.notice
         for account, quantity in new.positions.items():
             if quantity:
                 holder, source = self._nominees.get(account, account), Predecessor(account, old.series)
-                why = self._action.notice, new.working(account)
-                self._in_new.append(PositionCreatedAtZero(*self._on, holder, series, quantity, *why, source=source))
+                working, basis = new.working(account), new.basis(account)
+                self._in_new.append(
+                    PositionCreatedAtZero(*self._on, holder, series, quantity, notice, working, None, source, basis)
+                )
 
     def _close_for_cash(self, step: int, series: Series, held: dict[str, int], new: Adjusted, cash: Decimal) -> None:
         if new.strike == series.strike:
@@ -143,7 +150,9 @@ class Adjustment:
             held = new.positions
         notice, working = self._action.notice, f"closed for cash at {cash}"
         self._in_old += (
-            PositionClosedForCash(*self._on, account, series, -quantity, notice, working, step, price=cash)
+            PositionClosedForCash(
+                *self._on, account, series, -quantity, notice, working, step, basis=Basis(), price=cash
+            )
             for account, quantity in held.items()
             if quantity
         )
@@ -152,37 +161,55 @@ class Adjustment:
         """The series that the positions end up in. It is listed, unless the same terms already are."""
         series, underlying = replace(old.series, contract=code, strike=new.strike), into or old.underlying
         known = self._listings.get(series) or self._listed.get(series)
-        rivals = [known] if known else []
+        others = [known] if known else []
         if code != old.series.contract:
-            rivals = rivals or [listing for listing in self._listed.values() if listing.series.contract == code]
-            if owner := min({rival.underlying for rival in rivals} - {underlying}, default=None):
-                raise Unworkable(f"{code} is already a code on {owner}, not {underlying}. Give another in new_codes.")
-        if rivals and not any((rival.underlying, rival.size) == (underlying, new.size) for rival in rivals):
-            rival, mend = rivals[0], "Give another in new_codes."
-            if rival.notice is None:  # a file listed it, or it was kept from an earlier version of the notice
-                dated = "" if rival.date == BEGINNING else f" and valid_from {rival.date}"
-                mend = (
-                    f"If that is the same contract, list it with size {new.size}{dated}, and import that with the "
-                    "notice, with --correct --reason TEXT. If not, give another in new_codes."
+            others = others or [listing for listing in self._listed.values() if listing.series.contract == code]
+            if owner := min({other.underlying for other in others} - {underlying}, default=None):
+                raise Unworkable(
+                    Message(
+                        "new_code_on_other_share",
+                        "{contract} is already a code on {listed_underlying}, not {underlying}. "
+                        "Give another in new_codes.",
+                        contract=code,
+                        listed_underlying=owner,
+                        underlying=underlying,
+                    )
                 )
-            raise Unworkable(
-                f"it would become {series} of size {new.size} on {underlying}, but {rival.series} is listed with "
-                f"size {rival.size} on {rival.underlying}. {mend}"
-            )
+        if others and not any((other.underlying, other.size) == (underlying, new.size) for other in others):
+            raise Unworkable(_size_conflict(series, underlying, new.size, others[0]))
         if not known:
             self._listings[series] = self._listing(old, series, underlying, new.size, temporary)
         return series
 
     def _list_in_place(self, old: ContractListed, new: Adjusted) -> Series:
-        """Every series changes at once, so one that is listed already is on its way out, and is no rival."""
+        """Every series changes at once, so one that is listed already is about to change too, and is no conflict."""
         series = replace(old.series, strike=new.strike)
         if (twin := self._listings.get(series)) and twin.size != new.size:
-            raise Unworkable(f"it would become {series} of size {new.size}, and another series of size {twin.size}.")
+            raise Unworkable(
+                Message(
+                    "series_collide",
+                    "It would become {series} of size {size}, and so would another series, of size {other_size}.",
+                    series=series,
+                    size=new.size,
+                    other_size=twin.size,
+                )
+            )
         if (series, new.size) != (old.series, old.size):
             given = self._market.listed_today.get(series)
             if given and (given.underlying, given.size) != (old.underlying, new.size):
-                mend = "Correct whichever is wrong."
-                raise Unworkable(f"it would get the size {new.size}, but the ledger has a {given.describe()}. {mend}")
+                raise Unworkable(
+                    Message(
+                        "ex_date_listing_differs",
+                        "It would get the size {size}, but from {date} the ledger lists {series} on "
+                        "{listed_underlying} with size {listed_size}. Correct whichever is wrong.",
+                        size=new.size,
+                        date=given.date,
+                        series=series,
+                        listed_underlying=given.underlying,
+                        listed_size=given.size,
+                        delivers=given.delivers,
+                    )
+                )
             self._listings[series] = self._listing(old, series, old.underlying, new.size, old.temporary)
         return series
 
@@ -210,22 +237,70 @@ class Adjustment:
     def _find_nominees(self) -> dict[str, str]:
         nominations = self._market.inputs.notices.nominations(self._action.notice)
         if self._new_codes != {"temporary"}:
-            self._findings += (f"{each.member}'s nomination has no temporary code to apply to." for each in nominations)
+            self._findings += (
+                Message(
+                    "unused_nomination", "{member}'s nomination has no temporary code to apply to.", member=each.member
+                )
+                for each in nominations
+            )
             return {}
         in_time = [each for each in nominations if each.date < self._action.ex_date]
         self._findings += (
-            f"{each.member}'s nomination of {each.date} is not before this ex-date, so it is not followed."
+            Message(
+                "nomination_not_followed",
+                "{member}'s nomination of {date} is not before this ex-date, so it is not followed.",
+                member=each.member,
+                date=each.date,
+            )
             for each in nominations
             if each not in in_time
         )
-        return nominees(in_time, self._accounts) if in_time else {}
+        return _nominees(in_time, self._accounts) if in_time else {}
 
     def _check_old_size(self, sizes: set[Fraction]) -> None:
         for step in self._action.steps:
             if sizes and (old_size := step.published.get("old_size")) and Fraction(old_size) not in sizes:
                 self._findings.append(
-                    f"The published old_size is {old_size}, but no series that is held has that size."
+                    Message(
+                        "unused_old_size",
+                        "The published old_size is {size}, but no series that is held has that size.",
+                        size=old_size,
+                    )
                 )
+
+
+def _move_in_words(basis: Basis) -> str:
+    nominated = f" in {basis.nominee}, by nomination" if basis.nominee else ""
+    return f"moves to {basis.moves_to}{nominated}"
+
+
+def _size_conflict(series: Series, underlying: str, size: Decimal, listed: ContractListed) -> Message:
+    fields = {"series": series, "underlying": underlying, "size": size}
+    fields |= {"listed": listed.series, "listed_underlying": listed.underlying, "listed_size": listed.size}
+    if listed.notice:
+        return Message(
+            "new_code_given_other_size",
+            "It would become {series} of size {size} on {underlying}, but {listed} is listed with size "
+            "{listed_size} on {listed_underlying}. Give another code in new_codes.",
+            **fields,
+        )
+    # A file listed it, or it was left listed when an earlier version of the notice was replaced.
+    valid_from = None if listed.date == BEGINNING else listed.date
+    terms = f"size {size} and valid_from {valid_from}" if valid_from else f"size {size}"
+    return Message(
+        "new_code_listed_other_size",
+        "It would become {series} of size {size} on {underlying}, but {listed} is listed with size "
+        "{listed_size} on {listed_underlying}.",
+        Remedy(
+            f"If that is the same contract, list it with {terms}, and import that with the notice as a correction",
+            "import_files",
+            paths=...,
+            correct=...,
+        ),
+        Remedy("If it is not, give another code in new_codes"),
+        valid_from=valid_from,
+        **fields,
+    )
 
 
 def _sides(positions: dict[str, int]) -> tuple[int, int]:
@@ -236,3 +311,36 @@ def _sides(positions: dict[str, int]) -> tuple[int, int]:
 def _leg(series: Series, new: Adjusted, price: Fraction | None) -> Leg:
     long, short = _sides(new.positions)
     return Leg(series, new.size, as_price(price) if price else None, long, short, long - short - new.fair_net)
+
+
+def house_account(nomination: NominationRecorded, accounts: Mapping[str, AccountOpened]) -> str:
+    member = nomination.member
+    houses = sorted(name for name, each in accounts.items() if each.member == member and each.kind == "house")
+    if nomination.account and nomination.account in houses:
+        return nomination.account
+    if len(houses) == 1:
+        return houses[0]
+    if not houses:
+        raise Unworkable(
+            Message(
+                "no_house_account",
+                "{member} nominates its house account, but has none. Import one, of kind house.",
+                member=member,
+            )
+        )
+    raise Unworkable(
+        Message(
+            "several_house_accounts",
+            "{member} has the house accounts {accounts}. Name one in the nomination's account column.",
+            member=member,
+            accounts=", ".join(houses),
+        )
+    )
+
+
+def _nominees(nominations: list[NominationRecorded], accounts: Mapping[str, AccountOpened]) -> dict[str, str]:
+    """For each client account of a member that nominates, the house account that takes its new positions."""
+    houses = {nomination.member: house_account(nomination, accounts) for nomination in nominations}
+    return {
+        name: houses[each.member] for name, each in accounts.items() if each.member in houses and each.kind == "client"
+    }

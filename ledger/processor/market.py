@@ -1,38 +1,89 @@
-"""What is listed and held as the dates go by. The phases of a day read it, and it takes in what they give."""
+"""What the processor is given, and what is listed and held as the dates go by.
+
+It is given the facts about a group of underlyings, for a window of dates. A group holds the underlyings that a merger
+or a shared code ties together. Whatever took effect before the window is taken as it was recorded.
+"""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import NamedTuple, Protocol, TypeVar
 
+from ledger.model.accounts import Accounts
 from ledger.model.calendar import DAY, END
-from ledger.model.derived import Consequence, ContractTerminated, PositionMoved
-from ledger.model.facts import ContractListed, Fact
+from ledger.model.derived import ContractTerminated, DerivedEvent, PositionMoved
+from ledger.model.facts import BalanceRecorded, ContractListed, Fact, TradeRecorded
+from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series, add
-from ledger.processor.inputs import Inputs
+
+Instruction = TypeVar("Instruction", bound=Fact)
+Use = TradeRecorded | BalanceRecorded
+"""What needs its series to be listed: a trade, or a balance other than zero."""
 
 
-class Rulings(NamedTuple):
-    """What gives way to a later trade or balance: see `later_uses`."""
+class Book(Protocol):
+    """Trades can run to millions, so the processor asks for their sums instead of being handed them."""
 
-    in_the_way: dict[str, tuple[Series, Fact]]  # for a notice that must wait, a use of a series that it would end
-    outlives: set[tuple[str, dt.date]]  # a temporary code that is still in use when a notice gives it again
+    def holdings(self, series: Collection[Series], up_to: dt.date, accounts: Collection[str] | None) -> Holdings:
+        """Positions from every trade dated up to then, and every derived event from before the window."""
+
+    def last_use(self, series: Collection[Series], before: dt.date) -> dt.date | None: ...
+
+    def first_use(self, series: Collection[Series], since: dt.date, before: dt.date) -> Use | None: ...
+
+    def close(self, underlying: str, day: dt.date) -> Decimal | None: ...
+
+    def accounts(self) -> Accounts: ...
+
+    def codes_given(self) -> set[str]:
+        """The new codes that actions before the window moved positions into."""
+
+    def exercises(self, day: dt.date) -> list[TradeRecorded]:
+        """That date's exercises and assignments."""
+
+    def instructions(self, kind: type[Instruction], day: dt.date) -> list[Instruction]:
+        """That date's facts of a kind for which the processor moves positions, such as its ports."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    underlyings: frozenset[str]
+    start: dt.date
+    end: dt.date
+    listed: Collection[ContractListed]  # on the eve of the window
+    coming: Collection[ContractListed]  # the facts that list a series from a later date
+    notices: Notices
+    waiting: Mapping[str, str]  # for an underlying, a notice from before the window that is not yet applied
+    exercise_dates: Collection[dt.date]
+    instruction_dates: Mapping[type[Fact], Collection[dt.date]]
+    book: Book
+
+
+class LaterUses(NamedTuple):
+    """The later trades and balances that keep a series from ending. A trial run of the window finds them."""
+
+    blocking: dict[str, Use]  # for a notice that must wait, a use of a series that it would end
+    codes_in_use: set[tuple[str, dt.date]]  # a temporary code that is still in use when a notice gives it again
 
 
 class Market:
-    def __init__(self, inputs: Inputs, rulings: Rulings) -> None:
-        self.inputs, self.book, self.rulings = inputs, inputs.book, rulings
+    """The phases of a day read it, and it applies the events that they give."""
+
+    def __init__(self, inputs: Inputs, later_uses: LaterUses) -> None:
+        self.inputs, self.book, self.later_uses = inputs, inputs.book, later_uses
         self.day = inputs.start
         self.listed = {listing.series: listing for listing in inputs.listed}
         self.actions = [each for each in inputs.notices.in_force() if each.underlying in inputs.underlyings]
         self.waiting = dict(inputs.waiting)
         self.codes_given: set[str] = set()
-        self.last_moved: dict[str, dt.date] = {}  # for a code, the date of its last consequence
+        self.last_moved: dict[str, dt.date] = {}  # for a code, the date of its last derived event
         self.revisit: set[dt.date] = set()  # dates on which a temporary code may turn out to be unused
         self.covered: dict[str, Holdings] = {}  # for each of today's notices, the positions that it started from
         self.ending: dict[Series, str] = {}  # what today's actions end, and under which notice
         self.vacated: set[Series] = set()  # whose old terms today's actions have changed in place
-        self._moved: Holdings = defaultdict(lambda: defaultdict(int))  # by the consequences so far
+        self._moved: Holdings = defaultdict(lambda: defaultdict(int))  # by the derived events so far
         self._first_days: dict[dt.date, dict[Series, ContractListed]] = defaultdict(dict)
         self._relisted: dict[Series, list[dt.date]] = defaultdict(list)
         for listing in inputs.coming:
@@ -41,8 +92,13 @@ class Market:
 
     @property
     def listed_today(self) -> dict[Series, ContractListed]:
-        """The facts whose first day this is."""
+        """The listings from files whose first day is today."""
         return self._first_days.get(self.day, {})
+
+    def instructions(self, kind: type[Instruction]) -> list[Instruction]:
+        """Today's facts of this kind."""
+        is_due = self.day in self.inputs.instruction_dates.get(kind, ())
+        return self.book.instructions(kind, self.day) if is_due else []
 
     def next_listing(self, series: Series) -> dt.date:
         """When a fact next lists the series. What is traded from then on belongs to that listing."""
@@ -51,7 +107,7 @@ class Market:
     def given_again(self, code: str, after: dt.date) -> dt.date:
         """When a notice next gives the code. What is traded from then on belongs to that notice's listings."""
         given = (each.date for each in self.actions if each.date > after and code in each.action.new_codes.values())
-        return next((day for day in given if (code, day) not in self.rulings.outlives), END)
+        return next((day for day in given if (code, day) not in self.later_uses.codes_in_use), END)
 
     def dates_ahead(self) -> set[dt.date]:
         expiries = {series.expiry + DAY for series in self.listed}
@@ -67,7 +123,7 @@ class Market:
     def at_close(self, series: Collection[Series], accounts: Collection[str]) -> Holdings:
         return self._holdings(series, self.day, accounts)
 
-    def take_in(self, events: Iterable[Consequence]) -> None:
+    def apply(self, events: Iterable[DerivedEvent]) -> None:
         for event in events:
             if isinstance(event, PositionMoved):
                 self._moved[event.series][event.account] += event.quantity

@@ -1,22 +1,48 @@
-"""The few things that any step can do to a series. The processor knows these, and no type of step."""
+"""The few things that any step can do to a series and its positions. The processor knows these, and no type of step."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Literal, NamedTuple
 
-from ledger.model.numbers import money, nearest, rounded, show, trimmed
+from ledger.model.actions import Action, Basis, Rounding, Scaling
+from ledger.model.facts import ActionAnnounced
+from ledger.model.messages import Message, Remedy
+from ledger.model.numbers import money, nearest, rounded, show, show_factor, trimmed
 
 ONE = Fraction(1)
+LARGEST_POSITION = 10**18  # what the databases' integers can still add up
 
 
 class Unworkable(Exception):
-    """The action makes no sense as it stands. The message says why, and how to mend it."""
+    """The action cannot be applied as it is written. The message says why, and how to correct it."""
+
+    def __init__(self, message: Message) -> None:
+        super().__init__(message)
+        self.message = message
 
 
 class NeedsSpot(Exception):
     """The action cannot be worked out until the share's close is known."""
+
+
+def close_needed(announced: ActionAnnounced) -> Message:
+    return Message(
+        "close_needed",
+        "It needs the close of {underlying} on {date}.",
+        Remedy("Import that price", "import_files", paths=...),
+        Remedy(
+            "Or correct the action file: give spot or, if the market was shut that day, the true last_day_to_trade",
+            "import_files",
+            paths=...,
+            correct=...,
+        ),
+        underlying=announced.underlying,
+        date=announced.last_day_to_trade,
+    )
 
 
 class Resizing(NamedTuple):
@@ -68,7 +94,9 @@ class Effect:
         elif self.size_factor != 1:
             new_size = Fraction(rounded(old_size * self.size_factor, self.size_decimals))
         if not new_size:
-            raise Unworkable(f"the size {size} rounds to zero. Check the ratio.")
+            raise Unworkable(
+                Message("size_rounds_to_zero", "The size {size} rounds to zero. Check the ratio.", size=size)
+            )
         if strike_factor is None:
             strike_factor = old_size / new_size
         if strike is not None and (strike_factor != 1 or self.carried_down_by):
@@ -83,13 +111,121 @@ class Effect:
             return money(rounded(ticks * tick, 20))
         if self.carried_down_by:
             raise Unworkable(
-                f"the dividend {show(self.carried_down_by)} takes the strike {strike} to zero or below. "
-                "Check the amount, and that the series was listed by then."
+                Message(
+                    "dividend_not_below_strike",
+                    "The dividend {amount} takes the strike {strike} to zero or below. "
+                    "Check the amount, and that the series was listed by then.",
+                    amount=show(self.carried_down_by),
+                    strike=strike,
+                )
             )
-        mend = "give a smaller tick" if self.tick else "raise strike_decimals"
-        raise Unworkable(f"the strike {strike} rounds to zero. Check the ratio, or {mend}.")
+        if self.tick:
+            raise Unworkable(
+                Message(
+                    "strike_below_tick",
+                    "The strike {strike} rounds to zero. Check the ratio, or give a smaller tick.",
+                    strike=strike,
+                )
+            )
+        raise Unworkable(
+            Message(
+                "strike_rounds_to_zero",
+                "The strike {strike} rounds to zero. Check the ratio, or raise strike_decimals.",
+                strike=strike,
+            )
+        )
 
 
 def scaling(position_factor: Fraction) -> Effect:
     """More contracts at a lower strike, or fewer at a higher one."""
     return Effect(position_factor=position_factor, strike_factor=1 / position_factor)
+
+
+def scale(
+    positions: Mapping[str, int], factor: Fraction, rounding: Rounding, member_of: Callable[[str], str]
+) -> dict[str, int]:
+    """One series' positions times the factor, in whole contracts, by the action's rounding policy."""
+    numerator, denominator = factor.as_integer_ratio()
+    if rounding == "nearest":
+        return {account: nearest(quantity * numerator, denominator) for account, quantity in positions.items()}
+    sides: dict[tuple[int, str], dict[str, int]] = defaultdict(dict)
+    for account, quantity in positions.items():
+        pool = member_of(account) if rounding == "member" else ""
+        sides[-1 if quantity < 0 else 1, pool][account] = abs(quantity)
+    return {
+        account: sign * share
+        for (sign, _), side in sides.items()
+        for account, share in apportion(side, numerator, denominator).items()
+    }
+
+
+def apportion(side: dict[str, int], numerator: int, denominator: int) -> dict[str, int]:
+    """Rounds one side's scaled total. Each account gets its whole part, and the largest fractions get the rest."""
+    shares = {account: quantity * numerator // denominator for account, quantity in side.items()}
+    rest = nearest(sum(side.values()) * numerator, denominator) - sum(shares.values())
+    claims = sorted(side, key=lambda account: (-(side[account] * numerator % denominator), -side[account], account))
+    for account in claims[:rest]:
+        shares[account] += 1
+    return shares
+
+
+class Stage(NamedTuple):
+    """What one step did to each account's position: as data, and in words."""
+
+    step: int
+    scalings: dict[str, Scaling]
+    workings: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """One series' terms and positions, as the steps so far have left them."""
+
+    size: Decimal
+    strike: Decimal | None
+    positions: dict[str, int]
+    fair_net: int  # what the longs less the shorts would be, had they been rounded as one position
+    stages: tuple[Stage, ...] = ()
+
+    def scaled(self, step: int, factor: Fraction, action: Action, member_of: Callable[[str], str]) -> "Adjusted":
+        if factor == 1:
+            return self
+        after = scale(self.positions, factor, action.rounding, member_of)
+        if any(abs(quantity) > LARGEST_POSITION for quantity in after.values()):
+            raise Unworkable(
+                Message(
+                    "position_too_large",
+                    "A position would be past the limit of {limit} contracts. Check the ratio.",
+                    limit=f"{LARGEST_POSITION:,}",
+                )
+            )
+        (numerator, denominator), shown = factor.as_integer_ratio(), show_factor(factor)
+        policy = None if action.rounding == "nearest" else action.rounding
+        scalings, workings = {}, {}
+        for account, held in self.positions.items():
+            is_exact = held * numerator == after[account] * denominator
+            scalings[account] = Scaling(held, shown, after[account], None if is_exact else policy)
+            workings[account] = _in_words(scalings[account], held * numerator, denominator)
+        stages = (*self.stages, Stage(step, scalings, workings))
+        return replace(self, positions=after, fair_net=nearest(self.fair_net * numerator, denominator), stages=stages)
+
+    def through(self, step: int, effect: Effect, action: Action, member_of: Callable[[str], str]) -> "Adjusted":
+        size, strike = effect.terms_after(self.size, self.strike, action.strike_decimals)
+        return replace(self.scaled(step, effect.position_factor, action, member_of), size=size, strike=strike)
+
+    def working(self, account: str) -> str:
+        return "; ".join(stage.workings[account] for stage in self.stages) or "one for one"
+
+    def basis(self, account: str) -> Basis:
+        return Basis(tuple(stage.scalings[account] for stage in self.stages))
+
+
+def _in_words(scaling: Scaling, numerator: int, denominator: int) -> str:
+    """The numerator and the denominator are those of the product before it was rounded."""
+    product = f"{scaling.before} x {scaling.factor}"
+    if numerator == scaling.after * denominator:
+        return f"{product} = {scaling.after}"
+    # Cut off, not rounded: 48128.4999 must not read as 48128.50 beside a result of 48128.
+    whole, hundredths = divmod(abs(numerator) * 100 // denominator, 100)
+    policy = f" by {scaling.policy} rounding" if scaling.policy else ""
+    return f"{product} = {'-' if numerator < 0 else ''}{whole}.{hundredths:02}, so {scaling.after}{policy}"

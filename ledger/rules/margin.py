@@ -75,7 +75,7 @@ class Figures(msgspec.Struct, frozen=True, gc=False):
 
 
 @dataclass
-class _Dealings:
+class _MovementTotals:
     """One account's movements in one series, added up."""
 
     quantity: int = 0
@@ -88,10 +88,10 @@ def margins(
 ) -> dict[Series, dict[str, Figures]]:
     """For each account that holds a series at the start of the period, or moves in it."""
     with decimal.localcontext(EXACT):
-        dealings = _add_up(market, movements)
+        totals = _add_up(market, movements)
         return {
-            series: _in_series(market, period, series, opening.get(series, {}), dealings.get(series, {}))
-            for series in opening.keys() | dealings.keys()
+            series: _in_series(market, period, series, opening.get(series, {}), totals.get(series, {}))
+            for series in opening.keys() | totals.keys()
         }
 
 
@@ -105,24 +105,24 @@ def total(amounts: Iterable[Decimal | None]) -> Decimal | None:
     return _in_cents(result)
 
 
-def _add_up(market: Market, movements: Iterable[Movement]) -> dict[Series, dict[str, _Dealings]]:
-    found: dict[Series, dict[str, _Dealings]] = defaultdict(lambda: defaultdict(_Dealings))
+def _add_up(market: Market, movements: Iterable[Movement]) -> dict[Series, dict[str, _MovementTotals]]:
+    found: dict[Series, dict[str, _MovementTotals]] = defaultdict(lambda: defaultdict(_MovementTotals))
     for movement in movements:
         if isinstance(movement, PositionExpired):
             continue  # taken from the position instead, so that margin does not wait for processing
         series, day = movement.series, movement.date
-        dealings, listing = found[series][movement.account], market.listing(series, day)
-        dealings.quantity += movement.quantity
+        totals, listing = found[series][movement.account], market.listing(series, day)
+        totals.quantity += movement.quantity
         price = _own_price(movement, listing)
         if price is None:
             price = market.settlement(series, day)
         if price is None:
-            dealings.unpriced.add(day)
+            totals.unpriced.add(day)
         else:
-            dealings.traded += movement.quantity * listing.size * price
+            totals.traded += movement.quantity * listing.size * price
         for carry in market.carries.get(series, ()):
             if carry.covers(movement):
-                dealings.traded -= movement.quantity * carry.amount
+                totals.traded -= movement.quantity * carry.amount
     return found
 
 
@@ -148,7 +148,7 @@ def _paid_in_cash(series: Series, cash: Decimal) -> Decimal:
 
 
 def _in_series(
-    market: Market, period: Period, series: Series, opening: Mapping[str, int], dealings: Mapping[str, _Dealings]
+    market: Market, period: Period, series: Series, opening: Mapping[str, int], totals: Mapping[str, _MovementTotals]
 ) -> dict[str, Figures]:
     last_day = min(period.end, series.expiry)
     has_expired = last_day < period.end
@@ -156,10 +156,10 @@ def _in_series(
     each_after = market.value(series, last_day)
     carried = sum((carry.amount for carry in market.carries.get(series, ())), ZERO)
 
-    def figures(held: int, dealt: _Dealings) -> Figures:
-        unpriced = set(dealt.unpriced)
-        traded = None if unpriced else dealt.traded - held * carried
-        before, after = _value(held, each_before), _value(held + dealt.quantity, each_after)
+    def figures(held: int, moved: _MovementTotals) -> Figures:
+        unpriced = set(moved.unpriced)
+        traded = None if unpriced else moved.traded - held * carried
+        before, after = _value(held, each_before), _value(held + moved.quantity, each_after)
         if before is None:
             unpriced.add(period.start)
         if after is None:
@@ -172,15 +172,15 @@ def _in_series(
             return Figures(before, after, traded, None, unpriced)
         return Figures(before, after, traded, after - before - traded, ())
 
-    if each_before and each_after and not carried and not has_expired:  # most of any book, so it has a short way
+    if each_before and each_after and not carried and not has_expired:  # the usual case, so it has a fast path
         gain = each_after - each_before
         found = {
             account: Figures(held * each_before, held * each_after, ZERO, held * gain or ZERO, ())
             for account, held in opening.items()
         }
     else:
-        found = {account: figures(held, _Dealings()) for account, held in opening.items()}
-    return found | {account: figures(opening.get(account, 0), dealt) for account, dealt in dealings.items()}
+        found = {account: figures(held, _MovementTotals()) for account, held in opening.items()}
+    return found | {account: figures(opening.get(account, 0), moved) for account, moved in totals.items()}
 
 
 def _value(quantity: int, each: Decimal | None) -> Decimal | None:

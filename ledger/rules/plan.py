@@ -8,21 +8,24 @@ from typing import NamedTuple
 
 from ledger.model.actions import Action, Calculation
 from ledger.model.calendar import Calendar
+from ledger.model.messages import Message
 from ledger.model.series import Series
-from ledger.rules.distributions import SpecialDividend, Unbundling
+from ledger.rules.distributions import RightsIssue, SpecialDividend, Unbundling
 from ledger.rules.effect import Effect, NeedsSpot, Unworkable
-from ledger.rules.expiries import ChangeOfExpiry
-from ledger.rules.rights import RightsIssue
+from ledger.rules.reorganisations import (
+    CapitalisationIssue,
+    ChangeOfExpiry,
+    Consolidation,
+    Merger,
+    NameChange,
+    Split,
+    Takeover,
+)
 from ledger.rules.rule import Rule
-from ledger.rules.rulebooks.jse import Jse
-from ledger.rules.rulebooks.nse import Nse
-from ledger.rules.rulebooks.ratio import RatioMethod
-from ledger.rules.rulebooks.rulebook import NumberedStep, Rulebook, working_on
-from ledger.rules.share_counts import CapitalisationIssue, Consolidation, Split
+from ledger.rules.rulebooks import RULEBOOKS as RULEBOOKS
+from ledger.rules.rulebooks import Jse, NumberedStep
 from ledger.rules.sheet import Sheet
-from ledger.rules.successions import Merger, NameChange, Takeover
 
-RULEBOOKS: dict[str, Rulebook] = {"jse": Jse(), "ratio": RatioMethod(), "nse": Nse()}
 RULES: dict[str, type[Rule]] = {
     "special_dividend": SpecialDividend,
     "capital_repayment": SpecialDividend,
@@ -54,7 +57,7 @@ def calendar_of(action: Action) -> Calendar:
 
 
 def last_day_to_trade(action: Action) -> dt.date:
-    """By the rulebook's calendar, whatever date the action gives."""
+    """The business day before the ex-date in the rulebook's calendar, whatever date the action gives."""
     return calendar_of(action).business_day_before(action.ex_date)
 
 
@@ -86,7 +89,14 @@ def plan(action: Action, close: Decimal | Fraction | None = None) -> Plan:
     """
     sheet = Sheet(action, action.spot or close)
     if action.spot and isinstance(close, Decimal) and close and action.spot != close:
-        sheet.findings.append(f"The notice's spot {action.spot} is used, but the recorded close is {close}.")
+        sheet.findings.append(
+            Message(
+                "spot_differs_from_close",
+                "The notice's spot {spot} is used, but the recorded close is {close}.",
+                spot=action.spot,
+                close=close,
+            )
+        )
     RULEBOOKS[action.rulebook].check_action(action)
     steps = _steps(sheet)
     # No price or size is adjusted when an expiry moves, so every market does it in the one way.
@@ -111,23 +121,45 @@ def _steps(sheet: Sheet) -> list[NumberedStep]:
     action, steps = sheet.action, []
     for number, step in enumerate(action.steps, 1):
         name = f"{number} ({step.type})"
-        with working_on(sheet, name, step):
+        with sheet.working_on(name, step):
             rule = RULES[step.type].of(step.terms)
             if not isinstance(rule, ChangeOfExpiry):
                 RULEBOOKS[action.rulebook].check_step(step, rule)
             elif len(action.steps) > 1:
                 raise Unworkable(
-                    "it must be an action's only step. Give it a file of its own and, if the ex-date is the same, "
-                    'add after = "..." with the other notice\'s number.'
+                    Message(
+                        "invalid_step",
+                        "It must be an action's only step. Give it a file of its own and, if the ex-date is the same, "
+                        'add after = "..." with the other notice\'s number.',
+                    )
                 )
             if step.terms.get("into") == action.underlying:
-                raise Unworkable(f"into is {action.underlying}, the action's own underlying. Name the other share.")
+                raise Unworkable(
+                    Message(
+                        "invalid_step",
+                        "into is {into}, the action's own underlying. Name the other share.",
+                        into=action.underlying,
+                    )
+                )
             if any(value <= 0 for key, value in step.published.items() if key != "irv"):
-                raise Unworkable("a published figure is not above zero. Mend it, or leave it out.")
+                raise Unworkable(
+                    Message("invalid_step", "A published figure is not above zero. Correct it, or leave it out.")
+                )
             steps.append(NumberedStep(name, step, rule))
     if sum("into" in step.terms for step in action.steps) > 1:
-        raise Unworkable("more than one step has an into. An action can give positions in one other share only.")
+        raise Unworkable(
+            Message(
+                "invalid_step", "More than one step has an into. An action can give positions in one other share only."
+            )
+        )
     for old, new in action.new_codes.items():
         if new in action.new_codes:
-            raise Unworkable(f"new_codes maps {old} to {new}, which is an old code. Give a code of its own.")
+            raise Unworkable(
+                Message(
+                    "new_code_is_old",
+                    "new_codes maps {old} to {new}, which is an old code. Give a code of its own.",
+                    old=old,
+                    new=new,
+                )
+            )
     return steps

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any, ClassVar, NamedTuple, NewType, Self, get_args, get_type_hints
 
+from ledger.model.messages import Message
 from ledger.rules.effect import Effect, Unworkable
 from ledger.rules.sheet import Sheet
 
@@ -29,8 +30,8 @@ class Rule:
     """Subclasses are frozen dataclasses."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    PUBLISHED: ClassVar[tuple[str, ...]] = ("factor",)
-    MAY_BE_ZERO: ClassVar[tuple[str, ...]] = ()
+    PUBLISHED: ClassVar[tuple[str, ...]] = ("factor",)  # the results that a notice may print
+    MAY_BE_ZERO: ClassVar[tuple[str, ...]] = ()  # every other number must be above zero
     ENDS_UNDERLYING: ClassVar[bool] = False  # every series on it is terminated
 
     def check(self) -> None:
@@ -41,7 +42,7 @@ class Rule:
         raise NotImplementedError
 
     def price_factor(self, sheet: Sheet) -> Fraction:
-        """The step where the size changes and not the position: the price after it, over the price before."""
+        """The price after the step over the price before it, for a rulebook that changes sizes and not positions."""
         raise NotImplementedError
 
     @classmethod
@@ -60,7 +61,9 @@ class Rule:
             elif kind in (Money, Number, Ratio):
                 values[key] = number = Fraction(text)
                 if number < 0 or (number == 0 and key not in cls.MAY_BE_ZERO):
-                    raise Unworkable(f"{key} is {text}. It must be above zero.")
+                    raise Unworkable(
+                        Message("invalid_step", "{key} is {value}. It must be above zero.", key=key, value=text)
+                    )
         rule = cls(**values)
         rule.check()
         return rule

@@ -4,10 +4,16 @@ It carries the share's price from step to step, writes down each formula with it
 against the figure that the notice published for it.
 """
 
+import hashlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.model.actions import Action, Calculation, Line
+import msgspec
+
+from ledger.model.actions import Action, Calculation, Line, Step, within
+from ledger.model.messages import Message
 from ledger.model.numbers import FACTOR_DECIMALS, decimals_of, money, rounded, show
 from ledger.rules.effect import ONE, NeedsSpot, Unworkable
 
@@ -28,7 +34,7 @@ class Sheet:
         self.step = ""
         self.published: dict[str, Decimal] = {}
         self.price = None if spot is None else Fraction(spot)  # the theoretical price after the steps so far
-        self.findings: list[str] = []
+        self.findings: list[Message] = []
         self._close = spot
         self._made_good = ONE
         self._lines: list[Line] = []
@@ -39,6 +45,16 @@ class Sheet:
         if self.price is None:
             raise NeedsSpot
         return self.price
+
+    @contextmanager
+    def working_on(self, name: str, step: Step) -> Iterator[None]:
+        """What is written on the sheet meanwhile, and any refusal, belongs to this step."""
+        self.step, self.published = name, step.published
+        try:
+            yield
+        except Unworkable as error:
+            raise Unworkable(self._in_step(error.message)) from None
+        self.step, self.published = "all", {}
 
     def write(self, figure: str, formula: str, working: str) -> None:
         self._lines.append(Line(self.step, figure, formula, working))
@@ -58,20 +74,45 @@ class Sheet:
         return Fraction(printed)
 
     def dispute(self, key: str, printed: Decimal, numbers: str, exact: Fraction) -> None:
-        """Lets a published figure that differs from the arithmetic stand, with a finding, or refuses it."""
-        conflict = f"the published {key} is {printed:f}, but {numbers} = {show(exact)}"
+        """A published figure differs from the arithmetic. It is either accepted with a finding, or refused."""
+        figures = {"key": key, "printed": f"{printed:f}", "arithmetic": numbers, "exact": show(exact)}
         if abs(Fraction(printed) - exact) < abs(exact) * TOLERANCE:
-            self.find(f"{conflict}. They differ by less than one part in a million, so the published figure is used.")
+            self.find(
+                Message(
+                    "published_figure_nearly_agrees",
+                    "The published {key} is {printed}, but {arithmetic} = {exact}. "
+                    "They differ by less than one part in a million, so the published figure is used.",
+                    **figures,
+                )
+            )
         elif self.action.override:
-            self.find(f"{conflict}. The published figure is used, by override: {self.action.override}")
+            self.find(
+                Message(
+                    "published_figure_overrides",
+                    "The published {key} is {printed}, but {arithmetic} = {exact}. "
+                    "The published figure is used, by override: {reason}",
+                    reason=self.action.override,
+                    **figures,
+                )
+            )
         else:
-            raise Unworkable(f'{conflict}. Mend the wrong one, or add override = "reason" to book the published one.')
+            raise Unworkable(
+                Message(
+                    "published_figure_differs",
+                    "The published {key} is {printed}, but {arithmetic} = {exact}. "
+                    'Correct the wrong one, or add override = "reason" to book the published one.',
+                    **figures,
+                )
+            )
 
-    def find(self, finding: str) -> None:
-        self.findings.append(f"Step {self.step}: {finding}")
+    def find(self, finding: Message) -> None:
+        self.findings.append(self._in_step(finding))
+
+    def _in_step(self, message: Message) -> Message:
+        return within(message, f"Step {self.step}", step=self.step)
 
     def divide_price(self, position_factor: Fraction) -> None:
-        """For steps that need no spot: they carry the price along only where there is one."""
+        """For a step that needs no spot. If the sheet has a price, the next step starts from the divided one."""
         if self.price is not None:
             numbers = f"{show(self.price)} / {show(position_factor)}"
             self.price = self.work("price after", "spot / position factor", numbers, self.price / position_factor)
@@ -83,4 +124,11 @@ class Sheet:
     def calculation(self) -> Calculation:
         spot = as_price(self._close) if isinstance(self._close, Fraction) else self._close
         before = None if self._close is None else as_price(Fraction(self._close) * self._made_good)
-        return Calculation(spot, before, tuple(self._lines), tuple(self.findings))
+        calculation = Calculation(spot, before, tuple(self._lines), (), terms_hash=self._terms_hash())
+        return calculation.with_findings(self.findings)
+
+    def _terms_hash(self) -> str:
+        """With the spot, these terms settle every figure in the lines. So a correction shows, and a rewording not."""
+        action = self.action
+        terms = action.steps, action.rulebook, action.tick, bool(action.new_codes)
+        return hashlib.sha256(msgspec.json.encode(terms, order="deterministic")).hexdigest()[:16]

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ledger import Ledger
-from ledger.rules.rounding import scale
+from ledger.rules.effect import scale
 
 ACCOUNTS = ["A1", "A2", "A3", "AH", "B1", "B2", "B3"]
 books = st.dictionaries(st.sampled_from(ACCOUNTS), st.integers(-500, 500).filter(bool), min_size=1)

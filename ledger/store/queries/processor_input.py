@@ -1,4 +1,4 @@
-"""One group of underlyings from one date on: what the processor is given, and the consequences that stand there."""
+"""One group of underlyings from one date on: what the processor is given, and the derived events that are active."""
 
 import datetime as dt
 from collections import defaultdict
@@ -12,14 +12,14 @@ from sqlalchemy import Select, Table, literal, select, union
 from ledger.model.accounts import Accounts
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
-from ledger.model.facts import BalanceRecorded, Fact, PortRecorded, TradeRecorded
+from ledger.model.facts import INSTRUCTIONS, TradeRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
-from ledger.processor.difference import Difference, Standing, differences
-from ledger.processor.inputs import Inputs
+from ledger.processor.difference import Active, Difference, differences
+from ledger.processor.market import Inputs, Instruction, Use
 from ledger.store.queries import dependants
 from ledger.store.queries.movements import exercises_in
-from ledger.store.schema import balances, consequences, movements, other_trades, outcomes, ports, prices
+from ledger.store.schema import TABLE_OF, consequences, movements, nominations, other_trades, outcomes, prices
 from ledger.store.view import Condition, LedgerView
 
 
@@ -33,7 +33,7 @@ class Window:
     def inputs(self, notices: Notices, end: dt.date) -> Inputs:
         view, eve = self._view, self._start - DAY
         timeline = view.timeline(view.series(underlyings=self._underlyings, expiring_from=eve))
-        listings = (life.listing for lives in timeline.lives.values() for life in lives)
+        listings = (period.listing for periods in timeline.lives.values() for period in periods)
         earlier = [each for each in view.waiting(self._underlyings) if each.date <= eve]
         dates = self._closing_dates(end)
         return Inputs(
@@ -45,16 +45,15 @@ class Window:
             notices=notices,
             waiting={each.underlying: each.notice for each in reversed(earlier)},
             exercise_dates=dates["exercises"],
-            port_dates=dates["ports"],
-            balance_dates=dates["balances"],
+            instruction_dates={kind: dates[kind.__name__] for kind in INSTRUCTIONS},
             book=self,
         )
 
     def differences(self, notices: Notices, end: dt.date) -> Iterator[Difference]:
         query = select(consequences.c.date).where(self._in_group, consequences.c.date >= self._start).distinct()
-        return differences(self.inputs(notices, end), self._view.connection.scalars(query), self._standing_on)
+        return differences(self.inputs(notices, end), self._view.connection.scalars(query), self._active_on)
 
-    def _standing_on(self, day: dt.date) -> Standing:
+    def _active_on(self, day: dt.date) -> Active:
         return self._view.active(consequences, self._in_group, consequences.c.date == day)
 
     @cached_property
@@ -66,17 +65,19 @@ class Window:
         def dates(name: str, table: Table, *only: Condition) -> Select[str, Any]:
             return select(literal(name), table.c.date).where(table.c.date.between(self._start, end), *only)
 
-        one_of = self._view.one_of
         is_exercise = other_trades.c.kind.in_(("exercise", "assignment"))
         query = union(
-            dates("exercises", other_trades, one_of(other_trades.c.series, self._series), is_exercise),
-            dates("ports", ports),
-            dates("balances", balances, one_of(balances.c.series, self._series)),
+            dates("exercises", other_trades, *self._of_group(other_trades), is_exercise),
+            *(dates(kind.__name__, TABLE_OF[kind], *self._of_group(TABLE_OF[kind])) for kind in INSTRUCTIONS),
         )
         found = defaultdict(set)
         for name, day in self._view.connection.execute(query):
             found[name].add(day)
         return found
+
+    def _of_group(self, table: Table) -> list[Condition]:
+        """A fact that names no series, such as a port, applies to every group."""
+        return [self._view.one_of(table.c.series, self._series)] if "series" in table.c else []
 
     def holdings(self, series: Collection[Series], up_to: dt.date, accounts: Collection[str] | None) -> Holdings:
         return self._view.holdings(self._view.numbered(series), up_to, accounts, self._is_given)
@@ -84,10 +85,9 @@ class Window:
     def last_use(self, series: Collection[Series], before: dt.date) -> dt.date | None:
         return dependants.last_use(self._view, series, before)
 
-    def first_use(self, series: Collection[Series], since: dt.date, before: dt.date) -> tuple[Series, Fact] | None:
+    def first_use(self, series: Collection[Series], since: dt.date, before: dt.date) -> Use | None:
         uses = dependants.first_uses(self._view, series, since, before)
-        first = min(uses, key=lambda fact: (fact.date, fact.series.order(), fact.describe()), default=None)
-        return (first.series, first) if first else None
+        return min(uses, key=_order_of_uses, default=None)
 
     def close(self, underlying: str, day: dt.date) -> Decimal | None:
         found = self._view.active(prices, prices.c.underlying == underlying, prices.c.date == day)
@@ -108,9 +108,18 @@ class Window:
     def exercises(self, day: dt.date) -> list[TradeRecorded]:
         return list(exercises_in(self._view, self._series, other_trades.c.date == day).values())
 
-    def ports(self, day: dt.date) -> list[PortRecorded]:
-        return list(self._view.active(ports, ports.c.date == day).values())
+    def instructions(self, kind: type[Instruction], day: dt.date) -> list[Instruction]:
+        table = TABLE_OF[kind]
+        return list(self._view.active(table, table.c.date == day, *self._of_group(table)).values())
 
-    def balances(self, day: dt.date) -> list[BalanceRecorded]:
-        in_group = self._view.one_of(balances.c.series, self._series)
-        return list(self._view.active(balances, in_group, balances.c.date == day).values())
+
+def notices_nominated_by(view: LedgerView, member: str) -> set[str]:
+    """Every notice under which the member ever nominated, even if the nomination was taken back."""
+    return set(view.connection.scalars(select(nominations.c.notice).where(nominations.c.member == member)))
+
+
+def _order_of_uses(use: Use) -> tuple[object, ...]:
+    """An action that waits names the first use in its way, and an accepted check holds that, so this order is fixed."""
+    if isinstance(use, TradeRecorded):
+        return use.date, use.series.order(), use.kind, use.ref, use.leg or ""
+    return use.date, use.series.order(), "balance", str(use.quantity), use.account

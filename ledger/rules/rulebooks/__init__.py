@@ -1,1 +1,0 @@
-"""Each market's way of adjusting contracts: its calendar, its steps and its rounding."""
