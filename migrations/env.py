@@ -7,11 +7,11 @@ from contextlib import closing
 from alembic import context
 from sqlalchemy import Connection
 
-from ledger.audit.rebuild import rebuild
+from ledger.audit.backup import rebuild
 from ledger.model.errors import LedgerError
 from ledger.model.progress import silent
 from ledger.store.database import Database
-from ledger.store.databases.grants import keeping_grants
+from ledger.store.ddl import preserving_grants
 from ledger.store.schema import REVISION, metadata
 from ledger.store.view import LedgerView
 
@@ -20,7 +20,7 @@ def run(connection: Connection) -> None:
     context.configure(connection=connection, target_metadata=metadata, transactional_ddl=True)
     migration = context.get_context()
     before = migration.get_current_revision()
-    with keeping_grants(connection):
+    with preserving_grants(connection):
         context.run_migrations()
     # Projections are not migrated. They are replayed, by today's code, and so only into today's tables.
     if before not in (None, REVISION) and migration.get_current_revision() == REVISION:

@@ -1,7 +1,7 @@
 """Whether each write was made by someone who then could, with the approval that the policy then required."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, groupby, islice
 from operator import attrgetter
 
@@ -10,26 +10,29 @@ from ledger.access.routine import Routine
 from ledger.model import calendar
 from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, UserRecovered, WriteProposed
 from ledger.model.errors import MOST_FAULTS
+from ledger.model.messages import Message
 from ledger.model.roster import Roster, User, same_name
 from ledger.store.queries import access
 from ledger.store.queries.access import Stored
 from ledger.store.view import LedgerView
 
 
-def unapproved_writes(view: LedgerView) -> list[str]:
-    problems = list(islice(_Audit(view).problems(), MOST_FAULTS + 1))
+def unapproved_writes(view: LedgerView) -> list[Message]:
+    problems = list(islice(_ApprovalAudit(view).problems(), MOST_FAULTS + 1))
     if len(problems) > MOST_FAULTS:
-        problems[-1] = f"More writes than these {MOST_FAULTS} lack their approval."
+        problems[-1] = Message(
+            "unapproved_write", "More writes than these {count} lack their approval.", count=MOST_FAULTS
+        )
     return problems
 
 
-class _Audit:
+class _ApprovalAudit:
     def __init__(self, view: LedgerView) -> None:
         self._view = view
-        self._roster = Roster()
+        self._roster = Roster()  # the users and the policy, as they were before the write that is being judged
         self._pending: dict[int, tuple[str, str]] = {}  # each proposal's proposer and digest
 
-    def problems(self) -> Iterator[str]:
+    def problems(self) -> Iterator[Message]:
         changes = access.roster_events(self._view)
         if not changes:
             return
@@ -37,52 +40,105 @@ class _Audit:
         for _, write in groupby(log, attrgetter("batch")):
             yield from self._follow(write)
 
-    def _follow(self, write: Iterator[Stored]) -> Iterator[str]:
-        """Judges one write by the users and the policy before it, and then takes in what it changes of them."""
+    def _follow(self, write: Iterator[Stored]) -> Iterator[Message]:
+        """Judges one write by the users and the policy before it, and then applies its changes to them."""
         first = next(write)
         about_access: list[Stored] = []
         events = _noting(chain([first], write), about_access)
         objection = self._objection(first, events) if self._roster.users else None
         deque(events, maxlen=0)  # whatever was not read may change the users too
         if objection:
-            yield f"The write at event {first.seq}, by {first.actor}, {objection}."
+            yield objection
         for each in about_access:
             self._apply(each)
 
-    def _objection(self, first: Stored, write: Iterator[Stored]) -> str | None:
+    def _objection(self, first: Stored, events: Iterator[Stored]) -> Message | None:
         event, user = first.event, self._roster.named(first.actor)
-        stands_alone = isinstance(event, RosterEvent | WriteProposed | ProposalRejected)
-        if stands_alone and len(list(islice(write, 2))) > 1:
-            return f"holds more than the {event.describe()}"
+        write = {"seq": first.seq, "actor": first.actor}
+        must_be_alone = isinstance(event, RosterEvent | WriteProposed | ProposalRejected)
+        if must_be_alone and len(list(islice(events, 2))) > 1:
+            return Message(
+                "unauthorised_write",
+                "The write at event {seq}, by {actor}, holds more than the {event}.",
+                event=event.describe(),
+                **write,
+            )
         if isinstance(event, UserRecovered):  # it opens a check instead
             return None
         if user is None:
-            return "was made by someone who was not then a user"
+            return Message(
+                "unauthorised_write",
+                "The write at event {seq}, by {actor}, was made by someone who was not then a user.",
+                **write,
+            )
         if isinstance(event, WriteProposed | ProposalRejected):  # they book nothing
             return None
         if isinstance(event, ProposalApproved):
-            return self._objection_to_approval(event, user, write)
+            return self._objection_to_approval(event, user, events, write)
         role = "admin" if isinstance(event, RosterEvent) else "operator"
         if role not in user.roles and not (user.member and role == "operator"):
-            return f"took the role {role}, which that user did not then have"
+            return Message(
+                "unauthorised_write",
+                "The write at event {seq}, by {actor}, took the role {role}, which that user did not then have.",
+                role=role,
+                **write,
+            )
+        if isinstance(event, RosterEvent) and self._roster.approval:
+            return Message(
+                "unapproved_write",
+                "The write at event {seq}, by {actor}, lacked the approval that the {event} then needed.",
+                event=event.describe(),
+                **write,
+            )
         if isinstance(event, RosterEvent):
-            return f"lacked the approval that the {event.describe()} then needed" if self._roster.approval else None
+            return None
         if not self._roster.approval and not user.member:
-            hidden = next((each.event for each in write if isinstance(each.event, RosterEvent)), None)
-            return f"also holds the {hidden.describe()}" if hidden else None
+            hidden = next((each.event for each in events if isinstance(each.event, RosterEvent)), None)
+            if hidden is None:
+                return None
+            return Message(
+                "unauthorised_write",
+                "The write at event {seq}, by {actor}, also holds the {event}.",
+                event=hidden.describe(),
+                **write,
+            )
         before = LedgerView(self._view.connection, first.seq - 1)
         routine = Routine(before, user, calendar.date_of(first.recorded_at))
-        reason = routine.objection(each.event for each in write)
-        return f"lacked the approval that it then needed: {reason}" if reason else None
+        if reason := routine.objection(each.event for each in events):
+            return Message(
+                "unapproved_write",
+                "The write at event {seq}, by {actor}, lacked the approval that it then needed: {reason}.",
+                reason=reason,
+                **write,
+            )
+        return None
 
-    def _objection_to_approval(self, event: ProposalApproved, user: User, booked: Iterator[Stored]) -> str | None:
+    def _objection_to_approval(
+        self, event: ProposalApproved, user: User, booked: Iterator[Stored], write: Mapping[str, object]
+    ) -> Message | None:
         if event.proposal not in self._pending:
-            return f"claims the approval of proposal {event.proposal}, which was not pending"
+            return Message(
+                "unapproved_write",
+                "The write at event {seq}, by {actor}, claims the approval of proposal {id}, which was not pending.",
+                id=event.proposal,
+                **write,
+            )
         proposer, digest = self._pending[event.proposal]
         if "approver" not in user.roles or same_name(user.name, proposer):
-            return f"lacked the approval of an approver other than {proposer}, who proposed it"
+            return Message(
+                "unapproved_write",
+                "The write at event {seq}, by {actor}, "
+                "lacked the approval of an approver other than {proposer}, who proposed it.",
+                proposer=proposer,
+                **write,
+            )
         if digest_of(booked) != digest:
-            return f"lacked approval: it books something other than proposal {event.proposal}"
+            return Message(
+                "unapproved_write",
+                "The write at event {seq}, by {actor}, lacked approval: it books something other than proposal {id}.",
+                id=event.proposal,
+                **write,
+            )
         return None
 
     def _apply(self, stored: Stored) -> None:

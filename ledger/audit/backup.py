@@ -1,4 +1,4 @@
-"""The log out to JSON Lines and back in.
+"""Exporting the log as JSON Lines, restoring it, and rebuilding the other tables from it.
 
 An export has one line for each event and a last line that names the head, so a file that was cut off shows.
 """
@@ -11,13 +11,13 @@ import msgspec
 from msgspec.structs import astuple
 
 from ledger.audit.replay import Damaged, Replay
-from ledger.disk import open_for_reading
 from ledger.model.chain import Checkpoint, Entry
 from ledger.model.errors import Fault, Refused, Unavailable
+from ledger.model.messages import Message
 from ledger.model.progress import Progress
-from ledger.store import log
-from ledger.store.databases.inserts import insert
-from ledger.store.projections import repair
+from ledger.store import ddl, log, projections
+from ledger.store.disk import open_for_reading
+from ledger.store.sql import insert
 from ledger.store.view import LedgerView
 
 LONGEST_LINE = 64 * 2**20
@@ -50,9 +50,16 @@ def export(view: LedgerView, file: IO[bytes], progress: Progress) -> Checkpoint:
         for entries in log.read(view.connection):
             replay.follow(entries)
             file.write(encoder.encode_lines([_Line(*entry) for entry in entries]))
+            file.flush()  # if the callback forks, the child must have nothing buffered to write again
             progress("Exporting events", replay.head.seq, total)
     except Damaged as damage:
-        raise Unavailable(f"{damage} A damaged log is not exported. Keep a copy of the database as evidence.") from None
+        raise Unavailable(
+            Message(
+                "damaged_log",
+                "{damage} A damaged log is not exported. Keep a copy of the database as evidence.",
+                damage=damage.message,
+            )
+        ) from None
     file.write(encoder.encode_lines([_Ending("position-ledger/1", *replay.head)]))
     return replay.head
 
@@ -60,7 +67,13 @@ def export(view: LedgerView, file: IO[bytes], progress: Progress) -> Checkpoint:
 def restore(view: LedgerView, path: Path, progress: Progress) -> Checkpoint:
     connection, replay = view.connection, Replay()
     if (head := log.head(connection)).seq:
-        raise Refused(f"The ledger already holds events, up to {head}. Restore into a new one, with another --db.")
+        raise Refused(
+            Message(
+                "ledger_not_empty",
+                "The ledger already holds events, up to {head}. Restore into a new database.",
+                head=head,
+            )
+        )
     try:
         with open_for_reading(path) as file:
             size = path.stat().st_size
@@ -68,10 +81,35 @@ def restore(view: LedgerView, path: Path, progress: Progress) -> Checkpoint:
                 insert(connection, log.rows_of(entries, replay.events(entries), view.series_numbers))
                 progress("Restoring bytes", file.tell() if size else 0, size or None)
     except Damaged as damage:
-        raise Refused(Fault(str(path), f"{damage} Nothing was restored. Use another copy of the export.")) from None
+        message = Message(
+            "damaged_export", "{damage} Nothing was restored. Use another copy of the export.", damage=damage.message
+        )
+        raise Refused(Fault(str(path), message)) from None
     except OSError as error:
-        raise Refused(Fault(str(path), f"{error.strerror}. Check the path.")) from None
-    repair.settle(connection, view.series_numbers, replay.head.seq)
+        message = Message("unreadable_file", "{reason}. Check the path.", reason=error.strerror)
+        raise Refused(Fault(str(path), message)) from None
+    projections.catch_up(connection, view.series_numbers, replay.head.seq)
+    return replay.head
+
+
+def rebuild(view: LedgerView, progress: Progress) -> Checkpoint:
+    """Makes the projections, indexes, views and guards afresh from the log."""
+    connection, replay = view.connection, Replay()
+    total = log.head(connection).seq
+    ddl.reset_projections(connection)
+    try:
+        for entries in log.read(connection):
+            insert(connection, projections.new_rows(entries, replay.events(entries), view.series_numbers))
+            progress("Replaying events", replay.head.seq, total)
+    except Damaged as damage:
+        raise Unavailable(
+            Message(
+                "damaged_log",
+                "{damage} Nothing was changed. Restore an export into a new ledger.",
+                damage=damage.message,
+            )
+        ) from None
+    projections.catch_up(connection, view.series_numbers, total)
     return replay.head
 
 
@@ -92,15 +130,32 @@ def _read(file: IO[bytes], replay: Replay) -> Iterator[list[Entry]]:
         if len(entries) == log.CHUNK or size > _CHUNK_BYTES:
             yield entries
             entries, size = [], 0
-    raise Damaged("The last line, which names the head, is missing: the file was cut off, or is not an export.")
+    raise Damaged(
+        Message(
+            "damaged_export",
+            "The last line, which names the head, is missing: the file was cut off, or is not an export.",
+        )
+    )
 
 
 def _check_ending(line: bytes, number: int, rest: IO[bytes], head: Checkpoint) -> None:
     try:
         ending = msgspec.json.decode(line, type=_Ending)
     except (msgspec.DecodeError, UnicodeDecodeError):
-        raise Damaged(f"Line {number} is not a line of an export, or is cut off.") from None
+        raise Damaged(
+            Message("damaged_export", "Line {line} is not a line of an export, or is cut off.", line=number)
+        ) from None
     if (ending.events, ending.head) != head:
-        raise Damaged(f"Line {number} names the head {ending.events}:{ending.head}, but the events end at {head}.")
+        raise Damaged(
+            Message(
+                "damaged_export",
+                "Line {line} names the head {named}, but the events end at {head}.",
+                line=number,
+                named=Checkpoint(ending.events, ending.head),
+                head=head,
+            )
+        )
     if rest.read(1024).strip():
-        raise Damaged(f"There is more after line {number}, which should be the last.")
+        raise Damaged(
+            Message("damaged_export", "There is more after line {line}, which should be the last.", line=number)
+        )

@@ -1,24 +1,34 @@
-"""Whether anything has been altered: the chain, the guards, the projections, indexes, views and consequences."""
+"""Whether anything has been altered: the chain, the guards, the projections, indexes, views and derived events."""
 
+import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from ledger.audit.approvals import unapproved_writes
-from ledger.audit.consequences import departures
-from ledger.audit.stretches import check_stretch, log_problems, stretches
+from ledger.audit.replay import check_segment, log_problems, segments
 from ledger.audit.workers import Workers
 from ledger.model.affected import Shares
+from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
+from ledger.model.derived import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
 from ledger.model.errors import Unavailable
+from ledger.model.messages import Message, Remedy
+from ledger.model.notices import Notices
 from ledger.model.progress import Progress
+from ledger.processor.difference import Difference
 from ledger.store import log
-from ledger.store.databases import guards, indexes, views
-from ledger.store.projections.comparison import missing_tables
+from ledger.store.audit_views import broken_views
+from ledger.store.ddl import broken_guards
+from ledger.store.integrity import REBUILD, broken_indexes, missing_tables
+from ledger.store.queries import reach
+from ledger.store.queries.processor_input import Window
 from ledger.store.view import LedgerView
 
-_IF_RESTORED = "If this is an earlier release's export, ledger init restates it."
-_BROKEN_INDEX = "Index {} is missing, altered or damaged, so answers may be slow or wrong. ledger rebuild mends it."
-_BROKEN_GUARD = "The guard {} is missing or altered, so the log is open to change. ledger rebuild puts it back."
-_BROKEN_VIEW = "View {} is missing or altered. ledger rebuild puts it back."
+_UPGRADE = Remedy("If this ledger was restored from an earlier release's export, upgrade it", "upgrade")
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,7 @@ class Verification:
     """The problems name the first damaged event, and the first damaged row of each table."""
 
     head: Checkpoint
-    problems: list[str]
+    problems: list[Message]
 
     @property
     def ok(self) -> bool:
@@ -34,40 +44,136 @@ class Verification:
 
 
 def verify(view: LedgerView, location: str, checkpoint: Checkpoint | None, progress: Progress) -> Verification:
-    """Workers open the ledger at `location`. Whatever they find wrong is found again here, in this one snapshot."""
+    """Workers open the ledger at `location`. Whatever they find wrong is found again here, in this one transaction."""
     connection = view.connection
     head = log.head(connection)
     has_every_table = not missing_tables(connection)
     with Workers(view, head, location if has_every_table else None) as workers:
-        begun = workers.map(check_stretch, stretches(head.seq, len(workers) + 1)) if workers else None
-        broken_indexes = indexes.broken_indexes(connection) if has_every_table else []
-        problems = log_problems(view, head, progress, begun)
-        problems += map(_BROKEN_INDEX.format, broken_indexes)
+        by_segment = workers.map(check_segment, segments(head.seq, len(workers) + 1)) if workers else None
+        bad_indexes = broken_indexes(connection) if has_every_table else []  # while the workers are busy
+        problems = log_problems(view, head, progress, by_segment)
+        problems += (
+            Message(
+                "damaged_index",
+                "Index {index} is missing, altered or damaged, so answers may be slow or wrong.",
+                REBUILD,
+                index=name,
+            )
+            for name in bad_indexes
+        )
         if not problems:  # the processor reads the projections, so they must be sound first
-            problems += (f"{each.problem} {_IF_RESTORED}" for each in departures(view, workers, progress))
+            problems += (each.problem for each in departures(view, workers, progress))
             problems += unapproved_writes(view)
     if checkpoint:
         problems += _checkpoint_problems(view, head, checkpoint)
-    problems += map(_BROKEN_GUARD.format, guards.broken_guards(connection))
+    problems += (
+        Message(
+            "damaged_guard",
+            "The guard {guard} is missing or altered, so the log is open to change.",
+            REBUILD,
+            guard=name,
+        )
+        for name in broken_guards(connection)
+    )
     if has_every_table:
-        problems += map(_BROKEN_VIEW.format, views.broken_views(connection))
+        problems += (
+            Message("damaged_view", "View {view} is missing or altered.", REBUILD, view=name)
+            for name in broken_views(connection)
+        )
     return Verification(head, problems)
 
 
 def outdated(view: LedgerView, progress: Progress) -> list[Shares]:
-    """Where the consequences that stand are not those that this release's rules give."""
+    """Where the active derived events are not those that this release's rules give."""
     head = log.head(view.connection)
     with Workers(view, head, None) as alone:  # no other process could see an upgrade that is under way
         found = [each.shares for each in departures(view, alone, progress)]
-    # Damage looks the same from here, and must not be worked into the log.
+    # Damaged projections would also differ from the rules, and must not cause a restatement.
     if found and (damage := log_problems(view, head, progress)):
-        raise Unavailable(f"The ledger is damaged. {damage[0]}")
+        raise Unavailable(
+            Message("database_damaged", "The ledger is damaged. {damage}", *damage[0].remedies, damage=damage[0])
+        )
     return found
 
 
-def _checkpoint_problems(view: LedgerView, head: Checkpoint, kept: Checkpoint) -> list[str]:
-    if kept.seq > head.seq:
-        return [f"The log ends at event {head.seq}, before the checkpoint at {kept.seq}: its tail is gone."]
-    if log.head(view.connection, kept.seq) != kept:
-        return [f"Event {kept.seq} does not have the checkpoint's hash: the log up to it was rewritten."]
+def _checkpoint_problems(view: LedgerView, head: Checkpoint, checkpoint: Checkpoint) -> list[Message]:
+    if checkpoint.seq > head.seq:
+        return [
+            Message(
+                "log_cut_short",
+                "The log ends at event {head}, before the checkpoint at {seq}: its tail is gone.",
+                head=head.seq,
+                seq=checkpoint.seq,
+            )
+        ]
+    if log.head(view.connection, checkpoint.seq) != checkpoint:
+        return [
+            Message(
+                "log_rewritten",
+                "Event {seq} does not have the checkpoint's hash: the log up to it was rewritten.",
+                seq=checkpoint.seq,
+            )
+        ]
     return []
+
+
+class Departure(NamedTuple):
+    """Where a group of underlyings first departs from the rules, and how."""
+
+    shares: Shares
+    problem: Message
+
+
+def departures(view: LedgerView, workers: Workers, progress: Progress) -> Iterator[Departure]:
+    """Works the derived events out again from the facts, and compares them with those that are active."""
+    notices, groups = reach.groups(view, ({name} for name in view.underlyings()))
+    compare = partial(_first_departure, notices=notices, end=view.processed_to() or BEGINNING)
+    results = workers.map(compare, groups)
+    for done, (group, found) in enumerate(zip(groups, results, strict=True), 1):
+        if found and workers:  # a worker's finding counts only if this transaction finds the same
+            found = compare(view, group)
+        if found:
+            yield found
+        progress("Working out derived events", done, len(groups))
+
+
+def _first_departure(view: LedgerView, group: frozenset[str], notices: Notices, end: dt.date) -> Departure | None:
+    for difference in Window(view, group, BEGINNING).differences(notices, end):
+        if problem := _first_problem(difference):
+            return Departure(Shares(group, difference.date), problem)
+    return None
+
+
+def _first_problem(difference: Difference) -> Message | None:
+    wanted = {_figures(event): event for event in difference.missing}
+    for seq, event in difference.stale.items():
+        if wanted.pop(_figures(event), None) is None:
+            return Message(
+                "differs_from_rules",
+                "Event {seq} ({event}) is active, but the rules do not give it.",
+                _UPGRADE,
+                seq=seq,
+                event=event.describe(),
+            )
+    if not wanted:
+        return None
+    lacking = next(iter(wanted.values()))
+    return Message(
+        "differs_from_rules",
+        "The rules give an event on {date} that the log lacks: {event}.",
+        _UPGRADE,
+        date=difference.date,
+        event=lacking.describe(),
+    )
+
+
+def _figures(event: Consequence) -> Consequence:
+    """The event without its prose, which a later release may word better without making this ledger wrong."""
+    match event:
+        case PositionAdjusted():
+            return replace(event, working="")
+        case ActionApplied():
+            return replace(event, calculation=replace(event.calculation, lines=(), findings=()))
+        case ActionWaiting():
+            return replace(event, reason="")
+    return event

@@ -21,7 +21,7 @@ from typing import IO, Any, Self, TypeVar, cast
 from ledger.model.chain import Checkpoint
 from ledger.store import log
 from ledger.store.database import Database
-from ledger.store.sql import cache_little
+from ledger.store.sql import shrink_page_cache
 from ledger.store.view import LedgerView
 
 T = TypeVar("T")
@@ -116,14 +116,14 @@ def _send(process: subprocess.Popen[bytes], message: object) -> None:
 
 
 def serve() -> None:
-    """A worker's life. It ends with its input, so it does not outlive its caller."""
+    """A worker's main loop. It ends when its input does, so it does not outlive its caller."""
     questions, answers = sys.stdin.buffer, sys.stdout.buffer
     gc.set_threshold(200_000)  # as the command line does
     location, head = pickle.load(questions)
     with Database(location, read_only=True).read() as connection:
         if log.head(connection, head.seq) != head:  # another file by now, or a replica that lags
             return
-        cache_little(connection)
+        shrink_page_cache(connection)
         view = LedgerView(connection, head.seq)
         while True:
             work, part = pickle.load(questions)

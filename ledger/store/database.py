@@ -1,5 +1,6 @@
 """Transactions on either database. Whatever goes wrong below this line comes out as `Unavailable`."""
 
+import os
 import re
 import threading
 from collections.abc import Callable, Iterator
@@ -7,19 +8,19 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from sqlalchemy import Connection, event
+from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
 from ledger.model.errors import Unavailable
-from ledger.store.cache import check_statement
-from ledger.store.databases.inserts import finish_inserting
+from ledger.model.messages import Message, Remedy
+from ledger.store import connections
+from ledger.store.backend import Backend, busy
 from ledger.store.postgresql import PostgreSQL
 from ledger.store.schema import REVISION
 from ledger.store.sqlite import SQLite
 
 T = TypeVar("T")
-Backend = SQLite | PostgreSQL
 Schema = Literal[
     "require",  # it must be there, at this release's version
     "create",  # it is made in the same transaction, if the database is new
@@ -42,32 +43,36 @@ class Database:
             path = Path(rest[1:] if is_url else location).expanduser()
             self._backend, self.location = SQLite(path, read_only, wait), str(path.absolute())
         else:
-            raise Unavailable("The database must be a file's path, or a URL that starts with postgresql://.")
+            raise Unavailable(
+                Message("bad_location", "The database must be a file's path, or a URL that starts with postgresql://.")
+            )
         self.name = self._backend.name
         self._read_only, self._wait = read_only, wait
-        self._turn = threading.Lock()
+        self._turns: dict[int, threading.Lock] = {}  # by process, since a fork may copy a lock that is held
 
     def close(self) -> None:
         self._backend.close()
 
-    def is_own(self, connection: Connection) -> bool:
+    def is_owner(self, connection: Connection) -> bool:
         """Whether this process owns the ledger, and is not merely allowed to write to it."""
-        return self._backend.is_own(connection)
+        return self._backend.is_owner(connection)
+
+    is_own = is_owner  # shim
 
     @contextmanager
     def read(self, *, schema: Literal["require", "own"] = "require") -> Iterator[Connection]:
         """One consistent view, whatever is written meanwhile."""
-        with self._connect(self._backend) as connection:
+        with self._connect(self._backend, is_writing=False) as connection:
             self._backend.begin_reading(connection)
             if schema == "require":
-                self._require(_revision(connection))
+                self._require_current(_revision(connection))
             yield connection
 
     def write(self, work: Callable[[Connection], T], *, schema: Schema = "require", commit: bool = True) -> T:
         """Runs `work` in one transaction, as the only writer."""
         backend = self._backend
         if self._read_only:
-            raise Unavailable(f"{self.name} was opened read-only.")
+            raise Unavailable(Message("read_only", "{database} was opened read-only.", database=self.name))
         if schema != "require" and isinstance(backend, SQLite):
             if not backend.exists():
                 with backend.draft() as draft:  # falls through if another writer creates the ledger first
@@ -78,63 +83,78 @@ class Database:
         return self._write(backend, work, schema, commit)
 
     def _write(self, backend: Backend, work: Callable[[Connection], T], schema: Schema, commit: bool) -> T:
-        with self._taking_turns(), self._connect(backend) as connection:
+        with self._taking_turns(), self._connect(backend, is_writing=True) as connection:
             backend.begin_writing(connection)
             revision = _revision(connection)
             is_new = schema != "require" and revision is None and not _holds_something_else(connection)
             if schema != "own":
                 if is_new or (schema == "upgrade" and revision not in (None, REVISION)):
-                    from ledger.store.databases.migrate import migrate  # Alembic is slow to import
+                    from ledger.store.databases.migrate import migrate  # few commands need it
 
                     revision = migrate(connection, revision)
-                self._require(revision)
+                self._require_current(revision)
             elif revision is None and not is_new:
-                self._require(revision)
+                self._require_current(revision)
             try:
                 result = work(connection)
             finally:
-                finish_inserting(connection)  # on SQLite, a row that came after the rollback would stand
+                # On SQLite, a row that was inserted after the rollback would be committed by itself.
+                connections.finish_background_work(connection)
             if commit:
+                connections.make_ready(connection)
                 connection.commit()
                 backend.after_commit()
             return result
 
     @contextmanager
     def _taking_turns(self) -> Iterator[None]:
-        """Threads queue here. Waiting at the database's own lock, SQLite's would sleep on while it stood free."""
-        if not self._turn.acquire(timeout=self._wait):
-            busy = f"is busy: another writer still held it after {self._wait:g} s."
-            raise Unavailable(f"{self.name} {busy} Try again, or give a longer --wait.")
+        """Threads queue here. At SQLite's own lock they would poll, and sleep on while it was free."""
+        turn = self._turns.setdefault(os.getpid(), threading.Lock())
+        if not turn.acquire(timeout=self._wait):
+            raise Unavailable(busy(self.name, self._wait))
         try:
             yield
         finally:
-            self._turn.release()
+            turn.release()
 
     @contextmanager
-    def _connect(self, backend: Backend) -> Iterator[Connection]:
+    def _connect(self, backend: Backend, is_writing: bool) -> Iterator[Connection]:
         try:
-            with backend.connect() as connection:
-                event.listen(connection, "before_cursor_execute", check_statement)
-                try:
-                    yield connection
-                except KeyboardInterrupt:
-                    connection.invalidate()  # it may be halfway through a command, and could not take a ROLLBACK
-                    raise
+            with connections.using(backend.connect) as connection:
+                yield connection
         except PoolTimeout:
-            raise Unavailable(f"{self.name} is busy: every connection to it is in use. Try again.") from None
+            raise Unavailable(
+                Message(
+                    "database_busy",
+                    "{database} is busy: every connection to it is in use. Try again.",
+                    database=self.name,
+                )
+            ) from None
         except (DBAPIError, backend.driver_error) as error:
             cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
-            reason = backend.without_secrets(str(cause).partition("\n")[0])
-            fallback = f"cannot be used: {reason}. If a table is missing or damaged, run ledger rebuild."
-            raise Unavailable(f"{self.name} {backend.diagnose(cause) or fallback}") from None
+            raise Unavailable(backend.diagnose(cause, is_writing)) from None
 
-    def _require(self, revision: str | None) -> None:
+    def _require_current(self, revision: str | None) -> None:
         if revision is None:
-            raise Unavailable(f"{self.name} is not a ledger. Check --db; ledger init makes one in an empty database.")
+            raise Unavailable(
+                Message(
+                    "not_a_ledger",
+                    "{database} is not a ledger. Check that it is the database you meant.",
+                    Remedy("If it is empty, you can make a ledger in it", "upgrade"),
+                    database=self.name,
+                )
+            )
         if revision != REVISION:
             raise Unavailable(
-                f"{self.name} has schema version {revision}, and this release uses {REVISION}. "
-                "If the ledger is older, run ledger init to upgrade it. If it is newer, upgrade position-ledger."
+                Message(
+                    "other_schema_version",
+                    "{database} has schema version {found}, and this release uses {expected}.",
+                    Remedy("If the ledger is newer, install a newer release of position-ledger"),
+                    Remedy("If it is older, upgrade it", "upgrade"),
+                    database=self.name,
+                    found=revision,
+                    expected=REVISION,
+                )
             )
 
 

@@ -13,18 +13,16 @@ from ledger.model import calendar
 from ledger.model.chain import GENESIS, Checkpoint, Entry, link
 from ledger.model.errors import Unavailable
 from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode, encode_lines
-from ledger.store import schema
+from ledger.model.messages import Message, Remedy
+from ledger.store import projections, schema
 from ledger.store.cache import Cache
-from ledger.store.databases.inserts import Rows, insert
-from ledger.store.projections import repair
-from ledger.store.projections.rows import new_rows
-from ledger.store.projections.series_numbers import SeriesNumbers
-from ledger.store.sql import fetch, scan
+from ledger.store.series_numbers import SeriesNumbers
+from ledger.store.sql import Rows, fetch, insert, scan
 
 CHUNK = 10_000  # events held in memory at once
 
 ReadAhead = Callable[[], None]
-"""Called just before rows are inserted. A query waits for the rows, so this is when one holds up the writer least."""
+"""Called just before rows are inserted. A query waits for any insert, so here it delays the writer least."""
 
 _events = schema.events
 _LAST = select(_events.c.seq, _events.c.hash, _events.c.recorded_at).order_by(_events.c.seq.desc()).limit(1)
@@ -38,7 +36,7 @@ class End(NamedTuple):
 
 
 class Log:
-    """The log during one write. Make it after the lock is won, because it reads the clock."""
+    """The log during one write. Make it once the writer's lock is held, because it reads the clock."""
 
     def __init__(
         self, connection: Connection, end: End, series_numbers: SeriesNumbers, cache: Cache, actor: str
@@ -50,7 +48,8 @@ class Log:
         self.appended: Counter[type] = Counter()
         self.dates: set[dt.date] = set()  # on which the appended events take effect
         self._caught_up_to = self.head.seq
-        self.recorded_at = max(calendar.timestamp(calendar.now()), end.recorded_at)  # a clock set back must not reorder
+        # Recorded time never goes back, even if the clock does.
+        self.recorded_at = max(calendar.timestamp(calendar.now()), end.recorded_at)
 
     def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None) -> None:
         batch, recorded_at, actor = self.began_at + 1, self.recorded_at, self._actor
@@ -73,8 +72,8 @@ class Log:
             self.dates.update(map(attrgetter("date"), chunk))
 
     def catch_up(self) -> None:
-        """Brings what lags behind the appends up to date: before a write reads much, and at its end."""
-        repair.settle(self._connection, self._series_numbers, self.head.seq - self._caught_up_to)
+        """Saves what appending leaves for later. Call it before a write reads much, and at its end."""
+        projections.catch_up(self._connection, self._series_numbers, self.head.seq - self._caught_up_to)
         if self.head.seq > self._caught_up_to:
             self._cache.invalidate([schema.movements], self.head.seq)  # for the queries that read the series' dates
         self._caught_up_to = self.head.seq
@@ -82,7 +81,7 @@ class Log:
 
 def rows_of(entries: Sequence[Entry], events: Sequence[Event], series_numbers: SeriesNumbers) -> Rows:
     """What these events add to the log and to the projections."""
-    return {_events: entries, **new_rows(entries, events, series_numbers)}
+    return {_events: entries, **projections.new_rows(entries, events, series_numbers)}
 
 
 def end_of(connection: Connection) -> End:
@@ -107,8 +106,21 @@ def entry(connection: Connection, seq: int) -> Entry | None:
 
 def event_of(seq: int, version: int, payload: str) -> Event:
     if version not in VERSIONS:
-        raise Unavailable(f"Event {seq} has version {version}, which this release does not know. Upgrade it.")
+        raise Unavailable(unknown_version(seq, version))
     try:
         return decode(payload)
     except (msgspec.DecodeError, TypeError) as error:
-        raise Unavailable(f"Event {seq} cannot be read: {error}. Run ledger verify.") from None
+        raise Unavailable(unreadable(seq, error).with_remedies(Remedy("Find the first damage", "verify"))) from None
+
+
+def unknown_version(seq: int, version: int) -> Message:
+    return Message(
+        "unknown_event_version",
+        "Event {seq} has version {version}, which this release does not know. Install a newer release.",
+        seq=seq,
+        version=version,
+    )
+
+
+def unreadable(seq: int, error: Exception) -> Message:
+    return Message("damaged_event", "Event {seq} cannot be read: {reason}.", seq=seq, reason=str(error))

@@ -7,40 +7,40 @@ from contextlib import contextmanager
 from typing import Any
 from urllib.parse import unquote
 
-from sqlalchemy import Connection, create_engine, make_url
+from sqlalchemy import Connection, make_url
 from sqlalchemy.exc import ArgumentError
 
 from ledger.model.errors import Unavailable, missing_extra
+from ledger.model.messages import Message
+from ledger.store import connections
+from ledger.store.backend import busy, disk_full, unusable
 
 LEAST_VERSION = 13
 
-_READ_ONLY = "is read-only. Nothing was written. Write to the primary server, as a role that may write."
-# By SQLSTATE, or by the two characters of its class.
-_DIAGNOSES = {
-    "55P03": "is busy: another writer still held it after {wait:g} s. Try again, or give a longer --wait.",
-    "53100": "cannot grow, because the disk is full. Nothing was written. Free some space and try again.",
-    "57014": "cancelled the command, by request or at its statement_timeout. Nothing was written. Try again.",
-    "25006": _READ_ONLY,
-    "42501": "does not let this role do that. Nothing was written. Connect as a role with the right grants.",
-    "42P07": "already has a table with one of the ledger's names. Give the ledger a database or schema of its own.",
-    "2BP01": (
-        "has a view of your own that rests on the ledger's. Nothing was written. "
-        "Drop it, run this again, and create it again. The server says: {detail}"
-    ),
-    "40": "gave way to other work: {reason}. Nothing is damaged, and nothing was written. Try again.",
-    "53": "is short of resources: {reason}. Nothing was written. Try again.",
+# The server's settings that can stop a command, by the SQLSTATE that each gives.
+_TIMEOUTS = {
+    "25P03": "idle_in_transaction_session_timeout",
+    "25P04": "transaction_timeout",
+    "55P03": "lock_timeout",
+    "57014": "statement_timeout",
 }
 _PASSWORDS = re.compile(r"(?<=://)[^:/]*:(.*)@|password=([^&]*)")
 # Every query has an index made for it. The planner cannot know that a table is growing inside the transaction, and
 # left to itself would scan the whole of it for each chunk of an import.
-_OFF = "enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"
-_VALUES = dict.fromkeys(_OFF, "off") | {"max_parallel_workers_per_gather": "0", "work_mem": "32MB", "datestyle": "ISO"}
-_SETTINGS = ", ".join(f"set_config('{name}', '{value}', true)" for name, value in _VALUES.items())
+_PLANNER = {
+    **dict.fromkeys(("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"), "off"),
+    **dict.fromkeys(("enable_indexscan", "enable_indexonlyscan", "enable_nestloop"), "on"),
+    "max_parallel_workers_per_gather": "0",
+    "work_mem": "32MB",
+}
+# The ledger reads dates as ISO text, and `verify` compares names as the server prints them.
+_OUTPUT = {"datestyle": "ISO", "quote_all_identifiers": "off"}
+_SETTINGS = ", ".join(f"set_config('{name}', '{value}', true)" for name, value in (_PLANNER | _OUTPUT).items())
 
 # In libpq's options a backslash makes the next character, such as a space, part of the value.
 _SEARCH_PATH = re.compile(r"(?<!\S)(?:-c\s*|--)search[_-]path=((?:\\.|\S)*)", re.IGNORECASE)
 # The ledger's schema is the first on the path that holds one, else the first. It then becomes the whole path, so that
-# no table in a role's own schema, and no temporary one, can stand in for one of the ledger's.
+# no table in a role's own schema, and no temporary one, can take the place of one of the ledger's.
 _ENTER_SCHEMA = """
     SELECT set_config('search_path', quote_ident(name) || ', pg_temp', true) FROM (
         SELECT name FROM unnest(current_schemas(false)) WITH ORDINALITY AS path (name, place)
@@ -51,13 +51,18 @@ _ENTER_SCHEMA = """
 _COMMIT_DURABLY = (
     "SELECT set_config('synchronous_commit', 'on', true) WHERE current_setting('synchronous_commit') = 'off'"
 )
-_LOCK = "SELECT pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema())), pg_is_in_recovery()"
+# Only the caller's `wait` limits the wait for the writer's lock. The session's own timeout applies again afterwards.
+_TAKE_LOCK = (
+    "SET LOCAL statement_timeout = 0",
+    "SELECT pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema()))",
+    "SET LOCAL statement_timeout TO DEFAULT",
+)
 
 
 class PostgreSQL:
     def __init__(self, url: str, read_only: bool, wait: float) -> None:
         passwords = [match[1] or match[2] or "" for match in _PASSWORDS.finditer(url)]
-        # The parts too: an unescaped @ makes the rest of a password look like a host name.
+        # Parts of a password are secret too, since an unescaped @ makes the rest look like a host name.
         self._secrets = [part for each in passwords for part in (each, unquote(each), *each.split("@")) if part]
         self.name = _PASSWORDS.sub(lambda match: "password=***" if match[2] is not None else "***@", url)
         self._read_only, self._wait = read_only, wait
@@ -77,12 +82,14 @@ class PostgreSQL:
                 self._settings.append(f"SELECT set_config('search_path', {psycopg.sql.quote(search_path)}, true)")
             if "connect_timeout" not in address.query:
                 arguments["connect_timeout"] = 10
-            self._engine = create_engine(address, connect_args=arguments, pool_pre_ping=True)
+            self._engine = connections.new_engine(address, connect_args=arguments, pool_pre_ping=True)
         except (ArgumentError, ValueError):
-            raise Unavailable("The database URL cannot be read. Write it as postgresql://USER@HOST/NAME.") from None
+            raise Unavailable(
+                Message("bad_location", "The database URL cannot be read. Write it as postgresql://USER@HOST/NAME.")
+            ) from None
 
     def close(self) -> None:
-        self._engine.dispose()
+        connections.close_idle(self._engine)
 
     @contextmanager
     def connect(self) -> Iterator[Connection]:
@@ -95,16 +102,29 @@ class PostgreSQL:
     def _require_suitable(self, connection: Connection) -> None:
         (version, *_) = connection.dialect.server_version_info or (0,)
         if int(version) < LEAST_VERSION:
-            raise Unavailable(f"{self.name} is on PostgreSQL {version}. Upgrade it to {LEAST_VERSION} or later.")
+            raise Unavailable(
+                Message(
+                    "database_too_old",
+                    "{database} is on PostgreSQL {found}. Upgrade it to {least} or later.",
+                    database=self.name,
+                    found=version,
+                    least=LEAST_VERSION,
+                )
+            )
         encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
         connection.rollback()
         if encoding != "UTF8":
             raise Unavailable(
-                f"{self.name} has the encoding {encoding}, and a ledger needs UTF8. Make a database with "
-                "createdb -E UTF8 -T template0 NAME. If this one holds a ledger, move it there with pg_dump."
+                Message(
+                    "database_encoding",
+                    "{database} has the encoding {encoding}, and a ledger needs UTF8. Make a database with "
+                    "createdb -E UTF8 -T template0 NAME. If this one holds a ledger, move it there with pg_dump.",
+                    database=self.name,
+                    encoding=encoding,
+                )
             )
 
-    def is_own(self, connection: Connection) -> bool:
+    def is_owner(self, connection: Connection) -> bool:
         owns_the_log = "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = to_regclass('events')"
         return bool(connection.exec_driver_sql(owns_the_log).scalar())
 
@@ -116,45 +136,113 @@ class PostgreSQL:
 
         READ COMMITTED, because a snapshot taken before the lock was won would show a stale head.
         """
-        wait = f"SELECT set_config('lock_timeout', '{max(1, int(self._wait * 1000))}', true)"
-        _, is_replica = self._begin(connection, "READ_COMMITTED", self._read_only, wait, _COMMIT_DURABLY, _LOCK)
+        wait = f"SET LOCAL lock_timeout = {max(1, int(self._wait * 1000))}"
+        statements = wait, _COMMIT_DURABLY, *_TAKE_LOCK, "SELECT pg_is_in_recovery()"
+        (is_replica,) = self._begin(connection, "READ_COMMITTED", self._read_only, *statements)
         if is_replica:  # it may lag, so even "nothing to do" could be untrue
-            raise Unavailable(f"{self.name} {_READ_ONLY}")
+            raise Unavailable(self._is_read_only())
 
     def _begin(self, connection: Connection, level: str, read_only: bool, *then: str) -> tuple[Any, ...]:
-        """In one round trip. Returns the last statement's row."""
+        """Starts the transaction and runs these statements, in one round trip. Returns the last one's row."""
         from psycopg import IsolationLevel
 
         driver: Any = connection.connection.driver_connection
         driver.isolation_level, driver.read_only = IsolationLevel[level], read_only or None
         statements = *self._settings, _ENTER_SCHEMA, *then
         with connection.exec_driver_sql("; ".join(statements), execution_options={"no_parameters": True}) as result:
-            rows = [result.cursor.fetchone()]
-            while result.cursor.nextset():
-                rows.append(result.cursor.fetchone())
+            cursor: Any = result.cursor
+            rows = [cursor.fetchone()]
+            while cursor.nextset():
+                rows.append(cursor.fetchone() if cursor.description else None)
         if not rows[len(self._settings)]:
             raise Unavailable(
-                f"{self.name} has no schema on its search_path that this role may use. "
-                "Check the name, create the schema, or grant USAGE on it."
+                Message(
+                    "no_schema",
+                    "{database} has no schema on its search_path that this role may use. "
+                    "Check the name, create the schema, or grant USAGE on it.",
+                    database=self.name,
+                )
             )
         return tuple(rows[-1] or ())
 
     def after_commit(self) -> None:
         pass
 
-    def diagnose(self, error: BaseException) -> str:
+    def diagnose(self, error: BaseException, is_writing: bool) -> Message:
+        """By the error's SQLSTATE, or by its class, which is the first two characters."""
         state = getattr(error, "sqlstate", None) or "08"
-        reason = self.without_secrets(str(error).partition("\n")[0])
+        reason = self._without_secrets(str(error).partition("\n")[0])
         if state.startswith(("08", "57P")):
-            return (
-                f"cannot be reached, or the connection was lost: {reason}. "
-                "A write is whole or absent, so it is safe to run the command again."
+            return Message(
+                "connection_lost",
+                "{database} cannot be reached, or the connection was lost: {reason}. "
+                "A write is whole or absent, so it is safe to run the command again.",
+                database=self.name,
+                reason=reason,
             )
-        detail = str(error).partition("DETAIL:")[2].strip().partition("\n")[0]
-        diagnosis = _DIAGNOSES.get(state) or _DIAGNOSES.get(state[:2], "")
-        return diagnosis.format(wait=self._wait, reason=reason, detail=detail)
+        if state == "55P03" and is_writing:
+            return busy(self.name, self._wait)
+        if state in _TIMEOUTS:
+            return Message(
+                "server_timeout",
+                "{database} stopped the command: {reason}. Nothing is damaged, and nothing was written. "
+                "Try again, or raise {setting} for this role.",
+                database=self.name,
+                reason=reason,
+                setting=_TIMEOUTS[state],
+            )
+        if state.startswith(("40", "53")):  # a deadlock, a conflict on a replica, or too few resources
+            return (
+                disk_full(self.name)
+                if state == "53100"
+                else Message(
+                    "server_busy",
+                    "{database} could not finish the command: {reason}. Nothing is damaged, and nothing was written. "
+                    "Try again.",
+                    database=self.name,
+                    reason=reason,
+                )
+            )
+        return self._diagnose_refusal(state, reason, error)
 
-    def without_secrets(self, text: str) -> str:
+    def _diagnose_refusal(self, state: str, reason: str, error: Any) -> Message:
+        match state:
+            case "25006":
+                return self._is_read_only()
+            case "42501":
+                return Message(
+                    "database_permission",
+                    "{database} does not let this role do that. Nothing was written. "
+                    "Connect as a role with the right grants.",
+                    database=self.name,
+                )
+            case "42P07":
+                return Message(
+                    "table_name_taken",
+                    "{database} already has a table with one of the ledger's names. "
+                    "Give the ledger a database or schema of its own.",
+                    database=self.name,
+                )
+            case "2BP01":
+                return Message(
+                    "dependent_view",
+                    "{database} has a view of your own that depends on the ledger's. Nothing was written. "
+                    "Drop it, run this again, and create it again. The server says: {detail}",
+                    database=self.name,
+                    detail=(error.diag.message_detail or reason).partition("\n")[0],
+                )
+        # Only bad data, a broken constraint, a missing table or corruption can be put right by a rebuild.
+        message = unusable(self.name, reason)
+        return message if state.startswith(("22", "23", "42", "XX")) else message.with_remedies()
+
+    def _is_read_only(self) -> Message:
+        return Message(
+            "read_only",
+            "{database} is read-only. Nothing was written. Write to the primary server, as a role that may write.",
+            database=self.name,
+        )
+
+    def _without_secrets(self, text: str) -> str:
         for secret in self._secrets:
             text = text.replace(secret, "***")
         return text

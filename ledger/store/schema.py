@@ -6,6 +6,7 @@ exception is the span of dates in `series`. Decimals are text, because SQLite wo
 
 import datetime as dt
 from decimal import Decimal
+from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 from sqlalchemy import BigInteger, Boolean, Column, Date, Index, Integer, MetaData, Table, Text, event, text
@@ -13,7 +14,11 @@ from sqlalchemy import BigInteger, Boolean, Column, Date, Index, Integer, MetaDa
 from ledger.model import facts
 from ledger.model.series import Series
 
-REVISION = "0002"
+# A wheel carries the migrations inside the package. A checkout has them beside it.
+_PACKAGE = Path(__file__).parents[1]
+MIGRATIONS = _PACKAGE / "migrations" if (_PACKAGE / "migrations").is_dir() else _PACKAGE.parent / "migrations"
+# A migration's file name starts with its revision. Asking Alembic would slow the start of every command.
+REVISION = max(path.name[:4] for path in (MIGRATIONS / "versions").glob("[0-9]*.py"))
 
 metadata = MetaData()
 
@@ -32,9 +37,10 @@ def _required(name: str, kind: Any, index: bool = False) -> Column[Any]:
 
 
 def _where_given(table: str, column: str) -> Index:
+    """An index of only the rows that have a value in this column."""
     given = text(f"{column} IS NOT NULL")
     index = Index(f"ix_{table}_{column}", column, sqlite_where=given)
-    # Said at once, this would make every command import SQLAlchemy's code for PostgreSQL.
+    # Set here and now, this option would make every command import SQLAlchemy's code for PostgreSQL.
     event.listen(index, "before_create", lambda *_, **__: index.dialect_options["postgresql"].update(where=given))
     return index
 
@@ -46,7 +52,9 @@ def _declared(kind: type[facts.Fact]) -> Table:
     parts: list[Column[Any] | Index] = []
     for column in columns:
         hint = hints.get(column) or get_type_hints(getattr(kind, column).fget)["return"]
-        parts.append(Column(column, _TYPES.get(hint, _CODE), nullable=type(None) in get_args(hint)))
+        choices = get_args(hint) or (hint,)
+        column_type = next((_TYPES[each] for each in choices if each in _TYPES), _CODE)
+        parts.append(Column(column, column_type, nullable=type(None) in choices))
     named: dict[str, tuple[str, ...]] = {}
     for index in indexes:
         named[index[-1] if index[0] in named else index[0]] = index
@@ -65,7 +73,7 @@ events = _table(
     _required("payload", Text),
     _required("hash", Text),
 )
-batches = _table("batches", _required("recorded_at", _CODE, index=True))
+batches = _table("batches", _required("recorded_at", _CODE, index=True))  # the first event of each write
 reversals = _table(
     "reversals",
     _required("reverses", BigInteger, index=True),
@@ -82,7 +90,7 @@ sources = _table(
     _required("last_seq", BigInteger, index=True),
     _required("continued", Boolean),
 )
-series = _table(  # its seq, that of the first event to mention it, is how other tables name it
+series = _table(  # other tables name a series by its seq, which is that of the first event to mention it
     "series",
     _required("contract", _CODE),
     _required("expiry", Date),
@@ -100,7 +108,7 @@ movements = _table(
     _required("account", _CODE),
     _required("date", Date),
     _required("quantity", BigInteger),
-    _required("traded", Boolean),  # a trade or the reversal of one, not a consequence
+    _required("traded", Boolean),  # a trade or the reversal of one, not a derived event
     Column("ref", _CODE),
     Column("price", Text),
     Column("leg", _CODE),
@@ -108,7 +116,7 @@ movements = _table(
     Index("ix_movements_position", "series", "account", "date", "seq", "quantity", "traded"),
     _where_given("movements", "ref"),
 )
-nets = _table(  # see projections/nets.py
+nets = _table(  # by how much each write's buys and sells fail to cancel out; see projections.py
     "nets",
     Column("series", BigInteger, primary_key=True),
     Column("date", Date, primary_key=True),
@@ -144,6 +152,7 @@ codes = _table(  # each time that a listing or a notice puts a code, or a descen
     Index("ix_codes_underlying", "underlying", "code"),
 )
 terminations = _table("terminations", _required("series", BigInteger, index=True), _required("date", Date))
+# The derived movements of ports and of balances, so that they can be found by date.
 ported = _table("ported", _required("series", BigInteger), _required("date", Date, index=True))
 unexplained = _table("unexplained", _required("series", BigInteger, index=True), _required("date", Date, index=True))
 acknowledgements = _table(
@@ -159,7 +168,7 @@ proposals = _table(  # each proposal, and the decision on it
     Column("digest", _CODE, index=True),
 )
 processing = _table("processing", _required("date", Date))
-consequences = _table(
+consequences = _table(  # the derived events
     "consequences",
     _required("underlying", _CODE),
     _required("date", Date),

@@ -1,7 +1,9 @@
-"""The few statements that must be written apart for each database to be fast."""
+"""The few statements that are written separately for each database, because they must be fast."""
 
+import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import chain
 from typing import Any, Literal
 
 import msgspec
@@ -29,12 +31,60 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
 from ledger.model.events import encode
+from ledger.store.connections import make_ready, start_background_work
 
 Row = tuple[Any, ...]
+Rows = Mapping[Table, Sequence[Row]]
 AnySelect = Select[*tuple[Any, ...]]
 
+MANY_ROWS = 5_000
+_ROWS_A_STATEMENT = 1000, 50, 1  # SQLite lets another thread run only while a statement does, so they are long
+_CAN_SHARE_SQLITE = sqlite3.threadsafety == 3
 _ROWS_A_QUERY = 10_000  # PostgreSQL's driver holds a query's whole answer
 _decode_numbers = msgspec.json.Decoder(dict[str, int]).decode
+
+
+def insert(connection: Connection, rows: Rows) -> None:
+    """Rows hold every column in order, with dates as ISO text. They go to the driver as they are.
+
+    Many rows are inserted on a second thread, while the writer goes on to prepare the next.
+    """
+    make_ready(connection)
+    is_sqlite = connection.dialect.name == "sqlite"
+    into_table = _insert_on_sqlite if is_sqlite else _copy_to_postgresql
+    cursor = connection.connection.cursor()
+
+    def insert_all() -> None:
+        for table, own in rows.items():
+            into_table(cursor, table, own)
+        cursor.close()
+
+    if sum(map(len, rows.values())) < MANY_ROWS or (is_sqlite and not _CAN_SHARE_SQLITE):
+        insert_all()
+    else:
+        start_background_work(connection, insert_all)
+
+
+def _insert_on_sqlite(cursor: Any, table: Table, rows: Sequence[Row]) -> None:
+    """OR FAIL spares SQLite a copy of each page that a statement changes. A failure undoes the whole write anyway."""
+    marks, done = f"({', '.join('?' * len(table.columns))})", 0
+    for size in _ROWS_A_STATEMENT:
+        if starts := range(done, len(rows) - size + 1, size):
+            statement = f"INSERT OR FAIL INTO {_with_columns(table)} VALUES {', '.join([marks] * size)}"
+            cursor.executemany(statement, (list(chain.from_iterable(rows[start : start + size])) for start in starts))
+            done = starts[-1] + size
+
+
+def _copy_to_postgresql(cursor: Any, table: Table, rows: Sequence[Row]) -> None:
+    with cursor.copy(f"COPY {_with_columns(table)} FROM STDIN") as copy:
+        for row in rows:
+            copy.write_row(row)
+
+
+@cache
+def _with_columns(table: Table) -> str:
+    names = ", ".join(f'"{column.name}"' for column in table.columns)
+    return f"{table.name} ({names})"
 
 
 def update(connection: Connection, table: Table, columns: Sequence[str], rows: Sequence[Row]) -> None:
@@ -75,8 +125,8 @@ def fetch_nested(connection: Connection, query: Select[Any, Any, Any]) -> dict[i
     return {key: _decode_numbers(text) for key, text in fetch(connection, nested.order_by(outer))}
 
 
-def cache_little(connection: Connection) -> None:
-    """For a connection that reads each page about once."""
+def shrink_page_cache(connection: Connection) -> None:
+    """For a connection that reads each page about once, and so gains nothing from a large cache."""
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("PRAGMA cache_size = -4096")
 

@@ -10,25 +10,17 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, NullPool, QueuePool, create_engine
+from sqlalchemy import Connection, NullPool, QueuePool
 from sqlalchemy.exc import OperationalError
 
-from ledger.disk import sync_folder
 from ledger.model.errors import Unavailable
+from ledger.model.messages import Message, Remedy
+from ledger.store import connections
+from ledger.store.backend import busy, disk_full, unusable
+from ledger.store.disk import sync_folder
 
 LEAST_VERSION = (3, 34)
 
-_DIAGNOSES = {
-    "SQLITE_BUSY": "is busy: another writer still held it after {wait:g} s. Try again, or give a longer --wait.",
-    "SQLITE_FULL": "cannot grow, because the disk is full. Nothing was written. Free some space and try again.",
-    "SQLITE_IOERR": "met a disk error, and the disk may be full. Nothing was written. Check it and try again.",
-    "SQLITE_READONLY": (
-        "is read-only. Nothing was written. Check the permissions of the file, its folder and its -wal and -shm files."
-    ),
-    "SQLITE_CANTOPEN": "cannot be opened. Check that it is a file, and the permissions of it and its folder.",
-    "SQLITE_NOTADB": "is not a ledger. Give the path of a ledger, or of a new file.",
-    "SQLITE_CORRUPT": "is damaged. Restore an export into a new ledger.",
-}
 _DRAFT_DIGITS = 16  # too many for a file of the user's to be taken for a draft
 _SIDE_FILES = ("-journal", "-wal", "-shm")
 
@@ -36,24 +28,30 @@ _SIDE_FILES = ("-journal", "-wal", "-shm")
 class SQLite:
     driver_error: type[Exception] = sqlite3.Error
 
-    def __init__(self, path: Path, read_only: bool, wait: float) -> None:
-        self.name = str(path)
+    def __init__(self, path: Path, read_only: bool, wait: float, name: str | None = None) -> None:
+        if sqlite3.sqlite_version_info < LEAST_VERSION:
+            raise Unavailable(
+                Message(
+                    "database_too_old",
+                    "This Python has SQLite {found}. Use one with {least} or later.",
+                    found=sqlite3.sqlite_version,
+                    least=".".join(map(str, LEAST_VERSION)),
+                )
+            )
+        self.name = name or str(path)
         self._has_cleared_drafts = False
         self._given, self._mode, self._wait = path.absolute(), "ro" if read_only else "rw", wait
-        self._engine = create_engine(
+        self._engine = connections.new_engine(
             "sqlite://", creator=lambda: self._open(self._mode), poolclass=QueuePool, max_overflow=-1
         )
-        # Never pooled: such a connection takes the file for unchanging, and would go on answering from its cache.
-        self._unlocked_engine = create_engine(
+        # Never pooled: such a connection assumes that the file never changes, and would answer from its cache.
+        self._unlocked_engine = connections.new_engine(
             "sqlite://", creator=lambda: self._open("ro&immutable=1"), poolclass=NullPool
         )
-        if sqlite3.sqlite_version_info < LEAST_VERSION:
-            least = ".".join(map(str, LEAST_VERSION))
-            raise Unavailable(f"This Python has SQLite {sqlite3.sqlite_version}. Use one with {least} or later.")
 
     @property
     def _path(self) -> Path:
-        """Past any symbolic links, because that is where SQLite keeps the side files."""
+        """The path after any symbolic links, because that is where SQLite keeps the side files."""
         return Path(os.path.realpath(self._given))
 
     def exists(self) -> bool:
@@ -65,15 +63,39 @@ class SQLite:
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
-            raise Unavailable(f"{self.name} cannot be opened: {error.strerror}. Check its folder.") from None
+            raise Unavailable(
+                Message(
+                    "cannot_open_database",
+                    "{database} cannot be opened: {reason}. Check its folder.",
+                    database=self.name,
+                    reason=error.strerror,
+                )
+            ) from None
 
     def close(self) -> None:
-        self._engine.dispose()
+        connections.close_idle(self._engine)
 
     def connect(self) -> AbstractContextManager[Connection]:
         status = self._status()
         if status is None:
-            raise Unavailable(f"{self.name} does not exist. Check --db, or create it with ledger init or import.")
+            raise Unavailable(
+                Message(
+                    "no_ledger",
+                    "{database} does not exist. Check the path.",
+                    Remedy("To start a new ledger there, import into it, or create it empty", "upgrade"),
+                    database=self.name,
+                )
+            )
+        if not connections.can_open_with_sqlite(status):
+            raise Unavailable(
+                Message(
+                    "forked",
+                    "This process was forked while its parent was using SQLite, so it cannot safely open {database}. "
+                    "Nothing was written. Fork when no command is running and your own connections to it are closed, "
+                    "or use the start method 'spawn' or 'forkserver'.",
+                    database=self.name,
+                )
+            )
         if not self._has_side_files():
             if not os.access(self._path.parent, os.W_OK):
                 return self._connect_unlocked(status)
@@ -88,19 +110,31 @@ class SQLite:
             if not os.path.samestat(opened, status):  # a write would go to a file that nobody can find
                 connection.invalidate()
                 self.close()
-                raise Unavailable(f"{self.name} was replaced while it was open. Nothing was written. Try again.")
+                raise Unavailable(
+                    Message(
+                        "database_changed",
+                        "{database} was replaced while it was open. Nothing was written. Try again.",
+                        database=self.name,
+                    )
+                )
             yield connection
 
     @contextmanager
     def _connect_unlocked(self, before: os.stat_result) -> Iterator[Connection]:
-        """SQLite cannot lock where it cannot make its side files. A read holds only if the file stays the same."""
+        """SQLite cannot lock where it cannot make its side files. A read is valid only if the file stays the same."""
         try:
             with self._unlocked_engine.connect() as connection:
                 yield connection
         finally:
             after = self._status()
             if after is None or (after.st_mtime_ns, after.st_size) != (before.st_mtime_ns, before.st_size):
-                raise Unavailable(f"{self.name} was written to while it was being read. Nothing is damaged. Try again.")
+                raise Unavailable(
+                    Message(
+                        "database_changed",
+                        "{database} was written to while it was being read. Nothing is damaged. Try again.",
+                        database=self.name,
+                    )
+                )
 
     def _refuse_if_open_by_another_name(self) -> None:
         """Each hard link would get side files of its own, and so not see what is written through the other."""
@@ -109,8 +143,14 @@ class SQLite:
                 probe.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA schema_version")
         except sqlite3.Error as error:
             if _kind(error) == "SQLITE_BUSY" and not self._has_side_files():
-                advice = "Use that name, or a symbolic link to it."
-                raise Unavailable(f"{self.name} is a hard link to a ledger open by another name. {advice}") from None
+                raise Unavailable(
+                    Message(
+                        "hard_link",
+                        "{database} is a hard link to a ledger that is open by another name. "
+                        "Use that name, or a symbolic link to it.",
+                        database=self.name,
+                    )
+                ) from None
 
     def _open(self, mode: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?mode={mode}"
@@ -126,7 +166,7 @@ class SQLite:
         path = os.path.realpath(self._given)
         return any(os.path.lexists(f"{path}{suffix}") for suffix in ("-wal", "-journal"))
 
-    def is_own(self, connection: Connection) -> bool:
+    def is_owner(self, connection: Connection) -> bool:
         status = self._status()
         return os.name == "nt" or (status is not None and os.geteuid() in (0, status.st_uid))
 
@@ -150,42 +190,91 @@ class SQLite:
             driver.execute(f"PRAGMA busy_timeout = {int(self._wait * 1000)}").close()
 
     def after_commit(self) -> None:
-        """WAL mode cannot be entered in a transaction. The write stands if this fails, and the next one tries again."""
+        """Enters WAL mode, which cannot be done in a transaction. If this fails, the next write tries again."""
         if os.path.lexists(f"{self._given}-wal"):
             return
         with suppress(sqlite3.Error), closing(self._open(self._mode)) as connection:
             connection.executescript("PRAGMA busy_timeout = 100; PRAGMA journal_mode = WAL")
 
-    def diagnose(self, error: BaseException) -> str:
-        return _DIAGNOSES.get(_kind(error), "").format(wait=self._wait)
-
-    def without_secrets(self, text: str) -> str:
-        return text
+    def diagnose(self, error: BaseException, is_writing: bool) -> Message:
+        match _kind(error):
+            case "SQLITE_BUSY":
+                return busy(self.name, self._wait)
+            case "SQLITE_FULL":
+                return disk_full(self.name)
+            case "SQLITE_IOERR":
+                return Message(
+                    "disk_error",
+                    "{database} met a disk error, and the disk may be full. Nothing was written. "
+                    "Check the disk and try again.",
+                    database=self.name,
+                )
+            case "SQLITE_READONLY":
+                return Message(
+                    "read_only",
+                    "{database} is read-only. Nothing was written. "
+                    "Check the permissions of the file, its folder and its -wal and -shm files.",
+                    database=self.name,
+                )
+            case "SQLITE_CANTOPEN":
+                return Message(
+                    "cannot_open_database",
+                    "{database} cannot be opened. Check that it is a file, and the permissions of it and its folder.",
+                    database=self.name,
+                )
+            case "SQLITE_NOTADB":
+                return Message(
+                    "not_a_ledger",
+                    "{database} is not a ledger. Give the path of a ledger, or of a new file.",
+                    database=self.name,
+                )
+            case "SQLITE_CORRUPT":
+                return Message(
+                    "database_damaged",
+                    "{database} is damaged. Restore an export into a new ledger.",
+                    database=self.name,
+                )
+        return unusable(self.name, str(error).partition("\n")[0])
 
     @contextmanager
     def draft(self) -> Iterator["SQLite"]:
-        """A new file under a passing name, so that a first command that fails leaves no ledger behind."""
+        """A new file under a temporary name, so that a first command that fails leaves no ledger behind."""
         with suppress(OSError):
             if Path(f"{self._path}-wal").stat().st_size and not self.exists():
-                raise Unavailable(f"{self.name}-wal is left from an earlier ledger. Put it with that, or delete it.")
+                raise Unavailable(
+                    Message(
+                        "leftover_file",
+                        "{database}-wal is left from an earlier ledger. Move it to that ledger, or delete it.",
+                        database=self.name,
+                    )
+                )
         path = self._path.with_name(f"{self._path.name}.draft-{secrets.token_hex(_DRAFT_DIGITS // 2)}")
         try:
             path.touch(0o644)
         except OSError as error:
-            raise Unavailable(f"{self.name} cannot be created: {error.strerror}. Check its folder.") from None
-        draft = SQLite(path, read_only=False, wait=self._wait)
+            raise Unavailable(
+                Message(
+                    "cannot_open_database",
+                    "{database} cannot be created: {reason}. Check its folder.",
+                    database=self.name,
+                    reason=error.strerror,
+                )
+            ) from None
+        draft, creator = SQLite(path, read_only=False, wait=self._wait, name=self.name), os.getpid()
         try:
             yield draft
         except Unavailable:
-            if not self.exists():  # else the writer that created the ledger may have cleared this draft away
+            # If the ledger exists by now, the writer that created it may have cleared this draft away.
+            if not self.exists() or os.getpid() != creator:
                 raise
         finally:
-            draft.close()
-            for suffix in ("", *_SIDE_FILES):
-                Path(f"{path}{suffix}").unlink(missing_ok=True)
+            if os.getpid() == creator:  # a forked child leaves the draft to its parent
+                draft.close()
+                for suffix in ("", *_SIDE_FILES):
+                    Path(f"{path}{suffix}").unlink(missing_ok=True)
 
     def clear_drafts(self) -> None:
-        """Removes what killed commands left. Only once the ledger exists: no draft can then become it, dead or live."""
+        """Removes the drafts that killed commands left. Call it once the ledger exists, as no draft is needed then."""
         if self._has_cleared_drafts:
             return
         self._has_cleared_drafts = True

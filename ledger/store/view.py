@@ -34,8 +34,8 @@ from ledger.model.series import Holdings, Series
 from ledger.model.timeline import ListingPeriod, Timeline, lives_of
 from ledger.store import log, schema
 from ledger.store.cache import Cache, EarlierCache, cached, cached_by_key
-from ledger.store.projections.series_numbers import SeriesNumbers
 from ledger.store.schema import actions, events, listings, movements, outcomes
+from ledger.store.series_numbers import SeriesNumbers
 from ledger.store.sql import AnySelect, fetch, fetch_among, fetch_nested, one_of
 
 EVERYTHING = 2**62  # a writer's snapshot also sees what the writer goes on to append

@@ -9,9 +9,8 @@ import sqlalchemy as sa
 from alembic import op
 from alembic.util import CommandError
 
-from ledger.store.databases.guards import install_guards
-from ledger.store.databases.statistics import install_analyzer
-from ledger.store.databases.views import install_views
+from ledger.store.audit_views import install_views
+from ledger.store.ddl import install_analyzer, install_guards
 
 revision = "0002"
 down_revision = "0001"

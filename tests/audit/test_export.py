@@ -1,5 +1,7 @@
 """The export is the backup, and the way from one database to the other."""
 
+from unittest.mock import ANY
+
 import pytest
 from books import SAMPLES
 
@@ -35,29 +37,32 @@ def test_a_restored_ledger_gives_the_same_bytes_and_the_same_answers(export, led
 
 
 @pytest.mark.parametrize(
-    ("damage", "reason"),
+    ("damage", "code", "fields"),
     [
-        (lambda lines: lines[:-1], "cut off"),
-        (lambda lines: [*lines[:50], lines[50][:40]], "Line 51"),
-        (lambda lines: [*lines[:-2], lines[-1]], "but the events end at"),
-        (lambda lines: [*lines[:50], *lines[51:]], "Event 51 is missing"),
-        (lambda lines: [*lines[:23], lines[23].replace(b"2014", b"2013"), *lines[24:]], "Event 24 does not match"),
-        (lambda lines: lines * 2, "There is more after"),
-        (lambda lines: [], "cut off"),
-        (lambda lines: [b"\xff\xfe\0"], "Line 1"),
+        (lambda lines: lines[:-1], "damaged_export", {}),
+        (lambda lines: [*lines[:50], lines[50][:40]], "damaged_export", {"line": 51}),
+        (lambda lines: [*lines[:50], lines[-1]], "damaged_export", {"line": 51, "named": ANY, "head": (50, ANY)}),
+        (lambda lines: [*lines[:50], *lines[51:]], "missing_event", {"seq": 51, "found": 52}),
+        (lambda lines: [*lines[:23], lines[23].replace(b"2014", b"2013"), *lines[24:]], "wrong_hash", {"seq": 24}),
+        (lambda lines: lines * 2, "damaged_export", {"line": ANY}),
+        (lambda lines: [], "damaged_export", {}),
+        (lambda lines: [b"\xff\xfe\0"], "damaged_export", {"line": 1}),
     ],
 )
-def test_a_damaged_export_is_refused_whole(export, ledger, tmp_path, damage, reason):
+def test_a_damaged_export_is_refused_whole(export, ledger, tmp_path, damage, code, fields):
     (tmp_path / "bad.jsonl").write_bytes(b"".join(damage(export.read_bytes().splitlines(keepends=True))))
-    with pytest.raises(Refused, match=reason):
+    with pytest.raises(Refused) as refusal:
         ledger.restore(tmp_path / "bad.jsonl")
+    found = refusal.value.faults[0].message.fields["damage"]
+    assert (found.code, found.fields) == (code, fields)
     with pytest.raises(Unavailable):
         ledger.status()
 
 
 def test_only_an_empty_ledger_is_restored_into(export, five_notices):
-    with pytest.raises(Refused, match="already holds events"):
+    with pytest.raises(Refused) as refusal:
         five_notices.restore(export)
+    assert refusal.value.faults[0].code == "ledger_not_empty"
 
 
 def test_an_export_never_overwrites_a_database(export):

@@ -1,16 +1,15 @@
 """The guards refuse changes to the log, and `verify` finds those made with the guards dropped."""
 
-import re
 import sqlite3
 
 import psycopg
 import pytest
 from books import SAMPLES, action, is_postgres, sql
 from every_event import add_every_event_about_users, add_every_other_type_of_event
+from failures import unavailable
 
-from ledger import Unavailable
 from ledger.model.chain import GENESIS, link
-from ledger.store.databases.views import VIEWS
+from ledger.store.audit_views import VIEWS
 from ledger.store.schema import PROJECTIONS
 
 COLUMNS = "batch, type, version, effective_date, recorded_at, actor, payload, hash"
@@ -19,6 +18,10 @@ COLUMNS = "batch, type, version, effective_date, recorded_at, actor, payload, ha
 def drop_guards(db):
     names = ["events_no_change"] if is_postgres(db) else ["events_no_update", "events_no_delete"]
     sql(db, *(f"DROP TRIGGER {name}{' ON events' * is_postgres(db)}" for name in [*names, "events_in_order"]))
+
+
+def problems(ledger):
+    return [(problem.code, problem.fields) for problem in ledger.verify().problems]
 
 
 def rehash(db):
@@ -56,33 +59,34 @@ def test_the_database_refuses_to_change_the_log(five_notices, db):
 @pytest.mark.parametrize(
     ("damage", "first"),
     [
-        (["UPDATE events SET payload = replace(payload, '20', '21') WHERE seq = 24"], "Event 24 "),
-        (["UPDATE events SET actor = 'x' WHERE seq >= 30"], "Event 30 "),
-        (["UPDATE events SET effective_date = '2014-01-01' WHERE seq = 30"], "Event 30 "),
-        (["UPDATE events SET recorded_at = '2014' WHERE seq = 30"], "Event 30 "),
-        (["UPDATE events SET batch = 30 WHERE seq = 30"], "Event 30 "),
-        (["DELETE FROM events WHERE seq = 30"], "Event 30 is missing"),
-        ([f"INSERT INTO events SELECT 0, {COLUMNS} FROM events WHERE seq = 30"], "Event 1 is missing or out of place"),
+        (["UPDATE events SET payload = replace(payload, '20', '21') WHERE seq = 24"], ("wrong_hash", 24)),
+        (["UPDATE events SET actor = 'x' WHERE seq >= 30"], ("wrong_hash", 30)),
+        (["UPDATE events SET effective_date = '2014-01-01' WHERE seq = 30"], ("wrong_hash", 30)),
+        (["UPDATE events SET recorded_at = '2014' WHERE seq = 30"], ("wrong_hash", 30)),
+        (["UPDATE events SET batch = 30 WHERE seq = 30"], ("wrong_hash", 30)),
+        (["DELETE FROM events WHERE seq = 30"], ("missing_event", 30)),
+        ([f"INSERT INTO events SELECT 0, {COLUMNS} FROM events WHERE seq = 30"], ("missing_event", 1)),
         (
             [
                 "UPDATE events SET seq = -seq - 1 WHERE seq > 30",
                 "UPDATE events SET seq = -seq WHERE seq < 0",
                 f"INSERT INTO events SELECT 31, {COLUMNS} FROM events WHERE seq = 30",
             ],
-            "Event 31 ",
+            ("wrong_hash", 31),
         ),
         (
             ["UPDATE events SET seq = seq - 61 WHERE seq IN (30, 31)", "UPDATE events SET seq = -seq WHERE seq < 0"],
-            "Event 30 ",
+            ("wrong_hash", 30),
         ),
     ],
     ids=["payload", "actor", "date", "time", "batch", "removed", "put first", "inserted", "reordered"],
 )
 def test_verify_names_the_first_damaged_event(unguarded, db, tmp_path, damage, first):
     sql(db, *damage)
-    assert unguarded.verify().problems[0].startswith(first)
+    problem = unguarded.verify().problems[0]
+    assert (problem.code, problem.fields["seq"]) == first
     for refusing in (unguarded.rebuild, lambda: unguarded.export(tmp_path / "log.jsonl")):
-        with pytest.raises(Unavailable, match=first):
+        with unavailable("damaged_log", damage=problem):
             refusing()
     assert not (tmp_path / "log.jsonl").exists()
 
@@ -98,14 +102,14 @@ def three_kinds_of_damage(table):
     )
 
 
-def test_verify_finds_damage_to_each_projection_and_rebuild_mends_it(unguarded, db):
+def test_verify_finds_damage_to_each_projection_and_rebuild_repairs_it(unguarded, db):
     unguarded.rebuild()
     add_every_other_type_of_event(unguarded)
     add_every_event_about_users(db)
     book = unguarded.positions(as_of="2014-07-01").rows
     for damage in zip(*map(three_kinds_of_damage, PROJECTIONS), strict=True):
         sql(db, *damage)
-        named = re.findall(r"^Table (\w+)", "\n".join(unguarded.verify().problems), re.MULTILINE)
+        named = [problem.fields["table"] for problem in unguarded.verify().problems]
         assert named == sorted(table.name for table in PROJECTIONS)
         unguarded.rebuild()
     assert unguarded.verify().ok
@@ -117,10 +121,10 @@ def test_no_row_is_lost_where_one_query_ends_and_the_next_begins(book, db, monke
     book.load(action('name_change; into = "NEW"', top='new_codes = { ABCQ = "NEWA", ABCF = "NEWB" }'))
     ((first, last),) = sql(db, "SELECT min(seq), max(seq) FROM codes WHERE code IN ('NEWA', 'NEWB')")
     assert first == last
-    monkeypatch.setattr("ledger.store.databases.sql._ROWS_A_QUERY", 1)
+    monkeypatch.setattr("ledger.store.sql._ROWS_A_QUERY", 1)
     assert book.ledger.verify().ok
     sql(db, "DELETE FROM codes WHERE code = 'NEWB'")
-    assert book.ledger.verify().problems == [f"Table codes lacks the row for event {last}. ledger rebuild mends it."]
+    assert problems(book.ledger) == [("missing_row", {"table": "codes", "seq": last})]
 
 
 @pytest.mark.both_databases
@@ -129,16 +133,17 @@ def test_a_doubled_row_shows_where_one_query_ends_and_the_next_begins(book, db, 
     ((seq,),) = sql(db, "SELECT max(seq) FROM processing")
     doubled = "CREATE TABLE doubled AS SELECT * FROM processing UNION ALL SELECT * FROM processing WHERE seq = "
     sql(db, f"{doubled}{seq}", "DROP TABLE processing", "ALTER TABLE doubled RENAME TO processing")
-    monkeypatch.setattr("ledger.store.databases.sql._ROWS_A_QUERY", 1)
-    assert book.ledger.verify().problems[0].startswith(f"Table processing has a row for event {seq} ")
+    monkeypatch.setattr("ledger.store.sql._ROWS_A_QUERY", 1)
+    assert problems(book.ledger)[0] == ("extra_row", {"table": "processing", "seq": seq})
 
 
 def test_every_projection_can_be_dropped_and_rebuilt(five_notices, db):
     head, positions = five_notices.status().head, sql(db, "SELECT * FROM audit_movements ORDER BY seq")
     sql(db, *(f"DROP TABLE {table.name}{' CASCADE' * is_postgres(db)}" for table in PROJECTIONS))
-    assert "is missing" in five_notices.verify().problems[0]
-    with pytest.raises(Unavailable, match="ledger rebuild"):
+    assert five_notices.verify().problems[0].code == "missing_table"
+    with unavailable("database_unusable") as failure:
         five_notices.positions()
+    assert [remedy.operation for remedy in failure.value.args[0].remedies] == ["rebuild"]
     assert five_notices.rebuild() == head
     assert five_notices.verify().ok
     assert sql(db, "SELECT * FROM audit_movements ORDER BY seq") == positions
@@ -153,8 +158,7 @@ def test_verify_finds_a_guard_that_is_there_in_name_only(five_notices, db):
             "DROP TRIGGER events_in_order",
             "CREATE TRIGGER events_in_order BEFORE INSERT ON events BEGIN SELECT 1; END",
         )
-    (problem,) = five_notices.verify().problems
-    assert "guard events_in_order" in problem
+    assert problems(five_notices) == [("damaged_guard", {"guard": "events_in_order"})]
 
 
 def test_verify_names_a_view_that_is_missing_or_redefined_and_rebuild_puts_it_back(five_notices, db):
@@ -167,8 +171,7 @@ def test_verify_names_a_view_that_is_missing_or_redefined_and_rebuild_puts_it_ba
         "SELECT 1",
     ):
         sql(db, "DROP VIEW audit_accounts", impostor)
-        (problem,) = five_notices.verify().problems
-        assert problem.startswith("View audit_accounts ")
+        assert problems(five_notices) == [("damaged_view", {"view": "audit_accounts"})]
         five_notices.rebuild()
     assert five_notices.verify().ok
     assert sql(db, query) == accounts
@@ -196,7 +199,7 @@ def leave_a_row_out_of_the_position_index(db):
 
 @pytest.mark.parametrize("damage", ["lacks a row", "other columns", "missing"])
 @pytest.mark.both_databases
-def test_verify_names_a_damaged_index_and_rebuild_mends_it(book, db, damage):
+def test_verify_names_a_damaged_index_and_rebuild_repairs_it(book, db, damage):
     book.holds(A1=7, B1=-7).ledger.close()
     if damage == "lacks a row":
         leave_a_row_out_of_the_position_index(db)
@@ -204,8 +207,7 @@ def test_verify_names_a_damaged_index_and_rebuild_mends_it(book, db, damage):
         sql(db, "DROP INDEX ix_movements_position")
     if damage == "other columns":
         sql(db, "CREATE INDEX ix_movements_position ON movements (price)")
-    (problem,) = book.ledger.verify().problems
-    assert problem.startswith("Index ix_movements_position ")
+    assert problems(book.ledger) == [("damaged_index", {"index": "ix_movements_position"})]
     book.ledger.rebuild()
     assert book.ledger.verify().ok
     assert (book.position("A1"), book.position("B1")) == (7, -7)
@@ -216,7 +218,7 @@ def test_only_a_checkpoint_shows_a_removed_tail(unguarded, db):
     sql(db, "DELETE FROM events WHERE batch = (SELECT max(batch) FROM events)")
     unguarded.rebuild()
     assert unguarded.verify().ok
-    assert "its tail is gone" in unguarded.verify(str(kept)).problems[0]
+    assert unguarded.verify(str(kept)).problems[0].code == "log_cut_short"
 
 
 def test_only_a_checkpoint_shows_a_rewritten_log(unguarded, db):
@@ -225,17 +227,16 @@ def test_only_a_checkpoint_shows_a_rewritten_log(unguarded, db):
     rehash(db)
     unguarded.rebuild()
     assert unguarded.verify().ok
-    assert "was rewritten" in unguarded.verify(kept).problems[0]
+    assert unguarded.verify(kept).problems[0].code == "log_rewritten"
 
 
-def test_a_forged_consequence_differs_from_the_rules(unguarded, db):
+def test_a_forged_derived_event_differs_from_the_rules(unguarded, db):
     seq = unguarded.events(type="position_created_at_zero", contract="NXTG").rows[0].seq
     sql(db, f"""UPDATE events SET payload = replace(payload, '"quantity":386', '"quantity":387') WHERE seq = {seq}""")
     rehash(db)
     unguarded.rebuild()
     (problem,) = unguarded.verify().problems
-    assert problem.startswith(f"Event {seq} ")
-    assert "the rules do not give it" in problem
+    assert (problem.code, problem.fields["seq"]) == ("differs_from_rules", seq)
 
 
 @pytest.mark.sqlite_alone
@@ -247,6 +248,6 @@ def test_a_release_may_word_its_workings_differently(five_notices, monkeypatch):
 def test_an_event_of_an_unknown_version_is_refused(unguarded, db):
     sql(db, "UPDATE events SET version = 9 WHERE seq = 1")
     rehash(db)
-    assert "version 9" in unguarded.verify().problems[0]
-    with pytest.raises(Unavailable, match="version 9"):
+    assert problems(unguarded)[0] == ("unknown_event_version", {"seq": 1, "version": 9})
+    with unavailable("unknown_event_version", version=9):
         unguarded.accounts()

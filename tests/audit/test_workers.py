@@ -11,7 +11,7 @@ import pytest
 from books import SAMPLES, is_postgres, sql
 from every_event import add_every_other_type_of_event
 
-from ledger.audit import stretches, workers
+from ledger.audit import replay, workers
 from ledger.audit.workers import Workers
 from ledger.model.chain import Checkpoint
 from ledger.model.progress import silent
@@ -35,20 +35,20 @@ def database(db):
     opened.close()
 
 
-def stretches_are_sound(database):
+def segments_are_sound(database):
     with database.read() as connection:
         view, head = LedgerView(connection), log.head(connection)
-        found = (stretches.check_stretch(view, each) for each in stretches.stretches(head.seq, 1))
-        return stretches._are_sound(view, head, found, silent)
+        found = (replay.check_segment(view, each) for each in replay.segments(head.seq, 1))
+        return replay._are_sound(view, head, found, silent)
 
 
 @on_sqlite
-def test_stretches_vouch_for_a_sound_ledger_and_for_no_damaged_one(five_notices, db, database):
+def test_segments_vouch_for_a_sound_ledger_and_for_no_damaged_one(five_notices, db, database):
     five_notices.import_files(SAMPLES / "later")
     add_every_other_type_of_event(five_notices)
-    assert stretches_are_sound(database)
+    assert segments_are_sound(database)
     sql(db, "DROP TRIGGER events_no_update")
-    join = stretches.stretches(five_notices.status().head.seq, 1)[5].upto
+    join = replay.segments(five_notices.status().head.seq, 1)[5].upto
     traded = "(SELECT {}(seq) FROM series WHERE last_trade IS NOT NULL)"
     changes = [("events", column, seq) for column, seq in product(["actor", "hash"], [join, join + 1])]
     changes += [("series", name, traded.format(end)) for name in schema.series.c.keys()[1:] for end in ("min", "max")]
@@ -57,13 +57,13 @@ def test_stretches_vouch_for_a_sound_ledger_and_for_no_damaged_one(five_notices,
         sql(db, f"CREATE TABLE kept AS SELECT {column} FROM {table} WHERE seq = {seq} LIMIT 1")
         row = f"rowid = (SELECT min(rowid) FROM {table} WHERE seq = {seq})"
         sql(db, f"UPDATE {table} SET {column} = '1999-01-01' WHERE {row}")
-        assert not stretches_are_sound(database), (table, column, seq)
+        assert not segments_are_sound(database), (table, column, seq)
         sql(db, f"UPDATE {table} SET {column} = (SELECT * FROM kept) WHERE {row}", "DROP TABLE kept")
-    assert stretches_are_sound(database)
+    assert segments_are_sound(database)
     sql(db, "INSERT INTO series (seq, contract, expiry) VALUES (1, 'GHOST', '2030-01-01')")
-    assert not stretches_are_sound(database)
+    assert not segments_are_sound(database)
     sql(db, "DELETE FROM series WHERE seq = 1", "UPDATE series SET strike = x'00'")
-    assert not stretches_are_sound(database)
+    assert not segments_are_sound(database)
 
 
 def results_once_a_worker_has_answered(team, work):
@@ -108,7 +108,8 @@ def test_the_first_damaged_event_is_named(five_notices, db, two_cores):
     last = five_notices.status().head.seq
     sql(db, "DROP TRIGGER events_no_change ON events" if is_postgres(db) else "DROP TRIGGER events_no_update")
     sql(db, f"UPDATE events SET actor = 'x' WHERE seq IN (30, {last})")
-    assert five_notices.verify().problems[0].startswith("Event 30 does not match")
+    problem = five_notices.verify().problems[0]
+    assert (problem.code, problem.fields["seq"]) == ("wrong_hash", 30)
 
 
 @on_sqlite

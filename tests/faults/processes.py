@@ -22,7 +22,7 @@ import psycopg
 from sqlalchemy import Engine, event
 
 from ledger.cli import main
-from ledger.store.databases import inserts
+from ledger.store import sql
 
 PATIENCE = 120  # seconds; only a hang takes this long
 
@@ -32,11 +32,11 @@ HOLDS_LOCK = "SELECT .*'alembic_version'"
 WRITES_MOVEMENTS = "(INSERT OR FAIL INTO|COPY) movements"  # on PostgreSQL, in the middle of the COPY
 COMMITS = "COMMIT"
 
-_server = multiprocessing.get_context("forkserver")
-_server.set_forkserver_preload(
+SERVER = multiprocessing.get_context("forkserver")
+SERVER.set_forkserver_preload(
     [
         *("ledger.api", "ledger.writer", "ledger.cli", "ledger.cli.printing", "ledger.cli.texts"),
-        "ledger.store.databases.migrate",
+        *("ledger.store.ddl", "alembic.command", "alembic.config"),
         *("holidays.financial.johannesburg_stock_exchange", "psycopg", "pytest"),
         *("pydantic.main", "pydantic.type_adapter", "pydantic.types", "pydantic.fields"),  # Typer's, if installed
         *("sqlalchemy.dialects.postgresql", "sqlalchemy.dialects.sqlite"),
@@ -63,7 +63,7 @@ class Command:
         for name in ("out", "err", "journal"):
             (self._folder / name).touch()
         line = [*map(str, arguments), "--db", str(db)]
-        self._process = _server.Process(target=_child, args=(line, self._folder, hold_at, prepare), daemon=True)
+        self._process = SERVER.Process(target=_child, args=(line, self._folder, hold_at, prepare), daemon=True)
         self._process.start()
 
     def __enter__(self):
@@ -157,7 +157,7 @@ def _watch(step):
     event.listen(Engine, "before_cursor_execute", each_statement)
     event.listen(Engine, "commit", lambda _: step("COMMIT"))
     sys.addaudithook(lambda name, _: name in ("sqlite3.connect", "os.link", "os.remove", "os.rename") and step(name))
-    insert, write_row = inserts._insert_on_sqlite, psycopg.Copy.write_row
+    insert, write_row = sql._insert_on_sqlite, psycopg.Copy.write_row
 
     def tell_and_insert(cursor, table, rows):
         step(f"INSERT OR FAIL INTO {table.name}")
@@ -168,4 +168,4 @@ def _watch(step):
         if row[0] % 50 == 0:  # with the COPY open, and rows on both sides
             step(copy.cursor._query.query[:20].decode())
 
-    inserts._insert_on_sqlite, psycopg.Copy.write_row = tell_and_insert, write_row_and_tell
+    sql._insert_on_sqlite, psycopg.Copy.write_row = tell_and_insert, write_row_and_tell

@@ -46,14 +46,6 @@ def test_a_writer_that_loses_its_connection_while_waiting_does_not_harm_the_hold
     assert verified_log(db) == market.log
 
 
-def test_a_statement_that_the_server_cancels_is_not_taken_for_damage(market, new_postgres):
-    db = new_postgres()
-    with Command(db, "init", hold_at=COMMITS) as holder:
-        holder.reach(COMMITS)
-        outcome = finished(f"{db}%20-cstatement_timeout%3D300", "init", "--wait", 100)
-    assert outcome.says(3, "statement_timeout. Nothing was written."), outcome
-
-
 @pytest.mark.parametrize(
     "form",
     [

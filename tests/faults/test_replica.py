@@ -5,10 +5,11 @@ from tempfile import TemporaryDirectory
 
 import pytest
 from books import SAMPLES, documented_grants, sql
+from failures import unavailable
 from processes import wait_until
 
 from benchmarks.postgres import server
-from ledger import Ledger, Unavailable
+from ledger import Ledger
 
 
 class Pair:
@@ -57,7 +58,7 @@ def test_a_writer_on_the_primary_and_a_reader_on_the_replica(pair, tmp_path):
         wait_until(lambda: sql(pair.replica("postgres"), "SELECT pg_get_wal_replay_pause_state()") == [("paused",)])
         later = writer.import_files(SAMPLES / "later").head
         assert reader.positions(as_of="2014-07-01").known_at == head.seq < later.seq
-        with Ledger(pair.replica("clerk")) as astray, pytest.raises(Unavailable, match="Write to the primary"):
+        with Ledger(pair.replica("clerk")) as astray, unavailable("read_only"):
             astray.import_files(SAMPLES / "input")  # even one that would find nothing to do
         sql(pair.replica("postgres"), "SELECT pg_wal_replay_resume()")
         pair.catch_up()
@@ -70,8 +71,8 @@ def test_a_writer_on_the_primary_and_a_reader_on_the_replica(pair, tmp_path):
         pair.catch_up()
 
     with Ledger(pair.replica("auditor"), progress=clear_away_the_rows_being_read) as reader:
-        with pytest.raises(Unavailable, match=r"conflict with recovery.*Try again") as refusal:
+        with unavailable("server_busy") as refusal:
             reader.verify()
-        assert "rebuild" not in str(refusal.value)
+        assert refusal.value.args[0].remedies == ()
     with Ledger(pair.replica("auditor")) as reader:
         assert reader.verify(later).ok

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pytest
 from books import TRADES, Book, sql, trade
+from failures import unavailable
 from processes import drop_privileges, finished
 from typer.testing import CliRunner
 
-from ledger import Hints, Ledger, Refused, Unavailable, calculate, read_notice
+from ledger import Hints, Ledger, Refused, calculate, read_notice
 from ledger.cli import app
 from ledger.store.database import Database
 
@@ -107,7 +108,7 @@ def test_a_link_in_a_read_only_folder_gives_the_whole_ledger(book, file, tmp_pat
 def test_a_hard_link_is_refused_while_the_ledger_is_open_by_its_other_name(book, file, tmp_path):
     (tmp_path / "same.db").hardlink_to(file)
     with Ledger(tmp_path / "same.db") as same:
-        with pytest.raises(Unavailable, match="hard link"):
+        with unavailable("hard_link"):
             same.status()
         book.ledger.close()
         assert [row.quantity for row in same.positions(as_of="2020-04-01")] == [218]
@@ -148,7 +149,7 @@ def test_a_read_without_locks_is_refused_if_the_file_changes_under_it(book, file
 
     written = []
     with Ledger(file, progress=write_meanwhile) as reader:
-        with pytest.raises(Unavailable, match="while it was being read"):
+        with unavailable("database_changed"):
             unprivileged(reader.verify)
         assert unprivileged(reader.verify).ok
 
@@ -158,7 +159,7 @@ def test_a_write_does_not_go_to_a_file_that_was_replaced_while_it_was_open(book,
     file.parent.rename(tmp_path / "old books")
     file.parent.mkdir()
     assert finished(file, "restore", tmp_path / "backup.jsonl").code == 0
-    with pytest.raises(Unavailable, match="was replaced"):
+    with unavailable("database_changed"):
         book.holds(A1=1000)
     book.holds(A1=1000)
     assert sql(str(file), "SELECT sum(quantity) FROM audit_movements") == [(1218,)]
@@ -172,5 +173,5 @@ def test_commits_ask_the_drive_to_empty_its_cache(book, file):
 
 def test_an_old_sqlite_is_refused(file, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 33, 0))
-    with pytest.raises(Unavailable, match=r"3\.34 or later"):
+    with unavailable("database_too_old", least="3.34"):
         Ledger(file).init()

@@ -7,7 +7,7 @@ import pytest
 from books import TRADES, is_postgres, sql, trade
 
 from ledger import Ledger, Refused, Unavailable
-from ledger.store.databases import inserts
+from ledger.store import sql as inserts
 
 DEALS = 400
 
@@ -16,8 +16,8 @@ DEALS = 400
 def threads(monkeypatch):
     """Small files count as large, and the second thread lags. Gives the threads that have inserted."""
     monkeypatch.setattr(inserts, "MANY_ROWS", 50)
-    monkeypatch.setattr("ledger.importing.tables.table._BATCH", 100)
-    monkeypatch.setattr("ledger.importing.formats.delimited._BLOCK", 2000)
+    monkeypatch.setattr("ledger.importing.table._BATCH", 100)
+    monkeypatch.setattr("ledger.importing.formats.text._BLOCK", 2000)
     used = set()
 
     def slowly(insert):

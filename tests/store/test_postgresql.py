@@ -1,10 +1,14 @@
 """What PostgreSQL does otherwise than a file: schemas, roles, encodings and locks on tables."""
 
 import secrets
+import time
+from functools import partial
+from urllib.parse import quote
 
 import psycopg
 import pytest
-from books import TRADES, Book, sql, trade
+from books import TRADES, Book, action, sql, trade
+from failures import unavailable
 from sqlalchemy import Engine, event, make_url
 
 from ledger import Ledger, Unavailable
@@ -24,7 +28,7 @@ def test_a_writer_with_a_schema_of_her_own_takes_the_same_lock(book, db, new_pos
     turned_away = []
 
     def write_meanwhile(*_):
-        with Ledger(hers, wait=0) as second, pytest.raises(Unavailable, match="is busy") as refusal:
+        with Ledger(hers, wait=0) as second, unavailable("database_busy") as refusal:
             second.init()
         turned_away.append(refusal)
 
@@ -59,7 +63,7 @@ def test_the_schema_holds_where_a_pooler_drops_the_options(book, db, postgres_se
 
 
 def test_a_schema_that_does_not_exist_is_named_as_the_trouble(db):
-    with Ledger(f"{db}_mistyped") as ledger, pytest.raises(Unavailable, match="no schema on its search_path"):
+    with Ledger(f"{db}_mistyped") as ledger, unavailable("no_schema"):
         ledger.init()
 
 
@@ -86,7 +90,7 @@ def test_a_database_in_another_encoding_is_refused(postgres_server, encoding):
     sql(postgres_server, f"CREATE DATABASE {name} ENCODING {encoding} LOCALE 'C' TEMPLATE template0")
     url = make_url(postgres_server).set(database=name).render_as_string(hide_password=False)
     try:
-        with Ledger(url) as ledger, pytest.raises(Unavailable, match=f"encoding {encoding}.*createdb -E UTF8"):
+        with Ledger(url) as ledger, unavailable("database_encoding", encoding=encoding):
             ledger.init()
     finally:
         sql(postgres_server, f"DROP DATABASE {name}")
@@ -94,12 +98,12 @@ def test_a_database_in_another_encoding_is_refused(postgres_server, encoding):
 
 def test_an_old_server_is_refused(db, monkeypatch):
     monkeypatch.setattr("sqlalchemy.dialects.postgresql.base.PGDialect._get_server_version_info", lambda *_: (12, 9))
-    with Ledger(db) as ledger, pytest.raises(Unavailable, match=r"PostgreSQL 12.*13 or later"):
+    with Ledger(db) as ledger, unavailable("database_too_old", found=12, least=13):
         ledger.init()
 
 
 def test_a_large_import_by_the_writer_role_brings_the_statistics_up_to_date(book, db, roles, monkeypatch):
-    monkeypatch.setattr("ledger.store.projections.repair._MANY_EVENTS", 10)
+    monkeypatch.setattr("ledger.store.projections._MANY_EVENTS", 10)
     _, writer = roles(db)
     with Ledger(f"{db}%20-crole%3D{writer}") as ledger:
         ledger.import_files(book.file(TRADES + "".join(trade("A1", 1) for _ in range(12))))
@@ -136,3 +140,76 @@ def test_a_rebuilt_index_of_refs_still_leaves_out_the_rows_without_one(new_postg
         ledger.rebuild()
     ((definition,),) = sql(db, "SELECT pg_get_indexdef('ix_movements_ref'::regclass)")
     assert definition.endswith("WHERE (ref IS NOT NULL)")
+
+
+def with_settings(db, **settings):
+    return db + "".join(quote(f" -c{name}={value}", safe="-") for name, value in settings.items())
+
+
+def failure_of(command):
+    with pytest.raises(Unavailable) as failure:
+        command()
+    return failure.value.args[0]
+
+
+def test_unusual_settings_change_no_answer_and_no_verdict(db, tmp_path):
+    unusual = with_settings(
+        db,
+        quote_all_identifiers="on",
+        DateStyle="German,DMY",
+        TimeZone="Pacific/Kiritimati",
+        client_encoding="LATIN1",
+        default_transaction_isolation="serializable",
+        default_transaction_deferrable="on",
+        standard_conforming_strings="off",
+        array_nulls="off",
+        transform_null_equals="on",
+        enable_indexscan="off",
+        from_collapse_limit=1,
+        join_collapse_limit=1,
+    )
+    with Ledger(unusual) as ledger, Ledger(db) as ordinary:
+        book = Book(ledger, tmp_path).holds(A1=7)
+        book.process(action("split; ratio = 2"))
+        assert book.positions() == [f"A1 ABCQ x100 {7 * 2}"]
+        assert ledger.events().rows == ordinary.events().rows
+        assert ledger.verify().problems == ordinary.verify().problems == []
+
+
+def test_guards_that_were_made_under_quote_all_identifiers_are_sound(book, db):
+    """Release 1.1.0 left that setting on, and the server then stores the function's path with quotes."""
+    sql(db, "SET quote_all_identifiers = on", "ALTER FUNCTION events_in_order SET search_path = pg_catalog, pg_temp")
+    assert book.ledger.verify().problems == []
+
+
+@pytest.mark.parametrize("setting", ["statement_timeout", "lock_timeout"])
+def test_only_wait_ends_the_wait_for_the_writers_lock(book, db, setting):
+    with psycopg.connect(db) as holder, Ledger(with_settings(db, **{setting: 400}), wait=0.6) as waiter:
+        holder.execute("SELECT pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema()))")
+        assert failure_of(waiter.process).code == "database_busy"
+
+
+@pytest.mark.parametrize(
+    ("setting", "command"),
+    [("statement_timeout", "process"), ("statement_timeout", "status"), ("lock_timeout", "status")],
+)
+def test_a_timeout_of_the_servers_is_named(book, db, setting, command):
+    with psycopg.connect(db) as holder, Ledger(with_settings(db, **{setting: 200})) as ledger:
+        holder.execute("LOCK TABLE events")
+        failure = failure_of(getattr(ledger, command))
+    assert (failure.code, failure.fields["setting"], failure.remedies) == ("server_timeout", setting, ())
+
+
+@pytest.mark.parametrize("command", ["import", "verify"])
+def test_a_session_that_idles_too_long_in_its_transaction_is_not_taken_for_damage(book, db, command):
+    head, name, setting = book.head, schema_of(db), "idle_in_transaction_session_timeout"
+
+    def idle_until_ended(*_):
+        while sql(db, f"SELECT 1 FROM pg_stat_activity WHERE application_name = '{name}' AND xact_start IS NOT NULL"):
+            time.sleep(0.02)
+
+    with Ledger(with_settings(db, application_name=name, **{setting: 200}), progress=idle_until_ended) as ledger:
+        write = partial(ledger.import_files, book.file(TRADES + trade("A1", 7)))
+        failure = failure_of(write if command == "import" else ledger.verify)
+    assert (failure.code, failure.fields.get("setting"), failure.remedies) == ("server_timeout", setting, ())
+    assert book.head == head

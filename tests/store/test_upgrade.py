@@ -8,8 +8,9 @@ import pytest
 from alembic import command
 from alembic.config import Config
 from books import ROOT, TRADES, documented_grants, is_postgres, sql, trade
+from failures import unavailable
 
-from ledger import Ledger, Unavailable
+from ledger import Ledger
 
 FIRST_RELEASE = ROOT / "tests" / "releases" / "1.0.0"
 HEAD = json.loads((FIRST_RELEASE / "answers.json").read_text())["head"]
@@ -37,7 +38,7 @@ def old(db, tmp_path, monkeypatch):
 def test_alembic_upgrades_to_the_same_head_and_the_same_rows_in_each_view(old, ledger):
     before = {name: sql(old, f"SELECT * FROM audit_{name}") for name in VIEWS}
     sql(old, "DELETE FROM movements")  # so that only a replay can bring them back
-    with pytest.raises(Unavailable, match="run ledger init"):
+    with unavailable("other_schema_version", found="0001"):
         ledger.status()
     command.upgrade(Config(ROOT / "alembic.ini"), "head")
     verification = ledger.verify(HEAD)
@@ -51,8 +52,9 @@ def test_an_upgrade_that_meets_a_damaged_event_changes_nothing(old, ledger):
     guard = "events_no_change ON events" if is_postgres(old) else "events_no_update"
     sql(old, f"DROP TRIGGER {guard}", "UPDATE events SET actor = 'x' WHERE seq = 30")
     before = sql(old, "SELECT * FROM audit_movements ORDER BY seq")
-    with pytest.raises(Unavailable, match="Event 30 "):
+    with unavailable("damaged_log") as failure:
         ledger.init()
+    assert failure.value.args[0].fields["damage"].fields["seq"] == 30
     assert sql(old, "SELECT version_num FROM alembic_version") == [("0001",)]
     assert sql(old, "SELECT * FROM audit_movements ORDER BY seq") == before
 
@@ -75,7 +77,8 @@ def test_the_roles_work_after_an_upgrade_without_new_grants(old, ledger, roles, 
 @on_postgresql
 def test_a_view_of_the_users_own_is_named_and_never_dropped(old, ledger):
     sql(old, "CREATE VIEW large_positions AS SELECT * FROM audit_positions WHERE quantity > 100")
-    with pytest.raises(Unavailable, match=r"Drop it, run this again.*large_positions"):
+    with unavailable("dependent_view") as failure:
         ledger.init()
+    assert "large_positions" in failure.value.args[0].fields["detail"]
     sql(old, "DROP VIEW large_positions")
     assert str(ledger.init()) == HEAD

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from decimal import Decimal
 
-from sqlalchemy import Table
+from sqlalchemy import Connection, Table
 
 from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, WriteProposed
 from ledger.model.chain import Entry
@@ -14,7 +14,6 @@ from ledger.model.derived import (
     ActionWaiting,
     Consequence,
     ContractTerminated,
-    PositionClosedForCash,
     PositionDelivered,
     PositionMoved,
     PositionPorted,
@@ -33,19 +32,21 @@ from ledger.model.events import (
 from ledger.model.facts import ActionAnnounced, ContractListed, Fact, TradeRecorded
 from ledger.model.series import Series, root_code
 from ledger.store import schema
-from ledger.store.projections.nets import Key, rows_of
-from ledger.store.projections.series_numbers import SeriesNumbers
-from ledger.store.sql import Row
+from ledger.store.series_numbers import SeriesNumbers
+from ledger.store.sql import Row, Rows
 
-Rows = dict[Table, list[Row]]
+# The write's first event, a series, a date, and whether the net is of ordinary trades.
+_NetKey = tuple[int, int, str, bool]
 
-_ALSO_LISTED_IN: dict[type, Table] = {PositionPorted: schema.ported, PositionUnexplained: schema.unexplained}
+_MANY_EVENTS = 20_000
+_ALSO_INDEXED_IN: dict[type, Table] = {PositionPorted: schema.ported, PositionUnexplained: schema.unexplained}
 
 
-def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
-    rows: Rows = defaultdict(list)
+def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> dict[Table, list[Row]]:
+    """The rows that these events add. A large import spends much of its time here, so the loop calls little."""
+    rows: dict[Table, list[Row]] = defaultdict(list)
     movements, consequences, mention_trade = rows[schema.movements], rows[schema.consequences], numbers.mention_trade
-    nets: dict[Key, int] = defaultdict(int)
+    nets: dict[_NetKey, int] = defaultdict(int)
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:
             rows[schema.batches].append((seq, recorded_at))
@@ -68,26 +69,47 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
                 nets[batch, series, date, False] += quantity
             if sign == 1:
                 consequences.append((seq, event.underlying, date, notice_of(event)))
-                if kind in _ALSO_LISTED_IN:
-                    rows[_ALSO_LISTED_IN[kind]].append((seq, series, date))
+                if kind in _ALSO_INDEXED_IN:
+                    rows[_ALSO_INDEXED_IN[kind]].append((seq, series, date))
         elif sign == 1:
             for table, *values in _other_rows(event, seq, date, numbers):
                 rows[table].append((seq, *values))
-    rows[schema.nets] = rows_of(nets, entries)
+    rows[schema.nets] = _net_rows(nets, entries)
     return rows
 
 
 def new_rows(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> Rows:
-    """For each projection that has any, the table of series among them."""
+    """As `project`, with the rows of any new series, and without the tables that gain no row."""
     numbers.numbered(filter(None, {getattr(event, "series", None) for event in events}))  # in one query, not one each
     rows = project(entries, events, numbers) | {schema.series: numbers.take_new_rows()}
     return {table: own for table, own in rows.items() if own}
 
 
+def catch_up(connection: Connection, numbers: SeriesNumbers, appended: int) -> None:
+    """Saves what appending leaves for later: the series' dates and, after many events, PostgreSQL's statistics.
+
+    Without new statistics, its planner would go on planning for the small tables that it last saw.
+    """
+    numbers.save_spans(connection)
+    if appended >= _MANY_EVENTS and connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SELECT ledger_analyze()")
+
+
 def _ref_price_and_leg(event: PositionMoved) -> Row:
-    if type(event) is PositionDelivered:
-        return event.ref, str(event.price), event.leg
-    return None, str(event.price) if type(event) is PositionClosedForCash else None, None
+    """Any kind of derived movement may have fields of these names."""
+    price = getattr(event, "price", None)
+    return getattr(event, "ref", None), None if price is None else str(price), getattr(event, "leg", None)
+
+
+def _net_rows(nets: dict[_NetKey, int], entries: Sequence[Entry]) -> list[Row]:
+    """Where a write's buys and sells do not cancel out. Each row takes the number of its write's last event here.
+
+    A write and a replay divide the events into different chunks. So one write may have several rows for a series and
+    date, and only their sum is fixed.
+    """
+    uneven = [(key, net) for key, net in nets.items() if net]
+    last_of = {entry[1]: entry[0] for entry in entries} if uneven else {}
+    return [(last_of[batch], *rest, net) for (batch, *rest), net in uneven]
 
 
 def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> list[Row]:
