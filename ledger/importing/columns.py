@@ -25,22 +25,22 @@ _WORDS_OF = {"side": set(SIDES), "right": {*RIGHTS, "option"}, "kind": set(get_a
 _UNMISTAKABLE_WORDS_OF = {  # One of these is enough, whatever its heading and whatever else is under that.
     "side": {word for word in SIDES if word.startswith(("buy", "sell", "long", "short", "bought", "sold"))},
     "right": {"call", "put"},
-    "kind": {"exercise", "assignment"},
+    "kind": {"exercise", "exercised", "assignment", "assigned"},
 }
 
-# These are matched in lower case, with single spaces between words. The longer ones count inside a word too.
+# These are matched in lower case. The longer ones count inside a word too.
 _VOID = re.compile(
     r"cancel|reject|annul|storn|kansel|withdrawn|reversed|reversal|deleted|busted|"
     r"\b(?:busts?|void|voided|canc|cxl|cxld|rej)\b"
 )
 _UNFINISHED = re.compile(r"\b(?:expired|failed|pending|unfilled|working)\b")  # only under a heading such as Status
-_ORDER_TYPES = re.compile(r"good ?(?:till?|until) ?cancel(?:l?ed)?|immediate ?or ?cancel|cancel ?on ?disconnect")
+_ORDER_TYPES = re.compile(r"good\W*(?:till?|until)\W*cancel(?:l?ed)?|immediate\W*or\W*cancel|cancel\W*on\W*disconnect")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")  # TradeCancel is two words
 _NO = re.compile(r"n|no|f|false|0+(?:[.,]0+)?")
 
 # Any cell that is worth a question holds one of these, which can be looked for in a whole chunk at once.
-_FRAGMENTS = ["canc", "rej", "annul", "storn", "kansel", "withdrawn", "revers", "deleted", "bust", "void", "cxl"]
-_FRAGMENTS += ["buy", "sell", "long", "short", "bought", "sold", "call", "put", "exercise", "assignment"]
+_VOID_PARTS = "canc", "rej", "annul", "storn", "kansel", "withdrawn", "revers", "deleted", "bust", "void", "cxl"
+_PARTS = *_VOID_PARTS, "buy", "sell", "long", "short", "bought", "sold", "call", "put", "exercise", "assign"
 
 _MOST_CODES_FOR_SIDES = 4
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(:\d\d)?", re.ASCII)
@@ -209,7 +209,7 @@ class CellWatch:
         self._statuses = {at for at in columns.watched if has_statuses and at not in columns.filter.wanted}
         self._flags = {at for at in self._statuses if says_void(self._headings[at])}
         self._states = {at for at in self._statuses if "stat" in self._headings[at].lower()}
-        # Here even a letter counts: the heading is vague, or the first rows were blank.
+        # Where the heading is vague or the first rows were blank, even a B counts, and so does the Sold in You Sold.
         self._undecided = {at for at, values in columns.sampled.items() if not values or _is_vague(self._headings[at])}
         self._read_in_full = self._flags | self._states | self._undecided
 
@@ -221,7 +221,7 @@ class CellWatch:
         for position in self._columns.watched:
             cells = set(by_position[position]) if position < len(by_position) else set()
             text = " ".join(map(str, cells)).lower()
-            needs_a_look = position in self._read_in_full or any(fragment in text for fragment in _FRAGMENTS)
+            needs_a_look = position in self._read_in_full or any(part in text for part in _PARTS)
             if needs_a_look and any(self._question(position, cell) for cell in cells):
                 return True
         return False
@@ -239,11 +239,17 @@ class CellWatch:
             return cell.problem  # A status that is an uncalculated formula may well say Cancelled.
         if self._is_void(position, cell):
             return self._void_question(position, text_of(cell))
-        words_of = _WORDS_OF if position in self._undecided else _UNMISTAKABLE_WORDS_OF
         for column in self._absent:
-            if folded(cell) in words_of[column] and folded(cell) != "trade":
+            if self._tells(position, folded(cell), column):
                 return self._columns.seems_to_give(position, column)
         return None
+
+    def _tells(self, position: int, value: str, column: str) -> bool:
+        unmistakable = _UNMISTAKABLE_WORDS_OF[column]
+        if position not in self._undecided:
+            return value in unmistakable
+        is_whole_word = value in _WORDS_OF[column] and value != "trade"
+        return is_whole_word or not unmistakable.isdisjoint(_words(value).split())
 
     def _is_void(self, position: int, cell: Cell) -> bool:
         text = text_of(cell)
@@ -282,7 +288,8 @@ class CellWatch:
 
 def says_void(text: str) -> bool:
     """Whether it holds a word such as cancelled, other than in the name of a type of order. No English is parsed."""
-    return bool(_VOID.search(_ORDER_TYPES.sub(" ", _words(text))))
+    forms = _words(text), text.lower().replace("_", " ")  # The first would take CANCELed for two words.
+    return any(_VOID.search(_ORDER_TYPES.sub(" ", form)) for form in forms)
 
 
 def says_yes(text: str) -> bool:

@@ -266,8 +266,10 @@ def _claims(
             claim(aliases, untaken(claims.keys() - LABELS), but_not=LABELS)
 
     if cross_checked and cross_checked not in named and len(claims.get(cross_checked, ())) > 1:
-        by_own_name = [(position,) for position in positions_of(cross_checked, headings)]
-        claims[cross_checked] = [each for each in claims[cross_checked] if each in by_own_name][:1]
+        # Rather than ask which heading is meant, take the one with the column's own name, or none.
+        claims[cross_checked] = [each for each in candidates(cross_checked, headings) if each in claims[cross_checked]][
+            :1
+        ]
     if "long" in columns:
         sides = {"long", "short"}  # These give the quantity, unless the table has its own and the user names neither.
         by_sides = named.keys() & sides or (claims.keys() & sides and "quantity" not in claims)

@@ -18,7 +18,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from ledger.importing.cells import Quoted, did_you_mean, folded, quoted
-from ledger.importing.formats.toml import read_toml
+from ledger.importing.formats.text import read_toml
 from ledger.model.errors import Fault, Refused
 from ledger.model.facts import TABLES
 from ledger.model.messages import Message

@@ -80,12 +80,12 @@ class Convention(Generic[T]):
             if len(set(readings.values())) == 1:
                 return next(iter(readings.values()))
             if not self._search():
-                raise Unsettled(self.question(text))
+                raise Unsettled(self._question(text))
         if self.choice and self.choice in readings:
             return readings[self.choice]
         raise BadValue(self._contradiction(text))
 
-    def question(self, text: str) -> Message:
+    def _question(self, text: str) -> Message:
         readings = self.readings(text)
         remedies = [
             Remedy(f"If it is {readings[choice]}, say so", hints={self._hint: choice})
@@ -140,7 +140,6 @@ class CellParsers:
         # The first example of each thing that deserves a warning:
         self.moved_stamp: tuple[str, dt.date] | None = None  # a time stamp that falls on another date than it shows
         self.formatted_ref: str | None = None
-        self.unclear_statement_date: str | None = None
         by_name: dict[str, Parser] = {
             "ref": self._ref,
             "leg": cells.parse_leg,
@@ -160,9 +159,10 @@ class CellParsers:
         self.by_column: dict[str, Parser] = {}
         for column, (declared, may_be_empty) in column_types(kind).items():
             parse = by_name.get(column) or self._by_type(column, declared)
-            if column == CROSS_CHECKED.get(kind):
-                parse = _none_if_bad(self._statement_date if column == "date" else parse)
             self.by_column[column] = _optional(parse, _WHEN_EMPTY.get(column)) if may_be_empty else parse
+        if column := CROSS_CHECKED.get(kind, ""):
+            parse, default = (self._possible_dates, ()) if column == "date" else (self.by_column[column], None)
+            self.by_column[column] = _never_refusing(parse, default)
 
     def read_clean(self, column: str, texts: Sequence[Any]) -> Sequence[Any] | None:
         """A whole column at once, if it is spelled as it is stored. Refs and prices repeat too seldom to cache."""
@@ -211,16 +211,12 @@ class CellParsers:
     def _date_or_month(self, cell: Cell) -> dt.date | Month:
         return parse_month(required_text(cell)) or self._date(cell)
 
-    def _statement_date(self, cell: Cell) -> dt.date | None:
-        """It follows the table's date order if that is known, but neither settles it nor is refused for it."""
-        text = required_text(cell)
-        readings = self.dates.readings(text)
+    def _possible_dates(self, cell: Cell) -> tuple[dt.date, ...]:
+        """A statement's date follows the table's date order if that is known, but neither settles it nor needs it."""
+        readings = self.dates.readings(required_text(cell))
         if self.dates.choice and self.dates.choice in readings:
-            return readings[self.dates.choice]
-        if len(set(readings.values())) == 1:
-            return next(iter(readings.values()))
-        self.unclear_statement_date = self.unclear_statement_date or text
-        return None
+            return (readings[self.dates.choice],)
+        return tuple(sorted(set(readings.values())))
 
     def _number_readings(self, text: str) -> Mapping[str, Decimal]:
         if sign := self._hints.currency_sign:
@@ -282,10 +278,12 @@ def _optional(parse: Parser, default: object) -> Parser:
     return lambda cell: default if cells.is_empty(cell) else parse(cell)
 
 
-def _none_if_bad(parse: Parser) -> Parser:
+def _never_refusing(parse: Parser, default: object) -> Parser:
     def lenient(cell: Cell) -> Any:
-        with suppress(BadValue):
+        try:
             return parse(cell)
+        except BadValue:
+            return default
 
     return lenient
 

@@ -158,14 +158,15 @@ class GridTable:
     def _with_lots_added(self, batches: Iterator[list[tuple[int, PositionRow]]]) -> Iterator[Chunk]:
         """Each position comes once, under the number of its first row."""
         positions: dict[object, tuple[int, PositionRow]] = {}
-        dates: set[dt.date] = set()  # of lots that differ in date, since their sum can keep only one
+        dates: set[dt.date] = set()  # of the lots that cannot be of one day
         for number, lot in chain.from_iterable(batches):
             _, position = positions.setdefault((lot.account, lot.terms, lot.size), (number, lot))
             if position is not lot:
                 position.quantity += lot.quantity
-                position.date = position.date or lot.date
-                if lot.date and position.date and lot.date != position.date:
-                    dates |= {lot.date, position.date}
+                shared = tuple(day for day in position.dates if day in lot.dates)
+                if position.dates and lot.dates and not shared:
+                    dates.update(position.dates, lot.dates)
+                position.dates = shared or position.dates or lot.dates
         if dates:
             warning = Message(
                 "lots_of_several_dates",
@@ -210,15 +211,6 @@ class GridTable:
                 "trade that was booked under its plain digits is not recognised, and is booked twice.",
                 table=self.name,
                 ref=Quoted(parsers.formatted_ref),
-            )
-        if parsers.unclear_statement_date:
-            question = parsers.dates.question(parsers.unclear_statement_date)
-            yield Message(
-                "ambiguous_date",
-                "{table}: the dates of its rows were not checked. {question}",
-                *question.remedies,
-                table=self.name,
-                question=question,
             )
         if totals.bought and not totals.sold and (heading := self.columns.possible_side()):
             direction = "buys" if self.kind == "trades" else "long"

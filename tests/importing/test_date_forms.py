@@ -5,9 +5,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from ledger.importing.cells import BadValue
 from ledger.importing.dates import date_readings, parse_date
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
+
+
+def problem(text):
+    with pytest.raises(BadValue) as raised:
+        parse_date(text)
+    return raised.value.message
 
 
 @pytest.mark.parametrize(
@@ -49,14 +56,12 @@ def test_a_time_with_a_zone_gives_the_date_in_johannesburg(text, day):
 def test_a_date_that_reads_both_ways_needs_the_order_named():
     assert date_readings("01/07/2014")["dmy"] == dt.date(2014, 7, 1)
     assert date_readings("01/07/2014")["mdy"] == dt.date(2014, 1, 7)
-    with pytest.raises(ValueError, match="2014-01-07 or 2014-07-01"):
-        parse_date("01/07/2014")
+    assert problem("01/07/2014").fields["meanings"] == "2014-01-07 or 2014-07-01"
 
 
 def test_a_short_year_could_come_first_so_the_order_is_asked_for():
     assert date_readings("14/06/30")["dmy"] == dt.date(2030, 6, 14)
-    with pytest.raises(ValueError, match="2014-06-30 or 2030-06-14"):
-        parse_date("14/06/30")
+    assert problem("14/06/30").fields["meanings"] == "2014-06-30 or 2030-06-14"
 
 
 def test_a_short_year_lies_between_1970_and_2069():
@@ -65,16 +70,21 @@ def test_a_short_year_lies_between_1970_and_2069():
 
 @pytest.mark.parametrize(
     "text",
-    ["", "2014-02-30", "Jun-14", "June 2014", "30062014", "2014-06-30 25:00", "2014-06-30 10:00 EST", "9999-12-31"],
+    ["", "2014-02-30", "Jun-14", "June 2014", "30062014", "2014-06-30 25:00", "2014-06-30 10:00 EST"],
 )
 def test_what_is_not_plainly_a_date_is_refused(text):
-    with pytest.raises(ValueError, match="not a date"):
-        date_readings(text)
+    assert problem(text).code == "invalid_date"
+
+
+@pytest.mark.parametrize("text", ["1900-01-01", "01/01/1900", "30 Dec 1899", "2200-01-01", "9999-12-31"])
+def test_a_date_past_the_limits_is_told_the_first_and_last_that_are_taken(text):
+    message = problem(text)
+    assert message.code == "date_out_of_range"
+    assert [message.fields["first"], message.fields["last"]] == [parse_date("1900-01-02"), parse_date("2199-12-31")]
 
 
 def test_a_serial_number_is_named_as_one():
-    with pytest.raises(ValueError, match="serial number"):
-        parse_date("41820")
+    assert problem("41820").code == "changed_by_spreadsheet"
 
 
 @seeded
@@ -89,5 +99,5 @@ def test_any_date_reads_back(day, form):
 @seeded
 @given(st.text() | st.text("0123456789/-.: TZ+jun"))
 def test_any_text_gives_a_date_in_range_or_a_refusal(text):
-    with suppress(ValueError):
+    with suppress(BadValue):
         assert all(1900 <= day.year <= 2199 for day in date_readings(text).values())

@@ -5,9 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ledger.importing.cells import parse_number
+from ledger.importing.cells import BadValue, parse_number
 
 seeded = settings(derandomize=True, deadline=None, max_examples=150, database=None)
+
+
+def problem(text, decimal):
+    with pytest.raises(BadValue) as raised:
+        parse_number(text, decimal)
+    return raised.value.message
 
 
 @pytest.mark.parametrize(
@@ -41,13 +47,11 @@ def test_a_number_that_settles_its_own_mark_keeps_its_digits(text, printed):
 def test_three_digits_after_a_lone_mark_need_the_mark_named():
     assert parse_number("1,207", ".") == 1207
     assert parse_number("1,207", ",") == Decimal("1.207")
-    with pytest.raises(ValueError, match=r"may be 1207 or 1\.207"):
-        parse_number("1,207", None)
+    assert problem("1,207", None).fields == {"value": "1,207", "meanings": "1207 or 1.207"}
 
 
 def test_a_decimal_comma_is_never_dropped_as_a_thousands_mark():
-    with pytest.raises(ValueError, match="decimal mark"):
-        parse_number("1,5", ".")
+    assert problem("1,5", ".").code == "invalid_number"
 
 
 @pytest.mark.parametrize(
@@ -55,14 +59,12 @@ def test_a_decimal_comma_is_never_dropped_as_a_thousands_mark():
     ["", "NaN", "inf", "1_000", "1 2", "1,20,7", "1,207 000", "(10", "-10-", "(-10)", "$5", "54c", "5%", "10²", "R"],
 )
 def test_what_is_not_plainly_a_number_is_refused(text):
-    with pytest.raises(ValueError, match=r"not a (plain )?number"):
-        parse_number(text, None)
+    assert problem(text, None).code == "invalid_number"
 
 
 @pytest.mark.parametrize("text", ["1e999", "1e-999", "1" * 16, "0." + "1" * 25])
 def test_digits_and_exponents_are_limited(text):
-    with pytest.raises(ValueError, match="limit"):
-        parse_number(text, ".")
+    assert problem(text, ".").code == "number_out_of_range"
 
 
 @seeded
@@ -75,5 +77,5 @@ def test_any_grouped_amount_reads_back(cents, marks):
 @seeded
 @given(st.text() | st.text("0123456789.,' -+()eER"), st.sampled_from([None, ".", ","]))
 def test_any_text_gives_a_finite_number_or_a_refusal(text, mark):
-    with suppress(ValueError):
+    with suppress(BadValue):
         assert parse_number(text, mark).is_finite()

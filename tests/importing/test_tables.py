@@ -1,26 +1,20 @@
-"""Text files and workbooks, from paths to values."""
+"""Tables, from a file to typed rows, with no ledger. All the data is made up."""
 
 import datetime as dt
 import io
-import os
-import re
-import zipfile
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 
 import openpyxl
 import pytest
-import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from read_tables import find
 
-from ledger.importing.files import find_files
-from ledger.importing.hints import Hints
-from ledger.importing.kinds import SHAPES
 from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Faults, Refused
-from ledger.model.facts import AccountOpened, ContractListed, NominationRecorded, PriceRecorded
+from ledger.model.facts import TABLES, AccountOpened, ContractListed, NominationRecorded, PriceRecorded
 from ledger.model.series import Series
 from ledger.model.tables import PositionRow, SeriesTerms, TradeRow
 
@@ -30,40 +24,61 @@ ROW = "T1,2014-03-24,007,ITUQ,-10,1207.10"
 TRADE = TradeRow(DAY, "T1", "007", SeriesTerms("ITUQ"), -10, Decimal("1207.10"), "trade")
 CLEAN = f"{HEADER}\n{ROW}\n"
 CELLS = ["T1", DAY, "007", "ITUQ", -10, 1207.1]
-WORKBOOKS = Path(__file__).with_name("workbooks")
 
 seeded = settings(derandomize=True, deadline=None, database=None)
 
 
-def find(*paths, **hints):
-    faults = Faults()
-    found = find_files(paths, Hints(**hints), faults)
+def read_all(*paths, **hints):
+    found, faults = find(*paths, **hints), Faults()
+    values = [value for table in found.tables for rows in table.rows(faults) for _, value in rows]
     faults.refuse_if_any()
-    return found
+    return values, found.warnings
 
 
 @pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("tables") / "file.csv"
+def save(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("tables")
 
-    def read(content, **hints):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        faults = Faults()
-        values = [value for table in find(path, **hints).tables for rows in table.rows(faults) for _, value in rows]
-        faults.refuse_if_any()
-        return values
+    def save(content, name="file.csv"):
+        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return folder / name
 
-    return read
+    return save
+
+
+@pytest.fixture(scope="module")
+def read(save):
+    return lambda content, **hints: read_all(save(content), **hints)[0]
+
+
+@pytest.fixture(scope="module")
+def warnings(save):
+    def warnings(*contents, **hints):
+        return read_all(*(save(content, f"{n}.csv") for n, content in enumerate(contents, 1)), **hints)[1]
+
+    return warnings
 
 
 @pytest.fixture(scope="module")
 def refusal(read):
+    """The only fault, with the file's name taken off its place."""
+
     def refusal(content, **hints):
         with pytest.raises(Refused) as refused:
             read(content, **hints)
-        return str(refused.value)
+        (fault,) = refused.value.faults
+        return fault._replace(place=fault.place.split("file.csv")[-1].removeprefix(", "))
 
     return refusal
+
+
+def offered(message):
+    """The hints that each of its remedies gives."""
+    return [remedy.arguments.get("hints") for remedy in message.remedies]
+
+
+def quantities(values):
+    return [value.quantity for value in values]
 
 
 def trades(*rows, more="", separator=";"):
@@ -80,23 +95,6 @@ def workbook(*rows, change=None):
         change(book.active)
     book.save(content := io.BytesIO())
     return content.getvalue()
-
-
-def written(change):
-    """By XlsxWriter, which pandas uses."""
-    with xlsxwriter.Workbook(content := io.BytesIO()) as book:
-        sheet = book.add_worksheet()
-        sheet.write_row("A1", HEADER.split(","))
-        sheet.write_row("A2", ["T1", str(DAY), *CELLS[2:]])
-        change(book, sheet)
-    return content.getvalue()
-
-
-def repacked(content, change):
-    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(out := io.BytesIO(), "w", 8) as new:
-        for name in old.namelist():
-            new.writestr(name, change(old.read(name)))
-    return out.getvalue()
 
 
 class TestKinds:
@@ -117,7 +115,7 @@ class TestKinds:
             ("account,contract,quantity,price\nA,ITUQ,0,5\n", PositionRow("A", SeriesTerms("ITUQ"), 0)),
             (
                 "Date,Account,Contract,Position,Price\n2014-03-24,A,ITUQ,3,5\n",
-                PositionRow("A", SeriesTerms("ITUQ"), 3),
+                PositionRow("A", SeriesTerms("ITUQ"), 3, None, (DAY,)),
             ),
             (
                 "account,member,contract,expiry,strike,right,size,quantity\n'=A,M,ITUQ,2014-06-19,9.694,put,100,-3\n",
@@ -130,33 +128,236 @@ class TestKinds:
 
     @pytest.mark.parametrize("column", HEADER.split(","))
     def test_trades_that_lack_a_column_pass_for_nothing_else(self, refusal, column):
-        message = refusal(CLEAN.replace(column, "other"))
-        assert "trades" in message
-        assert f"--column {column}=" in message
+        message = refusal(CLEAN.replace(column, "other")).message
+        assert (message.code, message.fields) == ("missing_column", {"kind": "trades", "columns": column})
+        assert offered(message)[0] == {"columns": {column: ...}}
 
     def test_trades_with_an_underlying_do_not_pass_for_prices(self, refusal):
-        assert "no column for" in refusal("x,date,account,underlying,y,price\nT1,2014-03-24,A,ITU,1,5\n")
+        assert refusal("x,date,account,underlying,y,price\nT1,2014-03-24,A,ITU,1,5\n").code == "missing_column"
 
     def test_a_heading_can_be_named(self, read):
         assert read(CLEAN.replace("quantity", "Aantal"), columns={"quantity": "aantal"}) == [TRADE]
 
     def test_a_named_heading_must_exist_and_be_given_to_a_column_of_ours(self, refusal):
-        assert "No table has a column" in refusal(CLEAN, columns={"side": "Dirn"})
-        assert "must be one of" in refusal(CLEAN, columns={"colour": "ref"})
+        assert refusal(CLEAN, columns={"side": "Dirn"}).code == "unknown_heading"
+        assert refusal(CLEAN, columns={"colour": "ref"}).code == "unknown_column"
 
     def test_competing_headings_are_settled_by_the_user(self, read, refusal):
         text = f"Qty,{HEADER}\n5,{ROW}\n"
-        assert '"Qty" and "quantity" could each be' in refusal(text)
-        assert read(text, columns={"quantity": "Qty"})[0].quantity == 5
-        assert "2 columns are headed" in refusal(f"price,{HEADER}\n5,{ROW}\n")
+        (choice,) = offered(refusal(text).message)
+        assert quantities(read(text, **choice)) == [5]
+        assert refusal(f"price,{HEADER}\n5,{ROW}\n").code == "repeated_heading"
 
     def test_a_price_in_cents_is_not_taken_for_rand(self, refusal):
-        assert "no column for price" in refusal(CLEAN.replace("price", "Price (c)"))
+        assert refusal(CLEAN.replace("price", "Price (c)")).message.fields["columns"] == "price"
 
-    def test_sides_or_rights_under_an_unknown_heading_are_not_ignored(self, read, refusal):
-        assert "--column side=" in refusal(trades("20140324;5;1;S", more=";Dirn"))
-        assert "--column right=" in refusal(trades("20140324;5;1;50;call", more=";K;Flavour"))
-        assert read(trades("20140324;5;1;Sell", more=";Type"))[0].quantity == -5
+    @pytest.mark.parametrize("more", ["contract", "Symbol", "Qty", "contract,quantity", "ref,contract,quantity,price"])
+    def test_a_port_moves_whole_accounts(self, refusal, more):
+        cells = ",".join("1" for _ in more.split(","))
+        assert refusal(f"date,from_account,to_account,{more}\n{DAY},A,B,{cells}\n").code == "partial_port"
+
+    @pytest.mark.parametrize(
+        ("kind", "text", "heading"),
+        [
+            ("prices", f"underlying,date,close,Strike\nITU,{DAY},5,1\n", "Strike"),
+            ("accounts", "account,member,kind,Qty\nA,M,client,1\n", "Qty"),
+            ("contracts", f"contract,underlying,expiry,size,A/C\nITUQ,ITU,{EXPIRY},100,A\n", "A/C"),
+            ("settlements", f"date,contract,expiry,settlement,account\n{DAY},ITUQ,{EXPIRY},5,A\n", "account"),
+        ],
+    )
+    def test_a_table_that_is_nearly_of_a_kind_is_told_what_is_in_the_way(self, save, refusal, kind, text, heading):
+        message = refusal(text).message
+        assert (message.code, message.fields["kind"]) == ("foreign_column", kind)
+        assert offered(message) == [{"ignore": [heading]}]
+        assert find(save(text), ignore=[heading]).tables[0].kind == kind
+
+    def test_a_header_below_row_100_is_told_the_limit(self, read, refusal):
+        assert read("Title\n" * 99 + CLEAN) == [TRADE]
+        assert refusal("Title\n" * 100 + CLEAN).message.fields == {"row": 101, "limit": 100}
+
+    def test_of_headings_two_rows_deep_the_lower_row_is_read(self, read, warnings):
+        text = f"{HEADER},Option,\n{HEADER},strike,right\n{ROW},50,call\n"
+        assert read(text)[0].terms == SeriesTerms("ITUQ", None, Decimal(50), "call")
+        assert warnings(text) == []
+
+
+class TestAColumnCountsWhateverElseItIsUsedFor:
+    USES = pytest.mark.parametrize("use", ["ref=date+{}", "ref={}+ref", "ref={}", "leg={}", "leg=ref+{}"])
+
+    @staticmethod
+    def using(use, heading):
+        return {"columns": [use.format(heading)]}
+
+    @USES
+    @pytest.mark.parametrize("heading", ["Action", "Type", "Side", "B/S", "Direction"])
+    def test_a_sale_is_still_a_sale(self, read, use, heading):
+        text = trades("20140324;5;1;Buy", "20140324;3;1;Sell", more=f";{heading}")
+        assert quantities(read(text, **self.using(use, heading))) == [5, -3]
+
+    @USES
+    @pytest.mark.parametrize("heading", ["Type", "Kind"])
+    def test_an_exercise_is_still_an_exercise(self, read, use, heading):
+        text = trades("20140324;5;1;Trade", "20140324;-3;1;Exercise", more=f";{heading}")
+        assert [each.kind for each in read(text, **self.using(use, heading))] == ["trade", "exercise"]
+
+    @USES
+    def test_an_expiry_is_still_the_expiry(self, read, use):
+        text = trades(f"20140324;5;1;{EXPIRY}", more=";Maturity")
+        assert read(text, **self.using(use, "Maturity"))[0].terms.expiry == EXPIRY
+
+    @USES
+    @pytest.mark.parametrize(
+        ("heading", "value", "code"), [("Status", "Cancelled", "void_row"), ("Dirn", "S", "unread_column")]
+    )
+    def test_it_is_still_asked_about(self, refusal, use, heading, value, code):
+        assert refusal(trades(f"20140324;5;1;{value}", more=f";{heading}"), **self.using(use, heading)).code == code
+
+    def test_sides_under_a_usual_heading_for_a_ref_are_asked_about(self, refusal):
+        text = trades("20140324;5;1;Sell", more=";Trade")
+        assert refusal(text, columns={"ref": "ref+Trade"}).code == "unread_column"
+
+    def test_one_heading_over_sides_and_kinds_gives_neither_in_silence(self, read, refusal):
+        text = trades("20140324;5;1;Buy", "20140324;3;1;Exercise", more=";Action")
+        assert refusal(text, map={"side": {"Exercise": "sell"}}).message.fields["column"] == "kind"
+        as_kind = {"columns": {"kind": "Action"}, "map": {"kind": {"Buy": "trade"}}}
+        assert refusal(text, **as_kind).message.fields["column"] == "side"
+
+    def test_ignoring_a_heading_as_advised_does_not_lose_the_side_that_it_gives(self, read, refusal):
+        text = trades("20140324;5;1;Sell", "20140324;3;1;Exercise", more=";Action")
+        meanings = {"side": {"Exercise": "sell"}}
+        ignore = offered(refusal(text, map=meanings).message)[1]
+        assert quantities(read(text, map=meanings, **ignore)) == [-5, -3]
+
+    def test_codes_for_sides_in_a_joined_ref_are_warned_of(self, warnings):
+        text = trades("20140324;5;1;K", "20140324;3;1;V", more=";Sens")
+        assert [each.code for each in warnings(text, columns={"ref": "ref+Sens"})] == ["no_side"]
+
+    def test_a_heading_that_is_named_for_another_meaning_loses_its_own(self, read):
+        (position,) = read("account,contract,Size\nA,ITUQ,5\n", columns={"quantity": "Size"})
+        assert (position.quantity, position.size) == (5, None)
+
+    def test_an_account_may_be_called_short(self, read):
+        assert read(CLEAN.replace("007", "SHORT"))[0].account == "SHORT"
+
+
+class TestWhatIsNotReadIsWatched:
+    @pytest.mark.parametrize(
+        ("heading", "value"),
+        [
+            ("Status", "Cancelled on request"),
+            ("Status", "Rejected - no margin"),
+            ("Status", "Busted by the exchange after close"),
+            ("Status", "Failed: not enough margin"),
+            ("Note", "The desk asked twice, and after a long call with the exchange the whole trade was made void"),
+            ("Note", "Good till cancelled order, rejected"),
+            ("Entry", "TradeCancel"),
+            ("Entry", "TRADECANCELED"),
+            ("Entry", "CXL_BY_USER"),
+            ("Rejected", "Y"),
+            ("Cancelled by the exchange", "1"),
+        ],
+    )
+    def test_a_row_that_may_not_have_happened_is_asked_about(self, read, refusal, heading, value):
+        text = trades("20140324;5;1;", f"20140324;3;1;{value}", more=f";{heading}")
+        fault = refusal(text)
+        assert (fault.place, fault.code, fault.message.fields["value"]) == ("row 3", "void_row", value)
+        leave_out, count = offered(fault.message)
+        assert (quantities(read(text, **leave_out)), quantities(read(text, **count))) == ([5], [5, 3])
+
+    @pytest.mark.parametrize(
+        ("heading", "value"),
+        [
+            *(("TIF", each) for each in ("Good Till Cancelled", "GOOD_TIL_CANCELED", "Good-'til-Cancel")),
+            ("TIF", "ImmediateOrCancel"),
+            ("Note", "A robust annual hedge, to avoid a pending expiry"),
+            ("Cancelled", "No"),
+            ("Cancellation fee", "0.00"),
+        ],
+    )
+    def test_a_type_of_order_or_a_plain_no_is_no_cancellation(self, read, heading, value):
+        assert quantities(read(trades(f"20140324;5;1;{value}", more=f";{heading}"))) == [5]
+
+    def test_a_withdrawn_price_is_asked_about(self, refusal):
+        assert refusal(f"underlying,date,close,Status\nITU,{DAY},5,Withdrawn\n").code == "void_row"
+
+    @pytest.mark.parametrize(
+        ("heading", "usual", "last", "column"),
+        [
+            ("Dirn", "", "S", "side"),
+            ("Action", "Other", "You sold", "side"),
+            ("Type", "Future", "P", "right"),
+            ("Flavour", "Future", "Call", "right"),
+            ("Event", "Trade", "Exercise", "kind"),
+        ],
+    )
+    def test_a_side_a_right_or_a_kind_is_asked_about_however_late_it_comes(self, refusal, heading, usual, last, column):
+        fault = refusal(trades(*[f"20140324;5;1;{usual}"] * 1100, f"20140324;5;1;{last}", more=f";{heading}"))
+        assert (fault.place, offered(fault.message)[0]) == ("row 1102", {"columns": {column: heading}})
+
+    @pytest.mark.parametrize("hints", [{}, {"where": ["Status=Filled"]}, {"where": ["Status!=Cancelled"]}])
+    def test_a_status_that_was_never_calculated_is_refused(self, refusal, hints):
+        content = workbook([*CELLS, '=IF(E2<0,"Cancelled","Filled")'], change=lambda sheet: sheet.cell(1, 7, "Status"))
+        assert refusal(content, **hints).code == "uncalculated_formula"
+
+
+class TestAHintThatPassesATableBy:
+    WITH = f"Date,Deal,Ticket,{HEADER[9:]},Sens,Status\n{DAY},D1,1,A,ITUQ,5,1,V,Filled\n"
+    WITHOUT = f"Date,Ticket,{HEADER[9:]},expiry\n{DAY},2,A,ITUQ,-5,1,{EXPIRY}\n"
+
+    @pytest.mark.parametrize(
+        "hints",
+        [
+            {"columns": {"ref": "Date+Deal"}},
+            {"where": ["Status=Filled"]},
+            {"set": {"expiry": "2014-09-18"}},
+            {"columns": {"side": "Sens"}, "map": {"side": {"V": "sell"}}},
+        ],
+    )
+    def test_it_is_warned_of_with_the_name_of_the_file(self, warnings, hints):
+        found = warnings(self.WITH, self.WITHOUT, **hints)
+        assert {(each.code, Path(each.fields["table"]).name) for each in found} == {("hint_not_used", "2.csv")}
+
+    def test_a_hint_for_the_trades_is_not_meant_for_the_accounts_beside_them(self, warnings):
+        hints = {"columns": {"account": "Clnt", "ref": "Date+Deal"}, "where": ["Status=Filled"]}
+        assert warnings(self.WITH.replace("account", "Clnt"), "account,member,kind\nA,M,client\n", **hints) == []
+
+    def test_a_hint_that_only_a_table_of_another_kind_could_use_is_warned_of(self, warnings):
+        (warning,) = warnings(CLEAN, "account,member,Type\nA,M,client\n", columns={"side": "Type"})
+        assert Path(warning.fields["table"]).name == "1.csv"
+
+
+class TestColumnsThatAreOnlyCrossChecked:
+    @pytest.mark.parametrize(
+        ("more", "cells", "member"),
+        [
+            ("Member", "alpha", "ALPHA"),
+            ("Trading Member;Member", "beta;alpha", "ALPHA"),
+            ("Member ID;Member Code", "7;alpha", None),
+            ("Broker", "beta", None),
+            ("Member", "#N/A", None),
+        ],
+    )
+    def test_a_trade_carries_its_member(self, read, more, cells, member):
+        assert read(trades(f"20140324;5;1;{cells}", more=f";{more}"))[0].member == member
+
+    @pytest.mark.parametrize(
+        ("cell", "dates"), [("24/03/2014", (DAY,)), ("3/24/2014", (DAY,)), ("last Monday", ()), ("", ())]
+    )
+    def test_a_position_carries_its_date(self, read, cell, dates):
+        assert read(f"account,contract,expiry,quantity,As at\nA,ITUQ,19/06/2014,5,{cell}\n")[0].dates == dates
+
+    def test_a_date_that_reads_two_ways_is_carried_as_both(self, read):
+        text = "date,account,contract,quantity\n04/03/2014,A,ITUQ,5\n"
+        assert read(text)[0].dates == (dt.date(2014, 3, 4), dt.date(2014, 4, 3))
+        assert read(text, date_order="dmy")[0].dates == (dt.date(2014, 3, 4),)
+
+    def test_lots_of_two_dates_are_warned_of(self, warnings):
+        text = f"date,account,contract,quantity\n{DAY},A,ITUQ,5\n2014-03-25,A,ITUQ,5\n"
+        assert [each.code for each in warnings(text, lots="add")] == ["lots_of_several_dates"]
+
+    def test_a_member_that_is_set_for_new_accounts_is_not_claimed_for_the_trades(self, save):
+        paths = save("account,kind\nA,client\n", "accounts.csv"), save(CLEAN)
+        assert [each.member for each in read_all(*paths, set={"member": "M"})[0]] == ["M", None]
 
 
 class TestLayout:
@@ -181,26 +382,23 @@ class TestLayout:
         assert read(content) == [TRADE]
 
     @pytest.mark.parametrize(
-        ("text", "fault"),
+        ("text", "place", "code"),
         [
-            (f"{CLEAN}T2,2014-03-24,007,IT", "row 3: The row has 4 of the header's 6"),
-            (f"{CLEAN}T2,2014-03-24,A,ITUQ,1,54,10\n", "row 3: The row has 7 values"),
-            (f"{HEADER},note\n{ROW},\nT2,2014-03-24,A,ITUQ,1,54,10,\n", "row 3: The row has 8 values"),
-            (f'{CLEAN}T2,2014-03-24,A,ITUQ,1,"54', "row 3: A quote opens here and never closes"),
-            (f'{HEADER},note\n{ROW},"\n{ROW},"\n', "row 2: A quote opens here and takes in the next row"),
-            (f'{HEADER},note\n{ROW},"a\n{ROW},"b"\n', "row 2: A quote is not closed"),
-            (CLEAN + f"{ROW}\n" * 5 + ROW[:-4], 'row 8: The file stops at "120"'),
-            (f"{ROW}\n{CLEAN}", "row 1: This row is above the header"),
-            ("underlying,date,close\nTOTAL,,47.95\n", "row 2, date: The value is missing"),
-            (CLEAN + "x" * 100_001, "row 3: The row is past the limit"),
-            (CLEAN + "," * 1000, "row 3: The row is past the limit"),
-            (CLEAN + '"' + "x\n" * 100_000, "row 3: A quote"),
-            (" \n", "The file is empty"),
+            (f"{CLEAN}T2,2014-03-24,007,IT", "row 3", "wrong_row_width"),
+            (f"{CLEAN}T2,2014-03-24,A,ITUQ,1,54,10\n", "row 3", "wrong_row_width"),
+            (f"{HEADER},note\n{ROW},\nT2,2014-03-24,A,ITUQ,1,54,10,\n", "row 3", "wrong_row_width"),
+            (CLEAN + f"{ROW}\n" * 5 + ROW[:-4], "row 8", "file_cut_off"),
+            (f"{ROW}\n{CLEAN}", "row 1", "row_above_header"),
+            ("underlying,date,close\nTOTAL,,47.95\n", "row 2, date", "missing_value"),
         ],
         ids=lambda value: value[-30:],
     )
-    def test_a_damaged_file_is_refused_at_its_row(self, refusal, text, fault):
-        assert fault in refusal(text)
+    def test_a_damaged_file_is_refused_at_its_row(self, refusal, text, place, code):
+        fault = refusal(text)
+        assert (fault.place, fault.code) == (place, code)
+
+    def test_a_last_number_that_could_be_cut_is_warned_of(self, warnings):
+        assert [each.code for each in warnings(CLEAN.rstrip())] == ["no_line_end"]
 
     def test_rows_are_numbered_as_in_an_editor_through_a_long_file(self, tmp_path):
         path = tmp_path / "long.csv"
@@ -231,9 +429,8 @@ class TestConventions:
 
     def test_an_unsettled_table_asks_once_for_the_option(self, read, refusal):
         text = trades("01/07/2014;1,000;5", "02/07/2014;2,000;5")
-        assert refusal(text).count("row") == 1
-        assert '--date-order "dmy" for 2014-07-01' in refusal(text)
-        assert '--decimal "." for 1000' in refusal(text, date_order="dmy")
+        assert offered(refusal(text).message) == [{"date_order": "dmy"}, {"date_order": "mdy"}]
+        assert offered(refusal(text, date_order="dmy").message) == [{"decimal": "."}, {"decimal": ","}]
         first = read(text, date_order="dmy", decimal=".")[0]
         assert (first.date, first.quantity) == (dt.date(2014, 7, 1), 1000)
 
@@ -241,14 +438,14 @@ class TestConventions:
         ("first", "last"), [("13/07/2014;1;5", "07/13/2014;1;5"), ("20140324;1;5.10", "20140324;1;5,10")]
     )
     def test_a_table_that_contradicts_itself_is_refused(self, refusal, first, last):
-        assert "is not written like" in refusal(trades(*[first] * 1000, last))
+        assert refusal(trades(*[first] * 1000, last)).code == "mixed_conventions"
 
     def test_a_table_that_contradicts_the_option_is_refused(self, refusal):
-        assert 'does not fit --decimal ","' in refusal(CLEAN, decimal=",")
+        assert refusal(CLEAN, decimal=",").code == "contradicts_hint"
 
     def test_between_commas_a_point_is_a_decimal_point(self, read, refusal):
         assert read(trades("20140324;1;6.125", separator=","))[0].price == Decimal("6.125")
-        assert "--decimal" in refusal(trades("20140324;1;6.125"))
+        assert refusal(trades("20140324;1;6.125")).code == "ambiguous_number"
 
     def test_a_price_has_one_spelling_however_it_is_read(self, read):
         for printed, stored in [("05.10", "5.10"), ("5.100", "5.10"), ("5.125", "5.125"), ("5", "5.00")]:
@@ -265,7 +462,8 @@ class TestCells:
 
     @pytest.mark.parametrize("rows", [("-5;1;buy",), ("5;1;sell", "-5;1;sell"), ("5;1;sell", "5;1;")])
     def test_a_side_at_odds_with_the_sign_is_refused(self, refusal, rows):
-        assert f"row {len(rows) + 1}" in refusal(trades(*(f"20140324;{row}" for row in rows), more=";side"))
+        fault = refusal(trades(*(f"20140324;{row}" for row in rows), more=";side"))
+        assert (fault.place.split(",")[0], fault.code) == (f"row {len(rows) + 1}", "side_contradicts_sign")
 
     @pytest.mark.parametrize("cells", [";", "0;F", "0.00;Future", "-;-", "NULL;NULL"])
     def test_a_future_may_say_so_under_strike_and_right(self, read, cells):
@@ -273,28 +471,32 @@ class TestCells:
 
     @pytest.mark.parametrize(("cells", "column"), [("50;", "right"), ("50;F", "right"), ("0;call", "strike")])
     def test_strike_and_right_come_together(self, refusal, cells, column):
-        assert f"row 2, {column}:" in refusal(trades(f"20140324;1;1;{cells}", more=";strike;right"))
+        assert refusal(trades(f"20140324;1;1;{cells}", more=";strike;right")).place == f"row 2, {column}"
 
     def test_only_a_trade_needs_a_price(self, read, refusal):
         assert read(trades("20140324;1;;Opening", more=";kind"))[0].price is None
-        assert "A trade needs a price" in refusal(trades("20140324;1;;", more=";kind"))
+        assert refusal(trades("20140324;1;;", more=";kind")).place == "row 2, price"
 
     @pytest.mark.parametrize(
-        ("good", "bad", "fault"),
+        ("good", "bad", "code"),
         [
-            ("T1", "1.2E+11", "lost digits"),
-            ("T1", "1.2E11", "lost digits"),
-            ("T1", "#N/A", "spreadsheet's error"),
-            ("T1", "T\x1b[31m", r'"T\x1b[31m" holds a control character'),
-            ("T1", '"T\n1"', "control character"),
-            ("T1", "T" * 65, "limit of 64"),
-            ("-10", "1.5", "not a whole number"),
-            ("-10", "1000000001", "limit"),
-            ("1207.10", "-1", "below zero"),
+            ("T1", "1.2E+11", "changed_by_spreadsheet"),
+            ("T1", "1.2E11", "changed_by_spreadsheet"),
+            ("T1", "#N/A", "spreadsheet_error"),
+            ("T1", '"T\n1"', "unprintable_character"),
+            ("T1", "T" * 65, "value_too_long"),
+            ("-10", "1.5", "invalid_number"),
+            ("-10", "1000000001", "number_out_of_range"),
+            ("1207.10", "-1", "number_out_of_range"),
         ],
     )
-    def test_a_spoilt_value_is_refused(self, refusal, good, bad, fault):
-        assert fault in refusal(CLEAN.replace(good, bad))
+    def test_a_damaged_value_is_refused(self, refusal, good, bad, code):
+        assert refusal(CLEAN.replace(good, bad)).code == code
+
+    def test_a_message_shows_a_control_character_without_sending_it_to_the_terminal(self, refusal):
+        message = refusal(CLEAN.replace("T1", "T\x1b[31m")).message
+        assert message.fields["value"] == "T\x1b[31m"
+        assert message.isprintable()
 
     def test_a_leg_is_the_same_however_its_number_is_spelled(self, read):
         rows = (f"{DAY};1;1;{leg}" for leg in ("1", "01", "1.0", "10", "1a", ""))
@@ -305,150 +507,20 @@ class TestCells:
         assert first.terms is second.terms
 
 
-class TestWorkbooks:
-    def test_number_and_date_cells_read_as_they_are_shown(self, read):
-        def pad(sheet):
-            sheet["C2"].number_format = "000"
-
-        row = ["T1", dt.datetime.combine(DAY, dt.time(23)), 7, "ITUQ", -10, 1207.1000000000001]
-        assert repr(read(workbook(row, change=pad))) == repr([TRADE])
-
-    def test_a_number_cell_is_exact_whatever_mark_the_text_cells_use(self, read):
-        values = read(workbook([123456789012345, *CELLS[1:5], 6.125], [*CELLS[:5], "6,5"]))
-        assert [(each.ref, str(each.price)) for each in values] == [("123456789012345", "6.125"), ("T1", "6.50")]
-
-    @pytest.mark.parametrize(
-        ("address", "value", "fault"),
-        [
-            ("G2", "#N/A", 'row 2, expiry: "#N/A" is a spreadsheet\'s error'),
-            ("G2", "=B2+90", "row 2, expiry: The formula has no stored result"),
-            ("A2", 12345678901234567, 'row 2, ref: "1.23456789012346e+16" has lost digits'),
-            ("A2", DAY, "row 2, ref: The code has been turned into the date"),
-            ("E2", True, "row 2, quantity"),
-            ("XFD1048576", "far", "past the limit"),
-        ],
-    )
-    def test_a_spoilt_cell_is_refused(self, refusal, address, value, fault):
-        def spoil(sheet):
-            sheet["G1"], sheet[address] = "expiry", value
-
-        assert fault in refusal(workbook(CELLS, change=spoil))
-
-    def test_a_table_away_from_the_corner_keeps_its_row_numbers(self, refusal):
-        content = workbook([*CELLS[:5], "#REF!"], change=lambda sheet: sheet.move_range("A1:F2", rows=3, cols=2))
-        assert 'sheet Sheet, row 5, price: "#REF!"' in refusal(content)
-
+class TestSheets:
     def test_dates_that_excel_has_half_converted_are_refused(self, refusal):
         content = workbook(["T1", dt.date(2014, 1, 7), *CELLS[2:]], ["T2", "13/07/2014", *CELLS[2:]])
-        assert "swapped days and months" in refusal(content)
-
-    def test_every_sheet_is_read_or_named(self, tmp_path):
-        def add(sheet):
-            sheet.parent.create_sheet("Notes").append(["Checked by Thandi"])
-            sheet.parent.create_sheet("Blank")
-            sheet.parent.copy_worksheet(sheet).sheet_state = "hidden"
-
-        (path := tmp_path / "book.xlsx").write_bytes(workbook(CELLS, change=add))
-        found = find(path)
-        assert [table.name for table in found.tables] == [f"{path}, sheet Sheet", f"{path}, sheet Sheet Copy"]
-        hidden, notes = found.warnings
-        assert "Sheet Copy is hidden" in hidden
-        assert "Notes was not read" in notes
+        assert refusal(content).code == "changed_by_spreadsheet"
 
     def test_a_sheet_of_trades_that_lacks_a_column_is_no_mere_note(self, refusal):
         def add(sheet):
             sheet.parent.copy_worksheet(sheet)["A1"] = "other"
 
-        assert "sheet Sheet Copy, row 1" in refusal(workbook(CELLS, change=add))
+        assert refusal(workbook(CELLS, change=add)).place == "sheet Sheet Copy, row 1"
 
-    def test_a_workbook_that_would_swell_is_refused(self, refusal):
-        padded = repacked(
-            workbook(CELLS), lambda part: part.replace(b"<sheetData>", b" " * 12_000_000 + b"<sheetData>")
-        )
-        assert "past the limit" in refusal(padded)
-
-    def test_a_damaged_workbook_is_refused(self, refusal):
-        assert "damaged" in refusal(workbook(CELLS)[:-100])
-        assert "has a password" in refusal(b"\xd0\xcf\x11\xe0" + bytes(600))
-
-    @pytest.mark.parametrize("suffix", ["xls", "xlsb", "ods"])
-    def test_the_other_formats_are_read_as_xlsx_is(self, read, refusal, suffix):
-        sound, errors, far = ((WORKBOOKS / f"{name}.{suffix}").read_bytes() for name in ("sound", "errors", "far"))
-        call = SeriesTerms("ITUQ", None, Decimal(60), "call")
-        assert read(sound) == [TRADE, TradeRow(dt.date(2014, 3, 25), "T2", "ZOË", call, 5, Decimal(6), "trade")]
-        assert read(sound, columns={"ref": "ref+date"})[0].ref == "T1 2014-03-24 09:30:00"
-        assert re.search("sheet Trades, row 4, strike: .* a spreadsheet's error", refusal(errors))
-        assert "past the limit of 8,000,000 cells" in refusal(far)
-        assert "damaged" in refusal(sound[:3000])
-
-    def test_an_xls_whose_sectors_form_a_loop_is_refused(self, refusal):
-        chain = b"".join(sector.to_bytes(4, "little") for sector in (1, 2, 3))
-        assert "damaged" in refusal((WORKBOOKS / "sound.xls").read_bytes().replace(chain, chain[:8] + bytes(4)))
-
-    def test_an_ods_cell_repeated_a_million_times_is_refused(self, refusal):
-        def repeat(part):
-            return part.replace(b"<table:table-row ", b'<table:table-row table:number-rows-repeated="999999" ', 1)
-
-        assert "past the limit" in refusal(repacked((WORKBOOKS / "sound.ods").read_bytes(), repeat))
-
-    def test_the_zero_that_stands_for_an_uncalculated_formula_is_no_price(self, read, refusal):
-        def priced(*result):
-            return written(lambda book, sheet: sheet.write_formula("F2", "=120710/100", None, *result))
-
-        assert "row 2, price: The formula has no stored result" in refusal(priced())
-        assert read(priced(1207.1)) == [TRADE]
-        calculated = repacked(priced(), lambda part: part.replace(b' fullCalcOnLoad="1"', b""))
-        assert read(calculated)[0].price == 0
-
-    @pytest.mark.parametrize("number_format", ["yyyy-mm-dd", "[h]:mm", 14])
-    def test_a_date_cell_far_below_zero_is_refused_quietly(self, refusal, capfd, number_format):
-        content = written(lambda book, sheet: sheet.write("B2", -1e20, book.add_format({"num_format": number_format})))
-        assert "row 2: A date or a time in this row is out of range" in refusal(content)
-        assert capfd.readouterr().err == ""
-
-    def test_a_large_amount_in_an_unread_column_is_no_date(self, read):
-        def add(book, sheet):
-            sheet.write_column("G1", ["Value", -1e12], book.add_format({"num_format": '[Red]#,##0 "IDR"'}))
-
-        assert read(written(add)) == [TRADE]
-
-
-class TestFolders:
-    def test_a_folder_is_walked_once_and_what_is_not_read_is_named(self, tmp_path):
-        (tmp_path / "b").mkdir()
-        (tmp_path / "b" / "loop").symlink_to(tmp_path)
-        files = {"b/2.CSV": CLEAN, "a.txt": CLEAN, "F1.toml": "", "README.md": "", "notes.txt": "Dear all,\nSee these."}
-        for name, text in (files | {".hidden.csv": "", "~$book.xlsx": ""}).items():
-            (tmp_path / name).write_text(text)
-        found = find(tmp_path, tmp_path / "a.txt")
-        assert [Path(table.name).name for table in found.tables] == ["F1.toml", "a.txt", "2.CSV"]
-        assert [table.kind for table in found.tables] == ["actions", "trades", "trades"]
-        readme, notes = found.warnings
-        assert "README.md" in readme
-        assert "notes.txt" in notes
-
-    @pytest.mark.parametrize("name", ["other.csv", "other.txt"])
-    def test_a_table_of_no_known_kind_is_a_fault_in_a_folder(self, tmp_path, name):
-        (tmp_path / "trades.csv").write_text(CLEAN)
-        (tmp_path / name).write_text("a;b;c\n1;2;3\n")
-        with pytest.raises(Refused, match=rf"{name}: It is no table of a known kind.*--column"):
-            find(tmp_path)
-
-    def test_a_path_that_gives_nothing_is_a_fault(self, tmp_path):
-        (tmp_path / "README.md").write_text("Hello")
-        for name, cause in [("", "nothing to import"), ("README.md", "known kind"), ("lost.csv", "no such file")]:
-            with pytest.raises(Refused, match=cause):
-                find(tmp_path / name)
-
-    @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
-    def test_a_pipe_is_refused_without_waiting_for_it(self, tmp_path):
-        os.mkfifo(tmp_path / "pipe")
-        with pytest.raises(Refused, match="Save the data to a file"):
-            find(tmp_path / "pipe")
-
-    def test_a_last_number_that_could_be_cut_is_warned_of(self, tmp_path):
-        (path := tmp_path / "trades.csv").write_text(CLEAN.rstrip())
-        assert "no line end" in find(path).warnings[0]
+    def test_a_heading_that_is_merged_over_two_columns_of_figures_is_refused(self, refusal):
+        content = workbook([*CELLS, 1207.2], change=lambda sheet: sheet.merge_cells("F1:G1"))
+        assert refusal(content).code == "merged_across_columns"
 
 
 class TestAnythingGivesValuesOrARefusal:
@@ -459,21 +531,12 @@ class TestAnythingGivesValuesOrARefusal:
             assert all(value.quantity for value in read(start + content))
 
     @seeded
-    @given(st.sampled_from(list(SHAPES.values())), st.data())
+    @given(st.sampled_from([table for table in TABLES.values() if table.required]), st.data())
     def test_cells(self, read, shape, data):
         cell = st.sampled_from(["", "1", "1,207", "01/02/03", "20140324", "call", "house", '="', '=""']) | st.text()
         rows = data.draw(st.lists(st.tuples(*[cell] * len(shape.columns)), max_size=3))
         with suppress(Refused):
             assert None not in read("\n".join(map(";".join, [shape.columns, *rows])))
-
-    @seeded
-    @given(st.integers(0, 1200), st.integers(0, 9), st.text('<>/="cv19-.eA', max_size=5), st.just(workbook(CELLS)))
-    def test_damage_inside_a_workbook(self, read, at, length, text, content):
-        def damage(part):
-            return part[:at] + text.encode() + part[at + length :] if b"<sheetData>" in part else part
-
-        with suppress(Refused):
-            assert len(read(repacked(content, damage))) <= 1
 
 
 def test_the_example_in_the_manual_reads_as_a_trade(read):
