@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from ledger.booking.context import WriteContext
-from ledger.checks.run import acknowledgement_of_kind, find_checks
-from ledger.checks.summaries import summed_up
+from ledger.checks.run import acknowledgement_of_kind, find_checks, with_acknowledgements
+from ledger.checks.summaries import summed_up_by
 from ledger.model import calendar
 from ledger.model.events import CheckAcknowledged
 from ledger.model.messages import Message, Remedy
+
+_LIST_THEM = Remedy("List the open checks", "checks")
 
 
 @dataclass(frozen=True)
@@ -22,20 +24,22 @@ class Acknowledge:
         write.append(list(dict.fromkeys(events)))
 
     def _of_checks(self, write: WriteContext) -> list[CheckAcknowledged]:
-        today = calendar.today()
-        found = find_checks(write.view, today) if self.ids else []
-        still_open = [each.check for each in found if not each.acknowledgement]
-        by_id = {check.id: [check] for check in still_open} | {check.id: all for check, all in summed_up(still_open)}
-        accepted = {each.check.id for each in found if each.acknowledgement}
+        view, today = write.view, calendar.today()
+        current = {each.check.id: each for each in find_checks(view, today)} if self.ids else {}
         events = []
         for id in self.ids:
-            if id in accepted:
+            named = [current[id]] if id in current else with_acknowledgements(view, summed_up_by(view, id, today))
+            to_accept = [check for check, accepted in named if not accepted]
+            events += (CheckAcknowledged(today, x.kind, self.reason, x.id, x.stored_figures) for x in to_accept)
+            changed = [x for x in to_accept if x.id in current and current[x.id].check.figures != x.figures]
+            if not named:
+                text = "no check with this id is open. It may have closed since it was printed."
+                write.faults.add(id, Message("unknown_check", text, _LIST_THEM, id=id))
+            elif not to_accept:
                 write.warnings.append(Message("already_acknowledged", "Check {id} was already acknowledged.", id=id))
-            elif id not in by_id:
-                text = "no check with this id is open. It may have closed, or its figures may have changed."
-                write.faults.add(id, Message("unknown_check", text, Remedy("List the open checks", "checks"), id=id))
-            for check in by_id.get(id, ()):
-                events.append(CheckAcknowledged(today, check.kind, self.reason, check.id, check.stored_figures))
+            elif changed:
+                text = "Of the checks that {id} summed up, {count:,} have other figures now, and so are still open."
+                write.warnings.append(Message("checks_changed", text, _LIST_THEM, id=id, count=len(changed)))
         return events
 
     def _of_kind(self, write: WriteContext) -> list[CheckAcknowledged]:

@@ -2,27 +2,38 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable
+from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import BigInteger, ColumnElement, Table, cast, exists, func, select
+from sqlalchemy import BigInteger, ColumnElement, Numeric, Table, bindparam, cast, exists, func, literal_column, select
 
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.derived import ActionApplied, ActionWaiting, PositionMoved, PositionUnexplained
 from ledger.model.events import Recorded
-from ledger.model.facts import ActionAnnounced, TradeRecorded
+from ledger.model.facts import ActionAnnounced, ContractListed, TradeRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Series
 from ledger.model.timeline import Timeline
 from ledger.store import schema
-from ledger.store.databases.sql import AnySelect, fetch, fetch_among
-from ledger.store.memory import remembered, remembered_by_key
+from ledger.store.cache import cached, cached_by_key
 from ledger.store.queries import dependants, instructions
 from ledger.store.schema import events, listings, movements, other_trades
+from ledger.store.sql import AnySelect, Row, fetch, fetch_among, stored
 from ledger.store.view import Codes, Condition, LedgerView
 
 Trades = dict[int, TradeRecorded]  # by the number of the event
 Position = tuple[dt.date, str, Series]
+
+_price = func.nullif(cast(movements.c.price, Numeric), literal_column("0"))
+_series_and_date = (
+    movements.c.series + literal_column("0"),
+    *stored(movements.c.date),
+)  # so no planner walks their index
+_TRADING_DAYS = (
+    select(*_series_and_date, func.min(_price), func.max(_price)).where(movements.c.traded).group_by(*_series_and_date)
+)
+_NEW_TRADING_DAYS = _TRADING_DAYS.where(movements.c.seq > bindparam("after"))
 
 
 class Focus(NamedTuple):
@@ -36,7 +47,16 @@ class Focus(NamedTuple):
     traders: frozenset[str] | None = None  # the accounts with new trades, unless there is a new port
     traded: frozenset[Series] | None = None  # the series with new trades, if nothing else was appended
     appended: frozenset[type] | None = None  # the types of event, unless something was reversed
-    after: int = 0  # the last event before the write
+    after: int = 0  # the last event before the write, for checks that examine each new trade or price
+
+
+class TradingDay(NamedTuple):
+    """A series had trades on this date. They may have been reversed, and the prices are only good for a first look."""
+
+    listing: ContractListed
+    date: dt.date
+    lowest: Decimal | None  # leaving out prices of zero
+    highest: Decimal | None
 
 
 class CheckContext:
@@ -46,9 +66,23 @@ class CheckContext:
         self.view, self.today, self.horizon, self.focus = view, today, horizon, focus
         self.processed_to = view.processed_to() or BEGINNING
         self.notices: Notices = view.notices(underlyings=focus.underlyings)
+        self._new_dates: dict[Table, dict[dt.date, int]] = {}
         self.underlyings = focus.underlyings  # with those that a merger ties to them
         if self.underlyings is not None:
             self.underlyings = self.underlyings.union(*map(self.notices.underlyings, self.notices.announced))
+
+    def new_dates(self, table: Table) -> dict[dt.date, int]:
+        """The dates of the balances or prices that the write added, each with its first event. Some may be reversed."""
+        appended = self.focus.appended
+        if appended is not None and not any(schema.TABLE_OF.get(each) is table for each in appended):
+            return {}
+        if table not in self._new_dates:
+            (day,) = stored(table.c.date)
+            query = select(day, func.min(table.c.seq)).where(table.c.seq > self.focus.after).group_by(day)
+            self._new_dates[table] = {
+                dt.date.fromisoformat(day): seq for day, seq in fetch(self.view.connection, query)
+            }
+        return self._new_dates[table]
 
     # Notices
 
@@ -75,7 +109,7 @@ class CheckContext:
 
     def seq_of_outcome(self, notice: str) -> int:
         """The event that says that it is applied, or waits."""
-        return max(self.view.standing_with(schema.outcomes.c.notice, [notice]))
+        return max(self.view.active_with(schema.outcomes.c.notice, [notice]))
 
     @cached_property
     def _announcements(self) -> dict[str, int]:
@@ -101,13 +135,36 @@ class CheckContext:
         return self.trades_where(in_series, movements.c.date.between(first, min(last, self.horizon)))
 
     def trades_where(self, *conditions: Condition) -> Trades:
-        return self.view.standing(movements, *conditions, dependants.stands(self.view, movements))
+        return self.view.active(movements, *conditions, dependants.stands(self.view, movements))
+
+    @cached_property
+    def trading_days(self) -> list[TradingDay]:
+        """Those of the trades that the write added."""
+        if self.focus.appended is not None and TradeRecorded not in self.focus.appended:
+            return []
+        return self._with_listings(fetch(self.view.connection, _NEW_TRADING_DAYS, after=self.focus.after))
+
+    def trading_days_where(self, *conditions: Condition) -> list[TradingDay]:
+        return self._with_listings(fetch(self.view.connection, _TRADING_DAYS.where(*conditions)))
+
+    def _with_listings(self, rows: list[Row]) -> list[TradingDay]:
+        named = self.view.named({row[0] for row in rows})
+        timeline, found = self.view.timeline(named), []
+        for number, text, *ends in rows:
+            day = dt.date.fromisoformat(text)
+            if period := timeline.latest(named[number], day):
+                found.append(TradingDay(period.listing, day, *(end and Decimal(str(end)) for end in ends)))
+        return found
+
+    @cached_property
+    def ports(self) -> list[Recorded]:
+        return _ports(self.view)
 
     @cached_property
     def unusual_trades(self) -> list[Recorded]:
         """Those of another kind than trade, or at a price of zero, on a weekend, or recorded before their date."""
         since = self.focus.since - 2 * DAY  # the weekend before a new notice's ex-date matters too
-        return recorded_since(self.view, other_trades, self.underlyings_in(other_trades, since), since)
+        return _recorded_since(self.view, other_trades, self.underlyings_in(other_trades, since), since)
 
     def trades_of_kind(self, *kinds: str) -> Trades:
         """Of the kind `trade`, it gives only the unusual ones."""
@@ -153,21 +210,24 @@ class CheckContext:
     def unexplained(self) -> dict[int, PositionUnexplained]:
         """The differences that statements have booked."""
         table, since = schema.unexplained, self.focus.since
-        found = recorded_since(self.view, table, self.underlyings_in(table, since), since)
+        found = _recorded_since(self.view, table, self.underlyings_in(table, since), since)
         return {each.seq: each.event for each in found if isinstance(each.event, PositionUnexplained)}
 
 
 def recorded_in(view: LedgerView, table: Table, *conditions: Condition) -> list[Recorded]:
     """The active events behind a projection's rows, in order, with who recorded them and when."""
-    picked = select(table.c.seq).where(view.stands(table), *conditions)
+    picked = select(table.c.seq).where(view.is_active(table), *conditions)
     return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
 
 
-@remembered
-def recorded_since(view: LedgerView, table: Table, underlyings: Codes, since: dt.date) -> list[Recorded]:
-    """As `recorded_in`, from a date. Underlyings can be given only if the table has a series."""
-    narrowed = [] if underlyings is None else on_underlyings(view, table.c.series, underlyings)
-    return recorded_in(view, table, table.c.date >= since, *narrowed)
+@cached(listings, other_trades, schema.unexplained)
+def _recorded_since(view: LedgerView, table: Table, underlyings: Codes, since: dt.date) -> list[Recorded]:
+    return recorded_in(view, table, table.c.date >= since, *on_underlyings(view, table.c.series, underlyings))
+
+
+@cached(schema.ports)
+def _ports(view: LedgerView) -> list[Recorded]:
+    return recorded_in(view, schema.ports)
 
 
 def on_underlyings(view: LedgerView, series: ColumnElement[Any], underlyings: Codes) -> list[Condition]:
@@ -176,7 +236,7 @@ def on_underlyings(view: LedgerView, series: ColumnElement[Any], underlyings: Co
     return [series.in_(select(listings.c.series).where(view.one_of(listings.c.underlying, underlyings)))]
 
 
-@remembered_by_key
+@cached_by_key(listings, other_trades, schema.nets, schema.unexplained)
 def _have_rows(view: LedgerView, underlyings: Collection[str], table: Table, since: dt.date) -> dict[str, bool]:
     found = fetch_among(view.connection, _underlyings_with_rows(table, since), {listings.c.underlying: underlyings})
     return {name: True for (name,) in found}

@@ -12,13 +12,13 @@ from ledger.checks.check import Check
 from ledger.checks.context import CheckContext, Focus
 from ledger.model import calendar
 from ledger.model.access import UserRecovered
-from ledger.model.calendar import BEGINNING, END
+from ledger.model.calendar import END
 from ledger.model.events import EventReversed, ProcessingAdvanced, SourceRecorded
 from ledger.model.facts import Fact, PortRecorded, TradeRecorded
 from ledger.model.series import Series
-from ledger.store.databases.sql import fetch
-from ledger.store.memory import remembered
+from ledger.store.cache import cached
 from ledger.store.schema import acknowledgements
+from ledger.store.sql import fetch
 from ledger.store.view import LedgerView
 
 WHOLE_BOOK = Focus()
@@ -58,6 +58,11 @@ def find_checks(
     checks = [
         check for own in by_kind.values() for check in sorted(own, key=lambda each: (each.date, each.id), reverse=True)
     ]
+    found = with_acknowledgements(view, checks)
+    return found if horizon == END else _accepted_with_later_dates(view, today, found)
+
+
+def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:
     accepted = _acknowledged(view, [check.id for check in checks]) if checks else {}
     return [
         Found(check, accepted.get((check.kind, check.id, check.stored_figures), accepted.get((check.kind, None, None))))
@@ -65,8 +70,16 @@ def find_checks(
     ]
 
 
-def open_checks(view: LedgerView, today: dt.date, horizon: dt.date = END, focus: Focus = WHOLE_BOOK) -> list[Check]:
-    return [check for check, accepted in find_checks(view, today, horizon, focus) if not accepted]
+def _accepted_with_later_dates(view: LedgerView, today: dt.date, found: list[Found]) -> list[Found]:
+    """An acknowledgement holds the figures of the whole book. It also covers what they were up to an earlier date."""
+    still_open = [check.id for check, accepted in found if not accepted]
+    doubtful = {kind for kind, id, _ in _acknowledged(view, still_open) if id}
+    in_whole = {check.id: accepted for check, accepted in find_checks(view, today, only=doubtful)} if doubtful else {}
+    return [Found(check, accepted or in_whole.get(check.id)) for check, accepted in found]
+
+
+def open_checks(view: LedgerView, today: dt.date, horizon: dt.date = END) -> list[Check]:
+    return [check for check, accepted in find_checks(view, today, horizon) if not accepted]
 
 
 def opened_by(view: LedgerView, written: Written) -> list[Check]:
@@ -74,9 +87,11 @@ def opened_by(view: LedgerView, written: Written) -> list[Check]:
     if not written.appended:
         return []
     today, focus = calendar.today(), _focus(view, written)
-    after = open_checks(view, today, focus=focus)
-    before = open_checks(view.before(written.began_at), today, focus=focus) if after else []
-    were_open = {(check.id, check.figures) for check in before}
+    after = [check for check, accepted in find_checks(view, today, END, focus) if not accepted]
+    if not after:
+        return []
+    before = find_checks(view.before(written.began_at), today, END, focus, only={check.kind for check in after})
+    were_open = {(check.id, check.figures) for check, accepted in before if not accepted}
     return [check for check in after if (check.id, check.figures) not in were_open]
 
 
@@ -93,7 +108,9 @@ def acknowledgement_of_kind(view: LedgerView, kind: str) -> int | None:
 
 def _focus(view: LedgerView, written: Written) -> Focus:
     if written.has_withdrawn:
-        return WHOLE_BOOK
+        # What was taken back may have explained anything. But only an acknowledgement hid an old trade or price.
+        is_undone = select(acknowledgements.c.seq).where(view.reversed_since(acknowledgements, written.began_at))
+        return WHOLE_BOOK if fetch(view.connection, is_undone.limit(1)) else Focus(after=written.began_at)
     appended = frozenset(written.appended) - {SourceRecorded}
     besides_trades = appended - {TradeRecorded}
     underlyings = None
@@ -102,7 +119,7 @@ def _focus(view: LedgerView, written: Written) -> Focus:
         underlyings = frozenset(period.listing.underlying for own in periods for period in own)
     return Focus(
         underlyings=underlyings,
-        since=max(written.first_date, BEGINNING),
+        since=written.first_date,
         traders=None if PortRecorded in appended else frozenset(written.traders),
         traded=None if besides_trades else frozenset(written.series),
         appended=None if EventReversed in appended else appended,
@@ -110,10 +127,12 @@ def _focus(view: LedgerView, written: Written) -> Focus:
     )
 
 
-@remembered
+@cached(acknowledgements)
 def _acknowledged(view: LedgerView, ids: Collection[str]) -> dict[tuple[str, str | None, str | None], int]:
     """The events that accept these checks, or a whole kind, by kind, id and figures."""
     table = acknowledgements.c
     is_wanted = table.check_id.is_(None) | view.one_of(table.check_id, ids)
-    query = select(table.kind, table.check_id, table.figures, table.seq).where(is_wanted, view.stands(acknowledgements))
+    query = select(table.kind, table.check_id, table.figures, table.seq).where(
+        is_wanted, view.is_active(acknowledgements)
+    )
     return {(kind, id, figures): seq for kind, id, figures, seq in fetch(view.connection, query.order_by(table.seq))}

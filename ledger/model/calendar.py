@@ -1,12 +1,9 @@
-"""The clock and each market's business days. Dates are Johannesburg's, wherever the machine stands."""
+"""The clock and each market's business days. Dates are Johannesburg's, wherever the machine is."""
 
 import datetime as dt
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from holidays import HolidayBase
+from threading import Lock
 
 JOHANNESBURG = dt.timezone(dt.timedelta(hours=2), "SAST")  # no daylight saving since 1944
 DAY = dt.timedelta(days=1)
@@ -33,20 +30,44 @@ def date_of(timestamp: str) -> dt.date:
     return dt.datetime.fromisoformat(timestamp).astimezone(JOHANNESBURG).date()
 
 
+def _dates(text: str) -> frozenset[dt.date]:
+    return frozenset(map(dt.date.fromisoformat, text.split()))
+
+
+# The years whose holidays the `holidays` library has in full. It lacks India's Hindu festivals after 2035.
+_KNOWN_YEARS = {"XJSE": range(2000, 2101), "XNSE": range(2001, 2036)}
+
+# The library lacks these. The NSE shut for a temple's consecration, and for two elections.
+_OTHER_CLOSURES = {"XNSE": _dates("2024-01-22 2024-05-20 2024-11-20")}
+
+# Weekends and holidays on which there was trading all the same.
+_SPECIAL_SESSIONS = {
+    "XNSE": _dates("2015-02-28 2020-02-01 2025-02-01 2026-02-01")  # the Union Budget
+    | _dates("2024-01-20 2024-03-02 2024-05-18")  # other Saturdays
+    | _dates("2015-11-11 2016-10-30 2017-10-19 2018-11-07 2019-10-27 2020-11-14")  # an hour's trading at Diwali
+    | _dates("2021-11-04 2022-10-24 2023-11-12 2024-11-01 2025-10-21 2026-11-08")
+}
+
+_LIBRARY = Lock()  # it loads its modules and fills its tables on first use, and threads that meet there lose holidays
+
+
 @dataclass(frozen=True)
 class Calendar:
     """The days on which one market trades."""
 
     name: str
-    market: str  # its ISO 10383 code
+    market: str | None  # its ISO 10383 code, or none if it shuts only at weekends
 
     def covers(self, day: dt.date) -> bool:
-        """Whether that year's holidays are known. In any other year, every weekday counts as a business day."""
-        closures = _closures(self.market)
-        return closures.start_year <= day.year <= closures.end_year
+        """Whether all of that year's holidays are known."""
+        return self.market is None or day.year in _KNOWN_YEARS[self.market]
 
     def is_business_day(self, day: dt.date) -> bool:
-        return day.weekday() < 5 and day not in _closures(self.market)
+        return day.weekday() < 5 and (self.market is None or day not in _holidays(self.market, day.year))
+
+    def has_session(self, day: dt.date) -> bool:
+        """Whether a trade or a price can have this date. A special session does not count as a business day."""
+        return self.is_business_day(day) or day in _SPECIAL_SESSIONS.get(self.market or "", ())
 
     def business_day_before(self, day: dt.date) -> dt.date:
         return self._next_open(day, -DAY)
@@ -62,13 +83,24 @@ class Calendar:
 
 
 @cache
-def _closures(market: str) -> "HolidayBase":
-    import holidays  # slow to import, and queries never need it
+def _holidays(market: str, year: int) -> frozenset[dt.date]:
+    with _LIBRARY:
+        import holidays  # slow to import, and most queries never need it
 
-    return holidays.financial_holidays(market)
+        known = frozenset(holidays.financial_holidays(market, years=year))
+    return known | {day for day in _OTHER_CLOSURES.get(market, ()) if day.year == year}
 
 
 JSE = Calendar("JSE", "XJSE")
+NSE = Calendar("NSE", "XNSE")
+MARKETS = {"ZAR": JSE, "INR": NSE}
+_ANY_OTHER = Calendar("market", None)
+
+
+def market_of(currency: str | None) -> Calendar:
+    """A listing's market follows its currency."""
+    return MARKETS.get(currency or "", _ANY_OTHER)
+
 
 # The ledger's own days, such as how far ahead it may be processed, are the JSE's.
 is_business_day = JSE.is_business_day

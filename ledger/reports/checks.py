@@ -6,11 +6,12 @@ from typing import Literal
 
 from ledger.checks.check import Check
 from ledger.checks.run import find_checks, horizon_of
-from ledger.checks.summaries import summed_up
+from ledger.checks.summaries import Shown, in_full, summed_up
 from ledger.model.events import CheckAcknowledged, Recorded
 from ledger.model.series import Right
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
+from ledger.store.view import LedgerView
 
 
 class CheckRow(Row, frozen=True):
@@ -46,28 +47,29 @@ def checks(query: Query, with_acknowledged: bool = False, kind: str | None = Non
             and (query.underlying in (None, check.underlying) or check.series in in_series)
         )
 
-    everything = find_checks(query.view, query.as_of, horizon, only=[kind] if kind else None)
-    found = [each for each in everything if is_asked_for(each.check)]
-    rows = open_rows([check for check, seq in found if not seq], in_full=kind is not None)
-    if with_acknowledged:
-        accepted = [check for check, seq in found if seq]
-        seqs = {check.id: seq for check, seq in found if seq}
-        for check, members in [(each, [each]) for each in accepted] if kind else summed_up(accepted):
-            rows.append(_row(check, len(members), query.view.event(seqs[members[0].id])))
+    view = query.view
+    found = find_checks(view, query.as_of, horizon, only=[kind] if kind else None)
+    acknowledgements = {check.id: seq for check, seq in found if seq}
+    rows = []
+    for is_accepted in (False, True) if with_acknowledged else (False,):
+        whole = [check for check, seq in found if bool(seq) == is_accepted]
+        chosen = list(filter(is_asked_for, whole))
+        for shown in in_full(chosen) if kind else summed_up(view, chosen, horizon, chosen_from=whole):
+            rows.append(_row(shown, view.event(acknowledgements[shown.members[0].id]) if is_accepted else None))
     query.warn_of_unapplied()
     return query.report(CheckRow, rows)
 
 
-def open_rows(found: list[Check], in_full: bool = False, dry_run: bool = False) -> list[CheckRow]:
-    if in_full:
-        return [_row(check, dry_run=dry_run) for check in found]
-    return [_row(check, len(members), dry_run=dry_run) for check, members in summed_up(found)]
+def open_rows(opened: list[Check], dry_run: bool = False, view: LedgerView | None = None) -> list[CheckRow]:
+    """For the receipt of the write that opened them."""
+    return [_row(shown, dry_run=dry_run) for shown in (summed_up(view, opened) if view else in_full(opened))]
 
 
-def _row(check: Check, count: int = 1, by: Recorded | None = None, dry_run: bool = False) -> CheckRow:
+def _row(shown: Shown, by: Recorded | None = None, dry_run: bool = False) -> CheckRow:
+    check = shown.check
     contract, expiry, strike, right = terms(check.series) if check.series else (None, None, None, None)
     return CheckRow(
-        id=check.id,
+        id=shown.id,
         kind=check.kind,
         date=check.date,
         account=check.account,
@@ -78,7 +80,7 @@ def _row(check: Check, count: int = 1, by: Recorded | None = None, dry_run: bool
         notice=check.notice,
         detail=check.detail(dry_run),
         status="acknowledged" if by else "open",
-        count=count,
+        count=len(shown.members),
         acknowledged_by=by.actor if by else None,
         acknowledged_at=by.recorded_at if by else None,
         reason=by.event.reason if by and isinstance(by.event, CheckAcknowledged) else None,

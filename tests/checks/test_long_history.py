@@ -1,4 +1,4 @@
-"""Two seeded years of a made-up, well-run market open nothing but rounding imbalances. Each planted slip is found."""
+"""Two seeded years of a made-up, well-run market open nothing but rounding imbalances. Each planted error is found."""
 
 import datetime as dt
 from itertools import count
@@ -35,7 +35,8 @@ class Market:
 
     def deal(self, share, quantity, strike=None, parties=None, **more):
         series = {"contract": f"{share}Q", "expiry": EXPIRY, "strike": strike, "right": strike and "call"}
-        row = {"ref": f"T{next(self.refs)}", "date": self.day, **series, "price": "9.50", **more}
+        price = f"{self.level.get(share, 50) / (40 if strike else 1):.2f}"
+        row = {"ref": f"T{next(self.refs)}", "date": self.day, **series, "price": price, **more}
         parties = parties or self.random.sample(self.accounts, 2)
         return [
             {**row, "account": name, "quantity": side * quantity} for name, side in zip(parties, (1, -1), strict=False)
@@ -147,7 +148,7 @@ def wrong_statement(market, share, **how):
     return market.ledger.import_rows(statement, balances_on=market.day, **how)
 
 
-SLIPS = {
+MISTAKES = {
     "unbalanced": rows(lambda m, share: m.deal(share, 20)[:1]),
     "exercise": rows(lambda m, share: m.deal(share, -(10**6), m.holders(share, True)[0].strike, kind="exercise")),
     "vacated_series": rows(lambda m, share: m.deal(share, 3, strike=400)),
@@ -158,6 +159,7 @@ SLIPS = {
     "idle_notice": action(lambda m, share: m.action(share, SPLIT, dt.date(2018, 3, 6))),
     "price_jump": rows(lambda m, share: [{"underlying": share, "date": m.day, "close": int(m.level[share] * 100)}]),
     "future_date": rows(lambda m, share: m.deal(share, 3, date="2099-01-05")),
+    "implausible_price": rows(lambda m, share: m.deal(share, 3, price=int(m.level[share] * 100))),
     "gap_trade": in_the_gap,
     "calendar": action(lambda m, share: m.action(share, SPLIT, dt.date(2022, 12, 16))),
     "waiting": action(lambda m, share: m.action(share, DIVIDEND)),
@@ -166,13 +168,13 @@ SLIPS = {
 NEED_AN_ENDED_SERIES = {"ended_listing", "overlap", "revived"}
 
 
-@pytest.mark.parametrize("kind", SLIPS)
-def test_a_planted_slip_is_found_on_each_share(market, kind):
+@pytest.mark.parametrize("kind", MISTAKES)
+def test_a_planted_mistake_is_found_on_each_share(market, kind):
     for share in SHARES:
-        assert kind in {row.kind for row in SLIPS[kind](market, share, dry_run=True).checks}
+        assert kind in {row.kind for row in MISTAKES[kind](market, share, dry_run=True).checks}
 
 
-def test_slips_in_series_that_have_ended_are_found(market, tmp_path):
+def test_mistakes_in_series_that_have_ended_are_found(market, tmp_path):
     def opened(receipt):
         return {row.kind for row in receipt.checks}
 
@@ -201,4 +203,4 @@ def test_slips_in_series_that_have_ended_are_found(market, tmp_path):
 
 
 def test_every_kind_is_planted():
-    assert SLIPS.keys() | NEED_AN_ENDED_SERIES | {"imbalance", "recovery"} == set(KINDS)
+    assert MISTAKES.keys() | NEED_AN_ENDED_SERIES | {"imbalance", "recovery", "past_date"} == set(KINDS)

@@ -17,7 +17,7 @@ from ledger.model.messages import Message, Remedy
 from ledger.model.numbers import nearest
 from ledger.model.series import Series
 from ledger.store import schema
-from ledger.store.memory import remembered
+from ledger.store.cache import cached
 from ledger.store.view import Codes, LedgerView
 
 
@@ -55,9 +55,7 @@ def unbalanced(context: CheckContext) -> Iterator[Check]:
                     "unbalanced",
                     "What was booked in {series} nets to {net:+} on {date}{later}.",
                     Remedy("Import the missing side, or correct or undo the wrong row"),
-                    Remedy(
-                        "If the book is one-sided, accept that", "acknowledge", kind="unbalanced", reason=...
-                    ),
+                    Remedy("If the book is one-sided, accept that", "acknowledge", kind="unbalanced", reason=...),
                     series=series,
                     net=days[first],
                     date=first,
@@ -66,7 +64,7 @@ def unbalanced(context: CheckContext) -> Iterator[Check]:
             )
 
 
-@remembered
+@cached(schema.nets, schema.listings)
 def _nets(view: LedgerView, underlyings: Codes) -> list[Net]:
     table = schema.nets
     total, keys = cast(func.sum(table.c.quantity), BigInteger), (table.c.date, table.c.series, table.c.of_trades)

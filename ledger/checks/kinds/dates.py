@@ -1,26 +1,44 @@
-"""Dates that cannot be right."""
+"""Dates that cannot be right: ahead of their recording, a year early, or on a day when the market is shut."""
 
 import datetime as dt
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from operator import attrgetter
+from typing import NamedTuple
 
-from ledger.checks.check import NOTICES, Check, correct, finds, undo
-from ledger.checks.context import CheckContext, recorded_since
-from ledger.model.calendar import BEGINNING, DAY, JSE, date_of
-from ledger.model.events import Recorded
-from ledger.model.facts import ActionAnnounced, PortRecorded, TradeRecorded
-from ledger.model.messages import Message
+from sqlalchemy import Table, func, select
+
+from ledger.checks.check import NOTICES, PRICES, Check, correct, finds, refs_of, some, undo
+from ledger.checks.context import CheckContext, recorded_in
+from ledger.model.calendar import DAY, JSE, MARKETS, date_of, market_of
+from ledger.model.events import TYPE_NAMES, Event, Recorded
+from ledger.model.facts import (
+    ActionAnnounced,
+    BalanceRecorded,
+    ContractListed,
+    PortRecorded,
+    PriceRecorded,
+    SettlementRecorded,
+    TradeRecorded,
+)
+from ledger.model.messages import Message, Remedy
+from ledger.model.series import Series
 from ledger.rules.plan import calendar_of
 from ledger.store import schema
+from ledger.store.queries import dependants
+from ledger.store.view import LedgerView
 
 _PORT_AGREED_AHEAD = 90 * DAY
+_FORTNIGHT, _TEN_MONTHS, _YEAR = 14 * DAY, 300 * DAY, 365 * DAY
+_SPECIAL_SESSION = Remedy("If the market held a special session, acknowledge this check")
 
 
 @finds("future_date", rank=120, triggers=(TradeRecorded, PortRecorded))
 def trade_or_port_dated_ahead(context: CheckContext) -> Iterator[Check]:
     """A trade is dated after the business day that follows its recording, or a port long after that."""
     deals: dict[tuple[str, dt.date], list[Recorded]] = defaultdict(list)
-    for each in (*context.unusual_trades, *recorded_since(context.view, schema.ports, None, BEGINNING)):
+    for each in (*context.unusual_trades, *context.ports):
         event, allowed = each.event, date_of(each.recorded_at)
         if isinstance(event, PortRecorded):
             part, allowed = f"the port of {event.from_account}", allowed + _PORT_AGREED_AHEAD
@@ -96,3 +114,198 @@ def doubts_of_dates(announced: ActionAnnounced, is_applied: bool) -> Iterator[Me
         last_day=last_day,
         usual=usual,
     )
+
+
+@finds("calendar", rank=140, triggers=(TradeRecorded,))
+def trade_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
+    """A trade is dated on a weekend or a holiday of its listing's market."""
+    for listing, day, _, _ in context.trading_days:
+        market = market_of(listing.currency)
+        if not market.has_session(day) and (trades := context.trades([listing.series], day, day)):
+            refs = refs_of(trades.values())
+            yield Check(
+                date=day,
+                series=listing.series,
+                underlying=listing.underlying,
+                part="trades",
+                figures=", ".join(refs),
+                events=tuple(trades),
+                message=Message(
+                    "trade_on_shut_day",
+                    "{series} was traded on {date:%A} {date}, when the {market} was shut: {refs}.",
+                    correct("If the date is wrong, correct it"),
+                    _SPECIAL_SESSION,
+                    series=listing.series,
+                    date=day,
+                    market=market.name,
+                    refs=some(refs),
+                ),
+            )
+
+
+@finds("calendar", rank=140, triggers=PRICES)
+def price_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
+    """Margin that is marked on such a day falls in no business day's figures."""
+    # A foreign share follows its home market, so the close that a notice needs may be of a holiday here.
+    needed = {(each.underlying, each.last_day_to_trade) for each in context.in_force}
+    for table in (schema.prices, schema.settlements):
+        days = [day for day in context.new_dates(table) if not all(each.has_session(day) for each in MARKETS.values())]
+        for (seq, _, _, price), listed in _with_listings(context, table, days):
+            market = market_of(listed[0].currency if listed else None)
+            is_open = market.has_session(price.date) or any(
+                market_of(x.currency).has_session(price.date) for x in listed
+            )
+            if is_open or (isinstance(price, PriceRecorded) and (price.underlying, price.date) in needed):
+                continue
+            message = Message(
+                "price_on_shut_day",
+                "This is dated on a {date:%A} when the {market} was shut: {fact}.",
+                undo("If the date is wrong, undo it, and then import it with the right date", seq),
+                _SPECIAL_SESSION,
+                date=price.date,
+                market=market.name,
+                fact=price.describe(),
+            )
+            yield _check_of(seq, price, listed, message)
+
+
+@finds("future_date", rank=120, triggers=(BalanceRecorded, *PRICES))
+def close_dated_ahead(context: CheckContext) -> Iterator[Check]:
+    """A balance or a price says how a day closed, so it cannot be known before that day."""
+    view, events = context.view, schema.events
+    for table in (schema.balances, schema.prices, schema.settlements):
+        if not (firsts := context.new_dates(table)):
+            continue
+        recorded = view.recorded(select(events).where(view.one_of(events.c.seq, firsts.values())))
+        days = [each.event.date for each in recorded if each.event.date > date_of(each.recorded_at)]
+        for each, listed in _with_listings(context, table, days):
+            if each.event.date > date_of(each.recorded_at):
+                yield _check_of(each.seq, each.event, listed, _dated_ahead(each))
+
+
+def _with_listings(
+    context: CheckContext, table: Table, days: list[dt.date]
+) -> Iterator[tuple[Recorded, list[ContractListed]]]:
+    """The new balances or prices of these dates, each with its listing, or for a close those on its underlying."""
+    if not days:
+        return
+    view = context.view
+    found = recorded_in(view, table, view.one_of(table.c.date, days), table.c.seq + 0 > context.focus.after)
+    timeline = context.timeline(filter(None, (getattr(each.event, "series", None) for each in found)))
+    for each in found:
+        fact = each.event
+        if isinstance(fact, PriceRecorded):
+            yield each, context.timeline(context.series_on(fact.underlying, fact.date)).listed_on(fact.date)
+        elif isinstance(fact, SettlementRecorded | BalanceRecorded):
+            period = timeline.latest(fact.series, fact.date)
+            yield each, [period.listing] if period else []
+
+
+def _check_of(seq: int, fact: Event, listed: list[ContractListed], message: Message) -> Check:
+    underlying = listed[0].underlying if listed else None
+    return Check(
+        date=fact.date,
+        account=getattr(fact, "account", None),
+        series=getattr(fact, "series", None),
+        underlying=getattr(fact, "underlying", underlying),
+        part=TYPE_NAMES[type(fact)],
+        figures=str(fact.date),
+        events=(seq,),
+        message=message,
+    )
+
+
+@finds("past_date", rank=125, triggers=(TradeRecorded,))
+def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
+    """A trade has last year's date, as happens in January. A history that is loaded late is not such a mistake."""
+    doubtful: dict[str, list[tuple[Series, dt.date]]] = defaultdict(list)
+    for listing, day, _, _ in context.trading_days:
+        if day + _YEAR <= min(listing.series.expiry, context.today + _FORTNIGHT):
+            doubtful[listing.underlying].append((listing.series, day))
+    for underlying, days in doubtful.items():
+        history = _days_traded(context, underlying)
+        on_share = sorted((each for own in history.values() for each in own), key=_date)
+        for series, day in days:
+            own = history.get(series, [])
+            traded = next(iter(_between(own, day, day)), None)
+            if traded is None or not _looks_a_year_early(context.view, series, traded, own, on_share):
+                continue
+            if trades := {seq: x for seq, x in context.trades([series], day, day).items() if x.kind == "trade"}:
+                refs = refs_of(trades.values())
+                yield Check(
+                    date=day,
+                    series=series,
+                    underlying=underlying,
+                    figures=", ".join(refs),
+                    events=tuple(trades),
+                    message=Message(
+                        "past_date",
+                        "{series} was traded on {date}, about a year or more before the trades that were then being "
+                        "recorded: {refs}.",
+                        correct("If the year is wrong, correct it"),
+                        series=series,
+                        date=day,
+                        refs=some(refs),
+                    ),
+                )
+
+
+class _Traded(NamedTuple):
+    """A day on which a series was traded, with the writes that recorded its first trade and its last."""
+
+    date: dt.date
+    first_write: int
+    last_write: int
+    recorded_on: dt.date  # of the last
+
+
+_date = attrgetter("date")
+
+
+def _looks_a_year_early(
+    view: LedgerView, series: Series, traded: _Traded, in_series: list[_Traded], on_share: list[_Traded]
+) -> bool:
+    day = traded.date
+
+    def is_alone(among: list[_Traded]) -> bool:
+        return not (
+            _between(among, day - _TEN_MONTHS, day - _FORTNIGHT) or _between(among, day + _FORTNIGHT, day + _TEN_MONTHS)
+        )
+
+    def had_moved_on(among: list[_Traded], by_write: int) -> bool:
+        return any(each.first_write <= by_write for each in _between(among, day + _TEN_MONTHS, traded.recorded_on))
+
+    is_a_year_old = abs(traded.recorded_on - day - _YEAR) <= _FORTNIGHT
+    if is_a_year_old and had_moved_on(in_series, traded.last_write - 1):
+        return True
+    if not is_alone(in_series):
+        return False
+    if not (is_a_year_old or had_moved_on(on_share if is_alone(on_share) else in_series, traded.last_write)):
+        return False
+    # A series that is seldom traded still has settlement prices, which show that it was live.
+    table = schema.settlements
+    around = table.c.series == view.numbered([series])[0], table.c.date.between(day - _FORTNIGHT, day + _FORTNIGHT)
+    return not view.active(table, *around)
+
+
+def _between(days: list[_Traded], first: dt.date, last: dt.date) -> list[_Traded]:
+    return days[bisect_left(days, first, key=_date) : bisect_right(days, last, key=_date)]
+
+
+def _days_traded(context: CheckContext, underlying: str) -> dict[Series, list[_Traded]]:
+    view, rows = context.view, schema.movements.c
+    in_series = view.one_of(rows.series, view.series(underlyings=[underlying]))
+    days = (
+        select(rows.series, rows.date, func.min(rows.seq).label("first"), func.max(rows.seq).label("last"))
+        .where(in_series, dependants.stands(view, schema.movements))
+        .group_by(rows.series, rows.date)
+        .subquery()
+    )
+    first, last = schema.events.alias("first_trade"), schema.events.alias("last_trade")
+    query = select(days.c.series, days.c.date, first.c.batch, last.c.batch, last.c.recorded_at).select_from(
+        days.outerjoin(first, first.c.seq == days.c.first).outerjoin(last, last.c.seq == days.c.last)
+    )
+    found = defaultdict(list)
+    for number, day, first_write, last_write, recorded_at in view.connection.execute(query.order_by(days.c.date)):
+        found[number].append(_Traded(day, first_write, last_write, date_of(recorded_at)))
+    return {series: found[number] for number, series in view.named(found).items()}

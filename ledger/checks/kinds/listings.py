@@ -17,7 +17,7 @@ from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.rules.lives import overlapping
 from ledger.rules.plan import changes_in_place, may_end_series
-from ledger.store.memory import remembered
+from ledger.store.cache import cached
 from ledger.store.queries import reach
 from ledger.store.queries.versions import write_of
 from ledger.store.schema import events, listings, outcomes, reversals, terminations
@@ -51,14 +51,14 @@ def ended_listing(context: CheckContext) -> Iterator[Check]:
             )
 
 
-@remembered
+@cached(listings, outcomes)
 def _listed_after_applying(
     view: LedgerView, notice: str, underlying: str, ex_date: dt.date
 ) -> dict[int, ContractListed]:
     """The undated listings, live on the ex-date, whose series was first listed after the notice was first applied."""
     applied = select(func.min(outcomes.c.seq)).where(outcomes.c.notice == notice, outcomes.c.status == "applied")
     earlier = listings.alias("earlier")
-    return view.standing(
+    return view.active(
         listings,
         listings.c.underlying == underlying,
         listings.c.expiry >= ex_date,

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from sqlalchemy import exists, func, select
 
 from ledger.checks.check import LISTINGS, POSITIONS, Check, correct, finds, first_six, refs_of, some, undo
-from ledger.checks.context import CheckContext, Position, Trades, recorded_since
+from ledger.checks.context import CheckContext, Position, Trades
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.facts import PortRecorded, TradeRecorded
 from ledger.model.messages import Message, Remedy
@@ -74,8 +74,7 @@ def _gives_what_it_lacks(before: dict[str, int], change: dict[str, int]) -> str 
 @finds("stranded", rank=60, triggers=(TradeRecorded, PortRecorded, *LISTINGS))
 def stranded_after_port(context: CheckContext) -> Iterator[Check]:
     """An account that a port emptied has traded since."""
-    recorded = recorded_since(context.view, schema.ports, None, BEGINNING)
-    ports = [(seq, port) for seq, _, _, port in recorded if isinstance(port, PortRecorded)]
+    ports = [(seq, port) for seq, _, _, port in context.ports if isinstance(port, PortRecorded)]
     ports = sorted((each for each in ports if each[1].date <= context.horizon), key=lambda each: each[1].date)
     last_in = {port.to_account: port.date for _, port in ports}
     last_out = {port.from_account: (seq, port) for seq, port in ports}
@@ -199,7 +198,7 @@ def _first_movements(view: LedgerView, underlying: str, accounts: Collection[str
     again = movements.alias("again")
     is_corrected = exists().where(
         again.c.ref == movements.c.ref,
-        view.stands(again),
+        view.is_active(again),
         ~exists().where(reversals.c.seq == again.c.seq),
     )
     is_reversed = exists().where(
@@ -210,7 +209,7 @@ def _first_movements(view: LedgerView, underlying: str, accounts: Collection[str
     query = (
         select(movements.c.account, is_unexplained, func.min(movements.c.date))
         .where(view.one_of(movements.c.series, view.series(underlyings=[underlying])))
-        .where(view.one_of(movements.c.account, accounts), view.stands(movements) | is_busted)
+        .where(view.one_of(movements.c.account, accounts), view.is_active(movements) | is_busted)
         .where(~exists().where(reversals.c.seq == movements.c.seq))
         .group_by(movements.c.account, "is_unexplained")
     )

@@ -1,187 +1,306 @@
-"""A price in cents among prices in rand, or a notice that the prices do not bear out.
+"""The price of a trade, or a settlement price, that cannot be right beside the other prices of its time.
 
-Prices are read only for a share or a future whose highest and lowest are far apart, or that an action upsets.
+A price is compared with those of its own day or, failing that, of the few days before, unless an ex-date lies between.
+The limits are wide, because a cheap option can move a long way in a day.
 """
 
 import datetime as dt
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from decimal import Decimal
-from fractions import Fraction
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import Column, func, select
+from sqlalchemy import select, union
 
-from ledger.checks.check import LISTINGS, NOTICES, PRICES, Check, correct, finds
-from ledger.checks.context import CheckContext
-from ledger.model.derived import ActionApplied
-from ledger.model.facts import ActionAnnounced
-from ledger.model.messages import Message, Remedy
-from ledger.model.numbers import JUMP, are_far_apart, magnitude
+from ledger.checks.check import PRICES, Check, correct, finds, refs_of, some
+from ledger.checks.context import CheckContext, Trades, TradingDay
+from ledger.model.calendar import DAY
+from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.messages import Message
+from ledger.model.numbers import JUMP, are_far_apart
 from ledger.model.series import Series
-from ledger.rules.effect import NeedsSpot, Unworkable
-from ledger.rules.plan import cash_price, ends_underlying, plan
-from ledger.store.schema import prices, settlements
+from ledger.store import schema
+from ledger.store.cache import cached
+from ledger.store.schema import listings, movements, prices, settlements
 from ledger.store.view import LedgerView
 
-NEIGHBOURS_WITHIN = dt.timedelta(days=366)
-_WIDE = magnitude(Decimal(JUMP)) - magnitude(Decimal(1)) - 1  # one less, since a magnitude is rounded
+_RECENT = 5 * DAY  # enough to reach back over a long weekend
+_HUNDREDFOLD = 50  # times, since the right price may itself have moved
+_NOISE = Decimal("0.01")  # of the underlying's price: an option may be this far out for no reason
+_DEEP = Decimal("0.05")  # of the underlying's price: an option so far in the money is never nearly worthless
+_WILD_MOVE = Decimal("0.25")  # of the underlying's price, where its real move is not known
+
+Prices = dict[dt.date, Decimal]
 
 
 class Quote(NamedTuple):
+    """The settlement price of a series, or the close of an underlying, on one date."""
+
+    name: Series | str
     date: dt.date
     price: Decimal
-    seq: int
-    notice: str | None = None  # whose spot it is
 
 
-@finds("price_jump", rank=110, triggers=(*PRICES, *NOTICES, *LISTINGS))
-def price_jump(context: CheckContext) -> Iterator[Check]:
-    """A close, a spot or a future's settlement price is far from its neighbour. An option's price may well be."""
-    upset = {each.underlying for each in context.in_force if cash_price(each.action) is not None}
-    upset |= {record.underlying for record in context.applied if _scales_widely(record)}
-    for underlying, quotes in _closes(context, upset).items():
-        yield from _in_one_history(context, underlying, None, quotes)
-    by_future = _settlements(context, upset)
-    for series, periods in context.timeline(by_future).lives.items():
-        yield from _in_one_history(context, periods[-1].listing.underlying, series, by_future[series])
+@dataclass
+class History:
+    """The closes of one underlying over some days, and the settlement prices of its series."""
+
+    underlying: str
+    closes: Prices
+    settlements: dict[Series, Prices]
 
 
-def _scales_widely(record: ActionApplied) -> bool:
-    """Then a price that stays where it was is as odd as one that jumps."""
-    for before in record.adjustments:
-        for after in before.legs[:1]:
-            shares_before = (before.long + before.short) * before.size
-            if are_far_apart(shares_before, (after.long + after.short) * after.size):
-                return True
-    return False
+@finds("implausible_price", rank=115, triggers=(TradeRecorded, *PRICES))
+def implausible_price(context: CheckContext) -> Iterator[Check]:
+    """A call is above its underlying or a put above its strike, an expiry is marked wrongly, or a price is in cents."""
+    dates = [*context.new_dates(prices), *context.new_dates(settlements)]
+    repriced = (min(dates), max(dates) + _RECENT) if dates else ()
+    shares = _repriced_underlyings(context) if repriced else set()
+    traded: dict[str, list[TradingDay]] = defaultdict(list)
+    for each in _trading_days(context, shares, *repriced):
+        traded[each.listing.underlying].append(each)
+    for underlying in traded.keys() | shares:
+        span = [each.date for each in traded[underlying]] + list(repriced if underlying in shares else ())
+        read = _history if repriced else _cached_history  # only a feed of trades asks for the same days again
+        history = read(context.view, underlying, min(span) - _RECENT, max(span))
+        judge = _Judge(history, sorted(each.date for each in context.in_force if each.underlying == underlying))
+        yield from _of_trades(context, judge, traded[underlying])
+        if underlying in shares:
+            yield from _of_settlements(context, judge, *repriced)
 
 
-def _in_one_history(
-    context: CheckContext, underlying: str, series: Series | None, quotes: list[Quote]
-) -> Iterator[Check]:
-    actions = [each for each in context.in_force if each.underlying == underlying]
-    for earlier, later, fault in (*_jumps(quotes, actions), *_cash_prices(context, quotes, actions)):
-        yield Check(
-            date=later.date,
-            series=series,
-            notice=later.notice or earlier.notice,
-            underlying=underlying,
-            figures=f"{earlier.price} to {later.price}",
-            events=(earlier.seq, later.seq),
-            message=Message(
-                "price_jump",
-                "{subject} goes from {earlier} {earlier_source} to {later} {later_source}, {fault}.",
-                correct("If a price is in cents, or a notice is mistyped, correct it"),
-                Remedy("If a notice is missing, import it"),
-                subject=series or underlying,
-                earlier=earlier.price,
-                earlier_source=_source(earlier),
-                later=later.price,
-                later_source=_source(later),
-                fault=fault,
-            ),
+def _of_trades(context: CheckContext, judge: "_Judge", days: list[TradingDay]) -> Iterator[Check]:
+    """The trades themselves are read only if the day's highest or lowest price is wrong."""
+    for listing, day, lowest, highest in days:
+        if not any(judge.of_trade(listing.series, day, price) for price in {lowest, highest} if price):
+            continue
+        by_price: dict[Decimal, Trades] = defaultdict(dict)
+        for seq, trade in context.trades([listing.series], day, day).items():
+            if trade.price and trade.kind not in ("exercise", "assignment"):  # those may be priced at the strike
+                by_price[trade.price][seq] = trade
+        for price, trades in by_price.items():
+            if fault := judge.of_trade(listing.series, day, price):
+                subject = f"The price of {some(refs_of(trades.values()))}"
+                yield _check(listing, day, price, f"trade at {price}", subject, fault, tuple(trades))
+
+
+def _of_settlements(context: CheckContext, judge: "_Judge", first: dt.date, last: dt.date) -> Iterator[Check]:
+    view, history = context.view, judge.history
+    timeline = context.timeline(history.settlements)
+    for series, own in history.settlements.items():
+        for day, price in own.items():
+            period = timeline.listed(series, day) if first <= day <= last else None
+            if period is None or period.listing.underlying != history.underlying:
+                continue
+            if fault := judge.of_settlement(period.listing, day, price):
+                row = settlements.c.series == view.numbered([series])[0], settlements.c.date == day
+                events = tuple(view.active(settlements, *row))
+                yield _check(period.listing, day, price, "settlement", "The settlement price", fault, events)
+
+
+def _check(
+    listing: ContractListed,
+    day: dt.date,
+    price: Decimal,
+    part: str,
+    subject: str,
+    fault: Message,
+    seqs: tuple[int, ...],
+) -> Check:
+    return Check(
+        date=day,
+        series=listing.series,
+        underlying=listing.underlying,
+        part=part,
+        figures=str(price),
+        events=seqs,
+        message=Message(
+            fault.code,
+            "{subject} in {series} on {date} is {price}, {fault}.",
+            correct("Correct whichever price is wrong"),
+            **fault.fields,
+            subject=subject,
+            series=listing.series,
+            date=day,
+            price=price,
+            fault=fault,
+        ),
+    )
+
+
+class _Judge:
+    """Says what is wrong with a price on one underlying, if anything is."""
+
+    def __init__(self, history: History, ex_dates: list[dt.date]) -> None:
+        self.history, self._ex_dates = history, ex_dates
+        self._futures = sorted((each for each in history.settlements if not each.right), key=Series.order)
+        self._levels: dict[tuple[str, dt.date, dt.date], Quote | None] = {}
+
+    def of_trade(self, series: Series, day: dt.date, price: Decimal) -> Message | None:
+        marks = self._recent(series, day)
+        if series.strike is None:
+            return self._of_future(series, day, price, marks)
+        return self._beyond_limits(series, series.strike, day, price) or self._misplaced_point(
+            series, day, price, marks
         )
 
+    def of_settlement(self, listing: ContractListed, day: dt.date, price: Decimal) -> Message | None:
+        series = listing.series
+        earlier = [mark for mark in self._recent(series, day) if mark.date < day]
+        if series.strike is None:
+            return None if earlier else self._against_close(day, price)  # `price_jump` compares it with the earlier
+        if day == series.expiry and price == 0 and listing.delivers:
+            return None  # it closes at zero, and its value arrives with the future
+        fault = self._at_expiry(series, series.strike, price) if day == series.expiry else None
+        return (
+            fault
+            or self._beyond_limits(series, series.strike, day, price)
+            or self._misplaced_point(series, day, price, earlier)
+        )
 
-def _jumps(quotes: list[Quote], actions: list[ActionAnnounced]) -> Iterator[tuple[Quote, Quote, str]]:
-    named = None
-    for earlier, later in pairwise(quotes):
-        # One wrong price jumps away and then back, and is named once.
-        if earlier is named or later.date - earlier.date > NEIGHBOURS_WITHIN:
-            continue
-        between = [each for each in actions if earlier.date < each.date <= later.date]
-        if between:
-            expected = _price_after(between, Fraction(earlier.price))
-            is_a_jump = expected is not None and are_far_apart(expected, Fraction(later.price))
-            fault = f"which does not fit notice {' and '.join(each.notice for each in between)}"
-        else:
-            is_a_jump, fault = are_far_apart(earlier.price, later.price), "and no action explains it"
-        if is_a_jump:
-            named = later
-            yield earlier, later, fault
+    def _of_future(self, series: Series, day: dt.date, price: Decimal, marks: list[Quote]) -> Message | None:
+        if not marks:
+            return self._against_close(day, price)
+        return _far_from(marks[0]) if all(are_far_apart(price, mark.price) for mark in marks) else None
 
+    def _against_close(self, day: dt.date, price: Decimal) -> Message | None:
+        """A foreign share may close in another currency than its future's, so only a hundredfold gap counts."""
+        closes = self._recent(self.history.underlying, day)
+        is_far = closes and all(_is_hundredfold(price, close.price) for close in closes)
+        return _far_from(closes[0]) if is_far else None
 
-def _price_after(actions: list[ActionAnnounced], price: Fraction) -> Fraction | None:
-    for announced in actions:
-        if ends_underlying(announced.action):
-            return None  # a later price under that ticker is another company's
-        try:
-            after = plan(announced.action, price).price_after
-        except (NeedsSpot, Unworkable):
-            continue  # it explains nothing at this price
-        if after is None:
+    def _beyond_limits(self, option: Series, strike: Decimal, day: dt.date, price: Decimal) -> Message | None:
+        if option.right == "put" and price > strike:
+            return Message("put_above_strike", "though a put is never worth more than its strike")
+        level = self._level(option, day)
+        if level is None:
             return None
-        price = after * price / Fraction(announced.action.spot) if announced.action.spot else after
-    return price
+        intrinsic = _intrinsic(option, strike, level.price)
+        # A call with a strike near zero trades at about its underlying's price, which moves during the day.
+        is_above = option.right == "call" and price >= max(level.price, intrinsic + level.price * _WILD_MOVE)
+        if is_above and (price > strike or isinstance(level.name, Series) or strike <= JUMP * level.price):
+            return Message(
+                "call_above_underlying",
+                "though a call is worth less than its underlying, and {underlying} was {level} on {level_date}",
+                underlying=level.name,
+                level=level.price,
+                level_date=level.date,
+            )
+        is_deep = level.date == day < option.expiry and intrinsic > level.price * _DEEP
+        if is_deep and price * _HUNDREDFOLD <= intrinsic and _is_in_units_of(level, strike):
+            return _not_intrinsic(level, intrinsic)
+        return None
+
+    def _at_expiry(self, option: Series, strike: Decimal, price: Decimal) -> Message | None:
+        level = self._level(option, option.expiry)
+        if level is None or level.date != option.expiry or level.name not in (option.future, self.history.underlying):
+            return None
+        intrinsic = _intrinsic(option, strike, level.price)
+        is_far = abs(price - intrinsic) > level.price * _NOISE and _is_in_units_of(level, strike)
+        return _not_intrinsic(level, intrinsic) if is_far else None
+
+    def _misplaced_point(self, option: Series, day: dt.date, price: Decimal, marks: list[Quote]) -> Message | None:
+        """It is a hundredfold from its recent settlement prices, and the underlying's move does not explain that."""
+        if not marks or day == option.expiry or not all(_is_hundredfold(price, mark.price) for mark in marks):
+            return None
+        now, then = self._level(option, day), self._level(option, min(marks[0].date, day - DAY))
+        if now and now.date == day:
+            allowed = now.price * _NOISE + (2 * abs(now.price - then.price) if then else 0)
+        else:
+            allowed = (option.strike or 0) * _WILD_MOVE
+        return _far_from(marks[0]) if abs(price - marks[0].price) > allowed else None
+
+    def _level(self, option: Series, day: dt.date) -> Quote | None:
+        """The latest price of its own future or, failing that, of the underlying or another future in its code."""
+        key = option.contract, option.expiry, day
+        if key not in self._levels:
+            others = (each for each in self._futures if each.contract == option.contract)
+            names: list[Series | str] = [option.future, self.history.underlying, *others]
+            levels = (each for name in names for each in self._recent(name, day)[:1])
+            self._levels[key] = max((each for each in levels if each.price), key=lambda each: each.date, default=None)
+        return self._levels[key]
+
+    def _recent(self, name: Series | str, day: dt.date) -> list[Quote]:
+        """The latest first, and none from before an ex-date."""
+        own = self.history.settlements.get(name) if isinstance(name, Series) else self.history.closes
+        if not own:
+            return []
+        passed = bisect_right(self._ex_dates, day)
+        first = max(day - _RECENT, self._ex_dates[passed - 1]) if passed else day - _RECENT
+        days = (day - back * DAY for back in range((day - first).days + 1))
+        return [Quote(name, each, own[each]) for each in days if each in own]
 
 
-def _cash_prices(
-    context: CheckContext, quotes: list[Quote], actions: list[ActionAnnounced]
-) -> Iterator[tuple[Quote, Quote, str]]:
-    """No price follows a takeover's, so it is compared with the last one before it."""
-    for announced in actions:
-        price = cash_price(announced.action)
-        if price is None:
-            continue
-        before = [each for each in quotes if announced.date - NEIGHBOURS_WITHIN <= each.date < announced.date]
-        if not before:
-            continue
-        between = [each for each in actions[: actions.index(announced)] if each.date > before[-1].date]
-        expected = _price_after(between, Fraction(before[-1].price))
-        if expected is not None and are_far_apart(expected, Fraction(price)):
-            paid = Quote(announced.date, price, context.seq_of(announced.notice), announced.notice)
-            yield before[-1], paid, "which is what the takeover pays"
+def _is_hundredfold(one: Decimal, other: Decimal) -> bool:
+    return min(one, other) > 0 and max(one, other) >= _HUNDREDFOLD * min(one, other)
 
 
-def _source(quote: Quote) -> str:
-    return f"on {quote.date}" + (f", in notice {quote.notice}" if quote.notice else "")
+def _intrinsic(option: Series, strike: Decimal, level: Decimal) -> Decimal:
+    return max(level - strike if option.right == "call" else strike - level, Decimal(0))
 
 
-def _closes(context: CheckContext, upset: set[str]) -> dict[str, list[Quote]]:
-    """The spot in a notice counts as a close, on its last day to trade."""
-    view, spots = context.view, defaultdict(list)
-    for each in context.in_force:
-        if each.action.spot:
-            spot = Quote(each.last_day_to_trade, each.action.spot, context.seq_of(each.notice), each.notice)
-            spots[each.underlying].append(spot)
-    ranges = _ranges(view, prices.c.underlying)
-    is_recent = prices.c.date >= context.focus.since - NEIGHBOURS_WITHIN
-    query = select(prices.c.date, prices.c.close, prices.c.seq).where(is_recent, view.stands(prices))
-    found = {}
-    for name in ranges.keys() | spots.keys():
-        magnitudes = [*ranges.get(name, ()), *(magnitude(spot.price) for spot in spots[name])]
-        is_wanted = name in upset or max(magnitudes) - min(magnitudes) >= _WIDE
-        if is_wanted and (context.underlyings is None or name in context.underlyings):
-            rows = view.connection.execute(query.where(prices.c.underlying == name))
-            quotes = [Quote(day, Decimal(close), seq) for day, close, seq in rows] + spots[name]
-            found[name] = sorted(quotes, key=lambda quote: (quote.date, quote.notice or ""))
-    return found
+def _is_in_units_of(level: Quote, strike: Decimal) -> bool:
+    """A close that is far from the strike may be in another currency. A future's price never is."""
+    return isinstance(level.name, Series) or not are_far_apart(level.price, strike)
 
 
-def _settlements(context: CheckContext, upset: set[str]) -> dict[Series, list[Quote]]:
-    view, since = context.view, context.focus.since
-    wide = [code for code, (low, high) in _ranges(view, settlements.c.future_code).items() if high - low >= _WIDE]
-    numbers = set(view.series(wide, context.underlyings, expiring_from=since) if wide else ())
-    numbers.update(view.series(underlyings=upset, expiring_from=since) if upset else ())
-    if not numbers:
-        return {}
-    columns = settlements.c.series, settlements.c.date, settlements.c.settlement, settlements.c.seq
-    query = select(*columns).where(view.one_of(settlements.c.series, numbers), view.stands(settlements))
-    named, found = view.named(numbers), defaultdict(list)
-    rows = view.connection.execute(query.where(settlements.c.future_code.is_not(None)).order_by(*columns[:2]))
-    for number, day, price, seq in rows:
-        found[named[number]].append(Quote(day, Decimal(price), seq))
-    return found
+def _far_from(other: Quote) -> Message:
+    return Message(
+        "far_from_other_prices",
+        "though {other} was {level} on {level_date}",
+        other=other.name,
+        level=other.price,
+        level_date=other.date,
+    )
 
 
-def _ranges(view: LedgerView, name: Column[Any]) -> dict[str, tuple[int, int]]:
-    """The least and greatest magnitude under each name, reversed rows included. It hops along the index."""
-    size = name.table.c.magnitude
-    names = select(func.min(name).label("name")).where(name.is_not(None)).cte("names", recursive=True)
-    following = select(func.min(name)).where(name > names.c.name).scalar_subquery()
-    names = names.union_all(select(following).where(names.c.name.is_not(None)))
-    low, high = (select(end(size)).where(name == names.c.name).scalar_subquery() for end in (func.min, func.max))
-    rows = view.connection.execute(select(names.c.name, low, high).where(names.c.name.is_not(None)))
-    return {each: (least, greatest) for each, least, greatest in rows}
+def _not_intrinsic(level: Quote, intrinsic: Decimal) -> Message:
+    return Message(
+        "far_from_intrinsic_value",
+        "though its intrinsic value is {intrinsic}, with {underlying} at {level}",
+        intrinsic=intrinsic,
+        underlying=level.name,
+        level=level.price,
+    )
+
+
+def _repriced_underlyings(context: CheckContext) -> set[str]:
+    after = context.focus.after
+    settled = listings.c.series.in_(select(settlements.c.series).where(settlements.c.seq > after))
+    both = union(select(listings.c.underlying).where(settled), select(prices.c.underlying).where(prices.c.seq > after))
+    return set(context.view.connection.scalars(both))
+
+
+def _trading_days(context: CheckContext, shares: set[str], *repriced: dt.date) -> set[TradingDay]:
+    """Those with new trades, and those whose trades have new prices to be compared with."""
+    days = set(context.trading_days)
+    if shares and context.focus.after:
+        view, series = context.view, schema.series.c
+        on_shares = select(listings.c.series).where(view.one_of(listings.c.underlying, shares))
+        traded_since = select(series.seq).where(series.seq.in_(on_shares), series.last_trade >= repriced[0])
+        is_old = movements.c.seq + 0 <= context.focus.after
+        days.update(
+            context.trading_days_where(
+                movements.c.series.in_(traded_since), movements.c.date.between(*repriced), is_old
+            )
+        )
+    return days
+
+
+def _history(view: LedgerView, underlying: str, first: dt.date, last: dt.date) -> History:
+    of_share = prices.c.underlying == underlying, prices.c.date.between(first, last), view.is_active(prices)
+    closes = view.connection.execute(select(prices.c.date, prices.c.close).where(*of_share))
+    history = History(underlying, {day: Decimal(close) for day, close in closes}, {})
+    live = select(listings.c.series).where(listings.c.underlying == underlying, listings.c.expiry >= first)
+    in_series = settlements.c.series.in_(live), settlements.c.date.between(first, last), view.is_active(settlements)
+    query = select(settlements.c.series, settlements.c.date, settlements.c.settlement).where(*in_series)
+    by_number: dict[int, Prices] = defaultdict(dict)
+    for number, day, price in view.connection.execute(query):
+        by_number[number][day] = Decimal(price)
+    history.settlements = {series: by_number[number] for number, series in view.named(by_number).items()}
+    return history
+
+
+_cached_history = cached(prices, settlements, listings)(_history)

@@ -13,7 +13,7 @@ from ledger.model.derived import ActionApplied
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
-from ledger.store.memory import remembered
+from ledger.store.cache import cached
 from ledger.store.schema import events, listings
 from ledger.store.view import LedgerView
 
@@ -81,7 +81,7 @@ def _in_kept_series(context: CheckContext) -> Iterator[Check]:
             yield _vacated_check(record, series, trades, message, str(left), part="kept")
 
 
-@remembered
+@cached(listings)
 def _kept_series(view: LedgerView) -> list[ContractListed]:
     """The listings that actions gave and no longer give, where a fact now lists that series from the same date."""
     kept = listings.alias("kept")
@@ -89,7 +89,7 @@ def _kept_series(view: LedgerView) -> list[ContractListed]:
         kept.c.series == listings.c.series,
         kept.c.date == listings.c.date,
         kept.c.notice.is_(None),
-        view.stands(kept),
+        view.is_active(kept),
     )
     picked = select(listings.c.seq).where(listings.c.notice.is_not(None), view.reversed_since(listings, 0), is_kept)
     found = view.recorded(select(events).where(events.c.seq.in_(picked)))
