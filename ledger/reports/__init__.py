@@ -1,1 +1,1 @@
-"""Queries to typed rows, and rows to CSV, JSON and xlsx. A row's fields are the columns that scripts rely on."""
+"""Reports: from a query to typed rows, and from rows to files. A row's fields are the columns that scripts rely on."""

@@ -8,6 +8,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any, get_args
 
 from ledger.model.errors import Refused, missing_extra
+from ledger.model.messages import Message
 from ledger.reports.formats import Values, cell
 
 try:
@@ -18,7 +19,7 @@ except ImportError:
     raise Refused(missing_extra("Arrow or Parquet output", "arrow")) from None
 
 _DIGITS = 38  # the most that Spark and DuckDB keep exact
-_USUAL_SCALE = 8  # So that one day's file has the same types as the next, a column has no fewer decimals.
+_USUAL_SCALE = 8  # the fewest decimals of a column, so that one day's file has the same types as the next
 _BATCH = 20_000  # rows, and one row group
 _MOST_IN_MEMORY = 16_000_000  # bytes
 _TYPES = {bool: pa.bool_(), int: pa.int64(), dt.date: pa.date32()}
@@ -34,7 +35,7 @@ def write_parquet(file: IO[bytes], columns: Mapping[str, Any], values: Values, a
 def batches(columns: Mapping[str, Any], values: Values, about: Mapping[str, str]) -> Any:
     """`columns` gives each one's Python type, and `about` becomes the schema's metadata.
 
-    A decimal column has one scale, which only the last row settles. Until then its values are spooled as text.
+    A decimal column has one scale, which is not known until the last row. Until then its values are held as text.
     """
     types = {name: _plain(annotation) for name, annotation in columns.items()}
     draft = pa.schema((name, _TYPES.get(kind, pa.string())) for name, kind in types.items())
@@ -60,7 +61,8 @@ def _cast(spool: IO[bytes], schema: Any) -> Iterator[Any]:
             try:
                 yield batch.cast(schema)
             except pa.ArrowInvalid:
-                raise Refused(f"A column of numbers needs more than {_DIGITS} digits. Use CSV or JSON.") from None
+                template = "A column of numbers needs more than {most} digits. Use CSV or JSON."
+                raise Refused(Message("too_large_for_format", template, most=_DIGITS)) from None
 
 
 def _plain(annotation: Any) -> Any:

@@ -1,19 +1,21 @@
-"""The book at a date: positions and their totals, contracts and accounts."""
+"""The book on a date: positions and their totals, contracts, accounts, and the balances that statements gave."""
 
 import datetime as dt
 from collections import defaultdict
 from decimal import Decimal
 from operator import itemgetter
+from typing import Any
 
-from ledger.model.calendar import BEGINNING
+from ledger.model.calendar import BEGINNING, END
 from ledger.model.errors import Unavailable
-from ledger.model.facts import AccountKind, Delivers
+from ledger.model.facts import AccountKind, BalanceRecorded, Delivers
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Right, Series
-from ledger.model.timeline import ContractStatus, ListingPeriod
+from ledger.model.timeline import ContractStatus, ListingPeriod, Timeline
+from ledger.reports.imbalances import Lineage
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-
-_DAMAGED = "has positions, but the projections do not know it. Run ledger verify, then ledger rebuild."
+from ledger.store.queries.movements import balances_in, unexplained_at
 
 
 class Position(Row, frozen=True):
@@ -87,20 +89,32 @@ def positions(query: Query) -> Report[Position]:
                 for account, quantity in sorted(holdings[series].items())
             ]
     except KeyError as error:
-        raise Unavailable(f"{error.args[0]} {_DAMAGED}") from None
+        raise damaged(error.args[0], query.as_of) from None
     query.warn_of_unapplied()
     return query.report(Position, rows)
 
 
-def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[MemberTotal]:
-    """Always within a series: contracts of different sizes cannot be added up."""
-    sides: dict[tuple[str, str, dt.date, Decimal | None, Right | None, Decimal], list[int]] = defaultdict(
-        lambda: [0, 0]
+def damaged(name: object, day: dt.date) -> Unavailable:
+    """The error for an account or series that has positions and is not on record, which no write allows."""
+    return Unavailable(
+        Message(
+            "damaged_projections",
+            "{name} has positions on {date}, but the ledger's tables have no record of it.",
+            Remedy("Check the log", "verify"),
+            Remedy("If the log is sound, make the tables again from it", "rebuild"),
+            name=name,
+            date=day,
+        )
     )
+
+
+def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[MemberTotal]:
+    """Longs and shorts are added up within each series, because contracts of different series are not alike."""
+    sides: dict[tuple[Any, ...], list[int]] = defaultdict(lambda: [0, 0])  # long, then short
     for each in positions(query):
         key = each.member if by_member else "", each.contract, each.expiry, each.strike, each.right, each.size
         sides[key][each.quantity < 0] += abs(each.quantity)
-    rows = [(*key, long, short, long - short) for key, (long, short) in sides.items()]
+    rows: list[tuple[Any, ...]] = [(*key, long, short, long - short) for key, (long, short) in sides.items()]
     if by_member:
         return query.report(MemberTotal, [MemberTotal(*row) for row in sorted(rows, key=itemgetter(0))])
     return query.report(ContractTotal, [ContractTotal(*row[1:]) for row in rows])
@@ -108,14 +122,14 @@ def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[Memb
 
 def contracts(query: Query) -> Report[Contract]:
     timeline, day = query.view.timeline(query.series()), query.as_of
-    lives = (timeline.latest(series, day) for series in sorted(timeline.lives, key=Series.order))
-    asked = [life for life in lives if life and query.underlying in (None, life.listing.underlying)]
+    periods = (timeline.latest(series, day) for series in sorted(timeline.periods, key=Series.order))
+    asked = [period for period in periods if period and query.underlying in (None, period.listing.underlying)]
     query.warn_of_unapplied()
-    return query.report(Contract, [_contract(life, day) for life in asked])
+    return query.report(Contract, [_contract(period, day) for period in asked])
 
 
-def _contract(life: ListingPeriod, day: dt.date) -> Contract:
-    listing, series, status = life.listing, life.listing.series, life.status(day)
+def _contract(period: ListingPeriod, day: dt.date) -> Contract:
+    listing, series, status = period.listing, period.listing.series, period.status(day)
     return Contract(
         contract=series.contract,
         underlying=listing.underlying,
@@ -126,19 +140,72 @@ def _contract(life: ListingPeriod, day: dt.date) -> Contract:
         status=status,
         currency=listing.currency,
         notice=listing.notice,
-        listed_on=_given(listing.date),
-        terminated_on=life.termination.date if life.termination and status == "terminated" else None,
+        listed_on=_unless_from_the_start(listing.date),
+        terminated_on=period.termination.date if period.termination and status == "terminated" else None,
         delivers=listing.delivers,
     )
 
 
 def accounts(query: Query) -> Report[Account]:
     rows = [
-        Account(name, each.member, each.kind, each.clearing_member, each.name, _given(each.date))
+        Account(name, each.member, each.kind, each.clearing_member, each.name, _unless_from_the_start(each.date))
         for name, each in sorted(query.view.accounts(query.accounts).on(query.as_of).items())
     ]
     return query.report(Account, rows)
 
 
-def _given(first_day: dt.date) -> dt.date | None:
+def _unless_from_the_start(first_day: dt.date) -> dt.date | None:
     return None if first_day == BEGINNING else first_day
+
+
+class Balance(Row, frozen=True):
+    """What a statement said that an account held.
+
+    `unexplained` is the part that no other movement accounts for, or None until the date is processed.
+    `since` is the date of the position's previous statement, after which that difference arose.
+    """
+
+    date: dt.date
+    account: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    balance: int
+    unexplained: int | None
+    since: dt.date | None
+    seq: int
+
+
+def balances(query: Query, only_unexplained: bool) -> Report[Balance]:
+    view, lineage = query.view, Lineage(query.view)
+    timeline = view.timeline(query.series()) if query.series_filters else None
+    # The previous statement may be in a series that an action has since replaced, so those are read too.
+    series = view.numbered(old for each in timeline.periods for old in lineage.of(each, END)) if timeline else None
+    found = balances_in(view, series, query.accounts_ever, query.as_of)
+    gaps = unexplained_at(view, found).values()
+    gap_of = {(gap.date, gap.account, gap.series): gap.quantity for gap in gaps}
+    processed_to = view.processed_to() or BEGINNING
+    stated: dict[tuple[str, Series], list[dt.date]] = defaultdict(list)
+    rows = []
+    for seq, each in sorted(found.items(), key=lambda item: (item[1].date, item[1].series.order(), item[1].account)):
+        gap = gap_of.get((each.date, each.account, each.series), 0) if each.date <= processed_to else None
+        stated[each.account, each.series].append(each.date)
+        if _is_asked(query, timeline, each) and (gap != 0 or not only_unexplained):
+            held_in = lineage.of(each.series, each.date).items()
+            earlier = (day for old, left_on in held_in for day in stated[each.account, old] if day < left_on)
+            since = max(earlier, default=None)
+            rows.append(Balance(each.date, each.account, *terms(each.series), each.quantity, gap, since, seq))
+    query.warn_of_unapplied()
+    return query.report(Balance, rows)
+
+
+def _is_asked(query: Query, timeline: Timeline | None, balance: BalanceRecorded) -> bool:
+    """Whether a balance fits the filters, by the member and the underlying of its own date."""
+    if not query.fits(balance.series):
+        return False
+    if timeline:
+        period = timeline.latest(balance.series, balance.date)
+        if period is None or query.underlying not in (None, period.listing.underlying):
+            return False
+    return query.covers(balance.account, balance.date)

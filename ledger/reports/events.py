@@ -1,4 +1,7 @@
-"""The log as rows."""
+"""The log as rows, and the sources that its facts came from.
+
+A column shows the event's attribute of the same name, if it has one. So a new kind of event needs no edit here.
+"""
 
 import datetime as dt
 import time
@@ -8,28 +11,25 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from ledger.model import derived as c
-from ledger.model import facts as f
 from ledger.model.calendar import DAY
-from ledger.model.errors import Refused
-from ledger.model.events import TYPE_NAMES, Event, EventReversed, Recorded, subject_of
+from ledger.model.derived import PositionMoved
+from ledger.model.errors import Fault, Refused
+from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, SourceRecorded, subject_of
+from ledger.model.facts import ContractListed, Fact, TradeRecorded
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Right
 from ledger.model.timeline import Timeline
-from ledger.reports.moves import Moved
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.queries import log_search
-from ledger.store.queries.sources import Trace, traces
+from ledger.store.queries.log_search import Trace, recorded_sources, traces, undone_counts
 from ledger.store.queries.versions import write_of
 from ledger.store.view import LedgerView
 
 FOLLOW_PAGE = 5000  # events
 FOLLOW_PAUSE = 0.2  # seconds
 
-_InASeries = Moved | f.ContractListed | f.BalanceRecorded | f.SettlementRecorded | c.ContractTerminated
-_OfAnAccount = Moved | f.AccountOpened | f.BalanceRecorded | f.NominationRecorded
-_AboutANotice = f.ActionAnnounced | f.ActionCancelled | f.NominationRecorded
-_OnAShare = c.Consequence | f.PriceRecorded | f.ActionAnnounced | f.ActionCancelled
+Moved = TradeRecorded | PositionMoved  # every event that changes a position
 
 
 class LogEvent(Row, frozen=True):
@@ -58,6 +58,8 @@ class LogEvent(Row, frozen=True):
 
 
 class Page(NamedTuple):
+    """Which part of the log to give. `after` and `before` are sequence numbers."""
+
     after: int
     before: int | None
     limit: int | None
@@ -65,6 +67,8 @@ class Page(NamedTuple):
 
 
 class Subject(NamedTuple):
+    """The filters that only the log has."""
+
     type: str | None
     notice: str | None
     ref: str | None
@@ -72,7 +76,7 @@ class Subject(NamedTuple):
 
 
 class Write(NamedTuple):
-    """One command's transaction. Facts come before their consequences, so the first event says what it was about."""
+    """One command's transaction. Its facts come before its derived events, so the first says what it was about."""
 
     first: LogEvent
     last: int
@@ -81,17 +85,18 @@ class Write(NamedTuple):
 def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report[LogEvent]:
     """Unless `is_dated`, events that take effect in the future are shown too: a follower of the log must miss none."""
     type, notice, ref, actor = subject
-    names = sorted(TYPE_NAMES.values())
-    if type and type not in names:
-        raise Refused(
-            f"No event has the type {type}. Give one of {', '.join(get_close_matches(type, names) or names)}."
-        )
+    if type and type not in TYPE_NAMES.values():
+        names = sorted(TYPE_NAMES.values())
+        choices = ", ".join(get_close_matches(type, names) or names)
+        template = "no event has the type {type}. Give one of {choices}."
+        raise Refused(Fault("type", Message("unknown_event_type", template, type=type, choices=choices)))
     notices = query.view.notices([notice] if notice else [])
     if notice and not notices.latest(notice):
-        query.warnings.append(f"The ledger has no notice {notice}. Check the spelling.")
-    is_of_whole_book = query.tenures is None  # a member must not learn which refs others have
+        remedy = Remedy("Check the spelling against the list of notices", "actions")
+        query.warnings.append(Message("unknown_notice", "There is no notice {notice}.", remedy, notice=notice))
+    is_of_whole_book = not query.account_filters  # a member must not learn which refs others have
     if ref and is_of_whole_book and not log_search.search(query.view, log_search.EventFilter(ref=ref), 1, False):
-        query.warnings.append(f"The ledger has no trade {ref}. Check the spelling.")
+        query.warnings.append(Message("unknown_trade", "There is no trade {ref}. Check the spelling.", ref=ref))
     series = query.series() if query.series_filters else None
     wanted = log_search.EventFilter(
         accounts=query.accounts_by_span,
@@ -123,7 +128,7 @@ def follow(read: Callable[[int, int], Report[LogEvent]], after: int) -> Iterator
 
 
 def latest_writes(query: Query, count: int) -> list[Write]:
-    """Newest first."""
+    """The last few writes, newest first."""
     view = query.view
     spans: list[range] = []
     last = view.known_at
@@ -135,7 +140,7 @@ def latest_writes(query: Query, count: int) -> list[Write]:
 
 
 def movements(query: Query, start: dt.date) -> Report[LogEvent]:
-    """Those of the accounts asked about, from the close of `start` to that of `as_of`, with their reversals."""
+    """The movements of the accounts asked about, from the close of `start` to that of `as_of`, with their reversals."""
     spans: dict[log_search.Span, set[str]] = defaultdict(set)
     for (first, last), names in (query.accounts_by_span or {}).items():
         spans[max(first, start + DAY), min(last, query.as_of)] |= names
@@ -144,9 +149,9 @@ def movements(query: Query, start: dt.date) -> Report[LogEvent]:
 
 
 def log_events(view: LedgerView, found: list[Recorded]) -> list[LogEvent]:
-    traced = traces(view, [each.seq for each in found if isinstance(each.event, f.Fact)])
-    subjects = (subject_of(each.event) for each in found)
-    timeline = view.timeline(view.numbered(each.series for each in subjects if isinstance(each, _InASeries)))
+    traced = traces(view, [each.seq for each in found if isinstance(each.event, Fact)])
+    series = (getattr(subject_of(each.event), "series", None) for each in found)
+    timeline = view.timeline(view.numbered(filter(None, series)))
     return [_log_event(each, traced.get(each.seq), timeline) for each in found]
 
 
@@ -154,10 +159,11 @@ def _log_event(recorded: Recorded, trace: Trace | None, timeline: Timeline) -> L
     """A reversal has the columns of the event that it takes back, with the opposite quantity."""
     event, subject = recorded.event, subject_of(recorded.event)
     reversal = event if isinstance(event, EventReversed) else None
-    series = subject.series if isinstance(subject, _InASeries) else None
+    series = getattr(subject, "series", None)
     contract, expiry, strike, right = terms(series) if series else (None, None, None, None)
-    listing = _listing(subject, timeline)
-    deal = subject if isinstance(subject, f.TradeRecorded | c.PositionDelivered) else None
+    listing = subject if isinstance(subject, ContractListed) else None
+    if series and not listing and (period := timeline.latest(series, subject.date)):
+        listing = period.listing
     quantity = None  # a balance moves nothing itself, and the quantities in the log must add up to the positions
     if isinstance(subject, Moved):
         quantity = -subject.quantity if reversal else subject.quantity
@@ -166,54 +172,68 @@ def _log_event(recorded: Recorded, trace: Trace | None, timeline: Timeline) -> L
         recorded_at=recorded.recorded_at,
         effective_date=event.date,
         type=TYPE_NAMES[type(event)],
-        account=_account(subject),
+        account=getattr(subject, "account", None),
         contract=contract,
         expiry=expiry,
         strike=strike,
         right=right,
         quantity=quantity,
-        price=_price(subject),
-        ref=deal.ref if deal else None,
-        notice=subject.notice if isinstance(subject, _AboutANotice) else c.notice_of(subject),
+        price=getattr(subject, "price", None),
+        ref=getattr(subject, "ref", None),
+        notice=getattr(subject, "notice", None),
         reverses=reversal.reverses if reversal else None,
         cause=reversal.cause if reversal else None,
         actor=recorded.actor,
         detail=event.describe(),
         source=trace.source if trace else None,
         row=trace.row if trace else None,
-        underlying=_underlying(subject, listing),
+        underlying=getattr(subject, "underlying", listing.underlying if listing else None),
         size=listing.size if listing else None,
-        leg=deal.leg if deal else None,
+        leg=getattr(subject, "leg", None),
     )
 
 
-def _listing(event: Event, timeline: Timeline) -> f.ContractListed | None:
-    if isinstance(event, f.ContractListed):
-        return event
-    life = timeline.latest(event.series, event.date) if isinstance(event, _InASeries) else None
-    return life.listing if life else None
+class Source(Row, frozen=True):
+    """One table of one write. `seq` is in that write, so it can be given to undo the whole write."""
+
+    seq: int
+    recorded_at: str
+    actor: str
+    name: str
+    sha256: str
+    kind: str
+    rows: int
+    booked: int
+    skipped: int
+    options: str | None
+    sheet: str | None
+    undone: int  # how many of the booked facts have since been undone
 
 
-def _account(event: Event) -> str | None:
-    if isinstance(event, f.PortRecorded):
-        return event.from_account
-    return event.account if isinstance(event, _OfAnAccount) else None
-
-
-def _underlying(event: Event, listing: f.ContractListed | None) -> str | None:
-    if isinstance(event, _OnAShare):
-        return event.underlying
-    return listing.underlying if listing else None
-
-
-def _price(event: Event) -> Decimal | None:
-    match event:
-        case f.TradeRecorded() | c.PositionClosedForCash() | c.PositionDelivered():
-            return event.price
-        case c.PositionClosedAtZero() | c.PositionCreatedAtZero():
-            return Decimal(0)
-        case f.PriceRecorded():
-            return event.close
-        case f.SettlementRecorded():
-            return event.settlement
-    return None
+def sources(query: Query, sha256: str | None) -> Report[Source]:
+    """Every table and action file that a fact came from, or only those of the file with this hash."""
+    undone = undone_counts(query.view, sha256)
+    rows = [
+        Source(
+            seq=seq,
+            recorded_at=recorded_at,
+            actor=actor,
+            name=event.name,
+            sha256=event.sha256,
+            kind=event.kind,
+            rows=event.rows,
+            booked=event.booked,
+            skipped=event.skipped,
+            options=event.options,
+            sheet=event.sheet,
+            undone=undone[seq],
+        )
+        for seq, recorded_at, actor, event in recorded_sources(query.view, sha256)
+        if isinstance(event, SourceRecorded)
+    ]
+    if sha256 and not rows:
+        template = "Nothing was booked from a file with exactly these contents. Its rows may have come in another."
+        query.warnings.append(Message("file_not_booked", template))
+    elif sha256 and all(row.undone >= row.booked for row in rows):
+        query.warnings.append(Message("file_undone", "All that was booked from this file has since been undone."))
+    return query.report(Source, rows)

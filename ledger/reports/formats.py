@@ -1,17 +1,27 @@
-"""Rows as CSV, JSON and xlsx. Users' text stays text in each: a spreadsheet never takes it for a formula."""
+"""Writing rows as CSV, JSON and xlsx, to a file that appears whole or not at all.
+
+Users' text stays text in each format: a spreadsheet never takes it for a formula.
+"""
 
 import csv
 import datetime as dt
 import io
-from collections.abc import Iterable, Mapping, Sequence
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from decimal import Decimal
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from ledger.model.errors import Refused
+from ledger.disk import is_database, sync_folder
+from ledger.model.errors import Fault, Refused
 from ledger.model.events import encode
+from ledger.model.messages import Message
 
 MOST_XLSX_ROWS = 1_048_575  # Excel's limit, less the header
 
@@ -33,8 +43,11 @@ def values_of(rows: Iterable[Struct]) -> Values:
 
 
 def cell(value: object) -> str:
+    """A value as text, for every format. A message is in words alone, because a file has no commands to offer."""
     if value is None:
         return ""
+    if isinstance(value, Message):
+        return value.worded()
     return f"{value:f}" if isinstance(value, Decimal) else str(value)
 
 
@@ -50,7 +63,8 @@ def write_csv(file: IO[bytes], columns: Sequence[str], values: Values) -> None:
 
 
 def _csv_cell(value: object) -> str:
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else cell(value)
+    text = cell(value)
+    return f"'{text}" if isinstance(value, str) and text.startswith(_FORMULA_STARTS) else text
 
 
 def write_json(file: IO[bytes], heading: Mapping[str, object], rows: Iterable[Struct] | None = None) -> None:
@@ -89,11 +103,48 @@ def _add_sheet(workbook: Any, tab: Tab, title: str) -> None:
     sheet.freeze_panes(1, 0)
     for number, row in enumerate(tab.values, 1):
         if number > MOST_XLSX_ROWS:
-            raise Refused(f"A worksheet holds {MOST_XLSX_ROWS:,} rows at most. Narrow the query, or use CSV.")
+            template = "An Excel sheet holds {most:,} rows at most. Narrow the query, or use CSV."
+            raise Refused(Message("too_large_for_format", template, most=MOST_XLSX_ROWS))
         for column, value in enumerate(row):
             if isinstance(value, int | Decimal):
                 sheet.write_number(number, column, value)
             elif isinstance(value, dt.date):
                 sheet.write_datetime(number, column, value, as_date)
             elif value is not None:
-                sheet.write_string(number, column, str(value))
+                sheet.write_string(number, column, cell(value))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Gives a draft to write to, which takes the place of the file at `path` only once it is complete."""
+    try:
+        if path.exists() and not path.is_file():  # a device or a pipe can only be written to
+            with path.open("wb") as file:
+                yield file
+            return
+        target = Path(os.path.realpath(path))
+        if is_database(target):
+            raise _unwritable(path, "it is a database, and would be overwritten")
+        if target.exists() and not os.access(target, os.W_OK):  # a rename would replace it regardless
+            raise _unwritable(path, "it is read-only")
+        draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+        try:
+            with draft.open("xb") as file:
+                with suppress(OSError):  # there may be no earlier file; a private one stays private
+                    shutil.copymode(target, draft)
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+            sync_folder(target.parent)
+        finally:
+            draft.unlink(missing_ok=True)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise _unwritable(path, error.strerror) from None
+
+
+def _unwritable(path: Path, reason: str | None) -> Refused:
+    message = Message("cannot_write", "this file cannot be written: {reason}. Give another file.", reason=reason)
+    return Refused(Fault(str(path), message))

@@ -1,4 +1,7 @@
-"""Variation margin over a period, for each account and series. It is worked out when asked for, and never stored."""
+"""Variation margin over a period, for each account and series. It is worked out when asked for, and never stored.
+
+The arithmetic is in `rules/margin.py`. This module finds each account's period, and reads its positions and prices.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -6,25 +9,30 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from decimal import Decimal
 from functools import cache, partial
 from operator import attrgetter
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from ledger.model.accounts import MembershipPeriod
+from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
-from ledger.model.errors import Refused, Unavailable
+from ledger.model.errors import Refused
 from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.messages import Message, Remedy
 from ledger.model.numbers import are_far_apart
 from ledger.model.series import Right, Series
 from ledger.model.timeline import Timeline
-from ledger.reports.margin_periods import BEFORE_ALL, default_starts, parts
+from ledger.reports.book import damaged
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, in_brief, terms
 from ledger.rules.margin import EXACT, Carry, Figures, Market, Movement, Period, margins
-from ledger.rules.plan import RULES
-from ledger.rules.successions import Takeover
+from ledger.rules.plan import RULEBOOKS, RULES
+from ledger.rules.reorganisations import Takeover
 from ledger.store.queries import margin_input
 from ledger.store.view import LedgerView
 
 MOST_NAMED = 3  # of the prices that are missing or odd
+BEFORE_ALL = BEGINNING - DAY  # the start of a period that runs from the beginning
 
 
 class Margin(Row, frozen=True):
@@ -48,9 +56,12 @@ class Margin(Row, frozen=True):
 
 def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
     if from_date and from_date > query.as_of:
-        raise Refused(f"The period starts on {from_date}, which is after its end, {query.as_of}. Swap them.")
+        template = "The period starts on {start}, which is after its end, {end}. Swap them."
+        raise Refused(Message("backwards_period", template, start=from_date, end=query.as_of))
     if from_date == query.as_of:
-        query.warnings.append(f"The period starts at the close of {from_date}, so it is empty. Start it a day earlier.")
+        template = "The period starts and ends at the close of {date}, so it is empty."
+        remedy = Remedy("For that day's margin, leave out the start, or start at an earlier close")
+        query.warnings.append(Message("empty_period", template, remedy, date=from_date))
     by_series: dict[Series, list[Margin]] = defaultdict(list)
     prices = cache(partial(margin_input.settlements_on, query.view))
     for start, numbers in _series_by_start(query, from_date):
@@ -60,7 +71,9 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
     for series in sorted(by_series, key=Series.order):
         rows += sorted(by_series[series], key=attrgetter("account", "to_date"))
     if missing := lacking(rows):
-        query.warnings.append("Some margin is not known. " + query.advice(f"Import {missing}."))
+        template = "Some variation margin is not known. It needs {missing}."
+        remedy = Remedy("Import what is missing", "import_files", paths=...)
+        query.warnings.append(Message("margin_unknown", template, remedy, missing=missing))
     query.warn_of_unapplied()
     return query.report(Margin, rows)
 
@@ -71,11 +84,12 @@ def lacking(rows: Iterable[Margin]) -> str | None:
 
 
 def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[dt.date, Collection[int]]]:
+    """Each date on which a period starts, with its series. A series is in the earliest period that it could be."""
     if from_date:
         yield from_date, query.series(expiring_from=from_date, moved_by=query.as_of)
         return
     left = None
-    for start, underlyings in sorted(default_starts(query).items()):
+    for start, underlyings in sorted(_default_starts(query).items()):
         if left is None:
             left = set(query.series(expiring_from=start, moved_by=query.as_of))
         numbers = left.intersection(query.view.series(underlyings=underlyings, expiring_from=start))
@@ -89,16 +103,16 @@ def _in_period(
     view = query.view
     timeline = view.timeline(numbers)
     listing = cache(partial(_listing, timeline))
-    lives = {number: timeline.latest(series, period.end) for number, series in view.named(numbers).items()}
-    listed = {number: life.listing for number, life in lives.items() if life}
+    latest = {number: timeline.latest(series, period.end) for number, series in view.named(numbers).items()}
+    listed = {number: listing_period.listing for number, listing_period in latest.items() if listing_period}
     asked = {each.underlying for each in listed.values() if query.underlying in (None, each.underlying)}
-    for part, members, underlyings in parts(query, period, asked):
+    for part, members, underlyings in _parts(query, period, asked):
         live = [
             number
             for number, each in listed.items()
             if each.underlying in underlyings and each.series.expiry >= part.start
         ]
-        accounts = None if part == period and query.tenures is None else members
+        accounts = None if part == period and query.memberships is None else members
         applied = margin_input.applied_between(view, *part)
         market = Market(listing, lambda series, day: prices(day).get(series), _carries(view, applied))
         unvalued = _cashed_on_other_terms(view, applied)
@@ -107,8 +121,9 @@ def _in_period(
         odd: list[str] = []
         found = margins(market, part, opening, _noting_odd_prices(movements, market, part.end, odd))
         if odd:
-            mend = query.advice("If a price is in cents, mend it and run ledger import FILE --correct --reason TEXT.")
-            query.warnings.append(f"Some margin may be wrong: {in_brief(sorted(odd), MOST_NAMED)}. {mend}")
+            template = "Some variation margin may be wrong: {trades}."
+            remedy = Remedy("If a price is in cents, import it corrected", "import_files", paths=..., correct=...)
+            query.warnings.append(Message("odd_price", template, remedy, trades=in_brief(sorted(odd), MOST_NAMED)))
         for series, figures in found.items():
             rows = _rows(listing(series, part.end), part, figures, members)
             if series in unvalued:
@@ -119,12 +134,12 @@ def _in_period(
 def _noting_odd_prices(
     movements: Iterable[Movement], market: Market, end: dt.date, odd: list[str]
 ) -> Iterator[Movement]:
-    """The checks read no ordinary trade, so it is here that a future bought in cents shows."""
+    """Passes the movements on, and adds to `odd` each trade in a future that is far from its settlement price."""
     for each in movements:
         yield each
         if not isinstance(each, TradeRecorded) or each.kind != "trade" or each.series.right or each.price is None:
             continue
-        # The period's last prices are at hand, and clear nearly every trade without reading those of its own date.
+        # The period's last prices are already read. Nearly every trade is close to those, and needs no more.
         last = market.settlement(each.series, end)
         if last is not None and not are_far_apart(each.price, last):
             continue
@@ -165,13 +180,14 @@ def _missing(series: Series, days: Iterable[dt.date]) -> str:
 
 
 def _listing(timeline: Timeline, series: Series, day: dt.date) -> ContractListed:
-    life = timeline.latest(series, day)
-    if life is None:
-        raise Unavailable(f"{series} has positions on {day}, but no listing. Run ledger verify, then ledger rebuild.")
-    return life.listing
+    listing_period = timeline.latest(series, day)
+    if listing_period is None:
+        raise damaged(series, day)
+    return listing_period.listing
 
 
 def _carries(view: LedgerView, applied: list[ActionApplied]) -> dict[Series, list[Carry]]:
+    """The futures that these actions carried forward at a lower price, as the NSE does for a dividend."""
     carries = defaultdict(list)
     for record in applied:
         amounts = {
@@ -188,13 +204,107 @@ def _carries(view: LedgerView, applied: list[ActionApplied]) -> dict[Series, lis
 
 
 def _cashed_on_other_terms(view: LedgerView, applied: list[ActionApplied]) -> dict[Series, str]:
-    """A takeover's price is for the terms that the steps before it left, and those are listed nowhere."""
+    """The series that cannot be valued, because a notice changed their terms and then closed them for cash.
+
+    The takeover's price is for the changed terms, which no listing records. Each series comes with what it needs.
+    """
     notices = view.notices([record.notice for record in applied])
     found: dict[Series, str] = {}
     for record in applied:
         *earlier, last = notices.named(record.notice).action.steps
         if earlier and RULES[last.type] is Takeover:
-            mend = f"the takeover in notice {record.notice} as a notice of its own, after its other steps"
+            needed = f"the takeover in notice {record.notice} as a notice of its own, after its other steps"
             changed = (each for each in record.adjustments if each.series.right or each.legs[0].size != each.size)
-            found |= {each.series: mend for each in changed}
+            found |= {each.series: needed for each in changed}
     return found
+
+
+# The periods
+
+
+class _Part(NamedTuple):
+    """A period, or a piece of one, in which each of these accounts has one member."""
+
+    period: Period
+    members: dict[str, str]
+    underlyings: set[str]
+
+
+def _default_starts(query: Query) -> dict[dt.date, set[str]]:
+    """The underlyings by the date on which their period starts, which is that of their previous settlement price."""
+    view = query.view
+    latest = margin_input.last_priced(view, query.as_of)
+    if latest is None:
+        return {BEFORE_ALL: view.underlyings()}
+    up_to_date = set(margin_input.last_priced_by_underlying(view, None, query.as_of, since=latest))
+    # The filters play no part, or a series would have one period with a filter and another without.
+    others = set(view.series(expiring_from=latest)) - set(view.series(None, up_to_date, expiring_from=latest))
+    # An underlying with nothing listed any more is left out, or its last period would be paid again every day.
+    behind = {
+        listing_period.listing.underlying
+        for listed in view.timeline(others).periods.values()
+        for listing_period in listed
+        if listing_period.last_day >= latest and listing_period.listing.date <= query.as_of
+    }
+    last_priced = margin_input.last_priced_by_underlying(view, behind, latest) if behind else {}
+
+    starts: dict[dt.date, set[str]] = defaultdict(set, {latest: up_to_date})
+    for underlying in behind:
+        starts[last_priced.get(underlying, BEFORE_ALL)].add(underlying)
+    return starts
+
+
+def _parts(query: Query, period: Period, underlyings: set[str]) -> Iterator[_Part]:
+    """Most accounts have the whole period. An account that changes member has a part of it under each member."""
+    view, first_day = query.view, period.start + DAY
+    changing = margin_input.accounts_changed_between(view, first_day, period.end)
+    at_the_end = view.members(query.accounts, period.end)
+    steady = {account: member for account, member in at_the_end.items() if account not in changing}
+    memberships = _memberships_in(query, period, changing)
+    bounds = {day for fact, last_day in memberships for day in (fact.date, last_day + DAY)}
+    changes = sorted(day for day in bounds if first_day < day <= period.end)
+    for closes, alike in _closes_before(view, changes, underlyings).items():
+        close_before = dict(zip(changes, closes, strict=True))
+        members: dict[Period, dict[str, str]] = defaultdict(dict, {period: dict(steady)})
+        for fact, last_day in memberships:
+            start = max(period.start, close_before.get(fact.date, period.start))
+            end = close_before.get(last_day + DAY, period.end)
+            if start < end:
+                members[Period(start, end)][fact.account] = fact.member
+        yield from (_Part(each, members[each], alike) for each in members)
+
+
+def _memberships_in(query: Query, period: Period, accounts: set[str]) -> list[MembershipPeriod]:
+    """These accounts' memberships that fit the query and the period. Two in a row with one member count as one."""
+    found: list[MembershipPeriod] = []
+    for membership in query.view.accounts(accounts).periods() if query.memberships is None else query.memberships:
+        fact, last_day = membership
+        if fact.account not in accounts or fact.date > period.end or last_day <= period.start:
+            continue
+        if found and _continues(found[-1], membership):
+            found[-1] = found[-1]._replace(last_day=last_day)
+        else:
+            found.append(membership)
+    return found
+
+
+def _continues(first: MembershipPeriod, second: MembershipPeriod) -> bool:
+    old, new = first.account, second.account
+    return (old.account, old.member, first.last_day + DAY) == (new.account, new.member, new.date)
+
+
+def _closes_before(view: LedgerView, days: list[dt.date], underlyings: set[str]) -> dict[tuple[dt.date, ...], set[str]]:
+    """The last close before each of the days, and the underlyings that have those closes.
+
+    A listing does not name its market. So a day on which any market is shut counts only for underlyings priced on it.
+    """
+    closes: dict[str, list[dt.date]] = {underlying: [] for underlying in underlyings}
+    for day in days:
+        all_open = min(rulebook.CALENDAR.business_day_before(day) for rulebook in RULEBOOKS.values())
+        priced = margin_input.last_priced_by_underlying(view, underlyings, day, since=all_open)
+        for underlying, own in closes.items():
+            own.append(priced.get(underlying, all_open))
+    alike = defaultdict(set)
+    for underlying, own in closes.items():
+        alike[tuple(own)].add(underlying)
+    return alike

@@ -2,18 +2,21 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from decimal import Decimal
+from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
 from ledger.model.facts import ActionAnnounced
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Right
-from ledger.reports.margin import Margin, lacking, margin
+from ledger.reports.imbalances import Amount, warn_unless_zero
+from ledger.reports.margin import BEFORE_ALL, Margin, lacking, margin
 from ledger.reports.query import Query
-from ledger.reports.report import Report, Row
-from ledger.rules.margin import EXACT, total
+from ledger.reports.report import Report, Row, series_of
+from ledger.rules.margin import EXACT, Period, total
 from ledger.store.queries import margin_input
 
 
@@ -77,15 +80,30 @@ ROW_TYPES = Margin, AccountMargin, MemberMargin, MarginChange, AccountMarginChan
 def margin_report(
     query: Query, from_date: dt.date | None, by: str | None, since: int | dt.datetime | None
 ) -> Report[Any]:
-    if since is None:
-        report = margin(query, from_date)
-        return _totals(report, by) if by else report
-    earlier = replace(query, view=query.earlier(since), warnings=[])
-    return _changes(margin(earlier, from_date), margin(query, from_date), by)
+    """Margin for each position, or `by` account or member. With `since`, only what has changed since then."""
+    then = None if since is None else margin(replace(query, view=query.earlier(since), warnings=[]), from_date)
+    now = margin(query, from_date)
+    warn_unless_zero(query, "variation margin", _by_series(now))
+    if then is None:
+        return _totals(query, now.rows, by) if by else query.report(Margin, now.rows)
+    if from_date is None:
+        _warn_of_moved_start(query, then, now)
+    return _changes(query, then, now, by)
+
+
+def _by_series(report: Report[Margin]) -> Iterator[Amount]:
+    """The total of each series' known margins, and None as well for a series in which some are not known."""
+    for _, group in groupby(report, attrgetter("contract", "expiry", "strike", "right", "currency")):
+        rows = list(group)
+        period = Period(min(row.from_date or BEFORE_ALL for row in rows), report.as_of)
+        known = [row.margin for row in rows if row.margin is not None]
+        yield rows[0].currency, series_of(rows[0]), total(known), period
+        if len(known) < len(rows):
+            yield rows[0].currency, series_of(rows[0]), None, period
 
 
 def on_ex_date(query: Query, announced: ActionAnnounced) -> list[AccountMargin]:
-    """Each account's margin in the shares that an action names. Nothing, until the close before it has a price."""
+    """Each account's margin in the shares that an action names. It is empty until the previous close has a price."""
     action = announced.action
     priced = margin_input.last_priced_by_underlying(
         query.view, [action.underlying], action.ex_date, since=announced.last_day_to_trade
@@ -96,21 +114,21 @@ def on_ex_date(query: Query, announced: ActionAnnounced) -> list[AccountMargin]:
     rows: list[Margin] = []
     for underlying in dict.fromkeys(filter(None, (action.underlying, action.into))):
         rows += margin(replace(query, as_of=action.ex_date, underlying=underlying, warnings=[]), start)
-    return _totals(query.report(Margin, rows), "account").rows
+    return _totals(query, rows, "account").rows
 
 
-def _totals(report: Report[Margin], by: str) -> Report[Any]:
+def _totals(query: Query, margins: list[Margin], by: str) -> Report[Any]:
     row_type: type[Row] = AccountMargin if by == "account" else MemberMargin
-    groups = _grouped(report, row_type)
+    groups = _grouped(margins, row_type)
     rows = []
     for key in _in_order(groups):
         figures = ((row.value_before, row.value_after, row.traded, row.margin) for row in groups[key])
         sums = map(total, zip(*figures, strict=True))
         rows.append(row_type(*key, *sums, lacking(groups[key])))
-    return Report(row_type, rows, report.as_of, report.known_at, report.warnings)
+    return query.report(row_type, rows)
 
 
-def _changes(then: Report[Margin], now: Report[Margin], by: str | None) -> Report[Any]:
+def _changes(query: Query, then: Report[Margin], now: Report[Margin], by: str | None) -> Report[Any]:
     """The rows that differ, and those that may, because they lack a price."""
     row_type: type[Row] = MarginChange
     if by:
@@ -125,15 +143,15 @@ def _changes(then: Report[Margin], now: Report[Margin], by: str | None) -> Repor
             rows.append(row_type(*key, None, is_now, None, f"at event {then.known_at}, {lacking(old[key])}"))
         elif was != is_now:
             rows.append(row_type(*key, was, is_now, total([is_now, EXACT.minus(was)]), None))
-    return Report(row_type, rows, now.as_of, now.known_at, now.warnings + _moved_starts(then, now))
+    return query.report(row_type, rows)
 
 
-def _grouped(report: Report[Margin], row_type: type[Row]) -> dict[tuple[Any, ...], list[Margin]]:
-    """By the columns of `row_type` that come before its figures."""
+def _grouped(margins: Iterable[Margin], row_type: type[Row]) -> dict[tuple[Any, ...], list[Margin]]:
+    """Groups the rows by the columns of `row_type` that come before its figures."""
     columns = row_type.__struct_fields__
     key_of = attrgetter(*columns[: columns.index("currency") + 1])
     groups = defaultdict(list)
-    for row in report:
+    for row in margins:
         groups[key_of(row)].append(row)
     return groups
 
@@ -142,13 +160,13 @@ def _in_order(keys: Iterable[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
     return sorted(keys, key=lambda key: [(part is not None, part) for part in key])
 
 
-def _moved_starts(then: Report[Margin], now: Report[Margin]) -> list[str]:
+def _warn_of_moved_start(query: Query, then: Report[Margin], now: Report[Margin]) -> None:
     """A price that came late can move the default start, and then the two figures are for different periods."""
     old, new = _starts(then), _starts(now)
-    moved = sorted(contract for contract in old.keys() & new.keys() if old[contract] != new[contract])
-    if not moved:
-        return []
-    return [f"The period of {moved[0]} does not start where it did then. To compare like with like, give --from."]
+    if moved := sorted(contract for contract in old.keys() & new.keys() if old[contract] != new[contract]):
+        template = "The period of {contract} does not start where it did then."
+        remedy = Remedy("To compare like with like, give the start of the period", from_date=...)
+        query.warnings.append(Message("period_moved", template, remedy, contract=moved[0]))
 
 
 def _starts(report: Report[Margin]) -> dict[str, dt.date]:

@@ -1,4 +1,4 @@
-"""The proposals, and what each showed its approver."""
+"""The users, their proposals, and what each proposal showed its approver."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -8,11 +8,35 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from ledger.model.errors import Refused
+from ledger.model.messages import Message, Remedy
+from ledger.model.roster import User as Rostered
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
 from ledger.store.queries import access
 from ledger.store.queries.access import ProposalStatus, ProposalStep
 from ledger.store.view import LedgerView
+
+
+class User(Row, frozen=True):
+    name: str
+    roles: str  # with spaces between them
+    member: str | None
+
+
+def user_row(user: Rostered) -> User:
+    return User(user.name, " ".join(user.roles), user.member)
+
+
+def has_role(user: User, role: str) -> bool:
+    return role in user.roles.split()
+
+
+def users(query: Query) -> Report[User]:
+    return query.report(User, [user_row(each) for each in access.roster(query.view, query.as_of).users])
+
+
+def approval_is_on(query: Query) -> bool:
+    return access.roster(query.view, query.as_of).approval
 
 
 class Proposal(Row, frozen=True):
@@ -43,7 +67,7 @@ class Section(msgspec.Struct, frozen=True):
 
 class Preview(msgspec.Struct, frozen=True):
     sections: list[Section]
-    warnings: list[str]
+    warnings: list[str]  # in words, as they were stored
     fingerprint: str  # of every row, shown or not
 
 
@@ -82,6 +106,7 @@ def approved_for(view: LedgerView, notices: list[str]) -> list[Proposal]:
 
 
 def listed(steps: Iterable[ProposalStep]) -> list[Proposal]:
+    """One row for each proposal, with its decision if there is one."""
     rows: dict[int, Proposal] = {}
     for step in steps:
         if step.status == "pending":
@@ -93,4 +118,5 @@ def listed(steps: Iterable[ProposalStep]) -> list[Proposal]:
 
 
 def no_such_proposal(id: int) -> Refused:
-    return Refused(f"The ledger has no proposal {id}. See ledger proposals.")
+    remedy = Remedy("Find its number in the list of proposals", "proposals")
+    return Refused(Message("unknown_proposal", "There is no proposal {id}.", remedy, id=id))

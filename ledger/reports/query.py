@@ -1,19 +1,24 @@
-"""One question to the ledger: its two clocks, and the part of the book that it is about."""
+"""One question to the ledger: its two clocks, and the part of the book that it is about.
+
+A report gets its accounts and series from here, and never reads a filter for itself, so it cannot overlook one.
+"""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from typing import Literal
 
+from ledger.model import calendar
 from ledger.model.accounts import MembershipPeriod
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.errors import Refused
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.reports.report import R, Report
-from ledger.store.queries.instructions import first_unprocessed
-from ledger.store.queries.relisted import Stretch, stretches_elsewhere
+from ledger.store.queries.movements import DateRange, first_unprocessed, ranges_on_other_underlyings
 from ledger.store.view import Codes, LedgerView
 
 
@@ -29,70 +34,66 @@ class Query:
     expiry: dt.date | None = None
     strike: Decimal | None = None
     right: Literal["call", "put", "future"] | None = None
-    warnings: list[str] = field(default_factory=list)
-    is_a_members: bool = False  # it is asked by a member, or for one
+    warnings: list[Message] = field(default_factory=list)
+    is_a_members: bool = False  # shim
+
+    # The accounts. An account can change member, so it may fit the filters on some dates and not on others.
+
+    @property
+    def account_filters(self) -> dict[str, object]:
+        """The filters on accounts that were given, by name. A member's query always has one."""
+        return self._given("account", "member", "clearing_member")
 
     @cached_property
-    def tenures(self) -> list[MembershipPeriod] | None:
-        """The stretches in which accounts fit the filters, or None for all."""
-        if not (self.account or self.member or self.clearing_member):
+    def memberships(self) -> list[MembershipPeriod] | None:
+        """The periods in which each account fits the filters, or None if there is no filter on accounts."""
+        if not self.account_filters:
             return None
-        found = self.view.accounts(_only(self.account), _only(self.member)).tenures()
         fitting = [
             each
-            for each in found
+            for each in self.view.accounts(_only(self.account), _only(self.member)).periods()
             if self.member in (None, each.account.member)
             and self.clearing_member in (None, each.account.clearing_member)
         ]
         if not fitting:
-            filters = {"account": self.account, "member": self.member, "clearing member": self.clearing_member}
-            self._warn_of_nothing("account", **filters)
+            self.warnings.append(no_account(self.account_filters))
         return fitting
+
+    tenures = property(lambda self: self.memberships, lambda self, to: setattr(self, "memberships", to))  # shim
 
     @cached_property
     def accounts(self) -> Codes:
         """The accounts that fit on `as_of`, or None for all."""
-        if self.tenures is None:
+        if self.memberships is None:
             return None
-        return [each.account.account for each in self.tenures if each.account.date <= self.as_of <= each.last_day]
+        return [each.account.account for each in self.memberships if each.account.date <= self.as_of <= each.last_day]
 
     @cached_property
     def accounts_ever(self) -> Codes:
-        return None if self.tenures is None else {each.account.account for each in self.tenures}
+        """The accounts that fit on any date, or None for all."""
+        return None if self.memberships is None else {each.account.account for each in self.memberships}
 
     @cached_property
     def accounts_by_span(self) -> dict[tuple[dt.date, dt.date], set[str]] | None:
-        if self.tenures is None:
+        """The accounts that fit, grouped by the first and last day on which they do, or None for all."""
+        if self.memberships is None:
             return None
-        found: dict[tuple[dt.date, dt.date], set[str]] = {}
-        for account, last_day in self.tenures:
-            found.setdefault((account.date, last_day), set()).add(account.account)
-        return found
+        found = defaultdict(set)
+        for account, last_day in self.memberships:
+            found[account.date, last_day].add(account.account)
+        return dict(found)
 
     def covers(self, account: str, day: dt.date) -> bool:
+        """Whether an account fits the filters on that date."""
         spans = self.accounts_by_span
         return spans is None or any(first <= day <= last and account in names for (first, last), names in spans.items())
 
-    def series(self, expiring_from: dt.date = BEGINNING, moved_by: dt.date | None = None) -> list[int]:
-        """The series asked about."""
-        found = self._series(expiring_from, moved_by)
-        if not found and self.series_filters and not self._series(BEGINNING, None):
-            self._warn_of_nothing("series", **self.series_filters)
-        return found
-
-    def _series(self, expiring_from: dt.date, moved_by: dt.date | None) -> list[int]:
-        found = self.view.series(_only(self.contract), _only(self.underlying), expiring_from, moved_by)
-        if (self.expiry, self.strike, self.right) == (None, None, None):
-            return found
-        return [number for number, series in self.view.named(found).items() if self.fits(series)]
+    # The series
 
     @property
     def series_filters(self) -> dict[str, object]:
         """The filters on series that were given, by name."""
         return self._given("contract", "underlying", "expiry", "strike", "right")
-
-    def _given(self, *names: str) -> dict[str, object]:
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def fits(self, series: Series | None) -> bool:
         """Whether a series has the contract, expiry, strike and right that were asked for.
@@ -109,52 +110,104 @@ class Query:
             and self.right in (None, series.right or "future")
         )
 
+    def series(self, expiring_from: dt.date = BEGINNING, moved_by: dt.date | None = None) -> list[int]:
+        """The numbers of the series that fit. With `moved_by`, only those that had a movement by that date."""
+        found = self._series(expiring_from, moved_by)
+        if not found and self.series_filters and not self._series(BEGINNING, None):
+            self.warnings.append(no_series(self.series_filters))
+        return found
+
+    def _series(self, expiring_from: dt.date, moved_by: dt.date | None) -> list[int]:
+        found = self.view.series(_only(self.contract), _only(self.underlying), expiring_from, moved_by)
+        if not self._given("expiry", "strike", "right"):
+            return found
+        return [number for number, series in self.view.named(found).items() if self.fits(series)]
+
     def live_series(self) -> list[int]:
-        """Those that can hold a position at `as_of`. Nothing else of history is read."""
+        """The series that fit and can hold a position on `as_of`, so that a report need not read the rest."""
         live = self.series(expiring_from=self.as_of, moved_by=self.as_of)
         elsewhere = {each.series for each in self.on_other_underlyings(live) if each.holds(self.as_of)}
         return [number for number in live if number not in elsewhere]
 
-    def on_other_underlyings(self, series: Collection[int]) -> list[Stretch]:
-        """A series may be listed again on another share. Those dates are not about the one that was asked for."""
-        return stretches_elsewhere(self.view, series, self.underlying) if self.underlying else []
+    def on_other_underlyings(self, series: Collection[int]) -> list[DateRange]:
+        """The dates on which any of these series was listed on another underlying than the one asked for."""
+        return ranges_on_other_underlyings(self.view, series, self.underlying) if self.underlying else []
+
+    # The answer
 
     def earlier(self, since: int | dt.datetime) -> LedgerView:
-        """The ledger as it was known at the moment that this one is compared with."""
+        """The ledger as it was known at `since`, for a report that compares then with now."""
         then, known_at = self.view.at(since), self.view.known_at
         if then.known_at > known_at:
-            raise Refused(f"since is event {then.known_at}, which is after known_at, event {known_at}. Swap them.")
+            template = "The comparison starts at event {start}, which is after its end, event {end}. Swap them."
+            raise Refused(Message("backwards_period", template, start=then.known_at, end=known_at))
         return then
 
-    def advice(self, mend: str) -> str:
-        """A member cannot write, so it is not told to."""
-        return "Ask the clearing house." if self.is_a_members else mend
+    def advice(self, mend: str) -> str:  # shim
+        return "Ask the clearing house." if self.is_a_members else mend  # shim
 
     def warn_of_unapplied(self) -> None:
+        """Warns of whatever should have moved positions by `as_of`, and has not."""
         processed_to = self.view.processed_to() or BEGINNING
         if processed_to < self.as_of:
-            mend = self.advice("Run ledger process.")
-            self.warnings += (f"{each} {mend}" for each in self._due_after(processed_to))
+            self.warnings += self._unprocessed(processed_to)
         self.warnings += (
-            f"Notice {each.notice} on {each.underlying} went ex on {each.date}, and is not yet applied: {each.reason}"
+            Message(
+                "notice_waiting",
+                "Notice {notice} on {underlying} went ex on {date}, and is not yet applied: {reason}",
+                *each.message.remedies,
+                notice=each.notice,
+                underlying=each.underlying,
+                date=each.date,
+                reason=each.message,
+            )
             for each in self.view.waiting()
             if each.date <= self.as_of
         )
 
-    def _due_after(self, processed_to: dt.date) -> Iterator[str]:
+    def _unprocessed(self, processed_to: dt.date) -> Iterator[Message]:
         for what, day in first_unprocessed(self.view, processed_to, self.as_of).items():
-            yield f"{what} of {day} is not yet applied."
-        if due := self.view.notices_between(processed_to + DAY, self.as_of):
-            for each in self.view.notices(due).in_force():
-                if each.notice in due:
-                    yield f"Notice {each.notice} on {each.underlying} goes ex on {each.date}, and is not yet applied."
+            yield Message(
+                "not_processed", "{what} of {date} is not yet applied.", *how_to_process(day), what=what, date=day
+            )
+        due = self.view.notices_between(processed_to + DAY, self.as_of)
+        for each in self.view.notices(due).in_force() if due else ():
+            if each.notice in due:
+                yield Message(
+                    "not_processed",
+                    "Notice {notice} on {underlying} goes ex on {date}, and is not yet applied.",
+                    *how_to_process(each.date),
+                    notice=each.notice,
+                    underlying=each.underlying,
+                    date=each.date,
+                )
 
     def report(self, row_type: type[R], rows: list[R]) -> Report[R]:
         return Report(row_type, rows, self.as_of, self.view.known_at, list(dict.fromkeys(self.warnings)))
 
-    def _warn_of_nothing(self, what: str, **filters: object) -> None:
-        given = " and ".join(f"{name} {value}" for name, value in filters.items() if value is not None)
-        self.warnings.append(f"The ledger has no {what} with {given}. Check the spelling.")
+    def _given(self, *names: str) -> dict[str, object]:
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+
+def how_to_process(day: dt.date) -> tuple[Remedy, ...]:
+    """Processing stops at today, so there is nothing to advise for a date that is still to come."""
+    return (Remedy("Process the ledger up to today", "process"),) if day <= calendar.today() else ()
+
+
+def no_account(filters: dict[str, object]) -> Message:
+    remedy = Remedy("Check the spelling against the list of accounts", "accounts")
+    if filters.keys() == {"account"}:
+        return Message("unknown_account", "There is no account {account}.", remedy, **filters)
+    return Message("unknown_account", "No account fits {filters}.", remedy, filters=in_words(filters), **filters)
+
+
+def no_series(filters: dict[str, object]) -> Message:
+    remedy = Remedy("Check the spelling against the list of contracts", "contracts")
+    return Message("unknown_series", "No series fits {filters}.", remedy, filters=in_words(filters), **filters)
+
+
+def in_words(filters: dict[str, object]) -> str:
+    return " and ".join(f"the {name.replace('_', ' ')} {value}" for name, value in filters.items())
 
 
 def _only(value: str | None) -> Codes:

@@ -8,11 +8,12 @@ from typing import Any, Generic, TypeVar, get_type_hints
 
 import msgspec
 
+from ledger.model.messages import Message
 from ledger.model.series import Right, Series
 
 
 class Row(msgspec.Struct, frozen=True, gc=False):
-    pass
+    """One row of a report. Its fields are the report's columns."""
 
 
 R = TypeVar("R", bound=msgspec.Struct)
@@ -26,7 +27,7 @@ class Report(Generic[R]):
     rows: list[R]
     as_of: dt.date
     known_at: int
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -36,7 +37,7 @@ class Report(Generic[R]):
         return [msgspec.structs.asdict(row) for row in self.rows]
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        """How pyarrow, polars, pandas and DuckDB take a table."""
+        """Lets pyarrow, polars, pandas and DuckDB read the report as a table."""
         from ledger.reports.arrow import batches  # needs an extra, and is slow to import
 
         clocks = {"as_of": str(self.as_of), "known_at": str(self.known_at)}
@@ -61,12 +62,12 @@ def terms(series: Series) -> tuple[str, dt.date, Decimal | None, Right | None]:
 
 
 def series_of(row: Any) -> Series:
-    """Of any row that has those four columns."""
+    """The series of a row that has the columns contract, expiry, strike and right."""
     return Series(row.contract, row.expiry, row.strike, row.right)
 
 
 def in_brief(texts: Iterable[str | None], most: int) -> str:
-    """For one cell: the first few that differ, and a count of the rest."""
+    """Joins the first few different texts, and counts the rest, so that they fit in one cell."""
     different = [each for each in dict.fromkeys(texts) if each]
     more = [f"and {len(different) - most} more"] if len(different) > most else []
     return "; ".join(different[:most] + more)

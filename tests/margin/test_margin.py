@@ -22,6 +22,10 @@ def margins(book, **question):
     return [(row.account, row.margin) for row in book.ledger.margin(**question)]
 
 
+def codes(report):
+    return [warning.code for warning in report.warnings]
+
+
 def test_the_two_worked_cases_come_out_to_the_cent(five_notices):
     five_notices.import_files(SAMPLES / "settlements")
     (ihg,) = five_notices.margin(as_of="2014-07-01", account="ALPHA-1", contract="IHGG")
@@ -37,7 +41,8 @@ def test_the_samples_price_every_ex_date(tmp_path):
         ledger.import_files(SAMPLES / "input", SAMPLES / "settlements", process_to="2015-06-30")
         for notice in ledger.actions():
             report = ledger.margin(as_of=notice.ex_date)
-            assert ({row.missing for row in report}, report.warnings) == ({None}, [])
+            assert {row.missing for row in report} == {None}
+            assert codes(report) == (["total_not_zero"] if sum(row.margin for row in report) else [])
 
 
 def test_a_price_is_corrected_like_any_fact_and_the_past_answer_stays(book):
@@ -77,7 +82,7 @@ def test_a_reversed_trade_leaves_no_row_and_is_owed_back(quick_book):
 def test_since_warns_where_a_late_price_moves_the_start(quick_book):
     called = quick_book.holds(A1=1).load(prices({LDT: 10, NEXT_DAY: 13})).head.seq
     quick_book.load(prices({EX: 11}))
-    assert "--from" in quick_book.ledger.margin(as_of=NEXT_DAY, since=called).warnings[0]
+    assert "period_moved" in codes(quick_book.ledger.margin(as_of=NEXT_DAY, since=called))
     assert quick_book.ledger.margin(as_of=NEXT_DAY, since=called, from_date=LDT).rows == []
 
 
@@ -187,10 +192,10 @@ def test_no_digit_is_lost(quick_book):
 
 
 def test_a_period_or_a_comparison_that_runs_backwards_is_refused(quick_book):
-    with pytest.raises(Refused, match="Swap them"):
-        quick_book.ledger.margin(from_date=LATER, as_of=EX)
-    with pytest.raises(Refused, match="Swap them"):
-        quick_book.ledger.margin(since=quick_book.head, known_at=0)
+    for backwards in {"from_date": LATER, "as_of": EX}, {"since": quick_book.head, "known_at": 0}:
+        with pytest.raises(Refused) as refusal:
+            quick_book.ledger.margin(**backwards)
+        assert refusal.value.faults[0].code == "backwards_period"
 
 
 def test_the_command_exits_1_while_a_price_is_missing(quick_book, tmp_path):
@@ -212,4 +217,4 @@ def test_a_future_that_was_traded_in_cents_is_warned_of(book):
     assert book.ledger.margin(as_of=EX, from_date="2020-03-02").warnings == []  # only the later price is far from it
     book.trades(trade("A1", 5, ref="CENTS", price="1100"), trade("B1", -5, ref="CENTS", price="1100"))
     (warning,) = book.ledger.margin(as_of=LDT, by="member").warnings
-    assert warning.count("trade CENTS is at 1100.00") == 1
+    assert (warning.code, warning.fields["trades"].count("CENTS")) == ("odd_price", 1)

@@ -2,9 +2,11 @@
 
 import datetime as dt
 import io
+import json
 import sys
 from decimal import Decimal
 
+import openpyxl
 import polars as pl
 import pyarrow as pa
 import pytest
@@ -13,7 +15,8 @@ from typer.testing import CliRunner
 
 from ledger import Ledger, Refused
 from ledger.cli import app
-from ledger.reports import arrow
+from ledger.model.messages import Message, Remedy
+from ledger.reports import arrow, formats
 
 AS_OF = "2014-07-01"
 
@@ -96,3 +99,15 @@ def test_without_the_extra_the_refusal_names_it(path, tmp_path, monkeypatch):
     result = command(path, "positions", "--output", tmp_path / "book.parquet")
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert 'pip install ".[arrow]"' in result.output
+
+
+def test_every_format_writes_a_message_in_words_alone():
+    message = Message("made_up", "=It is {what}.", Remedy("Process it", "process"), what="late")
+    words = "=It is late. Process it."
+    assert parquet({"note": str}, [(message,)])["note"].to_list() == [words]
+    formats.write_csv(file := io.BytesIO(), ["note"], [(message,)])
+    assert file.getvalue().decode() == f"note\n'{words}\n"
+    formats.write_json(file := io.BytesIO(), {"note": message})
+    assert json.loads(file.getvalue()) == {"note": words}
+    formats.write_xlsx(file := io.BytesIO(), ["note"], [(message,)], "title")
+    assert list(openpyxl.load_workbook(file).active.values) == [("note",), (words,)]

@@ -84,5 +84,14 @@ def test_a_position_shows_through_its_expiry_and_is_closed_the_day_after(book):
 def test_a_query_past_an_unapplied_action_warns_of_it(book):
     book.load(TRADES + trade("A1", 10), action("split; ratio = 2"))
     assert book.ledger.positions(as_of=LDT).warnings == []
-    assert "N1 on ABC goes ex on 2020-03-04, and is not yet applied" in book.ledger.positions(as_of=EX).warnings[0]
+    (warning,) = book.ledger.positions(as_of=EX).warnings
+    assert (warning.code, warning.fields["notice"]) == ("not_processed", "N1")
+    assert [remedy.operation for remedy in warning.remedies] == ["process"]
     assert [[row.kind for row in book.ledger.status(as_of=day).attention] for day in (LDT, EX)] == [["coming"], ["due"]]
+
+
+def test_processing_is_not_advised_for_a_date_that_it_would_not_reach(quick_book, set_clock):
+    quick_book.load(TRADES + trade("A1", 10), action("split; ratio = 2"))
+    set_clock("2020-03-03 10:00")
+    (warning,) = quick_book.ledger.positions(as_of=EX).warnings
+    assert (warning.code, warning.remedies) == ("not_processed", ())

@@ -1,7 +1,7 @@
 """Filters, totals, the log, explanations and reconciliation."""
 
 import pytest
-from books import EX, LATER, SAMPLES, Book, action, trade
+from books import CONTRACTS, EX, EXPIRY, LATER, LDT, SAMPLES, Book, action, trade
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -24,7 +24,8 @@ def test_filters_narrow_the_book(five_notices, where, quantities):
 
 @pytest.mark.sqlite_alone
 def test_a_filter_that_matches_nothing_says_so(five_notices):
-    assert "no account with account ALPHA-9" in five_notices.positions(account="ALPHA-9").warnings[0]
+    (warning,) = five_notices.positions(account="ALPHA-9").warnings
+    assert (warning.code, warning.fields) == ("unknown_account", {"account": "ALPHA-9"})
 
 
 def test_totals_keep_longs_and_shorts_apart(five_notices):
@@ -46,8 +47,9 @@ def test_the_log_can_be_filtered_and_paged(five_notices):
     assert five_notices.events(before=10, limit=2, newest_first=True).rows == [log[8], log[7]]
     for name, value in (("account", "ALPHA-1"), ("contract", "IHGG"), ("notice", "F7100"), ("type", "event_reversed")):
         assert five_notices.events(**{name: value}).rows == [row for row in log if getattr(row, name) == value] != []
-    with pytest.raises(Refused, match="trade_recorded"):
+    with pytest.raises(Refused) as refusal:
         five_notices.events(type="trade_record")
+    assert refusal.value.faults[0].message.fields["choices"].startswith("trade_recorded")
 
 
 @pytest.mark.sqlite_alone
@@ -136,7 +138,8 @@ def test_reconcile_adds_up_lots_and_says_so(book):
     theirs = book.holds(A1=7).file("account,contract,quantity\nA1,ABCQ,4\nA1,ABCQ,3\n")
     breaks = book.ledger.reconcile(theirs, as_of=EX)
     assert breaks.rows == []
-    assert "A1 in ABCQ 2020-06-18 is in 2 rows, from row 2" in breaks.warnings[0]
+    (warning,) = breaks.warnings
+    assert (warning.code, warning.fields["rows"], warning.fields["first_row"]) == ("lots_added_up", 2, 2)
 
 
 @pytest.mark.sqlite_alone
@@ -144,16 +147,57 @@ def test_a_row_that_a_filter_leaves_out_is_counted(book):
     theirs = book.holds(A1=1, B1=2).file("account,contract,quantity\nB1,ABCQ,2\nA1,ABCQ,999\n")
     breaks = book.ledger.reconcile(theirs, as_of=EX, member="B")
     assert breaks.rows == []
-    assert "leave out 1 of the file's rows" in breaks.warnings[0]
-    assert "row 3: A1 in ABCQ" in breaks.warnings[0]
+    (warning,) = breaks.warnings
+    assert (warning.code, warning.fields["count"]) == ("rows_filtered_out", 1)
+    assert warning.fields["place"].endswith("row 3")
 
 
 def test_a_filter_cannot_hide_a_row_that_the_ledger_cannot_place(book):
     theirs = book.holds(A1=1, B1=2).file("account,contract,quantity\nA1,ABCQ,7\nB1,ABCQ,2\nB9,ABCQ,5\nB1,NOPE,1\n")
     breaks = book.ledger.reconcile(theirs, as_of=EX, member="B", underlying="ABC")
     assert [(row.account, row.contract) for row in breaks] == [("B9", "ABCQ"), ("B1", "NOPE")]
-    with pytest.raises(Refused, match="no account with member BB"):
+    with pytest.raises(Refused) as refusal:
         book.ledger.reconcile(theirs, member="BB")
+    assert refusal.value.faults[0].code == "unknown_account"
+
+
+def test_reconcile_takes_the_underlying_of_each_series_and_not_of_its_code(quick_book):
+    quick_book.process(action("takeover; price = 12"))
+    quick_book.load(CONTRACTS.replace("\n", ",valid_from\n") + f"ABCQ,NEW,{EXPIRY},,,100,{LATER}\n")
+    quick_book.trades(trade("A1", 5, date=LATER))
+    theirs = quick_book.file("account,contract,quantity\nA1,ABCQ,5\n")
+    for underlying, codes in ("NEW", []), ("ABC", ["rows_filtered_out"]):
+        breaks = quick_book.ledger.reconcile(theirs, as_of=LATER, underlying=underlying)
+        assert (breaks.rows, [warning.code for warning in breaks.warnings]) == ([], codes)
+
+
+def test_a_position_in_an_account_that_is_not_yet_open_is_a_break_under_a_filter_too(quick_book):
+    quick_book.holds(A1=1).load(f"account,member,kind,valid_from\nC1,C,client,{LATER}\n")
+    theirs = quick_book.file("account,contract,quantity\nA1,ABCQ,1\nC1,ABCQ,2\n")
+    assert [row.account for row in quick_book.ledger.reconcile(theirs, as_of=EX, account="C1")] == ["C1"]
+
+
+def advised_dates(book, since, **where):
+    warnings = book.ledger.changes(since, **where).warnings
+    return [str(each.remedies[0].arguments["as_of"]) for each in warnings if each.code == "changes_on_other_date"]
+
+
+def test_changes_advises_only_a_date_on_which_the_same_question_shows_a_change(book):
+    start = book.head
+    book.trades(trade("B1", 2, ref="BUST", date="2020-03-02"), trade("A1", 5), trade("A2", 1, date=EX))
+    book.ledger.reverse("BUST", "busted")
+    for as_of in "2020-02-03", "2020-07-01":  # before the trades, and after the expiry
+        assert advised_dates(book, start, as_of=as_of) == [LDT]
+        assert advised_dates(book, start, as_of=as_of, account="A2") == [EX]
+        assert advised_dates(book, start, as_of=as_of, member="B") == []
+        assert advised_dates(book, start, as_of=as_of, contract="XYZQ") == []
+    assert advised_dates(book, start, as_of=EX) == []
+
+
+def test_changes_gives_no_advice_for_an_expiry_that_was_only_processed(quick_book):
+    start = quick_book.holds(A1=5).head
+    quick_book.process(to="2020-06-19")
+    assert advised_dates(quick_book, start, as_of="2020-06-19") == []
 
 
 @pytest.mark.sqlite_alone
