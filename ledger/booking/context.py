@@ -1,20 +1,38 @@
-"""The state of one write. Every fact enters or leaves the log through `append`, which notes what it touches."""
+"""One write: its transaction, what it has to tell its author, and the record of what it has changed."""
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from functools import cached_property
-from typing import Any, Literal
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from operator import attrgetter
+from typing import Any, Literal, cast
 
-from ledger.model import calendar
-from ledger.model.affected import Affected, Membership, Notice, SeriesAtClose, Spot
+from ledger.model import calendar, tracing
+from ledger.model.affected import Affected, ListedSeries, Membership, Notice, SeriesAtClose, Spot
+from ledger.model.derived import ActionWaiting, ContractTerminated, PositionAdjusted, PositionExpired, PositionMoved
 from ledger.model.errors import Faults
-from ledger.model.events import Event, EventReversed, FactReinstated, RowSpan
-from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, Fact, TradeRecorded
+from ledger.model.events import (
+    Event,
+    EventReversed,
+    FactReinstated,
+    ProcessingAdvanced,
+    RowSpan,
+    is_derived,
+    subject_of,
+)
+from ledger.model.facts import (
+    AccountOpened,
+    ActionAnnounced,
+    BaseEvent,
+    ContractListed,
+    Fact,
+    SettlementRecorded,
+    TradeRecorded,
+)
+from ledger.model.messages import Message
 from ledger.model.progress import Progress
 from ledger.model.series import Series
 from ledger.model.tables import Table
-from ledger.model.tracing import row_of
 from ledger.store.log import End, Log, ReadAhead
 from ledger.store.queries import reach
 from ledger.store.view import LedgerView
@@ -22,111 +40,228 @@ from ledger.store.view import LedgerView
 Skip = Literal["already there", "reversed since", "replaced since"]
 
 
-class Touches:
-    """What has been touched since the last restatement, each with the number of the event that did it."""
+class WriteContext:
+    def __init__(self, view: LedgerView, end: End, actor: str, progress: Progress) -> None:
+        self.view = view  # it sees what this write appends too
+        self.log = Log(view.connection, end, view.series_numbers, view.cache, actor)
+        self.progress = progress
+        self.diagnostics = Diagnostics()
+        # The spots are read once. A notice that comes later in the write affects its own action anyway.
+        self.changes = Changes(end.head.seq, view.processed_to(), cache(lambda: reach.spots_needed(view)))
 
-    def __init__(self, since: int) -> None:
-        self.since = since
-        self.series: dict[Series, tuple[dt.date, int]] = {}  # only the earliest date, so a large file stays small
-        self.others: dict[type, dict[Any, int]] = {}  # by their word in `model.affected`
+    @property
+    def faults(self) -> Faults:
+        return self.diagnostics.faults
+
+    @property
+    def warnings(self) -> list[Message]:
+        return self.diagnostics.warnings
+
+    def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None, is_own_close: bool = False) -> None:
+        """The only way into the log.
+
+        `is_own_close` marks derived events that only work out the close of the write's own facts again. Those are no
+        restatement, so the receipt does not list them.
+        """
+        self.changes.record(events, self.log.head.seq + 1, is_own_close)
+        self.log.append(events, read_ahead)
+
+    def touch(self, outdated: Iterable[Affected], cause: int) -> None:  # shim
+        self.changes._affect(outdated, cause, False)  # shim
+
+
+class Diagnostics:
+    """What a write has to tell its author, and what it needs in order to name a row."""
+
+    def __init__(self) -> None:
+        self.faults = Faults()
+        self.warnings: list[Message] = []
+        self.skipped: Counter[Skip] = Counter()
+        self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
+
+    def place_of(self, seq: int, column: str | None = None) -> str | None:
+        """Where an event came from, if it is a fact that this write imported."""
+        for table, spans in self.rows_booked:
+            if row := tracing.row_of(spans, seq):
+                return table.place(row, column)
+        return None
 
 
 class Tally:
-    """Any number of facts: how many of each type, and the first few with their numbers in the log."""
+    """Counts any number of events by type, and has the numbers of the first few of each type."""
 
-    FEW = 10  # of each type
+    FEW = 10
 
     def __init__(self) -> None:
         self.counts: Counter[type] = Counter()
         self.first: list[int] = []
 
-    def add(self, seq: int, fact: object) -> None:
-        self.counts[type(fact)] += 1
-        if self.counts[type(fact)] <= self.FEW:
+    def add(self, seq: int, event: BaseEvent) -> None:
+        self.counts[type(event)] += 1
+        if self.counts[type(event)] <= self.FEW:
             self.first.append(seq)
 
 
-class WriteContext:
-    def __init__(self, view: LedgerView, end: End, actor: str, progress: Progress) -> None:
-        self.view, self.progress = view, progress
-        self.log = Log(view.connection, end, view.series_numbers, view.memory, actor)
-        self.was_processed_to = self.processed_to = view.processed_to()
-        self.correction: str | None = None  # the reason, if this write may replace facts
-        self.faults = Faults()
-        self.warnings: list[str] = []
-        self.skipped: Counter[Skip] = Counter()
-        self.keys_given: set[int] = set()  # hashes of those that a correction has met so far
-        self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
+class Pending:
+    """What the facts after event `since` affect. Each entry has the number of the event that brought it about."""
 
-        self.touches = Touches(end.head.seq)
-        self.series_touched: set[Series] = set()  # these three are of the whole write
-        self.notices_touched: dict[str, int] = {}  # by a fact that names them
-        self.actions_touched: set[str] = set()  # by any fact that they depend on directly, such as a close
-        self.revisions: dict[tuple[dt.date, bool], set[Series]] = {}
-        self.has_withdrawn = False  # a fact, or an acknowledgement
-        self.traders: set[str] = set()
+    def __init__(self, since: int) -> None:
+        self.since = since
+        self.series: dict[Series, tuple[dt.date, int]] = {}  # only the earliest date, so a large file stays small
+        self.others: dict[type, dict[Any, int]] = {}  # by their class in `model.affected`
 
-        # These are judged after the restatement, because an action in the same write may list or end a series.
-        self.maybe_unlisted: set[Series] = set()  # a new fact is in one of these, on a date when it was not listed
-        self.delisted: dict[Series, list[ContractListed]] = {}  # ended or withdrawn in the past, with the old listings
+
+class Changes:
+    """A summary of the events that a write has appended. It grows with the series and accounts, not with the trades."""
+
+    def __init__(self, began_at: int, processed_to: dt.date | None, spots_needed: Callable[[], set[Any]]) -> None:
+        self.began_at = began_at  # the last event before the write
+        self.was_processed_to = self.processed_to = processed_to
+        self.correction: str | None = None  # the reason, if the write may replace facts
+        self._spots_needed = spots_needed
+
+        # For the restatement
+        self.pending = Pending(began_at)
+
+        # For the invariants. A number is that of the first event to name the key.
+        self.notices: dict[str, int] = {}
+        self.spots: dict[Spot, int] = {}  # the closes that some notice needs
+        self.settled: dict[Series, int] = {}
+        self.used: dict[Series, tuple[dt.date, dt.date]] = {}  # the first and last date of new facts that need each
+        self.delisted: dict[Series, list[ContractListed]] = {}  # taken away, with any listings that actions had given
+        self.codes: set[str] = set()  # in which a listing or a termination came or went
         self.withdrawn: list[AccountOpened | ActionAnnounced] = []
-        self.exercise_refs: set[str] = set()
+        self.exercises: set[str] = set()  # their refs
+        self.has_legs = False
+        self.has_waiting_action = False
 
-        self.undone, self.reinstated = Tally(), Tally()  # for the receipt of an undo
+        # For the checks and the receipt
+        self.has_withdrawn = False  # whether a fact or an acknowledgement was reversed or reinstated
+        self.traders: set[str] = set()
+        self.moved: set[Series] = set()  # by a fact, or the reversal of one
+        self.revised: dict[tuple[dt.date, bool], set[Series]] = {}  # by date, and whether that is an ex-date
+        self.undone, self.reinstated = Tally(), Tally()
 
-    def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None) -> None:
-        for seq, event in enumerate(events, self.log.head.seq + 1):
-            if isinstance(event, Fact):
-                self.touch(event.affects(), seq)
-            elif isinstance(event, EventReversed | FactReinstated):
-                self.has_withdrawn = True
-                if isinstance(event, EventReversed) and isinstance(event.event, Fact):
-                    self.touch(event.event.affects(), event.cause or seq, is_withdrawn=True)
-                    self._note_withdrawn(event.event)
-        self.log.append(events, read_ahead)
+    def is_past(self, day: dt.date) -> bool:
+        """Whether the ledger had already processed that date before this write."""
+        return self.was_processed_to is not None and day <= self.was_processed_to
 
-    def touch(self, touched: Iterable[Affected], cause: int, is_withdrawn: bool = False) -> None:
-        for each in touched:
+    def take_pending(self, head: int) -> Pending:
+        pending, self.pending = self.pending, Pending(head)
+        return pending
+
+    def record(self, events: Sequence[Event], first: int, is_own_close: bool) -> None:
+        """For `append` alone. The events get the numbers from `first` on."""
+        if set(map(type, events)) == {TradeRecorded}:
+            self._record_trades(cast(Sequence[TradeRecorded], events), first)
+            return
+        numbered = dict(enumerate(events, first))
+        for seq, event in numbered.items():
+            if is_derived(subject_of(event)):
+                self._record_derived(event, is_own_close)
+            elif isinstance(event, TradeRecorded):
+                self._record_trades([event], seq)
+            elif isinstance(event, Fact):
+                self._record_fact(event, seq)
+            elif isinstance(event, EventReversed):
+                self._record_reversal(event, seq, numbered)
+            elif isinstance(event, FactReinstated):
+                self._record_reinstatement(event, seq, numbered)
+            elif isinstance(event, ProcessingAdvanced):
+                self.processed_to = event.date
+
+    def _record_trades(self, trades: Sequence[TradeRecorded], first: int) -> None:
+        """A series' earliest and latest trades speak for the rest, which saves a large file most of the work."""
+        self.traders.update(map(attrgetter("account"), trades))
+        self.has_legs = self.has_legs or any(map(attrgetter("leg"), trades))
+        if set(map(attrgetter("kind"), trades)) != {"trade"}:
+            self.exercises.update(trade.ref for trade in trades if trade.is_exercise)
+        dates, series = list(map(attrgetter("date"), trades)), list(map(attrgetter("series"), trades))
+        by_date = sorted(range(len(trades)), key=dates.__getitem__)
+        latest = {series[index]: index for index in by_date}
+        earliest = {series[index]: index for index in reversed(by_date)}
+        for index in sorted({*earliest.values(), *latest.values()}):
+            self._record_fact(trades[index], first + index)
+
+    def _record_fact(self, fact: Fact, seq: int) -> None:
+        self._affect(fact.affects(), seq, is_withdrawn=False)
+        for series in _series_needed(fact):
+            first_day, last_day = self.used.get(series, (fact.date, fact.date))
+            self.used[series] = min(first_day, fact.date), max(last_day, fact.date)
+        if isinstance(fact, ContractListed):
+            self.codes.add(fact.series.contract)
+        elif isinstance(fact, SettlementRecorded):
+            self.settled.setdefault(fact.series, seq)
+
+    def _record_reversal(self, reversal: EventReversed, seq: int, numbered: dict[int, Event]) -> None:
+        self.has_withdrawn = True
+        old = reversal.event
+        if reversal.undo:
+            marker = numbered.get(reversal.reverses - 1)  # a reversed trade is reinstated in order to be undone
+            self.undone.add(marker.original if isinstance(marker, FactReinstated) else reversal.reverses, old)
+        if isinstance(old, Fact):
+            self._affect(old.affects(), reversal.cause or seq, is_withdrawn=True)
+        if isinstance(old, TradeRecorded):
+            self._revise(old.date, old.series)
+            if isinstance(new := numbered.get(reversal.cause or 0), TradeRecorded):
+                self._revise(new.date, new.series)  # a correction may move a trade to another date or series
+        elif isinstance(old, ContractListed):
+            self.delisted.setdefault(old.series, [])
+            self._revise(min(old.series.expiry, calendar.today()), old.series)
+        elif isinstance(old, AccountOpened | ActionAnnounced):
+            self.withdrawn.append(old)
+
+    def _record_reinstatement(self, marker: FactReinstated, seq: int, numbered: dict[int, Event]) -> None:
+        self.has_withdrawn = True
+        copy, following = numbered[seq + 1], numbered.get(seq + 2)
+        is_undone_at_once = isinstance(following, EventReversed) and following.reverses == seq + 1
+        if isinstance(copy, Fact) and not is_undone_at_once:
+            self.reinstated.add(marker.original, copy)
+            for series in _series_needed(copy):
+                self._revise(copy.date, series)
+
+    def _record_derived(self, event: Event, is_own_close: bool) -> None:
+        subject, is_reversal = subject_of(event), isinstance(event, EventReversed)
+        if isinstance(subject, ContractListed | ContractTerminated):
+            self.codes.add(subject.series.contract)
+        if isinstance(subject, ContractListed) and is_reversal:
+            self.delisted.setdefault(subject.series, []).append(subject)
+        if isinstance(event, ActionWaiting):
+            self.has_waiting_action = True
+        if not self.is_past(event.date):
+            return
+        if isinstance(event, ContractTerminated):
+            self.delisted.setdefault(event.series, [])
+        elif isinstance(subject, PositionExpired):
+            self._revise(event.date - calendar.DAY, subject.series)
+        elif isinstance(subject, PositionAdjusted | ContractListed):
+            self._revise(event.date, subject.series, is_ex_date=True)
+        elif isinstance(subject, PositionMoved) and not is_own_close:
+            self._revise(event.date, subject.series)
+
+    def _affect(self, affected: Iterable[Affected], cause: int, is_withdrawn: bool) -> None:
+        for each in affected:
             if isinstance(each, SeriesAtClose):
-                earliest = self.touches.series.get(each.series)
+                earliest = self.pending.series.get(each.series)
                 if earliest is None or each.date < earliest[0]:
-                    self.touches.series[each.series] = each.date, cause
-                    self.series_touched.add(each.series)
+                    self.pending.series[each.series] = each.date, cause
+                    self.moved.add(each.series)
             elif self._matters(each, is_withdrawn):
-                self.touches.others.setdefault(type(each), {}).setdefault(each, cause)
+                self.pending.others.setdefault(type(each), {}).setdefault(each, cause)
                 if isinstance(each, Notice):
-                    self.notices_touched.setdefault(each.number, cause)
+                    self.notices.setdefault(each.number, cause)
+                elif isinstance(each, Spot):
+                    self.spots.setdefault(each, cause)
 
-    def revise(self, day: dt.date, series: Series, is_ex_date: bool = False) -> None:
+    def _matters(self, affected: Affected, is_withdrawn: bool) -> bool:
+        if isinstance(affected, Spot):
+            return affected in self._spots_needed()
+        return is_withdrawn or not (isinstance(affected, Membership) and affected.only_if_withdrawn)
+
+    def _revise(self, day: dt.date, series: Series, is_ex_date: bool = False) -> None:
         """Positions in the series at that close may no longer be what the ledger had said. The receipt lists them."""
-        self.revisions.setdefault((day, is_ex_date), set()).add(series)
+        self.revised.setdefault((day, is_ex_date), set()).add(series)
 
-    def row_of(self, seq: int) -> tuple[Table, int] | None:
-        """Where a fact of this write came from."""
-        for table, spans in self.rows_booked:
-            if row := row_of(spans, seq):
-                return table, row
-        return None
 
-    def place_of(self, seq: int, column: str | None = None) -> str | None:
-        found = self.row_of(seq)
-        return found[0].place(found[1], column) if found else None
-
-    def _matters(self, touched: Affected, is_withdrawn: bool) -> bool:
-        if isinstance(touched, Spot):
-            return touched in self._spots_needed
-        return is_withdrawn or not (isinstance(touched, Membership) and touched.only_if_withdrawn)
-
-    @cached_property
-    def _spots_needed(self) -> set[tuple[str, dt.date]]:
-        """A notice that comes later in the write touches its own action."""
-        return reach.spots_needed(self.view)
-
-    def _note_withdrawn(self, fact: Fact) -> None:
-        if isinstance(fact, TradeRecorded):
-            self.revise(fact.date, fact.series)
-        elif isinstance(fact, ContractListed):
-            self.delisted.setdefault(fact.series, [])
-            self.revise(min(fact.series.expiry, calendar.today()), fact.series)
-        elif isinstance(fact, AccountOpened | ActionAnnounced):
-            self.withdrawn.append(fact)
+def _series_needed(fact: Fact) -> list[Series]:
+    return [getattr(fact, each.field) for each in fact.DEPENDS_ON if isinstance(each, ListedSeries)]

@@ -1,24 +1,32 @@
 """An import: tables of any kinds, booked as one write."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ledger.booking.conclusion import conclude
+from ledger.booking import invariants, validating
 from ledger.booking.context import WriteContext
-from ledger.booking.restatement import restate
-from ledger.booking.validation.accounts import admit_accounts
-from ledger.booking.validation.balances import admit_balances
-from ledger.booking.validation.listings import ListingAdmission
-from ledger.booking.validation.notices import admit_actions, admit_nominations
-from ledger.booking.validation.plain import admit_facts
-from ledger.booking.validation.source import Source
-from ledger.booking.validation.trades import TradeAdmission
-from ledger.model.tables import Table
+from ledger.booking.deduplication import MOST_NAMED, Seen, Source
+from ledger.booking.restatement import conclude, enforce, restate
+from ledger.booking.trades import book_trades
+from ledger.booking.unlisted import first_few
+from ledger.model.errors import Fault, Refused
+from ledger.model.facts import TABLES
+from ledger.model.messages import Message, Remedy
+from ledger.model.tables import Table, Turn
+
+_OWN_RULES: dict[str, Callable[[Source], None]] = {
+    "accounts": validating.book_accounts,
+    "actions": validating.book_notices,
+    "contracts": validating.book_listings,
+    "nominations": validating.book_nominations,
+}
 
 
 @dataclass(frozen=True)
 class Import:
+    """Proposals store these fields by name."""
+
     tables: Sequence[Table]
     process_to: dt.date | None = None
     correction: str | None = None  # the reason, if rows may replace facts
@@ -26,58 +34,94 @@ class Import:
     balances_on: dt.date | None = None
 
     def run(self, write: WriteContext) -> None:
-        """Each kind is admitted after those that it rests on, so the order of the tables does not matter."""
-        write.correction = self.correction
-        self._check_positions(write)
-        for source in self._sources(write, "accounts"):
-            admit_accounts(source)
-        for source in self._sources(write, "actions"):
-            admit_actions(source)
-        ListingAdmission(write).admit(self._sources(write, "contracts"))
-        for source in self._sources(write, "prices", "settlements"):
-            admit_facts(source)
-        self._refuse_early(write)
-        for source in self._sources(write, "nominations"):
-            admit_nominations(source)
-        if any(table.unit == "shares" for table in self.tables):
-            restate(write, self.process_to)  # shares are divided by the size, which these facts may have changed
-        TradeAdmission(write).admit(self._sources(write, "trades"))
-        for source in self._sources(write, "ports"):
-            admit_facts(source)
-        if self.balances_on:
-            for source in self._sources(write, "positions", option=f"--balances-on {self.balances_on}"):
-                admit_balances(source, self.balances_on)
-        self._warn_if_nothing_is_corrected(write)
-        conclude(write, self.process_to, self.keep_series)
+        """Each kind of table has its turn, so the order in which they are given does not matter."""
+        write.changes.correction = self.correction
+        seen = Seen()
+        try:
+            self._require_a_date_for_positions(write)
+            for turn in Turn:
+                self._prepare(write, turn)
+                self._book(write, [table for table in self.tables if TABLES[table.kind].turn == turn], seen)
+            _warn_if_nothing_is_corrected(write)
+            conclude(write, self.process_to, self.keep_series)
+        except Refused as refused:
+            if explanations := _skipped_rows_behind(refused, seen):
+                raise Refused(*refused.faults, *explanations) from None
+            raise
+        _warn_of_prices_without_a_series(write)
 
-    def _sources(self, write: WriteContext, *kinds: str, option: str | None = None) -> list[Source]:
-        return [Source(write, table, option) for table in self.tables if table.kind in kinds]
+    def _prepare(self, write: WriteContext, turn: Turn) -> None:
+        if turn is Turn.NOMINATIONS:  # the reference data is in, and all that follows depends on it
+            enforce(write, invariants.imported_codes_have_one_underlying)
+            if write.faults:
+                self._read_without_booking(write, turn)
+                write.faults.refuse_if_any()
+            write.log.catch_up()
+        elif turn is Turn.TRADES and any(table.unit == "shares" for table in self.tables):
+            restate(write, self.process_to)  # shares are divided by the size, which the facts so far may have changed
 
-    def _check_positions(self, write: WriteContext) -> None:
+    def _book(self, write: WriteContext, tables: list[Table], seen: Seen) -> None:
+        if trades := [Source(write, table, seen) for table in tables if table.kind == "trades"]:
+            book_trades(write, trades)
+        for table in tables:
+            if table.kind == "positions" and self.balances_on:
+                stored_option = f"--balances-on {self.balances_on}"  # the log records options in this one form
+                validating.book_balances(Source(write, table, seen, stored_option), self.balances_on)
+            elif table.kind not in ("trades", "positions"):
+                _OWN_RULES.get(table.kind, validating.book_plain)(Source(write, table, seen))
+
+    def _read_without_booking(self, write: WriteContext, first: Turn) -> None:
+        """Finds the bad cells of the later tables. Booking those would only add faults that follow from the earlier."""
+        for table in self.tables:
+            if TABLES[table.kind].turn >= first:
+                for _ in table.rows(write.faults, write.progress):
+                    pass
+
+    def _require_a_date_for_positions(self, write: WriteContext) -> None:
         positions = [table for table in self.tables if table.kind == "positions"]
         if self.balances_on and not positions:
-            write.faults.add("--balances-on", "there is no table of positions. Give one, or leave this out.")
-        for table in () if self.balances_on else positions:
             write.faults.add(
-                table.name,
-                "these are positions, which are reconciled, not imported. Trades need a ref, a date and a price. "
-                "To pin the book to a statement, add --balances-on DATE.",
+                "balances_on", Message("no_positions", "There is no table of positions. Give one, or leave this out.")
             )
-
-    def _warn_if_nothing_is_corrected(self, write: WriteContext) -> None:
-        """A row with a mended key, such as a port on another date, is a new fact. The wrong one still stands."""
-        if self.correction and not write.has_withdrawn and any(spans for _, spans in write.rows_booked):
-            write.warnings.append(
-                "The correction replaces nothing: its rows are added as new facts. If the ledger has one with a wrong "
-                "date, expiry, ref or other key, find it with ledger events, and undo it."
+        for table in () if self.balances_on else positions:
+            message = Message(
+                "positions_need_a_date",
+                "These are positions, which are reconciled, not imported. Trades need a ref, a date and a price.",
+                Remedy("To set the ledger's positions to this statement's, give its date", balances_on=...),
             )
+            write.faults.add(table.name, message)
 
-    def _refuse_early(self, write: WriteContext) -> None:
-        """What rests on faulty rows would only be refused for their sake, so the rest is read but not admitted."""
-        if write.faults:
-            for table in self.tables:
-                if table.kind in ("nominations", "trades", "ports", "positions"):
-                    for _ in table.rows(write.faults, write.progress):
-                        pass
-            write.faults.refuse_if_any()
-        write.log.catch_up()
+
+def _skipped_rows_behind(refused: Refused, seen: Seen) -> list[Fault]:
+    """The rows skipped as replaced that the faults are about. The user sees those rows, but the ledger has others."""
+    fields = (fault.message.fields for fault in refused.faults if isinstance(fault.message, Message))
+    names = (each.get(field) for each in fields for field in ("ref", "account", "member", "contract", "notice"))
+    return list(dict.fromkeys(seen.replaced[name] for name in names if name in seen.replaced))[:MOST_NAMED]
+
+
+def _warn_if_nothing_is_corrected(write: WriteContext) -> None:
+    """A row whose key is corrected, such as a port on another date, is a new fact. The wrong one is still active."""
+    has_booked = any(spans for _, spans in write.diagnostics.rows_booked)
+    if write.changes.correction and has_booked and not write.changes.has_withdrawn:
+        warning = Message(
+            "nothing_corrected",
+            "The correction replaces nothing: its rows are added as new facts.",
+            Remedy("If the ledger has one with a wrong date, expiry, ref or other key, find it and undo it", "events"),
+        )
+        write.warnings.append(warning)
+
+
+def _warn_of_prices_without_a_series(write: WriteContext) -> None:
+    """It is no refusal, because an exchange's file of prices holds series that the ledger has no use for."""
+    settled = write.changes.settled
+    listed = write.view.timeline(write.view.numbered(settled)).periods if settled else {}
+    if unlisted := [series for series in settled if series not in listed]:
+        warning = Message(
+            "never_listed",
+            "{place}: there are settlement prices for {count:,} series that the ledger has not listed: {series}. "
+            "They are recorded, but no margin uses them. Check the code, the expiry and the strike.",
+            place=write.diagnostics.place_of(settled[unlisted[0]]),
+            count=len(unlisted),
+            series=first_few(unlisted),
+        )
+        write.warnings.append(warning)

@@ -1,99 +1,120 @@
-"""The end of every write: bring the consequences into line with the facts, by appending only the difference."""
+"""The end of every write: bring the derived events into line with the facts, and refuse a result that must not be."""
 
 import datetime as dt
+from collections.abc import Iterable
 from functools import cached_property
 
-from ledger.booking.context import Touches, WriteContext
+from msgspec.structs import replace
+
+from ledger.booking import invariants
+from ledger.booking.context import WriteContext
 from ledger.booking.scope import Scope, scopes
+from ledger.booking.unlisted import listings_to_keep
+from ledger.model.affected import Shares
 from ledger.model.calendar import DAY
-from ledger.model.derived import (
-    Consequence,
-    ContractTerminated,
-    PositionAdjusted,
-    PositionExpired,
-    PositionMoved,
-    PositionPorted,
-    notice_of,
-)
+from ledger.model.derived import DerivedEvent, PositionAdjusted, PositionMoved, PositionPorted, notice_of
 from ledger.model.events import EventReversed, ProcessingAdvanced
 from ledger.model.facts import ContractListed
-from ledger.processor.difference import Difference
+from ledger.model.messages import Message
 from ledger.store.queries.movements import traders_since
 from ledger.store.queries.processor_input import Window
 
 
-def restate(write: WriteContext, process_to: dt.date | None = None) -> None:
-    """Also moves the processed-to date forward, never back."""
-    view, log, was_to = write.view, write.log, write.processed_to
+def conclude(write: WriteContext, process_to: dt.date | None = None, keep_series: bool = False) -> None:
+    """Finishes a write that has appended or reversed facts. Raises Refused if it has any fault."""
+    changes = write.changes
+    if enforce(write, *invariants.OF_THE_FACTS) or (write.faults and (changes.withdrawn or changes.notices)):
+        write.faults.refuse_if_any()  # the processor needs sound accounts, listings and notices
+    restate(write, process_to)
+    if keep_series:
+        _keep_series(write)
+    # An action that cannot be applied lists nothing, so the other invariants would only report what follows from that.
+    if not enforce(write, invariants.actions_are_workable):
+        enforce(write, *invariants.OF_THE_RESULT)
+    if not write.faults:
+        enforce(write, invariants.new_notices_will_work)
+    write.faults.refuse_if_any()
+
+
+def enforce(write: WriteContext, *wanted: invariants.Invariant) -> bool:
+    """Adds each violation to the write's faults, under the row that it came from. Returns whether there were any."""
+    found = False
+    for invariant in wanted:
+        for message, subject, seq, column in invariant(write.view, write.changes):
+            write.faults.add(write.diagnostics.place_of(seq, column) or subject, message)
+            found = True
+    return found
+
+
+def restate(write: WriteContext, process_to: dt.date | None = None, outdated: Iterable[Shares] = ()) -> None:
+    """Appends the difference between the derived events that should be active and those that are.
+
+    It moves the processed-to date forward, never back. `outdated` is worked out again even though no fact affects it.
+    Nothing is refused here: an action that cannot be applied waits, and holds up no other underlying.
+    """
+    view, was_to = write.view, write.changes.processed_to
     now_to = max(filter(None, (was_to, process_to)), default=None)
     if now_to is None:
         return
-    log.catch_up()
-    notices, found = scopes(view, write.touches, was_to, now_to)
+    write.log.catch_up()
+    pending = write.changes.take_pending(write.log.head.seq)
+    if again := dict.fromkeys(outdated, write.changes.began_at):
+        pending.others.setdefault(Shares, {}).update(again)
+    notices, found = scopes(view, pending, was_to, now_to)
     if now_to != was_to:
-        log.append([ProcessingAdvanced(now_to)])
-        write.processed_to = now_to
+        write.append([ProcessingAdvanced(now_to)])
     for done, scope in enumerate(found, 1):
-        for trigger in scope.triggers:
-            write.actions_touched.update(trigger.notices)
-        for difference in Window(view, scope.underlyings, scope.start).differences(notices, now_to):
-            causes = _Causes(write, scope, difference.date)
-            log.append([causes.reversal(seq, event) for seq, event in reversed(difference.stale.items())])
-            log.append(difference.missing)
-            _note(write, scope, difference)
+        for day, stale, missing in Window(view, scope.underlyings, scope.start).differences(notices, now_to):
+            causes = _Causes(write, scope, day)
+            reversals = [causes.reversal(seq, event) for seq, event in reversed(stale.items())]
+            is_own_close = all(each.close_of and each.close_of >= day for each in scope.triggers if each.cause)
+            write.append([*reversals, *missing], is_own_close=is_own_close)
         write.progress("Processing underlyings", done, len(found))
-    write.touches = Touches(log.head.seq)
 
 
-def _note(write: WriteContext, scope: Scope, difference: Difference) -> None:
-    day, was_to = difference.date, write.was_processed_to
-    is_past = was_to is not None and day <= was_to
-    for event in difference.stale.values():
-        if isinstance(event, ContractListed):
-            write.delisted.setdefault(event.series, []).append(event)
-    for event in difference.missing:
-        if isinstance(event, ContractTerminated):
-            write.maybe_unlisted.add(event.series)
-            if is_past:
-                write.delisted.setdefault(event.series, [])
-    if not is_past:
-        return
-    # Working out the close of the write's own date again is no restatement.
-    is_own_close = all(each.close_of and each.close_of >= day for each in scope.triggers if each.cause)
-    for event in (*difference.stale.values(), *difference.missing):
-        if isinstance(event, PositionExpired):
-            write.revise(day - DAY, event.series)
-        elif isinstance(event, PositionAdjusted | ContractListed):
-            write.revise(day, event.series, is_ex_date=True)
-        elif isinstance(event, PositionMoved) and not is_own_close:
-            write.revise(day, event.series)
+def _keep_series(write: WriteContext) -> None:
+    """Records as facts the listings that actions no longer give, but that a trade or a balance still needs."""
+    done: set[ContractListed] = set()
+    while kept := listings_to_keep(write.view, write.changes, done):
+        done.update(kept)
+        write.append([replace(listing, notice=None, temporary=False) for listing in kept])
+        write.warnings.extend(
+            Message(
+                "series_kept",
+                "{series} stays listed, with size {size}, from {date}.",
+                series=each.series,
+                size=each.size,
+                date=each.date,
+            )
+            for each in kept
+        )
+        restate(write)
 
 
 class _Causes:
-    """Of the facts in this write, the one that best explains each reversal on one date."""
+    """Picks the fact of this write that best explains each reversal on one date."""
 
     def __init__(self, write: WriteContext, scope: Scope, day: dt.date) -> None:
-        self._write, self._scope, self._day = write, scope, day
-        triggers = [each for each in scope.triggers if each.cause and each.cause > write.log.began_at]
+        self._view, self._changes, self._scope, self._day = write.view, write.changes, scope, day
+        triggers = [each for each in scope.triggers if each.cause and each.cause > write.changes.began_at]
         self._by_notice = {notice: each.cause for each in reversed(triggers) for notice in each.notices}
         self._nearest = max(triggers, key=lambda each: (each.date <= day, each.date)).cause if triggers else None
         self._reasons: dict[int | None, str] = {None: "a fresh calculation"}
 
     @cached_property
     def _by_account(self) -> dict[str, int]:
-        view = self._write.view
-        series = view.series(underlyings=self._scope.underlyings, expiring_from=self._day - DAY)
-        return traders_since(view, self._write.log.began_at, series, self._day)
+        series = self._view.series(underlyings=self._scope.underlyings, expiring_from=self._day - DAY)
+        return traders_since(self._view, self._changes.began_at, series, self._day)
 
-    def reversal(self, seq: int, event: Consequence) -> EventReversed:
+    def reversal(self, seq: int, event: DerivedEvent) -> EventReversed:
         cause = self._by_notice.get(notice_of(event) or "") or self._by_holder(event) or self._nearest
         if cause and cause not in self._reasons:
-            correction = f" (corrected: {self._write.correction})" if self._write.correction else ""
-            fact = self._write.view.event(cause).event
+            correction = f" (corrected: {self._changes.correction})" if self._changes.correction else ""
+            fact = self._view.event(cause).event
             self._reasons[cause] = fact.describe() + ("" if isinstance(fact, EventReversed) else correction)
         return EventReversed(event.date, seq, event, self._reasons[cause], cause)
 
-    def _by_holder(self, event: Consequence) -> int | None:
+    def _by_holder(self, event: DerivedEvent) -> int | None:
         """The first new trade of the account whose position the event came from."""
         if isinstance(event, PositionAdjusted) and event.source:
             return self._by_account.get(event.source.account)

@@ -1,6 +1,6 @@
 """How little a write may restate: which underlyings its facts reach, and from which date.
 
-Each fact says what it touches, in the few words of `model.affected`. Here each word has one function.
+Each fact says what it affects, with the few classes of `model.affected`. Here each of those has one function.
 """
 
 import datetime as dt
@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, get_args
 
-from ledger.booking.context import Touches
+from ledger.booking.context import Changes, Pending
 from ledger.model.affected import AccountAtClose, Affected, Listing, Membership, Notice, SeriesAtClose, Shares, Spot
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
@@ -20,14 +20,14 @@ from ledger.store.view import LedgerView
 
 
 class Trigger(NamedTuple):
-    """From `date` on, the consequences for these underlyings may change, because of event `cause`."""
+    """From `date` on, the derived events of these underlyings may change, because of event `cause`."""
 
     underlyings: set[str]
     date: dt.date
     cause: int | None = None  # None where it is only that time has passed
-    notices: tuple[str, ...] = ()  # those that the cause bears on directly
-    close_of: dt.date | None = None  # the cause's own date, if it is a trade, a port or a balance
-    code: str | None = None  # the only one that the cause is in, if there is one
+    notices: tuple[str, ...] = ()  # the notices that the cause affects directly
+    close_of: dt.date | None = None  # the cause's own date, if it is a trade or an instruction
+    code: str | None = None  # the cause's contract code, if it has just one
 
 
 class Scope(NamedTuple):
@@ -36,11 +36,11 @@ class Scope(NamedTuple):
     triggers: list[Trigger]
 
 
-def scopes(view: LedgerView, touches: Touches, was_to: dt.date | None, now_to: dt.date) -> tuple[Notices, list[Scope]]:
+def scopes(view: LedgerView, pending: Pending, was_to: dt.date | None, now_to: dt.date) -> tuple[Notices, list[Scope]]:
     """`was_to` and `now_to` are the processed-to dates before and after."""
-    if was_to == now_to and _are_on_time(view, touches, now_to):
+    if was_to == now_to and _are_on_time(view, pending, now_to):
         return Notices([]), []
-    triggers = list(_triggers(view, touches)) if was_to else []
+    triggers = list(_triggers(view, pending)) if was_to else []
     if was_to != now_to:
         done = was_to or BEGINNING
         triggers += (Trigger({name}, done + DAY) for name in sorted(reach.underlyings_due(view, done, now_to)))
@@ -53,16 +53,28 @@ def scopes(view: LedgerView, touches: Touches, was_to: dt.date | None, now_to: d
     return notices, [Scope(group, start, by_group[group]) for group, start in starts.items() if start <= now_to]
 
 
-def _are_on_time(view: LedgerView, touches: Touches, processed_to: dt.date) -> bool:
-    """Whether only positions after that date are touched, and neither of the two things in `_start` can mind."""
-    if touches.others or any(each.faulty for each in view.waiting()):
+def notices_affected(view: LedgerView, changes: Changes) -> set[str]:
+    """The notices that the write names, and those that depend directly on what it changed, such as a close."""
+    if changes.was_processed_to is None:
+        return set(changes.notices)
+    named = {Notice(number): cause for number, cause in changes.notices.items()}
+    triggers = *_of_notices(view, named, changes.began_at), *_of_spots(view, changes.spots, changes.began_at)
+    return {*changes.notices, *(number for trigger in triggers for number in trigger.notices)}
+
+
+def _are_on_time(view: LedgerView, pending: Pending, processed_to: dt.date) -> bool:
+    """Whether nothing needs restating, because the write only moves positions after that date.
+
+    A faulty action and a temporary code are the exceptions, for the reasons that `_start` gives.
+    """
+    if pending.others or any(each.faulty for each in view.waiting()):
         return False
     temporary = reach.codes_ever_temporary(view)
-    return all(day > processed_to and series.contract not in temporary for series, (day, _) in touches.series.items())
+    return all(day > processed_to and series.contract not in temporary for series, (day, _) in pending.series.items())
 
 
 def _start(view: LedgerView, notices: Notices, group: frozenset[str], triggers: list[Trigger], end: dt.date) -> dt.date:
-    """Two things depend on what is known of later dates, so a fact or an action can change them from before itself."""
+    """The first date to work out again. It is before the first trigger where an earlier event depends on later ones."""
     start = min(trigger.date for trigger in triggers)
     by_facts = [trigger for trigger in triggers if trigger.cause]
     due = [each.action for each in notices.in_force() if each.underlying in group and start <= each.date <= end]
@@ -78,51 +90,51 @@ def _start(view: LedgerView, notices: Notices, group: frozenset[str], triggers: 
     return start
 
 
-def _triggers(view: LedgerView, touches: Touches) -> Iterator[Trigger]:
-    at_close = {SeriesAtClose(series, day): cause for series, (day, cause) in touches.series.items()}
-    for word, touched in ({SeriesAtClose: at_close} | touches.others).items():
-        if touched:
-            yield from _REACH[word](view, touched, touches.since)
+def _triggers(view: LedgerView, pending: Pending) -> Iterator[Trigger]:
+    at_close = {SeriesAtClose(series, day): cause for series, (day, cause) in pending.series.items()}
+    for kind, affected in ({SeriesAtClose: at_close} | pending.others).items():
+        if affected:
+            yield from _REACH[kind](view, affected, pending.since)
 
 
-def _of_series(view: LedgerView, touched: dict[SeriesAtClose, int], since: int) -> Iterator[Trigger]:
-    timeline = view.timeline(view.numbered(each.series for each in touched))
-    with_a_close = reach.dates_with_a_close(view, {each.date for each in touched})
-    for (series, day), cause in touched.items():
+def _of_series(view: LedgerView, affected: dict[SeriesAtClose, int], since: int) -> Iterator[Trigger]:
+    timeline = view.timeline(view.numbered(each.series for each in affected))
+    with_a_close = reach.dates_with_a_close(view, {each.date for each in affected})
+    for (series, day), cause in affected.items():
         # A series that is not listed yet is listed by an action, and what brings that about is a trigger of its own.
-        if underlyings := {life.listing.underlying for life in timeline.lives.get(series, ())}:
+        if underlyings := {period.listing.underlying for period in timeline.periods.get(series, ())}:
             start = day if day in with_a_close else day + DAY
             yield Trigger(underlyings, start, cause, close_of=day, code=series.contract)
 
 
-def _of_accounts(view: LedgerView, touched: dict[AccountAtClose, int], since: int) -> Iterator[Trigger]:
+def _of_accounts(view: LedgerView, affected: dict[AccountAtClose, int], since: int) -> Iterator[Trigger]:
     by_date: dict[dt.date, dict[str, int]] = defaultdict(dict)
-    for (account, day), cause in touched.items():
+    for (account, day), cause in affected.items():
         by_date[day][account] = cause
     for day, causes in by_date.items():
         for name in sorted(reach.underlyings_held(view, causes, day)):
             yield Trigger({name}, day, min(causes.values()), close_of=day)
 
 
-def _of_listings(view: LedgerView, touched: dict[Listing, int], since: int) -> Iterator[Trigger]:
-    """A series that the log had never named is held by nobody, and few past actions would have minded it."""
-    named = view.named(view.numbered(each.series for each in touched))
+def _of_listings(view: LedgerView, affected: dict[Listing, int], since: int) -> Iterator[Trigger]:
+    """A series that the log had never named is held by nobody, so it changes few past actions."""
+    named = view.named(view.numbered(each.series for each in affected))
     named_before = {series for number, series in named.items() if number <= since}
-    notices, groups = reach.groups(view, ({each.underlying} for each in touched))
+    notices, groups = reach.groups(view, ({each.underlying} for each in affected))
     in_force, outcomes = notices.in_force(), view.outcomes(notices.announced)
     codes_given = {number: each.new_codes() for number, each in outcomes.items() if isinstance(each, ActionApplied)}
     actions_of = {name: [each for each in in_force if each.underlying in group] for group in groups for name in group}
     at_fault = {each.underlying for each in view.waiting() if each.faulty}
-    for listing, cause in touched.items():
+    for listing, cause in affected.items():
         own = actions_of[listing.underlying]
-        dates = [each.date for each in own if _would_mind(each, listing, codes_given.get(each.notice, set()))]
+        dates = [each.date for each in own if _is_changed_by(each, listing, codes_given.get(each.notice, set()))]
         if listing.series in named_before or any(each.underlying in at_fault for each in own):
             dates.append(listing.date)
         if dates:
             yield Trigger({listing.underlying}, min(dates), cause)
 
 
-def _would_mind(announced: ActionAnnounced, listing: Listing, codes_given: set[str]) -> bool:
+def _is_changed_by(announced: ActionAnnounced, listing: Listing, codes_given: set[str]) -> bool:
     series = listing.series
     if series.contract in codes_given:
         return True
@@ -132,14 +144,14 @@ def _would_mind(announced: ActionAnnounced, listing: Listing, codes_given: set[s
     return changes_in_place(announced.action, series) or may_be_delivered
 
 
-def _of_shares(view: LedgerView, touched: dict[Shares, int], since: int) -> Iterator[Trigger]:
-    return (Trigger(set(shares.underlyings), shares.date, cause) for shares, cause in touched.items())
+def _of_shares(view: LedgerView, affected: dict[Shares, int], since: int) -> Iterator[Trigger]:
+    return (Trigger(set(shares.underlyings), shares.date, cause) for shares, cause in affected.items())
 
 
-def _of_notices(view: LedgerView, touched: dict[Notice, int], since: int) -> Iterator[Trigger]:
+def _of_notices(view: LedgerView, affected: dict[Notice, int], since: int) -> Iterator[Trigger]:
     notices = view.notices()
     followers = [each for each in notices.in_force() if each.action.after]
-    for (number,), cause in touched.items():
+    for (number,), cause in affected.items():
         chain = notices.chain(number)
         yield from _by_action(notices, number, cause)
         for follower in followers:
@@ -147,18 +159,18 @@ def _of_notices(view: LedgerView, touched: dict[Notice, int], since: int) -> Ite
                 yield from _by_action(notices, follower.notice, cause)
 
 
-def _of_spots(view: LedgerView, touched: dict[Spot, int], since: int) -> Iterator[Trigger]:
-    notices = view.notices(underlyings={each.underlying for each in touched})
+def _of_spots(view: LedgerView, affected: dict[Spot, int], since: int) -> Iterator[Trigger]:
+    notices = view.notices(underlyings={each.underlying for each in affected})
     for each in notices.in_force():
-        if cause := touched.get(Spot(each.underlying, each.last_day_to_trade)):
+        if cause := affected.get(Spot(each.underlying, each.last_day_to_trade)):
             yield from _by_action(notices, each.notice, cause)
 
 
-def _of_membership(view: LedgerView, touched: dict[Membership, int], since: int) -> Iterator[Trigger]:
-    notices, first = view.notices(), min(touched)
+def _of_membership(view: LedgerView, affected: dict[Membership, int], since: int) -> Iterator[Trigger]:
+    notices, first = view.notices(), min(affected)
     for each in notices.in_force():
         if each.date >= first.date and (each.action.rounding == "member" or notices.nominations(each.notice)):
-            yield Trigger(notices.underlyings(each.notice), each.date, touched[first])
+            yield Trigger(notices.underlyings(each.notice), each.date, affected[first])
 
 
 def _by_action(notices: Notices, notice: str, cause: int) -> Iterator[Trigger]:
@@ -177,4 +189,4 @@ _REACH: dict[type, Callable[[LedgerView, Any, int], Iterator[Trigger]]] = {
     Membership: _of_membership,
 }
 if _REACH.keys() != set(get_args(Affected)):
-    raise TypeError("Every word in model.affected needs its function here.")
+    raise TypeError("Every class in model.affected needs its function here.")

@@ -1,13 +1,13 @@
-"""Taking back what should never have been recorded. Its key is free again, and what it replaced stands again.
+"""Taking back what should never have been recorded. Its key is free again, and what it replaced is active again.
 
-Nothing is deleted: an undo is a reversal that says so, and a fact that stands again is a copy with a note before it.
+Nothing is deleted. An undo is a reversal that says so, and a reinstated fact is a copy with a marker before it.
 """
 
 from collections.abc import Collection
 
 from ledger.booking.context import WriteContext
-from ledger.booking.shared_codes import clashes, describe_clash
-from ledger.booking.supports import Supports
+from ledger.booking.deduplication import undo
+from ledger.booking.lookups import Dependencies
 from ledger.model.derived import (
     ContractTerminated,
     PositionDelivered,
@@ -25,13 +25,16 @@ from ledger.model.events import (
     SourceRecorded,
     is_derived,
 )
-from ledger.model.facts import KINDS, BalanceRecorded, ContractListed, Fact, TradeRecorded
+from ledger.model.facts import KINDS, Fact, TradeRecorded
+from ledger.model.messages import Message, Remedy
 from ledger.store import schema
 from ledger.store.queries import versions as history
 from ledger.store.queries.versions import Version
 
 
 class Undoing:
+    """Appends the events of one undo. The caller then concludes the write."""
+
     def __init__(self, write: WriteContext, reason: str) -> None:
         self._write, self._view, self._reason = write, write.view, reason
 
@@ -44,15 +47,36 @@ class Undoing:
         elif isinstance(event, EventReversed) and _is_by_a_person(event):
             self._of_replacements(history.write_of(self._view, seq))
         else:
-            raise Refused(f"Event {seq} ({event.describe()}) cannot be undone. {_instead(event)}")
+            raise Refused(
+                Message(
+                    "cannot_undo",
+                    "Event {seq} ({event}) cannot be undone.",
+                    _instead(event),
+                    seq=seq,
+                    event=event.describe(),
+                )
+            )
 
     def of_write(self, seq: int) -> None:
         view, batch = self._view, history.write_of(self._view, seq)
-        span = f"The write that holds event {seq}, events {batch.start} to {batch.stop - 1},"
+        span = {"seq": seq, "first": batch.start, "last": batch.stop - 1}
         if history.is_an_undo(view, batch):
-            raise Refused(f"{span} is itself an undo, and cannot be undone. {_AGAIN} {_KEPT}")
+            message = Message(
+                "cannot_undo",
+                "The write that holds event {seq}, events {first} to {last}, is itself an undo, and cannot be undone.",
+                _DO_IT_AGAIN,
+                Remedy("A listing that it kept can be undone alone"),
+                **span,
+            )
+            raise Refused(message)
         if not history.has_something_to_undo(view, batch):
-            raise Refused(f"{span} holds no fact about the market, so there is nothing to undo. See ledger events.")
+            message = Message(
+                "nothing_to_undo",
+                "The write that holds event {seq}, events {first} to {last}, holds no fact about the market.",
+                Remedy("Find the right event in the log", "events"),
+                **span,
+            )
+            raise Refused(message)
         for kind in KINDS:
             for found in history.versions_between(view, kind, batch):
                 self._take_back([each for each in found if not is_derived(each.fact)])
@@ -73,35 +97,33 @@ class Undoing:
         self._of_replacements(batch, history.originals(view, [each.seq for each in found]).values())
 
     def _rows_of_deal(self, row: Version, batch: range) -> list[Version]:
-        """All of them. But of a deal that was corrected, only the last correction's."""
+        """All the rows of the deal or, if it was corrected, only those of its last correction."""
         ref = row.fact.ref
         deal = history.versions(self._view, TradeRecorded, ref=[ref])
         # A ref that was reversed and then booked afresh has had two deals, and only one of them is meant.
-        rows = [each for each in deal if each.cause is None and each.stands == row.stands]
+        rows = [each for each in deal if each.cause is None and each.is_active == row.is_active]
         if not any(each.cause for each in deal):
             return rows
         first = history.originals(self._view, [each.seq for each in rows])
         if later := [each.seq for each in rows if first[each.seq] >= batch.stop]:
-            raise Refused(f"Trade {ref} was corrected or added to since. Undo event {max(later)} first.")
+            raise Refused(_changed_since(row.fact, max(later)))
         return [each for each in rows if first[each.seq] in batch]
 
     def _take_back(self, found: list[Version]) -> None:
         write, events = self._write, list[Event]()
         for seq, fact, _, reversal, cause in found:
             if cause:
-                write.faults.add(f"event {seq}", f"{fact.describe()} was replaced since. Undo event {cause} first.")
-                continue
-            write.undone.add(seq, fact)
-            if reversal is None:
+                write.faults.add(f"event {seq}", _changed_since(fact, cause))
+            elif reversal is None:
                 events.append(EventReversed(fact.date, seq, fact, self._reason, undo=True))
-        # Only what stands can be undone, and so free its ref.
+        # Only an active fact can be undone, so a reversed trade is reinstated first.
         for seq, fact, *_ in self._with_earlier_versions([each for each in found if each.is_reversed]):
             events += FactReinstated(fact.date, seq, self._reason), fact
             events.append(EventReversed(fact.date, write.log.head.seq + len(events), fact, self._reason, undo=True))
         write.append(events)
 
     def _with_earlier_versions(self, busted: list[Version]) -> list[Version]:
-        """A trade that a person reversed goes whole, or what a correction of it had replaced would come to life."""
+        """A reversed trade is undone with its earlier versions, or what a correction replaced would become active."""
         if not busted:
             return []
         gone_by = {each.fact.ref: history.write_of(self._view, each.reversal or 0).stop for each in busted}
@@ -110,28 +132,16 @@ class Undoing:
 
     def _of_replacements(self, batch: range, causes: Collection[int] | None = None) -> None:
         """Reinstates what the write reversed or, with `causes`, what those facts of it replaced."""
-        write, codes = self._write, set[str]()
+        write = self._write
         for found in history.reversed_in(self._view, batch, causes):
-            events: list[Event] = []
             for kind in {type(each.fact) for each in found}:
                 self._check_keys_are_free(kind, [each for each in found if type(each.fact) is kind])
+            events: list[Event] = []
             for seq, fact, *_ in found:
                 events += FactReinstated(fact.date, seq, self._reason), fact
-                write.reinstated.add(seq, fact)
-                if isinstance(fact, TradeRecorded | BalanceRecorded):
-                    write.maybe_unlisted.add(fact.series)
-                    write.revise(fact.date, fact.series)
-                if isinstance(fact, TradeRecorded) and fact.kind in ("exercise", "assignment"):
-                    write.exercise_refs.add(fact.ref)
-                if isinstance(fact, ContractListed):
-                    codes.add(fact.series.contract)
             write.append(events)
-            for index, _, message in Supports(self._view).lacking([each.fact for each in found]):
-                write.faults.add(found[index].fact.describe(), f"it cannot stand again: {message}")
-        for known, again in clashes(write, codes):
-            mend = "Undo the whole write that moved the code, or give all its series again, with --correct."
-            message = f"it cannot stand again: {describe_clash(known.fact, again.fact)} {mend}"
-            write.faults.add(again.fact.describe(), message)
+            for index, _, message in Dependencies(self._view).lacking([each.fact for each in found]):
+                write.faults.add(f"reinstating the {found[index].fact.describe()}", message)
         write.faults.refuse_if_any()  # the processor must not meet an unknown account
 
     def _check_keys_are_free(self, kind: type[Fact], reinstated: list[Version]) -> None:
@@ -143,43 +153,48 @@ class Undoing:
         for old in reinstated:
             rival = newest.get(tuple(getattr(old.fact, name) for name in names))
             if rival and old.reversal and first[rival] > old.reversal:
-                message = f"it cannot stand again, because it was recorded afresh. Undo event {rival} first."
-                self._write.faults.add(old.fact.describe(), message)
+                self._write.faults.add(f"event {old.seq}", _changed_since(old.fact, rival))
 
     def _of_acknowledgements(self, among: range) -> None:
-        table = schema.acknowledgements
-        found = self._view.standing_between(table, among).items()
-        for seq, acknowledgement in found:
-            self._write.undone.add(seq, acknowledgement)
+        found = self._view.active_between(schema.acknowledgements, among).items()
         self._write.append([EventReversed(each.date, seq, each, self._reason, undo=True) for seq, each in found])
 
 
-_AGAIN = "Import the fact again, or repeat the reversal or cancellation."
-_KEPT = "A listing that it kept can be undone alone."
+def _changed_since(fact: Fact, later: int) -> Message:
+    return Message(
+        "changed_since",
+        "The {fact} has been corrected, added to or recorded afresh since, by event {later}.",
+        undo("Undo that first", later),
+        fact=fact.describe(),
+        later=later,
+    )
 
 
 def _is_by_a_person(event: EventReversed) -> bool:
     return event.cause is None and not event.undo and not is_derived(event.event)
 
 
-def _instead(event: Event) -> str:
+def _instead(event: Event) -> Remedy:
+    """What to do about an event that cannot be undone."""
     if isinstance(event, FactReinstated) or (isinstance(event, EventReversed) and event.undo):
-        return f"It is itself an undo. {_AGAIN}"
-    if isinstance(event, EventReversed):
-        return f"It follows from event {event.cause}. Undo that instead." if event.cause else "It is a consequence."
+        return Remedy(f"It is itself an undo. {_DO_IT_AGAIN.text}")
+    if isinstance(event, EventReversed) and event.cause:
+        return undo("It follows from another event. Undo that instead", event.cause)
     if isinstance(event, SourceRecorded):
-        return "To take back all that was loaded with it, add --whole-write."
+        return Remedy("To take back all that was imported with it, undo the whole write", whole_write=True)
     if notice := notice_of(event):
-        return f"It is a consequence of notice {notice}. Correct, cancel or undo the notice instead."
-    if is_derived(event):
-        return f"It is a consequence of {_CAUSES[type(event)]}. Correct or undo that instead."
-    return "Only a fact about the market can be, and the processed-to date never goes back."
+        return Remedy(f"It is derived from notice {notice}. Correct, cancel or undo the notice instead")
+    if isinstance(event, EventReversed) or is_derived(event):
+        cause = _DERIVED_FROM.get(type(event), "the facts")
+        return Remedy(f"It is derived from {cause}. Find that in the log, and correct or undo it instead", "events")
+    return Remedy("Only a fact about the market can be, and the processed-to date never goes back")
 
 
-_CAUSES: dict[type, str] = {
+_DO_IT_AGAIN = Remedy("Import the fact again, or repeat the reversal or cancellation")
+_DERIVED_FROM: dict[type, str] = {
     PositionExpired: "the series' listing and its trades",
-    PositionDelivered: "that exercise or assignment",
-    PositionPorted: "that date's port: see ledger events --type port_recorded",
-    PositionUnexplained: "that date's balance: see ledger events --type balance_recorded",
-    ContractTerminated: "the last trade in the code, and a later trade overturns it",
+    PositionDelivered: "an exercise or assignment",
+    PositionPorted: "that date's port",
+    PositionUnexplained: "that date's balance",
+    ContractTerminated: "the last trade in the code, and a later trade would overturn it",
 }

@@ -1,110 +1,264 @@
-"""Every trade and balance must be in a series that is listed on its date.
+"""A trade or a balance whose series is not listed on its date: why that is, and what to do about it.
 
-A series may be listed by an action in the very write that brings its trades. So a row that does not fit is only noted
-when it is read, and is judged after the restatement, along with those whose series the restatement took away.
+Listing the series by hand is the last advice. Where a notice should have listed it, that leaves two series, with the
+old positions in one and the new trades in the other.
 """
 
 import datetime as dt
+from collections.abc import Collection, Iterable
 from typing import Any
 
-from msgspec.structs import replace
-
-from ledger.booking.context import WriteContext
-from ledger.booking.why_unlisted import why_unlisted
-from ledger.model.errors import MOST_FAULTS
-from ledger.model.facts import BalanceRecorded, ContractListed, TradeRecorded
+from ledger.booking.context import Changes
+from ledger.booking.deduplication import import_as_correction, undo
+from ledger.model.actions import Action
+from ledger.model.derived import ActionApplied, ActionWaiting, ContractTerminated
+from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.model.tables import SeriesTerms
 from ledger.model.timeline import Timeline
+from ledger.rules.plan import change_of_expiry, ends_underlying
 from ledger.store.queries import dependants
+from ledger.store.view import LedgerView
 
-IF_IT_IS_REAL = "If it is real, keep the listing, or first correct it to the right series. If not, undo it first."
+_MOVED_EXPIRY = Remedy("If the exchange moved an expiry, import an expiry_change notice")
+_RETURNED = Remedy("If the code has returned, list it again with valid_from")
 
 
-def keep_series(write: WriteContext) -> bool:
-    """Records as facts the actions' listings that have vanished from under a trade. Returns whether there were any."""
-    timeline = _timeline(write)
-    # An action that waits has taken its own listings away too, and they may come back. So its trouble is mended first.
-    kept = _holding_up_an_action(write) or _under_strays(write, timeline)
+# A new row
+
+
+def why_unlisted(view: LedgerView, terms: SeriesTerms, day: dt.date) -> Message:
+    timeline = view.timeline(view.series([terms.contract]))
+    return (
+        _awaits_a_notice(view, timeline, terms, day)
+        or _listed_on_other_dates(view, timeline, terms, day)
+        or _never_listed(view, timeline, terms, day)
+    )
+
+
+def after_its_end(view: LedgerView, end: ContractTerminated, day: dt.date) -> Message:
+    announced = view.notices([end.notice]).latest(end.notice) if end.notice else None
+    remedies = [Remedy("Check the date and the code"), _RETURNED]
+    if announced is not None:
+        action = announced.action
+        if change := change_of_expiry(action):
+            remedies = [Remedy(f"The expiry moved to {change.new_expiry}. Give that, or check the date")]
+        elif not ends_underlying(action):
+            remedies = [
+                Remedy(
+                    "Check the date, or give the adjusted series that the worksheet shows",
+                    "action",
+                    notice=action.notice,
+                )
+            ]
+        elif new_code := action.new_codes.get(end.series.contract):
+            remedies[0] = Remedy(f"Its positions moved to {new_code}. Give that code, or check the date")
+    return Message(
+        "series_terminated",
+        "{series} was terminated on {ended} ({cause}), and cannot be traded or held on {date}.",
+        *remedies,
+        series=end.series,
+        contract=end.series.contract,
+        ended=end.date,
+        cause=end.describe(),
+        date=day,
+    )
+
+
+def first_few(values: Iterable[object]) -> str:
+    names = sorted(map(str, values))
+    return ", ".join(names[:6]) + (", ..." if len(names) > 6 else "")
+
+
+def _awaits_a_notice(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message | None:
+    outcomes = view.outcomes()
+    for action in (each.action for each in view.notices().in_force()):
+        outcome = outcomes.get(action.notice)
+        if isinstance(outcome, ActionApplied) or not _gives_code_or_expiry(action, timeline, terms):
+            continue
+        if action.ex_date > day:
+            return _listed_later(terms, day, action.notice, action.ex_date)
+        fields = {"series": terms, "contract": terms.contract, "notice": action.notice}
+        if isinstance(outcome, ActionWaiting):
+            return Message(
+                "series_awaits_notice",
+                "{series} is not listed yet. Notice {notice} lists it, but waits: {reason}",
+                *outcome.message.remedies,
+                reason=outcome.message,
+                **fields,
+            )
+        return Message(
+            "series_awaits_notice",
+            "{series} is not listed yet. Notice {notice} lists it, but is not processed.",
+            Remedy("Process to its ex-date", process_to=action.ex_date),
+            **fields,
+        )
+    return None
+
+
+def _gives_code_or_expiry(action: Action, timeline: Timeline, terms: SeriesTerms) -> bool:
+    change = change_of_expiry(action)
+    gives_expiry = change and change.new_expiry == terms.expiry and action.underlying in timeline.underlyings()
+    return terms.contract in action.new_codes.values() or bool(gives_expiry)
+
+
+def _listed_later(terms: SeriesTerms, day: dt.date, notice: str, first_day: dt.date) -> Message:
+    return Message(
+        "series_listed_later",
+        "{contract} is not listed on {date}. Notice {notice} lists it on {first_day}.",
+        contract=terms.contract,
+        date=day,
+        notice=notice,
+        first_day=first_day,
+    )
+
+
+def _listed_on_other_dates(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message | None:
+    alike = [each for each in timeline.periods if (each.strike, each.right) == (terms.strike, terms.right)]
+    periods = [period for each in alike if terms.expiry in (None, each.expiry) for period in timeline.periods[each]]
+    if coming := [period.listing for period in periods if period.listing.date > day]:
+        first = min(coming, key=lambda each: each.date)
+        if first.notice:
+            return _listed_later(terms, day, first.notice, first.date)
+        return Message(
+            "series_listed_later",
+            "{series} is listed from {first_day}, not on {date}. Check the date, or correct the listing's valid_from.",
+            series=terms,
+            contract=terms.contract,
+            first_day=first.date,
+            date=day,
+        )
+    if not periods:
+        return None
+    last = max(periods, key=lambda period: period.last_day)
+    if last.termination:
+        return after_its_end(view, last.termination, day)
+    return Message(
+        "series_expired",
+        "{series} expired on {expiry}, and cannot be traded or held on {date}. Check the date and the expiry.",
+        _MOVED_EXPIRY,
+        series=terms,
+        contract=terms.contract,
+        expiry=last.last_day,
+        date=day,
+    )
+
+
+def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message:
+    listed = [listing.series for listing in timeline.listed_on(day)]
+    if terms.strike is None and timeline.periods and all(series.strike for series in timeline.periods):
+        return Message(
+            "missing_strike",
+            "{contract} is listed only as an option ({options}), but the row gives no strike and no right. "
+            "Add those two columns, even if the code spells them out. If the row is a future, import its listing.",
+            contract=terms.contract,
+            options=first_few(f"{each.strike:f} {each.right}" for each in listed or timeline.periods),
+        )
+    remedies = [
+        Remedy("If an action lists it, import and process that notice"),
+        Remedy("Otherwise correct the row, or import the series"),
+    ]
+    if action := _unprocessed_adjustment(view, timeline, terms, day):
+        remedies = [Remedy(f"Notice {action.notice} may list it, but is not processed. Process it", process_to=day)]
+    elif any((each.strike, each.right) == (terms.strike, terms.right) for each in timeline.periods):
+        remedies.insert(0, _MOVED_EXPIRY)
+    return Message(
+        "unknown_series",
+        "{series} is not listed. On {date} the ledger has {listed}.",
+        *remedies,
+        series=terms,
+        contract=terms.contract,
+        date=day,
+        listed=first_few(listed) or "no series in that code",
+    )
+
+
+def _unprocessed_adjustment(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Action | None:
+    """An action that may list this option, since an adjusted strike is known only once its action is applied."""
+    processed_to = view.processed_to() or dt.date.min
+    underlyings = timeline.underlyings() if terms.strike else set()
+    due = (each.action for each in view.notices(underlyings=underlyings).in_force())
+    fitting = (each for each in due if each.underlying in underlyings and processed_to < each.ex_date <= day)
+    return next((each for each in fitting if not ends_underlying(each)), None)
+
+
+# An earlier fact, whose series this write takes away
+
+
+def timeline_of(view: LedgerView, changes: Changes) -> Timeline:
+    """The timeline of each series that the write uses or takes away, and of the futures that those may deliver."""
+    return view.timeline(view.numbered({*changes.used, *changes.delisted, *(each.future for each in changes.delisted)}))
+
+
+def unlisted_uses(view: LedgerView, changes: Changes, timeline: Timeline, series: Series) -> dict[int, Any]:
+    """The first few facts in the series on dates when it is not listed. Old facts count only if it lost a listing."""
+    spans = [(period.listing.date, period.last_day) for period in timeline.periods.get(series, ())]
+    return dependants.uses_outside(view, series, spans, after=0 if series in changes.delisted else changes.began_at)
+
+
+def left_without_series(view: LedgerView, changes: Changes, seq: int, fact: Any) -> Message:
+    period = view.timeline(view.numbered([fact.series])).latest(fact.series, fact.date)
+    return Message(
+        "series_still_used",
+        "It would be left without a series, as {series} would not be listed on {date} ({cause}).",
+        *_remedies_for_a_lost_series(view, _lost_listing(changes, fact.series, fact.date), seq, fact),
+        series=fact.series,
+        contract=fact.series.contract,
+        date=fact.date,
+        cause=period.termination.describe() if period and period.termination else "its listing would be gone",
+    )
+
+
+def _remedies_for_a_lost_series(view: LedgerView, lost: ContractListed | None, seq: int, fact: Any) -> list[Remedy]:
+    if lost is None or lost.notice is None:
+        return [
+            Remedy("If it is real, keep the listing, or first correct it to the right series"),
+            undo("If not, undo it first", seq),
+        ]
+    notices = view.notices([lost.notice])
+    latest = notices.latest(lost.notice)
+    keep = Remedy("If it is right as it is, keep the series listed on its last terms", keep_series=True)
+    if latest is None or not notices.is_in_force(latest.notice):
+        return [keep]
+    # The notice still applies, so keeping the series would split one position over two. That advice comes last.
+    condition = f"If it belongs in a series that notice {latest.notice} now gives"
+    if isinstance(fact, TradeRecorded):
+        return [import_as_correction(f"{condition}, correct its rows and import them with the notice"), keep]
+    return [undo(f"{condition}, undo it first, and import it again afterwards", seq), keep]
+
+
+def listings_to_keep(view: LedgerView, changes: Changes, done: Collection[ContractListed]) -> list[ContractListed]:
+    """The listings that actions gave and no longer give, but that a fact needs. Those in `done` are kept already."""
+    timeline = timeline_of(view, changes)
+    # An action that waits has taken its own listings away too, and they may come back. So it is helped first.
+    kept = _needed_by_waiting_actions(view, changes, done)
+    for series in () if kept else sorted(changes.delisted, key=Series.order):
+        if uses := unlisted_uses(view, changes, timeline, series).values():
+            kept += filter(None, [_lost_listing(changes, series, min(each.date for each in uses), done)])
     for listing in list(kept):
         if listing.delivers and not timeline.listed(listing.series.future, listing.date):
-            kept += filter(None, [_last_terms(write, listing.series.future, listing.date)])
-    for listing in kept:  # each is kept once
-        write.delisted[listing.series] = [each for each in write.delisted[listing.series] if each != listing]
-    facts = [replace(listing, notice=None, temporary=False) for listing in dict.fromkeys(kept)]
-    write.append(facts)
-    write.warnings += (f"{each.series} stays listed, with size {each.size}, from {each.date}." for each in facts)
-    return bool(facts)
+            kept += filter(None, [_lost_listing(changes, listing.series.future, listing.date, done)])
+    return list(dict.fromkeys(kept))
 
 
-def _under_strays(write: WriteContext, timeline: Timeline) -> list[ContractListed]:
+def _needed_by_waiting_actions(
+    view: LedgerView, changes: Changes, done: Collection[ContractListed]
+) -> list[ContractListed]:
+    """With a series' later listing gone, the action that ended its earlier one finds trades in its way."""
     found = []
-    for series in sorted(write.delisted, key=Series.order):
-        if strays := _strays(write, timeline, series).values():
-            found.append(_last_terms(write, series, min(each.date for each in strays)))
-    return list(filter(None, found))
-
-
-def _holding_up_an_action(write: WriteContext) -> list[ContractListed]:
-    """With a later listing gone, the action that ended the series' earlier life finds trades in its way."""
-    found = []
-    for action in write.view.waiting():
+    for action in view.waiting():
         if action.in_use:
-            later = [each for each in write.delisted.get(action.in_use, ()) if each.date > action.date]
+            later = [
+                each for each in changes.delisted.get(action.in_use, ()) if each.date > action.date and each not in done
+            ]
             found += sorted(later, key=lambda each: each.date)[:1]
     return found
 
 
-def check_series_are_listed(write: WriteContext) -> None:
-    timeline = _timeline(write)
-    strays: dict[int, Any] = {}
-    for series in sorted(write.maybe_unlisted | write.delisted.keys(), key=Series.order):
-        if len(strays) < MOST_FAULTS:
-            strays |= _strays(write, timeline, series)
-    for seq, fact in sorted(strays.items()):
-        series = fact.series
-        if seq > write.log.began_at:
-            place = write.place_of(seq, "contract") or fact.describe()
-            terms = SeriesTerms(series.contract, series.expiry, series.strike, series.right)
-            write.faults.add(place, why_unlisted(write.view, terms, fact.date))
-            continue
-        life = timeline.latest(series, fact.date)
-        why = f" ({life.termination.describe()})" if life and life.termination else ""
-        mend = _mend_of_an_old_use(write, seq, fact)
-        message = f"it would be left without a series, as {series} would not be listed on {fact.date}{why}."
-        write.faults.add(f"event {seq}, {fact.describe()}", f"{message} {mend}")
-
-
-def _mend_of_an_old_use(write: WriteContext, seq: int, fact: TradeRecorded | BalanceRecorded) -> str:
-    """Where the notice still applies, keeping the series would split one position over two, so that advice is last."""
-    listing = _last_terms(write, fact.series, fact.date)
-    if listing is None:
-        return IF_IT_IS_REAL
-    keep = "add --keep-series, and the series stays listed on its last terms."
-    notice = listing.notice or ""
-    notices = write.view.notices([notice])
-    latest = notices.latest(notice)
-    if latest is None or not notices.is_in_force(latest.notice):
-        return f"If it is real, {keep}"
-    if isinstance(fact, BalanceRecorded):
-        mend = f"first run ledger undo {seq} --reason TEXT, and import the mended statement afterwards"
-    else:
-        mend = "mend its rows, and import them with the notice, with --correct --reason TEXT"
-    return f"If it belongs in a series that notice {latest.notice} now gives, {mend}. If it is right as it is, {keep}"
-
-
-def _timeline(write: WriteContext) -> Timeline:
-    in_doubt = write.maybe_unlisted | write.delisted.keys() | {each.future for each in write.delisted}
-    return write.view.timeline(write.view.numbered(in_doubt))
-
-
-def _strays(write: WriteContext, timeline: Timeline, series: Series) -> dict[int, Any]:
-    spans = [(life.listing.date, life.last_day) for life in timeline.lives.get(series, ())]
-    after = 0 if series in write.delisted else write.log.began_at
-    return dependants.uses_outside(write.view, series, spans, after)
-
-
-def _last_terms(write: WriteContext, series: Series, day: dt.date) -> ContractListed | None:
+def _lost_listing(
+    changes: Changes, series: Series, day: dt.date, but: Collection[ContractListed] = ()
+) -> ContractListed | None:
     """The listing that an action had given the series by that date, before this write took it away."""
-    vanished = (each for each in write.delisted.get(series, ()) if each.date <= day)
-    return max(vanished, key=lambda each: each.date, default=None)
+    lost = (each for each in changes.delisted.get(series, ()) if each.date <= day and each not in but)
+    return max(lost, key=lambda each: each.date, default=None)

@@ -1,10 +1,11 @@
-"""Ordinary slips and events that left release 1.0.0 with no way out. Each test follows the advice that it is given."""
-
-import re
+"""Ordinary mistakes and events must have a way out. Each test follows the advice that it is given."""
 
 import pytest
+from advice import codes, faults, follow, load, offers, refusal
 from books import EX, EXPIRY, action
 from desk import DEALS, DIVIDEND, LISTINGS, PORTS, TAKEOVER, deal, exercise, side
+
+from ledger import Hints
 
 NOMINATION = "notice,member,date\nRI,MA,2020-03-02\n"
 RIGHTS = action(
@@ -20,7 +21,7 @@ def test_a_share_or_a_code_returns_after_a_takeover(desk, code, underlying):
         f"{code},{underlying},2024-06-20,,,50,{{}},\n",
         deal("N", 5, "2024-02-01", contract=code, expiry="2024-06-20"),
     )
-    assert "valid_from" in desk.load(LISTINGS + listing.format(""), DEALS + trade, code=2)
+    assert "valid_from" in faults(load, desk, LISTINGS + listing.format(""), DEALS + trade)[0].message
     desk.process(LISTINGS + listing.format("2024-01-02"), DEALS + trade, to="2024-03-01")
     assert desk.holds(as_of="2024-03-01") == [f"{code} 5"]
     assert (
@@ -30,10 +31,11 @@ def test_a_share_or_a_code_returns_after_a_takeover(desk, code, underlying):
     assert desk.holds(as_of="2020-03-03") == ["ABCQ 100", "ABCQ 120.00 40"]
 
 
-def test_a_code_is_on_one_underlying_at_a_time_and_a_slip_in_it_can_be_mended(desk):
+def test_a_code_is_on_one_underlying_at_a_time_and_a_mistake_in_it_can_be_corrected(desk):
     september = "XYZQ,XZY,2020-09-17,,,100,{},\n"
-    assert "is on XYZ until it expires" in desk.load(LISTINGS + september.format("2020-04-01"), code=2)
-    assert "If XYZ is a slip, give all the code's series again" in desk.load(LISTINGS + september.format(""), code=2)
+    for valid_from in ("2020-04-01", ""):
+        message = refusal("code_on_two_underlyings", load, desk, LISTINGS + september.format(valid_from))
+        assert offers(message) == ["import_files"]
     desk.correct(LISTINGS + september.format("") + f"XYZQ,XZY,{EXPIRY},,,100,,\n")
     assert desk.rows("contracts --contract XYZQ", "underlying") == ["XZY", "XZY"]
 
@@ -41,9 +43,10 @@ def test_a_code_is_on_one_underlying_at_a_time_and_a_slip_in_it_can_be_mended(de
 def test_an_expiry_moves(desk):
     change = action(f"expiry_change; old_expiry = {EXPIRY}; new_expiry = 2020-06-23", ex_date="2020-06-01")
     old, new = (DEALS + deal("S", -4, "2020-06-22", expiry=each) for each in (EXPIRY, "2020-06-23"))
-    assert all("import an expiry_change notice" in desk.load(each, code=2) for each in (old, new))
-    assert "add --process-to 2020-06-01" in desk.load(change, new, code=2)
-    assert "The expiry moved to 2020-06-23" in desk.process(change, old, to="2020-06-01", code=2)
+    assert "expiry_change" in refusal("series_expired", load, desk, old)
+    assert "expiry_change" in refusal("unknown_series", load, desk, new)
+    assert offers(refusal("series_awaits_notice", load, desk, change, new)) == ["process_to"]
+    assert "2020-06-23" in refusal("series_terminated", load, desk, change, old, process_to="2020-06-01")
     desk.process(change, new, to="2020-06-01")
     for day, held in ("2020-05-29", f"{EXPIRY} 100"), ("2020-06-22", "2020-06-23 96"):
         assert desk.rows(f"positions --account A --as-of {day}", "expiry quantity")[0] == held
@@ -52,7 +55,7 @@ def test_an_expiry_moves(desk):
 def test_a_listing_with_a_mistyped_expiry_is_undone(desk):
     no_expiry = "ref,date,account,contract,quantity,price\nN,2020-03-03,A,XYZQ,5,10\n"
     desk.load(LISTINGS + "XYZQ,XYZ,2020-06-08,,,100,,\n")
-    assert "has the expiries 2020-06-08" in desk.load(no_expiry, code=2)
+    refusal("ambiguous_expiry", load, desk, no_expiry)
     desk.undo(desk.last("contract_listed"))
     desk.load(no_expiry)
     assert desk.rows("contracts --contract XYZQ", "expiry") == [EXPIRY]
@@ -65,13 +68,13 @@ def test_a_nomination_for_the_wrong_member_is_undone(desks):
     assert (desks.holds("A")[0], desks.holds("AH")) == ("ABXQ 100", [])
 
 
-@pytest.mark.parametrize("options", ["", "--correct --reason again"])
-def test_a_trade_that_was_reversed_by_mistake_says_how_to_come_back(desk, options):
-    desk("reverse T1 --reason busted")
-    printed = desk(f"import trades.csv {options}")
-    assert "Skipped 2 rows that the ledger has reversed since" in printed
-    assert "Skipped 2 rows that the ledger already has" in printed
-    desk(re.search(r"ledger (undo \d+ --reason TEXT)", printed)[1])
+@pytest.mark.parametrize("correct", [None, "again"])
+def test_a_trade_that_was_reversed_by_mistake_says_how_to_come_back(desk, correct):
+    desk.ledger.reverse("T1", "busted")
+    receipt = desk.ledger.import_files("trades.csv", correct=correct)
+    assert receipt.skipped_because == {"reversed since": 2, "already there": 2}
+    assert codes(receipt.warnings) == ["skipped_reversed"] * 2
+    follow(desk, receipt.warnings[0])
     assert (desk.holds("A")[0], desk.holds("B")[0]) == ("ABCQ 100", "ABCQ -100")
 
 
@@ -85,10 +88,10 @@ def test_a_test_systems_file_is_undone_whole_and_its_refs_are_free(desk):
 
 def test_a_withdrawn_dividend_keeps_the_strike_that_has_traded(desks):
     in_new_strike = DEALS + deal("N", 5, "2020-03-05", option="100,call")
-    assert "import and process that notice" in desks.load(in_new_strike, code=2)
-    assert "Notice DIV may list it, but is not processed" in desks.load(in_new_strike, DIVIDEND, code=2)
+    assert offers(refusal("unknown_series", load, desks, in_new_strike)) == []
+    assert offers(refusal("unknown_series", load, desks, in_new_strike, DIVIDEND)) == ["process_to"]
     desks.process(in_new_strike, DIVIDEND)
-    assert "add --keep-series" in desks("cancel DIV --reason withdrawn", code=2)
+    assert offers(refusal("series_still_used", desks.ledger.cancel, "DIV", "withdrawn")) == ["keep_series"]
     desks("cancel DIV --reason withdrawn --keep-series")
     assert desks.holds() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
     desks.undo(desks.last("action_cancelled"))
@@ -110,9 +113,9 @@ def test_a_temporary_code_that_went_flat_trades_again(desk):
 def test_a_trade_after_a_takeover_holds_up_only_its_own_underlying(desk):
     split = action("split; ratio = 2", underlying="XYZ")
     desk.load(TAKEOVER, split, DEALS + deal("LATE", 4, "2020-03-06") + deal("X", 3, contract="XYZQ"))
-    assert re.search("Notice TO on ABC is not applied: .* trade LATE", desk("process --to 2020-04-01", code=1))
+    assert [(each.notice, each.faulty) for each in desk.ledger.process("2020-04-01").waiting] == [("TO", True)]
     assert desk.holds()[-1] == "XYZQ 6"
-    assert "Applied notice TO" in desk.correct(DEALS + deal("LATE", 4, "2020-03-03"))
+    assert load(desk, DEALS + deal("LATE", 4, "2020-03-03"), correct="wrong date").applied[0].notice == "TO"
     assert desk.holds() == ["XYZQ 6"]
 
 
@@ -120,14 +123,14 @@ def test_a_spin_off_and_a_name_change_share_a_day(desk):
     spin_off = action(
         'unbundling; ratio = 0.5; child_spot = 20; into = "KID"', top='spot = 120; new_codes = { ABCQ = "KIDQ" }'
     )
-    assert 'If both apply, add after = "N1"' in desk.process(spin_off, RENAMING, code=2)
-    assert 'giving NEW after = "N1" instead' in desk.process('after = "NEW"\n' + spin_off, RENAMING, code=2)
+    refusal("conflicting_notices", load, desk, spin_off, RENAMING)
+    assert 'after = "N1"' in desk.process('after = "NEW"\n' + spin_off, RENAMING, code=2)
     desk.process(spin_off, 'after = "N1"\n' + RENAMING)
     assert {"KIDQ 50", "NEWQ 100"} <= set(desk.holds())
 
 
 def test_a_client_moves_to_another_member_on_a_date(desk):
-    assert "give that as valid_from" in desk.load("account,member,kind\nA,MB,client\n", code=2)
+    assert "valid_from" in refusal("differs_from_ledger", load, desk, "account,member,kind\nA,MB,client\n")
     desk.process(f"account,member,kind,valid_from\nA,MB,client,{EX}\n", RIGHTS, NOMINATION)
     assert desk.rows("positions --account A --as-of 2020-03-03", "member") == ["MA", "MA"]
     assert desk.rows(f"positions --account A --as-of {EX}", "member") == ["MB", "MB"]  # so MA could not nominate it
@@ -142,8 +145,8 @@ def test_a_client_moves_to_another_member_on_a_date(desk):
     ids=["allocation", "roll"],
 )
 def test_legs_are_one_deal(desk, rows, held):
-    refusal = desk.load(DEALS + "".join(side("L", name, quantity, **series) for name, quantity, series in rows), code=2)
-    assert all(" leg" in line for line in refusal.splitlines()[:-1])
+    without_legs = DEALS + "".join(side("L", name, quantity, **series) for name, quantity, series in rows)
+    assert all(" leg" in fault.message.remedies[0].text for fault in faults(load, desk, without_legs))
     legs = (side("L", name, quantity, leg=leg, **series) for leg, (name, quantity, series) in enumerate(rows, 1))
     desk.load(DEALS + "".join(legs))
     assert desk.holds() == held
@@ -157,7 +160,10 @@ def test_an_exercise_comes_with_its_future_as_a_leg_unless_the_option_delivers(d
             DEALS + exercise("X", 5, "2020-03-03", option=f"{strike},call", leg=1) + deal("X", 5, "2020-03-03", leg=2)
         )
 
-    assert "would book it twice. Remove that leg" in desk.load(both(120), code=2)
+    refusal("delivered_twice", load, desk, both(120))
+    load(desk, DEALS + exercise("Y", 1, "2020-03-03", option="120,call", leg=1))
+    refusal("delivered_twice", load, desk, DEALS + deal("Y", 1, "2020-03-03", leg=2))
+    desk.ledger.reverse("Y", "busted")
     desk.process(LISTINGS + f"ABCQ,ABC,{EXPIRY},90,call,100,,\n", DEALS + deal("O", 5, option="90,call"), both(90))
     assert desk.holds() == ["ABCQ 105", "ABCQ 120.00 40"]
 
@@ -168,32 +174,35 @@ def test_deal_numbers_that_start_again_each_day_are_joined_to_the_date(desk):
         for day, quantity in ((2, 5), (3, 7))
     )
     desk.load(first, options="--column ref=Deal")
-    refusal = desk.load(second, options="--column ref=Deal", code=2)
-    assert refusal.index("--column ref=Date+Deal") < refusal.index("--correct")
+    message = refusal("differs_from_ledger", load, desk, second, hints=Hints(columns={"ref": "Deal"}))
+    assert offers(message) == ["hints", "correct"]
     for _ in range(2):  # the first day is in the ledger under its bare number
         desk.load(first, second, options="--column ref=Date+Deal")
         assert desk.holds()[-1] == "XYZQ 12"
 
 
 def test_another_fill_of_a_booked_deal_is_added_and_none_is_lost_in_silence(desk):
-    assert "all the deal's rows, old and new, a leg each" in desk.load(DEALS + deal("T1", 5), code=2)
-    alone = desk.load(DEALS + deal("T1", 5, leg=2), options="--correct --reason fill --dry-run")
-    assert "trade T1, 100 for A, is not in the correction" in alone
-    assert "Warning" not in desk.correct(DEALS + deal("T1", 100, leg=1) + deal("T1", 5, leg=2))
+    assert offers(refusal("differs_from_ledger", load, desk, DEALS + deal("T1", 5))) == ["import_files", "correct"]
+    alone = load(desk, DEALS + deal("T1", 5, leg=2), correct="fill", dry_run=True)
+    assert [(each.code, each.fields["quantity"]) for each in alone.warnings] == [
+        ("leg_reversed", 100),
+        ("leg_reversed", -100),
+    ]
+    assert load(desk, DEALS + deal("T1", 100, leg=1) + deal("T1", 5, leg=2), correct="fill").warnings == []
     assert desk.holds()[0] == "ABCQ 105"
 
 
-def test_a_correction_of_a_key_says_that_the_wrong_fact_still_stands(desk):
+def test_a_correction_of_a_key_says_that_the_wrong_fact_is_still_active(desk):
     desk.process(PORTS + "2020-03-10,A,C\n")
     wrong = desk.last("port_recorded")
-    assert "The correction replaces nothing" in desk.correct(PORTS + "2020-03-12,A,C\n")
+    assert "nothing_corrected" in codes(load(desk, PORTS + "2020-03-12,A,C\n", correct="wrong date").warnings)
     desk.undo(wrong)
     assert (desk.holds(as_of="2020-03-11")[0], desk.holds(as_of="2020-03-12")) == ("ABCQ 100", [])
 
 
 def test_a_trade_in_an_ended_code_is_told_the_new_one(desk):
     desk.process(RENAMING)
-    assert "Its positions moved to NEWQ. Give that code" in desk.load(DEALS + deal("N", 1, "2020-03-09"), code=2)
+    assert "NEWQ" in refusal("series_terminated", load, desk, DEALS + deal("N", 1, "2020-03-09"))
 
 
 def test_a_position_past_the_limit_is_refused(desk):

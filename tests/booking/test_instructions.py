@@ -1,6 +1,7 @@
 """Ports, balances and exercises: the instruction is the fact, and the quantity follows every restatement."""
 
 import pytest
+from advice import codes, faults, load
 from books import EXPIRY, LDT
 from desk import DEALS, DIVIDEND, LISTINGS, PORTS, STATEMENT, deal, exercise, side
 
@@ -26,11 +27,12 @@ def test_two_accounts_swap_with_the_trades_of_that_day(desk):
 
 
 def test_impossible_ports_and_balances_are_refused(desk):
-    refusal = desk.load(PORTS + "2020-03-10,A,A\n2020-03-10,B,Z\n2020-03-11,A,B\n2020-03-11,A,C\n", code=2)
-    assert all(each in refusal for each in ("ported to itself", "no account Z", "given twice"))
-    assert "with quantity 1 and then 2" in state(desk, LDT, ",,1", ",,2", code=2)
+    found = faults(load, desk, PORTS + "2020-03-10,A,A\n2020-03-10,B,Z\n2020-03-11,A,B\n2020-03-11,A,C\n")
+    assert set(codes(found)) == {"inconsistent_row", "unknown_account", "given_twice"}
+    one, two = (f"A,ABCQ,{EXPIRY},,,{quantity}\n" for quantity in (1, 2))
+    assert codes(faults(load, desk, STATEMENT + one + two, balances_on=LDT)) == ["given_twice"]
     state(desk, LDT, ",,1")
-    assert "has quantity 1 in the ledger, not 2" in state(desk, LDT, ",,2", code=2)
+    assert codes(faults(load, desk, STATEMENT + two, balances_on=LDT)) == ["differs_from_ledger"]
 
 
 def test_a_query_warns_of_each_instruction_that_is_not_processed(desks):

@@ -1,9 +1,8 @@
 """Facts that arrive late, or turn out wrong."""
 
 import pytest
+from advice import codes, offers, refusal
 from books import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
-
-from ledger import Refused
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -128,14 +127,14 @@ def test_a_correction_restates_what_follows_from_it_once(book, correction, after
 
 def test_another_content_for_a_known_key_is_refused_by_field(book):
     book.trades(trade("A1", 10, ref="X"))
-    with pytest.raises(Refused, match=r"row 2, price: trade X has price 10\.00 in the ledger, not 11\.00.*--correct"):
-        book.trades(trade("A1", 10, ref="X", price="11"))
+    message = refusal("differs_from_ledger", book.trades, trade("A1", 10, ref="X", price="11"))
+    assert message.fields == {"fact": "trade X", "field": "price", "was": "10.00", "now": "11.00"}
+    assert "correct" in offers(message)
 
 
 def test_both_sides_of_a_trade_are_corrected_together(book):
     book.trades(trade("A1", 10, ref="X"), trade("B1", -10, ref="X"))
-    with pytest.raises(Refused, match="the two sides of X disagree"):
-        book.trades(trade("A1", 7, ref="X"), correct="typo")
+    refusal("sides_disagree", book.trades, trade("A1", 7, ref="X"), correct="typo")
     book.trades(trade("B1", 7, ref="X"), trade("A1", -7, ref="X"), correct="typo")
     assert book.positions() == ["A1 ABCQ x100 -7", "B1 ABCQ x100 7"]
 
@@ -155,10 +154,9 @@ def test_a_correction_never_revives_a_reversed_trade_or_half_of_one(book):
     book.trades(trade("A1", 50, ref="X"), trade("B1", -50, ref="X"), correct="typo")
     book.ledger.reverse("X", "wrong fund")
     assert book.trades(*sides, correct="another row of that file").appended == {}
-    with pytest.raises(Refused, match="X was reversed, and only this side would be booked"):
-        book.trades(trade("A2", 50, ref="X"), correct="right fund")
-    with pytest.raises(Refused, match="X was reversed, and its unchanged rows would stay so"):
-        book.trades(trade("A2", 50, ref="X"), trade("B1", -50, ref="X"), correct="right fund")
+    refusal("deal_was_reversed", book.trades, trade("A2", 50, ref="X"), correct="right fund")
+    both_sides = trade("A2", 50, ref="X"), trade("B1", -50, ref="X")
+    assert "undo" in offers(refusal("deal_was_reversed", book.trades, *both_sides, correct="right fund"))
 
 
 def test_a_side_can_be_corrected_and_corrected_back(book):
@@ -171,7 +169,7 @@ def test_a_side_can_be_corrected_and_corrected_back(book):
 def test_going_back_to_an_earlier_version_is_pointed_out(book):
     book.load(close(60))
     book.load(close(61), correct="typo")
-    assert "goes back to an earlier version" in book.load(close(60), correct="another row").warnings[0]
+    assert codes(book.load(close(60), correct="another row").warnings) == ["earlier_version_restored"]
 
 
 def test_a_corrected_size_is_listed_for_each_holder(book):
@@ -183,7 +181,7 @@ def test_a_corrected_size_is_listed_for_each_holder(book):
 def test_a_cancelled_action_comes_back_under_a_notice_that_replaces_it(book):
     book.holds(A1=10).process(SPLIT, replacement("split; ratio = 3"))
     assert "it is N2 that is cancelled" in book.ledger.cancel("N1", "withdrawn").warnings[0]
-    assert "ledger undo" in book.load(replacement("split; ratio = 3")).warnings[0]
+    assert offers(book.load(replacement("split; ratio = 3")).warnings[0]) == ["undo"]
     book.load(action("split; ratio = 3", notice="N3", top='replaces = "N2"'))
     assert book.position() == 30
 
@@ -232,8 +230,7 @@ def test_a_change_that_would_leave_trades_without_a_series_names_them(book):
         lambda: book.ledger.reverse("OLD", "in error"),
         lambda: book.load(replacement(RIGHTS, NEW_CODE, ex_date=LATER)),
     ):
-        with pytest.raises(Refused, match="trade NEW: it would be left without a series"):
-            change()
+        refusal("series_still_used", change)
     assert book.head == head
 
 
@@ -250,18 +247,17 @@ def test_a_termination_follows_the_last_trade_that_stands(book):
 
 
 @pytest.mark.parametrize(
-    ("notices", "reason"),
+    ("notices", "code"),
     [
         (
             [replacement("split; ratio = 3"), action("split; ratio = 4", notice="N3", top='replaces = "N1"')],
-            "also replaces",
+            "conflicting_notices",
         ),
-        ([replacement("split; ratio = 3"), action("split; ratio = 4", top='replaces = "N2"')], "in a circle"),
+        ([replacement("split; ratio = 3"), action("split; ratio = 4", top='replaces = "N2"')], "circular_notices"),
     ],
 )
-def test_replacements_must_form_a_chain(book, notices, reason):
-    with pytest.raises(Refused, match=reason):
-        book.load(*notices)
+def test_replacements_must_form_a_chain(book, notices, code):
+    refusal(code, book.load, *notices)
 
 
 @pytest.mark.both_databases

@@ -1,12 +1,12 @@
 """A file or a notice comes again in another form. Nothing is doubled, split or lost in silence."""
 
-import re
-
 import pytest
+from advice import JOINED, faults, follow, load, offers, refusal
 from books import EX, EXPIRY, action
 from desk import DEALS, DIVIDEND, LISTINGS, STATEMENT, TAKEOVER, deal
 
-JOINED = "--column ref=date+ref"
+from ledger import Hints
+
 SAME_FACTOR = action("special_dividend; amount = 24", notice="DIV2", top='spot = 144; replaces = "DIV"')
 LARGER_DIVIDEND = action("special_dividend; amount = 40", notice="DIV2", top='spot = 120; replaces = "DIV"')  # 1.5
 
@@ -16,11 +16,11 @@ def day_file(date, quantity=5, ref="7"):
 
 
 def test_a_file_that_comes_again_without_its_layout_is_refused(desks):
-    desks.load(day_file("2020-03-03"), options=JOINED)
-    refusal = desks.load(day_file("2020-03-03"), code=2)
-    assert "booked already as trade 2020-03-03 7, and would be booked again as 7. " in refusal
-    assert JOINED in refusal
-    desks(re.search(r"ledger (undo \d+ --whole-write --reason TEXT)", refusal)[1])
+    load(desks, day_file("2020-03-03"), hints=JOINED)
+    message = refusal("read_before", load, desks, day_file("2020-03-03"))
+    assert (message.fields["fact"], message.fields["new"]) == ("trade 2020-03-03 7", "trade 7")
+    assert "ref=date+ref" in message.fields["options"]
+    follow(desks, message)
     desks.load(day_file("2020-03-03"))
     assert desks.holds()[-1] == "XYZQ 5"
 
@@ -29,53 +29,49 @@ def test_a_file_is_refused_though_its_first_reading_skipped_rows(desk):
     desk.load(day_file("2020-03-02", 1, "6"))
     both = day_file("2020-03-02", 1, "6") + deal("7", 5, "2020-03-03", contract="XYZQ")
     desk.load(both)
-    assert "row 4, ref: this row is booked already as trade 7" in desk.load(
-        both, options="--column ref=ref+price", code=2
-    )
+    assert faults(load, desk, both, hints=Hints(columns={"ref": "ref+price"}))[0].place.endswith("row 4, ref")
 
 
 def test_one_file_may_be_read_in_parts_with_other_refs(desk):
     both = day_file("2020-03-02", 1) + deal("7", 5, "2020-03-03", contract="XYZQ")
     desk.load(both, options="--where date=2020-03-02")
-    desk.load(both, options=f"--where date=2020-03-03 {JOINED}")
+    desk.load(both, options="--where date=2020-03-03 --column ref=date+ref")
     assert desk.holds()[-1] == "XYZQ 6"
-
-
-def test_a_deal_whose_date_was_mended_is_not_booked_again_under_its_old_date(desk):
-    desk.load(day_file("2020-03-03"))
-    assert "XYZQ" in desk.correct(day_file("2020-03-02"))
-    assert "Skipped 2 rows that the ledger has replaced since" in desk.load(day_file("2020-03-03"), options=JOINED)
-    assert desk.holds()[-1] == "XYZQ 5"
 
 
 def test_a_deal_that_another_days_replaced_in_error_comes_back(desk):
     desk.load(day_file("2020-03-02"))
     desk.correct(day_file("2020-03-03", 7))
-    desk.load(day_file("2020-03-02"), day_file("2020-03-03", 7), options=JOINED)
+    both_days = day_file("2020-03-02"), day_file("2020-03-03", 7)
+    follow(desk, load(desk, *both_days, hints=JOINED).warnings[0])  # it looks just like a corrected date
+    load(desk, *both_days, hints=JOINED)
     assert desk.holds()[-1] == "XYZQ 12"
 
 
 def test_a_correction_of_the_series_lists_both_series(desk):
-    printed = desk.correct(DEALS + deal("T1", 100, contract="XYZQ"))
-    assert re.search(rf"A +ABCQ {EXPIRY} +100 +0 ", printed)
-    assert re.search(rf"A +XYZQ {EXPIRY} +0 +100 ", printed)
+    restated = load(desk, DEALS + deal("T1", 100, contract="XYZQ"), correct="wrong code").restated
+    assert {(row.contract, row.before, row.after) for row in restated if row.account == "A"} == {
+        ("ABCQ", 100, 0),
+        ("XYZQ", 0, 100),
+    }
 
 
 def sale(strike):
     return DEALS + deal("S", -48, "2020-03-05", option=f"{strike},call")
 
 
-def test_a_trade_follows_a_mended_notice_to_its_new_strike(desk):
+def test_a_trade_follows_a_corrected_notice_to_its_new_strike(desk):
     desk.process(DIVIDEND, sale(100))
-    refusal = desk.load(LARGER_DIVIDEND, code=2)
-    assert refusal.index("import them with the notice, with --correct") < refusal.index("--keep-series")
+    assert offers(refusal("series_still_used", load, desk, LARGER_DIVIDEND)) == ["import_files", "keep_series"]
     desk.correct(LARGER_DIVIDEND, sale(80))
     assert desk.holds() == ["ABCQ 150", "ABCQ 80.00 12"]  # 40 x 1.5 - 48
 
 
 def test_a_position_that_is_split_by_keeping_a_series_opens_a_check(desks):
     desks.process(DIVIDEND, sale(100))
-    assert "vacated_series: Notice DIV2 no longer gives" in desks.load(LARGER_DIVIDEND, options="--keep-series")
+    warning = load(desks, LARGER_DIVIDEND, keep_series=True).warnings[-1]
+    assert (warning.code, warning.fields["kind"]) == ("check_opened", "vacated_series")
+    assert offers(warning) == offers(desks.ledger.checks().rows[0].detail) != []
     assert desks.holds() == ["ABCQ 150", "ABCQ 80.00 60", "ABCQ 100.00 -48"]
     desks.correct(sale(80))
     assert desks.rows("checks", "kind") == []
@@ -89,31 +85,31 @@ def test_a_kept_series_that_the_notice_gives_again_opens_no_check(desk):
     assert (desk.holds(), desk.rows("checks", "kind")) == (["ABCQ 120"], [])
 
 
-def test_a_statement_in_a_strike_that_a_mended_notice_takes_away_is_undone(desk):
+def test_a_statement_in_a_strike_that_a_corrected_notice_takes_away_is_undone(desk):
     statement = STATEMENT + f"A,ABCQ,{EXPIRY},100,call,48\n"
     desk.load(DIVIDEND, statement, options="--balances-on 2020-03-05 --process-to 2020-04-01")
-    desk(re.search(r"ledger (undo \d+ --reason TEXT)", desk.load(LARGER_DIVIDEND, code=2))[1])
+    follow(desk, refusal("series_still_used", load, desk, LARGER_DIVIDEND))
     desk.load(LARGER_DIVIDEND)
     assert desk.holds() == ["ABCQ 150", "ABCQ 80.00 60"]
 
 
-def test_a_kept_code_takes_the_size_of_the_mended_rights_issue(desk):
+def test_a_kept_code_takes_the_size_of_the_corrected_rights_issue(desk):
     def rights(price, notice, top=""):
         top = f'spot = 100; new_codes = {{ XYZQ = "XYXQ" }}{top}'
         return action(f"rights_issue; new = 1; held = 1; price = {price}", notice=notice, underlying="XYZ", top=top)
 
     desk.process(rights(60, "R1"), DEALS + deal("O", 30, contract="XYZQ") + deal("N", 3, "2020-03-05", contract="XYXQ"))
     desk("cancel R1 --reason withdrawn --keep-series")
-    mended = rights(25, "R2", '; replaces = "R1"')  # 100 / 62.5 is 1.6
-    assert f"list it with size 160 and valid_from {EX}" in desk.load(mended, code=2)
-    desk.correct(mended, LISTINGS + f"XYXQ,XYZ,{EXPIRY},,,160,{EX},\n")
+    corrected = rights(25, "R2", '; replaces = "R1"')  # 100 / 62.5 is 1.6
+    assert "size 160" in faults(load, desk, corrected)[0].message
+    desk.correct(corrected, LISTINGS + f"XYXQ,XYZ,{EXPIRY},,,160,{EX},\n")
     assert desk.holds()[-1] == "XYXQ 33"
 
 
 def test_a_balance_in_the_way_of_a_late_notice_is_undone(desk):
     statement = STATEMENT + f"A,ABCQ,{EXPIRY},,,100\n"
     desk.load(statement, options="--balances-on 2020-03-20 --process-to 2020-04-01")
-    assert "undo the balance: ledger balances gives its number" in desk.load(TAKEOVER, code=2)
+    assert "balance" in faults(load, desk, TAKEOVER)[0].message
     desk.undo(*desk.rows("balances", "seq"))
     desk.load(TAKEOVER)
     assert desk.holds() == []
@@ -135,14 +131,14 @@ def returned(underlying, size=1, valid_from="2020-03-10"):
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_correction_that_gives_two_lives_at_once_is_refused_in_either_order(desk, order):
+def test_a_correction_that_gives_two_listings_at_once_is_refused_in_either_order(desk, order):
     desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("QQQ"))
     rows = [returned("QQQ", 100, ""), returned("QQQ")][::order]
-    assert "would be live beside" in desk.correct(LISTINGS + "".join(rows), code=2)
+    refusal("overlapping_listings", load, desk, LISTINGS + "".join(rows), correct="wrong size")
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_correction_gives_both_lives_of_a_series_one_size_in_either_order(desk, order):
+def test_a_correction_gives_both_listings_of_a_series_one_size_in_either_order(desk, order):
     desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("XYZ"))
     desk.correct(LISTINGS + "".join([returned("XYZ", 110, ""), returned("XYZ", 110)][::order]))
     for day in ("2020-03-02", "2020-03-10"):
@@ -170,15 +166,15 @@ def test_an_old_file_does_not_revive_a_leg_of_a_reversed_deal(desk):
 @pytest.mark.parametrize(
     ("quantity", "buyer", "positions"), [(8, "A", ["A 13", "B -13"]), (7, "C", ["A 5", "B -12", "C 7"])]
 )
-@pytest.mark.parametrize("options", ["", "--correct --reason slip"])
-def test_a_reversed_deal_is_booked_with_a_change_whole_or_not_at_all(desk, options, quantity, buyer, positions):
+@pytest.mark.parametrize("correct", [None, "a mistake"])
+def test_a_reversed_deal_is_booked_with_a_change_whole_or_not_at_all(desk, correct, quantity, buyer, positions):
     desk.load(DEALS + leg("1", 5) + leg("2", 7))
     desk("reverse R --reason busted")
-    mended = DEALS + leg("1", 5) + leg("2", quantity, buyer)
-    refusal = desk.load(mended, options=options, code=2)
-    assert "Give both sides" not in refusal
-    desk.undo(re.search(r"ledger undo (\d+)", refusal)[1])
-    desk.correct(mended)
+    corrected = DEALS + leg("1", 5) + leg("2", quantity, buyer)
+    found = faults(load, desk, corrected, correct=correct)
+    assert all("undo" in offers(fault.message) for fault in found)
+    follow(desk, found[0].message)
+    desk.correct(corrected)
     assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == positions
 
 

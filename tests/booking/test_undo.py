@@ -1,17 +1,20 @@
 """Taking back one fact, a reversal or a whole write."""
 
-import re
-
 import pytest
+from advice import faults, follow, load, offers, refusal
 from books import EXPIRY
 from desk import DEALS, DIVIDEND, LISTINGS, PORTS, STATEMENT, deal, exercise, side
 
 OPENED = ["ABCQ 100", "ABCQ 120.00 40"]
 
 
-def advised(desk, seq, options=""):
+def undo(desk, seq, **options):
+    return desk.ledger.undo(seq, "a mistake", **options)
+
+
+def advised(desk, seq, **options):
     """The event that a refused undo says to undo first."""
-    return re.search(r"Undo event (\d+) first", desk.undo(seq, options, code=2))[1]
+    return refusal("changed_since", undo, desk, seq, **options).remedies[0].arguments["seq"]
 
 
 @pytest.mark.parametrize(
@@ -27,7 +30,7 @@ def advised(desk, seq, options=""):
     ids=["account", "legs", "exercise", "port", "balance", "notice"],
 )
 @pytest.mark.both_databases
-def test_a_fact_is_undone_with_its_consequences_and_can_come_again(desks, text, options, type):
+def test_a_fact_is_undone_with_its_derived_events_and_can_come_again(desks, text, options, type):
     def book():
         return desks.rows("positions --as-of 2020-04-01", "account member strike quantity")
 
@@ -36,17 +39,17 @@ def test_a_fact_is_undone_with_its_consequences_and_can_come_again(desks, text, 
     with_it, seq = book(), desks.last(type)
     desks.undo(seq)
     assert book() == without != with_it
-    assert "already undone" in desks.undo(seq)
+    assert undo(desks, seq).appended == {}
     desks.load(text, options=options)
     assert book() == with_it
 
 
-def test_what_a_correction_replaced_stands_again_with_its_source(desks):
+def test_what_a_correction_replaced_is_active_again_with_its_source(desks):
     first = desks.rows("events --ref T1", "seq")[0]
     desks.process(DIVIDEND)
     desks.correct(DEALS + deal("T1", 50))
-    assert "Skipped 2 rows that the ledger has replaced since" in desks("import trades.csv")
-    assert "Reinstated 2 facts" in desks.undo(advised(desks, first))
+    assert desks.ledger.import_files("trades.csv").skipped_because["replaced since"] == 2
+    assert undo(desks, advised(desks, int(first))).reinstated.counts == {"trade_recorded": 2}
     trail = desks.rows("explain A ABCQ --right future --as-of 2020-04-01", "total source row")
     assert trail == ["100 trades.csv 2", "120"]
     desks.undo(first)  # its number still names it
@@ -58,7 +61,7 @@ def test_a_write_is_undone_only_after_the_correction_of_it(desks):
     desks.process(DEALS + deal("T3", 5), DIVIDEND)
     write = desks.last("trade_recorded")
     desks.correct(DEALS + deal("T3", 6))
-    desks.undo(advised(desks, write, "--whole-write"), "--whole-write")
+    desks.undo(advised(desks, write, whole_write=True), "--whole-write")
     assert desks.holds()[0] == "ABCQ 126"
     desks.undo(write, "--whole-write")
     assert desks.holds() == OPENED
@@ -67,7 +70,8 @@ def test_a_write_is_undone_only_after_the_correction_of_it(desks):
 
 def test_undoing_a_reversed_trade_frees_its_ref(desk):
     desk("reverse T2 --reason busted")
-    desk.undo(desk.last("trade_recorded"))
+    receipt = undo(desk, desk.last("trade_recorded"))
+    assert (receipt.undone.counts, receipt.reinstated.counts) == ({"trade_recorded": 2}, {})
     desk("import trades.csv")
     assert desk.holds() == OPENED
 
@@ -75,7 +79,7 @@ def test_undoing_a_reversed_trade_frees_its_ref(desk):
 def test_a_deal_that_was_booked_afresh_does_not_get_its_old_rows_back(desk):
     desk("reverse T1 --reason busted")
     reversal = desk.last("event_reversed")
-    assert "That trade was reversed" in desk.load(DEALS + deal("T1", 60), code=2)
+    assert offers(refusal("differs_from_ledger", load, desk, DEALS + deal("T1", 60))) == ["undo", "import_files"]
     desk.correct(DEALS + deal("T1", 60))
     desk.undo(advised(desk, reversal))
     desk.undo(reversal)
@@ -85,19 +89,19 @@ def test_a_deal_that_was_booked_afresh_does_not_get_its_old_rows_back(desk):
 def test_a_dry_run_lists_the_facts_that_would_go_and_writes_nothing(desk):
     desk.load("account,member,kind\nT,MA,client\n", DEALS + "".join(deal(f"N{n}", 1) for n in range(6)))
     head = desk.last("source_recorded")
-    printed = desk.undo(head, "--whole-write --dry-run")
-    assert "Would undo 13 facts: 1 account_opened, 12 trade_recorded." in printed
-    assert re.search(rf"2020-03-02 +trade N0 +B +ABCQ {EXPIRY} +-1 +file\d+.csv, row 3", printed)
-    assert "client account T of MA" in printed and "and 2 more" in printed
+    undone = undo(desk, head, whole_write=True, dry_run=True).undone
+    assert undone.counts == {"account_opened": 1, "trade_recorded": 12}
+    assert [each.account for each in undone.first] == ["T", *"AB" * 5]
     assert desk.rows("status", "seq") == [str(head)]
 
 
-def test_an_undo_names_what_rests_on_the_fact(desks):
+def test_an_undo_names_what_depends_on_the_fact(desks):
     desks.load(PORTS + "2020-03-10,A,C\n")
     account, listing = (desks.rows(f"events --limit 1 {only}", "seq")[0] for only in ("--account C", "--contract ABCQ"))
-    assert "port of A to C on 2020-03-10" in desks.undo(account, code=2)
-    assert re.search(r"event \d+, trade T1: .* If it is real, keep the listing", desks.undo(listing, code=2))
-    desks.undo(desks.last("port_recorded"))
+    assert faults(undo, desks, int(listing))[0].place.endswith("trade T1")
+    message = refusal("still_needed", undo, desks, int(account))
+    assert message.fields["fact"] == "port of A to C on 2020-03-10"
+    follow(desks, message)
     desks.undo(account)
 
 
@@ -106,30 +110,25 @@ def test_a_future_cannot_be_undone_from_under_the_exercise_that_delivers_it(desk
     future = desks.last("contract_listed")
     rows = deal("O", 5, **call) + exercise("X", 5, "2020-03-03", **call)
     desks.process(LISTINGS + f"XYZQ,XYZ,{EXPIRY},50,call,100,,future\n", DEALS + rows)
-    assert "exercise X: it delivers XYZQ" in desks.undo(future, code=2)
+    assert refusal("future_not_listed", undo, desks, future).fields["contract"] == "XYZQ"
     desks("reverse X --reason busted")
     reversal = desks.rows("events --ref X --type event_reversed", "seq")[0]
     desks.undo(future)
-    assert "it delivers XYZQ" in desks.undo(reversal, code=2)
+    refusal("future_not_listed", undo, desks, int(reversal))
 
 
 def test_a_notice_is_undone_with_the_series_kept(desk):
     desk.process(DIVIDEND, DEALS + deal("N", 5, "2020-03-05", option="100,call"))
-    assert "add --keep-series" in desk.undo(desk.last("action_announced"), code=2)
+    assert offers(refusal("series_still_used", undo, desk, desk.last("action_announced"))) == ["keep_series"]
     desk.undo(desk.last("action_announced"), "--keep-series")
     assert desk.holds() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
 
 
 def test_what_is_no_fact_is_refused_with_what_to_do_instead(desks):
     desks.process(DIVIDEND, PORTS + "2020-03-10,A,C\n")
-    instead = {
-        "position_created_at_zero": "consequence of notice DIV",
-        "position_ported": "consequence of that date's port",
-        "processing_advanced": "never goes back",
-        "source_recorded": "add --whole-write",
-    }
-    for type, advice in instead.items():
-        assert advice in desks.undo(desks.last(type), code=2)
+    for type in ("position_created_at_zero", "position_ported", "processing_advanced"):
+        refusal("cannot_undo", undo, desks, desks.last(type))
+    assert offers(refusal("cannot_undo", undo, desks, desks.last("source_recorded"))) == ["whole_write"]
     desks.undo(desks.last("port_recorded"))
-    assert "itself an undo" in desks.undo(desks.last("event_reversed"), "--whole-write", code=2)
-    assert "The log has no event 999" in desks.undo(999, code=2)
+    refusal("cannot_undo", undo, desks, desks.last("event_reversed"), whole_write=True)
+    assert len(faults(undo, desks, 999)) == 1

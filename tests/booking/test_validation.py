@@ -1,9 +1,8 @@
 """What an import accepts and refuses, once its files have been read."""
 
 import pytest
+from advice import faults, offers, refusal
 from books import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
-
-from ledger import Refused
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -11,41 +10,59 @@ RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; n
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "place", "code", "fields"),
     [
-        (TRADES + trade("A11", 1), "row 2, account: the ledger has no account A11. Did you mean A1?"),
-        (TRADES + trade("00000A1", 1), "row 2, account: the ledger has no account 00000A1. Did you mean A1?"),
-        (RIGHTS.replace("35", "36"), "price = 35) in the ledger, not rights_issue (new = 1, held = 4, price = 36)."),
-        (TRADES + trade("A1", 1, contract="NOPE"), "row 2, contract: NOPE 2020-06-18 is not listed"),
-        (TRADES + trade("A1", 1, option="45,call"), "ABCQ 2020-06-18 45.00 call is not listed. On 2020-03-03 the"),
-        (TRADES + trade("A1", 1, date="2020-06-19"), "row 2, contract: ABCQ 2020-06-18 expired on 2020-06-18"),
-        (TRADES + trade("A1", 1, date="2020-06-19", expiry=""), "row 2, contract: ABCQ expired on 2020-06-18"),
-        (TRADES + trade("A1", "1.5"), "row 2, quantity"),
-        (TRADES + trade("A1", 1, contract="ABXQ"), f"ABXQ is not listed on {LDT}. Notice N1 lists it on {EX}."),
-        (TRADES + trade("A1", 1, contract="ABXQ", date=EX), f"Notice N1 lists it: add --process-to {EX}"),
-        (TRADES + trade("A1", 1, ref="X") + trade("B1", -2, ref="X"), "row 3, quantity: the two sides of X disagree"),
-        (CONTRACTS + "ABCQ,XYZ,2020-09-17,,,100\n", "ABCQ would be listed on ABC and XYZ"),
-        (f"notice,member,date\nN1,A,{EX}\n", "row 2, date: 2020-03-04 is too late"),
-        (f"notice,member,date\nN9,A,{LDT}\n", "row 2, notice: the ledger has no notice N9"),
-        (f"notice,member,date\nN1,Z,{LDT}\n", "Z nominates its house account, but has none"),
-        ("account,contract,quantity\nA1,ABCQ,1\n", "reconciled, not imported"),
+        (TRADES + trade("A11", 1), "row 2, account", "unknown_account", {"nearest": "A1"}),
+        (TRADES + trade("00000A1", 1), "row 2, account", "unknown_account", {"nearest": "A1"}),
+        (
+            RIGHTS.replace("35", "36"),
+            "",
+            "differs_from_ledger",
+            {"now": "rights_issue (new = 1, held = 4, price = 36)"},
+        ),
+        (TRADES + trade("A1", 1, contract="NOPE"), "row 2, contract", "unknown_series", {"series": f"NOPE {EXPIRY}"}),
+        (TRADES + trade("A1", 1, option="45,call"), "row 2, contract", "unknown_series", {"date": LDT}),
+        (TRADES + trade("A1", 1, date="2020-06-19"), "row 2, contract", "series_expired", {"expiry": EXPIRY}),
+        (
+            TRADES + trade("A1", 1, date="2020-06-19", expiry=""),
+            "row 2, contract",
+            "series_expired",
+            {"series": "ABCQ"},
+        ),
+        (TRADES + trade("A1", 1, contract="ABXQ"), "row 2, contract", "series_listed_later", {"first_day": EX}),
+        (
+            TRADES + trade("A1", 1, contract="ABXQ", date=EX),
+            "row 2, contract",
+            "series_awaits_notice",
+            {"notice": "N1"},
+        ),
+        (
+            TRADES + trade("A1", 1, ref="X") + trade("B1", -2, ref="X"),
+            "row 3, quantity",
+            "sides_disagree",
+            {"ref": "X"},
+        ),
+        (CONTRACTS + "ABCQ,XYZ,2020-09-17,,,100\n", "row 2, underlying", "code_on_two_underlyings", {"other": "XYZ"}),
+        (f"notice,member,date\nN1,A,{EX}\n", "row 2, date", "late_nomination", {"ex_date": EX}),
+        (f"notice,member,date\nN9,A,{LDT}\n", "row 2, notice", "unknown_notice", {"notice": "N9"}),
+        (f"notice,member,date\nN1,Z,{LDT}\n", "row 2, member", "no_house_account", {"member": "Z"}),
+        ("account,contract,quantity\nA1,ABCQ,1\n", ".csv", "positions_need_a_date", {}),
     ],
 )
-def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, message):
+def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, place, code, fields):
     head = book.holds(A1=1).load(RIGHTS).head.seq
-    with pytest.raises(Refused) as refused:
-        book.load(TRADES + trade("B2", 5), text)
-    assert message in str(refused.value)
+    (fault,) = faults(book.load, TRADES + trade("B2", 5), text)
+    assert fault.code == code
+    assert fault.place.endswith(place)
+    assert fault.message.as_data()["fields"].items() >= fields.items()
     assert book.head == head
 
 
 @pytest.mark.both_databases
 def test_faults_are_reported_together_up_to_fifty(book):
-    with pytest.raises(Refused) as few:
-        book.trades(trade("NOBODY", 1), trade("A1", "x"), trade("A1", 1, contract="NOPE"))
-    with pytest.raises(Refused) as many:
-        book.trades(*(trade("NOBODY", 1) for _ in range(80)))
-    assert (len(few.value.faults), len(many.value.faults)) == (3, 50)
+    few = faults(book.trades, trade("NOBODY", 1), trade("A1", "x"), trade("A1", 1, contract="NOPE"))
+    many = faults(book.trades, *(trade("NOBODY", 1) for _ in range(80)))
+    assert (len(few), len(many)) == (3, 50)
 
 
 @pytest.mark.both_databases
@@ -53,8 +70,8 @@ def test_the_expiry_may_be_left_out_where_one_series_fits(book):
     book.load(CONTRACTS + "ABCQ,ABC,2020-03-19,,,100\n")
     book.trades(trade("A1", 1, date=LATER, expiry=""))
     assert [str(row.expiry) for row in book.ledger.positions(as_of=LATER)] == [EXPIRY]
-    with pytest.raises(Refused, match="ABCQ has the expiries 2020-03-19, 2020-06-18"):
-        book.trades(trade("A1", 1, expiry=""))
+    message = refusal("ambiguous_expiry", book.trades, trade("A1", 1, expiry=""))
+    assert message.fields["expiries"] == "2020-03-19, 2020-06-18"
 
 
 @pytest.mark.parametrize("expiry", [EXPIRY, ""])
@@ -66,23 +83,21 @@ def test_a_trade_may_be_in_a_series_that_the_same_command_lists(book, expiry):
 def test_the_exchanges_list_may_repeat_what_an_action_listed(book):
     book.holds(A1=1).process(RIGHTS)
     assert book.load(CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,109\n").appended == {}
-    with pytest.raises(Refused, match="listed with size 111"):
-        book.load(CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n")
+    assert faults(book.load, CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n")[0].place == "notice N1"
 
 
 @pytest.mark.both_databases
 def test_a_key_is_known_however_far_apart_its_rows_are(book):
     rows = [trade("A1", 1, ref="X"), *(trade("A2", 1) for _ in range(12_000))]
-    with pytest.raises(Refused, match="row 12003, quantity: the two sides of X disagree"):
-        book.trades(*rows, trade("B1", -2, ref="X"))
+    (fault,) = faults(book.trades, *rows, trade("B1", -2, ref="X"))
+    assert (fault.code, fault.place.partition(", ")[2]) == ("sides_disagree", "row 12003, quantity")
     assert book.trades(*rows, rows[0]).skipped == 1
 
 
 @pytest.mark.both_databases
 def test_a_member_with_two_house_accounts_names_one(book):
     book.holds(A1=1).load("account,member,kind\nAH2,A,house\n", RIGHTS)
-    with pytest.raises(Refused, match="AH, AH2"):
-        book.load(f"notice,member,date\nN1,A,{LDT}\n")
+    assert "AH, AH2" in faults(book.load, f"notice,member,date\nN1,A,{LDT}\n")[0].message.fields.values()
     book.process(f"notice,member,date,account\nN1,A,{LDT},AH2\n")
     assert book.positions() == ["AH2 ABXQ x109 1"]
 
@@ -101,8 +116,10 @@ def test_a_file_without_expiries_can_come_again_after_a_later_one_is_listed(book
 
 
 def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(book):
-    with pytest.raises(Refused, match="Notice N1 lists it, but waits: it needs the close of ABC"):
-        book.holds(A1=1).process(RIGHTS.replace("spot = 60", ""), TRADES + trade("A1", 1, contract="ABXQ", date=EX))
+    early = TRADES + trade("A1", 1, contract="ABXQ", date=EX)
+    assert offers(refusal("series_awaits_notice", book.load, RIGHTS, early)) == ["process_to"]
+    message = refusal("series_awaits_notice", book.holds(A1=1).process, RIGHTS.replace("spot = 60", ""), early)
+    assert message.fields["reason"].fields["underlying"] == "ABC"
 
 
 @pytest.mark.parametrize(
@@ -119,7 +136,7 @@ def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(boo
         (f"ref,date,account,contract,K/V,qty,price\nX,{LDT},A1,ABCQ,K,5,1\nY,{LDT},A1,ABCQ,V,5,1\n", '"K/V"'),
     ],
 )
-def test_a_likely_slip_is_accepted_with_a_warning(book, text, warning):
+def test_a_likely_mistake_is_accepted_with_a_warning(book, text, warning):
     assert book.load(RIGHTS).warnings == []
     assert warning in " ".join(book.load(text).warnings)
 
