@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain, groupby, islice
 from operator import attrgetter
 
-from ledger.access.digest import digest_of
+from ledger.access.digest import is_as_proposed
 from ledger.access.routine import Routine
 from ledger.model import calendar
 from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, UserRecovered, WriteProposed
@@ -30,7 +30,7 @@ class _ApprovalAudit:
     def __init__(self, view: LedgerView) -> None:
         self._view = view
         self._roster = Roster()  # the users and the policy, as they were before the write that is being judged
-        self._pending: dict[int, tuple[str, str]] = {}  # each proposal's proposer and digest
+        self._pending: dict[int, tuple[str, str, int]] = {}  # each proposal's proposer, digest and event number
 
     def problems(self) -> Iterator[Message]:
         changes = access.roster_events(self._view)
@@ -123,7 +123,7 @@ class _ApprovalAudit:
                 id=event.proposal,
                 **write,
             )
-        proposer, digest = self._pending[event.proposal]
+        proposer, digest, proposed_at = self._pending[event.proposal]
         if "approver" not in user.roles or same_name(user.name, proposer):
             return Message(
                 "unapproved_write",
@@ -132,7 +132,7 @@ class _ApprovalAudit:
                 proposer=proposer,
                 **write,
             )
-        if digest_of(booked) != digest:
+        if not is_as_proposed(booked, digest, proposed_at):
             return Message(
                 "unapproved_write",
                 "The write at event {seq}, by {actor}, lacked approval: it books something other than proposal {id}.",
@@ -144,7 +144,7 @@ class _ApprovalAudit:
     def _apply(self, stored: Stored) -> None:
         event = stored.event
         if isinstance(event, WriteProposed):
-            self._pending[event.proposal] = stored.actor, event.digest
+            self._pending[event.proposal] = stored.actor, event.digest, stored.seq
         elif isinstance(event, ProposalApproved | ProposalRejected):
             self._pending.pop(event.proposal, None)
         elif isinstance(event, RosterEvent):

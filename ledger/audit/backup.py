@@ -86,7 +86,7 @@ def restore(view: LedgerView, path: Path, progress: Progress) -> Checkpoint:
         )
         raise Refused(Fault(str(path), message)) from None
     except OSError as error:
-        message = Message("unreadable_file", "{reason}. Check the path.", reason=error.strerror)
+        message = Message("unreadable_file", "{cause}. Check the path.", cause=error.strerror)
         raise Refused(Fault(str(path), message)) from None
     projections.catch_up(connection, view.series_numbers, replay.head.seq)
     return replay.head

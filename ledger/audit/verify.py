@@ -6,20 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
 from ledger.audit.approvals import unapproved_writes
 from ledger.audit.replay import check_segment, log_problems, segments
 from ledger.audit.workers import Workers
 from ledger.model.affected import Shares
 from ledger.model.calendar import BEGINNING
 from ledger.model.chain import Checkpoint
-from ledger.model.derived import ActionApplied, ActionWaiting, Consequence, PositionAdjusted
 from ledger.model.errors import Unavailable
 from ledger.model.messages import Message, Remedy
 from ledger.model.notices import Notices
 from ledger.model.progress import Progress
-from ledger.processor.difference import Difference
+from ledger.processor.difference import Difference, without_workings
 from ledger.store import log
 from ledger.store.audit_views import broken_views
 from ledger.store.ddl import broken_guards
@@ -145,9 +142,9 @@ def _first_departure(view: LedgerView, group: frozenset[str], notices: Notices, 
 
 
 def _first_problem(difference: Difference) -> Message | None:
-    wanted = {_figures(event): event for event in difference.missing}
+    wanted = {without_workings(event): event for event in difference.missing}
     for seq, event in difference.stale.items():
-        if wanted.pop(_figures(event), None) is None:
+        if wanted.pop(without_workings(event), None) is None:
             return Message(
                 "differs_from_rules",
                 "Event {seq} ({event}) is active, but the rules do not give it.",
@@ -165,15 +162,3 @@ def _first_problem(difference: Difference) -> Message | None:
         date=difference.date,
         event=lacking.describe(),
     )
-
-
-def _figures(event: Consequence) -> Consequence:
-    """The event without its prose, which a later release may word better without making this ledger wrong."""
-    match event:
-        case PositionAdjusted():
-            return replace(event, working="")
-        case ActionApplied():
-            return replace(event, calculation=replace(event.calculation, lines=(), findings=()))
-        case ActionWaiting():
-            return replace(event, reason="")
-    return event

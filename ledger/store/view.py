@@ -29,21 +29,22 @@ from ledger.model.chain import Checkpoint
 from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.errors import Refused
 from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
+from ledger.model.messages import Message
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
-from ledger.model.timeline import ListingPeriod, Timeline, lives_of
+from ledger.model.timeline import ListingPeriod, Timeline, periods_of
 from ledger.store import log, schema
 from ledger.store.cache import Cache, EarlierCache, cached, cached_by_key
 from ledger.store.schema import actions, events, listings, movements, outcomes
 from ledger.store.series_numbers import SeriesNumbers
 from ledger.store.sql import AnySelect, fetch, fetch_among, fetch_nested, one_of
 
-EVERYTHING = 2**62  # a writer's snapshot also sees what the writer goes on to append
+EVERYTHING = 2**62  # a writer's view also sees what the writer goes on to append
 
 Codes = Collection[str] | None
 Condition = ColumnElement[bool]
 
-_undoing = schema.reversals.alias("undoing")
+_reversal = schema.reversals.alias("reversal")
 
 
 class LedgerView:
@@ -69,11 +70,18 @@ class LedgerView:
             first, time = schema.batches.c.seq, schema.batches.c.recorded_at
             following = select(first).where(time > calendar.timestamp(moment)).order_by(time, first)
         elif 0 <= moment <= head:
-            # A write's last fact stands for the whole write, though the record of its source comes after it.
+            # A write's last fact counts as the end of that write, though the record of its source comes after it.
             is_no_source = events.c.type != TYPE_NAMES[SourceRecorded]
             following = select(events.c.batch).where(events.c.seq > moment, is_no_source).order_by(events.c.seq)
         else:
-            raise Refused(f"The log has no event {moment}. Give a number from 0 to {head}.")
+            raise Refused(
+                Message(
+                    "unknown_event",
+                    "The log has no event {seq}. Give a number from 0 to {head}.",
+                    seq=moment,
+                    head=head,
+                )
+            )
         return LedgerView(self.connection, (self.connection.scalar(following.limit(1)) or head + 1) - 1)
 
     def one_of(self, column: ColumnElement[Any], values: Iterable[object]) -> Condition:
@@ -88,15 +96,15 @@ class LedgerView:
         return _is_active(table, self.known_at)
 
     def reversed_since(self, table: Table, since: int) -> Condition:
-        return exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq.between(since + 1, self.known_at))
+        return exists().where(_reversal.c.reverses == table.c.seq, _reversal.c.seq.between(since + 1, self.known_at))
 
     def active(self, table: Table, *conditions: Condition) -> dict[int, Any]:
-        """The events behind a projection's rows that stand, by sequence number and in that order."""
+        """The active events behind a projection's rows, by sequence number and in that order."""
         rows = sorted(fetch(self.connection, _active_events(table, self.known_at).where(*conditions)))
         return {row[0]: log.event_of(*row) for row in rows}
 
     def active_with(self, column: Column[Any], values: Collection[Any]) -> dict[int, Any]:
-        """As `active`, for the rows of reference data that have one of these values."""
+        """As `active`, for the rows that have one of these values. The answer is cached."""
         found = _active_by(column)(self, values)
         return dict(sorted(each for own in found.values() for each in own.items()))
 
@@ -141,7 +149,7 @@ class LedgerView:
 
     @cached_by_key(schema.accounts)
     def opening_dates(self, names: Collection[str]) -> dict[str, dt.date]:
-        """The first day of each of these that is an account."""
+        """The date on which each of these accounts opened. An unknown name is left out."""
         table = schema.accounts
         rows = fetch_among(self.connection, _first_days(self.known_at), {table.c.account: names})
         return {name: dt.date.fromisoformat(day) for name, day in rows}
@@ -180,21 +188,23 @@ class LedgerView:
         return [number for (number,) in fetch(self.connection, query.distinct())]
 
     def underlyings(self) -> set[str]:
-        """Every one that any event has named."""
+        """Every underlying that any event has named."""
         tables = listings, actions, schema.consequences
         return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
 
     @cached(actions, listings)
     def underlyings_with_listings(self) -> set[str]:
-        """Of those that notices name."""
+        """The underlyings that have a notice and an active listing."""
         listed = exists().where(listings.c.underlying == actions.c.underlying, self.is_active(listings))
         query = select(actions.c.underlying).where(listed)
         return set(self.connection.scalars(query))
 
     def named(self, numbers: Collection[int]) -> dict[int, Series]:
+        """The series that have these numbers. The projections name each series by a number."""
         return self.series_numbers.named(numbers)
 
     def numbered(self, series: Iterable[Series]) -> list[int]:
+        """The numbers of these series, in no order. One that no event has mentioned is left out."""
         return self.series_numbers.numbered(series)
 
     def timeline(self, series: Collection[int]) -> Timeline:
@@ -209,10 +219,10 @@ class LedgerView:
     def _listing_periods(self, series: Collection[int]) -> dict[int, list[ListingPeriod]]:
         starts = _active_by(listings.c.series)(self, series)
         ends = _active_by(schema.terminations.c.series)(self, starts)
-        return {number: lives_of(own.values(), ends.get(number, {}).values()) for number, own in starts.items()}
+        return {number: periods_of(own.values(), ends.get(number, {}).values()) for number, own in starts.items()}
 
     def sizes(self, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
-        """By the last listing that had begun by that date. Of two on one date, an action's takes over from a file's."""
+        """Each size is that of the latest listing by that date. On one date, an action's listing beats a file's."""
         conditions = self.one_of(listings.c.series, self.numbered(series)), listings.c.date <= day
         query = select(listings.c.series, listings.c.size).where(*conditions, self.is_active(listings))
         in_order = query.order_by(listings.c.date, listings.c.notice.is_not(None), listings.c.seq)
@@ -239,7 +249,7 @@ class LedgerView:
 
     @cached(actions, schema.cancellations, schema.nominations)
     def notices(self, numbers: Codes = None, underlyings: Codes = None) -> Notices:
-        """Those asked for, with all that are tied to them by a replacement or a shared underlying. Or every one."""
+        """These notices, and all that a replacement or a shared underlying ties to them. By default, every notice."""
         found: dict[int, Any] = {} if numbers is not None or underlyings is not None else self.active(actions)
         wanted_numbers, wanted_shares = set(numbers or ()), set(underlyings or ())
         all_numbers, all_shares = set(wanted_numbers), set(wanted_shares)
@@ -294,15 +304,40 @@ class LedgerView:
     memory = property(lambda self: self.cache)  # shim
 
 
+class BetweenWrites:
+    """Carries a write's caches over to the next write, but only if the log is exactly as that write left it.
+
+    The head's hash covers the whole log, so another writer's event, or a rollback, means starting afresh.
+    """
+
+    def __init__(self) -> None:
+        self._last_write: dict[Checkpoint, LedgerView] = {}
+
+    def resume(self, connection: Connection) -> tuple[LedgerView, log.End]:
+        """Call it once the writer's lock is held. The caches are handed to one writer only."""
+        end, view = log.end_of(connection), LedgerView(connection)
+        if last := self._last_write.pop(end.head, None):
+            view.cache, view.series_numbers = last.cache, last.series_numbers.on(connection)
+        else:
+            view.cache = Cache(end.head.seq)
+        return view, end
+
+    def keep(self, view: LedgerView, head: Checkpoint) -> None:
+        self._last_write = {head: view}
+
+    def forget(self) -> None:
+        self._last_write = {}
+
+
 @lru_cache(maxsize=256)
 def _is_active(table: Table, known_at: int) -> Condition:
-    undone = exists().where(_undoing.c.reverses == table.c.seq, _undoing.c.seq <= known_at)
-    return (table.c.seq + 0 <= known_at) & ~undone  # "+ 0", or a planner may walk the whole key for it
+    is_reversed = exists().where(_reversal.c.reverses == table.c.seq, _reversal.c.seq <= known_at)
+    return (table.c.seq + 0 <= known_at) & ~is_reversed  # "+ 0", or a planner may walk the whole key for it
 
 
 @lru_cache(maxsize=256)
 def _active_events(table: Table, known_at: int) -> AnySelect:
-    """An outer join, so that no planner starts from the log."""
+    """It uses an outer join, so that no planner starts by scanning the log."""
     query = select(table.c.seq, events.c.version, events.c.payload)
     return query.outerjoin_from(table, events, events.c.seq == table.c.seq).where(_is_active(table, known_at))
 
@@ -332,25 +367,3 @@ def _first_days(known_at: int) -> AnySelect:
     table = schema.accounts
     first_day = cast(func.min(table.c.date), Text)
     return select(table.c.account, first_day).where(_is_active(table, known_at)).group_by(table.c.account)
-
-
-class BetweenWrites:
-    """The head's hash vouches for the whole log. So another writer's event, or a rollback, means starting afresh."""
-
-    def __init__(self) -> None:
-        self._kept: dict[Checkpoint, LedgerView] = {}
-
-    def resume(self, connection: Connection) -> tuple[LedgerView, log.End]:
-        """Call it once the writer's lock is won. What was kept is handed to one writer only."""
-        end, view = log.end_of(connection), LedgerView(connection)
-        if kept := self._kept.pop(end.head, None):
-            view.cache, view.series_numbers = kept.cache, kept.series_numbers.on(connection)
-        else:
-            view.cache = Cache(end.head.seq)
-        return view, end
-
-    def keep(self, view: LedgerView, head: Checkpoint) -> None:
-        self._kept = {head: view}
-
-    def forget(self) -> None:
-        self._kept = {}

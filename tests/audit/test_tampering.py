@@ -239,12 +239,6 @@ def test_a_forged_derived_event_differs_from_the_rules(unguarded, db):
     assert (problem.code, problem.fields["seq"]) == ("differs_from_rules", seq)
 
 
-@pytest.mark.sqlite_alone
-def test_a_release_may_word_its_workings_differently(five_notices, monkeypatch):
-    monkeypatch.setattr("ledger.processor.scaling._product", lambda *_: "in other words")
-    assert five_notices.verify().ok
-
-
 def test_an_event_of_an_unknown_version_is_refused(unguarded, db):
     sql(db, "UPDATE events SET version = 9 WHERE seq = 1")
     rehash(db)

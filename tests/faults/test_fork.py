@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import secrets
 import signal
 import sqlite3
 import subprocess
@@ -116,6 +117,21 @@ def fork_between_commands(db, inherits):
 def test_parent_and_child_both_write_after_a_fork_between_commands(db, inherits):
     assert as_a_program(fork_between_commands, db, inherits) == ["C1", "C2", "P1"]
     assert booked(db) == ["P0", "C1", "C2", "P1"]
+
+
+def count_sessions_after_a_fork(db, name):
+    parent = Ledger(f"{db}&application_name={name}")
+    book(parent, "P0")
+    child = Child(parent)
+    assert (child.book("C1"), book(parent, "P1")) == ("C1", "P1")
+    ((sessions,),) = sql(db, f"SELECT count(*) FROM pg_stat_activity WHERE application_name = '{name}'")
+    child.end()
+    return sessions
+
+
+def test_on_postgresql_each_process_has_a_connection_of_its_own(market, new_postgres):
+    db = market.workloads["import"].set_up(new_postgres())
+    assert as_a_program(count_sessions_after_a_fork, db, secrets.token_hex(6)) >= 2
 
 
 def fork_beside_a_thread_that_queries(db):

@@ -69,7 +69,7 @@ def test_no_trade_is_lost_after_the_ledger_was_named_in_place_of_a_file(book, fi
             "read_notice": read_notice,
         }
         for name in names_for(file, tmp_path):
-            with pytest.raises(Refused, match=r"this is a database|actions, not positions"):
+            with pytest.raises(Refused, match=r"(?i)this is a database|not positions"):
                 uses[use](name)
     assert_that_no_trade_can_be_lost(book, file)
 
@@ -88,8 +88,9 @@ def test_the_callers_own_connection_keeps_its_locks_too(book, file, tmp_path):
     (link := tmp_path / "copy.jsonl").hardlink_to(file)
     with closing(sqlite3.connect(file)) as own, Ledger(tmp_path / "other.db") as other:
         own.execute("SELECT count(*) FROM audit_positions").fetchall()
-        with pytest.raises(Refused, match="this is a database"):
+        with pytest.raises(Refused) as refusal:
             other.restore(link)
+        assert refusal.value.faults[0].code == "file_is_database"
         assert finished(file, "status").code == 0
         assert Path(f"{file}-wal").exists()
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
 
-from sqlalchemy import CompoundSelect, Table, and_, false, func, or_, select, union_all
+from sqlalchemy import Column, CompoundSelect, Table, and_, false, func, or_, select, union_all
 
 from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.calendar import END
@@ -24,9 +24,9 @@ Span = tuple[dt.date, dt.date]
 
 @dataclass(frozen=True)
 class EventFilter:
-    """Each part that is given narrows the log."""
+    """Each field that is given narrows the log."""
 
-    accounts: Mapping[Span, Collection[str]] | None = None  # each only for its events that are dated in that span
+    accounts: Mapping[Span, Collection[str]] | None = None  # the accounts whose events count, for each span of dates
     series: Collection[int] | None = None
     but_not: Collection[DateRange] = ()  # dates that are left out of `series`
     underlying: str | None = None  # adds that share's prices and notices to `series`
@@ -39,7 +39,7 @@ class EventFilter:
     actor: str | None = None
 
 
-_FEW = 10
+_FEW_ACCOUNTS = 10
 
 # Where to find each type without reading the whole log. Trades are most of it anyway.
 _TABLE_OF_TYPE = {
@@ -56,6 +56,15 @@ _TABLE_OF_TYPE = {
     "source_recorded": schema.sources,
     "check_acknowledged": schema.acknowledgements,
 }
+
+# A kind of fact is found by the columns of its table, so a new kind needs no line here. Listings are found by their
+# series, or among a notice's derived events.
+_FACTS = [table for table in schema.TABLE_OF.values() if table is not schema.listings]
+_ABOUT_A_SERIES = [schema.listings, schema.terminations, *(table for table in _FACTS if "series" in table.c)]
+_ABOUT_AN_UNDERLYING = [schema.outcomes, *(table for table in _FACTS if "underlying" in table.c)]
+_ABOUT_A_NOTICE = [schema.consequences, *(table for table in _FACTS if "notice" in table.c)]
+_ABOUT_A_REF = [table for table in _FACTS if "ref" in table.c]
+_ACCOUNT_COLUMNS = [column for table in _FACTS for column in table.c if column.name.rpartition("_")[2] == "account"]
 
 
 def search(view: LedgerView, wanted: EventFilter, limit: int | None, newest_first: bool) -> list[Recorded]:
@@ -78,25 +87,21 @@ def search(view: LedgerView, wanted: EventFilter, limit: int | None, newest_firs
 def _subjects(view: LedgerView, wanted: EventFilter) -> list[CompoundSelect[Any]]:
     """For each subject asked about, the numbers of its events and of their reversals."""
 
-    def having(column: str, values: Iterable[object], *tables: Table) -> list[tuple[Table, Condition]]:
+    def having(column: str, values: Iterable[object], tables: list[Table]) -> list[tuple[Table, Condition]]:
         return [(table, view.one_of(table.c[column], values)) for table in tables]
 
     subjects = []
-    tables: tuple[Table, ...]
     if wanted.accounts is not None:
         subjects.append(_about_accounts(view, wanted.accounts, wanted.series))
     if wanted.series is not None:
-        tables = movements, schema.listings, schema.terminations, schema.balances, schema.settlements
-        in_series = having("series", wanted.series, *tables)
+        in_series = having("series", wanted.series, _ABOUT_A_SERIES)
         subjects.append([(table, and_(condition, *_outside(table, wanted.but_not))) for table, condition in in_series])
     if wanted.underlying:
-        tables = schema.prices, schema.actions, schema.cancellations, schema.outcomes
-        subjects[-1] += having("underlying", [wanted.underlying], *tables)
+        subjects[-1] += having("underlying", [wanted.underlying], _ABOUT_AN_UNDERLYING)
     if wanted.ref:
-        subjects.append([(movements, movements.c.ref == wanted.ref)])
+        subjects.append(having("ref", [wanted.ref], _ABOUT_A_REF))
     if wanted.notices is not None:
-        tables = schema.consequences, schema.actions, schema.cancellations, schema.nominations
-        subjects.append(having("notice", wanted.notices, *tables))
+        subjects.append(having("notice", wanted.notices, _ABOUT_A_NOTICE))
 
     unions = []
     for subject in subjects:
@@ -117,25 +122,20 @@ def _outside(table: Table, ranges: Collection[DateRange]) -> list[Condition]:
 def _about_accounts(
     view: LedgerView, accounts: Mapping[Span, Collection[str]], series: Collection[int] | None
 ) -> list[tuple[Table, Condition]]:
-    def theirs(table: Table, column: str = "account") -> Condition:
-        in_spans = (
-            view.one_of(table.c[column], names) & table.c.date.between(*span) for span, names in accounts.items()
-        )
-        return or_(false(), *in_spans)
+    def theirs(column: Column[Any]) -> Condition:
+        in_spans = (view.one_of(column, names) & column.table.c.date.between(*span) for span, names in accounts.items())
+        condition = or_(false(), *in_spans)
+        if column.table is movements and sum(map(len, accounts.values())) <= _FEW_ACCOUNTS:
+            # The index starts with the series, so naming them all turns a scan into seeks.
+            condition &= view.one_of(movements.c.series, view.series(moved_by=END) if series is None else series)
+        return condition
 
-    moved = theirs(movements)
-    if sum(map(len, accounts.values())) <= _FEW:
-        # The index starts with the series, so naming them all turns a scan into seeks.
-        moved &= view.one_of(movements.c.series, view.series(moved_by=END) if series is None else series)
-    return [
-        (movements, moved),
-        (schema.accounts, theirs(schema.accounts)),
-        (schema.balances, theirs(schema.balances)),
-        (schema.ports, theirs(schema.ports, "from_account") | theirs(schema.ports, "to_account")),
-    ]
+    return [(column.table, theirs(column)) for column in _ACCOUNT_COLUMNS]
 
 
 class Trace(NamedTuple):
+    """The file and row that a fact came from."""
+
     source: str
     row: int | None  # an action file has no rows
 
@@ -148,7 +148,7 @@ def recorded_sources(view: LedgerView, sha256: str | None) -> list[Recorded]:
 
 
 def undone_counts(view: LedgerView, sha256: str | None) -> dict[int, int]:
-    """For each source, how many of the facts that came from it have been undone, themselves or as reinstated."""
+    """For each source, how many of the facts that came from it have been undone, counting reinstated copies."""
     is_undo = reversals.c.undo & (reversals.c.seq <= view.known_at)
     copies = select(reversals.c.reverses).join(reinstatements, reversals.c.reverses == reinstatements.c.seq + 1)
     as_copies = sorted(originals(view, view.connection.scalars(copies.where(is_undo))).values())
@@ -166,7 +166,7 @@ def undone_counts(view: LedgerView, sha256: str | None) -> dict[int, int]:
 
 
 def traces(view: LedgerView, seqs: Collection[int]) -> dict[int, Trace]:
-    """For those of these facts that have a source. A reinstated fact has that of its original."""
+    """Where each of these facts came from, if that was recorded. A reinstated fact has that of its original."""
     if not seqs:
         return {}
     first = originals(view, seqs)

@@ -54,7 +54,7 @@ def last_priced_by_underlying(
 def movements_between(
     view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
 ) -> Iterator[Any]:
-    """Those that stand, from the close of `start` to that of `end`. They stream, since a period may be all history."""
+    """The active movements after `start`, up to `end`. They stream, since a period may be all of history."""
     moved = select(schema.series.c.seq).where(
         view.one_of(schema.series.c.seq, series), schema.series.c.last_movement > start
     )
@@ -74,7 +74,7 @@ def movements_between(
 
 
 def accounts_changed_between(view: LedgerView, start: dt.date, end: dt.date) -> set[str]:
-    """Those with a row, other than their first, that takes effect after `start` and by `end`."""
+    """The accounts with a row, other than their first, that takes effect after `start` and by `end`."""
     table, earlier = schema.accounts, schema.accounts.alias("earlier")
     not_first = exists().where(earlier.c.account == table.c.account, earlier.c.date < table.c.date)
     query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, view.is_active(table))

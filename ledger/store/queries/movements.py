@@ -4,15 +4,16 @@ import datetime as dt
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import func, select, true
+from sqlalchemy import Table, func, select, true
 
 from ledger.model.calendar import DAY, END
 from ledger.model.derived import PositionMoved, PositionUnexplained
-from ledger.model.events import Recorded
-from ledger.model.facts import BalanceRecorded, TradeRecorded
+from ledger.model.events import TYPE_NAMES, Recorded
+from ledger.model.facts import INSTRUCTIONS, BalanceRecorded, Fact, TradeRecorded
 from ledger.model.series import Series
 from ledger.store.cache import cached
 from ledger.store.schema import (
+    TABLE_OF,
     balances,
     consequences,
     events,
@@ -20,16 +21,17 @@ from ledger.store.schema import (
     movements,
     other_trades,
     ported,
-    ports,
     unexplained,
 )
 from ledger.store.view import Codes, Condition, LedgerView
+
+_IS_EXERCISE = other_trades.c.kind.in_(("exercise", "assignment"))
 
 
 def movements_of(
     view: LedgerView, series: Collection[int], accounts: Codes, as_of: dt.date, after: int = 0
 ) -> list[Recorded]:
-    """Reversed ones too, and their reversals."""
+    """The movements in these series, with those that were reversed and their reversals."""
     picked = select(movements.c.seq).where(
         *view.narrowed((movements.c.series, series), (movements.c.account, accounts)),
         movements.c.date <= as_of,
@@ -39,14 +41,13 @@ def movements_of(
 
 
 def adjustments_by(view: LedgerView, notice: str) -> list[Any]:
-    """The consequences of one notice that stand."""
+    """The active derived events of one notice."""
     return list(view.active(consequences, consequences.c.notice == notice).values())
 
 
 def exercises_in(view: LedgerView, series: Collection[int], *only: Condition) -> dict[int, TradeRecorded]:
-    """Those that stand, and the assignments."""
-    is_exercise = other_trades.c.kind.in_(("exercise", "assignment"))
-    return view.active(other_trades, view.one_of(other_trades.c.series, series), is_exercise, *only)
+    """The active exercises and assignments in these series."""
+    return view.active(other_trades, view.one_of(other_trades.c.series, series), _IS_EXERCISE, *only)
 
 
 def moved_since(view: LedgerView, since: int) -> dict[Series, dt.date]:
@@ -111,27 +112,27 @@ def balances_in(
     return view.active(balances, balances.c.date <= as_of, *narrowed)
 
 
-def unexplained_at(view: LedgerView, pinned: dict[int, BalanceRecorded]) -> dict[int, PositionUnexplained]:
-    """The differences in the series of these balances."""
-    series = view.numbered(each.series for each in pinned.values())
+def unexplained_at(view: LedgerView, stated: dict[int, BalanceRecorded]) -> dict[int, PositionUnexplained]:
+    """The unexplained differences in the series of these balances."""
+    series = view.numbered(each.series for each in stated.values())
     return view.active(unexplained, view.one_of(unexplained.c.series, series))
 
 
 @cached(ported, unexplained)
 def moved_at_close(view: LedgerView, dates: Collection[dt.date]) -> list[PositionMoved]:
-    """By the ports and balances of these dates."""
+    """The movements that the ports and balances of these dates made."""
     found = (view.active(table, view.one_of(table.c.date, dates)) for table in (ported, unexplained))
     return [move for moves in found for move in moves.values()]
 
 
-@cached(ports, balances, other_trades, listings)
+@cached(*(TABLE_OF[kind] for kind in INSTRUCTIONS), other_trades, listings)
 def first_unprocessed(view: LedgerView, after: dt.date, to: dt.date) -> dict[str, dt.date]:
-    """For each of the three that has a fact in the span, its first date. Only an exercise that delivers counts."""
+    """The first date in the span of each kind of fact that moves positions at a close, by a phrase such as "A port"."""
     delivering = select(listings.c.series).where(
         listings.c.series == other_trades.c.series, listings.c.delivers.is_not(None), view.is_active(listings)
     )
-    is_exercise = other_trades.c.kind.in_(("exercise", "assignment")) & delivering.exists()
-    kinds = {"A port": (ports, true()), "A balance": (balances, true()), "An exercise": (other_trades, is_exercise)}
+    kinds: dict[str, tuple[Table, Condition]] = {_one(kind): (TABLE_OF[kind], true()) for kind in INSTRUCTIONS}
+    kinds["An exercise"] = other_trades, _IS_EXERCISE & delivering.exists()
     firsts = (
         select(func.min(table.c.date))
         .where(table.c.date > after, table.c.date <= to, view.is_active(table), only)
@@ -142,8 +143,13 @@ def first_unprocessed(view: LedgerView, after: dt.date, to: dt.date) -> dict[str
     return {name: day for name, day in zip(kinds, found, strict=True) if day}
 
 
+def _one(kind: type[Fact]) -> str:
+    noun = TYPE_NAMES[kind].removesuffix("_recorded").replace("_", " ")
+    return f"An {noun}" if noun[0] in "aeiou" else f"A {noun}"
+
+
 class DateRange(NamedTuple):
-    """From one listing of a series until its next, so that it takes in the listing's own end."""
+    """From one listing of a series until its next, so it includes the day on which the listing ends."""
 
     series: int
     first_day: dt.date
@@ -154,7 +160,7 @@ class DateRange(NamedTuple):
 
 
 def ranges_on_other_underlyings(view: LedgerView, series: Collection[int], underlying: str) -> list[DateRange]:
-    """Those in which any of these series is on another underlying."""
+    """The dates on which any of these series is listed on another underlying, as a few series have been."""
     later = listings.alias("later")
     next_listing = select(later.c.date).where(
         later.c.series == listings.c.series, later.c.date > listings.c.date, view.is_active(later)
