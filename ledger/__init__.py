@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ledger.api import Ledger
     from ledger.importing.hints import Hints
     from ledger.model.errors import Forbidden, LedgerError, Refused, Unavailable, Unidentified
-    from ledger.notice_files import calculate, read_notice
-    from ledger.receipt import Receipt
+    from ledger.operations.api import Ledger
+    from ledger.operations.notice_files import calculate, read_notice
+    from ledger.operations.receipt import Receipt
+    from ledger.reports.actions import Worksheet
     from ledger.reports.report import Report
-    from ledger.reports.worksheet import Worksheet
 
 __all__ = [
     "Forbidden",
@@ -30,7 +30,7 @@ __all__ = [
 _HOMES = {
     "Forbidden": "model.errors",
     "Hints": "importing.hints",
-    "Ledger": "api",
+    "Ledger": "operations.api",
     "LedgerError": "model.errors",
     "Receipt": "receipt",
     "Refused": "model.errors",
@@ -38,8 +38,8 @@ _HOMES = {
     "Unavailable": "model.errors",
     "Unidentified": "model.errors",
     "Worksheet": "reports.worksheet",
-    "calculate": "notice_files",
-    "read_notice": "notice_files",
+    "calculate": "operations.notice_files",
+    "read_notice": "operations.notice_files",
 }
 
 if not TYPE_CHECKING:

@@ -9,10 +9,9 @@ import openpyxl
 from books import CONTRACTS, EX, EXPIRY, LDT, TRADES, Book, action, trade
 
 from ledger import Ledger
-from ledger.access.callers import Token
-from ledger.access.tokens import hash_of
-from ledger.api import acting_as
+from ledger.access.users import Token, hash_of
 from ledger.model import calendar
+from ledger.operations.api import acting_as
 
 USERS = {
     "operator": ("operator",),

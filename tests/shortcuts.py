@@ -7,7 +7,7 @@ from tempfile import mkdtemp
 from sqlalchemy import Engine, event
 
 from ledger import Ledger
-from ledger.store.databases.migrate import migrate
+from ledger.store.ddl import migrate
 
 _schemas = {}  # by kind of database: the statements that the migrations sent, and the revision that they reached
 

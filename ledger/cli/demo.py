@@ -1,4 +1,4 @@
-"""The demo: five real notices, a replaced one, a late trade and a slip. Running it again appends nothing."""
+"""The demo: five real notices, a replaced one, a late trade and a mistake. Running it again appends nothing."""
 
 import shlex
 import sys
@@ -7,12 +7,13 @@ from pathlib import Path
 from shutil import which
 from textwrap import wrap
 
-from ledger.api import Ledger
 from ledger.cli import texts
-from ledger.cli.tables import table
-from ledger.disk import open_for_reading
+from ledger.cli.printing import table
 from ledger.model.errors import Fault, Refused
-from ledger.notice_files import calculate
+from ledger.model.messages import Message
+from ledger.operations.api import Ledger
+from ledger.operations.notice_files import calculate
+from ledger.store.disk import open_for_reading
 
 SAMPLES = Path(__file__).with_name("samples")
 
@@ -28,7 +29,7 @@ def story(folder: Path) -> Iterator[str]:
         yield from _replacement(ledger)
         yield from _heading("4. A trade of 30 June arrives late, and only its two accounts are restated")
         yield from texts.changes(ledger.changes(before_late_trade, as_of="2014-07-01").rows)
-        yield from _slip(ledger)
+        yield from _mistake(ledger)
         yield from _what_is_left(ledger)
     yield from _what_next(folder, before_late_trade)
 
@@ -38,10 +39,10 @@ def _load(ledger: Ledger, folder: Path) -> None:
     ledger.import_files(*sorted(first), folder / "replaced", process_to="2015-06-30")
     for name in ("input", "later", "settlements"):
         ledger.import_files(folder / name)
-    slip = folder / "slip" / "itv-again.toml"
-    if not ledger.sources(slip):  # what is undone could be booked again
-        ledger.import_files(slip)
-        ledger.undo(ledger.sources(slip).rows[0].seq, "typed twice", whole_write=True)
+    typed_twice = folder / "slip" / "itv-again.toml"
+    if not ledger.sources(typed_twice):  # A fact that was undone would be booked again.
+        ledger.import_files(typed_twice)
+        ledger.undo(ledger.sources(typed_twice).rows[0].seq, "typed twice", whole_write=True)
 
 
 def _five_notices(ledger: Ledger, known_at: int) -> Iterator[str]:
@@ -63,18 +64,18 @@ def _replacement(ledger: Ledger) -> Iterator[str]:
     yield from texts.changes(ledger.changes(replacement - 1, as_of="2014-03-31", account="ALPHA-1").rows)
 
 
-def _slip(ledger: Ledger) -> Iterator[str]:
-    yield from _heading("5. A dividend is typed twice. A check catches it, and an undo mends it")
+def _mistake(ledger: Ledger) -> Iterator[str]:
+    yield from _heading("5. A dividend is typed twice. A check catches it, and an undo puts it right")
     undo = ledger.events(type="event_reversed", notice="287/2015").rows[0].seq
     for check in ledger.checks(kind="twin_notice", known_at=undo - 1):
-        yield from _wrapped(f"{check.kind}: {check.detail}")
+        yield from _wrapped(f"{check.kind}: {check.detail.text}")
     yield from texts.changes(ledger.changes(undo - 1, as_of="2015-05-07", account="ALPHA-2").rows)
 
 
 def _what_is_left(ledger: Ledger) -> Iterator[str]:
     yield from _heading("6. Nothing is hidden")
     for check in ledger.checks():
-        yield from _wrapped(f"{check.kind}: {check.detail.partition(' Event ')[0]}")
+        yield from _wrapped(f"{check.kind}: {check.detail.text}")
     result = ledger.verify()
     yield f"Verified {result.head.seq} events." if result.ok else " ".join(result.problems)
 
@@ -84,7 +85,7 @@ def _wrong_size(folder: Path) -> Iterator[str]:
     try:
         calculate(folder / "unchecked.toml")
     except Refused as refused:
-        yield from _wrapped(str(refused))
+        yield from _wrapped(f"{refused.faults[0].place}: {refused.faults[0].message.text}")
 
 
 def _what_next(folder: Path, before: int) -> Iterator[str]:
@@ -115,14 +116,16 @@ def _write_samples(folder: Path) -> None:
     try:
         is_ours = marker.is_file() and _is_our_marker(marker)
         if folder.exists() and any(folder.iterdir()) and not is_ours:
-            raise Refused(Fault(str(folder), "this folder holds other files. Give the demo a new or empty one."))
+            message = Message("would_overwrite", "this folder holds other files. Give the demo a new or empty one.")
+            raise Refused(Fault(str(folder), message))
         for sample in sorted(path for path in SAMPLES.rglob("*") if path.is_file()):
             copy = folder / sample.relative_to(SAMPLES)
             if not copy.exists():
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 copy.write_bytes(sample.read_bytes())
     except OSError as error:
-        raise Refused(Fault(str(folder), f"{error.strerror}. Give the demo another folder.")) from None
+        message = Message("cannot_write", "{reason}. Give the demo another folder.", reason=error.strerror)
+        raise Refused(Fault(str(folder), message)) from None
 
 
 def _is_our_marker(marker: Path) -> bool:

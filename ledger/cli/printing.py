@@ -1,26 +1,30 @@
 """Results to standard output or a file, in the format asked for. Warnings go to standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain
+from decimal import Decimal
+from itertools import chain, islice
 from typing import IO, Any
 
 from msgspec import Struct
 
 from ledger.cli.options import Output
-from ledger.cli.tables import table
+from ledger.cli.wording import laid_out
 from ledger.model.chain import Checkpoint
-from ledger.model.errors import Refused
 from ledger.model.events import encode
+from ledger.model.messages import Message
+from ledger.operations.declaration import incompatible
 from ledger.reports import formats
-from ledger.reports.output import replacing
+from ledger.reports.formats import replacing
 from ledger.reports.report import Report, column_types
 
+_ROWS_SAMPLED = 10_000  # These settle the widths of a table, so that the other rows can stream.
 
-def warn(warnings: Iterable[str]) -> None:
+
+def warn(warnings: Iterable[Message]) -> None:
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {laid_out(warning)}", file=sys.stderr)
 
 
 def confirm(lines: Iterable[str], head: Checkpoint | None) -> None:
@@ -61,7 +65,7 @@ def show(
 def show_as_they_come(output: Output, report: Report[Any], rows: Iterable[Struct]) -> None:
     """A line for each row, at once. JSON is one object to a line."""
     if output.output or output.format not in (None, "table", "csv", "json"):
-        raise Refused("--follow writes a table, CSV or JSON to standard output. Leave out --output.")
+        raise incompatible("follow", "this writes a table, CSV or JSON to the screen. Leave out --output.")
     warn(report.warnings)
     file = sys.stdout.buffer
     if output.format == "csv":
@@ -95,7 +99,7 @@ def _write(
     elif format == "xlsx":
         formats.write_xlsx(file, list(columns), values, title)
     elif format == "parquet":
-        from ledger.reports.arrow import write_parquet  # needs an extra, and is slow to import
+        from ledger.reports.arrow import write_parquet  # It needs an extra, and is slow to import.
 
         write_parquet(file, columns, values, {"title": title})
     else:
@@ -110,7 +114,31 @@ def _opened(output: Output) -> Iterator[tuple[IO[bytes], str]]:
         with replacing(output.output) as file:
             yield file, format
     elif format in ("xlsx", "parquet") and sys.stdout.isatty():
-        raise Refused(f"The format {format} cannot be shown on a terminal. Add --output FILE.{format}.")
+        raise incompatible("format", f"{format} cannot be shown on a terminal. Add --output FILE.{format}.")
     else:
         sys.stdout.flush()
         yield sys.stdout.buffer, format
+
+
+def table(columns: Sequence[str], values: formats.Values, indent: str = "") -> Iterator[str]:
+    """Rows as aligned text, with nothing cut short to fit. A column that is empty in every row is left out."""
+    rest = iter(values)
+    sample = list(islice(rest, _ROWS_SAMPLED))
+    if not sample:
+        yield f"{indent}(none)"
+        return
+    layout = []
+    for index, (name, column) in enumerate(zip(columns, zip(*sample, strict=True), strict=True)):
+        if len(sample) == _ROWS_SAMPLED or any(value is not None for value in column):
+            side = ">" if any(isinstance(value, int | Decimal) for value in column) else "<"
+            layout.append((index, side, max(len(name), *(len(formats.cell(value)) for value in column))))
+
+    def line(row: Sequence[object]) -> str:
+        return indent + "  ".join(f"{formats.cell(row[index]):{side}{width}}" for index, side, width in layout).rstrip()
+
+    yield line([name.replace("_", " ") for name in columns])
+    yield indent + "  ".join(
+        "-" * (len(columns[index]) if index == layout[-1][0] and side == "<" else width)
+        for index, side, width in layout
+    )
+    yield from map(line, chain(sample, rest))

@@ -12,11 +12,11 @@ class Fault(NamedTuple):
     """One thing wrong with the input. The place is a file and row, the name of an argument, or empty."""
 
     place: str
-    message: str
+    message: Message
 
     @property
     def code(self) -> str:
-        return self.message.code if isinstance(self.message, Message) else "refused"
+        return self.message.code
 
     def __str__(self) -> str:
         return f"{self.place}: {self.message}" if self.place else self.message
@@ -29,9 +29,15 @@ class LedgerError(Exception):
 class Refused(LedgerError):
     """The input is wrong, and nothing was written."""
 
-    def __init__(self, *faults: Fault | str) -> None:
+    def __init__(self, *faults: Fault | Message) -> None:
         self.faults = tuple(Fault("", fault) if isinstance(fault, str) else fault for fault in faults)
+        self.faults = tuple(Fault(place, _message(text)) for place, text in self.faults)  # shim
         super().__init__(*self.faults)
+
+    @property
+    def code(self) -> str:
+        """The code of the first fault."""
+        return self.faults[0].code
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.faults))
@@ -48,6 +54,18 @@ class Forbidden(Refused):
 class Unavailable(LedgerError):
     """The database is missing, unreachable, busy, full, damaged or of another version."""
 
+    def __init__(self, message: Message) -> None:
+        self.message = _message(message)
+        super().__init__(message)
+
+    @property
+    def code(self) -> str:
+        return self.message.code
+
+
+def _message(text: Message) -> Message:  # shim
+    return text if isinstance(text, Message) else Message("uncoded", "{text}", text=text)
+
 
 class Faults:
     """Collects faults so that they are reported together, and refuses at once when there are too many."""
@@ -58,7 +76,7 @@ class Faults:
     def __bool__(self) -> bool:
         return bool(self._found)
 
-    def add(self, place: str, message: str) -> None:
+    def add(self, place: str, message: Message) -> None:
         self._found[Fault(place, message)] = None
         if len(self._found) >= MOST_FAULTS:
             self.refuse_if_any()

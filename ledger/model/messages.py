@@ -4,10 +4,16 @@ Programs and tests rely on the code and the fields, so any sentence can be rewor
 its arguments, and each surface words it in its own way: as a command, a Python call, JSON or a link.
 """
 
+import dataclasses
 import datetime as dt
+import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
+
+from msgspec import Struct, structs
+
+T = TypeVar("T")
 
 # `Ledger`'s methods take these as `*paths` and so on, so a Python call does not name them.
 _UNNAMED_IN_PYTHON = ("paths", "ids", "roles")
@@ -78,6 +84,11 @@ class Message(str):
         """The same message, with these remedies in place of its own."""
         return self._assemble(self.code, self.text, remedies, self.fields)
 
+    def without(self, unwanted: re.Pattern[str]) -> Self:
+        """The same message, with these parts cut from its text and its fields."""
+        fields = {name: unwanted.sub("", v) if isinstance(v, str) else v for name, v in self.fields.items()}
+        return self._assemble(self.code, unwanted.sub("", self.text), self.remedies, fields)
+
     def worded(self, word: Callable[[Remedy], str] = Remedy.in_words, separator: str = " ") -> str:
         """By default it is in words alone, which suits a file or anything that is stored."""
         return separator.join([self.text, *map(word, self.remedies)])
@@ -94,6 +105,26 @@ class Message(str):
 def fill(template: str, fields: Mapping[str, Any]) -> str:
     """A field that is itself a message gives its text alone, since only the outer message's remedies are offered."""
     return template.format_map({name: v.text if isinstance(v, Message) else v for name, v in fields.items()})
+
+
+def change_messages(result: T, change: Callable[[Message], Message]) -> T:
+    """A copy of a report, receipt or other result, with every message in it passed through `change`."""
+    changed: Any = result
+    if isinstance(result, Message):
+        changed = change(result)
+    elif isinstance(result, list) and result and not _is_row_without_message(result[0]):
+        changed = [change_messages(each, change) for each in result]
+    elif dataclasses.is_dataclass(result) and not isinstance(result, type):
+        fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+        changed = dataclasses.replace(result, **{name: change_messages(v, change) for name, v in fields.items()})
+    elif isinstance(detail := getattr(result, "detail", None), Message):
+        changed = structs.replace(changed, detail=change(detail))
+    return cast(T, changed)
+
+
+def _is_row_without_message(value: object) -> bool:
+    """A row can hold a message only as its detail, so a long report of any other rows need not be searched."""
+    return isinstance(value, Struct) and not hasattr(value, "detail")
 
 
 def plain(value: Any) -> Any:

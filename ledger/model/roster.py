@@ -5,7 +5,7 @@ from typing import NamedTuple, get_args
 
 from ledger.model.access import PolicySet, Role, RosterEvent, TokenRenewed, UserAdded, UserRecovered, UserRemoved
 
-ROLES: tuple[Role, ...] = get_args(Role)
+ALL_ROLES: tuple[Role, ...] = get_args(Role)
 
 
 class User(NamedTuple):
@@ -58,7 +58,7 @@ class Roster:
 
 def in_order(roles: Iterable[str]) -> tuple[Role, ...]:
     given = set(roles)
-    return tuple(role for role in ROLES if role in given)
+    return tuple(role for role in ALL_ROLES if role in given)
 
 
 def same_name(one: str, other: str) -> bool:

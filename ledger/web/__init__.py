@@ -1,1 +1,1 @@
-"""The console and JSON API. Each route parses its parameters, calls `Ledger`, and renders the answer."""
+"""The console and the JSON API. A route reads a request into an operation, performs it, and shows its result."""

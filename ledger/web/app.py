@@ -1,23 +1,26 @@
-"""The application: its routes behind one guard, and one way to say no."""
+"""The application: its routes behind one guard, and one way to refuse."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
-from importlib.metadata import version
+from functools import cache
+from http import HTTPStatus
 from pathlib import Path
+from typing import Any
 
-from fastapi import Depends, FastAPI, Request, Response
+from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from fastapi.exceptions import RequestValidationError
 from fastapi.responses import HTMLResponse, JSONResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from ledger.api import Ledger, acting_as
 from ledger.model.errors import Fault, Forbidden, Refused, Unavailable, Unidentified
-from ledger.web import endpoints, forms, guard, pages, parameters, sign_in, write_endpoints
-from ledger.web.address import Address
+from ledger.model.messages import Message
+from ledger.operations.api import Ledger, acting_as
+from ledger.web import api, forms, guard, openapi, pages, sign_in
 from ledger.web.guard import Guard, SignOnProxy
+from ledger.web.links import Address, Links
 from ledger.web.rendering import render
+from ledger.web.results import message_as_json
 
 _STATUS: dict[type, int] = {Unidentified: 401, Forbidden: 403, Unavailable: 503}
 
@@ -25,11 +28,11 @@ _STATUS: dict[type, int] = {Unidentified: 401, Forbidden: 403, Unavailable: 503}
 def create_app(
     db: str, token: str | None = None, *, writable: bool = False, proxy: SignOnProxy | None = None
 ) -> FastAPI:
-    """A ledger with users answers them, and `token`, which only reads.
+    """A ledger with users answers them, and also `token`, which only reads.
 
-    One with none asks for `token` on every route or, without that, answers only requests addressed to loopback.
+    A ledger with no users asks for `token` on every route. Without that, it answers only requests to this machine.
     """
-    ledger = acting_as(Ledger(db, read_only=not writable), None)  # never as whoever started the server
+    ledger = acting_as(Ledger(db, read_only=not writable), None)  # It never acts as whoever started the server.
     keeper = Guard(ledger, token, proxy, writable)
 
     @asynccontextmanager
@@ -37,58 +40,65 @@ def create_app(
         with ledger:
             yield
 
-    app = FastAPI(
-        title="position-ledger",
-        version=version("position-ledger"),
-        docs_url=None,  # these two pages load scripts from elsewhere
-        redoc_url=None,
-        redirect_slashes=False,
-        dependencies=[Depends(parameters.refuse_repeats)],
-        lifespan=lifespan,
-    )
+    class Application(FastAPI):
+        def openapi(self) -> dict[str, Any]:
+            return _document(writable)
+
+    # FastAPI's own pages of documentation are left out, because they load scripts from elsewhere.
+    app = Application(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=lifespan)
     app.state.ledger, app.state.guard = ledger, keeper
-    writing = (write_endpoints.router, forms.router) if writable else ()
-    for router in (endpoints.router, pages.router, sign_in.router, *writing):
+    for router in (api.router(writable), pages.router(), forms.router(writable), sign_in.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
-    for error in (HTTPException, RequestValidationError, Refused, Unavailable):
+    for error in (HTTPException, Refused, Unavailable):
         app.add_exception_handler(error, _failure)
 
     @app.middleware("http")
     async def guarded(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
         try:
-            await run_in_threadpool(_admit, request, keeper)
+            await run_in_threadpool(_identify, request, keeper)
         except (HTTPException, Refused, Unavailable) as objection:
             response = _failure(request, objection)
         else:
             response = await answer(request)
         response.headers.update(guard.HEADERS)
-        guard.give_cookie_if_new(request, response)
+        keeper.give_cookie_if_new(request, response)
         return response
 
     return app
 
 
-def _admit(request: Request, keeper: Guard) -> None:
-    """Only the sign-in page and its style are open to strangers. Every other route finds its visitor here."""
+_document = cache(openapi.document)
+
+
+def _identify(request: Request, keeper: Guard) -> None:
+    """Only the sign-in page and its style are open to strangers. Every other route learns here who is asking."""
     path = request.scope["path"]
     if not ((path == sign_in.PATH or path.startswith("/static/")) and keeper.asks_for_users(request.headers)):
-        request.state.visitor = keeper.visitor(request)
+        request.state.principal = keeper.principal(request)
 
 
 def _failure(request: Request, error: Exception) -> Response:
-    status, faults = _STATUS.get(type(error), 400), [Fault("", str(error))]
+    status = _STATUS.get(type(error), 400)
     headers = {"WWW-Authenticate": "Bearer"} if isinstance(error, Unidentified) else {}
     if isinstance(error, HTTPException):
-        status, faults, headers = error.status_code, [Fault("", error.detail)], dict(error.headers or {})
-    elif isinstance(error, RequestValidationError):
-        faults = parameters.faults(error)
+        status, headers = error.status_code, dict(error.headers or {})
+        general = Message("http_error", "{phrase}.", phrase=HTTPStatus(status).phrase, status=status)
+        faults = [Fault("", error.detail if isinstance(error.detail, Message) else general)]
+    elif isinstance(error, Unavailable):
+        faults = [Fault("", error.message)]
     elif isinstance(error, Refused):
         faults = list(error.faults)
-    reason = "\n".join(map(str, faults))
+    else:
+        raise error
     if request.scope["path"].startswith(("/api/", "/openapi")):
-        return JSONResponse({"error": reason, "faults": [each._asdict() for each in faults]}, status, headers)
+        lines = (": ".join(filter(None, (fault.place, fault.message.worded()))) for fault in faults)
+        details = [{"place": fault.place, **message_as_json(fault.message)} for fault in faults]
+        return JSONResponse({"error": "\n".join(lines), "faults": details}, status, headers)
     if isinstance(error, Unidentified):
         onward = str(Address.of(request)) if request.method == "GET" else "/"
-        return sign_in.form(request, 401, onward, "" if reason == guard.NO_CREDENTIAL else reason, headers)
-    return HTMLResponse(render("error.html", status=status, reason=reason), status, headers)
+        return sign_in.form(
+            request, 401, onward, None if error.code == "token_required" else faults[0].message, headers
+        )
+    links = Links.without_clocks(request) if hasattr(request.state, "principal") else None
+    return HTMLResponse(render("error.html", status=status, faults=faults, links=links), status, headers)

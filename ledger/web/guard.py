@@ -5,19 +5,22 @@ import hmac
 import ipaddress
 import logging
 import re
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from fastapi import Request, Response
 from starlette.exceptions import HTTPException
 
-from ledger.access.callers import Credential, Token, VouchedFor
-from ledger.access.tokens import hash_of
-from ledger.api import Ledger, acting_as
+from ledger.access.users import Credential, Token, VouchedFor, hash_of
 from ledger.model.calendar import END
-from ledger.model.errors import Unavailable, Unidentified
-from ledger.reports.users import User, has_role
+from ledger.model.errors import Refused, Unavailable, Unidentified
+from ledger.model.messages import Message
+from ledger.model.roster import User
+from ledger.operations.api import Ledger, acting_as, user_of
+from ledger.operations.caller import may_run
+from ledger.operations.declaration import Change, Operation
 from ledger.web.sessions import Sessions, new_cookie
 
 HEADERS = {
@@ -30,9 +33,7 @@ HEADERS = {
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
-COOKIE = "ledger_session"
 PROXY_SECRET_HEADER = "X-Ledger-Proxy-Secret"
-NO_CREDENTIAL = "This ledger has users. Send your token as Authorization: Bearer TOKEN."
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:]+))(?::[0-9]+)?")
 _FORWARDING = re.compile(r"forwarded|via|x-forwarded-.*|x-real-ip")
@@ -54,23 +55,32 @@ class Principal:
     ledger: Ledger
     user: User | None
     proof: Proof
-    is_writable: bool  # the server, that is
+    is_writable: bool  # whether the server takes writes
     form_key: str
 
     @property
     def member(self) -> str | None:
         return self.user.member if self.user else None
 
-    def can_act_as(self, role: str) -> bool:
-        """Only for choosing which forms to show."""
-        return self.is_writable and self.user is not None and has_role(self.user, role)
+    def is_offered(self, declaration: type[Operation[Any]]) -> bool:
+        """Whether to show the operation's link or form."""
+        if declaration.ROUTE is None or (issubclass(declaration, Change) and not (self.is_writable and self.user)):
+            return False
+        return self.user is None or may_run(self.user, declaration)
+
+
+def principal_of(request: Request) -> Principal:
+    principal: Principal = request.state.principal
+    return principal
 
 
 class Guard:
     def __init__(self, ledger: Ledger, token: str | None, proxy: SignOnProxy | None, is_writable: bool) -> None:
         self.sessions = Sessions()
+        # A browser shares cookies between the ports of a host, so each server gives its cookie a name of its own.
+        self.cookie_name = f"ledger_session_{secrets.token_hex(4)}"
         self._ledger, self._token, self._proxy, self._is_writable = ledger, token, proxy, is_writable
-        self._has_users = False  # a ledger never loses its last user, so this is asked only until it is true
+        self._has_users = False  # A ledger never loses its last user, so this is asked only until it is true.
 
     def has_users(self) -> bool:
         self._has_users = self._has_users or bool(self._ledger.users(as_of=END))
@@ -80,16 +90,16 @@ class Guard:
         try:
             return self.has_users()
         except Unavailable:
-            self._require_local_or_token(headers)  # the reason names the database, so it is not for strangers
+            self._require_local_or_token(headers)  # The error names the database, so it is not for strangers.
             raise
 
-    def visitor(self, request: Request) -> Principal:
+    def principal(self, request: Request) -> Principal:
         """Raises unless the request may be answered."""
         headers = request.headers
         if not self.asks_for_users(headers):
             self._require_local_or_token(headers)
             return Principal(self._ledger, None, "none", False, "")
-        cookie = cookie_of(request)
+        cookie = self.cookie_of(request)
         credential, proof = self._credential(headers, cookie)
         ledger, user = self.identify(credential)
         return Principal(
@@ -102,12 +112,14 @@ class Guard:
             return self._ledger, None
         ledger = acting_as(self._ledger, credential)
         try:
-            user = ledger.whoami()
+            user = user_of(ledger)
         except Unavailable as error:
-            logging.getLogger("uvicorn.error").warning("%s", error)  # it names the database, and this may be anyone
-            raise Unavailable("The database cannot be used. The server's log says why.") from None
+            logging.getLogger("uvicorn.error").warning("%s", error)  # It names the database, and anyone may be asking.
+            template = "The database cannot be used. The server's log says why."
+            raise Unavailable(Message("database_error", template)) from None
         if user is None:
-            raise Unavailable("The ledger had users, and now has none. Check that it is the right one.")
+            template = "The ledger had users, and now has none. Check that it is the right one."
+            raise Unavailable(Message("no_users", template))
         return ledger, user
 
     def _credential(self, headers: Mapping[str, str], cookie: str) -> tuple[Credential, Proof]:
@@ -117,11 +129,13 @@ class Guard:
             return Token(hash_of(offered.decode(errors="surrogateescape"))), "header"
         if self._proxy and (name := headers.get(self._proxy.header)):
             if not _matches(headers.get(PROXY_SECRET_HEADER, "").encode("latin-1"), self._proxy.secret):
-                raise Unidentified("The user's name did not come with the proxy's secret.")
+                template = "The user's name did not come with the proxy's secret."
+                raise Unidentified(Message("unknown_credential", template))
             return VouchedFor(name), "proxy"
         if token_hash := self.sessions.token_hash(cookie):
             return Token(token_hash), "session"
-        raise Unidentified(NO_CREDENTIAL)
+        template = "This ledger has users. Send your token as Authorization: Bearer TOKEN."
+        raise Unidentified(Message("token_required", template))
 
     def _require_local_or_token(self, headers: Mapping[str, str]) -> None:
         """The rule of a ledger with no users. A request must carry the token or, if there is none, name this machine.
@@ -132,42 +146,43 @@ class Guard:
         """
         if self._token:
             if not self._is_own_token(_authorization(headers)[1]):
-                reason = "Give the token: as the password, with any user name, or as Authorization: Bearer TOKEN."
-                raise HTTPException(401, reason, {"WWW-Authenticate": 'Basic realm="position-ledger", charset="UTF-8"'})
+                template = "Give the token: as the password, with any user name, or as Authorization: Bearer TOKEN."
+                challenge = {"WWW-Authenticate": 'Basic realm="position-ledger", charset="UTF-8"'}
+                raise HTTPException(401, Message("token_required", template), challenge)
             return
         if any(_FORWARDING.fullmatch(name.lower()) for name in headers):
-            raise HTTPException(400, "This request came through a proxy. To serve through one, set LEDGER_TOKEN.")
+            template = "This request came through a proxy. To serve through one, set LEDGER_TOKEN."
+            raise Refused(Message("not_local", template))
         host = _HOST.fullmatch(headers.get("host", "").lower())
         if not (host and is_loopback(host[1] or host[2])):
-            reason = "The Host header must be localhost or a loopback address, unless LEDGER_TOKEN is set."
-            raise HTTPException(400, reason)
+            template = "The Host header must be localhost or a loopback address, unless LEDGER_TOKEN is set."
+            raise Refused(Message("not_local", template))
 
     def _is_own_token(self, offered: bytes) -> bool:
         return bool(self._token and _matches(offered, self._token))
 
+    def cookie_of(self, request: Request) -> str:
+        """The browser's cookie or, if it has none, the one that it is about to be given."""
+        if not hasattr(request.state, "cookie"):
+            request.state.cookie = request.cookies.get(self.cookie_name) or new_cookie()
+        cookie: str = request.state.cookie
+        return cookie
 
-def cookie_of(request: Request) -> str:
-    """The browser's cookie or, if it has none, the one that it is about to be given."""
-    if not hasattr(request.state, "cookie"):
-        request.state.cookie = request.cookies.get(COOKIE) or new_cookie()
-    cookie: str = request.state.cookie
-    return cookie
+    def set_cookie(self, request: Request, response: Response, cookie: str) -> None:
+        is_https = request.url.scheme == "https"
+        response.set_cookie(self.cookie_name, cookie, httponly=True, samesite="lax", secure=is_https)
 
-
-def set_cookie(request: Request, response: Response, cookie: str) -> None:
-    response.set_cookie(COOKIE, cookie, httponly=True, samesite="lax", secure=request.url.scheme == "https")
-
-
-def give_cookie_if_new(request: Request, response: Response) -> None:
-    """A form's key is tied to the cookie, so a browser needs one before it signs in, and behind a proxy too."""
-    is_page = response.headers.get("content-type", "").startswith("text/html")
-    if is_page and hasattr(request.state, "cookie") and not request.cookies.get(COOKIE):
-        set_cookie(request, response, request.state.cookie)
+    def give_cookie_if_new(self, request: Request, response: Response) -> None:
+        """A form's key is tied to the cookie, so a browser needs one before it signs in, and behind a proxy too."""
+        is_page = response.headers.get("content-type", "").startswith("text/html")
+        if is_page and hasattr(request.state, "cookie") and not request.cookies.get(self.cookie_name):
+            self.set_cookie(request, response, request.state.cookie)
 
 
 def require_form_key(offered: object, expected: str) -> None:
     if not (isinstance(offered, str) and expected and _matches(offered.encode(errors="replace"), expected)):
-        raise HTTPException(403, "This form is out of date, or did not come from the console. Load its page again.")
+        template = "This form is out of date, or did not come from the console. Load its page again."
+        raise HTTPException(403, Message("form_expired", template))
 
 
 def is_loopback(host: str) -> bool:

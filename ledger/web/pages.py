@@ -1,194 +1,270 @@
-"""The console. Each page pins its clocks, asks the ledger, and fills one template."""
+"""The console's pages. A query gets a plain table, unless a page of its own is written here."""
 
-from collections.abc import Sequence
-from typing import Annotated
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Request
 from fastapi.responses import HTMLResponse
 
-from ledger.api import Ledger
 from ledger.model import calendar
 from ledger.model.events import TYPE_NAMES
-from ledger.model.series import code
+from ledger.operations.api import Ledger, perform
+from ledger.operations.declaration import Read
+from ledger.operations.declared import OPERATIONS, queries, users
+from ledger.reports import events as log
+from ledger.reports.actions import Worksheet
+from ledger.reports.explain import Movement
+from ledger.reports.query import Query
+from ledger.reports.report import Report
 from ledger.reports.status import to_process
-from ledger.reports.worksheet import Worksheet
-from ledger.web import moments, parameters, questions
+from ledger.web.api import Paging, not_found_if_unknown
 from ledger.web.chart import chart, is_own
-from ledger.web.paging import Page, T
-from ledger.web.parameters import Reader
+from ledger.web.guard import principal_of
+from ledger.web.links import Links, Page, page_of
 from ledger.web.rendering import render
-from ledger.web.view import View, pinned
+from ledger.web.requests import Sent, as_sent, flag_of, operation_of
+from ledger.web.results import method_of
 
 ROWS = 100
+RECENT = 10  # writes, steps of a notice, or restatements
 
-router = APIRouter(default_response_class=HTMLResponse, include_in_schema=False)
+Show = Callable[["Visit"], str]
+
+_OWN_PAGES: dict[str, Show] = {}
 
 
-@router.get("/")
-@router.get("/checks")
-def overview(request: Request, ledger: Reader, given: Annotated[parameters.Checks, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    status = ledger.status(as_of=view.as_of, known_at=view.known_at)
-    is_narrowed = bool(given.question().keys() - {"as_of", "known_at", "all"})
-    report = ledger.checks(**given.question()) if is_narrowed or given.all else status.open_checks
-    return render(
-        "overview.html",
-        view=view,
-        report=report,
-        status=status,
-        given=given,
-        is_narrowed=is_narrowed,
-        page=_page(report.rows, given, 50),
-        ahead=to_process(status),
-        writes=moments.writes(view),
+class Visit:
+    """One request for a query's page: the query at fixed clocks, and how to show its answer."""
+
+    def __init__(self, request: Request, declaration: type[Read[Any]]) -> None:
+        self.request, self.declaration = request, declaration
+        self.ledger = principal_of(request).ledger
+        self.sent = Sent.of_query(request)
+        self.given: Any = None  # the query, once it has been made
+        self.paging = Paging.taken_from(self.sent)
+        self.as_of, self.known_at = self.sent.take("as_of"), self.sent.take("known_at")
+
+    def fix_clocks(self) -> Links:
+        self.links = Links.with_clocks(self.request, self.as_of, self.known_at)
+        return self.links
+
+    def query(self, **fixed: object) -> Any:
+        links = self.fix_clocks()
+        arguments = {"as_of": links.as_of, "known_at": links.known_at, **self.request.path_params, **fixed}
+        with operation_of(self.declaration, self.sent, **arguments) as query:
+            self.given = query
+        return query
+
+    def answer(self, **fixed: object) -> Any:
+        query = self.query(**fixed)
+        with not_found_if_unknown(self.request), as_sent(self.declaration):
+            return perform(self.ledger, query)
+
+    def page(self, rows: Sequence[Any], usual: int = ROWS) -> Page[Any]:
+        return Page(rows, self.paging.offset, self.paging.limit or usual)
+
+    def show(self, template: str, report: Report[Any] | None, **context: object) -> str:
+        context = {"page": self.page(report.rows if report else []), "given": self.given, **context}
+        return render(template, links=self.links, operation=self.declaration, report=report, **context)
+
+
+def router() -> APIRouter:
+    routes = APIRouter(default_response_class=HTMLResponse)
+    for declaration in OPERATIONS.values():
+        if issubclass(declaration, Read) and method_of(declaration) == "GET" and declaration is not users.ApprovalIsOn:
+            path = page_of(declaration).replace("{notice}", "{notice:path}")
+            routes.get(path)(_endpoint(queries.Checks if path == "/" else declaration))
+    return routes
+
+
+def _endpoint(declaration: type[Read[Any]]) -> Callable[[Request], str]:
+    def page(request: Request) -> str:
+        return _OWN_PAGES.get(declaration.NAME, _plain_table)(Visit(request, declaration))
+
+    return page
+
+
+def _plain_table(visit: Visit) -> str:
+    """A query that has a required argument first shows its form alone."""
+    required = {each.called for each in visit.declaration.PARAMETERS.values() if each.is_required}
+    if required - {name for name, texts in visit.sent.fields.items() if any(texts)} - visit.request.path_params.keys():
+        visit.fix_clocks()
+        return visit.show("table.html", None)
+    return visit.show("table.html", visit.answer())
+
+
+def _page_of(declaration: type[Read[Any]]) -> Callable[[Show], Show]:
+    return lambda show: _OWN_PAGES.setdefault(declaration.NAME, show)
+
+
+@_page_of(queries.Checks)
+def _overview(visit: Visit) -> str:
+    checks = visit.query()
+    status = visit.ledger.status(as_of=checks.as_of, known_at=checks.known_at)
+    is_narrowed = bool(checks.kind or any(checks.filters().values()))
+    report = perform(visit.ledger, checks) if is_narrowed or checks.all else status.open_checks
+    page, ahead, writes = visit.page(report.rows, 50), to_process(status), _latest_writes(visit)
+    return visit.show(
+        "overview.html", report, status=status, is_narrowed=is_narrowed, page=page, ahead=ahead, writes=writes
     )
 
 
-@router.get("/positions")
-def positions(request: Request, ledger: Reader, given: Annotated[parameters.Positions, Query()]) -> str:
-    given.as_of = given.as_of or _last_book(ledger, given.known_at)
-    view = pinned(request, ledger, given)
-    report = questions.positions(ledger, given)
+@_page_of(queries.Positions)
+def _positions(visit: Visit) -> str:
+    ledger = visit.ledger
+    visit.as_of = visit.as_of or _last_date_with_positions(ledger, visit.known_at)
+    report = visit.answer()
     leads = {}
-    if not report:  # offer dates on which there is something to see
-        trades = ledger.events(type="trade_recorded", known_at=view.known_at, newest_first=True, limit=1)
-        notices = ledger.actions(underlying=given.underlying, known_at=view.known_at)
+    if not report:  # Offer dates on which there is something to see.
+        trades = ledger.events(type="trade_recorded", known_at=report.known_at, newest_first=True, limit=1)
+        notices = ledger.actions(underlying=visit.given.underlying, known_at=report.known_at)
         leads = {each.ex_date: f"ex-date of {each.notice}" for each in notices if each.status == "applied"}
         leads |= {each.effective_date: "date of the trade last recorded" for each in trades}
-    page = _page(report.rows, given)
-    return render("positions.html", view=view, report=report, page=page, by=given.by, leads=leads)
+    return visit.show("positions.html", report, by=visit.given.by, leads=leads)
 
 
-def _last_book(ledger: Ledger, known_at: str | None) -> str | None:
-    """Where all that was traded has expired, today would be an empty page."""
+def _last_date_with_positions(ledger: Ledger, known_at: str | None) -> str | None:
+    """Where everything that was traded has expired, today's page would be empty."""
     for trade in ledger.events(type="trade_recorded", known_at=known_at, newest_first=True, limit=1):
         if trade.expiry and trade.expiry < calendar.today() and not ledger.positions(known_at=known_at):
             return str(trade.effective_date)
     return None
 
 
-@router.get("/position")
-def position(request: Request, ledger: Reader, given: Annotated[parameters.Explain, Query()]) -> str:
-    view, account = pinned(request, ledger, given), code(given.account)
-    standing, whole = (ledger.explain(**given.question(with_reversed=each)) for each in (False, True))
-    report = whole if given.with_reversed else standing
+@_page_of(queries.Explain)
+def _position(visit: Visit) -> str:
+    explain = visit.query()
+    active, whole = (perform(visit.ledger, explain.but(with_reversed=each)) for each in (False, True))
+    report, account = whole if explain.with_reversed else active, explain.account
     balances = {each.explains: each for each in report if is_own(each, account)}
     if len(balances) > 1:
-        return render("series.html", view=view, report=report, page=_page(list(balances.values()), given))
-    is_drawn = standing and standing.rows[-1].explains in balances
-    return render(
+        return visit.show("series.html", report, page=visit.page(list(balances.values())))
+    is_drawn = active and active.rows[-1].explains in balances
+    return visit.show(
         "position.html",
-        view=view,
-        report=report,
-        page=_page(report.rows, given),
-        given=given,
+        report,
         account=account,
         balance=next(iter(balances.values()), None),
-        chart=chart(standing.rows, account, view.as_of) if is_drawn else None,
-        restatements=moments.restatements(whole),
+        chart=chart(active.rows, account, explain.as_of) if is_drawn else None,
+        restatements=_restatements(whole),
         is_own=is_own,
     )
 
 
-@router.get("/balances")
-def balances(request: Request, ledger: Reader, given: Annotated[parameters.Balances, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report = ledger.balances(**given.question())
-    return render("balances.html", view=view, report=report, page=_page(report.rows, given), given=given)
+def _restatements(movements: Iterable[Movement]) -> list[Movement]:
+    """One reversal from each write that reversed any of these movements, newest first."""
+    by_write = {each.recorded_at: each for each in movements if each.reverses}
+    return sorted(by_write.values(), key=lambda each: each.seq or 0, reverse=True)[:RECENT]
 
 
-@router.get("/actions")
-def actions(request: Request, ledger: Reader, given: Annotated[parameters.Actions, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report = ledger.actions(**given.question())
-    return render("actions.html", view=view, report=report, page=_page(report.rows[::-1], given))
+@_page_of(queries.Balances)
+def _balances(visit: Visit) -> str:
+    return visit.show("balances.html", visit.answer())
 
 
-@router.get("/actions/{notice:path}")
-def action(request: Request, ledger: Reader, notice: str, given: Annotated[parameters.Action, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    sheet = questions.worksheet(ledger, notice, given)
-    return render(
-        "action.html",
-        view=view,
-        report=sheet.holdings,
-        page=_page(sheet.holdings.rows, given),
-        sheet=sheet,
-        asked=code(notice),
-        houses=_houses_to_nominate(view, sheet),
-        turns=moments.turns(ledger, notice, view.known_at),
+@_page_of(queries.VariationMargin)
+def _margin(visit: Visit) -> str:
+    return visit.show("margin.html", visit.answer())
+
+
+@_page_of(queries.Actions)
+def _actions(visit: Visit) -> str:
+    report = visit.answer()
+    return visit.show("actions.html", report, page=visit.page(report.rows[::-1]))
+
+
+@_page_of(queries.Sources)
+def _sources(visit: Visit) -> str:
+    report = visit.answer()
+    return visit.show("sources.html", report, page=visit.page(report.rows[::-1]))
+
+
+@_page_of(queries.ActionWorksheet)
+def _action(visit: Visit) -> str:
+    sheet, notice = visit.answer(), visit.given.notice
+    houses, record = _houses_to_nominate(visit, sheet), _record_of(visit.ledger, notice, sheet.holdings.known_at)
+    return visit.show("action.html", sheet.holdings, sheet=sheet, asked=notice, houses=houses, turns=record)
+
+
+def _houses_to_nominate(visit: Visit, sheet: Worksheet) -> list[str]:
+    """The house accounts of a member that can still nominate under this notice."""
+    principal, action = visit.links.principal, sheet.action
+    is_open = sheet.status == "announced" and calendar.today() < action.ex_date
+    if not (principal.member and principal.is_writable and is_open and action.is_rights_issue) or sheet.nominations:
+        return []
+    return [each.account for each in visit.ledger.accounts(as_of=action.ex_date) if each.kind == "house"]
+
+
+def _record_of(ledger: Ledger, notice: str, known_at: int) -> list[log.LogEvent]:
+    """Oldest first. A restatement shows as a new application or, if the totals stayed the same, as a reversal."""
+    found: list[log.LogEvent] = []
+    for type in ("action_announced", "action_waiting", "action_applied", "action_cancelled"):
+        found += ledger.events(type=type, notice=notice, known_at=known_at, newest_first=True, limit=RECENT)
+    shown = {event.recorded_at for event in found}
+    for _ in range(RECENT):
+        reversals = ledger.events(type="event_reversed", notice=notice, known_at=known_at, newest_first=True, limit=1)
+        if not reversals:
+            break
+        found += [event for event in reversals if event.recorded_at not in shown]
+        known_at = reversals.rows[0].seq - 1  # A number inside a write means the ledger as it was before that write.
+    return sorted(found, key=lambda event: event.seq)
+
+
+@_page_of(queries.Changes)
+def _changes(visit: Visit) -> str:
+    since = visit.sent.take("since")
+    changes = visit.query(since=since or 0)
+    report = perform(visit.ledger, changes) if since else None
+    return visit.show("changes.html", report, writes=_latest_writes(visit))
+
+
+class _LatestWrites(Read[list[log.Write]]):
+    def run(self, query: Query) -> list[log.Write]:
+        return log.latest_writes(query, RECENT)
+
+
+def _latest_writes(visit: Visit) -> list[log.Write] | None:
+    """None for a member, because most writes hold nothing that it may see."""
+    links = visit.links
+    return None if links.principal.member else perform(visit.ledger, _LatestWrites(known_at=links.known_at))
+
+
+@_page_of(queries.Events)
+def _events(visit: Visit) -> str:
+    limit, dated = visit.paging.limit or ROWS, flag_of("dated", visit.sent.take("dated") or "false")
+    report = visit.answer(newest_first=True, limit=limit + 1, **({} if dated else {"as_of": None}))
+    page, types = Page(report.rows, 0, limit), sorted(TYPE_NAMES.values())
+    return visit.show("events.html", report, page=page, dated=dated, types=types)
+
+
+@_page_of(users.Users)
+def _users(visit: Visit) -> str:
+    report = visit.answer()
+    return visit.show("users.html", report, approval_is_on=_approval_is_on(visit.ledger, report))
+
+
+@_page_of(users.Proposals)
+def _proposals(visit: Visit) -> str:
+    report = visit.answer()
+    queue = sorted(report, key=lambda row: (0, row.id) if row.status == "pending" else (1, -row.id))
+    return visit.show(
+        "proposals.html", report, page=visit.page(queue), approval_is_on=_approval_is_on(visit.ledger, report)
     )
 
 
-@router.get("/changes")
-def changes(request: Request, ledger: Reader, given: Annotated[parameters.ChangesPage, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report = ledger.changes(**given.question()) if given.since else None
-    page, writes = _page(report.rows if report else [], given), moments.writes(view)
-    return render("changes.html", view=view, report=report, page=page, writes=writes)
+def _approval_is_on(ledger: Ledger, report: Report[Any]) -> bool:
+    return ledger.approval_is_on(as_of=report.as_of, known_at=report.known_at)
 
 
-@router.get("/margin")
-def margin(request: Request, ledger: Reader, given: Annotated[parameters.Margin, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report = ledger.margin(**given.question(by=given.by))
-    return render("margin.html", view=view, report=report, page=_page(report.rows, given), given=given)
+@_page_of(users.OneProposal)
+def _proposal(visit: Visit) -> str:
+    sheet = visit.answer()
+    return visit.show("proposal.html", sheet.report, sheet=sheet)
 
 
-@router.get("/events")
-def events(request: Request, ledger: Reader, given: Annotated[parameters.EventsPage, Query()]) -> str:
-    view, limit = pinned(request, ledger, given), given.limit or ROWS
-    question = given.question(as_of=view.as_of if given.dated else None)
-    report = ledger.events(**question, newest_first=True, limit=limit + 1)
-    page, types = Page(report.rows, 0, limit), sorted(TYPE_NAMES.values())
-    return render("events.html", view=view, report=report, page=page, given=given, types=types)
-
-
-@router.get("/sources")
-def sources(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report = ledger.sources(**given.question())
-    return render("sources.html", view=view, report=report, page=_page(report.rows[::-1], given))
-
-
-@router.get("/users")
-def users(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report, is_on = ledger.users(**given.question()), ledger.approval_is_on(**given.question())
-    return render("users.html", view=view, report=report, page=_page(report.rows, given), approval_is_on=is_on)
-
-
-@router.get("/proposals")
-def proposals(request: Request, ledger: Reader, given: Annotated[parameters.Paged, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report, is_on = ledger.proposals(**given.question()), ledger.approval_is_on(**given.question())
-    queue = sorted(report, key=lambda row: (0, row.id) if row.status == "pending" else (1, -row.id))
-    return render("proposals.html", view=view, report=report, page=_page(queue, given), approval_is_on=is_on)
-
-
-@router.get("/proposals/{id}")
-def proposal(request: Request, ledger: Reader, id: int, given: Annotated[parameters.Paged, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    sheet = questions.proposal(ledger, id, given)
-    return render("proposal.html", view=view, report=sheet.report, sheet=sheet)
-
-
-@router.get("/statements")
-def statements(request: Request, ledger: Reader, given: Annotated[parameters.Statements, Query()]) -> str:
-    view = pinned(request, ledger, given)
-    report = ledger.accounts(as_of=view.as_of, known_at=view.known_at)
-    members = sorted({each.member for each in report})
-    return render("statements.html", view=view, report=report, members=members, from_date=given.from_date)
-
-
-def _houses_to_nominate(view: View, sheet: Worksheet) -> list[str]:
-    """The house accounts of a member that can still nominate under this notice."""
-    visitor, action = view.visitor, sheet.action
-    is_open = sheet.status == "announced" and calendar.today() < action.ex_date
-    if not (visitor.member and visitor.is_writable and is_open and action.is_rights_issue) or sheet.nominations:
-        return []
-    return [each.account for each in visitor.ledger.accounts(as_of=action.ex_date) if each.kind == "house"]
-
-
-def _page(rows: Sequence[T], given: parameters.Paged, usual: int = ROWS) -> Page[T]:
-    return Page(rows, given.offset, given.limit or usual)
+@_page_of(queries.Statements)
+def _statements(visit: Visit) -> str:
+    """It links to each member's workbook, and writes none itself."""
+    statements = visit.query(folder="")
+    report = visit.ledger.accounts(member=statements.member, as_of=statements.as_of, known_at=statements.known_at)
+    return visit.show("statements.html", report, members=sorted({each.member for each in report}))

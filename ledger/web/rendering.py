@@ -1,18 +1,35 @@
-"""Templates, and how values are spelled in them. Every value is escaped."""
+"""Templates, and how values are written in them. Every value is escaped."""
 
 import datetime as dt
+import json
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from http import HTTPStatus
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ledger.model import calendar
+from ledger.model.messages import Message, Remedy, plain
+from ledger.operations.declaration import Change, Task
+from ledger.operations.declared import OPERATIONS
 from ledger.reports.formats import cell
-from ledger.web.parameters import MOST_ROWS
+from ledger.web.links import MOST_ROWS, page_of
+from ledger.web.requests import parameters_of
+
+# These are reached from another page, or from the bar below the menu.
+_NOT_IN_THE_MENU = ("status", "checks", "action", "explain")
 
 
 def render(template: str, **context: object) -> str:
     return _templates.get_template(template).render(context)
+
+
+def _menu() -> list[Any]:
+    queries = [each for each in OPERATIONS.values() if not issubclass(each, Change) and each.TASK is not Task.USERS]
+    return sorted(
+        (each for each in queries if each.NAME not in _NOT_IN_THE_MENU), key=lambda each: each.TASK != Task.READ
+    )
 
 
 def _figure(value: int | Decimal | None, sign: str = "") -> str:
@@ -25,13 +42,45 @@ def _local_time(timestamp: str) -> str:
     return f"{dt.datetime.fromisoformat(timestamp).astimezone(calendar.JOHANNESBURG):%Y-%m-%d %H:%M:%S}"
 
 
+def _as_layout(remedy: Remedy) -> str:
+    """The console takes hints in a layout file, so a remedy's hints are given as that file's lines."""
+    hints = {
+        "column" if name == "columns" else name: value for name, value in remedy.arguments.get("hints", {}).items()
+    }
+    return "; ".join(_toml_lines({name: value for name, value in hints.items() if name != "layout"}, ""))
+
+
+def _toml_lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
+    for name, value in table.items():
+        key = prefix + (name if name.isidentifier() else json.dumps(name))
+        if isinstance(value, Mapping):
+            yield from _toml_lines(value, f"{key}.")
+        else:
+            yield f"{key} = {json.dumps(value, ensure_ascii=False, default=lambda each: plain(each) or '...')}"
+
+
+def _shown(value: object) -> object:
+    return cell(value) if value is None or isinstance(value, Decimal | Message) else value
+
+
 _templates = Environment(
     loader=PackageLoader("ledger.web"),
     autoescape=True,
     undefined=StrictUndefined,
-    finalize=lambda value: cell(value) if value is None or isinstance(value, Decimal) else value,
+    finalize=_shown,
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(BEGINNING=calendar.BEGINNING, HTTPStatus=HTTPStatus, MOST_ROWS=MOST_ROWS)
-_templates.filters.update(figure=_figure, local_time=_local_time, words=lambda name: name.replace("_", " "))
+_templates.globals.update(
+    BEGINNING=calendar.BEGINNING,
+    HTTPStatus=HTTPStatus,
+    MOST_ROWS=MOST_ROWS,
+    OPERATIONS=OPERATIONS,
+    menu=_menu,
+    page_of=page_of,
+    parameters_of=parameters_of,
+)
+_templates.filters.update(
+    as_layout=_as_layout, figure=_figure, local_time=_local_time, words=lambda name: name.replace("_", " ")
+)
+_templates.tests.update(message=lambda value: isinstance(value, Message))

@@ -6,7 +6,9 @@ from contextlib import suppress
 
 import uvicorn
 
-from ledger.model.errors import Fault, Refused, Unavailable
+from ledger.model.errors import Refused, Unavailable
+from ledger.model.messages import Message, Remedy
+from ledger.operations.arguments import wrong
 from ledger.web.app import create_app
 from ledger.web.guard import SignOnProxy, is_loopback
 
@@ -19,17 +21,20 @@ def serve(db: str, host: str = "127.0.0.1", port: int = 8000, *, writable: bool 
     family, address = _resolve(host)
     proxy = _sign_on_proxy()
     is_exposed = not token and not is_loopback(address)
-    exposure = Refused(f"Other machines could read the ledger on {host}. Add users, or set LEDGER_TOKEN to a secret.")
+    template = "Other machines could read the ledger on {host}. Add users, or set LEDGER_TOKEN to a secret."
+    exposure = Refused(Message("ledger_exposed", template, host=host))
     app = create_app(db, token, writable=writable, proxy=proxy)
     try:
-        has_users = app.state.guard.has_users()  # raises Unavailable now, and not on every page
+        has_users = app.state.guard.has_users()  # This raises Unavailable now, and not on every page.
     except Unavailable as error:
         raise (exposure if is_exposed else error) from None
     if not has_users:
         app.state.ledger.close()
         if writable or proxy:
-            needs = "--writable" if writable else "Single sign-on"
-            raise Refused(f"{needs} needs users, and this ledger has none. Add the first with ledger user add.")
+            feature = "A server that takes writes" if writable else "Single sign-on"
+            remedy = Remedy("Add the first user", "add_user", name=..., roles=["admin"])
+            template = "{feature} needs users, and this ledger has none."
+            raise Refused(Message("no_users", template, remedy, feature=feature))
         if is_exposed:
             raise exposure
     config = uvicorn.Config(app, log_level="warning", server_header=False, ws="none")
@@ -44,10 +49,11 @@ def _sign_on_proxy() -> SignOnProxy | None:
     if not header and not secret:
         return None
     if not header or len(secret) < SHORTEST_SECRET:
-        raise Refused(
-            "Single sign-on needs LEDGER_PROXY_HEADER, and a LEDGER_PROXY_SECRET of at least "
-            f"{SHORTEST_SECRET} characters. Set both, or neither."
+        template = (
+            "Single sign-on needs LEDGER_PROXY_HEADER, and a LEDGER_PROXY_SECRET of at least {length} characters. "
+            "Set both, or neither."
         )
+        raise Refused(Message("sign_on_incomplete", template, length=SHORTEST_SECRET))
     return SignOnProxy(header, secret)
 
 
@@ -56,18 +62,22 @@ def _resolve(host: str) -> tuple[socket.AddressFamily, str]:
     try:
         family, *_, address = min(socket.getaddrinfo(host, None, type=socket.SOCK_STREAM))  # IPv4 first
     except (OSError, UnicodeError):
-        raise Refused(Fault("host", f"{host!a} is not an address. Give one of this machine's, or 127.0.0.1.")) from None
+        raise wrong(host, "an address of this machine, such as 127.0.0.1", "host") from None
     return family, str(address[0])
 
 
 def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.socket:
     if not 0 <= port <= 65_535:
-        raise Refused(Fault("port", f"{port} is out of range. Give 0 to 65535."))
+        raise wrong(port, "a port from 0 to 65535", "port")
     try:
         listener = socket.create_server((address, port), family=family)
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno else error
-        raise Refused(f"Cannot listen on {address}, port {port}: {reason}. Give another --port or --host.") from None
+        remedies = Remedy("Try another port", port=...), Remedy("Or another address", host=...)
+        template = "The server cannot listen on {address}, port {port}: {reason}."
+        raise Refused(
+            Message("cannot_listen", template, *remedies, address=address, port=port, reason=reason)
+        ) from None
     # Connections inherit this. Without it a small answer waits 40 ms for the client to acknowledge its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -8,7 +8,9 @@ from books import CONTRACTS, EX, EXPIRY, LDT, TRADES, action, trade
 from house import DIVIDEND, RIGHTS
 
 from ledger import Forbidden, Ledger, Refused
-from ledger.access import callers, door, four_eyes, kept_commands
+from ledger.access import users
+from ledger.operations import approval, writing
+from ledger.operations.declared import imports, writes
 
 NEXT_DAY = "2020-03-05"
 CLOSES = "underlying,date,close\n"
@@ -215,10 +217,10 @@ def test_two_approvers_who_race_book_it_once(either_house):
 def test_a_proposal_has_a_limit_and_its_faults_name_their_rows(house, monkeypatch):
     with pytest.raises(Refused, match="row 3, quantity"):
         house.operator.trades(trade("A1", 1), trade("A1", "many"), propose=True)
-    monkeypatch.setattr(kept_commands, "MOST_ROWS", 2)
+    monkeypatch.setattr(imports, "MOST_ROWS_PROPOSED", 2)
     with pytest.raises(Refused, match="up to 2 rows"):
         house.operator.trades(*(trade("A1", 1) for _ in range(3)), propose=True)
-    monkeypatch.setattr(kept_commands, "LARGEST_PROPOSAL", 100)
+    monkeypatch.setattr(approval, "LARGEST_PROPOSAL", 100)
     with pytest.raises(Refused, match="in parts"):
         house.operator.trades(trade("A1", 1), propose=True)
 
@@ -237,14 +239,14 @@ def test_verify_names_each_write_that_went_round_the_program(house, monkeypatch)
     old = {"date": "2020-02-04"}
     own = house.deputy.trades(trade("A2", 1, **old), propose=True).proposal
     swapped = house.operator.trades(trade("A2", 2, **old), propose=True).proposal
-    monkeypatch.setattr(door.Write, "why_not_routine", lambda write: None)
-    monkeypatch.setattr(callers, "require", lambda *_: None)
-    monkeypatch.setattr(callers, "writer", callers.identify)
-    monkeypatch.setattr(four_eyes, "same_name", lambda *_: False)
-    monkeypatch.setattr(four_eyes, "_require_as_shown", lambda *_: None)
+    monkeypatch.setattr(writing.Transaction, "why_not_routine", lambda write: None)
+    monkeypatch.setattr(users, "require", lambda *_: None)
+    monkeypatch.setattr(writing.transact, "__defaults__", ("require", users.identify))
+    monkeypatch.setattr(approval, "same_name", lambda *_: False)
+    monkeypatch.setattr(approval, "what_changed", lambda *_: None)
 
     def approve_something_else():
-        monkeypatch.setattr(kept_commands, "recall", lambda _: kept_commands.Reverse("OLD", "swapped"))
+        monkeypatch.setattr(approval, "_stored_write", lambda _: writes.Reverse(ref="OLD", reason="swapped"))
         house.approver.ledger.approve(swapped)
 
     expected = []

@@ -6,7 +6,7 @@ import pytest
 from books import EX, LDT, is_postgres, sql, trade
 
 from ledger import Forbidden, Ledger, Refused, Unidentified
-from ledger.access.tokens import hash_of, new_token
+from ledger.access.users import hash_of, new_token
 
 
 @pytest.fixture

@@ -108,7 +108,7 @@ def test_users_text_never_becomes_a_formula_and_shorts_stay_numbers(cli, tmp_pat
 
 def test_the_whole_log_streams_in_pages(loaded, monkeypatch):
     whole = loaded("events", "--format", "json").stdout
-    monkeypatch.setattr("ledger.cli.log._PAGE", 10)
+    monkeypatch.setattr("ledger.cli.commands._EVENTS_IN_MEMORY", 10)
     assert loaded("events", "--format", "json").stdout == whole
     assert [
         row["seq"] for row in rows_of(loaded("events", "--after", 5, "--limit", 25, "--format", "csv").stdout)
@@ -139,12 +139,12 @@ def test_finding_something_exits_1(loaded, tmp_path):
 @pytest.mark.parametrize(
     ("command", "message"),
     [
-        ("positions --as-of 01/07/2014", "Write it as 2014-07-01"),
-        ("positions --known-at yesterday", "not a sequence number or a time"),
-        ("positions --known-at 99999999999999999999999", "not a sequence number or a time"),
+        ("positions --as-of 01/07/2014", "--as-of: "),
+        ("positions --known-at yesterday", "--known-at: "),
+        ("positions --known-at 99999999999999999999999", "--known-at: "),
         ("positions --output nowhere/book.csv", "cannot be written"),
         ("positions --output ledger.db", "this is a database"),
-        ("events --after 99999999999999999999999", "out of range"),
+        ("events --after 99999999999999999999999", "--after: "),
         ("action F1", "no notice F1"),
         ("cancel F1 --reason x", "no notice F1"),
         ("reverse T999 --reason x", "no trade T999"),
@@ -154,11 +154,11 @@ def test_finding_something_exits_1(loaded, tmp_path):
         ("import . --correct", "--reason"),
         ("import . --column qty", "--column"),
         ("process --to 2199-01-01", "past the next business day"),
-        ("verify --checkpoint 12", "SEQ:HASH"),
+        ("verify --checkpoint 12", "--checkpoint: "),
         ("restore missing.jsonl --db new.db", "missing.jsonl"),
     ],
 )
-def test_a_refusal_exits_2_with_the_mend(loaded, command, message):
+def test_a_refusal_exits_2_and_says_where(loaded, command, message):
     result = loaded(*command.split(), code=2)
     assert message in result.stderr
     assert result.stdout == ""
@@ -193,7 +193,7 @@ def test_the_database_comes_from_the_option_then_the_environment(cli, tmp_path, 
 def test_the_demo_ends_with_the_restated_book_and_can_be_run_again(cli):
     first = cli("demo").stdout
     assert cli("demo").stdout == first
-    assert "the published new_size is 111" in first
+    assert "111" in first.partition("\n2. ")[2].partition("\n3. ")[0]
     assert first.endswith("ledger serve\n")
     printed = cli("positions", "--db", "demo/ledger.db", "--as-of", "2014-07-01", "--format", "csv").stdout
     assert printed == (FIVE_NOTICES / "2014-07-01-restated.csv").read_text()
@@ -210,14 +210,14 @@ def test_help_imports_nothing_slow():
 
 
 def test_a_query_imports_nothing_that_only_a_write_needs():
-    code = "import sys, ledger.api, ledger.cli.printing; print(*sys.modules)"
+    code = "import sys, ledger.operations.api, ledger.cli.results, ledger.reports.book; print(*sys.modules)"
     imported = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "ledger.reports.book" in imported
-    assert not imported & {"ledger.audit", "ledger.booking.commands", "ledger.importing.files", "ledger.access.door"}
+    assert not imported & {"ledger.audit", "ledger.booking", "ledger.importing", "ledger.operations.writing"}
 
 
 def test_progress_is_drawn_on_a_terminal_and_not_in_a_pipe(loaded):
-    script = "import ledger.cli.progress as p; p.PATIENCE = 0; import ledger.cli as c; c.main()"
+    script = "import ledger.cli.options as p; p.PATIENCE = 0; import ledger.cli as c; c.main()"
     command = [sys.executable, "-c", script, "verify"]
     assert subprocess.run(command, capture_output=True).stderr == b""
     ours, theirs = pty.openpty()

@@ -27,7 +27,7 @@ def cli(house):
 def test_a_token_is_printed_alone_and_a_user_command_takes_the_database_from_before_it(cli, tmp_path):
     db = tmp_path / "new.db"
     (token,) = cli(None, f"--db {db} user add first --role admin --role operator").stdout.splitlines()
-    assert "needs one" in cli(None, f"process --db {db}", 2).stderr
+    assert "LEDGER_USER_TOKEN" in cli(None, f"process --db {db}", 2).stderr
     (renewed,) = cli(token, f"user renew first --db {db}").stdout.splitlines()
     listed = rows_of(cli(renewed, f"users --format csv --db {db}").stdout)
     assert listed == [{"name": "first", "roles": "operator admin", "member": ""}]

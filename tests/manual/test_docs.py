@@ -27,7 +27,7 @@ from ledger.cli import app
 from ledger.cli.demo import story
 from ledger.model import facts
 from ledger.rules.plan import RULES
-from ledger.store.databases.views import VIEWS
+from ledger.store.audit_views import VIEWS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -7,7 +7,7 @@ import httpx
 from books import EX
 from house import sheets_of, traces_of_zulu
 
-from ledger.web import endpoints, pages
+from ledger.web import api, forms, pages
 
 NEEDED = {
     "explain": "account=A2&contract=ABXQ&with_reversed=true",
@@ -17,15 +17,18 @@ NEEDED = {
     "margin": "from=2020-02-01",
 }
 ASKING_FOR_MORE = ("member", "ZULU"), ("account", "ZULU-1"), ("format", "csv")
-CLOSED = {"sources", "users", "proposals", "proposal"}
+CLOSED = {"sources", "users", "proposals", "policy", "verify", "reconcile"}
 
 
 def every_route():
     """A route that is added later is walked too."""
-    for route in (*endpoints.router.routes, *pages.router.routes):
+    for route in (*api.router(True).routes, *pages.router().routes, *forms.router(False).routes):
+        if "GET" not in route.methods:
+            continue
+        page = route.path.removeprefix("/api").split("/")[1]
         notices = ("R1", "WAITS", "GONE", "SPLIT") if "{notice" in route.path else ("1",)
         for name in notices:
-            yield route.name, httpx.URL(f"{re.sub('{.*}', name, route.path)}?{NEEDED.get(route.name, '')}")
+            yield page, httpx.URL(f"{re.sub('{.*}', name, route.path)}?{NEEDED.get(page, '')}")
 
 
 def text_of(answer):
@@ -40,7 +43,7 @@ def test_no_route_shows_a_member_anything_of_another(planted, serve):
     assert traces_of_zulu(client.get("/actions/R1", headers=auditor).text)
     clocks = {"as_of": EX, "known_at": planted.nobody.head}
     for name, url in every_route():
-        answer = client.get(url.copy_merge_params(clocks), headers=member)
+        answer = client.get(url.copy_merge_params({} if name == "verify" else clocks), headers=member)
         assert answer.status_code == (403 if name in CLOSED else 200), url
         assert name in CLOSED or not re.search(f'href="/({"|".join(CLOSED)})', answer.text), url
         answers = [answer]

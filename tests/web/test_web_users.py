@@ -9,7 +9,7 @@ from books import EX, LDT, TRADES, trade
 from house import DIVIDEND
 
 from ledger import Refused
-from ledger.web import bodies, server, sessions
+from ledger.web import requests, server, sessions
 from ledger.web.guard import COOKIE, PROXY_SECRET_HEADER, SignOnProxy
 
 ROW = {"ref": "LIVE", "date": EX, "account": "A2", "contract": "ABCQ", "quantity": 7, "price": "10"}
@@ -122,7 +122,7 @@ def test_a_refusal_names_its_place_and_nothing_is_written(client, post, house):
 
 
 def test_a_body_past_the_limit_is_refused_whether_or_not_it_says_its_length(client, house):
-    too_much = b" " * (bodies.LARGEST_BODY + 1)
+    too_much = b" " * (requests.LARGEST_BODY + 1)
     for content in (too_much, iter([too_much])):
         assert client.post("/api/import", content=content, headers=bearer(house.tokens["operator"])).status_code == 413
     assert client.post("/sign-in", data={"token": "x" * 10_000}).status_code == 413

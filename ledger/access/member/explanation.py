@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import groupby
 from operator import attrgetter
 
-from ledger.access.member.ownership import Ownership
+from ledger.access.member.screening import Ownership
 from ledger.reports.explain import Movement, unrecorded
 from ledger.reports.report import series_of
 

@@ -1,0 +1,178 @@
+"""The JSON API: one route for each declared operation. A write answers only once it is on disk."""
+
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any, NamedTuple
+
+from fastapi import APIRouter, Depends, Request, Response
+from starlette.exceptions import HTTPException
+
+from ledger.model.errors import Forbidden, Refused
+from ledger.model.messages import Message
+from ledger.operations.api import perform
+from ledger.operations.arguments import COUNT, choice, wrong
+from ledger.operations.declaration import Change, Operation, missing
+from ledger.operations.declared import OPERATIONS, queries, users
+from ledger.reports import formats
+from ledger.reports.report import Report
+from ledger.web.guard import principal_of
+from ledger.web.links import MOST_ROWS, Address, Page
+from ledger.web.requests import Sent, operation_of, perform_sent, read_body
+from ledger.web.results import heading_of, message_as_json, method_of, row_types, table_of
+
+ROWS = 1000
+MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+
+Declaration = type[Operation[Any]]
+
+
+class Paging(NamedTuple):
+    limit: int | None
+    offset: int
+    format: str | None
+
+    @classmethod
+    def taken_from(cls, sent: Sent) -> "Paging":
+        offset, format = sent.take("offset"), sent.take("format")
+        return cls(
+            taken_limit(sent),
+            COUNT.checked("offset", offset or 0),
+            format and choice("json", *MEDIA_TYPES).checked("format", format),
+        )
+
+
+def taken_limit(sent: Sent) -> int | None:
+    text = sent.take("limit")
+    if text is None:
+        return None
+    limit: int = COUNT.checked("limit", text)
+    if not 1 <= limit <= MOST_ROWS:
+        raise wrong(limit, f"a number of rows from 1 to {MOST_ROWS:,}", "limit")
+    return limit
+
+
+def served(writable: bool) -> list[Declaration]:
+    return [each for each in OPERATIONS.values() if each.ROUTE and (writable or not issubclass(each, Change))]
+
+
+def router(writable: bool) -> APIRouter:
+    routes = APIRouter(prefix="/api")
+    for declaration in served(writable):
+        path = f"/{declaration.ROUTE}".replace("{notice}", "{notice:path}")  # A notice's number may hold a slash.
+        endpoint = _WRITTEN_OUT.get(declaration) or _endpoint(declaration)
+        routes.add_api_route(path, endpoint, methods=[method_of(declaration)], name=declaration.NAME)
+    return routes
+
+
+@contextmanager
+def not_found_if_unknown(request: Request) -> Iterator[None]:
+    """A query whose address names a notice or a proposal that does not exist gets the status 404."""
+    try:
+        yield
+    except Refused as refused:
+        if request.method == "GET" and request.path_params and refused.code in ("unknown_notice", "unknown_proposal"):
+            raise HTTPException(404, refused.faults[0].message) from None
+        raise
+
+
+def _perform(request: Request, declaration: Declaration, sent: Sent, **fixed: object) -> Any:
+    with not_found_if_unknown(request):
+        return perform_sent(principal_of(request).ledger, declaration, sent, **request.path_params, **fixed)
+
+
+def _endpoint(declaration: Declaration) -> Callable[..., Response]:
+    async def read(request: Request) -> Sent:
+        if request.method == "GET":
+            return Sent.of_query(request)
+        # A browser sends its cookie, and a proxy its headers, whichever site the request comes from.
+        principal = principal_of(request)
+        if issubclass(declaration, Change) and (principal.proof != "header" or not principal.user):
+            template = "A write through the API needs a user's own token, as Authorization: Bearer TOKEN."
+            raise Forbidden(Message("token_required", template))
+        return await read_body(request)
+
+    def endpoint(request: Request, sent: Annotated[Sent, Depends(read)]) -> Response:
+        if not row_types(declaration):
+            return _json(heading_of(_perform(request, declaration, sent)))
+        paging = Paging.taken_from(sent) if request.method == "GET" else _all_rows(sent)
+        return _rows(request, declaration, _perform(request, declaration, sent), paging)
+
+    return endpoint
+
+
+def _all_rows(sent: Sent) -> Paging:
+    """The answer to a POST has no address for a next page, so it holds every row."""
+    format = sent.take("format")
+    return Paging(2**63, 0, format and choice("json", *MEDIA_TYPES).checked("format", format))
+
+
+def _rows(request: Request, declaration: Declaration, result: Any, paging: Paging) -> Response:
+    report: Any = table_of(result)
+    here = Address.of(request)
+    if paging.format in MEDIA_TYPES:
+        return _download(here.path.split("/")[2], str(paging.format), report)
+    page, heading = Page(report.rows, paging.offset, paging.limit or ROWS), heading_of(result)
+    if declaration is users.Users:
+        clocks = {"as_of": report.as_of, "known_at": report.known_at}
+        heading["approval"] = principal_of(request).ledger.approval_is_on(**clocks)
+    if declaration is queries.Checks:
+        heading["details"] = {row.id: message_as_json(row.detail) for row in page.rows}
+    if page.next:
+        heading["next"] = str(here.but(as_of=report.as_of, known_at=report.known_at, offset=page.next))
+    return _json(heading, page.rows)
+
+
+def _events(request: Request) -> Response:
+    """The log may be too long to hold in memory, so it is paged by event number and not by offset."""
+    sent = Sent.of_query(request)
+    limit = taken_limit(sent) or ROWS
+    with operation_of(queries.Events, sent, limit=limit + 1) as events:
+        report = perform(principal_of(request).ledger, events)
+    heading = heading_of(report)
+    if len(report) > limit:
+        heading["next"] = str(
+            Address.of(request).but(**events.continuing_from(report.rows[limit - 1], report.known_at))
+        )
+    return _json(heading, report.rows[:limit])
+
+
+def _statement(request: Request) -> Response:
+    """One member's workbook, where the command writes a folder of them."""
+    sent = Sent.of_query(request)
+    member = sent.take("member")
+    if member is None:
+        raise missing("member")
+    with TemporaryDirectory() as folder:
+        report = _perform(request, queries.Statements, sent, folder=folder, member=member)
+        if not report:
+            template = "That member has no account in this period. Check the spelling, and the dates."
+            raise HTTPException(404, Message("unknown_member", template))
+        path = Path(report.rows[0].file)
+        name = f"statement-{path.stem}-as-of-{report.as_of}-known-at-{report.known_at}"
+        return _attachment(path.read_bytes(), name, "xlsx")
+
+
+_WRITTEN_OUT: dict[Declaration, Callable[..., Response]] = {queries.Events: _events, queries.Statements: _statement}
+
+
+def _json(heading: Mapping[str, object], rows: Iterable[Any] | None = None) -> Response:
+    file = io.BytesIO()
+    formats.write_json(file, heading, rows)
+    return Response(file.getvalue(), media_type="application/json")
+
+
+def _download(name: str, format: str, report: Report[Any]) -> Response:
+    file, title = io.BytesIO(), f"{name} as of {report.as_of} known at {report.known_at}"
+    if format == "csv":
+        formats.write_csv(file, report.columns, formats.values_of(report))
+    else:
+        formats.write_xlsx(file, report.columns, formats.values_of(report), title)
+    return _attachment(file.getvalue(), title.replace(" ", "-"), format)
+
+
+def _attachment(content: bytes, name: str, format: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}.{format}"'}
+    return Response(content, headers=headers, media_type=MEDIA_TYPES[format])

@@ -1,0 +1,144 @@
+"""Addresses. Each holds both clocks, so a link to a page is evidence. It names no host, so it works behind a proxy."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Self, TypeVar
+from urllib.parse import quote, urlencode
+
+from fastapi import Request
+from starlette.exceptions import HTTPException
+
+from ledger.model import calendar
+from ledger.model.messages import Message, Remedy
+from ledger.operations.arguments import DATE
+from ledger.operations.declaration import Change, Operation, Read
+from ledger.operations.declared import OPERATIONS
+from ledger.reports.formats import cell
+from ledger.web.guard import Principal, principal_of
+
+T = TypeVar("T")
+
+MOST_ROWS = 10_000  # in one page
+
+_PAGES_NAMED_OTHERWISE = {
+    "status": "/",
+    "explain": "/position",
+    "statements": "/statements",
+    "approval_is_on": "/users",
+}
+
+
+@dataclass(frozen=True)
+class Address:
+    path: str
+    parameters: dict[str, str]
+
+    @classmethod
+    def of(cls, request: Request) -> Self:
+        return cls(request.scope["path"], dict(request.query_params))
+
+    def but(self, **changes: object) -> "Address":
+        """The same address with other parameters. One that is None or blank is left out."""
+        merged = self.parameters | {name: cell(value) for name, value in changes.items()}
+        return Address(self.path, {name: value for name, value in merged.items() if value.strip()})
+
+    def __str__(self) -> str:
+        # A browser would resolve /../ in a notice number, unless the slashes around it are escaped.
+        path = "/" + quote(self.path[1:], safe="" if "/." in self.path else "/")
+        return f"{path}?{urlencode(self.parameters)}" if self.parameters else path
+
+
+@dataclass(frozen=True)
+class Page(Generic[T]):
+    """Part of an answer. With both clocks fixed the answer never changes, so an offset into it is safe."""
+
+    whole: Sequence[T]
+    offset: int
+    limit: int
+
+    @property
+    def rows(self) -> Sequence[T]:
+        return self.whole[self.offset : self.offset + self.limit]
+
+    @property
+    def next(self) -> int | None:
+        return self.offset + self.limit if self.offset + self.limit < len(self.whole) else None
+
+    @property
+    def previous(self) -> int:
+        return max(0, min(self.offset - self.limit, self.last))
+
+    @property
+    def last(self) -> int:
+        return max(0, len(self.whole) - 1) // self.limit * self.limit
+
+
+def page_of(declaration: type[Operation[Any]]) -> str:
+    """The path of an operation's page or form in the console. It may hold a parameter, as /actions/{notice} does."""
+    if issubclass(declaration, Change):
+        return f"/write/{declaration.COMMAND.replace(' ', '-')}"
+    return _PAGES_NAMED_OTHERWISE.get(declaration.NAME, f"/{declaration.ROUTE}")
+
+
+@dataclass(frozen=True)
+class Links:
+    """Where the reader is, and the links from there. A form has no clocks, because a write is always made now."""
+
+    here: Address
+    principal: Principal
+    as_of: dt.date | None = None
+    known_at: int | None = None
+    recorded_at: str | None = None  # when event `known_at` was recorded
+    head: int | None = None
+
+    @classmethod
+    def without_clocks(cls, request: Request) -> Self:
+        return cls(Address.of(request), principal_of(request))
+
+    @classmethod
+    def with_clocks(cls, request: Request, as_of: object, known_at: Any) -> Self:
+        """Redirects unless the address has a date and an event's number, and no blank or idle parameter."""
+        principal, asked = principal_of(request), Address.of(request)
+        day = DATE.checked("as_of", as_of) if as_of else calendar.today()
+        last = principal.ledger.events(known_at=known_at, newest_first=True, limit=1)
+        here = asked.but(as_of=day, known_at=last.known_at, format=None)
+        if here != asked:
+            message = Message("moved", "This page has an address with both clocks in it.")
+            raise HTTPException(307, message, {"Location": str(here)})
+        # A member may not be shown that event.
+        recorded_at = next((each.recorded_at for each in last if each.seq == last.known_at), None)
+        return cls(here, principal, day, last.known_at, recorded_at, principal.ledger.events(limit=0).known_at)
+
+    @property
+    def opens_on_today(self) -> bool:
+        return self.here.path == "/" and self.as_of == calendar.today()
+
+    def to(self, path: str, **parameters: object) -> Address:
+        """Another page at the same two clocks, unless the parameters name others."""
+        return Address(path, {}).but(**{"as_of": self.as_of, "known_at": self.known_at, **parameters})
+
+    def position(self, row: Any, **parameters: object) -> Address:
+        """The page of the position that a row of any report is about."""
+        series = {name: getattr(row, name) for name in ("account", "contract", "expiry", "strike")}
+        return self.to("/position", **series, right=row.right or "future").but(**parameters)
+
+    def to_operation(self, declaration: type[Operation[Any]], **arguments: Any) -> Address:
+        """Its page, or its form with these arguments filled in."""
+        path, texts = page_of(declaration), {}
+        for name, value in arguments.items():
+            parameter = declaration.PARAMETERS[name]
+            if value is not ... and parameter.kind.shape in ("text", "number", "flag"):
+                texts[parameter.called] = " ".join(value) if parameter.kind.is_list else value
+        for name in [name for name in texts if f"{{{name}}}" in path]:
+            path = path.replace(f"{{{name}}}", str(texts.pop(name)))
+        return self.to(path, **texts) if issubclass(declaration, Read) else Address(path, {}).but(**texts)
+
+    def to_remedy(self, remedy: Remedy) -> Address | None:
+        """None if the reader cannot do it in the console."""
+        if remedy.operation is None:
+            is_about_this_page = self.as_of and remedy.arguments.keys() <= {"as_of", "known_at"}
+            is_complete = remedy.arguments and ... not in remedy.arguments.values()
+            return self.here.but(**remedy.arguments) if is_about_this_page and is_complete else None
+        declaration = OPERATIONS[remedy.operation]
+        return self.to_operation(declaration, **remedy.arguments) if self.principal.is_offered(declaration) else None
