@@ -145,7 +145,7 @@ def _fields_of(piece: str) -> set[str]:
 
 def is_about_member(finding: Message, member: str) -> bool:
     if finding.code == STORED_SENTENCE:
-        return finding.text.startswith(f"{member}'s nomination ")
+        return str(finding.fields["sentence"]).startswith(f"{member}'s nomination ")
     return finding.fields.get("member") == member
 
 

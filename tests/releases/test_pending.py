@@ -42,8 +42,7 @@ def accepted_in(ledger):
 
 def approve_every_proposal(admin, approver):
     for name, id in ANSWERS["proposals"].items():
-        if name != "undo a reversed trade":
-            assert approver.approve(id).appended["proposal_approved"] == 1, name
+        assert approver.approve(id).appended["proposal_approved"] == 1, name
     closed = {id for id, _, notice in ANSWERS["accepted"] if notice == "N-PPRICE"}  # a proposal brought its close
     assert accepted_in(admin) == ACCEPTED - closed | set(ANSWERS["proposed_checks"])
     assert admin.verify().problems == []

@@ -114,8 +114,9 @@ def test_a_corrected_size_is_adjusted_anew(book):
 
 
 def test_a_dividend_that_takes_a_listed_strike_to_zero_is_refused(book):
-    with pytest.raises(Refused, match=r"the dividend 30 takes the strike 30\.00 to zero or below"):
+    with pytest.raises(Refused) as refusal:
         book.load(action("special_dividend; amount = 30", top=NSE))
+    assert [fault.code for fault in refusal.value.faults] == ["dividend_not_below_strike"]
 
 
 def test_each_query_and_view_has_the_size_of_its_own_date(ledger, db, tmp_path):

@@ -57,8 +57,9 @@ def test_a_dividend_after_a_split_is_paid_on_each_new_share(read):
 
 @pytest.mark.parametrize("strike", ["4", "5", "5.02"])
 def test_a_dividend_cannot_take_a_strike_to_zero(read, strike):
-    with pytest.raises(Unworkable, match=f"the dividend 5 takes the strike {strike} to zero or below"):
+    with pytest.raises(Unworkable) as refusal:
         terms(read("special_dividend; amount = 5", top=NSE), "100", strike)
+    assert refusal.value.message.code == "dividend_not_below_strike"
 
 
 def test_the_ratio_method_takes_a_capitalisation_issue(read):
@@ -108,26 +109,27 @@ def test_giving_the_usual_tick_makes_the_same_action(read):
 
 
 @pytest.mark.parametrize(
-    ("steps", "top", "reason"),
+    ("steps", "top", "code"),
     [
-        (["takeover; price = 5"], NSE, "the NSE rulebook has no such step"),
-        (["capital_repayment; amount = 5"], NSE, "the NSE rulebook has no such step"),
-        (["special_dividend; amount = 5; ordinary = 1"], NSE, "has no ordinary"),
-        ([f"{RIGHTS}; excluded = 1"], NSE, "has no excluded"),
-        (["special_dividend; amount = 5"], f"{NSE}; spot = 5", "at or above spot"),
+        (["takeover; price = 5"], NSE, "not_in_rulebook"),
+        (["capital_repayment; amount = 5"], NSE, "not_in_rulebook"),
+        (["special_dividend; amount = 5; ordinary = 1"], NSE, "not_in_rulebook"),
+        ([f"{RIGHTS}; excluded = 1"], NSE, "not_in_rulebook"),
+        (["special_dividend; amount = 5"], f"{NSE}; spot = 5", "amount_not_below_spot"),
         (["special_dividend; amount = 5; published.factor = 1"], NSE, '"factor" is not known'),
-        (["split; ratio = 2"], f"{NSE}; strike_decimals = 1", "has no strike_decimals"),
+        (["split; ratio = 2"], f"{NSE}; strike_decimals = 1", "not_in_rulebook"),
         (["split; ratio = 2"], f"{NSE}; tick = 0", "above zero"),
-        (["split; ratio = 2"], "tick = 0.05", "has no tick"),
+        (["split; ratio = 2"], "tick = 0.05", "not_in_rulebook"),
         (["split; ratio = 2"], 'after = "n1"', "N1 is this same action"),
         (["split; ratio = 2"], 'after = "N0"; replaces = "N0"', "N0 is this same action"),
-        (["special_dividend; amount = 5", MOVE], "", "only step.*after ="),
-        (["expiry_change; old_expiry = 2020-03-25; new_expiry = 2020-03-25"], "", "are both 2020-03-25"),
-        (["expiry_change; old_expiry = 2020-03-25; new_expiry = 2020-03-03"], "", "is after the expiry 2020-03-03"),
-        (["expiry_change; old_expiry = 2020-03-03; new_expiry = 2020-03-25"], "", "is after the expiry 2020-03-03"),
+        (["special_dividend; amount = 5", MOVE], "", "invalid_step"),
+        (["expiry_change; old_expiry = 2020-03-25; new_expiry = 2020-03-25"], "", "invalid_step"),
+        (["expiry_change; old_expiry = 2020-03-25; new_expiry = 2020-03-03"], "", "ex_date_after_expiry"),
+        (["expiry_change; old_expiry = 2020-03-03; new_expiry = 2020-03-25"], "", "ex_date_after_expiry"),
         (["expiry_change; old_expiry = 25; new_expiry = 2020-03-25"], "", "Give a date"),
     ],
 )
-def test_what_a_rulebook_lacks_is_refused(read, steps, top, reason):
-    with pytest.raises(Refused, match=reason):
+def test_what_a_rulebook_lacks_is_refused(read, steps, top, code):
+    with pytest.raises(Refused) as refusal:
         read(*steps, top=top)
+    assert [fault.code for fault in refusal.value.faults] == [code]

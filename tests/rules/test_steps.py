@@ -62,7 +62,8 @@ def test_a_later_step_starts_from_the_price_that_the_earlier_left(book):
 
 def test_worthless_rights_say_why_nothing_is_adjusted(held):
     (record,) = held.process(action("rights_issue; new = 1; held = 4; price = 65", top=SPOT)).applied
-    assert "a right is worth -4" in record.calculation.findings[0]
+    (finding,) = record.calculation.messages
+    assert (finding.code, finding.fields["worth"]) == ("worthless_right", "-4")
 
 
 @pytest.mark.both_databases
@@ -113,25 +114,26 @@ def test_two_actions_on_one_date_both_start_from_the_previous_close(book):
 
 
 @pytest.mark.parametrize(
-    ("step", "top", "reason"),
+    ("step", "top", "code"),
     [
-        ('merger; ratio = 2; into = "ABC"', "", "the action's own underlying"),
-        (RIGHTS, f"{SPOT}; {INTO}", "XYZQ is already a code on XYZ"),
-        ('merger; ratio = 2; into = "XYZ"', 'new_codes = { ABCQ = "XYZT" }', "listed with size 10"),
-        ("split; ratio = 100000", "", "the strike 60.00 rounds to zero"),
-        ('consolidation; ratio = "1/10000000"', 'rulebook = "ratio"', "the size 100 rounds to zero"),
-        ("takeover; price = 5", 'rulebook = "ratio"', "the ratio method has no such step"),
-        ("special_dividend; amount = 60", SPOT, "at or above spot"),
-        ("consolidation; ratio = 0", "", "above zero"),
-        ("consolidation; ratio = 2", "", '"1/2"'),
-        ("special_dividend; amount = 9; foreign_amount = 2; fx_rate = 5", SPOT, "published amount is 9.00"),
-        ("rights_issue; new = 1; held = 4; price = 3500; published.csm = 1.09", SPOT, "but a right is worth"),
+        ('merger; ratio = 2; into = "ABC"', "", "invalid_step"),
+        (RIGHTS, f"{SPOT}; {INTO}", "new_code_on_other_share"),
+        ('merger; ratio = 2; into = "XYZ"', 'new_codes = { ABCQ = "XYZT" }', "new_code_listed_other_size"),
+        ("split; ratio = 100000", "", "strike_rounds_to_zero"),
+        ('consolidation; ratio = "1/10000000"', 'rulebook = "ratio"', "size_rounds_to_zero"),
+        ("takeover; price = 5", 'rulebook = "ratio"', "not_in_rulebook"),
+        ("special_dividend; amount = 60", SPOT, "amount_not_below_spot"),
+        ("consolidation; ratio = 0", "", "invalid_step"),
+        ("consolidation; ratio = 2", "", "ratio_inverted"),
+        ("special_dividend; amount = 9; foreign_amount = 2; fx_rate = 5", SPOT, "published_figure_differs"),
+        ("rights_issue; new = 1; held = 4; price = 3500; published.csm = 1.09", SPOT, "published_right_is_worthless"),
     ],
 )
-def test_an_action_that_makes_no_sense_is_refused_before_its_ex_date(held, step, top, reason):
+def test_an_action_that_makes_no_sense_is_refused_before_its_ex_date(held, step, top, code):
     head = held.load(CONTRACTS + f"XYZT,XYZ,{EXPIRY},,,10\n").head.seq
-    with pytest.raises(Refused, match=reason):
+    with pytest.raises(Refused) as refusal:
         held.load(action(step, top=top))
+    assert [fault.code for fault in refusal.value.faults] == [code]
     assert held.head == head
 
 
@@ -150,15 +152,18 @@ def test_a_published_factor_is_checked_against_the_inputs(book, published, top, 
 
 
 def test_a_published_factor_off_by_a_millionth_or_more_is_refused(book):
-    with pytest.raises(Refused, match=r"1\.166668, but 70 / 60 = 1\.16666666666667.*override"):
+    with pytest.raises(Refused) as refusal:
         book.load(action("special_dividend; amount = 10; published.factor = 1.166668", top="spot = 70"))
+    (fault,) = refusal.value.faults
+    assert (fault.code, fault.message.fields["exact"]) == ("published_figure_differs", "1.16666666666667")
 
 
 def test_a_spot_that_differs_from_the_recorded_close_is_a_finding(book):
     close = f"underlying,date,close\nABC,{LDT},61\n"
     (record,) = book.holds(A1=10).process(action("special_dividend; amount = 10", top=SPOT), close).applied
     assert book.position() == 12
-    assert "the recorded close is 61.00" in record.calculation.findings[0]
+    (finding,) = record.calculation.messages
+    assert (finding.code, finding.fields["close"]) == ("spot_differs_from_close", "61.00")
 
 
 @pytest.mark.parametrize(

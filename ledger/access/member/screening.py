@@ -112,7 +112,7 @@ class ScreenedView(LedgerView):
                 Message(
                     "moment_withheld",
                     "At event {known_at}, a house account of {member} held another member's contracts by mistake, "
-                    "so that moment is not shown. Ask about a moment before event {first}, or from event {corrected} on.",
+                    "so that moment is not shown. Ask as known before event {first}, or from event {corrected} on.",
                     known_at=whole.known_at,
                     member=own.member,
                     first=min(each.start for each in own.withheld_moments),

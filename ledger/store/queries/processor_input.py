@@ -29,6 +29,8 @@ class Window:
         self._start = max(start, BEGINNING + DAY)
         self._in_group = view.one_of(consequences.c.underlying, underlyings)
         self._is_given = movements.c.traded | (movements.c.date < self._start)  # and not for the processor to work out
+        # The processor asks this on many dates, and its own events do not change the answer.
+        self._last_uses: dict[tuple[frozenset[Series], dt.date], dt.date | None] = {}
 
     def inputs(self, notices: Notices, end: dt.date) -> Inputs:
         view, eve = self._view, self._start - DAY
@@ -83,7 +85,10 @@ class Window:
         return self._view.holdings(self._view.numbered(series), up_to, accounts, self._is_given)
 
     def last_use(self, series: Collection[Series], before: dt.date) -> dt.date | None:
-        return dependants.last_use(self._view, series, before)
+        key = frozenset(series), before
+        if key not in self._last_uses:
+            self._last_uses[key] = dependants.last_use(self._view, series, before)
+        return self._last_uses[key]
 
     def first_use(self, series: Collection[Series], since: dt.date, before: dt.date) -> Use | None:
         uses = dependants.first_uses(self._view, series, since, before)
