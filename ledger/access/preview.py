@@ -7,7 +7,7 @@ the data in the two. Titles, headings and sentences are not compared, so a rewor
 import datetime as dt
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import zip_longest
 from typing import NamedTuple
@@ -46,7 +46,7 @@ from ledger.store.view import LedgerView
 
 MOST_SHOWN = 10_000  # rows of one section. The rest are counted, and the fingerprint covers them too
 
-Fields = dict[str, object]
+Fields = Mapping[str, object]
 
 
 class _Table(NamedTuple):
@@ -204,7 +204,7 @@ def _step(step: Step) -> str:
     return f"{step.type} ({_pairs({**step.terms, **published})})"
 
 
-def _pairs(values: Fields | dict[str, str]) -> str:
+def _pairs(values: Fields) -> str:
     return ", ".join(f"{name} = {cell(value)}" for name, value in values.items())
 
 

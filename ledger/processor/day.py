@@ -12,10 +12,10 @@ from ledger.processor import close, opening
 from ledger.processor.market import Inputs, LaterUses, Market
 from ledger.rules.plan import may_end_series
 
-Phase = Callable[[Market], Iterable[list[DerivedEvent]]]
+PhaseFunction = Callable[[Market], Iterable[list[DerivedEvent]]]
 """Gives its events in groups. The market applies each group before the next is worked out."""
 
-DAY_ORDER: tuple[Phase, ...] = (
+DAY_ORDER: tuple[PhaseFunction, ...] = (
     # The opening
     opening.expire,  # first, so that an action does not adjust what expired the evening before
     opening.apply_actions,  # each from the previous close, so two do not see each other unless one is `after`

@@ -6,12 +6,14 @@ from pathlib import Path
 
 import pytest
 from record_pending import LAST_DAY, deal
+from record_reasons import reasons
 from surfaces import promises
 from test_releases import copy_to_postgres
 from typer.testing import CliRunner
 
 from ledger import Ledger
 from ledger.cli import app
+from ledger.model.frozen_wording import identity
 
 FOLDER = Path(__file__).with_name("1.1.0-pending")
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
@@ -74,6 +76,11 @@ def test_every_pending_proposal_can_be_approved(upgraded):
 
 def test_accepted_checks_stay_accepted_when_a_late_trade_restates_their_notices(upgraded):
     book_a_late_trade_under_every_notice(*upgraded)
+
+
+def test_each_reason_for_waiting_has_the_identity_that_1_1_0_stored(tmp_path):
+    found = {notice: identity(message) for notice, message in reasons(tmp_path / "ledger.db").items()}
+    assert found == json.loads((FOLDER / "reasons.json").read_text())
 
 
 def test_no_flag_default_route_or_key_has_gone(copy):
