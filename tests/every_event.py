@@ -1,7 +1,7 @@
 """Made-up facts that give, on top of the five notices, every other type of event and a row in every projection."""
 
 from ledger import Ledger
-from ledger.access.tokens import hash_of
+from ledger.access.users import hash_of
 
 ADMIN_TOKEN = "made up, and public: it opens only the ledgers that are stored with the releases"
 

@@ -34,13 +34,12 @@ from ledger.model.events import (
 )
 from ledger.model.facts import ActionAnnounced, Fact
 from ledger.model.messages import Message
-from ledger.reports.changes import Change, is_resized
+from ledger.reports.actions import Worksheet, new_series_of, worksheet
+from ledger.reports.explain import Change, is_resized
 from ledger.reports.formats import cell
-from ledger.reports.holdings import new_series_of
 from ledger.reports.proposals import Preview, Section
 from ledger.reports.query import Query
 from ledger.reports.report import series_of
-from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries.access import Stored
 from ledger.store.view import LedgerView
 

@@ -8,8 +8,8 @@ import typer
 
 from ledger.checks.kinds import KINDS
 from ledger.cli import app
-from ledger.importing.tables.reading import Reading
-from ledger.receipt import Facts
+from ledger.importing.hints import Reading
+from ledger.operations.receipt import Facts
 from ledger.reports.proposals import Preview, ProposalSheet, Section
 from ledger.reports.report import Row
 from ledger.web.app import create_app

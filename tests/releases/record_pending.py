@@ -15,7 +15,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 from ledger import Ledger
-from ledger.access.tokens import hash_of
+from ledger.access.users import hash_of
 
 EARLY, LAST_DAY, EX, LATER, EXPIRY = "2020-02-03", "2020-03-03", "2020-03-04", "2020-04-01", "2020-06-18"
 TOKENS = {name: f"made up, and public: {name} of the stored ledger" for name in ("admin", "approver")}

@@ -15,8 +15,8 @@ import typer
 import ledger
 from ledger.cli import app
 from ledger.cli.demo import story
-from ledger.importing.kinds import SHAPES
 from ledger.model.events import TYPE_NAMES, encode
+from ledger.model.facts import TABLES
 from ledger.rules.plan import RULES
 from ledger.web.app import create_app
 
@@ -35,11 +35,11 @@ def public_names(db):
     """Everything that a program could rely on, one name a line. `db` is a SQLite ledger that `record` made."""
     names = {f"event {name}" for name in TYPE_NAMES.values()}
     names |= {f"step {name} {key}" for name, rule in RULES.items() for key in (*rule.terms(), *rule.PUBLISHED)}
-    names |= {f"table {kind} {column}" for kind, shape in SHAPES.items() for column in shape.columns}
+    names |= {f"table {kind} {column}" for kind, shape in TABLES.items() for column in shape.columns}
     for name, command in typer.main.get_command(app).commands.items():
         names |= {f"command {name} {flag}" for parameter in command.params for flag in parameter.opts}
     for path, route in create_app(db).openapi()["paths"].items():
-        names |= {f"route {path} {each['name']}" for each in route["get"].get("parameters", ())}
+        names |= {f"route {path} {each['name']}" for each in route.get("get", {}).get("parameters", ())}
     with closing(sqlite3.connect(db)) as connection:
         views = "SELECT v.name, c.name FROM sqlite_master v, pragma_table_info(v.name) c WHERE v.type = 'view'"
         names |= {f"view {view} {column}" for view, column in connection.execute(views)}

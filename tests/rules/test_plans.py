@@ -8,7 +8,7 @@ import pytest
 from books import action
 
 from ledger import Refused
-from ledger.importing.notices.action_file import read_action
+from ledger.importing.action_files import read_action
 from ledger.model.series import Series
 from ledger.rules.effect import Unworkable
 from ledger.rules.plan import calendar_of, changes_in_place, last_day_to_trade, plan
