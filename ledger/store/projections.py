@@ -96,9 +96,12 @@ def catch_up(connection: Connection, numbers: SeriesNumbers, appended: int) -> N
 
 
 def _ref_price_and_leg(event: PositionMoved) -> Row:
-    """Any kind of derived movement may have fields of these names."""
-    price = getattr(event, "price", None)
-    return getattr(event, "ref", None), None if price is None else str(price), getattr(event, "leg", None)
+    """Any kind of derived movement may store fields of these names. A property, which is not stored, does not count."""
+    stored = event.__struct_fields__
+    if "ref" not in stored and "price" not in stored:  # as for nearly all of an action's many movements
+        return None, None, None
+    ref, price, leg = (getattr(event, name) if name in stored else None for name in ("ref", "price", "leg"))
+    return ref, None if price is None else str(price), leg
 
 
 def _net_rows(nets: dict[_NetKey, int], entries: Sequence[Entry]) -> list[Row]:

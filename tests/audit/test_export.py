@@ -66,5 +66,5 @@ def test_only_an_empty_ledger_is_restored_into(export, five_notices):
 
 
 def test_an_export_never_overwrites_a_database(export):
-    with Ledger(export.with_name("ledger.db")) as ledger, pytest.raises(Refused, match=r"(?i)this is a database"):
+    with Ledger(export.with_name("ledger.db")) as ledger, pytest.raises(Refused, match="is a database"):
         ledger.export(export.with_name("ledger.db"))

@@ -86,7 +86,7 @@ def test_a_private_export_stays_private_when_it_is_replaced(file, tmp_path):
 @pytest.mark.parametrize("suffix", ["", "-wal", "-shm"])
 def test_an_export_never_replaces_the_ledger_or_its_side_files(file, suffix):
     before = verified_log(str(file))
-    with Ledger(file) as ledger, pytest.raises(Refused, match=r"(?i)this is a database"):
+    with Ledger(file) as ledger, pytest.raises(Refused, match="is a database"):
         ledger.export(f"{file}{suffix}")
     assert verified_log(str(file)) == before
     assert files_beside(str(file)) == []

@@ -69,7 +69,7 @@ def test_no_trade_is_lost_after_the_ledger_was_named_in_place_of_a_file(book, fi
             "read_notice": read_notice,
         }
         for name in names_for(file, tmp_path):
-            with pytest.raises(Refused, match=r"(?i)this is a database|not positions"):
+            with pytest.raises(Refused, match=r"is a database|not positions"):
                 uses[use](name)
     assert_that_no_trade_can_be_lost(book, file)
 
