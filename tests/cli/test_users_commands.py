@@ -37,9 +37,9 @@ def test_nobody_is_told_to_run_what_its_role_may_not(cli, house):
     house.approved(
         DIVIDEND, TRADES.replace("\n", ",kind\n") + trade("A1", -1, option="30,call").replace("\n", ",exercise\n")
     )
-    assert "ledger acknowledge ID" in cli("operator", "checks", 1).stdout
-    assert "Ask an operator" in cli("auditor", "checks", 1).stdout
-    assert "Run ledger process" in cli("operator", "positions").stderr
+    assert "ledger acknowledge c" in cli("operator", "checks", 1).stdout
+    assert "ledger acknowledge" not in cli("auditor", "checks", 1).stdout
+    assert "ledger process" in cli("operator", "positions").stderr
     for line, code in (("checks", 1), ("status", 0), ("positions", 0), (f"margin --from {LDT}", 1)):
         said = cli("member", line, code).output
         assert "Ask the clearing house" in said

@@ -37,8 +37,7 @@ class Upgrade(Change):
 
         def work(transaction: "Transaction") -> "Receipt":
             write = transaction.write
-            write.touch(outdated(write.view, caller.progress), cause=write.log.head.seq)
-            restate(write)
+            restate(write, outdated=outdated(write.view, caller.progress))
             if write.log.appended and (user := users.identify_writer(access.roster(write.view), caller.credential)):
                 users.require(user, *self.ROLES)
             return receipt_of(write, self.dry_run)

@@ -105,7 +105,7 @@ class Reverse(Write):
         if not rows:
             remedy = Remedy("Find its ref in the log", "events", type="trade_recorded")
             raise Refused(Message("unknown_trade", "There is no trade {ref}.", remedy, ref=self.ref))
-        active = [row for row in rows if row.stands]
+        active = [row for row in rows if row.is_active]
         if not active:
             write.warnings.append(Message("already_done", "Trade {ref} was already reversed.", ref=self.ref))
         write.append([EventReversed(row.fact.date, row.seq, row.fact, self.reason) for row in active])
