@@ -24,7 +24,7 @@ from ledger.model.notices import Notices
 from ledger.model.numbers import nearest, rounded
 from ledger.model.series import Holdings, Right, Series, add
 from ledger.processor.day import preview
-from ledger.reports.imbalances import imbalances as imbalances
+from ledger.reports.imbalances import imbalances
 from ledger.reports.margin_totals import AccountMargin, on_ex_date
 from ledger.reports.proposals import Proposal, approved_for
 from ledger.reports.query import Query

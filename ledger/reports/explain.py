@@ -108,19 +108,11 @@ class Movement(Row, frozen=True):
 _AS_IN_THE_LOG = set(Movement.__struct_fields__) & set(LogEvent.__struct_fields__)
 
 
-def explain(
-    query: Query,
-    expiry: dt.date | None = None,  # shim
-    strike: Decimal | None = None,  # shim
-    right: str | None = None,  # shim
-    with_reversed: bool = False,
-) -> Report[Movement]:
+def explain(query: Query, with_reversed: bool) -> Report[Movement]:
     """The movements behind an account's positions in a contract, and behind the positions that those came from.
 
     It covers each unexpired series that the account has moved in or, if there is none, the expired ones.
     """
-    if expiry or strike or right:  # shim
-        query = dataclasses.replace(query, expiry=expiry, strike=strike, right=right)  # type: ignore[arg-type]  # shim
     view, day = query.view, query.as_of
     if not query.memberships:
         raise Refused(no_account(query.account_filters))
@@ -259,6 +251,8 @@ def _other_date_with_changes(query: Query, then: LedgerView) -> dt.date | None:
         # The movement that closes an expired position is dated the next day, and changes no date's positions.
         if day <= each.expiry and not day <= query.as_of <= each.expiry:
             by_date[day].append(each)
+    if not (query.account_filters or query.underlying):
+        return min(by_date, default=None)
     for day in sorted(by_date):
         # On that date, the account may be another member's, or the series on another underlying.
         other = dataclasses.replace(query, as_of=day, warnings=[])

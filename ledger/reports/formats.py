@@ -18,10 +18,10 @@ from typing import IO, Any, NamedTuple
 from msgspec import Struct
 from msgspec.structs import astuple
 
-from ledger.disk import is_database, sync_folder
 from ledger.model.errors import Fault, Refused
 from ledger.model.events import encode
 from ledger.model.messages import Message
+from ledger.store.disk import is_database, sync_folder
 
 MOST_XLSX_ROWS = 1_048_575  # Excel's limit, less the header
 
@@ -128,6 +128,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         if target.exists() and not os.access(target, os.W_OK):  # a rename would replace it regardless
             raise _unwritable(path, "it is read-only")
         draft = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+        creator = os.getpid()
         try:
             with draft.open("xb") as file:
                 with suppress(OSError):  # there may be no earlier file; a private one stays private
@@ -138,7 +139,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             draft.replace(target)
             sync_folder(target.parent)
         finally:
-            draft.unlink(missing_ok=True)
+            if os.getpid() == creator:  # a forked child that exits must not remove its parent's draft
+                draft.unlink(missing_ok=True)
     except BrokenPipeError:
         raise
     except OSError as error:

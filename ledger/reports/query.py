@@ -35,7 +35,6 @@ class Query:
     strike: Decimal | None = None
     right: Literal["call", "put", "future"] | None = None
     warnings: list[Message] = field(default_factory=list)
-    is_a_members: bool = False  # shim
 
     # The accounts. An account can change member, so it may fit the filters on some dates and not on others.
 
@@ -142,9 +141,6 @@ class Query:
             template = "The comparison starts at event {start}, which is after its end, event {end}. Swap them."
             raise Refused(Message("backwards_period", template, start=then.known_at, end=known_at))
         return then
-
-    def advice(self, mend: str) -> str:  # shim
-        return "Ask the clearing house." if self.is_a_members else mend  # shim
 
     def warn_of_unapplied(self) -> None:
         """Warns of whatever should have moved positions by `as_of`, and has not."""

@@ -9,7 +9,7 @@ from functools import cache
 
 from msgspec.structs import replace
 
-from ledger.importing.found import Found
+from ledger.importing.finder import Found
 from ledger.model.derived import PositionAdjusted
 from ledger.model.errors import Faults, Refused
 from ledger.model.facts import TradeRecorded

@@ -31,9 +31,9 @@ CALLS = {
     "import_files": ([SAMPLES / "input"], "process_to correct hints balances_on keep_series"),
     "import_rows": ([], "source process_to correct hints balances_on"),
     "import_action": ([SPLIT], "source process_to correct"),
-    "undo": ([1, "a slip"], "whole_write keep_series"),
+    "undo": ([1, "a mistake"], "whole_write keep_series"),
     "process": ([], "to"),
-    "reverse": (["T1", "a slip"], ""),
+    "reverse": (["T1", "a mistake"], ""),
     "cancel": (["F7100", "withdrawn"], "keep_series"),
     "positions": ([], "as_of known_at account member contract underlying"),
     "totals": (["member"], ""),
@@ -70,8 +70,9 @@ def test_a_method_refuses_a_value_of_the_wrong_kind(ledger, method):
 
 
 def test_the_word_no_does_not_undo_a_whole_write(ledger):
-    with pytest.raises(Refused, match="whole_write: 'no' is not a bool"):
-        ledger.undo(1, "a slip", whole_write="no", dry_run=True)
+    with pytest.raises(Refused) as refusal:
+        ledger.undo(1, "a mistake", whole_write="no", dry_run=True)
+    assert [fault.place for fault in refusal.value.faults] == ["whole_write"]
 
 
 def test_the_functions_refuse_a_value_of_the_wrong_kind():

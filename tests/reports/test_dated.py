@@ -34,12 +34,12 @@ def test_an_account_is_not_open_before_its_first_day(desk):
     desk.load(*early, opening.format("2020-03-02"))
 
 
-def test_each_life_of_a_series_has_its_own_underlying_and_size(desks):
+def test_each_listing_of_a_series_has_its_own_underlying_and_size(desks):
     again = LISTINGS + f"ABCQ,QQQ,{EXPIRY},,,50,2020-05-04,\n"
     desks.process(TAKEOVER, again, DEALS + deal("N", 5, "2020-05-05"), to="2020-06-01")
-    lives = {"2020-03-03": "ABC 100 listed", "2020-04-01": "ABC 100 terminated", "2020-05-04": "QQQ 50 listed"}
-    for day, life in lives.items():
-        assert desks.rows(f"contracts --contract ABCQ --as-of {day}", "underlying size status")[0] == life
+    listings = {"2020-03-03": "ABC 100 listed", "2020-04-01": "ABC 100 terminated", "2020-05-04": "QQQ 50 listed"}
+    for day, listing in listings.items():
+        assert desks.rows(f"contracts --contract ABCQ --as-of {day}", "underlying size status")[0] == listing
     for day, underlying, other in ("2020-03-03", "ABC", "QQQ"), ("2020-05-05", "QQQ", "ABC"):
         for query in "positions", "changes --since 0":
             assert desks.rows(f"{query} --as-of {day} --underlying {underlying}", "contract")

@@ -10,7 +10,7 @@ import pytest
 from books import EXPIRY, LDT, TRADES, Book, action, trade
 
 from ledger import Hints, Ledger, Refused
-from ledger.importing.files import find_files
+from ledger.importing.sources import find_files
 from ledger.model.errors import Faults
 from ledger.reports import actions, book, checks, events, explain, margin_totals, reconcile
 from ledger.reports.query import Query
