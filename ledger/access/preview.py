@@ -153,10 +153,6 @@ def _first_difference(then: list[Section], now: list[Section]) -> Message:
     return Message("preview_changed", "Something differs beyond the rows that it shows.")
 
 
-def first_difference(then: Preview, now: Preview) -> str:  # shim
-    return _first_difference(then.sections, now.sections)  # shim
-
-
 def _in_words(section: Section | None) -> Iterator[str]:
     if section:
         for row in section.rows:

@@ -33,7 +33,7 @@ def overlapping(
     timeline: Timeline, in_force: list[ActionAnnounced], applied: Mapping[str, ActionApplied]
 ) -> Iterator[tuple[ContractListed, ContractListed]]:
     """Each pair in which a file lists a series on other terms while its earlier listing is still live."""
-    for periods in timeline.lives.values():
+    for periods in timeline.periods.values():
         for period, next_period in pairwise(periods):
             first, second = period.listing, next_period.listing
             has_same_terms = (first.underlying, first.size) == (second.underlying, second.size)

@@ -5,6 +5,7 @@ share has one story, so that no proposal depends on another.
 """
 
 import datetime as dt
+import hashlib
 import json
 import shutil
 import sqlite3
@@ -15,7 +16,6 @@ from pathlib import Path
 from unittest.mock import patch
 
 from ledger import Ledger
-from ledger.access.users import hash_of
 
 EARLY, LAST_DAY, EX, LATER, EXPIRY = "2020-02-03", "2020-03-03", "2020-03-04", "2020-04-01", "2020-06-18"
 TOKENS = {name: f"made up, and public: {name} of the stored ledger" for name in ("admin", "approver")}
@@ -25,6 +25,10 @@ SPLIT = {"type": "split", "ratio": 2}
 RIGHTS = {"type": "rights_issue", "new": 1, "held": 4, "price": 35}
 TAKEOVER = {"type": "takeover", "price": 130}
 UNBUNDLING = {"type": "unbundling", "ratio": "1/2", "child_spot": 40}
+
+
+def hash_of(token):
+    return hashlib.sha256(token.encode()).hexdigest()
 
 
 def series(share, strike=None):

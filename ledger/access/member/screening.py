@@ -41,7 +41,7 @@ class Ownership:
         self.spans: dict[str, list[Span]] = defaultdict(list)
         self._facts: list[facts.AccountOpened] = []
         now = LedgerView(view.connection)
-        for fact, last_day in now.accounts(members=[member]).tenures():
+        for fact, last_day in now.accounts(members=[member]).periods():
             self._facts.append(self.screened(fact))
             if fact.member == member:
                 spans = self.spans[fact.account]
@@ -130,7 +130,7 @@ class ScreenedView(LedgerView):
         return {name: each.member for name, each in self.accounts(names).on(day).items()}
 
     def opening_dates(self, names: Codes = None) -> dict[str, dt.date]:
-        latest_first = reversed([*self.accounts(names).tenures()])
+        latest_first = reversed([*self.accounts(names).periods()])
         return {fact.account: fact.date for fact, _ in latest_first}
 
     def outcomes(self, notices: Codes = None) -> dict[str, derived.ActionApplied | derived.ActionWaiting]:

@@ -35,7 +35,7 @@ class Window:
     def inputs(self, notices: Notices, end: dt.date) -> Inputs:
         view, eve = self._view, self._start - DAY
         timeline = view.timeline(view.series(underlyings=self._underlyings, expiring_from=eve))
-        listings = (period.listing for periods in timeline.lives.values() for period in periods)
+        listings = (period.listing for periods in timeline.periods.values() for period in periods)
         earlier = [each for each in view.waiting(self._underlyings) if each.date <= eve]
         dates = self._closing_dates(end)
         return Inputs(
