@@ -7,20 +7,20 @@ from dataclasses import dataclass, field
 from ledger.booking.context import Tally, WriteContext
 from ledger.checks.check import Check
 from ledger.checks.run import Written, opened_by
-from ledger.importing.found import Found
-from ledger.importing.tables.reading import Reading
+from ledger.importing.finder import Found
+from ledger.importing.hints import Reading
 from ledger.model import calendar
 from ledger.model.chain import Checkpoint
 from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.events import TYPE_NAMES
 from ledger.model.facts import TradeRecorded
 from ledger.model.messages import Message, Remedy
-from ledger.reports.changes import Change, between
+from ledger.reports.actions import Worksheet, worksheet
 from ledger.reports.checks import CheckRow, open_rows
 from ledger.reports.events import LogEvent, log_events
+from ledger.reports.explain import Change, between
 from ledger.reports.proposals import Preview
 from ledger.reports.query import Query
-from ledger.reports.worksheet import Worksheet, worksheet
 from ledger.store.queries.versions import versions
 from ledger.store.view import LedgerView
 

@@ -4,13 +4,13 @@ from collections.abc import Collection, Iterable, Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
-from sqlalchemy import Table, case, exists, func, select
+from sqlalchemy import Table, Text, case, exists, func, select
 
 from ledger.model.events import TYPE_NAMES, CheckAcknowledged, SourceRecorded
 from ledger.model.facts import KINDS, Fact
 from ledger.store import log, schema
-from ledger.store.databases.sql import AnySelect, Row, fetch, fetch_among
 from ledger.store.schema import events, reinstatements, reversals
+from ledger.store.sql import AnySelect, Row, fetch, fetch_among
 from ledger.store.view import Condition, LedgerView
 
 _OF_A_FACT = ~exists().where(schema.consequences.c.seq == reversals.c.reverses)
@@ -71,7 +71,8 @@ def corrected_refs(view: LedgerView) -> set[str]:
 def refs_with_numbers(view: LedgerView, numbers: Collection[str]) -> set[str]:
     """The refs that may be a date joined to one of these deal numbers. It reads every ref, so it is for corrections."""
     ref, width = schema.movements.c.ref, len("2020-03-02 ")
-    after_date, before_date = func.substr(ref, width + 1), func.substr(ref, 1, func.length(ref) - width)
+    after_date = func.substr(ref, width + 1, type_=Text)
+    before_date = func.substr(ref, 1, func.length(ref) - width, type_=Text)
     has_number = view.one_of(after_date, numbers) | view.one_of(before_date, numbers)
     # PostgreSQL refuses a negative length, and only a CASE is sure to be tried first.
     is_joined = case((func.length(ref) > width, has_number), else_=False)
