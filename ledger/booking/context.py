@@ -66,9 +66,6 @@ class WriteContext:
         self.changes.record(events, self.log.head.seq + 1, is_own_close)
         self.log.append(events, read_ahead)
 
-    def touch(self, outdated: Iterable[Affected], cause: int) -> None:  # shim
-        self.changes._affect(outdated, cause, False)  # shim
-
 
 class Diagnostics:
     """What a write has to tell its author, and what it needs in order to name a row."""

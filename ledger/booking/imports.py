@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ledger.booking import invariants, validating
+from ledger.booking import invariants, validation
 from ledger.booking.context import WriteContext
 from ledger.booking.deduplication import MOST_NAMED, Seen, Source
 from ledger.booking.restatement import conclude, enforce, restate
@@ -16,10 +16,10 @@ from ledger.model.messages import Message, Remedy
 from ledger.model.tables import Table, Turn
 
 _OWN_RULES: dict[str, Callable[[Source], None]] = {
-    "accounts": validating.book_accounts,
-    "actions": validating.book_notices,
-    "contracts": validating.book_listings,
-    "nominations": validating.book_nominations,
+    "accounts": validation.book_accounts,
+    "actions": validation.book_notices,
+    "contracts": validation.book_listings,
+    "nominations": validation.book_nominations,
 }
 
 
@@ -66,9 +66,9 @@ class Import:
         for table in tables:
             if table.kind == "positions" and self.balances_on:
                 stored_option = f"--balances-on {self.balances_on}"  # the log records options in this one form
-                validating.book_balances(Source(write, table, seen, stored_option), self.balances_on)
+                validation.book_balances(Source(write, table, seen, stored_option), self.balances_on)
             elif table.kind not in ("trades", "positions"):
-                _OWN_RULES.get(table.kind, validating.book_plain)(Source(write, table, seen))
+                _OWN_RULES.get(table.kind, validation.book_plain)(Source(write, table, seen))
 
     def _read_without_booking(self, write: WriteContext, first: Turn) -> None:
         """Finds the bad cells of the later tables. Booking those would only add faults that follow from the earlier."""
@@ -96,7 +96,8 @@ def _skipped_rows_behind(refused: Refused, seen: Seen) -> list[Fault]:
     """The rows skipped as replaced that the faults are about. The user sees those rows, but the ledger has others."""
     fields = (fault.message.fields for fault in refused.faults if isinstance(fault.message, Message))
     names = (each.get(field) for each in fields for field in ("ref", "account", "member", "contract", "notice"))
-    return list(dict.fromkeys(seen.replaced[name] for name in names if name in seen.replaced))[:MOST_NAMED]
+    found = (seen.replaced.get(str(name)) for name in names if name)
+    return list(dict.fromkeys(filter(None, found)))[:MOST_NAMED]
 
 
 def _warn_if_nothing_is_corrected(write: WriteContext) -> None:

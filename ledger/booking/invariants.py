@@ -319,9 +319,9 @@ def _new_clashes(view: LedgerView, changes: Changes) -> Iterator[Pair]:
 def _clashes(view: LedgerView, code: str) -> dict[object, Pair]:
     """Where a fact lists the code while it is live on another underlying. The processor stops an action doing that."""
     periods = [period for own in view.timeline(view.series([code])).periods.values() for period in own]
-    # Of the listings that start together on one underlying, the last to end speaks for all.
+    # Of the listings that start together on one underlying, the last to end speaks for all. An action's sorts first.
     longest = {
-        (each.listing.date, each.listing.underlying, each.listing.notice or ""): each
+        (each.listing.date, each.listing.notice is None, each.listing.underlying): each
         for each in sorted(periods, key=_last_live_day)
     }
     in_force, found = view.notices().in_force(), dict[object, Pair]()

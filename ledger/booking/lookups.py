@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 from ledger.booking.deduplication import Source
 from ledger.booking.unlisted import first_few, why_unlisted
-from ledger.model.accounts import Accounts
 from ledger.model.affected import KnownNotice, OpenAccount
 from ledger.model.calendar import BEGINNING, END
 from ledger.model.facts import ActionAnnounced, ContractListed, Fact
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.model.tables import BadRow, SeriesTerms
-from ledger.model.timeline import Timeline
+from ledger.model.timeline import Accounts, Timeline
 from ledger.rules.plan import change_of_expiry, changes_in_place
 from ledger.store.view import LedgerView
 

@@ -1,4 +1,4 @@
-"""The end of every write: bring the derived events into line with the facts, and refuse a result that must not be."""
+"""The end of every write: bring the derived events into line with the facts, and refuse a result that is wrong."""
 
 import datetime as dt
 from collections.abc import Iterable

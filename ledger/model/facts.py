@@ -171,24 +171,24 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
 
     @classmethod
     def from_columns(cls, columns: ParsedColumns) -> Iterator["ContractListed"]:
-        names = "valid_from", "terms", "underlying", "size", "currency", "delivers"
-        for first_day, terms, underlying, size, currency, delivers in zip(
-            *map(columns.__getitem__, names), strict=True
-        ):
+        cells = [columns[name] for name in ("valid_from", "terms", "underlying", "size", "currency", "delivers")]
+        for first_day, terms, underlying, size, currency, delivers in zip(*cells, strict=True):
             series = terms.series()
             if delivers and series.strike is None:
-                problem = Message(
-                    "inconsistent_row", "Only an option delivers a future. For a future, leave this empty."
+                raise BadRow(
+                    "delivers",
+                    Message("inconsistent_row", "Only an option delivers a future. For a future, leave this empty."),
                 )
-                raise BadRow("delivers", problem)
             if first_day > series.expiry:
-                problem = Message(
-                    "inconsistent_row",
-                    "{valid_from} is after the expiry, {expiry}. Correct one of them.",
-                    valid_from=first_day,
-                    expiry=series.expiry,
+                raise BadRow(
+                    "valid_from",
+                    Message(
+                        "inconsistent_row",
+                        "{valid_from} is after the expiry, {expiry}. Correct one of them.",
+                        valid_from=first_day,
+                        expiry=series.expiry,
+                    ),
                 )
-                raise BadRow("valid_from", problem)
             yield cls(first_day, series, underlying, size, currency, delivers=delivers)
 
     def routine(self) -> Routine:

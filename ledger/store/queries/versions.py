@@ -27,8 +27,6 @@ class Version(NamedTuple):
     def is_active(self) -> bool:
         return self.reversal is None
 
-    stands = is_active  # shim
-
     @property
     def is_reversed(self) -> bool:
         """Whether a person reversed it, as against a correction replacing it."""

@@ -1,2 +1,0 @@
-# shim
-from ledger.booking.restatement import conclude as conclude

@@ -1,0 +1,275 @@
+"""From typed rows to facts in the log, for every kind of fact but trades.
+
+A plain kind needs no rule but those that it declares, so `book_plain` serves it. The others have a function each.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from functools import cached_property
+
+from msgspec.structs import replace
+
+from ledger.booking.deduplication import Deduplicator, Source, undo
+from ledger.booking.lookups import Dependencies, SeriesFinder, Units
+from ledger.booking.unlisted import first_few
+from ledger.model.actions import Action
+from ledger.model.calendar import BEGINNING
+from ledger.model.events import is_derived
+from ledger.model.facts import AccountOpened, ActionAnnounced, BalanceRecorded, ContractListed, NominationRecorded
+from ledger.model.messages import Message, Remedy
+from ledger.model.series import Series
+from ledger.model.tables import BadRow, Chunk
+from ledger.model.timeline import Accounts, Timeline
+from ledger.processor.adjustment import house_account
+from ledger.rules.effect import Unworkable
+from ledger.rules.listings import live_together
+from ledger.rules.plan import last_day_to_trade
+from ledger.store.queries import dependants
+from ledger.store.queries.versions import Version, versions, versions_like
+
+_ADD_BY_CORRECTION = Remedy("To add that, make this a correction", correct=...)
+
+
+def book_plain(source: Source) -> None:
+    dependencies = Dependencies(source.write.view)
+    for chunk in source.chunks():
+        _book_chunk(source, dependencies, chunk)
+
+
+def _book_chunk(source: Source, dependencies: Dependencies, chunk: Chunk) -> None:
+    if not chunk:
+        return
+    facts = [fact for _, fact in chunk]
+    kind = type(facts[0])
+    deduplicator = Deduplicator(source, kind, versions_like(source.write.view, kind, facts))
+    booked = [(row, fact) for row, fact in chunk if deduplicator.offer(fact, row)]
+    lacking = list(dependencies.lacking([fact for _, fact in booked]))
+    for index, column, message in lacking:
+        source.fault(booked[index][0], column, message)
+    if not lacking:  # the write goes on, to find its other faults, and the processor must not meet an unknown account
+        deduplicator.save()
+
+
+def book_accounts(source: Source) -> None:
+    """Release 1.0.0 ignored valid_from, so a row that it booked without its date must not look like a move."""
+    write = source.write
+    for chunk in source.chunks():
+        given = [account for _, account in chunk]
+        known = versions_like(write.view, AccountOpened, given)
+        deduplicator = Deduplicator(source, AccountOpened, known)
+        undated = {each.fact.account: each for each in known if each.format == 1 and each.is_active}
+        dated = [each for each in (*(each.fact for each in known if each.is_active), *given) if each.date != BEGINNING]
+        first_dated = {each.account: each for each in sorted(dated, key=lambda each: each.date, reverse=True)}
+        for row, account in chunk:
+            old = undated.get(account.account)
+            # Only the first dated row can be that one. A later one is a client who has gone back to its old member.
+            if not old or first_dated.get(account.account) != account or replace(account, date=BEGINNING) != old.fact:
+                deduplicator.offer(account, row)
+            elif not write.changes.correction:
+                source.skip_as_differing(row, old.fact, "valid_from", _ADD_BY_CORRECTION)
+            elif deduplicator.is_wanted(account, row):
+                deduplicator.put(account, row, [old])
+        deduplicator.save()
+
+
+def announce(action: Action) -> ActionAnnounced:
+    return ActionAnnounced(action.ex_date, action, action.last_day_to_trade or last_day_to_trade(action))
+
+
+def book_notices(source: Source) -> None:
+    write = source.write
+    for chunk in source.chunks():
+        numbers = [action.notice for _, action in chunk]
+        known = versions(write.view, ActionAnnounced, notice=numbers)
+        deduplicator = Deduplicator(source, ActionAnnounced, known)
+        for row, action in chunk:
+            # A newer calendar must not make the same file a different fact, unless a correction asks for that.
+            same = (
+                each.fact for each in reversed(known) if each.fact.action == action and not write.changes.correction
+            )
+            deduplicator.offer(next(same, None) or announce(action), row)
+        deduplicator.save()
+        for seq, notice in write.view.cancellations(numbers).items():
+            remedy = undo("If that was a mistake, undo the cancellation", seq)
+            write.warnings.append(Message("notice_cancelled", "Notice {notice} is cancelled.", remedy, notice=notice))
+
+
+def book_listings(source: Source) -> None:
+    """A series has one listing at a time. It may have another once a notice has ended the first."""
+    view = source.write.view
+    for chunk in source.chunks():
+        known = versions_like(view, ContractListed, [listing for _, listing in chunk])
+        from_actions = view.timeline(view.numbered(each.fact.series for each in known if each.fact.notice))
+        listings = _Listings(source, [each for each in known if not is_derived(each.fact)])
+        for row, listing in chunk:
+            repeated = _same_from_an_action(listing, from_actions)
+            if repeated is None:
+                listings.offer(listing, row)
+            elif (listing.delivers, listing.currency) == (repeated.delivers, repeated.currency):
+                source.skip()
+            else:
+                remedy = Remedy("An action lists it on the terms of the series that it adjusts, so correct that one")
+                source.skip_as_differing(row, repeated, "delivers or currency", remedy)
+        listings.deduplicator.save()
+
+
+def _same_from_an_action(listing: ContractListed, timeline: Timeline) -> ContractListed | None:
+    """The exchange's own list holds what its actions listed. Those series must stay the actions' to restate."""
+    for own, _, last_day in timeline.periods.get(listing.series, ()):
+        is_in_period = listing.date == BEGINNING or own.date <= listing.date <= last_day
+        if own.notice and is_in_period and (own.underlying, own.size) == (listing.underlying, listing.size):
+            return own
+    return None
+
+
+class _Listings:
+    """The listings of one chunk, and those that the ledger has for the same series."""
+
+    def __init__(self, source: Source, known: list[Version]) -> None:
+        self._source, self._write, self._correction = source, source.write, source.write.changes.correction
+        self.deduplicator = Deduplicator(source, ContractListed, known)
+        self._by_series: dict[Series, list[Version]] = defaultdict(list)
+        for version in known:
+            self._by_series[version.fact.series].append(version)
+
+    def offer(self, listing: ContractListed, row: int) -> None:
+        deduplicator, others = self.deduplicator, self._by_series[listing.series]
+        met = [each for each in others if deduplicator.is_active(each) and self._meets(each, listing)]
+        as_first_read = replace(listing, date=BEGINNING, delivers=None)  # release 1.0.0 ignored those two columns
+        if not self._correction and any(each.format == 1 and each.fact == as_first_read != listing for each in met):
+            self._source.skip_as_differing(row, as_first_read, "valid_from or delivers", _ADD_BY_CORRECTION)
+            return
+        if not deduplicator.is_wanted(listing, row):
+            return
+        rivals = [each for each in met if each.fact.date != listing.date]
+        for rival in rivals:
+            if deduplicator.was_given(rival) or not self._correction:
+                self._refuse_overlap(rival, row)
+                return
+        deduplicator.put(listing, row, rivals)
+        others.append(Version(self._write.log.head.seq + 1, listing))
+
+    def _meets(self, version: Version, listing: ContractListed) -> bool:
+        """Whether the two would be live together, or a correction only gives a first day before which it was unused."""
+        view = self._write.view
+        # The notices count whether or not they are processed, so the order of importing and processing does not matter.
+        if live_together(version.fact, listing, self._in_force):
+            return True
+        if not self._correction or self.deduplicator.was_given(version):
+            return False
+        is_the_same = replace(listing, date=BEGINNING) == version.fact
+        return is_the_same and not dependants.last_use(view, [listing.series], listing.date)
+
+    @cached_property
+    def _in_force(self) -> list[ActionAnnounced]:
+        return self._write.view.notices().in_force()
+
+    def _refuse_overlap(self, rival: Version, row: int) -> None:
+        otherwise = Remedy("If that one is wrong, make this a correction", correct=...)
+        if self.deduplicator.was_given(rival):
+            otherwise = Remedy("If one is wrong, keep only the right one")
+        message = Message(
+            "overlapping_listings",
+            "It would be live beside the {other}. If both are right, import the notice that ends the earlier one too.",
+            otherwise,
+            other=rival.fact.describe(),
+            contract=rival.fact.series.contract,
+        )
+        self._source.fault(row, "valid_from", message)
+
+
+def book_nominations(source: Source) -> None:
+    """A row may leave its house account for the ledger to find."""
+    view = source.write.view
+    for chunk in source.chunks():
+        given = [nomination for _, nomination in chunk]
+        notices = view.notices({each.notice for each in given})
+        accounts = view.accounts(members={each.member for each in given})
+        known = [each.fact for each in versions_like(view, NominationRecorded, given)]
+        house_before = {(each.notice, each.member): each.account for each in known}
+        completed = []
+        for row, nomination in chunk:
+            announced = notices.latest(nomination.notice)
+            whole = replace(
+                nomination, account=nomination.account or house_before.get((nomination.notice, nomination.member))
+            )
+            try:
+                if announced and whole not in known:
+                    whole = _checked_nomination(whole, nomination.account, accounts, announced.date)
+                completed.append((row, whole))
+            except BadRow as error:
+                source.fault(row, error.column, error.message)
+        _book_chunk(source, Dependencies(view), completed)
+
+
+def _checked_nomination(
+    nomination: NominationRecorded, named: str | None, accounts: Accounts, ex_date: dt.date
+) -> NominationRecorded:
+    """The nomination with its house account. `named` is the one that its row gave, if any."""
+    try:
+        house = house_account(nomination, accounts.on(ex_date))
+    except Unworkable as error:
+        raise BadRow("member", error.message) from None
+    if named not in (None, house):
+        message = Message(
+            "not_a_house_account",
+            "{account} is not a house account of {member}. Name one that is.",
+            account=named,
+            member=nomination.member,
+        )
+        raise BadRow("member", message)
+    if nomination.date >= ex_date:
+        message = Message(
+            "late_nomination",
+            "{date} is too late. A nomination must come before the ex-date, {ex_date}.",
+            date=nomination.date,
+            ex_date=ex_date,
+            notice=nomination.notice,
+        )
+        raise BadRow("date", message)
+    return replace(nomination, account=house)
+
+
+def book_balances(source: Source, day: dt.date) -> None:
+    """A statement's positions become balances at the close of `day`."""
+    write = source.write
+    dependencies, finder = Dependencies(write.view), SeriesFinder(write.view)
+    units = Units(source, finder)
+    resized: set[Series] = set()
+    misdated: dict[tuple[dt.date, ...], int] = {}  # the first row to give each other date
+    for chunk in source.chunks():
+        balances = []
+        for number, row in chunk:
+            try:
+                found = finder.find(row.terms, day)
+                quantity = units.contracts(row.quantity, found, day)
+            except BadRow as error:
+                source.fault(number, error.column, error.message)
+                continue
+            balances.append((number, BalanceRecorded(day, row.account, found.series, quantity)))
+            if row.dates and day not in row.dates:
+                misdated.setdefault(row.dates, number)
+            if found.listing and row.size not in (None, found.size) and found.series not in resized:
+                resized.add(found.series)
+                warning = Message(
+                    "other_statement_size",
+                    "{place}: the statement's size for {series} is {size}, and the ledger's is {ledger_size}. "
+                    "Is a notice missing, or not yet processed?",
+                    place=source.table.place(number),
+                    series=found.series,
+                    size=row.size,
+                    ledger_size=found.size,
+                )
+                write.warnings.append(warning)
+        _book_chunk(source, dependencies, balances)
+    units.warn_if_they_look_like_shares()
+    if misdated:
+        warning = Message(
+            "other_statement_date",
+            "{place}: the statement has rows dated {dates}, but every row counts as a balance on {date}. "
+            "If those are the dates of its positions, undo this import, and import each date's rows on their own.",
+            place=source.table.place(min(misdated.values())),
+            dates=first_few(" or ".join(map(str, each)) for each in misdated),
+            date=day,
+        )
+        write.warnings.append(warning)

@@ -1,2 +1,0 @@
-# shim
-from ledger.booking.validating import announce as announce
