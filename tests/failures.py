@@ -11,5 +11,5 @@ from ledger import Unavailable
 def unavailable(code, **fields):
     with pytest.raises(Unavailable) as failure:
         yield failure
-    message = failure.value.args[0]
+    message = failure.value.message
     assert (message.code, {name: message.fields.get(name) for name in fields}) == (code, fields), message

@@ -158,8 +158,3 @@ def _tables_in(statement: str) -> Tables:
 
 def _frozen(value: object) -> object:
     return frozenset(value) if isinstance(value, Collection) and not isinstance(value, str) else value
-
-
-_EVERY = [each for each in schema.PROJECTIONS if each.name not in ("movements", "batches", "sources")]  # shim
-remembered = cached(*_EVERY)  # shim
-remembered_by_key = cached_by_key(*_EVERY)  # shim

@@ -12,8 +12,8 @@ from ledger.model.chain import Entry
 from ledger.model.derived import (
     ActionApplied,
     ActionWaiting,
-    Consequence,
     ContractTerminated,
+    DerivedEvent,
     PositionDelivered,
     PositionMoved,
     PositionPorted,
@@ -118,7 +118,7 @@ def _net_rows(nets: dict[_NetKey, int], entries: Sequence[Entry]) -> list[Row]:
 def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> list[Row]:
     """Each is a table, and its values after `seq`."""
     rows: list[Row] = []
-    if isinstance(event, Consequence) and is_derived(event):
+    if isinstance(event, DerivedEvent) and is_derived(event):
         rows.append((schema.consequences, event.underlying, date, notice_of(event)))
     if isinstance(event, Fact):
         values = (_stored(getattr(event, name), seq, numbers) for name in event.PROJECTION.columns)

@@ -143,7 +143,7 @@ def test_every_projection_can_be_dropped_and_rebuilt(five_notices, db):
     assert five_notices.verify().problems[0].code == "missing_table"
     with unavailable("database_unusable") as failure:
         five_notices.positions()
-    assert [remedy.operation for remedy in failure.value.args[0].remedies] == ["rebuild"]
+    assert [remedy.operation for remedy in failure.value.message.remedies] == ["rebuild"]
     assert five_notices.rebuild() == head
     assert five_notices.verify().ok
     assert sql(db, "SELECT * FROM audit_movements ORDER BY seq") == positions

@@ -1,7 +1,7 @@
 """The command line in a real process that a test can watch, hold at a chosen step, and harm.
 
-Processes are forked from a server that has done the slow imports. Forking pytest itself would hand them its threads
-and its open SQLite files. Each notes its steps in a journal: SQL statements, rows of a COPY, links and removals.
+Processes are forked from a server that has done the slow work of starting. Forking pytest itself would hand them its
+threads. Each notes its steps in a journal: SQL statements, rows of a COPY, links and removals.
 """
 
 import ctypes
@@ -35,11 +35,8 @@ COMMITS = "COMMIT"
 SERVER = multiprocessing.get_context("forkserver")
 SERVER.set_forkserver_preload(
     [
-        *("ledger.api", "ledger.writer", "ledger.cli", "ledger.cli.printing", "ledger.cli.texts"),
-        *("ledger.store.ddl", "alembic.command", "alembic.config"),
-        *("holidays.financial.johannesburg_stock_exchange", "psycopg", "pytest"),
+        *("warm_up", "processes", "pytest", "sqlalchemy.dialects.postgresql"),
         *("pydantic.main", "pydantic.type_adapter", "pydantic.types", "pydantic.fields"),  # Typer's, if installed
-        *("sqlalchemy.dialects.postgresql", "sqlalchemy.dialects.sqlite"),
     ]
 )
 
@@ -50,8 +47,9 @@ class Outcome(NamedTuple):
     err: str
 
     def says(self, code, words):
-        """One line on standard error, so neither a traceback nor a library's own warning came with it."""
-        return self.code == code and words in self.err and self.err.count("\n") == 1
+        """One line on standard error, and its remedies: no traceback, and no warning of a library's."""
+        lines = [line for line in self.err.splitlines() if not line.startswith(" ")]
+        return self.code == code and words in self.err and len(lines) == 1
 
 
 class Command:

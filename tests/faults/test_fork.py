@@ -18,6 +18,7 @@ from workloads import HOLDERS, verified_log
 
 from ledger import Ledger, Unavailable
 from ledger.store import connections
+from ledger.store.database import Database
 
 on_sqlite = pytest.mark.parametrize("new_db", ["sqlite"], indirect=True)
 own_or_inherited = pytest.mark.parametrize("inherits", [False, True], ids=["own", "inherited"])
@@ -69,7 +70,7 @@ def book(ledger, ref):
     try:
         ledger.import_rows([row(ref)])
     except Unavailable as error:
-        return error.args[0].code
+        return error.code
     return ref
 
 
@@ -213,7 +214,7 @@ try:
     Ledger(db, progress=fork).import_files(*files)
     print("committed")
 except Unavailable as error:
-    print(error.args[0].code)
+    print(error.code)
 """
 
 
@@ -224,6 +225,31 @@ def test_a_child_that_leaves_the_callback_neither_commits_nor_rolls_back_its_par
     assert verified_log(db) == market.log
     assert parent == "committed"
     assert children == ["exits", "returns", "forked"] * max(1, len(children) // 3)
+
+
+def go_on_in_the_child(db, next_step):
+    """As after a fork in a signal handler, which no callback's guard would see. The parent then rolls back."""
+    parent = os.getpid()
+
+    def work(connection):
+        connection.exec_driver_sql("DELETE FROM accounts")
+        if os.fork():
+            return os.waitstatus_to_exitcode(os.wait()[1])
+        return connection.exec_driver_sql("COMMIT") if next_step == "statement" else None
+
+    try:
+        return Database(db).write(work, commit=False)
+    except Unavailable as error:
+        os._exit(7 if error.code == "forked" else 1)
+    finally:
+        if os.getpid() != parent:
+            os._exit(0)
+
+
+@pytest.mark.parametrize("next_step", ["statement", "result"])
+def test_a_child_can_do_nothing_with_the_connection_that_its_parent_is_using(db, next_step):
+    assert as_a_program(go_on_in_the_child, db, next_step) == 7
+    assert booked(db) == []
 
 
 def fork_beside_the_programs_own_connection(db):

@@ -26,7 +26,7 @@ def follow(db, writers):
                     answers.append(rows)
                     seen = rows[-1].seq
             except Unavailable as error:
-                if seen or error.args[0].code not in ("no_ledger", "not_a_ledger"):
+                if seen or error.code not in ("no_ledger", "not_a_ledger"):
                     raise
             time.sleep(0.03)
     return answers

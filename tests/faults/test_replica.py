@@ -73,6 +73,6 @@ def test_a_writer_on_the_primary_and_a_reader_on_the_replica(pair, tmp_path):
     with Ledger(pair.replica("auditor"), progress=clear_away_the_rows_being_read) as reader:
         with unavailable("server_busy") as refusal:
             reader.verify()
-        assert refusal.value.args[0].remedies == ()
+        assert refusal.value.message.remedies == ()
     with Ledger(pair.replica("auditor")) as reader:
         assert reader.verify(later).ok

@@ -149,7 +149,7 @@ def with_settings(db, **settings):
 def failure_of(command):
     with pytest.raises(Unavailable) as failure:
         command()
-    return failure.value.args[0]
+    return failure.value.message
 
 
 def test_unusual_settings_change_no_answer_and_no_verdict(db, tmp_path):

@@ -10,7 +10,7 @@ from sqlalchemy import Column, CompoundSelect, Table, and_, false, func, or_, se
 
 from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.calendar import END
-from ledger.model.derived import Consequence
+from ledger.model.derived import DerivedEvent
 from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
 from ledger.model.tracing import row_of
 from ledger.store import schema
@@ -43,7 +43,7 @@ _FEW_ACCOUNTS = 10
 
 # Where to find each type without reading the whole log. Trades are most of it anyway.
 _TABLE_OF_TYPE = {
-    **{TYPE_NAMES[kind]: schema.consequences for kind in get_args(Consequence)},
+    **{TYPE_NAMES[kind]: schema.consequences for kind in get_args(DerivedEvent)},
     **{TYPE_NAMES[kind]: table for kind, table in schema.TABLE_OF.items() if table is not movements},
     **{TYPE_NAMES[kind]: schema.roster for kind in get_args(RosterEvent)},
     **{TYPE_NAMES[kind]: schema.proposals for kind in get_args(ProposalEvent)},

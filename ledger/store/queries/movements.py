@@ -50,19 +50,6 @@ def exercises_in(view: LedgerView, series: Collection[int], *only: Condition) ->
     return view.active(other_trades, view.one_of(other_trades.c.series, series), _IS_EXERCISE, *only)
 
 
-def moved_since(view: LedgerView, since: int) -> dict[Series, dt.date]:
-    """For each series with new movements, the earliest date among them."""
-    # "+ 0" keeps SQLite from walking the whole position index for the sake of its order.
-    series = (movements.c.series + 0).label("number")
-    query = (
-        select(series, func.min(movements.c.date))
-        .where(movements.c.seq > since, movements.c.seq <= view.known_at)
-        .group_by("number")
-    )
-    found = dict(view.connection.execute(query).all())
-    return {each: found[number] for number, each in view.named(found).items()}
-
-
 def first_differences(
     view: LedgerView, since: int, series: Collection[int] | None, accounts: Codes
 ) -> dict[Series, dt.date]:
