@@ -12,7 +12,16 @@ from typing import Any, get_args
 
 from ledger.importing.cells import FUTURE, NOTHING, RIGHTS, SIDES, Quoted, folded, is_damaged, plain_text, quoted
 from ledger.importing.formats.grid import Cell, Row, Unreadable, text_of
-from ledger.importing.header import CROSS_CHECKED, LABELS, Header, Positions, count_headings, heading_key, positions_of
+from ledger.importing.header import (
+    CROSS_CHECKED,
+    LABELS,
+    Header,
+    Positions,
+    count_headings,
+    heading_key,
+    positions_of,
+    usual_meaning,
+)
 from ledger.importing.hints import NO_HINTS, Hints
 from ledger.model.errors import Refused
 from ledger.model.facts import TABLES
@@ -63,9 +72,10 @@ class RowFilter:
         self.positions = {*self.wanted, *self._unwanted}
 
     def keeps(self, row: Row) -> bool:
+        """A row whose cell has no known value is kept, so that `CellWatch` refuses it."""
         for position, values in self.wanted.items():
             if _value_at(position, row) not in values:
-                return position < len(row) and _is_unknown(row[position])  # CellWatch then refuses it.
+                return position < len(row) and _is_unknown(row[position])
         for position, values in self._unwanted.items():
             if _value_at(position, row) in values:
                 return position < len(row) and _is_unknown(row[position])
@@ -86,12 +96,13 @@ class Columns:
         }
         not_ignored = [position for position in range(len(header.headings)) if position not in header.ignored]
         self.watched = [position for position in not_ignored if not self._is_what_it_says(position)]
+        taken = [positions for column, positions in self.positions.items() if column not in LABELS]
         sample = list(filter(self.filter.keeps, sample))
         self._sample_height = len(sample)
         self.sampled = {  # the values of each position that may yet turn out to give a column
             position: {_value_at(position, row) for row in sample} - NOTHING
             for position in self.watched
-            if set(self._given_by(position)) <= set(LABELS)
+            if (position,) not in taken
         }
         self._read_vague_headings()
         self._check_samples()
@@ -170,12 +181,9 @@ class Columns:
                 ranks[heading] = len(values) != 2, max(map(len, values))  # Two short words are the likeliest.
         return min(sorted(ranks), key=ranks.__getitem__, default=None)
 
-    def _given_by(self, position: int) -> list[str]:
-        """The columns that this position gives by itself, and not as part of a join."""
-        return [column for column, positions in self.positions.items() if positions == (position,)]
-
     def _is_what_it_says(self, position: int) -> bool:
-        return self.header.usual_meaning(position) in self._given_by(position)
+        column = usual_meaning(self.header.kind, self.header.headings[position])
+        return column is not None and self.positions.get(column) == (position,)
 
     def _read_vague_headings(self) -> None:
         for position, values in list(self.sampled.items()):
@@ -206,12 +214,14 @@ class CellWatch:
         self._absent = columns.absent_choices()
         # A closed account or a deleted listing moves nothing, and a status that the user selects is an answer already.
         has_statuses = columns.header.kind not in ("accounts", "contracts")
-        self._statuses = {at for at in columns.watched if has_statuses and at not in columns.filter.wanted}
-        self._flags = {at for at in self._statuses if says_void(self._headings[at])}
-        self._states = {at for at in self._statuses if "stat" in self._headings[at].lower()}
+        self._may_be_void = {at for at in columns.watched if has_statuses and at not in columns.filter.wanted}
+        # A flag has a heading such as Cancelled, and a state one such as Status.
+        self._flags = {at for at in self._may_be_void if says_void(self._headings[at])}
+        self._states = {at for at in self._may_be_void if "stat" in self._headings[at].lower()}
         # Where the heading is vague or the first rows were blank, even a B counts, and so does the Sold in You Sold.
         self._undecided = {at for at, values in columns.sampled.items() if not values or _is_vague(self._headings[at])}
-        self._read_in_full = self._flags | self._states | self._undecided
+        self._statuses = self._flags | self._states
+        self._read_in_full = self._statuses | self._undecided
 
     def has_question(self, by_position: Sequence[Sequence[Cell]]) -> bool:
         """Whether any row of a chunk may need a question. This is much quicker than asking row by row."""
@@ -235,7 +245,7 @@ class CellWatch:
                 yield question
 
     def _question(self, position: int, cell: Cell) -> Message | None:
-        if position in self._flags | self._states and isinstance(cell, Unreadable) and cell.text and _is_unknown(cell):
+        if position in self._statuses and isinstance(cell, Unreadable) and cell.text and _is_unknown(cell):
             return cell.problem  # A status that is an uncalculated formula may well say Cancelled.
         if self._is_void(position, cell):
             return self._void_question(position, text_of(cell))
@@ -257,7 +267,7 @@ class CellWatch:
             return says_yes(text)
         if position in self._states and _UNFINISHED.search(_words(text)):
             return True
-        return position in self._statuses and says_void(text)
+        return position in self._may_be_void and says_void(text)
 
     def _is_mapped_cancellation(self, row: Row) -> bool:
         """Whether the side itself marks a cancellation, as BUY (Ca.) does, and the user has said what that means."""

@@ -230,23 +230,15 @@ class TableFinder:
                 hint=Quoted(hint),
             )
         for table in _expected_to_use(tables, used):
-            if column in table.columns.positions:
-                yield Message(
-                    "hint_not_used",
-                    "{table} takes its {column} from {heading}: {hint} does not apply to it. Check that this is right.",
-                    table=table.name,
-                    column=column,
-                    heading=Quoted(table.columns.heading(column)),
-                    hint=Quoted(hint),
-                )
-            else:
-                yield Message(
-                    "hint_not_used",
-                    "{table} is read with no {column}: {hint} does not apply to it. Check that this is right.",
-                    table=table.name,
-                    column=column,
-                    hint=Quoted(hint),
-                )
+            heading = table.columns.heading(column) if column in table.columns.positions else None
+            yield Message(
+                "hint_not_used",
+                "{hint} does not apply to {table}, which takes its {column} from {source}. Check that this is right.",
+                hint=Quoted(hint),
+                table=table.name,
+                column=column,
+                source=quoted(heading) if heading else "no heading",
+            )
 
 
 def _check_headings_are_readable(columns: Columns, headings: Row, sample: Sequence[Row]) -> None:

@@ -116,11 +116,6 @@ class Header(NamedTuple):
         """As the user would name them in a hint."""
         return "+".join([self.headings[position] for position in positions])
 
-    def usual_meaning(self, position: int) -> str | None:
-        """The column that this heading gives when no hint says otherwise."""
-        heading, (sure, loose) = self.headings[position], _aliases(self.kind)
-        return _meaning(heading, sure) or _meaning(heading, loose)
-
     def texts_of(self, row: Row) -> list[str]:
         """There is one for every heading, however short the row."""
         return [*map(text_of, row), *[""] * (len(self.headings) - len(row))]
@@ -181,6 +176,13 @@ def candidates(wanted: str, headings: Sequence[str]) -> list[Positions]:
         if starts and (ends := candidates("+".join(parts[cut:]), headings)):
             return [(start, *end) for start in starts for end in ends][:2]  # Two are enough to ask about.
     return [(position,) for position in whole]
+
+
+@lru_cache(maxsize=1024)
+def usual_meaning(kind: str, heading: str) -> str | None:
+    """The column that a heading gives when no hint says otherwise."""
+    sure, loose = _aliases(kind)
+    return _meaning(heading, sure) or _meaning(heading, loose)
 
 
 def count_headings(cells: Iterable[str], hints: Hints) -> int:

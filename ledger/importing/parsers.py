@@ -92,11 +92,14 @@ class Convention(Generic[T]):
             for choice in CHOICES[self._hint]
             if choice in readings
         ]
-        template = "{value} may be {meanings}, and nothing else in the table shows which."
         fields = {"value": Quoted(text), "meanings": " or ".join(dict.fromkeys(map(str, readings.values())))}
         if self._hint == "date_order":
-            return Message("ambiguous_date", template, *remedies, **fields)
-        return Message("ambiguous_number", template, *remedies, **fields)
+            return Message(
+                "ambiguous_date", "{value} may be {meanings}, and no other date shows which.", *remedies, **fields
+            )
+        return Message(
+            "ambiguous_number", "{value} may be {meanings}, and no other number shows which.", *remedies, **fields
+        )
 
     def _contradiction(self, text: str) -> Message:
         if self._settled_by is None:
@@ -156,9 +159,10 @@ class CellParsers:
             "size": lambda cell: trimmed(self._positive(cell)),
             "close": lambda cell: money(self._positive(cell)),
         }
+        by_type: dict[type, Parser] = {str: parse_code, dt.date: self._date, int: self._quantity, Decimal: self._amount}
         self.by_column: dict[str, Parser] = {}
         for column, (declared, may_be_empty) in column_types(kind).items():
-            parse = by_name.get(column) or self._by_type(column, declared)
+            parse = by_name.get(column) or by_type.get(declared) or _choice(column, declared)
             self.by_column[column] = _optional(parse, _WHEN_EMPTY.get(column)) if may_be_empty else parse
         if column := CROSS_CHECKED.get(kind, ""):
             parse, default = (self._possible_dates, ()) if column == "date" else (self.by_column[column], None)
@@ -188,12 +192,6 @@ class CellParsers:
             return f"{self._date(cell)} {time_of_day(required_text(cell))}".strip()
         except ValueError:
             return text_of(cell)
-
-    def _by_type(self, column: str, declared: Any) -> Parser:
-        if get_origin(declared) is Literal:
-            return partial(cells.parse_choice, column, cells.spellings(*get_args(declared)))
-        parsers: dict[type, Parser] = {str: parse_code, dt.date: self._date, int: self._quantity, Decimal: self._amount}
-        return parsers[declared]
 
     def _ref(self, cell: Cell) -> str:
         ref = parse_code(cell)
@@ -272,6 +270,13 @@ class CellParsers:
                 )
             )
         return quantity
+
+
+@cache
+def _choice(column: str, declared: Any) -> Parser:
+    if get_origin(declared) is not Literal:
+        raise TypeError(f"The column {column} is of type {declared}, which has no parser.")
+    return partial(cells.parse_choice, column, cells.spellings(*get_args(declared)))
 
 
 def _optional(parse: Parser, default: object) -> Parser:
