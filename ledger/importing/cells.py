@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import lru_cache
+from typing import TypeVar
 
 from ledger.importing.formats.grid import Cell, Unreadable, text_of
 from ledger.model.messages import Message, Remedy
@@ -21,6 +22,8 @@ MOST_WHOLE_DIGITS = 15
 MOST_DECIMALS = 24
 _LONGEST_NUMBER = 80  # characters
 _LONGEST_QUOTED = 40
+
+T = TypeVar("T")
 
 
 class BadValue(ValueError):
@@ -51,6 +54,22 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     by_lower_case = {each.lower(): each for each in known}
     nearest = get_close_matches(word.lower(), by_lower_case, n=1)
     return f" Did you mean {quoted(by_lower_case[nearest[0]])}?" if nearest else ""
+
+
+def only_meaning(text: str, readings: Iterable[T]) -> T:
+    """For a date or a number outside a table, where no other value can show how it is meant."""
+    first, *others = dict.fromkeys(readings)
+    if others:
+        meanings = " or ".join(sorted(map(str, (first, *others))))
+        raise BadValue(
+            Message(
+                "ambiguous_value",
+                "{value} may be {meanings}. Write it in one of those ways.",
+                value=Quoted(text),
+                meanings=meanings,
+            )
+        )
+    return first
 
 
 # Text and codes
@@ -244,15 +263,7 @@ def parse_number(text: str, decimal: str | None) -> Decimal:
     """The number with its digits as printed. With no decimal mark given, the text must settle it."""
     readings = number_readings(text)
     if decimal is None:
-        if len(set(readings.values())) > 1:
-            problem = Message(
-                "ambiguous_number",
-                "{value} may be {meanings}. Write it in one of those ways.",
-                value=Quoted(text),
-                meanings=" or ".join(map(str, readings.values())),
-            )
-            raise BadValue(problem)
-        return next(iter(readings.values()))
+        return only_meaning(text, readings.values())
     if decimal not in readings:
         problem = Message(
             "invalid_number",

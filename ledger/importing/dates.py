@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-from ledger.importing.cells import BadValue, Quoted
+from ledger.importing.cells import BadValue, Quoted, only_meaning
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
 from ledger.model.messages import Message
 
@@ -89,17 +89,7 @@ def time_of_day(text: str) -> str:
 
 
 def parse_date(text: str) -> dt.date:
-    """For a date outside a table, which must show by itself whether the day or the month comes first."""
-    days = sorted(set(date_readings(text).values()))
-    if len(days) > 1:
-        problem = Message(
-            "ambiguous_date",
-            "{value} may be {meanings}. Write it in one of those ways.",
-            value=Quoted(text),
-            meanings=" or ".join(map(str, days)),
-        )
-        raise BadValue(problem)
-    return days[0]
+    return only_meaning(text, date_readings(text).values())
 
 
 @lru_cache(maxsize=256)  # A feed sends the same few dates with every call.

@@ -57,7 +57,7 @@ class RowReader:
         self._terms = _Cache(self._parse_terms).__getitem__
         self._headed_width = max(position for position, heading in enumerate(self._header.headings) if heading) + 1
         self._spare_cells: int | None = None  # how many empty cells each row has beyond the header
-        self._sales_are_negative: bool | None = None
+        self.relies_on_signs: bool | None = None  # rather than on its column of sides. None until a row shows it
 
     def convert(self, chunk: CellChunk, report: Report) -> Chunk:
         """The rows that are sound, with their numbers. Raises Unsettled once it has reported it."""
@@ -151,8 +151,8 @@ class RowReader:
             )
             raise BadRow("quantity", problem)
         if (side == "sell" and quantity) or (side is None and quantity > 0):
-            relies_on_signs = side is None or quantity < 0
-            if self._sales_are_negative not in (None, relies_on_signs):
+            is_signed = side is None or quantity < 0
+            if self.relies_on_signs not in (None, is_signed):
                 problem = Message(
                     "side_contradicts_sign",
                     "{quantity} with {side} is unlike the rows above. "
@@ -161,7 +161,7 @@ class RowReader:
                     side=side or "no side",
                 )
                 raise BadRow("side", problem)
-            self._sales_are_negative = relies_on_signs
+            self.relies_on_signs = is_signed
         return -abs(quantity) if side == "sell" else quantity
 
     def _is_decoration(self, row: Row) -> bool:

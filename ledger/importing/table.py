@@ -212,16 +212,21 @@ class GridTable:
                 table=self.name,
                 ref=Quoted(parsers.formatted_ref),
             )
-        if totals.bought and not totals.sold and (heading := self.columns.possible_side()):
+        if totals.bought and not totals.sold:
+            heading = self.columns.possible_side()
             direction = "buys" if self.kind == "trades" else "long"
-            yield Message(
-                "no_side",
-                "{table} has no side and no negative quantity, so its rows are all read as {direction}.",
-                Remedy(f"If {Quoted(heading)} gives the side, name it", hints={"columns": {"side": heading}}),
-                Remedy(f"If they are all {direction}, say so", hints={"set": {"side": "buy"}}),
-                table=self.name,
-                direction=direction,
-            )
+            if heading or reader.relies_on_signs:  # Either no column gives the side, or the one that does is empty.
+                remedies = [
+                    Remedy(f"If {Quoted(heading)} gives the side, name it", hints={"columns": {"side": heading}}),
+                    Remedy(f"If they are all {direction}, say so", hints={"set": {"side": "buy"}}),
+                ]
+                yield Message(
+                    "no_side",
+                    "{table} has rows with no side, and no negative quantity, so they are all read as {direction}.",
+                    *(remedies if heading else [Remedy("If some are not, fill in their side")]),
+                    table=self.name,
+                    direction=direction,
+                )
 
     def _find_cancellations(self) -> Cancellations:
         if self._cancellations is None:

@@ -47,7 +47,7 @@ def test_a_number_that_settles_its_own_mark_keeps_its_digits(text, printed):
 def test_three_digits_after_a_lone_mark_need_the_mark_named():
     assert parse_number("1,207", ".") == 1207
     assert parse_number("1,207", ",") == Decimal("1.207")
-    assert problem("1,207", None).fields == {"value": "1,207", "meanings": "1207 or 1.207"}
+    assert problem("1,207", None).fields == {"value": "1,207", "meanings": "1.207 or 1207"}
 
 
 def test_a_decimal_comma_is_never_dropped_as_a_thousands_mark():

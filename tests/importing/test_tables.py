@@ -473,6 +473,10 @@ class TestCells:
     def test_strike_and_right_come_together(self, refusal, cells, column):
         assert refusal(trades(f"20140324;1;1;{cells}", more=";strike;right")).place == f"row 2, {column}"
 
+    def test_an_empty_column_of_sides_is_warned_of_unless_the_quantities_have_signs(self, warnings):
+        assert [each.code for each in warnings(trades("20140324;5;1;", more=";side"))] == ["no_side"]
+        assert warnings(trades("20140324;5;1;", "20140324;-5;1;", more=";side")) == []
+
     def test_only_a_trade_needs_a_price(self, read, refusal):
         assert read(trades("20140324;1;;Opening", more=";kind"))[0].price is None
         assert refusal(trades("20140324;1;;", more=";kind")).place == "row 2, price"
