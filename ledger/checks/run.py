@@ -3,6 +3,8 @@
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import select
@@ -49,15 +51,16 @@ def find_checks(
 ) -> list[Found]:
     """The gravest kinds first, and within a kind the latest. `only` names the kinds that are wanted."""
     context = CheckContext(view, today, horizon, focus)
-    by_kind: dict[str, list[Check]] = {}
+    by_kind: dict[str, dict[tuple[str, str], Check]] = {}  # two finders of one kind may find the same check
     for finder in kinds.FINDERS:
-        own = by_kind.setdefault(finder.kind, [])
+        own = by_kind.setdefault(finder.kind, {})
         is_triggered = focus.appended is None or any(issubclass(each, finder.triggers) for each in focus.appended)
         if is_triggered and (only is None or finder.kind in only):
-            own += (replace(check, kind=finder.kind) for check in finder.find(context) if check.date <= horizon)
-    checks = [
-        check for own in by_kind.values() for check in sorted(own, key=lambda each: (each.date, each.id), reverse=True)
-    ]
+            for each in finder.find(context):
+                if (check := replace(each, kind=finder.kind)).date <= horizon:
+                    own.setdefault((check.id, check.figures), check)
+    latest_first = partial(sorted, key=attrgetter("date", "id"), reverse=True)
+    checks = [check for own in by_kind.values() for check in latest_first(own.values())]
     found = with_acknowledgements(view, checks)
     return found if horizon == END else _accepted_with_later_dates(view, today, found)
 

@@ -1,6 +1,6 @@
 import pytest
 from books import CONTRACTS, EXPIRY
-from slips import deal
+from made_up import deal
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 from books import CONTRACTS, EX, LATER, LDT
-from slips import deal, kinds, notice
+from made_up import deal, kinds, notice
 from typer.testing import CliRunner
 
 from ledger import Ledger, Refused
@@ -44,11 +44,14 @@ def test_a_kind_is_accepted_for_good_until_that_is_undone(held, check):
     assert kinds(ledger.undo(seq, "the wrong ledger").checks) == ["unbalanced"] * 2
 
 
-@pytest.mark.parametrize(("ids", "kind"), [(["cnothing1"], None), ([], None), ([], "unbalance")])
+@pytest.mark.parametrize(
+    ("ids", "kind"),
+    [(["cnothing1"], None), (["cnothing2-3"], None), (["cnothing2-99-20209999"], None), ([], None), ([], "unbalance")],
+)
 def test_only_what_is_open_can_be_acknowledged(held, check, ids, kind):
     head = held.head
     with pytest.raises(Refused):
-        held.ledger.acknowledge(*ids, kind=kind, reason="a slip")
+        held.ledger.acknowledge(*ids, kind=kind, reason="a mistake")
     assert held.head == head
 
 
@@ -60,14 +63,47 @@ def test_a_dry_run_warns_of_what_it_would_open_and_a_later_write_does_not_repeat
     assert ledger.import_rows(deal("T10", 1)).warnings == []
 
 
-def test_many_of_one_kind_are_summed_up_and_one_id_accepts_them(held):
-    ledger, strikes = held.ledger, range(200, 250)
+def open_many(held, strikes, **how):
+    """An exercise of what was not held opens a check for A1 and another for B1, in each strike."""
     held.load(CONTRACTS + "".join(f"ABCQ,ABC,2020-06-18,{strike},call,100\n" for strike in strikes))
-    receipt = ledger.import_rows([row for each in strikes for row in deal(f"T{each}", 1, seller=None, strike=each)])
+    return held.ledger.import_rows(
+        [row for each in strikes for row in deal(f"X{each}", -1, strike=each, kind="exercise")], **how
+    )
+
+
+def test_many_of_one_kind_are_summed_up_and_the_id_in_a_receipt_accepts_only_that_writes(held):
+    ledger = held.ledger
+    open_many(held, range(200, 203))
+    receipt = open_many(held, range(300, 325))
     assert [row.count for row in receipt.checks] == [1] * 10 + [40]
-    assert (ledger.status().checks, len(ledger.checks(kind="unbalanced"))) == (50, 50)
+    open_many(held, [400])
+    assert (ledger.status().checks, len(ledger.checks(kind="exercise"))) == (58, 58)
     ledger.acknowledge(receipt.checks[-1].id, reason="known")
-    assert ledger.status().checks == 10
+    assert ledger.status().checks == 18
+    again = ledger.acknowledge(receipt.checks[-1].id, reason="known")
+    assert (again.appended, [each.code for each in again.warnings]) == ({}, ["already_acknowledged"])
+
+
+@pytest.mark.parametrize(
+    ("where", "left"),
+    [({}, 0), ({"account": "A1"}, 25), ({"member": "B", "underlying": "ABC"}, 25), ({"as_of": LATER}, 0)],
+)
+def test_every_id_in_a_list_can_be_acknowledged_one_after_another(held, where, left):
+    ledger = held.ledger
+    open_many(held, range(200, 225))
+    *singles, summary = ledger.checks(**where)
+    assert summary.count == 40 - left
+    ledger.acknowledge(*(row.id for row in singles), reason="known")
+    ledger.acknowledge(summary.id, reason="known")
+    assert (ledger.checks(**where).rows, ledger.status().checks) == ([], left)
+    assert ledger.acknowledge(ledger.checks(all=True, **where).rows[-1].id, reason="again").appended == {}
+
+
+def test_a_check_of_an_earlier_date_is_accepted_though_later_dates_add_to_its_figures(held, check):
+    held.ledger.import_rows(deal("T10", 1, seller=None, date=LATER))
+    (earlier,) = held.ledger.checks(as_of=EX)
+    held.ledger.acknowledge(earlier.id, reason="known")
+    assert held.ledger.checks(as_of=EX).rows == []
 
 
 def test_checks_do_not_depend_on_the_order_of_the_facts(held, new_db, tmp_path):

@@ -1,13 +1,26 @@
-"""Each slip opens its check, the write says so, and the check closes when the facts are mended."""
-
-import re
+"""Each mistake opens its check, the write says so, and the check closes when the facts are corrected."""
 
 import pytest
 from books import EX, EXPIRY, LATER, LDT
-from slips import deal, kinds, notice
+from made_up import deal, kinds, notice
+
+from ledger.checks import kinds as all_kinds
 
 FUTURE = {"contract": "ABCQ", "expiry": EXPIRY}
 RIGHTS = notice(type="rights_issue", new=1, held=4, price=35, top={"new_codes": {"ABCQ": "ABXQ"}})
+A_NEW_KIND = """
+from ledger.checks.check import Check, finds
+from ledger.model.facts import TradeRecorded
+from ledger.model.messages import Message
+from ledger.store.schema import movements
+
+
+@finds("large_trade", rank=1, triggers=(TradeRecorded,))
+def large_trade(context):
+    for trade in context.trades_where(movements.c.seq > context.focus.after, movements.c.quantity > 1000).values():
+        message = Message("large_trade", "Trade {ref} is very large.", ref=trade.ref)
+        yield Check(date=trade.date, part=trade.ref, figures=str(trade.quantity), message=message)
+"""
 
 
 def only(ledger, receipt, kind):
@@ -16,6 +29,10 @@ def only(ledger, receipt, kind):
     assert receipt.checks == [check]
     assert any(check.id in warning for warning in receipt.warnings)
     return check
+
+
+def fields(check, *names):
+    return [check.detail.fields[name] for name in names]
 
 
 def remedies(check):
@@ -34,9 +51,7 @@ def dividend(ledger):
 def test_a_missing_side_is_unbalanced_until_it_comes(held):
     ledger, (buy, sale) = held.ledger, deal("T9", 20)
     check = only(ledger, ledger.import_rows([buy]), "unbalanced")
-    assert "120 long against 100 short" in check.detail
-    assert "T9" in check.detail
-    assert f"Event {held.head}." in check.detail
+    assert fields(check, "long", "short", "refs", "events") == [120, 100, "T9", [held.head]]
     dividend(ledger)
     assert [row.id for row in ledger.checks()] == [check.id]
     ledger.import_rows([sale])
@@ -72,23 +87,23 @@ def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(b
 
 
 @pytest.mark.parametrize(
-    ("terms", "words"),
+    ("terms", "code"),
     [
-        ({"quantity": -400, "strike": 120}, "it held only +40"),
-        ({"quantity": -4, "strike": 60}, "it held none"),
-        ({"quantity": -4}, "a future"),
-        ({"quantity": 4, "strike": 120}, "adds to its +40"),
+        ({"quantity": -400, "strike": 120}, "exercise_not_held"),
+        ({"quantity": -4, "strike": 60}, "exercise_not_held"),
+        ({"quantity": -4}, "exercise_of_future"),
+        ({"quantity": 4, "strike": 120}, "exercise_wrong_side"),
     ],
 )
 @pytest.mark.parametrize("kind", ["exercise", "assignment"])
-def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, words, kind):
+def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, code, kind):
     receipt = held.ledger.import_rows(deal("X", kind=kind, **terms))
     assert [(row.kind, row.account) for row in sorted(receipt.checks, key=lambda row: row.account)] == [
         ("exercise", "A1"),
         ("exercise", "B1"),
     ]
     (check,) = held.ledger.checks(account="A1")
-    assert words in check.detail
+    assert check.detail.code == code
     follow_the_undo(held.ledger, check)
 
 
@@ -113,6 +128,26 @@ def test_a_trade_in_a_strike_that_an_action_emptied(held):
     ledger = held.ledger
     dividend(ledger)
     follow_the_undo(ledger, only(ledger, ledger.import_rows(deal("T", -40, strike=120, date=EX)), "vacated_series"))
+
+
+@pytest.mark.sqlite_alone
+def test_a_strike_that_the_exchange_lists_again_is_not_vacated(held):
+    ledger, call = held.ledger, {**FUTURE, "underlying": "ABC", "strike": 120, "right": "call", "size": 100}
+    ledger.import_action(notice(top={"rulebook": "nse"}, amount=7), process_to=LATER)
+    rows = deal("T", 5, strike=120, date="2020-03-11")
+    assert ledger.import_rows([{**call, "valid_from": "2020-03-11"}], rows).checks == []
+
+
+@pytest.mark.sqlite_alone
+def test_a_new_module_is_all_that_a_new_kind_needs(held, tmp_path, monkeypatch):
+    (tmp_path / "large.py").write_text(A_NEW_KIND)
+    monkeypatch.setattr(all_kinds, "__path__", [*all_kinds.__path__, str(tmp_path)])
+    monkeypatch.setattr(all_kinds, "FINDERS", all_kinds.discover())
+    ledger = held.ledger
+    check, _ = ledger.import_rows(deal("T", 5000, seller=None)).checks
+    assert (check.kind, check.detail.fields["ref"]) == ("large_trade", "T")
+    ledger.acknowledge(check.id, reason="a block trade")
+    assert kinds(ledger.checks()) == ["unbalanced"]
 
 
 @pytest.mark.sqlite_alone
@@ -145,7 +180,7 @@ def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
     dividend(ledger)
     assert ledger.import_rows(deal("M", 120, buyer="A2", seller="A1", kind="transfer", date=LATER)).checks == []
     check = only(ledger, ledger.cancel("N1", "withdrawn"), "stranded")
-    assert (check.account, "leaves it -20" in check.detail) == ("A1", True)
+    assert fields(check, "account", "left") == ["A1", -20]
     follow_the_undo(ledger, check)
 
 
@@ -188,7 +223,7 @@ def test_a_statement_is_unexplained_while_a_notice_is_missing(held):
     statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
     opened = ledger.import_rows(statement, balances_on="2020-03-31", process_to=LATER).checks
     assert kinds(opened) == ["unexplained"] * 2
-    assert "+20 is unexplained" in ledger.checks(account="A1").rows[0].detail
+    assert fields(ledger.checks(account="A1").rows[0], "booked", "difference") == [100, 20]
     dividend(ledger)
     assert kinds(ledger.checks()) == []
 
@@ -219,13 +254,13 @@ def test_a_trade_that_was_corrected_or_undone_does_not_come_before_a_first_state
 @pytest.mark.sqlite_alone
 def test_a_statement_that_leaves_the_sides_unequal_is_named(book):
     check = only(book.ledger, book.ledger.import_rows(statement_of(A1=20), balances_on=EX, process_to=EX), "unbalanced")
-    assert "Statements book +20 for A1" in check.detail
+    assert fields(check, "differences") == ["+20 for A1"]
 
 
 @pytest.mark.sqlite_alone
 def test_members_statements_warn_of_an_open_check(held, tmp_path):
     def warned(day):
-        return any("ledger checks" in each for each in held.ledger.statements(tmp_path, as_of=day).warnings)
+        return any("checks" in each for each in held.ledger.statements(tmp_path, as_of=day).warnings)
 
     held.ledger.import_rows(deal("T", 5, seller=None, date=EX))
     assert (warned(LDT), warned(EX)) == (False, True)
@@ -293,7 +328,7 @@ def test_a_takeovers_price_in_cents(held, prices):
     ledger, no_spot = held.ledger, {"spot": None}
     ledger.import_rows(prices(120, 120))
     check = only(ledger, ledger.import_action(notice(type="takeover", price=13000, top=no_spot)), "price_jump")
-    assert "13000" in check.detail
+    assert fields(check, "later") == [13000]
     ledger.import_action(notice(type="takeover", price=130, top=no_spot), correct="cents", process_to=LATER)
     assert kinds(ledger.checks()) == []
 
@@ -303,7 +338,7 @@ def test_a_notice_that_the_prices_do_not_bear_out(held, prices):
     ledger = held.ledger
     ledger.import_rows(prices(120, 120, 100))
     check = only(ledger, ledger.import_action(notice(amount=110), process_to=LATER), "price_jump")  # 100 become 1,200
-    assert "does not fit notice N1" in check.detail
+    assert fields(check, "earlier", "later") == [120, 100]
     ledger.import_action(notice(), correct="the amount")
     assert kinds(ledger.checks()) == []
 
@@ -326,8 +361,8 @@ def test_a_dry_run_names_no_event_that_it_has_not_recorded(held):
     rows = deal("T", 5, date="2020-03-10", strike=120, seller=None)
     dividend(held.ledger)
     tried = held.ledger.import_rows(rows, dry_run=True)
-    assert "The rows of T do not net" in tried.warnings[0]
-    assert not re.search(r"Event|undo", " ".join(tried.warnings))
+    assert fields(tried.checks[0], "refs") == ["T"]
+    assert not any(row.detail.remedies or "events" in row.detail.fields for row in tried.checks)
     assert [row.id for row in tried.checks] == [row.id for row in held.ledger.import_rows(rows).checks]
 
 
@@ -338,12 +373,12 @@ def test_a_spot_in_cents(held):
 
 
 def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
-    def settle(**series):
-        prices = ((LDT, 120), (EX, 12000))
+    def settle(*prices, **series):
+        prices = zip((LDT, EX), prices, strict=True)
         return held.ledger.import_rows([{**FUTURE, **series, "date": day, "settlement": each} for day, each in prices])
 
-    assert settle(strike=120, right="call").checks == []
-    only(held.ledger, settle(), "price_jump")
+    assert settle(1, 12, strike=120, right="call").checks == []
+    only(held.ledger, settle(120, 12000), "price_jump")
 
 
 def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
@@ -353,24 +388,25 @@ def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
     assert ledger.import_rows(accounts, listing, deal("T1", 1, date="2020-03-09")).checks == []
     check = only(ledger, ledger.import_rows(deal("T2", 1, date="2020-03-10")), "future_date")
     set_clock("2020-04-01")
-    assert [row.id for row in ledger.checks()] == [check.id]  # time does not mend it
+    assert [row.id for row in ledger.checks()] == [check.id]  # time does not fix it
     follow_the_undo(ledger, check)
 
 
 @pytest.mark.parametrize(
-    ("ex_date", "last_day", "traded"), [("2020-03-09", None, "2020-03-07"), (EX, "2020-03-02", LDT)]
+    ("ex_date", "last_day", "traded", "also"),
+    [("2020-03-09", None, "2020-03-07", ["calendar"]), (EX, "2020-03-02", LDT, [])],
 )
-def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, last_day, traded):
+def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, last_day, traded, also):
     ledger = held.ledger
     given = notice(ex_date=ex_date, top={"last_day_to_trade": last_day} if last_day else {})
     assert ledger.import_action(given, process_to=LATER).checks == []
-    only(ledger, ledger.import_rows(deal("T", 5, date=traded)), "gap_trade")
+    assert kinds(ledger.import_rows(deal("T", 5, date=traded)).checks) == ["gap_trade", *also]
 
 
 @pytest.mark.sqlite_alone
 def test_a_late_notice_finds_a_weekends_trade_in_its_gap(held):
     held.ledger.import_rows(deal("T", 5, date="2020-03-07"), process_to=LATER)
-    only(held.ledger, held.ledger.import_action(notice(ex_date="2020-03-09")), "gap_trade")
+    assert kinds(held.ledger.import_action(notice(ex_date="2020-03-09")).checks) == ["gap_trade"]
 
 
 @pytest.mark.sqlite_alone
@@ -381,17 +417,15 @@ def test_a_last_day_to_trade_that_has_since_become_a_holiday(held, monkeypatch):
         "ledger.model.calendar.Calendar.is_business_day", lambda _, day: day.weekday() < 5 and str(day) != LDT
     )
     (check,) = ledger.checks()
-    assert (check.kind, "now gives 2020-03-02" in check.detail) == ("calendar", True)
+    assert (check.kind, str(check.detail.fields["usual"])) == ("calendar", "2020-03-02")
     ledger.import_action(notice(), correct="a new holiday")
     assert kinds(ledger.checks()) == []
 
 
 @pytest.mark.sqlite_alone
 def test_a_date_outside_the_calendars_years(held):
-    assert (
-        "holidays of 2150"
-        in only(held.ledger, held.ledger.import_action(notice(ex_date="2150-03-04")), "calendar").detail
-    )
+    check = only(held.ledger, held.ledger.import_action(notice(ex_date="2150-03-04")), "calendar")
+    assert check.detail.code == "unknown_holidays"
 
 
 def test_an_undated_listing_falls_under_a_past_takeover(held):

@@ -159,7 +159,7 @@ MISTAKES = {
     "idle_notice": action(lambda m, share: m.action(share, SPLIT, dt.date(2018, 3, 6))),
     "price_jump": rows(lambda m, share: [{"underlying": share, "date": m.day, "close": int(m.level[share] * 100)}]),
     "future_date": rows(lambda m, share: m.deal(share, 3, date="2099-01-05")),
-    "implausible_price": rows(lambda m, share: m.deal(share, 3, price=int(m.level[share] * 100))),
+    "implausible_price": rows(lambda m, share: m.deal(share, 3) + m.deal(share, 3, price=int(m.level[share] * 100))),
     "gap_trade": in_the_gap,
     "calendar": action(lambda m, share: m.action(share, SPLIT, dt.date(2022, 12, 16))),
     "waiting": action(lambda m, share: m.action(share, DIVIDEND)),

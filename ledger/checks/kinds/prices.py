@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from sqlalchemy import select, union
+from sqlalchemy import bindparam, select, union
 
 from ledger.checks.check import PRICES, Check, correct, finds, refs_of, some
 from ledger.checks.context import CheckContext, Trades, TradingDay
@@ -24,15 +24,25 @@ from ledger.model.series import Series
 from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.schema import listings, movements, prices, settlements
+from ledger.store.sql import fetch
 from ledger.store.view import LedgerView
 
 _RECENT = 5 * DAY  # enough to reach back over a long weekend
+_MONTH = 31 * DAY
 _HUNDREDFOLD = 50  # times, since the right price may itself have moved
 _NOISE = Decimal("0.01")  # of the underlying's price: an option may be this far out for no reason
 _DEEP = Decimal("0.05")  # of the underlying's price: an option so far in the money is never nearly worthless
+_FREAK = Decimal("0.1")  # of the underlying's price: a careless order can pay this much for a worthless option
 _WILD_MOVE = Decimal("0.25")  # of the underlying's price, where its real move is not known
 
 Prices = dict[dt.date, Decimal]
+
+_ANY_OLD_PRICE = (
+    select(movements.c.price)
+    .where(movements.c.series == bindparam("series"), movements.c.seq + 0 <= bindparam("after"))
+    .where(movements.c.traded, movements.c.price != "0.00")
+    .limit(1)
+)
 
 
 class Quote(NamedTuple):
@@ -76,14 +86,62 @@ def _of_trades(context: CheckContext, judge: "_Judge", days: list[TradingDay]) -
     for listing, day, lowest, highest in days:
         if not any(judge.of_trade(listing.series, day, price) for price in {lowest, highest} if price):
             continue
-        by_price: dict[Decimal, Trades] = defaultdict(dict)
-        for seq, trade in context.trades([listing.series], day, day).items():
-            if trade.price and trade.kind not in ("exercise", "assignment"):  # those may be priced at the strike
-                by_price[trade.price][seq] = trade
-        for price, trades in by_price.items():
+        for price, trades in _by_price(context.trades([listing.series], day, day)).items():
             if fault := judge.of_trade(listing.series, day, price):
-                subject = f"The price of {some(refs_of(trades.values()))}"
-                yield _check(listing, day, price, f"trade at {price}", subject, fault, tuple(trades))
+                yield _check_of_trades(listing, day, price, trades, fault)
+
+
+def _by_price(trades: Trades) -> dict[Decimal, Trades]:
+    by_price: dict[Decimal, Trades] = defaultdict(dict)
+    for seq, trade in trades.items():
+        if trade.price and trade.kind not in ("exercise", "assignment"):  # those may be priced at the strike
+            by_price[trade.price][seq] = trade
+    return by_price
+
+
+def _check_of_trades(listing: ContractListed, day: dt.date, price: Decimal, trades: Trades, fault: Message) -> Check:
+    subject = f"The price of {some(refs_of(trades.values()))}"
+    return _check(listing, day, price, f"trade at {price}", subject, fault, tuple(trades))
+
+
+@finds("implausible_price", rank=115, triggers=(TradeRecorded,))
+def far_from_other_trades(context: CheckContext) -> Iterator[Check]:
+    """A future trades a hundredfold from its other trades of that month. This needs no close or settlement price."""
+    for listing, day, first in _days_beside_far_trades(context):
+        trades = context.trades([listing.series], first, day)
+        earlier = _by_price({seq: trade for seq, trade in trades.items() if trade.date < day})
+        own = _by_price({seq: trade for seq, trade in trades.items() if trade.date == day})
+        for price in own:
+            others = earlier or {other: own[other] for other in own if other != price}
+            if others and all(_is_hundredfold(price, other) for other in others):
+                trade = next(iter(others[max(others)].values()))
+                fault = _far_from(Quote(trade.describe(), trade.date, max(others)))
+                yield _check_of_trades(listing, day, price, own[price], fault)
+
+
+def _days_beside_far_trades(context: CheckContext) -> Iterator[tuple[ContractListed, dt.date, dt.date]]:
+    """Each with the first date that it can be compared with. One old trade tells whether a series is worth a look."""
+    view, by_series = context.view, defaultdict(list)
+    for each in context.trading_days:
+        if each.lowest and not each.listing.series.right:
+            by_series[each.listing.series].append(each)
+    after = context.focus.after
+    for number, series in view.named(view.numbered(by_series)).items():
+        old = fetch(view.connection, _ANY_OLD_PRICE, series=number, after=after) if after else []
+        seen = _extremes(by_series[series]) + [Decimal(price) for (price,) in old]
+        if not are_far_apart(min(seen), max(seen)):
+            continue
+        history = context.trading_days_where(movements.c.series == number)
+        for listing, day, lowest, highest in by_series[series]:
+            ex_dates = (x.date for x in context.in_force if x.underlying == listing.underlying and x.date <= day)
+            first = max([day - _MONTH, *ex_dates])
+            around = _extremes([each for each in history if first <= each.date <= day])
+            if any(_is_hundredfold(own, other) for own in (lowest, highest) if own for other in around):
+                yield listing, day, first
+
+
+def _extremes(days: list[TradingDay]) -> list[Decimal]:
+    return [price for each in days for price in (each.lowest, each.highest) if price]
 
 
 def _of_settlements(context: CheckContext, judge: "_Judge", first: dt.date, last: dt.date) -> Iterator[Check]:
@@ -142,9 +200,9 @@ class _Judge:
         marks = self._recent(series, day)
         if series.strike is None:
             return self._of_future(series, day, price, marks)
-        return self._beyond_limits(series, series.strike, day, price) or self._misplaced_point(
-            series, day, price, marks
-        )
+        noise = _FREAK if marks and price > marks[0].price else _NOISE
+        fault = self._beyond_limits(series, series.strike, day, price)
+        return fault or self._misplaced_point(series, day, price, marks, noise)
 
     def of_settlement(self, listing: ContractListed, day: dt.date, price: Decimal) -> Message | None:
         series = listing.series
@@ -157,7 +215,7 @@ class _Judge:
         return (
             fault
             or self._beyond_limits(series, series.strike, day, price)
-            or self._misplaced_point(series, day, price, earlier)
+            or self._misplaced_point(series, day, price, earlier, _NOISE)
         )
 
     def _of_future(self, series: Series, day: dt.date, price: Decimal, marks: list[Quote]) -> Message | None:
@@ -201,13 +259,15 @@ class _Judge:
         is_far = abs(price - intrinsic) > level.price * _NOISE and _is_in_units_of(level, strike)
         return _not_intrinsic(level, intrinsic) if is_far else None
 
-    def _misplaced_point(self, option: Series, day: dt.date, price: Decimal, marks: list[Quote]) -> Message | None:
+    def _misplaced_point(
+        self, option: Series, day: dt.date, price: Decimal, marks: list[Quote], noise: Decimal
+    ) -> Message | None:
         """It is a hundredfold from its recent settlement prices, and the underlying's move does not explain that."""
         if not marks or day == option.expiry or not all(_is_hundredfold(price, mark.price) for mark in marks):
             return None
         now, then = self._level(option, day), self._level(option, min(marks[0].date, day - DAY))
         if now and now.date == day:
-            allowed = now.price * _NOISE + (2 * abs(now.price - then.price) if then else 0)
+            allowed = now.price * noise + (2 * abs(now.price - then.price) if then else 0)
         else:
             allowed = (option.strike or 0) * _WILD_MOVE
         return _far_from(marks[0]) if abs(price - marks[0].price) > allowed else None

@@ -28,6 +28,9 @@ def vacated_series(context: CheckContext) -> Iterator[Check]:
     for series, new, record, until in vacated:
         if last_traded.get(series, dt.date.min) < record.date:
             continue
+        period = context.timeline([series]).latest(series, record.date - DAY)
+        if period and period.termination and period.termination.date == record.date:
+            continue  # the action ended it, so it could only be traded because the exchange listed it again
         trades = context.trades([series], record.date, until)
         if left := _left_by(trades):
             named |= trades.keys()
