@@ -4,7 +4,7 @@ import base64
 import datetime as dt
 import hashlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from ledger.checks.context import CheckContext
@@ -78,13 +78,6 @@ class Check:
         template = "{problem} Events {numbers}." if events[1:] else "{problem} Event {numbers}."
         fields = {**message.fields, "problem": message, "numbers": some(events), "events": events[:_MOST_NAMED]}
         return Message(message.code, template, *message.remedies, **fields)
-
-    @property  # shim
-    def what(self) -> str:  # shim
-        return self.message.text  # shim
-
-    def foreseen(self) -> "Check":  # shim
-        return replace(self, message=self.detail(dry_run=True), events=(), look_closer=None)  # shim
 
 
 Find = Callable[[CheckContext], Iterable[Check]]

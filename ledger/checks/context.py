@@ -17,7 +17,8 @@ from ledger.model.series import Series
 from ledger.model.timeline import Timeline
 from ledger.store import schema
 from ledger.store.cache import cached, cached_by_key
-from ledger.store.queries import dependants, instructions
+from ledger.store.queries import dependants
+from ledger.store.queries.movements import first_unprocessed, moved_at_close
 from ledger.store.schema import events, listings, movements, other_trades
 from ledger.store.sql import AnySelect, Row, fetch, fetch_among, stored
 from ledger.store.view import Codes, Condition, LedgerView
@@ -135,7 +136,7 @@ class CheckContext:
         return self.trades_where(in_series, movements.c.date.between(first, min(last, self.horizon)))
 
     def trades_where(self, *conditions: Condition) -> Trades:
-        return self.view.active(movements, *conditions, dependants.stands(self.view, movements))
+        return self.view.active(movements, *conditions, dependants.is_active_fact(self.view, movements))
 
     @cached_property
     def trading_days(self) -> list[TradingDay]:
@@ -191,7 +192,7 @@ class CheckContext:
             return {}
         at_close = self.held_at(unusual, days_before=0)
         held = {(each.date, each.account, each.series): at_close[seq] for seq, each in unusual.items()}
-        closing = instructions.moved_at_close(self.view, {day for day, _, _ in held})
+        closing = moved_at_close(self.view, {day for day, _, _ in held})
         moves: list[TradeRecorded | PositionMoved] = [*unusual.values(), *closing]
         for move in moves:
             if (position := (move.date, move.account, move.series)) in held:
@@ -204,7 +205,7 @@ class CheckContext:
             is_earlier = each.date <= day and underlying in (each.underlying, each.into_underlying)
             if is_earlier and not self.is_applied(each.notice):
                 return False
-        return day <= self.processed_to or not instructions.first_unprocessed(self.view, self.processed_to, day - DAY)
+        return day <= self.processed_to or not first_unprocessed(self.view, self.processed_to, day - DAY)
 
     @cached_property
     def unexplained(self) -> dict[int, PositionUnexplained]:

@@ -8,6 +8,7 @@ from ledger.checks.check import Check
 from ledger.checks.run import find_checks, horizon_of
 from ledger.checks.summaries import Shown, in_full, summed_up
 from ledger.model.events import CheckAcknowledged, Recorded
+from ledger.model.messages import Remedy
 from ledger.model.series import Right
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
@@ -42,7 +43,7 @@ def checks(query: Query, with_acknowledged: bool = False, kind: str | None = Non
 
     def is_asked_for(check: Check) -> bool:
         return (
-            (query.tenures is None or query.covers(check.account or "", check.date))
+            (query.memberships is None or query.covers(check.account or "", check.date))
             and query.fits(check.series)
             and (query.underlying in (None, check.underlying) or check.series in in_series)
         )
@@ -60,13 +61,16 @@ def checks(query: Query, with_acknowledged: bool = False, kind: str | None = Non
     return query.report(CheckRow, rows)
 
 
-def open_rows(opened: list[Check], dry_run: bool = False, view: LedgerView | None = None) -> list[CheckRow]:
+def open_rows(opened: list[Check], dry_run: bool, view: LedgerView) -> list[CheckRow]:
     """For the receipt of the write that opened them."""
-    return [_row(shown, dry_run=dry_run) for shown in (summed_up(view, opened) if view else in_full(opened))]
+    return [_row(shown, dry_run=dry_run) for shown in summed_up(view, opened)]
 
 
 def _row(shown: Shown, by: Recorded | None = None, dry_run: bool = False) -> CheckRow:
-    check = shown.check
+    check, detail = shown.check, shown.check.detail(dry_run)
+    if not by and not dry_run:
+        accept = Remedy("If it is right after all, accept it", "acknowledge", ids=[shown.id], reason=...)
+        detail = detail.with_remedies(*detail.remedies, accept)
     contract, expiry, strike, right = terms(check.series) if check.series else (None, None, None, None)
     return CheckRow(
         id=shown.id,
@@ -78,7 +82,7 @@ def _row(shown: Shown, by: Recorded | None = None, dry_run: bool = False) -> Che
         strike=strike,
         right=right,
         notice=check.notice,
-        detail=check.detail(dry_run),
+        detail=detail,
         status="acknowledged" if by else "open",
         count=len(shown.members),
         acknowledged_by=by.actor if by else None,

@@ -9,10 +9,10 @@ from typing import Literal, cast, get_args
 from ledger.checks.run import find_checks
 from ledger.model.chain import Checkpoint
 from ledger.model.derived import ActionApplied
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message
 from ledger.reports.actions import steps_of
 from ledger.reports.checks import CheckRow, checks
-from ledger.reports.query import Query
+from ledger.reports.query import Query, how_to_process
 from ledger.reports.report import Report, Row
 from ledger.store import log
 
@@ -77,7 +77,8 @@ def to_process(status: Status) -> list[Attention]:
 def _attention(query: Query) -> Iterator[Attention]:
     """What the checks say about each notice, the latest first, and whether it is still to be processed."""
     view = query.view
-    outcomes, lines = view.outcomes(), defaultdict(list)
+    outcomes = view.outcomes()
+    lines: dict[str | None, list[tuple[str, str]]] = defaultdict(list)
     for check, _ in find_checks(view, query.as_of, only=_MOST_URGENT_FIRST):
         lines[check.notice] += ((check.kind, line) for line in check.attention)
     for announced in reversed(view.notices().in_force()):
@@ -87,8 +88,8 @@ def _attention(query: Query) -> Iterator[Attention]:
         if not is_applied_later:
             yield from (Attention(cast(AttentionKind, kind), *about, line) for kind, line in lines[announced.notice])
         if outcome is None and announced.date <= query.as_of:
-            remedy = Remedy("Process the ledger", "process")
-            yield Attention("due", *about, Message("notice_due", "{steps}, not yet applied.", remedy, steps=steps))
+            detail = Message("notice_due", "{steps}, not yet applied.", *how_to_process(announced.date), steps=steps)
+            yield Attention("due", *about, detail)
         elif outcome is None or is_applied_later:
             last_day = announced.last_day_to_trade
             detail = Message("notice_coming", "{steps}; last day to trade {last_day}.", steps=steps, last_day=last_day)

@@ -88,7 +88,8 @@ def test_a_foreign_share_may_close_on_a_holiday_that_is_its_last_day_to_trade(bo
 def test_a_close_cannot_be_known_before_its_day(book, set_clock, dated):
     set_clock("2030-03-04 16:00")
     ledger = listed(book)
-    receipt = ledger.import_rows(dated("2030-03-04") + dated("2030-03-05"))
+    for day in ("2030-03-04", "2030-03-05"):
+        receipt = ledger.import_rows(dated(day), balances_on=day if dated is balance_on else None)
     assert opened(ledger, receipt) == [("future_date", "2030-03-05")]
 
 

@@ -352,7 +352,7 @@ def test_a_returning_ticker_is_not_compared_with_the_company_that_was_taken_over
 def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another(held):
     port = {"date": "2199-01-04", "from_account": "A1", "to_account": "A2"}
     check = only(held.ledger, held.ledger.import_rows([port]), "future_date")
-    assert remedies(check).keys() == {"undo"}
+    assert remedies(check).keys() == {"undo", "acknowledge"}
     follow_the_undo(held.ledger, check)
 
 
@@ -377,8 +377,8 @@ def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
         prices = zip((LDT, EX), prices, strict=True)
         return held.ledger.import_rows([{**FUTURE, **series, "date": day, "settlement": each} for day, each in prices])
 
-    assert settle(1, 12, strike=120, right="call").checks == []
-    only(held.ledger, settle(120, 12000), "price_jump")
+    assert settle(10, 100, strike=120, right="call").checks == []
+    only(held.ledger, settle(120, 1200), "price_jump")
 
 
 def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):

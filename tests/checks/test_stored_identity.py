@@ -61,7 +61,8 @@ def make_every_mistake(ledger):
     ledger.import_rows(*(deal(f"IN{n}", 1, contract="REXQ", date="2020-03-05") for n in range(8)))
 
     ledger.import_action(notice("OVL", ex_date="2020-03-10", top={"underlying": "OVL", "rulebook": "nse"}))
-    ledger.import_rows([listing("OVL", size=10, valid_from="2020-03-11")], process_to=LATER)
+    ledger.import_rows([listing("OVL", size=10, valid_from="2020-03-10")])
+    ledger.process(LATER)
 
 
 def accept_all(db):

@@ -22,7 +22,7 @@ from ledger.model.facts import (
     SettlementRecorded,
     TradeRecorded,
 )
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message
 from ledger.model.series import Series
 from ledger.rules.plan import calendar_of
 from ledger.store import schema
@@ -31,7 +31,6 @@ from ledger.store.view import LedgerView
 
 _PORT_AGREED_AHEAD = 90 * DAY
 _FORTNIGHT, _TEN_MONTHS, _YEAR = 14 * DAY, 300 * DAY, 365 * DAY
-_SPECIAL_SESSION = Remedy("If the market held a special session, acknowledge this check")
 
 
 @finds("future_date", rank=120, triggers=(TradeRecorded, PortRecorded))
@@ -134,7 +133,6 @@ def trade_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
                     "trade_on_shut_day",
                     "{series} was traded on {date:%A} {date}, when the {market} was shut: {refs}.",
                     correct("If the date is wrong, correct it"),
-                    _SPECIAL_SESSION,
                     series=listing.series,
                     date=day,
                     market=market.name,
@@ -161,7 +159,6 @@ def price_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
                 "price_on_shut_day",
                 "This is dated on a {date:%A} when the {market} was shut: {fact}.",
                 undo("If the date is wrong, undo it, and then import it with the right date", seq),
-                _SPECIAL_SESSION,
                 date=price.date,
                 market=market.name,
                 fact=price.describe(),
@@ -223,6 +220,8 @@ def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
         if day + _YEAR <= min(listing.series.expiry, context.today + _FORTNIGHT):
             doubtful[listing.underlying].append((listing.series, day))
     for underlying, days in doubtful.items():
+        if context.focus.after and not _may_be_a_year_early(context, underlying, [day for _, day in days]):
+            continue
         history = _days_traded(context, underlying)
         on_share = sorted((each for own in history.values() for each in own), key=_date)
         for series, day in days:
@@ -250,6 +249,18 @@ def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
                 )
 
 
+def _may_be_a_year_early(context: CheckContext, underlying: str, days: list[dt.date]) -> bool:
+    """For the dates of a write. This reads no trade, so a write that follows on from the last ones costs little."""
+    view = context.view
+    on_share = view.named(view.series(underlyings=[underlying], expiring_from=min(days))).values()
+    latest = max(view.series_numbers.last_traded(on_share).values(), default=min(days))
+    return latest >= min(days) + _TEN_MONTHS or any(_is_a_year_before(day, context.today) for day in days)
+
+
+def _is_a_year_before(day: dt.date, other: dt.date) -> bool:
+    return abs(other - day - _YEAR) <= _FORTNIGHT
+
+
 class _Traded(NamedTuple):
     """A day on which a series was traded, with the writes that recorded its first trade and its last."""
 
@@ -275,7 +286,7 @@ def _looks_a_year_early(
     def had_moved_on(among: list[_Traded], by_write: int) -> bool:
         return any(each.first_write <= by_write for each in _between(among, day + _TEN_MONTHS, traded.recorded_on))
 
-    is_a_year_old = abs(traded.recorded_on - day - _YEAR) <= _FORTNIGHT
+    is_a_year_old = _is_a_year_before(day, traded.recorded_on)
     if is_a_year_old and had_moved_on(in_series, traded.last_write - 1):
         return True
     if not is_alone(in_series):
@@ -297,7 +308,7 @@ def _days_traded(context: CheckContext, underlying: str) -> dict[Series, list[_T
     in_series = view.one_of(rows.series, view.series(underlyings=[underlying]))
     days = (
         select(rows.series, rows.date, func.min(rows.seq).label("first"), func.max(rows.seq).label("last"))
-        .where(in_series, dependants.stands(view, schema.movements))
+        .where(in_series, dependants.is_active_fact(view, schema.movements))
         .group_by(rows.series, rows.date)
         .subquery()
     )

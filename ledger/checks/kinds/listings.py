@@ -15,7 +15,7 @@ from ledger.model.events import EventReversed
 from ledger.model.facts import ContractListed
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
-from ledger.rules.lives import overlapping
+from ledger.rules.listings import overlapping
 from ledger.rules.plan import changes_in_place, may_end_series
 from ledger.store.cache import cached
 from ledger.store.queries import reach

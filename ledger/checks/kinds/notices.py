@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 from ledger.checks.check import NOTICES, POSITIONS, Check, correct, finds, undo
 from ledger.checks.context import CheckContext
-from ledger.checks.kinds.dates import doubts_of_dates as doubts_of_dates  # shim
 from ledger.model.actions import Action
 from ledger.model.facts import ActionAnnounced
 from ledger.model.messages import Message, Remedy

@@ -1,2 +1,0 @@
-# shim
-from ledger.checks.context import Focus as Focus

@@ -1,4 +1,0 @@
-# shim
-from ledger.checks.run import find_checks as standing
-
-__all__ = ["standing"]
