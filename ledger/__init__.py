@@ -37,7 +37,7 @@ _HOMES = {
     "Report": "reports.report",
     "Unavailable": "model.errors",
     "Unidentified": "model.errors",
-    "Worksheet": "reports.worksheet",
+    "Worksheet": "reports.actions",
     "calculate": "operations.notice_files",
     "read_notice": "operations.notice_files",
 }

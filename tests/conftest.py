@@ -33,6 +33,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+pytest_plugins = ["serving"]
+
 REAL_CLOCK = calendar.now
 SLOWEST = {"test_state_machine.py", "test_long_history.py"}
 

@@ -44,8 +44,8 @@ class Remedy:
     def in_python(self) -> str:
         arguments = ", ".join(_python_argument(name, value) for name, value in self.arguments.items())
         if self.operation:
-            return f"{self.text}: ledger.{self.operation}({arguments})."
-        return f"{self.text}: {arguments}." if arguments else self.in_words()
+            return f"{self.text}: `ledger.{self.operation}({arguments})`."
+        return f"{self.text}: `{arguments}`." if arguments else self.in_words()
 
     def as_data(self) -> dict[str, Any]:
         return {"text": self.in_words(), "operation": self.operation, "arguments": plain(self.arguments)}

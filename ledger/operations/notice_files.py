@@ -15,8 +15,7 @@ def calculate(path: PathLike, *, spot: Decimal | str | None = None) -> Worksheet
     """The worksheet of an action file, with no database. `spot` stands in for the recorded close."""
     announced = announce(read_action(PATH.checked("path", path)))
     close = None if spot is None else AMOUNT.checked("spot", spot)
-    warnings = [f"Notice {announced.notice}: {each}" for each in doubts_of_dates(announced, is_applied=False)]
-    return on_paper(announced, close, os.fspath(path), warnings)
+    return on_paper(announced, close, os.fspath(path), list(doubts_of_dates(announced, is_applied=False)))
 
 
 def read_notice(path: PathLike) -> drafting.Draft:

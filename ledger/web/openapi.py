@@ -10,6 +10,7 @@ from ledger.model.messages import Message
 from ledger.operations.declaration import Change, Parameter
 from ledger.operations.declared import queries, users
 from ledger.reports.actions import Holding, Worksheet
+from ledger.reports.status import Status
 from ledger.web.api import MEDIA_TYPES, ROWS, Declaration, served
 from ledger.web.links import MOST_ROWS
 from ledger.web.requests import LAYOUT, parameters_of, takes_uploads
@@ -141,7 +142,7 @@ def _result(declaration: Declaration, has_formats: bool, components: Schema) -> 
     if has_worksheets:
         sheet = _properties(HEADINGS[Worksheet] | {"rows": list[Holding]}, components)
         properties["worksheets"] = _array(_object(sheet))
-    if result is not bool:
+    if result not in (bool, Status):
         properties["messages"] = _array(_named("Message"))
         properties |= {} if "problems" in keys else {"warnings": _array(_TEXT)}
     if rows := row_types(declaration):

@@ -49,7 +49,7 @@ def heading_of(result: Any) -> dict[str, Any]:
     if isinstance(result, bool):
         return {"approval": result}
     if isinstance(result, Status):
-        return result.flat() | _warnings(result.open_checks.warnings)
+        return result.flat()
     if isinstance(result, Verification):
         problems = {"problems": result.problems, "messages": list(map(message_as_json, result.problems))}
         return {"ok": result.ok, "head": str(result.head), **problems}

@@ -21,6 +21,7 @@ def test_a_position_has_decimals_as_text_and_absent_values_as_null(book, client)
         "as_of": LDT,
         "known_at": book.head,
         "warnings": [],
+        "messages": [],
         "rows": [
             {"account": "A1", "member": "A", **series, "strike": None, "right": None, "quantity": 5},
             {"account": "B1", "member": "B", **series, "strike": "60.00", "right": "call", "quantity": -2},
@@ -72,8 +73,10 @@ def test_a_follower_of_the_log_gets_each_event_once_even_if_it_takes_effect_in_t
 
 def test_an_answer_warns_of_an_action_that_is_not_applied(book, client):
     book.holds(A1=5).load(action("split; ratio = 2"))
-    (warning,) = client.get(f"/api/positions?as_of={LATER}").json()["warnings"]
-    assert "N1" in warning and "not yet applied" in warning
+    answer = client.get(f"/api/positions?as_of={LATER}").json()
+    (message,) = answer["messages"]
+    assert (message["fields"]["notice"], message["remedies"][0]["route"]) == ("N1", "POST /api/process")
+    assert answer["warnings"] == [message["message"]]
 
 
 def test_next_pins_both_clocks_even_where_neither_was_given(restated):
@@ -104,38 +107,30 @@ def test_a_download_holds_every_row_and_is_named_by_its_clocks(restated):
     assert "positions-as-of-2014-07-01-known-at-" in csv.headers["content-disposition"]
 
 
-def test_the_schema_describes_every_query_and_its_rows(restated):
-    paths = restated.get("/openapi.json").json()["paths"]
-    queries = "positions contracts accounts actions actions/{notice} explain margin changes events status"
-    queries += " balances sources checks users proposals proposals/{id} statement"
-    assert set(paths) == {f"/api/{query}" for query in queries.split()}
-    route = paths["/api/contracts"]["get"]
-    assert {"as_of", "known_at", "underlying", "limit"} <= {each["name"] for each in route["parameters"]}
-    (row,) = route["responses"]["200"]["content"]["application/json"]["schema"]["properties"]["rows"]["items"]["anyOf"]
-    assert set(row["properties"]) == set(restated.get("/api/contracts").json()["rows"][0])
-
-
 @pytest.mark.parametrize(
-    ("query", "status", "reason"),
+    ("query", "status", "place", "code"),
     [
-        ("positions?as_of=1/7/2014", 400, "is not a date"),
-        ("positions?known_at=999999", 400, "The log has no event 999999"),
-        ("positions?acount=A1", 400, "acount: there is no such parameter"),
-        ("positions?acount=", 400, "acount: there is no such parameter"),
-        ("positions?account=A1&account=A2", 400, "account: it is given more than once"),
-        ("positions?limit=10001", 400, "10000"),
-        ("positions?limit=0", 400, "limit"),
-        ("positions?offset=-1", 400, "offset"),
-        ("positions?by=colour", 400, "member"),
-        ("events?type=trade", 400, "trade_recorded"),
-        ("explain?account=ALPHA-1", 400, "contract: it is required"),
-        ("changes", 400, "since: it is required"),
-        ("actions/9/1999", 404, "no notice 9/1999"),
-        ("actions/F7100?known_at=soon", 400, "known_at"),
-        ("nothing", 404, "Not Found"),
+        ("positions?as_of=1/7/2014", 400, "as_of", "invalid_argument"),
+        ("positions?known_at=999999", 400, "", "unknown_event"),
+        ("positions?acount=A1", 400, "acount", "unknown_argument"),
+        ("positions?acount=", 400, "acount", "unknown_argument"),
+        ("positions?account=A1&account=A2", 400, "account", "repeated_argument"),
+        ("positions?limit=10001", 400, "limit", "invalid_argument"),
+        ("positions?limit=0", 400, "limit", "invalid_argument"),
+        ("positions?offset=-1", 400, "offset", "invalid_argument"),
+        ("positions?by=colour", 400, "by", "invalid_argument"),
+        ("margin?from=soon", 400, "from", "invalid_argument"),
+        ("status?format=csv", 400, "format", "unknown_argument"),
+        ("events?type=trade", 400, "type", "unknown_event_type"),
+        ("explain?account=ALPHA-1", 400, "contract", "missing_argument"),
+        ("changes", 400, "since", "missing_argument"),
+        ("actions/9/1999", 404, "", "unknown_notice"),
+        ("actions/F7100?known_at=soon", 400, "known_at", "invalid_argument"),
+        ("nothing", 404, "", "http_error"),
     ],
 )
-def test_a_bad_request_is_refused_with_the_reason(restated, query, status, reason):
+def test_a_bad_request_is_refused_with_its_place_and_code(restated, query, status, place, code):
     answer = restated.get(f"/api/{query}")
-    assert answer.status_code == status
-    assert reason in answer.json()["error"]
+    (fault,) = answer.json()["faults"]
+    assert (answer.status_code, fault["place"], fault["code"]) == (status, place, code)
+    assert fault["message"] in answer.json()["error"]

@@ -97,7 +97,7 @@ def test_the_ex_date_morning_as_operator_approver_and_member(browser, serve, hou
 
     page.goto("/")
     sign_in("operator")
-    click("Preview", within=upload("Files", "yesterday.csv", TRADES + trade("A2", 10)))
+    click("Preview", within=upload("Import files", "yesterday.csv", TRADES + trade("A2", 10)))
     click("Book")  # yesterday's trades are routine
     expect(heading).to_have_text("Booked")
     click("Draft", within=upload("A notice", "notice.txt", NOTICE.replace("dividend of R20", "dividend")))
@@ -139,7 +139,7 @@ def test_the_ex_date_morning_as_operator_approver_and_member(browser, serve, hou
     expect(main).not_to_contain_text("B1")
     page.goto("/actions/R1")
     click("Nominate")
-    click("R1", "link")
+    click("the notice", "link")
     expect(main).to_contain_text("A, into AH")
     click("Statements", "link")
     with page.expect_download() as download:

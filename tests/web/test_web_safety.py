@@ -69,7 +69,8 @@ def test_the_database_is_opened_read_only(book, db):
 def test_a_database_that_cannot_be_used_gives_503(client):
     for path in ("/", "/api/positions"):
         answer = client.get(path)
-        assert answer.status_code == 503 and "ledger init" in answer.text
+        assert answer.status_code == 503
+    assert answer.json()["faults"][0]["remedies"][0]["operation"] == "upgrade"
 
 
 def test_no_value_of_any_parameter_is_a_server_error(five_notices, client):

@@ -10,7 +10,7 @@ from house import DIVIDEND
 
 from ledger import Refused
 from ledger.web import requests, server, sessions
-from ledger.web.guard import COOKIE, PROXY_SECRET_HEADER, SignOnProxy
+from ledger.web.guard import PROXY_SECRET_HEADER, SignOnProxy
 
 ROW = {"ref": "LIVE", "date": EX, "account": "A2", "contract": "ABCQ", "quantity": 7, "price": "10"}
 PROXY = SignOnProxy("X-Remote-User", "s" * 32)
@@ -35,6 +35,11 @@ def bearer(token):
 
 def hidden(page):
     return {name: unescape(value) for name, value in re.findall(r'type="hidden" name="(.*?)" value="(.*?)"', page.text)}
+
+
+def cookie_in(client):
+    ((name, value),) = client.cookies.items()
+    return f"{name}={value}"
 
 
 def sign_in(client, token, **more):
@@ -81,7 +86,7 @@ def test_a_retried_request_books_once_and_a_price_is_never_a_float(client, house
 def test_files_are_proposed_and_approved(client, post, house):
     files = [("files", ("n1.toml", DIVIDEND)), ("files", ("../../late.csv", TRADES + trade("A2", 10)))]
     upload = {"files": files, "headers": bearer(house.tokens["operator"])}
-    assert "--propose" in client.post("/api/import", **upload).json()["error"]
+    assert client.post("/api/import", **upload).json()["faults"][0]["code"] == "needs_approval"
     tried = client.post("/api/import", data={"dry_run": "true", "process_to": EX}, **upload).json()
     assert [row["after"] for row in tried["worksheets"][0]["rows"]] == [120, 12, -120]
     assert client.post("/api/import", data={"propose": "true", "process_to": EX}, **upload).json()["proposal"] == 1
@@ -130,10 +135,10 @@ def test_a_body_past_the_limit_is_refused_whether_or_not_it_says_its_length(clie
 
 def test_signing_in_gives_a_new_safe_cookie_and_leads_only_to_this_site(client, house):
     page = client.get("/actions?underlying=ABC")
-    planted = client.cookies[COOKIE]
+    planted = cookie_in(client)
     answer = client.post("/sign-in", data=hidden(page) | {"token": house.tokens["auditor"]})
     cookie = answer.history[0].headers["set-cookie"]
-    assert answer.url.params["underlying"] == "ABC" and client.cookies[COOKIE] != planted
+    assert answer.url.params["underlying"] == "ABC" and cookie_in(client) != planted
     assert "HttpOnly" in cookie and "SameSite=lax" in cookie and house.tokens["auditor"] not in cookie
     client.cookies.clear()
     assert "Secure" in client.get("/sign-in", headers={"X-Forwarded-Proto": "https"}).headers["set-cookie"]
@@ -146,14 +151,14 @@ def test_signing_in_gives_a_new_safe_cookie_and_leads_only_to_this_site(client, 
 def test_a_session_ends_on_signing_out_with_time_and_with_its_user(client, house, monkeypatch):
     def is_open(cookie):
         client.cookies.clear()
-        return client.get("/api/status", headers={"Cookie": f"{COOKIE}={cookie}"}).is_success
+        return client.get("/api/status", headers={"Cookie": cookie}).is_success
 
-    page, copied = sign_in(client, house.tokens["auditor"]), client.cookies[COOKIE]
+    page, copied = sign_in(client, house.tokens["auditor"]), cookie_in(client)
     client.post("/sign-out", data={"form_key": hidden(page)["form_key"]})
     assert not is_open(copied)
 
     sign_in(client, house.tokens["auditor"])
-    assert is_open(cookie := client.cookies[COOKIE])
+    assert is_open(cookie := cookie_in(client))
     house.approver.ledger.approve(house.admin.ledger.remove_user("auditor", propose=True).proposal)
     assert not is_open(cookie)
 
