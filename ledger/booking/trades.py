@@ -200,21 +200,21 @@ class _KnownDeals:
     ) -> bool:
         """Books, skips or refuses a row. Returns whether it is booked."""
         earlier = [each for each in deal if each.seq <= self._began_at]
-        busted = earlier[-1] if earlier and earlier[-1].is_reversed else None
-        if busted and any(each.fact == trade for each in earlier):
+        reversed_row = earlier[-1] if earlier and earlier[-1].is_reversed else None
+        if reversed_row and any(each.fact == trade for each in earlier):
             # Not even a correction revives any version of a deal that a person reversed.
-            source.skip_as_reversed(row, trade, busted.reversal)
+            source.skip_as_reversed(row, trade, reversed_row.reversal)
             self._still_reversed.add(trade.ref)
             return False
         joins = earlier and not self._correction and deduplicator.latest(deduplicator.key(trade)) is None
         if (joins and not _may_join(source, trade, row, earlier)) or not deduplicator.is_wanted(trade, row):
             return False
         deduplicator.put(trade, row, self._flipped(deduplicator, trade))
-        if busted and trade.ref not in self._rebooked:
+        if reversed_row and trade.ref not in self._rebooked:
             message = Message(
                 "deal_was_reversed",
                 "Only the changed rows of {ref} would be booked.",
-                *remedies_for_a_reversed_deal(busted),
+                *remedies_for_a_reversed_deal(reversed_row),
                 ref=trade.ref,
             )
             self._rebooked[trade.ref] = Fault(source.table.place(row, "ref"), message)

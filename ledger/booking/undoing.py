@@ -122,11 +122,11 @@ class Undoing:
             events.append(EventReversed(fact.date, write.log.head.seq + len(events), fact, self._reason, undo=True))
         write.append(events)
 
-    def _with_earlier_versions(self, busted: list[Version]) -> list[Version]:
+    def _with_earlier_versions(self, reversed_rows: list[Version]) -> list[Version]:
         """A reversed trade is undone with its earlier versions, or what a correction replaced would become active."""
-        if not busted:
+        if not reversed_rows:
             return []
-        gone_by = {each.fact.ref: history.write_of(self._view, each.reversal or 0).stop for each in busted}
+        gone_by = {each.fact.ref: history.write_of(self._view, each.reversal or 0).stop for each in reversed_rows}
         deals = history.versions(self._view, TradeRecorded, ref=gone_by)
         return [each for each in deals if each.reversal and each.reversal < gone_by[each.fact.ref]]
 

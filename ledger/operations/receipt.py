@@ -104,11 +104,10 @@ def _about_the_write(write: WriteContext, restated: list[Change]) -> Iterator[Me
 
 
 def _check_opened(row: CheckRow, dry_run: bool) -> Message:
-    remedies = row.detail.remedies if isinstance(row.detail, Message) else ()
     return Message(
         "check_opened",
         "Check {id} {verb}, {kind}: {detail}",
-        *remedies,
+        *row.detail.remedies,
         id=row.id,
         verb="would open" if dry_run else "is open",
         kind=row.kind,

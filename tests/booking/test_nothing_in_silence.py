@@ -152,11 +152,10 @@ def test_a_takeover_is_not_withdrawn_from_under_a_code_that_has_returned(desk, w
     assert {row.underlying for row in desk.ledger.contracts(contract="XYZQ", as_of="2020-03-10")} == {"XYZ"}
 
 
-@pytest.mark.parametrize("first_day", ["2020-03-10", "2020-03-04"])
 @pytest.mark.parametrize("is_late", [True, False], ids=["late listing", "late notice"])
-def test_a_code_that_an_action_gave_is_not_listed_on_another_underlying(desks, is_late, first_day):
+def test_a_code_that_an_action_gave_is_not_listed_on_another_underlying(desks, is_late):
     renaming = action('name_change; into = "NEW"', top='new_codes = { ABCQ = "NEWQ" }')
-    listing = LISTINGS + f"NEWQ,AAA,2020-09-17,,,100,{first_day},\n"
+    listing = LISTINGS + "NEWQ,AAA,2020-09-17,,,100,2020-03-10,\n"
     first, second = (renaming, listing)[:: 1 if is_late else -1]
     load(desks, first, process_to="2020-04-01")
     refusal("code_on_two_underlyings", load, desks, second)

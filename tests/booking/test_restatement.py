@@ -180,7 +180,7 @@ def test_a_corrected_size_is_listed_for_each_holder(book):
 @pytest.mark.both_databases
 def test_a_cancelled_action_comes_back_under_a_notice_that_replaces_it(book):
     book.holds(A1=10).process(SPLIT, replacement("split; ratio = 3"))
-    assert "it is N2 that is cancelled" in book.ledger.cancel("N1", "withdrawn").warnings[0]
+    assert "N2" in book.ledger.cancel("N1", "withdrawn").warnings[0].fields.values()
     assert offers(book.load(replacement("split; ratio = 3")).warnings[0]) == ["undo"]
     book.load(action("split; ratio = 3", notice="N3", top='replaces = "N2"'))
     assert book.position() == 30
@@ -268,4 +268,4 @@ def test_changes_gives_each_difference_with_its_cause(book):
     assert (row.account, row.before, row.after, row.difference) == ("A1", 20, 30, 10)
     assert row.cause == "trade LATE; notice N1 restated by trade LATE"
     assert book.ledger.changes(book.head, as_of=EX).rows == []
-    assert f"ask as of {LDT}" in book.ledger.changes(before, as_of="2021-01-01").warnings[0]
+    assert str(book.ledger.changes(before, as_of="2021-01-01").warnings[0].remedies[0].arguments["as_of"]) == LDT
