@@ -1,37 +1,39 @@
-"""Gives each command to the ledger and to the model, and checks that they agree."""
+"""Gives each request to the ledger and to the model, and checks that they agree."""
 
-import re
+import datetime as dt
 from fractions import Fraction
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from random import Random
 
+from driver import Driver
 from first_release import read_export
-from input_files import action_keys, files, tables
+from naive_access import Approve, Model, RecoverUser, Reject, Request
 from naive_facts import (
     DAYS,
     Account,
+    Acknowledge,
+    Acknowledgement,
     Balance,
-    Cancel,
     Cancellation,
     Import,
     Listing,
     MustRefuse,
+    MustWriteNothing,
     Nomination,
     Notice,
     Port,
     Price,
-    Process,
     Reversal,
-    Reverse,
     Series,
     Settlement,
     Trade,
     Undo,
 )
-from naive_ledger import NaiveLedger
+from naive_repeats import near_repeats
 
-from ledger import Ledger, Refused
+from ledger import Refused
 
+THOROUGHNESS = 0.4  # the share of the writes to the book that get the slower checks too
+SKIPPED_THOUGH_DIFFERENT = "skipped_though_different"  # the code of the warning
 EVENT_TYPES = {
     Account: "account_opened",
     Listing: "contract_listed",
@@ -44,97 +46,153 @@ EVENT_TYPES = {
     Cancellation: "action_cancelled",
     Nomination: "nomination_recorded",
     Reversal: "event_reversed",
+    Acknowledgement: "check_acknowledged",
 }
 
 
-class Comparison:
-    """Two `Ledger` objects share the database, so that neither can rely on what it saw last."""
+def first_model(export):
+    return Model(read_export(export)[0], users={}, proposals={})
 
-    def __init__(self, db, random, export=None):
-        self.ledger, self._other = Ledger(db, actor="simulation"), Ledger(db, actor="colleague")
-        self.model, self._random = NaiveLedger(), random
-        self._recorded_as = []  # for each entry of the model's journal, its event's number
-        self._stands_as = {}  # by place in the journal, the number of the copy that reinstated it
-        self._answers = []  # (query, report), for every one that was ever checked
+
+class Comparison:
+    """It starts from an empty database, into which it restores the `export` if there is one."""
+
+    def __init__(self, db, export=None):
+        self._driver = Driver(db)
+        self.ledger = self._driver.ledger
         if export:
-            self.model, self._recorded_as = read_export(export)
+            self.ledger.restore(export)
         self._head = self.ledger.init().seq
+        self.model = first_model(export)
+        self._recorded_as = read_export(export)[1]  # for each entry of the model's journal, its event's number
+        self._reinstated_as = {}  # by place in the journal, the number of the copy that an undo made
+        self._proposal_ids = {}  # by the model's name for the proposal
+        self._checks_named = set()  # the ids that were acknowledged, or proposed for it
+        self._answers = []  # (query, report), for every report that was ever checked
 
     def close(self):
-        self.ledger.close()
-        self._other.close()
+        self._driver.close()
 
-    def give(self, command, dry_run=False, thorough=True):
-        try:
-            expected, objection = self.model.after(command), None
-        except MustRefuse as refusal:
-            expected, objection = None, str(refusal)
-        seq = self._seq_to_undo(command)
-        try:
-            receipt = self._send(command, seq, dry_run)
-        except Refused as refusal:
-            assert objection, f"the model accepts what the ledger refuses: {refusal}"
-            receipt = None
-        assert not (receipt and objection), f"the ledger accepts what the model refuses: {objection}"
-        appended = self.ledger.events(after=self._head).rows
-        if objection or dry_run:
-            assert not appended, "a refusal or a dry run wrote something"
-            return
-        if expected.same_as(self.model):
-            assert not appended, f"a command with nothing new in it appended {[row.detail for row in appended]}"
-            return
+    def play(self, script):
+        for number, request in enumerate(script, 1):
+            try:
+                self.give(request)
+            except Exception as failure:
+                failure.add_note(f"at request {number}: {request}")
+                raise
+        self.check_dates(DAYS)
+        self.check_log()
+        self._check_earlier_answers(Random(0), 10)
 
-        self._find_facts(expected.journal, appended)
-        old, new = self.model.history, expected.history
-        changed = [d for d in DAYS if (old.positions[d], old.contracts[d]) != (new.positions[d], new.contracts[d])]
-        self.model, self._head = expected, receipt.head.seq
-        self.check_dates(sorted({*changed[:1], DAYS[-1]}) if thorough else changed[:1])
-        if thorough:
-            assert self._send(command, seq).head == receipt.head, "the same command a second time appended events"
-            self.check_log()
+    def give(self, request):
+        """Every choice here follows from the request alone, so a script fails in the same way when it is cut down."""
+        random = Random(repr(request))
+        is_thorough = random.random() < THOROUGHNESS
+        target = self._target_of(request.command, random)
+        if isinstance(request.command, Acknowledge) and target is None:
+            return  # no check is open
+        if is_thorough and random.random() < 0.3:
+            self._compare(request, target, random, dry_run=True)
+        old = self.model
+        self._compare(request, target, random)
+        if self.model.book is not old.book:
+            self._check_book(old.book, is_thorough, random)
+        if is_thorough and self.model != old:
+            self._check_second_time(request, target, random)
 
-    def _seq_to_undo(self, command):
-        if not isinstance(command, Undo):
-            return None
-        place = self.model.journal.place_of(command.fact)
-        if place is None:
-            return self._head + 1
-        original = self._recorded_as[place]
-        return original if command.whole_write else self._stands_as.get(place, original)
-
-    def _send(self, command, seq, dry_run=False):
-        ledger = self._other if self._random.random() < 0.2 else self.ledger
+    def _target_of(self, command, random):
         match command:
-            case Process(to):
-                return ledger.process(to, dry_run=dry_run)
-            case Reverse(ref):
-                return ledger.reverse(ref, "busted", dry_run=dry_run)
-            case Cancel(notice, keep_series):
-                return ledger.cancel(notice, "withdrawn", keep_series=keep_series, dry_run=dry_run)
-            case Undo(_, whole_write, keep_series):
-                return ledger.undo(seq, "a slip", whole_write=whole_write, keep_series=keep_series, dry_run=dry_run)
-            case Import():
-                return self._import(ledger, command, dry_run)
+            case Undo(fact, whole_write):
+                place = self.model.book.journal.place_of(fact)
+                if place is None:
+                    return self._head + 1
+                original = self._recorded_as[place]
+                return original if whole_write else self._reinstated_as.get(place, original)
+            case Approve(name) | Reject(name):
+                return self._proposal_ids.get(name, 999)
+            case Acknowledge() if command.is_of_one_check:
+                ids = [row.id for row in self.ledger.checks() if row.count == 1 and row.id not in self._checks_named]
+                chosen = random.choice(ids or [None])
+                self._checks_named.add(chosen)
+                return chosen
+        return command[0]
 
-    def _import(self, ledger, command, dry_run):
-        rows = command.rows
-        options = {"process_to": command.process_to, "keep_series": command.keep_series, "dry_run": dry_run}
-        options["correct"] = "wrong at source" if command.correct else None
-        balances_on = next((row.date for row in rows if isinstance(row, Balance)), None)
-        notices = [row for row in rows if isinstance(row, Notice)]
-        if self._random.random() < 0.5:
-            if not notices:
-                return ledger.import_rows(*tables(rows).values(), balances_on=balances_on, **options)
-            if len(rows) == 1:
-                return ledger.import_action(action_keys(notices[0]), **options)
-        with TemporaryDirectory() as folder:
-            for name, text in files(rows).items():
-                Path(folder, name).write_text(text, encoding="utf-8", newline="")
-            return ledger.import_files(folder, balances_on=balances_on, **options)
+    def _compare(self, request, target, random, dry_run=False):
+        try:
+            receipt = self._driver.send(request, target, random, dry_run)
+        except Refused as refusal:
+            self._check_nothing_written("a refusal")
+            self._check_refusal(request, refusal, dry_run)
+            return
+        if dry_run and receipt.needs_approval:
+            request = request._replace(proposal="a dry run")  # which is not refused for want of approval
+        try:
+            expected = self.model.after(self._without_warned_rows(request, receipt))
+        except MustWriteNothing:
+            expected = self.model
+        except MustRefuse as objection:
+            raise AssertionError(f"the ledger accepts what the model refuses: {objection}") from None
+        if dry_run or expected == self.model:
+            self._check_nothing_written("a dry run" if dry_run else "a request with nothing new in it")
+        else:
+            self._check_write(request, receipt, expected)
+
+    def _check_nothing_written(self, what):
+        appended = self.ledger.events(after=self._head).rows
+        assert not appended, f"{what} appended {[row.detail for row in appended]}"
+
+    def _check_refusal(self, request, refusal, dry_run):
+        try:
+            self.model.after(request)
+            self.model.after(self._without_near_repeats(request))
+        except MustRefuse:
+            return
+        command = request.command
+        proposal = self.model.proposals[command.proposal] if isinstance(command, Approve) else None
+        is_late_approval = proposal and not self.model.is_unchanged_since(proposal.made_on)
+        assert is_late_approval, f"the model accepts what the ledger refuses: {refusal}"
+        if not dry_run:
+            self._propose_again(request, proposal)
+
+    def _propose_again(self, approval, proposal):
+        """A preview shows more than the model knows, so any change may void it. Proposing again must then work."""
+        name = approval.command.proposal
+        self.give(Request(Reject(name), approval.token))
+        self.give(Request(proposal.command, self.model.users[proposal.proposer].token, name))
+        if name in self.model.pending():
+            self.give(approval)
+
+    def _without_warned_rows(self, request, receipt):
+        has_warned = any(getattr(warning, "code", None) == SKIPPED_THOUGH_DIFFERENT for warning in receipt.warnings)
+        return self._without_near_repeats(request) if has_warned else request
+
+    def _without_near_repeats(self, request):
+        command = request.command
+        if not isinstance(command, Import):
+            return request
+        skipped = near_repeats(self.model.book, command)
+        return request._replace(command=command._replace(rows=tuple(row for row in command.rows if row not in skipped)))
+
+    def _check_write(self, request, receipt, expected):
+        old, appended = self.model, self.ledger.events(after=self._head).rows
+        types = [row.type for row in appended]
+        if request.proposal:
+            assert types == ["write_proposed"], f"a proposal appended {types}"
+            self._proposal_ids[request.proposal] = receipt.proposal
+        if isinstance(request.command, Reject):
+            assert types == ["proposal_rejected"], f"a rejection appended {types}"
+        if old.users and not isinstance(request.command, RecoverUser):
+            actors = {row.actor for row in appended}
+            assert actors == {old.user_with(request.token).name}, f"the events bear the names {actors}"
+        self._find_facts(expected.book.journal, appended)
+        self.model, self._head = expected, receipt.head.seq
+        assert (receipt.processed_to or dt.date.min) == expected.book.processed_to, "the processed-to date differs"
+        if (expected.users, expected.approval) != (old.users, old.approval):
+            self._check_users()
 
     def _find_facts(self, journal, appended):
-        """The ledger must have recorded just the facts that the model did, and copied those that stand again."""
-        undone_at_once = {row.reverses for row in appended}  # how a reversed trade frees its ref
+        """The ledger must have recorded just the facts that the model did, and copied those that are active again."""
+        undone_at_once = {row.reverses for row in appended}  # this is how an undo frees the ref of a reversed trade
         unclaimed = [row for row in appended if row.seq not in undone_at_once]
 
         def claim(fact):
@@ -143,12 +201,38 @@ class Comparison:
             unclaimed.remove(row)
             return row.seq
 
-        for place, (before, now) in enumerate(zip(self.model.journal, journal, strict=False)):
-            if now.fate == "stands" and before.fate != "stands":
-                self._stands_as[place] = claim(now.fact)
-        self._recorded_as += [claim(entry.fact) for entry in journal[len(self.model.journal) :]]
+        old_journal = self.model.book.journal
+        for place, (before, now) in enumerate(zip(old_journal, journal, strict=False)):
+            if now.fate == "active" and before.fate != "active":
+                self._reinstated_as[place] = claim(now.fact)
+        self._recorded_as += [claim(entry.fact) for entry in journal[len(old_journal) :]]
         extra = [row.detail for row in unclaimed if _is_fact(row)]
         assert not extra, f"the model did not record {extra}"
+
+    def _check_second_time(self, request, target, random):
+        """Doing it twice does nothing. Only a request about users or proposals may be refused the second time."""
+        try:
+            assert self._driver.send(request, target, random).head.seq == self._head, "a repeat appended events"
+        except Refused as refusal:
+            try:
+                self.model.after(request)
+            except MustRefuse:
+                return
+            raise AssertionError(f"a repeat is refused: {refusal}") from None
+
+    def _check_book(self, old_book, is_thorough, random):
+        old, new = old_book.history, self.model.book.history
+        changed = [d for d in DAYS if (old.positions[d], old.contracts[d]) != (new.positions[d], new.contracts[d])]
+        self.check_dates(sorted({*changed[:1], DAYS[-1]}) if is_thorough else changed[:1])
+        if is_thorough:
+            self.check_log()
+            self._check_earlier_answers(random, 1)
+            self._check_explanations(random, 2)
+
+    def _check_users(self):
+        users = {row.name: set(row.roles.split()) for row in self.ledger.users()}
+        assert_same(users, {name: user.roles for name, user in self.model.users.items()}, "users")
+        assert self.ledger.approval_is_on() == self.model.approval, "the policy differs"
 
     def _ask(self, query, day):
         report = query(as_of=day)
@@ -156,7 +240,7 @@ class Comparison:
         return report
 
     def check_dates(self, days):
-        history = self.model.history
+        history = self.model.book.history
         for day in days:
             rows = self._ask(self.ledger.positions, day)
             positions = {(row.account, series_of(row)): (row.member, Fraction(row.size), row.quantity) for row in rows}
@@ -171,18 +255,22 @@ class Comparison:
     def check_log(self):
         problems = self.ledger.verify().problems
         assert not problems, f"verify: {problems}"
+        if self.model.proposals:
+            statuses = {row.id: row.status for row in self.ledger.proposals()}
+            named = {name: statuses[number] for name, number in self._proposal_ids.items()}
+            assert_same(named, {name: each.status for name, each in self.model.proposals.items()}, "proposals")
 
-    def check_earlier_answers(self, how_many):
-        for query, report in self._random.sample(self._answers, min(how_many, len(self._answers))):
+    def _check_earlier_answers(self, random, how_many):
+        for query, report in random.sample(self._answers, min(how_many, len(self._answers))):
             again = query(as_of=report.as_of, known_at=report.known_at)
             assert again.rows == report.rows, f"{query.__name__} on {report.as_of} at {report.known_at} changed"
 
-    def check_explanations(self, how_many):
-        """Also of positions that are closed by the date asked about, or not yet open."""
-        positions = self.model.history.positions
+    def _check_explanations(self, random, how_many):
+        """The position may be closed by the date asked about, or not yet open."""
+        positions = self.model.book.history.positions
         ever_held = sorted({(account, series.code) for day in DAYS for account, series in positions[day]})
-        for account, code in self._random.sample(ever_held, min(how_many, len(ever_held))):
-            day = self._random.choice(DAYS[2:])
+        for account, code in random.sample(ever_held, min(how_many, len(ever_held))):
+            day = random.choice(DAYS[2:])
             last = {row.explains: row for row in self.ledger.explain(account, code, as_of=day)}
             explained = {(row.account, series_of(row)): row.total for row in last.values() if row.total}
             held = {key: row[-1] for key, row in positions[day].items() if (key[0], key[1].code) == (account, code)}
@@ -199,30 +287,33 @@ def _is_fact(row):
 
 
 def _records(row, fact):
-    """Whether a row of `events` is this fact."""
+    """Whether a row of `events` is this fact, going by its columns."""
     if row.type != EVENT_TYPES[type(fact)]:
         return False
-    words = re.findall(r"[\w-]+", row.detail)
     match fact:
+        case Acknowledgement():
+            return True
         case Reversal():
             return row.ref == fact.ref and row.cause is None
         case Notice() | Cancellation():
             return row.notice == fact[0]
         case Account():
             agrees = row.account == fact.name
-        case Listing() | Settlement():
-            agrees = series_of(row) == fact.series and not row.notice
+        case Listing():
+            agrees = (series_of(row), row.underlying, row.size) == fact[:3] and not row.notice
+        case Settlement():
+            agrees = (series_of(row), row.price) == (fact.series, fact.settlement)
         case Trade():
-            agrees = (row.ref, row.account, series_of(row), row.quantity) == (fact.ref, *fact[2:5])
-            agrees = agrees and (not fact.leg or fact.leg in words)
+            agrees = (row.ref, row.leg, row.account) == (fact.ref, fact.leg, fact.account)
+            agrees = agrees and (series_of(row), row.quantity, row.price) == (fact.series, fact.quantity, fact.price)
         case Balance():
             agrees = (row.account, series_of(row)) == (fact.account, fact.series)
         case Port():
-            agrees = f"{fact.from_account} to {fact.to_account}" in row.detail
+            agrees = row.account == fact.from_account
         case Price():
-            agrees = fact.underlying in words
+            agrees = (row.underlying, row.price) == (fact.underlying, fact.close)
         case Nomination():
-            agrees = row.notice == fact.notice and fact.member in words
+            agrees = (row.notice, row.account) == (fact.notice, fact.account)
     return agrees and row.effective_date == fact.date
 
 

@@ -14,8 +14,15 @@ STORED_EXPORT = Path(__file__).with_name("begun_by_1.0.0.jsonl")  # from this si
 OUTDATED_EXPORT = Path(__file__).with_name("outdated_since_1.0.0.jsonl")  # today's rules work it out differently
 
 
+def beginning_for(seed):
+    """The export that a ledger begins from, or None. The cycle is odd, so each comes on both databases."""
+    return (None, STORED_EXPORT, None, None, None, OUTDATED_EXPORT, None)[seed % 7]
+
+
 def read_export(path):
-    """The model, and the sequence number of each entry of its journal."""
+    """The book, and the sequence number of each entry of its journal. With no path, the book is empty."""
+    if path is None:
+        return NaiveLedger(), []
     journal, seqs, processed_to = Journal(), [], dt.date.min
     lines = [json.loads(line) for line in path.read_text(encoding="utf-8").splitlines()[:-1]]
     events = {line["seq"]: json.loads(line["payload"]) for line in lines}
@@ -49,7 +56,8 @@ def _fact(event):
         case "contract_listed" if not event["notice"]:
             return Listing(_series(event), event["underlying"], Fraction(event["size"]))
         case "trade_recorded":
-            return Trade(event["ref"], day, event["account"], _series(event), event["quantity"])
+            price = event["price"] and Fraction(event["price"])
+            return Trade(event["ref"], day, event["account"], _series(event), event["quantity"], price=price)
         case "price_recorded":
             return Price(event["underlying"], day, Fraction(event["close"]))
         case "nomination_recorded":

@@ -6,7 +6,20 @@ import io
 from decimal import Decimal
 from fractions import Fraction
 
-from naive_facts import ALWAYS, Account, Balance, Listing, Nomination, Notice, Port, Price, Series, Settlement, Trade
+from naive_facts import (
+    ALWAYS,
+    Account,
+    Balance,
+    Listing,
+    Nomination,
+    Notice,
+    Port,
+    Price,
+    Series,
+    Settlement,
+    Trade,
+    under_other_ref,
+)
 
 SERIES = "contract,expiry,strike,right"
 HEADINGS = {
@@ -21,9 +34,16 @@ HEADINGS = {
 }
 
 
-def tables(rows):
-    """A list of mappings for each kind of row."""
-    found = {kind: [_mapping(row) for row in rows if isinstance(row, kind)] for kind in HEADINGS}
+def tables(command):
+    """A list of mappings for each kind of row in an import."""
+    found = {kind: [_mapping(row) for row in command.rows if isinstance(row, kind)] for kind in HEADINGS}
+    for trade, mapping in zip((row for row in command.rows if isinstance(row, Trade)), found[Trade], strict=True):
+        if command.member:  # with no `side`, the member B would be taken for a buy
+            side = "buy" if trade.quantity > 0 else "sell"
+            mapping |= {"member": command.member, "side": side, "quantity": abs(trade.quantity)}
+        if command.ref_column:
+            refs = trade.ref, under_other_ref(trade).ref
+            mapping["ref"], mapping["order"] = refs if command.ref_column == "ref" else refs[::-1]
     return {kind.__name__.lower(): table for kind, table in found.items() if table}
 
 
@@ -34,10 +54,10 @@ def action_keys(notice):
     return _given(keys)
 
 
-def files(rows):
+def files(command):
     """Each file's name and text."""
-    found = {f"{row.number}.toml": _toml(action_keys(row)) for row in rows if isinstance(row, Notice)}
-    for name, table in tables(rows).items():
+    found = {f"{row.number}.toml": _toml(action_keys(row)) for row in command.rows if isinstance(row, Notice)}
+    for name, table in tables(command).items():
         text = io.StringIO()
         csv.writer(text).writerows([table[0].keys(), *(row.values() for row in table)])
         found[f"{name}s.csv"] = text.getvalue()
@@ -46,8 +66,6 @@ def files(rows):
 
 def _mapping(row):
     values = [part for value in row for part in (value if isinstance(value, Series) else [value])]
-    if isinstance(row, Trade):
-        values.append(10)  # the price, on which no position depends
     if isinstance(row, Balance):
         del values[0]  # the date goes with the command
     return dict(zip(HEADINGS[type(row)].split(","), map(_plain, values), strict=True))

@@ -51,6 +51,7 @@ class Trade(NamedTuple):
     quantity: int
     kind: str = "trade"
     leg: str | None = None
+    price: Fraction | None = Fraction(10)
 
 
 class Port(NamedTuple):
@@ -121,8 +122,12 @@ class Reversal(NamedTuple):
     ref: str
 
 
+class Acknowledgement(NamedTuple):
+    subject: str
+
+
 def key(fact):
-    """Two facts with one key are versions of one."""
+    """Two facts with the same key are versions of one fact."""
     match fact:
         case Account():
             parts = fact.name, fact.date
@@ -138,9 +143,12 @@ def key(fact):
             parts = fact.underlying, fact.date
         case Nomination():
             parts = fact.notice, fact.member
-        case Notice() | Cancellation() | Reversal():
+        case Notice() | Cancellation() | Reversal() | Acknowledgement():
             parts = fact[:1]
     return type(fact), *parts
+
+
+# The commands that write to the book. Those about users and proposals are in `naive_access`.
 
 
 class Import(NamedTuple):
@@ -150,6 +158,8 @@ class Import(NamedTuple):
     process_to: dt.date | None = None
     correct: bool = False
     keep_series: bool = False
+    member: str | None = None  # what every trade row has in a `member` column
+    ref_column: str | None = None  # the trades are in a file with both a "ref" and an "order", and this one is read
 
 
 class Process(NamedTuple):
@@ -166,15 +176,34 @@ class Cancel(NamedTuple):
 
 
 class Undo(NamedTuple):
-    """Of the last time that this fact was recorded."""
+    """Undoes the last recording of this fact."""
 
     fact: tuple
     whole_write: bool = False
     keep_series: bool = False
 
 
+class Acknowledge(NamedTuple):
+    """The subject is a kind of check. The model knows no checks, so "check 1" and so on stand for any open one."""
+
+    subject: str
+
+    @property
+    def is_of_one_check(self):
+        return self.subject.startswith("check ")
+
+
+def under_other_ref(trade):
+    """The same row of a file with two refs, read from its other column. Deal T1 has the order number XT1."""
+    return trade._replace(ref=trade.ref[1:] if trade.ref.startswith("X") else f"X{trade.ref}")
+
+
 class MustRefuse(Exception):
-    pass
+    """Its text names the rule, for the reader of a failure and for counting the states that a run reached."""
+
+
+class MustWriteNothing(MustRefuse):
+    """The manual promises that nothing is written, and does not say whether the command is refused."""
 
 
 def refuse_if(condition, reason):
@@ -183,11 +212,11 @@ def refuse_if(condition, reason):
 
 
 class Facts:
-    """The facts that stand, with no trace of the order in which they came."""
+    """The active facts, with no trace of the order in which they came."""
 
-    def __init__(self, standing):
+    def __init__(self, active):
         def every(kind):
-            return [fact for fact in standing if isinstance(fact, kind)]
+            return [fact for fact in active if isinstance(fact, kind)]
 
         self.accounts, self.listings = every(Account), every(Listing)
         self.trades, self.ports, self.balances = every(Trade), every(Port), every(Balance)
@@ -213,7 +242,7 @@ class Facts:
         return [number, *(self.chain(older) if older else ())]
 
     def predecessor(self, notice):
-        """The notice that this one starts from. One that was cancelled or moved hands on to its own."""
+        """The notice that this one comes `after`. If that was cancelled or moved, it is the one before that."""
         named, seen = notice, []
         while named.after and (named := self.notices.get(self.newest(named.after))) and named not in seen:
             bears_on_it = notice.underlying in (named.underlying, named.into)
@@ -223,7 +252,7 @@ class Facts:
         return None
 
     def predecessors(self, notice):
-        """Nearest first. In a circle, the notice is among its own."""
+        """Nearest first. If notices follow one another in a circle, the notice itself is in the list."""
         found = []
         while (notice := self.predecessor(notice)) and notice not in found:
             found.append(notice)

@@ -8,6 +8,8 @@ from naive_facts import (
     ALWAYS,
     DAYS,
     Account,
+    Acknowledge,
+    Acknowledgement,
     Balance,
     Cancel,
     Cancellation,
@@ -27,21 +29,23 @@ from naive_facts import (
     Undo,
     key,
     refuse_if,
+    under_other_ref,
 )
 from naive_history import AT_FAULT, delivers, history_of
 from naive_journal import Entry, Journal
+from naive_repeats import is_repeat, repeats_an_actions_listing
 
 
 class NaiveLedger:
-    """Immutable: `after` gives another. The history is a function of the standing facts and the date alone."""
+    """It never changes: `after` gives another, or the same one if the command does nothing.
+
+    The history is a function of the active facts and the processed-to date alone.
+    """
 
     def __init__(self, journal=(), processed_to=dt.date.min):
         self.journal, self.processed_to = Journal(journal), processed_to
-        self.facts = Facts(self.journal.standing())
+        self.facts = Facts(self.journal.active_facts())
         self.history = history_of(self.facts, processed_to)
-
-    def same_as(self, other):
-        return (self.journal, self.processed_to) == (other.journal, other.processed_to)
 
     def at_fault(self):
         return {number for number, each in self.history.outcomes.items() if each in AT_FAULT}
@@ -60,7 +64,9 @@ class NaiveLedger:
         journal, write, to = Journal(self.journal), len(self.journal), self.processed_to
         match command:
             case Process():
-                return NaiveLedger(journal, max(to, command.to))
+                return NaiveLedger(journal, command.to) if command.to > to else self
+            case Acknowledge(subject):
+                _add(journal, Acknowledgement(subject), write, correct=False)
             case Import():
                 self._import(journal, command, write)
                 to = max(to, command.process_to or to)
@@ -68,67 +74,48 @@ class NaiveLedger:
                 journal.reverse(ref, write)
             case Cancel(number):
                 refuse_if(self.facts.newest(number) not in self.facts.notices, "unknown notice")
-                journal.admit(Cancellation(self.facts.newest(number)), write, correct=False)
+                _add(journal, Cancellation(self.facts.newest(number)), write, correct=False)
             case Undo(fact, whole_write):
                 refuse_if(journal.place_of(fact) is None, "no such event")
                 journal.undo(journal.place_of(fact), whole_write)
-                facts = Facts(journal.standing())
+                facts = Facts(journal.active_facts())
                 for listing in set(facts.listings) - set(self.facts.listings):
                     _check_code(listing, facts)
         if (journal, to) == (self.journal, self.processed_to):
             return self
 
-        _check_facts(journal.standing())
+        _check_facts(journal.active_facts())
         new = NaiveLedger(journal, to)
-        if not isinstance(command, Reverse) and command.keep_series:
+        if getattr(command, "keep_series", False):
             new = self._with_series_kept(new, write, isinstance(command, Undo))
-        self._check_consequences(new, [fact for fact in new.journal.standing() if fact not in self.journal.standing()])
+        before = self.journal.active_facts()
+        self._check_outcome(new, [fact for fact in new.journal.active_facts() if fact not in before])
         return new
 
     def _import(self, journal, command, write):
         def rows(*kinds):
             return [row for row in command.rows if isinstance(row, kinds)]
 
+        correct = command.correct
         for account in rows(Account):
-            self._admit_account(journal, account, write, command.correct)
-        for row in rows(Price, Settlement, Notice, Port, Balance):
-            journal.admit(row, write, command.correct)
-        _check_replacements(Facts(journal.standing()))
+            _add(journal, account, write, correct, _rivals_of_account(journal, account, correct))
+        for row in rows(Price, Settlement, Notice, Port, Balance, Nomination):
+            _add(journal, row, write, correct)
+        _check_replacements(Facts(journal.active_facts()))
         for place, listing in enumerate(rows(Listing)):
-            self._admit_listing(journal, listing, write, command.correct, rows(Listing)[:place])
-        for nomination in rows(Nomination):
-            journal.admit(nomination, write, command.correct)
+            if not repeats_an_actions_listing(self.history, listing):
+                rivals = _rivals_of_listing(journal, listing, correct, rows(Listing)[:place])
+                _add(journal, listing, write, correct, rivals)
         for ref in dict.fromkeys(row.ref for row in rows(Trade)):
-            journal.admit_deal([row for row in rows(Trade) if row.ref == ref], write, command.correct)
+            deal = [row for row in dict.fromkeys(rows(Trade)) if row.ref == ref]
+            journal.add_deal(deal, [row for row in deal if not is_repeat(journal, row, correct)], write, correct)
+        if command.ref_column:
+            _note_the_file(journal, command, write)
 
-        facts = Facts(journal.standing())
+        facts = Facts(journal.active_facts())
         for entry in journal[write:]:
             self._check_new_fact(entry.fact, facts)
-
-    def _admit_account(self, journal, account, write, correct):
-        """An account's first dated row may only give the date that 1.0.0 did not read."""
-        undated = account._replace(date=ALWAYS)
-        moves = [each.date for each in Facts(journal.standing()).accounts if each.name == account.name]
-        is_first = account.date != ALWAYS and not any(ALWAYS < day < account.date for day in moves)
-        if not (is_first and undated in journal.from_first_release()):
-            journal.admit(account, write, correct)
-        elif correct:
-            journal.admit(account, write, correct, [undated])
-
-    def _admit_listing(self, journal, listing, write, correct, earlier_rows):
-        facts = Facts(journal.standing())
-        rivals = [each for each in facts.listings if each.series == listing.series and _overlap(each, listing, facts)]
-        is_used_before = any(row.series == listing.series and row.date < listing.date for row in facts.uses)
-        if correct and not is_used_before and listing.terms not in earlier_rows:
-            rivals.append(listing.terms)  # the correction may only give an undated listing its first day
-        as_first_read = listing._replace(date=ALWAYS, delivers=None)
-        is_known = as_first_read in rivals and as_first_read in journal.from_first_release() and not correct
-        if not is_known and not self._repeats_an_actions_listing(listing):
-            journal.admit(listing, write, correct, rivals)
-
-    def _repeats_an_actions_listing(self, row):
-        made = [each for each in self.history.listed_by_actions if each[:3] == row[:3]]
-        return made if row.date == ALWAYS else self.history.listed[row.date].get(row.series) in made
+        _check_member_column(command, facts)
 
     def _check_new_fact(self, fact, facts):
         match fact:
@@ -149,8 +136,8 @@ class NaiveLedger:
 
     def _with_series_kept(self, new, write, by_an_undo):
         """The earliest first, since an action may make the later ones from it. An option keeps its future too."""
-        history, standing = new.history, new.journal.standing()
-        vanished = [each for each in self.history.listed_by_actions if each not in history.listed_by_actions + standing]
+        history, active = new.history, new.journal.active_facts()
+        vanished = [each for each in self.history.listed_by_actions if each not in history.listed_by_actions + active]
 
         def last_terms(series, day):
             return [each for each in vanished if each.series == series and each.date <= day][-1:]
@@ -172,23 +159,64 @@ class NaiveLedger:
             journal.append(Entry(listing, write, by_an_undo=by_an_undo))
         return self._with_series_kept(NaiveLedger(journal, new.processed_to), write, by_an_undo)
 
-    def _check_consequences(self, new, brought):
+    def _check_outcome(self, new, brought):
         history = new.history
         refuse_if(set(history.stranded) - set(self.history.stranded), "a trade has no series")
         _check_exercises(new)
         for first, second in new.overlaps() - self.overlaps():
             is_merely_reached = first in history.listed_by_actions and first.date > self.processed_to
-            refuse_if(second in brought or not is_merely_reached, "two lives of a series overlap")
+            refuse_if(second in brought or not is_merely_reached, "two listings of a series overlap")
         for number in new.at_fault() - self.at_fault():
             ex_date = new.facts.notices[number].ex_date
             blocks_it = set(history.in_use.get(number, ())).intersection(e for e in brought if type(e) is not Notice)
             bears_on_it = any(_bears_on(fact, new.facts.notices[number], new.facts) for fact in brought)
-            is_its_own_fault = bears_on_it and number not in history.in_use  # an old trade in its way may be the slip
+            is_its_own_fault = (
+                bears_on_it and number not in history.in_use
+            )  # an old trade in its way may be the mistake
             refuse_if(ex_date <= self.processed_to or is_its_own_fault or blocks_it, "an action cannot be applied")
         for notice in new.facts.in_force:
             if notice.ex_date > new.processed_to and notice in brought:
                 ahead = history_of(new.facts, notice.ex_date)
                 refuse_if(ahead.outcomes[notice.number] == "impossible", "a coming action cannot be applied")
+
+
+def _add(journal, row, write, correct, rivals=()):
+    if not is_repeat(journal, row, correct):
+        journal.add(row, write, correct, rivals)
+
+
+def _rivals_of_account(journal, account, correct):
+    """Release 1.0.0 did not read `valid_from`, so a correction may give one of its accounts a first day."""
+    undated = account._replace(date=ALWAYS)
+    moves = [each.date for each in Facts(journal.active_facts()).accounts if each.name == account.name]
+    is_first = not any(ALWAYS < day < account.date for day in moves)
+    return [undated] if correct and is_first and undated in journal.from_first_release() else []
+
+
+def _rivals_of_listing(journal, listing, correct, earlier_rows):
+    """The listings of the same series that would be live beside this one."""
+    facts = Facts(journal.active_facts())
+    rivals = [each for each in facts.listings if each.series == listing.series and _overlap(each, listing, facts)]
+    is_used_before = any(row.series == listing.series and row.date < listing.date for row in facts.uses)
+    if correct and not is_used_before and listing.terms not in earlier_rows:
+        rivals.append(listing.terms)  # the correction may only give an undated listing its first day
+    return rivals
+
+
+def _note_the_file(journal, command, write):
+    """A file whose booked rows would get other refs is refused, whatever became of them, unless they were undone."""
+    file = command.rows if command.ref_column == "ref" else tuple(map(under_other_ref, command.rows))
+    booked = [entry.fact for entry in journal if entry.file == file and entry.fate != "undone"]
+    refuse_if(any(under_other_ref(row) in booked for row in command.rows), "a file comes again under other refs")
+    journal[write:] = [entry._replace(file=file) for entry in journal[write:]]
+
+
+def _check_member_column(command, facts):
+    """A value that names none of the ledger's members is passed over."""
+    if any(account.member == command.member for account in facts.accounts):
+        for trade in (row for row in command.rows if isinstance(row, Trade)):
+            account = facts.accounts_on(trade.date).get(trade.account)
+            refuse_if(account and account.member != command.member, "the account is another member's")
 
 
 def _bears_on(fact, notice, facts):
@@ -237,16 +265,16 @@ def _check_on_paper(notice):
             raise MustRefuse(str(error)) from None
 
 
-def _check_facts(standing):
+def _check_facts(active):
     """What must hold of any set of facts, whatever brought it about."""
-    keys = [key(fact) for fact in standing if not isinstance(fact, Reversal)]
+    keys = [key(fact) for fact in active if not isinstance(fact, Reversal)]
     refuse_if(len(set(keys)) < len(keys), "two versions of one fact")
-    facts = Facts(standing)
+    facts = Facts(active)
     _check_deals(facts)
     _check_replacements(facts)
     _check_lines(facts)
     for number in facts.cancelled | {each.notice for each in facts.nominations}:
-        refuse_if(facts.newest(number) not in facts.notices, "a fact rests on the notice")
+        refuse_if(facts.newest(number) not in facts.notices, "a fact depends on the notice")
     open_on = {day: facts.accounts_on(day) for day in DAYS}
     for row in facts.trades + facts.balances:
         refuse_if(row.account not in open_on[row.date], "the account is not open")
@@ -257,7 +285,7 @@ def _check_facts(standing):
 def _check_deals(facts):
     terms, has_legs = {}, {}
     for trade in facts.trades:
-        own = trade.date, trade.series, abs(trade.quantity), trade.kind.replace("assignment", "exercise")
+        own = trade.date, trade.series, abs(trade.quantity), trade.price, trade.kind.replace("assignment", "exercise")
         refuse_if(terms.setdefault((trade.ref, trade.leg), own) != own, "the sides disagree")
         refuse_if(has_legs.setdefault(trade.ref, bool(trade.leg)) != bool(trade.leg), "rows with and without legs")
 

@@ -1,4 +1,4 @@
-"""The commands of the simulation. A method gives None where the ledger holds nothing that its command could bear on."""
+"""Draws commands that write to the book. A method gives None if the book holds nothing for its command to act on."""
 
 from fractions import Fraction
 
@@ -8,6 +8,7 @@ from naive_facts import (
     DAY,
     DAYS,
     Account,
+    Acknowledge,
     Balance,
     Cancel,
     Import,
@@ -20,9 +21,9 @@ from naive_facts import (
     Settlement,
     Trade,
     Undo,
+    under_other_ref,
 )
 from random_terms import ACCOUNTS, BUSINESS_DAYS, EXPIRIES, FAR, LISTINGS, SHARES, Terms
-from states import states
 
 
 class Commands(Terms):
@@ -39,6 +40,10 @@ class Commands(Terms):
 
     def trades(self):
         return self._import(*(side for n in range(self._pick((1, 1, 2, 3))) for side in self._trade(self._ref(n))))
+
+    def trade_with_a_member(self):
+        """Its `member` is that of its account, another of the ledger's members, or a name from elsewhere."""
+        return Import((self._trade(self._ref())[0],), member=self._pick(("A", "B", "DESK")))
 
     def legs(self):
         """A new deal, or more legs for an old one."""
@@ -98,6 +103,7 @@ class Commands(Terms):
             (
                 lambda row: row._replace(date=day),
                 lambda row: row._replace(series=series),
+                lambda row: row._replace(price=Fraction(11)),
                 lambda row: row._replace(quantity=row.quantity * times, kind="trade"),
                 lambda row: row._replace(account=account) if row == rows[0] else row,
             )
@@ -260,7 +266,63 @@ class Commands(Terms):
         first_day = self._pick(BUSINESS_DAYS) if self._chance(0.7) else ALWAYS
         return self._correction(Account(name, self._pick("AB"), self._pick(("client", "client", "house")), first_day))
 
-    # Undoing and processing
+    def code_after_takeover(self):
+        """Gives a code that a notice ended to another share. If it has gone there already, takes that notice away."""
+        notice = self._any([each for each in self._facts.in_force if ends_underlying(each)])
+        old = notice and self._any([each for each in self._facts.listings if each.underlying == notice.underlying])
+        if not old:
+            return None
+        if any(
+            each.series.code == old.series.code and each.underlying != old.underlying for each in self._facts.listings
+        ):
+            later = notice._replace(ex_date=BUSINESS_DAYS[-1])
+            replacement = later._replace(number=self._number(), replaces=notice.number)
+            return self._pick((Cancel(notice.number), Undo(notice), self._correction(later), self._import(replacement)))
+        series = self._pick((Series(old.series.code, FAR, Fraction(70), "call"), Series(old.series.code, DAYS[-1])))
+        share = self._pick([each for each in SHARES if each != old.underlying])
+        return self._listed_and_traded(Listing(series, share, old.size, date=min(notice.ex_date + DAY, DAYS[-1])))
+
+    # Rows that come again
+
+    def old_row(self):
+        """A row that was replaced, reversed or undone comes again."""
+        entry = self._any([entry for entry in self._model.journal if entry.fate != "active"])
+        if not entry or not hasattr(entry.fact, "date"):
+            return None
+        return self._import(*self._rows_given_with(entry), correct=self._chance(0.4))
+
+    def nearly_the_same_row(self):
+        """A row comes again with one value changed, often at the end of a file of rows that really are repeats."""
+        kind = self._pick((Trade, Trade, Trade, Listing, Listing, Account))
+        entry = self._any([entry for entry in self._model.journal if isinstance(entry.fact, kind)])
+        if not entry:
+            return None
+        changes = {
+            Trade: ({"leg": "L2"}, {"leg": "L2"}, {"leg": None}, {"price": Fraction(11)}, {"kind": "transfer"}),
+            Listing: ({"date": DAYS[0]}, {"date": ALWAYS}, {"delivers": "future"}, {"delivers": None}),
+            Account: ({"date": DAYS[0]}, {"date": DAYS[3]}, {"kind": "house"}),
+        }
+        change = self._pick(changes[kind])
+        rows = self._rows_given_with(entry) if kind is Trade else [entry.fact]
+        if kind is Listing and self._history.listed_by_actions and self._chance(0.4):
+            rows = [self._pick(self._history.listed_by_actions)]
+        repeats = [fact for fact in self._model.journal.active_facts() if isinstance(fact, kind) and fact not in rows]
+        changed = [row._replace(**change) for row in rows]
+        return self._import(*repeats[: self._pick((0, 7, 7))], *changed, correct=self._chance(0.15))
+
+    def file_with_two_refs(self):
+        """It comes, its first trade is often reversed, and it comes again with the other column as its ref."""
+        entry = self._any([entry for entry in self._model.journal if entry.file])
+        if not entry:
+            rows = self._trade(self._ref()) + (self._trade(self._ref(1)) if self._chance(0.5) else [])
+            return Import(tuple(map(under_other_ref, rows)), ref_column="order")
+        if entry.fate == "active" and self._chance(0.5):
+            return Reverse(entry.fact.ref)
+        if self._chance(0.7):
+            return Import(entry.file, ref_column="ref")
+        return Import(tuple(map(under_other_ref, entry.file)), ref_column="order")
+
+    # Undoing, acknowledging and processing
 
     def undo(self):
         """Each kind of fact is as likely as another, and one that displaced something more so."""
@@ -271,14 +333,9 @@ class Commands(Terms):
         entry = self._pick(corrections if corrections and self._chance(0.3) else entries[-self._pick((3, 99)) :])
         return Undo(entry.fact, entry.write != 0 and self._chance(0.3), self._chance(0.4))
 
-    def old_row(self):
-        """One that was replaced, reversed or undone comes again."""
-        entry = self._any([entry for entry in self._model.journal if entry.fate != "stands"])
-        if not entry or not hasattr(entry.fact, "date"):
-            return None
-        same_write = [each.fact for each in self._model.journal if each.write == entry.write]
-        rows = [row for row in same_write if type(row) is type(entry.fact) and row[0] == entry.fact[0]]
-        return self._import(*rows, correct=self._chance(0.4))
+    def acknowledgement(self):
+        one_check = f"check {self._random.randrange(10**6)}"
+        return Acknowledge(self._pick((one_check, one_check, "unbalanced", "imbalance")))
 
     def folder(self):
         """Several kinds of fact in one write."""
@@ -299,6 +356,11 @@ class Commands(Terms):
         coming = [each.ex_date for each in self._facts.in_force if each.ex_date > self._model.processed_to]
         return coming and Process(min(coming))
 
+    def _rows_given_with(self, entry):
+        """The rows of the same write with the same first value: for a trade, those of its deal."""
+        same_write = [each.fact for each in self._model.journal if each.write == entry.write]
+        return [row for row in same_write if type(row) is type(entry.fact) and row[0] == entry.fact[0]]
+
     def _listed_and_traded(self, listing):
         day = self._pick([each for each in DAYS if each >= listing.date][:5])
         trade = self._deal(self._ref(), day, listing.series) if self._chance(0.6) else ()
@@ -314,6 +376,7 @@ class Commands(Terms):
 
 MIX = {
     Commands.trades: 4,
+    Commands.trade_with_a_member: 1,
     Commands.legs: 2,
     Commands.exercise: 2,
     Commands.closing_out: 3,
@@ -336,20 +399,13 @@ MIX = {
     Commands.returning_listing: 3,
     Commands.corrected_listing: 1,
     Commands.account: 2,
-    Commands.undo: 6,
+    Commands.code_after_takeover: 3,
     Commands.old_row: 1,
+    Commands.nearly_the_same_row: 3,
+    Commands.file_with_two_refs: 2,
+    Commands.undo: 6,
+    Commands.acknowledgement: 1,
     Commands.folder: 4,
     Commands.processing: 2,
     Commands.ex_date_morning: 2,
 }
-
-
-def next_command(random, model, reached, most_candidates):
-    """Of a few commands, the one that leads where the test has least been. The model is cheap and the ledger is not."""
-    candidates, how_many = [], random.choice((1, most_candidates // 2, most_candidates))
-    while len(candidates) < how_many:
-        (kind,) = random.choices(list(MIX), list(MIX.values()))
-        candidates += filter(None, [kind(Commands(random, model, reached))])
-    return max(
-        candidates, key=lambda command: sum((1 + reached[each]) ** -2 for each in sorted(states(model, command)))
-    )

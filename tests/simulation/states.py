@@ -5,11 +5,12 @@ from naive_history import AT_FAULT, history_of
 
 
 def states(model, command):
+    """Of a command that writes to the book."""
     try:
         new = model.after(command)
     except MustRefuse as refusal:
         return {"refusal", f"refusal: {refusal}"}
-    if new.same_as(model):
+    if new is model:
         return {"nothing new"}
     happened = {"write": True, **_of_history(model, new), **_of_journal(model, new, command)}
     found = {name for name, context in happened.items() if context}
@@ -41,7 +42,7 @@ def _of_history(model, new):
         "code on another share": _owners(after) > _owners(before),
         "member changed": _moves(after) > _moves(before),
         "fault ahead": _faults_ahead(new) > _faults_ahead(model),
-        "fault mended": model.at_fault() - new.at_fault(),
+        "fault fixed": model.at_fault() - new.at_fault(),
         "future delivered": deliveries,
         "adjusted future delivered": any(after.listed[row.date][future].date != ALWAYS for row, future in deliveries),
         "book ported": ports,
@@ -62,9 +63,10 @@ def _of_journal(model, new, command):
         "series kept": any(isinstance(fact, Listing) and fact not in given for fact in recorded),
         "legs": any(isinstance(fact, Trade) and fact.leg for fact in recorded),
         "legs changed": any(isinstance(old.fact, Trade) and old.fact.leg for old, _ in changed),
-        "correction undone": any((old.fate, now.fate) == ("replaced", "stands") for old, now in changed),
+        "correction undone": any((old.fate, now.fate) == ("replaced", "active") for old, now in changed),
         "reversed trade undone": any((old.fate, now.fate) == ("reversed", "undone") for old, now in changed),
         "whole write undone": isinstance(command, Undo) and command.whole_write,
+        "file with two refs": any(entry.file for entry in new.journal[len(model.journal) :]),
         "undone fact recorded again": any(fact in undone for fact in recorded),
     }
 
@@ -76,8 +78,8 @@ def _faults_ahead(model):
 
 
 def _returns(history):
-    lives = {listing for listed in history.listed.values() for listing in listed.values()}
-    return len(lives) - len({listing.series for listing in lives})
+    listings = {listing for listed in history.listed.values() for listing in listed.values()}
+    return len(listings) - len({listing.series for listing in listings})
 
 
 def _owners(history):

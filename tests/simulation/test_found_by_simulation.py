@@ -30,7 +30,7 @@ def test_a_correction_cannot_bring_back_a_notice_whose_date_is_taken(book):
         book.load(action(SPLIT, notice="N2", ex_date=LATER), correct="it replaces nothing")
 
 
-def test_an_action_that_was_already_at_fault_does_not_block_its_own_mending(book):
+def test_an_action_that_was_already_at_fault_does_not_block_its_own_correction(book):
     book.load(action("split; ratio = 1000", top="strike_decimals = 0"))
     book.trades(trade("A1", 1, option="30,call", ref="LOW"), trade("A1", 1, option="60,call", ref="HIGH"))
     assert book.process().waiting  # both strikes round to zero
@@ -106,7 +106,7 @@ def test_a_change_in_place_does_not_free_the_code_for_another_share(book):
         book.load(f"{DATED}ABCQ,XYZ,{EXPIRY},,,200,{AFTER_BOTH}\n")
 
 
-def test_a_takeover_cannot_be_cancelled_from_under_the_codes_next_life(book):
+def test_a_takeover_cannot_be_cancelled_from_under_the_codes_next_listing(book):
     book.holds(A1=5).process(action(TAKEOVER), f"{DATED}ABCQ,XYZ,{EXPIRY},,,10,{AFTER_BOTH}\n")
     with pytest.raises(Refused, match="live beside"):
         book.ledger.cancel("N1", "called off")
@@ -120,7 +120,7 @@ def test_a_correction_cannot_leave_two_notices_of_one_day_out_of_line(book):
 
 def test_undoing_a_busted_trade_does_not_bring_back_its_first_version(book):
     book.trades(trade("A1", 5, ref="T"))
-    book.trades(trade("A1", 6, ref="T"), correct="a slip")
+    book.trades(trade("A1", 6, ref="T"), correct="a mistake")
     book.ledger.reverse("T", "busted")
     book.ledger.undo(book.ledger.events(type="trade_recorded").rows[-1].seq, "never happened")
     assert book.positions() == []
@@ -133,7 +133,7 @@ def test_a_future_cannot_be_undone_from_under_an_exercise_that_delivers_it(book)
     book.load(f"{TRADES.strip()},kind\n{trade('A1', -1, contract='XYZQ', option='30,call').strip()},exercise\n")
     future = book.ledger.events(type="contract_listed", contract="XYZQ").rows[0]
     with pytest.raises(Refused, match="it delivers XYZQ"):
-        book.ledger.undo(future.seq, "a slip")
+        book.ledger.undo(future.seq, "a mistake")
 
 
 PORT = f"date,from_account,to_account\n{LDT},A1,"
@@ -161,7 +161,7 @@ def test_an_undo_cannot_put_a_code_on_two_underlyings_at_once(book):
     correction = book.ledger.events(type="contract_listed", contract="DEFQ").rows[-1].seq
     book.load(f"{CONTRACTS}DEFQ,DEF,{EXPIRY},30,call,100\n")
     with pytest.raises(Refused, match="DEFQ would be listed on ABC and DEF at once"):
-        book.ledger.undo(correction, "a slip")
+        book.ledger.undo(correction, "a mistake")
     book.load(f"{CONTRACTS}DEFQ,ABC,{EXPIRY},,,100\nDEFQ,ABC,{EXPIRY},30,call,100\n", correct="as advised")
     assert {row.underlying for row in book.ledger.contracts(as_of=EX, contract="DEFQ")} == {"ABC"}
 
@@ -171,7 +171,7 @@ def test_an_action_leaves_alone_the_future_of_an_option_if_that_is_on_another_sh
     option = f"{CONTRACTS.strip()},delivers,valid_from\nXYZQ,ABC,{EXPIRY},70,call,100,future,{LDT}\n"
     book.load(takeover, option)
     book.trades(trade("A1", 1, contract="XYZQ", option="70,call"))
-    book.ledger.cancel("N0", "the bid failed")  # so XYZQ's future lives on, on XYZ
+    book.ledger.cancel("N0", "the bid failed")  # so XYZQ's future is still listed, on XYZ
     book.process(action(RIGHTS, top=TO_NEWX))
     assert [(row.underlying, row.right) for row in book.ledger.contracts(as_of=EX, contract="NEWX")] == [
         ("ABC", "call")

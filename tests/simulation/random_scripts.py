@@ -1,0 +1,171 @@
+"""Draws the life of one ledger as a script of requests: who sends each command, and whether and when it is approved."""
+
+from naive_access import AddUser, Approve, Policy, RecoverUser, Reject, RemoveUser, RenewToken, Request, role_for
+from naive_facts import Acknowledge, MustRefuse, Undo
+from random_commands import MIX, Commands
+from states import states
+
+COMMANDS = 30  # that write to the book, in each script
+MOST_CANDIDATES = 12
+NAMES = ("ann", "ben", "cas", "dee", "eli")
+ROLES = (("operator",), ("approver",), ("admin",), ("reader",), ("operator", "approver"), ("admin", "approver"))
+
+
+def random_script(random, model, reached):
+    """`reached` counts the states that earlier scripts reached, and this one's are added to it."""
+    return _Script(random, model, reached).draw()
+
+
+class _Script:
+    def __init__(self, random, model, reached):
+        self._random, self._model, self._reached = random, model, reached
+        self._pick = random.choice
+        self._requests, self._commands, self._tokens = [], [], []
+
+    def draw(self):
+        if not self._model.book.journal:
+            self._write(self._draws().opening_book())
+        users_from = self._random.randrange(COMMANDS * 2 // 3)
+        while len(self._commands) < COMMANDS:
+            if len(self._commands) >= users_from and not self._model.users:
+                self._add_first_users()
+            if self._model.users and self._chance(0.12):
+                self._change_users()
+            self._write(self._next_command())
+            for name in self._model.pending():
+                if self._chance(0.45):
+                    self._decide(name)
+        for name in self._model.pending():
+            self._decide(name)
+        return self._requests
+
+    def _chance(self, probability):
+        return self._random.random() < probability
+
+    def _draws(self):
+        return Commands(self._random, self._model.book, self._reached)
+
+    def _next_command(self):
+        """Of a few commands, the one that leads where the run has least been. The model is cheaper than the ledger."""
+        if self._commands and self._chance(0.05):
+            command = self._pick(self._commands)
+            if not isinstance(command, Acknowledge):  # the model cannot tell whether its check is still open
+                return command
+        candidates, how_many = [], self._pick((1, MOST_CANDIDATES // 2, MOST_CANDIDATES))
+        while len(candidates) < how_many:
+            (kind,) = self._random.choices(list(MIX), list(MIX.values()))
+            candidates += filter(None, [kind(self._draws())])
+        return max(candidates, key=self._novelty)
+
+    def _novelty(self, command):
+        found = states(self._model.book, command)
+        if self._model.users and "write" in found:
+            found.add(f"approved {_kind(command)}")
+        return sum((1 + self._reached[each]) ** -2 for each in sorted(found))
+
+    def _write(self, command):
+        self._commands.append(command)
+        self._send_or_propose(command)
+
+    def _send_or_propose(self, command):
+        """A kind of write that has never been approved is always proposed, and approved at once."""
+        is_first = not self._reached[f"approved {_kind(command)}"]
+        token = self._token_for(role_for(command))
+        if not self._model.users or not (is_first or self._chance(0.9 if self._model.approval else 0.15)):
+            self._send(Request(command, token))
+            return
+        name = f"P{len(self._requests)}"
+        if not self._send(Request(command, token, name)):
+            return
+        if is_first or self._chance(0.45):
+            self._send(Request(Approve(name), self._token_for("approver", but_not=token)))
+
+    def _decide(self, name):
+        """A proposal that cannot be approved is usually rejected straight away."""
+        proposer = self._model.users.get(self._model.proposals[name].proposer)
+        own_token = proposer and proposer.token
+        if self._chance(0.85):
+            approval = Request(Approve(name), self._token_for("approver", but_not=own_token))
+            if self._send(approval) or self._chance(0.2):
+                return
+        self._send(Request(Reject(name), self._pick((own_token, self._token_for("approver")))))
+        if self._chance(0.1):
+            self._send(Request(Approve(name), self._token_for("approver")))
+
+    def _token_for(self, role, but_not=None):
+        """Now and then it is the wrong user's token, one that no longer works, or none."""
+        able = [user.token for user in self._model.users.values() if role in user.roles and user.token != but_not]
+        if not self._model.users:
+            return None
+        return self._pick(able if able and self._chance(0.96) else [None, *self._tokens])
+
+    def _new_token(self, name):
+        self._tokens.append(f"{name}-{len(self._tokens)}")
+        return self._tokens[-1]
+
+    def _add_first_users(self):
+        admin = self._new_token("ann")
+        self._send(Request(AddUser("ann", ("admin", "operator"), admin)))
+        self._send(Request(AddUser("ben", ("approver",), self._new_token("ben")), admin))
+
+    def _change_users(self):
+        users = self._model.users
+        old = self._pick(list(users))
+        new = self._pick([name for name in NAMES if name not in users] or NAMES)
+        has_operator = any("operator" in user.roles for user in users.values())
+        commands = [
+            AddUser(new, self._pick(ROLES) if has_operator else ("operator",), self._new_token(new)),
+            RemoveUser(old),
+            RenewToken(old, self._new_token(old)),
+            Policy(not self._model.approval),
+        ]
+        if self._chance(0.1):
+            name = self._pick((old, new))
+            self._send(Request(RecoverUser(name, self._pick(("admin", "approver")), self._new_token(name))))
+        else:
+            never_approved = [each for each in commands if not self._reached[f"approved {_kind(each)}"]]
+            self._send_or_propose(self._pick(never_approved or commands))
+        self._keep_the_office_open()
+
+    def _keep_the_office_open(self):
+        """Without an operator and an approver, the rest of the script would be nothing but refusals."""
+        if not any("approver" in user.roles for user in self._model.users.values()):
+            self._send(Request(RecoverUser("ben", "approver", self._new_token("ben"))))
+        if not any("operator" in user.roles for user in self._model.users.values()):
+            name = f"clerk{len(self._requests)}"
+            self._send_or_propose(AddUser(name, ("operator",), self._new_token(name)))
+
+    def _send(self, request):
+        """Adds the request to the script. Gives whether the model accepts it."""
+        self._requests.append(request)
+        old = self._model
+        try:
+            self._model = old.after(request)
+        except MustRefuse as refusal:
+            self._reached.update(("refusal", f"refusal: {refusal}"))
+            return False
+        self._reached.update(_states_of(request, old))
+        return True
+
+
+def _states_of(request, model):
+    command, found = request.command, set()
+    if request.proposal:
+        return {"proposal"}
+    if isinstance(command, Reject):
+        return {"rejected"}
+    if isinstance(command, Approve):
+        proposal = model.proposals[command.proposal]
+        command = proposal.command
+        found = {
+            f"approved {_kind(command)}",
+            "approved at once" if model.is_unchanged_since(proposal.made_on) else "approved later",
+        }
+    if role_for(command) == "admin" or isinstance(command, RecoverUser):
+        return found | {_kind(command)}
+    return found | states(model.book, command)
+
+
+def _kind(command):
+    name = type(command).__name__.lower()
+    return f"{name} of {_kind(command.fact)}" if isinstance(command, Undo) else name
