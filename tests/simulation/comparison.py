@@ -91,7 +91,7 @@ class Comparison:
         target = self._target_of(request.command, random)
         if isinstance(request.command, Acknowledge) and target is None:
             return  # no check is open
-        if is_thorough and random.random() < 0.3:
+        if is_thorough and random.random() < 0.2:  # each proposal is a dry run too
             self._compare(request, target, random, dry_run=True)
         old = self.model
         self._compare(request, target, random)

@@ -47,8 +47,8 @@ class _Script:
 
     def _next_command(self):
         """Of a few commands, the one that leads where the run has least been. The model is cheaper than the ledger."""
-        if self._commands and self._chance(0.05):
-            command = self._pick(self._commands)
+        if self._commands and self._chance(0.07):
+            command = self._pick(self._commands[-self._pick((2, COMMANDS)) :])  # a recent one may still be pending
             if not isinstance(command, Acknowledge):  # the model cannot tell whether its check is still open
                 return command
         candidates, how_many = [], self._pick((1, MOST_CANDIDATES // 2, MOST_CANDIDATES))
@@ -71,13 +71,13 @@ class _Script:
         """A kind of write that has never been approved is always proposed, and approved at once."""
         is_first = not self._reached[f"approved {_kind(command)}"]
         token = self._token_for(role_for(command))
-        if not self._model.users or not (is_first or self._chance(0.9 if self._model.approval else 0.15)):
+        if not self._model.users or not (is_first or self._chance(0.9 if self._model.approval else 0.25)):
             self._send(Request(command, token))
             return
         name = f"P{len(self._requests)}"
         if not self._send(Request(command, token, name)):
             return
-        if is_first or self._chance(0.45):
+        if is_first or self._chance(0.3):
             self._send(Request(Approve(name), self._token_for("approver", but_not=token)))
 
     def _decide(self, name):

@@ -1,5 +1,7 @@
 """Names for the states that a command reaches. They steer the draw, and show that a run was more than refusals."""
 
+from functools import lru_cache
+
 from naive_facts import ALWAYS, DAYS, Import, Listing, MustRefuse, Trade, Undo
 from naive_history import AT_FAULT, history_of
 
@@ -71,6 +73,7 @@ def _of_journal(model, new, command):
     }
 
 
+@lru_cache(maxsize=4)  # every candidate for the next command asks about the same model
 def _faults_ahead(model):
     coming = [each.number for each in model.facts.in_force if each.ex_date > model.processed_to]
     outcomes = history_of(model.facts, DAYS[-1]).outcomes if coming else {}
