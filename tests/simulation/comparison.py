@@ -33,7 +33,6 @@ from naive_repeats import near_repeats
 from ledger import Refused
 
 THOROUGHNESS = 0.4  # the share of the writes to the book that get the slower checks too
-SKIPPED_THOUGH_DIFFERENT = "skipped_though_different"  # the code of the warning
 EVENT_TYPES = {
     Account: "account_opened",
     Listing: "contract_listed",
@@ -163,8 +162,7 @@ class Comparison:
             self.give(approval)
 
     def _without_warned_rows(self, request, receipt):
-        has_warned = any(getattr(warning, "code", None) == SKIPPED_THOUGH_DIFFERENT for warning in receipt.warnings)
-        return self._without_near_repeats(request) if has_warned else request
+        return self._without_near_repeats(request) if _warns(receipt, "skipped_differing") else request
 
     def _without_near_repeats(self, request):
         command = request.command
@@ -187,6 +185,9 @@ class Comparison:
         self._find_facts(expected.book.journal, appended)
         self.model, self._head = expected, receipt.head.seq
         assert (receipt.processed_to or dt.date.min) == expected.book.processed_to, "the processed-to date differs"
+        if isinstance(request.command, Import) and not request.proposal:
+            is_unlisted = expected.book.settles_an_unlisted_series(since=old.book)
+            assert _warns(receipt, "never_listed") == is_unlisted, f"never_listed should be {is_unlisted}"
         if (expected.users, expected.approval) != (old.users, old.approval):
             self._check_users()
 
@@ -275,6 +276,10 @@ class Comparison:
             explained = {(row.account, series_of(row)): row.total for row in last.values() if row.total}
             held = {key: row[-1] for key, row in positions[day].items() if (key[0], key[1].code) == (account, code)}
             assert_same(explained, held, f"explain {account} {code} on {day}")
+
+
+def _warns(receipt, code):
+    return any(getattr(warning, "code", None) == code for warning in receipt.warnings)
 
 
 def series_of(row):

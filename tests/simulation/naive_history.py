@@ -70,6 +70,7 @@ class History:
         self.adjusted = {}  # by notice that found someone holding: the positions that it gave
         self.nominated = set()  # notices under which a position went to a house account
         self.listed_by_actions = []
+        self.made_by = {}  # by each of those listings: the notice, and whether its code is temporary
         self.taken_over = []  # (a live listing, the fact that lists its series anew)
 
         self._facts = facts
@@ -223,6 +224,7 @@ class History:
                 self._list(new, old.series in was_temporary if keeps_code else opens_temporary)
                 self._last_moved[new.series.code] = self._day
                 self.listed_by_actions.append(new)
+                self.made_by[new] = notice, new.series in self._temporary
             left.listings[new.series] = self._book.listings[new.series]
 
     def _movements(self, notice, covered, routes, houses, start):

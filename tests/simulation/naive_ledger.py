@@ -6,6 +6,7 @@ from itertools import permutations
 from naive_arithmetic import STEPS_OF, Impossible, changes_in_place, ends_underlying, factors, needs_spot
 from naive_facts import (
     ALWAYS,
+    DAY,
     DAYS,
     Account,
     Acknowledge,
@@ -60,6 +61,30 @@ class NaiveLedger:
             and not any(_ends_before(each, first, second) for each in self.facts.in_force if each not in applied)
         }
 
+    def shared_codes(self):
+        """Each pair of listings that put one code on two underlyings at once. The second is a fact."""
+        return [
+            (first, second)
+            for first in self.facts.listings + self.history.listed_by_actions
+            for second in self.facts.listings
+            if first.series.code == second.series.code
+            and first.underlying != second.underlying
+            and (first.date <= second.date if first in self.facts.listings else self._is_live_beside(first, second))
+            and _overlap(first, second, self.facts)
+        ]
+
+    def _is_live_beside(self, made, later):
+        """Whether nothing but another listing of its series has ended an action's listing by the later one's date."""
+        if made.date >= later.date:
+            return False
+        before, then = (self.history.listed[day].get(made.series) for day in (later.date - DAY, later.date))
+        return before == made and (then == made or then in self.facts.listings)
+
+    def settles_an_unlisted_series(self, since):
+        listed = {each.series for each in self.facts.listings + self.history.listed_by_actions}
+        recorded = [entry.fact for entry in self.journal[len(since.journal) :]]
+        return any(isinstance(fact, Settlement) and fact.series not in listed for fact in recorded)
+
     def after(self, command):
         journal, write, to = Journal(self.journal), len(self.journal), self.processed_to
         match command:
@@ -78,9 +103,6 @@ class NaiveLedger:
             case Undo(fact, whole_write):
                 refuse_if(journal.place_of(fact) is None, "no such event")
                 journal.undo(journal.place_of(fact), whole_write)
-                facts = Facts(journal.active_facts())
-                for listing in set(facts.listings) - set(self.facts.listings):
-                    _check_code(listing, facts)
         if (journal, to) == (self.journal, self.processed_to):
             return self
 
@@ -132,7 +154,6 @@ class NaiveLedger:
             case Listing():
                 refuse_if(fact.date > fact.series.expiry, "listed after its expiry")
                 refuse_if(fact.delivers and not fact.series.right, "a future that delivers")
-                _check_code(fact, facts)
 
     def _with_series_kept(self, new, write, by_an_undo):
         """The earliest first, since an action may make the later ones from it. An option keeps its future too."""
@@ -163,6 +184,7 @@ class NaiveLedger:
         history = new.history
         refuse_if(set(history.stranded) - set(self.history.stranded), "a trade has no series")
         _check_exercises(new)
+        self._check_codes(new, brought)
         for first, second in new.overlaps() - self.overlaps():
             is_merely_reached = first in history.listed_by_actions and first.date > self.processed_to
             refuse_if(second in brought or not is_merely_reached, "two listings of a series overlap")
@@ -178,6 +200,24 @@ class NaiveLedger:
             if notice.ex_date > new.processed_to and notice in brought:
                 ahead = history_of(new.facts, notice.ex_date)
                 refuse_if(ahead.outcomes[notice.number] == "impossible", "a coming action cannot be applied")
+
+    def _check_codes(self, new, brought):
+        """No write may put a code on two underlyings. It is not to blame for an action that its processing reaches."""
+        before = {_clash(*pair) for pair in self.shared_codes()}
+        for first, second in new.shared_codes():
+            if _clash(first, second) in before:
+                continue
+            refuse_if(first in new.facts.listings, "a code on two underlyings")
+            notice, is_temporary = new.history.made_by[first]
+            is_to_blame = second in brought or notice not in self.facts.in_force
+            processed_to = new.processed_to if is_to_blame else self.processed_to
+            # A temporary code may yet lapse before the second listing begins.
+            is_certain = (second if is_temporary else first).date <= processed_to
+            refuse_if(is_certain, "an action's code on two underlyings")
+
+
+def _clash(first, second):
+    return first.series.code, frozenset((each.underlying, each.date) for each in (first, second))
 
 
 def _add(journal, row, write, correct, rivals=()):
@@ -226,12 +266,6 @@ def _bears_on(fact, notice, facts):
         case Nomination():
             return facts.newest(fact.notice) == notice.number
     return fact == notice
-
-
-def _check_code(listing, facts):
-    for other in facts.listings:
-        is_rival = other.series.code == listing.series.code and other.underlying != listing.underlying
-        refuse_if(is_rival and _overlap(other, listing, facts), "a code on two underlyings")
 
 
 def _overlap(one, other, facts):

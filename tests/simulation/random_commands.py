@@ -209,7 +209,8 @@ class Commands(Terms):
         notice = self._any([each for each in notices if self._history.outcomes.get(each.number) == "unpriced"], notices)
         close = Fraction(self._pick(("40", "50", "61.37", "100", "100", "6")))
         if not notice or self._chance(0.15):
-            return self._correction(Settlement(DAYS[1], self._series(DAYS[1]), close))
+            series = self._series(DAYS[1]) if self._chance(0.7) else Series("ABCX", FAR)  # which may never be listed
+            return self._correction(Settlement(DAYS[1], series, close))
         return self._correction(Price(notice.underlying, notice.last_day_to_trade, close))
 
     # Listings and accounts
