@@ -147,6 +147,8 @@ class Comparison:
         except MustRefuse:
             return
         command = request.command
+        if request.proposal and self.model.resembles_a_pending_proposal(command):
+            return
         proposal = self.model.proposals[command.proposal] if isinstance(command, Approve) else None
         is_late_approval = proposal and not self.model.is_unchanged_since(proposal.made_on)
         assert is_late_approval, f"the model accepts what the ledger refuses: {refusal}"

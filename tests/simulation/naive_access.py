@@ -54,11 +54,20 @@ class User(NamedTuple):
     token: str
 
 
+class Effect(NamedTuple):
+    """What an approver agrees to."""
+
+    facts: list[str]  # those that are recorded, and those whose fate changes
+    quantities: dict  # the change in each position on each day
+    users: set[str]  # those that are added, removed or changed
+    changes_policy: bool
+
+
 class Proposal(NamedTuple):
     command: tuple
     proposer: str
     made_on: "Model"
-    effect: tuple
+    effect: Effect
     status: str = "pending"  # or approved, rejected
 
 
@@ -85,6 +94,14 @@ class Model(NamedTuple):
     def is_unchanged_since(self, earlier):
         """Proposals that were made or rejected meanwhile are no change."""
         return self._replace(proposals=earlier.proposals) == earlier
+
+    def resembles_a_pending_proposal(self, command):
+        """The same facts cannot be pending twice. The manual does not say whether other options make them others."""
+        facts = self._effect_of(self._run(command)).facts
+        return any(
+            _is_same(each.command, command, fields=1) or (facts and each.effect.facts == facts)
+            for each in self.pending().values()
+        )
 
     def after(self, request):
         command, user = request.command, self.user_with(request.token)
@@ -155,7 +172,7 @@ class Model(NamedTuple):
             raise MustWriteNothing("there is nothing to propose")
         if any(_is_same(each.command, request.command) for each in self.pending().values()):
             raise MustWriteNothing("it is pending already")
-        proposal = Proposal(request.command, user.name, self, self.effect_of(new))
+        proposal = Proposal(request.command, user.name, self, self._effect_of(new))
         return self._replace(proposals=self.proposals | {request.proposal: proposal})
 
     def _decide(self, decision, user):
@@ -180,11 +197,10 @@ class Model(NamedTuple):
             new = self._run(proposal.command)
         except MustRefuse:
             raise MustRefuse("the proposal can no longer be booked") from None
-        refuse_if(self.effect_of(new) != proposal.effect, "the proposal would now do something else")
+        refuse_if(self._effect_of(new) != proposal.effect, "the proposal would now do something else")
         return new
 
-    def effect_of(self, new):
-        """What an approver agrees to: the facts that come and go, the change in each position, and who may do what."""
+    def _effect_of(self, new):
         old_journal, new_journal = self.book.journal, new.book.journal
         facts = [
             (now.fact, now.fate) for was, now in zip(old_journal, new_journal, strict=False) if was.fate != now.fate
@@ -193,7 +209,7 @@ class Model(NamedTuple):
         moved = _quantities(new.book)
         moved.subtract(_quantities(self.book))
         changed_users = {name for name in self.users | new.users if self.users.get(name) != new.users.get(name)}
-        return (
+        return Effect(
             sorted(map(repr, facts)),
             {position: change for position, change in moved.items() if change},
             changed_users,
@@ -201,8 +217,8 @@ class Model(NamedTuple):
         )
 
 
-def _is_same(one, other):
-    return type(one) is type(other) and one == other
+def _is_same(one, other, fields=None):
+    return type(one) is type(other) and one[:fields] == other[:fields]
 
 
 def _quantities(book):
