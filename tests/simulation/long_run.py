@@ -9,7 +9,6 @@ PostgreSQL is the server in LEDGER_TEST_POSTGRES, or else one that the run start
 """
 
 import argparse
-import datetime
 import gc
 import os
 import secrets
@@ -18,7 +17,6 @@ import time
 import traceback
 from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
-from fractions import Fraction
 from functools import cache
 from pathlib import Path
 from random import Random
@@ -27,13 +25,12 @@ from tempfile import TemporaryDirectory
 sys.path.insert(1, str(Path(__file__).parents[1]))  # for the tests' helpers
 sys.path.insert(1, str(Path(__file__).parents[2]))  # for the ledger of this checkout
 
-import naive_access
-import naive_facts
 import psycopg
 import shortcuts
 from comparison import Comparison, first_model
 from first_release import beginning_for
 from random_scripts import random_script
+from script_text import as_text, from_text
 
 from benchmarks import postgres
 from ledger.store.databases import migrate
@@ -81,10 +78,7 @@ def run(seeds, database, reduce):
 
 
 def replay(path, kind, reduce):
-    names = vars(naive_facts) | vars(naive_access) | {"datetime": datetime, "Fraction": Fraction}
-    lines = [line for line in path.read_text(encoding="utf-8").splitlines() if line and not line.startswith("#")]
-    export_name, *script = (eval(line, names) for line in lines)
-    export = export_name and Path(__file__).with_name(export_name)
+    script, export = from_text(path.read_text(encoding="utf-8"))
     failure = failure_of(script, export, kind)
     if failure:
         traceback.print_exception(failure)
@@ -103,24 +97,11 @@ def failure_of(script, export, kind):
 
 
 def report(script, export, kind, failure, reduce):
-    """A script is the name of the export that it begins from, and then a request on each line."""
     if reduce:
         script, failure = reduced(script, export, kind, failure)
     for line in "".join(traceback.format_exception_only(failure)).splitlines():
         print(f"# {line}")
-    print(repr(export and export.name), *map(as_python, script), "", sep="\n", flush=True)
-
-
-def as_python(value):
-    """As `repr`, but a record's leading fields go unnamed, and those at their default are left out."""
-    if hasattr(value, "_fields"):
-        defaults, fields = value._field_defaults, value._asdict().items()
-        parts = [as_python(each) for name, each in fields if name not in defaults]
-        parts += [f"{name}={as_python(each)}" for name, each in fields if each != defaults.get(name, each)]
-        return f"{type(value).__name__}({', '.join(parts)})"
-    if isinstance(value, tuple):
-        return f"({''.join(f'{as_python(each)}, ' for each in value).rstrip()})"
-    return repr(value)
+    print(as_text(script, export), end="\n\n", flush=True)
 
 
 def reduced(script, export, kind, failure):

@@ -11,14 +11,17 @@ NAMES = ("ann", "ben", "cas", "dee", "eli")
 ROLES = (("operator",), ("approver",), ("admin",), ("reader",), ("operator", "approver"), ("admin", "approver"))
 
 
-def random_script(random, model, reached):
-    """`reached` counts the states that earlier scripts reached, and this one's are added to it."""
-    return _Script(random, model, reached).draw()
+def random_script(random, model, reached, wanted=frozenset()):
+    """`reached` counts the states that earlier scripts reached, and this one's are added to it.
+
+    The draw makes for the states that were reached least, and above all for any of the `wanted` that never was.
+    """
+    return _Script(random, model, reached, wanted).draw()
 
 
 class _Script:
-    def __init__(self, random, model, reached):
-        self._random, self._model, self._reached = random, model, reached
+    def __init__(self, random, model, reached, wanted):
+        self._random, self._model, self._reached, self._wanted = random, model, reached, wanted
         self._pick = random.choice
         self._requests, self._commands, self._tokens = [], [], []
 
@@ -61,7 +64,8 @@ class _Script:
         found = states(self._model.book, command)
         if self._model.users and "write" in found:
             found.add(f"approved {_kind(command)}")
-        return sum((1 + self._reached[each]) ** -2 for each in sorted(found))
+        missing = [each for each in found & self._wanted if not self._reached[each]]
+        return len(missing), sum((1 + self._reached[each]) ** -2 for each in sorted(found))
 
     def _write(self, command):
         self._commands.append(command)

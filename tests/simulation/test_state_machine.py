@@ -2,7 +2,6 @@
 
 from collections import Counter
 from contextlib import closing
-from functools import cache
 from random import Random
 
 from books import is_postgres
@@ -11,6 +10,7 @@ from first_release import OUTDATED_EXPORT, beginning_for
 from naive_arithmetic import STEPS_OF
 from naive_facts import DAYS
 from random_scripts import random_script
+from script_text import as_text
 
 SEEDS = range(4)
 MUST_REACH = {
@@ -30,21 +30,22 @@ MUST_REACH = {
 }
 
 
-@cache
-def drawn():
-    """The scripts by seed, and how often they reach each state."""
-    reached = Counter()
-    return {seed: random_script(Random(seed), first_model(beginning_for(seed)), reached) for seed in SEEDS}, reached
-
-
 def test_the_ledger_agrees_with_the_model(new_db):
-    """After a failure, `long_run.py 0 3 --reduce` prints the few requests that matter."""
-    scripts, reached = drawn()
-    assert MUST_REACH - set(reached) == set(), "the scripts never reach these states"
+    """A ledger takes twice as long on PostgreSQL, so only the first script is played there."""
+    seeds, reached = SEEDS[:1] if is_postgres(new_db()) else SEEDS, Counter()
+    for seed in seeds:
+        export = beginning_for(seed)
+        script = random_script(Random(seed), first_model(export), reached, MUST_REACH)
+        with closing(Comparison(new_db(), export)) as comparison:
+            try:
+                comparison.play(script)
+            except Exception as failure:
+                failure.add_note(f"Save this script for long_run.py --replay --reduce:\n{as_text(script, export)}")
+                raise
+
     assert reached["write"] > 1.5 * reached["refusal"]
-    for seed in SEEDS[:1] if is_postgres(new_db()) else SEEDS:  # a ledger takes twice as long on PostgreSQL
-        with closing(Comparison(new_db(), beginning_for(seed))) as comparison:
-            comparison.play(scripts[seed])
+    if seeds == SEEDS:
+        assert MUST_REACH - set(reached) == set(), "the scripts never reach these states: choose other SEEDS"
 
 
 def test_init_restates_only_what_the_first_release_worked_out_differently(new_db):
