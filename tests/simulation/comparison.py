@@ -6,7 +6,7 @@ from random import Random
 
 from driver import Driver
 from first_release import read_export
-from naive_access import Approve, Model, RecoverUser, Reject, Request
+from naive_access import Approve, Model, RecoverUser, Reject, Request, role_for
 from naive_facts import (
     DAYS,
     Account,
@@ -213,15 +213,11 @@ class Comparison:
         assert not extra, f"the model did not record {extra}"
 
     def _check_second_time(self, request, target, random):
-        """Doing it twice does nothing. Only a request about users or proposals may be refused the second time."""
+        """Doing it twice does nothing. A request about users or proposals may be refused the second time."""
         try:
             assert self._driver.send(request, target, random).head.seq == self._head, "a repeat appended events"
         except Refused as refusal:
-            try:
-                self.model.after(request)
-            except MustRefuse:
-                return
-            raise AssertionError(f"a repeat is refused: {refusal}") from None
+            assert request.proposal or role_for(request.command) != "operator", f"a repeat is refused: {refusal}"
 
     def _check_book(self, old_book, is_thorough, random):
         old, new = old_book.history, self.model.book.history

@@ -72,9 +72,10 @@ class Proposal(NamedTuple):
 
 
 def role_for(command):
+    """The database's owner recovers a user with no token at all, but that too is an admin's kind of write."""
     if isinstance(command, Approve | Reject):
         return "approver"
-    return "admin" if isinstance(command, AddUser | RemoveUser | RenewToken | Policy) else "operator"
+    return "admin" if isinstance(command, AddUser | RemoveUser | RenewToken | RecoverUser | Policy) else "operator"
 
 
 class Model(NamedTuple):

@@ -245,8 +245,8 @@ class Facts:
         """The notice that this one comes `after`. If that was cancelled or moved, it is the one before that."""
         named, seen = notice, []
         while named.after and (named := self.notices.get(self.newest(named.after))) and named not in seen:
-            bears_on_it = notice.underlying in (named.underlying, named.into)
-            if named in self.in_force and named.ex_date == notice.ex_date and bears_on_it:
+            affects_it = notice.underlying in (named.underlying, named.into)
+            if named in self.in_force and named.ex_date == notice.ex_date and affects_it:
                 return named
             seen.append(named)
         return None

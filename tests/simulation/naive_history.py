@@ -20,7 +20,7 @@ AT_FAULT = ("impossible", "in use")
 
 
 def history_of(facts, processed_to):
-    """Whatever would take a series from under a later trade gives way. To find that out, try it."""
+    """An action waits, and a temporary code stays, if a later trade would lose its series. Trying it finds that out."""
     in_use, outlives = {}, set()
     while True:
         history = History(facts, processed_to, in_use, outlives)
@@ -61,7 +61,7 @@ class History:
         self.outcomes = {}  # by notice: applied, unpriced, held up, impossible or in use
         self.in_use = in_use  # by notice: the trades and balances in the first series that makes it wait
         self.stranded = []  # trades and balances without a listed series
-        self.cut_off = defaultdict(list)  # those of them whose series was terminated, by what ended it
+        self.cut_off = defaultdict(list)  # the stranded rows whose series was terminated, by what ended it
         self.delivered = []  # (exercise, future)
         self.unexplained = {}  # by balance: the difference that it needs
         self.ported = {}  # by port: the positions that it moved
@@ -267,6 +267,7 @@ class History:
                         self._terminate(listing.series, notice.number)
 
     def _lapse(self):
+        """A temporary code ends the day after its last movement, if nobody holds it and no later trade is known."""
         live = list(self._book.listings)
         for code in {series.code for series in live if series in self._temporary}:
             of_code = [series for series in live if series.code == code]
@@ -280,11 +281,12 @@ class History:
                 self.lapses.append((self._day, series))
 
     def given_again(self, code, after):
+        """The next ex-date on which a notice gives this code, or else a day after the last."""
         given = [each.ex_date for each in self._facts.in_force if code in each.new_codes.values()]
         return min((day for day in given if day > after and (code, day) not in self._outlives), default=DAYS[-1] + DAY)
 
     def _is_used_later(self, series):
-        """From the day on which a notice gives the code again, or a file lists the series, its trades are not ours."""
+        """A trade counts only until a notice gives the code again, or a file lists the series afresh."""
         listed = [each.date for each in self._facts.listings if each.series == series and each.date > self._day]
         end = min([self.given_again(series.code, self._day), *listed])
         return any(row.series == series and self._day <= row.date < end for row in self._facts.uses)
@@ -350,7 +352,7 @@ def delivers(trade, listings):
 
 
 def _covered(notice, book):
-    """What is held, what changes in place, and the futures that those options deliver."""
+    """The listings that a notice adjusts: those held, those changed in place, and the futures that they deliver."""
     own = [each for each in book.listings.values() if each.underlying == notice.underlying]
     covered = [each for each in own if book.holders(each.series) or changes_in_place(notice, each.series)]
     futures = {each.series.future for each in covered if each.delivers}

@@ -52,7 +52,7 @@ class NaiveLedger:
         return {number for number, each in self.history.outcomes.items() if each in AT_FAULT}
 
     def overlaps(self):
-        """Listings that take over a live series on other terms, with no action to end it. Temporary codes may lapse."""
+        """The listings that take over a live series on other terms, though no action ends it first."""
         applied = [each for each in self.facts.in_force if self.history.outcomes.get(each.number) == "applied"]
         return {
             (first, second)
@@ -156,7 +156,10 @@ class NaiveLedger:
                 refuse_if(fact.delivers and not fact.series.right, "a future that delivers")
 
     def _with_series_kept(self, new, write, by_an_undo):
-        """The earliest first, since an action may make the later ones from it. An option keeps its future too."""
+        """Lists the traded series that the write would take away, as `keep_series` does.
+
+        The earliest is listed first, since an action may make the later ones from it. An option keeps its future too.
+        """
         history, active = new.history, new.journal.active_facts()
         vanished = [each for each in self.history.listed_by_actions if each not in history.listed_by_actions + active]
 
@@ -180,36 +183,34 @@ class NaiveLedger:
             journal.append(Entry(listing, write, by_an_undo=by_an_undo))
         return self._with_series_kept(NaiveLedger(journal, new.processed_to), write, by_an_undo)
 
-    def _check_outcome(self, new, brought):
+    def _check_outcome(self, new, new_facts):
         history = new.history
         refuse_if(set(history.stranded) - set(self.history.stranded), "a trade has no series")
         _check_exercises(new)
-        self._check_codes(new, brought)
+        self._check_codes(new, new_facts)
         for first, second in new.overlaps() - self.overlaps():
             is_merely_reached = first in history.listed_by_actions and first.date > self.processed_to
-            refuse_if(second in brought or not is_merely_reached, "two listings of a series overlap")
+            refuse_if(second in new_facts or not is_merely_reached, "two listings of a series overlap")
         for number in new.at_fault() - self.at_fault():
             ex_date = new.facts.notices[number].ex_date
-            blocks_it = set(history.in_use.get(number, ())).intersection(e for e in brought if type(e) is not Notice)
-            bears_on_it = any(_bears_on(fact, new.facts.notices[number], new.facts) for fact in brought)
-            is_its_own_fault = (
-                bears_on_it and number not in history.in_use
-            )  # an old trade in its way may be the mistake
+            blocks_it = set(history.in_use.get(number, ())).intersection(e for e in new_facts if type(e) is not Notice)
+            affects_it = any(_affects(fact, new.facts.notices[number], new.facts) for fact in new_facts)
+            is_its_own_fault = affects_it and number not in history.in_use  # an old trade in its way may be the mistake
             refuse_if(ex_date <= self.processed_to or is_its_own_fault or blocks_it, "an action cannot be applied")
         for notice in new.facts.in_force:
-            if notice.ex_date > new.processed_to and notice in brought:
+            if notice.ex_date > new.processed_to and notice in new_facts:
                 ahead = history_of(new.facts, notice.ex_date)
                 refuse_if(ahead.outcomes[notice.number] == "impossible", "a coming action cannot be applied")
 
-    def _check_codes(self, new, brought):
-        """No write may put a code on two underlyings. It is not to blame for an action that its processing reaches."""
+    def _check_codes(self, new, new_facts):
+        """No write may put a code on two underlyings. It is not to blame for an old action that it only processes."""
         before = {_clash(*pair) for pair in self.shared_codes()}
         for first, second in new.shared_codes():
             if _clash(first, second) in before:
                 continue
             refuse_if(first in new.facts.listings, "a code on two underlyings")
             notice, is_temporary = new.history.made_by[first]
-            is_to_blame = second in brought or notice not in self.facts.in_force
+            is_to_blame = second in new_facts or notice not in self.facts.in_force
             processed_to = new.processed_to if is_to_blame else self.processed_to
             # A temporary code may yet lapse before the second listing begins.
             is_certain = (second if is_temporary else first).date <= processed_to
@@ -259,7 +260,7 @@ def _check_member_column(command, facts):
             refuse_if(account and account.member != command.member, "the account is another member's")
 
 
-def _bears_on(fact, notice, facts):
+def _affects(fact, notice, facts):
     match fact:
         case Price():
             return (fact.underlying, fact.date) == (notice.underlying, notice.last_day_to_trade)
@@ -300,7 +301,7 @@ def _check_on_paper(notice):
 
 
 def _check_facts(active):
-    """What must hold of any set of facts, whatever brought it about."""
+    """What must hold of any set of facts, however it came about."""
     keys = [key(fact) for fact in active if not isinstance(fact, Reversal)]
     refuse_if(len(set(keys)) < len(keys), "two versions of one fact")
     facts = Facts(active)

@@ -16,6 +16,7 @@ from naive_facts import (
     Port,
     Price,
     Process,
+    Reversal,
     Reverse,
     Series,
     Settlement,
@@ -147,14 +148,14 @@ class Commands(Terms):
         return self._import(notice, *(self._nomination(notice) if self._chance(0.25) else ()))
 
     def second_action(self):
-        """On the same day as another, and on its share or the one that it moves positions to."""
+        """It comes after another action on the same day, on its share or the share that it moves positions to."""
         first = self._some_notice()
         if not first:
             return None
         share = first.into if first.into and self._chance(0.5) else first.underlying
         return self._import(self._notice(self._number(), share, first.ex_date)._replace(after=first.number))
 
-    def encore(self):
+    def repeated_action(self):
         """An earlier action again, so that positions land in a code or a strike that is in use or has ended."""
         old = self._any([each for each in self._facts.in_force if each.new_codes or each.rulebook == "nse"])
         if not old:
@@ -163,7 +164,7 @@ class Commands(Terms):
         sources = [each.series for each in self._facts.listings if each.series.code in old.new_codes]
         return self._import(again, *(self._deal(self._ref(), again.last_day_to_trade, sources[-1]) if sources else ()))
 
-    def trap(self):
+    def spoiled_action(self):
         """Spoils an action that processing has not reached, so that it will wait at fault."""
         notice = self._any([each for each in self._facts.in_force if each.ex_date > self._model.processed_to])
         if not notice:
@@ -326,13 +327,18 @@ class Commands(Terms):
     # Undoing, acknowledging and processing
 
     def undo(self):
-        """Each kind of fact is as likely as another, and one that displaced something more so."""
+        """Every kind of fact is equally likely, except that corrections and reversals are favoured."""
         journal = self._model.journal
         kind = self._pick(list(dict.fromkeys(type(entry.fact) for entry in journal)))
         entries = [entry for entry in journal if isinstance(entry.fact, kind)]
         corrections = [entry for entry in journal if entry.displaced]
         entry = self._pick(corrections if corrections and self._chance(0.3) else entries[-self._pick((3, 99)) :])
         return Undo(entry.fact, entry.write != 0 and self._chance(0.3), self._chance(0.4))
+
+    def undo_after_a_reversal(self):
+        """Undoes the reversal, or the reversed trade. If no trade is reversed yet, it reverses one."""
+        trade = self._any([entry.fact for entry in self._model.journal if entry.fate == "reversed"])
+        return Undo(self._pick((trade, Reversal(trade.ref)))) if trade else self.reversal()
 
     def acknowledgement(self):
         one_check = f"check {self._random.randrange(10**6)}"
@@ -389,8 +395,8 @@ MIX = {
     Commands.missing_trade: 1,
     Commands.action: 8,
     Commands.second_action: 3,
-    Commands.encore: 2,
-    Commands.trap: 2,
+    Commands.repeated_action: 2,
+    Commands.spoiled_action: 2,
     Commands.replacement: 2,
     Commands.corrected_notice: 2,
     Commands.cancellation: 2,
@@ -405,6 +411,7 @@ MIX = {
     Commands.nearly_the_same_row: 3,
     Commands.file_with_two_refs: 2,
     Commands.undo: 6,
+    Commands.undo_after_a_reversal: 1,
     Commands.acknowledgement: 1,
     Commands.folder: 4,
     Commands.processing: 2,

@@ -63,7 +63,7 @@ class _Script:
     def _novelty(self, command):
         found = states(self._model.book, command)
         if self._model.users and "write" in found:
-            found.add(f"approved {_kind(command)}")
+            found.add(_approved(command, self._model))
         missing = [each for each in found & self._wanted if not self._reached[each]]
         return len(missing), sum((1 + self._reached[each]) ** -2 for each in sorted(found))
 
@@ -73,7 +73,7 @@ class _Script:
 
     def _send_or_propose(self, command):
         """A kind of write that has never been approved is always proposed, and approved at once."""
-        is_first = not self._reached[f"approved {_kind(command)}"]
+        is_first = not self._reached[_approved(command, self._model)]
         token = self._token_for(role_for(command))
         if not self._model.users or not (is_first or self._chance(0.9 if self._model.approval else 0.25)):
             self._send(Request(command, token))
@@ -127,7 +127,7 @@ class _Script:
             name = self._pick((old, new))
             self._send(Request(RecoverUser(name, self._pick(("admin", "approver")), self._new_token(name))))
         else:
-            never_approved = [each for each in commands if not self._reached[f"approved {_kind(each)}"]]
+            never_approved = [each for each in commands if not self._reached[_approved(each, self._model)]]
             self._send_or_propose(self._pick(never_approved or commands))
         self._keep_the_office_open()
 
@@ -161,15 +161,20 @@ def _states_of(request, model):
     if isinstance(command, Approve):
         proposal = model.proposals[command.proposal]
         command = proposal.command
-        found = {
-            f"approved {_kind(command)}",
-            "approved at once" if model.is_unchanged_since(proposal.made_on) else "approved later",
-        }
-    if role_for(command) == "admin" or isinstance(command, RecoverUser):
+        when = "at once" if model.is_unchanged_since(proposal.made_on) else "later"
+        found = {_approved(command, model), f"approved {when}"}
+    if role_for(command) == "admin":
         return found | {_kind(command)}
     return found | states(model.book, command)
 
 
-def _kind(command):
-    name = type(command).__name__.lower()
-    return f"{name} of {_kind(command.fact)}" if isinstance(command, Undo) else name
+def _approved(command, model):
+    """The name of the state in which such a command is approved. Each kind of undo has its own."""
+    if not isinstance(command, Undo):
+        return f"approved {_kind(command)}"
+    is_reversed = model.book.journal.places(command.fact.__eq__, "reversed")
+    return f"approved undo of {'reversed ' if is_reversed else ''}{_kind(command.fact)}"
+
+
+def _kind(record):
+    return type(record).__name__.lower()

@@ -1,4 +1,4 @@
-"""A small made-up market, and the parts of commands: drawn with the model in view, so that most bear on something."""
+"""A small made-up market, and the parts of commands. They are drawn from the model's book, so most affect it."""
 
 import datetime as dt
 from fractions import Fraction

@@ -1,5 +1,7 @@
 """Faults that came to light by comparing the ledger with the naive model, each cut down to a plain case."""
 
+from contextlib import contextmanager
+
 import pytest
 from books import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, Book, action, trade
 
@@ -17,6 +19,13 @@ def book(tmp_path):
         yield Book(ledger, tmp_path)
 
 
+@contextmanager
+def refused(code):
+    with pytest.raises(Refused) as refusal:
+        yield
+    assert code in [fault.code for fault in refusal.value.faults]
+
+
 def test_a_nomination_does_not_take_positions_in_an_acquirers_code(book):
     notice = action(RIGHTS, 'name_change; into = "NEW"', top=TO_NEWX)
     book.holds(A1=5).process(notice, f"notice,member,date\nN1,A,{LDT}\n")
@@ -26,7 +35,7 @@ def test_a_nomination_does_not_take_positions_in_an_acquirers_code(book):
 def test_a_correction_cannot_bring_back_a_notice_whose_date_is_taken(book):
     book.holds(A1=10).process(action(SPLIT), action(SPLIT, notice="N2", ex_date=LATER, top='replaces = "N1"'))
     book.load(action(SPLIT, notice="N3"))
-    with pytest.raises(Refused, match=f"N3 already adjusts ABC on {EX}"):
+    with refused("conflicting_notices"):
         book.load(action(SPLIT, notice="N2", ex_date=LATER), correct="it replaces nothing")
 
 
@@ -41,7 +50,7 @@ def test_an_action_that_was_already_at_fault_does_not_block_its_own_correction(b
 def test_two_notices_cannot_give_one_code_to_two_underlyings_at_once(book):
     book.holds(A1=5).trades(trade("A1", 5, contract="XYZQ", ref="X"))
     book.load(action(RIGHTS, top=TO_NEWX))
-    with pytest.raises(Refused, match="NEWX is already a code on ABC"):
+    with refused("new_code_on_other_share"):
         book.load(action(RIGHTS, notice="N2", underlying="XYZ", top=TO_NEWX))
 
 
@@ -50,7 +59,8 @@ def test_an_action_at_fault_is_looked_at_again_when_another_underlyings_listing_
     book.load(f"{CONTRACTS}NEWX,XYZ,{EXPIRY},,,111\n")
     assert book.process().waiting
     (waiting,) = book.load(f"{CONTRACTS}NEWX,NEW,{EXPIRY},,,111\n", correct="wrong share").waiting
-    assert "a code on NEW" in waiting.reason
+    assert waiting.message.code == "new_code_on_other_share"
+    assert "NEW" in waiting.message.fields.values()
     assert book.ledger.verify().ok
 
 
@@ -72,7 +82,8 @@ def test_an_action_waits_for_a_trade_in_a_series_that_a_later_action_does_not_br
     book.trades(trade("A1", 1, option="30,call", date=AFTER_BOTH, ref="LATE"))
     second = action("split; ratio = 5", notice="N2", ex_date=SECOND_EX, top=NSE)
     book.load(action("split; ratio = 3", top=NSE), second)
-    assert "trade LATE is in that series" in book.process().waiting[0].reason
+    message = book.process().waiting[0].message
+    assert (message.code, message.fields["ref"]) == ("trade_after_termination", "LATE")
     assert book.positions() == ["A1 ABCQ 30.00 x100 1"]
 
 
@@ -80,7 +91,8 @@ def test_an_action_stops_waiting_once_a_later_one_brings_the_traded_series_back(
     book.trades(trade("A1", 1, option="60,call", date=AFTER_BOTH))
     second = action("consolidation; ratio = 0.5", notice="N2", ex_date=SECOND_EX, top=NSE)
     book.load(action(SPLIT, top=NSE), second)
-    assert "If notice N2 lists it again" in book.process(to=EX).waiting[0].reason
+    message = book.process(to=EX).waiting[0].message
+    assert "process" in [remedy.operation for remedy in message.remedies]
     assert not book.process().waiting
     assert book.ledger.verify().ok
 
@@ -93,28 +105,30 @@ def test_a_temporary_code_outlives_a_notice_that_gives_it_again_to_nobody(book):
     assert book.positions() == ["A2 NEWX x111 2"]
 
 
-@pytest.mark.parametrize("valid_from", [EX, AFTER_BOTH])
-def test_a_listing_cannot_give_another_size_than_the_action_did(book, valid_from):
+@pytest.mark.parametrize(
+    ("valid_from", "code"), [(EX, "ex_date_listing_differs"), (AFTER_BOTH, "overlapping_listings")]
+)
+def test_a_listing_cannot_give_another_size_than_the_action_did(book, valid_from, code):
     book.holds(A1=5).process(action(SPLIT, top=NSE))
-    with pytest.raises(Refused, match="size 200"):
+    with refused(code):
         book.load(f"{DATED}ABCQ,ABC,{EXPIRY},,,10,{valid_from}\n")
 
 
 def test_a_change_in_place_does_not_free_the_code_for_another_share(book):
     book.holds(A1=5).load(action(SPLIT, top=NSE))
-    with pytest.raises(Refused, match="live beside"):
+    with refused("overlapping_listings"):
         book.load(f"{DATED}ABCQ,XYZ,{EXPIRY},,,200,{AFTER_BOTH}\n")
 
 
 def test_a_takeover_cannot_be_cancelled_from_under_the_codes_next_listing(book):
     book.holds(A1=5).process(action(TAKEOVER), f"{DATED}ABCQ,XYZ,{EXPIRY},,,10,{AFTER_BOTH}\n")
-    with pytest.raises(Refused, match="live beside"):
+    with refused("code_on_two_underlyings"):
         book.ledger.cancel("N1", "called off")
 
 
 def test_a_correction_cannot_leave_two_notices_of_one_day_out_of_line(book):
     book.load(action(SPLIT), *(action(SPLIT, notice=f"N{n}", top=f'after = "N{n - 1}"') for n in (2, 3)))
-    with pytest.raises(Refused, match="N1 already adjusts ABC"):
+    with refused("conflicting_notices"):
         book.load(action(SPLIT, notice="N2", ex_date=LATER), correct="another day")
 
 
@@ -132,7 +146,7 @@ def test_a_future_cannot_be_undone_from_under_an_exercise_that_delivers_it(book)
     book.load(f"{CONTRACTS.strip()},delivers\nXYZQ,XYZ,{EXPIRY},30,call,100,future\n")
     book.load(f"{TRADES.strip()},kind\n{trade('A1', -1, contract='XYZQ', option='30,call').strip()},exercise\n")
     future = book.ledger.events(type="contract_listed", contract="XYZQ").rows[0]
-    with pytest.raises(Refused, match="it delivers XYZQ"):
+    with refused("future_not_listed"):
         book.ledger.undo(future.seq, "a mistake")
 
 
@@ -142,7 +156,7 @@ BY_MEMBER = action("split; ratio = 1.5", top='rounding = "member"')
 
 def test_a_port_to_an_unknown_account_is_refused_before_a_later_action_asks_for_its_member(book):
     book.holds(A1=5).process(BY_MEMBER)
-    with pytest.raises(Refused, match="no account NOBODY"):
+    with refused("unknown_account"):
         book.load(f"{PORT}NOBODY\n")
 
 
@@ -160,22 +174,17 @@ def test_an_undo_cannot_put_a_code_on_two_underlyings_at_once(book):
     book.load(f"{CONTRACTS}DEFQ,DEF,{EXPIRY},,,100\n", correct="the wrong share")
     correction = book.ledger.events(type="contract_listed", contract="DEFQ").rows[-1].seq
     book.load(f"{CONTRACTS}DEFQ,DEF,{EXPIRY},30,call,100\n")
-    with pytest.raises(Refused, match="DEFQ would be listed on ABC and DEF at once"):
+    with refused("code_on_two_underlyings"):
         book.ledger.undo(correction, "a mistake")
     book.load(f"{CONTRACTS}DEFQ,ABC,{EXPIRY},,,100\nDEFQ,ABC,{EXPIRY},30,call,100\n", correct="as advised")
     assert {row.underlying for row in book.ledger.contracts(as_of=EX, contract="DEFQ")} == {"ABC"}
 
 
-def test_an_action_leaves_alone_the_future_of_an_option_if_that_is_on_another_share(book):
+def test_a_takeover_cannot_be_cancelled_once_another_series_has_its_code_on_another_share(book):
     takeover = action("takeover; price = 50", notice="N0", underlying="XYZ", ex_date="2020-03-02")
-    option = f"{CONTRACTS.strip()},delivers,valid_from\nXYZQ,ABC,{EXPIRY},70,call,100,future,{LDT}\n"
-    book.load(takeover, option)
-    book.trades(trade("A1", 1, contract="XYZQ", option="70,call"))
-    book.ledger.cancel("N0", "the bid failed")  # so XYZQ's future is still listed, on XYZ
-    book.process(action(RIGHTS, top=TO_NEWX))
-    assert [(row.underlying, row.right) for row in book.ledger.contracts(as_of=EX, contract="NEWX")] == [
-        ("ABC", "call")
-    ]
+    book.load(takeover, f"{DATED}XYZQ,ABC,{EXPIRY},70,call,100,{LDT}\n")
+    with refused("code_on_two_underlyings"):
+        book.ledger.cancel("N0", "the bid failed")
 
 
 # A short simulation seldom comes across these two.

@@ -1,4 +1,12 @@
-"""The ledger against a naive model, under requests in random order. `long_run.py` does the same for many ledgers."""
+"""The ledger against a naive model, under requests in random order. `long_run.py` does the same for many ledgers.
+
+The `naive_*` modules are the model, the `random_*` modules draw a script of requests from it, and `comparison` plays
+the script on a real ledger. To teach the simulation a new kind of fact or write:
+
+1. Add its record to `naive_facts`. Say in `naive_ledger` when it is refused, and in `naive_history` what it moves.
+2. Say how it is sent in `input_files` or `driver`, and how its event is recognised in `comparison`.
+3. Draw it in `random_commands`, and name in `states` what a run must reach. It is then proposed like any other write.
+"""
 
 from collections import Counter
 from contextlib import closing
@@ -24,7 +32,7 @@ MUST_REACH = {
     *("correction undone", "whole write undone"),
     *(f"restatement by {cause}" for cause in ("trade", "reverse", "notice", "cancel", "undo", "port", "balance")),
     *(f"approved {write}" for write in ("import", "process", "reverse", "cancel", "acknowledge")),
-    *(f"approved undo of {fact}" for fact in ("trade", "notice", "reversal", "cancellation")),
+    *(f"approved undo of {fact}" for fact in ("trade", "reversed trade", "notice", "reversal", "cancellation")),
     *(f"approved {write}" for write in ("adduser", "removeuser", "renewtoken", "policy")),
     *("approved at once", "approved later", "rejected", "refusal: the proposal would now do something else"),
 }
