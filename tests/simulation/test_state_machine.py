@@ -20,7 +20,7 @@ from naive_facts import DAYS
 from random_scripts import random_script
 from script_text import as_text
 
-SEEDS = (14, 15, 16, 20)  # chosen so that four scripts reach every state below
+SEEDS = (3, 1, 19, 62)  # chosen so that four scripts reach every state below
 MUST_REACH = {
     *STEPS_OF,
     *STEPS_OF["jse"],
