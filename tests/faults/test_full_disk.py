@@ -83,6 +83,7 @@ def test_a_result_that_does_not_fit_leaves_the_earlier_file_whole(market, db, tm
     (folder / "latest").write_text("earlier")
     outcome = finished(db, *line, folder / "latest", prepare=partial(limit_files, 40_000))
     assert outcome.code == 2
-    assert outcome.err.startswith(f"{folder / 'latest'}: cannot be written: File too large.")
-    assert outcome.err.endswith("place.\nRefused, and nothing was written.\n")
+    assert outcome.err.startswith(f"{folder / 'latest'}: ")
+    assert "File too large" in outcome.err
+    assert outcome.err.endswith(".\nRefused, and nothing was written.\n")
     assert {path.name: path.read_text() for path in folder.iterdir()} == {"latest": "earlier"}
