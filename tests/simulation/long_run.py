@@ -33,7 +33,7 @@ from random_scripts import random_script
 from script_text import as_text, from_text
 
 from benchmarks import postgres
-from ledger.store.ddl import migrate
+from ledger.store import ddl
 
 CLEANUP = ExitStack()
 
@@ -50,7 +50,7 @@ def main():
         parser.error("give the first and the last seed, or --replay")
 
     shortcuts.share_compiled_sql()
-    migrate = shortcuts.migrate_as_before
+    ddl.migrate = shortcuts.migrate_as_before
     gc.freeze()
     gc.set_threshold(50_000)
     with CLEANUP:
