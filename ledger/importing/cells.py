@@ -224,7 +224,7 @@ def parse_choice(column: str, choices: Mapping[str, str], cell: Cell) -> str:
         "unknown_choice",
         "{value} is not one of {choices}.",
         Remedy("Say what it means", hints={"map": {column: {text: ...}}}),
-        Remedy("Or leave such rows out", hints={"where": ...}),
+        Remedy("Or leave such rows out", hints={"where": [f"HEADING!={text}"]}),
         value=Quoted(text),
         choices=", ".join(dict.fromkeys(choices.values())),
     )
