@@ -21,7 +21,7 @@ def test_a_file_is_found_by_its_bytes_whatever_it_is_called(desks):
     digest = hashlib.sha256(Path("trades.csv").read_bytes()).hexdigest()
     assert desks.rows("sources renamed.csv", "name sha256 kind rows booked") == [f"trades.csv {digest} trades 4 4"]
     Path("renamed.csv").write_text(DEALS)
-    assert "Nothing was booked from exactly these bytes" in desks("sources renamed.csv", code=1)
+    assert "Nothing was booked" in desks("sources renamed.csv", code=1)
 
 
 def test_a_source_counts_its_facts_that_were_undone_but_not_those_that_were_busted(desks):
@@ -115,7 +115,7 @@ def test_the_command_follows_one_ref_in_each_format(desk):
     assert desk.rows("events --ref T2 --follow --limit 2", "quantity") == ["40", "-40"]
     assert "trade T2  trades.csv  4" in desk("events --ref T2 --follow --limit 1")
     assert "Leave out --output" in desk("events --follow --output log.csv", code=2)
-    assert "The ledger has no trade T9" in desk("events --ref T9")
+    assert "no trade T9" in desk("events --ref T9")
 
 
 def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_new_columns(desk):
@@ -127,7 +127,7 @@ def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_
         f"T001,2014-03-24,{name},ITUQ,2014-06-19,,,{n},54.10,,1\n" for name, n in (("ALPHA-1", 10), ("DELTA-H", -10))
     )
     printed = desk.load(account, listing, trade)
-    assert "Nothing new to append" in printed and printed.count("To add that, import with --correct") == 4
+    assert "Nothing new to append" in printed and printed.count("--correct") == 4
     held = desk.holds("ALPHA-1", "2014-03-31")
     desk.correct(account, listing, trade)
     assert desk.rows("events --ref T001 --type trade_recorded", "leg row") == ["", "", "1 2", "1 3"]

@@ -68,8 +68,9 @@ def test_known_rows_are_skipped_after_a_batch_of_new_ones(book, threads):
 def test_sides_that_disagree_are_found_however_far_apart(book, db, threads, apart):
     head, rows = book.head, sides("A1", 3)
     rows.insert(apart, trade("B1", -4, ref="D0"))
-    with pytest.raises(Refused, match="the two sides of D0 disagree"):
+    with pytest.raises(Refused) as refusal:
         book.trades(*rows)
+    assert (refusal.value.code, refusal.value.faults[0].message.fields["ref"]) == ("sides_disagree", "D0")
     assert_nothing_was_written(book, db, head)
 
 
