@@ -3,6 +3,7 @@
 sh                  commands, each of which must exit 0, or as its "# exits N" says
 python              code
 py                  a quotation from the package's source
+py PATH             part of a recipe, which test_recipes.py follows
 output              lines that the block before it must have printed
 KIND NAME           a file to save
 sql, pgsql          run by the tests below
@@ -60,7 +61,7 @@ def test_a_page_does_what_it_says(page, tmp_path, monkeypatch, request):
     request.addfinalizer(lambda: RULES.pop("stock_dividend", None))
     printed = ""
     for kind, name, text in blocks(page):
-        if name:
+        if name and kind != "py":
             Path(name).write_text(text)
         elif kind == "sh":
             printed = "".join(run_line(line, monkeypatch) for line in text.splitlines())
@@ -82,11 +83,14 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]
 
 
-def test_the_architecture_quotes_the_source_and_a_fact_must_say_what_it_touches():
-    ((*_, port),) = blocks(ROOT / "docs" / "architecture.md", "py")
-    assert port in inspect.getsource(facts)
-    with pytest.raises(TypeError, match="must declare touches"):
-        exec(port.replace("def touches", "def touched"), vars(facts).copy())
+def test_the_architecture_quotes_the_source_and_a_fact_must_say_what_it_affects():
+    page = ROOT / "docs" / "architecture.md"
+    (fact,) = (text for _, name, text in blocks(page, "py") if not name)
+    assert fact in inspect.getsource(facts)
+    with pytest.raises(TypeError, match="affects"):
+        exec(fact.replace("def affects", "def affected"), vars(facts).copy())
+    for path in re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", page.read_text()):
+        assert (ROOT / "ledger" / path).exists() or (ROOT / path).exists(), path
 
 
 @pytest.fixture(scope="module")

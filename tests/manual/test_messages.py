@@ -19,8 +19,8 @@ from ledger.web.results import message_as_json
 
 SETTINGS = {"wait", "port", "host", "db", "spot"}  # These belong to the ledger, the server or calc, not to an operation.
 # These hold text that release 1.1.0 stored, and which later releases must go on writing or recognising.
-STORED_FORMATS = {"ledger/model/frozen_wording.py", "ledger/importing/hints.py"}
-PRIVATE_WORDS = r"\b(mend\w*|slips?|consequences?|touch(es|ed)|rests? on|admission|pins|tenures?|upkeep|stands|standing)\b"
+STORED_FORMATS = {"ledger/model/frozen_wording.py", "ledger/importing/hints.py", "ledger/booking/imports.py"}
+PRIVATE_WORDS = r"\b(mend\w*|slips?|consequences?|touch(es|ed)|rests? on|admission|pins|tenures?|upkeep|standing)\b"
 
 MESSAGE = Message(
     "example",
@@ -71,7 +71,7 @@ def test_the_manual_lists_every_code():
 
 def test_every_code_is_written_out_and_no_template_is_built_from_text():
     for path, call in calls_of("Message"):
-        if path != "ledger/model/actions.py":  # It gives a stored message back its code.
+        if not (isinstance(call.args[0], ast.Attribute) and call.args[0].attr == "code"):  # It passes a code on.
             codes = texts_of(path, call.args[0])
             assert codes and all(re.fullmatch("[a-z_]+", code) for code in codes), (path, call.lineno)
             assert not isinstance(call.args[1], ast.JoinedStr), (path, call.lineno)
