@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -51,11 +51,10 @@ def find_checks(
 ) -> list[Found]:
     """The gravest kinds first, and within a kind the latest. `only` names the kinds that are wanted."""
     context = CheckContext(view, today, horizon, focus)
-    by_kind: dict[str, dict[tuple[str, str], Check]] = {}  # two finders of one kind may find the same check
+    by_kind: dict[str, dict[tuple[str, str], Check]] = {}  # two rules may find the same check
     for finder in kinds.FINDERS:
         own = by_kind.setdefault(finder.kind, {})
-        is_triggered = focus.appended is None or any(issubclass(each, finder.triggers) for each in focus.appended)
-        if is_triggered and (only is None or finder.kind in only):
+        if _is_triggered(finder.triggers, focus.appended) and (only is None or finder.kind in only):
             for each in finder.find(context):
                 if (check := replace(each, kind=finder.kind)).date <= horizon:
                     own.setdefault((check.id, check.figures), check)
@@ -63,6 +62,11 @@ def find_checks(
     checks = [check for own in by_kind.values() for check in latest_first(own.values())]
     found = with_acknowledgements(view, checks)
     return found if horizon == END else _accepted_with_later_dates(view, today, found)
+
+
+@cache
+def _is_triggered(triggers: tuple[type, ...], appended: frozenset[type] | None) -> bool:
+    return appended is None or any(issubclass(each, triggers) for each in appended)
 
 
 def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from sqlalchemy import Table, func, select
 
 from ledger.checks.check import NOTICES, PRICES, Check, correct, finds, refs_of, some, undo
-from ledger.checks.context import CheckContext, recorded_in
+from ledger.checks.context import CheckContext, TradingDay, recorded_in
 from ledger.model.calendar import DAY, JSE, MARKETS, date_of, market_of
 from ledger.model.events import TYPE_NAMES, Event, Recorded
 from ledger.model.facts import (
@@ -216,12 +216,9 @@ def _check_of(seq: int, fact: Event, listed: list[ContractListed], message: Mess
 def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
     """A trade has last year's date, as happens in January. A history that is loaded late is not such a mistake."""
     doubtful: dict[str, list[tuple[Series, dt.date]]] = defaultdict(list)
-    for listing, day, _, _ in context.trading_days:
-        if day + _YEAR <= min(listing.series.expiry, context.today + _FORTNIGHT):
-            doubtful[listing.underlying].append((listing.series, day))
+    for listing, day, _, _ in _old_enough(context):
+        doubtful[listing.underlying].append((listing.series, day))
     for underlying, days in doubtful.items():
-        if context.focus.after and not _may_be_a_year_early(context, underlying, [day for _, day in days]):
-            continue
         history = _days_traded(context, underlying)
         on_share = sorted((each for own in history.values() for each in own), key=_date)
         for series, day in days:
@@ -249,16 +246,18 @@ def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
                 )
 
 
-def _may_be_a_year_early(context: CheckContext, underlying: str, days: list[dt.date]) -> bool:
-    """For the dates of a write. This reads no trade, so a write that follows on from the last ones costs little."""
-    view = context.view
-    on_share = view.named(view.series(underlyings=[underlying], expiring_from=min(days))).values()
-    latest = max(view.series_numbers.last_traded(on_share).values(), default=min(days))
-    return latest >= min(days) + _TEN_MONTHS or any(_is_a_year_before(day, context.today) for day in days)
-
-
-def _is_a_year_before(day: dt.date, other: dt.date) -> bool:
-    return abs(other - day - _YEAR) <= _FORTNIGHT
+def _old_enough(context: CheckContext) -> list[TradingDay]:
+    """A first look, which reads no trade: the days well before the latest trade, or about a year before a write."""
+    view, today = context.view, context.today
+    days = [x for x in context.trading_days if x.date + _YEAR <= min(x.listing.series.expiry, today + _FORTNIGHT)]
+    if not days:
+        return []
+    shares, first = {each.listing.underlying for each in days}, min(each.date for each in days)
+    on_shares = view.named(view.series(underlyings=shares, expiring_from=first)).values()
+    latest = max(view.series_numbers.last_traded(on_shares).values(), default=first)
+    is_whole_book = view.known_at and not context.focus.after
+    first_write = date_of(view.event(1).recorded_at) if is_whole_book else today
+    return [x for x in days if x.date + _TEN_MONTHS <= latest or x.date + _YEAR + _FORTNIGHT >= first_write]
 
 
 class _Traded(NamedTuple):
@@ -286,7 +285,7 @@ def _looks_a_year_early(
     def had_moved_on(among: list[_Traded], by_write: int) -> bool:
         return any(each.first_write <= by_write for each in _between(among, day + _TEN_MONTHS, traded.recorded_on))
 
-    is_a_year_old = _is_a_year_before(day, traded.recorded_on)
+    is_a_year_old = abs(traded.recorded_on - day - _YEAR) <= _FORTNIGHT
     if is_a_year_old and had_moved_on(in_series, traded.last_write - 1):
         return True
     if not is_alone(in_series):

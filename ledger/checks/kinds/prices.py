@@ -7,12 +7,13 @@ The limits are wide, because a cheap option can move a long way in a day.
 import datetime as dt
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
-from sqlalchemy import bindparam, select, union
+from sqlalchemy import Date, Text, bindparam, select, union
 
 from ledger.checks.check import PRICES, Check, correct, finds, refs_of, some
 from ledger.checks.context import CheckContext, Trades, TradingDay
@@ -24,8 +25,8 @@ from ledger.model.series import Series
 from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.schema import listings, movements, prices, settlements
-from ledger.store.sql import fetch
-from ledger.store.view import LedgerView
+from ledger.store.sql import AnySelect, fetch, stored
+from ledger.store.view import Condition, LedgerView
 
 _RECENT = 5 * DAY  # enough to reach back over a long weekend
 _MONTH = 31 * DAY
@@ -71,14 +72,17 @@ def implausible_price(context: CheckContext) -> Iterator[Check]:
     traded: dict[str, list[TradingDay]] = defaultdict(list)
     for each in _trading_days(context, shares, *repriced):
         traded[each.listing.underlying].append(each)
+    unmarked: list[TradingDay] = []
     for underlying in traded.keys() | shares:
         span = [each.date for each in traded[underlying]] + list(repriced if underlying in shares else ())
         read = _history if repriced else _cached_history  # only a feed of trades asks for the same days again
         history = read(context.view, underlying, min(span) - _RECENT, max(span))
         judge = _Judge(history, sorted(each.date for each in context.in_force if each.underlying == underlying))
         yield from _of_trades(context, judge, traded[underlying])
+        unmarked += (each for each in traded[underlying] if not judge.recent(each.listing.series, each.date))
         if underlying in shares:
             yield from _of_settlements(context, judge, *repriced)
+    yield from _far_from_other_trades(context, unmarked)
 
 
 def _of_trades(context: CheckContext, judge: "_Judge", days: list[TradingDay]) -> Iterator[Check]:
@@ -104,10 +108,9 @@ def _check_of_trades(listing: ContractListed, day: dt.date, price: Decimal, trad
     return _check(listing, day, price, f"trade at {price}", subject, fault, tuple(trades))
 
 
-@finds("implausible_price", rank=115, triggers=(TradeRecorded,))
-def far_from_other_trades(context: CheckContext) -> Iterator[Check]:
-    """A future trades a hundredfold from its other trades of that month. This needs no close or settlement price."""
-    for listing, day, first in _days_beside_far_trades(context):
+def _far_from_other_trades(context: CheckContext, days: list[TradingDay]) -> Iterator[Check]:
+    """A future with no recent settlement price is compared with its other trades of the last month."""
+    for listing, day, first in _days_beside_far_trades(context, days):
         trades = context.trades([listing.series], first, day)
         earlier = _by_price({seq: trade for seq, trade in trades.items() if trade.date < day})
         own = _by_price({seq: trade for seq, trade in trades.items() if trade.date == day})
@@ -119,10 +122,12 @@ def far_from_other_trades(context: CheckContext) -> Iterator[Check]:
                 yield _check_of_trades(listing, day, price, own[price], fault)
 
 
-def _days_beside_far_trades(context: CheckContext) -> Iterator[tuple[ContractListed, dt.date, dt.date]]:
+def _days_beside_far_trades(
+    context: CheckContext, days: list[TradingDay]
+) -> Iterator[tuple[ContractListed, dt.date, dt.date]]:
     """Each with the first date that it can be compared with. One old trade tells whether a series is worth a look."""
     view, by_series = context.view, defaultdict(list)
-    for each in context.trading_days:
+    for each in days:
         if each.lowest and not each.listing.series.right:
             by_series[each.listing.series].append(each)
     after = context.focus.after
@@ -146,16 +151,16 @@ def _extremes(days: list[TradingDay]) -> list[Decimal]:
 
 def _of_settlements(context: CheckContext, judge: "_Judge", first: dt.date, last: dt.date) -> Iterator[Check]:
     view, history = context.view, judge.history
-    timeline = context.timeline(history.settlements)
     for series, own in history.settlements.items():
-        for day, price in own.items():
-            period = timeline.listed(series, day) if first <= day <= last else None
+        for day, price, fault in judge.of_settlements(series, (day for day in own if first <= day <= last)):
+            period = context.timeline([series]).listed(series, day)
             if period is None or period.listing.underlying != history.underlying:
                 continue
-            if fault := judge.of_settlement(period.listing, day, price):
-                row = settlements.c.series == view.numbered([series])[0], settlements.c.date == day
-                events = tuple(view.active(settlements, *row))
-                yield _check(period.listing, day, price, "settlement", "The settlement price", fault, events)
+            if day == series.expiry and price == 0 and period.listing.delivers:
+                continue  # it closes at zero, and its value arrives with the future
+            row = settlements.c.series == view.numbered([series])[0], settlements.c.date == day
+            events = tuple(view.active(settlements, *row))
+            yield _check(period.listing, day, price, "settlement", "The settlement price", fault, events)
 
 
 def _check(
@@ -197,26 +202,27 @@ class _Judge:
         self._levels: dict[tuple[str, dt.date, dt.date], Quote | None] = {}
 
     def of_trade(self, series: Series, day: dt.date, price: Decimal) -> Message | None:
-        marks = self._recent(series, day)
+        marks = self.recent(series, day)
         if series.strike is None:
             return self._of_future(series, day, price, marks)
         noise = _FREAK if marks and price > marks[0].price else _NOISE
         fault = self._beyond_limits(series, series.strike, day, price)
         return fault or self._misplaced_point(series, day, price, marks, noise)
 
-    def of_settlement(self, listing: ContractListed, day: dt.date, price: Decimal) -> Message | None:
-        series = listing.series
-        earlier = [mark for mark in self._recent(series, day) if mark.date < day]
-        if series.strike is None:
-            return None if earlier else self._against_close(day, price)  # `price_jump` compares it with the earlier
-        if day == series.expiry and price == 0 and listing.delivers:
-            return None  # it closes at zero, and its value arrives with the future
-        fault = self._at_expiry(series, series.strike, price) if day == series.expiry else None
-        return (
-            fault
-            or self._beyond_limits(series, series.strike, day, price)
-            or self._misplaced_point(series, day, price, earlier, _NOISE)
-        )
+    def of_settlements(self, series: Series, days: Iterable[dt.date]) -> Iterator[tuple[dt.date, Decimal, Message]]:
+        own, strike = self.history.settlements[series], series.strike
+        is_wide = _is_hundredfold(min(filter(None, own.values()), default=Decimal(0)), max(own.values()))
+        for day in days:
+            price = own[day]
+            earlier = [x for x in self.recent(series, day) if x.date < day] if is_wide or strike is None else []
+            if strike is None:
+                fault = None if earlier else self._against_close(day, price)  # `price_jump` compares it with those
+            else:
+                fault = self._at_expiry(series, strike, price) if day == series.expiry else None
+                fault = fault or self._beyond_limits(series, strike, day, price)
+                fault = fault or self._misplaced_point(series, day, price, earlier, _NOISE)
+            if fault:
+                yield day, price, fault
 
     def _of_future(self, series: Series, day: dt.date, price: Decimal, marks: list[Quote]) -> Message | None:
         if not marks:
@@ -225,7 +231,7 @@ class _Judge:
 
     def _against_close(self, day: dt.date, price: Decimal) -> Message | None:
         """A foreign share may close in another currency than its future's, so only a hundredfold gap counts."""
-        closes = self._recent(self.history.underlying, day)
+        closes = self.recent(self.history.underlying, day)
         is_far = closes and all(_is_hundredfold(price, close.price) for close in closes)
         return _far_from(closes[0]) if is_far else None
 
@@ -278,11 +284,11 @@ class _Judge:
         if key not in self._levels:
             others = (each for each in self._futures if each.contract == option.contract)
             names: list[Series | str] = [option.future, self.history.underlying, *others]
-            levels = (each for name in names for each in self._recent(name, day)[:1])
+            levels = (each for name in names for each in self.recent(name, day)[:1])
             self._levels[key] = max((each for each in levels if each.price), key=lambda each: each.date, default=None)
         return self._levels[key]
 
-    def _recent(self, name: Series | str, day: dt.date) -> list[Quote]:
+    def recent(self, name: Series | str, day: dt.date) -> list[Quote]:
         """The latest first, and none from before an ex-date."""
         own = self.history.settlements.get(name) if isinstance(name, Series) else self.history.closes
         if not own:
@@ -350,17 +356,29 @@ def _trading_days(context: CheckContext, shares: set[str], *repriced: dt.date) -
 
 
 def _history(view: LedgerView, underlying: str, first: dt.date, last: dt.date) -> History:
-    of_share = prices.c.underlying == underlying, prices.c.date.between(first, last), view.is_active(prices)
-    closes = view.connection.execute(select(prices.c.date, prices.c.close).where(*of_share))
-    history = History(underlying, {day: Decimal(close) for day, close in closes}, {})
-    live = select(listings.c.series).where(listings.c.underlying == underlying, listings.c.expiry >= first)
-    in_series = settlements.c.series.in_(live), settlements.c.date.between(first, last), view.is_active(settlements)
-    query = select(settlements.c.series, settlements.c.date, settlements.c.settlement).where(*in_series)
+    closes, marks = (
+        fetch(view.connection, query, underlying=underlying, first=first, last=last)
+        for query in _history_queries(view.is_active(prices), view.is_active(settlements))
+    )
     by_number: dict[int, Prices] = defaultdict(dict)
-    for number, day, price in view.connection.execute(query):
-        by_number[number][day] = Decimal(price)
-    history.settlements = {series: by_number[number] for number, series in view.named(by_number).items()}
-    return history
+    for number, day, price in marks:
+        by_number[number][dt.date.fromisoformat(day)] = Decimal(price)
+    by_series = {series: by_number[number] for number, series in view.named(by_number).items()}
+    return History(underlying, {dt.date.fromisoformat(day): Decimal(close) for day, close in closes}, by_series)
+
+
+@lru_cache(maxsize=16)
+def _history_queries(close_is_active: Condition, settlement_is_active: Condition) -> tuple[AnySelect, AnySelect]:
+    """They are built once, since building a query takes longer than running it."""
+    underlying, first, last = (
+        bindparam("underlying", type_=Text),
+        *(bindparam(x, type_=Date) for x in ("first", "last")),
+    )
+    closes = select(*stored(prices.c.date, prices.c.close)).where(prices.c.underlying == underlying, close_is_active)
+    live = select(listings.c.series).where(listings.c.underlying == underlying, listings.c.expiry >= first)
+    marks = select(*stored(settlements.c.series, settlements.c.date, settlements.c.settlement))
+    marks = marks.where(settlements.c.series.in_(live), settlement_is_active)
+    return closes.where(prices.c.date.between(first, last)), marks.where(settlements.c.date.between(first, last))
 
 
 _cached_history = cached(prices, settlements, listings)(_history)
