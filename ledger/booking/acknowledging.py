@@ -26,7 +26,7 @@ class Acknowledge:
     def _of_checks(self, write: WriteContext) -> list[CheckAcknowledged]:
         view, today = write.view, calendar.today()
         current = {each.check.id: each for each in find_checks(view, today)} if self.ids else {}
-        events = []
+        events: list[CheckAcknowledged] = []
         for id in self.ids:
             named = [current[id]] if id in current else with_acknowledgements(view, summed_up_by(view, id, today))
             to_accept = [check for check, accepted in named if not accepted]

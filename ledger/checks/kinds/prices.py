@@ -343,13 +343,13 @@ def _trading_days(context: CheckContext, shares: set[str], *repriced: dt.date) -
     """Those with new trades, and those whose trades have new prices to be compared with."""
     days = set(context.trading_days)
     if shares and context.focus.after:
-        view, series = context.view, schema.series.c
+        view, series, (first, last) = context.view, schema.series.c, repriced
         on_shares = select(listings.c.series).where(view.one_of(listings.c.underlying, shares))
-        traded_since = select(series.seq).where(series.seq.in_(on_shares), series.last_trade >= repriced[0])
+        traded_since = select(series.seq).where(series.seq.in_(on_shares), series.last_trade >= first)
         is_old = movements.c.seq + 0 <= context.focus.after
         days.update(
             context.trading_days_where(
-                movements.c.series.in_(traded_since), movements.c.date.between(*repriced), is_old
+                movements.c.series.in_(traded_since), movements.c.date.between(first, last), is_old
             )
         )
     return days
