@@ -1,6 +1,6 @@
 """Compares many fresh ledgers with the model. Run it from the project's folder:
 
-    python tests/simulation/long_run.py 1000 1999                  # SQLite and PostgreSQL by turns
+    python tests/simulation/long_run.py 1000 1999  # every fourth on PostgreSQL, where one costs over twice as much
     python tests/simulation/long_run.py 1000 1099 --database sqlite
     python tests/simulation/long_run.py --replay script.txt --reduce
 
@@ -64,7 +64,7 @@ def run(seeds, database, reduce):
     reached, differences, in_a_row = Counter(), 0, 0
     for seed in seeds:
         started, export = time.process_time(), beginning_for(seed)
-        kind = database or ("sqlite", "postgresql")[seed % 2]
+        kind = database or ("postgresql" if seed % 4 == 3 else "sqlite")
         script = random_script(Random(seed), first_model(export), reached)
         failure = failure_of(script, export, kind)
         differences += bool(failure)
