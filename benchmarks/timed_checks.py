@@ -3,8 +3,9 @@
 import atexit
 import time
 
-from ledger import cli, receipt
+from ledger import cli
 from ledger.booking.context import WriteContext
+from ledger.operations import receipt
 
 _find, _spent = receipt._opened, list[float]()
 

@@ -26,7 +26,7 @@ from hypothesis import HealthCheck, settings
 from benchmarks import postgres
 from ledger import Ledger
 from ledger.model import calendar
-from ledger.store.databases import migrate
+from ledger.store import ddl
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -56,7 +56,7 @@ def _shortcuts():
     gc.freeze()  # the imported libraries are most of what a collection would look through
     gc.set_threshold(50_000)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(migrate, "migrate", shortcuts.migrate_as_before)
+        patch.setattr(ddl, "migrate", shortcuts.migrate_as_before)
         patch.setattr(typer.testing, "_get_command", cache(typer.testing._get_command))
         yield
 
@@ -64,7 +64,7 @@ def _shortcuts():
 @pytest.fixture
 def real_migrations(monkeypatch):
     """For tests of how a ledger is made."""
-    monkeypatch.setattr(migrate, "migrate", shortcuts.migrate)
+    monkeypatch.setattr(ddl, "migrate", shortcuts.migrate)
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import os
 from decimal import Decimal
 
 from ledger import drafting
-from ledger.booking.validating import announce
+from ledger.booking.validation import announce
 from ledger.checks.kinds.dates import doubts_of_dates
 from ledger.importing.action_files import read_action
 from ledger.operations.arguments import AMOUNT, PATH, PathLike

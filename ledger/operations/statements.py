@@ -77,7 +77,7 @@ def _open_checks(query: Query) -> int:
 
 
 def _members(query: Query, start: dt.date) -> list[str]:
-    memberships = query.view.accounts().tenures() if query.memberships is None else query.memberships
+    memberships = query.view.accounts().periods() if query.memberships is None else query.memberships
     return sorted({fact.member for fact, last_day in memberships if fact.date <= query.as_of and last_day > start})
 
 

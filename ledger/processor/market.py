@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple, Protocol, TypeVar
 
-from ledger.model.accounts import Accounts
 from ledger.model.calendar import DAY, END
 from ledger.model.derived import ContractTerminated, DerivedEvent, PositionMoved
 from ledger.model.facts import BalanceRecorded, ContractListed, Fact, TradeRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series, add
+from ledger.model.timeline import Accounts
 
 Instruction = TypeVar("Instruction", bound=Fact)
 Use = TradeRecorded | BalanceRecorded

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from ledger.model.accounts import MembershipPeriod
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
 from ledger.model.errors import Refused
@@ -21,7 +20,7 @@ from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy
 from ledger.model.numbers import are_far_apart
 from ledger.model.series import Right, Series
-from ledger.model.timeline import Timeline
+from ledger.model.timeline import MembershipPeriod, Timeline
 from ledger.reports.book import damaged
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, in_brief, terms

@@ -12,11 +12,11 @@ from functools import cached_property
 from typing import Literal
 
 from ledger.model import calendar
-from ledger.model.accounts import MembershipPeriod
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.errors import Refused
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
+from ledger.model.timeline import MembershipPeriod
 from ledger.reports.report import R, Report
 from ledger.store.queries.movements import DateRange, first_unprocessed, ranges_on_other_underlyings
 from ledger.store.view import Codes, LedgerView

@@ -89,7 +89,7 @@ class Database:
             is_new = schema != "require" and revision is None and not _holds_something_else(connection)
             if schema != "own":
                 if is_new or (schema == "upgrade" and revision not in (None, REVISION)):
-                    from ledger.store.databases.migrate import migrate  # few commands need it
+                    from ledger.store.ddl import migrate
 
                     revision = migrate(connection, revision)
                 self._require_current(revision)

@@ -24,7 +24,6 @@ from sqlalchemy import (
 )
 
 from ledger.model import calendar
-from ledger.model.accounts import Accounts
 from ledger.model.chain import Checkpoint
 from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.errors import Refused
@@ -32,7 +31,7 @@ from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
 from ledger.model.messages import Message
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
-from ledger.model.timeline import ListingPeriod, Timeline, periods_of
+from ledger.model.timeline import Accounts, ListingPeriod, Timeline, periods_of
 from ledger.store import log, schema
 from ledger.store.cache import Cache, EarlierCache, cached, cached_by_key
 from ledger.store.schema import actions, events, listings, movements, outcomes

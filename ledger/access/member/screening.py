@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from ledger.model import derived, facts, frozen_wording
-from ledger.model.accounts import Accounts
 from ledger.model.actions import Basis, Calculation
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.errors import Forbidden
 from ledger.model.events import TYPE_NAMES, Event, EventReversed, Recorded
 from ledger.model.messages import Message
+from ledger.model.timeline import Accounts
 from ledger.store.queries import log_search
 from ledger.store.queries.processor_input import notices_nominated_by
 from ledger.store.queries.versions import write_of

@@ -9,12 +9,12 @@ from typing import Any
 
 from sqlalchemy import Select, Table, literal, select, union
 
-from ledger.model.accounts import Accounts
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import INSTRUCTIONS, TradeRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
+from ledger.model.timeline import Accounts
 from ledger.processor.difference import Active, Difference, differences
 from ledger.processor.market import Inputs, Instruction, Use
 from ledger.store.queries import dependants
