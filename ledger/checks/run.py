@@ -122,7 +122,7 @@ def _focus(view: LedgerView, written: Written) -> Focus:
     besides_trades = appended - {TradeRecorded}
     underlyings = None
     if not any(issubclass(each, Fact | ProcessingAdvanced | UserRecovered) for each in besides_trades):
-        periods = view.timeline(view.numbered(written.series)).lives.values()
+        periods = view.timeline(view.numbered(written.series)).periods.values()
         underlyings = frozenset(period.listing.underlying for own in periods for period in own)
     return Focus(
         underlyings=underlyings,

@@ -236,7 +236,6 @@ DerivedEvent = (
     | ActionApplied
     | ActionWaiting
 )
-Consequence = DerivedEvent  # shim
 _FromNotice = ContractListed | PositionAdjusted | ContractTerminated | ActionApplied | ActionWaiting
 
 

@@ -32,10 +32,6 @@ class ListingPeriod(NamedTuple):
 class Timeline(NamedTuple):
     periods: dict[Series, list[ListingPeriod]]  # the earliest first
 
-    @property  # shim
-    def lives(self) -> dict[Series, list[ListingPeriod]]:  # shim
-        return self.periods  # shim
-
     def latest(self, series: Series, day: dt.date) -> ListingPeriod | None:
         """The last period that had begun by `day`."""
         return next((period for period in reversed(self.periods.get(series, ())) if period.listing.date <= day), None)
@@ -105,5 +101,3 @@ class Accounts:
         for history in self._history.values():
             last_days = [each.date - DAY for each in history[1:]] + [END]
             yield from map(MembershipPeriod, history, last_days)
-
-    tenures = periods  # shim

@@ -34,9 +34,6 @@ def derived_events(inputs: Inputs, also: Iterable[dt.date] = ()) -> Iterator[tup
     return _run(_market(inputs), also)
 
 
-consequences = derived_events  # shim
-
-
 def preview(inputs: Inputs, notice: str) -> tuple[Holdings, list[DerivedEvent]]:
     """For an action on the window's last date: the positions that it would cover, and its events."""
     market = _market(inputs)

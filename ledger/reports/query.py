@@ -58,8 +58,6 @@ class Query:
             self.warnings.append(no_account(self.account_filters))
         return fitting
 
-    tenures = property(lambda self: self.memberships, lambda self, to: setattr(self, "memberships", to))  # shim
-
     @cached_property
     def accounts(self) -> Codes:
         """The accounts that fit on `as_of`, or None for all."""

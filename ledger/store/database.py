@@ -57,8 +57,6 @@ class Database:
         """Whether this process owns the ledger, and is not merely allowed to write to it."""
         return self._backend.is_owner(connection)
 
-    is_own = is_owner  # shim
-
     @contextmanager
     def read(self, *, schema: Literal["require", "own"] = "require") -> Iterator[Connection]:
         """One consistent view, whatever is written meanwhile."""

@@ -296,12 +296,6 @@ class LedgerView:
         conditions = outcomes.c.status == "waiting", *self.narrowed((outcomes.c.underlying, underlyings))
         return sorted(self.active(outcomes, *conditions).values(), key=lambda event: (event.date, event.notice))
 
-    stands = is_active  # shim
-    standing = active  # shim
-    standing_with = active_with  # shim
-    standing_between = active_between  # shim
-    memory = property(lambda self: self.cache)  # shim
-
 
 class BetweenWrites:
     """Carries a write's caches over to the next write, but only if the log is exactly as that write left it.

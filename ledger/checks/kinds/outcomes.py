@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from ledger.checks.check import LISTINGS, NOTICES, Check, correct, finds
 from ledger.checks.context import CheckContext
-from ledger.checks.kinds.balance import rounding_leaves as imbalance_in_words  # noqa: F401  # shim
 from ledger.model.actions import Action
 from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced

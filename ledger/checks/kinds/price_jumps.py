@@ -44,7 +44,7 @@ def price_jump(context: CheckContext) -> Iterator[Check]:
     for underlying, quotes in _closes(context, upset).items():
         yield from _in_one_history(context, underlying, None, quotes)
     by_future = _settlements(context, upset)
-    for series, periods in context.timeline(by_future).lives.items():
+    for series, periods in context.timeline(by_future).periods.items():
         yield from _in_one_history(context, periods[-1].listing.underlying, series, by_future[series])
 
 

@@ -73,9 +73,6 @@ def is_active_fact(view: LedgerView, table: Table) -> Condition:
     return movements.c.traded & view.is_active(movements) & ~exists().where(reversals.c.seq == movements.c.seq)
 
 
-stands = is_active_fact  # shim
-
-
 def exercises_added_to(view: LedgerView, since: int) -> set[str]:
     """The refs of the exercises and assignments that share their ref with a trade recorded after that event."""
     new = movements.alias("new")

@@ -160,6 +160,3 @@ def ranges_on_other_underlyings(view: LedgerView, series: Collection[int], under
     )
     found = view.connection.execute(query.where(*elsewhere))
     return [DateRange(number, first_day, until - DAY if until else END) for number, first_day, until in found]
-
-
-touched_series = affected_series  # shim

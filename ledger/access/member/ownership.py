@@ -1,3 +1,0 @@
-# shim
-from ledger.access.member.screening import WITHHELD as WITHHELD
-from ledger.access.member.screening import Ownership as Ownership

@@ -1,2 +1,0 @@
-# shim
-from ledger.access.users import hash_of as hash_of

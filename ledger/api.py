@@ -1,2 +1,0 @@
-# shim
-from ledger.operations.api import Ledger as Ledger

@@ -1,2 +1,0 @@
-# shim
-from ledger.audit.backup import rebuild as rebuild

@@ -1,2 +1,0 @@
-# shim
-from ledger.booking.validation import announce as announce

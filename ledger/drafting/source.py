@@ -1,2 +1,0 @@
-# shim
-from ledger.drafting import LARGEST_TEXT as LARGEST_TEXT

@@ -1,2 +1,0 @@
-# shim
-from ledger.importing.formats.text import read_toml as read_toml

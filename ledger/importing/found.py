@@ -1,2 +1,0 @@
-# shim
-from ledger.importing.finder import Found as Found

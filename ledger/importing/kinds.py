@@ -1,2 +1,0 @@
-# shim
-from ledger.model.facts import TABLES as SHAPES

@@ -1,2 +1,0 @@
-# shim
-from ledger.importing.action_files import read_action as read_action

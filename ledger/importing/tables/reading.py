@@ -1,2 +1,0 @@
-# shim
-from ledger.importing.hints import Reading as Reading

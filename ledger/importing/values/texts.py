@@ -1,2 +1,0 @@
-# shim
-from ledger.importing.cells import LONGEST_CODE as LONGEST_CODE

@@ -1,3 +1,0 @@
-# shim
-from ledger.importing.cells import FUTURE as FUTURE
-from ledger.importing.cells import NOTHING as NOTHING

@@ -1,2 +1,0 @@
-# shim
-from ledger.processor.adjustment import house_account as house_account

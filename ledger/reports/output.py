@@ -1,2 +1,0 @@
-# shim
-from ledger.reports.formats import replacing as replacing

@@ -1,2 +1,0 @@
-# shim
-from ledger.rules.reorganisations import Takeover as Takeover

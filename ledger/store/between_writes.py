@@ -1,2 +1,0 @@
-# shim
-from ledger.store.view import BetweenWrites as BetweenWrites

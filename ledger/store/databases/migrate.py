@@ -1,2 +1,0 @@
-# shim
-from ledger.store.ddl import migrate as migrate

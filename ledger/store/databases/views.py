@@ -1,2 +1,0 @@
-# shim
-from ledger.store.audit_views import VIEWS as VIEWS

@@ -1,2 +1,0 @@
-# shim
-import ledger.operations.approval  # noqa: F401
