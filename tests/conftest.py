@@ -9,8 +9,8 @@ import os
 import secrets
 import shutil
 import tempfile
-from contextlib import chdir
 from functools import cache
+from itertools import count
 from pathlib import Path
 
 import psycopg
@@ -18,10 +18,10 @@ import pytest
 import selection
 import shortcuts
 import typer.testing
-from books import SAMPLES, Book, documented_grants, is_postgres, sql
-from desk import Desk
-from house import House, Morning, Seat, plant_zulu
+from harness import SAMPLES, Book, documented_grants, is_postgres, sql
 from hypothesis import HealthCheck, settings
+from made_up import EX
+from openings import add_users, list_the_market, open_the_desk, open_the_house, plant_zulu
 
 from benchmarks import postgres
 from ledger import Ledger
@@ -56,6 +56,8 @@ def _shortcuts():
     gc.freeze()  # the imported libraries are most of what a collection would look through
     gc.set_threshold(50_000)
     with pytest.MonkeyPatch.context() as patch:
+        for name in ("LEDGER_DB", "LEDGER_USER_TOKEN"):  # those of whoever runs the tests
+            patch.delenv(name, raising=False)
         patch.setattr(ddl, "migrate", shortcuts.migrate_as_before)
         patch.setattr(typer.testing, "_get_command", cache(typer.testing._get_command))
         yield
@@ -140,111 +142,121 @@ def ledger(db):
 
 
 @pytest.fixture
-def fill(ledger, db, tmp_path_factory):
-    """Calls `write(ledger, folder)`. A new SQLite file becomes a copy of one for which that was done before."""
+def filled(ledger, db, tmp_path, tmp_path_factory):
+    """Makes a `Book` with this opening. A new SQLite file becomes a copy of one that was filled before."""
 
-    def fill(write):
+    def filled(opening):
+        book = Book(ledger, tmp_path)
         if is_postgres(str(db)) or Path(db).exists() or calendar.now is not REAL_CLOCK:
-            write(ledger, tmp_path_factory.mktemp("input"))
+            opening(book)
         else:
-            shutil.copy(shortcuts.written_once(write, tmp_path_factory.getbasetemp()), db)
+            shutil.copy(shortcuts.written_once(opening, tmp_path_factory.getbasetemp()) / "ledger.db", db)
+        return book
 
-    return fill
-
-
-def _import_five_notices(ledger, _folder):
-    ledger.import_files(SAMPLES / "input", process_to="2015-06-30")
+    return filled
 
 
-@pytest.fixture
-def five_notices(ledger, fill):
-    fill(_import_five_notices)
-    return ledger
+def _import_five_notices(book):
+    book.ledger.import_files(SAMPLES / "input", process_to="2015-06-30")
 
 
 @pytest.fixture
-def book(ledger, fill, tmp_path):
-    fill(Book)
-    return Seat(ledger, tmp_path)
-
-
-@pytest.fixture(scope="session")
-def _opened_book(tmp_path_factory):
-    with chdir(tmp_path_factory.mktemp("desk")), Desk("ledger.db") as desk:
-        desk.open_the_book()
-        return Path.cwd()
+def five_notices(filled):
+    return filled(_import_five_notices).ledger
 
 
 @pytest.fixture
-def desk(_opened_book, tmp_path, monkeypatch):
-    """The command line, on SQLite alone. Where the SQL matters, take `desks`."""
-    monkeypatch.chdir(shutil.copytree(_opened_book, tmp_path / "desk"))
-    with Desk("ledger.db") as desk:
-        yield desk
+def book(filled):
+    """The listed market, with no trades. `quick_book` is the same on SQLite alone."""
+    return filled(list_the_market)
 
 
 @pytest.fixture
-def desks(db, tmp_path, monkeypatch):
+def copied(tmp_path, tmp_path_factory):
+    """Makes a `Book` with this opening on SQLite alone, as a copy of one that was filled before, files and all."""
+    with Book(Ledger(tmp_path / "ledger.db"), tmp_path) as book:
+
+        def copied(opening):
+            original = shortcuts.written_once(opening, tmp_path_factory.getbasetemp())
+            shutil.copytree(original, tmp_path, dirs_exist_ok=True)
+            return book
+
+        yield copied
+
+
+@pytest.fixture
+def quick_book(copied):
+    return copied(list_the_market)
+
+
+@pytest.fixture
+def desk(copied, tmp_path, monkeypatch):
+    """A book with positions, in the working directory. It is on SQLite alone: where the SQL matters, take `desks`."""
     monkeypatch.chdir(tmp_path)
-    with Desk(db) as desk:
-        yield desk.open_the_book()
+    return copied(open_the_desk)
+
+
+@pytest.fixture
+def desks(ledger, db, tmp_path, monkeypatch, request):
+    if not is_postgres(db):
+        return request.getfixturevalue("desk")
+    monkeypatch.chdir(tmp_path)
+    return open_the_desk(Book(ledger, tmp_path))
+
+
+class Morning:
+    def __init__(self, monkeypatch):
+        self._monkeypatch = monkeypatch
+        self.move_to(EX)
+
+    def move_to(self, day):
+        start, ticks = dt.datetime.fromisoformat(f"{day}T05:00:00+00:00"), count()
+        self._monkeypatch.setattr(calendar, "now", lambda: start + dt.timedelta(milliseconds=next(ticks)))
 
 
 @pytest.fixture
 def morning(monkeypatch):
-    """The clock stands on the morning of the made-up ex-date, and can be moved."""
+    """The clock is set to the morning of the made-up ex-date, and can be moved."""
     return Morning(monkeypatch)
+
+
+def _logged_in(db, folder, tokens=()):
+    return Book(Ledger(db, actor="login"), folder, tokens)
 
 
 @pytest.fixture(scope="session")
 def _stored_house(tmp_path_factory):
     folder = tmp_path_factory.mktemp("house")
-    with pytest.MonkeyPatch.context() as monkeypatch:
+    with pytest.MonkeyPatch.context() as monkeypatch, _logged_in(folder / "ledger.db", folder) as book:
         Morning(monkeypatch).move_to("2020-03-01")
-        with House(str(folder / "ledger.db"), folder).open_for_business() as house:
-            return house
+        return open_the_house(book)
 
 
 @pytest.fixture
 def house(_stored_house, morning, tmp_path):
     """A market with users, and approval on. It is on SQLite alone: `either_house` is for where the database matters."""
-    with House(shutil.copy(_stored_house.db, str(tmp_path / "house.db")), tmp_path, _stored_house.tokens) as house:
-        yield house
+    with _logged_in(shutil.copy(_stored_house.db, tmp_path / "house.db"), tmp_path, _stored_house.tokens) as book:
+        yield book
 
 
 @pytest.fixture
 def either_house(db, morning, tmp_path):
-    with House(db, tmp_path).open_for_business() as house:
-        yield house
+    with _logged_in(db, tmp_path) as book:
+        yield open_the_house(book)
 
 
 @pytest.fixture(scope="session")
 def _stored_planted(tmp_path_factory):
     folder = tmp_path_factory.mktemp("planted")
-    with pytest.MonkeyPatch.context() as monkeypatch, House(str(folder / "ledger.db"), folder) as house:
+    with pytest.MonkeyPatch.context() as monkeypatch, _logged_in(folder / "ledger.db", folder) as book:
         Morning(monkeypatch)
-        with Ledger(house.db, actor="zulu-desk") as ledger:
-            plant_zulu(ledger, folder)
-        return house.with_users()
+        with Book(Ledger(book.db, actor="zulu-desk"), folder) as as_zulu:
+            plant_zulu(as_zulu)
+        return add_users(book)
 
 
 @pytest.fixture
 def planted(_stored_planted, morning):
     """For tests that only read."""
-    with House(_stored_planted.db, _stored_planted.folder, _stored_planted.tokens) as house:
-        yield house
-
-
-@pytest.fixture(scope="session")
-def listed_book(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("listed")
-    with Ledger(folder / "ledger.db") as ledger:
-        Book(ledger, folder)
-    return folder / "ledger.db"
-
-
-@pytest.fixture
-def quick_book(listed_book, tmp_path):
-    """A `book` on SQLite alone, for what does not depend on the database."""
-    with Ledger(shutil.copy(listed_book, tmp_path)) as ledger:
-        yield Book(ledger, tmp_path, is_listed=True)
+    with _logged_in(_stored_planted.db, _stored_planted.folder, _stored_planted.tokens) as book:
+        yield book

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import httpx
 import pytest
 import uvicorn
-from books import SAMPLES
+from harness import SAMPLES
 
 from ledger import Ledger
 from ledger.web.app import create_app

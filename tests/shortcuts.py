@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import mkdtemp
 
+from harness import Book
 from sqlalchemy import Engine, event
 
 from ledger import Ledger
@@ -28,12 +29,12 @@ def share_compiled_sql():
 
 
 @cache
-def written_once(write, parent):
-    """A SQLite ledger to be copied."""
+def written_once(opening, parent):
+    """A folder to be copied, with a SQLite ledger and the files that were loaded into it."""
     folder = Path(mkdtemp(dir=parent))
-    with Ledger(folder / "ledger.db", actor="tests") as ledger:
-        write(ledger, folder)
-    return folder / "ledger.db"
+    with Book(Ledger(folder / "ledger.db", actor="tests"), folder) as book:
+        opening(book)
+    return folder
 
 
 def migrate_as_before(connection, revision):

@@ -4,8 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LDT, TRADES, action, trade
-from house import DIVIDEND, RIGHTS
+from made_up import DIVIDEND, EX, EXPIRY, LDT, LISTINGS, RIGHTS, TRADES, action, trade
 
 from ledger import Forbidden, Ledger, Refused
 from ledger.access import users
@@ -14,14 +13,11 @@ from ledger.operations.declared import imports, writes
 
 NEXT_DAY = "2020-03-05"
 CLOSES = "underlying,date,close\n"
-LISTINGS = CONTRACTS.replace("\n", ",valid_from\n")
 SETTLEMENTS = "date,contract,expiry,settlement\n"
 
 
 def of_kind(kind, quantity=1):
-    return TRADES.replace("\n", ",kind\n") + trade("A1", quantity, date=EX, option="30,call").replace(
-        "\n", f",{kind}\n"
-    )
+    return TRADES + trade("A1", quantity, date=EX, option="30,call", kind=kind)
 
 
 def section(preview, title):
@@ -35,7 +31,7 @@ ROUTINE = {
     "an assignment": of_kind("assignment"),
     "a close": f"{CLOSES}ABC,{LDT},120\n",
     "a settlement": f"{SETTLEMENTS}{LDT},ABCQ,{EXPIRY},121\n",
-    "listings": f"{LISTINGS}NEWQ,NEW,{EXPIRY},,,100,\nNEXQ,NEW,{EXPIRY},,,100,{NEXT_DAY}\n",
+    "listings": f"{LISTINGS}NEWQ,NEW,{EXPIRY},,,100,,\nNEXQ,NEW,{EXPIRY},,,100,{NEXT_DAY},\n",
 }
 NOT_ROUTINE = {
     "an older trade": TRADES + trade("A1", 1, date=EX) + trade("A1", 1, date="2020-03-02"),
@@ -44,7 +40,7 @@ NOT_ROUTINE = {
     "an opening": of_kind("opening"),
     "an older close": f"{CLOSES}ABC,2020-03-02,120\n",
     "an older settlement": f"{SETTLEMENTS}2020-03-02,ABCQ,{EXPIRY},121\n",
-    "an older listing": f"{LISTINGS}NEWQ,NEW,{EXPIRY},,,100,2020-03-02\n",
+    "an older listing": f"{LISTINGS}NEWQ,NEW,{EXPIRY},,,100,2020-03-02,\n",
     "an account": "account,member,kind\nC1,C,client\n",
     "a port": f"date,from_account,to_account\n{EX},A1,B2\n",
     "a notice": DIVIDEND,

@@ -4,10 +4,11 @@ import inspect
 from contextlib import suppress
 
 import pytest
-from books import EX, LDT, action, trade
-from house import RIGHTS, House, sheets_of, traces_of_zulu
+from harness import Book, sheets_of
+from made_up import EX, LDT, RIGHTS, action, trade
+from openings import traces_of_zulu
 
-from ledger import Forbidden, Refused
+from ledger import Forbidden, Ledger, Refused
 
 DATES = "2020-02-05", "2020-02-21", EX
 OWN = {"A1", "A2", "AH", "COMER", "GOER", "MISLAID"}
@@ -61,7 +62,7 @@ def test_postgresql_gives_a_member_and_an_auditor_what_sqlite_gives(planted, new
         return list(map(repr, asked))
 
     planted.auditor.ledger.export(tmp_path / "log.jsonl")
-    with House(new_postgres(), tmp_path, planted.tokens) as copy:
+    with Book(Ledger(new_postgres()), tmp_path, planted.tokens) as copy:
         copy.nobody.ledger.restore(tmp_path / "log.jsonl")
         assert answers(copy) == answers(planted)
 

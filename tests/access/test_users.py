@@ -3,7 +3,8 @@
 import hashlib
 
 import pytest
-from books import EX, LDT, is_postgres, sql, trade
+from harness import is_postgres, sql
+from made_up import EX, LDT, trade
 
 from ledger import Forbidden, Ledger, Refused, Unidentified
 from ledger.access.users import hash_of, new_token

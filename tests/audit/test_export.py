@@ -3,7 +3,7 @@
 from unittest.mock import ANY
 
 import pytest
-from books import SAMPLES
+from harness import SAMPLES
 
 from ledger import Ledger, Refused, Unavailable
 

@@ -4,10 +4,11 @@ import sqlite3
 
 import psycopg
 import pytest
-from books import SAMPLES, action, is_postgres, sql
 from every_event import add_every_event_about_users, add_every_other_type_of_event
-from failures import unavailable
+from harness import SAMPLES, is_postgres, refused, sql
+from made_up import action
 
+from ledger import Unavailable
 from ledger.model.chain import GENESIS, link
 from ledger.store.audit_views import VIEWS
 from ledger.store.schema import PROJECTIONS
@@ -86,7 +87,7 @@ def test_verify_names_the_first_damaged_event(unguarded, db, tmp_path, damage, f
     problem = unguarded.verify().problems[0]
     assert (problem.code, problem.fields["seq"]) == first
     for refusing in (unguarded.rebuild, lambda: unguarded.export(tmp_path / "log.jsonl")):
-        with unavailable("damaged_log", damage=problem):
+        with refused("damaged_log", Unavailable, damage=problem):
             refusing()
     assert not (tmp_path / "log.jsonl").exists()
 
@@ -141,9 +142,9 @@ def test_every_projection_can_be_dropped_and_rebuilt(five_notices, db):
     head, positions = five_notices.status().head, sql(db, "SELECT * FROM audit_movements ORDER BY seq")
     sql(db, *(f"DROP TABLE {table.name}{' CASCADE' * is_postgres(db)}" for table in PROJECTIONS))
     assert five_notices.verify().problems[0].code == "missing_table"
-    with unavailable("database_unusable") as failure:
+    with refused("database_unusable", Unavailable) as failure:
         five_notices.positions()
-    assert [remedy.operation for remedy in failure.value.message.remedies] == ["rebuild"]
+    assert [remedy.operation for remedy in failure.message.remedies] == ["rebuild"]
     assert five_notices.rebuild() == head
     assert five_notices.verify().ok
     assert sql(db, "SELECT * FROM audit_movements ORDER BY seq") == positions
@@ -243,5 +244,5 @@ def test_an_event_of_an_unknown_version_is_refused(unguarded, db):
     sql(db, "UPDATE events SET version = 9 WHERE seq = 1")
     rehash(db)
     assert problems(unguarded)[0] == ("unknown_event_version", {"seq": 1, "version": 9})
-    with unavailable("unknown_event_version", version=9):
+    with refused("unknown_event_version", Unavailable, version=9):
         unguarded.accounts()

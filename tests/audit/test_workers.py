@@ -8,8 +8,8 @@ from itertools import product
 from pathlib import Path
 
 import pytest
-from books import SAMPLES, is_postgres, sql
 from every_event import add_every_other_type_of_event
+from harness import SAMPLES, is_postgres, sql
 
 from ledger.audit import replay, workers
 from ledger.audit.workers import Workers

@@ -4,9 +4,9 @@ import datetime as dt
 import time
 
 import pytest
-from advice import refusal
-from books import EX, LDT, action, trade
 from freezegun import freeze_time
+from harness import refused
+from made_up import EX, LDT, action, trade
 
 from ledger import Refused
 
@@ -24,7 +24,9 @@ def test_an_action_is_applied_once(book):
 
 def test_the_same_action_under_a_second_number_is_refused(book):
     book.holds(A1=10).process(SPLIT)
-    assert refusal("conflicting_notices", book.process, action("split; ratio = 2", notice="N2")).fields["other"] == "N1"
+    assert (
+        refused("conflicting_notices").by(book.process, action("split; ratio = 2", notice="N2")).fields["other"] == "N1"
+    )
 
 
 @pytest.mark.both_databases
@@ -81,7 +83,7 @@ def test_a_reversal_takes_the_date_of_its_trade(book):
 
 def test_a_key_twice_in_one_file_is_booked_once_or_refused(book):
     book.trades(trade("A1", 10, ref="X"), trade("A1", 10, ref="X"))
-    message = refusal("given_twice", book.trades, trade("A1", 1, ref="Y"), trade("A1", 2, ref="Y"))
+    message = refused("given_twice").by(book.trades, trade("A1", 1, ref="Y"), trade("A1", 2, ref="Y")).message
     assert message.fields == {"fact": "trade Y", "field": "quantity", "was": "1", "now": "2"}
     assert book.position() == 10
 

@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import sys
 
-from books import ROOT
+from harness import ROOT
 
 from ledger.store.schema import REVISION
 
@@ -110,15 +110,18 @@ def upgrade():
 """
 
 USE = """
-from advice import codes, faults, load
-from desk import DIVIDEND, Desk
+from pathlib import Path
+
+from harness import Book, codes, refused
+from made_up import DIVIDEND
+from openings import open_the_desk
 
 from ledger import Ledger
 
 LIMIT = "date,account,most\\n2020-03-02,{},{}\\n"
-HANDOVER = "date,account,contract,expiry,heir\\n2020-03-10,A,ABCQ,2020-06-18,{}\\n"
+HANDOVER = "date,account,contract,expiry,heir\\n2020-03-10,A1,ABCQ,2020-06-18,{}\\n"
 
-desk = Desk("ledger.db").open_the_book()
+desk = open_the_desk(Book(Ledger("ledger.db"), Path()))
 ledger = desk.ledger
 
 
@@ -126,41 +129,41 @@ def futures():
     return {row.account: row.quantity for row in ledger.positions(as_of="2020-04-01") if not row.strike}
 
 
-assert codes(faults(load, desk, LIMIT.format("Z", 500))) == ["unknown_account"]
-assert load(desk, LIMIT.format("C", 500)).appended["limit_set"] == 1
-assert load(desk, LIMIT.format("C", 500)).appended == {}
-assert codes(faults(load, desk, LIMIT.format("C", 600))) == ["differs_from_ledger"]
-load(desk, LIMIT.format("C", 600), correct="typo")
+assert codes(refused().by(desk.load, LIMIT.format("Z", 500)).faults) == ["unknown_account"]
+assert desk.load(LIMIT.format("A2", 500)).appended["limit_set"] == 1
+assert desk.load(LIMIT.format("A2", 500)).appended == {}
+assert codes(refused().by(desk.load, LIMIT.format("A2", 600)).faults) == ["differs_from_ledger"]
+desk.load(LIMIT.format("A2", 600), correct="typo")
 assert ledger.undo(desk.last("limit_set"), "it was right").reinstated.counts == {"limit_set": 1}
-assert load(desk, LIMIT.format("C", 500)).skipped_because == {"already there": 1}
-assert codes(faults(ledger.undo, ledger.events(account="C").rows[0].seq, "unused")) == ["still_needed"]
+assert desk.load(LIMIT.format("A2", 500)).skipped_because == {"already there": 1}
+assert codes(refused().by(ledger.undo, ledger.events(account="A2").rows[0].seq, "unused").faults) == ["still_needed"]
 
-load(desk, HANDOVER.format("C"), process_to="2020-03-05")
+desk.load(HANDOVER.format("A2"), process_to="2020-03-05")
 ledger.process("2020-04-01")
-assert futures() == {"B": -100, "C": 100}
-load(desk, DIVIDEND)  # a late notice, with a factor of 1.2
-assert futures() == {"B": -120, "C": 120}
-load(desk, HANDOVER.format("AH"), correct="wrong heir")
-assert futures() == {"AH": 120, "B": -120}
+assert futures() == {"B1": -100, "A2": 100}
+desk.load(DIVIDEND)  # a late notice, with a factor of 1.2
+assert futures() == {"B1": -120, "A2": 120}
+desk.load(HANDOVER.format("AH"), correct="wrong heir")
+assert futures() == {"AH": 120, "B1": -120}
 ledger.undo(desk.last("handover_recorded"), "it was right")
-assert futures() == {"B": -120, "C": 120}
+assert futures() == {"B1": -120, "A2": 120}
 ledger.undo(desk.last("handover_recorded"), "it never happened")
-assert futures() == {"A": 120, "B": -120}
+assert futures() == {"A1": 120, "B1": -120}
 
 admin = Ledger("ledger.db", token=ledger.add_user("admin", "admin").token)
 desk.ledger, approver = (
     Ledger("ledger.db", token=admin.add_user(role, role).token) for role in ("operator", "approver")
 )
 admin.policy(approval=True)
-assert load(desk, LIMIT.format("A", 900)).appended["limit_set"] == 1  # it is routine
-assert load(desk, HANDOVER.format("C"), dry_run=True).needs_approval
-approver.approve(load(desk, HANDOVER.format("C"), LIMIT.format("B", 900), propose=True).proposal)
+assert desk.load(LIMIT.format("A1", 900)).appended["limit_set"] == 1  # it is routine
+assert desk.load(HANDOVER.format("A2"), dry_run=True).needs_approval
+approver.approve(desk.load(HANDOVER.format("A2"), LIMIT.format("B1", 900), propose=True).proposal)
 ledger = desk.ledger
-assert futures() == {"B": -120, "C": 120}
+assert futures() == {"B1": -120, "A2": 120}
 
 assert ledger.verify().ok
 ledger.rebuild()
-assert futures() == {"B": -120, "C": 120}
+assert futures() == {"B1": -120, "A2": 120}
 """
 
 
@@ -176,7 +179,7 @@ def test_a_new_kind_of_fact_is_imported_corrected_undone_approved_and_verified(t
     edit("ledger/processor/day.py", lambda source: source + PHASE)
     (tmp_path / "migrations/versions/9999_made_up.py").write_text(MIGRATION)
 
-    paths = os.pathsep.join(map(str, (tmp_path, ROOT / "tests", ROOT / "tests" / "booking")))
+    paths = os.pathsep.join(map(str, (tmp_path, ROOT / "tests")))
     command, environment = [sys.executable, "-c", USE], os.environ | {"PYTHONPATH": paths}
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr

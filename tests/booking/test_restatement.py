@@ -1,8 +1,8 @@
 """Facts that arrive late, or turn out wrong."""
 
 import pytest
-from advice import codes, offers, refusal
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
+from harness import codes, offers, refused
+from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -127,14 +127,15 @@ def test_a_correction_restates_what_follows_from_it_once(book, correction, after
 
 def test_another_content_for_a_known_key_is_refused_by_field(book):
     book.trades(trade("A1", 10, ref="X"))
-    message = refusal("differs_from_ledger", book.trades, trade("A1", 10, ref="X", price="11"))
+    message = refused("differs_from_ledger").by(book.trades, trade("A1", 10, ref="X", price="11")).message
     assert message.fields == {"fact": "trade X", "field": "price", "was": "10.00", "now": "11.00"}
     assert "correct" in offers(message)
 
 
 def test_both_sides_of_a_trade_are_corrected_together(book):
     book.trades(trade("A1", 10, ref="X"), trade("B1", -10, ref="X"))
-    refusal("sides_disagree", book.trades, trade("A1", 7, ref="X"), correct="typo")
+    with refused("sides_disagree"):
+        book.trades(trade("A1", 7, ref="X"), correct="typo")
     book.trades(trade("B1", 7, ref="X"), trade("A1", -7, ref="X"), correct="typo")
     assert book.positions() == ["A1 ABCQ x100 -7", "B1 ABCQ x100 7"]
 
@@ -154,9 +155,10 @@ def test_a_correction_never_revives_a_reversed_trade_or_half_of_one(book):
     book.trades(trade("A1", 50, ref="X"), trade("B1", -50, ref="X"), correct="typo")
     book.ledger.reverse("X", "wrong fund")
     assert book.trades(*sides, correct="another row of that file").appended == {}
-    refusal("deal_was_reversed", book.trades, trade("A2", 50, ref="X"), correct="right fund")
+    with refused("deal_was_reversed"):
+        book.trades(trade("A2", 50, ref="X"), correct="right fund")
     both_sides = trade("A2", 50, ref="X"), trade("B1", -50, ref="X")
-    assert "undo" in offers(refusal("deal_was_reversed", book.trades, *both_sides, correct="right fund"))
+    assert "undo" in offers(refused("deal_was_reversed").by(book.trades, *both_sides, correct="right fund").message)
 
 
 def test_a_side_can_be_corrected_and_corrected_back(book):
@@ -230,7 +232,8 @@ def test_a_change_that_would_leave_trades_without_a_series_names_them(book):
         lambda: book.ledger.reverse("OLD", "in error"),
         lambda: book.load(replacement(RIGHTS, NEW_CODE, ex_date=LATER)),
     ):
-        refusal("series_still_used", change)
+        with refused("series_still_used"):
+            change()
     assert book.head == head
 
 
@@ -257,7 +260,8 @@ def test_a_termination_follows_the_last_trade_that_stands(book):
     ],
 )
 def test_replacements_must_form_a_chain(book, notices, code):
-    refusal(code, book.load, *notices)
+    with refused(code):
+        book.load(*notices)
 
 
 @pytest.mark.both_databases

@@ -1,96 +1,101 @@
 """A file or a notice comes again in another form. Nothing is doubled, split or lost in silence."""
 
 import pytest
-from advice import JOINED, faults, follow, load, offers, refusal
-from books import EX, EXPIRY, action
-from desk import DEALS, DIVIDEND, LISTINGS, STATEMENT, TAKEOVER, deal
+from harness import offers, refused
+from made_up import DIVIDEND, EX, EXPIRY, LISTINGS, STATEMENT, TAKEOVER, TRADES, action, deal
 
 from ledger import Hints
 
-SAME_FACTOR = action("special_dividend; amount = 24", notice="DIV2", top='spot = 144; replaces = "DIV"')
-LARGER_DIVIDEND = action("special_dividend; amount = 40", notice="DIV2", top='spot = 120; replaces = "DIV"')  # 1.5
+SAME_FACTOR = action("special_dividend; amount = 24", notice="DIV2", top='spot = 144; replaces = "N1"')
+LARGER_DIVIDEND = action("special_dividend; amount = 40", notice="DIV2", top='spot = 120; replaces = "N1"')  # 1.5
+JOINED = Hints(columns={"ref": "date+ref"})
 
 
 def day_file(date, quantity=5, ref="7"):
-    return DEALS + deal(ref, quantity, date, contract="XYZQ")
+    return TRADES + deal(ref, quantity, date, contract="XYZQ")
 
 
 def test_a_file_that_comes_again_without_its_layout_is_refused(desks):
-    load(desks, day_file("2020-03-03"), hints=JOINED)
-    message = refusal("read_before", load, desks, day_file("2020-03-03"))
+    desks.load(day_file("2020-03-03"), hints=JOINED)
+    message = refused("read_before").by(desks.load, day_file("2020-03-03")).message
     assert (message.fields["fact"], message.fields["new"]) == ("trade 2020-03-03 7", "trade 7")
     assert "ref=date+ref" in message.fields["options"]
-    follow(desks, message)
+    desks.follow(message)
     desks.load(day_file("2020-03-03"))
-    assert desks.holds()[-1] == "XYZQ 5"
+    assert desks.holdings()[-1] == "XYZQ 5"
 
 
 def test_a_file_is_refused_though_its_first_reading_skipped_rows(desk):
     desk.load(day_file("2020-03-02", 1, "6"))
     both = day_file("2020-03-02", 1, "6") + deal("7", 5, "2020-03-03", contract="XYZQ")
     desk.load(both)
-    assert faults(load, desk, both, hints=Hints(columns={"ref": "ref+price"}))[0].place.endswith("row 4, ref")
+    assert (
+        refused().by(desk.load, both, hints=Hints(columns={"ref": "ref+price"})).faults[0].place.endswith("row 4, ref")
+    )
 
 
 def test_one_file_may_be_read_in_parts_with_other_refs(desk):
     both = day_file("2020-03-02", 1) + deal("7", 5, "2020-03-03", contract="XYZQ")
-    desk.load(both, options="--where date=2020-03-02")
-    desk.load(both, options="--where date=2020-03-03 --column ref=date+ref")
-    assert desk.holds()[-1] == "XYZQ 6"
+    desk.run(f"import {desk.file(both)} --where date=2020-03-02")
+    desk.run(f"import {desk.file(both)} --where date=2020-03-03 --column ref=date+ref")
+    assert desk.holdings()[-1] == "XYZQ 6"
 
 
 def test_a_deal_that_another_days_replaced_in_error_comes_back(desk):
     desk.load(day_file("2020-03-02"))
     desk.correct(day_file("2020-03-03", 7))
     both_days = day_file("2020-03-02"), day_file("2020-03-03", 7)
-    follow(desk, load(desk, *both_days, hints=JOINED).warnings[0])  # it looks just like a corrected date
-    load(desk, *both_days, hints=JOINED)
-    assert desk.holds()[-1] == "XYZQ 12"
+    desk.follow(desk.load(*both_days, hints=JOINED).warnings[0])  # it looks just like a corrected date
+    desk.load(*both_days, hints=JOINED)
+    assert desk.holdings()[-1] == "XYZQ 12"
 
 
 def test_a_correction_of_the_series_lists_both_series(desk):
-    restated = load(desk, DEALS + deal("T1", 100, contract="XYZQ"), correct="wrong code").restated
-    assert {(row.contract, row.before, row.after) for row in restated if row.account == "A"} == {
+    restated = desk.load(TRADES + deal("T1", 100, contract="XYZQ"), correct="wrong code").restated
+    assert {(row.contract, row.before, row.after) for row in restated if row.account == "A1"} == {
         ("ABCQ", 100, 0),
         ("XYZQ", 0, 100),
     }
 
 
 def sale(strike):
-    return DEALS + deal("S", -48, "2020-03-05", option=f"{strike},call")
+    return TRADES + deal("S", -48, "2020-03-05", option=f"{strike},call")
 
 
 def test_a_trade_follows_a_corrected_notice_to_its_new_strike(desk):
     desk.process(DIVIDEND, sale(100))
-    assert offers(refusal("series_still_used", load, desk, LARGER_DIVIDEND)) == ["import_files", "keep_series"]
+    assert offers(refused("series_still_used").by(desk.load, LARGER_DIVIDEND).message) == [
+        "import_files",
+        "keep_series",
+    ]
     desk.correct(LARGER_DIVIDEND, sale(80))
-    assert desk.holds() == ["ABCQ 150", "ABCQ 80.00 12"]  # 40 x 1.5 - 48
+    assert desk.holdings() == ["ABCQ 150", "ABCQ 80.00 12"]  # 40 x 1.5 - 48
 
 
 def test_a_position_that_is_split_by_keeping_a_series_opens_a_check(desks):
     desks.process(DIVIDEND, sale(100))
-    warning = load(desks, LARGER_DIVIDEND, keep_series=True).warnings[-1]
+    warning = desks.load(LARGER_DIVIDEND, keep_series=True).warnings[-1]
     assert (warning.code, warning.fields["kind"]) == ("check_opened", "vacated_series")
     assert offers(warning) == offers(desks.ledger.checks().rows[0].detail) != []
-    assert desks.holds() == ["ABCQ 150", "ABCQ 80.00 60", "ABCQ 100.00 -48"]
+    assert desks.holdings() == ["ABCQ 150", "ABCQ 80.00 60", "ABCQ 100.00 -48"]
     desks.correct(sale(80))
     assert desks.rows("checks", "kind") == []
 
 
 def test_a_kept_series_that_the_notice_gives_again_opens_no_check(desk):
     desk.process(DIVIDEND, sale(100))
-    desk("cancel DIV --reason withdrawn --keep-series")
+    desk.run("cancel N1 --reason withdrawn --keep-series")
     assert desk.rows("checks", "kind") == []
     desk.load(SAME_FACTOR)  # 144 / 120 is 1.2 too
-    assert (desk.holds(), desk.rows("checks", "kind")) == (["ABCQ 120"], [])
+    assert (desk.holdings(), desk.rows("checks", "kind")) == (["ABCQ 120"], [])
 
 
 def test_a_statement_in_a_strike_that_a_corrected_notice_takes_away_is_undone(desk):
-    statement = STATEMENT + f"A,ABCQ,{EXPIRY},100,call,48\n"
-    desk.load(DIVIDEND, statement, options="--balances-on 2020-03-05 --process-to 2020-04-01")
-    follow(desk, refusal("series_still_used", load, desk, LARGER_DIVIDEND))
+    statement = STATEMENT + f"A1,ABCQ,{EXPIRY},100,call,48\n"
+    desk.load(DIVIDEND, statement, balances_on="2020-03-05", process_to="2020-04-01")
+    desk.follow(refused("series_still_used").by(desk.load, LARGER_DIVIDEND).message)
     desk.load(LARGER_DIVIDEND)
-    assert desk.holds() == ["ABCQ 150", "ABCQ 80.00 60"]
+    assert desk.holdings() == ["ABCQ 150", "ABCQ 80.00 60"]
 
 
 def test_a_kept_code_takes_the_size_of_the_corrected_rights_issue(desk):
@@ -98,21 +103,23 @@ def test_a_kept_code_takes_the_size_of_the_corrected_rights_issue(desk):
         top = f'spot = 100; new_codes = {{ XYZQ = "XYXQ" }}{top}'
         return action(f"rights_issue; new = 1; held = 1; price = {price}", notice=notice, underlying="XYZ", top=top)
 
-    desk.process(rights(60, "R1"), DEALS + deal("O", 30, contract="XYZQ") + deal("N", 3, "2020-03-05", contract="XYXQ"))
-    desk("cancel R1 --reason withdrawn --keep-series")
+    desk.process(
+        rights(60, "R1"), TRADES + deal("O", 30, contract="XYZQ") + deal("N", 3, "2020-03-05", contract="XYXQ")
+    )
+    desk.run("cancel R1 --reason withdrawn --keep-series")
     corrected = rights(25, "R2", '; replaces = "R1"')  # 100 / 62.5 is 1.6
-    assert "size 160" in faults(load, desk, corrected)[0].message
+    assert "size 160" in refused().by(desk.load, corrected).faults[0].message
     desk.correct(corrected, LISTINGS + f"XYXQ,XYZ,{EXPIRY},,,160,{EX},\n")
-    assert desk.holds()[-1] == "XYXQ 33"
+    assert desk.holdings()[-1] == "XYXQ 33"
 
 
 def test_a_balance_in_the_way_of_a_late_notice_is_undone(desk):
-    statement = STATEMENT + f"A,ABCQ,{EXPIRY},,,100\n"
-    desk.load(statement, options="--balances-on 2020-03-20 --process-to 2020-04-01")
-    assert "balance" in faults(load, desk, TAKEOVER)[0].message
+    statement = STATEMENT + f"A1,ABCQ,{EXPIRY},,,100\n"
+    desk.load(statement, balances_on="2020-03-20", process_to="2020-04-01")
+    assert "balance" in refused().by(desk.load, TAKEOVER).faults[0].message
     desk.undo(*desk.rows("balances", "seq"))
     desk.load(TAKEOVER)
-    assert desk.holds() == []
+    assert desk.holdings() == []
 
 
 @pytest.mark.parametrize(("moved", "renamed", "share"), [("04", "11", "XYZ"), ("11", "04", "NEW")])
@@ -122,8 +129,8 @@ def test_a_month_finds_its_expiry_through_a_move_and_a_new_name_in_one_import(de
     top = 'new_codes = { XYZQ = "NEWQ" }'
     renaming = action('name_change; into = "NEW"', underlying="XYZ", ex_date=f"2020-03-{renamed}", top=top)
     trades = deal("O", 5, contract="XYZQ") + deal("N", 3, "2020-03-20", contract="NEWQ", expiry="JUN20")
-    desk.process(move, renaming, DEALS + trades)
-    assert desk.rows("positions --account A --contract NEWQ --as-of 2020-04-01", "expiry quantity") == ["2020-06-23 8"]
+    desk.process(move, renaming, TRADES + trades)
+    assert desk.rows("positions --account A1 --contract NEWQ --as-of 2020-04-01", "expiry quantity") == ["2020-06-23 8"]
 
 
 def returned(underlying, size=1, valid_from="2020-03-10"):
@@ -134,7 +141,8 @@ def returned(underlying, size=1, valid_from="2020-03-10"):
 def test_a_correction_that_gives_two_listings_at_once_is_refused_in_either_order(desk, order):
     desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("QQQ"))
     rows = [returned("QQQ", 100, ""), returned("QQQ")][::order]
-    refusal("overlapping_listings", load, desk, LISTINGS + "".join(rows), correct="wrong size")
+    with refused("overlapping_listings"):
+        desk.load(LISTINGS + "".join(rows), correct="wrong size")
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -146,41 +154,41 @@ def test_a_correction_gives_both_listings_of_a_series_one_size_in_either_order(d
 
 
 def test_positions_in_a_code_that_returned_on_another_share_do_not_make_its_takeover_idle(desk):
-    trades = DEALS + deal("N", 3, "2020-03-20", contract="XYZQ")
+    trades = TRADES + deal("N", 3, "2020-03-20", contract="XYZQ")
     desk.process(action("takeover; price = 50", underlying="XYZ"), LISTINGS + returned("QQQ"), trades)
     assert desk.rows("checks --as-of 2020-04-01", "kind") == []
 
 
-def leg(name, quantity, buyer="A"):
-    return deal("R", quantity, buyer=buyer, contract="XYZQ", leg=name)
+def leg(name, quantity, buyer="A1"):
+    return deal("R", quantity, "2020-03-02", buyer=buyer, contract="XYZQ", leg=name)
 
 
 def test_an_old_file_does_not_revive_a_leg_of_a_reversed_deal(desk):
-    desk.load(DEALS + leg("1", 5) + leg("2", 7))
-    desk.correct(DEALS + leg("1", 5))
-    desk("reverse R --reason busted")
-    desk.correct(DEALS + leg("1", 5) + leg("2", 7))
+    desk.load(TRADES + leg("1", 5) + leg("2", 7))
+    desk.correct(TRADES + leg("1", 5))
+    desk.run("reverse R --reason busted")
+    desk.correct(TRADES + leg("1", 5) + leg("2", 7))
     assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == []
 
 
 @pytest.mark.parametrize(
-    ("quantity", "buyer", "positions"), [(8, "A", ["A 13", "B -13"]), (7, "C", ["A 5", "B -12", "C 7"])]
+    ("quantity", "buyer", "positions"), [(8, "A1", ["A1 13", "B1 -13"]), (7, "A2", ["A1 5", "A2 7", "B1 -12"])]
 )
 @pytest.mark.parametrize("correct", [None, "a mistake"])
 def test_a_reversed_deal_is_booked_with_a_change_whole_or_not_at_all(desk, correct, quantity, buyer, positions):
-    desk.load(DEALS + leg("1", 5) + leg("2", 7))
-    desk("reverse R --reason busted")
-    corrected = DEALS + leg("1", 5) + leg("2", quantity, buyer)
-    found = faults(load, desk, corrected, correct=correct)
+    desk.load(TRADES + leg("1", 5) + leg("2", 7))
+    desk.run("reverse R --reason busted")
+    corrected = TRADES + leg("1", 5) + leg("2", quantity, buyer)
+    found = refused().by(desk.load, corrected, correct=correct).faults
     assert all("undo" in offers(fault.message) for fault in found)
-    follow(desk, found[0].message)
+    desk.follow(found[0].message)
     desk.correct(corrected)
     assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == positions
 
 
 def test_a_correction_goes_back_to_every_leg_of_a_deal_that_was_booked_afresh(desk):
-    desk.load(DEALS + leg("1", 5) + leg("2", 7))
-    desk("reverse R --reason busted")
-    desk.correct(DEALS + leg("1", 6))
-    desk.correct(DEALS + leg("1", 5) + leg("2", 7))
-    assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == ["A 12", "B -12"]
+    desk.load(TRADES + leg("1", 5) + leg("2", 7))
+    desk.run("reverse R --reason busted")
+    desk.correct(TRADES + leg("1", 6))
+    desk.correct(TRADES + leg("1", 5) + leg("2", 7))
+    assert desk.rows("positions --contract XYZQ --as-of 2020-03-02", "account quantity") == ["A1 12", "B1 -12"]

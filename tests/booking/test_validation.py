@@ -1,8 +1,8 @@
 """What an import accepts and refuses, once its files have been read."""
 
 import pytest
-from advice import faults, offers, refusal
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
+from harness import offers, refused
+from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -51,7 +51,7 @@ RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; n
 )
 def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, place, code, fields):
     head = book.holds(A1=1).load(RIGHTS).head.seq
-    (fault,) = faults(book.load, TRADES + trade("B2", 5), text)
+    (fault,) = refused().by(book.load, TRADES + trade("B2", 5), text).faults
     assert fault.code == code
     assert fault.place.endswith(place)
     assert fault.message.as_data()["fields"].items() >= fields.items()
@@ -60,8 +60,8 @@ def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, 
 
 @pytest.mark.both_databases
 def test_faults_are_reported_together_up_to_fifty(book):
-    few = faults(book.trades, trade("NOBODY", 1), trade("A1", "x"), trade("A1", 1, contract="NOPE"))
-    many = faults(book.trades, *(trade("NOBODY", 1) for _ in range(80)))
+    few = refused().by(book.trades, trade("NOBODY", 1), trade("A1", "x"), trade("A1", 1, contract="NOPE")).faults
+    many = refused().by(book.trades, *(trade("NOBODY", 1) for _ in range(80))).faults
     assert (len(few), len(many)) == (3, 50)
 
 
@@ -70,7 +70,7 @@ def test_the_expiry_may_be_left_out_where_one_series_fits(book):
     book.load(CONTRACTS + "ABCQ,ABC,2020-03-19,,,100\n")
     book.trades(trade("A1", 1, date=LATER, expiry=""))
     assert [str(row.expiry) for row in book.ledger.positions(as_of=LATER)] == [EXPIRY]
-    message = refusal("ambiguous_expiry", book.trades, trade("A1", 1, expiry=""))
+    message = refused("ambiguous_expiry").by(book.trades, trade("A1", 1, expiry="")).message
     assert message.fields["expiries"] == "2020-03-19, 2020-06-18"
 
 
@@ -83,13 +83,13 @@ def test_a_trade_may_be_in_a_series_that_the_same_command_lists(book, expiry):
 def test_the_exchanges_list_may_repeat_what_an_action_listed(book):
     book.holds(A1=1).process(RIGHTS)
     assert book.load(CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,109\n").appended == {}
-    assert faults(book.load, CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n")[0].place == "notice N1"
+    assert refused().by(book.load, CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n").faults[0].place == "notice N1"
 
 
 @pytest.mark.both_databases
 def test_a_key_is_known_however_far_apart_its_rows_are(book):
     rows = [trade("A1", 1, ref="X"), *(trade("A2", 1) for _ in range(12_000))]
-    (fault,) = faults(book.trades, *rows, trade("B1", -2, ref="X"))
+    (fault,) = refused().by(book.trades, *rows, trade("B1", -2, ref="X")).faults
     assert (fault.code, fault.place.partition(", ")[2]) == ("sides_disagree", "row 12003, quantity")
     assert book.trades(*rows, rows[0]).skipped == 1
 
@@ -97,7 +97,7 @@ def test_a_key_is_known_however_far_apart_its_rows_are(book):
 @pytest.mark.both_databases
 def test_a_member_with_two_house_accounts_names_one(book):
     book.holds(A1=1).load("account,member,kind\nAH2,A,house\n", RIGHTS)
-    assert "AH, AH2" in faults(book.load, f"notice,member,date\nN1,A,{LDT}\n")[0].message.fields.values()
+    assert "AH, AH2" in refused().by(book.load, f"notice,member,date\nN1,A,{LDT}\n").faults[0].message.fields.values()
     book.process(f"notice,member,date,account\nN1,A,{LDT},AH2\n")
     assert book.positions() == ["AH2 ABXQ x109 1"]
 
@@ -117,8 +117,10 @@ def test_a_file_without_expiries_can_come_again_after_a_later_one_is_listed(book
 
 def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(book):
     early = TRADES + trade("A1", 1, contract="ABXQ", date=EX)
-    assert offers(refusal("series_awaits_notice", book.load, RIGHTS, early)) == ["process_to"]
-    message = refusal("series_awaits_notice", book.holds(A1=1).process, RIGHTS.replace("spot = 60", ""), early)
+    assert offers(refused("series_awaits_notice").by(book.load, RIGHTS, early).message) == ["process_to"]
+    message = (
+        refused("series_awaits_notice").by(book.holds(A1=1).process, RIGHTS.replace("spot = 60", ""), early).message
+    )
     assert message.fields["reason"].fields["underlying"] == "ABC"
 
 

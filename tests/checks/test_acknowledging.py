@@ -1,19 +1,17 @@
 """Who accepted what, under both clocks, and how the list is shown."""
 
 import pytest
-from books import CONTRACTS, EX, LATER, LDT
-from made_up import deal, kinds, notice
-from typer.testing import CliRunner
+from harness import kinds
+from made_up import CONTRACTS, EX, LATER, LDT, deal_rows, notice
 
 from ledger import Ledger, Refused
-from ledger.cli import app
 
 pytestmark = pytest.mark.sqlite_alone
 
 
 @pytest.fixture
 def check(held):
-    return held.ledger.import_rows(deal("T9", 20, seller=None)).checks[0]
+    return held.ledger.import_rows(deal_rows("T9", 20, seller=None)).checks[0]
 
 
 @pytest.mark.both_databases
@@ -33,14 +31,14 @@ def test_an_auditor_sees_what_was_open_then_and_who_accepted_it(held, check, db)
 
 def test_a_check_whose_figures_change_is_open_again(held, check):
     held.ledger.acknowledge(check.id, reason="known")
-    assert [row.id for row in held.ledger.import_rows(deal("T10", 1, seller=None)).checks] == [check.id]
+    assert [row.id for row in held.ledger.import_rows(deal_rows("T10", 1, seller=None)).checks] == [check.id]
 
 
 @pytest.mark.both_databases
 def test_a_kind_is_accepted_for_good_until_that_is_undone(held, check):
     ledger = held.ledger
     seq = ledger.acknowledge(kind="unbalanced", reason="a member's own book").head.seq
-    assert ledger.import_rows(deal("T10", 1, seller=None, strike=60)).checks == []
+    assert ledger.import_rows(deal_rows("T10", 1, seller=None, strike=60)).checks == []
     assert kinds(ledger.undo(seq, "the wrong ledger").checks) == ["unbalanced"] * 2
 
 
@@ -56,18 +54,18 @@ def test_only_what_is_open_can_be_acknowledged(held, check, ids, kind):
 
 
 def test_a_dry_run_warns_of_what_it_would_open_and_a_later_write_does_not_repeat_it(held):
-    ledger, rows = held.ledger, deal("T9", 20, seller=None)
+    ledger, rows = held.ledger, deal_rows("T9", 20, seller=None)
     assert kinds(ledger.import_rows(rows, dry_run=True).checks) == ["unbalanced"]
     assert ledger.checks().rows == []
     ledger.import_rows(rows)
-    assert ledger.import_rows(deal("T10", 1)).warnings == []
+    assert ledger.import_rows(deal_rows("T10", 1)).warnings == []
 
 
 def open_many(held, strikes, **how):
     """An exercise of what was not held opens a check for A1 and another for B1, in each strike."""
     held.load(CONTRACTS + "".join(f"ABCQ,ABC,2020-06-18,{strike},call,100\n" for strike in strikes))
     return held.ledger.import_rows(
-        [row for each in strikes for row in deal(f"X{each}", -1, strike=each, kind="exercise")], **how
+        [row for each in strikes for row in deal_rows(f"X{each}", -1, strike=each, kind="exercise")], **how
     )
 
 
@@ -100,7 +98,7 @@ def test_every_id_in_a_list_can_be_acknowledged_one_after_another(held, where, l
 
 
 def test_a_check_of_an_earlier_date_is_accepted_though_later_dates_add_to_its_figures(held, check):
-    held.ledger.import_rows(deal("T10", 1, seller=None, date=LATER))
+    held.ledger.import_rows(deal_rows("T10", 1, seller=None, date=LATER))
     (earlier,) = held.ledger.checks(as_of=EX)
     held.ledger.acknowledge(earlier.id, reason="known")
     assert held.ledger.checks(as_of=EX).rows == []
@@ -109,10 +107,10 @@ def test_a_check_of_an_earlier_date_is_accepted_though_later_dates_add_to_its_fi
 def test_checks_do_not_depend_on_the_order_of_the_facts(held, new_db, tmp_path):
     held.ledger.export(tmp_path / "start.jsonl")
     writes = [
-        lambda ledger: ledger.import_rows(deal("T1", 7, seller=None)),
-        lambda ledger: ledger.import_rows(deal("T2", 5, strike=120, date=EX)),
+        lambda ledger: ledger.import_rows(deal_rows("T1", 7, seller=None)),
+        lambda ledger: ledger.import_rows(deal_rows("T2", 5, strike=120, date=EX)),
         lambda ledger: ledger.import_action(notice()),
-        lambda ledger: ledger.import_rows(deal("O", 3, kind="opening", date=LDT)),
+        lambda ledger: ledger.import_rows(deal_rows("O", 3, kind="opening", date=LDT)),
         lambda ledger: ledger.process(LATER),
     ]
     with Ledger(new_db()) as other:
@@ -124,16 +122,15 @@ def test_checks_do_not_depend_on_the_order_of_the_facts(held, new_db, tmp_path):
         assert set(kinds(other.checks())) >= {"unbalanced", "vacated_series", "double_opening"}
 
 
-def test_the_commands_say_all_clear_only_when_nothing_is_open(held, check, db):
-    def run(*arguments):
-        result = CliRunner().invoke(app, [*arguments, "--db", db], catch_exceptions=False)
-        return result.exit_code, "Nothing needs attention" in result.stdout, check.id in result.stdout
+def test_the_commands_say_all_clear_only_when_nothing_is_open(held, check):
+    def run(line, exits=0):
+        printed = held.run(line, exits).stdout
+        return "Nothing needs attention" in printed, check.id in printed
 
-    assert run("checks") == (1, False, True)
-    assert run("status") == (0, False, True)
-    assert run("checks", "--account", "A2") == (0, False, False)
-    assert run("acknowledge", check.id, "--reason", "known")[0] == 0
-    assert run("checks") == run("status") == (0, True, False)
-    assert run("checks", "--all") == (0, True, True)
+    assert run("checks", exits=1) == run("status") == (False, True)
+    assert run("checks --account A2") == (False, False)
+    run(f"acknowledge {check.id} --reason known")
+    assert run("checks") == run("status") == (True, False)
+    assert run("checks --all") == (True, True)
     held.ledger.import_action(notice())  # due, and not processed
-    assert run("checks") == run("status") == (0, False, False)
+    assert run("checks") == run("status") == (False, False)

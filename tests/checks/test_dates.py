@@ -4,8 +4,8 @@ import datetime as dt
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from books import EXPIRY, LDT
-from made_up import deal, kinds, notice
+from harness import kinds
+from made_up import EXPIRY, LDT, deal_rows, notice
 
 from ledger.model import calendar
 from ledger.model.calendar import JSE, NSE
@@ -17,7 +17,7 @@ LONG_DATED = {"contract": "LONG", "expiry": "2030-06-20"}
 
 
 def trade_on(day, series=LONG_DATED, ref=None, **more):
-    return [{**row, **series} for row in deal(ref or f"T{day}", 1, date=day, **more)]
+    return [{**row, **series} for row in deal_rows(ref or f"T{day}", 1, date=day, **more)]
 
 
 def settlement_on(day, series=LONG_DATED):
@@ -61,7 +61,7 @@ def test_a_listings_currency_says_on_which_days_its_market_is_shut(book, set_clo
 @pytest.mark.both_databases
 def test_undoing_a_sundays_price_returns_its_margin_to_monday(book):
     ledger = book.ledger
-    ledger.import_rows(deal("T", 10, price=530))
+    ledger.import_rows(deal_rows("T", 10, price=530))
     prices = ("2020-03-06", 530), ("2020-03-08", 550), ("2020-03-09", 550)
     (check,) = ledger.import_rows([{**FUTURE, "date": day, "settlement": price} for day, price in prices]).checks
     assert (check.kind, check.detail.code) == ("calendar", "price_on_shut_day")
@@ -96,9 +96,9 @@ def test_a_close_cannot_be_known_before_its_day(book, set_clock, dated):
 @pytest.mark.both_databases
 def test_a_trade_long_before_the_others_has_the_wrong_year(book):
     ledger = book.ledger
-    ledger.import_rows(deal("T1", 5))
-    assert opened(ledger, ledger.import_rows(deal("T2", 5, date="2019-03-04"))) == [("past_date", "2019-03-04")]
-    assert opened(ledger, ledger.import_rows(deal("T2", 5, date=LDT), correct="the year")) == []
+    ledger.import_rows(deal_rows("T1", 5))
+    assert opened(ledger, ledger.import_rows(deal_rows("T2", 5, date="2019-03-04"))) == [("past_date", "2019-03-04")]
+    assert opened(ledger, ledger.import_rows(deal_rows("T2", 5, date=LDT), correct="the year")) == []
 
 
 def test_last_years_date_is_noticed_in_a_series_that_was_traded_all_that_year(book, set_clock):

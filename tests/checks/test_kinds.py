@@ -1,8 +1,8 @@
 """Each mistake opens its check, the write says so, and the check closes when the facts are corrected."""
 
 import pytest
-from books import EX, EXPIRY, LATER, LDT
-from made_up import deal, kinds, notice
+from harness import kinds
+from made_up import EX, EXPIRY, LATER, LDT, deal_rows, notice
 
 from ledger.checks import kinds as all_kinds
 
@@ -49,7 +49,7 @@ def dividend(ledger):
 
 
 def test_a_missing_side_is_unbalanced_until_it_comes(held):
-    ledger, (buy, sale) = held.ledger, deal("T9", 20)
+    ledger, (buy, sale) = held.ledger, deal_rows("T9", 20)
     check = only(ledger, ledger.import_rows([buy]), "unbalanced")
     assert fields(check, "long", "short", "refs", "events") == [120, 100, "T9", [held.head]]
     dividend(ledger)
@@ -59,31 +59,31 @@ def test_a_missing_side_is_unbalanced_until_it_comes(held):
 
 
 def test_legs_that_do_not_net_are_unbalanced(held):
-    legs = deal("D", -30, buyer="B1", seller=None, leg="1") + deal("D", 10, seller=None, leg="2")
+    legs = deal_rows("D", -30, buyer="B1", seller=None, leg="1") + deal_rows("D", 10, seller=None, leg="2")
     only(held.ledger, held.ledger.import_rows(legs), "unbalanced")
 
 
 @pytest.mark.sqlite_alone
 def test_two_missing_sides_on_two_dates_do_not_hide_each_other(held):
-    rows = deal("T1", 5, seller=None) + deal("T2", -5, seller=None, date=EX)
+    rows = deal_rows("T1", 5, seller=None) + deal_rows("T2", -5, seller=None, date=EX)
     only(held.ledger, held.ledger.import_rows(rows), "unbalanced")
 
 
 @pytest.mark.sqlite_alone
 def test_openings_that_meet_across_an_action_balance(book):
     opening = {"seller": None, "kind": "opening"}
-    book.ledger.import_rows(deal("O1", 100, **opening))
+    book.ledger.import_rows(deal_rows("O1", 100, **opening))
     book.ledger.import_action(notice(), process_to=LATER)
     assert kinds(book.ledger.checks()) == ["unbalanced"]
-    book.ledger.import_rows(deal("O2", -120, buyer="B1", date="2020-03-10", **opening))
+    book.ledger.import_rows(deal_rows("O2", -120, buyer="B1", date="2020-03-10", **opening))
     assert kinds(book.ledger.checks()) == []
 
 
 def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(book):
     ledger = book.ledger
-    ledger.import_rows(deal("T1", 2), deal("T2", 2, buyer="A2"))  # 2.4 and 2.4 against 4.8
+    ledger.import_rows(deal_rows("T1", 2), deal_rows("T2", 2, buyer="A2"))  # 2.4 and 2.4 against 4.8
     assert kinds(ledger.import_action(notice(), process_to=LATER).checks) == ["imbalance"]
-    assert ledger.import_rows(deal("S", 1, buyer="AH", seller=None, kind="transfer", date=LATER)).checks == []
+    assert ledger.import_rows(deal_rows("S", 1, buyer="AH", seller=None, kind="transfer", date=LATER)).checks == []
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,7 @@ def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(b
 )
 @pytest.mark.parametrize("kind", ["exercise", "assignment"])
 def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, code, kind):
-    receipt = held.ledger.import_rows(deal("X", kind=kind, **terms))
+    receipt = held.ledger.import_rows(deal_rows("X", kind=kind, **terms))
     assert [(row.kind, row.account) for row in sorted(receipt.checks, key=lambda row: row.account)] == [
         ("exercise", "A1"),
         ("exercise", "B1"),
@@ -109,13 +109,13 @@ def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, code, kind)
 
 def test_an_exercise_of_what_was_bought_that_day_and_then_ported_is_in_order(held):
     port = [{"date": LDT, "from_account": "A1", "to_account": "A2"}]
-    rows = deal("T", 20, strike=120) + deal("X", -50, strike=120, kind="exercise")
+    rows = deal_rows("T", 20, strike=120) + deal_rows("X", -50, strike=120, kind="exercise")
     assert held.ledger.import_rows(rows, port, process_to=LATER).checks == []
 
 
 def test_delivers_added_over_a_past_exercise_would_book_its_future_twice(held):
     ledger = held.ledger
-    rows = deal("X", -10, strike=120, kind="exercise") + deal("XF", 10, price=120)
+    rows = deal_rows("X", -10, strike=120, kind="exercise") + deal_rows("XF", 10, price=120)
     assert ledger.import_rows(rows, process_to=LATER).checks == []
     listing = {**FUTURE, "underlying": "ABC", "strike": 120, "right": "call", "size": 100, "delivers": "future"}
     opened = ledger.import_rows([listing], correct="it delivers").checks
@@ -127,14 +127,16 @@ def test_delivers_added_over_a_past_exercise_would_book_its_future_twice(held):
 def test_a_trade_in_a_strike_that_an_action_emptied(held):
     ledger = held.ledger
     dividend(ledger)
-    follow_the_undo(ledger, only(ledger, ledger.import_rows(deal("T", -40, strike=120, date=EX)), "vacated_series"))
+    follow_the_undo(
+        ledger, only(ledger, ledger.import_rows(deal_rows("T", -40, strike=120, date=EX)), "vacated_series")
+    )
 
 
 @pytest.mark.sqlite_alone
 def test_a_strike_that_the_exchange_lists_again_is_not_vacated(held):
     ledger, call = held.ledger, {**FUTURE, "underlying": "ABC", "strike": 120, "right": "call", "size": 100}
     ledger.import_action(notice(top={"rulebook": "nse"}, amount=7), process_to=LATER)
-    rows = deal("T", 5, strike=120, date="2020-03-11")
+    rows = deal_rows("T", 5, strike=120, date="2020-03-11")
     assert ledger.import_rows([{**call, "valid_from": "2020-03-11"}], rows).checks == []
 
 
@@ -144,7 +146,7 @@ def test_a_new_module_is_all_that_a_new_kind_needs(held, tmp_path, monkeypatch):
     monkeypatch.setattr(all_kinds, "__path__", [*all_kinds.__path__, str(tmp_path)])
     monkeypatch.setattr(all_kinds, "FINDERS", all_kinds.discover())
     ledger = held.ledger
-    check, _ = ledger.import_rows(deal("T", 5000, seller=None)).checks
+    check, _ = ledger.import_rows(deal_rows("T", 5000, seller=None)).checks
     assert (check.kind, check.detail.fields["ref"]) == ("large_trade", "T")
     ledger.acknowledge(check.id, reason="a block trade")
     assert kinds(ledger.checks()) == ["unbalanced"]
@@ -153,7 +155,7 @@ def test_a_new_module_is_all_that_a_new_kind_needs(held, tmp_path, monkeypatch):
 @pytest.mark.sqlite_alone
 def test_a_late_notice_opens_the_check_by_its_restatement(held):
     ledger = held.ledger
-    ledger.import_rows(deal("T", 5, strike=120, date="2020-03-10"), process_to=LATER)
+    ledger.import_rows(deal_rows("T", 5, strike=120, date="2020-03-10"), process_to=LATER)
     only(ledger, ledger.import_action(notice()), "vacated_series")
 
 
@@ -161,24 +163,26 @@ def test_a_late_notice_opens_the_check_by_its_restatement(held):
 def test_a_brokers_own_entries_beside_the_notice(held):
     ledger = held.ledger
     dividend(ledger)
-    rows = deal("CLOSE", -100, date=EX, price=0) + deal("OPEN", 120, date=EX, price=0)
+    rows = deal_rows("CLOSE", -100, date=EX, price=0) + deal_rows("OPEN", 120, date=EX, price=0)
     only(ledger, ledger.import_rows(rows), "vacated_series")
 
 
 @pytest.mark.sqlite_alone
 def test_the_standard_code_goes_on_after_a_rights_issue_and_a_strike_that_a_split_refills(held):
     ledger = held.ledger
-    ledger.import_rows(deal("T1", 4, strike=60))
+    ledger.import_rows(deal_rows("T1", 4, strike=60))
     ledger.import_action(notice(type="split", ratio=2), process_to=LATER)  # 120 goes to 60, and 60 to 30
     ledger.import_action({**RIGHTS, "notice": "N2", "ex_date": "2020-03-17"})
-    ledger.import_rows(deal("T2", 4, strike=60, date="2020-03-10") + deal("T3", 4, strike=30, date="2020-03-18"))
+    ledger.import_rows(
+        deal_rows("T2", 4, strike=60, date="2020-03-10") + deal_rows("T3", 4, strike=30, date="2020-03-18")
+    )
     assert kinds(ledger.checks()) == []
 
 
 def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
     ledger = held.ledger
     dividend(ledger)
-    assert ledger.import_rows(deal("M", 120, buyer="A2", seller="A1", kind="transfer", date=LATER)).checks == []
+    assert ledger.import_rows(deal_rows("M", 120, buyer="A2", seller="A1", kind="transfer", date=LATER)).checks == []
     check = only(ledger, ledger.cancel("N1", "withdrawn"), "stranded")
     assert fields(check, "account", "left") == ["A1", -20]
     follow_the_undo(ledger, check)
@@ -186,35 +190,37 @@ def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
 
 @pytest.mark.sqlite_alone
 def test_a_transfer_may_turn_its_receiver_from_short_to_long(held):
-    rows = deal("T", 70, buyer="B1", seller="B2") + deal("M", 100, buyer="B1", seller="A1", kind="transfer", date=EX)
+    rows = deal_rows("T", 70, buyer="B1", seller="B2") + deal_rows(
+        "M", 100, buyer="B1", seller="A1", kind="transfer", date=EX
+    )
     assert held.ledger.import_rows(rows).checks == []
 
 
 def test_an_account_trades_after_its_port(held):
     ledger, port = held.ledger, {"date": LDT, "from_account": "A1", "to_account": "A2"}
     ledger.import_rows([port], process_to=LATER)
-    assert only(ledger, ledger.import_rows(deal("T", 5, date=EX)), "stranded").account == "A1"
+    assert only(ledger, ledger.import_rows(deal_rows("T", 5, date=EX)), "stranded").account == "A1"
     ledger.import_rows([{**port, "date": LATER}])
     assert kinds(ledger.checks()) == []
 
 
 def test_accounts_that_swap_go_on_trading(held):
     ports = [{"date": LDT, "from_account": one, "to_account": other} for one, other in (("A1", "A2"), ("A2", "A1"))]
-    assert held.ledger.import_rows(ports, deal("T", 5, date=EX), process_to=LATER).checks == []
+    assert held.ledger.import_rows(ports, deal_rows("T", 5, date=EX), process_to=LATER).checks == []
 
 
 @pytest.mark.parametrize("second", [{"date": "2020-01-15"}, {"kind": "opening"}])
 def test_an_opening_counts_twice_with_the_trade_behind_it_or_with_another(book, second):
     ledger = book.ledger
-    assert ledger.import_rows(deal("O", 100, kind="opening")).checks == []
-    opened = ledger.import_rows(deal("T", 100, **second)).checks
+    assert ledger.import_rows(deal_rows("O", 100, kind="opening")).checks == []
+    opened = ledger.import_rows(deal_rows("T", 100, **second)).checks
     assert kinds(opened) == ["double_opening"] * 2
     follow_the_undo(ledger, opened[0])
 
 
 @pytest.mark.sqlite_alone
 def test_one_house_may_be_the_other_side_of_many_openings(book):
-    rows = deal("O1", 100, kind="opening") + deal("O2", 50, buyer="A2", kind="opening")
+    rows = deal_rows("O1", 100, kind="opening") + deal_rows("O2", 50, buyer="A2", kind="opening")
     assert book.ledger.import_rows(rows).checks == []
 
 
@@ -234,7 +240,7 @@ def statement_of(**held):
 
 def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
     ledger = book.ledger
-    ledger.import_rows(deal("T", 20), statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER)
+    ledger.import_rows(deal_rows("T", 20), statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER)
     opened = ledger.reverse("T", "busted").checks
     assert kinds(opened) == ["unexplained"] * 2
     assert str(remedies(opened[0])["import_files"]["balances_on"]) == EX
@@ -244,10 +250,10 @@ def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
 
 def test_a_trade_that_was_corrected_or_undone_does_not_come_before_a_first_statement(book):
     ledger = book.ledger
-    ledger.import_rows(deal("U", 5))
+    ledger.import_rows(deal_rows("U", 5))
     ledger.undo(book.head, "a test")
-    ledger.import_rows(deal("T", 5))
-    ledger.import_rows(deal("T", 5, buyer="A2", seller="B2"), correct="the accounts")
+    ledger.import_rows(deal_rows("T", 5))
+    ledger.import_rows(deal_rows("T", 5, buyer="A2", seller="B2"), correct="the accounts")
     assert ledger.import_rows(statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER).checks == []
 
 
@@ -262,7 +268,7 @@ def test_members_statements_warn_of_an_open_check(held, tmp_path):
     def warned(day):
         return any("checks" in each for each in held.ledger.statements(tmp_path, as_of=day).warnings)
 
-    held.ledger.import_rows(deal("T", 5, seller=None, date=EX))
+    held.ledger.import_rows(deal_rows("T", 5, seller=None, date=EX))
     assert (warned(LDT), warned(EX)) == (False, True)
 
 
@@ -358,7 +364,7 @@ def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another
 
 @pytest.mark.sqlite_alone
 def test_a_dry_run_names_no_event_that_it_has_not_recorded(held):
-    rows = deal("T", 5, date="2020-03-10", strike=120, seller=None)
+    rows = deal_rows("T", 5, date="2020-03-10", strike=120, seller=None)
     dividend(held.ledger)
     tried = held.ledger.import_rows(rows, dry_run=True)
     assert fields(tried.checks[0], "refs") == ["T"]
@@ -385,8 +391,8 @@ def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
     set_clock("2020-03-06 10:00")  # a Friday
     accounts = [{"account": name, "member": "A", "kind": "client"} for name in ("A1", "B1")]
     listing = [{**FUTURE, "underlying": "ABC", "size": 100}]
-    assert ledger.import_rows(accounts, listing, deal("T1", 1, date="2020-03-09")).checks == []
-    check = only(ledger, ledger.import_rows(deal("T2", 1, date="2020-03-10")), "future_date")
+    assert ledger.import_rows(accounts, listing, deal_rows("T1", 1, date="2020-03-09")).checks == []
+    check = only(ledger, ledger.import_rows(deal_rows("T2", 1, date="2020-03-10")), "future_date")
     set_clock("2020-04-01")
     assert [row.id for row in ledger.checks()] == [check.id]  # time does not fix it
     follow_the_undo(ledger, check)
@@ -400,12 +406,12 @@ def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, la
     ledger = held.ledger
     given = notice(ex_date=ex_date, top={"last_day_to_trade": last_day} if last_day else {})
     assert ledger.import_action(given, process_to=LATER).checks == []
-    assert kinds(ledger.import_rows(deal("T", 5, date=traded)).checks) == ["gap_trade", *also]
+    assert kinds(ledger.import_rows(deal_rows("T", 5, date=traded)).checks) == ["gap_trade", *also]
 
 
 @pytest.mark.sqlite_alone
 def test_a_late_notice_finds_a_weekends_trade_in_its_gap(held):
-    held.ledger.import_rows(deal("T", 5, date="2020-03-07"), process_to=LATER)
+    held.ledger.import_rows(deal_rows("T", 5, date="2020-03-07"), process_to=LATER)
     assert kinds(held.ledger.import_action(notice(ex_date="2020-03-09")).checks) == ["gap_trade"]
 
 
@@ -460,11 +466,11 @@ def test_a_size_listed_from_an_ex_date_must_be_the_one_that_the_notice_gives(hel
 
 def test_a_trade_revives_a_temporary_code(book):
     ledger = book.ledger
-    ledger.import_rows(deal("T1", 10))
+    ledger.import_rows(deal_rows("T1", 10))
     ledger.import_action(RIGHTS, process_to=EX)
-    assert ledger.import_rows(deal("T2", -10, contract="ABXQ", date=EX), process_to="2020-03-05").checks == []
+    assert ledger.import_rows(deal_rows("T2", -10, contract="ABXQ", date=EX), process_to="2020-03-05").checks == []
     follow_the_undo(
-        ledger, only(ledger, ledger.import_rows(deal("T3", 1, contract="ABXQ", date="2020-03-05")), "revived")
+        ledger, only(ledger, ledger.import_rows(deal_rows("T3", 1, contract="ABXQ", date="2020-03-05")), "revived")
     )
 
 

@@ -4,8 +4,7 @@ import csv
 from decimal import Decimal
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LDT
-from made_up import deal, notice
+from made_up import CONTRACTS, EX, EXPIRY, LDT, deal_rows, notice
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -26,10 +25,10 @@ def mark(series, price, date=EX):
 
 
 def traded(series, price, date=EX, ref="T"):
-    return [{**row, **series} for row in deal(ref, 10, date=date, price=price)]
+    return [{**row, **series} for row in deal_rows(ref, 10, date=date, price=price)]
 
 
-def codes(ledger, receipt):
+def opened_codes(ledger, receipt):
     assert receipt.checks == ledger.checks().rows
     assert {row.kind for row in receipt.checks} <= {"implausible_price"}
     return [row.detail.code for row in receipt.checks]
@@ -48,7 +47,7 @@ def codes(ledger, receipt):
     ],
 )
 def test_an_option_has_limits(ledger_at_540, priced, series, price, found):
-    assert codes(ledger_at_540, ledger_at_540.import_rows(priced(series, price))) == found
+    assert opened_codes(ledger_at_540, ledger_at_540.import_rows(priced(series, price))) == found
 
 
 @pytest.mark.parametrize(
@@ -56,7 +55,7 @@ def test_an_option_has_limits(ledger_at_540, priced, series, price, found):
     [(CALL, 540, True), (CALL, 30, True), (CALL, 0, True), (PUT, 40, True), (CALL, "40.50", False), (PUT, 0, False)],
 )
 def test_an_option_expires_at_its_intrinsic_value(ledger_at_540, series, price, is_wrong):
-    found = codes(ledger_at_540, ledger_at_540.import_rows(mark(series, price, EXPIRY)))
+    found = opened_codes(ledger_at_540, ledger_at_540.import_rows(mark(series, price, EXPIRY)))
     assert found == ["far_from_intrinsic_value"] * is_wrong
 
 
@@ -64,7 +63,7 @@ def test_an_option_expires_at_its_intrinsic_value(ledger_at_540, series, price, 
 @pytest.mark.parametrize(("before", "price"), [("0.80", 80), (20, "0.20")])
 def test_an_option_moves_a_hundredfold_while_its_future_stays(ledger_at_540, priced, before, price):
     ledger_at_540.import_rows(mark(PUT, before, LDT))
-    assert codes(ledger_at_540, ledger_at_540.import_rows(priced(PUT, price))) == ["far_from_other_prices"]
+    assert opened_codes(ledger_at_540, ledger_at_540.import_rows(priced(PUT, price))) == ["far_from_other_prices"]
 
 
 def test_a_crash_explains_a_hundredfold_rise_in_a_put(ledger_at_540):
@@ -77,15 +76,15 @@ def test_a_crash_explains_a_hundredfold_rise_in_a_put(ledger_at_540):
 def test_the_evenings_price_shows_up_a_trade_in_cents_and_a_correction_closes_the_check(book, right_price):
     ledger = book.ledger
     assert ledger.import_rows(traded(FUTURE, 54100)).checks == []
-    assert codes(ledger, ledger.import_rows(right_price)) == ["far_from_other_prices"]
-    assert codes(ledger, ledger.import_rows(traded(FUTURE, 541), correct="cents")) == []
+    assert opened_codes(ledger, ledger.import_rows(right_price)) == ["far_from_other_prices"]
+    assert opened_codes(ledger, ledger.import_rows(traded(FUTURE, 541), correct="cents")) == []
 
 
 @pytest.mark.both_databases
 def test_with_no_other_price_a_future_is_compared_with_its_earlier_trades(book):
     ledger = book.ledger
     ledger.import_rows(traded(FUTURE, 540, LDT, "RIGHT"))
-    assert codes(ledger, ledger.import_rows(traded(FUTURE, "5.41"))) == ["far_from_other_prices"]
+    assert opened_codes(ledger, ledger.import_rows(traded(FUTURE, "5.41"))) == ["far_from_other_prices"]
     assert ledger.import_rows(traded(FUTURE, 542, "2020-03-05", "NEXT")).checks == []
 
 

@@ -6,8 +6,8 @@
 import json
 from pathlib import Path
 
-from books import EX, EXPIRY, LATER, LDT, sql
-from made_up import deal, notice
+from harness import sql
+from made_up import EX, EXPIRY, LATER, LDT, deal_rows, notice
 
 from ledger import Ledger
 
@@ -29,36 +29,36 @@ def make_every_mistake(ledger):
 
     one = {"contract": "ONEQ"}
     ledger.import_rows(
-        deal("ALONE", 5, seller=None, date="2020-02-03", **one),
-        deal("OPENING", 3, kind="opening", **one) + deal("EXERCISE", -1, kind="exercise", date=EX, **one),
-        deal("TRANSFER", 9, buyer="A3", seller="A4", kind="transfer", **one),
-        deal("AFTER", 2, buyer="A5", date=EX, **one) + deal("AHEAD", 1, date="2020-06-01", **one),
+        deal_rows("ALONE", 5, seller=None, date="2020-02-03", **one),
+        deal_rows("OPENING", 3, kind="opening", **one) + deal_rows("EXERCISE", -1, kind="exercise", date=EX, **one),
+        deal_rows("TRANSFER", 9, buyer="A3", seller="A4", kind="transfer", **one),
+        deal_rows("AFTER", 2, buyer="A5", date=EX, **one) + deal_rows("AHEAD", 1, date="2020-06-01", **one),
     )
     ports = (LDT, "A5", "A6"), ("2021-03-03", "A7", "A8")
     ledger.import_rows([{"date": day, "from_account": old, "to_account": new} for day, old, new in ports])
     ledger.import_rows([{"account": "B1", "expiry": EXPIRY, "quantity": 7, **one}], balances_on=EX)
 
-    ledger.import_rows(deal("D1", 2, contract="DIVQ") + deal("D2", 2, contract="DIVQ", buyer="A2"))
-    ledger.import_rows(deal("CALL", 5, contract="DIVQ", strike=120))
+    ledger.import_rows(deal_rows("D1", 2, contract="DIVQ") + deal_rows("D2", 2, contract="DIVQ", buyer="A2"))
+    ledger.import_rows(deal_rows("CALL", 5, contract="DIVQ", strike=120))
     announce(ledger, "DIV")
-    ledger.import_rows(deal("OLD", 1, contract="DIVQ", strike=120, date=EX))
-    ledger.import_rows(*(deal(f"Z{n}", n, contract="DIVQ", date=EX, price=0) for n in range(1, 5)))
+    ledger.import_rows(deal_rows("OLD", 1, contract="DIVQ", strike=120, date=EX))
+    ledger.import_rows(*(deal_rows(f"Z{n}", n, contract="DIVQ", date=EX, price=0) for n in range(1, 5)))
 
     announce(ledger, "TWN", type="split", ratio=2, ex_date="2020-02-29")
     announce(ledger, "TWN", "TWIN", type="split", ratio=2, top={"after": "MISSING", "spot": None})
-    ledger.import_rows(deal("LATE", 1, contract="TWNQ", date=EX))
+    ledger.import_rows(deal_rows("LATE", 1, contract="TWNQ", date=EX))
     ledger.import_rows([{"underlying": "JMP", "date": day, "close": x} for day, x in ((LDT, 120), (EX, 12000))])
     announce(ledger, "END", type="takeover", price=130)
     ledger.import_rows([listing("END", expiry="2024-06-20")])
     announce(ledger, "WAI", top={"spot": None})
     announce(ledger, "NONE", type="split", ratio=2)
-    ledger.import_rows(deal("GAP", 5, contract="GAPQ"))
+    ledger.import_rows(deal_rows("GAP", 5, contract="GAPQ"))
     announce(ledger, "GAP", top={"last_day_to_trade": "2020-03-02"})
 
-    ledger.import_rows(deal("R", 10, contract="REVQ"))
+    ledger.import_rows(deal_rows("R", 10, contract="REVQ"))
     announce(ledger, "REV", type="rights_issue", new=1, held=4, price=35, top={"new_codes": {"REVQ": "REXQ"}})
-    ledger.import_rows(deal("OUT", -10, contract="REXQ", date=EX), process_to="2020-03-05")
-    ledger.import_rows(*(deal(f"IN{n}", 1, contract="REXQ", date="2020-03-05") for n in range(8)))
+    ledger.import_rows(deal_rows("OUT", -10, contract="REXQ", date=EX), process_to="2020-03-05")
+    ledger.import_rows(*(deal_rows(f"IN{n}", 1, contract="REXQ", date="2020-03-05") for n in range(8)))
 
     ledger.import_action(notice("OVL", ex_date="2020-03-10", top={"underlying": "OVL", "rulebook": "nse"}))
     ledger.import_rows([listing("OVL", size=10, valid_from="2020-03-10")])

@@ -12,45 +12,40 @@ import sys
 import openpyxl
 import pytest
 import typer
-from books import EX, FIVE_NOTICES, SAMPLES, TRADES, action, rows_of, run, sql, trade
-from typer.testing import CliRunner
+from harness import FIVE_NOTICES, SAMPLES, cli, in_a_process, rows_of, sql
+from made_up import EX, TRADES, action, trade
 
 from ledger.cli import app
 
 
-@pytest.fixture
-def cli(tmp_path, monkeypatch):
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("LEDGER_DB", raising=False)
 
-    def invoke(*arguments, code=0):
-        result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-        assert result.exit_code == code, result.output
-        return result
 
-    return invoke
+def _morning_run(book):
+    book.run(["import", SAMPLES / "input", "--process-to", "2015-06-30", "--actor", "morning run"])
 
 
 @pytest.fixture
-def loaded(cli):
-    cli("import", SAMPLES / "input", "--process-to", "2015-06-30", "--actor", "morning run")
-    return cli
+def loaded(copied):
+    return copied(_morning_run)
 
 
-def test_csv_is_the_expected_file(cli, db):
-    cli("--db", db, "import", SAMPLES / "input", "--process-to", "2015-06-30")
-    printed = cli("positions", "--as-of", "2014-03-31", "--format", "csv", "--db", db).stdout
+def test_csv_is_the_expected_file(db):
+    cli(["--db", db, "import", SAMPLES / "input", "--process-to", "2015-06-30"])
+    printed = cli(["positions", "--as-of", "2014-03-31", "--format", "csv", "--db", db]).stdout
     assert printed == (FIVE_NOTICES / "2014-03-31.csv").read_text()
 
 
 def test_json_has_decimals_as_text_and_quantities_as_numbers(loaded):
-    answer = json.loads(loaded("positions", "--as-of", "2014-03-31", "--account", "ALPHA-2", "--format", "json").stdout)
+    answer = json.loads(loaded.run("positions --as-of 2014-03-31 --account ALPHA-2 --format json").stdout)
     assert list(answer) == ["as_of", "known_at", "rows"]
     assert [(row["strike"], row["size"], row["quantity"]) for row in answer["rows"]] == [
         (None, "110", 7),
         ("45.45", "110", 12),
     ]
-    status = json.loads(loaded("status", "--format", "json").stdout)
+    status = json.loads(loaded.run("status --format json").stdout)
     assert (status["seq"], status["processed_to"], status["findings"]) == (answer["known_at"], "2015-06-30", 1)
     assert not any(isinstance(value, list | dict) for value in status.values())
 
@@ -72,29 +67,29 @@ def test_json_has_decimals_as_text_and_quantities_as_numbers(loaded):
 )
 def test_each_query_prints_each_format_and_names_its_clocks(loaded, command, shown):
     for format in ("table", "csv", "json"):
-        assert shown in loaded(*command.split(), "--format", format).stdout
-    assert "known at event 152" in loaded(*command.split()).stdout
-    loaded(*command.split(), "--output", "result.xlsx")
+        assert shown in loaded.run([*command.split(), "--format", format]).stdout
+    assert "known at event 152" in loaded.run(command).stdout
+    loaded.run([*command.split(), "--output", "result.xlsx"])
     assert any(shown in str(value) for row in openpyxl.load_workbook("result.xlsx").active.values for value in row)
 
 
-def test_a_name_that_looks_like_rich_text_stays_text_in_a_workbook(cli, tmp_path):
+def test_a_name_that_looks_like_rich_text_stays_text_in_a_workbook(tmp_path):
     name = "<r><t>Smith</t></r>"
     (tmp_path / "a.csv").write_text(f"account,member,kind,name\nA1,M,client,{name}\n")
-    cli("import", "a.csv")
-    cli("accounts", "--output", "accounts.xlsx")
+    cli("import a.csv")
+    cli("accounts --output accounts.xlsx")
     _, row = openpyxl.load_workbook("accounts.xlsx").active.values
     assert name in row
 
 
-def test_users_text_never_becomes_a_formula_and_shorts_stay_numbers(cli, tmp_path):
+def test_users_text_never_becomes_a_formula_and_shorts_stay_numbers(tmp_path):
     name = "=SUM(A1)"
     (tmp_path / "a.csv").write_text(f"account,member,kind\n{name},@M,client\n")
     (tmp_path / "t.csv").write_text(TRADES + trade(name, -3, date="2014-06-02", contract="IHGG", expiry=""))
-    cli("import", "a.csv", "t.csv", SAMPLES / "input" / "contracts.csv")
+    cli(["import", "a.csv", "t.csv", SAMPLES / "input" / "contracts.csv"])
     for output in ("book.csv", "book.xlsx"):
-        cli("positions", "--as-of", "2014-06-02", "--output", output)
-        assert "(none)" in cli("reconcile", output, "--as-of", "2014-06-02").stdout
+        cli(["positions", "--as-of", "2014-06-02", "--output", output])
+        assert "(none)" in cli(["reconcile", output, "--as-of", "2014-06-02"]).stdout
     (row,) = rows_of((tmp_path / "book.csv").read_text())
     assert (row["account"], row["member"], row["quantity"]) == (f"'{name}", "'@M", "-3")
     cells = openpyxl.load_workbook("book.xlsx").active[2]
@@ -107,33 +102,33 @@ def test_users_text_never_becomes_a_formula_and_shorts_stay_numbers(cli, tmp_pat
 
 
 def test_the_whole_log_streams_in_pages(loaded, monkeypatch):
-    whole = loaded("events", "--format", "json").stdout
+    whole = loaded.run("events --format json").stdout
     monkeypatch.setattr("ledger.cli.commands._EVENTS_IN_MEMORY", 10)
-    assert loaded("events", "--format", "json").stdout == whole
-    assert [
-        row["seq"] for row in rows_of(loaded("events", "--after", 5, "--limit", 25, "--format", "csv").stdout)
-    ] == list(map(str, range(6, 31)))
+    assert loaded.run("events --format json").stdout == whole
+    assert [row["seq"] for row in rows_of(loaded.run("events --after 5 --limit 25 --format csv").stdout)] == list(
+        map(str, range(6, 31))
+    )
 
 
 def test_a_write_says_what_it_restated(loaded):
-    tried = loaded("import", SAMPLES / "later", "--dry-run").stdout
-    done = loaded("import", SAMPLES / "later").stdout
+    tried = loaded.run(["import", SAMPLES / "later", "--dry-run"]).stdout
+    done = loaded.run(["import", SAMPLES / "later"]).stdout
     assert "nothing was written" in tried
     for text in (tried, done):
         assert ["ALPHA-1", "IHGG", "2014-09-15", "18", "218"] in [line.split()[1:6] for line in text.splitlines()]
 
 
 def test_finding_something_exits_1(loaded, tmp_path):
-    loaded("reconcile", FIVE_NOTICES / "2014-07-01.csv", "--as-of", "2014-07-01")
+    loaded.run(["reconcile", FIVE_NOTICES / "2014-07-01.csv", "--as-of", "2014-07-01"])
     assert (
         "before notice F7100"
-        in loaded("reconcile", FIVE_NOTICES / "2014-06-30.csv", "--as-of", "2014-07-01", code=1).stdout
+        in loaded.run(["reconcile", FIVE_NOTICES / "2014-06-30.csv", "--as-of", "2014-07-01"], exits=1).stdout
     )
     (tmp_path / "waits.toml").write_text(action("special_dividend; amount = 1"))
-    loaded("import", "waits.toml")
-    assert "needs the close" in loaded("process", "--to", EX, code=1).stderr
+    loaded.run("import waits.toml")
+    assert "needs the close" in loaded.run(["process", "--to", EX], exits=1).stderr
     sql("ledger.db", "DELETE FROM prices")
-    assert "Table prices" in loaded("verify", code=1).stdout
+    assert "Table prices" in loaded.run("verify", exits=1).stdout
 
 
 @pytest.mark.parametrize(
@@ -159,52 +154,52 @@ def test_finding_something_exits_1(loaded, tmp_path):
     ],
 )
 def test_a_refusal_exits_2_and_says_where(loaded, command, message):
-    result = loaded(*command.split(), code=2)
+    result = loaded.run(command, exits=2)
     assert message in result.stderr
     assert result.stdout == ""
 
 
-def test_neither_a_read_nor_a_failed_first_write_leaves_a_database(cli, tmp_path):
-    assert "does not exist" in cli("positions", code=3).stderr
-    cli("process", code=3)
-    cli("import", SAMPLES / "later", code=2)
-    cli("import", SAMPLES / "input", "--process-to", "2015-06-30", "--dry-run")
-    cli("calc", SAMPLES / "input" / "F7100-ihg.toml")
+def test_neither_a_read_nor_a_failed_first_write_leaves_a_database(tmp_path):
+    assert "does not exist" in cli("positions", exits=3).stderr
+    cli("process", exits=3)
+    cli(["import", SAMPLES / "later"], exits=2)
+    cli(["import", SAMPLES / "input", "--process-to", "2015-06-30", "--dry-run"])
+    cli(["calc", SAMPLES / "input" / "F7100-ihg.toml"])
     assert list(tmp_path.iterdir()) == []
 
 
-def test_a_file_that_is_not_a_ledger_is_left_alone(cli, tmp_path):
+def test_a_file_that_is_not_a_ledger_is_left_alone(tmp_path):
     (tmp_path / "notes.txt").write_text("not a database, but long enough to be taken for the start of one\n" * 9)
     sqlite3.connect(tmp_path / "other.db").executescript("CREATE TABLE things (name)").connection.close()
     for name in ("notes.txt", "other.db"):
         before = (tmp_path / name).read_bytes()
         for command in (["status"], ["init"], ["import", SAMPLES / "input"]):
-            assert "is not a ledger" in cli(*command, "--db", name, code=3).stderr
+            assert "is not a ledger" in cli([*command, "--db", name], exits=3).stderr
         assert (tmp_path / name).read_bytes() == before
 
 
-def test_the_database_comes_from_the_option_then_the_environment(cli, tmp_path, monkeypatch):
+def test_the_database_comes_from_the_option_then_the_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("LEDGER_DB", "a?b%40#.db")
     cli("init")
-    cli("--db", "given.db", "init")
+    cli("--db given.db init")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a?b%40#.db", "given.db"]
 
 
-def test_the_demo_ends_with_the_restated_book_and_can_be_run_again(cli):
+def test_the_demo_ends_with_the_restated_book_and_can_be_run_again():
     first = cli("demo").stdout
     assert cli("demo").stdout == first
     assert "111" in first.partition("\n2. ")[2].partition("\n3. ")[0]
     assert first.endswith("ledger serve\n")
-    printed = cli("positions", "--db", "demo/ledger.db", "--as-of", "2014-07-01", "--format", "csv").stdout
+    printed = cli("positions --db demo/ledger.db --as-of 2014-07-01 --format csv").stdout
     assert printed == (FIVE_NOTICES / "2014-07-01-restated.csv").read_text()
 
 
 def test_the_demo_keeps_out_of_a_real_ledgers_folder(loaded):
-    assert "holds other files" in loaded("demo", ".", code=2).stderr
+    assert "holds other files" in loaded.run("demo .", exits=2).stderr
 
 
 def test_help_imports_nothing_slow():
-    imported = run("--help", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    imported = in_a_process("--help", env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}).stderr
     assert "ledger.cli" in imported
     assert [name for name in ("sqlalchemy", "alembic", "psycopg", "holidays", "rich") if f" {name}\n" in imported] == []
 
@@ -227,6 +222,6 @@ def test_progress_is_drawn_on_a_terminal_and_not_in_a_pipe(loaded):
         assert b"100%" in terminal.read(65536)
 
 
-def test_the_help_lists_every_command_under_one_task(cli):
+def test_the_help_lists_every_command_under_one_task():
     listed = re.findall(r"^  ([a-z-]+)  ", cli("--help").stdout.partition("Start:")[2], re.MULTILINE)
     assert sorted(listed) == sorted(typer.main.get_command(app).commands)

@@ -4,7 +4,7 @@ import os
 from functools import partial
 
 import pytest
-from books import run
+from harness import in_a_process
 from processes import finished
 from workloads import verified_log
 
@@ -24,7 +24,7 @@ def fill(*descriptors):
 def fresh(harm, *arguments):
     """A process that is not forked, and so starts and exits as Python usually does."""
     buffered = {key: value for key, value in os.environ.items() if key != "PYTHONUNBUFFERED"}
-    done = run(*arguments, preexec_fn=harm, env=buffered)
+    done = in_a_process(*arguments, preexec_fn=harm, env=buffered)
     return done.returncode, done.stderr
 
 

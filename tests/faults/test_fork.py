@@ -12,7 +12,8 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
-from books import EXPIRY, LDT, is_postgres, sql
+from harness import is_postgres, sql
+from made_up import deal_rows
 from processes import PATIENCE, SERVER
 from workloads import HOLDERS, verified_log
 
@@ -61,14 +62,10 @@ class Child:
         os.waitpid(self.id, 0)
 
 
-def row(ref):
-    return {"ref": ref, "date": LDT, "account": "A1", "contract": "ABCQ", "expiry": EXPIRY, "quantity": 1, "price": 10}
-
-
 def book(ledger, ref):
     """The ref if the trade was confirmed, and otherwise the error's code."""
     try:
-        ledger.import_rows([row(ref)])
+        ledger.import_rows(deal_rows(ref, 1, seller=None))
     except Unavailable as error:
         return error.code
     return ref

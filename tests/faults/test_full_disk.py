@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from books import sql
+from harness import sql
 from processes import finished, limit_files
 from sqlalchemy import Engine, event
 from workloads import files_beside, verified_log

@@ -5,7 +5,7 @@ import weakref
 
 import psycopg
 import pytest
-from books import is_postgres
+from harness import is_postgres
 from processes import ASKS_FOR_LOCK, COMMITS, WRITES_MOVEMENTS, Command, finished, wait_until
 from sqlalchemy import Engine, event
 from workloads import backends_of, files_beside, verified_log

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import pytest
-from books import is_postgres, sql
+from harness import is_postgres, sql
 from processes import COMMITS, HOLDS_LOCK, WRITES_MOVEMENTS, Command, finished, limit_files, wait_until
 from sqlalchemy import Engine, event
 from workloads import backends_of, files_beside, verified_log

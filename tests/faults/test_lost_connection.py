@@ -3,7 +3,7 @@
 from urllib.parse import quote
 
 import pytest
-from books import sql
+from harness import sql
 from processes import ASKS_FOR_LOCK, COMMITS, HOLDS_LOCK, WRITES_MOVEMENTS, Command, finished, wait_until
 from sqlalchemy import make_url
 from workloads import backends_of, verified_log

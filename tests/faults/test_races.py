@@ -6,9 +6,10 @@ from collections import Counter
 from contextlib import ExitStack
 
 import pytest
-from books import LATER, TRADES, is_postgres, sql
+from harness import is_postgres, sql
+from made_up import LATER, TRADES
 from processes import ASKS_FOR_LOCK, COMMITS, Command, finished, wait_until
-from workloads import backends_of, deal, files_beside, verified_log
+from workloads import backends_of, deal_of, files_beside, verified_log
 
 from ledger import Ledger, Unavailable
 
@@ -42,7 +43,7 @@ def test_racing_writers_book_each_fact_once_and_a_reader_misses_nothing(market, 
         for number in random.Random(8).sample(range(WRITERS), WRITERS):
             own = range(number * DEALS, (number + 1) * DEALS + OVERLAP)  # its last deals are the next writer's first
             refs.update(f"R{each}" for each in own)
-            (file := tmp_path / f"{number}.csv").write_text(TRADES + "".join(deal(f"R{n}", 2 * n) for n in own))
+            (file := tmp_path / f"{number}.csv").write_text(TRADES + "".join(deal_of(f"R{n}", 2 * n) for n in own))
             line = "import", market.reference, file, "--process-to", LATER, "--wait", 100, "--actor", number
             writers.append(stack.enter_context(Command(db, *line, hold_at=ASKS_FOR_LOCK)))
         for writer in writers:

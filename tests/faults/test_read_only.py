@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import pytest
-from failures import unavailable
+from harness import refused
 from processes import drop_privileges, finished
 from workloads import HOLDERS, files_beside, verified_log
 
-from ledger import Ledger, Refused
+from ledger import Ledger, Refused, Unavailable
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_no_ledger_is_made_in_a_folder_that_forbids_it(file, mode, words):
 
 
 def test_a_path_that_the_system_rejects_is_unavailable_to_a_program_too(tmp_path):
-    with Ledger(tmp_path / ("x" * 300)) as ledger, unavailable("cannot_open_database"):
+    with Ledger(tmp_path / ("x" * 300)) as ledger, refused("cannot_open_database", Unavailable):
         ledger.init()
 
 

@@ -4,12 +4,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pytest
-from books import SAMPLES, documented_grants, sql
-from failures import unavailable
+from harness import SAMPLES, documented_grants, refused, sql
 from processes import wait_until
 
 from benchmarks.postgres import server
-from ledger import Ledger
+from ledger import Ledger, Unavailable
 
 
 class Pair:
@@ -58,7 +57,7 @@ def test_a_writer_on_the_primary_and_a_reader_on_the_replica(pair, tmp_path):
         wait_until(lambda: sql(pair.replica("postgres"), "SELECT pg_get_wal_replay_pause_state()") == [("paused",)])
         later = writer.import_files(SAMPLES / "later").head
         assert reader.positions(as_of="2014-07-01").known_at == head.seq < later.seq
-        with Ledger(pair.replica("clerk")) as astray, unavailable("read_only"):
+        with Ledger(pair.replica("clerk")) as astray, refused("read_only", Unavailable):
             astray.import_files(SAMPLES / "input")  # even one that would find nothing to do
         sql(pair.replica("postgres"), "SELECT pg_wal_replay_resume()")
         pair.catch_up()
@@ -71,8 +70,8 @@ def test_a_writer_on_the_primary_and_a_reader_on_the_replica(pair, tmp_path):
         pair.catch_up()
 
     with Ledger(pair.replica("auditor"), progress=clear_away_the_rows_being_read) as reader:
-        with unavailable("server_busy") as refusal:
+        with refused("server_busy", Unavailable) as refusal:
             reader.verify()
-        assert refusal.value.message.remedies == ()
+        assert refusal.message.remedies == ()
     with Ledger(pair.replica("auditor")) as reader:
         assert reader.verify(later).ok

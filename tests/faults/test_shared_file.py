@@ -6,13 +6,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
-from books import TRADES, Book, sql, trade
-from failures import unavailable
+from harness import Book, cli, refused, sql
+from made_up import TRADES, trade
+from openings import list_the_market
 from processes import drop_privileges, finished
-from typer.testing import CliRunner
 
-from ledger import Hints, Ledger, Refused, calculate, read_notice
-from ledger.cli import app
+from ledger import Hints, Ledger, Refused, Unavailable, calculate, read_notice
 from ledger.store.database import Database
 
 
@@ -26,7 +25,7 @@ def file(tmp_path):
 @pytest.fixture
 def book(file, tmp_path):
     with Ledger(file) as ledger:
-        yield Book(ledger, tmp_path).holds(A1=218)
+        yield list_the_market(Book(ledger, tmp_path)).holds(A1=218)
 
 
 @pytest.fixture
@@ -79,7 +78,7 @@ def test_no_trade_is_lost_after_the_command_line_met_the_ledger(book, file, tmp_
     (folder / "README.txt").symlink_to(file)
     (folder / "trades.csv").hardlink_to(file)
     for line in (["demo", folder], ["import", folder, "--db", file], ["positions", "--output", file, "--db", file]):
-        assert CliRunner().invoke(app, list(map(str, line))).exit_code == 2
+        cli(line, exits=2)
     assert_that_no_trade_can_be_lost(book, file)
 
 
@@ -109,7 +108,7 @@ def test_a_link_in_a_read_only_folder_gives_the_whole_ledger(book, file, tmp_pat
 def test_a_hard_link_is_refused_while_the_ledger_is_open_by_its_other_name(book, file, tmp_path):
     (tmp_path / "same.db").hardlink_to(file)
     with Ledger(tmp_path / "same.db") as same:
-        with unavailable("hard_link"):
+        with refused("hard_link", Unavailable):
             same.status()
         book.ledger.close()
         assert [row.quantity for row in same.positions(as_of="2020-04-01")] == [218]
@@ -150,7 +149,7 @@ def test_a_read_without_locks_is_refused_if_the_file_changes_under_it(book, file
 
     written = []
     with Ledger(file, progress=write_meanwhile) as reader:
-        with unavailable("database_changed"):
+        with refused("database_changed", Unavailable):
             unprivileged(reader.verify)
         assert unprivileged(reader.verify).ok
 
@@ -160,7 +159,7 @@ def test_a_write_does_not_go_to_a_file_that_was_replaced_while_it_was_open(book,
     file.parent.rename(tmp_path / "old books")
     file.parent.mkdir()
     assert finished(file, "restore", tmp_path / "backup.jsonl").code == 0
-    with unavailable("database_changed"):
+    with refused("database_changed", Unavailable):
         book.holds(A1=1000)
     book.holds(A1=1000)
     assert sql(str(file), "SELECT sum(quantity) FROM audit_movements") == [(1218,)]
@@ -174,5 +173,5 @@ def test_commits_ask_the_drive_to_empty_its_cache(book, file):
 
 def test_an_old_sqlite_is_refused(file, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 33, 0))
-    with unavailable("database_too_old", least="3.34"):
+    with refused("database_too_old", Unavailable, least="3.34"):
         Ledger(file).init()

@@ -6,7 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import shortcuts
-from books import LATER
+from made_up import LATER
 from workloads import Market
 
 from ledger import Ledger, cli

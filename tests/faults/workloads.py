@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from books import CONTRACTS, EXPIRY, LATER, TRADES, action, is_postgres, sql, trade
+from harness import is_postgres, sql
+from made_up import CONTRACTS, EXPIRY, LATER, TRADES, action, deal
 
 from ledger import Ledger, Unavailable
 
@@ -21,7 +22,7 @@ class Market:
         (self.reference / "accounts.csv").write_text("account,member,kind\n" + accounts)
         (self.reference / "contracts.csv").write_text(f"{CONTRACTS}ABCQ,ABC,{EXPIRY},,,100\n")
         (self.reference / "split.toml").write_text(action("split; ratio = 2"))
-        self.trades.write_text(TRADES + "".join(deal(f"T{number}", number) for number in range(0, HOLDERS, 2)))
+        self.trades.write_text(TRADES + "".join(deal_of(f"T{number}", number) for number in range(0, HOLDERS, 2)))
         with Ledger(self.db) as ledger:
             ledger.import_files(self.reference, self.trades)
             ledger.export(self.export)
@@ -46,8 +47,9 @@ class Workload(NamedTuple):
         return db
 
 
-def deal(ref, buyer):
-    return trade(f"A{buyer}", 7, ref=ref) + trade(f"A{buyer + 1}", -7, ref=ref)
+def deal_of(ref, buyer):
+    """Seven contracts, from the account with the next number."""
+    return deal(ref, 7, buyer=f"A{buyer}", seller=f"A{buyer + 1}")
 
 
 def verified_log(db):

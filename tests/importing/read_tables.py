@@ -1,10 +1,8 @@
 """Reads tables with no ledger, for the tests of file formats."""
 
-import pytest
-
 from ledger.importing.hints import Hints
 from ledger.importing.sources import find_files, take_rows
-from ledger.model.errors import Faults, Refused
+from ledger.model.errors import Faults
 
 
 def find(*paths, **hints):
@@ -25,9 +23,3 @@ def read_files(*paths, **hints):
 
 def read_rows(table, **hints):
     return _values(take_rows([table], None, Hints(**hints), faults := Faults()), faults)
-
-
-def first_fault(read, *arguments, **options):
-    with pytest.raises(Refused) as refused:
-        read(*arguments, **options)
-    return refused.value.faults[0]

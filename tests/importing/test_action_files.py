@@ -4,7 +4,7 @@ from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from books import SAMPLES
+from harness import SAMPLES, refused
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -37,16 +37,6 @@ def read(tmp_path, monkeypatch):
         return read_action(Path("a.toml"))
 
     return read
-
-
-@pytest.fixture
-def refusal(read):
-    def refusal(content):
-        with pytest.raises(Refused) as caught:
-            read(content)
-        return caught.value.faults
-
-    return refusal
 
 
 def test_a_file_gives_the_action_that_it_states():
@@ -112,9 +102,9 @@ def test_spaces_pasted_from_a_web_page_are_spaces(read):
     assert read(toml().replace(" ", "\N{NO-BREAK SPACE}")) == read(toml())
 
 
-def test_all_faults_are_reported_together_each_with_its_place(refusal):
+def test_all_faults_are_reported_together_each_with_its_place(read):
     text = toml('type = "split"\nratio = true', 'type = "takeover"', 'type = "merjer"', ex_date=None, spot="0")
-    places = [fault.place for fault in refusal(text)]
+    places = [fault.place for fault in refused().by(read, text).faults]
     assert places == [f"a.toml, {at}" for at in ("ex_date", "spot", "step 1, ratio", "step 2, price", "step 3, type")]
 
 
@@ -146,8 +136,9 @@ def test_all_faults_are_reported_together_each_with_its_place(refusal):
     ],
     ids=lambda value: value[:30] if "\n" not in value else "",
 )
-def test_a_refusal_says_what_is_wrong(refusal, text, code):
-    assert refusal(text)[0].code == code
+def test_a_refusal_says_what_is_wrong(read, text, code):
+    with refused(code):
+        read(text)
 
 
 @pytest.mark.parametrize(
@@ -160,23 +151,24 @@ def test_a_refusal_says_what_is_wrong(refusal, text, code):
         ("ex_date", "0214-07-01"),
     ],
 )
-def test_an_ambiguous_or_impossible_value_is_refused_at_its_key(refusal, key, value):
-    assert [fault.place for fault in refusal(toml(**{key: value}))] == [f"a.toml, {key}"]
+def test_an_ambiguous_or_impossible_value_is_refused_at_its_key(read, key, value):
+    assert [fault.place for fault in refused().by(read, toml(**{key: value})).faults] == [f"a.toml, {key}"]
 
 
 @pytest.mark.parametrize("text", [toml('type = "split"\nratio = "1 for 2"'), toml(spot="5")], ids=["split", "dividend"])
-def test_an_action_that_cannot_be_worked_out_is_refused(refusal, text):
-    assert [fault.place for fault in refusal(text)] == ["a.toml"]
+def test_an_action_that_cannot_be_worked_out_is_refused(read, text):
+    assert [fault.place for fault in refused().by(read, text).faults] == ["a.toml"]
 
 
-def test_a_mistyped_key_is_answered_with_the_nearest(refusal):
-    assert "ordinary" in refusal(toml(DIVIDEND + "\nordnary = 1"))[0].message.fields["advice"]
+def test_a_mistyped_key_is_answered_with_the_nearest(read):
+    assert "ordinary" in refused().by(read, toml(DIVIDEND + "\nordnary = 1")).fields["advice"]
 
 
-def test_the_rulebook_decides_which_figures_may_be_published(read, refusal):
+def test_the_rulebook_decides_which_figures_may_be_published(read):
     step = 'type = "rights_issue"\nnew = 1\nheld = 1\nprice = 5\npublished.factor = 0.75'
     assert read(toml(step, spot="10", rulebook='"ratio"')).steps[0].published == {"factor": Decimal("0.75")}
-    assert refusal(toml(step, spot="10"))[0].code == "unknown_key"
+    with refused("unknown_key"):
+        read(toml(step, spot="10"))
 
 
 @pytest.mark.parametrize(
@@ -197,8 +189,9 @@ def test_the_rulebook_decides_which_figures_may_be_published(read, refusal):
     ],
     ids=lambda value: value if len(value) < 20 else "",
 )
-def test_a_file_past_a_limit_is_refused(refusal, text, code):
-    assert refusal(text)[0].code == code
+def test_a_file_past_a_limit_is_refused(read, text, code):
+    with refused(code):
+        read(text)
 
 
 @seeded

@@ -1,15 +1,13 @@
 """Made-up exports of the kinds that brokers and clearing houses write. Each is read unedited, or not at all."""
 
-import shlex
 import tomllib
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from typer.testing import CliRunner
+from harness import cli, codes, hints_offered, refused
 
-from ledger import Hints, Ledger, Refused
-from ledger.cli import app
+from ledger import Hints, Ledger
 
 MARKET = {
     "accounts.csv": "account,member,kind\nU1,M,client\nU2,M,client\n",
@@ -93,7 +91,6 @@ def market(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def in_a_folder_with_a_ledger(market, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("LEDGER_DB", raising=False)
     Path("ledger.db").write_bytes(market)
 
 
@@ -110,21 +107,14 @@ def load(text, dry_run=False, balances_on=None, **hints):
     return [warning for warning in receipt.warnings if "export.csv" in warning]
 
 
-def refusal(text, **arguments):
-    with pytest.raises(Refused) as refused:
-        load(text, **arguments)
+def faults_in(text, **arguments):
+    faults = refused().by(load, text, **arguments).faults
     assert held() == {}
-    return refused.value.faults
-
-
-def command(line, exits=0):
-    result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
-    assert result.exit_code == exits, result.output
-    return result.stderr + result.stdout
+    return faults
 
 
 def reconcile(text, options="", exits=0):
-    return command(f"reconcile {export(text)} --as-of 2023-08-31 {options}", exits)
+    return cli(f"reconcile {export(text)} --as-of 2023-08-31 {options}", exits).output
 
 
 def held(as_of="2023-08-31"):
@@ -137,29 +127,20 @@ def events(ref):
         return list(ledger.events(ref=ref))
 
 
-def codes(messages):
-    return [each.code for each in messages]
-
-
-def offered(*messages):
-    """The hints that their remedies give."""
-    return [remedy.arguments["hints"] for each in messages for remedy in each.remedies if "hints" in remedy.arguments]
-
-
 def to_reverse(warnings):
     return [remedy.arguments["ref"] for each in warnings for remedy in each.remedies if remedy.operation == "reverse"]
 
 
 class TestEachKindOfExport:
     def test_sales_that_open_are_sales_and_cash_rows_are_left_out(self):
-        assert {fault.place.split(", ")[1] for fault in refusal(OPEN_AND_CLOSE, **OPEN_AND_CLOSE_HINTS)} == {"row 3"}
+        assert {fault.place.split(", ")[1] for fault in faults_in(OPEN_AND_CLOSE, **OPEN_AND_CLOSE_HINTS)} == {"row 3"}
         (warning,) = load(OPEN_AND_CLOSE, **OPEN_AND_CLOSE_HINTS, where="Type=Trade")
         assert (warning.code, warning.fields["left_out"]) == ("rows_left_out", 1)
         assert held() == {"U1 put": -6 + 1, "U1 call": 4}
 
     def test_two_equal_fills_of_one_order_are_two_trades_or_a_question(self):
-        (fault,) = refusal(TWO_FILLS, **two_fills_hints("Order"))
-        assert offered(fault.message) == [{"columns": {"ref": "Order+Tijd"}}, {"ignore": ["Tijd"]}]
+        (fault,) = faults_in(TWO_FILLS, **two_fills_hints("Order"))
+        assert hints_offered(fault.message) == [{"columns": {"ref": "Order+Tijd"}}, {"ignore": ["Tijd"]}]
         load(TWO_FILLS, **two_fills_hints("Order+Tijd"))
         assert held() == {"U1 call": 6}
 
@@ -170,9 +151,9 @@ class TestEachKindOfExport:
         assert held() == {"U1 call": 6}
 
     def test_shares_are_divided_by_the_size_or_warned_of(self):
-        assert {"unit": "shares"} in offered(*load(IN_SHARES, set="account=U1", dry_run=True))
+        assert {"unit": "shares"} in hints_offered(*load(IN_SHARES, set="account=U1", dry_run=True))
         assert load(IN_SHARES, set="account=U1", unit="contracts", dry_run=True) == []
-        (fault,) = refusal(IN_SHARES.replace("1700", "1701"), set="account=U1", unit="shares")
+        (fault,) = faults_in(IN_SHARES.replace("1700", "1701"), set="account=U1", unit="shares")
         assert fault.place == "export.csv, row 2, quantity"
         load(IN_SHARES, set="account=U1", unit="shares")
         assert held() == {"U1 future": 4 - 1}
@@ -181,7 +162,7 @@ class TestEachKindOfExport:
         "hints", [{"where": "Entry!=TradeCancel"}, {"columns": "ref=Serial", "map": "side:BUY (Ca.)=sell"}]
     )
     def test_a_trade_that_is_cancelled_and_rebooked_counts_once(self, hints):
-        assert {"where": ["Entry!=TradeCancel"]} in offered(refusal(REBOOKED)[0].message)
+        assert {"where": ["Entry!=TradeCancel"]} in hints_offered(faults_in(REBOOKED)[0].message)
         assert to_reverse(load(REBOOKED, **hints)) == []
         assert to_reverse(load(REBOOKED, **hints)) == []
         assert held() == {"U1 future": 9}
@@ -189,7 +170,7 @@ class TestEachKindOfExport:
     def test_a_cancellation_that_is_left_out_is_warned_of_until_its_trade_is_reversed(self):
         never_rebooked = "".join(REBOOKED.splitlines(keepends=True)[:3])
         assert to_reverse(load(never_rebooked, where="Entry!=TradeCancel")) == ["61"]
-        command("reverse 61 --reason cancelled")
+        cli("reverse 61 --reason cancelled")
         assert to_reverse(load(never_rebooked, where="Entry!=TradeCancel")) == []
         assert held() == {}
 
@@ -208,14 +189,14 @@ class TestEachKindOfExport:
         lots = (
             "account,contract,expiry,quantity,Opened\nU1,PQR,SEP23,4,14 Aug\nU1,PQR,SEP23,4,15 Aug\nU1,PQR,SEP23,1,\n"
         )
-        faults = refusal(lots, balances_on="2023-08-30")
-        assert offered(*(fault.message for fault in faults)).count({"lots": "add"}) == 2
+        faults = faults_in(lots, balances_on="2023-08-30")
+        assert hints_offered(*(fault.message for fault in faults)).count({"lots": "add"}) == 2
         load(lots, balances_on="2023-08-30", lots="add")
         assert held() == {"U1 future": 9}
         reconcile(lots)
 
     def test_a_file_of_several_tables_is_refused_with_their_headers(self):
-        (fault,) = refusal(SEVERAL_TABLES)
+        (fault,) = faults_in(SEVERAL_TABLES)
         first, second = fault.message.fields["headers"].split("; ")
         assert (fault.code, first[:17], second[:14]) == ("several_tables", 'row 4, "Exec Time', 'row 8, "Symbol')
 
@@ -223,7 +204,7 @@ class TestEachKindOfExport:
 class TestNothingIsMisreadInSilence:
     def test_a_cancelled_order_that_was_never_booked_is_only_left_out(self):
         text = f"{HEADER},Status\n{ROW},Filled\n{ROW.replace('T1', 'T2')},Cancelled on request\n"
-        assert codes(refusal(text)) == ["void_row"]
+        assert codes(faults_in(text)) == ["void_row"]
         assert codes(load(text, where="Status=Filled")) == ["rows_left_out"]
         assert held() == {"U1 future": 5}
 
@@ -244,7 +225,7 @@ class TestNothingIsMisreadInSilence:
     def test_only_the_first_fifty_cancellations_are_named(self):
         rows = [f"{ROW.replace('T1', f'T{n}')},{status}\n" for n in range(53) for status in ("New", "Cancelled")]
         export(f"{HEADER},Status\n{''.join(rows)}")
-        output = command("import export.csv --where Status=New")
+        output = cli("import export.csv --where Status=New").output
         assert output.count("ledger reverse T") == 50
         assert "3 more" in output
 
@@ -261,16 +242,16 @@ class TestNothingIsMisreadInSilence:
 
     def test_equal_positions_of_two_dates_are_asked_about(self):
         text = "date,account,contract,expiry,quantity\n2023-08-29,U1,PQR,SEP23,4\n2023-08-30,U1,PQR,SEP23,4\n"
-        assert codes(refusal(text, balances_on="2023-08-30")) == ["ambiguous_repeat"]
+        assert codes(faults_in(text, balances_on="2023-08-30")) == ["ambiguous_repeat"]
 
     def test_rows_that_are_all_buys_are_said_to_be(self):
         text = f"{HEADER},Sens\n{ROW},A\n{ROW.replace('T1', 'T2')},V\n"
-        assert offered(*load(text, dry_run=True)) == [{"columns": {"side": "Sens"}}, {"set": {"side": "buy"}}]
+        assert hints_offered(*load(text, dry_run=True)) == [{"columns": {"side": "Sens"}}, {"set": {"side": "buy"}}]
         assert load(text, columns="side=Sens", map=["side:A=buy", "side:V=sell"]) == []
         assert held() == {}
 
     def test_a_month_is_the_one_expiry_listed_in_it(self):
-        (fault,) = refusal(f"{HEADER}\n{ROW.replace('2023-09-15', 'OCT23')}\n")
+        (fault,) = faults_in(f"{HEADER}\n{ROW.replace('2023-09-15', 'OCT23')}\n")
         assert fault.place.startswith("export.csv, row 2")
         load(f"{HEADER}\n{ROW.replace('2023-09-15', 'DEC23')}\n")
         reconcile("account,contract,expiry,quantity\nU1,PQR,2023-12-15,5\n")
@@ -278,8 +259,8 @@ class TestNothingIsMisreadInSilence:
 
     def test_a_price_in_another_currency_is_read_once_its_sign_is_named(self):
         text = f"{HEADER}\n{ROW.replace(',18', ',$18.50')}\n"
-        assert offered(refusal(text)[0].message) == [{"currency_sign": "$"}]
-        assert codes(refusal(text.replace("$18.50", "18$50"), currency_sign="$")) == ["invalid_number"]
+        assert hints_offered(faults_in(text)[0].message) == [{"currency_sign": "$"}]
+        assert codes(faults_in(text.replace("$18.50", "18$50"), currency_sign="$")) == ["invalid_number"]
         load(text, currency_sign="$")
         assert events("T1")[0].price == Decimal("18.50")
 
@@ -306,7 +287,7 @@ class TestNothingIsMisreadInSilence:
 class TestLayouts:
     def test_a_dry_run_shows_how_the_table_was_understood(self):
         columns = " ".join(f"--column '{each}'" for each in OPEN_AND_CLOSE_HINTS["columns"])
-        output = command(f"import {export(OPEN_AND_CLOSE)} --set account=U1 {columns} --where Type=Trade --dry-run")
+        output = cli(f"import {export(OPEN_AND_CLOSE)} --set account=U1 {columns} --where Type=Trade --dry-run").output
         lines = {" ".join(line.split()) for line in output.splitlines()}
         assert lines >= {
             "export.csv is read as trades",
@@ -321,7 +302,7 @@ class TestLayouts:
         assert held() == {}
 
     def test_a_saved_layout_reads_an_export_that_settles_nothing_itself(self):
-        command(
+        cli(
             f"import {export(TWO_FILLS)} --set account=U1 --set strike=20 --set right=call --column date=Datum "
             "--column quantity=Aantal --column price=Koers --column ref=Order+Tijd "
             "--map 'contract:PQR C20 15SEP23=PQR' --dry-run --save-layout broker.toml"
@@ -337,14 +318,14 @@ class TestLayouts:
     def test_the_headings_of_one_table_are_not_saved_for_another(self):
         Path("more.csv").write_text("Account,Member,Type\nU3,M,house\n")
         export(f"{HEADER},Type\n{ROW},sell\n")
-        command("import export.csv more.csv --dry-run --save-layout both.toml")
-        command("import export.csv more.csv --layout both.toml")
+        cli("import export.csv more.csv --dry-run --save-layout both.toml")
+        cli("import export.csv more.csv --layout both.toml")
         assert held() == {"U1 future": -5}
 
     def test_a_layout_is_saved_only_by_a_dry_run_and_only_as_a_layout(self):
         export(f"{HEADER}\n{ROW}\n")
-        assert "--dry-run" in command("import export.csv --save-layout broker.toml", exits=2)
-        command("import export.csv --dry-run --save-layout export.csv", exits=2)
+        assert "--dry-run" in cli("import export.csv --save-layout broker.toml", exits=2).output
+        cli("import export.csv --dry-run --save-layout export.csv", exits=2)
         assert (Path("export.csv").read_text(), held()) == (f"{HEADER}\n{ROW}\n", {})
 
     def test_a_hint_overrides_the_layout(self):
@@ -356,7 +337,7 @@ class TestLayouts:
         Path("in").mkdir()
         Path("in/broker.toml").write_text('unit = "shares"\n[set]\naccount = "U1"\n')
         Path("in/export.csv").write_text(IN_SHARES)
-        printed = command("import in --layout in/broker.toml")
+        printed = cli("import in --layout in/broker.toml").output
         assert [line for line in printed.splitlines() if "broker.toml" in line] == []
         assert held() == {"U1 future": 3}
 
@@ -377,13 +358,13 @@ class TestLayouts:
     )
     def test_a_mistake_in_a_layout_is_refused(self, layout, code, suggested):
         Path("broker.toml").write_text(layout)
-        (fault,) = refusal(IN_SHARES, layout="broker.toml", set="account=U1")
+        (fault,) = faults_in(IN_SHARES, layout="broker.toml", set="account=U1")
         assert fault.code == code
         assert suggested is None or f'"{suggested}"' in fault.message.fields["suggestion"]
 
     def test_a_layout_that_is_not_toml_is_refused(self):
         Path("broker.toml").write_text("unit = ")
-        assert refusal(IN_SHARES, layout="broker.toml")[0].place.startswith("broker.toml")
+        assert faults_in(IN_SHARES, layout="broker.toml")[0].place.startswith("broker.toml")
 
     def test_a_receipt_says_how_each_table_was_read(self):
         with Ledger("ledger.db") as ledger:
@@ -392,5 +373,5 @@ class TestLayouts:
         assert (reading.bought, reading.left_out, held()) == (1700, 1, {"U1 future": 4})
 
     def test_a_bad_hint_is_refused_at_its_own_name(self):
-        (fault,) = refusal(IN_SHARES, unit="lots")
+        (fault,) = faults_in(IN_SHARES, unit="lots")
         assert (fault.place, fault.code) == ("unit", "invalid_hint")

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import polars as pl
 import pytest
-from read_tables import find, first_fault, read_files
+from harness import refused
+from read_tables import find, read_files
 
 DAY = dt.date(2014, 3, 24)
 CLEAN = f"ref,date,account,contract,quantity,price\nT1,{DAY},007,ITUQ,10,1207.10\n"
@@ -42,7 +43,7 @@ def test_a_folder_is_walked_once_and_what_is_not_read_is_named(tmp_path):
 def test_a_table_of_no_known_kind_is_a_fault_in_a_folder(tmp_path, name):
     (tmp_path / "trades.csv").write_text(CLEAN)
     (tmp_path / name).write_text("a;b;c\n1;2;3\n")
-    assert first_fault(find, tmp_path).place == str(tmp_path / name)
+    assert refused().by(find, tmp_path).place == str(tmp_path / name)
 
 
 @pytest.mark.parametrize(
@@ -51,13 +52,15 @@ def test_a_table_of_no_known_kind_is_a_fault_in_a_folder(tmp_path, name):
 def test_a_path_that_gives_nothing_is_a_fault(tmp_path, name, code):
     (tmp_path / "empty").mkdir()
     (tmp_path / "blank.csv").write_text(" \n")
-    assert first_fault(find, tmp_path / name).code == code
+    with refused(code):
+        find(tmp_path / name)
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
 def test_a_pipe_is_refused_without_waiting_for_it(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    assert first_fault(find, tmp_path / "pipe").code == "not_a_file"
+    with refused("not_a_file"):
+        find(tmp_path / "pipe")
 
 
 class TestPartitions:
@@ -105,11 +108,12 @@ class TestPartitions:
     def test_a_folder_of_cancelled_trades_is_asked_about(self, tmp_path):
         (folder := tmp_path / "status=cancelled").mkdir()
         (folder / "part.csv").write_text(CLEAN)
-        assert first_fault(read_files, tmp_path).place.startswith(f"{folder / 'part.csv'}, row 2")
+        assert refused().by(read_files, tmp_path).place.startswith(f"{folder / 'part.csv'}, row 2")
 
     def test_rows_with_no_side_do_not_pass_for_buys(self, tmp_path):
         pd.DataFrame(TRADES | {"side": [None, "sell"]}).to_parquet(tmp_path, partition_cols=["side"])
-        assert first_fault(read_files, tmp_path).code == "missing_value"
+        with refused("missing_value"):
+            read_files(tmp_path)
 
     def test_a_folder_that_names_the_day_of_an_export_does_not_spoil_its_table(self, tmp_path):
         (folder := tmp_path / "env=live" / "date=2014-03-25").mkdir(parents=True)
@@ -120,5 +124,5 @@ class TestPartitions:
     def test_a_folder_that_contradicts_its_file_or_another_folder_is_refused(self, tmp_path, name, place):
         (folder := tmp_path / name).mkdir(parents=True)
         pl.DataFrame(TRADES).write_parquet(path := folder / "part.parquet")
-        fault = first_fault(read_files, tmp_path)
+        fault = refused().by(read_files, tmp_path)
         assert (fault.code, fault.place) == ("partition_conflict", f"{path}{place}")

@@ -14,8 +14,9 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
-from books import EXPIRY, FIVE_NOTICES, LDT, SAMPLES
-from read_tables import first_fault, read_files, read_rows
+from harness import FIVE_NOTICES, SAMPLES, refused
+from made_up import EXPIRY, LDT
+from read_tables import read_files, read_rows
 
 from ledger import Hints, Ledger
 from ledger.importing.formats import arrow, grid
@@ -125,17 +126,17 @@ def test_a_value_of_any_fitting_type_gives_the_same_trade(book, table):
     ],
 )
 def test_what_is_no_table_or_no_value_is_refused(table, code, place):
-    fault = first_fault(read_rows, table)
+    fault = refused().by(read_rows, table)
     assert (fault.code, fault.place) == (code, place)
 
 
 def test_a_fraction_of_a_contract_is_refused():
-    assert first_fault(read_rows, [TRADE | {"quantity": 1.5}]).place == "rows, row 1, quantity"
+    assert refused().by(read_rows, [TRADE | {"quantity": 1.5}]).place == "rows, row 1, quantity"
 
 
 @pytest.mark.parametrize("frame", [pl.DataFrame({"colour": ["red"], "shape": ["round"]}), pd.DataFrame([[1, 2]])])
 def test_a_frame_with_no_known_columns_is_refused(frame):
-    assert first_fault(read_rows, frame).place == "rows"
+    assert refused().by(read_rows, frame).place == "rows"
 
 
 @pytest.mark.parametrize(
@@ -151,13 +152,14 @@ def test_a_frame_with_no_known_columns_is_refused(frame):
 )
 def test_a_float_that_may_have_lost_digits_is_refused(read_parquet, column, value, dtype):
     frame = pd.DataFrame([TRADE | {column: value}]).astype({column: dtype})
-    assert first_fault(read_rows, frame).code == first_fault(read_parquet, parquet(frame)).code == "lost_digits"
+    assert refused().by(read_rows, frame).code == refused().by(read_parquet, parquet(frame)).code == "lost_digits"
 
 
 def test_a_float32_is_read_while_it_is_exact_and_is_harmless_where_it_is_not_read():
     frame = pd.DataFrame([TRADE | {"ref": 2**24 - 1, "x": 1e30}]).astype({"ref": "float32", "x": "float32"})
     assert read_rows(frame)[0].ref == "16777215"
-    assert first_fault(read_rows, frame, columns={"ref": "ref+x"}).code == "lost_digits"
+    with refused("lost_digits"):
+        read_rows(frame, columns={"ref": "ref+x"})
 
 
 class TestPandasIndex:
@@ -183,7 +185,8 @@ class TestPandasIndex:
 
     def test_a_range_that_no_longer_fits_its_rows_is_refused(self, read_parquet):
         frame = self.LEGS.drop(columns="leg").set_axis(pd.RangeIndex(1, 3, name="leg"))
-        assert first_fault(read_parquet, parquet(pa.table(frame).slice(1))).code == "lost_index"
+        with refused("lost_index"):
+            read_parquet(parquet(pa.table(frame).slice(1)))
 
 
 @pytest.mark.parametrize(("number", "ref"), [("1001.00", "1001"), ("7.10", "7.1"), ("100", "100")])
@@ -249,16 +252,17 @@ class TestParquet:
     )
     def test_a_damaged_file_is_refused(self, read_parquet, damage):
         content = parquet(list(trades(50)), compression="none", write_page_checksum=True)
-        assert first_fault(read_parquet, damage(content)).code == "damaged_file"
+        with refused("damaged_file"):
+            read_parquet(damage(content))
 
     @pytest.mark.parametrize("limit", ["MOST_ROWS", "MOST_COLUMNS", "LARGEST_ROW_GROUP"])
     def test_an_enormous_file_is_refused(self, read_parquet, monkeypatch, limit):
         monkeypatch.setattr(arrow, limit, 5)
-        fault = first_fault(read_parquet, parquet(list(trades(6))))
+        fault = refused().by(read_parquet, parquet(list(trades(6))))
         assert (fault.code, fault.message.fields["limit"]) == ("file_too_large", 5)
 
     def test_a_wrong_type_is_refused_in_its_row(self, read_parquet):
-        fault = first_fault(read_parquet, parquet([TRADE | {"quantity": True}]))
+        fault = refused().by(read_parquet, parquet([TRADE | {"quantity": True}]))
         assert (fault.code, fault.place.partition(", ")[2]) == ("wrong_type", "row 1, quantity")
 
     @pytest.mark.parametrize(("zone", "day"), [(None, 3), ("Africa/Johannesburg", 3), ("as-written", 2)])
@@ -280,4 +284,5 @@ class TestParquet:
     def test_infinity_matters_only_in_a_column_that_is_read(self, read_parquet, infinity):
         table = pa.Table.from_pylist(list(trades(2))).append_column("until", infinity)
         assert read_parquet(parquet(table)) == read_rows(table) == read_rows(trades(2))
-        assert first_fault(read_parquet, parquet(table), columns={"expiry": "until"}).code == "out_of_range"
+        with refused("out_of_range"):
+            read_parquet(parquet(table), columns={"expiry": "until"})

@@ -9,11 +9,10 @@ from decimal import Decimal
 
 import pypdf
 import pytest
-from books import ROOT, SAMPLES
+from harness import ROOT, SAMPLES, refused
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from pypdf.generic import ContentStream, DictionaryObject, NameObject
-from read_tables import first_fault
 
 from ledger.drafting import read_notice
 from ledger.importing.action_files import read_action
@@ -234,11 +233,13 @@ def test_a_rights_issue_is_read_by_meaning(action, wording):
 def test_what_is_not_certain_is_marked_and_keeps_the_draft_from_importing(draft, action, old, new, key):
     notice = DIVIDEND.replace(old, new)
     assert draft(notice).missing == [key]
-    assert first_fault(action, notice).code == "not_filled_in"
+    with refused("not_filled_in"):
+        action(notice)
 
 
 def test_a_text_that_is_no_notice_is_refused(draft):
-    assert first_fault(draft, "Minutes of the social club").code == "not_a_notice"
+    with refused("not_a_notice"):
+        draft("Minutes of the social club")
 
 
 def test_a_pdf_gives_the_same_draft_as_its_text(draft):
@@ -265,13 +266,14 @@ def test_an_encrypted_pdf_that_needs_no_password_is_read(draft, algorithm):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_cause(draft, content, code):
-    assert first_fault(draft, content).code == code
+    with refused(code):
+        draft(content)
 
 
 def test_without_pypdf_a_pdf_is_refused_with_what_to_install(draft, monkeypatch):
     content = pdf(typeset(IHG))
     monkeypatch.setitem(sys.modules, "pypdf", None)
-    assert first_fault(draft, content).message.fields["extra"] == "pdf"
+    assert refused().by(draft, content).fields["extra"] == "pdf"
 
 
 @pytest.mark.parametrize("piece", ["1", "111 ", "1 - ", "(", "*a", " ", "spot ", "new ", "TOP = a - b = ", "\\frac{"])

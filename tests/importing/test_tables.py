@@ -8,6 +8,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from harness import hints_offered, refused
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from read_tables import find
@@ -60,21 +61,14 @@ def warnings(save):
 
 
 @pytest.fixture(scope="module")
-def refusal(read):
-    """The only fault, with the file's name taken off its place."""
+def only_fault(read):
+    """The one fault of a file, with the file's name taken off its place."""
 
-    def refusal(content, **hints):
-        with pytest.raises(Refused) as refused:
-            read(content, **hints)
-        (fault,) = refused.value.faults
+    def only_fault(content, **hints):
+        (fault,) = refused().by(read, content, **hints).faults
         return fault._replace(place=fault.place.split("file.csv")[-1].removeprefix(", "))
 
-    return refusal
-
-
-def offered(message):
-    """The hints that each of its remedies gives."""
-    return [remedy.arguments.get("hints") for remedy in message.remedies]
+    return only_fault
 
 
 def quantities(values):
@@ -127,34 +121,34 @@ class TestKinds:
         assert repr(read(text)) == repr([value])  # repr, so that 50.00 is not 50
 
     @pytest.mark.parametrize("column", HEADER.split(","))
-    def test_trades_that_lack_a_column_pass_for_nothing_else(self, refusal, column):
-        message = refusal(CLEAN.replace(column, "other")).message
+    def test_trades_that_lack_a_column_pass_for_nothing_else(self, only_fault, column):
+        message = only_fault(CLEAN.replace(column, "other")).message
         assert (message.code, message.fields) == ("missing_column", {"kind": "trades", "columns": column})
-        assert offered(message)[0] == {"columns": {column: ...}}
+        assert hints_offered(message)[0] == {"columns": {column: ...}}
 
-    def test_trades_with_an_underlying_do_not_pass_for_prices(self, refusal):
-        assert refusal("x,date,account,underlying,y,price\nT1,2014-03-24,A,ITU,1,5\n").code == "missing_column"
+    def test_trades_with_an_underlying_do_not_pass_for_prices(self, only_fault):
+        assert only_fault("x,date,account,underlying,y,price\nT1,2014-03-24,A,ITU,1,5\n").code == "missing_column"
 
     def test_a_heading_can_be_named(self, read):
         assert read(CLEAN.replace("quantity", "Aantal"), columns={"quantity": "aantal"}) == [TRADE]
 
-    def test_a_named_heading_must_exist_and_be_given_to_a_column_of_ours(self, refusal):
-        assert refusal(CLEAN, columns={"side": "Dirn"}).code == "unknown_heading"
-        assert refusal(CLEAN, columns={"colour": "ref"}).code == "unknown_column"
+    def test_a_named_heading_must_exist_and_be_given_to_a_column_of_ours(self, only_fault):
+        assert only_fault(CLEAN, columns={"side": "Dirn"}).code == "unknown_heading"
+        assert only_fault(CLEAN, columns={"colour": "ref"}).code == "unknown_column"
 
-    def test_competing_headings_are_settled_by_the_user(self, read, refusal):
+    def test_competing_headings_are_settled_by_the_user(self, read, only_fault):
         text = f"Qty,{HEADER}\n5,{ROW}\n"
-        (choice,) = offered(refusal(text).message)
+        (choice,) = hints_offered(only_fault(text).message)
         assert quantities(read(text, **choice)) == [5]
-        assert refusal(f"price,{HEADER}\n5,{ROW}\n").code == "repeated_heading"
+        assert only_fault(f"price,{HEADER}\n5,{ROW}\n").code == "repeated_heading"
 
-    def test_a_price_in_cents_is_not_taken_for_rand(self, refusal):
-        assert refusal(CLEAN.replace("price", "Price (c)")).message.fields["columns"] == "price"
+    def test_a_price_in_cents_is_not_taken_for_rand(self, only_fault):
+        assert only_fault(CLEAN.replace("price", "Price (c)")).message.fields["columns"] == "price"
 
     @pytest.mark.parametrize("more", ["contract", "Symbol", "Qty", "contract,quantity", "ref,contract,quantity,price"])
-    def test_a_port_moves_whole_accounts(self, refusal, more):
+    def test_a_port_moves_whole_accounts(self, only_fault, more):
         cells = ",".join("1" for _ in more.split(","))
-        assert refusal(f"date,from_account,to_account,{more}\n{DAY},A,B,{cells}\n").code == "partial_port"
+        assert only_fault(f"date,from_account,to_account,{more}\n{DAY},A,B,{cells}\n").code == "partial_port"
 
     @pytest.mark.parametrize(
         ("kind", "text", "heading"),
@@ -165,15 +159,15 @@ class TestKinds:
             ("settlements", f"date,contract,expiry,settlement,account\n{DAY},ITUQ,{EXPIRY},5,A\n", "account"),
         ],
     )
-    def test_a_table_that_is_nearly_of_a_kind_is_told_what_is_in_the_way(self, save, refusal, kind, text, heading):
-        message = refusal(text).message
+    def test_a_table_that_is_nearly_of_a_kind_is_told_what_is_in_the_way(self, save, only_fault, kind, text, heading):
+        message = only_fault(text).message
         assert (message.code, message.fields["kind"]) == ("foreign_column", kind)
-        assert offered(message) == [{"ignore": [heading]}]
+        assert hints_offered(message) == [{"ignore": [heading]}]
         assert find(save(text), ignore=[heading]).tables[0].kind == kind
 
-    def test_a_header_below_row_100_is_told_the_limit(self, read, refusal):
+    def test_a_header_below_row_100_is_told_the_limit(self, read, only_fault):
         assert read("Title\n" * 99 + CLEAN) == [TRADE]
-        assert refusal("Title\n" * 100 + CLEAN).message.fields == {"row": 101, "limit": 100}
+        assert only_fault("Title\n" * 100 + CLEAN).message.fields == {"row": 101, "limit": 100}
 
     def test_of_headings_two_rows_deep_the_lower_row_is_read(self, read, warnings):
         text = f"{HEADER},Option,\n{HEADER},strike,right\n{ROW},50,call\n"
@@ -209,23 +203,23 @@ class TestAColumnCountsWhateverElseItIsUsedFor:
     @pytest.mark.parametrize(
         ("heading", "value", "code"), [("Status", "Cancelled", "void_row"), ("Dirn", "S", "unread_column")]
     )
-    def test_it_is_still_asked_about(self, refusal, use, heading, value, code):
-        assert refusal(trades(f"20140324;5;1;{value}", more=f";{heading}"), **self.using(use, heading)).code == code
+    def test_it_is_still_asked_about(self, only_fault, use, heading, value, code):
+        assert only_fault(trades(f"20140324;5;1;{value}", more=f";{heading}"), **self.using(use, heading)).code == code
 
-    def test_sides_under_a_usual_heading_for_a_ref_are_asked_about(self, refusal):
+    def test_sides_under_a_usual_heading_for_a_ref_are_asked_about(self, only_fault):
         text = trades("20140324;5;1;Sell", more=";Trade")
-        assert refusal(text, columns={"ref": "ref+Trade"}).code == "unread_column"
+        assert only_fault(text, columns={"ref": "ref+Trade"}).code == "unread_column"
 
-    def test_one_heading_over_sides_and_kinds_gives_neither_in_silence(self, read, refusal):
+    def test_one_heading_over_sides_and_kinds_gives_neither_in_silence(self, read, only_fault):
         text = trades("20140324;5;1;Buy", "20140324;3;1;Exercise", more=";Action")
-        assert refusal(text, map={"side": {"Exercise": "sell"}}).message.fields["column"] == "kind"
+        assert only_fault(text, map={"side": {"Exercise": "sell"}}).message.fields["column"] == "kind"
         as_kind = {"columns": {"kind": "Action"}, "map": {"kind": {"Buy": "trade"}}}
-        assert refusal(text, **as_kind).message.fields["column"] == "side"
+        assert only_fault(text, **as_kind).message.fields["column"] == "side"
 
-    def test_ignoring_a_heading_as_advised_does_not_lose_the_side_that_it_gives(self, read, refusal):
+    def test_ignoring_a_heading_as_advised_does_not_lose_the_side_that_it_gives(self, read, only_fault):
         text = trades("20140324;5;1;Sell", "20140324;3;1;Exercise", more=";Action")
         meanings = {"side": {"Exercise": "sell"}}
-        ignore = offered(refusal(text, map=meanings).message)[1]
+        ignore = hints_offered(only_fault(text, map=meanings).message)[1]
         assert quantities(read(text, map=meanings, **ignore)) == [-5, -3]
 
     def test_codes_for_sides_in_a_joined_ref_are_warned_of(self, warnings):
@@ -257,11 +251,11 @@ class TestWhatIsNotReadIsWatched:
             ("Cancelled by the exchange", "1"),
         ],
     )
-    def test_a_row_that_may_not_have_happened_is_asked_about(self, read, refusal, heading, value):
+    def test_a_row_that_may_not_have_happened_is_asked_about(self, read, only_fault, heading, value):
         text = trades("20140324;5;1;", f"20140324;3;1;{value}", more=f";{heading}")
-        fault = refusal(text)
+        fault = only_fault(text)
         assert (fault.place, fault.code, fault.message.fields["value"]) == ("row 3", "void_row", value)
-        leave_out, count = offered(fault.message)
+        leave_out, count = hints_offered(fault.message)
         assert (quantities(read(text, **leave_out)), quantities(read(text, **count))) == ([5], [5, 3])
 
     @pytest.mark.parametrize(
@@ -277,8 +271,8 @@ class TestWhatIsNotReadIsWatched:
     def test_a_type_of_order_or_a_plain_no_is_no_cancellation(self, read, heading, value):
         assert quantities(read(trades(f"20140324;5;1;{value}", more=f";{heading}"))) == [5]
 
-    def test_a_withdrawn_price_is_asked_about(self, refusal):
-        assert refusal(f"underlying,date,close,Status\nITU,{DAY},5,Withdrawn\n").code == "void_row"
+    def test_a_withdrawn_price_is_asked_about(self, only_fault):
+        assert only_fault(f"underlying,date,close,Status\nITU,{DAY},5,Withdrawn\n").code == "void_row"
 
     @pytest.mark.parametrize(
         ("heading", "usual", "last", "column"),
@@ -290,14 +284,16 @@ class TestWhatIsNotReadIsWatched:
             ("Event", "Trade", "Exercise", "kind"),
         ],
     )
-    def test_a_side_a_right_or_a_kind_is_asked_about_however_late_it_comes(self, refusal, heading, usual, last, column):
-        fault = refusal(trades(*[f"20140324;5;1;{usual}"] * 1100, f"20140324;5;1;{last}", more=f";{heading}"))
-        assert (fault.place, offered(fault.message)[0]) == ("row 1102", {"columns": {column: heading}})
+    def test_a_side_a_right_or_a_kind_is_asked_about_however_late_it_comes(
+        self, only_fault, heading, usual, last, column
+    ):
+        fault = only_fault(trades(*[f"20140324;5;1;{usual}"] * 1100, f"20140324;5;1;{last}", more=f";{heading}"))
+        assert (fault.place, hints_offered(fault.message)[0]) == ("row 1102", {"columns": {column: heading}})
 
     @pytest.mark.parametrize("hints", [{}, {"where": ["Status=Filled"]}, {"where": ["Status!=Cancelled"]}])
-    def test_a_status_that_was_never_calculated_is_refused(self, refusal, hints):
+    def test_a_status_that_was_never_calculated_is_refused(self, only_fault, hints):
         content = workbook([*CELLS, '=IF(E2<0,"Cancelled","Filled")'], change=lambda sheet: sheet.cell(1, 7, "Status"))
-        assert refusal(content, **hints).code == "uncalculated_formula"
+        assert only_fault(content, **hints).code == "uncalculated_formula"
 
 
 class TestAHintThatPassesATableBy:
@@ -393,8 +389,8 @@ class TestLayout:
         ],
         ids=lambda value: value[-30:],
     )
-    def test_a_damaged_file_is_refused_at_its_row(self, refusal, text, place, code):
-        fault = refusal(text)
+    def test_a_damaged_file_is_refused_at_its_row(self, only_fault, text, place, code):
+        fault = only_fault(text)
         assert (fault.place, fault.code) == (place, code)
 
     def test_a_last_number_that_could_be_cut_is_warned_of(self, warnings):
@@ -416,9 +412,9 @@ class TestLayout:
         path.write_text(trades("never;x;1", "20140324;2;1", "20140324;0;1"))
         faults = Faults()
         assert [number for rows in find(path).tables[0].rows(faults) for number, _ in rows] == [3]
-        with pytest.raises(Refused) as refused:
+        with refused() as refusal:
             faults.refuse_if_any()
-        places = [fault.place.removeprefix(f"{path}, row ") for fault in refused.value.faults]
+        places = [fault.place.removeprefix(f"{path}, row ") for fault in refusal.faults]
         assert places == ["2, date", "2, quantity", "4, quantity"]
 
 
@@ -427,25 +423,25 @@ class TestConventions:
         first = read(trades("01/07/2014;1;1,207", *["20140324;1;5"] * 1000, "07/13/2014;1;2,5"))[0]
         assert (first.date, first.price) == (dt.date(2014, 1, 7), Decimal("1.207"))
 
-    def test_an_unsettled_table_asks_once_for_the_option(self, read, refusal):
+    def test_an_unsettled_table_asks_once_for_the_option(self, read, only_fault):
         text = trades("01/07/2014;1,000;5", "02/07/2014;2,000;5")
-        assert offered(refusal(text).message) == [{"date_order": "dmy"}, {"date_order": "mdy"}]
-        assert offered(refusal(text, date_order="dmy").message) == [{"decimal": "."}, {"decimal": ","}]
+        assert hints_offered(only_fault(text).message) == [{"date_order": "dmy"}, {"date_order": "mdy"}]
+        assert hints_offered(only_fault(text, date_order="dmy").message) == [{"decimal": "."}, {"decimal": ","}]
         first = read(text, date_order="dmy", decimal=".")[0]
         assert (first.date, first.quantity) == (dt.date(2014, 7, 1), 1000)
 
     @pytest.mark.parametrize(
         ("first", "last"), [("13/07/2014;1;5", "07/13/2014;1;5"), ("20140324;1;5.10", "20140324;1;5,10")]
     )
-    def test_a_table_that_contradicts_itself_is_refused(self, refusal, first, last):
-        assert refusal(trades(*[first] * 1000, last)).code == "mixed_conventions"
+    def test_a_table_that_contradicts_itself_is_refused(self, only_fault, first, last):
+        assert only_fault(trades(*[first] * 1000, last)).code == "mixed_conventions"
 
-    def test_a_table_that_contradicts_the_option_is_refused(self, refusal):
-        assert refusal(CLEAN, decimal=",").code == "contradicts_hint"
+    def test_a_table_that_contradicts_the_option_is_refused(self, only_fault):
+        assert only_fault(CLEAN, decimal=",").code == "contradicts_hint"
 
-    def test_between_commas_a_point_is_a_decimal_point(self, read, refusal):
+    def test_between_commas_a_point_is_a_decimal_point(self, read, only_fault):
         assert read(trades("20140324;1;6.125", separator=","))[0].price == Decimal("6.125")
-        assert refusal(trades("20140324;1;6.125")).code == "ambiguous_number"
+        assert only_fault(trades("20140324;1;6.125")).code == "ambiguous_number"
 
     def test_a_price_has_one_spelling_however_it_is_read(self, read):
         for printed, stored in [("05.10", "5.10"), ("5.100", "5.10"), ("5.125", "5.125"), ("5", "5.00")]:
@@ -461,8 +457,8 @@ class TestCells:
         assert [value.quantity for value in values] == [5, -5]
 
     @pytest.mark.parametrize("rows", [("-5;1;buy",), ("5;1;sell", "-5;1;sell"), ("5;1;sell", "5;1;")])
-    def test_a_side_at_odds_with_the_sign_is_refused(self, refusal, rows):
-        fault = refusal(trades(*(f"20140324;{row}" for row in rows), more=";side"))
+    def test_a_side_at_odds_with_the_sign_is_refused(self, only_fault, rows):
+        fault = only_fault(trades(*(f"20140324;{row}" for row in rows), more=";side"))
         assert (fault.place.split(",")[0], fault.code) == (f"row {len(rows) + 1}", "side_contradicts_sign")
 
     @pytest.mark.parametrize("cells", [";", "0;F", "0.00;Future", "-;-", "NULL;NULL"])
@@ -470,16 +466,16 @@ class TestCells:
         assert read(trades(f"20140324;1;1;{cells}", more=";strike;right"))[0].terms == SeriesTerms("ITUQ")
 
     @pytest.mark.parametrize(("cells", "column"), [("50;", "right"), ("50;F", "right"), ("0;call", "strike")])
-    def test_strike_and_right_come_together(self, refusal, cells, column):
-        assert refusal(trades(f"20140324;1;1;{cells}", more=";strike;right")).place == f"row 2, {column}"
+    def test_strike_and_right_come_together(self, only_fault, cells, column):
+        assert only_fault(trades(f"20140324;1;1;{cells}", more=";strike;right")).place == f"row 2, {column}"
 
     def test_an_empty_column_of_sides_is_warned_of_unless_the_quantities_have_signs(self, warnings):
         assert [each.code for each in warnings(trades("20140324;5;1;", more=";side"))] == ["no_side"]
         assert warnings(trades("20140324;5;1;", "20140324;-5;1;", more=";side")) == []
 
-    def test_only_a_trade_needs_a_price(self, read, refusal):
+    def test_only_a_trade_needs_a_price(self, read, only_fault):
         assert read(trades("20140324;1;;Opening", more=";kind"))[0].price is None
-        assert refusal(trades("20140324;1;;", more=";kind")).place == "row 2, price"
+        assert only_fault(trades("20140324;1;;", more=";kind")).place == "row 2, price"
 
     @pytest.mark.parametrize(
         ("good", "bad", "code"),
@@ -494,11 +490,11 @@ class TestCells:
             ("1207.10", "-1", "number_out_of_range"),
         ],
     )
-    def test_a_damaged_value_is_refused(self, refusal, good, bad, code):
-        assert refusal(CLEAN.replace(good, bad)).code == code
+    def test_a_damaged_value_is_refused(self, only_fault, good, bad, code):
+        assert only_fault(CLEAN.replace(good, bad)).code == code
 
-    def test_a_message_shows_a_control_character_without_sending_it_to_the_terminal(self, refusal):
-        message = refusal(CLEAN.replace("T1", "T\x1b[31m")).message
+    def test_a_message_shows_a_control_character_without_sending_it_to_the_terminal(self, only_fault):
+        message = only_fault(CLEAN.replace("T1", "T\x1b[31m")).message
         assert message.fields["value"] == "T\x1b[31m"
         assert message.isprintable()
 
@@ -512,19 +508,19 @@ class TestCells:
 
 
 class TestSheets:
-    def test_dates_that_excel_has_half_converted_are_refused(self, refusal):
+    def test_dates_that_excel_has_half_converted_are_refused(self, only_fault):
         content = workbook(["T1", dt.date(2014, 1, 7), *CELLS[2:]], ["T2", "13/07/2014", *CELLS[2:]])
-        assert refusal(content).code == "changed_by_spreadsheet"
+        assert only_fault(content).code == "changed_by_spreadsheet"
 
-    def test_a_sheet_of_trades_that_lacks_a_column_is_no_mere_note(self, refusal):
+    def test_a_sheet_of_trades_that_lacks_a_column_is_no_mere_note(self, only_fault):
         def add(sheet):
             sheet.parent.copy_worksheet(sheet)["A1"] = "other"
 
-        assert refusal(workbook(CELLS, change=add)).place == "sheet Sheet Copy, row 1"
+        assert only_fault(workbook(CELLS, change=add)).place == "sheet Sheet Copy, row 1"
 
-    def test_a_heading_that_is_merged_over_two_columns_of_figures_is_refused(self, refusal):
+    def test_a_heading_that_is_merged_over_two_columns_of_figures_is_refused(self, only_fault):
         content = workbook([*CELLS, 1207.2], change=lambda sheet: sheet.merge_cells("F1:G1"))
-        assert refusal(content).code == "merged_across_columns"
+        assert only_fault(content).code == "merged_across_columns"
 
 
 class TestAnythingGivesValuesOrARefusal:

@@ -3,9 +3,10 @@
 from contextlib import suppress
 
 import pytest
+from harness import refused
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from read_tables import first_fault, read_files
+from read_tables import read_files
 
 from ledger.importing.formats.text import read_text
 from ledger.model.errors import Refused
@@ -29,7 +30,7 @@ def test_what_windows_saves_reads_the_same(read, encoding):
 
 def test_another_code_page_is_asked_for_and_not_taken_for_western(read):
     content = "name\nМосква".encode("cp1251")  # noqa: RUF001
-    fault = first_fault(read, content)
+    fault = refused().by(read, content)
     assert fault.place.endswith(", line 2")
     assert [remedy.arguments for remedy in fault.message.remedies] == [{"hints": {"encoding": ...}}]
     assert read(content, encoding="cp1251").endswith("Москва")
@@ -52,7 +53,8 @@ def test_a_byte_order_mark_outranks_the_encoding_given(read):
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_cause(read, content, options, code):
-    assert first_fault(read, content, **options).code == code
+    with refused(code):
+        read(content, **options)
 
 
 ROW = "T1,2014-03-24,007,ITUQ,-10,1207.10"
@@ -73,7 +75,7 @@ ROW = "T1,2014-03-24,007,ITUQ,-10,1207.10"
 )
 def test_a_bad_row_is_refused_with_its_real_cause(tmp_path, rows, code, limit):
     (path := tmp_path / "trades.csv").write_text(f"ref,date,account,contract,quantity,price,note\n{rows}")
-    fault = first_fault(read_files, path)
+    fault = refused().by(read_files, path)
     assert (fault.place, fault.code, fault.message.fields.get("limit")) == (f"{path}, row 2", code, limit)
 
 

@@ -11,9 +11,10 @@ from pathlib import Path
 import openpyxl
 import pytest
 import xlsxwriter
+from harness import refused
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from read_tables import find, first_fault, read_files
+from read_tables import find, read_files
 
 from ledger.importing.formats import excel, scan
 from ledger.model.errors import Refused
@@ -39,14 +40,14 @@ def read(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def fault(read):
+def code_and_row(read):
     """The first fault's code, and the end of its place."""
 
-    def fault(content):
-        found = first_fault(read, content)
+    def code_and_row(content):
+        found = refused().by(read, content)
         return found.code, found.place.partition(", row ")[2]
 
-    return fault
+    return code_and_row
 
 
 def sample(name):
@@ -112,20 +113,20 @@ class TestCells:
             ("E2", True, "2, quantity"),
         ],
     )
-    def test_a_spoilt_cell_is_refused(self, fault, address, value, place):
+    def test_a_spoilt_cell_is_refused(self, code_and_row, address, value, place):
         def spoil(sheet):
             sheet["G1"], sheet[address] = "expiry", value
 
-        assert fault(workbook(CELLS, change=spoil))[1] == place
+        assert code_and_row(workbook(CELLS, change=spoil))[1] == place
 
-    def test_a_table_away_from_the_corner_keeps_its_row_numbers(self, fault):
+    def test_a_table_away_from_the_corner_keeps_its_row_numbers(self, code_and_row):
         content = workbook([*CELLS[:5], "#REF!"], change=lambda sheet: sheet.move_range("A1:F2", rows=3, cols=2))
-        assert fault(content)[1] == "5, price"
+        assert code_and_row(content)[1] == "5, price"
 
     @pytest.mark.parametrize("number_format", ["yyyy-mm-dd", "[h]:mm", 14])
-    def test_a_date_cell_far_below_zero_is_refused_quietly(self, fault, capfd, number_format):
+    def test_a_date_cell_far_below_zero_is_refused_quietly(self, code_and_row, capfd, number_format):
         content = written(lambda book, sheet: sheet.write("B2", -1e20, book.add_format({"num_format": number_format})))
-        assert fault(content) == ("out_of_range", "2")
+        assert code_and_row(content) == ("out_of_range", "2")
         assert capfd.readouterr().err == ""
 
     def test_a_large_amount_in_an_unread_column_is_no_date(self, read):
@@ -135,11 +136,11 @@ class TestCells:
         assert read(written(add)) == [TRADE]
 
     @pytest.mark.parametrize("suffix", ["xls", "xlsb", "ods"])
-    def test_the_other_formats_are_read_as_xlsx_is(self, read, fault, suffix):
+    def test_the_other_formats_are_read_as_xlsx_is(self, read, code_and_row, suffix):
         sound = sample(f"sound.{suffix}")
         assert read(sound) == [TRADE, TradeRow(dt.date(2014, 3, 25), "T2", "ZOË", CALL, 5, Decimal(6), "trade")]
         assert read(sound, columns={"ref": "ref+date"})[0].ref == "T1 2014-03-24 09:30:00"
-        assert fault(sample(f"errors.{suffix}"))[1] == "4, strike"
+        assert code_and_row(sample(f"errors.{suffix}"))[1] == "4, strike"
 
     def test_every_sheet_is_read_or_named(self, tmp_path):
         def add(sheet):
@@ -181,18 +182,18 @@ class TestMergedCells:
         rows = [f"{HEADER},Option", ",,,,,,strike,right", f"T1,{DAY},A1,ITUQ,10,6,60,call"]
         assert read(merged(rows, *(f"{column}1:{column}2" for column in "ABCDEF"), "G1:H1"))[0].terms == CALL
 
-    def test_a_value_across_two_columns_that_are_read_is_refused(self, fault):
+    def test_a_value_across_two_columns_that_are_read_is_refused(self, code_and_row):
         content = merged(["account,contract,long,short", "A1,ITUQ,5"], "C2:D2")
-        assert fault(content) == ("merged_across_columns", "2, short")
+        assert code_and_row(content) == ("merged_across_columns", "2, short")
 
-    def test_one_heading_over_two_columns_of_figures_is_refused(self, fault):
+    def test_one_heading_over_two_columns_of_figures_is_refused(self, code_and_row):
         content = merged(["account,contract,quantity", "A1,ITUQ,10,4"], "C1:D1")
-        assert fault(content)[0] == "merged_across_columns"
+        assert code_and_row(content)[0] == "merged_across_columns"
 
 
 class TestFormulas:
     @pytest.mark.parametrize("mode", ["auto", "manual", "auto_except_tables"])
-    def test_the_zero_that_stands_for_an_uncalculated_formula_is_no_price(self, read, fault, mode):
+    def test_the_zero_that_stands_for_an_uncalculated_formula_is_no_price(self, read, code_and_row, mode):
         def priced(*result):
             def change(book, sheet):
                 book.set_calc_mode(mode)
@@ -200,13 +201,13 @@ class TestFormulas:
 
             return written(change)
 
-        assert fault(priced()) == ("uncalculated_formula", "2, price")
+        assert code_and_row(priced()) == ("uncalculated_formula", "2, price")
         assert read(priced(1207.1)) == [TRADE]
 
-    def test_the_other_cells_of_an_array_formula_are_uncalculated_too(self, fault):
+    def test_the_other_cells_of_an_array_formula_are_uncalculated_too(self, code_and_row):
         content = written(lambda book, sheet: sheet.write_array_formula("F2:F2", "{=G2*2}"))
         wider = repacked(content, lambda part: part.replace(b'ref="F2"', b'ref="E2:F2"'))
-        assert fault(wider) == ("uncalculated_formula", "2, quantity")
+        assert code_and_row(wider) == ("uncalculated_formula", "2, quantity")
 
     @staticmethod
     def with_expiry(cell, is_calculated):
@@ -225,23 +226,23 @@ class TestFormulas:
             (b'<c r="G2" t="str"><f>B2</f><v></v></c>', False),
         ],
     )
-    def test_a_formula_with_no_stored_value_is_no_empty_cell(self, fault, cell, is_calculated):
-        assert fault(self.with_expiry(cell, is_calculated)) == ("uncalculated_formula", "2, expiry")
+    def test_a_formula_with_no_stored_value_is_no_empty_cell(self, code_and_row, cell, is_calculated):
+        assert code_and_row(self.with_expiry(cell, is_calculated)) == ("uncalculated_formula", "2, expiry")
 
     def test_a_calculated_formula_may_give_empty_text_or_zero(self, read):
         assert read(self.with_expiry(b'<c r="G2" t="str"><f>B2</f><v></v></c>', is_calculated=True)) == [TRADE]
         content = written(lambda book, sheet: sheet.write_formula("F2", "=1-1"))
         assert read(repacked(content, lambda part: part.replace(b' fullCalcOnLoad="1"', b"")))[0].price == 0
 
-    def test_an_ods_text_formula_needs_a_stored_value(self, fault):
+    def test_an_ods_text_formula_needs_a_stored_value(self, code_and_row):
         old = b'office:value-type="string"><text:p>call</text:p>'
         new = b'office:value-type="string" table:formula="of:=[.A1]">'
-        assert fault(repacked(sample("merged.ods"), lambda part: part.replace(old, new))) == (
+        assert code_and_row(repacked(sample("merged.ods"), lambda part: part.replace(old, new))) == (
             "uncalculated_formula",
             "3, right",
         )
 
-    def test_a_zero_from_a_formula_in_a_manual_xlsb_is_no_price(self, fault):
+    def test_a_zero_from_a_formula_in_a_manual_xlsb_is_no_price(self, code_and_row):
         price = struct.pack("<BB4xI", 13, 8, 54 << 2 | 2)  # the record of the number 54
         formula = struct.pack("<BBI4xdHI3sI", 9, 29, 7, 0, 0, 3, b"\x1e\x36\0", 0)
         manual, end_of_book = b"\x9d\x01\x1a" + bytes(26), b"\x84\x01\x00"
@@ -249,45 +250,46 @@ class TestFormulas:
         def change(part):
             return part[:-3] + manual + end_of_book if part.endswith(end_of_book) else part.replace(price, formula)
 
-        assert fault(repacked(sample("merged.xlsb"), change)) == ("uncalculated_formula", "5, price")
+        assert code_and_row(repacked(sample("merged.xlsb"), change)) == ("uncalculated_formula", "5, price")
 
 
 class TestLimitsAndDamage:
     @pytest.mark.parametrize("suffix", ["xls", "xlsb", "ods"])
-    def test_the_other_formats_have_the_same_limits(self, read, fault, suffix):
-        assert first_fault(read, sample(f"far.{suffix}")).message.fields["limit"] == 8_000_000
-        assert fault(sample(f"sound.{suffix}")[:3000])[0] == "damaged_file"
+    def test_the_other_formats_have_the_same_limits(self, read, code_and_row, suffix):
+        assert refused().by(read, sample(f"far.{suffix}")).fields["limit"] == 8_000_000
+        assert code_and_row(sample(f"sound.{suffix}")[:3000])[0] == "damaged_file"
 
     @pytest.mark.parametrize(
         "rows",
         [b"<row>" + b"<c><v>1</v></c>" * 101 + b"</row>", b'<row r="20"><c r="F20"><v>1</v></c></row>'],
         ids=["many values", "a far value"],
     )
-    def test_too_many_cells_are_refused_before_any_is_parsed(self, fault, monkeypatch, rows):
+    def test_too_many_cells_are_refused_before_any_is_parsed(self, code_and_row, monkeypatch, rows):
         content = repacked(workbook(CELLS), lambda part: part.replace(b"</sheetData>", rows + b"</sheetData>"))
         monkeypatch.setattr(scan, "MOST_CELLS", 100)
         monkeypatch.setattr(excel, "_XlsxScanner", None)
-        assert fault(content)[0] == "file_too_large"
+        assert code_and_row(content)[0] == "file_too_large"
 
-    def test_a_workbook_that_would_swell_is_refused(self, fault):
+    def test_a_workbook_that_would_swell_is_refused(self, code_and_row):
         padding = b" " * 12_000_000 + b"<sheetData>"
         assert (
-            fault(repacked(workbook(CELLS), lambda part: part.replace(b"<sheetData>", padding)))[0] == "file_too_large"
+            code_and_row(repacked(workbook(CELLS), lambda part: part.replace(b"<sheetData>", padding)))[0]
+            == "file_too_large"
         )
 
-    def test_an_ods_cell_repeated_a_million_times_is_refused(self, fault):
+    def test_an_ods_cell_repeated_a_million_times_is_refused(self, code_and_row):
         def repeat(part):
             return part.replace(b"<table:table-row ", b'<table:table-row table:number-rows-repeated="999999" ', 1)
 
-        assert fault(repacked(sample("sound.ods"), repeat))[0] == "file_too_large"
+        assert code_and_row(repacked(sample("sound.ods"), repeat))[0] == "file_too_large"
 
-    def test_a_damaged_workbook_is_refused(self, fault):
-        assert fault(workbook(CELLS)[:-100])[0] == "damaged_file"
-        assert fault(b"\xd0\xcf\x11\xe0" + bytes(600))[0] == "damaged_file"
+    def test_a_damaged_workbook_is_refused(self, code_and_row):
+        assert code_and_row(workbook(CELLS)[:-100])[0] == "damaged_file"
+        assert code_and_row(b"\xd0\xcf\x11\xe0" + bytes(600))[0] == "damaged_file"
 
-    def test_an_xls_whose_sectors_form_a_loop_is_refused(self, fault):
+    def test_an_xls_whose_sectors_form_a_loop_is_refused(self, code_and_row):
         chain = b"".join(sector.to_bytes(4, "little") for sector in (1, 2, 3))
-        assert fault(sample("sound.xls").replace(chain, chain[:8] + bytes(4)))[0] == "damaged_file"
+        assert code_and_row(sample("sound.xls").replace(chain, chain[:8] + bytes(4)))[0] == "damaged_file"
 
     @settings(derandomize=True, deadline=None, database=None)
     @given(st.integers(0, 1200), st.integers(0, 9), st.text('<>/="cv19-.eA', max_size=5), st.just(workbook(CELLS)))

@@ -31,7 +31,9 @@ def texts_of(path, node):
         assignments = [
             each
             for each in ast.walk(modules()[path])
-            if isinstance(each, ast.Assign) and getattr(each.targets[0], "id", None) == node.id and each.lineno < node.lineno
+            if isinstance(each, ast.Assign)
+            and getattr(each.targets[0], "id", None) == node.id
+            and each.lineno < node.lineno
         ]
         return texts_of(path, max(assignments, key=lambda each: each.lineno).value) if assignments else []
     return [node.value] if isinstance(node, ast.Constant) else []

@@ -20,11 +20,9 @@ from pathlib import Path
 
 import psycopg
 import pytest
-from books import ROOT, SAMPLES, sql
-from typer.testing import CliRunner
+from harness import ROOT, SAMPLES, cli, sql
 
 from ledger import Ledger, Unavailable
-from ledger.cli import app
 from ledger.cli.demo import story
 from ledger.model import facts
 from ledger.rules.plan import RULES
@@ -47,8 +45,7 @@ def run_line(line, monkeypatch):
         return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True).stdout
     assert program == "ledger"
     target = arguments.pop() if ">" in arguments else None
-    result = CliRunner().invoke(app, [each for each in arguments if each != ">"], catch_exceptions=False)
-    assert result.exit_code == int(line.partition("# exits ")[2] or 0), f"{line}\n{result.output}"
+    result = cli([each for each in arguments if each != ">"], exits=int(line.partition("# exits ")[2] or 0))
     if target:
         Path(target).write_text(result.stdout)
     return result.stdout
@@ -57,7 +54,6 @@ def run_line(line, monkeypatch):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")], ids=lambda page: page.name)
 def test_a_page_does_what_it_says(page, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("LEDGER_DB", raising=False)
     request.addfinalizer(lambda: RULES.pop("stock_dividend", None))
     printed = ""
     for kind, name, text in blocks(page):

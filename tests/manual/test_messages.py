@@ -17,7 +17,13 @@ from ledger.model.messages import Message, Remedy
 from ledger.operations.declared import OPERATIONS
 from ledger.web.results import message_as_json
 
-SETTINGS = {"wait", "port", "host", "db", "spot"}  # These belong to the ledger, the server or calc, not to an operation.
+SETTINGS = {
+    "wait",
+    "port",
+    "host",
+    "db",
+    "spot",
+}  # These belong to the ledger, the server or calc, not to an operation.
 # These hold text that release 1.1.0 stored, and which later releases must go on writing or recognising.
 STORED_FORMATS = {"ledger/model/frozen_wording.py", "ledger/importing/hints.py", "ledger/booking/imports.py"}
 PRIVATE_WORDS = r"\b(mend\w*|slips?|consequences?|touch(es|ed)|rests? on|admission|pins|tenures?|upkeep|standing)\b"
@@ -92,7 +98,10 @@ def test_every_remedy_names_an_operation_and_its_arguments():
             parameters = OPERATIONS[name].PARAMETERS
             assert given.keys() <= parameters.keys(), (path, call.lineno)
             if len(given) == len(call.keywords):
-                assert {key for key, each in parameters.items() if each.is_required} <= given.keys(), (path, call.lineno)
+                assert {key for key, each in parameters.items() if each.is_required} <= given.keys(), (
+                    path,
+                    call.lineno,
+                )
         assert given.keys() <= any_argument, (path, call.lineno)
         if isinstance(hints := given.get("hints"), ast.Dict):
             keys = {key.value for key in hints.keys if isinstance(key, ast.Constant)}
@@ -108,7 +117,9 @@ def strings_below_the_command_line():
 
 
 @pytest.mark.parametrize(
-    "unwanted", [rf"(^|\s)--[a-z]{{2}}|(?<!he )\bledger ({'|'.join(TASK_OF_COMMAND)})\b", PRIVATE_WORDS], ids=["syntax", "words"]
+    "unwanted",
+    [rf"(^|\s)--[a-z]{{2}}|(?<!he )\bledger ({'|'.join(TASK_OF_COMMAND)})\b", PRIVATE_WORDS],
+    ids=["syntax", "words"],
 )
 def test_nothing_below_the_command_line_uses_its_syntax_or_a_private_word(unwanted):
     assert [(place, text) for place, text in strings_below_the_command_line() if re.search(unwanted, text)] == []

@@ -10,7 +10,7 @@ from fractions import Fraction
 from random import Random
 from typing import NamedTuple
 
-from books import action
+from made_up import action
 
 DAYS = [day for day in (dt.date(2020, 2, 3) + dt.timedelta(n) for n in range(12)) if day.weekday() < 5]
 EXPIRIES = DAYS[6], dt.date(2020, 6, 18)

@@ -4,26 +4,16 @@ import json
 from decimal import Decimal
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, SAMPLES, action, rows_of, trade
-from typer.testing import CliRunner
+from harness import SAMPLES, codes, rows_of
+from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, prices, trade
 
 from ledger import Ledger, Refused
-from ledger.cli import app
 
 NEXT_DAY = "2020-03-05"
 
 
-def prices(by_date, contract="ABCQ", option=","):
-    rows = (f"{day},{contract},{EXPIRY},{option},{price}\n" for day, price in by_date.items())
-    return "date,contract,expiry,strike,right,settlement\n" + "".join(rows)
-
-
 def margins(book, **question):
     return [(row.account, row.margin) for row in book.ledger.margin(**question)]
-
-
-def codes(report):
-    return [warning.code for warning in report.warnings]
 
 
 def test_the_two_worked_cases_come_out_to_the_cent(five_notices):
@@ -42,7 +32,7 @@ def test_the_samples_price_every_ex_date(tmp_path):
         for notice in ledger.actions():
             report = ledger.margin(as_of=notice.ex_date)
             assert {row.missing for row in report} == {None}
-            assert codes(report) == (["total_not_zero"] if sum(row.margin for row in report) else [])
+            assert codes(report.warnings) == (["total_not_zero"] if sum(row.margin for row in report) else [])
 
 
 def test_a_price_is_corrected_like_any_fact_and_the_past_answer_stays(book):
@@ -82,7 +72,7 @@ def test_a_reversed_trade_leaves_no_row_and_is_owed_back(quick_book):
 def test_since_warns_where_a_late_price_moves_the_start(quick_book):
     called = quick_book.holds(A1=1).load(prices({LDT: 10, NEXT_DAY: 13})).head.seq
     quick_book.load(prices({EX: 11}))
-    assert "period_moved" in codes(quick_book.ledger.margin(as_of=NEXT_DAY, since=called))
+    assert "period_moved" in codes(quick_book.ledger.margin(as_of=NEXT_DAY, since=called).warnings)
     assert quick_book.ledger.margin(as_of=NEXT_DAY, since=called, from_date=LDT).rows == []
 
 
@@ -198,17 +188,14 @@ def test_a_period_or_a_comparison_that_runs_backwards_is_refused(quick_book):
         assert refusal.value.faults[0].code == "backwards_period"
 
 
-def test_the_command_exits_1_while_a_price_is_missing(quick_book, tmp_path):
-    def ask(*options):
-        return CliRunner().invoke(app, ["margin", "--db", str(tmp_path / "ledger.db"), "--as-of", EX, *options])
-
+def test_the_command_exits_1_while_a_price_is_missing(quick_book):
     quick_book.holds(A1=10).load(prices({LDT: 10}))
-    result = ask("--format", "csv")
-    assert (result.exit_code, rows_of(result.stdout)[0]["margin"]) == (1, "")
+    result = quick_book.run(f"margin --as-of {EX} --format csv", exits=1)
+    assert rows_of(result.stdout)[0]["margin"] == ""
     assert f"ABCQ {EXPIRY} on {EX}" in result.stderr
     quick_book.load(prices({EX: "9.995"}))
-    result = ask("--format", "json", "--from", LDT, "--by", "account")
-    assert (result.exit_code, json.loads(result.stdout)["rows"][0]["margin"]) == (0, "-5.00")
+    result = quick_book.run(f"margin --as-of {EX} --format json --from {LDT} --by account")
+    assert json.loads(result.stdout)["rows"][0]["margin"] == "-5.00"
 
 
 def test_a_future_that_was_traded_in_cents_is_warned_of(book):

@@ -8,7 +8,8 @@ from itertools import pairwise
 from random import Random
 
 import pytest
-from books import EX, EXPIRY, LDT, action
+from harness import Book
+from made_up import EX, EXPIRY, LDT, action
 from margin_model import DAYS, Market
 
 from ledger import Ledger
@@ -18,14 +19,10 @@ RUNS = int(os.environ.get("LEDGER_MARGIN_RUNS", "3"))
 
 
 def load(ledger, market, folder):
-    def file(name, text):
-        path = folder / f"{name}.{'toml' if '[[step]]' in text else 'csv'}"
-        path.write_text(text)
-        return path
-
-    ledger.import_files(*(file(number, text) for number, text in enumerate(market.files())), process_to=DAYS[-1])
+    book = Book(ledger, folder)
+    book.process(*market.files(), to=DAYS[-1])
     for day, text in market.balances.items():
-        ledger.import_files(file(day, text), balances_on=day)
+        book.load(text, balances_on=day)
 
 
 def added_up(amounts):

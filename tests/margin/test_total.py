@@ -1,8 +1,8 @@
 """Where the whole book's margin is not zero, the report gives the total and why. The prices are made up."""
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LDT, action, trade
-from test_margin import NEXT_DAY, prices
+from made_up import CONTRACTS, EX, EXPIRY, LDT, action, prices, trade
+from test_margin import NEXT_DAY
 
 CONSOLIDATION = action("consolidation; ratio = 0.5")  # longs of 1 and 1 stay 1 and 1, and the short of 2 becomes 1
 

@@ -7,8 +7,9 @@ from typing import get_args
 
 import jsonschema
 import pytest
-from books import EX, LDT
-from house import traces_of_zulu
+from harness import bearer
+from made_up import EX, LDT
+from openings import traces_of_zulu
 from typer.main import get_command
 
 from ledger import Forbidden, Ledger, Refused
@@ -64,7 +65,7 @@ def request_to(planted, serve, sound):
         arguments = {declaration.PARAMETERS[name].called: value for name, value in sound(declaration).items()}
         arguments.pop("folder", None)
         path = "/api/" + re.sub(r"{(\w+)}", lambda name: str(arguments.pop(name[1])), declaration.ROUTE)
-        headers = {"Authorization": f"Bearer {planted.tokens[user]}"}
+        headers = bearer(planted.tokens[user])
         if method_of(declaration) == "GET":
             return client.get(path, params=arguments | more, headers=headers)
         if arguments.pop("file", None):
@@ -141,13 +142,17 @@ def test_a_member_is_refused_or_sees_only_its_own(declaration, planted, sound):
 @each_of(WITH_A_ROUTE)
 def test_the_openapi_document_is_true_of_its_answers(declaration, planted, request_to):
     user = someone_who_may(declaration)
-    headers = {"Authorization": f"Bearer {planted.tokens[user]}"}
+    headers = bearer(planted.tokens[user])
     document = request_to.client.get("/openapi.json", headers=headers).json()
     described = document["paths"][f"/api/{declaration.ROUTE}"][method_of(declaration).lower()]
-    assert {scheme for each in described["security"] for scheme in each} <= set(document["components"]["securitySchemes"])
+    assert {scheme for each in described["security"] for scheme in each} <= set(
+        document["components"]["securitySchemes"]
+    )
     answers = [request_to(declaration, user), request_to(declaration, user, colour="")]
     for parameter in described["parameters"]:
-        answers += (request_to(declaration, user, **{parameter["name"]: each}) for each in parameter["schema"].get("enum", ()))
+        answers += (
+            request_to(declaration, user, **{parameter["name"]: each}) for each in parameter["schema"].get("enum", ())
+        )
     # The planted ledger has no proposal. test_requests.py holds the answers about one to the document.
     assert answers[0].status_code == 200 or "{id}" in declaration.ROUTE, answers[0].text
     assert answers[1].json()["faults"][0]["code"] == "unknown_argument"
@@ -165,7 +170,7 @@ def assert_as_documented(document, described, answer):
 
 def test_the_answers_about_a_proposal_are_as_documented(house, serve):
     client = serve(house.db, writable=True)
-    operator, approver = ({"Authorization": f"Bearer {house.tokens[name]}"} for name in ("operator", "approver"))
+    operator, approver = (bearer(house.tokens[name]) for name in ("operator", "approver"))
     document = client.get("/openapi.json", headers=operator).json()
     notice = {"notice": "N1", "underlying": "ABC", "ex_date": EX, "step": [{"type": "split", "ratio": 2}]}
     proposal = {"action": notice, "process_to": EX, "propose": True}
@@ -183,7 +188,7 @@ def test_the_answers_about_a_proposal_are_as_documented(house, serve):
 
 @each_of([each for each in WITH_A_ROUTE if each.NAME != "proposal"])
 def test_it_has_a_page_or_a_form_that_shows_no_command(declaration, planted, request_to):
-    headers = {"Authorization": f"Bearer {planted.tokens[someone_who_may(declaration)]}"}
+    headers = bearer(planted.tokens[someone_who_may(declaration)])
     query = "?account=A2&contract=ABXQ" if declaration.NAME == "explain" else ""
     page = request_to.client.get(page_of(declaration).replace("{notice}", "R1") + query, headers=headers)
     assert page.status_code == 200

@@ -5,14 +5,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+from harness import cli
 from record_pending import LAST_DAY, deal
 from record_reasons import reasons
 from surfaces import promises
 from test_releases import copy_to_postgres
-from typer.testing import CliRunner
 
 from ledger import Ledger
-from ledger.cli import app
 from ledger.model.frozen_wording import identity
 
 FOLDER = Path(__file__).with_name("1.1.0-pending")
@@ -91,12 +90,8 @@ def test_no_flag_default_route_or_key_has_gone(copy):
 
 
 def test_the_environment_names_the_ledger_and_its_user(copy):
-    def exit_code(token):
-        arguments = ["reject", "1", "--reason", "not wanted"]
-        return CliRunner().invoke(app, arguments, env={"LEDGER_DB": copy, "LEDGER_USER_TOKEN": token}).exit_code
-
     with Ledger(copy, token=TOKENS["admin"]) as ledger:
         ledger.init()
-        assert exit_code(None) != 0
-        assert exit_code(TOKENS["approver"]) == 0
+        cli("reject 1 --reason unwanted", exits=2, db=copy)
+        cli("reject 1 --reason unwanted", db=copy, token=TOKENS["approver"])
         assert ledger.proposal(1).proposal.decided_by == "approver"

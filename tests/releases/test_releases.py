@@ -8,7 +8,7 @@ import psycopg
 import pytest
 from alembic import command
 from alembic.config import Config
-from books import ROOT, is_postgres, sql
+from harness import ROOT, is_postgres, sql
 from release_record import positions, public_names
 
 from ledger import Ledger

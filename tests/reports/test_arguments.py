@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from books import SAMPLES
+from harness import SAMPLES
 
 from ledger import Ledger, Refused, calculate, read_notice
 

@@ -10,11 +10,9 @@ import openpyxl
 import polars as pl
 import pyarrow as pa
 import pytest
-from books import SAMPLES
-from typer.testing import CliRunner
+from harness import SAMPLES, cli
 
 from ledger import Ledger, Refused
-from ledger.cli import app
 from ledger.model.messages import Message, Remedy
 from ledger.reports import arrow, formats
 
@@ -33,10 +31,6 @@ def path(tmp_path_factory):
 def ledger(path):
     with Ledger(path) as ledger:
         yield ledger
-
-
-def command(path, *arguments):
-    return CliRunner().invoke(app, [*map(str, arguments), "--db", str(path)], catch_exceptions=False)
 
 
 def parquet(columns, rows):
@@ -66,7 +60,7 @@ def test_an_empty_report_keeps_its_columns_and_their_types(ledger):
 
 def test_the_whole_log_reaches_parquet(path, ledger, tmp_path, monkeypatch):
     monkeypatch.setattr(arrow, "_BATCH", 50)
-    assert command(path, "events", "--output", tmp_path / "log.parquet").exit_code == 0
+    cli(["events", "--output", tmp_path / "log.parquet"], db=path)
     frame = pl.read_parquet(tmp_path / "log.parquet")
     assert frame.to_dicts() == ledger.events().to_dicts()
     assert frame.height == ledger.status().head.seq > 100
@@ -76,7 +70,7 @@ def test_the_whole_log_reaches_parquet(path, ledger, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("query", ["positions", "contracts", "actions", "status", "action F7100", "changes --since 1"])
 def test_every_query_gives_the_rows_of_its_csv(path, query):
-    as_parquet, as_csv = (command(path, *query.split(), "--as-of", AS_OF, "--format", f) for f in ("parquet", "csv"))
+    as_parquet, as_csv = (cli(f"{query} --as-of {AS_OF} --format {f}", db=path) for f in ("parquet", "csv"))
     frame, expected = pl.read_parquet(as_parquet.stdout_bytes), pl.read_csv(as_csv.stdout_bytes)
     assert (frame.columns, frame.height) == (expected.columns, expected.height)
     assert frame.height
@@ -96,8 +90,8 @@ def test_numbers_that_no_decimal_column_can_hold_are_refused():
 def test_without_the_extra_the_refusal_names_it(path, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
     monkeypatch.delitem(sys.modules, "ledger.reports.arrow")
-    result = command(path, "positions", "--output", tmp_path / "book.parquet")
-    assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
+    result = cli(["positions", "--output", tmp_path / "book.parquet"], exits=2, db=path)
+    assert list(tmp_path.iterdir()) == []
     assert 'pip install ".[arrow]"' in result.output
 
 

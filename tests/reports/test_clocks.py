@@ -3,7 +3,9 @@
 import datetime as dt
 
 import pytest
-from books import EX, EXPIRY, LDT, TRADES, Book, action, trade
+from harness import Book
+from made_up import EX, EXPIRY, LDT, TRADES, action, trade
+from openings import list_the_market
 
 from ledger import Refused
 from ledger.model.calendar import business_day_before
@@ -12,7 +14,7 @@ from ledger.model.calendar import business_day_before
 @pytest.fixture
 def two_days(ledger, tmp_path, set_clock):
     set_clock("2020-03-03 10:00")
-    book = Book(ledger, tmp_path).holds(A1=10)
+    book = list_the_market(Book(ledger, tmp_path)).holds(A1=10)
     set_clock("2020-03-04 10:00")
     return book.holds(A1=5)
 

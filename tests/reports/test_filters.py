@@ -7,7 +7,8 @@ import datetime as dt
 from decimal import Decimal
 
 import pytest
-from books import EXPIRY, LDT, TRADES, Book, action, trade
+from harness import Book
+from made_up import EXPIRY, LDT, TRADES, action, trade
 
 from ledger import Hints, Ledger, Refused
 from ledger.importing.sources import find_files
@@ -49,7 +50,7 @@ def folder(tmp_path_factory):
     positions = [f"{account},{','.join(series)}" for account in MEMBERS for series in SERIES]
     columns = "account,contract,expiry,strike,right,quantity"
     with Ledger(folder / "ledger.db") as ledger:
-        made = Book(ledger, folder, is_listed=True)
+        made = Book(ledger, folder)
         made.load(
             table(
                 "account,member,clearing_member,kind", (f"{name},{m},{c},client" for name, (m, c) in MEMBERS.items())

@@ -1,9 +1,11 @@
 """Filters, totals, the log, explanations and reconciliation."""
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, SAMPLES, Book, action, trade
+from harness import SAMPLES, Book
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
+from openings import list_the_market
 
 from ledger import Ledger, Refused
 
@@ -99,7 +101,7 @@ trades = st.lists(
 @pytest.mark.sqlite_alone
 def test_explain_adds_up_to_positions(new_db, tmp_path, early, late, first, second, with_reversed):
     with Ledger(new_db()) as ledger:
-        book = Book(ledger, tmp_path)
+        book = list_the_market(Book(ledger, tmp_path))
         book.trades(*(trade("A1", quantity, option=option, date=date) for quantity, option, date in early))
         book.process(action(*first, top="spot = 90"), action(second, notice="N2", ex_date=LATER, top="spot = 90"))
         book.trades(*(trade("A1", quantity, option=option, date=date) for quantity, option, date in late))

@@ -5,7 +5,8 @@ import io
 from decimal import Decimal
 
 import pytest
-from books import FIVE_NOTICES, SAMPLES, TRADES
+from harness import FIVE_NOTICES, SAMPLES
+from made_up import TRADES
 
 from ledger import calculate
 from ledger.reports.formats import values_of, write_csv
@@ -103,7 +104,7 @@ def test_the_new_code_ends_the_day_after_its_last_trade(five_notices, tmp_path):
     assert statuses("2014-03-28") == []
     assert statuses("2014-07-10") == ["expired", "listed"]
     assert statuses("2014-07-11") == ["expired", "terminated"]
-    (tmp_path / "t.csv").write_text(TRADES + "X,2014-07-11,ALPHA-1,ITXQ,2014-09-18,,,1,56\n")
+    (tmp_path / "t.csv").write_text(TRADES + "X,2014-07-11,ALPHA-1,ITXQ,2014-09-18,,,1,56,,\n")
     five_notices.import_files(tmp_path / "t.csv")
     assert statuses("2014-07-11") == ["expired", "listed"]
 

@@ -5,7 +5,9 @@ import json
 from decimal import Decimal
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, ROOT, Book, action, sql, trade
+from harness import ROOT, Book, sql
+from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
+from openings import list_the_market
 
 from ledger import Hints, Refused
 
@@ -120,7 +122,7 @@ def test_a_dividend_that_takes_a_listed_strike_to_zero_is_refused(book):
 
 
 def test_each_query_and_view_has_the_size_of_its_own_date(ledger, db, tmp_path):
-    book, shares = Book(ledger, tmp_path), Hints(unit="shares")
+    book, shares = list_the_market(Book(ledger, tmp_path)), Hints(unit="shares")
     before = book.holds(A1=10).head
     book.process(SPLIT)
     book.trades(trade("A1", 200), trade("A1", 200, date=EX), hints=shares)

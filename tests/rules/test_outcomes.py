@@ -1,8 +1,8 @@
 """What people are told about an action that waits, and what approvers and members may see of one that is applied."""
 
 import pytest
-from books import EX, LATER, LDT, action, trade
-from house import RIGHTS, traces_of_zulu
+from made_up import EX, LATER, LDT, RIGHTS, action, trade
+from openings import traces_of_zulu
 
 from ledger import Forbidden, Ledger, Refused
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 
 import pytest
-from books import action
+from made_up import action
 
 from ledger import Refused
 from ledger.importing.action_files import read_action

@@ -3,9 +3,11 @@
 from fractions import Fraction
 
 import pytest
-from books import EX, Book, action
+from harness import Book
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from made_up import EX, action
+from openings import list_the_market
 
 from ledger import Ledger
 from ledger.rules.effect import scale
@@ -72,7 +74,9 @@ def test_value_is_kept_up_to_the_rounding_that_the_worksheet_reports(
 ):
     folder = tmp_path_factory.mktemp("value")
     with Ledger(folder / "ledger.db") as ledger:
-        Book(ledger, folder).holds(**positions).process(action(step, top=f'spot = 60; rounding = "{rounding}"'))
+        list_the_market(Book(ledger, folder)).holds(**positions).process(
+            action(step, top=f'spot = 60; rounding = "{rounding}"')
+        )
         now = {row.account: row.quantity * Fraction(row.size) for row in ledger.positions(as_of=EX)}
         gains = {row.account: Fraction(row.rounding_gain) for row in ledger.action("N1").holdings}
     for account, held in positions.items():

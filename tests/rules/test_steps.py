@@ -4,7 +4,8 @@ import json
 from decimal import Decimal
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, ROOT, action, trade
+from harness import ROOT
+from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
 
 from ledger import Refused
 

@@ -5,8 +5,8 @@ from contextlib import closing
 from datetime import date
 
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, action, trade
 from every_event import add_every_other_type_of_event
+from made_up import CONTRACTS, EX, EXPIRY, LATER, TRADES, action, trade
 from sqlalchemy import Engine, event, func, select
 
 from ledger import Ledger, Refused
@@ -50,7 +50,7 @@ def test_another_writers_notice_and_undo_are_seen(book, db):
 
 @pytest.mark.parametrize("how", ["dry run", "refusal"])
 def test_nothing_is_kept_of_a_write_that_was_rolled_back(book, how):
-    rows = "ref,date,account,contract,expiry,strike,right,quantity,price\n" + trade("C1", 1, option="90,call")
+    rows = TRADES + trade("C1", 1, option="90,call")
     book.holds(A1=1)
     if how == "dry run":
         book.load(NEW_ACCOUNT, NEW_STRIKE, rows, dry_run=True)

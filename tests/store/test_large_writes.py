@@ -4,7 +4,8 @@ import threading
 import time
 
 import pytest
-from books import TRADES, is_postgres, sql, trade
+from harness import is_postgres, sql
+from made_up import TRADES, trade
 
 from ledger import Ledger, Refused, Unavailable
 from ledger.store import sql as inserts

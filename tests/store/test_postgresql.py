@@ -7,8 +7,9 @@ from urllib.parse import quote
 
 import psycopg
 import pytest
-from books import TRADES, Book, action, sql, trade
-from failures import unavailable
+from harness import Book, refused, sql
+from made_up import TRADES, action, trade
+from openings import list_the_market
 from sqlalchemy import Engine, event, make_url
 
 from ledger import Ledger, Unavailable
@@ -28,7 +29,7 @@ def test_a_writer_with_a_schema_of_her_own_takes_the_same_lock(book, db, new_pos
     turned_away = []
 
     def write_meanwhile(*_):
-        with Ledger(hers, wait=0) as second, unavailable("database_busy") as refusal:
+        with Ledger(hers, wait=0) as second, refused("database_busy", Unavailable) as refusal:
             second.init()
         turned_away.append(refusal)
 
@@ -63,7 +64,7 @@ def test_the_schema_holds_where_a_pooler_drops_the_options(book, db, postgres_se
 
 
 def test_a_schema_that_does_not_exist_is_named_as_the_trouble(db):
-    with Ledger(f"{db}_mistyped") as ledger, unavailable("no_schema"):
+    with Ledger(f"{db}_mistyped") as ledger, refused("no_schema", Unavailable):
         ledger.init()
 
 
@@ -80,7 +81,7 @@ def test_the_guard_looks_at_its_own_table_whatever_the_search_path(book, db):
 def test_the_client_speaks_utf8_whatever_the_environment_says(db, tmp_path, monkeypatch):
     monkeypatch.setenv("PGCLIENTENCODING", "LATIN1")
     with Ledger(db, actor="Ṱhanyani") as ledger:
-        Book(ledger, tmp_path)
+        list_the_market(Book(ledger, tmp_path))
         assert ledger.events(limit=1).rows[0].actor == "Ṱhanyani"
 
 
@@ -90,7 +91,7 @@ def test_a_database_in_another_encoding_is_refused(postgres_server, encoding):
     sql(postgres_server, f"CREATE DATABASE {name} ENCODING {encoding} LOCALE 'C' TEMPLATE template0")
     url = make_url(postgres_server).set(database=name).render_as_string(hide_password=False)
     try:
-        with Ledger(url) as ledger, unavailable("database_encoding", encoding=encoding):
+        with Ledger(url) as ledger, refused("database_encoding", Unavailable, encoding=encoding):
             ledger.init()
     finally:
         sql(postgres_server, f"DROP DATABASE {name}")
@@ -98,7 +99,7 @@ def test_a_database_in_another_encoding_is_refused(postgres_server, encoding):
 
 def test_an_old_server_is_refused(db, monkeypatch):
     monkeypatch.setattr("sqlalchemy.dialects.postgresql.base.PGDialect._get_server_version_info", lambda *_: (12, 9))
-    with Ledger(db) as ledger, unavailable("database_too_old", found=12, least=13):
+    with Ledger(db) as ledger, refused("database_too_old", Unavailable, found=12, least=13):
         ledger.init()
 
 
@@ -149,7 +150,7 @@ def with_settings(db, **settings):
 def failure_of(command):
     with pytest.raises(Unavailable) as failure:
         command()
-    return failure.value.message
+    return failure.message
 
 
 def test_unusual_settings_change_no_answer_and_no_verdict(db, tmp_path):
@@ -169,7 +170,7 @@ def test_unusual_settings_change_no_answer_and_no_verdict(db, tmp_path):
         join_collapse_limit=1,
     )
     with Ledger(unusual) as ledger, Ledger(db) as ordinary:
-        book = Book(ledger, tmp_path).holds(A1=7)
+        book = list_the_market(Book(ledger, tmp_path)).holds(A1=7)
         book.process(action("split; ratio = 2"))
         assert book.positions() == [f"A1 ABCQ x100 {7 * 2}"]
         assert ledger.events().rows == ordinary.events().rows

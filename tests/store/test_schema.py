@@ -11,9 +11,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.config import Config
 from alembic.migration import MigrationContext
 from alembic.util import CommandError
-from books import ROOT, is_postgres, sql
-from failures import unavailable
+from harness import ROOT, is_postgres, refused, sql
 
+from ledger import Unavailable
 from ledger.store.database import Database
 from ledger.store.schema import REVISION, metadata
 
@@ -63,5 +63,5 @@ def test_alembic_leaves_another_programs_database_alone(tmp_path, monkeypatch):
 def test_a_ledger_of_an_unknown_version_is_refused_and_left_alone(five_notices, db):
     sql(db, "UPDATE alembic_version SET version_num = '9999'")
     for attempt in (five_notices.status, five_notices.init, five_notices.process):
-        with unavailable("other_schema_version", found="9999"):
+        with refused("other_schema_version", Unavailable, found="9999"):
             attempt()

@@ -7,10 +7,10 @@ import psycopg
 import pytest
 from alembic import command
 from alembic.config import Config
-from books import ROOT, TRADES, documented_grants, is_postgres, sql, trade
-from failures import unavailable
+from harness import ROOT, documented_grants, is_postgres, refused, sql
+from made_up import TRADES, trade
 
-from ledger import Ledger
+from ledger import Ledger, Unavailable
 
 FIRST_RELEASE = ROOT / "tests" / "releases" / "1.0.0"
 HEAD = json.loads((FIRST_RELEASE / "answers.json").read_text())["head"]
@@ -38,7 +38,7 @@ def old(db, tmp_path, monkeypatch):
 def test_alembic_upgrades_to_the_same_head_and_the_same_rows_in_each_view(old, ledger):
     before = {name: sql(old, f"SELECT * FROM audit_{name}") for name in VIEWS}
     sql(old, "DELETE FROM movements")  # so that only a replay can bring them back
-    with unavailable("other_schema_version", found="0001"):
+    with refused("other_schema_version", Unavailable, found="0001"):
         ledger.status()
     command.upgrade(Config(ROOT / "alembic.ini"), "head")
     verification = ledger.verify(HEAD)
@@ -52,9 +52,9 @@ def test_an_upgrade_that_meets_a_damaged_event_changes_nothing(old, ledger):
     guard = "events_no_change ON events" if is_postgres(old) else "events_no_update"
     sql(old, f"DROP TRIGGER {guard}", "UPDATE events SET actor = 'x' WHERE seq = 30")
     before = sql(old, "SELECT * FROM audit_movements ORDER BY seq")
-    with unavailable("damaged_log") as failure:
+    with refused("damaged_log", Unavailable) as failure:
         ledger.init()
-    assert failure.value.message.fields["damage"].fields["seq"] == 30
+    assert failure.message.fields["damage"].fields["seq"] == 30
     assert sql(old, "SELECT version_num FROM alembic_version") == [("0001",)]
     assert sql(old, "SELECT * FROM audit_movements ORDER BY seq") == before
 
@@ -77,8 +77,8 @@ def test_the_roles_work_after_an_upgrade_without_new_grants(old, ledger, roles, 
 @on_postgresql
 def test_a_view_of_the_users_own_is_named_and_never_dropped(old, ledger):
     sql(old, "CREATE VIEW large_positions AS SELECT * FROM audit_positions WHERE quantity > 100")
-    with unavailable("dependent_view") as failure:
+    with refused("dependent_view", Unavailable) as failure:
         ledger.init()
-    assert "large_positions" in failure.value.message.fields["detail"]
+    assert "large_positions" in failure.message.fields["detail"]
     sql(old, "DROP VIEW large_positions")
     assert str(ledger.init()) == HEAD

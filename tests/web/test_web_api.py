@@ -4,7 +4,8 @@ import io
 
 import openpyxl
 import pytest
-from books import EX, EXPIRY, FIVE_NOTICES, LATER, LDT, action, rows_of, trade
+from harness import FIVE_NOTICES, rows_of
+from made_up import EX, EXPIRY, LATER, LDT, action, trade
 
 
 def pages(client, url):

@@ -3,8 +3,8 @@
 import shutil
 
 import pytest
-from books import EX, TRADES, trade
-from house import RIGHTS, sheets_of
+from harness import sheets_of
+from made_up import EX, RIGHTS, TRADES, trade
 from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

@@ -8,19 +8,16 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import httpx
-from books import LDT, Book
+from harness import Book, bearer
+from made_up import deal_rows
+from openings import list_the_market
 
 CLIENTS, CONFIRMED_BEFORE_THE_KILL = 8, 24
 
 
-def deal(ref):
-    side = {"ref": ref, "date": LDT, "contract": "ABCQ", "price": "10"}
-    return {"rows": [side | {"account": "A1", "quantity": 1}, side | {"account": "B1", "quantity": -1}]}
-
-
 def test_a_killed_server_loses_and_doubles_nothing_that_it_confirmed(ledger, db, tmp_path, serve):
-    book = Book(ledger, tmp_path)
-    headers = {"Authorization": f"Bearer {ledger.add_user('feed', 'admin', 'operator').token}"}
+    book = list_the_market(Book(ledger, tmp_path))
+    headers = bearer(ledger.add_user("feed", "admin", "operator").token)
     confirmed = []
 
     def feed(name, client, server):
@@ -29,7 +26,7 @@ def test_a_killed_server_loses_and_doubles_nothing_that_it_confirmed(ledger, db,
         while True:
             ref = f"C{name}-{next(numbers)}"
             try:
-                answer = client.post("api/import", json=deal(ref))
+                answer = client.post("api/import", json={"rows": deal_rows(ref, 1)})
             except httpx.TransportError:
                 return ref
             if answer.status_code == 200:
@@ -59,6 +56,9 @@ def test_a_killed_server_loses_and_doubles_nothing_that_it_confirmed(ledger, db,
 
     again = serve(db, writable=True)
     for ref in in_doubt + confirmed[-2:]:
-        assert again.post("/api/import", json=deal(ref), headers=headers).json()["skipped"] == survived[ref]
+        assert (
+            again.post("/api/import", json={"rows": deal_rows(ref, 1)}, headers=headers).json()["skipped"]
+            == survived[ref]
+        )
     assert sides() == dict.fromkeys(confirmed + in_doubt, 2)
     assert book.position("A1") == len(confirmed) + CLIENTS and ledger.verify().ok

@@ -5,8 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from books import EXPIRY, LATER, action
-from desk import DEALS, DIVIDEND, PORTS, STATEMENT, deal, exercise
+from made_up import DIVIDEND, EXPIRY, LATER, PORTS, STATEMENT, TRADES, action, deal, exercise
 from test_web_pages import heights, links, words
 
 from ledger import Ledger
@@ -27,24 +26,24 @@ def drawn(desk, account):
 
 
 def test_a_chart_goes_through_a_port_and_not_on_to_a_later_action(desk):
-    desk.process(PORTS + "2020-03-03,A,C\n", DIVIDEND)
-    assert drawn(desk, "C") == ([0, 100], [100, 100, 120])
-    assert drawn(desk, "A") == ([], [0, 100, 0])
+    desk.process(PORTS + "2020-03-03,A1,A2\n", DIVIDEND)
+    assert drawn(desk, "A2") == ([0, 100], [100, 100, 120])
+    assert drawn(desk, "A1") == ([], [0, 100, 0])
 
 
 def test_a_chart_shows_what_the_account_itself_held_before_a_port(desk):
-    desk.process(DEALS + deal("T3", 50, buyer="C"), PORTS + "2020-03-10,A,C\n2020-03-10,C,A\n")
-    assert drawn(desk, "C") == ([0, 150], [0, 50, 100])
+    desk.process(TRADES + deal("T3", 50, buyer="A2"), PORTS + "2020-03-10,A1,A2\n2020-03-10,A2,A1\n")
+    assert drawn(desk, "A2") == ([0, 150], [0, 50, 100])
 
 
 def test_a_futures_chart_leaves_out_the_option_that_delivered_it(desk):
-    desk.process(DEALS + exercise("X1", 10, "2020-03-10", option="120,call"))
-    assert drawn(desk, "A") == ([], [0, 100, 110])
+    desk.process(TRADES + exercise("X1", 10, "2020-03-10", option="120,call"))
+    assert drawn(desk, "A1") == ([], [0, 100, 110])
 
 
 def test_balances_show_what_is_unexplained_and_lead_to_the_position(desk, client):
-    desk.load(STATEMENT + f"A,ABCQ,{EXPIRY},,,100\n", options="--balances-on 2020-03-03")
-    desk.load(STATEMENT + f"A,ABCQ,{EXPIRY},,,107\n", options=f"--balances-on 2020-03-31 --process-to {LATER}")
+    desk.load(STATEMENT + f"A1,ABCQ,{EXPIRY},,,100\n", balances_on="2020-03-03")
+    desk.load(STATEMENT + f"A1,ABCQ,{EXPIRY},,,107\n", balances_on="2020-03-31", process_to=LATER)
     rows = client.get("/api/balances?clearing_member=C1").json()["rows"]
     assert [(row["balance"], row["unexplained"], row["since"]) for row in rows] == [
         (100, 0, None),
@@ -56,7 +55,7 @@ def test_balances_show_what_is_unexplained_and_lead_to_the_position(desk, client
 
 
 def test_a_position_and_the_log_name_each_trades_file_and_row(desk, client):
-    position = client.get(f"/position?account=B&contract=ABCQ&right=call&as_of={LATER}")
+    position = client.get(f"/position?account=B1&contract=ABCQ&right=call&as_of={LATER}")
     assert "trades.csv, row 5" in words(position)
     log = words(client.get(*links(position, "T2")))
     assert "trade T2 trades.csv, row 4" in log and "T1" not in log
@@ -69,15 +68,15 @@ def test_a_position_and_the_log_name_each_trades_file_and_row(desk, client):
 
 def test_the_latest_writes_are_listed_whole_though_each_ends_with_its_source(desk, client):
     opened = desk.last("source_recorded")
-    desk.load(DEALS + deal("T3", 5))
+    desk.load(TRADES + deal("T3", 5))
     page = words(client.get("/changes"))
     assert re.findall(r"(\d+)\u2013(\d+)", page) == [(str(opened + 1), str(opened + 3)), ("1", str(opened))]
 
 
 def test_the_filters_by_actor_and_clearing_member(desk, client):
-    desk.load(DEALS + deal("T3", 5), options="--actor feed")
+    desk.run(["import", desk.file(TRADES + deal("T3", 5)), "--actor", "feed"])
     rows = client.get("/api/events?actor=feed&clearing_member=C2").json()["rows"]
-    assert [(row["ref"], row["account"]) for row in rows] == [("T3", "B")]
+    assert [(row["ref"], row["account"]) for row in rows] == [("T3", "B1")]
     assert "Open positions: 2" in words(client.get(f"/positions?clearing_member=C2&as_of={LATER}"))
 
 

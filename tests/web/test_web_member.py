@@ -4,8 +4,9 @@ import io
 import re
 
 import httpx
-from books import EX
-from house import sheets_of, traces_of_zulu
+from harness import bearer, sheets_of
+from made_up import EX
+from openings import traces_of_zulu
 
 from ledger.web import api, forms, pages
 
@@ -39,7 +40,7 @@ def text_of(answer):
 
 def test_no_route_shows_a_member_anything_of_another(planted, serve):
     client = serve(planted.db, writable=True)
-    member, auditor = ({"Authorization": f"Bearer {planted.tokens[name]}"} for name in ("member", "auditor"))
+    member, auditor = (bearer(planted.tokens[name]) for name in ("member", "auditor"))
     assert traces_of_zulu(client.get("/actions/R1", headers=auditor).text)
     clocks = {"as_of": EX, "known_at": planted.nobody.head}
     for name, url in every_route():

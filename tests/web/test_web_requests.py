@@ -1,8 +1,8 @@
 """A request is understood whole, or it is refused and nothing is written."""
 
 import pytest
-from books import EX, LDT, TRADES, trade
-from house import DIVIDEND
+from harness import bearer
+from made_up import DIVIDEND, EX, LDT, TRADES, trade
 
 JSON, FORM = "application/json", "application/x-www-form-urlencoded"
 MULTIPART = "multipart/form-data; boundary=x"
@@ -14,7 +14,9 @@ def post(serve, house):
     client = serve(house.db, writable=True)
 
     def post(user, path, headers=(), **request):
-        return client.post(f"/api/{path}", headers={"Authorization": f"Bearer {house.tokens[user]}", **dict(headers)}, **request)
+        return client.post(
+            f"/api/{path}", headers={"Authorization": f"Bearer {house.tokens[user]}", **dict(headers)}, **request
+        )
 
     post.client = client
     return post
@@ -74,7 +76,7 @@ def test_an_uploads_folder_can_be_a_column(post, house):
 
 
 def test_a_reader_reconciles_an_upload_and_verifies_on_a_server_that_takes_no_writes(serve, house):
-    client, headers = serve(house.db), {"Authorization": f"Bearer {house.tokens['auditor']}"}
+    client, headers = serve(house.db), bearer(house.tokens["auditor"])
     upload = {"file": ("theirs.csv", "account,contract,quantity\nA1,ABCQ,97\n")}
     answer = client.post("/api/reconcile", data={"as_of": LDT, "member": "A"}, files=upload, headers=headers)
     assert [(row["account"], row["difference"]) for row in answer.json()["rows"]] == [("A1", 3)]

@@ -9,7 +9,7 @@ import sys
 
 import httpx
 import pytest
-from books import LDT
+from made_up import LDT
 
 from ledger import Refused, Unavailable
 from ledger.web import server

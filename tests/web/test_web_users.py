@@ -5,8 +5,8 @@ import re
 from html import unescape
 
 import pytest
-from books import EX, LDT, TRADES, trade
-from house import DIVIDEND
+from harness import bearer
+from made_up import DIVIDEND, EX, LDT, TRADES, trade
 
 from ledger import Refused
 from ledger.web import requests, server, sessions
@@ -27,10 +27,6 @@ def post(client, house):
         return client.post(f"/api/{path}", json=body, headers=bearer(house.tokens.get(user, user)))
 
     return post
-
-
-def bearer(token):
-    return {"Authorization": f"Bearer {token}"}
 
 
 def hidden(page):
