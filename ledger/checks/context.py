@@ -1,7 +1,7 @@
 """What several kinds of check ask of the ledger. A query that one kind needs is in that kind's module."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
@@ -25,6 +25,7 @@ from ledger.store.view import Codes, Condition, LedgerView
 
 Trades = dict[int, TradeRecorded]  # by the number of the event
 Position = tuple[dt.date, str, Series]
+PricesTraded = Mapping[tuple[Series, dt.date], tuple[Decimal, ...]]  # a day's lowest and highest, if any is not zero
 
 _price = func.nullif(cast(movements.c.price, Numeric), literal_column("0"))
 _series_and_date = (

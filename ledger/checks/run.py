@@ -11,7 +11,7 @@ from sqlalchemy import select
 
 from ledger.checks import kinds
 from ledger.checks.check import Check
-from ledger.checks.context import CheckContext, Focus
+from ledger.checks.context import CheckContext, Focus, PricesTraded
 from ledger.model import calendar
 from ledger.model.access import UserRecovered
 from ledger.model.calendar import END
@@ -40,6 +40,7 @@ class Written(NamedTuple):
     has_withdrawn: bool  # a fact or an acknowledgement was reversed, or reinstated
     series: Collection[Series]  # those in which it has a trade or a balance
     traders: Collection[str]
+    prices_traded: PricesTraded | None = None
 
 
 def find_checks(
