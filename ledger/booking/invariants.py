@@ -7,13 +7,13 @@ could have broken it, so its cost does not grow with the ledger.
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from itertools import combinations
 from typing import Any, NamedTuple
 
 from ledger.booking import unlisted
 from ledger.booking.context import Changes
 from ledger.booking.deduplication import import_as_correction, undo
 from ledger.booking.scope import notices_affected
+from ledger.checks.kinds.codes import Pair, clashes
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.derived import ActionApplied, ActionWaiting, ContractTerminated
 from ledger.model.errors import MOST_FAULTS
@@ -22,9 +22,8 @@ from ledger.model.messages import Message, Remedy
 from ledger.model.notices import Notices
 from ledger.model.series import Series
 from ledger.model.tables import SeriesTerms
-from ledger.model.timeline import ListingPeriod
 from ledger.processor.day import derived_events
-from ledger.rules.listings import live_together, overlapping
+from ledger.rules.listings import overlapping
 from ledger.store.queries import dependants, reach
 from ledger.store.queries.movements import exercises_in
 from ledger.store.queries.processor_input import Window
@@ -42,7 +41,6 @@ class Violation(NamedTuple):
 
 
 Invariant = Callable[[LedgerView, Changes], Iterator[Violation]]
-Pair = tuple[ContractListed, ContractListed]  # the earlier listing comes first
 
 
 # Accounts and notices
@@ -294,7 +292,7 @@ def imported_codes_have_one_underlying(view: LedgerView, changes: Changes) -> It
 
 
 def codes_from_actions_have_one_underlying(view: LedgerView, changes: Changes) -> Iterator[Violation]:
-    """The same holds where an action listed the code. A clash that processing merely reaches cannot be refused."""
+    """The same holds where an action listed the code. A clash that processing merely reaches only opens a check."""
     for first, second in _new_clashes(view, changes):
         is_asked_for = first.notice in changes.notices or reach.number_of_listing(view, second) > changes.began_at
         known_to = (changes.processed_to if is_asked_for else changes.was_processed_to) or BEGINNING
@@ -311,31 +309,9 @@ def _new_clashes(view: LedgerView, changes: Changes) -> Iterator[Pair]:
         underlyings = {each.underlying for each in changes.withdrawn if isinstance(each, ActionAnnounced)}
         codes |= reach.codes_on(view, underlyings.union(*map(notices.underlyings, changes.notices)))
     for code in sorted(reach.codes_on_several_underlyings(view, codes) if codes else ()):
-        found = _clashes(view, code)
-        known = _clashes(view.before(changes.began_at), code) if found else {}
+        found = clashes(view, code)
+        known = clashes(view.before(changes.began_at), code) if found else {}
         yield from (pair for key, pair in found.items() if key not in known)
-
-
-def _clashes(view: LedgerView, code: str) -> dict[object, Pair]:
-    """Where a fact lists the code while it is live on another underlying. The processor stops an action doing that."""
-    periods = [period for own in view.timeline(view.series([code])).periods.values() for period in own]
-    # Of the listings that start together on one underlying, the last to end speaks for all. An action's sorts first.
-    longest = {
-        (each.listing.date, each.listing.notice is None, each.listing.underlying): each
-        for each in sorted(periods, key=_last_live_day)
-    }
-    in_force, found = view.notices().in_force(), dict[object, Pair]()
-    for one, other in combinations(sorted(longest), 2):
-        first, second = longest[one].listing, longest[other].listing
-        may_clash = first.underlying != second.underlying and second.notice is None
-        if may_clash and second.date <= _last_live_day(longest[one]) and live_together(first, second, in_force):
-            found[one, other] = first, second
-    return found
-
-
-def _last_live_day(period: ListingPeriod) -> dt.date:
-    """For a fact only the notices count, so that it does not matter how far the ledger is processed."""
-    return period.last_day if period.listing.notice and period.termination else period.listing.expiry
 
 
 def _clash(view: LedgerView, changes: Changes, first: ContractListed, second: ContractListed) -> Violation:
