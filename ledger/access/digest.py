@@ -1,4 +1,7 @@
-"""A hash of the facts that a write books, whatever their order, their files and their place in the log."""
+"""A hash of the facts that a write books, whatever their order, their files and their place in the log.
+
+Proposals store it and `verify` works it out again, so it is a stored format. It needs no report and no check.
+"""
 
 import hashlib
 import json

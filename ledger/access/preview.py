@@ -143,13 +143,8 @@ def _first_difference(then: list[Section], now: list[Section]) -> Message:
     for title in old | new:
         for was, is_now in zip_longest(_in_words(old.get(title)), _in_words(new.get(title)), fillvalue="nothing"):
             if was != is_now:
-                return Message(
-                    "preview_changed",
-                    'Under "{section}" it showed {then}, and would now show {now}.',
-                    section=title,
-                    then=was,
-                    now=is_now,
-                )
+                template = 'Under "{section}" it showed {then}, and would now show {now}.'
+                return Message("preview_changed", template, section=title, then=was, now=is_now)
     return Message("preview_changed", "Something differs beyond the rows that it shows.")
 
 

@@ -47,9 +47,8 @@ class Routine:
             return Message("not_routine", "it would record this: {event}", event=event.describe())
         for affected in event.affects():
             if isinstance(affected, Spot) and (notice := self._notice_by_spot.get(affected)):
-                return Message(
-                    "not_routine", "notice {notice} will use the {event}", notice=notice, event=event.describe()
-                )
+                template = "notice {notice} will use the {event}"
+                return Message("not_routine", template, notice=notice, event=event.describe())
         if event.routine() == "always" or self._first_day <= event.date <= self._last_day:
             return None
         return Message(
@@ -67,9 +66,8 @@ class Routine:
         if announced is None or not announced.action.is_rights_issue:
             return Message("not_routine", "notice {notice} is not a rights issue", notice=notice)
         if announced.date <= max(self._today, self._processed_to):
-            return Message(
-                "not_routine", "it is too late for notice {notice}, whose ex-date has been reached", notice=notice
-            )
+            template = "it is too late for notice {notice}, whose ex-date has been reached"
+            return Message("not_routine", template, notice=notice)
         return None
 
     def _restates(self, derived: Event) -> bool:

@@ -1,55 +1,53 @@
 """A named person accepts what a check has found."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 
 from ledger.booking.context import WriteContext
+from ledger.checks.check import Check
 from ledger.checks.run import acknowledgement_of_kind, find_checks, with_acknowledgements
 from ledger.checks.summaries import summed_up_by
-from ledger.model import calendar
+from ledger.model.calendar import today
 from ledger.model.events import CheckAcknowledged
 from ledger.model.messages import Message, Remedy
 
 _LIST_THEM = Remedy("List the open checks", "checks")
 
 
-@dataclass(frozen=True)
-class Acknowledge:
-    ids: tuple[str, ...]
-    reason: str
-    kind: str | None = None  # accepted for good
+def acknowledge(write: WriteContext, ids: Sequence[str], reason: str, kind: str | None) -> None:
+    """Accepts the checks with these ids and, for good, every check of `kind`."""
+    checks = _open_checks(write, ids) if ids else ()
+    events = [CheckAcknowledged(today(), each.kind, reason, each.id, each.stored_figures) for each in checks]
+    if kind == "recovery":
+        template = "every recovery must be seen, so they cannot be accepted for good. Give its id."
+        write.faults.add("kind", Message("kind_cannot_be_accepted", template, kind=kind))
+    elif kind and (seq := acknowledgement_of_kind(write.view, kind)):
+        template = "The kind {kind} was already acknowledged, in event {seq}."
+        write.warnings.append(Message("already_acknowledged", template, kind=kind, seq=seq))
+    elif kind:
+        events.append(CheckAcknowledged(today(), kind, reason))
+    write.faults.refuse_if_any()
+    write.append(list(dict.fromkeys(events)))
 
-    def run(self, write: WriteContext) -> None:
-        events = [*self._of_checks(write), *self._of_kind(write)]
-        write.faults.refuse_if_any()
-        write.append(list(dict.fromkeys(events)))
 
-    def _of_checks(self, write: WriteContext) -> list[CheckAcknowledged]:
-        view, today = write.view, calendar.today()
-        current = {each.check.id: each for each in find_checks(view, today)} if self.ids else {}
-        events: list[CheckAcknowledged] = []
-        for id in self.ids:
-            named = [current[id]] if id in current else with_acknowledgements(view, summed_up_by(view, id, today))
-            to_accept = [check for check, accepted in named if not accepted]
-            events += (CheckAcknowledged(today, x.kind, self.reason, x.id, x.stored_figures) for x in to_accept)
-            changed = [x for x in to_accept if x.id in current and current[x.id].check.figures != x.figures]
-            if not named:
-                text = "no check with this id is open. It may have closed since it was printed."
-                write.faults.add(id, Message("unknown_check", text, _LIST_THEM, id=id))
-            elif not to_accept:
-                write.warnings.append(Message("already_acknowledged", "Check {id} was already acknowledged.", id=id))
-            elif changed:
-                text = "Of the checks that {id} summed up, {count:,} have other figures now, and so are still open."
-                write.warnings.append(Message("checks_changed", text, _LIST_THEM, id=id, count=len(changed)))
-        return events
+def _open_checks(write: WriteContext, ids: Sequence[str]) -> Iterator[Check]:
+    """An id names one check, or a summary of several."""
+    view = write.view
+    current = {each.check.id: each for each in find_checks(view, today())}
+    for id in ids:
+        named = [current[id]] if id in current else with_acknowledgements(view, summed_up_by(view, id, today()))
+        still_open = [check for check, accepted in named if not accepted]
+        yield from still_open
+        changed = [each for each in still_open if each.id in current and current[each.id].check.figures != each.figures]
+        if not named:
+            template = "no check with this id is open. It may have closed since it was printed."
+            write.faults.add(id, Message("unknown_check", template, _LIST_THEM, id=id))
+        elif not still_open:
+            write.warnings.append(Message("already_acknowledged", "Check {id} was already acknowledged.", id=id))
+        elif changed:
+            template = "Of the checks that {id} summed up, {count:,} have other figures now, and so are still open."
+            write.warnings.append(Message("checks_changed", template, _LIST_THEM, id=id, count=len(changed)))
 
-    def _of_kind(self, write: WriteContext) -> list[CheckAcknowledged]:
-        if self.kind is None:
-            return []
-        if self.kind == "recovery":
-            text = "every recovery must be seen, so they cannot be accepted for good. Give its id."
-            write.faults.add("kind", Message("kind_cannot_be_accepted", text, kind=self.kind))
-        if seq := acknowledgement_of_kind(write.view, self.kind):
-            text = "The kind {kind} was already acknowledged, in event {seq}."
-            write.warnings.append(Message("already_acknowledged", text, kind=self.kind, seq=seq))
-            return []
-        return [CheckAcknowledged(calendar.today(), self.kind, self.reason)]
+
+class Acknowledge:  # until its caller uses the function
+    def __init__(self, ids: Sequence[str], reason: str, kind: str | None) -> None:
+        self.run = lambda write: acknowledge(write, ids, reason, kind)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from operator import attrgetter
-from typing import Any, Literal, cast
+from typing import Any, Literal, NamedTuple, cast
 
 from ledger.model import calendar, tracing
 from ledger.model.affected import Affected, ListedSeries, Membership, Notice, SeriesAtClose, Spot
@@ -45,17 +45,12 @@ class WriteContext:
         self.view = view  # it sees what this write appends too
         self.log = Log(view.connection, end, view.series_numbers, view.cache, actor)
         self.progress = progress
-        self.diagnostics = Diagnostics()
+        self.faults = Faults()
+        self.warnings: list[Message] = []
+        self.skipped: Counter[Skip] = Counter()
+        self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
         # The spots are read once. A notice that comes later in the write affects its own action anyway.
         self.changes = Changes(end.head.seq, view.processed_to(), cache(lambda: reach.spots_needed(view)))
-
-    @property
-    def faults(self) -> Faults:
-        return self.diagnostics.faults
-
-    @property
-    def warnings(self) -> list[Message]:
-        return self.diagnostics.warnings
 
     def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None, is_own_close: bool = False) -> None:
         """The only way into the log.
@@ -65,16 +60,6 @@ class WriteContext:
         """
         self.changes.record(events, self.log.head.seq + 1, is_own_close)
         self.log.append(events, read_ahead)
-
-
-class Diagnostics:
-    """What a write has to tell its author, and what it needs in order to name a row."""
-
-    def __init__(self) -> None:
-        self.faults = Faults()
-        self.warnings: list[Message] = []
-        self.skipped: Counter[Skip] = Counter()
-        self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
 
     def place_of(self, seq: int, column: str | None = None) -> str | None:
         """Where an event came from, if it is a fact that this write imported."""
@@ -99,13 +84,12 @@ class Tally:
             self.first.append(seq)
 
 
-class Pending:
+class Pending(NamedTuple):
     """What the facts after event `since` affect. Each entry has the number of the event that brought it about."""
 
-    def __init__(self, since: int) -> None:
-        self.since = since
-        self.series: dict[Series, tuple[dt.date, int]] = {}  # only the earliest date, so a large file stays small
-        self.others: dict[type, dict[Any, int]] = {}  # by their class in `model.affected`
+    since: int
+    series: dict[Series, tuple[dt.date, int]]  # only the earliest date, so a large file stays small
+    others: dict[type, dict[Any, int]]  # by their class in `model.affected`
 
 
 class Changes:
@@ -118,7 +102,7 @@ class Changes:
         self._spots_needed = spots_needed
 
         # For the restatement
-        self.pending = Pending(began_at)
+        self.pending = Pending(began_at, {}, {})
 
         # For the invariants. A number is that of the first event to name the key.
         self.notices: dict[str, int] = {}
@@ -144,7 +128,7 @@ class Changes:
         return self.was_processed_to is not None and day <= self.was_processed_to
 
     def take_pending(self, head: int) -> Pending:
-        pending, self.pending = self.pending, Pending(head)
+        pending, self.pending = self.pending, Pending(head, {}, {})
         return pending
 
     def record(self, events: Sequence[Event], first: int, is_own_close: bool) -> None:
@@ -168,7 +152,7 @@ class Changes:
                 self.processed_to = event.date
 
     def _record_trades(self, trades: Sequence[TradeRecorded], first: int) -> None:
-        """A series' earliest and latest trades speak for the rest, which saves a large file most of the work."""
+        """Only the earliest and latest trades in a series matter here, which saves a large file most of the work."""
         self.traders.update(map(attrgetter("account"), trades))
         self.has_legs = self.has_legs or any(map(attrgetter("leg"), trades))
         if set(map(attrgetter("kind"), trades)) != {"trade"}:

@@ -56,14 +56,14 @@ class Source:
         self.next_chunk: Chunk | None = None  # the one after the chunk that is being booked
         self.spans: list[RowSpan] = []
         self._repeats: list[tuple[int, int]] = []
-        self._skipped: dict[str, tuple[int, int]] = {}  # by warning's code: how many rows, and the last of them
+        self._warned_of: dict[Skip, tuple[int, int]] = {}  # how many rows are skipped with a warning, and the last
         self._booked = 0
-        write.diagnostics.rows_booked.append((table, self.spans))
+        write.rows_booked.append((table, self.spans))
 
     def chunks(self) -> Iterator[Chunk]:
         """Once the caller has booked them all, the source is recorded."""
         write, rows = self.write, 0
-        skipped_before = write.diagnostics.skipped.total()
+        skipped_before = write.skipped.total()
         unread = iter(self.table.rows(write.faults, write.progress))
         chunk = next(unread, None)
         while chunk is not None:
@@ -75,7 +75,7 @@ class Source:
             chunk = self.next_chunk
         self._judge_repeats()
         self._sum_up_skips()
-        self._record(rows, write.diagnostics.skipped.total() - skipped_before)
+        self._record(rows, write.skipped.total() - skipped_before)
 
     def fault(self, row: int, column: str | None, message: Message) -> None:
         self.write.faults.add(self.table.place(row, column), message)
@@ -86,7 +86,7 @@ class Source:
         self._booked += len(rows)
 
     def skip(self, why: Skip = "already there") -> None:
-        self.write.diagnostics.skipped[why] += 1
+        self.write.skipped[why] += 1
 
     def repeated(self, first_row: int, second_row: int) -> None:
         """A price that is given twice is one price, but two equal quantities may be two fills."""
@@ -95,70 +95,51 @@ class Source:
 
     def skip_as_differing(self, row: int, known: Fact, columns: str, remedy: Remedy) -> None:
         """The ledger has the row, but for columns that are not worth a refusal, such as those that 1.0.0 ignored."""
-        self.skip()
-        if self._is_named("skipped_differing", row):
-            warning = Message(
-                "skipped_differing",
-                "{place} is skipped, because the ledger has the {fact}, though without this row's {columns}.",
-                remedy,
-                place=self.table.place(row),
-                row=row,
-                fact=known.describe(),
-                columns=columns,
-            )
+        if self._skip_and_name("already there", row):
+            template = "{place} is skipped, because the ledger has the {fact}, though without this row's {columns}."
+            warning = Message("skipped_differing", template, remedy, **self._about(row, known), columns=columns)
             self.write.warnings.append(warning)
 
     def skip_as_reversed(self, row: int, trade: TradeRecorded, reversal: int | None) -> None:
-        self.skip("reversed since")
-        if self._is_named("skipped_reversed", row):
-            warning = Message(
-                "skipped_reversed",
-                "{place} is skipped, because {fact} was reversed.",
-                undo("If that was a mistake, undo the reversal", reversal),
-                place=self.table.place(row),
-                row=row,
-                fact=trade.describe(),
-            )
-            self.write.warnings.append(warning)
+        if self._skip_and_name("reversed since", row):
+            template = "{place} is skipped, because {fact} was reversed."
+            remedy = undo("If that was a mistake, undo the reversal", reversal)
+            self.write.warnings.append(Message("skipped_reversed", template, remedy, **self._about(row, trade)))
 
     def skip_as_replaced(self, row: int, old: Version) -> None:
-        self.skip("replaced since")
-        is_named, names = self._is_named("skipped_replaced", row), _names(old.fact)
+        is_named, names = self._skip_and_name("replaced since", row), _names(old.fact)
         if not is_named and self.seen.replaced.keys() >= names:
             return
+        template = "{place} is skipped, because a correction has replaced this version of the {fact}."
         is_earlier = old.cause is not None and old.cause <= self.write.changes.began_at
-        warning = Message(
-            "skipped_replaced",
-            "{place} is skipped, because a correction has replaced this version of the {fact}.",
-            *([undo("If that correction was a mistake, undo it", old.cause)] if is_earlier else []),
-            place=self.table.place(row),
-            row=row,
-            fact=old.fact.describe(),
-        )
+        remedies = [undo("If that correction was a mistake, undo it", old.cause)] if is_earlier else []
+        warning = Message("skipped_replaced", template, *remedies, **self._about(row, old.fact))
         for name in names:
             self.seen.replaced.setdefault(name, Fault("", warning))
         if is_named:
             self.write.warnings.append(warning)
 
-    def _is_named(self, code: str, row: int) -> bool:
-        """Counts a row that is skipped with this warning. Returns whether it is among the few that are named."""
-        count = self._skipped.get(code, (0, 0))[0] + 1
-        self._skipped[code] = count, row
+    def warn_of_going_back(self, row: int, fact: Fact) -> None:
+        template = "{place}: the {fact} goes back to an earlier version."
+        self.write.warnings.append(Message("earlier_version_restored", template, **self._about(row, fact)))
+
+    def _about(self, row: int, fact: Fact) -> dict[str, object]:
+        return {"place": self.table.place(row), "row": row, "fact": fact.describe()}
+
+    def _skip_and_name(self, why: Skip, row: int) -> bool:
+        """Skips a row that deserves a warning. Returns whether it is among the few that get one of their own."""
+        self.skip(why)
+        count = self._warned_of.get(why, (0, 0))[0] + 1
+        self._warned_of[why] = count, row
         return count <= MOST_NAMED
 
     def _sum_up_skips(self) -> None:
-        for code, (count, last_row) in self._skipped.items():
+        template = "{table}: more rows are skipped {because}: {count:,} of them, up to row {last_row}."
+        for why, (count, last_row) in self._warned_of.items():
             if count > MOST_NAMED:
-                warning = Message(
-                    "more_skipped",
-                    "{table}: more rows are skipped {because}: {count:,} of them, up to row {last_row}.",
-                    table=self.table.name,
-                    because=_BECAUSE[code],
-                    code=code,
-                    count=count - MOST_NAMED,
-                    last_row=last_row,
-                )
-                self.write.warnings.append(warning)
+                code, because = _SUMMARIES[why]
+                fields = {"table": self.table.name, "count": count - MOST_NAMED, "last_row": last_row}
+                self.write.warnings.append(Message("more_skipped", template, code=code, because=because, **fields))
 
     def _judge_repeats(self) -> None:
         if self._repeats:
@@ -175,10 +156,10 @@ class Source:
         self.write.append([SourceRecorded(*about, spans, origin.sheet, options, continued=n > 0) for n, spans in parts])
 
 
-_BECAUSE = {
-    "skipped_differing": "though they differ from the ledger",
-    "skipped_reversed": "because their trades were reversed",
-    "skipped_replaced": "because a correction has replaced them",
+_SUMMARIES: dict[Skip, tuple[str, str]] = {
+    "already there": ("skipped_differing", "though they differ from the ledger"),
+    "reversed since": ("skipped_reversed", "because their trades were reversed"),
+    "replaced since": ("skipped_replaced", "because a correction has replaced them"),
 }
 
 
@@ -194,7 +175,7 @@ def _names(fact: Fact) -> set[str]:
 
 
 class Deduplicator(Generic[F]):
-    """It serves one chunk of a table. Earlier chunks are in the log by then, so memory stays bounded."""
+    """Judges the rows of one chunk of a table. Earlier chunks are in the log by then, so memory stays bounded."""
 
     def __init__(self, source: Source, kind: type[F], known: Iterable[Version]) -> None:
         self._source, self._write, self._correction = source, source.write, source.write.changes.correction
@@ -230,23 +211,22 @@ class Deduplicator(Generic[F]):
         key = self.key(fact)
         if key not in self._known and key not in self._new:  # as for nearly every row of a large file
             self._new[key] = fact, row
-        elif self.is_wanted(fact, row):
+            return True
+        if is_wanted := self.is_wanted(fact, row):
             self.put(fact, row)
-        else:
-            return False
-        return True
+        return is_wanted
 
     def is_wanted(self, fact: F, row: int) -> bool:
         """Whether the row is new or a correction. If it is neither, this skips or refuses it."""
         key = self.key(fact)
         if key in self._new:
-            self._meet_again(*self._new[key], fact, row)
+            self._given_again(*self._new[key], fact, row)
             return False
         latest = self.latest(key)
         if latest is None:
             return True
         if self.was_given(latest):
-            self._meet_again(latest.fact, tracing.row_of(self._source.spans, latest.seq), fact, row)
+            self._given_again(latest.fact, tracing.row_of(self._source.spans, latest.seq), fact, row)
             return False
         return self._may_replace(latest, fact, row)
 
@@ -272,8 +252,8 @@ class Deduplicator(Generic[F]):
         self._write.append([*reversals, *facts], read_ahead)
         self._source.booked(first, rows)
 
-    def _meet_again(self, first: F, first_row: int | None, fact: F, row: int) -> None:
-        """The import gives one key twice."""
+    def _given_again(self, first: F, first_row: int | None, fact: F, row: int) -> None:
+        """Skips or refuses a row whose key this import has already given."""
         if fact == first:
             self._source.skip()
             if first_row := first_row or self._skipped_at.get(self.key(fact)):
@@ -281,17 +261,10 @@ class Deduplicator(Generic[F]):
         elif old := self._earlier_version(fact):
             self._source.skip_as_replaced(row, old)
         else:
-            name, was, now = first_difference(first, fact)
-            message = Message(
-                "given_twice",
-                "The {fact} is given twice, with {field} {was} and then {now}.",
-                *_remedies_for_two(first, fact),
-                fact=first.describe(),
-                field=name,
-                was=was,
-                now=now,
-            )
-            self._source.fault(row, name, message)
+            template = "The {fact} is given twice, with {field} {was} and then {now}."
+            fields = {"fact": first.describe(), **first_difference(first, fact)}
+            message = Message("given_twice", template, *_remedies_for_two(first, fact), **fields)
+            self._source.fault(row, fields["field"], message)
 
     def _may_replace(self, latest: Version, fact: F, row: int) -> bool:
         source, key = self._source, self.key(fact)
@@ -305,31 +278,16 @@ class Deduplicator(Generic[F]):
             return False
         # Yesterday's file may come again though some rows were replaced since. Only a correction goes back to those.
         old = self._earlier_version(fact)
-        if self._correction:
-            if old:
-                warning = Message(
-                    "earlier_version_restored",
-                    "{place}: the {fact} goes back to an earlier version.",
-                    place=source.table.place(row),
-                    fact=fact.describe(),
-                )
-                self._write.warnings.append(warning)
-            return True
-        if old:
+        if old and self._correction:
+            source.warn_of_going_back(row, fact)
+        elif old:
             source.skip_as_replaced(row, old)
-        else:
-            name, was, now = first_difference(latest.fact, fact)
-            message = Message(
-                "differs_from_ledger",
-                "The {fact} has {field} {was} in the ledger, not {now}.",
-                *_remedies_for_a_difference(latest, fact),
-                fact=latest.fact.describe(),
-                field=name,
-                was=was,
-                now=now,
-            )
-            source.fault(row, name, message)
-        return False
+        elif not self._correction:
+            template = "The {fact} has {field} {was} in the ledger, not {now}."
+            fields = {"fact": latest.fact.describe(), **first_difference(latest.fact, fact)}
+            message = Message("differs_from_ledger", template, *_remedies_for_a_difference(latest, fact), **fields)
+            source.fault(row, fields["field"], message)
+        return bool(self._correction)
 
     def _earlier_version(self, fact: F) -> Version | None:
         return next((each for each in reversed(self._known.get(self.key(fact), ())) if each.fact == fact), None)
@@ -380,14 +338,14 @@ def remedies_for_a_reversed_deal(row: Version) -> list[Remedy]:
     ]
 
 
-def first_difference(old: Any, new: Any) -> tuple[str, str, str]:
-    """The name of the first field in which two facts differ, and its two values."""
+def first_difference(old: Any, new: Any) -> dict[str, str]:
+    """For a message: the first `field` in which two facts differ, what it `was`, and what it is `now`."""
     names = sorted(old.__struct_fields__, key=lambda name: not isinstance(getattr(old, name), msgspec.Struct))
     name = next(name for name in names if getattr(old, name) != getattr(new, name))
     was, now = getattr(old, name), getattr(new, name)
     if isinstance(was, msgspec.Struct):
         return first_difference(was, now)
-    return name, _shown(was), _shown(now)
+    return {"field": name, "was": _shown(was), "now": _shown(now)}
 
 
 def _shown(value: object) -> str:

@@ -130,12 +130,8 @@ def _conflict(notices: Notices, announced: ActionAnnounced) -> Message | None:
 
 
 def _circle(numbers: list[str], key: str) -> Message:
-    return Message(
-        "circular_notices",
-        'Notices {notices} name one another in a circle. Correct "{key}" in one of them.',
-        notices=", ".join(numbers),
-        key=key,
-    )
+    template = 'Notices {notices} name one another in a circle. Correct "{key}" in one of them.'
+    return Message("circular_notices", template, notices=", ".join(numbers), key=key)
 
 
 def actions_are_workable(view: LedgerView, changes: Changes) -> Iterator[Violation]:
@@ -220,13 +216,8 @@ def exercises_can_deliver(view: LedgerView, changes: Changes) -> Iterator[Violat
             continue
         future = trade.series.future
         if leg := legs.get((trade.ref, trade.account, future)):
-            message = Message(
-                "delivered_twice",
-                "{option} delivers {future} by itself, so this deal would book it twice. Remove that leg.",
-                option=trade.series,
-                future=future,
-                ref=trade.ref,
-            )
+            template = "{option} delivers {future} by itself, so this deal would book it twice. Remove that leg."
+            message = Message("delivered_twice", template, option=trade.series, future=future, ref=trade.ref)
             yield Violation(message, trade.describe(), leg if leg > changes.began_at else seq, "contract")
         elif not timeline.listed(future, trade.date):
             message = Message(

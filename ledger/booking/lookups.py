@@ -48,10 +48,8 @@ class Dependencies:
             if isinstance(need, OpenAccount) and self.opened.get(name, END) > fact.date:
                 yield index, need.field, self.why_not_open(name, fact.date)
             elif isinstance(need, KnownNotice) and notices.latest(name) is None:
-                message = Message(
-                    "unknown_notice", "The ledger has no notice {notice}. Import its action file too.", notice=name
-                )
-                yield index, need.field, message
+                template = "The ledger has no notice {notice}. Import its action file too."
+                yield index, need.field, Message("unknown_notice", template, notice=name)
 
     def why_not_open(self, account: str, day: dt.date) -> Message:
         if opened := self.opened.get(account):
@@ -68,13 +66,8 @@ class Dependencies:
         if_new = Remedy("If it is new, import it in an accounts file")
         if not nearest:
             return Message("unknown_account", "There is no account {account}.", if_new, account=account)
-        return Message(
-            "unknown_account",
-            "There is no account {account}. Did you mean {nearest}?",
-            if_new,
-            account=account,
-            nearest=nearest[0],
-        )
+        template = "There is no account {account}. Did you mean {nearest}?"
+        return Message("unknown_account", template, if_new, account=account, nearest=nearest[0])
 
     def read_members(self, accounts: set[str]) -> None:
         """Reads in one query what `require_member` will need."""
@@ -132,14 +125,14 @@ class SeriesFinder:
 
     def read_ahead(self, codes_and_years: Iterable[tuple[str, int]]) -> None:
         for contract, year in codes_and_years:
-            self._timeline(contract, dt.date(year, 1, 1))
+            self._timeline(contract, year)
 
     @cached_property
     def in_force(self) -> list[ActionAnnounced]:
         return self._view.notices().in_force()
 
     def _look_up(self, terms: SeriesTerms, day: dt.date) -> FoundSeries:
-        timeline = self._timeline(terms.contract, day)
+        timeline = self._timeline(terms.contract, day.year)
         series = Series(terms.contract, terms.expiry or self._only_expiry(terms, day), terms.strike, terms.right)
         period = timeline.listed(series, day)
         if period is None:
@@ -147,15 +140,14 @@ class SeriesFinder:
         span = (period.listing.date, period.last_day) if terms.expiry else (day, day)
         return FoundSeries(period.listing.series, period.listing, *span)
 
-    def _timeline(self, contract: str, day: dt.date) -> Timeline:
+    def _timeline(self, contract: str, year: int) -> Timeline:
         """The timeline of the series that had not expired by the start of that year. Older history is not read."""
-        key = contract, day.year
-        if key not in self._timelines:
-            self._timelines[key] = self._view.timeline_of_code(contract, dt.date(day.year, 1, 1))
-        return self._timelines[key]
+        if (contract, year) not in self._timelines:
+            self._timelines[contract, year] = self._view.timeline_of_code(contract, dt.date(year, 1, 1))
+        return self._timelines[contract, year]
 
     def _only_expiry(self, terms: SeriesTerms, day: dt.date) -> dt.date:
-        timeline = self._timeline(terms.contract, day)
+        timeline = self._timeline(terms.contract, day.year)
         expiries = set()
         for series, periods in timeline.periods.items():
             if (series.strike, series.right) == (terms.strike, terms.right):
@@ -168,20 +160,15 @@ class SeriesFinder:
             return fitting.pop()
         if not expiries:
             raise BadRow("contract", why_unlisted(self._view, terms, day))
-        message = Message(
-            "ambiguous_expiry",
-            "{contract} has the expiries {expiries} on {date}. Give the expiry's date.",
-            contract=terms.contract,
-            expiries=first_few(expiries),
-            date=day,
-        )
+        template = "{contract} has the expiries {expiries} on {date}. Give the expiry's date."
+        message = Message("ambiguous_expiry", template, contract=terms.contract, expiries=first_few(expiries), date=day)
         raise BadRow("expiry", message)
 
     def _inherited_expiries(self, terms: SeriesTerms, day: dt.date) -> set[dt.date]:
         """An action in this write may list the series, and then with the expiry of one that it adjusts."""
         codes, expiries = self._lineage(terms.contract), set()
         for code in codes:
-            for series, periods in self._timeline(code, day).periods.items():
+            for series, periods in self._timeline(code, day.year).periods.items():
                 listing = periods[-1].listing
                 # A series of the row's own code that begins later is still named, so that the refusal can say when.
                 has_begun = periods[0].listing.date <= day or code == terms.contract
@@ -233,15 +220,12 @@ class Units:
         return quantity
 
     def warn_if_they_look_like_shares(self) -> None:
-        is_telling = len(self._multiples) > 2 or any(size not in _ROUND_SIZES for _, size in self._multiples)
-        if self.may_be_shares and is_telling:
+        is_suspicious = len(self._multiples) > 2 or any(size not in _ROUND_SIZES for _, size in self._multiples)
+        if self.may_be_shares and is_suspicious:
             warning = Message(
                 "may_be_shares",
                 "{table}: every quantity is a multiple of its contract's size, and is read as contracts.",
-                Remedy(
-                    "If they are shares, say so. Once they are booked, that takes a correction",
-                    hints={"unit": "shares"},
-                ),
+                Remedy("If they are shares, say so, in a correction once they are booked", hints={"unit": "shares"}),
                 Remedy("If they are contracts, say so", hints={"unit": "contracts"}),
                 table=self._source.table.name,
             )

@@ -97,7 +97,7 @@ class DatedRefs:
                     other=old.ref,
                     date=old.date,
                 )
-                self._write.faults.add(self._write.diagnostics.place_of(version.seq, "date") or "", message)
+                self._write.faults.add(self._write.place_of(version.seq, "date") or "", message)
 
 
 def _number(ref: str, day: dt.date) -> str | None:

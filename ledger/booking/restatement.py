@@ -41,7 +41,7 @@ def enforce(write: WriteContext, *wanted: invariants.Invariant) -> bool:
     found = False
     for invariant in wanted:
         for message, subject, seq, column in invariant(write.view, write.changes):
-            write.faults.add(write.diagnostics.place_of(seq, column) or subject, message)
+            write.faults.add(write.place_of(seq, column) or subject, message)
             found = True
     return found
 

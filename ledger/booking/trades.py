@@ -36,10 +36,7 @@ _WHOLE_DEAL = import_as_correction(
 
 def book_trades(write: WriteContext, sources: list[Source]) -> None:
     """The tables are taken together, because the sides of a deal may be in different ones."""
-    trades = _Trades(write)
-    for source in sources:
-        trades.book(source)
-    trades.finish()
+    _Trades(write).book(sources)
 
 
 class _Trades:
@@ -51,14 +48,13 @@ class _Trades:
         # By ref and leg. They are judged at the end, because a correction's two sides may be far apart in the input.
         self._disagreements: dict[tuple[str, str | None], Fault] = {}
 
-    def book(self, source: Source) -> None:
-        units = Units(source, self._finder)
-        for chunk in source.chunks():
-            self._book_chunk(source, units, chunk)
-        units.warn_if_they_look_like_shares()
-        refuse_second_reading(source)
-
-    def finish(self) -> None:
+    def book(self, sources: list[Source]) -> None:
+        for source in sources:
+            units = Units(source, self._finder)
+            for chunk in source.chunks():
+                self._book_chunk(source, units, chunk)
+            units.warn_if_they_look_like_shares()
+            refuse_second_reading(source)
         for dropped in self._deals.reverse_what_a_correction_left_out():
             self._disagreements.pop((dropped.ref, dropped.leg), None)
         in_part = self._deals.rebooked_in_part()
@@ -137,7 +133,8 @@ class _Trades:
             raise
 
     def _disagree(self, source: Source, number: int, other: TradeRecorded, trade: TradeRecorded) -> None:
-        name, theirs, ours = first_difference(replace(other, account=trade.account, quantity=-other.quantity), trade)
+        mirrored = replace(other, account=trade.account, quantity=-other.quantity)
+        name, theirs, ours = first_difference(mirrored, trade).values()
         remedies = [Remedy("If they are parts of one deal, give each row its leg"), Remedy("Otherwise make them agree")]
         if self._correction:
             remedies[1] = Remedy("Otherwise give both sides in the correction")
@@ -165,9 +162,8 @@ def _agree(one: TradeRecorded, other: TradeRecorded) -> bool:
 
 
 def _only_one_side(trade: TradeRecorded, *remedies: Remedy) -> Message:
-    return Message(
-        "deal_was_reversed", "{ref} was reversed, and only this side would be booked.", *remedies, ref=trade.ref
-    )
+    template = "{ref} was reversed, and only this side would be booked."
+    return Message("deal_was_reversed", template, *remedies, ref=trade.ref)
 
 
 class _KnownDeals:
@@ -211,12 +207,9 @@ class _KnownDeals:
             return False
         deduplicator.put(trade, row, self._flipped(deduplicator, trade))
         if reversed_row and trade.ref not in self._rebooked:
-            message = Message(
-                "deal_was_reversed",
-                "Only the changed rows of {ref} would be booked.",
-                *remedies_for_a_reversed_deal(reversed_row),
-                ref=trade.ref,
-            )
+            template = "Only the changed rows of {ref} would be booked."
+            remedies = remedies_for_a_reversed_deal(reversed_row)
+            message = Message("deal_was_reversed", template, *remedies, ref=trade.ref)
             self._rebooked[trade.ref] = Fault(source.table.place(row, "ref"), message)
         return True
 
@@ -225,7 +218,7 @@ class _KnownDeals:
         return {ref: fault for ref, fault in self._rebooked.items() if ref in self._still_reversed}
 
     def reverse_what_a_correction_left_out(self) -> list[TradeRecorded]:
-        """Returns those trades."""
+        """A deal with legs is corrected whole, so its other rows are reversed. Returns those trades."""
         dropped = []
         for ref, given in self._given.items():
             active = [each for each in versions(self._write.view, TradeRecorded, ref=[ref]) if each.is_active]
@@ -287,14 +280,8 @@ def _may_join(source: Source, trade: TradeRecorded, row: int, deal: list[Version
         source.fault(row, "ref", _only_one_side(trade, *remedies))
         return False
     if all(bool(each.leg) != bool(trade.leg) for each in active):
-        message = Message(
-            "legs_disagree",
-            "In the ledger {ref} has {legs}, and this row has {leg}.",
-            _WHOLE_DEAL,
-            ref=trade.ref,
-            legs="no legs" if trade.leg else "legs",
-            leg="one" if trade.leg else "none",
-        )
-        source.fault(row, "leg", message)
+        template = "In the ledger {ref} has {legs}, and this row has {leg}."
+        legs, leg = ("no legs", "one") if trade.leg else ("legs", "none")
+        source.fault(row, "leg", Message("legs_disagree", template, _WHOLE_DEAL, ref=trade.ref, legs=legs, leg=leg))
         return False
     return True

@@ -47,36 +47,20 @@ class Undoing:
         elif isinstance(event, EventReversed) and _is_by_a_person(event):
             self._of_replacements(history.write_of(self._view, seq))
         else:
-            raise Refused(
-                Message(
-                    "cannot_undo",
-                    "Event {seq} ({event}) cannot be undone.",
-                    _instead(event),
-                    seq=seq,
-                    event=event.describe(),
-                )
-            )
+            template = "Event {seq} ({event}) cannot be undone."
+            raise Refused(Message("cannot_undo", template, _instead(event), seq=seq, event=event.describe()))
 
     def of_write(self, seq: int) -> None:
         view, batch = self._view, history.write_of(self._view, seq)
+        template = "The write that holds event {seq}, events {first} to {last}, {problem}."
         span = {"seq": seq, "first": batch.start, "last": batch.stop - 1}
         if history.is_an_undo(view, batch):
-            message = Message(
-                "cannot_undo",
-                "The write that holds event {seq}, events {first} to {last}, is itself an undo, and cannot be undone.",
-                _DO_IT_AGAIN,
-                Remedy("A listing that it kept can be undone alone"),
-                **span,
-            )
-            raise Refused(message)
+            problem = "is itself an undo, and cannot be undone"
+            remedies = _DO_IT_AGAIN, Remedy("A listing that it kept can be undone alone")
+            raise Refused(Message("cannot_undo", template, *remedies, problem=problem, **span))
         if not history.has_something_to_undo(view, batch):
-            message = Message(
-                "nothing_to_undo",
-                "The write that holds event {seq}, events {first} to {last}, holds no fact about the market.",
-                Remedy("Find the right event in the log", "events"),
-                **span,
-            )
-            raise Refused(message)
+            remedy = Remedy("Find the right event in the log", "events")
+            raise Refused(Message("cannot_undo", template, remedy, problem="holds no fact about the market", **span))
         for kind in KINDS:
             for found in history.versions_between(view, kind, batch):
                 self._take_back([each for each in found if not is_derived(each.fact)])
@@ -161,13 +145,9 @@ class Undoing:
 
 
 def _changed_since(fact: Fact, later: int) -> Message:
-    return Message(
-        "changed_since",
-        "The {fact} has been corrected, added to or recorded afresh since, by event {later}.",
-        undo("Undo that first", later),
-        fact=fact.describe(),
-        later=later,
-    )
+    template = "The {fact} has been corrected, added to or recorded afresh since, by event {later}."
+    remedy = undo("Undo that first", later)
+    return Message("changed_since", template, remedy, fact=fact.describe(), later=later)
 
 
 def _is_by_a_person(event: EventReversed) -> bool:
@@ -187,7 +167,7 @@ def _instead(event: Event) -> Remedy:
     if isinstance(event, EventReversed) or is_derived(event):
         cause = _DERIVED_FROM.get(type(event), "the facts")
         return Remedy(f"It is derived from {cause}. Find that in the log, and correct or undo it instead", "events")
-    return Remedy("Only a fact about the market can be, and the processed-to date never goes back")
+    return Remedy("Only a fact about the market can be undone, and the processed-to date never goes back")
 
 
 _DO_IT_AGAIN = Remedy("Import the fact again, or repeat the reversal or cancellation")

@@ -39,31 +39,29 @@ def why_unlisted(view: LedgerView, terms: SeriesTerms, day: dt.date) -> Message:
 
 def after_its_end(view: LedgerView, end: ContractTerminated, day: dt.date) -> Message:
     announced = view.notices([end.notice]).latest(end.notice) if end.notice else None
-    remedies = [Remedy("Check the date and the code"), _RETURNED]
-    if announced is not None:
-        action = announced.action
-        if change := change_of_expiry(action):
-            remedies = [Remedy(f"The expiry moved to {change.new_expiry}. Give that, or check the date")]
-        elif not ends_underlying(action):
-            remedies = [
-                Remedy(
-                    "Check the date, or give the adjusted series that the worksheet shows",
-                    "action",
-                    notice=action.notice,
-                )
-            ]
-        elif new_code := action.new_codes.get(end.series.contract):
-            remedies[0] = Remedy(f"Its positions moved to {new_code}. Give that code, or check the date")
     return Message(
         "series_terminated",
         "{series} was terminated on {ended} ({cause}), and cannot be traded or held on {date}.",
-        *remedies,
-        series=end.series,
-        contract=end.series.contract,
+        *_remedies_after_an_end(announced.action if announced else None, end.series.contract),
+        **_about(end.series, day),
         ended=end.date,
         cause=end.describe(),
-        date=day,
     )
+
+
+def _remedies_after_an_end(action: Action | None, contract: str) -> list[Remedy]:
+    if action and (change := change_of_expiry(action)):
+        return [Remedy(f"The expiry moved to {change.new_expiry}. Give that, or check the date")]
+    if action and not ends_underlying(action):
+        text = "Check the date, or give the adjusted series that the worksheet shows"
+        return [Remedy(text, "action", notice=action.notice)]
+    if action and (new_code := action.new_codes.get(contract)):
+        return [Remedy(f"Its positions moved to {new_code}. Give that code, or check the date"), _RETURNED]
+    return [Remedy("Check the date and the code"), _RETURNED]
+
+
+def _about(series: Series | SeriesTerms, day: dt.date) -> dict[str, object]:
+    return {"series": series, "contract": series.contract, "date": day}
 
 
 def first_few(values: Iterable[object]) -> str:
@@ -79,21 +77,15 @@ def _awaits_a_notice(view: LedgerView, timeline: Timeline, terms: SeriesTerms, d
             continue
         if action.ex_date > day:
             return _listed_later(terms, day, action.notice, action.ex_date)
-        fields = {"series": terms, "contract": terms.contract, "notice": action.notice}
+        fields = {**_about(terms, day), "notice": action.notice}
         if isinstance(outcome, ActionWaiting):
+            template = "{series} is not listed yet. Notice {notice} lists it, but waits: {reason}"
             return Message(
-                "series_awaits_notice",
-                "{series} is not listed yet. Notice {notice} lists it, but waits: {reason}",
-                *outcome.message.remedies,
-                reason=outcome.message,
-                **fields,
+                "series_awaits_notice", template, *outcome.message.remedies, reason=outcome.message, **fields
             )
-        return Message(
-            "series_awaits_notice",
-            "{series} is not listed yet. Notice {notice} lists it, but is not processed.",
-            Remedy("Process to its ex-date", process_to=action.ex_date),
-            **fields,
-        )
+        template = "{series} is not listed yet. Notice {notice} lists it, but is not processed."
+        remedy = Remedy("Process to its ex-date", process_to=action.ex_date)
+        return Message("series_awaits_notice", template, remedy, **fields)
     return None
 
 
@@ -103,15 +95,15 @@ def _gives_code_or_expiry(action: Action, timeline: Timeline, terms: SeriesTerms
     return terms.contract in action.new_codes.values() or bool(gives_expiry)
 
 
-def _listed_later(terms: SeriesTerms, day: dt.date, notice: str, first_day: dt.date) -> Message:
-    return Message(
-        "series_listed_later",
-        "{contract} is not listed on {date}. Notice {notice} lists it on {first_day}.",
-        contract=terms.contract,
-        date=day,
-        notice=notice,
-        first_day=first_day,
+def _listed_later(terms: SeriesTerms, day: dt.date, notice: str | None, first_day: dt.date) -> Message:
+    fields = {**_about(terms, day), "first_day": first_day}
+    if notice:
+        template = "{contract} is not listed on {date}. Notice {notice} lists it on {first_day}."
+        return Message("series_listed_later", template, notice=notice, **fields)
+    template = (
+        "{series} is listed from {first_day}, not on {date}. Check the date, or correct the listing's valid_from."
     )
+    return Message("series_listed_later", template, **fields)
 
 
 def _listed_on_other_dates(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message | None:
@@ -119,30 +111,14 @@ def _listed_on_other_dates(view: LedgerView, timeline: Timeline, terms: SeriesTe
     periods = [period for each in alike if terms.expiry in (None, each.expiry) for period in timeline.periods[each]]
     if coming := [period.listing for period in periods if period.listing.date > day]:
         first = min(coming, key=lambda each: each.date)
-        if first.notice:
-            return _listed_later(terms, day, first.notice, first.date)
-        return Message(
-            "series_listed_later",
-            "{series} is listed from {first_day}, not on {date}. Check the date, or correct the listing's valid_from.",
-            series=terms,
-            contract=terms.contract,
-            first_day=first.date,
-            date=day,
-        )
+        return _listed_later(terms, day, first.notice, first.date)
     if not periods:
         return None
     last = max(periods, key=lambda period: period.last_day)
     if last.termination:
         return after_its_end(view, last.termination, day)
-    return Message(
-        "series_expired",
-        "{series} expired on {expiry}, and cannot be traded or held on {date}. Check the date and the expiry.",
-        _MOVED_EXPIRY,
-        series=terms,
-        contract=terms.contract,
-        expiry=last.last_day,
-        date=day,
-    )
+    template = "{series} expired on {expiry}, and cannot be traded or held on {date}. Check the date and the expiry."
+    return Message("series_expired", template, _MOVED_EXPIRY, **_about(terms, day), expiry=last.last_day)
 
 
 def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message:
@@ -163,15 +139,9 @@ def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day:
         remedies = [Remedy(f"Notice {action.notice} may list it, but is not processed. Process it", process_to=day)]
     elif any((each.strike, each.right) == (terms.strike, terms.right) for each in timeline.periods):
         remedies.insert(0, _MOVED_EXPIRY)
-    return Message(
-        "unknown_series",
-        "{series} is not listed. On {date} the ledger has {listed}.",
-        *remedies,
-        series=terms,
-        contract=terms.contract,
-        date=day,
-        listed=first_few(listed) or "no series in that code",
-    )
+    template = "{series} is not listed. On {date} the ledger has {listed}."
+    others = first_few(listed) or "no series in that code"
+    return Message("unknown_series", template, *remedies, **_about(terms, day), listed=others)
 
 
 def _unprocessed_adjustment(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Action | None:
@@ -203,9 +173,7 @@ def left_without_series(view: LedgerView, changes: Changes, seq: int, fact: Any)
         "series_still_used",
         "It would be left without a series, as {series} would not be listed on {date} ({cause}).",
         *_remedies_for_a_lost_series(view, _lost_listing(changes, fact.series, fact.date), seq, fact),
-        series=fact.series,
-        contract=fact.series.contract,
-        date=fact.date,
+        **_about(fact.series, fact.date),
         cause=period.termination.describe() if period and period.termination else "its listing would be gone",
     )
 

@@ -211,21 +211,11 @@ def _checked_nomination(
     except Unworkable as error:
         raise BadRow("member", error.message) from None
     if named not in (None, house):
-        message = Message(
-            "not_a_house_account",
-            "{account} is not a house account of {member}. Name one that is.",
-            account=named,
-            member=nomination.member,
-        )
-        raise BadRow("member", message)
+        template = "{account} is not a house account of {member}. Name one that is."
+        raise BadRow("member", Message("not_a_house_account", template, account=named, member=nomination.member))
     if nomination.date >= ex_date:
-        message = Message(
-            "late_nomination",
-            "{date} is too late. A nomination must come before the ex-date, {ex_date}.",
-            date=nomination.date,
-            ex_date=ex_date,
-            notice=nomination.notice,
-        )
+        template = "{date} is too late. A nomination must come before the ex-date, {ex_date}."
+        message = Message("late_nomination", template, date=nomination.date, ex_date=ex_date, notice=nomination.notice)
         raise BadRow("date", message)
     return replace(nomination, account=house)
 

@@ -62,7 +62,7 @@ class Receipt:
 
 
 def receipt(write: WriteContext, dry_run: bool, found: Found) -> Receipt:
-    view, log, changes, skipped = write.view, write.log, write.changes, write.diagnostics.skipped
+    view, log, changes, skipped = write.view, write.log, write.changes, write.skipped
     log.catch_up()
     restated = _restated(write)
     opened = open_rows(_opened(write), dry_run=dry_run, view=view)
@@ -95,9 +95,8 @@ def receipt(write: WriteContext, dry_run: bool, found: Found) -> Receipt:
 def _about_the_write(write: WriteContext, restated: list[Change]) -> Iterator[Message]:
     log = write.log
     if log.appended and log.recorded_at > calendar.timestamp(calendar.now() + dt.timedelta(minutes=5)):
-        yield Message(
-            "clock_behind", "This is recorded at {time}, like an earlier event. Check the clocks.", time=log.recorded_at
-        )
+        template = "This is recorded at {time}, like an earlier event. Check the clocks."
+        yield Message("clock_behind", template, time=log.recorded_at)
     if len(restated) > MOST_RESTATED:
         see_all = Remedy("See all the changes", "changes", since=log.began_at)
         yield Message("more_restated", "More may be restated than is listed.", see_all)
@@ -117,9 +116,9 @@ def _check_opened(row: CheckRow, dry_run: bool) -> Message:
 
 def _cancelled_yet_booked(view: LedgerView, places: dict[str, str]) -> Iterator[Message]:
     """Leaving out the row that cancels a trade does not take back that trade, if it was booked earlier."""
-    booked = (
-        {each.fact.ref for each in versions(view, TradeRecorded, ref=places) if each.is_active} if places else set()
-    )
+    if not places:
+        return
+    booked = {each.fact.ref for each in versions(view, TradeRecorded, ref=places) if each.is_active}
     refs = [ref for ref in places if ref in booked]
     for ref in refs[:_MOST_CANCELLATIONS]:
         yield Message(
@@ -130,11 +129,8 @@ def _cancelled_yet_booked(view: LedgerView, places: dict[str, str]) -> Iterator[
             ref=ref,
         )
     if more := len(refs[_MOST_CANCELLATIONS:]):
-        yield Message(
-            "more_cancellations",
-            "The same goes for {count:,} more. Reverse these, and import the rows again.",
-            count=more,
-        )
+        template = "The same goes for {count:,} more. Reverse these, and import the rows again."
+        yield Message("more_cancellations", template, count=more)
 
 
 def _facts(view: LedgerView, tally: Tally) -> Facts:

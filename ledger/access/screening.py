@@ -4,8 +4,7 @@ A reason or an actor is free text that may name anyone, so none is passed on.
 """
 
 import datetime as dt
-from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -23,11 +22,7 @@ from ledger.store.view import Codes, LedgerView
 
 WITHHELD = "(withheld)"
 HELD_UP = "The clearing house has still to complete it."
-
-
-class Span(NamedTuple):
-    first: dt.date
-    last: dt.date
+_NAME_ONE_ACCOUNT = facts.TradeRecorded, derived.PositionExpired, derived.PositionDelivered, derived.PositionUnexplained
 
 
 class Ownership:
@@ -38,16 +33,15 @@ class Ownership:
 
     def __init__(self, view: LedgerView, member: str) -> None:
         self.member = member
-        self.spans: dict[str, list[Span]] = defaultdict(list)
+        self.spans: dict[str, list[tuple[dt.date, dt.date]]] = {}  # the first and last dates, by account
         self._facts: list[facts.AccountOpened] = []
         now = LedgerView(view.connection)
         for fact, last_day in now.accounts(members=[member]).periods():
             self._facts.append(self.screened(fact))
             if fact.member == member:
-                spans = self.spans[fact.account]
-                first_day = spans.pop().first if spans and spans[-1].last + DAY == fact.date else fact.date
-                spans.append(Span(first_day, last_day))
-        self.spans = dict(self.spans)
+                spans = self.spans.setdefault(fact.account, [])
+                first_day = spans.pop()[0] if spans and spans[-1][1] + DAY == fact.date else fact.date
+                spans.append((first_day, last_day))
         self.withheld_movements: set[int] = set()  # by sequence number
         self.withheld_moments: list[range] = []  # when the house account's positions included those movements
         self._withhold_mistaken_nominations(now)
@@ -108,17 +102,14 @@ class ScreenedView(LedgerView):
         self.whole, self.own = whole, own
         self._causes: dict[int, str] = {}
         if any(whole.known_at in moments for moments in own.withheld_moments):
-            raise Forbidden(
-                Message(
-                    "moment_withheld",
-                    "At event {known_at}, a house account of {member} held another member's contracts by mistake, "
-                    "so that moment is not shown. Ask as known before event {first}, or from event {corrected} on.",
-                    known_at=whole.known_at,
-                    member=own.member,
-                    first=min(each.start for each in own.withheld_moments),
-                    corrected=write_of(whole, max(each.stop for each in own.withheld_moments)).stop - 1,
-                )
+            template = (
+                "At event {known_at}, a house account of {member} held another member's contracts by mistake, "
+                "so that moment is not shown. Ask as known before event {first}, or from event {corrected} on."
             )
+            first = min(each.start for each in own.withheld_moments)
+            corrected = write_of(whole, max(each.stop for each in own.withheld_moments)).stop - 1
+            fields = {"known_at": whole.known_at, "member": own.member, "first": first, "corrected": corrected}
+            raise Forbidden(Message("moment_withheld", template, **fields))
 
     def at(self, moment: int | dt.datetime | None) -> "ScreenedView":
         return ScreenedView(self.whole.at(moment), self.own)
@@ -170,21 +161,12 @@ class ScreenedView(LedgerView):
                 )
             case facts.AccountOpened():
                 return own.screened(event)
-            case (
-                facts.TradeRecorded()
-                | derived.PositionExpired()
-                | derived.PositionDelivered()
-                | derived.PositionUnexplained()
-            ):
+            case _ if isinstance(event, _NAME_ONE_ACCOUNT):
                 return event
             case facts.BalanceRecorded() if own.owns(event.account, day):
                 return event
-        raise Forbidden(
-            Message(
-                "closed_to_members",
-                "The answer holds a kind of event that is not open to a member. Ask the clearing house.",
-            )
-        )
+        template = "The answer holds a kind of event that is not open to a member. Ask the clearing house."
+        raise Forbidden(Message("closed_to_members", template))
 
     def _screened_adjustment(self, event: derived.PositionAdjusted) -> derived.PositionAdjusted:
         source = event.source and replace(event.source, account=self.own.name(event.source.account, event.date))

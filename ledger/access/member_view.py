@@ -1,0 +1,130 @@
+"""The ledger as one member sees it: a row is shown only if the account was the member's on its date, as known now.
+
+A query that is open to members says which of these methods cuts its answer to the member's own.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
+
+from msgspec import structs
+
+from ledger.access.screening import HELD_UP, WITHHELD, Ownership, ScreenedView
+from ledger.model.errors import Forbidden
+from ledger.model.messages import Message
+from ledger.reports.actions import Worksheet, narrowed, worksheet
+from ledger.reports.checks import CheckRow
+from ledger.reports.explain import Movement, unrecorded
+from ledger.reports.margin_totals import on_ex_date
+from ledger.reports.query import Query
+from ledger.reports.report import R, Report, series_of
+
+_MOVED = "account_moved"
+
+
+@dataclass(frozen=True)
+class MemberView:
+    """`query` is narrowed to the member's accounts, and reads screened events. `whole` is as anyone else would ask."""
+
+    own: Ownership
+    query: Query
+    whole: Query
+
+    @classmethod
+    def of(cls, member: str, whole: Query) -> "MemberView":
+        own = Ownership(whole.view, member)
+        # Another member's account gets the same answer as one that does not exist, and its name is not repeated.
+        if whole.member not in (None, member) or (whole.account and whole.account not in own.spans):
+            template = "A user of {member} sees only that member's accounts. Check the spelling."
+            raise Forbidden(Message("closed_to_members", template, member=member))
+        query = replace(whole, view=ScreenedView(whole.view, own), member=member, warnings=[*whole.warnings])
+        return cls(own, query, whole)
+
+    def report(self, found: Report[R]) -> Report[R]:
+        """The same rows, with only those warnings that any of the member's reports may have."""
+        self.query.warn_of_unapplied()
+        return self.query.report(found.row_type, found.rows)
+
+    def without_sources(self, report: Report[R]) -> Report[R]:
+        """A file may be named after the member that sent it."""
+        return replace(report, rows=[structs.replace(row, source=None, row=None) for row in report])
+
+    def own_movements(self, explanation: Report[Movement]) -> Report[Movement]:
+        report = self.without_sources(explanation)
+        return replace(report, rows=_own_movements(report.rows, self.own, self.query.account or "", report.as_of))
+
+    def checks(self, find: Callable[[Query], Report[CheckRow]]) -> Report[CheckRow]:
+        """Checks are found in the whole book. Their details may name any trade or account, so those are withheld."""
+        searching = replace(self.query, view=self.whole.view, warnings=[])
+        searching.memberships = self.query.memberships
+        found = find(searching)
+        detail = Message("details_withheld", "This position may be wrong. Ask the clearing house for the details.")
+        rows = [
+            structs.replace(row, detail=detail, acknowledged_by=row.acknowledged_by and WITHHELD, reason=None)
+            for row in found
+        ]
+        return self.report(replace(found, rows=rows))
+
+    def worksheet(self, notice: str) -> Worksheet:
+        whole = worksheet(replace(self.whole, member=self.own.member, warnings=[]), notice)
+        announced = self.query.view.notices([notice]).named(notice)
+        margins = on_ex_date(self.query, announced) if whole.status == "applied" else []
+        return replace(self.own_part(whole), margins=margins)
+
+    def own_part(self, sheet: Worksheet) -> Worksheet:
+        """A worksheet is first worked out for the whole book, because one account's rounding may depend on others."""
+        own, day = self.own, sheet.action.ex_date
+        rows = [
+            structs.replace(row, member=own.member, new_account=own.name(row.new_account, day))
+            for row in sheet.holdings
+            if own.owns(row.account, day)
+        ]
+        return replace(
+            narrowed(sheet, rows, {own.member}),
+            reason=sheet.reason and (WITHHELD if sheet.status == "cancelled" else HELD_UP),
+            calculation=sheet.calculation and own.calculation(sheet.calculation),
+            approvals=[],
+            margins=[],
+        )
+
+
+def closed_to(member: str) -> Forbidden:
+    template = "This is about the whole book, and a user of {member} sees only that member's accounts."
+    return Forbidden(Message("closed_to_members", template, member=member))
+
+
+def _own_movements(rows: list[Movement], own: Ownership, account: str, as_of: dt.date) -> list[Movement]:
+    """The explanation of `account`, cut to the dates on which each account was the member's. Its rows still add up."""
+    shown: list[Movement] = []
+    for explains, group in groupby(rows, attrgetter("explains")):
+        trail = list(group)
+        positions: dict[tuple[str, str], list[Movement]] = defaultdict(list)
+        for row in trail:
+            positions[row.account, str(series_of(row))].append(row)
+        arrivals: list[Movement] = []
+        departures: list[Movement] = []
+        for position, movements in positions.items():
+            is_asked = position == (account, explains)
+            arrivals += _arrivals(movements, own, as_of if is_asked else movements[-1].effective_date)
+            if is_asked:
+                departures += _departures(movements, own, as_of)
+        visible = [row for row in trail if own.owns(row.account, row.effective_date)]
+        shown += sorted([*arrivals, *visible, *departures], key=attrgetter("effective_date"))
+    return shown
+
+
+def _arrivals(movements: list[Movement], own: Ownership, until: dt.date) -> Iterator[Movement]:
+    for first, _ in own.spans.get(movements[0].account, ()):
+        before = [row for row in movements if row.effective_date < first]
+        if first <= until and before and (held := before[-1].total):
+            yield unrecorded(before[-1], _MOVED, first, held, held, "the account arrives from another member")
+
+
+def _departures(movements: list[Movement], own: Ownership, as_of: dt.date) -> Iterator[Movement]:
+    for _, last in own.spans.get(movements[0].account, ()):
+        by_then = [row for row in movements if row.effective_date <= last]
+        if last < as_of and by_then and (held := by_then[-1].total):
+            yield unrecorded(by_then[-1], _MOVED, last, -held, 0, "after this close the account is another member's")
