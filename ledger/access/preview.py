@@ -91,7 +91,7 @@ def what_changed(
     if not shows_the_same or not (then.fingerprint == _fingerprint(tables) or _fits_1_1_0(then, tables)):
         return _first_difference(then.sections, [_shortened(each.section) for each in tables])
     if not is_as_proposed(appended, proposed.digest, proposed_at):
-        return Message("proposal_done_meanwhile", "What it asks for has been done meanwhile.")
+        return Message("proposal_outdated", "What it asks for has been done meanwhile.")
     return None
 
 
@@ -144,8 +144,8 @@ def _first_difference(then: list[Section], now: list[Section]) -> Message:
         for was, is_now in zip_longest(_in_words(old.get(title)), _in_words(new.get(title)), fillvalue="nothing"):
             if was != is_now:
                 template = 'Under "{section}" it showed {then}, and would now show {now}.'
-                return Message("preview_changed", template, section=title, then=was, now=is_now)
-    return Message("preview_changed", "Something differs beyond the rows that it shows.")
+                return Message("proposal_outdated", template, section=title, then=was, now=is_now)
+    return Message("proposal_outdated", "Something differs beyond the rows that it shows.")
 
 
 def _in_words(section: Section | None) -> Iterator[str]:

@@ -109,7 +109,7 @@ class ScreenedView(LedgerView):
             first = min(each.start for each in own.withheld_moments)
             corrected = write_of(whole, max(each.stop for each in own.withheld_moments)).stop - 1
             fields = {"known_at": whole.known_at, "member": own.member, "first": first, "corrected": corrected}
-            raise Forbidden(Message("moment_withheld", template, **fields))
+            raise Forbidden(Message("closed_to_members", template, **fields))
 
     def at(self, moment: int | dt.datetime | None) -> "ScreenedView":
         return ScreenedView(self.whole.at(moment), self.own)

@@ -19,10 +19,10 @@ def acknowledge(write: WriteContext, ids: Sequence[str], reason: str, kind: str 
     events = [CheckAcknowledged(today(), each.kind, reason, each.id, each.stored_figures) for each in checks]
     if kind == "recovery":
         template = "every recovery must be seen, so they cannot be accepted for good. Give its id."
-        write.faults.add("kind", Message("kind_cannot_be_accepted", template, kind=kind))
+        write.faults.add("kind", Message("invalid_argument", template, kind=kind))
     elif kind and (seq := acknowledgement_of_kind(write.view, kind)):
         template = "The kind {kind} was already acknowledged, in event {seq}."
-        write.warnings.append(Message("already_acknowledged", template, kind=kind, seq=seq))
+        write.warnings.append(Message("already_done", template, kind=kind, seq=seq))
     elif kind:
         events.append(CheckAcknowledged(today(), kind, reason))
     write.faults.refuse_if_any()
@@ -42,7 +42,7 @@ def _open_checks(write: WriteContext, ids: Sequence[str]) -> Iterator[Check]:
             template = "no check with this id is open. It may have closed since it was printed."
             write.faults.add(id, Message("unknown_check", template, _LIST_THEM, id=id))
         elif not still_open:
-            write.warnings.append(Message("already_acknowledged", "Check {id} was already acknowledged.", id=id))
+            write.warnings.append(Message("already_done", "Check {id} was already acknowledged.", id=id))
         elif changed:
             template = "Of the checks that {id} summed up, {count:,} have other figures now, and so are still open."
             write.warnings.append(Message("checks_changed", template, _LIST_THEM, id=id, count=len(changed)))

@@ -80,11 +80,11 @@ def _require_a_date_for_positions(write: WriteContext, tables: Sequence[Table], 
     positions = [table for table in tables if table.kind == "positions"]
     if balances_on and not positions:
         template = "There is no table of positions. Give one, or leave this out."
-        write.faults.add("balances_on", Message("no_positions", template))
+        write.faults.add("balances_on", Message("incompatible_arguments", template))
     for table in () if balances_on else positions:
         template = "These are positions, which are reconciled, not imported. Trades need a ref, a date and a price."
         remedy = Remedy("To set the ledger's positions to this statement's, give its date", balances_on=...)
-        write.faults.add(table.name, Message("positions_need_a_date", template, remedy))
+        write.faults.add(table.name, Message("missing_argument", template, remedy))
 
 
 def _skipped_rows_behind(refused: Refused, seen: Seen) -> list[Fault]:

@@ -54,28 +54,22 @@ def dependencies_remain(view: LedgerView, changes: Changes) -> Iterator[Violatio
     for account in accounts:
         by_first_day[opened.get(account, END)].add(account)
     for first_day, names in by_first_day.items():
-        advice = "If it is real, keep the account open, or correct it to another account."
+        advice = "If it is real, keep the account open, or correct it to another account"
         yield from _left_without(dependants.on_accounts(view, names, first_day), "account", advice)
 
     actions = [fact.action for fact in changes.withdrawn if isinstance(fact, ActionAnnounced)]
     if numbers := {number for action in actions for number in (action.notice, action.replaces) if number}:
         notices = view.notices(numbers)
         gone = [number for number in numbers if notices.latest(number) is None]
-        advice = "If it is real, correct the notice instead."
+        advice = "If it is real, correct the notice instead"
         yield from _left_without(dependants.on_notices(view, gone), "notice", advice)
 
 
-def _left_without(facts: dict[int, Any], needed: str, advice: str) -> Iterator[Violation]:
+def _left_without(facts: dict[int, Any], needed: str, if_real: str) -> Iterator[Violation]:
     for seq, fact in sorted(facts.items()):
-        message = Message(
-            "still_needed",
-            "The {fact}, dated {date}, would be left without its {needed}. {advice}",
-            undo("If not, undo it first", seq),
-            fact=fact.describe(),
-            date=fact.date,
-            needed=needed,
-            advice=advice,
-        )
+        template = "The {fact}, dated {date}, would be left without its {needed}."
+        remedies = Remedy(if_real), undo("If not, undo it first", seq)
+        message = Message("still_needed", template, *remedies, fact=fact.describe(), date=fact.date, needed=needed)
         yield Violation(message, f"event {seq}")
 
 
@@ -98,14 +92,11 @@ def _conflict(notices: Notices, announced: ActionAnnounced) -> Message | None:
     notice, replaces = announced.notice, announced.replaces
     others = [each for each in notices.announced.values() if each is not announced]
     if rival := next((each for each in others if replaces and each.replaces == replaces), None):
-        return Message(
-            "conflicting_notices",
+        template = (
             "Notices {notice} and {other} both replace {replaces}. "
-            'If {notice} is the later one, give it replaces = "{other}".',
-            notice=notice,
-            other=rival.notice,
-            replaces=replaces,
+            'If {notice} is the later one, give it replaces = "{other}".'
         )
+        return Message("conflicting_notices", template, notice=notice, other=rival.notice, replaces=replaces)
     if notices.chain(notice)[0] in notices.replaced_by:
         return _circle(notices.chain(notice), "replaces")
     line = [announced, *notices.named_by_after(announced)]
@@ -131,7 +122,7 @@ def _conflict(notices: Notices, announced: ActionAnnounced) -> Message | None:
 
 def _circle(numbers: list[str], key: str) -> Message:
     template = 'Notices {notices} name one another in a circle. Correct "{key}" in one of them.'
-    return Message("circular_notices", template, notices=", ".join(numbers), key=key)
+    return Message("conflicting_notices", template, notices=", ".join(numbers), key=key)
 
 
 def actions_are_workable(view: LedgerView, changes: Changes) -> Iterator[Violation]:
@@ -217,7 +208,7 @@ def exercises_can_deliver(view: LedgerView, changes: Changes) -> Iterator[Violat
         future = trade.series.future
         if leg := legs.get((trade.ref, trade.account, future)):
             template = "{option} delivers {future} by itself, so this deal would book it twice. Remove that leg."
-            message = Message("delivered_twice", template, option=trade.series, future=future, ref=trade.ref)
+            message = Message("booked_twice", template, option=trade.series, future=future, ref=trade.ref)
             yield Violation(message, trade.describe(), leg if leg > changes.began_at else seq, "contract")
         elif not timeline.listed(future, trade.date):
             message = Message(
@@ -329,9 +320,8 @@ def _clash(view: LedgerView, changes: Changes, first: ContractListed, second: Co
     return Violation(message, second.describe(), newest, "underlying")
 
 
+# The first are judged before the restatement, and the others after it.
 OF_THE_FACTS: tuple[Invariant, ...] = dependencies_remain, notices_do_not_conflict, imported_codes_have_one_underlying
-"""These are judged before the restatement, and the others after it."""
-
 OF_THE_RESULT: tuple[Invariant, ...] = (
     series_are_listed,
     exercises_can_deliver,

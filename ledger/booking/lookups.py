@@ -54,7 +54,7 @@ class Dependencies:
     def why_not_open(self, account: str, day: dt.date) -> Message:
         if opened := self.opened.get(account):
             return Message(
-                "account_not_open",
+                "unknown_account",
                 "{account} is valid from {first_day}, not on {date}. Check the date, or give it an earlier valid_from.",
                 account=account,
                 first_day=opened,
@@ -161,7 +161,7 @@ class SeriesFinder:
         if not expiries:
             raise BadRow("contract", why_unlisted(self._view, terms, day))
         template = "{contract} has the expiries {expiries} on {date}. Give the expiry's date."
-        message = Message("ambiguous_expiry", template, contract=terms.contract, expiries=first_few(expiries), date=day)
+        message = Message("ambiguous_series", template, contract=terms.contract, expiries=first_few(expiries), date=day)
         raise BadRow("expiry", message)
 
     def _inherited_expiries(self, terms: SeriesTerms, day: dt.date) -> set[dt.date]:
@@ -223,7 +223,7 @@ class Units:
         is_suspicious = len(self._multiples) > 2 or any(size not in _ROUND_SIZES for _, size in self._multiples)
         if self.may_be_shares and is_suspicious:
             warning = Message(
-                "may_be_shares",
+                "unit_seems_shares",
                 "{table}: every quantity is a multiple of its contract's size, and is read as contracts.",
                 Remedy("If they are shares, say so, in a correction once they are booked", hints={"unit": "shares"}),
                 Remedy("If they are contracts, say so", hints={"unit": "contracts"}),

@@ -83,7 +83,7 @@ class DatedRefs:
         for version, number in new:
             if old := next((each for each in others[number] if _resembles(each, version.fact)), None):
                 message = Message(
-                    "possibly_redated",
+                    "booked_twice",
                     "The date is part of the ref, so {ref} would be booked as a new deal, beside trade {other} of "
                     "{date}, which resembles it.",
                     Remedy(
@@ -120,7 +120,7 @@ def _resembles(old: TradeRecorded, new: TradeRecorded) -> bool:
 def refuse_second_reading(source: Source) -> None:
     """A file that comes again with other options, such as without its layout, may give its trades other refs.
 
-    Every row that it booked now is compared with what that row booked before. The first clash speaks for the file.
+    Every row that it booked now is compared with what that row booked before. Only the first clash is reported.
     """
     write, origin = source.write, source.table.origin if source.spans else None
     if origin is None:
@@ -131,7 +131,7 @@ def refuse_second_reading(source: Source) -> None:
         for row, old, new in _booked_from_one_row(source, earlier):
             if _is_booked_twice(old, new, is_correction=bool(write.changes.correction)):
                 message = Message(
-                    "read_before",
+                    "booked_twice",
                     "This row was booked before as {fact}, and would now be booked as well as {new}, for {quantity}. "
                     "The same file was read with {options}. Read it that way again.",
                     undo(

@@ -80,7 +80,7 @@ def _keep_series(write: WriteContext) -> None:
         write.append([replace(listing, notice=None, temporary=False) for listing in kept])
         write.warnings.extend(
             Message(
-                "series_kept",
+                "kept_series",
                 "{series} stays listed, with size {size}, from {date}.",
                 series=each.series,
                 size=each.size,

@@ -282,6 +282,8 @@ def _may_join(source: Source, trade: TradeRecorded, row: int, deal: list[Version
     if all(bool(each.leg) != bool(trade.leg) for each in active):
         template = "In the ledger {ref} has {legs}, and this row has {leg}."
         legs, leg = ("no legs", "one") if trade.leg else ("legs", "none")
-        source.fault(row, "leg", Message("legs_disagree", template, _WHOLE_DEAL, ref=trade.ref, legs=legs, leg=leg))
+        source.fault(
+            row, "leg", Message("differs_from_ledger", template, _WHOLE_DEAL, ref=trade.ref, legs=legs, leg=leg)
+        )
         return False
     return True

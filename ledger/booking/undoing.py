@@ -60,7 +60,8 @@ class Undoing:
             raise Refused(Message("cannot_undo", template, *remedies, problem=problem, **span))
         if not history.has_something_to_undo(view, batch):
             remedy = Remedy("Find the right event in the log", "events")
-            raise Refused(Message("cannot_undo", template, remedy, problem="holds no fact about the market", **span))
+            problem = "holds no fact about the market, so there is nothing to undo"
+            raise Refused(Message("cannot_undo", template, remedy, problem=problem, **span))
         for kind in KINDS:
             for found in history.versions_between(view, kind, batch):
                 self._take_back([each for each in found if not is_derived(each.fact)])

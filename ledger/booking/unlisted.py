@@ -39,14 +39,9 @@ def why_unlisted(view: LedgerView, terms: SeriesTerms, day: dt.date) -> Message:
 
 def after_its_end(view: LedgerView, end: ContractTerminated, day: dt.date) -> Message:
     announced = view.notices([end.notice]).latest(end.notice) if end.notice else None
-    return Message(
-        "series_terminated",
-        "{series} was terminated on {ended} ({cause}), and cannot be traded or held on {date}.",
-        *_remedies_after_an_end(announced.action if announced else None, end.series.contract),
-        **_about(end.series, day),
-        ended=end.date,
-        cause=end.describe(),
-    )
+    template = "{series} was terminated on {ended} ({cause}), and cannot be traded or held on {date}."
+    remedies = _remedies_after_an_end(announced.action if announced else None, end.series.contract)
+    return Message("series_ended", template, *remedies, **_about(end.series, day), ended=end.date, cause=end.describe())
 
 
 def _remedies_after_an_end(action: Action | None, contract: str) -> list[Remedy]:
@@ -81,11 +76,11 @@ def _awaits_a_notice(view: LedgerView, timeline: Timeline, terms: SeriesTerms, d
         if isinstance(outcome, ActionWaiting):
             template = "{series} is not listed yet. Notice {notice} lists it, but waits: {reason}"
             return Message(
-                "series_awaits_notice", template, *outcome.message.remedies, reason=outcome.message, **fields
+                "series_not_yet_listed", template, *outcome.message.remedies, reason=outcome.message, **fields
             )
         template = "{series} is not listed yet. Notice {notice} lists it, but is not processed."
         remedy = Remedy("Process to its ex-date", process_to=action.ex_date)
-        return Message("series_awaits_notice", template, remedy, **fields)
+        return Message("series_not_yet_listed", template, remedy, **fields)
     return None
 
 
@@ -99,11 +94,11 @@ def _listed_later(terms: SeriesTerms, day: dt.date, notice: str | None, first_da
     fields = {**_about(terms, day), "first_day": first_day}
     if notice:
         template = "{contract} is not listed on {date}. Notice {notice} lists it on {first_day}."
-        return Message("series_listed_later", template, notice=notice, **fields)
+        return Message("series_not_yet_listed", template, notice=notice, **fields)
     template = (
         "{series} is listed from {first_day}, not on {date}. Check the date, or correct the listing's valid_from."
     )
-    return Message("series_listed_later", template, **fields)
+    return Message("series_not_yet_listed", template, **fields)
 
 
 def _listed_on_other_dates(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message | None:
@@ -118,14 +113,14 @@ def _listed_on_other_dates(view: LedgerView, timeline: Timeline, terms: SeriesTe
     if last.termination:
         return after_its_end(view, last.termination, day)
     template = "{series} expired on {expiry}, and cannot be traded or held on {date}. Check the date and the expiry."
-    return Message("series_expired", template, _MOVED_EXPIRY, **_about(terms, day), expiry=last.last_day)
+    return Message("series_ended", template, _MOVED_EXPIRY, **_about(terms, day), expiry=last.last_day)
 
 
 def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message:
     listed = [listing.series for listing in timeline.listed_on(day)]
     if terms.strike is None and timeline.periods and all(series.strike for series in timeline.periods):
         return Message(
-            "missing_strike",
+            "unknown_series",
             "{contract} is listed only as an option ({options}), but the row gives no strike and no right. "
             "Add those two columns, even if the code spells them out. If the row is a future, import its listing.",
             contract=terms.contract,
@@ -170,7 +165,7 @@ def unlisted_uses(view: LedgerView, changes: Changes, timeline: Timeline, series
 def left_without_series(view: LedgerView, changes: Changes, seq: int, fact: Any) -> Message:
     period = view.timeline(view.numbered([fact.series])).latest(fact.series, fact.date)
     return Message(
-        "series_still_used",
+        "still_needed",
         "It would be left without a series, as {series} would not be listed on {date} ({cause}).",
         *_remedies_for_a_lost_series(view, _lost_listing(changes, fact.series, fact.date), seq, fact),
         **_about(fact.series, fact.date),

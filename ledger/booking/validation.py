@@ -212,10 +212,12 @@ def _checked_nomination(
         raise BadRow("member", error.message) from None
     if named not in (None, house):
         template = "{account} is not a house account of {member}. Name one that is."
-        raise BadRow("member", Message("not_a_house_account", template, account=named, member=nomination.member))
+        raise BadRow("member", Message("invalid_nomination", template, account=named, member=nomination.member))
     if nomination.date >= ex_date:
         template = "{date} is too late. A nomination must come before the ex-date, {ex_date}."
-        message = Message("late_nomination", template, date=nomination.date, ex_date=ex_date, notice=nomination.notice)
+        message = Message(
+            "invalid_nomination", template, date=nomination.date, ex_date=ex_date, notice=nomination.notice
+        )
         raise BadRow("date", message)
     return replace(nomination, account=house)
 
@@ -242,7 +244,7 @@ def book_balances(source: Source, day: dt.date) -> None:
             if found.listing and row.size not in (None, found.size) and found.series not in resized:
                 resized.add(found.series)
                 warning = Message(
-                    "other_statement_size",
+                    "statement_differs",
                     "{place}: the statement's size for {series} is {size}, and the ledger's is {ledger_size}. "
                     "Is a notice missing, or not yet processed?",
                     place=source.table.place(number),
@@ -255,7 +257,7 @@ def book_balances(source: Source, day: dt.date) -> None:
     units.warn_if_they_look_like_shares()
     if misdated:
         warning = Message(
-            "other_statement_date",
+            "statement_differs",
             "{place}: the statement has rows dated {dates}, but every row counts as a balance on {date}. "
             "If those are the dates of its positions, undo this import, and import each date's rows on their own.",
             place=source.table.place(min(misdated.values())),

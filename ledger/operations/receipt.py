@@ -130,7 +130,7 @@ def _cancelled_yet_booked(view: LedgerView, places: dict[str, str]) -> Iterator[
         )
     if more := len(refs[_MOST_CANCELLATIONS:]):
         template = "The same goes for {count:,} more. Reverse these, and import the rows again."
-        yield Message("more_cancellations", template, count=more)
+        yield Message("cancellation_left_out", template, count=more)
 
 
 def _facts(view: LedgerView, tally: Tally) -> Facts:

@@ -62,7 +62,7 @@ def _shared_codes(view: LedgerView, underlyings: Collection[str]) -> list[str]:
 def clashes(view: LedgerView, code: str) -> dict[object, Pair]:
     """Where a fact lists the code while it is live on another underlying. The processor stops an action doing that."""
     periods = [period for own in view.timeline(view.series([code])).periods.values() for period in own]
-    # Of the listings that start together on one underlying, the last to end speaks for all. An action's sorts first.
+    # Of the listings that start together on one underlying, only the last to end matters. An action's sorts first.
     longest = {
         (each.listing.date, each.listing.notice is None, each.listing.underlying): each
         for each in sorted(periods, key=_last_live_day)

@@ -1,6 +1,7 @@
 """The active facts that depend on an account, a notice or a listing, as each kind of fact declares.
 
-A "use" of a series is a fact that depends on its listing, such as a trade or a balance.
+A "use" of a series is a fact that depends on its listing, such as a trade or a balance. `seq + 0` stops a planner from
+choosing the primary key, which would scan the table.
 """
 
 import datetime as dt
@@ -96,8 +97,6 @@ def _columns_depending(on: type[Dependency]) -> Iterator[tuple[Table, Column[Any
 
 
 def _first_few(view: LedgerView, table: Table, *conditions: Condition) -> dict[int, Any]:
-    first = (
-        select(table.c.seq).where(is_active_fact(view, table), *conditions).order_by(table.c.seq + 0).limit(MOST_FAULTS)
-    )
-    numbers = view.connection.scalars(first).all()
+    active = select(table.c.seq).where(is_active_fact(view, table), *conditions)
+    numbers = view.connection.scalars(active.order_by(table.c.seq + 0).limit(MOST_FAULTS)).all()
     return view.active(table, view.one_of(table.c.seq, numbers)) if numbers else {}
