@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import cast
 
 from ledger.booking.context import Tally, WriteContext
 from ledger.checks.check import Check
@@ -103,15 +104,9 @@ def _about_the_write(write: WriteContext, restated: list[Change]) -> Iterator[Me
 
 
 def _check_opened(row: CheckRow, dry_run: bool) -> Message:
-    return Message(
-        "check_opened",
-        "Check {id} {verb}, {kind}: {detail}",
-        *row.detail.remedies,
-        id=row.id,
-        verb="would open" if dry_run else "is open",
-        kind=row.kind,
-        detail=row.detail,
-    )
+    template = "Check {id} {verb}, {kind}: {detail}"
+    verb, detail = "would open" if dry_run else "is open", cast(Message, row.detail)
+    return Message("check_opened", template, *detail.remedies, id=row.id, verb=verb, kind=row.kind, detail=detail)
 
 
 def _cancelled_yet_booked(view: LedgerView, places: dict[str, str]) -> Iterator[Message]:
