@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 from functools import cache
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple, cast
@@ -93,7 +94,7 @@ class Pending(NamedTuple):
 
 
 class Changes:
-    """A summary of the events that a write has appended. It grows with the series and accounts, not with the trades."""
+    """A summary of the events that a write has appended. It grows with series, accounts and dates, not with trades."""
 
     def __init__(self, began_at: int, processed_to: dt.date | None, spots_needed: Callable[[], set[Any]]) -> None:
         self.began_at = began_at  # the last event before the write
@@ -119,6 +120,7 @@ class Changes:
         # For the checks and the receipt
         self.has_withdrawn = False  # whether a fact or an acknowledgement was reversed or reinstated
         self.traders: set[str] = set()
+        self.prices_traded: dict[tuple[Series, dt.date], tuple[Decimal, ...]] = {}  # each day's lowest and highest
         self.moved: set[Series] = set()  # by a fact, or the reversal of one
         self.revised: dict[tuple[dt.date, bool], set[Series]] = {}  # by date, and whether that is an ex-date
         self.undone, self.reinstated = Tally(), Tally()
@@ -158,6 +160,10 @@ class Changes:
         if set(map(attrgetter("kind"), trades)) != {"trade"}:
             self.exercises.update(trade.ref for trade in trades if trade.is_exercise)
         dates, series = list(map(attrgetter("date"), trades)), list(map(attrgetter("series"), trades))
+        for each, day, price in set(zip(series, dates, map(attrgetter("price"), trades), strict=True)):
+            ends = self.prices_traded.setdefault((each, day), ())
+            if price and not (ends and ends[0] <= price <= ends[1]):
+                self.prices_traded[each, day] = min((price, *ends)), max((price, *ends))
         by_date = sorted(range(len(trades)), key=dates.__getitem__)
         latest = {series[index]: index for index in by_date}
         earliest = {series[index]: index for index in reversed(by_date)}

@@ -147,6 +147,7 @@ def _opened(write: WriteContext) -> list[Check]:
         has_withdrawn=changes.has_withdrawn,
         series=frozenset(changes.moved),
         traders=frozenset(changes.traders),
+        prices_traded=changes.prices_traded,
     )
     return opened_by(write.view, written)
 

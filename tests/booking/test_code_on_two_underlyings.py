@@ -1,9 +1,7 @@
 """Processing is never refused, so a clash of codes that it reaches must open a check."""
 
 import pytest
-from advice import load
-from books import action
-from desk import LISTINGS
+from made_up import LISTINGS, action
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -15,7 +13,7 @@ def overlaps(rows):
 
 
 def process_beside_a_listing(desk, valid_from, expiry="2020-09-17"):
-    load(desk, RENAMING, LISTINGS + f"NEWQ,AAA,{expiry},,,100,{valid_from},\n")
+    desk.load(RENAMING, LISTINGS + f"NEWQ,AAA,{expiry},,,100,{valid_from},\n")
     return overlaps(desk.ledger.process("2020-04-01").checks)
 
 
@@ -32,7 +30,7 @@ def test_processing_into_a_later_listing_opens_a_check_until_that_is_undone(desk
 
 def test_correcting_the_notices_code_closes_the_check(desk):
     assert process_beside_a_listing(desk, "2020-03-10")
-    load(desk, RENAMING.replace("NEWQ", "NEXQ"), correct="the wrong code")
+    desk.load(RENAMING.replace("NEWQ", "NEXQ"), correct="the wrong code")
     assert not overlaps(desk.ledger.checks())
 
 
