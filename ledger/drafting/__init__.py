@@ -71,11 +71,8 @@ def read_notice(path: Path) -> Draft:
     _read_heading(text, draft)
     read_steps(with_plain_numbers(text), draft)
     if draft.is_blank():
-        message = Message(
-            "not_a_notice",
-            "It gives no notice number, ex-date or corporate action. Check that it is a JSE market notice.",
-        )
-        raise Refused(Fault(str(path), message))
+        template = "It gives no notice number, ex-date or corporate action. Check that it is a JSE market notice."
+        raise Refused(Fault(str(path), Message("not_a_notice", template)))
     return draft
 
 
@@ -141,13 +138,8 @@ def _read_heading(text: str, draft: Draft) -> None:
     last_day = draft.optional("last day to trade", _dates(_LAST_DAY, text))
     ex_date = draft.required("ex-date", _dates(_EX_DATE, text))
     if isinstance(last_day, dt.date) and isinstance(ex_date, dt.date) and last_day >= ex_date:
-        message = Message(
-            "dates_out_of_order",
-            "The last day to trade, {day}, is not before the ex-date, {ex_date}.",
-            day=last_day,
-            ex_date=ex_date,
-        )
-        draft.contradict(message)
+        template = "The last day to trade, {day}, is not before the ex-date, {ex_date}."
+        draft.contradict(Message("dates_out_of_order", template, day=last_day, ex_date=ex_date))
         last_day = ex_date = Marked(f"The notice gives {last_day} as the last day to trade and {ex_date} as ex-date.")
     draft.top |= {
         "notice": draft.required("notice number", _own_numbers(text)),

@@ -94,9 +94,8 @@ class Draft:
         """The value that all of the notice's statements agree on."""
         values = list(dict.fromkeys(statements))
         if len(values) > 1:
-            self.contradict(
-                Message("given_twice", "The {what} is given as {values}.", what=what, values=_listed(values))
-            )
+            template = "The {what} is given as {values}."
+            self.contradict(Message("given_twice", template, what=what, values=_listed(values)))
             return Marked(f"It is given as {_listed(values)}. Find out which is right.")
         return values[0] if values else None
 
@@ -140,14 +139,12 @@ def check_sums(text: str, draft: Draft) -> None:
         exact = _OPERATIONS[sign](Fraction(left), Fraction(right))
         # A spreadsheet holds 15 digits, and pads what it prints past them with zeros.
         if not agrees(exact, result) and abs(Fraction(result) - exact) > abs(exact) / 10**14:
-            message = Message(
-                "wrong_sum",
-                "{sum} is printed as {printed:f}, but it is {exact}.",
-                sum=f"{left:f} {sign} {right:f}",
-                printed=result,
-                exact=show(exact),
-            )
-            draft.contradict(message)
+            draft.contradict(wrong_result("result", result, f"{left:f} {sign} {right:f}", exact))
+
+
+def wrong_result(what: str, printed: Decimal, working: str, exact: Fraction) -> Message:
+    template = "The {what} is printed as {printed:f}, but {sum} = {exact}."
+    return Message("wrong_result", template, what=what, printed=printed, sum=working, exact=show(exact))
 
 
 class _CheckingSheet(Sheet):
@@ -164,15 +161,7 @@ class _CheckingSheet(Sheet):
         return exact
 
     def dispute(self, key: str, printed: Decimal, numbers: str, exact: Fraction) -> None:
-        message = Message(
-            "wrong_result",
-            "The {what} is printed as {printed:f}, but {sum} = {exact}.",
-            what=_NAMES.get(key, key),
-            printed=printed,
-            sum=numbers,
-            exact=show(exact),
-        )
-        self.disputes.append(message)
+        self.disputes.append(wrong_result(_NAMES.get(key, key), printed, numbers, exact))
         self.close_enough &= abs(Fraction(printed) - exact) < abs(exact) * TOLERANCE
 
 
@@ -185,18 +174,12 @@ def choose_inputs(step: Entries, statements: Mapping[str, Sequence[Decimal]], dr
     if _published(step) and 1 < prod(map(len, options.values())) <= MOST_READINGS:
         readings = [dict(zip(options, values, strict=True)) for values in product(*options.values())]
         fitting = [each for each in readings if (sheet := _worked(step | each)) and sheet.close_enough]
-        if len(fitting) == 1:
-            for key, value in fitting[0].items():
-                if len(options[key]) > 1:
-                    message = Message(
-                        "given_twice",
-                        "The {what} is given as {values}. The results follow from {used:f}, so the draft uses that.",
-                        what=_NAMES[key],
-                        values=_listed(options[key]),
-                        used=value,
-                    )
-                    draft.contradict(message)
-                options[key] = [value]
+        for key, used in fitting[0].items() if len(fitting) == 1 else ():
+            if len(options[key]) > 1:
+                template = "The {what} is given as {values}. The results follow from {used:f}, so the draft uses that."
+                values = _listed(options[key])
+                draft.contradict(Message("given_twice", template, what=_NAMES[key], values=values, used=used))
+            options[key] = [used]
     step |= {key: draft.required(_NAMES[key], values) for key, values in options.items()}
     if sheet := _worked(step):
         for dispute in sheet.disputes:

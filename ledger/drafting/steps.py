@@ -3,7 +3,16 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ledger.drafting.draft import Draft, Entries, Marked, check_sums, choose_inputs, main_result, printed_sums
+from ledger.drafting.draft import (
+    Draft,
+    Entries,
+    Marked,
+    check_sums,
+    choose_inputs,
+    main_result,
+    printed_sums,
+    wrong_result,
+)
 from ledger.drafting.wording import (
     CLOSE,
     CODE,
@@ -191,13 +200,7 @@ def _read_consolidation(text: str, draft: Draft) -> Entries:
     in_words = f"{terms.numerator} for {terms.denominator}"
     if factor is None or agrees(terms, factor):
         return step | {"ratio": in_words, "published.factor": factor}
-    conflict = Message(
-        "wrong_result",
-        "The consolidation factor is printed as {printed:f}, but {sum} is {exact}.",
-        printed=factor,
-        sum=in_words,
-        exact=show(terms),
-    )
+    conflict = wrong_result("consolidation factor", factor, in_words, terms)
     draft.contradict(conflict)
     cut_short = 0 < terms - Fraction(factor) < Fraction(1, 10 ** max(4, decimals_of(factor)))
     return step if cut_short else step | {"ratio": Marked(conflict)}
@@ -248,13 +251,8 @@ def _read_rights_issue(text: str, draft: Draft) -> Entries:
     choose_inputs(step, inputs, draft)
     spot, price, csm = draft.top["spot"], step["price"], published["csm"]
     if isinstance(spot, Decimal) and isinstance(price, Decimal) and isinstance(csm, Decimal) and price >= spot:
-        message = Message(
-            "worthless_rights",
-            "A new share at {price:f} is not below the close of {spot:f}, yet the notice changes the size.",
-            price=price,
-            spot=spot,
-        )
-        draft.contradict(message)
+        template = "A new share at {price:f} is not below the close of {spot:f}, yet the notice changes the size."
+        draft.contradict(Message("worthless_rights", template, price=price, spot=spot))
         step["price"] = Marked("Check that neither the price nor spot is in cents.")
     draft.top["new_codes"] = _new_codes(text, str(draft.top["underlying"]))
     return step

@@ -8,15 +8,23 @@ import datetime as dt
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
-from difflib import get_close_matches
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from ledger.importing.cells import LONGEST_CODE, BadValue, Quoted, parse_number
+from ledger.importing.cells import (
+    LONGEST_CODE,
+    BadValue,
+    Quoted,
+    check_digits,
+    not_one_of,
+    out_of_range,
+    parse_number,
+    printable,
+)
 from ledger.importing.dates import parse_date
-from ledger.importing.formats.grid import Unreadable, cell_of
+from ledger.importing.formats.grid import Unreadable, cell_of, wrong_type
 from ledger.importing.formats.text import MOST_KEY_PARTS, read_toml
 from ledger.model.actions import Action, Rounding, Step
 from ledger.model.errors import Fault, Faults, Refused
@@ -32,7 +40,6 @@ from ledger.rules.rule import Code, Day, Money, Number, Ratio
 FILL_IN = "FILL IN"  # A draft has this in place of what its notice did not settle.
 MOST_STEPS = 20
 LONGEST_TEXT = 500
-MOST_DIGITS = 15  # before the decimal point
 MOST_DECIMALS = 18
 MOST_STRIKE_DECIMALS = 8
 
@@ -80,9 +87,7 @@ def read_action(path: Path) -> Action:
 def action_from_mapping(mapping: object, name: str) -> Action:
     document = _in_toml_types(mapping, MOST_KEY_PARTS)
     if not isinstance(document, dict):
-        kind = type(mapping).__name__
-        message = Message("wrong_type", "This is of type {type}. Give a mapping with an action's keys.", type=kind)
-        raise Refused(Fault(name, message))
+        raise Refused(Fault(name, wrong_type(type(mapping).__name__, "a mapping with an action's keys")))
     return _action_of(document, name)
 
 
@@ -124,21 +129,12 @@ def _conflicts(top: dict[str, Any]) -> Iterator[tuple[str, Message]]:
         message = Message("names_itself", "{notice} cannot replace itself. Give the older number.", notice=notice)
         yield "replaces", message
     if after and after in (notice, replaces):
-        message = Message(
-            "names_itself",
-            "{notice} is this same action. Name the other notice of that ex-date, or leave the key out.",
-            notice=after,
-        )
-        yield "after", message
+        template = "{notice} is this same action. Name the other notice of that ex-date, or leave the key out."
+        yield "after", Message("names_itself", template, notice=after)
     last_day, ex_date = top.get("last_day_to_trade"), top.get("ex_date")
     if last_day and ex_date and last_day >= ex_date:
-        message = Message(
-            "dates_out_of_order",
-            "{day} is not before the ex_date {ex_date}. Check both.",
-            day=last_day,
-            ex_date=ex_date,
-        )
-        yield "last_day_to_trade", message
+        template = "{day} is not before the ex_date {ex_date}. Check both."
+        yield "last_day_to_trade", Message("dates_out_of_order", template, day=last_day, ex_date=ex_date)
 
 
 def _step_of(table: dict[str, object], rulebook: str, place: str, faults: Faults) -> Step | None:
@@ -177,13 +173,10 @@ def _values_of(
     """The values that could be read, in the readers' order. Each of the others is a fault."""
     for key in [key for key in table if key not in readers]:
         if key in _TOP_LEVEL:
-            message = Message(
-                "misplaced_key", "{key} is for the whole action. Move it above the first [[step]].", key=key
-            )
+            template = "{key} is for the whole action. Move it above the first [[step]]."
+            faults.add(place, Message("misplaced_key", template, key=key))
         else:
-            advice = _suggestion(key, readers)
-            message = Message("unknown_key", "The key {key} is not known. {advice}", key=Quoted(key), advice=advice)
-        faults.add(place, message)
+            faults.add(place, not_one_of(key, readers))
     found = {}
     for key, read in readers.items():
         if table.get(key) == FILL_IN:
@@ -199,12 +192,6 @@ def _values_of(
     return found
 
 
-def _suggestion(word: str, known: Collection[str]) -> str:
-    if nearest := get_close_matches(word.lower(), known, n=1):
-        return f"Did you mean {nearest[0]}?"
-    return f"Use one of: {', '.join(known)}." if known else "Leave it out."
-
-
 def _wrong_type(value: object, wanted: str) -> BadValue:
     if isinstance(value, Unreadable):
         return BadValue(value.problem)
@@ -212,42 +199,23 @@ def _wrong_type(value: object, wanted: str) -> BadValue:
     return BadValue(Message("wrong_type", "It is {type}. Give {wanted}.", type=kind, wanted=wanted))
 
 
-def _out_of_range(number: Decimal, wanted: str) -> BadValue:
-    return BadValue(Message("out_of_range", "It is {value:f}. Give {wanted}.", value=number, wanted=wanted))
-
-
-def _at_most(limit: int, text: str) -> str:
-    if len(text) > limit:
-        raise BadValue(Message("value_too_long", "It is longer than {limit} characters. Shorten it.", limit=limit))
-    return text
-
-
 def _read_words(value: object) -> str:
     if not isinstance(value, str):
         raise _wrong_type(value, "text in quotes")
-    words = _at_most(LONGEST_TEXT, " ".join(value.split()))
+    words = " ".join(value.split())
     if not words:
         raise BadValue(Message("missing_value", "It is blank. Fill it in, or leave the key out."))
-    if not words.isprintable():
-        message = Message(
-            "control_character",
-            "{value} holds a control character or an invisible one. Retype it.",
-            value=Quoted(words),
-        )
-        raise BadValue(message)
-    return words
+    return printable(words, LONGEST_TEXT)
 
 
 def _read_code(value: object) -> str:
-    return _at_most(LONGEST_CODE, code(_read_words(value)))
+    return printable(code(_read_words(value)), LONGEST_CODE)
 
 
 def _read_choice(choices: Collection[str], value: object) -> str:
-    text = _read_words(value)
-    word = re.sub("[ -]", "_", text.lower())
+    word = re.sub("[ -]", "_", _read_words(value).lower())
     if word not in choices:
-        advice = _suggestion(word, choices)
-        raise BadValue(Message("unknown_choice", "{value} is not known. {advice}", value=Quoted(text), advice=advice))
+        raise BadValue(not_one_of(str(value), choices))
     return word
 
 
@@ -265,17 +233,9 @@ def read_number(value: object) -> Decimal:
     if isinstance(value, bool) or not isinstance(value, int | Decimal):
         raise _wrong_type(value, "a number, such as 31.46")
     number = Decimal(value)
-    exponent = number.as_tuple().exponent
-    if not isinstance(exponent, int):
-        raise _out_of_range(number, "a number, such as 31.46")
-    if number.adjusted() >= MOST_DIGITS or -exponent > MOST_DECIMALS:
-        message = Message(
-            "too_many_digits",
-            "It has more than {digits} digits before the point or {decimals} after. Check it.",
-            digits=MOST_DIGITS,
-            decimals=MOST_DECIMALS,
-        )
-        raise BadValue(message)
+    if not number.is_finite():
+        raise out_of_range(number, "a number, such as 31.46")
+    check_digits(number, str(number), MOST_DECIMALS)
     return Decimal(f"{number:f}")
 
 
@@ -288,38 +248,34 @@ def _read_money(value: object) -> Decimal:
 def _read_spot(value: object) -> Decimal:
     spot = _read_money(value)
     if spot <= 0:
-        raise _out_of_range(spot, "the close on the last day to trade, which is above zero, or leave the key out")
+        raise out_of_range(spot, "the close on the last day to trade, which is above zero, or leave the key out")
     return money(spot)
 
 
 def _read_ratio(value: object) -> Fraction:
     text = _read_words(value) if isinstance(value, str) else ""
     if ":" in text:
-        message = Message(
-            "ambiguous_ratio",
-            '{value} can be read either way. Give shares after, then before, as "2 for 1".',
-            value=Quoted(text),
-        )
-        raise BadValue(message)
+        template = '{value} can be read either way. Give shares after, then before, as "2 for 1".'
+        raise BadValue(Message("ambiguous_ratio", template, value=Quoted(text)))
     if not (quotient := _QUOTIENT.fullmatch(text)):
         return Fraction(read_number(value))
     after, before = (Fraction(read_number(part)) for part in quotient.groups())
     if after <= 0 or before <= 0:
-        raise BadValue(Message("out_of_range", "Both numbers of {value} must be above zero.", value=Quoted(text)))
+        raise out_of_range(text, "two numbers above zero")
     return after / before
 
 
 def _read_strike_decimals(value: object) -> int:
     number = read_number(value)
     if number not in range(MOST_STRIKE_DECIMALS + 1):
-        raise _out_of_range(number, f"a whole number from 0 to {MOST_STRIKE_DECIMALS}")
+        raise out_of_range(number, f"a whole number from 0 to {MOST_STRIKE_DECIMALS}")
     return int(number)
 
 
 def _read_tick(value: object) -> Decimal:
     tick = money(_read_money(value))
     if tick <= 0 or decimals_of(tick) > MOST_STRIKE_DECIMALS:
-        raise _out_of_range(tick, f"a number above zero, with at most {MOST_STRIKE_DECIMALS} decimals")
+        raise out_of_range(tick, f"a number above zero, with at most {MOST_STRIKE_DECIMALS} decimals")
     return tick
 
 

@@ -6,7 +6,7 @@ Each parser raises `BadValue`, and its caller adds the place. `parsers.py` has w
 import datetime as dt
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import lru_cache
@@ -32,7 +32,7 @@ class BadValue(ValueError):
         self.message = message
 
 
-# Repeating a value in a message
+# Parts of messages
 
 
 def quoted(value: object) -> str:
@@ -56,19 +56,24 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {quoted(by_lower_case[nearest[0]])}?" if nearest else ""
 
 
+def not_one_of(name: str, known: Collection[str]) -> Message:
+    """For a name that the user has typed, such as a key or a type of step."""
+    advice = f"Use one of: {', '.join(known)}.{did_you_mean(name, known)}" if known else "Leave it out."
+    return Message("unknown_name", "{value} is not known. {advice}", value=Quoted(name), advice=advice)
+
+
+def out_of_range(value: object, wanted: str) -> BadValue:
+    template = "{value} is out of range. Give {wanted}."
+    return BadValue(Message("out_of_range", template, value=Quoted(value), wanted=wanted))
+
+
 def only_meaning(text: str, readings: Iterable[T]) -> T:
     """For a date or a number outside a table, where no other value can show how it is meant."""
     first, *others = dict.fromkeys(readings)
     if others:
+        template = "{value} may be {meanings}. Write it in one of those ways."
         meanings = " or ".join(sorted(map(str, (first, *others))))
-        raise BadValue(
-            Message(
-                "ambiguous_value",
-                "{value} may be {meanings}. Write it in one of those ways.",
-                value=Quoted(text),
-                meanings=meanings,
-            )
-        )
+        raise BadValue(Message("ambiguous_value", template, value=Quoted(text), meanings=meanings))
     return first
 
 
@@ -115,34 +120,22 @@ def required_text(cell: Cell) -> str:
     if not text:
         raise BadValue(Message("missing_value", "The value is missing. Fill it in."))
     if _ERROR.fullmatch(text):
-        raise BadValue(
-            Message(
-                "spreadsheet_error", "{value} is a spreadsheet's error. Put the value in its place.", value=Quoted(text)
-            )
-        )
+        template = "{value} is a spreadsheet's error. Put the value in its place."
+        raise BadValue(Message("spreadsheet_error", template, value=Quoted(text)))
     return text
 
 
 def parse_code(cell: Cell) -> str:
     if isinstance(cell, dt.date):
-        problem = Message(
-            "changed_by_spreadsheet",
-            "The code has been turned into the date {value}. Format the column as text, and type it again.",
-            value=cell,
-        )
-        raise BadValue(problem)
+        template = "The code has been turned into the date {value}. Format the column as text, and type it again."
+        raise BadValue(Message("changed_by_spreadsheet", template, value=cell))
     text = unicodedata.normalize("NFKC", required_text(cell))
     if isinstance(cell, Decimal):  # 7.0 and 7.00 must be one code, whichever of them comes first.
         text = _TRAILING_ZEROS.sub(r"\1", text).removesuffix(".")
     if _ROUNDED.fullmatch(text.upper()):
-        problem = Message(
-            "changed_by_spreadsheet",
-            "{value} has lost digits in a spreadsheet. Export it again, with the column as text.",
-            value=Quoted(text),
-        )
-        raise BadValue(problem)
-    _require_printable(text, LONGEST_CODE)
-    return code(text)
+        template = "{value} has lost digits in a spreadsheet. Export it again, with the column as text."
+        raise BadValue(Message("changed_by_spreadsheet", template, value=Quoted(text)))
+    return code(printable(text, LONGEST_CODE))
 
 
 def parse_leg(cell: Cell) -> str:
@@ -155,7 +148,7 @@ def parse_leg(cell: Cell) -> str:
 def parse_name(cell: Cell) -> str:
     name = unicodedata.normalize("NFC", " ".join(required_text(cell).split()))
     without_joiners = name.replace("\N{ZERO WIDTH JOINER}", " ").replace("\N{ZERO WIDTH NON-JOINER}", " ")
-    _require_printable(without_joiners, LONGEST_NAME)  # Some scripts spell names with joiners.
+    printable(without_joiners, LONGEST_NAME)  # Some scripts spell names with joiners.
     return name
 
 
@@ -164,26 +157,20 @@ def parse_currency(cell: Cell) -> str:
     if text in ("R", "RAND"):
         return "ZAR"
     if not re.fullmatch("[A-Z]{3}", text):
-        raise BadValue(
-            Message("invalid_currency", "{value} is not a currency. Write three letters, like ZAR.", value=Quoted(text))
-        )
+        template = "{value} is not a currency. Write three letters, like ZAR."
+        raise BadValue(Message("invalid_currency", template, value=Quoted(text)))
     return text
 
 
-def _require_printable(text: str, longest: int) -> None:
+def printable(text: str, longest: int) -> str:
+    """The text, unless it is too long or holds a character that cannot be seen."""
     if len(text) > longest:
-        raise BadValue(
-            Message(
-                "value_too_long", "{value} is past the limit of {limit} characters.", value=Quoted(text), limit=longest
-            )
-        )
+        template = "{value} is past the limit of {limit} characters. Shorten it."
+        raise BadValue(Message("value_too_long", template, value=Quoted(text), limit=longest))
     if not text.isprintable() or "\N{REPLACEMENT CHARACTER}" in text:
-        problem = Message(
-            "unprintable_character",
-            "{value} holds a control character, or one that is invisible or lost. Remove it.",
-            value=Quoted(text),
-        )
-        raise BadValue(problem)
+        template = "{value} holds a control character, or one that is invisible or lost. Retype it."
+        raise BadValue(Message("unprintable_character", template, value=Quoted(text)))
+    return text
 
 
 # Choices
@@ -265,13 +252,8 @@ def parse_number(text: str, decimal: str | None) -> Decimal:
     if decimal is None:
         return only_meaning(text, readings.values())
     if decimal not in readings:
-        problem = Message(
-            "invalid_number",
-            '{value} is not a number with "{decimal}" as its decimal mark.',
-            value=Quoted(text),
-            decimal=decimal,
-        )
-        raise BadValue(problem)
+        template = '{value} is not a number with "{decimal}" as its decimal mark.'
+        raise BadValue(Message("invalid_number", template, value=Quoted(text), decimal=decimal))
     return readings[decimal]
 
 
@@ -287,22 +269,19 @@ def number_readings(text: str) -> Mapping[str, Decimal]:
     if not readings:
         problem = Message("invalid_number", "{value} is not a number. Write it like 1207.14.", value=Quoted(text))
         if currency := next((letter for letter in text if unicodedata.category(letter) == "Sc"), None):
-            remedy = Remedy(
-                "If the contract is priced in that currency, name its sign", hints={"currency_sign": currency}
-            )
-            problem = problem.with_remedies(remedy)
+            advice = "If the contract is priced in that currency, name its sign"
+            problem = problem.with_remedies(Remedy(advice, hints={"currency_sign": currency}))
         raise BadValue(problem)
     for number in readings.values():
-        if number.adjusted() >= MOST_WHOLE_DIGITS or -int(number.as_tuple().exponent) > MOST_DECIMALS:
-            problem = Message(
-                "number_out_of_range",
-                "{value} is past the limit of {digits} digits before the decimal mark and {decimals} after it.",
-                value=Quoted(text),
-                digits=MOST_WHOLE_DIGITS,
-                decimals=MOST_DECIMALS,
-            )
-            raise BadValue(problem)
+        check_digits(number, text, MOST_DECIMALS)
     return readings
+
+
+def check_digits(number: Decimal, text: str, most_decimals: int) -> None:
+    if number.adjusted() >= MOST_WHOLE_DIGITS or -int(number.as_tuple().exponent) > most_decimals:
+        raise out_of_range(
+            text, f"at most {MOST_WHOLE_DIGITS} digits before the decimal mark and {most_decimals} after it"
+        )
 
 
 def _sign_and_digits(text: str) -> tuple[str, str]:

@@ -6,7 +6,7 @@ in. So every cell is watched unless its heading says what it holds, even if a hi
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, get_args
 
@@ -167,18 +167,20 @@ class Columns:
         )
 
     def possible_side(self) -> str | None:
-        """If no column gives the side, a heading with so few values under it that they may be codes for it."""
+        """If no column gives the side, the heading, even a blank one, over so few values that they may be its codes."""
         if "side" not in self.absent_choices():
             return None
         ranks = {}
         for position, values in self.sampled.items():
             heading = self.header.headings[position]
             is_serial = position not in self.unrecorded and any(map(_SERIAL.fullmatch, values))
-            if is_serial or count_headings([heading], NO_HINTS) or any(map(_FIGURE.fullmatch, values)):
+            is_index = not heading and all(map(str.isdigit, values))  # as pandas writes it
+            if is_serial or is_index or count_headings([heading], NO_HINTS) or any(map(_FIGURE.fullmatch, values)):
                 continue
             most = min(_MOST_CODES_FOR_SIDES, self._sample_height - 1) if self.header.kind == "trades" else 0
             if len(values) == 2 or (0 < len(values) <= most and position in self.unrecorded):
-                ranks[heading] = len(values) != 2, max(map(len, values))  # Two short words are the likeliest.
+                # Two short words are the likeliest, and only a column with a heading can be named in a hint.
+                ranks[heading] = not heading, len(values) != 2, max(map(len, values))
         return min(sorted(ranks), key=ranks.__getitem__, default=None)
 
     def _is_what_it_says(self, position: int) -> bool:
@@ -221,7 +223,6 @@ class CellWatch:
         # Where the heading is vague or the first rows were blank, even a B counts, and so does the Sold in You Sold.
         self._undecided = {at for at, values in columns.sampled.items() if not values or _is_vague(self._headings[at])}
         self._statuses = self._flags | self._states
-        self._read_in_full = self._statuses | self._undecided
 
     def has_question(self, by_position: Sequence[Sequence[Cell]]) -> bool:
         """Whether any row of a chunk may need a question. This is much quicker than asking row by row."""
@@ -231,24 +232,25 @@ class CellWatch:
         for position in self._columns.watched:
             cells = set(by_position[position]) if position < len(by_position) else set()
             text = " ".join(map(str, cells)).lower()
-            needs_a_look = position in self._read_in_full or any(part in text for part in _PARTS)
-            if needs_a_look and any(self._question(position, cell) for cell in cells):
+            needs_a_look = position in self._statuses | self._undecided or any(part in text for part in _PARTS)
+            if needs_a_look and any(self._ask_about(position, cell) for cell in cells):
                 return True
         return False
 
-    def questions(self, row: Row) -> Iterator[Message]:
+    def question(self, row: Row) -> Message | None:
         for position, cell in enumerate(row):
             if position in self._columns.filter.positions and isinstance(cell, Unreadable) and _is_unknown(cell):
-                yield cell.problem
-            question = self._question(position, cell) if position in self._columns.watched else None
+                return cell.problem
+            question = self._ask_about(position, cell) if position in self._columns.watched else None
             if question and not (question.code == "void_row" and self._is_mapped_cancellation(row)):
-                yield question
+                return question
+        return None
 
-    def _question(self, position: int, cell: Cell) -> Message | None:
+    def _ask_about(self, position: int, cell: Cell) -> Message | None:
         if position in self._statuses and isinstance(cell, Unreadable) and cell.text and _is_unknown(cell):
             return cell.problem  # A status that is an uncalculated formula may well say Cancelled.
-        if self._is_void(position, cell):
-            return self._void_question(position, text_of(cell))
+        if self._is_void(position, text := text_of(cell)):
+            return self._void_question(position, text)
         for column in self._absent:
             if self._tells(position, folded(cell), column):
                 return self._columns.seems_to_give(position, column)
@@ -261,8 +263,7 @@ class CellWatch:
         is_whole_word = value in _WORDS_OF[column] and value != "trade"
         return is_whole_word or not unmistakable.isdisjoint(_words(value).split())
 
-    def _is_void(self, position: int, cell: Cell) -> bool:
-        text = text_of(cell)
+    def _is_void(self, position: int, text: str) -> bool:
         if position in self._flags:
             return says_yes(text)
         if position in self._states and _UNFINISHED.search(_words(text)):
@@ -357,9 +358,5 @@ def _only_claim(header: Header, column: str) -> Positions:
 
 
 def _same_headings(heading: str, count: int) -> Message:
-    return Message(
-        "repeated_heading",
-        "{count} columns are headed {heading}. Remove or rename all but one.",
-        count=count,
-        heading=Quoted(heading),
-    )
+    template = "{count} columns are headed {heading}. Remove or rename all but one."
+    return Message("repeated_heading", template, count=count, heading=Quoted(heading))

@@ -111,19 +111,11 @@ def date_readings(text: str, zone: dt.tzinfo | None = JOHANNESBURG) -> Mapping[s
         return readings
     value = Quoted(text)
     if days.keys() - {"ymd"}:
-        problem = Message(
-            "date_out_of_range",
-            "{value} is outside the dates that the ledger takes, which are {first} to {last}.",
-            value=value,
-            first=FIRST_DATE,
-            last=END,
-        )
+        template = "{value} is outside the dates that the ledger takes, which are {first} to {last}."
+        problem = Message("date_out_of_range", template, value=value, first=FIRST_DATE, last=END)
     elif re.fullmatch(r"\d{5}(\.\d+)?", words):
-        problem = Message(
-            "changed_by_spreadsheet",
-            "{value} looks like a spreadsheet's serial number. Format the column as dates.",
-            value=value,
-        )
+        template = "{value} looks like a spreadsheet's serial number. Format the column as dates."
+        problem = Message("changed_by_spreadsheet", template, value=value)
     else:
         problem = Message("invalid_date", "{value} is not a date. Write it like 2014-06-30.", value=value)
     raise BadValue(problem)

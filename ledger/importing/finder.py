@@ -57,6 +57,9 @@ class Found:
         if warning not in self.warnings:  # A table may be read twice.
             self.warnings.append(warning)
 
+    def skip(self, name: str, why: str, *remedies: Remedy) -> None:
+        self.warn(Message("not_read", "{name} was not read. {why}", *remedies, name=name, why=why))
+
 
 class TableFinder:
     def __init__(self, hints: Hints) -> None:
@@ -77,10 +80,8 @@ class TableFinder:
             elif problem := self._header_too_low(head):
                 self.faults.append(Fault(grid.name, problem))
             elif not (header and header.is_near) and (has_table or (may_be_prose and _is_prose(head))):
-                warning = Message("not_read", "{name} was not read: it is no table of a known kind.", name=grid.name)
-                if header and header.ruled_out:
-                    warning = Message("not_read", "{name} was not read. {why}", name=grid.name, why=_ruled_out(header))
-                self.found.warn(warning)
+                why = _ruled_out(header) if header and header.ruled_out else "It is no table of a known kind."
+                self.found.skip(grid.name, why)
             elif problem := self._several_tables(head):
                 self.faults.append(Fault(grid.name, problem))
             elif header and (header.ruled_out or header.is_near):
@@ -113,17 +114,14 @@ class TableFinder:
         self.found.tables.append(table)
         above = [(number, row) for number, row in head if number < header.row - 1]  # The last can head no rows.
         for number, _ in self._header_rows(above):
-            where = table.place(number)
-            warn(Message("not_read", "{name} seems to head another table, which was not read.", name=where))
+            self.found.skip(table.place(number), "It seems to head another table, which was not read either.")
         if header.also_fits:
             telling = TABLES[header.also_fits].telling[0]
             remedy = Remedy(f"To read it as {header.also_fits}, name that column", hints={"columns": {telling: ...}})
             warn(Message("ambiguous_kind", "{table} was read as {kind}.", remedy, table=grid.name, kind=header.kind))
         if table.may_be_cut and sample:
-            warning = Message(
-                "no_line_end", "{table} has no line end after its last number. Check that it is whole.", table=grid.name
-            )
-            warn(warning)
+            template = "{table} has no line end after its last number. Check that it is whole."
+            warn(Message("no_line_end", template, table=grid.name))
 
     def _looks_like_a_header(self, row: Row) -> bool:
         return count_headings(map(text_of, row), self._hints) >= _HEADINGS_OF_A_HEADER
@@ -224,11 +222,8 @@ class TableFinder:
     def _passed_by(self, hint: str, column: str, used: list[GridTable]) -> Iterator[Message]:
         tables = _that_record(column, self.found.grid_tables)
         if not (tables or used):
-            yield Message(
-                "hint_not_used",
-                "{hint} was not used: no table here is of a kind with that column.",
-                hint=Quoted(hint),
-            )
+            template = "{hint} was not used: no table here is of a kind with that column."
+            yield Message("hint_not_used", template, hint=Quoted(hint))
         for table in _expected_to_use(tables, used):
             heading = table.columns.heading(column) if column in table.columns.positions else None
             yield Message(
@@ -259,9 +254,8 @@ def _that_record(column: str, tables: Iterable[GridTable]) -> list[GridTable]:
 def _expected_to_use(tables: list[GridTable], used: list[GridTable]) -> list[GridTable]:
     """The others for which a hint may be meant. One that fits the trades is not meant for the accounts beside them."""
     kinds = {table.kind for table in used}
-    return [
-        table for table in tables if table not in used and (not used or table.kind in kinds or table.has_quantities)
-    ]
+    others = [table for table in tables if table not in used]
+    return [table for table in others if not used or table.kind in kinds or table.header.has_quantities]
 
 
 def _may_be_headers(head: Head) -> Head:
@@ -291,34 +285,23 @@ def _ruled_out(header: Header) -> Message:
             Remedy("To move everything that each account holds, ignore what is in the way", hints=hints),
             headings=headings,
         )
-    return Message(
-        "foreign_column",
-        "It has the columns of {kind}, but a table of {kind} cannot have {headings}.",
-        Remedy(f"If these are {header.ruled_out}, ignore what is in the way", hints=hints),
-        kind=header.ruled_out,
-        headings=headings,
-    )
+    template = "It has the columns of {kind}, but a table of {kind} cannot have {headings}."
+    remedy = Remedy(f"If these are {header.ruled_out}, ignore what is in the way", hints=hints)
+    return Message("foreign_column", template, remedy, kind=header.ruled_out, headings=headings)
 
 
 def _missing_columns(header: Header) -> Message:
     first = header.missing[0]
     remedies = [Remedy("Name its heading", hints={"columns": {first: ...}})]
     if first == "ref":
-        remedies.append(
-            Remedy("Or join several headings, such as a date and a time", hints={"columns": {"ref": "Date+Time"}})
-        )
+        joined = {"ref": "Date+Time"}
+        remedies.append(Remedy("Or join several headings, such as a date and a time", hints={"columns": joined}))
     else:
         remedies.append(Remedy("Or give every row one value", hints={"set": {first: ...}}))
-    if header.kind == "trades" and header.missing == ["ref"]:
-        price = header.spelled(header.claims["price"][0])
+    if header.kind == "trades" and header.missing == ["ref"] and (price := header.spelled(header.claims["price"][0])):
         remedies.append(Remedy("If these are positions, ignore the price", hints={"ignore": [price]}))
-    return Message(
-        "missing_column",
-        "The nearest kind of table is {kind}, but there is no column for {columns}.",
-        *remedies,
-        kind=header.kind,
-        columns=", ".join(header.missing),
-    )
+    template = "The nearest kind of table is {kind}, but there is no column for {columns}."
+    return Message("missing_column", template, *remedies, kind=header.kind, columns=", ".join(header.missing))
 
 
 def _unknown_kind(header: Header | None) -> Message:

@@ -112,6 +112,10 @@ class Header(NamedTuple):
         """Whether the row was evidently meant as a header."""
         return self.matched >= max(2, len(self.missing))
 
+    @property
+    def has_quantities(self) -> bool:
+        return self.kind in ("trades", "positions")
+
     def spelled(self, positions: Positions) -> str:
         """As the user would name them in a hint."""
         return "+".join([self.headings[position] for position in positions])
@@ -146,9 +150,8 @@ def find_header(rows: Iterable[tuple[int, Row]], hints: Hints) -> Header | None:
 
 def _continues(header: Header, number: int, texts: tuple[str, ...]) -> bool:
     """Whether this is the next row of headings that are two rows deep, where most of them are merged downwards."""
-    required = [
-        at for column in TABLES[header.kind].required for claim in header.claims.get(column, ()) for at in claim
-    ]
+    claims = (claim for column in TABLES[header.kind].required for claim in header.claims.get(column, ()))
+    required = [position for claim in claims for position in claim]
     is_below = number == header.row + 1 and len(texts) == len(header.headings)
     return is_below and bool(required) and all(texts[at] == header.headings[at] for at in required)
 
@@ -269,9 +272,8 @@ def _claims(
 
     if cross_checked and cross_checked not in named and len(claims.get(cross_checked, ())) > 1:
         # Rather than ask which heading is meant, take the one with the column's own name, or none.
-        claims[cross_checked] = [each for each in candidates(cross_checked, headings) if each in claims[cross_checked]][
-            :1
-        ]
+        by_own_name = [each for each in candidates(cross_checked, headings) if each in claims[cross_checked]]
+        claims[cross_checked] = by_own_name[:1]
     if "long" in columns:
         sides = {"long", "short"}  # These give the quantity, unless the table has its own and the user names neither.
         by_sides = named.keys() & sides or (claims.keys() & sides and "quantity" not in claims)

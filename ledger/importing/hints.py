@@ -17,7 +17,8 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from ledger.importing.cells import Quoted, did_you_mean, folded, quoted
+from ledger.importing.cells import Quoted, folded, not_one_of, quoted
+from ledger.importing.formats.grid import wrong_type
 from ledger.importing.formats.text import read_toml
 from ledger.model.errors import Fault, Refused
 from ledger.model.facts import TABLES
@@ -129,10 +130,8 @@ class Hints:
 
     def _check_for_contradictions(self) -> None:
         if both := self.columns.keys() & self.set.keys():
-            problem = Message(
-                "conflicting_hints", "The {column} is given both a heading and one value. Keep one.", column=min(both)
-            )
-            raise Refused(Fault("set", problem))
+            template = "The {column} is given both a heading and one value. Keep one."
+            raise Refused(Fault("set", Message("conflicting_hints", template, column=min(both))))
         for column, meanings in self.map.items():
             first_spellings: dict[str, str] = {}
             for value, meaning in meanings.items():
@@ -220,14 +219,7 @@ def _column(name: str, given: str) -> str:
     column = given.strip().lower()
     known = sorted({each for table in TABLES.values() for each in table.columns})
     if column not in known:
-        problem = Message(
-            "unknown_column",
-            "{column} is no column of the ledger's. The name must be one of {known}.{suggestion}",
-            column=Quoted(given),
-            known=", ".join(known),
-            suggestion=did_you_mean(column, known),
-        )
-        raise Refused(Fault(name, problem))
+        raise Refused(Fault(name, not_one_of(given, known)))
     return column
 
 
@@ -241,8 +233,7 @@ def _text(name: str, given: object) -> str:
     if isinstance(given, bool):
         return str(given).lower()
     if not isinstance(given, str | int | float | Decimal | dt.date):
-        problem = Message("wrong_type", "A value is of type {type}. Give text.", type=type(given).__name__)
-        raise Refused(Fault(name, problem))
+        raise Refused(Fault(name, wrong_type(type(given).__name__, "text")))
     text = str(given)
     if text.encode(errors="replace").decode() != text:
         raise Refused(Fault(name, Message("invalid_hint", "A value is not valid Unicode. Type it again.")))
@@ -276,14 +267,7 @@ def _read_layout(path: object) -> Hints:
     for key, value in read_toml(file).items():
         name = _layout_key(key)
         if name not in _LAYOUT_KEYS:
-            problem = Message(
-                "unknown_key",
-                "The key {key} is not one of {known}.{suggestion}",
-                key=Quoted(key),
-                known=", ".join(_LAYOUT_KEYS),
-                suggestion=did_you_mean(name, _LAYOUT_KEYS),
-            )
-            raise Refused(Fault(str(file), problem))
+            raise Refused(Fault(str(file), not_one_of(key, _LAYOUT_KEYS)))
         _check_no_key_is_misplaced(file, key, value)
         fields["columns" if name == "column" else name] = value
     try:
@@ -298,10 +282,8 @@ def _check_no_key_is_misplaced(path: Path, table: str, value: object) -> None:
     if isinstance(value, Mapping):
         for key, inner in value.items():
             if _layout_key(key) in _LAYOUT_KEYS:
-                problem = Message(
-                    "misplaced_key", "{key} is below [{table}]. Move it above the first table.", key=key, table=table
-                )
-                raise Refused(Fault(str(path), problem))
+                template = "{key} is below [{table}]. Move it above the first table."
+                raise Refused(Fault(str(path), Message("misplaced_key", template, key=key, table=table)))
             if table == "map":
                 _check_no_key_is_misplaced(path, f"map.{key}", inner)
 

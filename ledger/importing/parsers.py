@@ -16,7 +16,7 @@ from typing import Any, Generic, Literal, TypeVar, get_args, get_origin, get_typ
 from zoneinfo import ZoneInfo
 
 from ledger.importing import cells
-from ledger.importing.cells import BadValue, Quoted, number_readings, parse_code, required_text
+from ledger.importing.cells import BadValue, Quoted, number_readings, out_of_range, parse_code, required_text
 from ledger.importing.dates import Month, date_readings, has_zone, parse_month, time_of_day
 from ledger.importing.formats.grid import Cell, text_of
 from ledger.importing.header import CROSS_CHECKED
@@ -92,14 +92,9 @@ class Convention(Generic[T]):
             for choice in CHOICES[self._hint]
             if choice in readings
         ]
-        fields = {"value": Quoted(text), "meanings": " or ".join(dict.fromkeys(map(str, readings.values())))}
-        if self._hint == "date_order":
-            return Message(
-                "ambiguous_date", "{value} may be {meanings}, and no other date shows which.", *remedies, **fields
-            )
-        return Message(
-            "ambiguous_number", "{value} may be {meanings}, and no other number shows which.", *remedies, **fields
-        )
+        template = "{value} may be {meanings}, and no other value in the table shows which."
+        meanings = " or ".join(dict.fromkeys(map(str, readings.values())))
+        return Message("ambiguous_value", template, *remedies, value=Quoted(text), meanings=meanings)
 
     def _contradiction(self, text: str) -> Message:
         if self._settled_by is None:
@@ -110,12 +105,8 @@ class Convention(Generic[T]):
                 convention="date order" if self._hint == "date_order" else "decimal mark",
                 choice=self.choice,
             )
-        return Message(
-            "mixed_conventions",
-            "{value} is not written like {other} in the same table. Write them all in one way.",
-            value=Quoted(text),
-            other=Quoted(self._settled_by),
-        )
+        template = "{value} is not written like {other} in the same table. Write them all in one way."
+        return Message("mixed_conventions", template, value=Quoted(text), other=Quoted(self._settled_by))
 
     def _learn(self, text: str, readings: Mapping[str, T]) -> bool:
         if len(readings) == 1:
@@ -233,42 +224,26 @@ class CellParsers:
 
     def _positive(self, cell: Cell) -> Decimal:
         if (number := self._number(cell)) <= 0:
-            raise BadValue(Message("number_out_of_range", "{value} must be above zero.", value=Quoted(text_of(cell))))
+            raise out_of_range(text_of(cell), "a number above zero")
         return number
 
     def _amount(self, cell: Cell) -> Decimal:
         if (number := self._number(cell)) < 0:
-            problem = Message(
-                "number_out_of_range",
-                "{value} is below zero. Only the quantity takes a sign.",
-                value=Quoted(text_of(cell)),
-            )
-            raise BadValue(problem)
+            raise out_of_range(text_of(cell), "zero or more, since only the quantity takes a sign")
         return money(number)
 
     def _quantity(self, cell: Cell) -> int:
         number = self._number(cell)
         if number != int(number):
-            raise BadValue(
-                Message("invalid_number", "{value} is not a whole number of contracts.", value=Quoted(text_of(cell)))
-            )
+            template = "{value} is not a whole number of contracts."
+            raise BadValue(Message("invalid_number", template, value=Quoted(text_of(cell))))
         if abs(number) > MOST_CONTRACTS:
-            problem = Message(
-                "number_out_of_range",
-                "{value} is past the limit of {limit:,} contracts.",
-                value=Quoted(text_of(cell)),
-                limit=MOST_CONTRACTS,
-            )
-            raise BadValue(problem)
+            raise out_of_range(text_of(cell), f"at most {MOST_CONTRACTS:,} contracts")
         return int(number)
 
     def _long(self, cell: Cell) -> int:
         if (quantity := self._quantity(cell)) < 0:
-            raise BadValue(
-                Message(
-                    "number_out_of_range", "{value} is below zero. Give a short position under short.", value=quantity
-                )
-            )
+            raise out_of_range(quantity, "zero or more here, and a short position under short")
         return quantity
 
 

@@ -46,7 +46,8 @@ class RowReader:
     """One pass through a table, from its first row."""
 
     def __init__(self, columns: Columns, parsers: CellParsers) -> None:
-        self.left_out = 0
+        self.kept = self.left_out = 0  # rows
+        self.bought = self.sold = 0
         self.parsers = parsers
         self._columns, self._header, self._filter = columns, columns.header, columns.filter
         self._fact = FACT_OF_TABLE[self._header.kind]
@@ -55,12 +56,22 @@ class RowReader:
         self._spell_date = _Cache(parsers.spell_date).__getitem__
         self._parse = {column: _Cache(parse).__getitem__ for column, parse in parsers.by_column.items()}
         self._terms = _Cache(self._parse_terms).__getitem__
-        self._headed_width = max(position for position, heading in enumerate(self._header.headings) if heading) + 1
+        self._headed_width = max((at + 1 for at, heading in enumerate(self._header.headings) if heading), default=1)
         self._spare_cells: int | None = None  # how many empty cells each row has beyond the header
         self.relies_on_signs: bool | None = None  # rather than on its column of sides. None until a row shows it
 
     def convert(self, chunk: CellChunk, report: Report) -> Chunk:
         """The rows that are sound, with their numbers. Raises Unsettled once it has reported it."""
+        rows = self._convert(chunk, report)
+        self.kept += len(rows)
+        if self._header.has_quantities:
+            quantities = [row.quantity for _, row in rows]
+            net, gross = sum(quantities), sum(map(abs, quantities))
+            self.bought += (gross + net) // 2
+            self.sold += (gross - net) // 2
+        return rows
+
+    def _convert(self, chunk: CellChunk, report: Report) -> Chunk:
         beyond_header = chunk.columns[len(self._header.headings) :]
         if len(chunk.columns) >= self._headed_width and not any(map(_has_text, beyond_header)):
             with suppress(BadValue, BadRow):  # Reading row by row finds that row, and every other bad one.
@@ -94,7 +105,7 @@ class RowReader:
         if not self._filter.keeps(row):
             self.left_out += 1
             return []
-        if question := next(self._watch.questions(row), None):
+        if question := self._watch.question(row):
             if question not in self._asked:  # One hint settles all such rows.
                 self._asked.add(question)
                 report(number, None, question)
@@ -144,12 +155,8 @@ class RowReader:
     def _signed(self, quantity: int, side: str | None) -> int:
         """A table's sales are all negative or all positive. Among sales of 10, one of -10 may be a cancellation."""
         if side == "buy" and quantity < 0:
-            problem = Message(
-                "side_contradicts_sign",
-                "{quantity} is negative, but the side is buy. Correct one of them.",
-                quantity=quantity,
-            )
-            raise BadRow("quantity", problem)
+            template = "{quantity} is negative, but the side is buy. Correct one of them."
+            raise BadRow("quantity", Message("side_contradicts_sign", template, quantity=quantity))
         if (side == "sell" and quantity) or (side is None and quantity > 0):
             is_signed = side is None or quantity < 0
             if self.relies_on_signs not in (None, is_signed):
@@ -183,41 +190,27 @@ class RowReader:
         """A separator too many or too few moves values into the wrong columns, where they might still parse."""
         width = len(self._header.headings)
         if len(row) < self._headed_width:
-            return Message(
-                "wrong_row_width",
-                "The row has {count} of the header's {expected} values. Is the file cut off?",
-                count=len(row),
-                expected=self._headed_width,
-            )
+            template = "The row has {count} of the header's {expected} values. Is the file cut off?"
+            return Message("wrong_row_width", template, count=len(row), expected=self._headed_width)
         if not _has_text(row[width:]):
             # Some exports end each row with a separator. Then every row must have it.
             spare = max(0, len(row) - width)
             if self._spare_cells in (None, spare):
                 self._spare_cells = spare
                 return None
-        return Message(
-            "wrong_row_width",
-            "The row has {count} values, not {expected}. Put quotes around any value that holds the separator.",
-            count=len(row),
-            expected=width + (self._spare_cells or 0),
-        )
+        template = "The row has {count} values, not {expected}. Put quotes around any value that holds the separator."
+        return Message("wrong_row_width", template, count=len(row), expected=width + (self._spare_cells or 0))
 
 
 def _series_terms(
     contract: str, expiry: dt.date | Month | None, strike: Decimal | None, right: Right | None
 ) -> SeriesTerms:
     if strike is None and right is not None:
-        problem = Message(
-            "inconsistent_row", "A {right} needs a strike above zero. For a future, leave the right empty.", right=right
-        )
-        raise BadRow("strike", problem)
+        template = "A {right} needs a strike above zero. For a future, leave the right empty."
+        raise BadRow("strike", Message("inconsistent_row", template, right=right))
     if strike is not None and right is None:
-        problem = Message(
-            "inconsistent_row",
-            "The strike {strike} needs a right, call or put. For a future, leave the strike empty.",
-            strike=strike,
-        )
-        raise BadRow("right", problem)
+        template = "The strike {strike} needs a right, call or put. For a future, leave the strike empty."
+        raise BadRow("right", Message("inconsistent_row", template, strike=strike))
     if isinstance(expiry, Month):
         return SeriesTerms(contract, None, strike, right, expiry.first_day)
     return SeriesTerms(contract, expiry, strike, right)

@@ -27,6 +27,7 @@ from ledger.importing.formats.grid import (
     place,
     rows_of,
     text_of,
+    wrong_type,
 )
 from ledger.importing.formats.text import DelimitedFile, opened, refusing_unreadable
 from ledger.importing.header import LAST_HEADER_ROW, count_headings, find_header
@@ -44,7 +45,7 @@ _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _STATUS = re.compile("stat(us|e)|cancel|void|delete", re.IGNORECASE)  # a column that may say a trade did not happen
 _PARQUET, _ZIP, _OLD_OFFICE = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _CHUNK = 1000  # rows
-_GIVE_A_TABLE = Remedy("Give a list of mappings, one for each row, or a pandas, polars or pyarrow frame")
+_A_TABLE = "a list of mappings, one for each row, or a pandas, polars or pyarrow frame"
 
 
 def find_files(paths: Iterable[Path], hints: Hints, faults: Faults) -> Found:
@@ -95,11 +96,7 @@ class _Walk:
                 if not child.name.startswith(_CLUTTER) and child.name not in _SPARK_MARKERS:
                     self.visit(child)
         elif path not in self._named and suffix not in _SUFFIXES:
-            self._found.warn(
-                Message(
-                    "file_not_read", "{file} was not read: it is neither a table nor an action file.", file=str(path)
-                )
-            )
+            self._found.skip(str(path), "It is neither a table nor an action file.")
         elif not path.is_file():
             message = Message("not_a_file", "A pipe or device cannot be read twice. Save the data to a file first.")
             raise Refused(Fault(str(path), message))
@@ -113,9 +110,7 @@ class _Walk:
             self._found.tables.append(ActionTable(str(path), partial(read_action, path), partial(self._origin, path)))
         elif not (self._hints.layout and path.samefile(self._hints.layout)):
             remedy = Remedy("To use it, give it as the layout", hints={"layout": str(path)})
-            self._found.warn(
-                Message("layout_not_used", "{file} is a layout, and was not used.", remedy, file=str(path))
-            )
+            self._found.skip(str(path), "It is a layout.", remedy)
 
     def _take_tables(self, path: Path, partition: dict[str, str]) -> None:
         grids = self._open(path)
@@ -225,12 +220,8 @@ def _checked(cell: Cell, folder_value: str) -> Cell:
     text = text_of(cell)
     if isinstance(cell, Unreadable) or _means_the_same(text, folder_value):
         return cell
-    problem = Message(
-        "partition_conflict",
-        "The file has {in_file}, but the name of its folder has {in_folder}. Correct one of them.",
-        in_file=Quoted(text),
-        in_folder=Quoted(folder_value),
-    )
+    template = "The file has {in_file}, but the name of its folder has {in_folder}. Correct one of them."
+    problem = Message("partition_conflict", template, in_file=Quoted(text), in_folder=Quoted(folder_value))
     return Unreadable(f"{text} / {folder_value}", problem)
 
 
@@ -251,7 +242,7 @@ def take_rows(tables: Sequence[object], source: str | None, hints: Hints, faults
     """
     finder = TableFinder(hints)
     if not tables:
-        faults.add("rows", Message("nothing_to_import", "There is no table.", _GIVE_A_TABLE))
+        faults.add("rows", Message("nothing_to_import", "There is no table. Give {wanted}.", wanted=_A_TABLE))
     for number, table in enumerate(tables, 1):
         name = source or "rows"
         spool = Spool(f"{name}, table {number}" if len(tables) > 1 else name, hashed=source is not None)
@@ -286,28 +277,19 @@ def _fill(spool: Spool, table: object) -> None:
 
         spool_frame(table, spool)
         return
-    if isinstance(table, Mapping):
-        raise Refused(Fault(spool.name, Message("not_a_table", "This is one mapping, not a table.", _GIVE_A_TABLE)))
-    if isinstance(table, str | bytes) or not isinstance(table, Iterable):
-        message = Message(
-            "not_a_table",
-            "This is of type {type}, not a table.",
-            _GIVE_A_TABLE,
-            Remedy("If it is a path, import the file", "import_files", paths=...),
-            type=type(table).__name__,
-        )
-        raise Refused(Fault(spool.name, message))
+    if isinstance(table, Mapping | str | bytes) or not isinstance(table, Iterable):
+        problem = wrong_type(type(table).__name__, _A_TABLE)
+        if isinstance(table, str | bytes | os.PathLike):
+            problem = problem.with_remedies(Remedy("If it is a path, import the file", "import_files", paths=...))
+        raise Refused(Fault(spool.name, problem))
     rows = _copies(table, spool.name)
     while some := list(islice(rows, _CHUNK)):
         keys = dict.fromkeys(chain.from_iterable(some))
         for key in keys:
             if not isinstance(key, str):
                 number = next(number for number, row in enumerate(some, spool.size + 1) if key in row)
-                message = Message(
-                    "not_a_table",
-                    "A key is of type {type}. Give each value under its column's name, as text.",
-                    type=type(key).__name__,
-                )
+                template = "A key is of type {type}. Give each value under its column's name, as text."
+                message = Message("wrong_type", template, type=type(key).__name__)
                 raise Refused(Fault(place(spool.name, number), message))
         spool.append({str(key): cells_of([row.get(key, "") for row in some]) for key in keys}, len(some))
 
@@ -316,7 +298,5 @@ def _copies(rows: Iterable[Any], name: str) -> Iterator[dict[Any, Any]]:
     """A generator may yield one dict again and again, changed each time."""
     for number, row in enumerate(rows, 1):
         if not hasattr(row, "keys"):
-            kind = type(row).__name__
-            message = Message("not_a_table", "The row is of type {type}, not a mapping.", _GIVE_A_TABLE, type=kind)
-            raise Refused(Fault(place(name, number), message))
+            raise Refused(Fault(place(name, number), wrong_type(type(row).__name__, _A_TABLE)))
         yield dict(row)

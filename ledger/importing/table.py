@@ -6,7 +6,6 @@ from bisect import bisect
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, islice
 
@@ -29,21 +28,6 @@ _DECIMALS = re.compile(r"[.,]([0-9]+)$")
 _NUMERIC_DATE = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d")
 
 
-@dataclass
-class _Totals:
-    rows: int = 0
-    bought: int = 0
-    sold: int = 0
-
-    def count(self, rows: Chunk, have_quantities: bool) -> None:
-        self.rows += len(rows)
-        if have_quantities:
-            quantities = [row.quantity for _, row in rows]
-            net, gross = sum(quantities), sum(map(abs, quantities))
-            self.bought += (gross + net) // 2
-            self.sold += (gross - net) // 2
-
-
 class GridTable:
     def __init__(
         self,
@@ -55,12 +39,11 @@ class GridTable:
     ) -> None:
         self.columns, self.header = columns, columns.header
         self.kind, self.name, self.unit = self.header.kind, grid.name, hints.unit
-        self.has_quantities = self.kind in ("trades", "positions")
         self._grid, self._hints, self._filter = grid, hints, columns.filter
         self._find_origin, self._warn = find_origin, warn
         self._date_columns = columns_of_type(self.kind, dt.date)
         self._number_columns = columns_of_type(self.kind, int, Decimal)
-        self._finished: tuple[RowReader, _Totals] | None = None
+        self._finished: RowReader | None = None  # of the last pass that reached the end
         self._cancellations: Cancellations | None = None
 
     @property
@@ -95,17 +78,14 @@ class GridTable:
 
     def cancelled_refs(self) -> Iterator[tuple[int, str]]:
         """The rows that were left out and seem to cancel a trade, with its ref, unless the table books it again."""
-        if self._finished and self.kind == "trades":
-            reader, _ = self._finished
-            if reader.left_out:
-                yield from self._find_cancellations().refs(reader.parsers.spell_date)
+        if self._finished and self._finished.left_out and self.kind == "trades":
+            yield from self._find_cancellations().refs(self._finished.parsers.spell_date)
 
     def reading(self) -> Reading | None:
         """None until the table has been read through."""
         if self._finished is None:
             return None
-        reader, totals = self._finished
-        given = self.columns.positions
+        reader, given = self._finished, self.columns.positions
         read = set(chain.from_iterable(given.values()))
         return Reading(
             name=self.name,
@@ -116,11 +96,11 @@ class GridTable:
             ignored=[heading for at, heading in enumerate(self.header.headings) if heading and at not in read],
             date_order=reader.parsers.dates.choice,
             decimal=reader.parsers.numbers.choice,
-            unit=self.unit if self.has_quantities else None,
-            rows=totals.rows,
+            unit=self.unit if self.header.has_quantities else None,
+            rows=reader.kept,
             left_out=reader.left_out,
-            bought=totals.bought if self.has_quantities else None,
-            sold=totals.sold if self.has_quantities else None,
+            bought=reader.bought if self.header.has_quantities else None,
+            sold=reader.sold if self.header.has_quantities else None,
         )
 
     def _batches(self, faults: Faults, progress: Progress) -> Iterator[Chunk]:
@@ -128,16 +108,14 @@ class GridTable:
             faults.add(self.place(row, column), message)
 
         task = f"Reading {self.name}"
-        reader, totals = self._row_reader(), _Totals()
+        reader = self._row_reader()
         self._cancellations = None  # Each pass matches them with its repeats afresh.
         batch: Chunk = []
         try:
             self._check_nothing_is_above()
             self._check_dates_are_alike()
             for chunk in self._chunks_unless_cut() if self.may_be_cut else self._chunks():
-                rows = reader.convert(chunk, report)
-                totals.count(rows, self.has_quantities)
-                batch += rows
+                batch += reader.convert(chunk, report)
                 if len(batch) >= _BATCH:
                     progress(task, chunk.done, self._grid.size)
                     end = _before_the_last_deal(batch) if self.kind == "trades" else len(batch)
@@ -148,8 +126,8 @@ class GridTable:
         except Refused as refused:
             faults.extend(refused.faults)
         else:
-            self._finished = reader, totals
-            for warning in self._warnings(reader, totals):
+            self._finished = reader
+            for warning in self._warnings(reader):
                 self._warn(warning)
         progress(task, self._grid.size, self._grid.size)
         if batch:
@@ -181,7 +159,7 @@ class GridTable:
         while batch := list(islice(rows, _BATCH)):
             yield batch
 
-    def _warnings(self, reader: RowReader, totals: _Totals) -> Iterator[Message]:
+    def _warnings(self, reader: RowReader) -> Iterator[Message]:
         parsers = reader.parsers
         if reader.left_out:
             yield Message(
@@ -191,7 +169,7 @@ class GridTable:
                 left_out=reader.left_out,
                 rows_were="row was" if reader.left_out == 1 else "rows were",
                 conditions=" and ".join(map(str, self._filter.conditions)),
-                kept=totals.rows,
+                kept=reader.kept,
             )
         if parsers.moved_stamp and self._hints.zone is None:
             text, day = parsers.moved_stamp
@@ -212,21 +190,22 @@ class GridTable:
                 table=self.name,
                 ref=Quoted(parsers.formatted_ref),
             )
-        if totals.bought and not totals.sold:
+        if reader.bought and not reader.sold:
             heading = self.columns.possible_side()
             direction = "buys" if self.kind == "trades" else "long"
-            if heading or reader.relies_on_signs:  # Either no column gives the side, or the one that does is empty.
+            remedies = [Remedy("If some are not, fill in their side, under the heading side")]
+            if heading:
                 remedies = [
                     Remedy(f"If {Quoted(heading)} gives the side, name it", hints={"columns": {"side": heading}}),
                     Remedy(f"If they are all {direction}, say so", hints={"set": {"side": "buy"}}),
                 ]
-                yield Message(
-                    "no_side",
-                    "{table} has rows with no side, and no negative quantity, so they are all read as {direction}.",
-                    *(remedies if heading else [Remedy("If some are not, fill in their side")]),
-                    table=self.name,
-                    direction=direction,
+            if (
+                heading is not None or reader.relies_on_signs
+            ):  # No column gives the side, or the one that does is empty.
+                template = (
+                    "{table} has rows with no side, and no negative quantity, so they are all read as {direction}."
                 )
+                yield Message("no_side", template, *remedies, table=self.name, direction=direction)
 
     def _find_cancellations(self) -> Cancellations:
         if self._cancellations is None:
@@ -282,11 +261,8 @@ class GridTable:
                 return
             with suppress(Unsettled):
                 if reader.convert(CellChunk([number], [[cell] for cell in row], 0), lambda *fault: None):
-                    problem = Message(
-                        "row_above_header",
-                        "This row is above the header, which is in row {header_row}. Move it below.",
-                        header_row=self.header.row,
-                    )
+                    template = "This row is above the header, which is in row {header_row}. Move it below."
+                    problem = Message("row_above_header", template, header_row=self.header.row)
                     raise Refused(Fault(self.place(number), problem))
 
     def _check_dates_are_alike(self) -> None:

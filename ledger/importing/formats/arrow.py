@@ -16,7 +16,7 @@ from ledger.importing.formats.grid import (
     Unreadable,
     cells_of,
     float_cell,
-    out_of_range,
+    infinite_cell,
     past_limit,
     wrong_type,
 )
@@ -37,7 +37,7 @@ LARGEST_ROW_GROUP = 500_000_000  # bytes, unpacked
 _CHUNK = 2000  # rows
 _UNNAMED_INDEX = "__index_level_"  # Pandas starts the column of an index that has no name with this.
 _FAILURES = (pa.ArrowException, OSError, ValueError, TypeError, OverflowError, KeyError)
-_NESTED = wrong_type("list or struct", "...")
+_NESTED = Unreadable("...", wrong_type("list or struct"))
 _LOST_INDEX = Unreadable(
     "",
     Message(
@@ -92,11 +92,8 @@ def spool_frame(frame: Any, spool: Spool) -> None:
             for chunk in columns.chunks(batch, spool.size):
                 spool.append(dict(zip(columns.names, chunk.columns, strict=True)), len(chunk.numbers))
     except _FAILURES as error:
-        message = Message(
-            "unreadable_frame",
-            "The frame cannot be read: {cause}. Give each column one type, or pass the rows as mappings.",
-            cause=" ".join("; ".join(map(str, error.args)).split())[:300],
-        )
+        template = "The frame cannot be read: {cause}. Give each column one type, or pass the rows as mappings."
+        message = Message("unreadable_frame", template, cause=" ".join("; ".join(map(str, error.args)).split())[:300])
         raise Refused(Fault(spool.name, message)) from None
 
 
@@ -132,8 +129,8 @@ class ParquetFile:
                     batch.validate(full=True)
                     yield from self._columns.chunks(self._with_zones(batch), done)
                     done += batch.num_rows
-        if done != self.size:
-            raise self._damaged()
+            if done != self.size:
+                raise ValueError("some rows are missing")
 
     def _with_zones(self, batch: Any) -> Any:
         """An INT96 time stamp names no zone, but Spark and Hive, which write them, always convert to UTC."""
@@ -161,11 +158,8 @@ class ParquetFile:
             try:
                 yield file
             except _FAILURES as error:
-                raise self._damaged() from error
-
-    def _damaged(self) -> Refused:
-        message = Message("damaged_file", "The Parquet file is damaged, cut off or encrypted. Write it again.")
-        return Refused(Fault(self.name, message))
+                message = Message("damaged_file", "The Parquet file is damaged, cut off or encrypted. Write it again.")
+                raise Refused(Fault(self.name, message)) from error
 
 
 def _cells(array: Any) -> list[Cell]:
@@ -199,7 +193,7 @@ def _time_cells(array: Any) -> list[Cell]:
         return cells_of(array.to_pylist())
     except _FAILURES:
         if len(array) == 1:
-            return [out_of_range("infinity")]
+            return [infinite_cell("infinity")]
     encoded = array.dictionary_encode()
     distinct = [_time_cells(encoded.dictionary.slice(at, 1))[0] for at in range(len(encoded.dictionary))]
     return ["" if index is None else distinct[index] for index in encoded.indices.to_pylist()]

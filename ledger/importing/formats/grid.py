@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum
+from itertools import chain
 from typing import IO, Any, NamedTuple, Protocol
 from uuid import UUID
 
@@ -83,14 +84,8 @@ def text_of(cell: Cell) -> str:
 
 
 def past_limit(what: str, limit: int, unit: str, advice: str) -> Message:
-    return Message(
-        "file_too_large",
-        "The {what} is past the limit of {limit:,} {unit}. {advice}",
-        what=what,
-        limit=limit,
-        unit=unit,
-        advice=advice,
-    )
+    template = "The {what} is past the limit of {limit:,} {unit}. {advice}"
+    return Message("file_too_large", template, what=what, limit=limit, unit=unit, advice=advice)
 
 
 def cells_of(values: list[Any]) -> list[Cell]:
@@ -113,7 +108,7 @@ def cell_of(value: object) -> Cell:
     if isinstance(value, Decimal):
         return "" if value.is_nan() else value
     if type_name == "bool":
-        return wrong_type(type_name, str(value))
+        return Unreadable(str(value), wrong_type(type_name))
     if isinstance(value, numbers.Integral) and type_name != "timedelta64":
         return Decimal(int(value))
     if isinstance(value, float):
@@ -122,7 +117,7 @@ def cell_of(value: object) -> Cell:
         return float_cell(str(value), type_name)
     if type_name == "datetime64":
         return str(value).removeprefix("NaT")
-    return wrong_type(type_name, type_name)
+    return Unreadable(type_name, wrong_type(type_name))
 
 
 def float_cell(shortest: str, type_name: str) -> Cell:
@@ -134,7 +129,7 @@ def float_cell(shortest: str, type_name: str) -> Cell:
     if number.is_nan():
         return ""
     if number.is_infinite():
-        return out_of_range(shortest)
+        return infinite_cell(shortest)
     is_whole = number == int(number)
     whole_limit, cents_limit = _FLOAT_LIMITS[type_name]
     if abs(number) >= (whole_limit if is_whole else cents_limit):
@@ -149,12 +144,11 @@ def float_cell(shortest: str, type_name: str) -> Cell:
     return Decimal(int(number)) if is_whole else number
 
 
-def wrong_type(type_name: str, text: str) -> Unreadable:
-    problem = Message("wrong_type", "The value is of type {type}. Give text, a number or a date.", type=type_name)
-    return Unreadable(text, problem)
+def wrong_type(type_name: str, wanted: str = "text, a number or a date") -> Message:
+    return Message("wrong_type", "The value is of type {type}. Give {wanted}.", type=type_name, wanted=wanted)
 
 
-def out_of_range(text: str) -> Unreadable:
+def infinite_cell(text: str) -> Unreadable:
     return Unreadable(text, Message("out_of_range", "The value is infinite or out of range. Correct it."))
 
 
@@ -193,7 +187,7 @@ class Spool:
 
     def chunks(self) -> Iterator[CellChunk]:
         yield CellChunk([KEYS_ROW], [[key] for key in self.keys], 0)
-        for row_numbers, columns, done in self._stored_chunks():
+        for row_numbers, columns, done in chain(self._in_memory, self._read()):
             later_keys = [[""] * len(row_numbers)] * (len(self.keys) - len(columns))
             yield CellChunk(row_numbers, [*columns, *later_keys], done)
 
@@ -206,15 +200,10 @@ class Spool:
             pickle.dump(chunk, self._file)
             self._file.flush()
         except OSError as error:
-            message = Message(
-                "no_temporary_space",
-                "The rows cannot be stored in a temporary file: {cause}. Free some space, or set TMPDIR.",
-                cause=error.strerror,
-            )
-            raise Refused(Fault(self.name, message)) from None
+            template = "The rows cannot be stored in a temporary file: {cause}. Free some space, or set TMPDIR."
+            raise Refused(Fault(self.name, Message("no_temporary_space", template, cause=error.strerror))) from None
 
-    def _stored_chunks(self) -> Iterator[CellChunk]:
-        yield from self._in_memory
+    def _read(self) -> Iterator[CellChunk]:
         if self._file:
             for offset in self._offsets:
                 self._file.seek(offset)  # Another reader may have moved it.

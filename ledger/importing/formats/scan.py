@@ -58,12 +58,13 @@ class Area(NamedTuple):
 
 @dataclass
 class SheetScan:
-    shown: dict[int, dict[int, Cell]] = field(default_factory=dict)  # what calamine would misread, by row and column
+    shown: dict[int, dict[int, object]] = field(default_factory=dict)  # what calamine would misread, by row and column
     bad_date_rows: set[int] = field(default_factory=set)  # Calamine must not be asked for these.
     merges: list[Area] = field(default_factory=list)
     height: int = 0
     width: int = 0
     characters: int = 0
+    hidden: bool = False
 
     def include(self, row: int, column: int) -> None:
         """Grows the sheet to take in a cell that has a value."""
@@ -86,6 +87,15 @@ class SheetScan:
             self.show(row, column, text)
         elif number < _LEAST_DATE and _DATE_LETTER.match(number_format):
             self.bad_date_rows.add(row)
+
+    def clipped_merges(self) -> list[Area]:
+        """A merge may reach far beyond the last value."""
+        areas = [
+            Area(range(down.start, min(down.stop, self.height + 1)), range(along.start, min(along.stop, self.width)))
+            for down, along in self.merges
+        ]
+        check_cells(sum(area.size for area in areas))
+        return [area for area in areas if area.size]
 
 
 def padded(number: float, number_format: str) -> str | None:

@@ -35,7 +35,6 @@ _BYTE_ORDER_MARKS = {  # UTF-32 first, because its mark begins with that of UTF-
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 # tomllib's memory grows with the square of a dotted key's length, so a deep key is refused before parsing.
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?>\\.|[^"\\\n])*"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
-_NAME_THE_ENCODING = Remedy("If it is a table, you can name its encoding instead", hints={"encoding": ...})
 
 
 def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
@@ -85,13 +84,13 @@ def refusing_unreadable(path: Path) -> Iterator[None]:
         message = Message("unreadable_file", "It cannot be read: {cause}.", cause=error.strerror or str(error))
         raise Refused(Fault(str(path), message)) from None
     except UnicodeError as error:
-        message = Message(
-            "wrong_encoding",
-            "The file is not {encoding} text throughout, or it is cut off. Save it as UTF-8.",
-            _NAME_THE_ENCODING,
-            encoding=getattr(error, "encoding", "readable"),
-        )
-        raise Refused(Fault(str(path), message)) from None
+        raise Refused(Fault(str(path), _wrong_encoding(getattr(error, "encoding", "readable")))) from None
+
+
+def _wrong_encoding(encoding: str) -> Message:
+    template = "The file is not {encoding} text throughout, or it is cut off. Save it as UTF-8."
+    remedy = Remedy("If it is a table, you can name its encoding instead", hints={"encoding": ...})
+    return Message("wrong_encoding", template, remedy, encoding=encoding)
 
 
 def _find_encoding(file: BinaryIO, name: str, given: str | None) -> str:
@@ -111,10 +110,8 @@ def _decode(head: bytes, encoding: str) -> str:
     try:
         return (head or b" ").decode(encoding, "replace")  # With no bytes, the name would go unchecked.
     except (LookupError, ValueError):
-        message = Message(
-            "unknown_encoding", "There is no encoding {name}. Try utf-8, utf-16 or cp1252.", name=encoding
-        )
-        raise Refused(Fault("encoding", message)) from None
+        template = "There is no encoding {name}. Try utf-8, utf-16 or cp1252."
+        raise Refused(Fault("encoding", Message("unknown_encoding", template, name=encoding))) from None
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -144,13 +141,7 @@ def _western(file: BinaryIO, name: str) -> str:
     for block in _blocks(file):
         if found := _NOT_WESTERN.search(block):
             line += block.count(b"\n", 0, found.start())
-            message = Message(
-                "wrong_encoding",
-                "The file is not {encoding} text throughout. Save it as UTF-8.",
-                _NAME_THE_ENCODING,
-                encoding="UTF-8 or Windows-1252",
-            )
-            raise Refused(Fault(f"{name}, line {line}", message))
+            raise Refused(Fault(f"{name}, line {line}", _wrong_encoding("UTF-8 or Windows-1252")))
         line += block.count(b"\n")
     return "cp1252"
 

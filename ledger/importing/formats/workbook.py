@@ -3,10 +3,8 @@
 import datetime as dt
 import io
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO, Any
@@ -23,7 +21,6 @@ from ledger.importing.formats.scan import (
     Area,
     PastLimit,
     SheetScan,
-    check_cells,
     check_packing,
     padded,
     scan_ods,
@@ -43,44 +40,42 @@ _COVERED = Unreadable(
 )
 
 
-@dataclass
 class SheetGrid:
-    path: Path
-    sheet: str
-    hidden: bool
-    size: int
-    width: int
-    stored_rows: Callable[[], Iterable[Sequence[object]]]
-    merges: list[Area]
-    point_is_decimal: bool = False
-    ends_abruptly: bool = False
+    """What the scan shows, laid over what calamine has stored. The scan of an xls sheet shows every value itself."""
 
-    def __post_init__(self) -> None:
-        self.name = f"{self.path}, sheet {self.sheet}"
-        # A merge may reach far beyond the last value.
-        clipped = (
-            Area(range(rows.start, min(rows.stop, self.size + 1)), range(columns.start, min(columns.stop, self.width)))
-            for rows, columns in self.merges
-        )
-        self.merges = [area for area in clipped if area.size]
-        check_cells(sum(area.size for area in self.merges))
+    point_is_decimal = False
+    ends_abruptly = False
+
+    def __init__(self, path: Path, sheet: str, scan: SheetScan, stored: CalamineSheet | None = None) -> None:
+        self.name = f"{path}, sheet {sheet}"
+        self.sheet, self.size, self.hidden = sheet, scan.height, scan.hidden
+        self._scan, self._stored = scan, stored
+        self._merges = scan.clipped_merges()
 
     def chunks(self) -> Iterator[CellChunk]:
-        rows = _unmerged(self._rows(), self.merges) if self.merges else self._rows()
+        rows = _unmerged(self._rows(), self._merges) if self._merges else self._rows()
         done = 0
         while some := list(islice(rows, _CHUNK)):
             first, done = done + 1, done + len(some)
             yield CellChunk(range(first, done + 1), list(zip(*some, strict=True)), done)
 
     def _rows(self) -> Iterator[list[Cell]]:
-        stored = iter(self.stored_rows())
+        # Calamine starts at the first row, but at the first column that holds a value.
+        start = self._stored.start if self._stored else None
+        stored = self._stored.iter_rows() if self._stored and start else iter(())
+        margin = [""] * start[1] if start else []
         for number in range(1, self.size + 1):
             try:
-                row = list(map(_cell, next(stored)))
+                if number in self._scan.bad_date_rows:
+                    raise OverflowError("a date far below zero")
+                row: list[object] = [*margin, *next(stored, ())]
             except (ValueError, OverflowError) as error:
                 message = Message("out_of_range", "A date or a time in this row is out of range. Correct it.")
                 raise Refused(Fault(place(self.name, number), message)) from error
-            yield row + [""] * (self.width - len(row))
+            row += [""] * (self._scan.width - len(row))
+            for column, cell in self._scan.shown.get(number, {}).items():
+                row[column] = cell
+            yield list(map(_cell, row))
 
 
 def _unmerged(rows: Iterator[list[Cell]], merges: list[Area]) -> Iterator[list[Cell]]:
@@ -122,8 +117,9 @@ def open_sheets(path: Path, zipped: bool) -> list[SheetGrid]:
     """Every sheet that holds anything. The content decides the format, and the suffix does not."""
     with opened(path) as file:
         try:
-            sheets = _zipped_sheets(path, file) if zipped else _xls_sheets(path, file)
-            return [sheet for sheet in sheets if sheet.size]
+            if zipped:
+                return list(_zipped_sheets(path, file))
+            return [SheetGrid(path, name, scan) for name, scan in within_limits(_scan_xls(file)).items() if scan.height]
         except PastLimit as limit:
             raise Refused(Fault(str(path), limit.message)) from None
         except Exception as error:  # zipfile, zlib, expat, xlrd and calamine each have their own, some undocumented.
@@ -144,43 +140,27 @@ def _zipped_sheets(path: Path, file: IO[bytes]) -> Iterator[SheetGrid]:
     with CalamineWorkbook.from_filelike(file) as book:
         for each in book.sheets_metadata:
             if each.typ == SheetTypeEnum.WorkSheet and (scan := scans[each.name]).height:
-                rows = partial(_corrected_rows, book.get_sheet_by_name(each.name), scan)
-                hidden = each.visible != SheetVisibleEnum.Visible
-                yield SheetGrid(path, each.name, hidden, scan.height, scan.width, rows, scan.merges)
+                scan.hidden = each.visible != SheetVisibleEnum.Visible
+                yield SheetGrid(path, each.name, scan, book.get_sheet_by_name(each.name))
 
 
-def _corrected_rows(sheet: CalamineSheet, scan: SheetScan) -> Iterator[list[object]]:
-    # Calamine starts at the first row, but at the first column that holds a value.
-    _, first_column = sheet.start or (0, 0)
-    margin = [""] * first_column
-    stored = sheet.iter_rows() if sheet.start else iter(())
-    for number in range(1, scan.height + 1):
-        if number in scan.bad_date_rows:
-            raise OverflowError("a date far below zero")
-        row: list[object] = [*margin, *next(stored, ())]
-        row += [""] * (scan.width - len(row))
-        for column, cell in scan.shown.get(number, {}).items():
-            row[column] = cell
-        yield row
-
-
-def _xls_sheets(path: Path, file: IO[bytes]) -> Iterator[SheetGrid]:
+def _scan_xls(file: IO[bytes]) -> Iterator[tuple[str, SheetScan]]:
     """An xls file has no checksum to reveal damage before calamine would crash on it, so xlrd reads it, in Python."""
     content = file.read(MOST_UNPACKED + 1)
     if len(content) > MOST_UNPACKED:
         raise PastLimit(MOST_UNPACKED, "bytes")
     _check_for_a_loop(content)
     options = {"formatting_info": True, "ragged_rows": True, "on_demand": True, "logfile": io.StringIO()}
-    cells = 0
     with xlrd.open_workbook(file_contents=content, **options) as book:
         for index, sheet in enumerate(book):
-            rows = [[_xls_value(cell, book) for cell in row] for row in sheet.get_rows()]
-            _trim(rows)
-            width = max(map(len, rows), default=0)
-            cells += len(rows) * width
-            check_cells(cells)
             merges = [Area(range(top + 1, end + 1), range(*columns)) for top, end, *columns in sheet.merged_cells]
-            yield SheetGrid(path, sheet.name, bool(sheet.visibility), len(rows), width, rows.__iter__, merges)
+            scan = SheetScan(merges=merges, hidden=bool(sheet.visibility))
+            for number, row in enumerate(sheet.get_rows(), 1):
+                # Cells that have only a format are no part of the table.
+                if values := {column: _xls_value(cell, book) for column, cell in enumerate(row) if cell.value != ""}:
+                    scan.include(number, max(values))
+                    scan.shown[number] = values
+            yield sheet.name, scan
             book.unload_sheet(index)
 
 
@@ -210,12 +190,3 @@ def _xls_value(cell: Any, book: Any) -> object:
             moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
             return moment.time() if cell.value < 1 else moment
     return cell.value
-
-
-def _trim(rows: list[list[object]]) -> None:
-    """Cells that have only a format are no part of the table."""
-    for row in rows:
-        while row and row[-1] == "":
-            row.pop()
-    while rows and not rows[-1]:
-        rows.pop()
