@@ -176,7 +176,7 @@ def _values_of(
             template = "{key} is for the whole action. Move it above the first [[step]]."
             faults.add(place, Message("misplaced_key", template, key=key))
         else:
-            faults.add(place, not_one_of(key, readers))
+            faults.add(place, not_one_of("key", key, readers))
     found = {}
     for key, read in readers.items():
         if table.get(key) == FILL_IN:
@@ -215,7 +215,7 @@ def _read_code(value: object) -> str:
 def _read_choice(choices: Collection[str], value: object) -> str:
     word = re.sub("[ -]", "_", _read_words(value).lower())
     if word not in choices:
-        raise BadValue(not_one_of(str(value), choices))
+        raise BadValue(not_one_of("value", str(value), choices))
     return word
 
 

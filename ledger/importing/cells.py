@@ -56,10 +56,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {quoted(by_lower_case[nearest[0]])}?" if nearest else ""
 
 
-def not_one_of(name: str, known: Collection[str]) -> Message:
+def not_one_of(what: str, name: str, known: Collection[str]) -> Message:
     """For a name that the user has typed, such as a key or a type of step."""
     advice = f"Use one of: {', '.join(known)}.{did_you_mean(name, known)}" if known else "Leave it out."
-    return Message("unknown_name", "{value} is not known. {advice}", value=Quoted(name), advice=advice)
+    template = "{value} is not a {what} that the ledger knows. {advice}"
+    return Message("unknown_choice", template, what=what, value=Quoted(name), advice=advice)
 
 
 def out_of_range(value: object, wanted: str) -> BadValue:

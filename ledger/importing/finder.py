@@ -114,7 +114,7 @@ class TableFinder:
         self.found.tables.append(table)
         above = [(number, row) for number, row in head if number < header.row - 1]  # The last can head no rows.
         for number, _ in self._header_rows(above):
-            self.found.skip(table.place(number), "It seems to head another table, which was not read either.")
+            self.found.skip(table.place(number), "It seems to be the header of another table.")
         if header.also_fits:
             telling = TABLES[header.also_fits].telling[0]
             remedy = Remedy(f"To read it as {header.also_fits}, name that column", hints={"columns": {telling: ...}})

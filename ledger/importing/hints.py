@@ -219,7 +219,7 @@ def _column(name: str, given: str) -> str:
     column = given.strip().lower()
     known = sorted({each for table in TABLES.values() for each in table.columns})
     if column not in known:
-        raise Refused(Fault(name, not_one_of(given, known)))
+        raise Refused(Fault(name, not_one_of("column", given, known)))
     return column
 
 
@@ -267,7 +267,7 @@ def _read_layout(path: object) -> Hints:
     for key, value in read_toml(file).items():
         name = _layout_key(key)
         if name not in _LAYOUT_KEYS:
-            raise Refused(Fault(str(file), not_one_of(key, _LAYOUT_KEYS)))
+            raise Refused(Fault(str(file), not_one_of("key", key, _LAYOUT_KEYS)))
         _check_no_key_is_misplaced(file, key, value)
         fields["columns" if name == "column" else name] = value
     try:

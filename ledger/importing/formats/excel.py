@@ -9,19 +9,19 @@ from collections.abc import Iterator
 from itertools import dropwhile, product
 from string import ascii_uppercase
 from struct import unpack_from
+from typing import NamedTuple
 from zipfile import ZipFile
 
 from ledger.importing.formats.scan import (
     MOST_CELLS,
     UNCALCULATED,
     Area,
-    Attributes,
+    Element,
     SheetScan,
     check_cells,
     elements,
     formats_of_styles,
     open_part,
-    parse,
 )
 
 _COLUMNS = {
@@ -39,22 +39,28 @@ _CELLS, _SHORT_CELLS = range(1, 12), range(12, 19)  # A short cell leaves out it
 _SMALLEST_CELL = 7  # bytes
 
 
+class _Book(NamedTuple):
+    """What the sheets of a workbook share."""
+
+    formats: dict[int, str]  # by style
+    lengths: list[int]  # of the shared texts
+    has_placeholders: bool
+
+
 def scan_xlsx(archive: ZipFile) -> Iterator[tuple[str, SheetScan]]:
     links = _linked_parts(archive, "workbook.xml")
     parts = {
         sheet["name"]: links[next(value for key, value in sheet.items() if key.endswith(":id"))]
-        for sheet in elements(archive, "xl/workbook.xml", "sheets", "sheet")
+        for sheet in _children(archive, "xl/workbook.xml", "sheets", "sheet")
     }
     check_cells(sum(_fewest_cells(archive, part) for part in parts.values()))
-    formats, lengths = _xlsx_formats(archive), _shared_text_lengths(archive)
     has_placeholders = any(
         each.get("fullCalcOnLoad") in ("1", "true") or each.get("calcMode") == "manual"
-        for each in elements(archive, "xl/workbook.xml", "workbook", "calcPr")
+        for each in _children(archive, "xl/workbook.xml", "workbook", "calcPr")
     )
+    book = _Book(_xlsx_formats(archive), _shared_text_lengths(archive), has_placeholders)
     for name, part in parts.items():
-        scanner = _XlsxScanner(formats, lengths, has_placeholders)
-        parse(archive, part, scanner.start, scanner.end, scanner.text)
-        yield name, scanner.scan
+        yield name, _scan_xlsx_sheet(elements(archive, part), book)
 
 
 def _fewest_cells(archive: ZipFile, part: str) -> int:
@@ -68,67 +74,50 @@ def _fewest_cells(archive: ZipFile, part: str) -> int:
     return max(count, sample.height * sample.width)
 
 
-class _XlsxScanner:
-    def __init__(self, formats: dict[str, str], lengths: list[int], has_placeholders: bool) -> None:
-        self.scan = SheetScan()
-        self._formats, self._lengths, self._has_placeholders = formats, lengths, has_placeholders
-        self._row, self._column = 0, -1
-        self._cell: Attributes = {}
-        self._formula: Attributes = {}
-        self._inside: dict[str, str] = {}  # the text of the cell's value, formula and so on, by tag
-        self._text = ""
-        self._array_cells = 0
+def _scan_xlsx_sheet(sheet: Iterator[Element], book: _Book) -> SheetScan:
+    scan, row, column = SheetScan(), 1, -1
+    inside: dict[str, Element] = {}  # the cell's value, formula and so on, by tag
+    for element in sheet:
+        if element.tag in ("v", "f", "t", "is"):
+            inside[element.tag] = element
+        elif element.tag == "c":
+            if address := element.attributes.get("r"):
+                row, column = _row_and_column(address)
+            else:
+                row, column = int(element.parent.attributes.get("r", row)), column + 1
+            if inside:
+                _note_xlsx_cell(scan, row, column, element.attributes, inside, book)
+                inside = {}
+        elif element.tag == "row":
+            row, column = int(element.attributes.get("r", row)) + 1, -1
+        elif element.tag == "mergeCell":
+            scan.merges.append(_area(element.attributes["ref"]))
+    return scan
 
-    def start(self, tag: str, attributes: Attributes) -> None:
-        self._text = ""
-        if tag == "c":
-            self._cell, self._inside = attributes, {}
-            self._column += 1
-            if address := attributes.get("r"):
-                self._row, self._column = _row_and_column(address)
-        elif tag == "row":
-            self._row, self._column = int(attributes.get("r", self._row + 1)), -1
-        elif tag == "f":
-            self._formula = attributes
-        elif tag == "mergeCell":
-            self.scan.merges.append(_area(attributes["ref"]))
 
-    def text(self, text: str) -> None:
-        self._text = text
+def _note_xlsx_cell(
+    scan: SheetScan, row: int, column: int, cell: dict[str, str], inside: dict[str, Element], book: _Book
+) -> None:
+    scan.include(row, column)
+    kind, result = cell.get("t", "n"), inside.get("v") or inside.get("t")
+    value = "".join(result.texts) if result else ""
+    # Empty text is a true result of a text formula, such as =IF(A1, "call", "").
+    has_result = result and (value or kind in ("str", "inlineStr"))
+    if kind == "s" and value:
+        scan.characters += book.lengths[int(value)]
+    elif kind == "e":
+        scan.show(row, column, value or "#VALUE!")
+    elif "f" in inside and (not has_result or (book.has_placeholders and value in ("", "0", "0.0"))):
+        scan.show(row, column, UNCALCULATED)
+        formula = inside["f"].attributes
+        if formula.get("t") in ("array", "dataTable"):  # Only the first cell of its range holds the formula.
+            scan.show_in(_area(formula["ref"]), UNCALCULATED)
+    elif kind == "n" and value and (number_format := book.formats.get(int(cell.get("s") or 0))):
+        scan.note_number(row, column, float(value), number_format)
 
-    def end(self, tag: str) -> None:
-        if tag != "c":
-            self._inside[tag] = self._text
-            self._text = ""
-        elif self._inside:
-            self._note_cell(self._cell.get("t", "n"), self._inside.get("v", ""))
 
-    def _note_cell(self, kind: str, value: str) -> None:
-        scan, row, column = self.scan, self._row, self._column
-        scan.include(row, column)
-        if kind == "s" and value:
-            scan.characters += self._lengths[int(value)]
-        elif kind == "e":
-            scan.show(row, column, value or "#VALUE!")
-        elif "f" in self._inside and self._lacks_result(kind):
-            self._note_uncalculated()
-        elif kind == "n" and value and (number_format := self._formats.get(self._cell.get("s", "0"))):
-            scan.note_number(row, column, float(value), number_format)
-
-    def _lacks_result(self, kind: str) -> bool:
-        """Empty text is a true result of a text formula, such as =IF(A1, "call", "")."""
-        result = self._inside.get("v", self._inside.get("t"))
-        if result is None or (not result and kind not in ("str", "inlineStr")):
-            return True
-        return self._has_placeholders and result in ("", "0", "0.0")
-
-    def _note_uncalculated(self) -> None:
-        self.scan.show(self._row, self._column, UNCALCULATED)
-        if self._formula.get("t") in ("array", "dataTable"):  # Only the first cell of its range holds the formula.
-            area = _area(self._formula["ref"])
-            self._array_cells += area.size
-            check_cells(self._array_cells)
-            self.scan.show_in(area, UNCALCULATED)
+def _children(archive: ZipFile, part: str, parent: str, tag: str) -> list[dict[str, str]]:
+    return [each.attributes for each in elements(archive, part) if (each.parent.tag, each.tag) == (parent, tag)]
 
 
 def _row_and_column(address: str) -> tuple[int, int]:
@@ -143,46 +132,40 @@ def _area(addresses: str) -> Area:
 
 
 def _linked_parts(archive: ZipFile, workbook: str) -> dict[str, str]:
-    links = elements(archive, f"xl/_rels/{workbook}.rels", "Relationships", "Relationship")
+    links = _children(archive, f"xl/_rels/{workbook}.rels", "Relationships", "Relationship")
     return {link["Id"]: "xl/" + link["Target"].removeprefix("/").removeprefix("xl/") for link in links}
 
 
-def _xlsx_formats(archive: ZipFile) -> dict[str, str]:
-    formats = elements(archive, "xl/styles.xml", "numFmts", "numFmt")
+def _xlsx_formats(archive: ZipFile) -> dict[int, str]:
+    formats = _children(archive, "xl/styles.xml", "numFmts", "numFmt")
     defined = {int(each["numFmtId"]): each["formatCode"] for each in formats}
-    used = (int(style.get("numFmtId", 0)) for style in elements(archive, "xl/styles.xml", "cellXfs", "xf"))
-    return {str(style): each for style, each in enumerate(formats_of_styles(used, defined))}
+    used = (int(style.get("numFmtId", 0)) for style in _children(archive, "xl/styles.xml", "cellXfs", "xf"))
+    return formats_of_styles(used, defined)
 
 
 def _shared_text_lengths(archive: ZipFile) -> list[int]:
     """A text is stored once, but calamine copies it for each cell that shows it."""
     lengths = [0]
-
-    def start(tag: str, attributes: Attributes) -> None:
-        check_cells(int(attributes.get("uniqueCount", 0)))
-
-    def end(tag: str) -> None:
-        if tag == "si":
+    for element in elements(archive, "xl/sharedStrings.xml"):
+        lengths[-1] += sum(map(len, element.texts))
+        if element.tag == "si":
             lengths.append(0)
-
-    def text(text: str) -> None:
-        lengths[-1] += len(text)
-
-    parse(archive, "xl/sharedStrings.xml", start, end, text)
+        elif element.tag == "sst":  # Calamine makes room for as many texts as this claims.
+            check_cells(int(element.attributes.get("uniqueCount", 0)))
     return lengths
 
 
 def scan_xlsb(archive: ZipFile) -> Iterator[tuple[str, SheetScan]]:
-    parts, formats = _linked_parts(archive, "workbook.bin"), _xlsb_formats(archive)
+    parts = _linked_parts(archive, "workbook.bin")
     texts = _records(archive, "xl/sharedStrings.bin")
     lengths = [len(_text(record, 1)) for kind, record in texts if kind == _SHARED_TEXT]
     workbook = list(_records(archive, "xl/workbook.bin"))
     has_placeholders = any(_is_manual_or_stale(record) for kind, record in workbook if kind == _CALCULATION)
+    book = _Book(_xlsb_formats(archive), lengths, has_placeholders)
     for kind, record in workbook:
         if kind == _SHEET:
             link = _text(record, 8)
-            scan = _scan_xlsb_sheet(_content(archive, parts[link]), formats, lengths, has_placeholders)
-            yield _text(record, 12 + 2 * len(link)), scan
+            yield _text(record, 12 + 2 * len(link)), _scan_xlsb_sheet(_content(archive, parts[link]), book)
 
 
 def _is_manual_or_stale(calculation: bytes) -> bool:
@@ -190,7 +173,7 @@ def _is_manual_or_stale(calculation: bytes) -> bool:
     return bool(calculates_on_opening or not is_automatic)
 
 
-def _scan_xlsb_sheet(content: bytes, formats: dict[int, str], lengths: list[int], has_placeholders: bool) -> SheetScan:
+def _scan_xlsb_sheet(content: bytes, book: _Book) -> SheetScan:
     scan = SheetScan()
     row, column = 1, -1
     for kind, record in _split_records(content):
@@ -211,14 +194,14 @@ def _scan_xlsb_sheet(content: bytes, formats: dict[int, str], lengths: list[int]
         if kind != _BLANK:
             scan.include(row, column)
         if kind == _TEXT_INDEX:
-            scan.characters += lengths[_integer(value)]
+            scan.characters += book.lengths[_integer(value)]
         elif kind in _ERRORS:
             scan.show(row, column, "#VALUE!")
-        elif has_placeholders and _is_placeholder(kind, value):
+        elif book.has_placeholders and _is_placeholder(kind, value):
             scan.show(row, column, UNCALCULATED)
-        elif kind in (_PACKED_NUMBER, _NUMBER, _NUMBER_FORMULA) and formats.get(style):
+        elif kind in (_PACKED_NUMBER, _NUMBER, _NUMBER_FORMULA) and style in book.formats:
             number = _unpacked(_integer(value)) if kind == _PACKED_NUMBER else unpack_from("<d", value)[0]
-            scan.note_number(row, column, number, formats[style])
+            scan.note_number(row, column, number, book.formats[style])
     return scan
 
 
@@ -236,7 +219,7 @@ def _xlsb_formats(archive: ZipFile) -> dict[int, str]:
     defined = {unpack_from("<H", record)[0]: _text(record, 2) for kind, record in records if kind == _FORMAT}
     of_cells = dropwhile(lambda each: each[0] != _CELL_STYLES, records)
     used = (unpack_from("<H", record, 2)[0] for kind, record in of_cells if kind == _STYLE)
-    return dict(enumerate(formats_of_styles(used, defined)))
+    return formats_of_styles(used, defined)
 
 
 def _records(archive: ZipFile, part: str) -> Iterator[tuple[int, bytes]]:

@@ -7,12 +7,14 @@ all of these first, and the merged cells too.
 
 import io
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import product
-from typing import IO, NamedTuple
+from typing import IO, NamedTuple, cast
 from xml.parsers import expat
 from zipfile import ZipFile
+
+import msgspec
 
 from ledger.importing.formats.grid import Cell, Unreadable, past_limit
 from ledger.model.messages import Message
@@ -33,11 +35,11 @@ _MOST_PACKING = 200  # Real workbooks unpack to about 10 times their size.
 _LEAST_DATE = -1e9  # days
 _LEADING_ZERO = re.compile("0[0-9]+")
 _ODS_CELLS = ("table-cell", "covered-table-cell")
+_INLINE = ("text:span", "text:a")  # Their text is part of their paragraph's.
+_BLOCK = 4096  # bytes
 _PADDING = re.compile("0{2,64}")
 _DATE_LETTER = re.compile(r'(?>(?:"[^"]*"|\[(?![hms]+])[^]]*]|[\\_*].|[^dmyhs])*)[dmyhs]', re.IGNORECASE)
 _BUILT_IN_DATES = dict.fromkeys((*range(14, 23), 45, 46, 47), "d")
-
-Attributes = dict[str, str]
 
 
 class PastLimit(Exception):
@@ -64,6 +66,7 @@ class SheetScan:
     height: int = 0
     width: int = 0
     characters: int = 0
+    filled: int = 0  # cells, by `show_in`
     hidden: bool = False
 
     def include(self, row: int, column: int) -> None:
@@ -79,6 +82,8 @@ class SheetScan:
 
     def show_in(self, area: Area, cell: Cell) -> None:
         self.include(area.rows[-1], area.columns[-1])
+        self.filled += area.size  # Areas may overlap, so the size of the sheet does not limit this work.
+        check_cells(self.filled)
         for row, column in product(*area):
             self.show(row, column, cell)
 
@@ -105,10 +110,10 @@ def padded(number: float, number_format: str) -> str | None:
     return None
 
 
-def formats_of_styles(format_ids: Iterable[int], defined: Mapping[int, str]) -> list[str]:
-    """Each style's number format if it is one that `note_number` looks for, or else empty text."""
+def formats_of_styles(format_ids: Iterable[int], defined: Mapping[int, str]) -> dict[int, str]:
+    """By style, the number formats that `note_number` looks for."""
     formats = (defined.get(each) or _BUILT_IN_DATES.get(each, "") for each in format_ids)
-    return [each if _PADDING.fullmatch(each) or _DATE_LETTER.match(each) else "" for each in formats]
+    return {style: each for style, each in enumerate(formats) if _PADDING.fullmatch(each) or _DATE_LETTER.match(each)}
 
 
 def check_packing(archive: ZipFile) -> None:
@@ -145,107 +150,88 @@ def open_part(archive: ZipFile, part: str) -> IO[bytes]:
     return archive.open(names[part.lower()]) if part.lower() in names else io.BytesIO()
 
 
-def elements(archive: ZipFile, part: str, parent: str, child: str) -> list[Attributes]:
-    found: list[Attributes] = []
-    path = [""]
-
-    def start(tag: str, attributes: Attributes) -> None:
-        if (path[-1], tag) == (parent, child):
-            found.append(attributes)
-        path.append(tag)
-
-    parse(archive, part, start, lambda tag: path.pop(), None)
-    return found
+class Element(msgspec.Struct, gc=False):
+    tag: str  # without its namespace prefix
+    attributes: dict[str, str]
+    texts: list[str]  # its own text, in pieces
+    parent: "Element"
 
 
-def parse(
-    archive: ZipFile,
-    part: str,
-    start: Callable[[str, Attributes], None],
-    end: Callable[[str], object],
-    text: Callable[[str], None] | None,
-) -> None:
-    """Streams a part, if it is there, through the handlers. They see tags without a namespace prefix."""
+def elements(archive: ZipFile, part: str) -> Iterator[Element]:
+    """Each element of an XML part as it closes, so its children come before it. The part is never held whole."""
+    closed: list[Element] = []
+    current = Element("", {}, [], cast(Element, None))
+
+    def start(tag: str, attributes: dict[str, str]) -> None:
+        nonlocal current
+        current = Element(tag.rpartition(":")[2], attributes, current.texts if tag in _INLINE else [], current)
+
+    def end(tag: str) -> None:
+        nonlocal current
+        closed.append(current)
+        current = current.parent
+
     parser = expat.ParserCreate()
     parser.buffer_text = True
-    parser.StartElementHandler = lambda tag, attributes: start(tag.rpartition(":")[2], attributes)
-    parser.EndElementHandler = lambda tag: end(tag.rpartition(":")[2])
-    parser.CharacterDataHandler = text
+    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.CharacterDataHandler = lambda text: current.texts.append(text)
     with open_part(archive, part) as file:
-        if file.read(1):
-            file.seek(0)
-            parser.ParseFile(file)
+        following = file.read(_BLOCK)
+        while block := following:
+            following = file.read(_BLOCK)
+            parser.Parse(block, not following)
+            yield from closed
+            closed.clear()
 
 
-def scan_ods(archive: ZipFile) -> list[tuple[str, SheetScan]]:
-    scanner = _OdsScanner()
-    parse(archive, "content.xml", scanner.start, scanner.end, scanner.text)
-    return scanner.scans
-
-
-class _OdsScanner:
+def scan_ods(archive: ZipFile) -> Iterator[tuple[str, SheetScan]]:
     """An ods cell holds the text that it shows beside its value. One element stands for a block of equal cells."""
-
-    def __init__(self) -> None:
-        self.scans: list[tuple[str, SheetScan]] = []
-        self._rows, self._columns = range(1, 1), range(0)
-        self._cell: Attributes = {}
-        self._text: str | None = None  # of the cell's last paragraph
-        self._length = self._cells = 0
-        self._in_paragraph = False
-
-    def start(self, tag: str, attributes: Attributes) -> None:
-        if tag == "table":
-            self.scans.append((attributes["table:name"], SheetScan()))
-            self._rows = range(1, 1)
-        elif tag == "table-row":
-            self._rows, self._columns = _next_range(self._rows, attributes.get("table:number-rows-repeated")), range(0)
-        elif tag in _ODS_CELLS:
-            self._columns = _next_range(self._columns, attributes.get("table:number-columns-repeated"))
-            self._cell, self._text, self._length = attributes, None, len(attributes.get("office:string-value", ""))
-        elif tag == "p":
-            self._text, self._in_paragraph = "", True
-        elif tag == "s":
-            self._length += int(attributes.get("text:c", 1))
-
-    def text(self, text: str) -> None:
-        if self._in_paragraph:
-            self._text = f"{self._text}{text}"
-            self._length += len(text)
-
-    def end(self, tag: str) -> None:
-        if tag == "p":
-            self._in_paragraph = False
-        elif tag == "annotation":
-            self._text = None
-        elif tag in _ODS_CELLS and (self._text or self._cell.keys() & {"office:value-type", "table:formula"}):
-            self._note_cell(self.scans[-1][1], is_covered=tag == "covered-table-cell")
-
-    def _note_cell(self, scan: SheetScan, is_covered: bool) -> None:
-        count = len(self._rows) * len(self._columns)
-        self._cells += count
-        check_cells(self._cells)
-        scan.include(self._rows[-1], self._columns[-1])
-        scan.characters += self._length * count
-        # A merge may hide a value in a cell that it covers.
-        if (shown := "" if is_covered else self._what_calamine_loses()) is not None:
-            scan.show_in(Area(self._rows, self._columns), shown)
-        height, width = (int(self._cell.get(f"table:number-{each}-spanned", 1)) for each in ("rows", "columns"))
-        if height * width > 1:
-            for row, column in product(self._rows, self._columns):
-                scan.merges.append(Area(range(row, row + height), range(column, column + width)))
-
-    def _what_calamine_loses(self) -> Cell | None:
-        kind, text = self._cell.get("office:value-type"), self._text or ""
-        if "table:formula" in self._cell:
-            if text.startswith(("#", "Err:")):
-                return text if text.startswith("#") else "#VALUE!"
-            if self._text is None and not any(name.endswith("value") for name in self._cell):
-                return UNCALCULATED
-        if kind == "float" and _LEADING_ZERO.fullmatch(text) and float(text) == float(self._cell["office:value"]):
-            return text
-        return text if text and kind in (None, "error") else None
+    scan, row, column = SheetScan(), 1, 0
+    text, length = None, 0  # of the cell's last paragraph, and of all its text
+    for element in elements(archive, "content.xml"):
+        attributes = element.attributes
+        if element.tag == "p":
+            paragraph = "".join(element.texts)
+            text, length = paragraph, length + len(paragraph)
+        elif element.tag == "s":
+            length += int(attributes.get("text:c", 1))
+        elif element.tag in ("annotation", "table-column"):  # A comment is no value, nor is a text box above the rows.
+            text = None
+        elif element.tag in _ODS_CELLS:
+            area = Area(_repeated(element.parent, "rows", row), _repeated(element, "columns", column))
+            if text or attributes.keys() & {"office:value-type", "table:formula"}:
+                scan.characters += (length + len(attributes.get("office:string-value", ""))) * area.size
+                _note_ods_cell(scan, area, element, text)
+            column, text, length = area.columns.stop, None, 0
+        elif element.tag == "table-row":
+            row, column = _repeated(element, "rows", row).stop, 0
+        elif element.tag == "table":
+            yield attributes["table:name"], scan
+            scan, row = SheetScan(), 1
 
 
-def _next_range(last: range, repeated: str | None) -> range:
-    return range(last.stop, last.stop + max(1, int(repeated or 1)))
+def _repeated(element: Element, what: str, first: int) -> range:
+    return range(first, first + max(1, int(element.attributes.get(f"table:number-{what}-repeated") or 1)))
+
+
+def _note_ods_cell(scan: SheetScan, area: Area, cell: Element, text: str | None) -> None:
+    scan.include(area.rows[-1], area.columns[-1])
+    # A merge may hide a value in a cell that it covers.
+    shown = "" if cell.tag == "covered-table-cell" else _what_calamine_loses(cell.attributes, text)
+    if shown is not None:
+        scan.show_in(area, shown)
+    height, width = (int(cell.attributes.get(f"table:number-{what}-spanned", 1)) for what in ("rows", "columns"))
+    if height * width > 1:
+        scan.merges += [Area(range(top, top + height), range(left, left + width)) for top, left in product(*area)]
+
+
+def _what_calamine_loses(attributes: dict[str, str], text: str | None) -> Cell | None:
+    if text is None:
+        has_result = any(name.endswith("value") for name in attributes)
+        return UNCALCULATED if "table:formula" in attributes and not has_result else None
+    if "table:formula" in attributes and text.startswith(("#", "Err:")):
+        return text if text.startswith("#") else "#VALUE!"
+    kind = attributes.get("office:value-type")
+    if kind == "float" and _LEADING_ZERO.fullmatch(text) and float(text) == float(attributes["office:value"]):
+        return text
+    return text if text and kind in (None, "error") else None
