@@ -120,14 +120,15 @@ def _pdf_text(path: Path) -> str:
             check_limit(drawing, LARGEST_DRAWING, "bytes of unpacked pages")
             texts.append(page.extract_text())
             if not texts[-1].strip() and page.images:
-                refuse(Message("scanned_pdf", "Page {page} is a scan, with no text in it.", _GIVE_TEXT, page=number))
+                template = "Page {page} is a scan, with no text in it."
+                refuse(Message("unreadable_file", template, _GIVE_TEXT, page=number))
     except pypdf.errors.FileNotDecryptedError:
-        refuse(Message("encrypted_pdf", "The PDF is encrypted, and needs a password.", _GIVE_TEXT))
+        refuse(Message("unreadable_file", "The PDF is encrypted, and needs a password.", _GIVE_TEXT))
     except pypdf.errors.DependencyError as error:  # AES needs the cryptography package, which the extra brings
         raise ImportError from error
     text = "\n".join(texts)
     if not text.strip():
-        refuse(Message("scanned_pdf", "The PDF has no text in it, and may be a scan.", _GIVE_TEXT))
+        refuse(Message("unreadable_file", "The PDF has no text in it, and may be a scan.", _GIVE_TEXT))
     check_limit(len(text), LARGEST_TEXT, "characters")
     return text
 
@@ -139,7 +140,7 @@ def _read_heading(text: str, draft: Draft) -> None:
     ex_date = draft.required("ex-date", _dates(_EX_DATE, text))
     if isinstance(last_day, dt.date) and isinstance(ex_date, dt.date) and last_day >= ex_date:
         template = "The last day to trade, {day}, is not before the ex-date, {ex_date}."
-        draft.contradict(Message("dates_out_of_order", template, day=last_day, ex_date=ex_date))
+        draft.contradict(Message("notice_contradiction", template, day=last_day, ex_date=ex_date))
         last_day = ex_date = Marked(f"The notice gives {last_day} as the last day to trade and {ex_date} as ex-date.")
     draft.top |= {
         "notice": draft.required("notice number", _own_numbers(text)),

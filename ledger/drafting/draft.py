@@ -95,7 +95,7 @@ class Draft:
         values = list(dict.fromkeys(statements))
         if len(values) > 1:
             template = "The {what} is given as {values}."
-            self.contradict(Message("given_twice", template, what=what, values=_listed(values)))
+            self.contradict(Message("notice_contradiction", template, what=what, values=_listed(values)))
             return Marked(f"It is given as {_listed(values)}. Find out which is right.")
         return values[0] if values else None
 
@@ -144,7 +144,7 @@ def check_sums(text: str, draft: Draft) -> None:
 
 def wrong_result(what: str, printed: Decimal, working: str, exact: Fraction) -> Message:
     template = "The {what} is printed as {printed:f}, but {sum} = {exact}."
-    return Message("wrong_result", template, what=what, printed=printed, sum=working, exact=show(exact))
+    return Message("notice_contradiction", template, what=what, printed=printed, sum=working, exact=show(exact))
 
 
 class _CheckingSheet(Sheet):
@@ -178,7 +178,7 @@ def choose_inputs(step: Entries, statements: Mapping[str, Sequence[Decimal]], dr
             if len(options[key]) > 1:
                 template = "The {what} is given as {values}. The results follow from {used:f}, so the draft uses that."
                 values = _listed(options[key])
-                draft.contradict(Message("given_twice", template, what=_NAMES[key], values=values, used=used))
+                draft.contradict(Message("notice_contradiction", template, what=_NAMES[key], values=values, used=used))
             options[key] = [used]
     step |= {key: draft.required(_NAMES[key], values) for key, values in options.items()}
     if sheet := _worked(step):

@@ -252,7 +252,7 @@ def _read_rights_issue(text: str, draft: Draft) -> Entries:
     spot, price, csm = draft.top["spot"], step["price"], published["csm"]
     if isinstance(spot, Decimal) and isinstance(price, Decimal) and isinstance(csm, Decimal) and price >= spot:
         template = "A new share at {price:f} is not below the close of {spot:f}, yet the notice changes the size."
-        draft.contradict(Message("worthless_rights", template, price=price, spot=spot))
+        draft.contradict(Message("notice_contradiction", template, price=price, spot=spot))
         step["price"] = Marked("Check that neither the price nor spot is in cents.")
     draft.top["new_codes"] = _new_codes(text, str(draft.top["underlying"]))
     return step
@@ -297,7 +297,7 @@ def _strike_method(text: str, published: dict[str, Decimal | Marked | None], dra
         return "csm" if says_csm or not by_size else None
     if says_csm and by_size:
         message = Message(
-            "strike_method_differs",
+            "notice_contradiction",
             "Strikes are said to be divided by the contract size multiplier, which gives a factor of {by_csm}. "
             "But the option factor is printed as {printed:f}, which is {old} / {new}, and the draft uses that. "
             'To divide by the multiplier, add strike_method = "csm".',

@@ -152,7 +152,7 @@ def with_plain_dates(text: str, contradict: Callable[[Message], None]) -> str:
         if weekday and weekday.title() != _WEEKDAYS[date.weekday()]:
             contradict(
                 Message(
-                    "wrong_weekday",
+                    "notice_contradiction",
                     "{date} is called a {printed}, but it is a {actual}.",
                     date=date,
                     printed=weekday.title(),

@@ -126,15 +126,15 @@ def _conflicts(top: dict[str, Any]) -> Iterator[tuple[str, Message]]:
     """The keys whose values cannot be right beside the others."""
     notice, replaces, after = top.get("notice"), top.get("replaces"), top.get("after")
     if replaces and replaces == notice:
-        message = Message("names_itself", "{notice} cannot replace itself. Give the older number.", notice=notice)
+        message = Message("inconsistent_row", "{notice} cannot replace itself. Give the older number.", notice=notice)
         yield "replaces", message
     if after and after in (notice, replaces):
         template = "{notice} is this same action. Name the other notice of that ex-date, or leave the key out."
-        yield "after", Message("names_itself", template, notice=after)
+        yield "after", Message("inconsistent_row", template, notice=after)
     last_day, ex_date = top.get("last_day_to_trade"), top.get("ex_date")
     if last_day and ex_date and last_day >= ex_date:
         template = "{day} is not before the ex_date {ex_date}. Check both."
-        yield "last_day_to_trade", Message("dates_out_of_order", template, day=last_day, ex_date=ex_date)
+        yield "last_day_to_trade", Message("inconsistent_row", template, day=last_day, ex_date=ex_date)
 
 
 def _step_of(table: dict[str, object], rulebook: str, place: str, faults: Faults) -> Step | None:
@@ -180,7 +180,7 @@ def _values_of(
     found = {}
     for key, read in readers.items():
         if table.get(key) == FILL_IN:
-            message = Message("not_filled_in", "Fill it in from the notice, as the comment beside it says.")
+            message = Message("missing_value", "Fill it in from the notice, as the comment beside it says.")
             faults.add(f"{place}, {key}", message)
         elif key in table:
             try:
@@ -188,7 +188,7 @@ def _values_of(
             except BadValue as error:
                 faults.add(f"{place}, {key}", error.message)
         elif key in required:
-            faults.add(f"{place}, {key}", Message("missing_key", "It is missing. Add a line {key} = ...", key=key))
+            faults.add(f"{place}, {key}", Message("missing_value", "It is missing. Add a line {key} = ...", key=key))
     return found
 
 
@@ -256,7 +256,7 @@ def _read_ratio(value: object) -> Fraction:
     text = _read_words(value) if isinstance(value, str) else ""
     if ":" in text:
         template = '{value} can be read either way. Give shares after, then before, as "2 for 1".'
-        raise BadValue(Message("ambiguous_ratio", template, value=Quoted(text)))
+        raise BadValue(Message("ambiguous_value", template, value=Quoted(text)))
     if not (quotient := _QUOTIENT.fullmatch(text)):
         return Fraction(read_number(value))
     after, before = (Fraction(read_number(part)) for part in quotient.groups())
@@ -287,10 +287,10 @@ def _read_table(value: object) -> dict[str, object]:
 
 def _read_step_tables(value: object) -> list[dict[str, object]]:
     if not isinstance(value, list) or not value or not all(isinstance(step, dict) for step in value):
-        message = Message("no_steps", "An action needs steps. Start each with the line [[step]], in double brackets.")
-        raise BadValue(message)
+        template = "An action needs steps. Start each with the line [[step]], in double brackets."
+        raise BadValue(Message("missing_value", template))
     if len(value) > MOST_STEPS:
-        raise BadValue(Message("too_many_steps", "An action may have at most {limit} steps.", limit=MOST_STEPS))
+        raise BadValue(Message("out_of_range", "An action may have at most {limit} steps.", limit=MOST_STEPS))
     return value
 
 
@@ -298,7 +298,7 @@ def _read_new_codes(value: object) -> dict[str, str]:
     table = _read_table(value)
     codes = {_read_code(old): _read_code(new) for old, new in table.items()}
     if len(codes) < len(table):
-        raise BadValue(Message("duplicate_key", "An old code is given twice, in different spellings. Keep one."))
+        raise BadValue(Message("given_twice", "An old code is given twice, in different spellings. Keep one."))
     return dict(sorted(codes.items()))
 
 

@@ -122,20 +122,20 @@ def required_text(cell: Cell) -> str:
         raise BadValue(Message("missing_value", "The value is missing. Fill it in."))
     if _ERROR.fullmatch(text):
         template = "{value} is a spreadsheet's error. Put the value in its place."
-        raise BadValue(Message("spreadsheet_error", template, value=Quoted(text)))
+        raise BadValue(Message("invalid_value", template, value=Quoted(text)))
     return text
 
 
 def parse_code(cell: Cell) -> str:
     if isinstance(cell, dt.date):
         template = "The code has been turned into the date {value}. Format the column as text, and type it again."
-        raise BadValue(Message("changed_by_spreadsheet", template, value=cell))
+        raise BadValue(Message("damaged_value", template, value=cell))
     text = unicodedata.normalize("NFKC", required_text(cell))
     if isinstance(cell, Decimal):  # 7.0 and 7.00 must be one code, whichever of them comes first.
         text = _TRAILING_ZEROS.sub(r"\1", text).removesuffix(".")
     if _ROUNDED.fullmatch(text.upper()):
         template = "{value} has lost digits in a spreadsheet. Export it again, with the column as text."
-        raise BadValue(Message("changed_by_spreadsheet", template, value=Quoted(text)))
+        raise BadValue(Message("damaged_value", template, value=Quoted(text)))
     return code(printable(text, LONGEST_CODE))
 
 
@@ -159,7 +159,7 @@ def parse_currency(cell: Cell) -> str:
         return "ZAR"
     if not re.fullmatch("[A-Z]{3}", text):
         template = "{value} is not a currency. Write three letters, like ZAR."
-        raise BadValue(Message("invalid_currency", template, value=Quoted(text)))
+        raise BadValue(Message("invalid_value", template, value=Quoted(text)))
     return text
 
 
@@ -167,10 +167,10 @@ def printable(text: str, longest: int) -> str:
     """The text, unless it is too long or holds a character that cannot be seen."""
     if len(text) > longest:
         template = "{value} is past the limit of {limit} characters. Shorten it."
-        raise BadValue(Message("value_too_long", template, value=Quoted(text), limit=longest))
+        raise BadValue(Message("out_of_range", template, value=Quoted(text), limit=longest))
     if not text.isprintable() or "\N{REPLACEMENT CHARACTER}" in text:
         template = "{value} holds a control character, or one that is invisible or lost. Retype it."
-        raise BadValue(Message("unprintable_character", template, value=Quoted(text)))
+        raise BadValue(Message("invalid_value", template, value=Quoted(text)))
     return text
 
 
@@ -254,7 +254,7 @@ def parse_number(text: str, decimal: str | None) -> Decimal:
         return only_meaning(text, readings.values())
     if decimal not in readings:
         template = '{value} is not a number with "{decimal}" as its decimal mark.'
-        raise BadValue(Message("invalid_number", template, value=Quoted(text), decimal=decimal))
+        raise BadValue(Message("invalid_value", template, value=Quoted(text), decimal=decimal))
     return readings[decimal]
 
 
@@ -268,7 +268,7 @@ def number_readings(text: str) -> Mapping[str, Decimal]:
         if grammar.fullmatch(digits)
     }
     if not readings:
-        problem = Message("invalid_number", "{value} is not a number. Write it like 1207.14.", value=Quoted(text))
+        problem = Message("invalid_value", "{value} is not a number. Write it like 1207.14.", value=Quoted(text))
         if currency := next((letter for letter in text if unicodedata.category(letter) == "Sc"), None):
             advice = "If the contract is priced in that currency, name its sign"
             problem = problem.with_remedies(Remedy(advice, hints={"currency_sign": currency}))

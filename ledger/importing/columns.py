@@ -359,4 +359,4 @@ def _only_claim(header: Header, column: str) -> Positions:
 
 def _same_headings(heading: str, count: int) -> Message:
     template = "{count} columns are headed {heading}. Remove or rename all but one."
-    return Message("repeated_heading", template, count=count, heading=Quoted(heading))
+    return Message("competing_headings", template, count=count, heading=Quoted(heading))

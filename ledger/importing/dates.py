@@ -112,12 +112,12 @@ def date_readings(text: str, zone: dt.tzinfo | None = JOHANNESBURG) -> Mapping[s
     value = Quoted(text)
     if days.keys() - {"ymd"}:
         template = "{value} is outside the dates that the ledger takes, which are {first} to {last}."
-        problem = Message("date_out_of_range", template, value=value, first=FIRST_DATE, last=END)
+        problem = Message("out_of_range", template, value=value, first=FIRST_DATE, last=END)
     elif re.fullmatch(r"\d{5}(\.\d+)?", words):
         template = "{value} looks like a spreadsheet's serial number. Format the column as dates."
-        problem = Message("changed_by_spreadsheet", template, value=value)
+        problem = Message("damaged_value", template, value=value)
     else:
-        problem = Message("invalid_date", "{value} is not a date. Write it like 2014-06-30.", value=value)
+        problem = Message("invalid_value", "{value} is not a date. Write it like 2014-06-30.", value=value)
     raise BadValue(problem)
 
 

@@ -121,7 +121,7 @@ class TableFinder:
             warn(Message("ambiguous_kind", "{table} was read as {kind}.", remedy, table=grid.name, kind=header.kind))
         if table.may_be_cut and sample:
             template = "{table} has no line end after its last number. Check that it is whole."
-            warn(Message("no_line_end", template, table=grid.name))
+            warn(Message("file_cut_off", template, table=grid.name))
 
     def _looks_like_a_header(self, row: Row) -> bool:
         return count_headings(map(text_of, row), self._hints) >= _HEADINGS_OF_A_HEADER
@@ -140,7 +140,7 @@ class TableFinder:
         if header is None or header.missing:
             return None
         return Message(
-            "header_too_low",
+            "misplaced_header",
             "Its header is in row {row}, but a header must be in the first {limit} rows. Remove some rows above it.",
             row=header.row,
             limit=LAST_HEADER_ROW,
@@ -152,7 +152,7 @@ class TableFinder:
             return None
         headers = (f"row {number}, {quoted(', '.join(filter(None, map(text_of, row))))}" for number, row in rows)
         return Message(
-            "several_tables",
+            "unknown_table",
             "It holds several tables, and none has all the columns of a known kind. Their headers are: {headers}. "
             "Export the one that you want as a file of its own.",
             headers="; ".join(headers),
@@ -183,7 +183,7 @@ class TableFinder:
             if having and all(table.columns.positions[column] for table in having):
                 heading = having[0].columns.heading(column)
                 problem = Message(
-                    "conflicting_hints",
+                    "incompatible_arguments",
                     "{table} has its own {column}, under {heading}, so it cannot be given one value.",
                     Remedy("To use your value, ignore that heading", hints={"ignore": [heading]}),
                     table=having[0].name,
@@ -279,7 +279,7 @@ def _ruled_out(header: Header) -> Message:
     headings = " and ".join(map(quoted, header.in_the_way))
     if header.ruled_out == "ports":
         return Message(
-            "partial_port",
+            "foreign_column",
             "A port moves whole accounts, so a table of ports cannot have {headings}.",
             Remedy("To move only some contracts, import them as trades of the kind transfer, one row for each account"),
             Remedy("To move everything that each account holds, ignore what is in the way", hints=hints),

@@ -131,14 +131,14 @@ class Hints:
     def _check_for_contradictions(self) -> None:
         if both := self.columns.keys() & self.set.keys():
             template = "The {column} is given both a heading and one value. Keep one."
-            raise Refused(Fault("set", Message("conflicting_hints", template, column=min(both))))
+            raise Refused(Fault("set", Message("incompatible_arguments", template, column=min(both))))
         for column, meanings in self.map.items():
             first_spellings: dict[str, str] = {}
             for value, meaning in meanings.items():
                 first = first_spellings.setdefault(folded(value), value)
                 if folded(meanings[first]) != folded(meaning):
                     problem = Message(
-                        "conflicting_hints",
+                        "incompatible_arguments",
                         "{first} and {second} are one {column}, as case and spaces do not count. Give it one meaning.",
                         first=Quoted(first),
                         second=Quoted(value),
@@ -169,8 +169,8 @@ class Reading(msgspec.Struct, frozen=True):
 
 
 def _refuse(name: str, value: object, wanted: str) -> NoReturn:
-    problem = Message("invalid_hint", "{value} is not understood. Give {wanted}.", value=Quoted(value), wanted=wanted)
-    raise Refused(Fault(name, problem)) from None
+    template = "{value} is not understood. Give {wanted}."
+    raise Refused(Fault(name, Message("invalid_argument", template, value=Quoted(value), wanted=wanted))) from None
 
 
 def _by_column(name: str, given: object) -> dict[str, str]:
@@ -236,7 +236,7 @@ def _text(name: str, given: object) -> str:
         raise Refused(Fault(name, wrong_type(type(given).__name__, "text")))
     text = str(given)
     if text.encode(errors="replace").decode() != text:
-        raise Refused(Fault(name, Message("invalid_hint", "A value is not valid Unicode. Type it again.")))
+        raise Refused(Fault(name, Message("invalid_argument", "A value is not valid Unicode. Type it again.")))
     return text
 
 

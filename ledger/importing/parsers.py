@@ -99,7 +99,7 @@ class Convention(Generic[T]):
     def _contradiction(self, text: str) -> Message:
         if self._settled_by is None:
             return Message(
-                "contradicts_hint",
+                "mixed_conventions",
                 '{value} does not fit the {convention} that was given, "{choice}". Correct one of them.',
                 value=Quoted(text),
                 convention="date order" if self._hint == "date_order" else "decimal mark",
@@ -236,7 +236,7 @@ class CellParsers:
         number = self._number(cell)
         if number != int(number):
             template = "{value} is not a whole number of contracts."
-            raise BadValue(Message("invalid_number", template, value=Quoted(text_of(cell))))
+            raise BadValue(Message("invalid_value", template, value=Quoted(text_of(cell))))
         if abs(number) > MOST_CONTRACTS:
             raise out_of_range(text_of(cell), f"at most {MOST_CONTRACTS:,} contracts")
         return int(number)

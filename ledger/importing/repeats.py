@@ -89,7 +89,7 @@ def judge_repeat(
         )
     if cancellation:
         return Message(
-            "rebooked_row",
+            "repeated_row",
             "{table}: row {cancellation} cancels one of rows {first} and {second}, so the two count once.",
             table=table,
             cancellation=cancellation,

@@ -156,12 +156,12 @@ class RowReader:
         """A table's sales are all negative or all positive. Among sales of 10, one of -10 may be a cancellation."""
         if side == "buy" and quantity < 0:
             template = "{quantity} is negative, but the side is buy. Correct one of them."
-            raise BadRow("quantity", Message("side_contradicts_sign", template, quantity=quantity))
+            raise BadRow("quantity", Message("inconsistent_row", template, quantity=quantity))
         if (side == "sell" and quantity) or (side is None and quantity > 0):
             is_signed = side is None or quantity < 0
             if self.relies_on_signs not in (None, is_signed):
                 problem = Message(
-                    "side_contradicts_sign",
+                    "inconsistent_row",
                     "{quantity} with {side} is unlike the rows above. "
                     "Give every row a side and a positive quantity, or give every quantity its sign.",
                     quantity=quantity,

@@ -98,8 +98,8 @@ class _Walk:
         elif path not in self._named and suffix not in _SUFFIXES:
             self._found.skip(str(path), "It is neither a table nor an action file.")
         elif not path.is_file():
-            message = Message("not_a_file", "A pipe or device cannot be read twice. Save the data to a file first.")
-            raise Refused(Fault(str(path), message))
+            template = "A pipe or device cannot be read twice. Save the data to a file first."
+            raise Refused(Fault(str(path), Message("unreadable_file", template)))
         elif suffix == ".toml":
             self._take_toml(path)
         else:
@@ -115,7 +115,7 @@ class _Walk:
     def _take_tables(self, path: Path, partition: dict[str, str]) -> None:
         grids = self._open(path)
         if not any(text_of(cell) for grid in grids for _, row in rows_of(grid) for cell in row):
-            message = Message("empty_file", "The file is empty. Export it again, or leave it out.")
+            message = Message("nothing_to_import", "The file is empty. Export it again, or leave it out.")
             raise Refused(Fault(str(path), message))
         may_be_prose = path not in self._named and path.suffix.lower() == ".txt"
         if partition:
@@ -157,7 +157,7 @@ def _folder_columns(path: Path) -> dict[str, str]:
         column, equals, value = map(unquote, folder.replace(f"={_NULL_PARTITION}", "=").partition("="))
         if column and equals and columns.setdefault(column, value) != value:
             message = Message(
-                "partition_conflict",
+                "inconsistent_row",
                 "Its folders give {column} both as {outer} and as {inner}. Move the file, or rename a folder.",
                 column=Quoted(column),
                 outer=Quoted(columns[column]),
@@ -221,7 +221,7 @@ def _checked(cell: Cell, folder_value: str) -> Cell:
     if isinstance(cell, Unreadable) or _means_the_same(text, folder_value):
         return cell
     template = "The file has {in_file}, but the name of its folder has {in_folder}. Correct one of them."
-    problem = Message("partition_conflict", template, in_file=Quoted(text), in_folder=Quoted(folder_value))
+    problem = Message("inconsistent_row", template, in_file=Quoted(text), in_folder=Quoted(folder_value))
     return Unreadable(f"{text} / {folder_value}", problem)
 
 

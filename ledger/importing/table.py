@@ -147,7 +147,7 @@ class GridTable:
                 position.dates = shared or position.dates or lot.dates
         if dates:
             warning = Message(
-                "lots_of_several_dates",
+                "lots_added_up",
                 "{table}: rows dated from {first} to {last} were added up as lots of one position. "
                 "Check that they are not the statements of several days.",
                 table=self.name,
@@ -184,7 +184,7 @@ class GridTable:
             )
         if parsers.formatted_ref:
             yield Message(
-                "formatted_ref",
+                "damaged_value",
                 "{table}: the ref {ref} looks like a number that a spreadsheet has formatted. A ref is text, so a "
                 "trade that was booked under its plain digits is not recognised, and is booked twice.",
                 table=self.name,
@@ -262,7 +262,7 @@ class GridTable:
             with suppress(Unsettled):
                 if reader.convert(CellChunk([number], [[cell] for cell in row], 0), lambda *fault: None):
                     template = "This row is above the header, which is in row {header_row}. Move it below."
-                    problem = Message("row_above_header", template, header_row=self.header.row)
+                    problem = Message("misplaced_header", template, header_row=self.header.row)
                     raise Refused(Fault(self.place(number), problem))
 
     def _check_dates_are_alike(self) -> None:
@@ -275,7 +275,7 @@ class GridTable:
         days = {cell for cell in self._cells(self._date_columns) if isinstance(cell, dt.date)}
         if all(day.day <= 12 for day in days) and any(day.day != day.month for day in days):
             problem = Message(
-                "changed_by_spreadsheet",
+                "damaged_value",
                 "Some dates are date cells and others, like {value}, are text, so Excel may have swapped days and "
                 "months. Import the file that the sheet was made from, or make them all date cells.",
                 value=Quoted(left_as_text),

@@ -41,7 +41,7 @@ _NESTED = Unreadable("...", wrong_type("list or struct"))
 _LOST_INDEX = Unreadable(
     "",
     Message(
-        "lost_index",
+        "damaged_value",
         "This column was a pandas index, and its values were lost when the rows were filtered or partitioned. "
         "Call reset_index() on the frame before you convert or save it.",
     ),
@@ -56,7 +56,7 @@ class _Columns:
         self._height = height
         self.names = [field.name for field in self._fields]
         if len(set(self.names)) < len(self.names):
-            raise Refused(Fault(name, Message("duplicate_column", "Two columns have the same name. Rename one.")))
+            raise Refused(Fault(name, Message("competing_headings", "Two columns have the same name. Rename one.")))
         # Pandas stores an index of evenly spaced integers as a range in the metadata, and not as a column.
         self._ranges = {
             str(index["name"]): range(index["start"], index["stop"], index["step"])

@@ -134,7 +134,7 @@ def float_cell(shortest: str, type_name: str) -> Cell:
     whole_limit, cents_limit = _FLOAT_LIMITS[type_name]
     if abs(number) >= (whole_limit if is_whole else cents_limit):
         problem = Message(
-            "lost_digits",
+            "damaged_value",
             "{value} may have lost digits, because a {type} cannot hold them all. "
             "Load the column from its source as text, integers or decimals.",
             value=shortest,
@@ -201,7 +201,7 @@ class Spool:
             self._file.flush()
         except OSError as error:
             template = "The rows cannot be stored in a temporary file: {cause}. Free some space, or set TMPDIR."
-            raise Refused(Fault(self.name, Message("no_temporary_space", template, cause=error.strerror))) from None
+            raise Refused(Fault(self.name, Message("cannot_write", template, cause=error.strerror))) from None
 
     def _read(self) -> Iterator[CellChunk]:
         if self._file:

@@ -99,7 +99,7 @@ def _find_encoding(file: BinaryIO, name: str, given: str | None) -> str:
     encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
     encoding = encoding or given or _unmarked_utf16(head)
     if "\0" in _decode(head, encoding or "ascii"):
-        message = Message("not_text", "The file is not text: it holds NUL bytes. Save it as UTF-8 text.")
+        message = Message("wrong_encoding", "The file is not text: it holds NUL bytes. Save it as UTF-8 text.")
         raise Refused(Fault(name, message))
     encoding = encoding or ("utf-8" if _is_utf8(file) else _western(file, name))
     file.seek(0)
@@ -111,7 +111,7 @@ def _decode(head: bytes, encoding: str) -> str:
         return (head or b" ").decode(encoding, "replace")  # With no bytes, the name would go unchecked.
     except (LookupError, ValueError):
         template = "There is no encoding {name}. Try utf-8, utf-16 or cp1252."
-        raise Refused(Fault("encoding", Message("unknown_encoding", template, name=encoding))) from None
+        raise Refused(Fault("encoding", Message("unknown_choice", template, name=encoding))) from None
 
 
 def _unmarked_utf16(head: bytes) -> str | None:
@@ -179,7 +179,7 @@ class DelimitedFile:
                     yield CellChunk(numbers, list(zip(*cells, strict=True)), raw.tell())
                 first, unfinished = first + used, lines[used:]
         if unfinished:
-            self._refuse(first, Message("unclosed_quote", "A quote opens here and never closes. Is the file cut off?"))
+            self._refuse(first, Message("stray_quote", "A quote opens here and never closes. Is the file cut off?"))
 
     def _read_block(self, file: TextIO) -> str:
         block = file.read(_BLOCK) + file.readline(LONGEST_ROW + 1)
