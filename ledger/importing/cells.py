@@ -53,12 +53,12 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A sentence to add to a message, or nothing if no known word is near."""
     by_lower_case = {each.lower(): each for each in known}
     nearest = get_close_matches(word.lower(), by_lower_case, n=1)
-    return f" Did you mean {quoted(by_lower_case[nearest[0]])}?" if nearest else ""
+    return f"Did you mean {quoted(by_lower_case[nearest[0]])}?" if nearest else ""
 
 
 def not_one_of(what: str, name: str, known: Collection[str]) -> Message:
     """For a name that the user has typed, such as a key or a type of step."""
-    advice = f"Use one of: {', '.join(known)}.{did_you_mean(name, known)}" if known else "Leave it out."
+    advice = f"Use one of: {', '.join(known)}. {did_you_mean(name, known)}".strip() if known else "Leave it out."
     template = "{value} is not a {what} that the ledger knows. {advice}"
     return Message("unknown_choice", template, what=what, value=Quoted(name), advice=advice)
 

@@ -170,9 +170,9 @@ class TableFinder:
                 part = next((part for part in wanted.split("+") if not positions_of(part, every)), wanted)
                 problem = Message(
                     "unknown_heading",
-                    "No table has a column headed {heading}.{suggestion}",
+                    "No table has a column headed {heading}. {advice}",
                     heading=Quoted(part),
-                    suggestion=did_you_mean(part, every) or " Check its spelling.",
+                    advice=did_you_mean(part, every) or "Check its spelling.",
                 )
                 yield Fault(hint, problem)
 
