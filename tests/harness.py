@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import shlex
 import sqlite3
 import subprocess
@@ -9,6 +10,7 @@ import sys
 from contextlib import ExitStack, closing
 from itertools import count
 from pathlib import Path
+from unittest.mock import patch
 
 import psycopg
 import pytest
@@ -18,6 +20,7 @@ from typer.testing import CliRunner
 from ledger import Ledger, Refused
 from ledger.access.users import Token, hash_of
 from ledger.cli import app
+from ledger.model.messages import Message
 from ledger.operations.api import acting_as
 from ledger.reports.formats import cell
 
@@ -130,12 +133,29 @@ def _joined(*values):
 
 
 def cli(line, exits=0, *, db=None, token=None):
-    """Runs a command line, given as text or as a list. The result has `stdout`, `stderr`, and both as `output`."""
+    """Runs a command line, given as text or as a list.
+
+    The result has `stdout`, `stderr`, both as `output`, and the `messages` that were printed.
+    """
     arguments = shlex.split(line) if isinstance(line, str) else list(map(str, line))
     environment = {name: str(value) for name, value in {"LEDGER_DB": db, "LEDGER_USER_TOKEN": token}.items() if value}
-    result = CliRunner().invoke(app, arguments, env=environment, catch_exceptions=False)
+    messages = []
+    with telling_of_messages(messages.append):
+        result = CliRunner().invoke(app, arguments, env=environment, catch_exceptions=False)
+    result.messages = [each for each in messages if _is_in(each.text, result.output)]
     assert result.exit_code == exits, result.output
     return result
+
+
+def telling_of_messages(note):
+    """While this patch is on, `note` is called with each message that is put into words."""
+    worded = Message.worded
+    return patch.object(Message, "worded", lambda message, *how, **more: note(message) or worded(message, *how, **more))
+
+
+def _is_in(text, printed):
+    """Lines may have been wrapped."""
+    return " ".join(text.split()) in " ".join(printed.split())
 
 
 def in_a_process(*arguments, **options):
@@ -194,6 +214,11 @@ def kinds(checks):
 def offers(message):
     """Each remedy that is more than words: its operation, or else the argument that it adds."""
     return [each.operation or next(iter(each.arguments)) for each in message.remedies if each.arguments]
+
+
+def advises(message, name):
+    """Whether a remedy names this column, key or type of step. Such a remedy is for a file, so it has no arguments."""
+    return any(re.search(rf"\b{name}\b", each.text) for each in message.remedies)
 
 
 def hints_offered(*messages):

@@ -1,9 +1,10 @@
 """What goes straight in, what must be proposed, and what an approval books."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
-import pytest
+from harness import offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LDT, LISTINGS, RIGHTS, TRADES, action, trade
 
 from ledger import Forbidden, Ledger, Refused
@@ -23,6 +24,12 @@ def of_kind(kind, quantity=1):
 def section(preview, title):
     (found,) = (each for each in preview.sections if each.title == title)
     return [dict(zip(found.columns, row, strict=True)) for row in found.rows]
+
+
+def figures_that_changed(refusal):
+    """Those that only the proposal's preview has, and those that only today's has."""
+    then, now = (set(re.findall(r"\d[\d.]*", refusal.faults[1].message.fields[name])) for name in ("then", "now"))
+    return then - now, now - then
 
 
 ROUTINE = {
@@ -57,8 +64,9 @@ def test_anything_else_is_refused_until_it_is_proposed_and_approved(house):
     operator = house.operator
     for name, text in NOT_ROUTINE.items():
         head = operator.head
-        with pytest.raises(Refused, match="--propose"):
+        with refused("needs_approval") as refusal:
             operator.load(text)
+        assert offers(refusal.message) == ["propose"]
         tried = operator.load(text, dry_run=True)
         assert tried.needs_approval and operator.head == head, name
         assert house.approved(text).appended == tried.appended | {"proposal_approved": 1}
@@ -73,19 +81,22 @@ def test_the_previous_business_day_is_counted_over_a_weekend(house, morning):
 
 def test_a_trade_of_yesterday_is_not_routine_once_it_would_restate_or_replace(house):
     house.operator.trades(trade("A2", 5, ref="NEW"))
-    with pytest.raises(Refused, match="reversal of trade NEW"):
-        house.operator.trades(trade("A2", 6, ref="NEW"), correct="a slip")
+    with refused("needs_approval") as refusal:
+        house.operator.trades(trade("A2", 6, ref="NEW"), correct="a mistake")
+    assert "NEW" in refusal.fields["reason"]
     house.approved(DIVIDEND)
     assert house.operator.process(to=EX).applied
-    with pytest.raises(Refused, match=f"restates {EX}"):
+    with refused("needs_approval") as refusal:
         house.operator.trades(trade("A3", 10))
+    assert EX in refusal.fields["reason"] and LDT not in refusal.fields["reason"]
     assert house.operator.trades(trade("A3", 10, date=EX)).appended
 
 
 def test_a_close_that_a_notice_will_use_is_not_routine(house):
     house.approved(action("special_dividend; amount = 20"))
-    with pytest.raises(Refused, match="notice N1 will use the close"):
+    with refused("needs_approval") as refusal:
         house.operator.load(f"{CLOSES}ABC,{LDT},120\n")
+    assert "N1" in refusal.fields["reason"]
     assert house.operator.load(f"{CLOSES}ABC,{EX},100\nXYZ,{LDT},50\n").appended
 
 
@@ -133,12 +144,12 @@ def test_every_kind_of_write_can_be_proposed(house):
 
 def test_nobody_approves_their_own_but_anyone_may_withdraw_it(house):
     id = house.deputy.load(DIVIDEND, propose=True).proposal
-    with pytest.raises(Forbidden, match="another approver"):
+    with refused("own_proposal", Forbidden):
         house.deputy.ledger.approve(id)
-    with pytest.raises(Forbidden):
+    with refused("role_required", Forbidden):
         house.operator.ledger.reject(id, "not mine")
     house.approver.ledger.reject(id, "wrong amount")
-    with pytest.raises(Refused, match="already rejected"):
+    with refused("already_decided", status="rejected"):
         house.approver.ledger.approve(id)
     house.operator.ledger.reject(house.operator.load(DIVIDEND, propose=True).proposal, "too soon")
     assert [(each.id, each.status, each.decided_by, each.reason) for each in house.auditor.ledger.proposals()] == [
@@ -150,7 +161,7 @@ def test_nobody_approves_their_own_but_anyone_may_withdraw_it(house):
 def test_the_same_cannot_be_pending_twice_even_from_another_file_in_another_order(house):
     rows = trade("A2", 7, date="2020-02-04"), trade("B2", -7, date="2020-02-04")
     house.operator.trades(*rows, propose=True)
-    with pytest.raises(Refused, match="pending, as proposal 1"):
+    with refused("already_proposed", id=1):
         house.deputy.trades(*reversed(rows), propose=True)
     house.approver.ledger.approve(1)
     again = house.deputy.trades(*rows, propose=True)
@@ -160,19 +171,22 @@ def test_the_same_cannot_be_pending_twice_even_from_another_file_in_another_orde
 def test_approval_is_refused_once_a_quantity_in_the_preview_differs(house):
     id = house.operator.load(DIVIDEND, process_to=EX, propose=True).proposal
     house.operator.trades(trade("A1", 10), trade("A1", 5, contract="XYZQ"))
-    with pytest.raises(Refused, match=r"(?s)propose it again.*before 100, after 120.*before 110, after 132"):
+    with refused("proposal_outdated") as refusal:
         house.approver.ledger.approve(id)
+    assert figures_that_changed(refusal) == ({"100", "120"}, {"110", "132"})
     assert house.auditor.ledger.proposals().rows[0].status == "pending" and not house.auditor.ledger.actions()
 
 
 def test_approval_is_refused_once_a_fact_that_it_replaces_differs(house):
     house.operator.load(f"{CLOSES}ABC,{LDT},120\n")
     first, second = (
-        house.operator.load(f"{CLOSES}ABC,{LDT},{each}\n", correct="slip", propose=True) for each in (1, 2)
+        house.operator.load(f"{CLOSES}ABC,{LDT},{each}\n", correct="a mistake", propose=True) for each in (1, 2)
     )
     house.approver.ledger.approve(first.proposal)
-    with pytest.raises(Refused, match="close 120"):
+    with refused("proposal_outdated") as refusal:
         house.approver.ledger.approve(second.proposal)
+    then, now = figures_that_changed(refusal)
+    assert "120.00" in then and "1.00" in now
 
 
 def test_the_days_other_work_does_not_void_a_proposal(house, morning):
@@ -189,8 +203,9 @@ def test_the_days_other_work_does_not_void_a_proposal(house, morning):
 def test_what_a_removed_user_proposed_is_not_approved(house):
     id = house.operator.load(DIVIDEND, propose=True).proposal
     house.approver.ledger.approve(house.admin.ledger.remove_user("operator", propose=True).proposal)
-    with pytest.raises(Refused, match="no longer an operator"):
+    with refused("proposal_outdated") as refusal:
         house.approver.ledger.approve(id)
+    assert (refusal.faults[1].code, refusal.faults[1].message.fields["user"]) == ("proposer_lost_role", "operator")
 
 
 def test_two_approvers_who_race_book_it_once(either_house):
@@ -201,23 +216,24 @@ def test_two_approvers_who_race_book_it_once(either_house):
         start.wait()
         try:
             return ledger.approve(id).appended["trade_recorded"]
-        except Refused as refused:
-            return str(refused)[:31]
+        except Refused as error:
+            return error.code, error.faults[0].message.fields["status"]
 
     with ThreadPoolExecutor() as pool:
         outcomes = set(pool.map(approve, (either_house.approver.ledger, either_house.deputy.ledger)))
-    assert outcomes == {1, "Proposal 1 was already approved"} and either_house.auditor.position("A2") == 7
+    assert outcomes == {1, ("already_decided", "approved")} and either_house.auditor.position("A2") == 7
     assert either_house.auditor.ledger.verify().ok
 
 
 def test_a_proposal_has_a_limit_and_its_faults_name_their_rows(house, monkeypatch):
-    with pytest.raises(Refused, match="row 3, quantity"):
+    with refused("invalid_number") as refusal:
         house.operator.trades(trade("A1", 1), trade("A1", "many"), propose=True)
+    assert refusal.place.endswith("row 3, quantity")
     monkeypatch.setattr(imports, "MOST_ROWS_PROPOSED", 2)
-    with pytest.raises(Refused, match="up to 2 rows"):
+    with refused("proposal_too_large", limit="2 rows"):
         house.operator.trades(*(trade("A1", 1) for _ in range(3)), propose=True)
     monkeypatch.setattr(approval, "LARGEST_PROPOSAL", 100)
-    with pytest.raises(Refused, match="in parts"):
+    with refused("proposal_too_large"):
         house.operator.trades(trade("A1", 1), propose=True)
 
 
@@ -246,16 +262,16 @@ def test_verify_names_each_write_that_went_round_the_program(house, monkeypatch)
         house.approver.ledger.approve(swapped)
 
     expected = []
-    for write, problem in (
-        (lambda: house.operator.load(DIVIDEND), "by operator, lacked the approval that it then needed"),
-        (lambda: house.nobody.trades(trade("A1", 1)), "by login, was made by someone who was not then a user"),
-        (lambda: house.auditor.trades(trade("A1", 1)), "by auditor, took the role operator"),
-        (lambda: house.deputy.ledger.approve(own), "by deputy, lacked the approval of an approver other than deputy"),
-        (approve_something_else, "by approver, lacked approval: it books something other than proposal 2"),
-        (lambda: house.admin.ledger.policy(approval=False), "by admin, lacked the approval"),
+    for write, actor, fields in (
+        (lambda: house.operator.load(DIVIDEND), "operator", {}),
+        (lambda: house.nobody.trades(trade("A1", 1)), "login", {}),
+        (lambda: house.auditor.trades(trade("A1", 1)), "auditor", {"role": "operator"}),
+        (lambda: house.deputy.ledger.approve(own), "deputy", {}),
+        (approve_something_else, "approver", {}),
+        (lambda: house.admin.ledger.policy(approval=False), "admin", {}),
     ):
-        expected.append(f"The write at event {house.nobody.head + 1}, {problem}")
+        expected.append({"seq": house.nobody.head + 1, "actor": actor, **fields})
         write()
     house.operator.trades(trade("A1", 1, **old))  # approval is off by now
     problems = house.auditor.ledger.verify().problems
-    assert [found[: len(start)] for found, start in zip(problems, expected, strict=True)] == expected
+    assert [(found.code, found.fields) for found in problems] == expected

@@ -4,7 +4,7 @@ import inspect
 from contextlib import suppress
 
 import pytest
-from harness import Book, sheets_of
+from harness import Book, refused, sheets_of
 from made_up import EX, LDT, RIGHTS, action, trade
 from openings import traces_of_zulu
 
@@ -103,9 +103,9 @@ def test_an_explanation_starts_when_the_account_comes_and_ends_when_it_goes(plan
 def test_anothers_account_is_answered_as_one_that_does_not_exist(planted):
     answers = set()
     for where in ({"account": "ZULU-1"}, {"account": "ZULU-WRONG"}, {"account": "NONE"}, {"member": "ZULU"}):
-        with pytest.raises(Forbidden) as refusal:
+        with refused("closed_to_members", Forbidden) as refusal:
             planted.member.ledger.positions(**where)
-        answers.add(str(refusal.value))
+        answers.add(str(refusal.faults))
     assert len(answers) == 1 and not traces_of_zulu(*answers)
 
 
@@ -136,20 +136,22 @@ def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
 
 def test_a_member_nominates_for_itself_and_in_time(house, morning):
     house.approved(RIGHTS, action("split; ratio = 2", underlying="XYZ", ex_date="2020-03-06"))
-    with pytest.raises(Refused, match="not a rights issue"):
+    with refused("nomination_refused") as refusal:
         house.member.load(f"notice,member,date\nN1,A,{EX}\n")
+    assert "N1" in refusal.fields["reason"]
     nomination = "notice,member,date\nR1,{}," + EX + "\n"
-    for refused in (nomination.format("B"), nomination.format("A") + f"R1,B,{EX}\n"):
+    for for_another in (nomination.format("B"), nomination.format("A") + f"R1,B,{EX}\n"):
         with pytest.raises(Forbidden):
-            house.member.load(refused)
+            house.member.load(for_another)
     for more in ({"process_to": EX}, {"correct": "why"}, {"propose": True}):
         with pytest.raises(Forbidden):
             house.member.load(nomination.format("A"), **more)
-    with pytest.raises(Refused, match="second person"):
+    with refused("needs_approval"):
         house.operator.load(nomination.format("A"))
     morning.move_to("2020-03-06")
-    with pytest.raises(Refused, match="too late"):
+    with refused("nomination_refused") as refusal:
         house.member.load(nomination.format("A"))
+    assert "R1" in refusal.fields["reason"]
     morning.move_to("2020-03-05")
     assert house.member.load(nomination.format("A")).appended["nomination_recorded"] == 1
     house.operator.process(to="2020-03-06")

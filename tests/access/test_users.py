@@ -3,10 +3,10 @@
 import hashlib
 
 import pytest
-from harness import is_postgres, sql
+from harness import is_postgres, refused, sql
 from made_up import EX, LDT, trade
 
-from ledger import Forbidden, Ledger, Refused, Unidentified
+from ledger import Forbidden, Ledger, Unidentified
 from ledger.access.users import hash_of, new_token
 
 
@@ -25,16 +25,16 @@ def test_a_ledger_with_no_users_heeds_no_token_and_its_first_user_is_an_admin(tm
     with Ledger(tmp_path / "new.db", actor="login", token="of another ledger") as ledger:
         ledger.init()
         assert ledger.process(LDT).appended and ledger.whoami() is None
-        with pytest.raises(Refused, match="Proposals need users"):
+        with refused("no_users"):
             ledger.process(EX, propose=True)
-        with pytest.raises(Refused, match="first user must be an admin"):
+        with refused("admin_required"):
             ledger.add_user("operator", "operator")
         assert ledger.add_user("admin", "admin", dry_run=True).token is None
         assert [each.actor for each in ledger.events()] == ["login"]
 
 
 def test_a_write_needs_a_token_and_is_recorded_under_its_user(house, monkeypatch):
-    with pytest.raises(Unidentified, match="LEDGER_USER_TOKEN"):
+    with refused("token_required", Unidentified):
         house.nobody.process(to=EX)
     assert house.nobody.position() == 100  # whoever can open the database can read it
     monkeypatch.setenv("LEDGER_USER_TOKEN", house.tokens["operator"])
@@ -65,7 +65,7 @@ def test_each_role_may_do_its_own_part_and_no_other(relaxed):
         "book": lambda desk: desk.trades(trade("A1", 1), **dry),
         "process": lambda desk: desk.ledger.process(**dry),
         "propose": lambda desk: desk.ledger.process(propose=True, **dry),
-        "undo": lambda desk: desk.ledger.undo(relaxed.nobody.ledger.events(ref="OLD").rows[0].seq, "slip", **dry),
+        "undo": lambda desk: desk.ledger.undo(relaxed.nobody.ledger.events(ref="OLD").rows[0].seq, "a mistake", **dry),
         "add": lambda desk: desk.ledger.add_user("new", "admin", **dry),
         "propose to remove": lambda desk: desk.ledger.remove_user("auditor", propose=True, **dry),
         "renew": lambda desk: desk.ledger.renew_token("auditor", **dry),
@@ -98,7 +98,7 @@ def test_a_renewed_or_removed_token_stops_working_and_never_comes_back(relaxed):
     for each in (old, new):
         with pytest.raises(Unidentified):
             each.process()
-    with pytest.raises(Refused, match="used before"):
+    with refused("token_reused"):
         admin.add_user("again", "operator", token_hash=hash_of(relaxed.tokens["operator"]))
 
 
@@ -112,41 +112,42 @@ def test_an_auditor_can_ask_who_could_do_what_on_any_day(house, morning):
 
 
 @pytest.mark.parametrize(
-    ("name", "roles", "more", "message"),
+    ("name", "roles", "more", "place", "code"),
     [
-        ("Operator", ["reader"], {}, "already a user"),
-        ("\N{CYRILLIC SMALL LETTER A}dmin", ["reader"], {}, "cannot be a name"),
-        ("new", [], {}, "at least one"),
-        ("new", ["boss"], {}, "not known"),
-        ("new", ["reader", "operator"], {"member": "A"}, "can only be a reader"),
-        ("new", ["reader"], {"token_hash": "plt_secret"}, "^token_hash: this is not a hash[^_]*$"),
-        ("new", ["reader"], {"propose": True}, "--token-hash"),
+        ("Operator", ["reader"], {}, "", "user_exists"),
+        ("\N{CYRILLIC SMALL LETTER A}dmin", ["reader"], {}, "name", "invalid_argument"),
+        ("new", [], {}, "roles", "missing_argument"),
+        ("new", ["boss"], {}, "roles", "invalid_argument"),
+        ("new", ["reader", "operator"], {"member": "A"}, "member", "incompatible_arguments"),
+        ("new", ["reader"], {"token_hash": "plt_secret"}, "token_hash", "invalid_argument"),
+        ("new", ["reader"], {"propose": True}, "", "token_hash_required"),
     ],
 )
-def test_a_bad_user_is_refused(relaxed, name, roles, more, message):
-    with pytest.raises(Refused, match=message):
-        relaxed.admin.ledger.add_user(name, *roles, **more)
+def test_a_bad_user_is_refused_and_no_token_is_shown(relaxed, name, roles, more, place, code):
+    refusal = refused(code).by(relaxed.admin.ledger.add_user, name, *roles, **more)
+    assert refusal.place == place
+    assert "secret" not in f"{refusal.faults} {refusal.fields}"
 
 
 def test_the_ledger_is_never_left_with_nobody_to_run_it(tmp_path):
     with Ledger(tmp_path / "new.db") as owner:
         token = owner.add_user("both", "admin", "approver").token
     with Ledger(tmp_path / "new.db", token=token) as both:
-        with pytest.raises(Refused, match="no admin"):
+        with refused("admin_required"):
             both.remove_user("both")
-        with pytest.raises(Refused, match="approver who is someone else"):
+        with refused("approver_required"):
             both.policy(approval=True)
         both.add_user("second", "approver")
         both.policy(approval=True)
         for name in ("both", "second"):
-            with pytest.raises(Refused, match="Approval needs an admin"):
+            with refused("approver_required"):
                 both.remove_user(name, propose=True)
 
 
 def test_with_approval_on_a_new_user_needs_it_too_and_the_admin_never_holds_the_token(house):
     admin, token = house.admin.ledger, new_token()
     for change in (lambda: admin.add_user("new", "approver"), lambda: admin.policy(approval=False)):
-        with pytest.raises(Refused, match="second person"):
+        with refused("needs_approval"):
             change()
     receipt = admin.add_user("new", "approver", token_hash=hash_of(token), propose=True)
     assert receipt.token is None and "new" not in names(admin)
@@ -163,8 +164,8 @@ def test_the_owner_recovers_a_lost_approver_and_that_opens_a_check(house):
     (event,) = house.auditor.ledger.events(type="user_recovered")
     assert event.actor == "login" and "laptop stolen" in event.detail
     (check,) = house.auditor.ledger.checks()
-    assert check.kind == "recovery" and "login" in check.detail
-    with pytest.raises(Refused, match="for good"):
+    assert check.kind == "recovery" and check.detail.fields["actor"] == "login"
+    with refused("kind_cannot_be_accepted", kind="recovery"):
         house.operator.ledger.acknowledge(kind="recovery", reason="never mind", propose=True)
     proposed = house.operator.ledger.acknowledge(check.id, reason="agreed", propose=True)
     assert "laptop stolen" in repr(proposed.preview)
@@ -182,7 +183,7 @@ def test_one_who_may_write_but_does_not_own_the_database_recovers_nobody(either_
         monkeypatch.setattr("os.geteuid", lambda: 2**31 - 7)
     with Ledger(db, token=either_house.tokens["operator"]) as ledger:
         assert ledger.process().appended
-        with pytest.raises(Forbidden, match="owner"):
+        with refused("owner_required", Forbidden):
             ledger.recover_user("operator", "approver", "I would like to")
 
 
@@ -190,11 +191,11 @@ def test_an_event_about_users_cannot_be_undone(relaxed):
     for type in ("user_added", "policy_set", "write_proposed", "proposal_approved"):
         seq = relaxed.auditor.ledger.events(type=type).rows[-1].seq
         for whole_write in (False, True):
-            with pytest.raises(Refused, match=r"cannot be undone|nothing to undo"):
-                relaxed.operator.ledger.undo(seq, "slip", whole_write=whole_write)
+            with refused("nothing_to_undo" if whole_write else "cannot_undo"):
+                relaxed.operator.ledger.undo(seq, "a mistake", whole_write=whole_write)
 
 
-def test_rebuild_mends_the_table_of_users_and_heeds_a_token(house):
+def test_rebuild_repairs_the_table_of_users_and_heeds_a_token(house):
     with pytest.raises(Forbidden):
         house.auditor.ledger.rebuild()
     sql(house.db, "DROP TABLE roster")

@@ -3,9 +3,9 @@
 from unittest.mock import ANY
 
 import pytest
-from harness import SAMPLES
+from harness import SAMPLES, refused
 
-from ledger import Ledger, Refused, Unavailable
+from ledger import Ledger, Unavailable
 
 
 @pytest.fixture(scope="module")
@@ -51,20 +51,19 @@ def test_a_restored_ledger_gives_the_same_bytes_and_the_same_answers(export, led
 )
 def test_a_damaged_export_is_refused_whole(export, ledger, tmp_path, damage, code, fields):
     (tmp_path / "bad.jsonl").write_bytes(b"".join(damage(export.read_bytes().splitlines(keepends=True))))
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         ledger.restore(tmp_path / "bad.jsonl")
-    found = refusal.value.faults[0].message.fields["damage"]
+    found = refusal.fields["damage"]
     assert (found.code, found.fields) == (code, fields)
     with pytest.raises(Unavailable):
         ledger.status()
 
 
 def test_only_an_empty_ledger_is_restored_into(export, five_notices):
-    with pytest.raises(Refused) as refusal:
+    with refused("ledger_not_empty"):
         five_notices.restore(export)
-    assert refusal.value.faults[0].code == "ledger_not_empty"
 
 
 def test_an_export_never_overwrites_a_database(export):
-    with Ledger(export.with_name("ledger.db")) as ledger, pytest.raises(Refused, match="is a database"):
+    with Ledger(export.with_name("ledger.db")) as ledger, refused("cannot_write"):
         ledger.export(export.with_name("ledger.db"))

@@ -6,11 +6,10 @@ import shutil
 from itertools import islice
 from pathlib import Path
 
-import pytest
-from harness import ROOT, sql
+from harness import ROOT, codes, refused, sql
 from made_up import DIVIDEND, LISTINGS, TRADES, deal, trade
 
-from ledger import Ledger, Refused
+from ledger import Ledger
 from ledger.model import tracing
 from ledger.reports import events
 
@@ -21,7 +20,7 @@ def test_a_file_is_found_by_its_bytes_whatever_it_is_called(desks):
     digest = hashlib.sha256(Path("trades.csv").read_bytes()).hexdigest()
     assert desks.rows("sources renamed.csv", "name sha256 kind rows booked") == [f"trades.csv {digest} trades 4 4"]
     Path("renamed.csv").write_text(TRADES)
-    assert "Nothing was booked" in desks.run("sources renamed.csv", exits=1).output
+    assert codes(desks.run("sources renamed.csv", exits=1).messages) == ["file_not_booked"]
 
 
 def test_a_source_counts_its_facts_that_were_undone_but_not_those_that_were_busted(desks):
@@ -30,14 +29,14 @@ def test_a_source_counts_its_facts_that_were_undone_but_not_those_that_were_bust
 
     desks.run("reverse T1 --reason busted")
     assert undone() == ["4 0"]
-    desks.undo(desks.last("event_reversed"))  # T1 stands again, as a copy
+    desks.undo(desks.last("event_reversed"))  # T1 is active again, as a copy
     before = desks.ledger.status().head.seq
     desks.undo(desks.last("trade_recorded"))
     assert (undone(), undone(f"--known-at {before}")) == (["4 2"], ["4 0"])
-    assert "has since been undone" not in desks.run("sources trades.csv").output
+    assert desks.run("sources trades.csv").messages == []
     desks.undo(desks.ledger.events(ref="T2").rows[0].seq)
     assert undone() == ["4 4"]
-    assert "has since been undone" in desks.run("sources trades.csv").output
+    assert codes(desks.run("sources trades.csv").messages) == ["file_undone"]
 
 
 def test_rows_count_as_in_the_file_whatever_was_passed_over(desks):
@@ -105,8 +104,9 @@ def test_a_follower_gets_each_event_once_and_then_the_new_ones(desk, monkeypatch
     with Ledger(desk.db) as ledger:
         followed = ledger.follow(type="trade_recorded", account="A1")
         assert [each.ref for each in islice(followed, 4)] == ["T1", "T2", "T3", "T5"]
-        with pytest.raises(Refused, match="known_at"):
+        with refused("unknown_argument") as refusal:
             ledger.follow(known_at=1)
+        assert refusal.place == "known_at"
 
 
 def test_the_command_follows_one_ref_in_each_format(desk):
@@ -114,8 +114,8 @@ def test_the_command_follows_one_ref_in_each_format(desk):
     assert [json.loads(line)["row"] for line in lines] == [4, 5]
     assert desk.rows("events --ref T2 --follow --limit 2", "quantity") == ["40", "-40"]
     assert "trade T2  trades.csv  4" in desk.run("events --ref T2 --follow --limit 1").output
-    assert "Leave out --output" in desk.run("events --follow --output log.csv", exits=2).output
-    assert "no trade T9" in desk.run("events --ref T9").output
+    assert "--output" in desk.run("events --follow --output log.csv", exits=2).stderr
+    assert codes(desk.run("events --ref T9").messages) == ["unknown_trade"]
 
 
 def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_new_columns(desk):
@@ -126,8 +126,9 @@ def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_
     trade = TRADES + "".join(
         f"T001,2014-03-24,{name},ITUQ,2014-06-19,,,{n},54.10,,1\n" for name, n in (("ALPHA-1", 10), ("DELTA-H", -10))
     )
-    printed = desk.load(account, listing, trade)
-    assert "Nothing new to append" in printed and printed.count("--correct") == 4
+    receipt = desk.load(account, listing, trade)
+    assert (receipt.appended, codes(receipt.warnings)) == ({}, ["skipped_differing"] * 4)
+    assert all("correct" in each.remedies[0].arguments for each in receipt.warnings)
     held = desk.holdings("ALPHA-1", "2014-03-31")
     desk.correct(account, listing, trade)
     assert desk.rows("events --ref T001 --type trade_recorded", "leg row") == ["", "", "1 2", "1 3"]

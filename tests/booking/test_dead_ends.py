@@ -1,7 +1,7 @@
 """Ordinary mistakes and events must have a way out. Each test follows the advice that it is given."""
 
 import pytest
-from harness import codes, offers, refused
+from harness import advises, codes, offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LISTINGS, PORTS, TAKEOVER, TRADES, action, deal, exercise, trade
 
 from ledger import Hints
@@ -20,7 +20,7 @@ def test_a_share_or_a_code_returns_after_a_takeover(desk, code, underlying):
         f"{code},{underlying},2024-06-20,,,50,{{}},\n",
         deal("N", 5, "2024-02-01", contract=code, expiry="2024-06-20"),
     )
-    assert "valid_from" in refused().by(desk.load, LISTINGS + listing.format(""), TRADES + trade).faults[0].message
+    assert advises(refused().by(desk.load, LISTINGS + listing.format(""), TRADES + trade).message, "valid_from")
     desk.process(LISTINGS + listing.format("2024-01-02"), TRADES + trade, to="2024-03-01")
     assert desk.holdings(as_of="2024-03-01") == [f"{code} 5"]
     assert (
@@ -42,10 +42,13 @@ def test_a_code_is_on_one_underlying_at_a_time_and_a_mistake_in_it_can_be_correc
 def test_an_expiry_moves(desk):
     change = action(f"expiry_change; old_expiry = {EXPIRY}; new_expiry = 2020-06-23", ex_date="2020-06-01")
     old, new = (TRADES + deal("S", -4, "2020-06-22", expiry=each) for each in (EXPIRY, "2020-06-23"))
-    assert "expiry_change" in refused("series_expired").by(desk.load, old).message
-    assert "expiry_change" in refused("unknown_series").by(desk.load, new).message
+    assert advises(refused("series_expired").by(desk.load, old).message, "expiry_change")
+    assert advises(refused("unknown_series").by(desk.load, new).message, "expiry_change")
     assert offers(refused("series_awaits_notice").by(desk.load, change, new).message) == ["process_to"]
-    assert "2020-06-23" in refused("series_terminated").by(desk.load, change, old, process_to="2020-06-01").message
+    assert (
+        "2020-06-23"
+        in refused("series_terminated").by(desk.load, change, old, process_to="2020-06-01").message.remedies[0].text
+    )
     desk.process(change, new, to="2020-06-01")
     for day, held in ("2020-05-29", f"{EXPIRY} 100"), ("2020-06-22", "2020-06-23 96"):
         assert desk.rows(f"positions --account A1 --as-of {day}", "expiry quantity")[0] == held
@@ -125,13 +128,16 @@ def test_a_spin_off_and_a_name_change_share_a_day(desk):
     )
     with refused("conflicting_notices"):
         desk.load(spin_off, RENAMING)
-    assert 'after = "N1"' in desk.process('after = "NEW"\n' + spin_off, RENAMING, code=2)
+    with refused("after_share_ends", notice="N1", other="NEW"):
+        desk.process('after = "NEW"\n' + spin_off, RENAMING)
     desk.process(spin_off, 'after = "N1"\n' + RENAMING)
     assert {"KIDQ 50", "NEWQ 100"} <= set(desk.holdings())
 
 
 def test_a_client_moves_to_another_member_on_a_date(desk):
-    assert "valid_from" in refused("differs_from_ledger").by(desk.load, "account,member,kind\nA1,MB,client\n").message
+    assert advises(
+        refused("differs_from_ledger").by(desk.load, "account,member,kind\nA1,MB,client\n").message, "valid_from"
+    )
     desk.process(f"account,member,kind,valid_from\nA1,MB,client,{EX}\n", RIGHTS, NOMINATION)
     assert desk.rows("positions --account A1 --as-of 2020-03-03", "member") == ["MA", "MA"]
     assert desk.rows(f"positions --account A1 --as-of {EX}", "member") == ["MB", "MB"]  # so MA could not nominate it
@@ -147,7 +153,7 @@ def test_a_client_moves_to_another_member_on_a_date(desk):
 )
 def test_legs_are_one_deal(desk, rows, held):
     without_legs = TRADES + "".join(trade(name, quantity, ref="L", **series) for name, quantity, series in rows)
-    assert all(" leg" in fault.message.remedies[0].text for fault in refused().by(desk.load, without_legs).faults)
+    assert all(advises(fault.message, "leg") for fault in refused().by(desk.load, without_legs).faults)
     legs = (trade(name, quantity, ref="L", leg=leg, **series) for leg, (name, quantity, series) in enumerate(rows, 1))
     desk.load(TRADES + "".join(legs))
     assert desk.holdings() == held
@@ -208,12 +214,16 @@ def test_a_correction_of_a_key_says_that_the_wrong_fact_is_still_active(desk):
 
 def test_a_trade_in_an_ended_code_is_told_the_new_one(desk):
     desk.process(RENAMING)
-    assert "NEWQ" in refused("series_terminated").by(desk.load, TRADES + deal("N", 1, "2020-03-09")).message
+    assert (
+        "NEWQ"
+        in refused("series_terminated").by(desk.load, TRADES + deal("N", 1, "2020-03-09")).message.remedies[0].text
+    )
 
 
 def test_a_position_past_the_limit_is_refused(desk):
     splits = (
         action("split; ratio = 1000", notice=f"S{n}", underlying="XYZ", ex_date=f"2020-03-1{n}") for n in range(4)
     )
-    assert "past the limit" in desk.process(TRADES + deal("H", 10**9, contract="XYZQ"), *splits, code=2)
+    with refused("position_too_large"):
+        desk.process(TRADES + deal("H", 10**9, contract="XYZQ"), *splits)
     assert desk.rows("actions", "notice") == []

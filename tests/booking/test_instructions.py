@@ -13,7 +13,8 @@ def state(desk, day, *rows):
 def test_a_port_follows_the_cancellation_of_a_dividend(desk):
     desk.process(DIVIDEND, PORTS + "2020-03-10,A1,A2\n")
     assert desk.holdings("A2") == ["ABCQ 120", "ABCQ 100.00 48"]
-    assert "port from A1 restated by cancellation of notice N1" in desk.run("cancel N1 --reason withdrawn").output
+    restated = desk.ledger.cancel("N1", "withdrawn").restated
+    assert "port from A1 restated by cancellation of notice N1" in [row.cause for row in restated]
     assert (desk.holdings("A1"), desk.holdings("A2")) == ([], ["ABCQ 100", "ABCQ 120.00 40"])
 
 
@@ -39,12 +40,14 @@ def test_impossible_ports_and_balances_are_refused(desk):
 def test_a_query_warns_of_each_instruction_that_is_not_processed(desks):
     desks.load(PORTS + "2020-03-10,A1,A2\n", TRADES + exercise("X", 1, LDT, option="120,call"))
     state(desks, "2020-03-05", ",,1")
-    printed = desks.run("positions --as-of 2020-03-10").output
-    assert all(
-        f"{what} is not yet applied" in printed
-        for what in ("port of 2020-03-10", "balance of 2020-03-05", f"exercise of {LDT}")
-    )
-    assert "Warning" not in desks.run("positions --as-of 2020-03-02").output
+    warnings = desks.run("positions --as-of 2020-03-10").messages
+    assert codes(warnings) == ["not_processed"] * 3
+    assert {(each.fields["what"].split()[-1], str(each.fields["date"])) for each in warnings} == {
+        ("port", "2020-03-10"),
+        ("balance", "2020-03-05"),
+        ("exercise", LDT),
+    }
+    assert desks.run("positions --as-of 2020-03-02").stderr == ""
 
 
 def test_the_unexplained_part_falls_to_nothing_as_trades_are_found(desks):
@@ -106,8 +109,9 @@ def test_a_deal_with_legs_is_corrected_whole(desk):
     desk.load(
         TRADES + trade("A1", 10, ref="L", leg=1) + trade("A2", 20, ref="L", leg=2) + trade("B1", -30, ref="L", leg=3)
     )
-    printed = desk.correct(TRADES + trade("A1", 30, ref="L", leg=1) + trade("B1", -30, ref="L", leg=3))
-    assert "leg 2, 20 for A2, is not in the correction" in printed
+    receipt = desk.correct(TRADES + trade("A1", 30, ref="L", leg=1) + trade("B1", -30, ref="L", leg=3))
+    (warning,) = receipt.warnings
+    assert (warning.code, warning.fields["account"], warning.fields["quantity"]) == ("leg_reversed", "A2", 20)
     assert (desk.holdings("A1")[0], desk.holdings("A2")) == ("ABCQ 130", [])
     desk.undo(desk.last("trade_recorded"))
     assert (desk.holdings("A1")[0], desk.holdings("A2")) == ("ABCQ 110", ["ABCQ 20"])

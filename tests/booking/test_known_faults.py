@@ -8,8 +8,6 @@ from freezegun import freeze_time
 from harness import refused
 from made_up import EX, LDT, action, trade
 
-from ledger import Refused
-
 pytestmark = pytest.mark.sqlite_alone
 
 SPLIT = action("split; ratio = 2")
@@ -36,7 +34,7 @@ def test_a_ratio_is_held_exactly(book):
 
 
 def test_a_ratio_upside_down_is_refused(book):
-    with pytest.raises(Refused, match='"2/1"'):
+    with refused("ratio_inverted", inverse="2/1"):
         book.load(action('split; ratio = "1/2"'))
 
 

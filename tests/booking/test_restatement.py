@@ -88,7 +88,8 @@ def test_an_action_waits_for_its_price_and_holds_up_only_its_own_underlying(book
     )
     assert [each.notice for each in book.process(DIVIDEND, later, other).waiting] == ["N1", "N2"]
     assert book.positions() == ["A1 ABCQ x100 10", "B1 XYZQ x100 2"]
-    assert f"needs the close of ABC on {LDT}" in book.ledger.positions(as_of=EX).warnings[0]
+    reason = book.ledger.positions(as_of=EX).warnings[0].fields["reason"]
+    assert (reason.code, reason.fields) == ("close_needed", {"underlying": "ABC", "date": LDT})
     assert book.ledger.positions(as_of=LDT).warnings == []
     assert book.load(close(60)).waiting == []
     assert book.position() == 24
@@ -99,7 +100,7 @@ def test_a_faulty_action_waits_and_does_not_stop_processing(book):
     book.load(close(9))
     receipt = book.process()
     assert [each.notice for each in receipt.applied] == ["N3"]
-    assert "at or above spot" in receipt.waiting[0].reason
+    assert receipt.waiting[0].message.code == "amount_not_below_spot"
 
 
 @pytest.mark.parametrize(
@@ -238,7 +239,7 @@ def test_a_change_that_would_leave_trades_without_a_series_names_them(book):
 
 
 @pytest.mark.both_databases
-def test_a_termination_follows_the_last_trade_that_stands(book):
+def test_a_termination_follows_the_last_active_trade(book):
     def ended():
         return [str(row.terminated_on) for row in book.ledger.contracts(contract="ABXQ", as_of=LATER)]
 

@@ -29,9 +29,7 @@ def test_a_file_is_refused_though_its_first_reading_skipped_rows(desk):
     desk.load(day_file("2020-03-02", 1, "6"))
     both = day_file("2020-03-02", 1, "6") + deal("7", 5, "2020-03-03", contract="XYZQ")
     desk.load(both)
-    assert (
-        refused().by(desk.load, both, hints=Hints(columns={"ref": "ref+price"})).faults[0].place.endswith("row 4, ref")
-    )
+    assert refused().by(desk.load, both, hints=Hints(columns={"ref": "ref+price"})).place.endswith("row 4, ref")
 
 
 def test_one_file_may_be_read_in_parts_with_other_refs(desk):
@@ -108,7 +106,8 @@ def test_a_kept_code_takes_the_size_of_the_corrected_rights_issue(desk):
     )
     desk.run("cancel R1 --reason withdrawn --keep-series")
     corrected = rights(25, "R2", '; replaces = "R1"')  # 100 / 62.5 is 1.6
-    assert "size 160" in refused().by(desk.load, corrected).faults[0].message
+    with refused("new_code_listed_other_size", size="160"):
+        desk.load(corrected)
     desk.correct(corrected, LISTINGS + f"XYXQ,XYZ,{EXPIRY},,,160,{EX},\n")
     assert desk.holdings()[-1] == "XYXQ 33"
 
@@ -116,7 +115,7 @@ def test_a_kept_code_takes_the_size_of_the_corrected_rights_issue(desk):
 def test_a_balance_in_the_way_of_a_late_notice_is_undone(desk):
     statement = STATEMENT + f"A1,ABCQ,{EXPIRY},,,100\n"
     desk.load(statement, balances_on="2020-03-20", process_to="2020-04-01")
-    assert "balance" in refused().by(desk.load, TAKEOVER).faults[0].message
+    assert "balance" in refused("series_still_used").by(desk.load, TAKEOVER).place
     desk.undo(*desk.rows("balances", "seq"))
     desk.load(TAKEOVER)
     assert desk.holdings() == []

@@ -102,7 +102,7 @@ def test_an_undo_names_what_depends_on_the_fact(desks):
     account, listing = (
         desks.rows(f"events --limit 1 {only}", "seq")[0] for only in ("--account A2", "--contract ABCQ")
     )
-    assert refused().by(desks.undo, int(listing)).faults[0].place.endswith("trade T1")
+    assert refused().by(desks.undo, int(listing)).place.endswith("trade T1")
     message = refused("still_needed").by(desks.undo, int(account)).message
     assert message.fields["fact"] == "port of A1 to A2 on 2020-03-10"
     desks.follow(message)

@@ -1,7 +1,7 @@
 """What an import accepts and refuses, once its files have been read."""
 
 import pytest
-from harness import offers, refused
+from harness import hints_offered, offers, refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
 
 pytestmark = pytest.mark.sqlite_alone
@@ -83,7 +83,7 @@ def test_a_trade_may_be_in_a_series_that_the_same_command_lists(book, expiry):
 def test_the_exchanges_list_may_repeat_what_an_action_listed(book):
     book.holds(A1=1).process(RIGHTS)
     assert book.load(CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,109\n").appended == {}
-    assert refused().by(book.load, CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n").faults[0].place == "notice N1"
+    assert refused().by(book.load, CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n").place == "notice N1"
 
 
 @pytest.mark.both_databases
@@ -97,7 +97,7 @@ def test_a_key_is_known_however_far_apart_its_rows_are(book):
 @pytest.mark.both_databases
 def test_a_member_with_two_house_accounts_names_one(book):
     book.holds(A1=1).load("account,member,kind\nAH2,A,house\n", RIGHTS)
-    assert "AH, AH2" in refused().by(book.load, f"notice,member,date\nN1,A,{LDT}\n").faults[0].message.fields.values()
+    assert "AH, AH2" in refused().by(book.load, f"notice,member,date\nN1,A,{LDT}\n").message.fields.values()
     book.process(f"notice,member,date,account\nN1,A,{LDT},AH2\n")
     assert book.positions() == ["AH2 ABXQ x109 1"]
 
@@ -105,7 +105,9 @@ def test_a_member_with_two_house_accounts_names_one(book):
 def test_a_last_day_to_trade_that_the_calendar_dislikes_is_only_a_warning(book):
     receipt = book.load(action("split; ratio = 2", top="last_day_to_trade = 2020-03-01"))
     assert receipt.appended == {"action_announced": 1, "source_recorded": 1}
-    assert f"the JSE calendar gives {LDT}" in receipt.warnings[0]
+    check = receipt.checks[0].detail
+    assert (check.code, str(check.fields["usual"])) == ("unusual_last_day_to_trade", LDT)
+    assert receipt.warnings[0].fields["detail"] == check
 
 
 def test_a_file_without_expiries_can_come_again_after_a_later_one_is_listed(book):
@@ -125,24 +127,36 @@ def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(boo
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
+    ("text", "code", "fields"),
     [
-        (action("split; ratio = 2", notice="N2", underlying="XYZ", top='replaces = "N1"'), "N1, which is on ABC"),
-        (action("split; ratio = 2", notice="N2", ex_date=LATER, top='replaces = "1"'), "so N1 applies too"),
-        (action("split; ratio = 2", notice="N2", underlying="ABCQ"), "No contract was ever listed on ABCQ"),
-        (action('name_change; into = "NEW"', notice="N2", underlying="XYZ"), "new_codes does not map XYZQ"),
+        (
+            action("split; ratio = 2", notice="N2", underlying="XYZ", top='replaces = "N1"'),
+            "replaces_other_share",
+            {"replaces": "N1", "underlying": "ABC"},
+        ),
+        (
+            action("split; ratio = 2", notice="N2", ex_date=LATER, top='replaces = "1"'),
+            "replaces_unknown_notice",
+            {"other": "N1"},
+        ),
+        (action("split; ratio = 2", notice="N2", underlying="ABCQ"), "share_never_listed", {"underlying": "ABCQ"}),
+        (action('name_change; into = "NEW"', notice="N2", underlying="XYZ"), "made_up_code", {"codes": "XYZQ"}),
         (
             action('name_change; into = "NEW"', notice="N2", underlying="XYZ", top='new_codes = { XYZO = "NEWQ" }'),
-            "new_codes maps XYZO, which is not listed on XYZ",
+            "new_code_for_unknown_code",
+            {"codes": "XYZO", "underlying": "XYZ"},
         ),
-        (f"ref,date,account,contract,K/V,qty,price\nX,{LDT},A1,ABCQ,K,5,1\nY,{LDT},A1,ABCQ,V,5,1\n", '"K/V"'),
+        (f"ref,date,account,contract,K/V,qty,price\nX,{LDT},A1,ABCQ,K,5,1\nY,{LDT},A1,ABCQ,V,5,1\n", "no_side", {}),
     ],
 )
-def test_a_likely_mistake_is_accepted_with_a_warning(book, text, warning):
+def test_a_likely_mistake_is_accepted_with_a_warning(book, text, code, fields):
     assert book.load(RIGHTS).warnings == []
-    assert warning in " ".join(book.load(text).warnings)
+    warnings = [each.fields.get("detail", each) for each in book.load(text).warnings]  # a check is inside its warning
+    warning = next(each for each in warnings if each.code == code)
+    assert warning.fields.items() >= fields.items()
+    assert code != "no_side" or {"columns": {"side": "K/V"}} in hints_offered(warning)
 
 
 def test_an_action_on_an_unknown_underlying_needs_attention_even_once_applied(book):
     book.process(action("split; ratio = 2", underlying="ABCQ"))
-    assert [row.detail[:35] for row in book.ledger.status().attention] == ["No contract was ever listed on ABCQ"]
+    assert [row.detail.code for row in book.ledger.status().attention] == ["share_never_listed"]

@@ -1,10 +1,10 @@
 """Who accepted what, under both clocks, and how the list is shown."""
 
 import pytest
-from harness import kinds
+from harness import kinds, refused
 from made_up import CONTRACTS, EX, LATER, LDT, deal_rows, notice
 
-from ledger import Ledger, Refused
+from ledger import Ledger
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -48,7 +48,7 @@ def test_a_kind_is_accepted_for_good_until_that_is_undone(held, check):
 )
 def test_only_what_is_open_can_be_acknowledged(held, check, ids, kind):
     head = held.head
-    with pytest.raises(Refused):
+    with refused():
         held.ledger.acknowledge(*ids, kind=kind, reason="a mistake")
     assert held.head == head
 

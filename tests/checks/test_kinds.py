@@ -1,7 +1,7 @@
 """Each mistake opens its check, the write says so, and the check closes when the facts are corrected."""
 
 import pytest
-from harness import kinds
+from harness import codes, kinds
 from made_up import EX, EXPIRY, LATER, LDT, deal_rows, notice
 
 from ledger.checks import kinds as all_kinds
@@ -27,7 +27,7 @@ def only(ledger, receipt, kind):
     (check,) = ledger.checks()
     assert (check.kind, check.status) == (kind, "open")
     assert receipt.checks == [check]
-    assert any(check.id in warning for warning in receipt.warnings)
+    assert check.id in [warning.fields.get("id") for warning in receipt.warnings]
     return check
 
 
@@ -266,7 +266,7 @@ def test_a_statement_that_leaves_the_sides_unequal_is_named(book):
 @pytest.mark.sqlite_alone
 def test_members_statements_warn_of_an_open_check(held, tmp_path):
     def warned(day):
-        return any("checks" in each for each in held.ledger.statements(tmp_path, as_of=day).warnings)
+        return "open_checks" in codes(held.ledger.statements(tmp_path, as_of=day).warnings)
 
     held.ledger.import_rows(deal_rows("T", 5, seller=None, date=EX))
     assert (warned(LDT), warned(EX)) == (False, True)

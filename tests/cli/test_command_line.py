@@ -12,7 +12,7 @@ import sys
 import openpyxl
 import pytest
 import typer
-from harness import FIVE_NOTICES, SAMPLES, cli, in_a_process, rows_of, sql
+from harness import FIVE_NOTICES, SAMPLES, cli, codes, in_a_process, rows_of, sql
 from made_up import EX, TRADES, action, trade
 
 from ledger.cli import app
@@ -126,41 +126,41 @@ def test_finding_something_exits_1(loaded, tmp_path):
     )
     (tmp_path / "waits.toml").write_text(action("special_dividend; amount = 1"))
     loaded.run("import waits.toml")
-    assert "needs the close" in loaded.run(["process", "--to", EX], exits=1).stderr
+    assert loaded.run(f"process --to {EX}", exits=1).messages[0].fields["detail"].code == "close_needed"
     sql("ledger.db", "DELETE FROM prices")
-    assert "Table prices" in loaded.run("verify", exits=1).stdout
+    assert loaded.run("verify", exits=1).messages[0].fields["table"] == "prices"
 
 
 @pytest.mark.parametrize(
-    ("command", "message"),
+    ("command", "code", "named"),
     [
-        ("positions --as-of 01/07/2014", "--as-of: "),
-        ("positions --known-at yesterday", "--known-at: "),
-        ("positions --known-at 99999999999999999999999", "--known-at: "),
-        ("positions --output nowhere/book.csv", "cannot be written"),
-        ("positions --output ledger.db", "this is a database"),
-        ("events --after 99999999999999999999999", "--after: "),
-        ("action F1", "no notice F1"),
-        ("cancel F1 --reason x", "no notice F1"),
-        ("reverse T999 --reason x", "no trade T999"),
-        ("explain NOBODY IHGG", "no account NOBODY"),
-        ("explain ALPHA-1 NOPE", "no contract NOPE"),
-        ("import missing.csv", "missing.csv"),
-        ("import . --correct", "--reason"),
-        ("import . --column qty", "--column"),
-        ("process --to 2199-01-01", "past the next business day"),
-        ("verify --checkpoint 12", "--checkpoint: "),
-        ("restore missing.jsonl --db new.db", "missing.jsonl"),
+        ("positions --as-of 01/07/2014", "invalid_argument", "--as-of: "),
+        ("positions --known-at yesterday", "invalid_argument", "--known-at: "),
+        ("positions --known-at 99999999999999999999999", "invalid_argument", "--known-at: "),
+        ("positions --output nowhere/book.csv", "cannot_write", "nowhere/book.csv: "),
+        ("positions --output ledger.db", "cannot_write", "ledger.db: "),
+        ("events --after 99999999999999999999999", "invalid_argument", "--after: "),
+        ("action F1", "unknown_notice", "F1"),
+        ("cancel F1 --reason x", "unknown_notice", "F1"),
+        ("reverse T999 --reason x", "unknown_trade", "T999"),
+        ("explain NOBODY IHGG", "unknown_account", "NOBODY"),
+        ("explain ALPHA-1 NOPE", "unknown_series", "NOPE"),
+        ("import missing.csv", "file_not_found", "missing.csv: "),
+        ("import . --correct", "missing_argument", "--reason"),
+        ("import . --column qty", "invalid_hint", "--column"),
+        ("process --to 2199-01-01", "too_far_ahead", "2199-01-01"),
+        ("verify --checkpoint 12", "invalid_argument", "--checkpoint: "),
+        ("restore missing.jsonl --db new.db", "file_not_found", "missing.jsonl"),
     ],
 )
-def test_a_refusal_exits_2_and_says_where(loaded, command, message):
+def test_a_refusal_exits_2_and_says_where(loaded, command, code, named):
     result = loaded.run(command, exits=2)
-    assert message in result.stderr
-    assert result.stdout == ""
+    assert (codes(result.messages), result.stdout) == ([code], "")
+    assert named in result.stderr
 
 
 def test_neither_a_read_nor_a_failed_first_write_leaves_a_database(tmp_path):
-    assert "does not exist" in cli("positions", exits=3).stderr
+    assert codes(cli("positions", exits=3).messages) == ["no_ledger"]
     cli("process", exits=3)
     cli(["import", SAMPLES / "later"], exits=2)
     cli(["import", SAMPLES / "input", "--process-to", "2015-06-30", "--dry-run"])
@@ -174,7 +174,7 @@ def test_a_file_that_is_not_a_ledger_is_left_alone(tmp_path):
     for name in ("notes.txt", "other.db"):
         before = (tmp_path / name).read_bytes()
         for command in (["status"], ["init"], ["import", SAMPLES / "input"]):
-            assert "is not a ledger" in cli([*command, "--db", name], exits=3).stderr
+            assert codes(cli([*command, "--db", name], exits=3).messages) == ["not_a_ledger"]
         assert (tmp_path / name).read_bytes() == before
 
 
@@ -195,7 +195,7 @@ def test_the_demo_ends_with_the_restated_book_and_can_be_run_again():
 
 
 def test_the_demo_keeps_out_of_a_real_ledgers_folder(loaded):
-    assert "holds other files" in loaded.run("demo .", exits=2).stderr
+    assert codes(loaded.run("demo .", exits=2).messages) == ["would_overwrite"]
 
 
 def test_help_imports_nothing_slow():

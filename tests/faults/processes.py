@@ -8,6 +8,7 @@ import ctypes
 import gc
 import multiprocessing
 import os
+import pickle
 import re
 import resource
 import signal
@@ -19,6 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psycopg
+from harness import telling_of_messages
 from sqlalchemy import Engine, event
 
 from ledger.cli import main
@@ -45,11 +47,17 @@ class Outcome(NamedTuple):
     code: int
     out: str
     err: str
+    messages: list  # those that were put into words
 
-    def says(self, code, words):
+    def says(self, exits, code=None, **fields):
         """One line on standard error, and its remedies: no traceback, and no warning of a library's."""
         lines = [line for line in self.err.splitlines() if not line.startswith(" ")]
-        return self.code == code and words in self.err and len(lines) == 1
+        if (self.code, len(lines)) != (exits, 1):
+            return False
+        return code is None or any(
+            each.code == code and each.fields.items() >= fields.items() and each.text in self.err
+            for each in self.messages
+        )
 
 
 class Command:
@@ -94,7 +102,9 @@ class Command:
     def finish(self):
         self._process.join(PATIENCE)
         assert not self.is_running, "the command hangs"
-        return Outcome(self._process.exitcode, *((self._folder / name).read_text() for name in ("out", "err")))
+        out, err = ((self._folder / name).read_text() for name in ("out", "err"))
+        messages = [pickle.loads(path.read_bytes()) for path in self._folder.glob("message*")]
+        return Outcome(self._process.exitcode, out, err, messages)
 
 
 def finished(db, *arguments, prepare=None):
@@ -140,6 +150,7 @@ def _child(line, folder, hold_at, prepare):
                 wait_until((folder / "released").exists)
 
     _watch(step)
+    telling_of_messages(lambda each: (folder / f"message {each.code}").write_bytes(pickle.dumps(each))).start()
     if prepare:
         prepare()
     sys.stdout, sys.stderr = os.fdopen(1, "w", closefd=False), os.fdopen(2, "w", buffering=1, closefd=False)

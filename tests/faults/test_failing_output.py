@@ -47,7 +47,7 @@ def test_a_workbook_stops_as_clearly_when_its_output_fails(market):
 def test_a_write_whose_receipt_cannot_be_shown_says_that_it_is_complete(market, tmp_path, harm, code):
     db = str(tmp_path / "ledger.db")
     outcome = finished(db, *market.workloads["first import"].line, prepare=partial(harm, 1))
-    assert outcome.says(code, f"The write itself is complete, at checkpoint {len(market.log)}:"), outcome
+    assert outcome.says(code) and f"checkpoint {len(market.log)}:" in outcome.err, outcome
     assert verified_log(db) == market.log
 
 

@@ -21,12 +21,12 @@ def test_a_write_that_does_not_fit_in_its_file_is_absent(market, tmp_path, name,
     db = workload.set_up(str(tmp_path / "ledger.db"))
     before = verified_log(db)
     outcome = finished(db, *workload.line, prepare=partial(limit_files, room))
-    assert outcome.says(3, "the disk may be full. Nothing was written."), outcome
+    assert outcome.says(3, "disk_error"), outcome
     assert verified_log(db) == before
     assert files_beside(db) == []
 
 
-def test_a_commit_stands_when_only_the_copy_from_the_write_ahead_log_does_not_fit(market, tmp_path):
+def test_a_commit_holds_when_only_the_copy_from_the_write_ahead_log_does_not_fit(market, tmp_path):
     db = market.workloads["process"].set_up(str(tmp_path / "ledger.db"))
     no_growth = partial(limit_files, Path(db).stat().st_size)
     (accounts := tmp_path / "accounts.csv").write_text(
@@ -46,7 +46,7 @@ def test_sqlite_s_own_report_of_a_full_disk_is_explained(market, tmp_path):
     db = market.workloads["import"].set_up(str(tmp_path / "ledger.db"))
     before = verified_log(db)
     outcome = finished(db, "import", market.trades, prepare=_allow_no_more_pages)
-    assert outcome.says(3, "the disk is full. Nothing was written."), outcome
+    assert outcome.says(3, "disk_full"), outcome
     assert verified_log(db) == before
 
 
@@ -70,7 +70,7 @@ def test_a_write_that_does_not_fit_on_the_server_is_absent(market, new_postgres)
     before = verified_log(db)
     with on_a_full_disk(db, "movements"):
         outcome = finished(db, "import", market.trades)
-    assert outcome.says(3, "the disk is full. Nothing was written."), outcome
+    assert outcome.says(3, "disk_full"), outcome
     assert verified_log(db) == before
     assert finished(db, "import", market.trades).code == 0
     assert len(verified_log(db)) == len(market.log)

@@ -10,7 +10,7 @@ from processes import ASKS_FOR_LOCK, COMMITS, WRITES_MOVEMENTS, Command, finishe
 from sqlalchemy import Engine, event
 from workloads import backends_of, files_beside, verified_log
 
-INTERRUPTED = 130, "Interrupted. A write is whole or absent"
+INTERRUPTED = 130
 
 
 @pytest.mark.parametrize(("name", "step"), [("import", WRITES_MOVEMENTS), ("first import", COMMITS)])
@@ -20,7 +20,7 @@ def test_an_interrupted_write_is_absent(market, db, name, step):
     with Command(db, *workload.line, hold_at=step) as command:
         command.reach(step)
         command.signal(signal.SIGINT)
-        assert command.finish().says(*INTERRUPTED), command.finish()
+        assert command.finish().says(INTERRUPTED), command.finish()
     assert verified_log(db) == before
     assert files_beside(db) == []
 
@@ -34,7 +34,7 @@ def test_a_writer_can_be_interrupted_while_it_waits_for_the_lock(market, db):
             if is_postgres(db):
                 wait_until(lambda: backends_of(db, waiting=True))
             waiter.signal(signal.SIGINT)
-            assert waiter.finish().says(*INTERRUPTED), waiter.finish()
+            assert waiter.finish().says(INTERRUPTED), waiter.finish()
         holder.release()
         assert holder.finish().code == 0
     assert len(verified_log(db)) == len(market.log)
@@ -51,7 +51,7 @@ def _press_ctrl_c_in_a_finaliser():
 def test_an_interrupt_that_lands_in_the_garbage_collector_is_not_lost(market, db):
     before = verified_log(market.workloads["import"].set_up(db))
     outcome = finished(db, "import", market.trades, prepare=_press_ctrl_c_in_a_finaliser)
-    assert outcome.says(*INTERRUPTED), outcome
+    assert outcome.says(INTERRUPTED), outcome
     assert verified_log(db) == before
 
 
@@ -63,5 +63,5 @@ def test_an_interrupt_that_leaves_a_copy_open_is_not_taken_for_a_lost_connection
     db = market.workloads["import"].set_up(new_postgres())
     before = verified_log(db)
     outcome = finished(db, "import", market.trades, prepare=_press_ctrl_c_as_a_copy_starts)
-    assert outcome.says(*INTERRUPTED), outcome
+    assert outcome.says(INTERRUPTED), outcome
     assert verified_log(db) == before

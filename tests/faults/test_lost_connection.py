@@ -8,8 +8,6 @@ from processes import ASKS_FOR_LOCK, COMMITS, HOLDS_LOCK, WRITES_MOVEMENTS, Comm
 from sqlalchemy import make_url
 from workloads import backends_of, verified_log
 
-LOST = "the connection was lost"
-
 
 def end_connection(db, *, waiting=False):
     [pid] = backends_of(db, waiting=waiting)
@@ -26,7 +24,7 @@ def test_a_write_whose_connection_is_lost_is_absent_and_a_retry_completes_it(mar
             command.reach(step)
             end_connection(db)
             command.release()
-            assert command.finish().says(3, LOST), command.finish()
+            assert command.finish().says(3, "connection_lost"), command.finish()
         assert verified_log(db) == before
     assert finished(db, *workload.line).code == 0
     assert verified_log(db) != before
@@ -40,7 +38,7 @@ def test_a_writer_that_loses_its_connection_while_waiting_does_not_harm_the_hold
             waiter.reach(ASKS_FOR_LOCK)
             wait_until(lambda: backends_of(db, waiting=True))
             end_connection(db, waiting=True)
-            assert waiter.finish().says(3, LOST), waiter.finish()
+            assert waiter.finish().says(3, "connection_lost"), waiter.finish()
         holder.release()
         assert holder.finish().code == 0
     assert verified_log(db) == market.log
@@ -64,12 +62,12 @@ def test_a_writer_that_loses_its_connection_while_waiting_does_not_harm_the_hold
 )
 def test_a_password_is_not_printed_when_no_server_answers(tmp_path, form):
     outcome = finished(form.format(socket=quote(str(tmp_path))), "init")
-    assert outcome.says(3, ""), outcome
+    assert outcome.says(3), outcome
     assert "sesame" not in outcome.out + outcome.err
 
 
 def test_a_password_is_not_printed_when_the_server_turns_us_away(postgres_server):
     url = make_url(postgres_server).set(username="no_such_role", password="open-sesame")
     outcome = finished(url.render_as_string(hide_password=False), "status")
-    assert outcome.says(3, "no_such_role"), outcome
+    assert outcome.says(3, "connection_lost") and "no_such_role" in outcome.err, outcome
     assert "sesame" not in outcome.out + outcome.err

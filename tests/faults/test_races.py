@@ -86,9 +86,9 @@ def test_a_writer_waits_as_long_as_it_was_told_and_then_exits_3_while_readers_go
     with Command(db, "import", market.trades, hold_at=COMMITS) as holder:
         holder.reach(COMMITS)
         began = time.monotonic()
-        assert finished(db, "process", "--wait", 1).says(3, "is busy: another writer still held it after 1 s")
+        assert finished(db, "process", "--wait", 1).says(3, "database_busy", wait=1)
         assert time.monotonic() - began >= 1
-        assert finished(db, "process", "--wait", 0).says(3, "is busy")
+        assert finished(db, "process", "--wait", 0).says(3, "database_busy", wait=0)
         assert verified_log(db) == before
 
 

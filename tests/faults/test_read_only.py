@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import pytest
-from harness import refused
+from harness import codes, refused
 from processes import drop_privileges, finished
 from workloads import HOLDERS, files_beside, verified_log
 
-from ledger import Ledger, Refused, Unavailable
+from ledger import Ledger, Unavailable
 
 
 @pytest.fixture
@@ -27,7 +27,7 @@ def test_a_read_only_file_refuses_writes_and_answers_queries(market, file, file_
     file.chmod(file_mode)
     file.parent.chmod(folder_mode)
     outcome = unprivileged(file, "import", market.trades)
-    assert outcome.says(3, "is read-only. Nothing was written."), outcome
+    assert outcome.says(3, "read_only"), outcome
     events = HOLDERS + 2 + 3  # the accounts, the listing and the notice, and the file that each came from
     assert unprivileged(file, "verify").out.startswith(f"Verified {events} events")
     assert file.read_bytes() == before
@@ -38,17 +38,18 @@ def test_the_message_names_the_side_files_that_a_reader_left_read_only(market, f
     file.chmod(0o444)
     assert unprivileged(file, "status").code == 0
     file.chmod(0o644)
-    assert unprivileged(file, "import", market.trades).says(3, "its -wal and -shm files")
+    outcome = unprivileged(file, "import", market.trades)
+    assert outcome.says(3, "read_only") and "-wal" in outcome.err and "-shm" in outcome.err
     for name in files_beside(str(file)):
         file.with_name(name).chmod(0o644)
     assert unprivileged(file, "import", market.trades).code == 0
 
 
-@pytest.mark.parametrize(("mode", "words"), [(0o555, "cannot be created"), (0o000, "cannot be opened")])
-def test_no_ledger_is_made_in_a_folder_that_forbids_it(file, mode, words):
+@pytest.mark.parametrize("mode", [0o555, 0o000], ids=oct)
+def test_no_ledger_is_made_in_a_folder_that_forbids_it(file, mode):
     file.parent.chmod(mode)
     outcome = unprivileged(file.with_name("new.db"), "init")
-    assert outcome.says(3, f"new.db {words}: Permission denied."), outcome
+    assert outcome.says(3, "cannot_open_database", reason="Permission denied"), outcome
 
 
 def test_a_path_that_the_system_rejects_is_unavailable_to_a_program_too(tmp_path):
@@ -63,16 +64,16 @@ def test_a_read_only_session_refuses_writes(market, new_postgres, name):
     before = verified_log(db)
     session = f"{db}%20-cdefault_transaction_read_only%3Don"
     outcome = finished(session, *workload.line)
-    assert outcome.says(3, "is read-only. Nothing was written."), outcome
+    assert outcome.says(3, "read_only"), outcome
     assert verified_log(session) == before
 
 
 def test_a_read_only_export_is_not_replaced(file, tmp_path):
-    (export := tmp_path / "kept.jsonl").write_text("earlier")
+    (export := tmp_path / "backup.jsonl").write_text("earlier")
     export.chmod(0o444)
     outcome = unprivileged(file, "export", export)
     assert (outcome.code, export.read_text()) == (2, "earlier")
-    assert "read-only" in outcome.err
+    assert codes(outcome.messages) == ["cannot_write"] and "read-only" in outcome.messages[0].fields["reason"]
 
 
 def test_a_private_export_stays_private_when_it_is_replaced(file, tmp_path):
@@ -86,7 +87,7 @@ def test_a_private_export_stays_private_when_it_is_replaced(file, tmp_path):
 @pytest.mark.parametrize("suffix", ["", "-wal", "-shm"])
 def test_an_export_never_replaces_the_ledger_or_its_side_files(file, suffix):
     before = verified_log(str(file))
-    with Ledger(file) as ledger, pytest.raises(Refused, match="is a database"):
+    with Ledger(file) as ledger, refused("cannot_write"):
         ledger.export(f"{file}{suffix}")
     assert verified_log(str(file)) == before
     assert files_beside(str(file)) == []

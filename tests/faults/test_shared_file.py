@@ -11,7 +11,7 @@ from made_up import TRADES, trade
 from openings import list_the_market
 from processes import drop_privileges, finished
 
-from ledger import Hints, Ledger, Refused, Unavailable, calculate, read_notice
+from ledger import Hints, Ledger, Unavailable, calculate, read_notice
 from ledger.store.database import Database
 
 
@@ -67,9 +67,12 @@ def test_no_trade_is_lost_after_the_ledger_was_named_in_place_of_a_file(book, fi
             "calculate": calculate,
             "read_notice": read_notice,
         }
+        # Reconciling takes a name that ends in .toml for an action file's, and never opens it.
+        codes = {"export": ["cannot_write"], "reconcile": ["file_is_database", "wrong_kind_of_table"]}.get(
+            use, ["file_is_database"]
+        )
         for name in names_for(file, tmp_path):
-            with pytest.raises(Refused, match=r"is a database|not positions"):
-                uses[use](name)
+            assert refused().by(uses[use], name).code in codes
     assert_that_no_trade_can_be_lost(book, file)
 
 
@@ -87,9 +90,8 @@ def test_the_callers_own_connection_keeps_its_locks_too(book, file, tmp_path):
     (link := tmp_path / "copy.jsonl").hardlink_to(file)
     with closing(sqlite3.connect(file)) as own, Ledger(tmp_path / "other.db") as other:
         own.execute("SELECT count(*) FROM audit_positions").fetchall()
-        with pytest.raises(Refused) as refusal:
+        with refused("file_is_database"):
             other.restore(link)
-        assert refusal.value.faults[0].code == "file_is_database"
         assert finished(file, "status").code == 0
         assert Path(f"{file}-wal").exists()
 

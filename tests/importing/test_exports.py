@@ -225,9 +225,9 @@ class TestNothingIsMisreadInSilence:
     def test_only_the_first_fifty_cancellations_are_named(self):
         rows = [f"{ROW.replace('T1', f'T{n}')},{status}\n" for n in range(53) for status in ("New", "Cancelled")]
         export(f"{HEADER},Status\n{''.join(rows)}")
-        output = cli("import export.csv --where Status=New").output
-        assert output.count("ledger reverse T") == 50
-        assert "3 more" in output
+        warnings = cli("import export.csv --where Status=New").messages
+        assert len(to_reverse(warnings)) == 50
+        assert [each.fields["count"] for each in warnings if each.code == "more_cancellations"] == [3]
 
     @pytest.mark.parametrize(("zone", "day"), [(None, 15), ("as-written", 14), ("Asia/Tokyo", 15)])
     def test_a_time_stamp_falls_on_its_date_in_the_zone(self, zone, day):

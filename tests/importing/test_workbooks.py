@@ -153,7 +153,7 @@ class TestCells:
         assert [table.name for table in found.tables] == [f"{path}, sheet Sheet", f"{path}, sheet Sheet Copy"]
         hidden, notes = found.warnings
         assert (hidden.code, hidden.fields) == ("hidden_sheet", {"sheet": f"{path}, sheet Sheet Copy"})
-        assert f"{path}, sheet Notes" in notes
+        assert notes.fields["name"] == f"{path}, sheet Notes"
 
 
 class TestMergedCells:

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import psycopg
 import pytest
-from harness import ROOT, SAMPLES, cli, sql
+from harness import ROOT, SAMPLES, cli, refused, sql
 
 from ledger import Ledger, Unavailable
 from ledger.cli.demo import story
@@ -157,7 +157,7 @@ def test_the_grants_give_each_role_what_it_needs_and_no_more(new_postgres):
             writer.import_files(SAMPLES / "later")
             writer.cancel("357/2015", "withdrawn")
             assert reader.verify().ok
-            with pytest.raises(Unavailable, match="role"):
+            with refused("database_permission", Unavailable):
                 reader.reverse("T100", "not mine to do")
         assert sql(as_reader, "SELECT count(*) FROM audit_accounts") == [(8,)]
         for attempt in (

@@ -3,11 +3,10 @@
 import json
 from decimal import Decimal
 
-import pytest
-from harness import SAMPLES, codes, rows_of
+from harness import SAMPLES, codes, refused, rows_of
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, prices, trade
 
-from ledger import Ledger, Refused
+from ledger import Ledger
 
 NEXT_DAY = "2020-03-05"
 
@@ -183,16 +182,15 @@ def test_no_digit_is_lost(quick_book):
 
 def test_a_period_or_a_comparison_that_runs_backwards_is_refused(quick_book):
     for backwards in {"from_date": LATER, "as_of": EX}, {"since": quick_book.head, "known_at": 0}:
-        with pytest.raises(Refused) as refusal:
+        with refused("backwards_period"):
             quick_book.ledger.margin(**backwards)
-        assert refusal.value.faults[0].code == "backwards_period"
 
 
 def test_the_command_exits_1_while_a_price_is_missing(quick_book):
     quick_book.holds(A1=10).load(prices({LDT: 10}))
     result = quick_book.run(f"margin --as-of {EX} --format csv", exits=1)
     assert rows_of(result.stdout)[0]["margin"] == ""
-    assert f"ABCQ {EXPIRY} on {EX}" in result.stderr
+    assert f"ABCQ {EXPIRY}" in result.stderr and EX in result.stderr
     quick_book.load(prices({EX: "9.995"}))
     result = quick_book.run(f"margin --as-of {EX} --format json --from {LDT} --by account")
     assert json.loads(result.stdout)["rows"][0]["margin"] == "-5.00"

@@ -7,12 +7,12 @@ from typing import get_args
 
 import jsonschema
 import pytest
-from harness import bearer
+from harness import bearer, refused
 from made_up import EX, LDT
 from openings import traces_of_zulu
 from typer.main import get_command
 
-from ledger import Forbidden, Ledger, Refused
+from ledger import Forbidden, Ledger
 from ledger.cli import app
 from ledger.operations.api import perform
 from ledger.operations.declaration import Change, Read, Write
@@ -100,9 +100,9 @@ def test_it_is_a_method_a_command_and_a_route(declaration):
 @each_of(DECLARATIONS)
 def test_an_argument_that_is_wrong_unknown_or_missing_is_refused_by_name(declaration, sound):
     def refusal(**changes):
-        with pytest.raises(Refused) as refused:
+        with refused() as refusal:
             declaration(**sound(declaration) | changes)
-        (fault,) = refused.value.faults
+        (fault,) = refusal.faults
         return fault.place, fault.code
 
     declaration(**sound(declaration))
@@ -203,9 +203,9 @@ def test_the_terms_of_a_series_filter_wherever_its_contract_does(declaration):
 def test_a_filter_that_a_query_cannot_apply_is_refused_unless_it_is_none(planted):
     ledger = planted.nobody.ledger
     for query, name in ((ledger.actions, "contract"), (ledger.contracts, "member"), (ledger.accounts, "underlying")):
-        with pytest.raises(Refused) as refused:
+        with refused() as refusal:
             query(**{name: "A"})
-        assert (refused.value.faults[0].place, refused.value.code) == (name, "unknown_argument")
+        assert (refusal.place, refusal.code) == (name, "unknown_argument")
         assert query(**{name: None}).rows == query().rows != []
 
 

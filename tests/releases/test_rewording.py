@@ -4,10 +4,11 @@ import shutil
 from typing import get_args
 
 import pytest
+from harness import refused
 from record_pending import DIVIDEND, LAST_DAY, LATER, RIGHTS, SPLIT, TAKEOVER, Market, close, deal, nomination, notice
 from test_pending import ACCEPTED, ANSWERS, FOLDER, TOKENS, accepted_in
 
-from ledger import Ledger, Refused
+from ledger import Ledger
 from ledger.access import preview
 from ledger.model import messages
 from ledger.model.events import Event
@@ -126,7 +127,7 @@ def test_a_working_is_restated_when_only_its_figures_change(write, tmp_path):
         # The proposed notice's spot was 120, and a close of 121 adds a finding to what its approver saw.
         approver.approve(proposals[-1])
         admin.import_rows([close("PDUE", 121)])
-        with pytest.raises(Refused):
+        with refused():
             approver.approve(proposals[0])
 
         # 100 x 1.251 still rounds to 125.

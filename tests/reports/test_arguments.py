@@ -4,9 +4,9 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from harness import SAMPLES
+from harness import SAMPLES, refused
 
-from ledger import Ledger, Refused, calculate, read_notice
+from ledger import Ledger, calculate, read_notice
 
 WRONG = object(), b"\xff", [1], {"a": 1}, -1, float("nan"), 10**5000, "a\0b"
 
@@ -55,10 +55,10 @@ CALLS = {
 def assert_each_wrong_value_is_refused(function, arguments, keywords):
     for wrong in WRONG:
         for place in range(len(arguments)):
-            with pytest.raises(Refused):
+            with refused():
                 function(*arguments[:place], wrong, *arguments[place + 1 :])
         for keyword in keywords.split():
-            with pytest.raises(Refused):
+            with refused():
                 function(*arguments, **{keyword: wrong})
 
 
@@ -70,9 +70,9 @@ def test_a_method_refuses_a_value_of_the_wrong_kind(ledger, method):
 
 
 def test_the_word_no_does_not_undo_a_whole_write(ledger):
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         ledger.undo(1, "a mistake", whole_write="no", dry_run=True)
-    assert [fault.place for fault in refusal.value.faults] == ["whole_write"]
+    assert [fault.place for fault in refusal.faults] == ["whole_write"]
 
 
 def test_the_functions_refuse_a_value_of_the_wrong_kind():

@@ -10,9 +10,9 @@ import openpyxl
 import polars as pl
 import pyarrow as pa
 import pytest
-from harness import SAMPLES, cli
+from harness import SAMPLES, cli, refused
 
-from ledger import Ledger, Refused
+from ledger import Ledger
 from ledger.model.messages import Message, Remedy
 from ledger.reports import arrow, formats
 
@@ -83,7 +83,7 @@ def test_a_late_value_with_many_decimals_is_not_rounded(monkeypatch):
 
 
 def test_numbers_that_no_decimal_column_can_hold_are_refused():
-    with pytest.raises(Refused, match="more than 38 digits"):
+    with refused("too_many_digits"):
         parquet({"price": Decimal}, [[Decimal("9" * 15)], [Decimal("1E-24")]])
 
 
@@ -92,7 +92,7 @@ def test_without_the_extra_the_refusal_names_it(path, tmp_path, monkeypatch):
     monkeypatch.delitem(sys.modules, "ledger.reports.arrow")
     result = cli(["positions", "--output", tmp_path / "book.parquet"], exits=2, db=path)
     assert list(tmp_path.iterdir()) == []
-    assert 'pip install ".[arrow]"' in result.output
+    assert [(each.code, each.fields["extra"]) for each in result.messages] == [("missing_extra", "arrow")]
 
 
 def test_every_format_writes_a_message_in_words_alone():

@@ -3,11 +3,10 @@
 import datetime as dt
 
 import pytest
-from harness import Book
+from harness import Book, refused
 from made_up import EX, EXPIRY, LDT, TRADES, action, trade
 from openings import list_the_market
 
-from ledger import Refused
 from ledger.model.calendar import business_day_before
 
 
@@ -41,7 +40,7 @@ def test_events_carry_their_time_in_utc_and_their_actor(two_days):
 
 def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days, set_clock):
     set_clock("2020-01-01")
-    assert "Check the clocks" in two_days.trades(trade("A1", 1)).warnings[0]
+    assert two_days.trades(trade("A1", 1)).warnings[0].code == "clock_behind"
     assert two_days.ledger.events().rows[-1].recorded_at == "2020-03-04T10:00:00.000000Z"
 
 
@@ -57,13 +56,13 @@ def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
     assert [book.ledger.positions(known_at=seq).known_at for seq in range(before, after + 1)] == [before] * 3 + [
         after
     ] * 2
-    with pytest.raises(Refused, match=f"from 0 to {after}"):
+    with refused("unknown_event", last=after):
         book.ledger.positions(known_at=after + 1)
 
 
 def test_processing_reaches_the_next_business_day_and_no_further(book, set_clock):
     set_clock("2020-04-09 12:00")  # the Thursday before Easter
-    with pytest.raises(Refused, match="past the next business day, 2020-04-14"):
+    with refused("too_far_ahead", limit="2020-04-14"):
         book.ledger.process("2020-04-15")
     assert str(book.ledger.process("2021-01-01", dry_run=True).processed_to) == "2021-01-01"
     assert str(book.ledger.process("2020-04-14").processed_to) == "2020-04-14"

@@ -1,6 +1,6 @@
 """Every query, filter and view takes the member and the listing of its date."""
 
-from harness import sql
+from harness import codes, refused, sql
 from made_up import EXPIRY, LISTINGS, PORTS, STATEMENT, TAKEOVER, TRADES, deal
 
 MOVE = "account,member,kind,clearing_member,valid_from\nA1,MB,client,C2,2020-03-10\n"
@@ -30,7 +30,8 @@ def test_an_account_is_not_open_before_its_first_day(desk):
     desk.load(opening.format("2020-03-10"))
     assert desk.rows("accounts --account N --as-of 2020-03-09", "account") == []
     early = TRADES + deal("E", 1, buyer="N"), PORTS + "2020-03-09,A1,N\n"
-    assert desk.load(*early, code=2).count("N is valid from 2020-03-10") == 2
+    refusal = refused("account_not_open", account="N", first_day="2020-03-10").by(desk.load, *early)
+    assert codes(refusal.faults) == ["account_not_open"] * 2
     desk.load(*early, opening.format("2020-03-02"))
 
 

@@ -7,10 +7,10 @@ import datetime as dt
 from decimal import Decimal
 
 import pytest
-from harness import Book
+from harness import Book, refused
 from made_up import EXPIRY, LDT, TRADES, action, trade
 
-from ledger import Hints, Ledger, Refused
+from ledger import Hints, Ledger
 from ledger.importing.sources import find_files
 from ledger.model.errors import Faults
 from ledger.reports import actions, book, checks, events, explain, margin_totals, reconcile
@@ -150,6 +150,5 @@ def test_a_total_adds_up_only_the_rows_that_fit(ask, filters):
 def test_terms_that_no_series_has_are_warned_of_and_cannot_make_a_reconciliation_agree(ask):
     report = ask(REPORTS["positions"][0], strike=Decimal(0))
     assert (report.rows, [warning.code for warning in report.warnings]) == ([], ["unknown_series"])
-    with pytest.raises(Refused) as refusal:
+    with refused("unknown_series"):
         ask(_reconcile, strike=Decimal(30), right="put")
-    assert refusal.value.faults[0].code == "unknown_series"

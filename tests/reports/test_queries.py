@@ -1,13 +1,13 @@
 """Filters, totals, the log, explanations and reconciliation."""
 
 import pytest
-from harness import SAMPLES, Book
+from harness import SAMPLES, Book, refused
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
 from openings import list_the_market
 
-from ledger import Ledger, Refused
+from ledger import Ledger
 
 
 @pytest.mark.parametrize(
@@ -49,9 +49,9 @@ def test_the_log_can_be_filtered_and_paged(five_notices):
     assert five_notices.events(before=10, limit=2, newest_first=True).rows == [log[8], log[7]]
     for name, value in (("account", "ALPHA-1"), ("contract", "IHGG"), ("notice", "F7100"), ("type", "event_reversed")):
         assert five_notices.events(**{name: value}).rows == [row for row in log if getattr(row, name) == value] != []
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         five_notices.events(type="trade_record")
-    assert refusal.value.faults[0].message.fields["choices"].startswith("trade_recorded")
+    assert refusal.fields["choices"].startswith("trade_recorded")
 
 
 @pytest.mark.sqlite_alone
@@ -158,9 +158,8 @@ def test_a_filter_cannot_hide_a_row_that_the_ledger_cannot_place(book):
     theirs = book.holds(A1=1, B1=2).file("account,contract,quantity\nA1,ABCQ,7\nB1,ABCQ,2\nB9,ABCQ,5\nB1,NOPE,1\n")
     breaks = book.ledger.reconcile(theirs, as_of=EX, member="B", underlying="ABC")
     assert [(row.account, row.contract) for row in breaks] == [("B9", "ABCQ"), ("B1", "NOPE")]
-    with pytest.raises(Refused) as refusal:
+    with refused("unknown_account"):
         book.ledger.reconcile(theirs, member="BB")
-    assert refusal.value.faults[0].code == "unknown_account"
 
 
 def test_reconcile_takes_the_underlying_of_each_series_and_not_of_its_code(quick_book):

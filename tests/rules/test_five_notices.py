@@ -94,7 +94,8 @@ def test_strikes_follow_the_csm_where_the_file_asks_for_it(ledger, tmp_path):
 def test_the_status_shows_the_finding_and_the_imbalance(five_notices):
     attention = [(row.kind, row.notice) for row in five_notices.status().attention]
     assert attention == [("imbalance", "357/2015"), ("finding", "022/2015")]
-    assert "60 long against 61 short" in five_notices.action("357/2015").imbalances[0]
+    (imbalance,) = five_notices.action("357/2015").imbalances
+    assert (imbalance.fields["long"], imbalance.fields["short"]) == (60, 61)
 
 
 def test_the_new_code_ends_the_day_after_its_last_trade(five_notices, tmp_path):

@@ -5,11 +5,11 @@ import json
 from decimal import Decimal
 
 import pytest
-from harness import ROOT, Book, sql
+from harness import ROOT, Book, codes, refused, sql
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
 from openings import list_the_market
 
-from ledger import Hints, Refused
+from ledger import Hints
 
 CASES = json.loads((ROOT / "tests" / "cases" / "nse.json").read_text())["cases"]
 NSE = 'rulebook = "nse"'
@@ -77,8 +77,9 @@ def test_every_live_series_changes_whether_held_or_not(book):
     book.holds(A1=10).process(SPLIT)
     assert sizes(book, LDT) == [(None, 100), (30, 100), (60, 100)]
     assert sizes(book, EX) == [(None, 200), (15, 200), (30, 200)]
-    with pytest.raises(Refused, match="N1"):
+    with refused("series_terminated") as refusal:
         book.trades(trade("A1", 1, date=EX, option="60,call"))
+    assert "N1" in refusal.fields["cause"]
 
 
 def test_a_trade_of_the_ex_date_has_the_new_size(book):
@@ -116,9 +117,9 @@ def test_a_corrected_size_is_adjusted_anew(book):
 
 
 def test_a_dividend_that_takes_a_listed_strike_to_zero_is_refused(book):
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         book.load(action("special_dividend; amount = 30", top=NSE))
-    assert [fault.code for fault in refusal.value.faults] == ["dividend_not_below_strike"]
+    assert codes(refusal.faults) == ["dividend_not_below_strike"]
 
 
 def test_each_query_and_view_has_the_size_of_its_own_date(ledger, db, tmp_path):
@@ -137,5 +138,5 @@ def test_each_query_and_view_has_the_size_of_its_own_date(ledger, db, tmp_path):
         statement = book.file(f"account,contract,expiry,quantity\nA1,ABCQ,{EXPIRY},{held}\n")
         assert ledger.reconcile(statement, hints=shares, as_of=day).rows == []
     assert sql(db, "SELECT size FROM audit_movements ORDER BY effective_date") == [("100",), ("100",), ("200",)]
-    lives = sql(db, "SELECT size, superseded_on FROM audit_contracts WHERE contract = 'ABCQ' AND strike IS NULL")
-    assert sorted((size, str(until)) for size, until in lives) == [("100", EX), ("200", "None")]
+    listings = sql(db, "SELECT size, superseded_on FROM audit_contracts WHERE contract = 'ABCQ' AND strike IS NULL")
+    assert sorted((size, str(until)) for size, until in listings) == [("100", EX), ("200", "None")]

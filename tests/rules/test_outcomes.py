@@ -1,10 +1,11 @@
 """What people are told about an action that waits, and what approvers and members may see of one that is applied."""
 
 import pytest
+from harness import refused
 from made_up import EX, LATER, LDT, RIGHTS, action, trade
 from openings import traces_of_zulu
 
-from ledger import Forbidden, Ledger, Refused
+from ledger import Forbidden, Ledger
 
 NOMINATED_EX = "2020-03-06"
 
@@ -30,7 +31,7 @@ def test_a_proposed_undo_of_a_reversed_trade_or_of_its_reversal_can_be_approved(
     seq = operator.events(type=event).rows[0].seq
     proposal = operator.undo(seq, "a mistake", propose=True).proposal
     house.operator.trades(trade("A2", 1, date=EX), trade("B2", -1, date=EX))  # so the undo's own events move
-    with pytest.raises(Refused):
+    with refused():
         operator.undo(seq, "a mistake", propose=True)  # it is known to be the same proposal
 
     approver.approve(proposal)

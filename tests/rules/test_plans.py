@@ -5,9 +5,9 @@ from decimal import Decimal
 from fractions import Fraction
 
 import pytest
+from harness import codes, refused
 from made_up import action
 
-from ledger import Refused
 from ledger.importing.action_files import read_action
 from ledger.model.series import Series
 from ledger.rules.effect import Unworkable
@@ -130,6 +130,6 @@ def test_giving_the_usual_tick_makes_the_same_action(read):
     ],
 )
 def test_what_a_rulebook_lacks_is_refused(read, steps, top, code):
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         read(*steps, top=top)
-    assert [fault.code for fault in refusal.value.faults] == [code]
+    assert codes(refusal.faults) == [code]

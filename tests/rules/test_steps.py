@@ -4,10 +4,8 @@ import json
 from decimal import Decimal
 
 import pytest
-from harness import ROOT
+from harness import ROOT, advises, codes, refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
-
-from ledger import Refused
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -80,8 +78,9 @@ def test_a_takeover_closes_everything_at_the_cash_price(held):
     closings = held.ledger.events(type="position_closed_for_cash")
     assert [(row.quantity, row.price) for row in closings] == [(-10, Decimal("71.5")), (-4, Decimal("71.5"))]
     assert {row.status for row in held.ledger.contracts(underlying="ABC", as_of=EX)} == {"terminated"}
-    with pytest.raises(Refused, match="ended by notice N1"):
+    with refused("series_terminated", ended=EX) as refusal:
         held.trades(trade("A1", 1, date=EX))
+    assert "N1" in refusal.fields["cause"]
 
 
 def test_an_unbundling_with_new_codes_gives_futures_in_the_child(held):
@@ -132,9 +131,9 @@ def test_two_actions_on_one_date_both_start_from_the_previous_close(book):
 )
 def test_an_action_that_makes_no_sense_is_refused_before_its_ex_date(held, step, top, code):
     head = held.load(CONTRACTS + f"XYZT,XYZ,{EXPIRY},,,10\n").head.seq
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         held.load(action(step, top=top))
-    assert [fault.code for fault in refusal.value.faults] == [code]
+    assert codes(refusal.faults) == [code]
     assert held.head == head
 
 
@@ -153,9 +152,9 @@ def test_a_published_factor_is_checked_against_the_inputs(book, published, top, 
 
 
 def test_a_published_factor_off_by_a_millionth_or_more_is_refused(book):
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         book.load(action("special_dividend; amount = 10; published.factor = 1.166668", top="spot = 70"))
-    (fault,) = refusal.value.faults
+    (fault,) = refusal.faults
     assert (fault.code, fault.message.fields["exact"]) == ("published_figure_differs", "1.16666666666667")
 
 
@@ -174,7 +173,7 @@ def test_a_spot_that_differs_from_the_recorded_close_is_a_finding(book):
 def test_rounding_that_unbalances_the_book_is_shown(book, rounding, after, imbalances):
     book.holds(A1=5, A2=5, B1=-10).process(action("split; ratio = 1.08", top=f'rounding = "{rounding}"'))
     assert [row.quantity for row in book.ledger.positions(as_of=EX)] == after
-    assert ['"balanced"' in each for each in book.ledger.action("N1").imbalances] == [True] * imbalances
+    assert [advises(each, "balanced") for each in book.ledger.action("N1").imbalances] == [True] * imbalances
 
 
 @pytest.mark.parametrize("case", EUREX, ids=lambda case: case["issuer"])

@@ -6,10 +6,11 @@ from datetime import date
 
 import pytest
 from every_event import add_every_other_type_of_event
+from harness import refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, TRADES, action, trade
 from sqlalchemy import Engine, event, func, select
 
-from ledger import Ledger, Refused
+from ledger import Ledger
 from ledger.model.events import ProcessingAdvanced
 from ledger.store import cache, schema
 from ledger.store.cache import cached
@@ -44,22 +45,22 @@ def test_another_writers_notice_and_undo_are_seen(book, db):
         other.import_files(book.file(action("split; ratio = 2")))
         other.undo(account, "never opened")
     assert book.holds(A1=1).position() == 22
-    with pytest.raises(Refused, match="C1"):
+    with refused("unknown_account", account="C1"):
         book.holds(C1=1)
 
 
 @pytest.mark.parametrize("how", ["dry run", "refusal"])
-def test_nothing_is_kept_of_a_write_that_was_rolled_back(book, how):
+def test_nothing_is_cached_of_a_write_that_was_rolled_back(book, how):
     rows = TRADES + trade("C1", 1, option="90,call")
     book.holds(A1=1)
     if how == "dry run":
         book.load(NEW_ACCOUNT, NEW_STRIKE, rows, dry_run=True)
     else:
-        with pytest.raises(Refused):
+        with refused():
             book.load(NEW_ACCOUNT, NEW_STRIKE, rows + trade("NOBODY", 1))
-    with pytest.raises(Refused, match="C1"):
+    with refused("unknown_account", account="C1"):
         book.holds(C1=1)
-    with pytest.raises(Refused, match="not listed"):
+    with refused("unknown_series"):
         book.trades(trade("A1", 1, option="90,call"))
     assert book.ledger.verify().ok
 

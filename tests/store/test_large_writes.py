@@ -4,10 +4,10 @@ import threading
 import time
 
 import pytest
-from harness import is_postgres, sql
+from harness import is_postgres, refused, sql
 from made_up import TRADES, trade
 
-from ledger import Ledger, Refused, Unavailable
+from ledger import Ledger, Unavailable
 from ledger.store import sql as inserts
 
 DEALS = 400
@@ -69,9 +69,9 @@ def test_known_rows_are_skipped_after_a_batch_of_new_ones(book, threads):
 def test_sides_that_disagree_are_found_however_far_apart(book, db, threads, apart):
     head, rows = book.head, sides("A1", 3)
     rows.insert(apart, trade("B1", -4, ref="D0"))
-    with pytest.raises(Refused) as refusal:
+    with refused() as refusal:
         book.trades(*rows)
-    assert (refusal.value.code, refusal.value.faults[0].message.fields["ref"]) == ("sides_disagree", "D0")
+    assert (refusal.code, refusal.fields["ref"]) == ("sides_disagree", "D0")
     assert_nothing_was_written(book, db, head)
 
 
@@ -100,6 +100,6 @@ def test_a_stop_while_rows_are_being_inserted_leaves_none(book, db, threads, sto
 def test_a_failure_on_the_second_thread_fails_the_write(book, db, threads, ref):
     head = book.head
     sql(db, f"CREATE UNIQUE INDEX one_side_only ON movements (ref) WHERE ref = '{ref}'")
-    with pytest.raises(Unavailable, match="one_side_only" if is_postgres(db) else "UNIQUE"):
-        book.trades(*side_by_side())
+    failure = refused(None, Unavailable).by(book.trades, *side_by_side())
+    assert ("one_side_only" if is_postgres(db) else "UNIQUE") in failure.fields["reason"]  # the database's own words
     assert_nothing_was_written(book, db, head)

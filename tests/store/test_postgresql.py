@@ -38,7 +38,7 @@ def test_a_writer_with_a_schema_of_her_own_takes_the_same_lock(book, db, new_pos
     assert turned_away
 
 
-def test_tables_in_her_own_schema_do_not_stand_in_for_the_ledgers(book, db, new_postgres):
+def test_tables_in_her_own_schema_are_not_taken_for_the_ledgers(book, db, new_postgres):
     own = new_postgres()
     sql(own, f"CREATE TABLE movements (LIKE {schema_of(db)}.movements)")
     with Ledger(f"{own},{schema_of(db)}") as hers:
@@ -147,12 +147,6 @@ def with_settings(db, **settings):
     return db + "".join(quote(f" -c{name}={value}", safe="-") for name, value in settings.items())
 
 
-def failure_of(command):
-    with pytest.raises(Unavailable) as failure:
-        command()
-    return failure.message
-
-
 def test_unusual_settings_change_no_answer_and_no_verdict(db, tmp_path):
     unusual = with_settings(
         db,
@@ -187,7 +181,7 @@ def test_guards_that_were_made_under_quote_all_identifiers_are_sound(book, db):
 def test_only_wait_ends_the_wait_for_the_writers_lock(book, db, setting):
     with psycopg.connect(db) as holder, Ledger(with_settings(db, **{setting: 400}), wait=0.6) as waiter:
         holder.execute("SELECT pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema()))")
-        assert failure_of(waiter.process).code == "database_busy"
+        refused("database_busy", Unavailable).by(waiter.process)
 
 
 @pytest.mark.parametrize(
@@ -197,8 +191,8 @@ def test_only_wait_ends_the_wait_for_the_writers_lock(book, db, setting):
 def test_a_timeout_of_the_servers_is_named(book, db, setting, command):
     with psycopg.connect(db) as holder, Ledger(with_settings(db, **{setting: 200})) as ledger:
         holder.execute("LOCK TABLE events")
-        failure = failure_of(getattr(ledger, command))
-    assert (failure.code, failure.fields["setting"], failure.remedies) == ("server_timeout", setting, ())
+        failure = refused("server_timeout", Unavailable, setting=setting).by(getattr(ledger, command))
+    assert failure.message.remedies == ()
 
 
 @pytest.mark.parametrize("command", ["import", "verify"])
@@ -211,6 +205,8 @@ def test_a_session_that_idles_too_long_in_its_transaction_is_not_taken_for_damag
 
     with Ledger(with_settings(db, application_name=name, **{setting: 200}), progress=idle_until_ended) as ledger:
         write = partial(ledger.import_files, book.file(TRADES + trade("A1", 7)))
-        failure = failure_of(write if command == "import" else ledger.verify)
-    assert (failure.code, failure.fields.get("setting"), failure.remedies) == ("server_timeout", setting, ())
+        failure = refused("server_timeout", Unavailable, setting=setting).by(
+            write if command == "import" else ledger.verify
+        )
+    assert failure.message.remedies == ()
     assert book.head == head

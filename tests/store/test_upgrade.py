@@ -54,7 +54,7 @@ def test_an_upgrade_that_meets_a_damaged_event_changes_nothing(old, ledger):
     before = sql(old, "SELECT * FROM audit_movements ORDER BY seq")
     with refused("damaged_log", Unavailable) as failure:
         ledger.init()
-    assert failure.message.fields["damage"].fields["seq"] == 30
+    assert failure.fields["damage"].fields["seq"] == 30
     assert sql(old, "SELECT version_num FROM alembic_version") == [("0001",)]
     assert sql(old, "SELECT * FROM audit_movements ORDER BY seq") == before
 
@@ -79,6 +79,6 @@ def test_a_view_of_the_users_own_is_named_and_never_dropped(old, ledger):
     sql(old, "CREATE VIEW large_positions AS SELECT * FROM audit_positions WHERE quantity > 100")
     with refused("dependent_view", Unavailable) as failure:
         ledger.init()
-    assert "large_positions" in failure.message.fields["detail"]
+    assert "large_positions" in failure.fields["detail"]
     sql(old, "DROP VIEW large_positions")
     assert str(ledger.init()) == HEAD

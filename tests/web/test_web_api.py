@@ -80,7 +80,7 @@ def test_an_answer_warns_of_an_action_that_is_not_applied(book, client):
     assert answer["warnings"] == [message["message"]]
 
 
-def test_next_pins_both_clocks_even_where_neither_was_given(restated):
+def test_next_fixes_both_clocks_even_where_neither_was_given(restated):
     page = restated.get("/api/accounts?limit=1").json()
     assert page["next"] == f"/api/accounts?limit=1&as_of={page['as_of']}&known_at={page['known_at']}&offset=1"
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from made_up import DIVIDEND, EXPIRY, LATER, PORTS, STATEMENT, TRADES, action, deal, exercise
+from made_up import DIVIDEND, EX, EXPIRY, LATER, PORTS, STATEMENT, TRADES, action, deal, exercise
 from test_web_pages import heights, links, words
 
 from ledger import Ledger
@@ -26,7 +26,7 @@ def drawn(desk, account):
 
 
 def test_a_chart_goes_through_a_port_and_not_on_to_a_later_action(desk):
-    desk.process(PORTS + "2020-03-03,A1,A2\n", DIVIDEND)
+    desk.process(PORTS + f"{EX},A1,A2\n", DIVIDEND.replace(EX, "2020-03-05"))
     assert drawn(desk, "A2") == ([0, 100], [100, 100, 120])
     assert drawn(desk, "A1") == ([], [0, 100, 0])
 

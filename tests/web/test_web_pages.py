@@ -65,7 +65,7 @@ def test_a_link_keeps_its_figures_and_says_that_the_ledger_has_moved_on(book, cl
     assert links(again, "Now") == ["/positions"]
 
 
-def test_a_time_is_pinned_as_a_number_and_blank_filters_are_dropped(restated):
+def test_a_time_is_fixed_as_a_number_and_blank_filters_are_dropped(restated):
     answer = restated.get("/positions?as_of=20140701&known_at=2001-01-01T09:00&account=&member=ALPHA")
     assert dict(answer.url.params) == {"as_of": "2014-07-01", "known_at": "0", "member": "ALPHA"}
 
@@ -87,9 +87,10 @@ def test_a_worksheet_says_whether_it_is_a_preview_waiting_or_cancelled(book, cli
     book.holds(A1=617).load(action("split; ratio = 2"))
     preview = words(client.get("/actions/N1"))
     assert "preview" in preview and "1,234" in preview
-    book.process(action("special_dividend; amount = 1", notice="N2", top='replaces = "N1"'))
+    reason = book.process(action("special_dividend; amount = 1", notice="N2", top='replaces = "N1"')).waiting[0].message
+    assert (reason.code, reason.fields) == ("close_needed", {"underlying": "ABC", "date": LDT})
     waiting = words(client.get("/actions/N1"))
-    assert "N1 was replaced by N2" in waiting and f"needs the close of ABC on {LDT}" in waiting
+    assert "N1 was replaced by N2" in waiting and reason.text in waiting
     book.ledger.cancel("N2", "withdrawn by the issuer")
     assert "Cancelled: withdrawn by the issuer" in words(client.get("/actions/N2"))
 

@@ -9,9 +9,10 @@ import sys
 
 import httpx
 import pytest
+from harness import refused
 from made_up import LDT
 
-from ledger import Refused, Unavailable
+from ledger import Unavailable
 from ledger.web import server
 from ledger.web.app import create_app
 
@@ -62,7 +63,7 @@ def test_only_get_is_served(restated):
 
 
 def test_the_database_is_opened_read_only(book, db):
-    with create_app(db).state.ledger as ledger, pytest.raises(Unavailable, match="read-only"):
+    with create_app(db).state.ledger as ledger, refused("read_only", Unavailable):
         ledger.process(LDT)
 
 
@@ -88,12 +89,12 @@ def test_no_value_of_any_parameter_is_a_server_error(five_notices, client):
 @pytest.mark.parametrize("token", ["", " "])
 def test_serving_beyond_loopback_needs_a_token(monkeypatch, tmp_path, token):
     monkeypatch.setenv("LEDGER_TOKEN", token)
-    with pytest.raises(Refused, match="LEDGER_TOKEN"):  # with no database, it could not listen even if it tried
+    with refused("ledger_exposed"):  # with no database, it could not listen even if it tried
         server.serve(str(tmp_path / "none.db"), host="0.0.0.0")
 
 
 def test_a_missing_database_is_reported_and_not_created(tmp_path):
-    with pytest.raises(Unavailable, match="does not exist"):
+    with refused("no_ledger", Unavailable):
         server.serve(str(tmp_path / "none.db"), port=0)
     assert not any(tmp_path.iterdir())
 
@@ -101,7 +102,7 @@ def test_a_missing_database_is_reported_and_not_created(tmp_path):
 def test_a_port_that_cannot_be_bound_is_refused(restated_db):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for port in (taken.getsockname()[1], 65_536):
-            with pytest.raises(Refused, match=str(port)):
+            with refused("cannot_listen", port=port):
                 server.serve(restated_db, port=port)
 
 

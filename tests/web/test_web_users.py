@@ -5,10 +5,9 @@ import re
 from html import unescape
 
 import pytest
-from harness import bearer
+from harness import bearer, refused
 from made_up import DIVIDEND, EX, LDT, TRADES, trade
 
-from ledger import Refused
 from ledger.web import requests, server, sessions
 from ledger.web.guard import PROXY_SECRET_HEADER, SignOnProxy
 
@@ -65,7 +64,7 @@ def test_a_server_writes_only_if_it_is_told_to_and_has_users(serve, house, resta
     client = serve(house.db)
     assert client.post("/api/process", headers=bearer(house.tokens["operator"])).status_code in (404, 405)
     assert "Sign out" in sign_in(client, house.tokens["operator"]).text and client.get("/write").status_code == 404
-    with pytest.raises(Refused, match="needs users"):
+    with refused("no_users"):
         server.serve(restated_db, port=0, writable=True)
     assert serve(restated_db, writable=True).post("/api/process").status_code == 403
 
@@ -199,7 +198,7 @@ def test_a_proxy_names_the_user_only_with_its_secret(client, house, serve):
 
 def test_a_proxy_with_no_long_secret_is_refused(house, monkeypatch):
     monkeypatch.setenv("LEDGER_PROXY_HEADER", PROXY.header)
-    with pytest.raises(Refused, match="LEDGER_PROXY_SECRET"):
+    with refused("sign_on_incomplete"):
         server.serve(house.db, port=0)
 
 
