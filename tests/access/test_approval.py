@@ -2,6 +2,7 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import ANY
 from threading import Barrier
 
 from harness import offers, refused
@@ -205,7 +206,7 @@ def test_what_a_removed_user_proposed_is_not_approved(house):
     house.approver.ledger.approve(house.admin.ledger.remove_user("operator", propose=True).proposal)
     with refused("proposal_outdated") as refusal:
         house.approver.ledger.approve(id)
-    assert (refusal.faults[1].code, refusal.faults[1].message.fields["user"]) == ("proposer_lost_role", "operator")
+    assert refusal.faults[1].message.fields == {"user": "operator", "role": "operator"}
 
 
 def test_two_approvers_who_race_book_it_once(either_house):
@@ -262,16 +263,16 @@ def test_verify_names_each_write_that_went_round_the_program(house, monkeypatch)
         house.approver.ledger.approve(swapped)
 
     expected = []
-    for write, actor, fields in (
-        (lambda: house.operator.load(DIVIDEND), "operator", {}),
-        (lambda: house.nobody.trades(trade("A1", 1)), "login", {}),
-        (lambda: house.auditor.trades(trade("A1", 1)), "auditor", {"role": "operator"}),
-        (lambda: house.deputy.ledger.approve(own), "deputy", {}),
-        (approve_something_else, "approver", {}),
-        (lambda: house.admin.ledger.policy(approval=False), "admin", {}),
+    unapproved, unauthorised = "unapproved_write", "unauthorised_write"
+    for write, code, fields in (
+        (lambda: house.operator.load(DIVIDEND), unapproved, {"actor": "operator", "reason": ANY}),
+        (lambda: house.nobody.trades(trade("A1", 1)), unauthorised, {"actor": "login"}),
+        (lambda: house.auditor.trades(trade("A1", 1)), unauthorised, {"actor": "auditor", "role": "operator"}),
+        (lambda: house.deputy.ledger.approve(own), unapproved, {"actor": "deputy", "proposer": "deputy"}),
+        (approve_something_else, unapproved, {"actor": "approver", "id": swapped}),
+        (lambda: house.admin.ledger.policy(approval=False), unapproved, {"actor": "admin", "event": ANY}),
     ):
-        expected.append({"seq": house.nobody.head + 1, "actor": actor, **fields})
+        expected.append((code, {"seq": house.nobody.head + 1, **fields}))
         write()
     house.operator.trades(trade("A1", 1, **old))  # approval is off by now
-    problems = house.auditor.ledger.verify().problems
-    assert [(found.code, found.fields) for found in problems] == expected
+    assert [(each.code, each.fields) for each in house.auditor.ledger.verify().problems] == expected

@@ -98,8 +98,9 @@ def test_a_renewed_or_removed_token_stops_working_and_never_comes_back(relaxed):
     for each in (old, new):
         with pytest.raises(Unidentified):
             each.process()
-    with refused("token_reused"):
+    with refused("token_reused") as refusal:
         admin.add_user("again", "operator", token_hash=hash_of(relaxed.tokens["operator"]))
+    assert refusal.place == "token_hash"
 
 
 def test_an_auditor_can_ask_who_could_do_what_on_any_day(house, morning):
@@ -165,8 +166,9 @@ def test_the_owner_recovers_a_lost_approver_and_that_opens_a_check(house):
     assert event.actor == "login" and "laptop stolen" in event.detail
     (check,) = house.auditor.ledger.checks()
     assert check.kind == "recovery" and check.detail.fields["actor"] == "login"
-    with refused("kind_cannot_be_accepted", kind="recovery"):
+    with refused("invalid_argument") as refusal:
         house.operator.ledger.acknowledge(kind="recovery", reason="never mind", propose=True)
+    assert refusal.place == "kind"
     proposed = house.operator.ledger.acknowledge(check.id, reason="agreed", propose=True)
     assert "laptop stolen" in repr(proposed.preview)
     house.deputy.ledger.approve(proposed.proposal)
@@ -191,7 +193,7 @@ def test_an_event_about_users_cannot_be_undone(relaxed):
     for type in ("user_added", "policy_set", "write_proposed", "proposal_approved"):
         seq = relaxed.auditor.ledger.events(type=type).rows[-1].seq
         for whole_write in (False, True):
-            with refused("nothing_to_undo" if whole_write else "cannot_undo"):
+            with refused("cannot_undo", seq=seq):
                 relaxed.operator.ledger.undo(seq, "a mistake", whole_write=whole_write)
 
 

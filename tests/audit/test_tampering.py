@@ -181,8 +181,8 @@ def test_verify_names_a_view_that_is_missing_or_redefined_and_rebuild_puts_it_ba
 def leave_a_row_out_of_the_position_index(db):
     """The table ends as it began, but the index has not seen one of its rows come back."""
     row = "movements WHERE seq = (SELECT max(seq) FROM movements)"
-    take_out = f"CREATE TEMPORARY TABLE kept AS SELECT * FROM {row}", f"DELETE FROM {row}"
-    put_back = "INSERT INTO movements SELECT * FROM kept"
+    take_out = f"CREATE TEMPORARY TABLE set_aside AS SELECT * FROM {row}", f"DELETE FROM {row}"
+    put_back = "INSERT INTO movements SELECT * FROM set_aside"
     if is_postgres(db):
         keep_up = "UPDATE pg_index SET indisready = {} WHERE indexrelid = 'ix_movements_position'::regclass"
         sql(db, *take_out, keep_up.format("false"), put_back, keep_up.format("true"))
@@ -215,20 +215,20 @@ def test_verify_names_a_damaged_index_and_rebuild_repairs_it(book, db, damage):
 
 
 def test_only_a_checkpoint_shows_a_removed_tail(unguarded, db):
-    kept = unguarded.status().head
+    checkpoint = unguarded.status().head
     sql(db, "DELETE FROM events WHERE batch = (SELECT max(batch) FROM events)")
     unguarded.rebuild()
     assert unguarded.verify().ok
-    assert unguarded.verify(str(kept)).problems[0].code == "log_cut_short"
+    assert unguarded.verify(str(checkpoint)).problems[0].code == "log_cut_short"
 
 
 def test_only_a_checkpoint_shows_a_rewritten_log(unguarded, db):
-    kept = unguarded.status().head
+    checkpoint = unguarded.status().head
     sql(db, "UPDATE events SET actor = 'forger' WHERE seq = 3")
     rehash(db)
     unguarded.rebuild()
     assert unguarded.verify().ok
-    assert unguarded.verify(kept).problems[0].code == "log_rewritten"
+    assert unguarded.verify(checkpoint).problems[0].code == "log_rewritten"
 
 
 def test_a_forged_derived_event_differs_from_the_rules(unguarded, db):

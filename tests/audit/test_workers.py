@@ -54,11 +54,11 @@ def test_segments_vouch_for_a_sound_ledger_and_for_no_damaged_one(five_notices, 
     changes += [("series", name, traded.format(end)) for name in schema.series.c.keys()[1:] for end in ("min", "max")]
     changes += [(table, "quantity", f"(SELECT max(seq) FROM {table})") for table in ("movements", "nets")]
     for table, column, seq in changes:
-        sql(db, f"CREATE TABLE kept AS SELECT {column} FROM {table} WHERE seq = {seq} LIMIT 1")
+        sql(db, f"CREATE TABLE set_aside AS SELECT {column} FROM {table} WHERE seq = {seq} LIMIT 1")
         row = f"rowid = (SELECT min(rowid) FROM {table} WHERE seq = {seq})"
         sql(db, f"UPDATE {table} SET {column} = '1999-01-01' WHERE {row}")
         assert not segments_are_sound(database), (table, column, seq)
-        sql(db, f"UPDATE {table} SET {column} = (SELECT * FROM kept) WHERE {row}", "DROP TABLE kept")
+        sql(db, f"UPDATE {table} SET {column} = (SELECT * FROM set_aside) WHERE {row}", "DROP TABLE set_aside")
     assert segments_are_sound(database)
     sql(db, "INSERT INTO series (seq, contract, expiry) VALUES (1, 'GHOST', '2030-01-01')")
     assert not segments_are_sound(database)

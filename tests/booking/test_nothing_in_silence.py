@@ -1,5 +1,6 @@
 """A row that could leave a wrong book is refused, or has a warning. All the data is made up."""
 
+from unittest.mock import ANY
 import pytest
 from harness import codes, refused
 from made_up import DIVIDEND, EXPIRY, LISTINGS, TRADES, action, deal, trade
@@ -42,16 +43,16 @@ def test_a_file_is_not_booked_under_other_refs_whatever_became_of_some_rows(desk
 def test_a_file_is_not_booked_under_other_refs_after_its_rows_were_corrected_or_reinstated(desk):
     desk.load(ORDERS, hints=BY_ORDER)
     desk.load(ORDERS.replace(",10\n", ",11\n"), hints=BY_ORDER, correct="wrong prices")
-    with refused("read_before"):
+    with refused("read_before", options=ANY):
         desk.load(ORDERS)
     desk.ledger.undo(desk.last("trade_recorded"), "they were right", whole_write=True)
-    with refused("read_before"):
+    with refused("read_before", options=ANY):
         desk.load(ORDERS)
 
 
 def test_a_file_is_not_booked_again_as_other_legs_but_may_be_read_once_for_each_side(desk):
     desk.load(ORDERS, hints=Hints(set={"leg": "1"}))
-    with refused("read_before"):
+    with refused("read_before", options=ANY):
         desk.load(ORDERS, hints=Hints(set={"leg": "2"}))
     both = "bought,sold,date,buyer,seller,contract,quantity,price\nP,S,2020-03-02,A1,B1,XYZQ,4,10\n"
     desk.load(both, hints=Hints(columns={"ref": "bought", "account": "buyer"}, set={"side": "buy"}))
@@ -186,7 +187,7 @@ def test_a_correction_of_the_date_in_a_dated_ref_does_not_book_a_second_deal(des
     desks.load(day_file("2020-03-03"), hints=first)
     corrected = day_file("2020-03-02", quantity)
     desks.follow(
-        refused("possibly_redated").by(desks.load, corrected, hints=JOINED, correct="wrong date").message, "reverse"
+        refused("possibly_redated", other=ANY).by(desks.load, corrected, hints=JOINED, correct="wrong date").message, "reverse"
     )
     desks.load(corrected, day_file("2020-03-03"), hints=JOINED)
     assert held(desks) == held(desks, "2020-03-02") == quantity

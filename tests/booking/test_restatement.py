@@ -1,5 +1,6 @@
 """Facts that arrive late, or turn out wrong."""
 
+from unittest.mock import ANY
 import pytest
 from harness import codes, offers, refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
@@ -233,7 +234,7 @@ def test_a_change_that_would_leave_trades_without_a_series_names_them(book):
         lambda: book.ledger.reverse("OLD", "in error"),
         lambda: book.load(replacement(RIGHTS, NEW_CODE, ex_date=LATER)),
     ):
-        with refused("series_still_used"):
+        with refused("series_still_used", series=ANY):
             change()
     assert book.head == head
 
@@ -251,17 +252,17 @@ def test_a_termination_follows_the_last_active_trade(book):
 
 
 @pytest.mark.parametrize(
-    ("notices", "code"),
+    ("notices", "fields"),
     [
         (
             [replacement("split; ratio = 3"), action("split; ratio = 4", notice="N3", top='replaces = "N1"')],
-            "conflicting_notices",
+            {"replaces": "N1"},
         ),
-        ([replacement("split; ratio = 3"), action("split; ratio = 4", top='replaces = "N2"')], "circular_notices"),
+        ([replacement("split; ratio = 3"), action("split; ratio = 4", top='replaces = "N2"')], {"key": "replaces"}),
     ],
 )
-def test_replacements_must_form_a_chain(book, notices, code):
-    with refused(code):
+def test_replacements_must_form_a_chain(book, notices, fields):
+    with refused("conflicting_notices", **fields):
         book.load(*notices)
 
 

@@ -1,5 +1,6 @@
 """What an import accepts and refuses, once its files have been read."""
 
+from unittest.mock import ANY
 import pytest
 from harness import hints_offered, offers, refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
@@ -119,9 +120,9 @@ def test_a_file_without_expiries_can_come_again_after_a_later_one_is_listed(book
 
 def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(book):
     early = TRADES + trade("A1", 1, contract="ABXQ", date=EX)
-    assert offers(refused("series_awaits_notice").by(book.load, RIGHTS, early).message) == ["process_to"]
+    assert offers(refused("series_awaits_notice", notice="N1").by(book.load, RIGHTS, early).message) == ["process_to"]
     message = (
-        refused("series_awaits_notice").by(book.holds(A1=1).process, RIGHTS.replace("spot = 60", ""), early).message
+        refused("series_awaits_notice", notice="N1").by(book.holds(A1=1).process, RIGHTS.replace("spot = 60", ""), early).message
     )
     assert message.fields["reason"].fields["underlying"] == "ABC"
 

@@ -227,7 +227,7 @@ class TestNothingIsMisreadInSilence:
         export(f"{HEADER},Status\n{''.join(rows)}")
         warnings = cli("import export.csv --where Status=New").messages
         assert len(to_reverse(warnings)) == 50
-        assert [each.fields["count"] for each in warnings if each.code == "more_cancellations"] == [3]
+        assert [each.fields["count"] for each in warnings if "count" in each.fields and each.code == "cancellation_left_out"] == [3]
 
     @pytest.mark.parametrize(("zone", "day"), [(None, 15), ("as-written", 14), ("Asia/Tokyo", 15)])
     def test_a_time_stamp_falls_on_its_date_in_the_zone(self, zone, day):
@@ -360,7 +360,7 @@ class TestLayouts:
         Path("broker.toml").write_text(layout)
         (fault,) = faults_in(IN_SHARES, layout="broker.toml", set="account=U1")
         assert fault.code == code
-        assert suggested is None or f'"{suggested}"' in fault.message.fields["suggestion"]
+        assert suggested is None or f'"{suggested}"' in fault.message.fields["advice"]
 
     def test_a_layout_that_is_not_toml_is_refused(self):
         Path("broker.toml").write_text("unit = ")

@@ -35,7 +35,7 @@ def test_a_folder_is_walked_once_and_what_is_not_read_is_named(tmp_path):
     assert [Path(table.name).name for table in found.tables] == ["F1.toml", "a.txt", "2.CSV"]
     assert [table.kind for table in found.tables] == ["actions", "trades", "trades"]
     readme, notes = found.warnings
-    assert (readme.code, readme.fields) == ("file_not_read", {"file": str(tmp_path / "README.md")})
+    assert (readme.code, readme.fields["name"]) == ("not_read", str(tmp_path / "README.md"))
     assert notes.fields["name"] == str(tmp_path / "notes.txt")
 
 

@@ -193,7 +193,7 @@ class TestMergedCells:
 
 class TestFormulas:
     @pytest.mark.parametrize("mode", ["auto", "manual", "auto_except_tables"])
-    def test_the_zero_that_stands_for_an_uncalculated_formula_is_no_price(self, read, code_and_row, mode):
+    def test_the_zero_in_place_of_an_uncalculated_formula_is_no_price(self, read, code_and_row, mode):
         def priced(*result):
             def change(book, sheet):
                 book.set_calc_mode(mode)

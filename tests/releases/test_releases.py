@@ -40,8 +40,8 @@ def check(ledger, release):
     assert str(ledger.init()) == answers["head"]
     assert ledger.verify(answers["head"]).problems == []
     for day, rows in positions(ledger).items():
-        kept = answers["positions"][day]
-        assert [{column: row[column] for column in old} for row, old in zip(rows, kept, strict=True)] == kept
+        stored = answers["positions"][day]
+        assert [{column: row[column] for column in old} for row, old in zip(rows, stored, strict=True)] == stored
 
 
 def test_a_stored_ledger_opens_upgrades_and_verifies(release, db, monkeypatch):

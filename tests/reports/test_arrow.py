@@ -83,7 +83,7 @@ def test_a_late_value_with_many_decimals_is_not_rounded(monkeypatch):
 
 
 def test_numbers_that_no_decimal_column_can_hold_are_refused():
-    with refused("too_many_digits"):
+    with refused("too_large_for_format", most=38):
         parquet({"price": Decimal}, [[Decimal("9" * 15)], [Decimal("1E-24")]])
 
 

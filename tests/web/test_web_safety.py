@@ -89,7 +89,7 @@ def test_no_value_of_any_parameter_is_a_server_error(five_notices, client):
 @pytest.mark.parametrize("token", ["", " "])
 def test_serving_beyond_loopback_needs_a_token(monkeypatch, tmp_path, token):
     monkeypatch.setenv("LEDGER_TOKEN", token)
-    with refused("ledger_exposed"):  # with no database, it could not listen even if it tried
+    with refused("ledger_exposed", host="0.0.0.0"):  # with no database, it could not listen even if it tried
         server.serve(str(tmp_path / "none.db"), host="0.0.0.0")
 
 
