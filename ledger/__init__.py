@@ -32,7 +32,7 @@ _HOMES = {
     "Hints": "importing.hints",
     "Ledger": "operations.api",
     "LedgerError": "model.errors",
-    "Receipt": "receipt",
+    "Receipt": "operations.receipt",
     "Refused": "model.errors",
     "Report": "reports.report",
     "Unavailable": "model.errors",
