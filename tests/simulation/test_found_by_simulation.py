@@ -1,11 +1,8 @@
 """Faults that came to light by comparing the ledger with the naive model, each cut down to a plain case."""
 
-from contextlib import contextmanager
-
 import pytest
-from books import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, Book, action, trade
-
-from ledger import Ledger, Refused
+from harness import refused
+from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
 
 SPLIT = "split; ratio = 2"
 RIGHTS = "rights_issue; new = 1; held = 4; price = 50"  # at a spot of 100, the size goes from 100 to 111
@@ -13,17 +10,9 @@ TO_NEWX = 'spot = 100; new_codes = { ABCQ = "NEWX", XYZQ = "NEWX" }'
 
 
 @pytest.fixture
-def book(tmp_path):
+def book(quick_book):
     """On SQLite only: these are rules of booking, and the simulation itself runs on both databases."""
-    with Ledger(tmp_path / "ledger.db") as ledger:
-        yield Book(ledger, tmp_path)
-
-
-@contextmanager
-def refused(code):
-    with pytest.raises(Refused) as refusal:
-        yield
-    assert code in [fault.code for fault in refusal.value.faults]
+    return quick_book
 
 
 def test_a_nomination_does_not_take_positions_in_an_acquirers_code(book):
@@ -144,7 +133,7 @@ def test_undoing_a_busted_trade_does_not_bring_back_its_first_version(book):
 
 def test_a_future_cannot_be_undone_from_under_an_exercise_that_delivers_it(book):
     book.load(f"{CONTRACTS.strip()},delivers\nXYZQ,XYZ,{EXPIRY},30,call,100,future\n")
-    book.load(f"{TRADES.strip()},kind\n{trade('A1', -1, contract='XYZQ', option='30,call').strip()},exercise\n")
+    book.trades(trade("A1", -1, contract="XYZQ", option="30,call", kind="exercise"))
     future = book.ledger.events(type="contract_listed", contract="XYZQ").rows[0]
     with refused("future_not_listed"):
         book.ledger.undo(future.seq, "a mistake")

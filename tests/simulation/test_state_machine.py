@@ -12,9 +12,9 @@ from collections import Counter
 from contextlib import closing
 from random import Random
 
-from books import is_postgres
 from comparison import Comparison, first_model
 from first_release import OUTDATED_EXPORT, beginning_for
+from harness import is_postgres
 from naive_arithmetic import STEPS_OF
 from naive_facts import DAYS
 from random_scripts import random_script
