@@ -2,8 +2,8 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
-from unittest.mock import ANY
 from threading import Barrier
+from unittest.mock import ANY
 
 from harness import offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LDT, LISTINGS, RIGHTS, TRADES, action, trade
@@ -227,7 +227,7 @@ def test_two_approvers_who_race_book_it_once(either_house):
 
 
 def test_a_proposal_has_a_limit_and_its_faults_name_their_rows(house, monkeypatch):
-    with refused("invalid_number") as refusal:
+    with refused("invalid_value") as refusal:
         house.operator.trades(trade("A1", 1), trade("A1", "many"), propose=True)
     assert refusal.place.endswith("row 3, quantity")
     monkeypatch.setattr(imports, "MOST_ROWS_PROPOSED", 2)

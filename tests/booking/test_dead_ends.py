@@ -1,6 +1,7 @@
 """Ordinary mistakes and events must have a way out. Each test follows the advice that it is given."""
 
 from unittest.mock import ANY
+
 import pytest
 from harness import advises, codes, offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LISTINGS, PORTS, TAKEOVER, TRADES, action, deal, exercise, trade
@@ -43,12 +44,15 @@ def test_a_code_is_on_one_underlying_at_a_time_and_a_mistake_in_it_can_be_correc
 def test_an_expiry_moves(desk):
     change = action(f"expiry_change; old_expiry = {EXPIRY}; new_expiry = 2020-06-23", ex_date="2020-06-01")
     old, new = (TRADES + deal("S", -4, "2020-06-22", expiry=each) for each in (EXPIRY, "2020-06-23"))
-    assert advises(refused("series_expired", expiry=EXPIRY).by(desk.load, old).message, "expiry_change")
+    assert advises(refused("series_ended", expiry=EXPIRY).by(desk.load, old).message, "expiry_change")
     assert advises(refused("unknown_series").by(desk.load, new).message, "expiry_change")
-    assert offers(refused("series_awaits_notice", notice="N1").by(desk.load, change, new).message) == ["process_to"]
+    assert offers(refused("series_not_yet_listed", notice="N1").by(desk.load, change, new).message) == ["process_to"]
     assert (
         "2020-06-23"
-        in refused("series_terminated", cause=ANY).by(desk.load, change, old, process_to="2020-06-01").message.remedies[0].text
+        in refused("series_ended", cause=ANY)
+        .by(desk.load, change, old, process_to="2020-06-01")
+        .message.remedies[0]
+        .text
     )
     desk.process(change, new, to="2020-06-01")
     for day, held in ("2020-05-29", f"{EXPIRY} 100"), ("2020-06-22", "2020-06-23 96"):
@@ -58,7 +62,7 @@ def test_an_expiry_moves(desk):
 def test_a_listing_with_a_mistyped_expiry_is_undone(desk):
     no_expiry = "ref,date,account,contract,quantity,price\nN,2020-03-03,A1,XYZQ,5,10\n"
     desk.load(LISTINGS + "XYZQ,XYZ,2020-06-08,,,100,,\n")
-    with refused("ambiguous_expiry"):
+    with refused("ambiguous_series"):
         desk.load(no_expiry)
     desk.undo(desk.last("contract_listed"))
     desk.load(no_expiry)
@@ -95,7 +99,9 @@ def test_a_withdrawn_dividend_keeps_the_strike_that_has_traded(desks):
     assert offers(refused("unknown_series").by(desks.load, in_new_strike).message) == []
     assert offers(refused("unknown_series").by(desks.load, in_new_strike, DIVIDEND).message) == ["process_to"]
     desks.process(in_new_strike, DIVIDEND)
-    assert offers(refused("series_still_used", series=ANY).by(desks.ledger.cancel, "N1", "withdrawn").message) == ["keep_series"]
+    assert offers(refused("still_needed", series=ANY).by(desks.ledger.cancel, "N1", "withdrawn").message) == [
+        "keep_series"
+    ]
     desks.run("cancel N1 --reason withdrawn --keep-series")
     assert desks.holdings() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
     desks.undo(desks.last("action_cancelled"))
@@ -168,10 +174,10 @@ def test_an_exercise_comes_with_its_future_as_a_leg_unless_the_option_delivers(d
             TRADES + exercise("X", 5, "2020-03-03", option=f"{strike},call", leg=1) + deal("X", 5, "2020-03-03", leg=2)
         )
 
-    with refused("delivered_twice", future=ANY):
+    with refused("booked_twice", future=ANY):
         desk.load(both(120))
     desk.load(TRADES + exercise("Y", 1, "2020-03-03", option="120,call", leg=1))
-    with refused("delivered_twice", future=ANY):
+    with refused("booked_twice", future=ANY):
         desk.load(TRADES + deal("Y", 1, "2020-03-03", leg=2))
     desk.ledger.reverse("Y", "busted")
     desk.process(LISTINGS + f"ABCQ,ABC,{EXPIRY},90,call,100,,\n", TRADES + deal("O", 5, option="90,call"), both(90))
@@ -217,7 +223,10 @@ def test_a_trade_in_an_ended_code_is_told_the_new_one(desk):
     desk.process(RENAMING)
     assert (
         "NEWQ"
-        in refused("series_terminated", cause=ANY).by(desk.load, TRADES + deal("N", 1, "2020-03-09")).message.remedies[0].text
+        in refused("series_ended", cause=ANY)
+        .by(desk.load, TRADES + deal("N", 1, "2020-03-09"))
+        .message.remedies[0]
+        .text
     )
 
 

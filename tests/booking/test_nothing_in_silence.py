@@ -1,6 +1,7 @@
 """A row that could leave a wrong book is refused, or has a warning. All the data is made up."""
 
 from unittest.mock import ANY
+
 import pytest
 from harness import codes, refused
 from made_up import DIVIDEND, EXPIRY, LISTINGS, TRADES, action, deal, trade
@@ -34,7 +35,7 @@ def test_a_file_is_not_booked_under_other_refs_whatever_became_of_some_rows(desk
     for ref in undone_refs.split():
         desks.ledger.undo(desks.ledger.events(ref=ref).rows[0].seq, "never traded")
     (fault,) = refused().by(desks.load, ORDERS).faults
-    assert (fault.code, fault.place.partition(", ")[2]) == ("read_before", f"row {row}, ref")
+    assert (fault.code, fault.place.partition(", ")[2]) == ("booked_twice", f"row {row}, ref")
     desks.follow(fault.message)
     desks.load(ORDERS)
     assert held(desks) == 50
@@ -43,16 +44,16 @@ def test_a_file_is_not_booked_under_other_refs_whatever_became_of_some_rows(desk
 def test_a_file_is_not_booked_under_other_refs_after_its_rows_were_corrected_or_reinstated(desk):
     desk.load(ORDERS, hints=BY_ORDER)
     desk.load(ORDERS.replace(",10\n", ",11\n"), hints=BY_ORDER, correct="wrong prices")
-    with refused("read_before", options=ANY):
+    with refused("booked_twice", options=ANY):
         desk.load(ORDERS)
     desk.ledger.undo(desk.last("trade_recorded"), "they were right", whole_write=True)
-    with refused("read_before", options=ANY):
+    with refused("booked_twice", options=ANY):
         desk.load(ORDERS)
 
 
 def test_a_file_is_not_booked_again_as_other_legs_but_may_be_read_once_for_each_side(desk):
     desk.load(ORDERS, hints=Hints(set={"leg": "1"}))
-    with refused("read_before", options=ANY):
+    with refused("booked_twice", options=ANY):
         desk.load(ORDERS, hints=Hints(set={"leg": "2"}))
     both = "bought,sold,date,buyer,seller,contract,quantity,price\nP,S,2020-03-02,A1,B1,XYZQ,4,10\n"
     desk.load(both, hints=Hints(columns={"ref": "bought", "account": "buyer"}, set={"side": "buy"}))
@@ -88,7 +89,7 @@ def test_a_listing_that_differs_from_an_actions_is_skipped_with_a_warning(desk):
 
 
 def test_a_booked_trade_that_comes_again_in_another_month_is_refused(desk):
-    with refused("ambiguous_expiry"):
+    with refused("ambiguous_series"):
         desk.load(TRADES + deal("T1", 100, expiry="SEP20"))
 
 
@@ -116,7 +117,7 @@ def test_a_trade_that_names_another_member_than_its_accounts_is_refused(desks):
 def test_statement_rows_of_other_dates_have_a_warning(desk):
     statement = "date,account,contract,quantity\n2020-03-{},A1,XYZQ,1\n2020-03-{},B1,XYZQ,-1\n"
     (warning,) = desk.load(statement.format(13, 16), balances_on="2020-03-17").warnings
-    assert (warning.code, warning.fields["dates"]) == ("other_statement_date", "2020-03-13, 2020-03-16")
+    assert (warning.code, warning.fields["dates"]) == ("statement_differs", "2020-03-13, 2020-03-16")
     assert desk.load(statement.format(17, 17), balances_on="2020-03-17").warnings == []
 
 
@@ -135,7 +136,7 @@ def test_a_settlement_price_for_a_series_that_was_never_listed_has_a_warning(des
 def test_a_trade_in_an_options_code_is_told_that_it_lacks_the_strike(desk, expiry):
     code = "18JUN20 AGL PHY 500C"
     listing, trade = LISTINGS + f"{code},AGL,{EXPIRY},500,call,100,,\n", deal("N", 1, contract=code, expiry=expiry)
-    assert refused("missing_strike").by(desk.load, listing, TRADES + trade).fields["options"] == "500.00 call"
+    assert refused("unknown_series").by(desk.load, listing, TRADES + trade).fields["options"] == "500.00 call"
 
 
 @pytest.mark.parametrize("process_to", [None, "2020-04-01"])
@@ -187,7 +188,8 @@ def test_a_correction_of_the_date_in_a_dated_ref_does_not_book_a_second_deal(des
     desks.load(day_file("2020-03-03"), hints=first)
     corrected = day_file("2020-03-02", quantity)
     desks.follow(
-        refused("possibly_redated", other=ANY).by(desks.load, corrected, hints=JOINED, correct="wrong date").message, "reverse"
+        refused("booked_twice", other=ANY).by(desks.load, corrected, hints=JOINED, correct="wrong date").message,
+        "reverse",
     )
     desks.load(corrected, day_file("2020-03-03"), hints=JOINED)
     assert held(desks) == held(desks, "2020-03-02") == quantity

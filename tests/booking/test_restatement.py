@@ -1,6 +1,7 @@
 """Facts that arrive late, or turn out wrong."""
 
 from unittest.mock import ANY
+
 import pytest
 from harness import codes, offers, refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
@@ -234,7 +235,7 @@ def test_a_change_that_would_leave_trades_without_a_series_names_them(book):
         lambda: book.ledger.reverse("OLD", "in error"),
         lambda: book.load(replacement(RIGHTS, NEW_CODE, ex_date=LATER)),
     ):
-        with refused("series_still_used", series=ANY):
+        with refused("still_needed", series=ANY):
             change()
     assert book.head == head
 

@@ -1,6 +1,7 @@
 """A file or a notice comes again in another form. Nothing is doubled, split or lost in silence."""
 
 from unittest.mock import ANY
+
 import pytest
 from harness import offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LISTINGS, STATEMENT, TAKEOVER, TRADES, action, deal
@@ -18,7 +19,7 @@ def day_file(date, quantity=5, ref="7"):
 
 def test_a_file_that_comes_again_without_its_layout_is_refused(desks):
     desks.load(day_file("2020-03-03"), hints=JOINED)
-    message = refused("read_before", options=ANY).by(desks.load, day_file("2020-03-03")).message
+    message = refused("booked_twice", options=ANY).by(desks.load, day_file("2020-03-03")).message
     assert (message.fields["fact"], message.fields["new"]) == ("trade 2020-03-03 7", "trade 7")
     assert "ref=date+ref" in message.fields["options"]
     desks.follow(message)
@@ -63,7 +64,7 @@ def sale(strike):
 
 def test_a_trade_follows_a_corrected_notice_to_its_new_strike(desk):
     desk.process(DIVIDEND, sale(100))
-    assert offers(refused("series_still_used", series=ANY).by(desk.load, LARGER_DIVIDEND).message) == [
+    assert offers(refused("still_needed", series=ANY).by(desk.load, LARGER_DIVIDEND).message) == [
         "import_files",
         "keep_series",
     ]
@@ -92,7 +93,7 @@ def test_a_kept_series_that_the_notice_gives_again_opens_no_check(desk):
 def test_a_statement_in_a_strike_that_a_corrected_notice_takes_away_is_undone(desk):
     statement = STATEMENT + f"A1,ABCQ,{EXPIRY},100,call,48\n"
     desk.load(DIVIDEND, statement, balances_on="2020-03-05", process_to="2020-04-01")
-    desk.follow(refused("series_still_used", series=ANY).by(desk.load, LARGER_DIVIDEND).message)
+    desk.follow(refused("still_needed", series=ANY).by(desk.load, LARGER_DIVIDEND).message)
     desk.load(LARGER_DIVIDEND)
     assert desk.holdings() == ["ABCQ 150", "ABCQ 80.00 60"]
 
@@ -116,7 +117,7 @@ def test_a_kept_code_takes_the_size_of_the_corrected_rights_issue(desk):
 def test_a_balance_in_the_way_of_a_late_notice_is_undone(desk):
     statement = STATEMENT + f"A1,ABCQ,{EXPIRY},,,100\n"
     desk.load(statement, balances_on="2020-03-20", process_to="2020-04-01")
-    assert "balance" in refused("series_still_used", series=ANY).by(desk.load, TAKEOVER).place
+    assert "balance" in refused("still_needed", series=ANY).by(desk.load, TAKEOVER).place
     desk.undo(*desk.rows("balances", "seq"))
     desk.load(TAKEOVER)
     assert desk.holdings() == []

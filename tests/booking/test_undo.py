@@ -1,6 +1,7 @@
 """Taking back one fact, a reversal or a whole write."""
 
 from unittest.mock import ANY
+
 import pytest
 from harness import offers, refused
 from made_up import DIVIDEND, EXPIRY, LISTINGS, PORTS, STATEMENT, TRADES, deal, exercise, trade
@@ -125,7 +126,9 @@ def test_a_future_cannot_be_undone_from_under_the_exercise_that_delivers_it(desk
 
 def test_a_notice_is_undone_with_the_series_kept(desk):
     desk.process(DIVIDEND, TRADES + deal("N", 5, "2020-03-05", option="100,call"))
-    assert offers(refused("series_still_used", series=ANY).by(desk.undo, desk.last("action_announced")).message) == ["keep_series"]
+    assert offers(refused("still_needed", series=ANY).by(desk.undo, desk.last("action_announced")).message) == [
+        "keep_series"
+    ]
     desk.run(f"undo {desk.last('action_announced')} --reason mistaken --keep-series")
     assert desk.holdings() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
 

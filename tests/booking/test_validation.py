@@ -1,6 +1,5 @@
 """What an import accepts and refuses, once its files have been read."""
 
-from unittest.mock import ANY
 import pytest
 from harness import hints_offered, offers, refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, TRADES, action, trade
@@ -23,18 +22,18 @@ RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; n
         ),
         (TRADES + trade("A1", 1, contract="NOPE"), "row 2, contract", "unknown_series", {"series": f"NOPE {EXPIRY}"}),
         (TRADES + trade("A1", 1, option="45,call"), "row 2, contract", "unknown_series", {"date": LDT}),
-        (TRADES + trade("A1", 1, date="2020-06-19"), "row 2, contract", "series_expired", {"expiry": EXPIRY}),
+        (TRADES + trade("A1", 1, date="2020-06-19"), "row 2, contract", "series_ended", {"expiry": EXPIRY}),
         (
             TRADES + trade("A1", 1, date="2020-06-19", expiry=""),
             "row 2, contract",
-            "series_expired",
+            "series_ended",
             {"series": "ABCQ"},
         ),
-        (TRADES + trade("A1", 1, contract="ABXQ"), "row 2, contract", "series_listed_later", {"first_day": EX}),
+        (TRADES + trade("A1", 1, contract="ABXQ"), "row 2, contract", "series_not_yet_listed", {"first_day": EX}),
         (
             TRADES + trade("A1", 1, contract="ABXQ", date=EX),
             "row 2, contract",
-            "series_awaits_notice",
+            "series_not_yet_listed",
             {"notice": "N1"},
         ),
         (
@@ -44,10 +43,10 @@ RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; n
             {"ref": "X"},
         ),
         (CONTRACTS + "ABCQ,XYZ,2020-09-17,,,100\n", "row 2, underlying", "code_on_two_underlyings", {"other": "XYZ"}),
-        (f"notice,member,date\nN1,A,{EX}\n", "row 2, date", "late_nomination", {"ex_date": EX}),
+        (f"notice,member,date\nN1,A,{EX}\n", "row 2, date", "invalid_nomination", {"ex_date": EX}),
         (f"notice,member,date\nN9,A,{LDT}\n", "row 2, notice", "unknown_notice", {"notice": "N9"}),
         (f"notice,member,date\nN1,Z,{LDT}\n", "row 2, member", "no_house_account", {"member": "Z"}),
-        ("account,contract,quantity\nA1,ABCQ,1\n", ".csv", "positions_need_a_date", {}),
+        ("account,contract,quantity\nA1,ABCQ,1\n", ".csv", "missing_argument", {}),
     ],
 )
 def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, place, code, fields):
@@ -71,7 +70,7 @@ def test_the_expiry_may_be_left_out_where_one_series_fits(book):
     book.load(CONTRACTS + "ABCQ,ABC,2020-03-19,,,100\n")
     book.trades(trade("A1", 1, date=LATER, expiry=""))
     assert [str(row.expiry) for row in book.ledger.positions(as_of=LATER)] == [EXPIRY]
-    message = refused("ambiguous_expiry").by(book.trades, trade("A1", 1, expiry="")).message
+    message = refused("ambiguous_series").by(book.trades, trade("A1", 1, expiry="")).message
     assert message.fields["expiries"] == "2020-03-19, 2020-06-18"
 
 
@@ -120,9 +119,11 @@ def test_a_file_without_expiries_can_come_again_after_a_later_one_is_listed(book
 
 def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(book):
     early = TRADES + trade("A1", 1, contract="ABXQ", date=EX)
-    assert offers(refused("series_awaits_notice", notice="N1").by(book.load, RIGHTS, early).message) == ["process_to"]
+    assert offers(refused("series_not_yet_listed", notice="N1").by(book.load, RIGHTS, early).message) == ["process_to"]
     message = (
-        refused("series_awaits_notice", notice="N1").by(book.holds(A1=1).process, RIGHTS.replace("spot = 60", ""), early).message
+        refused("series_not_yet_listed", notice="N1")
+        .by(book.holds(A1=1).process, RIGHTS.replace("spot = 60", ""), early)
+        .message
     )
     assert message.fields["reason"].fields["underlying"] == "ABC"
 

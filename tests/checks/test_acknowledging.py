@@ -79,7 +79,7 @@ def test_many_of_one_kind_are_summed_up_and_the_id_in_a_receipt_accepts_only_tha
     ledger.acknowledge(receipt.checks[-1].id, reason="known")
     assert ledger.status().checks == 18
     again = ledger.acknowledge(receipt.checks[-1].id, reason="known")
-    assert (again.appended, [each.code for each in again.warnings]) == ({}, ["already_acknowledged"])
+    assert (again.appended, [each.code for each in again.warnings]) == ({}, ["already_done"])
 
 
 @pytest.mark.parametrize(

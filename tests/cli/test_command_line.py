@@ -147,7 +147,7 @@ def test_finding_something_exits_1(loaded, tmp_path):
         ("explain ALPHA-1 NOPE", "unknown_series", "NOPE"),
         ("import missing.csv", "file_not_found", "missing.csv: "),
         ("import . --correct", "missing_argument", "--reason"),
-        ("import . --column qty", "invalid_hint", "--column"),
+        ("import . --column qty", "invalid_argument", "--column"),
         ("process --to 2199-01-01", "too_far_ahead", "2199-01-01"),
         ("verify --checkpoint 12", "invalid_argument", "--checkpoint: "),
         ("restore missing.jsonl --db new.db", "file_not_found", "missing.jsonl"),

@@ -111,27 +111,27 @@ def test_all_faults_are_reported_together_each_with_its_place(read):
 @pytest.mark.parametrize(
     ("text", "code"),
     [
-        (toml(exdate="2014-07-01"), "unknown_key"),
+        (toml(exdate="2014-07-01"), "unknown_choice"),
         (toml('type = "special_divident"'), "unknown_choice"),
-        (toml(DIVIDEND + "\nordnary = 1"), "unknown_key"),
-        (toml(DIVIDEND + "\npublished.facter = 1.05"), "unknown_key"),
+        (toml(DIVIDEND + "\nordnary = 1"), "unknown_choice"),
+        (toml(DIVIDEND + "\npublished.facter = 1.05"), "unknown_choice"),
         (toml(DIVIDEND + "\nspot = 105"), "misplaced_key"),
         (toml(rounding='"up"'), "unknown_choice"),
-        (toml().partition("[[")[0], "no_steps"),
-        (toml().replace("[[step]]", "[step]"), "no_steps"),
-        (toml(last_day_to_trade="2014-07-01"), "dates_out_of_order"),
-        (toml(replaces='"n1"'), "names_itself"),
+        (toml().partition("[[")[0], "missing_value"),
+        (toml().replace("[[step]]", "[step]"), "missing_value"),
+        (toml(last_day_to_trade="2014-07-01"), "inconsistent_row"),
+        (toml(replaces='"n1"'), "inconsistent_row"),
         (toml(spot="-1"), "out_of_range"),
         (toml(spot="inf"), "out_of_range"),
         (toml(spot="nan"), "out_of_range"),
         (toml(spot="[1]"), "wrong_type"),
-        (toml(spot='"FILL IN"'), "not_filled_in"),
+        (toml(spot='"FILL IN"'), "missing_value"),
         (toml(override='"  "'), "missing_value"),
         (toml(notice="7100"), "wrong_type"),
         (toml(notice="022/2015"), "invalid_toml"),
-        (toml(name=r'"A\u001b[2J"'), "control_character"),
-        (toml(new_codes='{ a = "X", A = "Y" }'), "duplicate_key"),
-        (toml('type = "split"\nratio = "2:1"'), "ambiguous_ratio"),
+        (toml(name=r'"A\u001b[2J"'), "invalid_value"),
+        (toml(new_codes='{ a = "X", A = "Y" }'), "given_twice"),
+        (toml('type = "split"\nratio = "2:1"'), "ambiguous_value"),
         (toml('type = "split"\nratio = "2/0"'), "out_of_range"),
     ],
     ids=lambda value: value[:30] if "\n" not in value else "",
@@ -167,7 +167,7 @@ def test_a_mistyped_key_is_answered_with_the_nearest(read):
 def test_the_rulebook_decides_which_figures_may_be_published(read):
     step = 'type = "rights_issue"\nnew = 1\nheld = 1\nprice = 5\npublished.factor = 0.75'
     assert read(toml(step, spot="10", rulebook='"ratio"')).steps[0].published == {"factor": Decimal("0.75")}
-    with refused("unknown_key"):
+    with refused("unknown_choice"):
         read(toml(step, spot="10"))
 
 
@@ -177,14 +177,14 @@ def test_the_rulebook_decides_which_figures_may_be_published(read):
         (toml() + "\n#" * 40_000, "file_too_large"),
         (toml(name="[" * 30_000), "invalid_toml"),
         ("a" + ".a" * 30_000 + " = 1", "invalid_toml"),
-        (toml(*[DIVIDEND] * 21), "too_many_steps"),
-        (toml(spot="1e999999"), "too_many_digits"),
-        (toml(spot="1e-999999"), "too_many_digits"),
+        (toml(*[DIVIDEND] * 21), "out_of_range"),
+        (toml(spot="1e999999"), "out_of_range"),
+        (toml(spot="1e-999999"), "out_of_range"),
         (toml(spot="1e" + "9" * 30), "invalid_toml"),
         (toml(spot="9" * 50_000), "invalid_toml"),
-        (toml(spot="0x" + "f" * 50_000), "too_many_digits"),
-        (toml(name=f'"{"x" * 501}"'), "value_too_long"),
-        (toml(notice=f'"{"x" * 65}"'), "value_too_long"),
+        (toml(spot="0x" + "f" * 50_000), "out_of_range"),
+        (toml(name=f'"{"x" * 501}"'), "out_of_range"),
+        (toml(notice=f'"{"x" * 65}"'), "out_of_range"),
         (toml(strike_decimals="9"), "out_of_range"),
     ],
     ids=lambda value: value if len(value) < 20 else "",

@@ -73,18 +73,18 @@ def test_a_short_year_lies_between_1970_and_2069():
     ["", "2014-02-30", "Jun-14", "June 2014", "30062014", "2014-06-30 25:00", "2014-06-30 10:00 EST"],
 )
 def test_what_is_not_plainly_a_date_is_refused(text):
-    assert problem(text).code == "invalid_date"
+    assert problem(text).code == "invalid_value"
 
 
 @pytest.mark.parametrize("text", ["1900-01-01", "01/01/1900", "30 Dec 1899", "2200-01-01", "9999-12-31"])
 def test_a_date_past_the_limits_is_told_the_first_and_last_that_are_taken(text):
     message = problem(text)
-    assert message.code == "date_out_of_range"
+    assert message.code == "out_of_range"
     assert [message.fields["first"], message.fields["last"]] == [parse_date("1900-01-02"), parse_date("2199-12-31")]
 
 
 def test_a_serial_number_is_named_as_one():
-    assert problem("41820").code == "changed_by_spreadsheet"
+    assert problem("41820").code == "damaged_value"
 
 
 @seeded

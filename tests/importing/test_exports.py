@@ -198,7 +198,7 @@ class TestEachKindOfExport:
     def test_a_file_of_several_tables_is_refused_with_their_headers(self):
         (fault,) = faults_in(SEVERAL_TABLES)
         first, second = fault.message.fields["headers"].split("; ")
-        assert (fault.code, first[:17], second[:14]) == ("several_tables", 'row 4, "Exec Time', 'row 8, "Symbol')
+        assert (fault.code, first[:17], second[:14]) == ("unknown_table", 'row 4, "Exec Time', 'row 8, "Symbol')
 
 
 class TestNothingIsMisreadInSilence:
@@ -227,7 +227,9 @@ class TestNothingIsMisreadInSilence:
         export(f"{HEADER},Status\n{''.join(rows)}")
         warnings = cli("import export.csv --where Status=New").messages
         assert len(to_reverse(warnings)) == 50
-        assert [each.fields["count"] for each in warnings if "count" in each.fields and each.code == "cancellation_left_out"] == [3]
+        assert [
+            each.fields["count"] for each in warnings if "count" in each.fields and each.code == "cancellation_left_out"
+        ] == [3]
 
     @pytest.mark.parametrize(("zone", "day"), [(None, 15), ("as-written", 14), ("Asia/Tokyo", 15)])
     def test_a_time_stamp_falls_on_its_date_in_the_zone(self, zone, day):
@@ -260,7 +262,7 @@ class TestNothingIsMisreadInSilence:
     def test_a_price_in_another_currency_is_read_once_its_sign_is_named(self):
         text = f"{HEADER}\n{ROW.replace(',18', ',$18.50')}\n"
         assert hints_offered(faults_in(text)[0].message) == [{"currency_sign": "$"}]
-        assert codes(faults_in(text.replace("$18.50", "18$50"), currency_sign="$")) == ["invalid_number"]
+        assert codes(faults_in(text.replace("$18.50", "18$50"), currency_sign="$")) == ["invalid_value"]
         load(text, currency_sign="$")
         assert events("T1")[0].price == Decimal("18.50")
 
@@ -270,7 +272,7 @@ class TestNothingIsMisreadInSilence:
 
     @pytest.mark.parametrize("ref", ["1001.0", '"1,001"', "1 001 002"])
     def test_a_ref_that_a_spreadsheet_has_formatted_is_warned_of(self, ref):
-        assert codes(load(f"{HEADER}\n{ROW.replace('T1', ref)}\n")) == ["formatted_ref"]
+        assert codes(load(f"{HEADER}\n{ROW.replace('T1', ref)}\n")) == ["damaged_value"]
 
     def test_one_symbol_can_give_the_contract_the_strike_and_the_right(self):
         terms = {"contract": "LOT", "strike": "300", "right": "put"}
@@ -344,16 +346,16 @@ class TestLayouts:
     @pytest.mark.parametrize(
         ("layout", "code", "suggested"),
         [
-            ('units = "shares"', "unknown_key", "unit"),
-            ('[column]\nquantty = "quantity"', "unknown_column", "quantity"),
+            ('units = "shares"', "unknown_choice", "unit"),
+            ('[column]\nquantty = "quantity"', "unknown_choice", "quantity"),
             ('[column]\nside = "trade_tipe"', "unknown_heading", "trade_type"),
             ('[column]\nref = "trade_id+symbl"', "unknown_heading", "symbol"),
             ('where = ["symbl=LOT"]', "unknown_heading", "symbol"),
             ('[map.side]\nK = "buy"\nunit = "shares"', "misplaced_key", None),
-            ('[map.side]\nK = "buy"\nk = "sell"', "conflicting_hints", None),
-            ('[set]\nprice = "1"', "conflicting_hints", None),
-            ('zone = "Mars/Olympus"', "invalid_hint", None),
-            ("column = 3", "invalid_hint", None),
+            ('[map.side]\nK = "buy"\nk = "sell"', "incompatible_arguments", None),
+            ('[set]\nprice = "1"', "incompatible_arguments", None),
+            ('zone = "Mars/Olympus"', "invalid_argument", None),
+            ("column = 3", "invalid_argument", None),
         ],
     )
     def test_a_mistake_in_a_layout_is_refused(self, layout, code, suggested):
@@ -374,4 +376,4 @@ class TestLayouts:
 
     def test_a_bad_hint_is_refused_at_its_own_name(self):
         (fault,) = faults_in(IN_SHARES, unit="lots")
-        assert (fault.place, fault.code) == ("unit", "invalid_hint")
+        assert (fault.place, fault.code) == ("unit", "invalid_argument")

@@ -47,7 +47,8 @@ def test_a_table_of_no_known_kind_is_a_fault_in_a_folder(tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    ("name", "code"), [("empty", "nothing_to_import"), ("blank.csv", "empty_file"), ("lost.csv", "file_not_found")]
+    ("name", "code"),
+    [("empty", "nothing_to_import"), ("blank.csv", "nothing_to_import"), ("lost.csv", "file_not_found")],
 )
 def test_a_path_that_gives_nothing_is_a_fault(tmp_path, name, code):
     (tmp_path / "empty").mkdir()
@@ -59,7 +60,7 @@ def test_a_path_that_gives_nothing_is_a_fault(tmp_path, name, code):
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
 def test_a_pipe_is_refused_without_waiting_for_it(tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    with refused("not_a_file"):
+    with refused("unreadable_file"):
         find(tmp_path / "pipe")
 
 
@@ -125,4 +126,4 @@ class TestPartitions:
         (folder := tmp_path / name).mkdir(parents=True)
         pl.DataFrame(TRADES).write_parquet(path := folder / "part.parquet")
         fault = refused().by(read_files, tmp_path)
-        assert (fault.code, fault.place) == ("partition_conflict", f"{path}{place}")
+        assert (fault.code, fault.place) == ("inconsistent_row", f"{path}{place}")

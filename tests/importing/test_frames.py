@@ -114,15 +114,15 @@ def test_a_value_of_any_fitting_type_gives_the_same_trade(book, table):
         ([TRADE, TRADE | {"ref": "T2", "quantity": True}], "wrong_type", "rows, row 2, quantity"),
         ([TRADE | {"price": [1]}], "wrong_type", "rows, row 1, price"),
         ([TRADE | {"price": float("inf")}], "out_of_range", "rows, row 1, price"),
-        ([TRADE | {"ref": 2.0**60}], "lost_digits", "rows, row 1, ref"),
-        ([TRADE | {"ref": np.float32(20140701)}], "lost_digits", "rows, row 1, ref"),
-        ([TRADE, ("T2", LDT)], "not_a_table", "rows, row 2"),
-        ([TRADE | {3: "x"}], "not_a_table", "rows, row 1"),
-        (TRADE, "not_a_table", "rows"),
-        ("trades.csv", "not_a_table", "rows"),
+        ([TRADE | {"ref": 2.0**60}], "damaged_value", "rows, row 1, ref"),
+        ([TRADE | {"ref": np.float32(20140701)}], "damaged_value", "rows, row 1, ref"),
+        ([TRADE, ("T2", LDT)], "wrong_type", "rows, row 2"),
+        ([TRADE | {3: "x"}], "wrong_type", "rows, row 1"),
+        (TRADE, "wrong_type", "rows"),
+        ("trades.csv", "wrong_type", "rows"),
         (pl.DataFrame([TRADE | {"price": [1.0]}]), "wrong_type", "rows, row 1, price"),
         (pd.DataFrame([TRADE, TRADE | {"ref": 2}]), "unreadable_frame", "rows"),
-        (pa.table([[1], [2]], names=["price", "price"]), "duplicate_column", "rows"),
+        (pa.table([[1], [2]], names=["price", "price"]), "competing_headings", "rows"),
     ],
 )
 def test_what_is_no_table_or_no_value_is_refused(table, code, place):
@@ -152,13 +152,13 @@ def test_a_frame_with_no_known_columns_is_refused(frame):
 )
 def test_a_float_that_may_have_lost_digits_is_refused(read_parquet, column, value, dtype):
     frame = pd.DataFrame([TRADE | {column: value}]).astype({column: dtype})
-    assert refused().by(read_rows, frame).code == refused().by(read_parquet, parquet(frame)).code == "lost_digits"
+    assert refused().by(read_rows, frame).code == refused().by(read_parquet, parquet(frame)).code == "damaged_value"
 
 
 def test_a_float32_is_read_while_it_is_exact_and_is_harmless_where_it_is_not_read():
     frame = pd.DataFrame([TRADE | {"ref": 2**24 - 1, "x": 1e30}]).astype({"ref": "float32", "x": "float32"})
     assert read_rows(frame)[0].ref == "16777215"
-    with refused("lost_digits"):
+    with refused("damaged_value"):
         read_rows(frame, columns={"ref": "ref+x"})
 
 
@@ -185,7 +185,7 @@ class TestPandasIndex:
 
     def test_a_range_that_no_longer_fits_its_rows_is_refused(self, read_parquet):
         frame = self.LEGS.drop(columns="leg").set_axis(pd.RangeIndex(1, 3, name="leg"))
-        with refused("lost_index"):
+        with refused("damaged_value"):
             read_parquet(parquet(pa.table(frame).slice(1)))
 
 

@@ -117,12 +117,17 @@ def test_a_notice_that_adds_up_has_no_contradictions(draft):
 
 def test_of_two_closing_prices_the_one_that_gives_the_factor_is_used(draft):
     [contradiction] = draft(HERMES).contradictions
-    assert (contradiction.code, contradiction.fields["used"]) == ("given_twice", Decimal("5017.93"))
+    assert (contradiction.code, contradiction.fields["used"]) == ("notice_contradiction", Decimal("5017.93"))
 
 
 def test_a_wrong_subtraction_is_reported_with_the_right_figures(draft):
     subtraction, factor = draft(NEXT).contradictions
-    assert subtraction.fields == {"sum": "1207.14 - 9.694046", "printed": Decimal("1197.44596"), "exact": "1197.445954"}
+    assert subtraction.fields == {
+        "what": "result",
+        "sum": "1207.14 - 9.694046",
+        "printed": Decimal("1197.44596"),
+        "exact": "1197.445954",
+    }
     assert factor.fields["exact"] == "1.00809560211684"
 
 
@@ -151,7 +156,7 @@ def test_rights_that_read_as_worthless_beside_a_printed_csm_are_marked(draft):
 
 def test_a_wrong_weekday_is_reported(draft):
     [contradiction] = draft(IHG.replace("Tuesday", "Friday")).contradictions
-    assert (contradiction.code, contradiction.fields["actual"]) == ("wrong_weekday", "Tuesday")
+    assert (contradiction.code, contradiction.fields["actual"]) == ("notice_contradiction", "Tuesday")
 
 
 @pytest.mark.parametrize(
@@ -234,7 +239,7 @@ def test_a_rights_issue_is_read_by_meaning(action, wording):
 def test_what_is_not_certain_is_marked_and_keeps_the_draft_from_importing(draft, action, old, new, key):
     notice = DIVIDEND.replace(old, new)
     assert draft(notice).missing == [key]
-    with refused("not_filled_in"):
+    with refused("missing_value"):
         action(notice)
 
 
@@ -256,9 +261,9 @@ def test_an_encrypted_pdf_that_needs_no_password_is_read(draft, algorithm):
 @pytest.mark.parametrize(
     ("content", "code"),
     [
-        (pdf(SCAN), "scanned_pdf"),
-        (pdf(typeset(IHG), SCAN), "scanned_pdf"),
-        (pdf(typeset(IHG), password="secret"), "encrypted_pdf"),
+        (pdf(SCAN), "unreadable_file"),
+        (pdf(typeset(IHG), SCAN), "unreadable_file"),
+        (pdf(typeset(IHG), password="secret"), "unreadable_file"),
         (pdf(typeset(IHG))[:300], "damaged_file"),
         (pdf(*[""] * 21), "file_too_large"),
         (pdf(" " * 2_200_000), "file_too_large"),

@@ -51,7 +51,7 @@ def test_three_digits_after_a_lone_mark_need_the_mark_named():
 
 
 def test_a_decimal_comma_is_never_dropped_as_a_thousands_mark():
-    assert problem("1,5", ".").code == "invalid_number"
+    assert problem("1,5", ".").code == "invalid_value"
 
 
 @pytest.mark.parametrize(
@@ -59,12 +59,12 @@ def test_a_decimal_comma_is_never_dropped_as_a_thousands_mark():
     ["", "NaN", "inf", "1_000", "1 2", "1,20,7", "1,207 000", "(10", "-10-", "(-10)", "$5", "54c", "5%", "10²", "R"],
 )
 def test_what_is_not_plainly_a_number_is_refused(text):
-    assert problem(text, None).code == "invalid_number"
+    assert problem(text, None).code == "invalid_value"
 
 
 @pytest.mark.parametrize("text", ["1e999", "1e-999", "1" * 16, "0." + "1" * 25])
 def test_digits_and_exponents_are_limited(text):
-    assert problem(text, ".").code == "number_out_of_range"
+    assert problem(text, ".").code == "out_of_range"
 
 
 @seeded

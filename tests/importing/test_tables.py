@@ -134,13 +134,13 @@ class TestKinds:
 
     def test_a_named_heading_must_exist_and_be_given_to_a_column_of_ours(self, only_fault):
         assert only_fault(CLEAN, columns={"side": "Dirn"}).code == "unknown_heading"
-        assert only_fault(CLEAN, columns={"colour": "ref"}).code == "unknown_column"
+        assert only_fault(CLEAN, columns={"colour": "ref"}).code == "unknown_choice"
 
     def test_competing_headings_are_settled_by_the_user(self, read, only_fault):
         text = f"Qty,{HEADER}\n5,{ROW}\n"
         (choice,) = hints_offered(only_fault(text).message)
         assert quantities(read(text, **choice)) == [5]
-        assert only_fault(f"price,{HEADER}\n5,{ROW}\n").code == "repeated_heading"
+        assert only_fault(f"price,{HEADER}\n5,{ROW}\n").code == "competing_headings"
 
     def test_a_price_in_cents_is_not_taken_for_rand(self, only_fault):
         assert only_fault(CLEAN.replace("price", "Price (c)")).message.fields["columns"] == "price"
@@ -148,7 +148,7 @@ class TestKinds:
     @pytest.mark.parametrize("more", ["contract", "Symbol", "Qty", "contract,quantity", "ref,contract,quantity,price"])
     def test_a_port_moves_whole_accounts(self, only_fault, more):
         cells = ",".join("1" for _ in more.split(","))
-        assert only_fault(f"date,from_account,to_account,{more}\n{DAY},A,B,{cells}\n").code == "partial_port"
+        assert only_fault(f"date,from_account,to_account,{more}\n{DAY},A,B,{cells}\n").code == "foreign_column"
 
     @pytest.mark.parametrize(
         ("kind", "text", "heading"),
@@ -349,7 +349,7 @@ class TestColumnsThatAreOnlyCrossChecked:
 
     def test_lots_of_two_dates_are_warned_of(self, warnings):
         text = f"date,account,contract,quantity\n{DAY},A,ITUQ,5\n2014-03-25,A,ITUQ,5\n"
-        assert [each.code for each in warnings(text, lots="add")] == ["lots_of_several_dates"]
+        assert [each.code for each in warnings(text, lots="add")] == ["lots_added_up"]
 
     def test_a_member_that_is_set_for_new_accounts_is_not_claimed_for_the_trades(self, save):
         paths = save("account,kind\nA,client\n", "accounts.csv"), save(CLEAN)
@@ -384,7 +384,7 @@ class TestLayout:
             (f"{CLEAN}T2,2014-03-24,A,ITUQ,1,54,10\n", "row 3", "wrong_row_width"),
             (f"{HEADER},note\n{ROW},\nT2,2014-03-24,A,ITUQ,1,54,10,\n", "row 3", "wrong_row_width"),
             (CLEAN + f"{ROW}\n" * 5 + ROW[:-4], "row 8", "file_cut_off"),
-            (f"{ROW}\n{CLEAN}", "row 1", "row_above_header"),
+            (f"{ROW}\n{CLEAN}", "row 1", "misplaced_header"),
             ("underlying,date,close\nTOTAL,,47.95\n", "row 2, date", "missing_value"),
         ],
         ids=lambda value: value[-30:],
@@ -394,7 +394,7 @@ class TestLayout:
         assert (fault.place, fault.code) == (place, code)
 
     def test_a_last_number_that_could_be_cut_is_warned_of(self, warnings):
-        assert [each.code for each in warnings(CLEAN.rstrip())] == ["no_line_end"]
+        assert [each.code for each in warnings(CLEAN.rstrip())] == ["file_cut_off"]
 
     def test_rows_are_numbered_as_in_an_editor_through_a_long_file(self, tmp_path):
         path = tmp_path / "long.csv"
@@ -437,11 +437,11 @@ class TestConventions:
         assert only_fault(trades(*[first] * 1000, last)).code == "mixed_conventions"
 
     def test_a_table_that_contradicts_the_option_is_refused(self, only_fault):
-        assert only_fault(CLEAN, decimal=",").code == "contradicts_hint"
+        assert only_fault(CLEAN, decimal=",").code == "mixed_conventions"
 
     def test_between_commas_a_point_is_a_decimal_point(self, read, only_fault):
         assert read(trades("20140324;1;6.125", separator=","))[0].price == Decimal("6.125")
-        assert only_fault(trades("20140324;1;6.125")).code == "ambiguous_number"
+        assert only_fault(trades("20140324;1;6.125")).code == "ambiguous_value"
 
     def test_a_price_has_one_spelling_however_it_is_read(self, read):
         for printed, stored in [("05.10", "5.10"), ("5.100", "5.10"), ("5.125", "5.125"), ("5", "5.00")]:
@@ -459,7 +459,7 @@ class TestCells:
     @pytest.mark.parametrize("rows", [("-5;1;buy",), ("5;1;sell", "-5;1;sell"), ("5;1;sell", "5;1;")])
     def test_a_side_at_odds_with_the_sign_is_refused(self, only_fault, rows):
         fault = only_fault(trades(*(f"20140324;{row}" for row in rows), more=";side"))
-        assert (fault.place.split(",")[0], fault.code) == (f"row {len(rows) + 1}", "side_contradicts_sign")
+        assert (fault.place.split(",")[0], fault.code) == (f"row {len(rows) + 1}", "inconsistent_row")
 
     @pytest.mark.parametrize("cells", [";", "0;F", "0.00;Future", "-;-", "NULL;NULL"])
     def test_a_future_may_say_so_under_strike_and_right(self, read, cells):
@@ -480,14 +480,14 @@ class TestCells:
     @pytest.mark.parametrize(
         ("good", "bad", "code"),
         [
-            ("T1", "1.2E+11", "changed_by_spreadsheet"),
-            ("T1", "1.2E11", "changed_by_spreadsheet"),
-            ("T1", "#N/A", "spreadsheet_error"),
-            ("T1", '"T\n1"', "unprintable_character"),
-            ("T1", "T" * 65, "value_too_long"),
-            ("-10", "1.5", "invalid_number"),
-            ("-10", "1000000001", "number_out_of_range"),
-            ("1207.10", "-1", "number_out_of_range"),
+            ("T1", "1.2E+11", "damaged_value"),
+            ("T1", "1.2E11", "damaged_value"),
+            ("T1", "#N/A", "invalid_value"),
+            ("T1", '"T\n1"', "invalid_value"),
+            ("T1", "T" * 65, "out_of_range"),
+            ("-10", "1.5", "invalid_value"),
+            ("-10", "1000000001", "out_of_range"),
+            ("1207.10", "-1", "out_of_range"),
         ],
     )
     def test_a_damaged_value_is_refused(self, only_fault, good, bad, code):
@@ -510,7 +510,7 @@ class TestCells:
 class TestSheets:
     def test_dates_that_excel_has_half_converted_are_refused(self, only_fault):
         content = workbook(["T1", dt.date(2014, 1, 7), *CELLS[2:]], ["T2", "13/07/2014", *CELLS[2:]])
-        assert only_fault(content).code == "changed_by_spreadsheet"
+        assert only_fault(content).code == "damaged_value"
 
     def test_a_sheet_of_trades_that_lacks_a_column_is_no_mere_note(self, only_fault):
         def add(sheet):

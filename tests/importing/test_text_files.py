@@ -47,9 +47,9 @@ def test_a_byte_order_mark_outranks_the_encoding_given(read):
         ("Hermès".encode("utf-16")[:-1], {}, "wrong_encoding"),
         (b"SQLite format 3\0", {}, "file_is_database"),
         (b"abcd", {"limit": 3}, "file_too_large"),
-        (b"abcd", {"encoding": "klingon"}, "unknown_encoding"),
-        (b"", {"encoding": "klingon"}, "unknown_encoding"),
-        (b"abcd", {"encoding": "hex"}, "unknown_encoding"),
+        (b"abcd", {"encoding": "klingon"}, "unknown_choice"),
+        (b"", {"encoding": "klingon"}, "unknown_choice"),
+        (b"abcd", {"encoding": "hex"}, "unknown_choice"),
     ],
 )
 def test_a_file_that_cannot_be_read_is_refused_with_the_cause(read, content, options, code):
@@ -63,7 +63,7 @@ ROW = "T1,2014-03-24,007,ITUQ,-10,1207.10"
 @pytest.mark.parametrize(
     ("rows", "code", "limit"),
     [
-        pytest.param(f'{ROW},"54', "unclosed_quote", None, id="cut off"),
+        pytest.param(f'{ROW},"54', "stray_quote", None, id="cut off"),
         pytest.param(f'{ROW},"\n{ROW},"\n', "stray_quote", None, id="takes in a row"),
         pytest.param(f'{ROW},"a\n{ROW},"b"\n', "stray_quote", None, id="closed too late"),
         pytest.param("," * 1000, "file_too_large", 1000, id="many values"),

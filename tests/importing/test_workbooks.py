@@ -267,7 +267,7 @@ class TestLimitsAndDamage:
     def test_too_many_cells_are_refused_before_any_is_parsed(self, code_and_row, monkeypatch, rows):
         content = repacked(workbook(CELLS), lambda part: part.replace(b"</sheetData>", rows + b"</sheetData>"))
         monkeypatch.setattr(scan, "MOST_CELLS", 100)
-        monkeypatch.setattr(excel, "_XlsxScanner", None)
+        monkeypatch.setattr(excel, "_scan_xlsx_sheet", None)
         assert code_and_row(content)[0] == "file_too_large"
 
     def test_a_workbook_that_would_swell_is_refused(self, code_and_row):

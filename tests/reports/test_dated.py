@@ -30,8 +30,8 @@ def test_an_account_is_not_open_before_its_first_day(desk):
     desk.load(opening.format("2020-03-10"))
     assert desk.rows("accounts --account N --as-of 2020-03-09", "account") == []
     early = TRADES + deal("E", 1, buyer="N"), PORTS + "2020-03-09,A1,N\n"
-    refusal = refused("account_not_open", account="N", first_day="2020-03-10").by(desk.load, *early)
-    assert codes(refusal.faults) == ["account_not_open"] * 2
+    refusal = refused("unknown_account", account="N", first_day="2020-03-10").by(desk.load, *early)
+    assert codes(refusal.faults) == ["unknown_account"] * 2
     desk.load(*early, opening.format("2020-03-02"))
 
 

@@ -1,9 +1,9 @@
 """The NSE's rulebook through the whole ledger. Figures with a share's name are the NSE's; accounts are made up."""
 
-from unittest.mock import ANY
 import datetime as dt
 import json
 from decimal import Decimal
+from unittest.mock import ANY
 
 import pytest
 from harness import ROOT, Book, codes, refused, sql
@@ -78,7 +78,7 @@ def test_every_live_series_changes_whether_held_or_not(book):
     book.holds(A1=10).process(SPLIT)
     assert sizes(book, LDT) == [(None, 100), (30, 100), (60, 100)]
     assert sizes(book, EX) == [(None, 200), (15, 200), (30, 200)]
-    with refused("series_terminated", cause=ANY) as refusal:
+    with refused("series_ended", cause=ANY) as refusal:
         book.trades(trade("A1", 1, date=EX, option="60,call"))
     assert "N1" in refusal.fields["cause"]
 

@@ -78,7 +78,7 @@ def test_a_takeover_closes_everything_at_the_cash_price(held):
     closings = held.ledger.events(type="position_closed_for_cash")
     assert [(row.quantity, row.price) for row in closings] == [(-10, Decimal("71.5")), (-4, Decimal("71.5"))]
     assert {row.status for row in held.ledger.contracts(underlying="ABC", as_of=EX)} == {"terminated"}
-    with refused("series_terminated", ended=EX) as refusal:
+    with refused("series_ended", ended=EX) as refusal:
         held.trades(trade("A1", 1, date=EX))
     assert "N1" in refusal.fields["cause"]
 
