@@ -37,31 +37,38 @@ class _Use:
     connection: Connection | None = None
 
 
+@dataclass(eq=False)
 class _Process:
     """What belongs to one process alone. The child of a fork makes a new one."""
 
-    def __init__(self) -> None:
-        self.id = os.getpid()
-        self.gate = threading.Condition()
-        self.uses: set[_Use] = set()
-        self.forking: set[int] = set()  # the threads that are about to fork
-        self.background: WeakKeyDictionary[Connection, Future[None]] = WeakKeyDictionary()
+    # What this process's ancestors had open when they forked
+    inherited: frozenset[Connection] = frozenset()
+    inherited_files: frozenset[tuple[int, int]] = frozenset()  # SQLite's, by device and inode
+    lost_a_thread: bool = False  # it may have held one of SQLite's own mutexes, which nothing will now release
+
+    id: int = field(default_factory=os.getpid)
+    gate: threading.Condition = field(default_factory=threading.Condition)
+    uses: set[_Use] = field(default_factory=set)
+    forking: set[int] = field(default_factory=set)  # the threads that are about to fork
+    background: WeakKeyDictionary[Connection, Future[None]] = field(default_factory=WeakKeyDictionary)
 
     def other_threads_are_idle(self) -> bool:
         return all(use.thread == threading.get_ident() for use in self.uses)
 
 
-@dataclass
-class _Inherited:
-    """What this process's ancestors had open when they forked."""
-
-    connections: set[Connection] = field(default_factory=set)
-    sqlite_files: set[tuple[int, int]] = field(default_factory=set)  # by device and inode
-    busy_thread: bool = False  # it may have held one of SQLite's own mutexes, which nothing will now release
-
-
-_process, _inherited = _Process(), _Inherited()
+_latest = _Process()  # after a fork this may still be the parent's, so ask `_process` for it
+_starting: dict[int, AbstractContextManager[bool]] = {}  # by process, since a fork may copy a lock that is held
 _engines: WeakSet[Engine] = WeakSet()
+
+
+def _process() -> _Process:
+    """A server that is written in C may fork without telling Python, so this looks for a fork every time."""
+    global _latest
+    if _latest.id != os.getpid():
+        with _starting.setdefault(os.getpid(), threading.RLock()):
+            if _latest.id != os.getpid():
+                _latest = _child_of(_latest)
+    return _latest
 
 
 def new_engine(url: Any, **options: Any) -> Engine:
@@ -86,7 +93,7 @@ def using(connect: Callable[[], AbstractContextManager[Connection]]) -> Iterator
         try:
             yield connection
         except KeyboardInterrupt:
-            if connection not in _inherited.connections:
+            if connection not in _process().inherited:
                 connection.invalidate()  # it may be halfway through a command, and could not take a ROLLBACK
             raise
         _refuse_if_inherited(connection)
@@ -100,92 +107,104 @@ def make_ready(connection: Connection, *_: object) -> None:
 
 def start_background_work(connection: Connection, work: Callable[[], None]) -> None:
     """Runs `work` on a second thread. The connection still does one thing at a time: its next statement waits."""
-    thread = ThreadPoolExecutor(1)
-    _process.background[connection] = thread.submit(work)
+    background, recording, thread = _process().background, threading.Lock(), ThreadPoolExecutor(1)
+
+    def run() -> None:
+        with recording:
+            is_recorded = connection in background  # Ctrl-C may have come first, and then no rollback would wait
+        if is_recorded:
+            work()
+
+    with recording:
+        background[connection] = thread.submit(run)
     thread.shutdown(wait=False)
 
 
 def finish_background_work(connection: Connection) -> None:
     """Waits for the second thread, and raises whatever stopped it."""
-    if connection in _process.background:
-        wait([_process.background[connection]])  # if Ctrl-C cuts this short, the rollback must still wait
-        _process.background.pop(connection).result()
+    background = _process().background
+    if work := background.get(connection):
+        try:
+            wait([work])
+        finally:
+            # On SQLite, a row that was inserted after the rollback would be committed by itself.
+            while connection.dialect.name == "sqlite" and not work.done():
+                with suppress(KeyboardInterrupt, SystemExit):
+                    wait([work])
+        background.pop(connection).result()
 
 
 def can_open_with_sqlite(file: os.stat_result) -> bool:
     """False in a forked child whose SQLite library is not safe for this file."""
-    return not _inherited.busy_thread and (file.st_dev, file.st_ino) not in _inherited.sqlite_files
+    process = _process()
+    return not process.lost_a_thread and (file.st_dev, file.st_ino) not in process.inherited_files
 
 
 def _refuse_if_inherited(connection: Connection) -> None:
-    if connection in _inherited.connections:
+    if connection in _process().inherited:
         raise Unavailable(forked_during_a_command())
 
 
 @contextmanager
 def _in_use() -> Iterator[_Use]:
-    if _process.id != os.getpid():  # a server written in C may fork without telling Python
-        _after_fork_in_child()
-    process, use = _process, _Use()
+    process, use = _process(), _Use()
     try:
         with process.gate:
-            # A new use lets a fork go first. A nested use must not, because the fork is waiting for the outer one.
-            if process.forking and all(each.thread != use.thread for each in process.uses):
+            # A new use lets a fork go first, unless the fork is this thread's own, or is waiting for an outer use.
+            if process.forking and use.thread not in process.forking | {each.thread for each in process.uses}:
                 process.gate.wait_for(lambda: not process.forking)
             process.uses.add(use)
         yield use
     finally:
-        if process is _process:
-            _end(use)
-
-
-def _end(use: _Use) -> None:
-    try:
-        use.closing.close()
-    finally:
-        with _process.gate:
-            _process.uses.discard(use)
-            _process.gate.notify_all()
+        if process is _process():
+            try:
+                use.closing.close()
+            finally:
+                with process.gate:
+                    process.uses.discard(use)
+                    process.gate.notify_all()
 
 
 def _before_fork() -> None:
-    _process.gate.acquire()
-    _process.forking.add(threading.get_ident())
-    _process.gate.wait_for(_process.other_threads_are_idle, FORK_WAITS)
-    wait(list(_process.background.values()), FORK_WAITS)
+    process = _process()
+    process.gate.acquire()
+    process.forking.add(threading.get_ident())
+    process.gate.wait_for(process.other_threads_are_idle, FORK_WAITS)
+    wait(list(process.background.values()), FORK_WAITS)
     for engine in list(_engines):
         engine.pool.dispose()
 
 
 def _after_fork_in_parent() -> None:
-    _process.forking.discard(threading.get_ident())
-    _process.gate.notify_all()
-    _process.gate.release()
+    process = _process()
+    process.forking.discard(threading.get_ident())
+    process.gate.notify_all()
+    process.gate.release()
 
 
 def _after_fork_in_child() -> None:
-    global _process
-    parent, _process = _process, _Process()
-    is_inserting = not all(work.done() for work in parent.background.values())
-    _inherited.busy_thread |= is_inserting or not parent.other_threads_are_idle()
-    _inherited.sqlite_files |= _open_sqlite_files()
-    if parent.uses or not parent.forking:  # otherwise every connection was closed before the fork
-        _keep_for_ever([parent.uses, *(engine.pool for engine in _engines)])
+    if _latest.forking:
+        _latest.id = 0  # in a namespace of its own, a child may have the same id as its parent
+    _process()
+
+
+def _child_of(parent: _Process) -> _Process:
+    """Sets aside, unclosed, every connection that the parent had."""
+    _keep_for_ever([parent.uses, *(engine.pool for engine in _engines)])
     for engine in _engines:
         engine.dispose(close=False)
-    for use in parent.uses:
-        if use.connection and not (use.connection.closed or use.connection.invalidated):
-            _abandon(use.connection)
-
-
-def _abandon(connection: Connection) -> None:
-    _inherited.connections.add(connection)
-    if file := connection.info.get("file"):  # a new SQLite file is still empty, so it has no header to be found by
-        _inherited.sqlite_files.add((file.st_dev, file.st_ino))
-    if connection.dialect.name == "postgresql":
-        # If the parent is killed, the server must see the socket close, or the writer's lock would stay taken.
-        with suppress(connection.dialect.loaded_dbapi.Error), Path(os.devnull).open("rb") as nothing:
-            os.dup2(nothing.fileno(), connection.connection.fileno(), inheritable=False)
+    in_use = {each for use in parent.uses if (each := use.connection) and not (each.closed or each.invalidated)}
+    files = _open_sqlite_files()
+    for connection in in_use:
+        if file := connection.info.get("file"):  # a new SQLite file is still empty, so it has no header to be found by
+            files.add((file.st_dev, file.st_ino))
+        if connection.dialect.name == "postgresql":
+            # If the parent is killed, the server must see the socket close, or the writer's lock would stay taken.
+            with suppress(connection.dialect.loaded_dbapi.Error), Path(os.devnull).open("rb") as nothing:
+                os.dup2(nothing.fileno(), connection.connection.fileno(), inheritable=False)
+    is_inserting = not all(work.done() for work in parent.background.values())
+    lost_a_thread = parent.lost_a_thread or is_inserting or not parent.other_threads_are_idle()
+    return _Process(parent.inherited | in_use, parent.inherited_files | files, lost_a_thread)
 
 
 def _open_sqlite_files() -> set[tuple[int, int]]:

@@ -96,8 +96,7 @@ class Database:
             try:
                 result = work(connection)
             finally:
-                # On SQLite, a row that was inserted after the rollback would be committed by itself.
-                connections.finish_background_work(connection)
+                connections.finish_background_work(connection)  # before any rollback
             if commit:
                 connections.make_ready(connection)
                 connection.commit()
