@@ -53,8 +53,9 @@ class Move(NamedTuple):
         return self.turn, step or 0, self.recorded.seq
 
 
-def moves(view: LedgerView, log: list[Recorded]) -> list[Move]:
-    """Sorts movements into the order in which they happen. After a restatement, the log has another order."""
+def moves(view: LedgerView, series: list[int], accounts: Codes, day: dt.date, with_reversed: bool) -> list[Move]:
+    """The movements up to a date, in the order in which they happen. After a restatement, the log has another order."""
+    log = movements_of(view, series, accounts, day)
     undone = {each.event.reverses for each in log if isinstance(each.event, EventReversed)}
     numbers = {notice_of(each.event) for each in log}
     notices = view.notices({each for each in numbers if each})
@@ -64,8 +65,8 @@ def moves(view: LedgerView, log: list[Recorded]) -> list[Move]:
     found = []
     for each in log:
         event = subject_of(each.event)
-        if isinstance(event, Moved):
-            is_active = not isinstance(each.event, EventReversed) and each.seq not in undone
+        is_active = not isinstance(each.event, EventReversed) and each.seq not in undone
+        if isinstance(event, Moved) and (is_active or with_reversed):
             found.append(Move(each, event, is_active, _turn(event, notices_before)))
     return sorted(found, key=Move.order)
 
@@ -119,9 +120,8 @@ def explain(query: Query, with_reversed: bool) -> Report[Movement]:
 
     def own_moves(series: list[int]) -> dict[Series, list[Move]]:
         found = defaultdict(list)
-        for move in moves(view, movements_of(view, series, query.accounts_ever, day)):
-            if move.is_active or with_reversed:
-                found[move.event.series].append(move)
+        for move in moves(view, series, query.accounts_ever, day, with_reversed):
+            found[move.event.series].append(move)
         return found
 
     own = own_moves(query.live_series()) or own_moves(query.series(moved_by=day))
@@ -152,8 +152,8 @@ def _with_predecessors(view: LedgerView, own: list[Move], with_reversed: bool) -
                 handovers[move.turn, predecessor.series].append(predecessor.account)
         newest = []
         for (turn, series), accounts in handovers.items():
-            for move in moves(view, movements_of(view, view.numbered([series]), accounts, turn.date)):
-                if move.turn < turn and move.recorded.seq not in trail and (move.is_active or with_reversed):
+            for move in moves(view, view.numbered([series]), accounts, turn.date, with_reversed):
+                if move.turn < turn and move.recorded.seq not in trail:
                     trail[move.recorded.seq] = move
                     newest.append(move)
     return sorted(trail.values(), key=Move.order)

@@ -21,7 +21,6 @@ from ledger.reports.events import Moved
 from ledger.reports.explain import moves
 from ledger.reports.query import Query, no_account, no_series
 from ledger.reports.report import Report, Row
-from ledger.store.queries.movements import movements_of
 
 _NO_EXPIRY = dt.date.max  # the expiry of a row that gives none, and fits no series
 
@@ -50,6 +49,7 @@ class _FilePosition:
     rows: list[int] = field(default_factory=list)
     quantity: int = 0
     sizes: set[Decimal] = field(default_factory=set)
+    months: set[dt.date] = field(default_factory=set)  # given in place of an expiry
 
 
 def reconcile(query: Query, files: Found, faults: Faults) -> Report[Break]:
@@ -61,11 +61,11 @@ def reconcile(query: Query, files: Found, faults: Faults) -> Report[Break]:
     size_of = view.sizes({*holdings, *(series for series, _ in in_file)}, query.as_of)
     theirs = {key: _contracts(query, stated, size_of.get(key[0]), faults) for key, stated in in_file.items()}
     faults.refuse_if_any()
-    size_hints = {key: _size_hint(stated, ours.get(key, 0), size_of.get(key[0])) for key, stated in in_file.items()}
-    keys = [key for key in ours.keys() | theirs.keys() if ours.get(key, 0) != theirs.get(key, 0) or size_hints.get(key)]
+    file_hints = {key: _file_hint(stated, ours.get(key, 0), size_of.get(key[0])) for key, stated in in_file.items()}
+    keys = [key for key in ours.keys() | theirs.keys() if ours.get(key, 0) != theirs.get(key, 0) or file_hints.get(key)]
     keys.sort(key=lambda key: (key[0].order(), key[1]))
     hints = _BreakHints(query, keys, ours, theirs)
-    rows = [_break(key, ours.get(key, 0), theirs.get(key, 0), size_hints.get(key) or hints.of(*key)) for key in keys]
+    rows = [_break(key, ours.get(key, 0), theirs.get(key, 0), file_hints.get(key) or hints.of(*key)) for key in keys]
     query.warn_of_unapplied()
     return query.report(Break, rows)
 
@@ -104,14 +104,15 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _FilePosition
                 faults.add(table.place(number, "expiry"), message)
             elif stated.table is not table:  # Two sheets are more likely two days than two lots.
                 template = "{position} is in {other} too. Keep one."
-                message = Message(
-                    "repeated_position", template, position=_named(series, row.account), other=stated.table.name
-                )
+                position = _named(series, row.account)
+                message = Message("repeated_position", template, position=position, other=stated.table.name)
                 faults.add(table.place(number), message)
             stated.rows.append(number)
             stated.quantity += row.quantity
             if row.size:
                 stated.sizes.add(row.size)
+            if row.terms.month:
+                stated.months.add(row.terms.month)
     faults.refuse_if_any()
     query.warnings += files.warnings
     return in_file
@@ -171,7 +172,11 @@ def _contracts(query: Query, stated: _FilePosition, size: Decimal | None, faults
     return int(contracts)
 
 
-def _size_hint(stated: _FilePosition, ledger: int, size: Decimal | None) -> str | None:
+def _file_hint(stated: _FilePosition, ledger: int, size: Decimal | None) -> str | None:
+    """What is wrong with the file's rows themselves. It makes a break even if the two numbers agree."""
+    if len(stated.months) > 1:  # none fits a series, so they share a row, where a spread would add up to zero
+        months = ", ".join(f"{month:%Y-%m}" for month in sorted(stated.months))
+        return f"the ledger lists no such series in the months {months}, and the file's number is their sum"
     if size is None:
         is_in_shares = stated.table.unit == "shares" and stated.quantity
         return "the ledger lists no such series, so the file's number is still in shares" if is_in_shares else None
@@ -229,9 +234,8 @@ class _BreakHints:
         self._ours, self._theirs = ours, theirs
         self._in_file = {account for _, account in theirs}
         self._moves: dict[Key, list[Moved]] = defaultdict(list)
-        for move in moves(view, movements_of(view, series, names, self._day)):
-            if move.is_active:
-                self._moves[move.event.series, move.event.account].append(move.event)
+        for move in moves(view, series, names, self._day, with_reversed=False):
+            self._moves[move.event.series, move.event.account].append(move.event)
 
     def of(self, series: Series, account: str) -> str | None:
         ledger, file = self._ours.get((series, account), 0), self._theirs.get((series, account), 0)
