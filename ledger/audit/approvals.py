@@ -1,7 +1,7 @@
 """Whether each write was made by someone who then could, with the approval that the policy then required."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import chain, groupby, islice
 from operator import attrgetter
 
@@ -20,9 +20,8 @@ from ledger.store.view import LedgerView
 def unapproved_writes(view: LedgerView) -> list[Message]:
     problems = list(islice(_ApprovalAudit(view).problems(), MOST_FAULTS + 1))
     if len(problems) > MOST_FAULTS:
-        problems[-1] = Message(
-            "unapproved_write", "More writes than these {count} lack their approval.", count=MOST_FAULTS
-        )
+        template = "More writes than these {count} lack their approval."
+        problems[-1] = Message("unapproved_write", template, count=MOST_FAULTS)
     return problems
 
 
@@ -48,97 +47,46 @@ class _ApprovalAudit:
         objection = self._objection(first, events) if self._roster.users else None
         deque(events, maxlen=0)  # whatever was not read may change the users too
         if objection:
-            yield objection
+            template = "The write at event {seq}, by {actor}, {objection}."
+            yield Message("unapproved_write", template, seq=first.seq, actor=first.actor, objection=objection)
         for each in about_access:
             self._apply(each)
 
-    def _objection(self, first: Stored, events: Iterator[Stored]) -> Message | None:
+    def _objection(self, first: Stored, events: Iterator[Stored]) -> str | None:
+        """What is wrong with the write, in words that can follow "the write"."""
         event, user = first.event, self._roster.named(first.actor)
-        write = {"seq": first.seq, "actor": first.actor}
         must_be_alone = isinstance(event, RosterEvent | WriteProposed | ProposalRejected)
         if must_be_alone and len(list(islice(events, 2))) > 1:
-            return Message(
-                "unauthorised_write",
-                "The write at event {seq}, by {actor}, holds more than the {event}.",
-                event=event.describe(),
-                **write,
-            )
+            return f"holds more than the {event.describe()}"
         if isinstance(event, UserRecovered):  # it opens a check instead
             return None
         if user is None:
-            return Message(
-                "unauthorised_write",
-                "The write at event {seq}, by {actor}, was made by someone who was not then a user.",
-                **write,
-            )
+            return "was made by someone who was not then a user"
         if isinstance(event, WriteProposed | ProposalRejected):  # they book nothing
             return None
         if isinstance(event, ProposalApproved):
-            return self._objection_to_approval(event, user, events, write)
+            return self._objection_to_approval(event.proposal, user, events)
         role = "admin" if isinstance(event, RosterEvent) else "operator"
         if role not in user.roles and not (user.member and role == "operator"):
-            return Message(
-                "unauthorised_write",
-                "The write at event {seq}, by {actor}, took the role {role}, which that user did not then have.",
-                role=role,
-                **write,
-            )
-        if isinstance(event, RosterEvent) and self._roster.approval:
-            return Message(
-                "unapproved_write",
-                "The write at event {seq}, by {actor}, lacked the approval that the {event} then needed.",
-                event=event.describe(),
-                **write,
-            )
+            return f"took the role {role}, which that user did not then have"
         if isinstance(event, RosterEvent):
-            return None
+            return f"lacked the approval that the {event.describe()} then needed" if self._roster.approval else None
         if not self._roster.approval and not user.member:
             hidden = next((each.event for each in events if isinstance(each.event, RosterEvent)), None)
-            if hidden is None:
-                return None
-            return Message(
-                "unauthorised_write",
-                "The write at event {seq}, by {actor}, also holds the {event}.",
-                event=hidden.describe(),
-                **write,
-            )
+            return None if hidden is None else f"also holds the {hidden.describe()}"
         before = LedgerView(self._view.connection, first.seq - 1)
         routine = Routine(before, user, calendar.date_of(first.recorded_at))
-        if reason := routine.objection(each.event for each in events):
-            return Message(
-                "unapproved_write",
-                "The write at event {seq}, by {actor}, lacked the approval that it then needed: {reason}.",
-                reason=reason,
-                **write,
-            )
-        return None
+        reason = routine.objection(each.event for each in events)
+        return f"lacked the approval that it then needed: {reason.text}" if reason else None
 
-    def _objection_to_approval(
-        self, event: ProposalApproved, user: User, booked: Iterator[Stored], write: Mapping[str, object]
-    ) -> Message | None:
-        if event.proposal not in self._pending:
-            return Message(
-                "unapproved_write",
-                "The write at event {seq}, by {actor}, claims the approval of proposal {id}, which was not pending.",
-                id=event.proposal,
-                **write,
-            )
-        proposer, digest, proposed_at = self._pending[event.proposal]
+    def _objection_to_approval(self, proposal: int, user: User, booked: Iterator[Stored]) -> str | None:
+        if proposal not in self._pending:
+            return f"claims the approval of proposal {proposal}, which was not pending"
+        proposer, digest, proposed_at = self._pending[proposal]
         if "approver" not in user.roles or same_name(user.name, proposer):
-            return Message(
-                "unapproved_write",
-                "The write at event {seq}, by {actor}, "
-                "lacked the approval of an approver other than {proposer}, who proposed it.",
-                proposer=proposer,
-                **write,
-            )
+            return f"lacked the approval of an approver other than {proposer}, who proposed it"
         if not is_as_proposed(booked, digest, proposed_at):
-            return Message(
-                "unapproved_write",
-                "The write at event {seq}, by {actor}, lacked approval: it books something other than proposal {id}.",
-                id=event.proposal,
-                **write,
-            )
+            return f"lacked approval: it books something other than proposal {proposal}"
         return None
 
     def _apply(self, stored: Stored) -> None:

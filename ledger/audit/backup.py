@@ -53,13 +53,8 @@ def export(view: LedgerView, file: IO[bytes], progress: Progress) -> Checkpoint:
             file.flush()  # if the callback forks, the child must have nothing buffered to write again
             progress("Exporting events", replay.head.seq, total)
     except Damaged as damage:
-        raise Unavailable(
-            Message(
-                "damaged_log",
-                "{damage} A damaged log is not exported. Keep a copy of the database as evidence.",
-                damage=damage.message,
-            )
-        ) from None
+        template = "{damage} A damaged log is not exported. Keep a copy of the database as evidence."
+        raise Unavailable(Message("damaged_log", template, damage=damage.message)) from None
     file.write(encoder.encode_lines([_Ending("position-ledger/1", *replay.head)]))
     return replay.head
 
@@ -67,13 +62,8 @@ def export(view: LedgerView, file: IO[bytes], progress: Progress) -> Checkpoint:
 def restore(view: LedgerView, path: Path, progress: Progress) -> Checkpoint:
     connection, replay = view.connection, Replay()
     if (head := log.head(connection)).seq:
-        raise Refused(
-            Message(
-                "ledger_not_empty",
-                "The ledger already holds events, up to {head}. Restore into a new database.",
-                head=head,
-            )
-        )
+        template = "The ledger already holds events, up to {head}. Restore into a new database."
+        raise Refused(Message("ledger_not_empty", template, head=head))
     try:
         with open_for_reading(path) as file:
             size = path.stat().st_size
@@ -81,9 +71,8 @@ def restore(view: LedgerView, path: Path, progress: Progress) -> Checkpoint:
                 insert(connection, log.rows_of(entries, replay.events(entries), view.series_numbers))
                 progress("Restoring bytes", file.tell() if size else 0, size or None)
     except Damaged as damage:
-        message = Message(
-            "damaged_export", "{damage} Nothing was restored. Use another copy of the export.", damage=damage.message
-        )
+        template = "{damage} Nothing was restored. Use another copy of the export."
+        message = Message("damaged_export", template, damage=damage.message)
         raise Refused(Fault(str(path), message)) from None
     except OSError as error:
         message = Message("unreadable_file", "{cause}. Check the path.", cause=error.strerror)
@@ -102,13 +91,8 @@ def rebuild(view: LedgerView, progress: Progress) -> Checkpoint:
             insert(connection, projections.new_rows(entries, replay.events(entries), view.series_numbers))
             progress("Replaying events", replay.head.seq, total)
     except Damaged as damage:
-        raise Unavailable(
-            Message(
-                "damaged_log",
-                "{damage} Nothing was changed. Restore an export into a new ledger.",
-                damage=damage.message,
-            )
-        ) from None
+        template = "{damage} Nothing was changed. Restore an export into a new ledger."
+        raise Unavailable(Message("damaged_log", template, damage=damage.message)) from None
     projections.catch_up(connection, view.series_numbers, total)
     return replay.head
 
@@ -130,32 +114,19 @@ def _read(file: IO[bytes], replay: Replay) -> Iterator[list[Entry]]:
         if len(entries) == log.CHUNK or size > _CHUNK_BYTES:
             yield entries
             entries, size = [], 0
-    raise Damaged(
-        Message(
-            "damaged_export",
-            "The last line, which names the head, is missing: the file was cut off, or is not an export.",
-        )
-    )
+    template = "The last line, which names the head, is missing: the file was cut off, or is not an export."
+    raise Damaged(Message("damaged_export", template))
 
 
 def _check_ending(line: bytes, number: int, rest: IO[bytes], head: Checkpoint) -> None:
     try:
         ending = msgspec.json.decode(line, type=_Ending)
     except (msgspec.DecodeError, UnicodeDecodeError):
-        raise Damaged(
-            Message("damaged_export", "Line {line} is not a line of an export, or is cut off.", line=number)
-        ) from None
-    if (ending.events, ending.head) != head:
-        raise Damaged(
-            Message(
-                "damaged_export",
-                "Line {line} names the head {named}, but the events end at {head}.",
-                line=number,
-                named=Checkpoint(ending.events, ending.head),
-                head=head,
-            )
-        )
+        template = "Line {line} is not a line of an export, or is cut off."
+        raise Damaged(Message("damaged_export", template, line=number)) from None
+    if (named := Checkpoint(ending.events, ending.head)) != head:
+        template = "Line {line} names the head {named}, but the events end at {head}."
+        raise Damaged(Message("damaged_export", template, line=number, named=named, head=head))
     if rest.read(1024).strip():
-        raise Damaged(
-            Message("damaged_export", "There is more after line {line}, which should be the last.", line=number)
-        )
+        template = "There is more after line {line}, which should be the last."
+        raise Damaged(Message("damaged_export", template, line=number))

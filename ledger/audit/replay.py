@@ -18,23 +18,17 @@ from ledger.model.events import TYPE_NAMES, VERSIONS, Event, decode
 from ledger.model.messages import Message
 from ledger.model.progress import Progress, silent
 from ledger.store import log, schema
-from ledger.store.integrity import AT_ONCE, REBUILD, Comparison, ExpectedNets, missing_tables, series_mismatch
+from ledger.store.integrity import AT_ONCE, REBUILD, Comparison, Totals, missing_tables
 from ledger.store.projections import project
 from ledger.store.series_numbers import ReplayedNumbers, SeriesNumbers
-from ledger.store.sql import Row
 from ledger.store.view import LedgerView
 
 _TASK = "Checking events"
 _SEGMENTS_A_PROCESS = 8
 
 
-class Damaged(Exception):
+class Damaged(Unavailable):
     """The message names the first event that fails."""
-
-    @property
-    def message(self) -> Message:
-        message: Message = self.args[0]
-        return message
 
 
 class Replay:
@@ -52,32 +46,15 @@ class Replay:
         last, previous = self.head
         for seq, batch, kind, version, date, recorded_at, actor, payload, hash in entries:
             if seq != last + 1:
-                raise Damaged(
-                    Message(
-                        "missing_event",
-                        "Event {seq} is missing or out of place: the next one has the number {found}.",
-                        seq=last + 1,
-                        found=seq,
-                    )
-                )
+                template = "Event {seq} is missing or out of place: the next one has the number {found}."
+                raise Damaged(Message("missing_event", template, seq=last + 1, found=seq))
             if link(previous, seq, batch, kind, version, date, recorded_at, actor, payload) != hash:
-                raise Damaged(
-                    Message(
-                        "wrong_hash",
-                        "Event {seq} does not match its hash: it was altered, or moved, or the one before it was.",
-                        seq=seq,
-                    )
-                )
+                template = "Event {seq} does not match its hash: it was altered, or moved, or the one before it was."
+                raise Damaged(Message("wrong_hash", template, seq=seq))
             if batch != self._batch:
                 if batch != seq:
-                    raise Damaged(
-                        Message(
-                            "damaged_event",
-                            "Event {seq} claims to be in a transaction that began at {batch}, which it is not.",
-                            seq=seq,
-                            batch=batch,
-                        )
-                    )
+                    template = "Event {seq} claims to be in a transaction that began at {batch}, which it is not."
+                    raise Damaged(Message("damaged_event", template, seq=seq, batch=batch))
                 self._batch = batch
             last, previous = seq, hash
         self.head = Checkpoint(last, previous)
@@ -94,13 +71,8 @@ class Replay:
             except (msgspec.DecodeError, RecursionError) as error:
                 raise Damaged(log.unreadable(seq, error)) from None
             if TYPE_NAMES[type(event)] != kind or iso(event.date) != date:
-                raise Damaged(
-                    Message(
-                        "damaged_event",
-                        "Event {seq} has a type or effective date that differs from its payload's.",
-                        seq=seq,
-                    )
-                )
+                template = "Event {seq} has a type or effective date that differs from its payload's."
+                raise Damaged(Message("damaged_event", template, seq=seq))
             events.append(event)
         return events
 
@@ -118,10 +90,7 @@ class Findings:
     end: Checkpoint
     damage: Message | None = None  # to the chain
     wrong: dict[str, Message] = field(default_factory=dict)  # the first wrong row of each table
-    # The tables `nets` and `series` can be compared only at the end, with the findings of every segment.
-    nets: ExpectedNets = field(default_factory=ExpectedNets)
-    new_series: list[Row] = field(default_factory=list)
-    spans: list[Row] = field(default_factory=list)
+    totals: Totals = field(default_factory=Totals)
 
 
 def segments(events: int, processes: int) -> list[Segment]:
@@ -144,7 +113,7 @@ def log_problems(
     if missing:
         wrong = {name: Message("missing_table", "Table {table} is missing.", REBUILD, table=name) for name in missing}
     else:
-        wrong = _wrong_in_whole_tables(view, head, [whole]) | whole.wrong
+        wrong = whole.totals.mismatches(view.connection, head.seq) | whole.wrong
     return [wrong[name] for name in sorted(wrong)]
 
 
@@ -162,40 +131,24 @@ def check_segment(
             if not chain_only:
                 expected = project(entries, events, numbers)
                 tables.expect(expected)
-                found.nets.expect(expected[schema.nets], entries)
+                found.totals.expect_nets(expected[schema.nets], entries)
             progress(_TASK, replay.head.seq, upto)
         found.end = replay.head
         found.wrong = {} if chain_only else tables.finish()
-        found.new_series, found.spans = numbers.changes()
-    except (Damaged, Unavailable) as damage:
-        found.damage = damage.args[0]
+        found.totals.new_series, found.totals.spans = numbers.changes()
+    except Unavailable as damage:
+        found.damage = damage.message
     finally:
         tables.close()
     return found
 
 
 def _are_sound(view: LedgerView, head: Checkpoint, findings: Iterable[Findings], progress: Progress) -> bool:
-    reached, parts = Replay().head, []
+    reached, totals = Replay().head, Totals()
     for found in findings:
         if found.damage or found.wrong or found.start != reached:
             return False
-        parts.append(found)
+        totals.add(found.totals)
         reached = found.end
         progress(_TASK, reached.seq, head.seq)
-    return reached == head and not _wrong_in_whole_tables(view, head, parts)
-
-
-def _wrong_in_whole_tables(view: LedgerView, head: Checkpoint, parts: list[Findings]) -> dict[str, Message]:
-    connection, nets = view.connection, ExpectedNets()
-    new_series: list[Row] = []
-    spans: list[Row] = []
-    for part in parts:
-        nets.add(part.nets)
-        new_series += part.new_series
-        spans += part.spans
-    wrong = Comparison(connection, head.seq or None, None).finish()  # rows past the end of the log
-    if problem := nets.mismatch(connection):
-        wrong[schema.nets.name] = problem
-    if problem := series_mismatch(connection, new_series, spans):
-        wrong[schema.series.name] = problem
-    return wrong
+    return reached == head and not totals.mismatches(view.connection, head.seq)

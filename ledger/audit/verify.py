@@ -49,34 +49,18 @@ def verify(view: LedgerView, location: str, checkpoint: Checkpoint | None, progr
         by_segment = workers.map(check_segment, segments(head.seq, len(workers) + 1)) if workers else None
         bad_indexes = broken_indexes(connection) if has_every_table else []  # while the workers are busy
         problems = log_problems(view, head, progress, by_segment)
-        problems += (
-            Message(
-                "damaged_index",
-                "Index {index} is missing, altered or damaged, so answers may be slow or wrong.",
-                REBUILD,
-                index=name,
-            )
-            for name in bad_indexes
-        )
+        template = "Index {index} is missing, altered or damaged, so answers may be slow or wrong."
+        problems += (Message("damaged_index", template, REBUILD, index=name) for name in bad_indexes)
         if not problems:  # the processor reads the projections, so they must be sound first
             problems += (each.problem for each in departures(view, workers, progress))
             problems += unapproved_writes(view)
-    if checkpoint:
-        problems += _checkpoint_problems(view, head, checkpoint)
-    problems += (
-        Message(
-            "damaged_guard",
-            "The guard {guard} is missing or altered, so the log is open to change.",
-            REBUILD,
-            guard=name,
-        )
-        for name in broken_guards(connection)
-    )
+    if checkpoint and (problem := _checkpoint_problem(view, head, checkpoint)):
+        problems.append(problem)
+    template = "The guard {guard} is missing or altered, so the log is open to change."
+    problems += (Message("damaged_guard", template, REBUILD, guard=name) for name in broken_guards(connection))
     if has_every_table:
-        problems += (
-            Message("damaged_view", "View {view} is missing or altered.", REBUILD, view=name)
-            for name in broken_views(connection)
-        )
+        template = "View {view} is missing or altered."
+        problems += (Message("damaged_view", template, REBUILD, view=name) for name in broken_views(connection))
     return Verification(head, problems)
 
 
@@ -87,31 +71,19 @@ def outdated(view: LedgerView, progress: Progress) -> list[Shares]:
         found = [each.shares for each in departures(view, alone, progress)]
     # Damaged projections would also differ from the rules, and must not cause a restatement.
     if found and (damage := log_problems(view, head, progress)):
-        raise Unavailable(
-            Message("database_damaged", "The ledger is damaged. {damage}", *damage[0].remedies, damage=damage[0])
-        )
+        template = "The ledger is damaged. {damage}"
+        raise Unavailable(Message("database_damaged", template, *damage[0].remedies, damage=damage[0]))
     return found
 
 
-def _checkpoint_problems(view: LedgerView, head: Checkpoint, checkpoint: Checkpoint) -> list[Message]:
+def _checkpoint_problem(view: LedgerView, head: Checkpoint, checkpoint: Checkpoint) -> Message | None:
     if checkpoint.seq > head.seq:
-        return [
-            Message(
-                "log_cut_short",
-                "The log ends at event {head}, before the checkpoint at {seq}: its tail is gone.",
-                head=head.seq,
-                seq=checkpoint.seq,
-            )
-        ]
+        template = "The log ends at event {head}, before the checkpoint at {seq}: its tail is gone."
+        return Message("log_cut_short", template, head=head.seq, seq=checkpoint.seq)
     if log.head(view.connection, checkpoint.seq) != checkpoint:
-        return [
-            Message(
-                "log_rewritten",
-                "Event {seq} does not have the checkpoint's hash: the log up to it was rewritten.",
-                seq=checkpoint.seq,
-            )
-        ]
-    return []
+        template = "Event {seq} does not have the checkpoint's hash: the log up to it was rewritten."
+        return Message("log_rewritten", template, seq=checkpoint.seq)
+    return None
 
 
 class Departure(NamedTuple):
@@ -145,20 +117,10 @@ def _first_problem(difference: Difference) -> Message | None:
     wanted = {without_workings(event): event for event in difference.missing}
     for seq, event in difference.stale.items():
         if wanted.pop(without_workings(event), None) is None:
-            return Message(
-                "differs_from_rules",
-                "Event {seq} ({event}) is active, but the rules do not give it.",
-                _UPGRADE,
-                seq=seq,
-                event=event.describe(),
-            )
+            template = "Event {seq} ({event}) is active, but the rules do not give it."
+            return Message("differs_from_rules", template, _UPGRADE, seq=seq, event=event.describe())
     if not wanted:
         return None
     lacking = next(iter(wanted.values()))
-    return Message(
-        "differs_from_rules",
-        "The rules give an event on {date} that the log lacks: {event}.",
-        _UPGRADE,
-        date=difference.date,
-        event=lacking.describe(),
-    )
+    template = "The rules give an event on {date} that the log lacks: {event}."
+    return Message("differs_from_rules", template, _UPGRADE, date=difference.date, event=lacking.describe())

@@ -27,10 +27,6 @@ def user_row(user: Rostered) -> User:
     return User(user.name, " ".join(user.roles), user.member)
 
 
-def has_role(user: User, role: str) -> bool:
-    return role in user.roles.split()
-
-
 def users(query: Query) -> Report[User]:
     return query.report(User, [user_row(each) for each in access.roster(query.view, query.as_of).users])
 

@@ -161,9 +161,8 @@ class Query:
 
     def _unprocessed(self, processed_to: dt.date) -> Iterator[Message]:
         for what, day in first_unprocessed(self.view, processed_to, self.as_of).items():
-            yield Message(
-                "not_processed", "{what} of {date} is not yet applied.", *how_to_process(day), what=what, date=day
-            )
+            template = "{what} of {date} is not yet applied."
+            yield Message("not_processed", template, *how_to_process(day), what=what, date=day)
         due = self.view.notices_between(processed_to + DAY, self.as_of)
         for each in self.view.notices(due).in_force() if due else ():
             if each.notice in due:

@@ -21,6 +21,7 @@ from weakref import WeakKeyDictionary, WeakSet
 from sqlalchemy import Connection, Engine, create_engine, event
 
 from ledger.model.errors import Unavailable
+from ledger.model.messages import Message, Remedy
 from ledger.model.progress import forked_during_a_command
 from ledger.store import disk
 from ledger.store.cache import check_statement
@@ -228,3 +229,23 @@ def _keep_for_ever(objects: object) -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_before_fork, after_in_parent=_after_fork_in_parent, after_in_child=_after_fork_in_child)
+
+
+# The failures that both databases have
+
+
+def busy(database: str, wait: float) -> Message:
+    template = "{database} is busy: another writer still held it after {wait:g} s."
+    remedy = Remedy("Try again, or wait longer", wait=...)
+    return Message("database_busy", template, remedy, database=database, wait=wait)
+
+
+def disk_full(database: str) -> Message:
+    template = "{database} cannot grow, because the disk is full. Nothing was written. Free some space and try again."
+    return Message("disk_full", template, database=database)
+
+
+def unusable(database: str, reason: str) -> Message:
+    template = "{database} cannot be used: {reason}."
+    remedy = Remedy("If a table is missing or damaged, rebuild the tables from the log", "rebuild")
+    return Message("database_unusable", template, remedy, database=database, reason=reason)

@@ -1,4 +1,4 @@
-"""Transactions on either database. Whatever goes wrong below this line comes out as `Unavailable`."""
+"""Transactions on either database. Whatever goes wrong in a driver comes out as `Unavailable`."""
 
 import os
 import re
@@ -15,12 +15,12 @@ from sqlalchemy.exc import TimeoutError as PoolTimeout
 from ledger.model.errors import Unavailable
 from ledger.model.messages import Message, Remedy
 from ledger.store import connections
-from ledger.store.backend import Backend, busy
 from ledger.store.postgresql import PostgreSQL
 from ledger.store.schema import REVISION
 from ledger.store.sqlite import SQLite
 
 T = TypeVar("T")
+Backend = SQLite | PostgreSQL
 Schema = Literal[
     "require",  # it must be there, at this release's version
     "create",  # it is made in the same transaction, if the database is new
@@ -43,10 +43,9 @@ class Database:
             path = Path(rest[1:] if is_url else location).expanduser()
             self._backend, self.location = SQLite(path, read_only, wait), str(path.absolute())
         else:
-            raise Unavailable(
-                Message("bad_location", "The database must be a file's path, or a URL that starts with postgresql://.")
-            )
-        self.name = self._backend.name
+            template = "The database must be a file's path, or a URL that starts with postgresql://."
+            raise Unavailable(Message("bad_location", template))
+        self.name = self._backend.name  # for messages, so it holds no password
         self._read_only, self._wait = read_only, wait
         self._turns: dict[int, threading.Lock] = {}  # by process, since a fork may copy a lock that is held
 
@@ -85,13 +84,11 @@ class Database:
             backend.begin_writing(connection)
             revision = _revision(connection)
             is_new = schema != "require" and revision is None and not _holds_something_else(connection)
-            if schema != "own":
-                if is_new or (schema == "upgrade" and revision not in (None, REVISION)):
-                    from ledger.store.ddl import migrate
+            if (is_new and schema != "own") or (schema == "upgrade" and revision not in (None, REVISION)):
+                from ledger.store.ddl import migrate
 
-                    revision = migrate(connection, revision)
-                self._require_current(revision)
-            elif revision is None and not is_new:
+                revision = migrate(connection, revision)
+            if schema != "own" or (revision is None and not is_new):
                 self._require_current(revision)
             try:
                 result = work(connection)
@@ -108,7 +105,7 @@ class Database:
         """Threads queue here. At SQLite's own lock they would poll, and sleep on while it was free."""
         turn = self._turns.setdefault(os.getpid(), threading.Lock())
         if not turn.acquire(timeout=self._wait):
-            raise Unavailable(busy(self.name, self._wait))
+            raise Unavailable(connections.busy(self.name, self._wait))
         try:
             yield
         finally:
@@ -120,27 +117,17 @@ class Database:
             with connections.using(backend.connect) as connection:
                 yield connection
         except PoolTimeout:
-            raise Unavailable(
-                Message(
-                    "database_busy",
-                    "{database} is busy: every connection to it is in use. Try again.",
-                    database=self.name,
-                )
-            ) from None
+            template = "{database} is busy: every connection to it is in use. Try again."
+            raise Unavailable(Message("database_busy", template, database=self.name)) from None
         except (DBAPIError, backend.driver_error) as error:
             cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
             raise Unavailable(backend.diagnose(cause, is_writing)) from None
 
     def _require_current(self, revision: str | None) -> None:
         if revision is None:
-            raise Unavailable(
-                Message(
-                    "not_a_ledger",
-                    "{database} is not a ledger. Check that it is the database you meant.",
-                    Remedy("If it is empty, you can make a ledger in it", "upgrade"),
-                    database=self.name,
-                )
-            )
+            template = "{database} is not a ledger. Check that it is the database you meant."
+            remedy = Remedy("If it is empty, you can make a ledger in it", "upgrade")
+            raise Unavailable(Message("not_a_ledger", template, remedy, database=self.name))
         if revision != REVISION:
             raise Unavailable(
                 Message(

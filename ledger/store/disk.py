@@ -31,11 +31,9 @@ _never_closed: dict[tuple[int, int], int] = {}  # descriptors, by device and ino
 def open_for_reading(path: Path) -> BinaryIO:
     """Raises `Refused` for a database or one of its side files, and otherwise what `open` would."""
     if is_database(path):
-        message = Message(
-            "file_is_database",
-            "This is a database, or part of one. Give another file.",
-            Remedy("To copy a ledger, export it", "export", path=...),
-        )
+        template = "This is a database, or part of one. Give another file."
+        remedy = Remedy("To copy a ledger, export it", "export", path=...)
+        message = Message("file_is_database", template, remedy)
         raise Refused(Fault(str(path), message))
     if path.is_file() and not path.stat().st_size:  # An empty file may be a database in its first transaction.
         return io.BytesIO()

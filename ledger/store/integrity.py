@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from itertools import chain, islice, zip_longest
 
 from sqlalchemy import BigInteger, Connection, Index, Table, cast, func, inspect, select
@@ -15,7 +16,7 @@ REBUILD = Remedy("A rebuild from the log puts it right", "rebuild")
 
 AT_ONCE = 250  # rows. So few stay in the CPU's cache, which saves a quarter of a replay's time
 
-# The rows of the other two are fixed only by the whole log.
+# The rows of `series` and `nets` are fixed only by the whole log, so `Totals` compares them.
 _ROW_BY_ROW = [table for table in schema.PROJECTIONS if table not in (schema.series, schema.nets)]
 
 
@@ -69,46 +70,45 @@ class Comparison:
             del self._unread[table]
 
 
-class ExpectedNets:
-    """Adds up the rows of `nets` that a replay gives, and compares the sums with the table's."""
+@dataclass
+class Totals:
+    """What a replay gives for `nets` and `series`, which can be compared only once every segment is added in."""
 
-    def __init__(self) -> None:
-        self._expected: Counter[Row] = Counter()
+    nets: Counter[Row] = field(default_factory=Counter)  # by write, series, date and whether it is of trades
+    new_series: list[Row] = field(default_factory=list)
+    spans: list[Row] = field(default_factory=list)
 
-    def expect(self, rows: list[Row], entries: Sequence[Entry]) -> None:
+    def expect_nets(self, rows: list[Row], entries: Sequence[Entry]) -> None:
         for seq, *key, net in rows:
-            self._expected[entries[seq - entries[0][0]][1], *key] += net
+            self.nets[entries[seq - entries[0][0]][1], *key] += net
 
-    def add(self, other: "ExpectedNets") -> None:
-        self._expected.update(other._expected)
+    def add(self, later: "Totals") -> None:
+        self.nets.update(later.nets)
+        self.new_series += later.new_series
+        self.spans += later.spans
 
-    def mismatch(self, connection: Connection) -> Message | None:
+    def mismatches(self, connection: Connection, last_event: int) -> dict[str, Message]:
+        """The first wrong row of these two tables, and of any other that has a row past the end of the log."""
+        wrong = Comparison(connection, last_event or None, None).finish()
+        if (seq := self._first_wrong_write(connection)) is not None:
+            template = "Table {table} does not add up for the write that begins at event {seq}."
+            wrong["nets"] = Message("damaged_table", template, REBUILD, table="nets", seq=seq)
+        spans_of = defaultdict(list)
+        for number, *span in self.spans:
+            spans_of[number].append(span)
+        expected = [(number, *terms, *_widest(spans_of[number])) for number, *terms, _, _, _ in self.new_series]
+        if (found := list(_rows(connection, schema.series, None, None))) != expected:
+            wrong["series"] = _first_mismatch(schema.series, expected, found)
+        return wrong
+
+    def _first_wrong_write(self, connection: Connection) -> int | None:
         nets, events = schema.nets, schema.events
         keys = events.c.batch, nets.c.series, nets.c.date, nets.c.of_trades
         query = select(*stored(*keys), cast(func.sum(nets.c.quantity), BigInteger)).group_by(*keys)
-        left = self._expected.copy()
+        left = self.nets.copy()
         for *key, net in fetch(connection, query.select_from(nets.outerjoin(events, events.c.seq == nets.c.seq))):
             left[tuple(key)] -= net
-        wrong = min((key[0] or 0 for key, net in left.items() if net), default=None)
-        if wrong is None:
-            return None
-        return Message(
-            "damaged_table",
-            "Table {table} does not add up for the write that begins at event {seq}.",
-            REBUILD,
-            table=nets.name,
-            seq=wrong,
-        )
-
-
-def series_mismatch(connection: Connection, added: list[Row], spans: list[Row]) -> Message | None:
-    """Compares the table of series with the `changes` of one replay, or of several that follow each other."""
-    spans_of = defaultdict(list)
-    for number, *span in spans:
-        spans_of[number].append(span)
-    expected = [(number, *terms, *_widest(spans_of[number])) for number, *terms, _, _, _ in added]
-    found = list(_rows(connection, schema.series, None, None))
-    return None if found == expected else _first_mismatch(schema.series, expected, found)
+        return min((key[0] or 0 for key, net in left.items() if net), default=None)
 
 
 def _rows(connection: Connection, table: Table, after: int | None, upto: int | None) -> Iterator[Row]:
@@ -128,28 +128,15 @@ def _first_mismatch(table: Table, expected: Sequence[Row], found: list[Row]) -> 
 
     want, have = next(pair for pair in zip_longest(expected, found) if pair[0] != pair[1])
     if want is None or (have is not None and key(have) < key(want)):
-        return Message(
-            "extra_row",
-            "Table {table} has a row for event {seq} that the log does not give.",
-            REBUILD,
-            table=table.name,
-            seq=have[0],
-        )
+        template = "Table {table} has a row for event {seq} that the log does not give."
+        return Message("extra_row", template, REBUILD, table=table.name, seq=have[0])
     if have is None or key(have) > key(want):
-        return Message(
-            "missing_row", "Table {table} lacks the row for event {seq}.", REBUILD, table=table.name, seq=want[0]
-        )
+        template = "Table {table} lacks the row for event {seq}."
+        return Message("missing_row", template, REBUILD, table=table.name, seq=want[0])
     name, right, wrong = next(each for each in zip(table.c.keys(), want, have, strict=True) if each[1] != each[2])
-    return Message(
-        "damaged_table",
-        "Table {table}, row for event {seq}: {column} is {found}, but the log gives {expected}.",
-        REBUILD,
-        table=table.name,
-        seq=want[0],
-        column=name,
-        found=wrong,
-        expected=right,
-    )
+    template = "Table {table}, row for event {seq}: {column} is {found}, but the log gives {expected}."
+    cell = {"table": table.name, "seq": want[0], "column": name}
+    return Message("damaged_table", template, REBUILD, **cell, found=wrong, expected=right)
 
 
 def broken_indexes(connection: Connection) -> list[str]:

@@ -114,12 +114,8 @@ def event_of(seq: int, version: int, payload: str) -> Event:
 
 
 def unknown_version(seq: int, version: int) -> Message:
-    return Message(
-        "unknown_event_version",
-        "Event {seq} has version {version}, which this release does not know. Install a newer release.",
-        seq=seq,
-        version=version,
-    )
+    template = "Event {seq} has version {version}, which this release does not know. Install a newer release."
+    return Message("unknown_event_version", template, seq=seq, version=version)
 
 
 def unreadable(seq: int, error: Exception) -> Message:

@@ -13,7 +13,7 @@ from sqlalchemy.exc import ArgumentError
 from ledger.model.errors import Unavailable, missing_extra
 from ledger.model.messages import Message
 from ledger.store import connections
-from ledger.store.backend import busy, disk_full, unusable
+from ledger.store.connections import busy, disk_full, unusable
 
 LEAST_VERSION = 13
 
@@ -84,9 +84,8 @@ class PostgreSQL:
                 arguments["connect_timeout"] = 10
             self._engine = connections.new_engine(address, connect_args=arguments, pool_pre_ping=True)
         except (ArgumentError, ValueError):
-            raise Unavailable(
-                Message("bad_location", "The database URL cannot be read. Write it as postgresql://USER@HOST/NAME.")
-            ) from None
+            template = "The database URL cannot be read. Write it as postgresql://USER@HOST/NAME."
+            raise Unavailable(Message("bad_location", template)) from None
 
     def close(self) -> None:
         connections.close_idle(self._engine)
@@ -102,27 +101,17 @@ class PostgreSQL:
     def _require_suitable(self, connection: Connection) -> None:
         (version, *_) = connection.dialect.server_version_info or (0,)
         if int(version) < LEAST_VERSION:
-            raise Unavailable(
-                Message(
-                    "database_too_old",
-                    "{database} is on PostgreSQL {found}. Upgrade it to {least} or later.",
-                    database=self.name,
-                    found=version,
-                    least=LEAST_VERSION,
-                )
-            )
+            template = "{database} is on PostgreSQL {found}. Upgrade it to {least} or later."
+            message = Message("database_too_old", template, database=self.name, found=version, least=LEAST_VERSION)
+            raise Unavailable(message)
         encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
         connection.rollback()
         if encoding != "UTF8":
-            raise Unavailable(
-                Message(
-                    "database_encoding",
-                    "{database} has the encoding {encoding}, and a ledger needs UTF8. Make a database with "
-                    "createdb -E UTF8 -T template0 NAME. If this one holds a ledger, move it there with pg_dump.",
-                    database=self.name,
-                    encoding=encoding,
-                )
+            template = (
+                "{database} has the encoding {encoding}, and a ledger needs UTF8. Make a database with "
+                "createdb -E UTF8 -T template0 NAME. If this one holds a ledger, move it there with pg_dump."
             )
+            raise Unavailable(Message("database_encoding", template, database=self.name, encoding=encoding))
 
     def is_owner(self, connection: Connection) -> bool:
         owns_the_log = "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = to_regclass('events')"
@@ -155,97 +144,74 @@ class PostgreSQL:
             while cursor.nextset():
                 rows.append(cursor.fetchone() if cursor.description else None)
         if not rows[len(self._settings)]:
-            raise Unavailable(
-                Message(
-                    "no_schema",
-                    "{database} has no schema on its search_path that this role may use. "
-                    "Check the name, create the schema, or grant USAGE on it.",
-                    database=self.name,
-                )
+            template = (
+                "{database} has no schema on its search_path that this role may use. "
+                "Check the name, create the schema, or grant USAGE on it."
             )
+            raise Unavailable(Message("no_schema", template, database=self.name))
         return tuple(rows[-1] or ())
 
     def after_commit(self) -> None:
         pass
 
-    def diagnose(self, error: BaseException, is_writing: bool) -> Message:
-        """By the error's SQLSTATE, or by its class, which is the first two characters."""
+    def diagnose(self, error: Any, is_writing: bool) -> Message:
+        """What the driver's error means for the user. An SQLSTATE's first two characters are its class."""
         state = getattr(error, "sqlstate", None) or "08"
-        reason = self._without_secrets(str(error).partition("\n")[0])
+        reason = str(error).partition("\n")[0]
+        for secret in self._secrets:
+            reason = reason.replace(secret, "***")
         if state.startswith(("08", "57P")):
-            return Message(
-                "connection_lost",
+            template = (
                 "{database} cannot be reached, or the connection was lost: {reason}. "
-                "A write is whole or absent, so it is safe to run the command again.",
-                database=self.name,
-                reason=reason,
+                "A write is whole or absent, so it is safe to run the command again."
             )
+            return Message("connection_lost", template, database=self.name, reason=reason)
         if state == "55P03" and is_writing:
             return busy(self.name, self._wait)
+        if state == "53100":
+            return disk_full(self.name)
         if state in _TIMEOUTS:
-            return Message(
-                "server_timeout",
+            template = (
                 "{database} stopped the command: {reason}. Nothing is damaged, and nothing was written. "
-                "Try again, or raise {setting} for this role.",
-                database=self.name,
-                reason=reason,
-                setting=_TIMEOUTS[state],
+                "Try again, or raise {setting} for this role."
             )
+            return Message("server_timeout", template, database=self.name, reason=reason, setting=_TIMEOUTS[state])
         if state.startswith(("40", "53")):  # a deadlock, a conflict on a replica, or too few resources
-            return (
-                disk_full(self.name)
-                if state == "53100"
-                else Message(
-                    "server_busy",
-                    "{database} could not finish the command: {reason}. Nothing is damaged, and nothing was written. "
-                    "Try again.",
-                    database=self.name,
-                    reason=reason,
-                )
+            template = (
+                "{database} could not finish the command: {reason}. Nothing is damaged, and nothing was written. "
+                "Try again."
             )
-        return self._diagnose_refusal(state, reason, error)
-
-    def _diagnose_refusal(self, state: str, reason: str, error: Any) -> Message:
-        match state:
-            case "25006":
-                return self._is_read_only()
-            case "42501":
-                return Message(
-                    "database_permission",
-                    "{database} does not let this role do that. Nothing was written. "
-                    "Connect as a role with the right grants.",
-                    database=self.name,
-                )
-            case "42P07":
-                return Message(
-                    "table_name_taken",
-                    "{database} already has a table with one of the ledger's names. "
-                    "Give the ledger a database or schema of its own.",
-                    database=self.name,
-                )
-            case "2BP01":
-                return Message(
-                    "dependent_view",
-                    "{database} has a view of your own that depends on the ledger's. Nothing was written. "
-                    "Drop it, run this again, and create it again. The server says: {detail}",
-                    database=self.name,
-                    detail=(error.diag.message_detail or reason).partition("\n")[0],
-                )
+            return Message("server_busy", template, database=self.name, reason=reason)
+        if state == "25006":
+            return self._is_read_only()
+        if state == "42501":
+            template = (
+                "{database} does not let this role do that. Nothing was written. "
+                "Connect as a role with the right grants."
+            )
+            return Message("database_permission", template, database=self.name)
+        if state == "42P07":
+            template = (
+                "{database} already has a table with one of the ledger's names. "
+                "Give the ledger a database or schema of its own."
+            )
+            return Message("table_name_taken", template, database=self.name)
+        if state == "2BP01":
+            template = (
+                "{database} has a view of your own that depends on the ledger's. Nothing was written. "
+                "Drop it, run this again, and create it again. The server says: {detail}"
+            )
+            detail = (error.diag.message_detail or reason).partition("\n")[0]
+            return Message("dependent_view", template, database=self.name, detail=detail)
         # Only bad data, a broken constraint, a missing table or corruption can be put right by a rebuild.
         message = unusable(self.name, reason)
         return message if state.startswith(("22", "23", "42", "XX")) else message.with_remedies()
 
     def _is_read_only(self) -> Message:
-        return Message(
-            "read_only",
-            "{database} is read-only. Nothing was written. Write to the primary server, as a role that may write.",
-            database=self.name,
+        template = (
+            "{database} is read-only. Nothing was written. Write to the primary server, as a role that may write."
         )
-
-    def _without_secrets(self, text: str) -> str:
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
-        return text
+        return Message("read_only", template, database=self.name)
 
 
 def _without_search_path(in_url: Sequence[str] | None) -> tuple[str, str | None]:

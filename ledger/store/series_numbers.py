@@ -133,15 +133,9 @@ class SeriesNumbers:
             try:
                 series = Series(contract, dt.date.fromisoformat(expiry), strike and Decimal(strike), right)
             except (ValueError, TypeError, ArithmeticError):
-                raise Unavailable(
-                    Message(
-                        "damaged_table",
-                        "Table {table} is damaged at row {seq}.",
-                        Remedy("Find out what else is damaged", "verify"),
-                        table="series",
-                        seq=number,
-                    )
-                ) from None
+                template = "Table {table} is damaged at row {seq}."
+                remedy = Remedy("Find out what else is damaged", "verify")
+                raise Unavailable(Message("damaged_table", template, remedy, table="series", seq=number)) from None
             if series not in self._entries:
                 self._add_entry(_NumberedSeries(number, series, *span))
 

@@ -16,7 +16,7 @@ from sqlalchemy.exc import OperationalError
 from ledger.model.errors import Unavailable
 from ledger.model.messages import Message, Remedy
 from ledger.store import connections
-from ledger.store.backend import busy, disk_full, unusable
+from ledger.store.connections import busy, disk_full, unusable
 from ledger.store.disk import sync_folder
 
 LEAST_VERSION = (3, 34)
@@ -30,14 +30,9 @@ class SQLite:
 
     def __init__(self, path: Path, read_only: bool, wait: float, name: str | None = None) -> None:
         if sqlite3.sqlite_version_info < LEAST_VERSION:
-            raise Unavailable(
-                Message(
-                    "database_too_old",
-                    "This Python has SQLite {found}. Use one with {least} or later.",
-                    found=sqlite3.sqlite_version,
-                    least=".".join(map(str, LEAST_VERSION)),
-                )
-            )
+            template = "This Python has SQLite {found}. Use one with {least} or later."
+            least = ".".join(map(str, LEAST_VERSION))
+            raise Unavailable(Message("database_too_old", template, found=sqlite3.sqlite_version, least=least))
         self.name = name or str(path)
         self._has_cleared_drafts = False
         self._given, self._mode, self._wait = path.absolute(), "ro" if read_only else "rw", wait
@@ -63,14 +58,12 @@ class SQLite:
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
-            raise Unavailable(
-                Message(
-                    "cannot_open_database",
-                    "{database} cannot be opened: {reason}. Check its folder.",
-                    database=self.name,
-                    reason=error.strerror,
-                )
-            ) from None
+            raise self._unreachable("opened", error) from None
+
+    def _unreachable(self, action: str, error: OSError) -> Unavailable:
+        template = "{database} cannot be {action}: {reason}. Check its folder."
+        message = Message("cannot_open_database", template, database=self.name, action=action, reason=error.strerror)
+        return Unavailable(message)
 
     def close(self) -> None:
         connections.close_idle(self._engine)
@@ -78,24 +71,16 @@ class SQLite:
     def connect(self) -> AbstractContextManager[Connection]:
         status = self._status()
         if status is None:
-            raise Unavailable(
-                Message(
-                    "no_ledger",
-                    "{database} does not exist. Check the path.",
-                    Remedy("To start a new ledger there, import into it, or create it empty", "upgrade"),
-                    database=self.name,
-                )
-            )
+            template = "{database} does not exist. Check the path."
+            remedy = Remedy("To start a new ledger there, import into it, or create it empty", "upgrade")
+            raise Unavailable(Message("no_ledger", template, remedy, database=self.name))
         if not connections.can_open_with_sqlite(status):
-            raise Unavailable(
-                Message(
-                    "forked",
-                    "This process was forked while its parent was using SQLite, so it cannot safely open {database}. "
-                    "Nothing was written. Fork when no command is running and your own connections to it are closed, "
-                    "or use the start method 'spawn' or 'forkserver'.",
-                    database=self.name,
-                )
+            template = (
+                "This process was forked while its parent was using SQLite, so it cannot safely open {database}. "
+                "Nothing was written. Fork when no command is running and your own connections to it are closed, "
+                "or use the start method 'spawn' or 'forkserver'."
             )
+            raise Unavailable(Message("forked", template, database=self.name))
         if not self._has_side_files():
             if not os.access(self._path.parent, os.W_OK):
                 return self._connect_unlocked(status)
@@ -110,13 +95,8 @@ class SQLite:
             if not os.path.samestat(opened, status):  # a write would go to a file that nobody can find
                 connection.invalidate()
                 self.close()
-                raise Unavailable(
-                    Message(
-                        "database_changed",
-                        "{database} was replaced while it was open. Nothing was written. Try again.",
-                        database=self.name,
-                    )
-                )
+                template = "{database} was replaced while it was open. Nothing was written. Try again."
+                raise Unavailable(Message("database_changed", template, database=self.name))
             yield connection
 
     @contextmanager
@@ -128,13 +108,8 @@ class SQLite:
         finally:
             after = self._status()
             if after is None or (after.st_mtime_ns, after.st_size) != (before.st_mtime_ns, before.st_size):
-                raise Unavailable(
-                    Message(
-                        "database_changed",
-                        "{database} was written to while it was being read. Nothing is damaged. Try again.",
-                        database=self.name,
-                    )
-                )
+                template = "{database} was written to while it was being read. Nothing is damaged. Try again."
+                raise Unavailable(Message("database_changed", template, database=self.name))
 
     def _refuse_if_open_by_another_name(self) -> None:
         """Each hard link would get side files of its own, and so not see what is written through the other."""
@@ -143,14 +118,11 @@ class SQLite:
                 probe.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA schema_version")
         except sqlite3.Error as error:
             if _kind(error) == "SQLITE_BUSY" and not self._has_side_files():
-                raise Unavailable(
-                    Message(
-                        "hard_link",
-                        "{database} is a hard link to a ledger that is open by another name. "
-                        "Use that name, or a symbolic link to it.",
-                        database=self.name,
-                    )
-                ) from None
+                template = (
+                    "{database} is a hard link to a ledger that is open by another name. "
+                    "Use that name, or a symbolic link to it."
+                )
+                raise Unavailable(Message("hard_link", template, database=self.name)) from None
 
     def _open(self, mode: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?mode={mode}"
@@ -197,43 +169,35 @@ class SQLite:
             connection.executescript("PRAGMA busy_timeout = 100; PRAGMA journal_mode = WAL")
 
     def diagnose(self, error: BaseException, is_writing: bool) -> Message:
+        """What the driver's error means for the user."""
         match _kind(error):
             case "SQLITE_BUSY":
                 return busy(self.name, self._wait)
             case "SQLITE_FULL":
                 return disk_full(self.name)
             case "SQLITE_IOERR":
-                return Message(
-                    "disk_error",
+                template = (
                     "{database} met a disk error, and the disk may be full. Nothing was written. "
-                    "Check the disk and try again.",
-                    database=self.name,
+                    "Check the disk and try again."
                 )
+                return Message("disk_error", template, database=self.name)
             case "SQLITE_READONLY":
-                return Message(
-                    "read_only",
+                template = (
                     "{database} is read-only. Nothing was written. "
-                    "Check the permissions of the file, its folder and its -wal and -shm files.",
-                    database=self.name,
+                    "Check the permissions of the file, its folder and its -wal and -shm files."
                 )
+                return Message("read_only", template, database=self.name)
             case "SQLITE_CANTOPEN":
-                return Message(
-                    "cannot_open_database",
-                    "{database} cannot be opened. Check that it is a file, and the permissions of it and its folder.",
-                    database=self.name,
+                template = (
+                    "{database} cannot be opened. Check that it is a file, and the permissions of it and its folder."
                 )
+                return Message("cannot_open_database", template, database=self.name)
             case "SQLITE_NOTADB":
-                return Message(
-                    "not_a_ledger",
-                    "{database} is not a ledger. Give the path of a ledger, or of a new file.",
-                    database=self.name,
-                )
+                template = "{database} is not a ledger. Give the path of a ledger, or of a new file."
+                return Message("not_a_ledger", template, database=self.name)
             case "SQLITE_CORRUPT":
-                return Message(
-                    "database_damaged",
-                    "{database} is damaged. Restore an export into a new ledger.",
-                    database=self.name,
-                )
+                template = "{database} is damaged. Restore an export into a new ledger."
+                return Message("database_damaged", template, database=self.name)
         return unusable(self.name, str(error).partition("\n")[0])
 
     @contextmanager
@@ -241,25 +205,13 @@ class SQLite:
         """A new file under a temporary name, so that a first command that fails leaves no ledger behind."""
         with suppress(OSError):
             if Path(f"{self._path}-wal").stat().st_size and not self.exists():
-                raise Unavailable(
-                    Message(
-                        "leftover_file",
-                        "{database}-wal is left from an earlier ledger. Move it to that ledger, or delete it.",
-                        database=self.name,
-                    )
-                )
+                template = "{database}-wal is left from an earlier ledger. Move it to that ledger, or delete it."
+                raise Unavailable(Message("leftover_file", template, database=self.name))
         path = self._path.with_name(f"{self._path.name}.draft-{secrets.token_hex(_DRAFT_DIGITS // 2)}")
         try:
             path.touch(0o644)
         except OSError as error:
-            raise Unavailable(
-                Message(
-                    "cannot_open_database",
-                    "{database} cannot be created: {reason}. Check its folder.",
-                    database=self.name,
-                    reason=error.strerror,
-                )
-            ) from None
+            raise self._unreachable("created", error) from None
         draft, creator = SQLite(path, read_only=False, wait=self._wait, name=self.name), os.getpid()
         try:
             yield draft

@@ -73,14 +73,8 @@ class LedgerView:
             is_no_source = events.c.type != TYPE_NAMES[SourceRecorded]
             following = select(events.c.batch).where(events.c.seq > moment, is_no_source).order_by(events.c.seq)
         else:
-            raise Refused(
-                Message(
-                    "unknown_event",
-                    "The log has no event {seq}. Give a number from 0 to {head}.",
-                    seq=moment,
-                    head=head,
-                )
-            )
+            template = "The log has no event {seq}. Give a number from 0 to {head}."
+            raise Refused(Message("unknown_event", template, seq=moment, head=head))
         return LedgerView(self.connection, (self.connection.scalar(following.limit(1)) or head + 1) - 1)
 
     def one_of(self, column: ColumnElement[Any], values: Iterable[object]) -> Condition:
