@@ -54,7 +54,7 @@ def export(view: LedgerView, file: IO[bytes], progress: Progress) -> Checkpoint:
             progress("Exporting events", replay.head.seq, total)
     except Damaged as damage:
         template = "{damage} A damaged log is not exported. Keep a copy of the database as evidence."
-        raise Unavailable(Message("damaged_log", template, damage=damage.message)) from None
+        raise Unavailable(Message("database_damaged", template, damage=damage.message)) from None
     file.write(encoder.encode_lines([_Ending("position-ledger/1", *replay.head)]))
     return replay.head
 
@@ -72,7 +72,7 @@ def restore(view: LedgerView, path: Path, progress: Progress) -> Checkpoint:
                 progress("Restoring bytes", file.tell() if size else 0, size or None)
     except Damaged as damage:
         template = "{damage} Nothing was restored. Use another copy of the export."
-        message = Message("damaged_export", template, damage=damage.message)
+        message = Message("damaged_file", template, damage=damage.message)
         raise Refused(Fault(str(path), message)) from None
     except OSError as error:
         message = Message("unreadable_file", "{cause}. Check the path.", cause=error.strerror)
@@ -92,7 +92,7 @@ def rebuild(view: LedgerView, progress: Progress) -> Checkpoint:
             progress("Replaying events", replay.head.seq, total)
     except Damaged as damage:
         template = "{damage} Nothing was changed. Restore an export into a new ledger."
-        raise Unavailable(Message("damaged_log", template, damage=damage.message)) from None
+        raise Unavailable(Message("database_damaged", template, damage=damage.message)) from None
     projections.catch_up(connection, view.series_numbers, total)
     return replay.head
 
@@ -115,7 +115,7 @@ def _read(file: IO[bytes], replay: Replay) -> Iterator[list[Entry]]:
             yield entries
             entries, size = [], 0
     template = "The last line, which names the head, is missing: the file was cut off, or is not an export."
-    raise Damaged(Message("damaged_export", template))
+    raise Damaged(Message("damaged_file", template))
 
 
 def _check_ending(line: bytes, number: int, rest: IO[bytes], head: Checkpoint) -> None:
@@ -123,10 +123,10 @@ def _check_ending(line: bytes, number: int, rest: IO[bytes], head: Checkpoint) -
         ending = msgspec.json.decode(line, type=_Ending)
     except (msgspec.DecodeError, UnicodeDecodeError):
         template = "Line {line} is not a line of an export, or is cut off."
-        raise Damaged(Message("damaged_export", template, line=number)) from None
+        raise Damaged(Message("damaged_file", template, line=number)) from None
     if (named := Checkpoint(ending.events, ending.head)) != head:
         template = "Line {line} names the head {named}, but the events end at {head}."
-        raise Damaged(Message("damaged_export", template, line=number, named=named, head=head))
+        raise Damaged(Message("damaged_file", template, line=number, named=named, head=head))
     if rest.read(1024).strip():
         template = "There is more after line {line}, which should be the last."
-        raise Damaged(Message("damaged_export", template, line=number))
+        raise Damaged(Message("damaged_file", template, line=number))

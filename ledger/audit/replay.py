@@ -50,7 +50,7 @@ class Replay:
                 raise Damaged(Message("missing_event", template, seq=last + 1, found=seq))
             if link(previous, seq, batch, kind, version, date, recorded_at, actor, payload) != hash:
                 template = "Event {seq} does not match its hash: it was altered, or moved, or the one before it was."
-                raise Damaged(Message("wrong_hash", template, seq=seq))
+                raise Damaged(Message("damaged_event", template, seq=seq))
             if batch != self._batch:
                 if batch != seq:
                     template = "Event {seq} claims to be in a transaction that began at {batch}, which it is not."
@@ -111,7 +111,7 @@ def log_problems(
     if whole.damage:
         return [whole.damage]
     if missing:
-        wrong = {name: Message("missing_table", "Table {table} is missing.", REBUILD, table=name) for name in missing}
+        wrong = {name: Message("damaged_table", "Table {table} is missing.", REBUILD, table=name) for name in missing}
     else:
         wrong = whole.totals.mismatches(view.connection, head.seq) | whole.wrong
     return [wrong[name] for name in sorted(wrong)]

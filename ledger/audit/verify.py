@@ -50,17 +50,17 @@ def verify(view: LedgerView, location: str, checkpoint: Checkpoint | None, progr
         bad_indexes = broken_indexes(connection) if has_every_table else []  # while the workers are busy
         problems = log_problems(view, head, progress, by_segment)
         template = "Index {index} is missing, altered or damaged, so answers may be slow or wrong."
-        problems += (Message("damaged_index", template, REBUILD, index=name) for name in bad_indexes)
+        problems += (Message("damaged_schema", template, REBUILD, index=name) for name in bad_indexes)
         if not problems:  # the processor reads the projections, so they must be sound first
             problems += (each.problem for each in departures(view, workers, progress))
             problems += unapproved_writes(view)
     if checkpoint and (problem := _checkpoint_problem(view, head, checkpoint)):
         problems.append(problem)
     template = "The guard {guard} is missing or altered, so the log is open to change."
-    problems += (Message("damaged_guard", template, REBUILD, guard=name) for name in broken_guards(connection))
+    problems += (Message("damaged_schema", template, REBUILD, guard=name) for name in broken_guards(connection))
     if has_every_table:
         template = "View {view} is missing or altered."
-        problems += (Message("damaged_view", template, REBUILD, view=name) for name in broken_views(connection))
+        problems += (Message("damaged_schema", template, REBUILD, view=name) for name in broken_views(connection))
     return Verification(head, problems)
 
 

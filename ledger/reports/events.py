@@ -89,7 +89,7 @@ def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report
         names = sorted(TYPE_NAMES.values())
         choices = ", ".join(get_close_matches(type, names) or names)
         template = "no event has the type {type}. Give one of {choices}."
-        raise Refused(Fault("type", Message("unknown_event_type", template, type=type, choices=choices)))
+        raise Refused(Fault("type", Message("unknown_choice", template, type=type, choices=choices)))
     notices = query.view.notices([notice] if notice else [])
     if notice and not notices.latest(notice):
         remedy = Remedy("Check the spelling against the list of notices", "actions")
@@ -235,5 +235,5 @@ def sources(query: Query, sha256: str | None) -> Report[Source]:
         template = "Nothing was booked from a file with exactly these contents. Its rows may have come in another."
         query.warnings.append(Message("file_not_booked", template))
     elif sha256 and all(row.undone >= row.booked for row in rows):
-        query.warnings.append(Message("file_undone", "All that was booked from this file has since been undone."))
+        query.warnings.append(Message("file_not_booked", "All that was booked from this file has since been undone."))
     return query.report(Source, rows)

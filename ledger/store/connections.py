@@ -242,7 +242,7 @@ def busy(database: str, wait: float) -> Message:
 
 def disk_full(database: str) -> Message:
     template = "{database} cannot grow, because the disk is full. Nothing was written. Free some space and try again."
-    return Message("disk_full", template, database=database)
+    return Message("disk_error", template, database=database)
 
 
 def unusable(database: str, reason: str) -> Message:

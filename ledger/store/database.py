@@ -44,7 +44,7 @@ class Database:
             self._backend, self.location = SQLite(path, read_only, wait), str(path.absolute())
         else:
             template = "The database must be a file's path, or a URL that starts with postgresql://."
-            raise Unavailable(Message("bad_location", template))
+            raise Unavailable(Message("cannot_open_database", template))
         self.name = self._backend.name  # for messages, so it holds no password
         self._read_only, self._wait = read_only, wait
         self._turns: dict[int, threading.Lock] = {}  # by process, since a fork may copy a lock that is held

@@ -85,7 +85,7 @@ class PostgreSQL:
             self._engine = connections.new_engine(address, connect_args=arguments, pool_pre_ping=True)
         except (ArgumentError, ValueError):
             template = "The database URL cannot be read. Write it as postgresql://USER@HOST/NAME."
-            raise Unavailable(Message("bad_location", template)) from None
+            raise Unavailable(Message("cannot_open_database", template)) from None
 
     def close(self) -> None:
         connections.close_idle(self._engine)
@@ -102,7 +102,7 @@ class PostgreSQL:
         (version, *_) = connection.dialect.server_version_info or (0,)
         if int(version) < LEAST_VERSION:
             template = "{database} is on PostgreSQL {found}. Upgrade it to {least} or later."
-            message = Message("database_too_old", template, database=self.name, found=version, least=LEAST_VERSION)
+            message = Message("unsuitable_database", template, database=self.name, found=version, least=LEAST_VERSION)
             raise Unavailable(message)
         encoding = connection.exec_driver_sql("SHOW server_encoding").scalar()
         connection.rollback()
@@ -111,7 +111,7 @@ class PostgreSQL:
                 "{database} has the encoding {encoding}, and a ledger needs UTF8. Make a database with "
                 "createdb -E UTF8 -T template0 NAME. If this one holds a ledger, move it there with pg_dump."
             )
-            raise Unavailable(Message("database_encoding", template, database=self.name, encoding=encoding))
+            raise Unavailable(Message("unsuitable_database", template, database=self.name, encoding=encoding))
 
     def is_owner(self, connection: Connection) -> bool:
         owns_the_log = "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class WHERE oid = to_regclass('events')"
@@ -148,7 +148,7 @@ class PostgreSQL:
                 "{database} has no schema on its search_path that this role may use. "
                 "Check the name, create the schema, or grant USAGE on it."
             )
-            raise Unavailable(Message("no_schema", template, database=self.name))
+            raise Unavailable(Message("unsuitable_database", template, database=self.name))
         return tuple(rows[-1] or ())
 
     def after_commit(self) -> None:
@@ -175,13 +175,13 @@ class PostgreSQL:
                 "{database} stopped the command: {reason}. Nothing is damaged, and nothing was written. "
                 "Try again, or raise {setting} for this role."
             )
-            return Message("server_timeout", template, database=self.name, reason=reason, setting=_TIMEOUTS[state])
+            return Message("database_busy", template, database=self.name, reason=reason, setting=_TIMEOUTS[state])
         if state.startswith(("40", "53")):  # a deadlock, a conflict on a replica, or too few resources
             template = (
                 "{database} could not finish the command: {reason}. Nothing is damaged, and nothing was written. "
                 "Try again."
             )
-            return Message("server_busy", template, database=self.name, reason=reason)
+            return Message("database_busy", template, database=self.name, reason=reason)
         if state == "25006":
             return self._is_read_only()
         if state == "42501":
@@ -195,14 +195,14 @@ class PostgreSQL:
                 "{database} already has a table with one of the ledger's names. "
                 "Give the ledger a database or schema of its own."
             )
-            return Message("table_name_taken", template, database=self.name)
+            return Message("unsuitable_database", template, database=self.name)
         if state == "2BP01":
             template = (
                 "{database} has a view of your own that depends on the ledger's. Nothing was written. "
                 "Drop it, run this again, and create it again. The server says: {detail}"
             )
             detail = (error.diag.message_detail or reason).partition("\n")[0]
-            return Message("dependent_view", template, database=self.name, detail=detail)
+            return Message("unsuitable_database", template, database=self.name, detail=detail)
         # Only bad data, a broken constraint, a missing table or corruption can be put right by a rebuild.
         message = unusable(self.name, reason)
         return message if state.startswith(("22", "23", "42", "XX")) else message.with_remedies()

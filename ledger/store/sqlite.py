@@ -32,7 +32,7 @@ class SQLite:
         if sqlite3.sqlite_version_info < LEAST_VERSION:
             template = "This Python has SQLite {found}. Use one with {least} or later."
             least = ".".join(map(str, LEAST_VERSION))
-            raise Unavailable(Message("database_too_old", template, found=sqlite3.sqlite_version, least=least))
+            raise Unavailable(Message("unsuitable_database", template, found=sqlite3.sqlite_version, least=least))
         self.name = name or str(path)
         self._has_cleared_drafts = False
         self._given, self._mode, self._wait = path.absolute(), "ro" if read_only else "rw", wait
@@ -122,7 +122,7 @@ class SQLite:
                     "{database} is a hard link to a ledger that is open by another name. "
                     "Use that name, or a symbolic link to it."
                 )
-                raise Unavailable(Message("hard_link", template, database=self.name)) from None
+                raise Unavailable(Message("cannot_open_database", template, database=self.name)) from None
 
     def _open(self, mode: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?mode={mode}"
@@ -206,7 +206,7 @@ class SQLite:
         with suppress(OSError):
             if Path(f"{self._path}-wal").stat().st_size and not self.exists():
                 template = "{database}-wal is left from an earlier ledger. Move it to that ledger, or delete it."
-                raise Unavailable(Message("leftover_file", template, database=self.name))
+                raise Unavailable(Message("cannot_open_database", template, database=self.name))
         path = self._path.with_name(f"{self._path.name}.draft-{secrets.token_hex(_DRAFT_DIGITS // 2)}")
         try:
             path.touch(0o644)
