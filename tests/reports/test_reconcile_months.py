@@ -1,7 +1,7 @@
 """A position file may give a month in place of an expiry."""
 
 import pytest
-from books import EX
+from made_up import EX
 
 
 @pytest.mark.sqlite_alone

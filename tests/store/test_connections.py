@@ -6,7 +6,7 @@ import threading
 import time
 
 import pytest
-from books import sql
+from harness import sql
 
 from ledger.store import connections
 from ledger.store.database import Database
