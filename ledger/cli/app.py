@@ -7,30 +7,71 @@ import sys
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import is_dataclass
-from typing import Annotated, Any, TextIO
+from typing import Annotated, Any, NamedTuple, TextIO
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
+from typer.main import get_command
 
 from ledger.cli.options import ActorOption, DbOption, Layout, as_typer_parameter, flag_of, value_of
 from ledger.cli.wording import fault_in_words, laid_out
 from ledger.model.errors import MOST_FAULTS, Refused, Unavailable
-from ledger.operations.declaration import Operation, Task
+from ledger.operations.declaration import Declaration, Task
 
 FOUND_SOMETHING, REFUSED, UNAVAILABLE, INTERRUPTED, OUTPUT_CLOSED = 1, 2, 3, 130, 141
 
 Command = Callable[..., None]
 
-TASK_OF_COMMAND: dict[str, Task] = {}
+TASK_OF_COMMAND: dict[str, Task] = {}  # by its first word
+_USER_HELP = "Add or remove a user, or give one a new token."
+
+
+class _Registered(NamedTuple):
+    function: Command
+    help: str
+    declaration: Declaration | None = None
+    without: Collection[str] = ()  # declared parameters that get no option
+
+
+_COMMANDS: dict[str, _Registered] = {}
+
+
+class _MadeOnDemand(Mapping[str, Any]):
+    """Options are slow to make, so only the command that is run gets its own."""
+
+    def __getitem__(self, word: str) -> Any:
+        if word not in TASK_OF_COMMAND:
+            raise KeyError(word)
+        made = typer.Typer(name=word, add_completion=False, no_args_is_help=True, rich_markup_mode=None)
+        if word == "user":
+            made.callback(help=_USER_HELP)(_pass_on_the_options_given_before)
+        for name, each in _COMMANDS.items():
+            if name.split()[0] == word:
+                made.command(name.split()[-1], help=each.help)(_with_options(each))
+        return get_command(made)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(TASK_OF_COMMAND)
+
+    def __len__(self) -> int:
+        return len(TASK_OF_COMMAND)
 
 
 class _CommandsByTask(TyperGroup):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.commands: Any = _MadeOnDemand()
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for task in Task:
             names = [name for name, its_task in TASK_OF_COMMAND.items() if its_task is task]
             with formatter.section(task.value):
-                formatter.write_dl([(name.ljust(width), self.commands[name].get_short_help_str(120)) for name in names])
+                formatter.write_dl([(name.ljust(width), _short_help(name)) for name in names])
+
+
+def _short_help(word: str) -> str:
+    return TyperCommand(word, help=_USER_HELP if word == "user" else _COMMANDS[word].help).get_short_help_str(120)
 
 
 class _App(typer.Typer):
@@ -77,41 +118,35 @@ def _before_any_command(
     context.default_map = {context.invoked_subcommand or "": {"db": db, "actor": actor}}
 
 
-_user_commands = typer.Typer(no_args_is_help=True, help="Add or remove a user, or give one a new token.")
-app.add_typer(_user_commands, name="user")
-
-
-@_user_commands.callback()
 def _pass_on_the_options_given_before(context: typer.Context) -> None:
     context.default_map = {context.invoked_subcommand or "": context.default_map}
 
 
 def command(name: str, task: Task) -> Callable[[Command], None]:
     """Makes a command of a function that performs no declared operation."""
-    return lambda function: _register(function, name, task, function.__doc__, None, ())
+    return lambda function: _register(name, task, _Registered(function, function.__doc__ or ""))
 
 
-def command_for(declaration: type[Operation[Any]], without: Collection[str] = ()) -> Callable[[Command], None]:
+def command_for(declaration: Declaration, without: Collection[str] = ()) -> Callable[[Command], None]:
     """Makes a declaration's command. The function gets the declared arguments as the mapping `given`."""
 
     def register(function: Command) -> None:
         help = function.__doc__ or declaration.help()
         if declaration.FINDING:
             help += f"\n\nExits 1 if {declaration.FINDING}."
-        _register(function, declaration.COMMAND, declaration.TASK, help, declaration, without)
+        _register(declaration.COMMAND, declaration.TASK, _Registered(function, help, declaration, without))
 
     return register
 
 
-def _register(
-    function: Command,
-    name: str,
-    task: Task,
-    help: str | None,
-    declaration: type[Operation[Any]] | None,
-    without: Collection[str],
-) -> None:
+def _register(name: str, task: Task, registered: _Registered) -> None:
+    _COMMANDS[name] = registered
+    TASK_OF_COMMAND[name.split()[0]] = task
+
+
+def _with_options(registered: _Registered) -> Command:
     """A parameter whose type is a dataclass stands for a group of options, one for each of its fields."""
+    function, _, declaration, without = registered
     parameters = declaration.PARAMETERS.values() if declaration else ()
     declared = [each for each in parameters if each.kind.shape not in ("data", "hints") and each.name not in without]
     own = {key: each for key, each in inspect.signature(function).parameters.items() if key != "given"}
@@ -122,7 +157,7 @@ def _register(
     options = [each for key, each in own.items() if key not in groups]
     options += (field for group in fields.values() for field in group.values())
     flags = {each.name: "--" + each.name.replace("_", "-") for each in options} | {"columns": "--column"}
-    flags |= {each.name: each.called if each.positional else flag_of(each) for each in declared}
+    flags |= {each.name: each.called.upper() if each.positional else flag_of(each) for each in declared}
 
     def run(**values: Any) -> None:
         arguments = {key: values[key] for key in own if key not in groups}
@@ -137,9 +172,7 @@ def _register(
     signature = [*map(as_typer_parameter, declared), *(each.replace(kind=each.KEYWORD_ONLY) for each in options)]
     run.__annotations__ = {each.name: each.annotation for each in signature}
     run.__dict__["__signature__"] = inspect.Signature(signature)
-    group, _, word = name.rpartition(" ")
-    (_user_commands if group else app).command(word, help=help)(run)
-    TASK_OF_COMMAND[group or word] = task
+    return run
 
 
 @contextmanager

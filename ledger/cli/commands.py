@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 from ledger.cli.app import FOUND_SOMETHING, TASK_OF_COMMAND, Command, command, command_for
 from ledger.cli.options import Output, Target, Writer
 from ledger.model.errors import Refused, missing_extra
-from ledger.operations.declaration import Change, Operation, Task, incompatible
+from ledger.operations.declaration import Change, Declaration, Operation, Task, incompatible
 from ledger.operations.declared import OPERATIONS, imports, queries, users, whole_log
 
 if TYPE_CHECKING:
@@ -39,23 +39,20 @@ def _ask(operation: Any, output: Output, target: Target) -> None:
     _perform(operation, target, lambda answer: show_answer(output, operation, answer))
 
 
-def _change(operation: Change, writer: Writer) -> None:
+def _change(operation: Any, writer: Writer) -> None:
     from ledger.cli.results import show_receipt
 
     _perform(operation, writer, show_receipt)
 
 
-def _plain_command(declaration: type[Operation[Any]]) -> Command:
+def _plain_command(declaration: Declaration) -> Command:
     def query(given: Given, output: Output, target: Target) -> None:
         _ask(declaration(**given), output, target)
-
-    if not issubclass(declaration, Change):
-        return query
 
     def change(given: Given, writer: Writer) -> None:
         _change(declaration(**given), writer)
 
-    return change
+    return change if issubclass(declaration, Change) else query
 
 
 @command("demo", Task.START)
@@ -127,7 +124,7 @@ def import_(
 @command("read-notice", Task.BOOK)
 def read_notice(file: Annotated[Path, Argument(help="A JSE notice, as text or PDF.")]) -> None:
     """Draft an action file from a notice. Exits 1 if a person must fill something in."""
-    from ledger.drafting import read_notice
+    from ledger.operations.notice_files import read_notice
 
     draft = read_notice(file)
     print(draft.text, end="")

@@ -12,10 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from ledger.model.errors import Fault, Refused
-from ledger.model.messages import Message
 from ledger.model.progress import Progress, silent
-from ledger.operations.declaration import Parameter
+from ledger.operations.declaration import Parameter, repeated
 
 if TYPE_CHECKING:
     from ledger.importing.hints import Hints
@@ -63,7 +61,7 @@ def value_of(parameter: Parameter, values: Mapping[str, Any]) -> Any:
     if parameter.kind.is_list or not isinstance(value, list):
         return value
     if len(set(value)) > 1:
-        raise Refused(Fault(parameter.name, Message("repeated_argument", "this is given more than once.")))
+        raise repeated(parameter.name)
     return value[0] if value else None
 
 

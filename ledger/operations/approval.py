@@ -15,7 +15,7 @@ from ledger.model.events import encode
 from ledger.model.messages import Message, Remedy
 from ledger.model.roster import User, same_name
 from ledger.operations.caller import Caller
-from ledger.operations.declaration import Write
+from ledger.operations.declaration import Write, needs_users
 from ledger.operations.declared import OPERATIONS
 from ledger.operations.receipt import Receipt, receipt
 from ledger.operations.writing import Transaction, receipt_of, transact
@@ -77,7 +77,7 @@ def approve(transaction: Transaction, id: int, dry_run: bool) -> Receipt:
     proposer = access.roster(write.view).named(step.actor)
     if not proposer or not set(command.ROLES) & set(proposer.roles):
         template = "{user}, who made it, no longer has the role {role}."
-        raise _outdated(id, Message("proposer_lost_role", template, user=step.actor, role=command.ROLES[0]))
+        raise _outdated(id, Message("proposal_outdated", template, user=step.actor, role=command.ROLES[0]))
     write.append([ProposalApproved(calendar.today(), id, step.actor)])
     try:
         command.run(write)
@@ -111,8 +111,7 @@ def _stored_write(proposed: WriteProposed) -> Write:
 
 def _user_with(transaction: Transaction, *roles: Role) -> User:
     if transaction.user is None:
-        remedy = Remedy("Add the first user", "add_user", name=..., roles=["admin"])
-        raise Refused(Message("no_users", "Proposals need users, and this ledger has none.", remedy))
+        raise needs_users("A proposal")
     users.require(transaction.user, *roles)
     return transaction.user
 

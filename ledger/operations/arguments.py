@@ -197,14 +197,9 @@ def refuse_too_far_ahead(name: str, day: dt.date | None, dry_run: bool) -> None:
     """Processing cannot be taken back, so only a dry run may go past the next business day."""
     today = calendar.today()
     if day and day > today and not dry_run and day > (limit := calendar.business_day_after(today)):
-        message = Message(
-            "too_far_ahead",
-            "{date} is past the next business day, {limit}. Give an earlier date.",
-            Remedy("Or see what would happen, with a dry run", dry_run=True),
-            date=day,
-            limit=limit,
-        )
-        raise Refused(Fault(name, message))
+        template = "{date} is past the next business day, {limit}. Give an earlier date."
+        remedy = Remedy("Or see what would happen, with a dry run", dry_run=True)
+        raise Refused(Fault(name, Message("too_far_ahead", template, remedy, date=day, limit=limit)))
 
 
 AMOUNT = Kind(_amount, "PRICE")

@@ -15,7 +15,7 @@ from ledger.model.errors import _message  # shim
 from ledger.model.messages import Message, Remedy, change_messages
 from ledger.model.progress import Progress
 from ledger.model.roster import User
-from ledger.operations.declaration import Change, Operation, Read
+from ledger.operations.declaration import Change, Declaration, Read
 from ledger.operations.declared import OPERATIONS
 from ledger.reports.query import Query
 from ledger.store.database import Database
@@ -50,7 +50,7 @@ class Caller:
             return change_messages(answer, partial(as_told_to, user)) if user else answer
 
 
-def may_run(user: User, declaration: type[Operation[Any]]) -> bool:
+def may_run(user: User, declaration: Declaration) -> bool:
     """For choosing which remedies and forms to offer. The operation itself refuses whoever may not run it."""
     if issubclass(declaration, Change):
         return bool(set(user.roles) & set(declaration.ROLES))

@@ -15,7 +15,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 from ledger.model.errors import Fault, Faults, Refused
-from ledger.model.messages import Message
+from ledger.model.messages import Message, Remedy
 from ledger.operations.arguments import AMOUNT, CODE, DATE, FLAG, MOMENT, TEXT, Kind, choice
 
 if TYPE_CHECKING:
@@ -77,11 +77,12 @@ def _parameters(declaration: type) -> dict[str, Parameter]:
                 called = called or name
                 label = label or called.replace("_", " ").capitalize()
                 default = vars(owner).get(name)
+                help += f" By default {default}." if default else ""
                 found[name] = Parameter(name, kind, help, positional, called, label, default, name not in vars(owner))
     return found
 
 
-OPERATIONS: dict[str, type["Operation[Any]"]] = {}
+OPERATIONS: dict[str, "Declaration"] = {}
 """Every declaration, by its `NAME`. Import it from `ledger.operations.declared`, which fills it."""
 
 
@@ -96,11 +97,14 @@ class Operation(Generic[T]):
     OPEN_TO_MEMBERS: ClassVar[bool] = False
     FINDING: ClassVar[str | None] = None  # when `found_something` is true, in words for the command's help
     MAY_BE_BLANK: ClassVar[tuple[str, ...]] = ()  # Release 1.1.0 took empty text in these to mean no filter.
+    RESERVED: ClassVar[tuple[str, ...]] = ("db",)  # A surface takes these names for itself, and passes none on.
     PARAMETERS: ClassVar[dict[str, Parameter]] = {}
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         cls.PARAMETERS = _parameters(cls)
+        if taken := [each.called for each in cls.PARAMETERS.values() if each.called in cls.RESERVED]:
+            raise TypeError(f"{cls.__name__} cannot have a parameter called {taken[0]}, which a surface uses itself.")
         if "NAME" in vars(cls):
             cls.COMMAND = vars(cls).get("COMMAND", cls.NAME.replace("_", "-"))
             cls.ROUTE = vars(cls).get("ROUTE", cls.COMMAND)
@@ -149,8 +153,13 @@ class Operation(Generic[T]):
         return False
 
 
+Declaration = type[Operation[Any]]
+
+
 class Read(Operation[T]):
     """A query. It is answered from one state of the ledger, at the two clocks."""
+
+    RESERVED = ("db", "format", "output", "limit", "offset")
 
     as_of: Annotated[dt.date | None, Takes(DATE, "At the close of this business date. By default today.")] = None
     known_at: Annotated[
@@ -178,6 +187,7 @@ class Change(Operation["Receipt"]):
     """Whatever may append to the log. Most changes are a `Write`, which can also be proposed."""
 
     ROLES: ClassVar[tuple["Role", ...]] = ("operator",)  # any one of them will do
+    RESERVED = ("db", "actor", "wait", "step")
 
     dry_run: Annotated[bool, Takes(FLAG, "Show what would happen, and write nothing.")] = False
 
@@ -232,6 +242,16 @@ def unknown_argument(known: Sequence[str]) -> Message:
 
 def missing(name: str) -> Refused:
     return Refused(Fault(name, Message("missing_argument", "this is required.")))
+
+
+def repeated(name: str) -> Refused:
+    """Keeping only the last of two values would answer a question that nobody asked."""
+    return Refused(Fault(name, Message("repeated_argument", "this is given more than once.")))
+
+
+def needs_users(feature: str) -> Refused:
+    remedy = Remedy("Add the first user", "add_user", name=..., roles=["admin"])
+    return Refused(Message("no_users", "{feature} needs users, and this ledger has none.", remedy, feature=feature))
 
 
 def incompatible(place: str, why: str) -> Refused:

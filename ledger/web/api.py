@@ -1,6 +1,7 @@
 """The JSON API: one route for each declared operation. A write answers only once it is on disk."""
 
 import io
+import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +15,7 @@ from ledger.model.errors import Forbidden, Refused
 from ledger.model.messages import Message
 from ledger.operations.api import perform
 from ledger.operations.arguments import COUNT, choice, wrong
-from ledger.operations.declaration import Change, Operation, missing
+from ledger.operations.declaration import Change, Declaration, missing
 from ledger.operations.declared import OPERATIONS, queries, users
 from ledger.reports import formats
 from ledger.reports.report import Report
@@ -26,8 +27,6 @@ from ledger.web.results import heading_of, message_as_json, method_of, row_types
 ROWS = 1000
 MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 
-Declaration = type[Operation[Any]]
-
 
 class Paging(NamedTuple):
     limit: int | None
@@ -36,12 +35,12 @@ class Paging(NamedTuple):
 
     @classmethod
     def taken_from(cls, sent: Sent) -> "Paging":
-        offset, format = sent.take("offset"), sent.take("format")
-        return cls(
-            taken_limit(sent),
-            COUNT.checked("offset", offset or 0),
-            format and choice("json", *MEDIA_TYPES).checked("format", format),
-        )
+        return cls(taken_limit(sent), COUNT.checked("offset", sent.take("offset") or 0), _taken_format(sent))
+
+
+def _taken_format(sent: Sent) -> str | None:
+    format = sent.take("format")
+    return format and choice("json", *MEDIA_TYPES).checked("format", format)
 
 
 def taken_limit(sent: Sent) -> int | None:
@@ -61,10 +60,14 @@ def served(writable: bool) -> list[Declaration]:
 def router(writable: bool) -> APIRouter:
     routes = APIRouter(prefix="/api")
     for declaration in served(writable):
-        path = f"/{declaration.ROUTE}".replace("{notice}", "{notice:path}")  # A notice's number may hold a slash.
+        path = as_route(f"/{declaration.ROUTE}")
         endpoint = _WRITTEN_OUT.get(declaration) or _endpoint(declaration)
         routes.add_api_route(path, endpoint, methods=[method_of(declaration)], name=declaration.NAME)
     return routes
+
+
+def as_route(path: str) -> str:
+    return path.replace("{notice}", "{notice:path}")  # A notice's number may hold a slash.
 
 
 @contextmanager
@@ -97,16 +100,11 @@ def _endpoint(declaration: Declaration) -> Callable[..., Response]:
     def endpoint(request: Request, sent: Annotated[Sent, Depends(read)]) -> Response:
         if not row_types(declaration):
             return _json(heading_of(_perform(request, declaration, sent)))
-        paging = Paging.taken_from(sent) if request.method == "GET" else _all_rows(sent)
+        # The answer to a POST has no address for a next page, so it holds every row.
+        paging = Paging.taken_from(sent) if request.method == "GET" else Paging(sys.maxsize, 0, _taken_format(sent))
         return _rows(request, declaration, _perform(request, declaration, sent), paging)
 
     return endpoint
-
-
-def _all_rows(sent: Sent) -> Paging:
-    """The answer to a POST has no address for a next page, so it holds every row."""
-    format = sent.take("format")
-    return Paging(2**63, 0, format and choice("json", *MEDIA_TYPES).checked("format", format))
 
 
 def _rows(request: Request, declaration: Declaration, result: Any, paging: Paging) -> Response:
@@ -133,9 +131,8 @@ def _events(request: Request) -> Response:
         report = perform(principal_of(request).ledger, events)
     heading = heading_of(report)
     if len(report) > limit:
-        heading["next"] = str(
-            Address.of(request).but(**events.continuing_from(report.rows[limit - 1], report.known_at))
-        )
+        onward = events.continuing_from(report.rows[limit - 1], report.known_at)
+        heading["next"] = str(Address.of(request).but(**onward))
     return _json(heading, report.rows[:limit])
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
-from functools import cache
 from http import HTTPStatus
 from pathlib import Path
 from typing import Any
@@ -16,8 +15,8 @@ from starlette.exceptions import HTTPException
 from ledger.model.errors import Fault, Forbidden, Refused, Unavailable, Unidentified
 from ledger.model.messages import Message
 from ledger.operations.api import Ledger, acting_as
-from ledger.web import api, forms, guard, openapi, pages, sign_in
-from ledger.web.guard import Guard, SignOnProxy
+from ledger.web import api, forms, openapi, pages, sign_in
+from ledger.web.guard import HEADERS, Guard, SignOnProxy
 from ledger.web.links import Address, Links
 from ledger.web.rendering import render
 from ledger.web.results import message_as_json
@@ -33,7 +32,7 @@ def create_app(
     A ledger with no users asks for `token` on every route. Without that, it answers only requests to this machine.
     """
     ledger = acting_as(Ledger(db, read_only=not writable), None)  # It never acts as whoever started the server.
-    keeper = Guard(ledger, token, proxy, writable)
+    guard = Guard(ledger, token, proxy, writable)
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
@@ -42,11 +41,11 @@ def create_app(
 
     class Application(FastAPI):
         def openapi(self) -> dict[str, Any]:
-            return _document(writable)
+            return openapi.document(writable)
 
     # FastAPI's own pages of documentation are left out, because they load scripts from elsewhere.
     app = Application(docs_url=None, redoc_url=None, redirect_slashes=False, lifespan=lifespan)
-    app.state.ledger, app.state.guard = ledger, keeper
+    app.state.ledger, app.state.guard = ledger, guard
     for router in (api.router(writable), pages.router(), forms.router(writable), sign_in.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
@@ -56,26 +55,23 @@ def create_app(
     @app.middleware("http")
     async def guarded(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
         try:
-            await run_in_threadpool(_identify, request, keeper)
+            await run_in_threadpool(_identify, request, guard)
         except (HTTPException, Refused, Unavailable) as objection:
             response = _failure(request, objection)
         else:
             response = await answer(request)
-        response.headers.update(guard.HEADERS)
-        keeper.give_cookie_if_new(request, response)
+        response.headers.update(HEADERS)
+        guard.give_cookie_if_new(request, response)
         return response
 
     return app
 
 
-_document = cache(openapi.document)
-
-
-def _identify(request: Request, keeper: Guard) -> None:
+def _identify(request: Request, guard: Guard) -> None:
     """Only the sign-in page and its style are open to strangers. Every other route learns here who is asking."""
     path = request.scope["path"]
-    if not ((path == sign_in.PATH or path.startswith("/static/")) and keeper.asks_for_users(request.headers)):
-        request.state.principal = keeper.principal(request)
+    if not ((path == sign_in.PATH or path.startswith("/static/")) and guard.asks_for_users(request.headers)):
+        request.state.principal = guard.principal(request)
 
 
 def _failure(request: Request, error: Exception) -> Response:
@@ -97,8 +93,7 @@ def _failure(request: Request, error: Exception) -> Response:
         return JSONResponse({"error": "\n".join(lines), "faults": details}, status, headers)
     if isinstance(error, Unidentified):
         onward = str(Address.of(request)) if request.method == "GET" else "/"
-        return sign_in.form(
-            request, 401, onward, None if error.code == "token_required" else faults[0].message, headers
-        )
+        note = None if error.code == "token_required" else faults[0].message
+        return sign_in.form(request, 401, onward, note, headers)
     links = Links.without_clocks(request) if hasattr(request.state, "principal") else None
     return HTMLResponse(render("error.html", status=status, faults=faults, links=links), status, headers)

@@ -13,10 +13,10 @@ from starlette.exceptions import HTTPException
 from ledger.drafting import LARGEST_TEXT
 from ledger.importing.formats.text import read_text
 from ledger.model import calendar
-from ledger.model.errors import Forbidden, Refused, Unidentified
+from ledger.model.errors import Fault, Forbidden, Refused, Unidentified
 from ledger.model.messages import Message
 from ledger.operations.arguments import choice, wrong
-from ledger.operations.declaration import Change, Operation, Write, missing
+from ledger.operations.declaration import Change, Declaration, Write, missing, unknown_argument
 from ledger.operations.declared import OPERATIONS, imports, queries, users, whole_log
 from ledger.operations.notice_files import read_notice
 from ledger.operations.receipt import Receipt
@@ -31,8 +31,6 @@ from ledger.web.results import method_of
 LARGEST_UPLOAD = LARGEST_BODY * 5 // 8  # so that the files still fit when a preview carries them on as text
 
 _CARRIED = "carried_file"
-
-Declaration = type[Operation[Any]]
 
 
 def router(writable: bool) -> APIRouter:
@@ -77,12 +75,12 @@ async def _from_anyone(request: Request) -> Sent:
 UsersForm = Annotated[Sent, Depends(_from_a_user)]
 
 
-def _all_forms(request: Request) -> str:
-    links = Links.without_clocks(request)
-    offered = [each for each in OPERATIONS.values() if issubclass(each, Write) and links.principal.is_offered(each)]
+def _all_forms(request: Request) -> Response:
+    principal = principal_of(request)
+    offered = [each for each in OPERATIONS.values() if issubclass(each, Write) and principal.is_offered(each)]
     if not offered:
         raise _not_offered()
-    return render("write.html", links=links, offered=offered, today=calendar.today())
+    return _page(request, "write.html", offered=offered, today=calendar.today())
 
 
 def _not_offered() -> Forbidden:
@@ -101,9 +99,11 @@ def _empty_form(declaration: Declaration) -> Callable[..., Response]:
 
 def _form_page(request: Request, declaration: Declaration, sent: Sent, status: int = 200, **context: Any) -> Response:
     context = {"faults": (), "result": None, "values": _texts(sent), **context}
-    return HTMLResponse(
-        render("form.html", links=Links.without_clocks(request), operation=declaration, **context), status
-    )
+    return _page(request, "form.html", status, operation=declaration, **context)
+
+
+def _page(request: Request, template: str, status: int = 200, **context: object) -> Response:
+    return HTMLResponse(render(template, links=Links.without_clocks(request), **context), status)
 
 
 def _refusal(request: Request, declaration: Declaration, sent: Sent, refused: Refused) -> Response:
@@ -168,8 +168,7 @@ def _draft(request: Request, sent: UsersForm) -> Response:
     try:
         receipt = _take_step(request, imports.Import, filled, "preview")
     except Refused as refused:
-        links = Links.without_clocks(request)
-        return HTMLResponse(render("draft.html", links=links, draft=draft, faults=refused.faults))
+        return _page(request, "draft.html", draft=draft, faults=refused.faults)
     return _receipt_page(request, imports.Import, filled, receipt, draft=draft)
 
 
@@ -185,9 +184,11 @@ def _drafted(upload: Upload) -> tuple[str, str, list[str]]:
 
 def _nominate(request: Request, sent: UsersForm) -> Response:
     principal = principal_of(request)
-    row = {"date": calendar.today(), "member": principal.member, **_texts(sent)}
-    receipt = principal.ledger.import_rows([row])
-    back = Links.without_clocks(request).to_operation(queries.ActionWorksheet, notice=row.get("notice"))
+    row = {name: sent.take(name) for name in ("notice", "account")}
+    if unknown := [*sent.fields, *(each.field for each in sent.uploads)]:
+        raise Refused(Fault(unknown[0], unknown_argument(list(row))))
+    receipt = principal.ledger.import_rows([{"date": calendar.today(), "member": principal.member, **row}])
+    back = Links.without_clocks(request).to_operation(queries.ActionWorksheet, notice=row["notice"])
     return _receipt_page(request, imports.Import, sent, receipt, back_to_notice=back)
 
 
@@ -195,8 +196,7 @@ def _receipt_page(request: Request, declaration: Declaration, sent: Sent, receip
     # A page with no script cannot fill in a file field, so a preview carries its files on as hidden fields.
     carried = [*_texts(sent).items(), *((_CARRIED, _packed(each)) for each in sent.uploads)] if receipt.dry_run else []
     context = {"draft": None, "back_to_notice": None, "warnings": warnings_of(receipt), "carried": carried, **more}
-    links = Links.without_clocks(request)
-    return HTMLResponse(render("receipt.html", links=links, operation=declaration, receipt=receipt, **context))
+    return _page(request, "receipt.html", operation=declaration, receipt=receipt, **context)
 
 
 def _texts(sent: Sent) -> dict[str, str]:

@@ -8,7 +8,7 @@ import re
 import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 from fastapi import Request, Response
 from starlette.exceptions import HTTPException
@@ -20,7 +20,7 @@ from ledger.model.messages import Message
 from ledger.model.roster import User
 from ledger.operations.api import Ledger, acting_as, user_of
 from ledger.operations.caller import may_run
-from ledger.operations.declaration import Change, Operation
+from ledger.operations.declaration import Change, Declaration
 from ledger.web.sessions import Sessions, new_cookie
 
 HEADERS = {
@@ -62,7 +62,7 @@ class Principal:
     def member(self) -> str | None:
         return self.user.member if self.user else None
 
-    def is_offered(self, declaration: type[Operation[Any]]) -> bool:
+    def is_offered(self, declaration: Declaration) -> bool:
         """Whether to show the operation's link or form."""
         if declaration.ROUTE is None or (issubclass(declaration, Change) and not (self.is_writable and self.user)):
             return False
@@ -102,9 +102,8 @@ class Guard:
         cookie = self.cookie_of(request)
         credential, proof = self._credential(headers, cookie)
         ledger, user = self.identify(credential)
-        return Principal(
-            ledger, user, proof, self._is_writable, self.sessions.form_key(cookie, user.name if user else "")
-        )
+        form_key = self.sessions.form_key(cookie, user.name if user else "")
+        return Principal(ledger, user, proof, self._is_writable, form_key)
 
     def identify(self, credential: Credential) -> tuple[Ledger, User | None]:
         """The server's own token is no user's."""

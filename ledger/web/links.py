@@ -10,9 +10,9 @@ from fastapi import Request
 from starlette.exceptions import HTTPException
 
 from ledger.model import calendar
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Remedy
 from ledger.operations.arguments import DATE
-from ledger.operations.declaration import Change, Operation, Read
+from ledger.operations.declaration import Change, Declaration, Read
 from ledger.operations.declared import OPERATIONS
 from ledger.reports.formats import cell
 from ledger.web.guard import Principal, principal_of
@@ -74,7 +74,7 @@ class Page(Generic[T]):
         return max(0, len(self.whole) - 1) // self.limit * self.limit
 
 
-def page_of(declaration: type[Operation[Any]]) -> str:
+def page_of(declaration: Declaration) -> str:
     """The path of an operation's page or form in the console. It may hold a parameter, as /actions/{notice} does."""
     if issubclass(declaration, Change):
         return f"/write/{declaration.COMMAND.replace(' ', '-')}"
@@ -104,8 +104,7 @@ class Links:
         last = principal.ledger.events(known_at=known_at, newest_first=True, limit=1)
         here = asked.but(as_of=day, known_at=last.known_at, format=None)
         if here != asked:
-            message = Message("moved", "This page has an address with both clocks in it.")
-            raise HTTPException(307, message, {"Location": str(here)})
+            raise HTTPException(307, headers={"Location": str(here)})
         # A member may not be shown that event.
         recorded_at = next((each.recorded_at for each in last if each.seq == last.known_at), None)
         return cls(here, principal, day, last.known_at, recorded_at, principal.ledger.events(limit=0).known_at)
@@ -123,7 +122,7 @@ class Links:
         series = {name: getattr(row, name) for name in ("account", "contract", "expiry", "strike")}
         return self.to("/position", **series, right=row.right or "future").but(**parameters)
 
-    def to_operation(self, declaration: type[Operation[Any]], **arguments: Any) -> Address:
+    def to_operation(self, declaration: Declaration, **arguments: Any) -> Address:
         """Its page, or its form with these arguments filled in."""
         path, texts = page_of(declaration), {}
         for name, value in arguments.items():

@@ -1,17 +1,18 @@
 """The OpenAPI document, made from the declarations and from the types of their results."""
 
 import re
+from functools import cache
 from importlib.metadata import version
 from typing import Any, get_origin
 
 import msgspec
 
 from ledger.model.messages import Message
-from ledger.operations.declaration import Change, Parameter
+from ledger.operations.declaration import Change, Declaration, Parameter
 from ledger.operations.declared import queries, users
 from ledger.reports.actions import Holding, Worksheet
 from ledger.reports.status import Status
-from ledger.web.api import MEDIA_TYPES, ROWS, Declaration, served
+from ledger.web.api import MEDIA_TYPES, ROWS, served
 from ledger.web.links import MOST_ROWS
 from ledger.web.requests import LAYOUT, parameters_of, takes_uploads
 from ledger.web.results import HEADINGS, Keys, method_of, result_types, row_types
@@ -51,6 +52,7 @@ _REMEDY = {"text": _TEXT, "operation": _OPTIONAL_TEXT, "route": _OPTIONAL_TEXT, 
 _MESSAGE = {"code": _TEXT, "message": _TEXT, "fields": {"type": "object"}, "remedies": _array(_named("Remedy"))}
 
 
+@cache
 def document(writable: bool) -> Schema:
     components: Schema = {
         "Remedy": _object(_REMEDY),

@@ -17,7 +17,7 @@ from ledger.reports.explain import Movement
 from ledger.reports.query import Query
 from ledger.reports.report import Report
 from ledger.reports.status import to_process
-from ledger.web.api import Paging, not_found_if_unknown
+from ledger.web.api import Paging, as_route, not_found_if_unknown
 from ledger.web.chart import chart, is_own
 from ledger.web.guard import principal_of
 from ledger.web.links import Links, Page, page_of
@@ -31,6 +31,8 @@ RECENT = 10  # writes, steps of a notice, or restatements
 Show = Callable[["Visit"], str]
 
 _OWN_PAGES: dict[str, Show] = {}
+_OWN_TEMPLATES = ("balances", "margin", "actions", "sources")
+_NEWEST_FIRST = ("actions", "sources")
 
 
 class Visit:
@@ -72,7 +74,7 @@ def router() -> APIRouter:
     routes = APIRouter(default_response_class=HTMLResponse)
     for declaration in OPERATIONS.values():
         if issubclass(declaration, Read) and method_of(declaration) == "GET" and declaration is not users.ApprovalIsOn:
-            path = page_of(declaration).replace("{notice}", "{notice:path}")
+            path = as_route(page_of(declaration))
             routes.get(path)(_endpoint(queries.Checks if path == "/" else declaration))
     return routes
 
@@ -86,11 +88,14 @@ def _endpoint(declaration: type[Read[Any]]) -> Callable[[Request], str]:
 
 def _plain_table(visit: Visit) -> str:
     """A query that has a required argument first shows its form alone."""
+    name = visit.declaration.NAME
+    template = f"{name}.html" if name in _OWN_TEMPLATES else "table.html"
     required = {each.called for each in visit.declaration.PARAMETERS.values() if each.is_required}
     if required - {name for name, texts in visit.sent.fields.items() if any(texts)} - visit.request.path_params.keys():
         visit.fix_clocks()
-        return visit.show("table.html", None)
-    return visit.show("table.html", visit.answer())
+        return visit.show(template, None)
+    report = visit.answer()
+    return visit.show(template, report, page=visit.page(report.rows[::-1] if name in _NEWEST_FIRST else report.rows))
 
 
 def _page_of(declaration: type[Read[Any]]) -> Callable[[Show], Show]:
@@ -157,33 +162,11 @@ def _restatements(movements: Iterable[Movement]) -> list[Movement]:
     return sorted(by_write.values(), key=lambda each: each.seq or 0, reverse=True)[:RECENT]
 
 
-@_page_of(queries.Balances)
-def _balances(visit: Visit) -> str:
-    return visit.show("balances.html", visit.answer())
-
-
-@_page_of(queries.VariationMargin)
-def _margin(visit: Visit) -> str:
-    return visit.show("margin.html", visit.answer())
-
-
-@_page_of(queries.Actions)
-def _actions(visit: Visit) -> str:
-    report = visit.answer()
-    return visit.show("actions.html", report, page=visit.page(report.rows[::-1]))
-
-
-@_page_of(queries.Sources)
-def _sources(visit: Visit) -> str:
-    report = visit.answer()
-    return visit.show("sources.html", report, page=visit.page(report.rows[::-1]))
-
-
 @_page_of(queries.ActionWorksheet)
 def _action(visit: Visit) -> str:
     sheet, notice = visit.answer(), visit.given.notice
     houses, record = _houses_to_nominate(visit, sheet), _record_of(visit.ledger, notice, sheet.holdings.known_at)
-    return visit.show("action.html", sheet.holdings, sheet=sheet, asked=notice, houses=houses, turns=record)
+    return visit.show("action.html", sheet.holdings, sheet=sheet, asked=notice, houses=houses, history=record)
 
 
 def _houses_to_nominate(visit: Visit, sheet: Worksheet) -> list[str]:
@@ -239,21 +222,18 @@ def _events(visit: Visit) -> str:
 
 @_page_of(users.Users)
 def _users(visit: Visit) -> str:
-    report = visit.answer()
-    return visit.show("users.html", report, approval_is_on=_approval_is_on(visit.ledger, report))
+    return visit.show("users.html", visit.answer(), approval_is_on=_approval_is_on(visit))
 
 
 @_page_of(users.Proposals)
 def _proposals(visit: Visit) -> str:
     report = visit.answer()
     queue = sorted(report, key=lambda row: (0, row.id) if row.status == "pending" else (1, -row.id))
-    return visit.show(
-        "proposals.html", report, page=visit.page(queue), approval_is_on=_approval_is_on(visit.ledger, report)
-    )
+    return visit.show("proposals.html", report, page=visit.page(queue), approval_is_on=_approval_is_on(visit))
 
 
-def _approval_is_on(ledger: Ledger, report: Report[Any]) -> bool:
-    return ledger.approval_is_on(as_of=report.as_of, known_at=report.known_at)
+def _approval_is_on(visit: Visit) -> bool:
+    return visit.ledger.approval_is_on(as_of=visit.links.as_of, known_at=visit.links.known_at)
 
 
 @_page_of(users.OneProposal)

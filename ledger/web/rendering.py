@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ledger.model import calendar
 from ledger.model.messages import Message, Remedy, plain
-from ledger.operations.declaration import Change, Task
+from ledger.operations.declaration import Change, Declaration, Task
 from ledger.operations.declared import OPERATIONS
 from ledger.reports.formats import cell
 from ledger.web.links import MOST_ROWS, page_of
@@ -25,11 +25,10 @@ def render(template: str, **context: object) -> str:
     return _templates.get_template(template).render(context)
 
 
-def _menu() -> list[Any]:
+def _menu() -> list[Declaration]:
     queries = [each for each in OPERATIONS.values() if not issubclass(each, Change) and each.TASK is not Task.USERS]
-    return sorted(
-        (each for each in queries if each.NAME not in _NOT_IN_THE_MENU), key=lambda each: each.TASK != Task.READ
-    )
+    listed = [each for each in queries if each.NAME not in _NOT_IN_THE_MENU]
+    return sorted(listed, key=lambda each: each.TASK is not Task.READ)
 
 
 def _figure(value: int | Decimal | None, sign: str = "") -> str:
@@ -44,10 +43,9 @@ def _local_time(timestamp: str) -> str:
 
 def _as_layout(remedy: Remedy) -> str:
     """The console takes hints in a layout file, so a remedy's hints are given as that file's lines."""
-    hints = {
-        "column" if name == "columns" else name: value for name, value in remedy.arguments.get("hints", {}).items()
-    }
-    return "; ".join(_toml_lines({name: value for name, value in hints.items() if name != "layout"}, ""))
+    hints = remedy.arguments.get("hints", {})
+    table = {"column" if name == "columns" else name: value for name, value in hints.items() if name != "layout"}
+    return "; ".join(_toml_lines(table, ""))
 
 
 def _toml_lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:

@@ -4,15 +4,16 @@ import json
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeVar
 
 import msgspec
 from fastapi import Request
+from msgspec import structs
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 from starlette.exceptions import HTTPException
@@ -23,7 +24,7 @@ from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message, change_messages
 from ledger.operations.api import Ledger, perform
 from ledger.operations.arguments import wrong
-from ledger.operations.declaration import Operation, Parameter, unknown_argument
+from ledger.operations.declaration import Declaration, Operation, Parameter, repeated, unknown_argument
 from ledger.operations.receipt import Receipt
 
 T = TypeVar("T")
@@ -57,15 +58,9 @@ class Sent:
     is_query: bool = False
 
     @classmethod
-    def of_texts(cls, pairs: Iterable[tuple[str, str]]) -> Self:
-        sent = cls()
-        for name, text in pairs:
-            sent.fields.setdefault(name, []).append(text)
-        return sent
-
-    @classmethod
     def of_query(cls, request: Request) -> Self:
-        return replace(cls.of_texts(request.query_params.multi_items()), is_query=True)
+        query = request.query_params
+        return cls({name: query.getlist(name) for name in query}, is_query=True)
 
     def take(self, name: str) -> str | None:
         """Removes a field that is for the route itself, and not for the operation."""
@@ -73,12 +68,12 @@ class Sent:
         return None if values is None else str(values) if self.is_json else _single(name, values)
 
 
-def parameters_of(declaration: type[Operation[Any]]) -> dict[str, Parameter]:
+def parameters_of(declaration: Declaration) -> dict[str, Parameter]:
     """By their names over HTTP. A path on the server is never among them."""
     return {each.called: each for each in declaration.PARAMETERS.values() if each.kind.shape != "path"}
 
 
-def takes_uploads(declaration: type[Operation[Any]]) -> bool:
+def takes_uploads(declaration: Declaration) -> bool:
     return any(each.kind.shape == "upload" for each in declaration.PARAMETERS.values())
 
 
@@ -87,8 +82,8 @@ def operation_of(declaration: type[O], sent: Sent, **fixed: object) -> Iterator[
     """Uploads are on disk for as long as the block lasts."""
     with as_sent(declaration), ExitStack() as stack:
         arguments = _arguments(declaration, sent)
-        if repeated := arguments.keys() & fixed.keys():
-            raise _repeated(min(repeated))
+        if both := arguments.keys() & fixed.keys():
+            raise repeated(min(both))
         if sent.uploads or "hints" in arguments:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix=UPLOAD_FOLDER_PREFIX))
             _add_files(declaration, sent.uploads, Path(folder), arguments)
@@ -96,7 +91,7 @@ def operation_of(declaration: type[O], sent: Sent, **fixed: object) -> Iterator[
 
 
 @contextmanager
-def as_sent(declaration: type[Operation[Any]]) -> Iterator[None]:
+def as_sent(declaration: Declaration) -> Iterator[None]:
     """Makes a refusal name arguments and files as the request did."""
     try:
         yield
@@ -109,19 +104,15 @@ def as_sent(declaration: type[Operation[Any]]) -> Iterator[None]:
 
 def perform_sent(ledger: Ledger, declaration: type[Operation[T]], sent: Sent, **fixed: object) -> T:
     with operation_of(declaration, sent, **fixed) as operation:
-        result: Any = perform(ledger, operation)
-    if sent.uploads:
-        result = change_messages(result, lambda message: message.without(_UPLOAD_FOLDER))
-        if isinstance(result, Receipt):
-            readings = [
-                msgspec.structs.replace(each, name=_UPLOAD_FOLDER.sub("", each.name)) for each in result.readings
-            ]
-            result = replace(result, readings=readings)
-    answer: T = result
-    return answer
+        result = perform(ledger, operation)
+    if not sent.uploads:
+        return result
+    if isinstance(result, Receipt):
+        result.readings[:] = (structs.replace(each, name=_UPLOAD_FOLDER.sub("", each.name)) for each in result.readings)
+    return change_messages(result, lambda message: message.without(_UPLOAD_FOLDER))
 
 
-def _arguments(declaration: type[Operation[Any]], sent: Sent) -> dict[str, Any]:
+def _arguments(declaration: Declaration, sent: Sent) -> dict[str, Any]:
     parameters = parameters_of(declaration)
     arguments = {}
     for name, value in sent.fields.items():
@@ -176,31 +167,24 @@ def _from_json(parameter: Parameter, value: object) -> object:
 
 
 def _single(name: str, texts: list[str]) -> str | None:
-    """Keeping only the last of account=A&account=B would answer a question that nobody asked."""
     if len(texts) > 1:
-        raise _repeated(name)
+        raise repeated(name)
     return texts[0] if texts[0].strip() else None
 
 
-def _repeated(name: str) -> Refused:
-    return Refused(Fault(name, Message("repeated_argument", "this is given more than once.")))
-
-
-def _add_files(
-    declaration: type[Operation[Any]], uploads: list[Upload], folder: Path, arguments: dict[str, Any]
-) -> None:
+def _add_files(declaration: Declaration, uploads: list[Upload], folder: Path, arguments: dict[str, Any]) -> None:
     parameters = parameters_of(declaration)
     parameter = next((each for each in parameters.values() if each.kind.shape == "upload"), None)
     for upload in uploads:
         if parameter is None or parameters.get(upload.field, parameter) is not parameter:
-            raise Refused(Fault(upload.field, Message("unexpected_file", "this takes no file.")))
+            raise Refused(Fault(upload.field, Message("invalid_argument", "this takes no file.")))
     layouts = [each for each in uploads if each.field == LAYOUT]
     files = [each for each in uploads if each.field != LAYOUT]
     if len(files) > MOST_FILES:
         template = "A request can hold up to {limit} files and a layout. Send them in parts."
-        raise Refused(Message("too_many_files", template, limit=MOST_FILES))
+        raise Refused(Message("request_too_large", template, limit=MOST_FILES))
     if len(layouts) > 1 or (parameter and len(files) > 1 and not parameter.kind.is_list):
-        raise _repeated(LAYOUT if len(layouts) > 1 else files[0].field)
+        raise repeated(LAYOUT if len(layouts) > 1 else files[0].field)
     if files and (source := arguments.pop("source", None)):
         files = [_renamed(each, source, len(files)) for each in files]
     paths = [save(each, folder / str(index)) for index, each in enumerate([*files, *layouts])]
@@ -243,7 +227,7 @@ async def read_body(request: Request, limit: int = LARGEST_BODY) -> Sent:
     """Call it only once the sender is known. A POST takes all its arguments from its body."""
     if request.scope["query_string"]:
         template = "A POST takes no query string. Send {query} in the body."
-        raise Refused(Message("query_string_on_post", template, query=ascii(str(request.query_params)[:80])))
+        raise Refused(Message("malformed_request", template, query=ascii(str(request.query_params)[:80])))
     content = await _content(request, limit)
     media_type, options = parse_options_header(request.headers.get("content-type", ""))
     if media_type.lower() not in (b"multipart/form-data", b"application/x-www-form-urlencoded"):
@@ -282,27 +266,25 @@ async def _form(request: Request, content: bytes, content_type: bytes) -> Sent:
         return {"type": "http.request", "body": content}
 
     replayed = Request({"type": "http", "headers": [(b"content-type", content_type)], "app": request.app}, receive)
-    texts, uploads = [], []
+    sent = Sent()
     try:
         async with replayed.form(max_part_size=len(content) + 1) as form:
             for name, value in form.multi_items():
-                if isinstance(value, str):
-                    texts.append((name, value))
-                elif (data := await value.read()) or value.filename:
-                    uploads.append(Upload(name, value.filename or "", data))
-                else:
-                    texts.append((name, ""))
+                if not isinstance(value, str) and ((data := await value.read()) or value.filename):
+                    sent.uploads.append(Upload(name, value.filename or "", data))
+                else:  # A file field that was left empty counts as blank text.
+                    sent.fields.setdefault(name, []).append(value if isinstance(value, str) else "")
     except HTTPException as error:
         raise _malformed("body", error.detail.rstrip(".")) from None
     except (FormParserError, UnicodeError, LookupError) as error:
         raise _malformed("body", str(error)) from None
-    return replace(Sent.of_texts(texts), uploads=uploads)
+    return sent
 
 
 def _json_object(content: bytes, place: str) -> dict[str, Any]:
     def refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
         if len(dict(pairs)) < len(pairs):
-            raise _repeated(Counter(name for name, _ in pairs).most_common(1)[0][0])
+            raise repeated(Counter(name for name, _ in pairs).most_common(1)[0][0])
 
     try:
         decoded = _json.decode(content)

@@ -15,7 +15,7 @@ from ledger.model.actions import Action, Line, SeriesAdjustment
 from ledger.model.errors import _message  # shim
 from ledger.model.facts import NominationRecorded
 from ledger.model.messages import Message
-from ledger.operations.declaration import Change, Operation, Read
+from ledger.operations.declaration import Change, Declaration, Read
 from ledger.operations.declared import OPERATIONS
 from ledger.operations.receipt import Receipt
 from ledger.operations.statements import Statement
@@ -31,7 +31,7 @@ Keys = dict[str, Any]
 """The keys of a JSON object, each with its type."""
 
 
-def method_of(declaration: type[Operation[Any]]) -> str:
+def method_of(declaration: Declaration) -> str:
     return "POST" if issubclass(declaration, Change) or takes_uploads(declaration) else "GET"
 
 
@@ -73,8 +73,8 @@ def message_as_json(message: Message) -> dict[str, Any]:
     data = _message(message).as_data()
     for remedy in data["remedies"]:
         declaration = OPERATIONS.get(remedy["operation"])
-        has_route = declaration is not None and declaration.ROUTE is not None
-        remedy["route"] = f"{method_of(declaration)} /api/{declaration.ROUTE}" if declaration and has_route else None
+        route = declaration and declaration.ROUTE and f"{method_of(declaration)} /api/{declaration.ROUTE}"
+        remedy["route"] = route
         remedy["arguments"] = {_CALLED.get(name, name): value for name, value in remedy["arguments"].items()}
     return data
 
@@ -89,23 +89,15 @@ def result_types(declaration: type) -> tuple[Any, ...]:
         return (Receipt,)
     for module in pkgutil.iter_modules(reports.__path__):
         import_module(f"{reports.__name__}.{module.name}")
-    named: tuple[type, ...] = (
-        *Row.__subclasses__(),
-        Statement,
-        Query,
-        Report,
-        Worksheet,
-        ProposalSheet,
-        Status,
-        Verification,
-    )
-    function = vars(declaration)["run" if issubclass(declaration, Read) else "perform"]
+    # A declaration imports the type of its result only for the type checker, so its name is looked up here.
+    named = *Row.__subclasses__(), Statement, Query, Report, Worksheet, ProposalSheet, Status, Verification
     names = {each.__name__: each for each in named} | {"Caller": object}
+    function = getattr(declaration, "run" if issubclass(declaration, Read) else "perform")
     returned = get_type_hints(function, localns=names)["return"]
     return (returned,) if get_origin(returned) in (None, Report) else get_args(returned)
 
 
-def row_types(declaration: type[Operation[Any]]) -> list[type]:
+def row_types(declaration: Declaration) -> list[type]:
     """Empty if its result has no rows."""
     own = {Worksheet: Holding, ProposalSheet: Proposal}
     found = (get_args(each)[0] if get_origin(each) is Report else own.get(each) for each in result_types(declaration))

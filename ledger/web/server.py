@@ -9,6 +9,7 @@ import uvicorn
 from ledger.model.errors import Refused, Unavailable
 from ledger.model.messages import Message, Remedy
 from ledger.operations.arguments import wrong
+from ledger.operations.declaration import needs_users
 from ledger.web.app import create_app
 from ledger.web.guard import SignOnProxy, is_loopback
 
@@ -22,7 +23,7 @@ def serve(db: str, host: str = "127.0.0.1", port: int = 8000, *, writable: bool 
     proxy = _sign_on_proxy()
     is_exposed = not token and not is_loopback(address)
     template = "Other machines could read the ledger on {host}. Add users, or set LEDGER_TOKEN to a secret."
-    exposure = Refused(Message("ledger_exposed", template, host=host))
+    exposure = Refused(Message("cannot_serve", template, host=host))
     app = create_app(db, token, writable=writable, proxy=proxy)
     try:
         has_users = app.state.guard.has_users()  # This raises Unavailable now, and not on every page.
@@ -31,10 +32,7 @@ def serve(db: str, host: str = "127.0.0.1", port: int = 8000, *, writable: bool 
     if not has_users:
         app.state.ledger.close()
         if writable or proxy:
-            feature = "A server that takes writes" if writable else "Single sign-on"
-            remedy = Remedy("Add the first user", "add_user", name=..., roles=["admin"])
-            template = "{feature} needs users, and this ledger has none."
-            raise Refused(Message("no_users", template, remedy, feature=feature))
+            raise needs_users("A server that takes writes" if writable else "Single sign-on")
         if is_exposed:
             raise exposure
     config = uvicorn.Config(app, log_level="warning", server_header=False, ws="none")
@@ -53,7 +51,7 @@ def _sign_on_proxy() -> SignOnProxy | None:
             "Single sign-on needs LEDGER_PROXY_HEADER, and a LEDGER_PROXY_SECRET of at least {length} characters. "
             "Set both, or neither."
         )
-        raise Refused(Message("sign_on_incomplete", template, length=SHORTEST_SECRET))
+        raise Refused(Message("cannot_serve", template, length=SHORTEST_SECRET))
     return SignOnProxy(header, secret)
 
 
@@ -75,9 +73,8 @@ def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.soc
         reason = os.strerror(error.errno) if error.errno else error
         remedies = Remedy("Try another port", port=...), Remedy("Or another address", host=...)
         template = "The server cannot listen on {address}, port {port}: {reason}."
-        raise Refused(
-            Message("cannot_listen", template, *remedies, address=address, port=port, reason=reason)
-        ) from None
+        message = Message("cannot_serve", template, *remedies, address=address, port=port, reason=reason)
+        raise Refused(message) from None
     # Connections inherit this. Without it a small answer waits 40 ms for the client to acknowledge its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -318,6 +318,7 @@ class Events(BookFilters, Read["Report[LogEvent]"]):
     """The log of everything that was recorded."""
 
     NAME = "events"
+    RESERVED = ()  # Each surface pages the log through the parameters below.
     MAY_BE_BLANK = ("type", "notice", "ref", "actor")
     TASK = Task.AUDIT
     OPEN_TO_MEMBERS = True

@@ -10,7 +10,7 @@ from ledger.model.errors import Fault, Forbidden, Refused
 from ledger.model.messages import Message, Remedy
 from ledger.model.roster import ALL_ROLES, Roster, in_order
 from ledger.operations.arguments import CODE, COUNT, FLAG, TOKEN_HASH, USER_NAME, choice
-from ledger.operations.declaration import Change, Read, Reason, Takes, Task, Write, incompatible
+from ledger.operations.declaration import Change, Read, Reason, Takes, Task, Write, incompatible, needs_users
 
 if TYPE_CHECKING:
     from ledger.booking.context import WriteContext
@@ -60,7 +60,7 @@ class IssuesToken(Change):
 
     def require_unused_token(self, roster: Roster) -> None:
         if self.token_hash in roster.token_hashes:
-            message = Message("token_reused", "this token has been used before. Make a new one.")
+            message = Message("invalid_argument", "this token has been used before. Make a new one.")
             raise Refused(Fault("token_hash", message))
 
 
@@ -79,9 +79,7 @@ class AddUser(IssuesToken, Write):
     roles: Annotated[
         tuple[Role, ...], Takes(choice(*ALL_ROLES).as_list(), "What the user may do. Give one or more.", called="role")
     ]
-    member: Annotated[str | None, Takes(CODE, "The user, who must be a reader, sees only this member's accounts.")] = (
-        None
-    )
+    member: Annotated[str | None, Takes(CODE, "For a reader: it sees only this member's accounts.")] = None
 
     def validate(self) -> None:
         self.roles = in_order(self.roles)
@@ -93,15 +91,9 @@ class AddUser(IssuesToken, Write):
     def run(self, write: "WriteContext") -> None:
         roster = _roster(write)
         if user := roster.named(self.name):
-            raise Refused(
-                Message(
-                    "user_exists",
-                    "{name} is already a user.",
-                    Remedy("If its token is lost, renew it", "renew_token", name=user.name),
-                    Remedy("To change its roles, remove it and add it again", "remove_user", name=user.name),
-                    name=user.name,
-                )
-            )
+            renew = Remedy("If its token is lost, renew it", "renew_token", name=user.name)
+            remove = Remedy("To change its roles, remove it and add it again", "remove_user", name=user.name)
+            raise Refused(Message("user_exists", "{name} is already a user.", renew, remove, name=user.name))
         if not roster.users and "admin" not in self.roles:
             template = "The first user must be an admin, or nobody could add another."
             raise Refused(Message("admin_required", template, Remedy("Give it that role", roles=["admin"])))
@@ -170,7 +162,7 @@ class RecoverUser(IssuesToken):
         def work(transaction: "Transaction") -> "Receipt":
             if not caller.database.is_owner(transaction.write.view.connection):
                 template = "Only the database's owner can recover a user: the file's owner, or the role that made it."
-                raise Forbidden(Message("owner_required", template))
+                raise Forbidden(Message("role_required", template))
             self.run(transaction.write)
             return receipt_of(transaction.write, self.dry_run)
 
@@ -179,8 +171,7 @@ class RecoverUser(IssuesToken):
     def run(self, write: "WriteContext") -> None:
         roster = _roster(write)
         if not roster.users:
-            remedy = Remedy("Add the first user", "add_user", name=self.name, roles=["admin"])
-            raise Refused(Message("no_users", "The ledger has no users, so there is none to recover.", remedy))
+            raise needs_users("Recovering a user")
         user = roster.named(self.name)
         if user and user.member:
             template = "{name} is a user of {member}, and so can only be a reader. Give another name."
