@@ -233,7 +233,7 @@ async def read_body(request: Request, limit: int = LARGEST_BODY) -> Sent:
     if media_type.lower() not in (b"multipart/form-data", b"application/x-www-form-urlencoded"):
         return Sent(_json_object(content, "body") if content.strip() else {}, is_json=True)
     if media_type.lower() == b"multipart/form-data":
-        _require_closing_boundary(content, options.get(b"boundary", b""))
+        _require_both_boundaries(content, options.get(b"boundary", b""))
     return await _form(request, content, media_type.lower() + b'; boundary="' + options.get(b"boundary", b"") + b'"')
 
 
@@ -254,11 +254,13 @@ async def _content(request: Request, limit: int) -> bytes:
     return bytes(content)
 
 
-def _require_closing_boundary(content: bytes, boundary: bytes) -> None:
-    """The parser would drop an unfinished last field, and whatever follows the end. Either may be dry_run."""
+def _require_both_boundaries(content: bytes, boundary: bytes) -> None:
+    """The parser would drop an unfinished last field, and whatever is outside the boundaries. Either may be dry_run."""
     _, closing, rest = (b"\r\n" + content).partition(b"\r\n--" + boundary + b"--")
     if not boundary or not closing or rest.strip():
         raise _malformed("body", "it does not end with its closing boundary")
+    if not content.lstrip().startswith(b"--" + boundary):
+        raise _malformed("body", "it does not start with its boundary")
 
 
 async def _form(request: Request, content: bytes, content_type: bytes) -> Sent:
