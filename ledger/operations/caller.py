@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from ledger.access import users
-from ledger.access.member.view import MemberView, closed_to
+from ledger.access.member_view import MemberView, closed_to
 from ledger.access.users import Credential
 from ledger.model import calendar
 from ledger.model.errors import _message  # shim

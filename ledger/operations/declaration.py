@@ -19,7 +19,7 @@ from ledger.model.messages import Message, Remedy
 from ledger.operations.arguments import AMOUNT, CODE, DATE, FLAG, MOMENT, TEXT, Kind, choice
 
 if TYPE_CHECKING:
-    from ledger.access.member.view import MemberView
+    from ledger.access.member_view import MemberView
     from ledger.booking.context import WriteContext
     from ledger.importing.finder import Found
     from ledger.model.access import Role

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from msgspec.structs import astuple
 
-from ledger.access.member.view import MemberView
+from ledger.access.member_view import MemberView
 from ledger.checks.run import find_checks
 from ledger.model import calendar
 from ledger.model.errors import Fault, Refused

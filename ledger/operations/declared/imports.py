@@ -75,9 +75,9 @@ class Import(Write):
         return super().perform(caller)
 
     def run(self, write: "WriteContext") -> None:
-        from ledger.booking import imports
+        from ledger.booking.imports import book_tables
 
-        imports.Import(self.tables, self.process_to, self.correct, self.keep_series, self.balances_on).run(write)
+        book_tables(write, self.tables, self.process_to, self.correct, self.keep_series, self.balances_on)
 
     def run_for_member(self, write: "WriteContext", member: str) -> None:
         """A member may import its own nominations, and nothing else."""

@@ -33,7 +33,7 @@ from ledger.operations.declaration import (
 )
 
 if TYPE_CHECKING:
-    from ledger.access.member.view import MemberView
+    from ledger.access.member_view import MemberView
     from ledger.importing.hints import Hints
     from ledger.operations.statements import Statement
     from ledger.reports.actions import Notice, Worksheet

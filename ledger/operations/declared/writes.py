@@ -39,10 +39,9 @@ class Process(Write):
         return f"process to {self.to}"
 
     def run(self, write: "WriteContext") -> None:
-        from ledger.booking.restatement import enforce, restate
+        from ledger.booking.restatement import restate
 
         restate(write, self.to)
-        enforce(write)
 
     def found_something(self, result: "Receipt") -> bool:
         return bool(result.waiting and not result.proposal)
@@ -159,6 +158,6 @@ class Acknowledge(Write):
             raise Refused(Message("missing_argument", "Give the ids of the checks to accept, or a kind.", remedy))
 
     def run(self, write: "WriteContext") -> None:
-        from ledger.booking import acknowledging
+        from ledger.booking.acknowledging import acknowledge
 
-        acknowledging.Acknowledge(self.ids, self.reason, self.kind).run(write)
+        acknowledge(write, self.ids, self.reason, self.kind)
