@@ -100,7 +100,7 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _FilePosition
             if others:
                 expiries = ", ".join(str(each.expiry) for each in (series, *others))
                 template = "{contract} has the expiries {expiries}. Give one."
-                message = Message("ambiguous_expiry", template, contract=series.contract, expiries=expiries)
+                message = Message("ambiguous_series", template, contract=series.contract, expiries=expiries)
                 faults.add(table.place(number, "expiry"), message)
             elif stated.table is not table:  # Two sheets are more likely two days than two lots.
                 template = "{position} is in {other} too. Keep one."
@@ -184,7 +184,7 @@ def _file_hint(stated: _FilePosition, ledger: int, size: Decimal | None) -> str 
         return f"the file's size is {min(stated.sizes - {size})}, and the ledger's {size}"
     if ledger and stated.table.unit is None and size != 1 and stated.quantity == ledger * size:
         remedy = Remedy("If it does, give shares as its unit", hints={"unit": "shares"})
-        return Message("may_be_shares", "the file seems to count shares.", remedy)
+        return Message("unit_seems_shares", "the file seems to count shares.", remedy)
     return None
 
 
