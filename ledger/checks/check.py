@@ -55,7 +55,7 @@ class Check:
     part: str = ""  # tells apart two checks that agree in all the others
 
     look_closer: Callable[["Check"], "Check"] | None = None  # adds what is only worth finding if the check is shown
-    attention: tuple[str, ...] = ()  # what the status says about the notice, whether or not the check is accepted
+    attention: tuple[Message, ...] = ()  # what the status says about the notice, whether or not the check is accepted
 
     @cached_property
     def id(self) -> str:

@@ -6,7 +6,7 @@ from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import BigInteger, ColumnElement, Numeric, Table, bindparam, cast, exists, func, literal_column, select
+from sqlalchemy import BigInteger, ColumnElement, Numeric, Table, cast, exists, func, literal_column, select
 
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.derived import ActionApplied, ActionWaiting, PositionMoved, PositionUnexplained
@@ -20,22 +20,16 @@ from ledger.store.cache import cached, cached_by_key
 from ledger.store.queries import dependants
 from ledger.store.queries.movements import first_unprocessed, moved_at_close
 from ledger.store.schema import events, listings, movements, other_trades
-from ledger.store.sql import AnySelect, Row, fetch, fetch_among, stored
+from ledger.store.sql import AnySelect, fetch, fetch_among, stored
 from ledger.store.view import Codes, Condition, LedgerView
 
 Trades = dict[int, TradeRecorded]  # by the number of the event
 Position = tuple[dt.date, str, Series]
 PricesTraded = Mapping[tuple[Series, dt.date], tuple[Decimal, ...]]  # a day's lowest and highest, if any is not zero
 
-_price = func.nullif(cast(movements.c.price, Numeric), literal_column("0"))
-_series_and_date = (
-    movements.c.series + literal_column("0"),
-    *stored(movements.c.date),
-)  # so no planner walks their index
-_TRADING_DAYS = (
-    select(*_series_and_date, func.min(_price), func.max(_price)).where(movements.c.traded).group_by(*_series_and_date)
-)
-_NEW_TRADING_DAYS = _TRADING_DAYS.where(movements.c.seq > bindparam("after"))
+TRADE_PRICE = func.nullif(cast(movements.c.price, Numeric), literal_column("0"))  # null if it is zero or not given
+_day = movements.c.series + literal_column("0"), *stored(movements.c.date)  # "+ 0", so no planner walks their index
+_TRADING_DAYS = select(*_day, func.min(TRADE_PRICE), func.max(TRADE_PRICE)).where(movements.c.traded).group_by(*_day)
 
 
 class Focus(NamedTuple):
@@ -49,7 +43,9 @@ class Focus(NamedTuple):
     traders: frozenset[str] | None = None  # the accounts with new trades, unless there is a new port
     traded: frozenset[Series] | None = None  # the series with new trades, if nothing else was appended
     appended: frozenset[type] | None = None  # the types of event, unless something was reversed
-    after: int = 0  # the last event before the write, for checks that examine each new trade or price
+    after: int = 0  # the checks that examine each trade or price take only those after this event
+    is_write: bool = False  # whether `after` is the last event before a write
+    prices_traded: PricesTraded | None = None  # those after it, if they are known without a query
 
 
 class TradingDay(NamedTuple):
@@ -57,8 +53,7 @@ class TradingDay(NamedTuple):
 
     listing: ContractListed
     date: dt.date
-    lowest: Decimal | None  # leaving out prices of zero
-    highest: Decimal | None
+    extremes: tuple[Decimal, ...]  # the lowest price and the highest, if any is not zero
 
 
 class CheckContext:
@@ -73,10 +68,14 @@ class CheckContext:
         if self.underlyings is not None:
             self.underlyings = self.underlyings.union(*map(self.notices.underlyings, self.notices.announced))
 
+    def has_appended(self, table: Table) -> bool:
+        """Whether facts may have been added to this table."""
+        appended = self.focus.appended
+        return appended is None or table in map(schema.TABLE_OF.get, appended)
+
     def new_dates(self, table: Table) -> dict[dt.date, int]:
         """The dates of the balances or prices that the write added, each with its first event. Some may be reversed."""
-        appended = self.focus.appended
-        if appended is not None and not any(schema.TABLE_OF.get(each) is table for each in appended):
+        if not self.has_appended(table):
             return {}
         if table not in self._new_dates:
             (day,) = stored(table.c.date)
@@ -142,21 +141,24 @@ class CheckContext:
     @cached_property
     def trading_days(self) -> list[TradingDay]:
         """Those of the trades that the write added."""
-        if self.focus.appended is not None and TradeRecorded not in self.focus.appended:
-            return []
-        return self._with_listings(fetch(self.view.connection, _NEW_TRADING_DAYS, after=self.focus.after))
+        if self.focus.prices_traded is None:
+            return self.trading_days_where(movements.c.seq > self.focus.after)
+        return self._with_listings(self.focus.prices_traded)
 
     def trading_days_where(self, *conditions: Condition) -> list[TradingDay]:
-        return self._with_listings(fetch(self.view.connection, _TRADING_DAYS.where(*conditions)))
-
-    def _with_listings(self, rows: list[Row]) -> list[TradingDay]:
+        rows = fetch(self.view.connection, _TRADING_DAYS.where(*conditions))
         named = self.view.named({row[0] for row in rows})
-        timeline, found = self.view.timeline(named), []
-        for number, text, *ends in rows:
-            day = dt.date.fromisoformat(text)
-            if period := timeline.latest(named[number], day):
-                found.append(TradingDay(period.listing, day, *(end and Decimal(str(end)) for end in ends)))
-        return found
+        return self._with_listings(
+            {
+                (named[number], dt.date.fromisoformat(day)): (Decimal(str(low)), Decimal(str(high))) if high else ()
+                for number, day, low, high in rows
+            }
+        )
+
+    def _with_listings(self, traded: PricesTraded) -> list[TradingDay]:
+        timeline = self.timeline({series for series, _ in traded})
+        periods = ((timeline.latest(series, day), day, extremes) for (series, day), extremes in traded.items())
+        return [TradingDay(period.listing, day, extremes) for period, day, extremes in periods if period]
 
     @cached_property
     def ports(self) -> list[Recorded]:

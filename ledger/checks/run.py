@@ -3,14 +3,14 @@
 import datetime as dt
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import select
 
 from ledger.checks import kinds
-from ledger.checks.check import Check
+from ledger.checks.check import Check, Finder
 from ledger.checks.context import CheckContext, Focus, PricesTraded
 from ledger.model import calendar
 from ledger.model.access import UserRecovered
@@ -18,12 +18,14 @@ from ledger.model.calendar import END
 from ledger.model.events import EventReversed, ProcessingAdvanced, SourceRecorded
 from ledger.model.facts import Fact, PortRecorded, TradeRecorded
 from ledger.model.series import Series
+from ledger.store import log
 from ledger.store.cache import cached
 from ledger.store.schema import acknowledgements
 from ledger.store.sql import fetch
 from ledger.store.view import LedgerView
 
 WHOLE_BOOK = Focus()
+LATEST_EVENTS = 100_000
 
 
 class Found(NamedTuple):
@@ -52,22 +54,33 @@ def find_checks(
 ) -> list[Found]:
     """The gravest kinds first, and within a kind the latest. `only` names the kinds that are wanted."""
     context = CheckContext(view, today, horizon, focus)
-    by_kind: dict[str, dict[tuple[str, str], Check]] = {}  # two rules may find the same check
-    for finder in kinds.FINDERS:
-        own = by_kind.setdefault(finder.kind, {})
-        if _is_triggered(finder.triggers, focus.appended) and (only is None or finder.kind in only):
+    unique: dict[tuple[str, str], Check] = {}  # two rules may find the same check
+    for finder in _triggered_by(focus.appended):
+        if only is None or finder.kind in only:
             for each in finder.find(context):
                 if (check := replace(each, kind=finder.kind)).date <= horizon:
-                    own.setdefault((check.id, check.figures), check)
-    latest_first = partial(sorted, key=attrgetter("date", "id"), reverse=True)
-    checks = [check for own in by_kind.values() for check in latest_first(own.values())]
-    found = with_acknowledgements(view, checks)
-    return found if horizon == END else _accepted_with_later_dates(view, today, found)
+                    unique.setdefault((check.id, check.figures), check)
+    latest_first = sorted(unique.values(), key=attrgetter("date", "id"), reverse=True)
+    found = with_acknowledgements(view, sorted(latest_first, key=lambda check: kinds.KINDS.index(check.kind)))
+    return found if horizon == END else _accepted_with_later_dates(view, today, focus, found)
 
 
 @cache
-def _is_triggered(triggers: tuple[type, ...], appended: frozenset[type] | None) -> bool:
-    return appended is None or any(issubclass(each, triggers) for each in appended)
+def _triggered_by(appended: frozenset[type] | None) -> list[Finder]:
+    return [x for x in kinds.FINDERS if appended is None or any(issubclass(each, x.triggers) for each in appended)]
+
+
+def latest_events(view: LedgerView) -> Focus:
+    """The whole book, except that older trades and prices are not examined one by one, which takes ever longer."""
+    return Focus(after=max(0, log.head(view.connection, view.known_at).seq - LATEST_EVENTS))
+
+
+def find_checks_including(view: LedgerView, today: dt.date, ids: Collection[str]) -> list[Found]:
+    """It examines the older trades and prices only if one of these ids is not found without them."""
+    focus = latest_events(view)
+    found = find_checks(view, today, focus=focus)
+    is_any_missing = set(ids) - {check.id for check, _ in found}
+    return find_checks(view, today) if is_any_missing and focus != WHOLE_BOOK else found
 
 
 def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:
@@ -78,16 +91,14 @@ def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:
     ]
 
 
-def _accepted_with_later_dates(view: LedgerView, today: dt.date, found: list[Found]) -> list[Found]:
+def _accepted_with_later_dates(view: LedgerView, today: dt.date, focus: Focus, found: list[Found]) -> list[Found]:
     """An acknowledgement holds the figures of the whole book. It also covers what they were up to an earlier date."""
     still_open = [check.id for check, accepted in found if not accepted]
     doubtful = {kind for kind, id, _ in _acknowledged(view, still_open) if id}
-    in_whole = {check.id: accepted for check, accepted in find_checks(view, today, only=doubtful)} if doubtful else {}
+    in_whole = (
+        {x.check.id: x.acknowledgement for x in find_checks(view, today, END, focus, doubtful)} if doubtful else {}
+    )
     return [Found(check, accepted or in_whole.get(check.id)) for check, accepted in found]
-
-
-def open_checks(view: LedgerView, today: dt.date, horizon: dt.date = END) -> list[Check]:
-    return [check for check, accepted in find_checks(view, today, horizon) if not accepted]
 
 
 def opened_by(view: LedgerView, written: Written) -> list[Check]:
@@ -118,7 +129,9 @@ def _focus(view: LedgerView, written: Written) -> Focus:
     if written.has_withdrawn:
         # What was taken back may have explained anything. But only an acknowledgement hid an old trade or price.
         is_undone = select(acknowledgements.c.seq).where(view.reversed_since(acknowledgements, written.began_at))
-        return WHOLE_BOOK if fetch(view.connection, is_undone.limit(1)) else Focus(after=written.began_at)
+        return (
+            WHOLE_BOOK if fetch(view.connection, is_undone.limit(1)) else Focus(after=written.began_at, is_write=True)
+        )
     appended = frozenset(written.appended) - {SourceRecorded}
     besides_trades = appended - {TradeRecorded}
     underlyings = None
@@ -132,6 +145,8 @@ def _focus(view: LedgerView, written: Written) -> Focus:
         traded=None if besides_trades else frozenset(written.series),
         appended=None if EventReversed in appended else appended,
         after=written.began_at,
+        is_write=True,
+        prices_traded=written.prices_traded,
     )
 
 

@@ -13,7 +13,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from ledger.checks.check import Check, fingerprint
-from ledger.checks.run import find_checks, open_checks
+from ledger.checks.run import WHOLE_BOOK, find_checks, latest_events
 from ledger.model.calendar import END
 from ledger.model.messages import Message, Remedy
 from ledger.store import log
@@ -69,14 +69,16 @@ def summed_up_by(view: LedgerView, id: str, today: dt.date) -> list[Check]:
 def _lists_at(view: LedgerView, seq: int, today: dt.date, horizon: dt.date) -> Iterator[list[Check]]:
     """Every list of one kind that a report, or the receipt of the write, could have summed up at that event."""
     then = view.before(seq)
-    found = find_checks(then, today, horizon)
-    still_open = [check for check, accepted in found if not accepted]
-    for checks in (still_open, [check for check, accepted in found if accepted]):
-        for own in _by_kind(checks).values():
-            yield from _choices(then, own)
+    still_open: list[Check] = []
+    for focus in dict.fromkeys((latest_events(then), WHOLE_BOOK)):
+        found = find_checks(then, today, horizon, focus)
+        still_open = [check for check, accepted in found if not accepted]
+        for checks in (still_open, [check for check, accepted in found if accepted]):
+            for own in _by_kind(checks).values():
+                yield from _choices(then, own)
     if len(still_open) > MOST_OF_A_KIND:
-        before = open_checks(view.before(write_of(view, seq).start - 1), today)
-        were_open = {(check.id, check.figures) for check in before}
+        before = find_checks(view.before(write_of(view, seq).start - 1), today)
+        were_open = {(check.id, check.figures) for check, accepted in before if not accepted}
         yield from _by_kind([check for check in still_open if (check.id, check.figures) not in were_open]).values()
 
 

@@ -48,10 +48,18 @@ _SPECIAL_SESSIONS = {
     | _dates("2021-11-04 2022-10-24 2023-11-12 2024-11-01 2025-10-21 2026-11-08")
 }
 
+# A first look at the JSE's calendar, which needs no library: the days of the year that are often holidays, and the
+# weekdays that were declared one, mostly for an election.
+_JSE_YEARLY = {(1, 1), (3, 21), (4, 27), (5, 1), (6, 16), (8, 9), (9, 24), (12, 16), (12, 25), (12, 26), (12, 27)}
+_JSE_DECLARED = _dates(
+    "2000-01-03 2004-04-14 2006-03-01 2008-05-02 2009-04-22 2011-05-18 2014-05-07 2016-08-03 2019-05-08 2021-11-01 "
+    "2023-12-15 2024-05-29 2026-11-04"
+)
+
 _LIBRARY = Lock()  # it loads its modules and fills its tables on first use, and threads that meet there lose holidays
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Calendar:
     """The days on which one market trades."""
 
@@ -68,6 +76,14 @@ class Calendar:
     def has_session(self, day: dt.date) -> bool:
         """Whether a trade or a price can have this date. A special session does not count as a business day."""
         return self.is_business_day(day) or day in _SPECIAL_SESSIONS.get(self.market or "", ())
+
+    def is_plainly_open(self, day: dt.date) -> bool:
+        """True of most of the JSE's business days. It cannot know of a holiday that is declared after this release."""
+        if self is not JSE or day.weekday() > 4 or day.year not in _KNOWN_YEARS["XJSE"] or day in _JSE_DECLARED:
+            return False
+        may_be_easter = day.weekday() in (0, 4) and (3, 20) <= (day.month, day.day) <= (4, 26)
+        causes = (day - DAY, day) if day.weekday() == 0 else (day,)  # a Sunday's holiday moves to the Monday
+        return not may_be_easter and not any((each.month, each.day) in _JSE_YEARLY for each in causes)
 
     def business_day_before(self, day: dt.date) -> dt.date:
         return self._next_open(day, -DAY)

@@ -5,10 +5,10 @@ from decimal import Decimal
 from typing import Literal
 
 from ledger.checks.check import Check
-from ledger.checks.run import find_checks, horizon_of
+from ledger.checks.run import LATEST_EVENTS, WHOLE_BOOK, find_checks, horizon_of, latest_events
 from ledger.checks.summaries import Shown, in_full, summed_up
 from ledger.model.events import CheckAcknowledged, Recorded
-from ledger.model.messages import Remedy
+from ledger.model.messages import Message, Remedy
 from ledger.model.series import Right
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
@@ -16,7 +16,7 @@ from ledger.store.view import LedgerView
 
 
 class CheckRow(Row, frozen=True):
-    """`detail` is a `Message`, with its code, fields and remedies. `count` is above 1 where a row sums up many."""
+    """`count` is above 1 where a row sums up many."""
 
     id: str
     kind: str
@@ -27,7 +27,7 @@ class CheckRow(Row, frozen=True):
     strike: Decimal | None
     right: Right | None
     notice: str | None
-    detail: str
+    detail: Message
     status: Literal["open", "acknowledged"]
     count: int
     acknowledged_by: str | None
@@ -37,7 +37,7 @@ class CheckRow(Row, frozen=True):
 
 
 def checks(query: Query, with_acknowledged: bool = False, kind: str | None = None) -> Report[CheckRow]:
-    """One kind is listed in full."""
+    """One kind is listed in full. Asking for one, or for the accepted checks too, examines every trade and price."""
     horizon = horizon_of(query.view, query.as_of)
     in_series = set(query.view.named(query.series()).values()) if query.series_filters else set()
 
@@ -49,7 +49,12 @@ def checks(query: Query, with_acknowledged: bool = False, kind: str | None = Non
         )
 
     view = query.view
-    found = find_checks(view, query.as_of, horizon, only=[kind] if kind else None)
+    focus = WHOLE_BOOK if kind or with_acknowledged else latest_events(view)
+    if focus.after:
+        template = "Trades and prices from before the last {count:,} events were not examined again."
+        examine_all = Remedy("Examine them too, which takes longer", "checks", all=True)
+        query.warnings.append(Message("latest_events_only", template, examine_all, count=LATEST_EVENTS))
+    found = find_checks(view, query.as_of, horizon, focus, only=[kind] if kind else None)
     acknowledgements = {check.id: seq for check, seq in found if seq}
     rows = []
     for is_accepted in (False, True) if with_acknowledged else (False,):

@@ -27,7 +27,7 @@ class Attention(Row, frozen=True):
     notice: str
     underlying: str
     ex_date: dt.date
-    detail: str
+    detail: Message
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def _attention(query: Query) -> Iterator[Attention]:
     """What the checks say about each notice, the latest first, and whether it is still to be processed."""
     view = query.view
     outcomes = view.outcomes()
-    lines: dict[str | None, list[tuple[str, str]]] = defaultdict(list)
+    lines: dict[str | None, list[tuple[str, Message]]] = defaultdict(list)
     for check, _ in find_checks(view, query.as_of, only=_MOST_URGENT_FIRST):
         lines[check.notice] += ((check.kind, line) for line in check.attention)
     for announced in reversed(view.notices().in_force()):

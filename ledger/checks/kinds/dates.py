@@ -4,6 +4,7 @@ import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from sqlalchemy import Table, func, select
 
 from ledger.checks.check import NOTICES, PRICES, Check, correct, finds, refs_of, some, undo
 from ledger.checks.context import CheckContext, TradingDay, recorded_in
-from ledger.model.calendar import DAY, JSE, MARKETS, date_of, market_of
+from ledger.model.calendar import DAY, JSE, Calendar, date_of, market_of
 from ledger.model.events import TYPE_NAMES, Event, Recorded
 from ledger.model.facts import (
     ActionAnnounced,
@@ -26,6 +27,7 @@ from ledger.model.messages import Message
 from ledger.model.series import Series
 from ledger.rules.plan import calendar_of
 from ledger.store import schema
+from ledger.store.cache import cached
 from ledger.store.queries import dependants
 from ledger.store.view import LedgerView
 
@@ -118,9 +120,9 @@ def doubts_of_dates(announced: ActionAnnounced, is_applied: bool) -> Iterator[Me
 @finds("calendar", rank=140, triggers=(TradeRecorded,))
 def trade_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
     """A trade is dated on a weekend or a holiday of its listing's market."""
-    for listing, day, _, _ in context.trading_days:
+    for listing, day, _ in context.trading_days:
         market = market_of(listing.currency)
-        if not market.has_session(day) and (trades := context.trades([listing.series], day, day)):
+        if _is_shut(market, day, context.focus.is_write) and (trades := context.trades([listing.series], day, day)):
             refs = refs_of(trades.values())
             yield Check(
                 date=day,
@@ -141,18 +143,30 @@ def trade_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
             )
 
 
+@lru_cache(maxsize=4096)
+def _is_shut(market: Calendar, day: dt.date, is_write: bool) -> bool:
+    """Loading the holidays would add a fifth to a command that books one trade, so a write avoids that if it can."""
+    return not (is_write and market.is_plainly_open(day)) and not market.has_session(day)
+
+
+@cached(schema.listings)
+def _markets(view: LedgerView) -> set[Calendar]:
+    """Those of all listings, and that of a price with no listing."""
+    return set(map(market_of, [None, *view.connection.scalars(select(schema.listings.c.currency).distinct())]))
+
+
 @finds("calendar", rank=140, triggers=PRICES)
 def price_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
     """Margin that is marked on such a day falls in no business day's figures."""
     # A foreign share follows its home market, so the close that a notice needs may be of a holiday here.
     needed = {(each.underlying, each.last_day_to_trade) for each in context.in_force}
     for table in (schema.prices, schema.settlements):
-        days = [day for day in context.new_dates(table) if not all(each.has_session(day) for each in MARKETS.values())]
+        dates = context.new_dates(table)
+        markets = _markets(context.view) if dates else ()
+        days = [day for day in dates if any(_is_shut(each, day, context.focus.is_write) for each in markets)]
         for (seq, _, _, price), listed in _with_listings(context, table, days):
-            market = market_of(listed[0].currency if listed else None)
-            is_open = market.has_session(price.date) or any(
-                market_of(x.currency).has_session(price.date) for x in listed
-            )
+            market, *others = [market_of(each.currency) for each in listed] or [market_of(None)]
+            is_open = any(each.has_session(price.date) for each in (market, *others))
             if is_open or (isinstance(price, PriceRecorded) and (price.underlying, price.date) in needed):
                 continue
             message = Message(
@@ -216,7 +230,7 @@ def _check_of(seq: int, fact: Event, listed: list[ContractListed], message: Mess
 def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
     """A trade has last year's date, as happens in January. A history that is loaded late is not such a mistake."""
     doubtful: dict[str, list[tuple[Series, dt.date]]] = defaultdict(list)
-    for listing, day, _, _ in _old_enough(context):
+    for listing, day, _ in _old_enough(context):
         doubtful[listing.underlying].append((listing.series, day))
     for underlying, days in doubtful.items():
         history = _days_traded(context, underlying)
@@ -255,8 +269,7 @@ def _old_enough(context: CheckContext) -> list[TradingDay]:
     shares, first = {each.listing.underlying for each in days}, min(each.date for each in days)
     on_shares = view.named(view.series(underlyings=shares, expiring_from=first)).values()
     latest = max(view.series_numbers.last_traded(on_shares).values(), default=first)
-    is_whole_book = view.known_at and not context.focus.after
-    first_write = date_of(view.event(1).recorded_at) if is_whole_book else today
+    first_write = today if context.focus.is_write else date_of(view.event(context.focus.after + 1).recorded_at)
     return [x for x in days if x.date + _TEN_MONTHS <= latest or x.date + _YEAR + _FORTNIGHT >= first_write]
 
 
