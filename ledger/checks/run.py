@@ -42,7 +42,7 @@ class Written(NamedTuple):
     has_withdrawn: bool  # a fact or an acknowledgement was reversed, or reinstated
     series: Collection[Series]  # those in which it has a trade or a balance
     traders: Collection[str]
-    prices_traded: PricesTraded | None = None
+    prices_traded: PricesTraded
 
 
 def find_checks(
@@ -95,9 +95,8 @@ def _accepted_with_later_dates(view: LedgerView, today: dt.date, focus: Focus, f
     """An acknowledgement holds the figures of the whole book. It also covers what they were up to an earlier date."""
     still_open = [check.id for check, accepted in found if not accepted]
     doubtful = {kind for kind, id, _ in _acknowledged(view, still_open) if id}
-    in_whole = (
-        {x.check.id: x.acknowledgement for x in find_checks(view, today, END, focus, doubtful)} if doubtful else {}
-    )
+    whole = find_checks(view, today, END, focus, only=doubtful) if doubtful else []
+    in_whole = {check.id: accepted for check, accepted in whole}
     return [Found(check, accepted or in_whole.get(check.id)) for check, accepted in found]
 
 
@@ -129,9 +128,9 @@ def _focus(view: LedgerView, written: Written) -> Focus:
     if written.has_withdrawn:
         # What was taken back may have explained anything. But only an acknowledgement hid an old trade or price.
         is_undone = select(acknowledgements.c.seq).where(view.reversed_since(acknowledgements, written.began_at))
-        return (
-            WHOLE_BOOK if fetch(view.connection, is_undone.limit(1)) else Focus(after=written.began_at, is_write=True)
-        )
+        if fetch(view.connection, is_undone.limit(1)):
+            return WHOLE_BOOK
+        return Focus(after=written.began_at, is_write=True)
     appended = frozenset(written.appended) - {SourceRecorded}
     besides_trades = appended - {TradeRecorded}
     underlyings = None

@@ -103,7 +103,7 @@ def doubts_of_dates(announced: ActionAnnounced, is_applied: bool) -> Iterator[Me
     if not market.covers(ex_date):
         yield Message("unknown_holidays", "The {market} calendar does not know the holidays of {ex_date:%Y}.", **about)
     if not market.is_business_day(ex_date):
-        yield Message("ex_date_not_business_day", "The ex-date {ex_date} is not a {market} business day.", **about)
+        yield Message("market_shut", "The ex-date {ex_date} is not a {market} business day.", **about)
     if is_applied or last_day == (usual := market.business_day_before(ex_date)):
         return
     yield Message(
@@ -132,7 +132,7 @@ def trade_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
                 figures=", ".join(refs),
                 events=tuple(trades),
                 message=Message(
-                    "trade_on_shut_day",
+                    "market_shut",
                     "{series} was traded on {date:%A} {date}, when the {market} was shut: {refs}.",
                     correct("If the date is wrong, correct it"),
                     series=listing.series,
@@ -170,7 +170,7 @@ def price_on_a_shut_day(context: CheckContext) -> Iterator[Check]:
             if is_open or (isinstance(price, PriceRecorded) and (price.underlying, price.date) in needed):
                 continue
             message = Message(
-                "price_on_shut_day",
+                "market_shut",
                 "This is dated on a {date:%A} when the {market} was shut: {fact}.",
                 undo("If the date is wrong, undo it, and then import it with the right date", seq),
                 date=price.date,

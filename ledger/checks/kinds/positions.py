@@ -47,7 +47,7 @@ def stranded_by_transfer(context: CheckContext) -> Iterator[Check]:
                 figures=f"{change[account]} of {before[account]}",
                 events=tuple(sides),
                 message=Message(
-                    "stranded_by_transfer",
+                    "stranded",
                     "Transfer {ref} moves {moved:+} in {series} for {account}, which held {held}, "
                     "and so leaves it {left}.",
                     undo("To move whatever is held, undo the transfer and then import a port", min(sides)),
@@ -93,7 +93,7 @@ def stranded_after_port(context: CheckContext) -> Iterator[Check]:
                 figures=str(net),
                 events=(seq, *trades),
                 message=Message(
-                    "stranded_after_port",
+                    "stranded",
                     "{account} was ported to {to_account} on {date}, "
                     "but has traded {net:+} in {series} since, in {refs}.",
                     correct("If the trades are the new account's, correct them"),

@@ -280,9 +280,9 @@ def _repriced(context: CheckContext) -> dict[str, Span]:
 
 def _new_spans(context: CheckContext, name: Column[Any]) -> Iterable[Any]:
     """The first and last date of the new prices under each name."""
-    rows, unindexed = name.table.c, cast(name, Text)  # or a planner may walk the name's whole index
     if not context.has_appended(name.table):
         return []
+    rows, unindexed = name.table.c, cast(name, Text)  # or a planner may walk the name's whole index
     query = select(func.min(name), func.min(rows.date), func.max(rows.date)).where(rows.seq > context.focus.after)
     return context.view.connection.execute(query.group_by(unindexed)).all()
 

@@ -21,6 +21,8 @@ from ledger.store.view import LedgerView
 @finds("vacated_series", rank=50, triggers=(TradeRecorded, *NOTICES, *LISTINGS))
 def vacated_series(context: CheckContext) -> Iterator[Check]:
     """A position is in a strike that an action emptied, or a broker's own entries repeat the action's."""
+    if not context.applied:
+        return
     since, traded = context.focus.since, context.focus.traded
     vacated = [each for each in _vacated(context) if each[0].expiry >= since and (traded is None or each[0] in traded)]
     last_traded = context.view.series_numbers.last_traded(series for series, *_ in vacated)
@@ -35,7 +37,7 @@ def vacated_series(context: CheckContext) -> Iterator[Check]:
         if left := _left_by(trades):
             named |= trades.keys()
             message = Message(
-                "vacated_strike",
+                "vacated_series",
                 "Notice {notice} moved {series} to the strike {strike}, "
                 "but later trades leave {positions} in the old one.",
                 correct("If the trades belong in the new strike, correct them"),
@@ -73,7 +75,7 @@ def _in_kept_series(context: CheckContext) -> Iterator[Check]:
         trades = context.trades([series], dt.date.min)
         if left := _left_by(trades):
             message = Message(
-                "kept_series",
+                "vacated_series",
                 "Notice {notice} no longer gives {series}, which was kept, and trades leave {positions} in it.",
                 Remedy("See which series the notice gives now", "action", notice=newest),
                 correct("If the trades belong in one of those, correct them"),
@@ -124,7 +126,7 @@ def _own_entries(context: CheckContext, named: set[int]) -> Iterator[Check]:
             if trades := at_zero.get((record.date, series)):
                 rows = sorted(f"{each.account} {each.quantity:+}" for each in trades.values())
                 message = Message(
-                    "repeated_adjustment",
+                    "vacated_series",
                     "Rows at a price of zero in {series}, {rows}, may repeat what notice {notice} booked.",
                     undo("If they are a broker's own entries, undo them", min(trades)),
                     series=series,
