@@ -267,7 +267,8 @@ def _not_intrinsic(level: Quote, strike: Decimal, intrinsic: Decimal) -> Message
 
 def _repriced(context: CheckContext) -> dict[str, Span]:
     """For each underlying with new prices, the dates whose prices may be compared with them."""
-    view, dates = context.view, defaultdict(list)
+    view = context.view
+    dates: dict[str, list[dt.date]] = defaultdict(list)
     for underlying, *ends in _new_spans(context, prices.c.underlying):
         dates[underlying] += ends
     settled = {number: ends for number, *ends in _new_spans(context, settlements.c.series)}
