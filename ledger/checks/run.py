@@ -1,16 +1,17 @@
 """Runs the checks, over the whole book or over what one write changed, and tells which have been accepted."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import select
 
 from ledger.checks import kinds
-from ledger.checks.check import Check, Finder
+from ledger.checks.check import Check
 from ledger.checks.context import CheckContext, Focus, PricesTraded
 from ledger.model import calendar
 from ledger.model.access import UserRecovered
@@ -54,20 +55,20 @@ def find_checks(
 ) -> list[Found]:
     """The gravest kinds first, and within a kind the latest. `only` names the kinds that are wanted."""
     context = CheckContext(view, today, horizon, focus)
-    unique: dict[tuple[str, str], Check] = {}  # two rules may find the same check
-    for finder in _triggered_by(focus.appended):
-        if only is None or finder.kind in only:
+    by_kind: dict[str, dict[tuple[str, str], Check]] = defaultdict(dict)  # two rules may find the same check
+    for finder in kinds.FINDERS:
+        if _is_triggered(finder.triggers, focus.appended) and (only is None or finder.kind in only):
             for each in finder.find(context):
                 if (check := replace(each, kind=finder.kind)).date <= horizon:
-                    unique.setdefault((check.id, check.figures), check)
-    latest_first = sorted(unique.values(), key=attrgetter("date", "id"), reverse=True)
-    found = with_acknowledgements(view, sorted(latest_first, key=lambda check: kinds.KINDS.index(check.kind)))
+                    by_kind[finder.kind].setdefault((check.id, check.figures), check)
+    latest_first = partial(sorted, key=attrgetter("date", "id"), reverse=True)
+    found = with_acknowledgements(view, [check for own in by_kind.values() for check in latest_first(own.values())])
     return found if horizon == END else _accepted_with_later_dates(view, today, focus, found)
 
 
 @cache
-def _triggered_by(appended: frozenset[type] | None) -> list[Finder]:
-    return [x for x in kinds.FINDERS if appended is None or any(issubclass(each, x.triggers) for each in appended)]
+def _is_triggered(triggers: tuple[type, ...], appended: frozenset[type] | None) -> bool:
+    return appended is None or any(issubclass(each, triggers) for each in appended)
 
 
 def latest_events(view: LedgerView) -> Focus:

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from sqlalchemy import Column, Text, bindparam, cast, func, select
+from sqlalchemy import Column, Text, bindparam, cast, exists, func, select
 
 from ledger.checks.check import PRICES, Check, correct, finds, refs_of, some
 from ledger.checks.context import TRADE_PRICE, CheckContext, Trades, TradingDay
@@ -40,7 +40,8 @@ History = dict[Series | str, dict[dt.date, Decimal]]  # an underlying's closes, 
 _AN_OLD_PRICE = (
     select(movements.c.price)
     .where(movements.c.series == bindparam("series"), movements.c.seq + 0 <= bindparam("after"), movements.c.traded)
-    .where(TRADE_PRICE.is_not(None), ~select(reversals.c.seq).where(reversals.c.reverses == movements.c.seq).exists())
+    .where(TRADE_PRICE.is_not(None), ~exists().where(reversals.c.reverses == movements.c.seq))
+    .where(~exists().where(reversals.c.seq == movements.c.seq))
     .limit(1)
 )
 
