@@ -7,7 +7,7 @@ import shlex
 import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from itertools import count
 from pathlib import Path
 from unittest.mock import patch
@@ -20,6 +20,7 @@ from typer.testing import CliRunner
 from ledger import Ledger, Refused
 from ledger.access.users import Token, hash_of
 from ledger.cli import app
+from ledger.cli.options import Target
 from ledger.model.messages import Message
 from ledger.operations.api import acting_as
 from ledger.reports.formats import cell
@@ -120,7 +121,11 @@ class Book(ExitStack):
     # The command line
 
     def run(self, line, exits=0):
-        return cli(line, exits, db=self.db, token=self.token)
+        """Opening a ledger takes longer than most commands, so they get this one unless they say how to open it."""
+        if self.tokens or self.token or re.search("--(db|actor|wait)", str(line)):
+            return cli(line, exits, db=self.db, token=self.token)
+        with patch.object(Target, "open", lambda _: nullcontext(self.ledger)):
+            return cli(line, exits, db=self.db)
 
     def rows(self, line, columns):
         """Each row that a query prints, as the values of these columns that are not empty."""
