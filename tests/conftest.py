@@ -13,12 +13,11 @@ from functools import cache
 from itertools import count
 from pathlib import Path
 
-import psycopg
 import pytest
 import selection
 import shortcuts
 import typer.testing
-from harness import SAMPLES, Book, documented_grants, is_postgres, sql
+from harness import SAMPLES, Book, documented_grants, is_postgres, postgres_schemas, sql
 from hypothesis import HealthCheck, settings
 from made_up import EX
 from openings import add_users, list_the_market, open_the_desk, open_the_house, plant_zulu
@@ -92,18 +91,8 @@ def postgres_server():
 
 @pytest.fixture
 def new_postgres(postgres_server):
-    """Makes the URL of an empty schema, which is much quicker than an empty database."""
-    schemas = []
-    with psycopg.connect(postgres_server, autocommit=True) as admin:
-
-        def make():
-            schemas.append(f"test_{secrets.token_hex(6)}")
-            admin.execute(f"CREATE SCHEMA {schemas[-1]}")
-            return f"{postgres_server}{'&' if '?' in postgres_server else '?'}options=-csearch_path%3D{schemas[-1]}"
-
+    with postgres_schemas(postgres_server) as make:
         yield make
-        for schema in schemas:
-            admin.execute(f"DROP SCHEMA {schema} CASCADE")
 
 
 @pytest.fixture

@@ -3,11 +3,12 @@
 import csv
 import io
 import re
+import secrets
 import shlex
 import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from itertools import count
 from pathlib import Path
 from unittest.mock import patch
@@ -155,7 +156,12 @@ def cli(line, exits=0, *, db=None, token=None):
 def telling_of_messages(note):
     """While this patch is on, `note` is called with each message that is put into words."""
     worded = Message.worded
-    return patch.object(Message, "worded", lambda message, *how, **more: note(message) or worded(message, *how, **more))
+
+    def note_and_word(message, *how, **options):
+        note(message)
+        return worded(message, *how, **options)
+
+    return patch.object(Message, "worded", note_and_word)
 
 
 def _is_in(text, printed):
@@ -256,6 +262,22 @@ def sql(db, *statements):
         for statement in statements:
             cursor = connection.execute(statement)
         return cursor.fetchall() if cursor.description else []
+
+
+@contextmanager
+def postgres_schemas(server):
+    """Gives a function that makes the URL of an empty schema, which is much quicker than an empty database."""
+    schemas = []
+    with psycopg.connect(server, autocommit=True) as admin:
+
+        def make():
+            schemas.append(f"test_{secrets.token_hex(6)}")
+            admin.execute(f"CREATE SCHEMA {schemas[-1]}")
+            return f"{server}{'&' if '?' in server else '?'}options=-csearch_path%3D{schemas[-1]}"
+
+        yield make
+        for schema in schemas:
+            admin.execute(f"DROP SCHEMA {schema} CASCADE")
 
 
 def documented_grants():

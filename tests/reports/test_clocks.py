@@ -56,7 +56,7 @@ def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
     assert [book.ledger.positions(known_at=seq).known_at for seq in range(before, after + 1)] == [before] * 3 + [
         after
     ] * 2
-    with refused("unknown_event", last=after):
+    with refused("unknown_event", head=after):
         book.ledger.positions(known_at=after + 1)
 
 
