@@ -46,8 +46,3 @@ def _open_checks(write: WriteContext, ids: Sequence[str]) -> Iterator[Check]:
         elif changed:
             template = "Of the checks that {id} summed up, {count:,} have other figures now, and so are still open."
             write.warnings.append(Message("checks_changed", template, _LIST_THEM, id=id, count=len(changed)))
-
-
-class Acknowledge:  # until its caller uses the function
-    def __init__(self, ids: Sequence[str], reason: str, kind: str | None) -> None:
-        self.run = lambda write: acknowledge(write, ids, reason, kind)

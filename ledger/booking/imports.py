@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from ledger.booking import invariants, validation
 from ledger.booking.context import WriteContext
@@ -121,8 +120,3 @@ def _warn_of_prices_without_a_series(write: WriteContext) -> None:
             series=first_few(unlisted),
         )
         write.warnings.append(warning)
-
-
-class Import:  # until its caller uses the function
-    def __init__(self, *arguments: Any) -> None:
-        self.run = lambda write: book_tables(write, *arguments)
