@@ -16,7 +16,7 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from ledger.access.digest import is_as_proposed, is_asked_for
-from ledger.checks.run import find_checks
+from ledger.checks.run import find_checks_including
 from ledger.model import frozen_wording
 from ledger.model.access import WriteProposed
 from ledger.model.actions import Line, Step
@@ -202,7 +202,7 @@ def _checks(view: LedgerView, appended: list[Event]) -> Iterator[Fields]:
     ids = {each.check for each in appended if isinstance(each, CheckAcknowledged) and each.check}
     if not ids:
         return
-    for check, _ in find_checks(view, today()):
+    for check, _ in find_checks_including(view, today(), ids):
         if check.id in ids:
             yield {"check": check.id, "date": check.date, "what": check.message.text}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ledger.booking.context import WriteContext
 from ledger.checks.check import Check
-from ledger.checks.run import acknowledgement_of_kind, find_checks, with_acknowledgements
+from ledger.checks.run import acknowledgement_of_kind, find_checks_including, with_acknowledgements
 from ledger.checks.summaries import summed_up_by
 from ledger.model.calendar import today
 from ledger.model.events import CheckAcknowledged
@@ -32,7 +32,7 @@ def acknowledge(write: WriteContext, ids: Sequence[str], reason: str, kind: str 
 def _open_checks(write: WriteContext, ids: Sequence[str]) -> Iterator[Check]:
     """An id names one check, or a summary of several."""
     view = write.view
-    current = {each.check.id: each for each in find_checks(view, today())}
+    current = {each.check.id: each for each in find_checks_including(view, today(), ids)}
     for id in ids:
         named = [current[id]] if id in current else with_acknowledgements(view, summed_up_by(view, id, today()))
         still_open = [check for check, accepted in named if not accepted]
