@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import cast
 
 from ledger.booking.context import Tally, WriteContext
 from ledger.checks.check import Check
@@ -105,7 +104,7 @@ def _about_the_write(write: WriteContext, restated: list[Change]) -> Iterator[Me
 
 def _check_opened(row: CheckRow, dry_run: bool) -> Message:
     template = "Check {id} {verb}, {kind}: {detail}"
-    verb, detail = "would open" if dry_run else "is open", cast(Message, row.detail)
+    verb, detail = "would open" if dry_run else "is open", row.detail
     return Message("check_opened", template, *detail.remedies, id=row.id, verb=verb, kind=row.kind, detail=detail)
 
 
