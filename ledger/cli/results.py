@@ -16,8 +16,9 @@ from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message
 from ledger.operations.declaration import Read
 from ledger.operations.declared import queries
-from ledger.reports.actions import Worksheet, imbalances
+from ledger.reports.actions import Worksheet
 from ledger.reports.formats import replacing
+from ledger.reports.imbalances import imbalances
 from ledger.reports.proposals import ProposalSheet
 from ledger.reports.report import series_of
 from ledger.reports.status import Status

@@ -159,7 +159,7 @@ Declaration = type[Operation[Any]]
 class Read(Operation[T]):
     """A query. It is answered from one state of the ledger, at the two clocks."""
 
-    RESERVED = ("db", "format", "output", "limit", "offset")
+    RESERVED: ClassVar[tuple[str, ...]] = ("db", "format", "output", "limit", "offset")
 
     as_of: Annotated[dt.date | None, Takes(DATE, "At the close of this business date. By default today.")] = None
     known_at: Annotated[

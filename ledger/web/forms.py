@@ -102,7 +102,7 @@ def _form_page(request: Request, declaration: Declaration, sent: Sent, status: i
     return _page(request, "form.html", status, operation=declaration, **context)
 
 
-def _page(request: Request, template: str, status: int = 200, **context: object) -> Response:
+def _page(request: Request, template: str, status: int = 200, /, **context: object) -> Response:
     return HTMLResponse(render(template, links=Links.without_clocks(request), **context), status)
 
 

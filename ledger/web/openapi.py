@@ -134,7 +134,7 @@ def _bodies(declaration: Declaration, schemas: Schema, required: set[str]) -> Sc
     return bodies
 
 
-def _result(declaration: Declaration, has_formats: bool, components: Schema) -> Schema:
+def _result(declaration: type, has_formats: bool, components: Schema) -> Schema:
     if declaration is queries.Statements:
         return {MEDIA_TYPES["xlsx"]: {"schema": _FILE}}
     result = result_types(declaration)[0]

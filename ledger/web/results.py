@@ -90,14 +90,14 @@ def result_types(declaration: type) -> tuple[Any, ...]:
     for module in pkgutil.iter_modules(reports.__path__):
         import_module(f"{reports.__name__}.{module.name}")
     # A declaration imports the type of its result only for the type checker, so its name is looked up here.
-    named = *Row.__subclasses__(), Statement, Query, Report, Worksheet, ProposalSheet, Status, Verification
-    names = {each.__name__: each for each in named} | {"Caller": object}
+    named: list[type] = [*Row.__subclasses__(), Query, Report, Worksheet, ProposalSheet, Status, Verification]
+    names = {each.__name__: each for each in named} | {"Caller": object, "Statement": Statement}
     function = getattr(declaration, "run" if issubclass(declaration, Read) else "perform")
     returned = get_type_hints(function, localns=names)["return"]
     return (returned,) if get_origin(returned) in (None, Report) else get_args(returned)
 
 
-def row_types(declaration: Declaration) -> list[type]:
+def row_types(declaration: type) -> list[type]:
     """Empty if its result has no rows."""
     own = {Worksheet: Holding, ProposalSheet: Proposal}
     found = (get_args(each)[0] if get_origin(each) is Report else own.get(each) for each in result_types(declaration))

@@ -66,7 +66,7 @@ def _resolve(host: str) -> tuple[socket.AddressFamily, str]:
 
 def _listen(family: socket.AddressFamily, address: str, port: int) -> socket.socket:
     if not 0 <= port <= 65_535:
-        raise wrong(port, "a port from 0 to 65535", "port")
+        raise Refused(Message("cannot_serve", "There is no port {port}. Give one from 0 to 65535.", port=port))
     try:
         listener = socket.create_server((address, port), family=family)
     except OSError as error:

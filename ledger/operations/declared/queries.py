@@ -41,10 +41,10 @@ if TYPE_CHECKING:
     from ledger.reports.checks import CheckRow
     from ledger.reports.events import LogEvent, Source
     from ledger.reports.explain import Change, Movement
+    from ledger.reports.margin import Margin
     from ledger.reports.margin_totals import (
         AccountMargin,
         AccountMarginChange,
-        Margin,
         MarginChange,
         MemberMargin,
         MemberMarginChange,
