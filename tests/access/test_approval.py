@@ -3,7 +3,6 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
-from unittest.mock import ANY
 
 from harness import offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LDT, LISTINGS, RIGHTS, TRADES, action, trade
@@ -263,16 +262,17 @@ def test_verify_names_each_write_that_went_round_the_program(house, monkeypatch)
         house.approver.ledger.approve(swapped)
 
     expected = []
-    unapproved, unauthorised = "unapproved_write", "unauthorised_write"
-    for write, code, fields in (
-        (lambda: house.operator.load(DIVIDEND), unapproved, {"actor": "operator", "reason": ANY}),
-        (lambda: house.nobody.trades(trade("A1", 1)), unauthorised, {"actor": "login"}),
-        (lambda: house.auditor.trades(trade("A1", 1)), unauthorised, {"actor": "auditor", "role": "operator"}),
-        (lambda: house.deputy.ledger.approve(own), unapproved, {"actor": "deputy", "proposer": "deputy"}),
-        (approve_something_else, unapproved, {"actor": "approver", "id": swapped}),
-        (lambda: house.admin.ledger.policy(approval=False), unapproved, {"actor": "admin", "event": ANY}),
+    for write, actor, objection in (
+        (lambda: house.operator.load(DIVIDEND), "operator", "N1"),
+        (lambda: house.nobody.trades(trade("A1", 1)), "login", "user"),
+        (lambda: house.auditor.trades(trade("A1", 1)), "auditor", "operator"),
+        (lambda: house.deputy.ledger.approve(own), "deputy", "deputy"),
+        (approve_something_else, "approver", f"proposal {swapped}"),
+        (lambda: house.admin.ledger.policy(approval=False), "admin", "approval"),
     ):
-        expected.append((code, {"seq": house.nobody.head + 1, **fields}))
+        expected.append((house.nobody.head + 1, actor, objection))
         write()
     house.operator.trades(trade("A1", 1, **old))  # approval is off by now
-    assert [(each.code, each.fields) for each in house.auditor.ledger.verify().problems] == expected
+    for problem, (seq, actor, objection) in zip(house.auditor.ledger.verify().problems, expected, strict=True):
+        assert (problem.code, problem.fields["seq"], problem.fields["actor"]) == ("unapproved_write", seq, actor)
+        assert objection in problem.fields["objection"]

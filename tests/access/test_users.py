@@ -98,7 +98,7 @@ def test_a_renewed_or_removed_token_stops_working_and_never_comes_back(relaxed):
     for each in (old, new):
         with pytest.raises(Unidentified):
             each.process()
-    with refused("token_reused") as refusal:
+    with refused("invalid_argument") as refusal:
         admin.add_user("again", "operator", token_hash=hash_of(relaxed.tokens["operator"]))
     assert refusal.place == "token_hash"
 
@@ -185,7 +185,7 @@ def test_one_who_may_write_but_does_not_own_the_database_recovers_nobody(either_
         monkeypatch.setattr("os.geteuid", lambda: 2**31 - 7)
     with Ledger(db, token=either_house.tokens["operator"]) as ledger:
         assert ledger.process().appended
-        with refused("owner_required", Forbidden):
+        with refused("role_required", Forbidden):
             ledger.recover_user("operator", "approver", "I would like to")
 
 

@@ -39,14 +39,14 @@ def test_a_restored_ledger_gives_the_same_bytes_and_the_same_answers(export, led
 @pytest.mark.parametrize(
     ("damage", "code", "fields"),
     [
-        (lambda lines: lines[:-1], "damaged_export", {}),
-        (lambda lines: [*lines[:50], lines[50][:40]], "damaged_export", {"line": 51}),
-        (lambda lines: [*lines[:50], lines[-1]], "damaged_export", {"line": 51, "named": ANY, "head": (50, ANY)}),
+        (lambda lines: lines[:-1], "damaged_file", {}),
+        (lambda lines: [*lines[:50], lines[50][:40]], "damaged_file", {"line": 51}),
+        (lambda lines: [*lines[:50], lines[-1]], "damaged_file", {"line": 51, "named": ANY, "head": (50, ANY)}),
         (lambda lines: [*lines[:50], *lines[51:]], "missing_event", {"seq": 51, "found": 52}),
-        (lambda lines: [*lines[:23], lines[23].replace(b"2014", b"2013"), *lines[24:]], "wrong_hash", {"seq": 24}),
-        (lambda lines: lines * 2, "damaged_export", {"line": ANY}),
-        (lambda lines: [], "damaged_export", {}),
-        (lambda lines: [b"\xff\xfe\0"], "damaged_export", {"line": 1}),
+        (lambda lines: [*lines[:23], lines[23].replace(b"2014", b"2013"), *lines[24:]], "damaged_event", {"seq": 24}),
+        (lambda lines: lines * 2, "damaged_file", {"line": ANY}),
+        (lambda lines: [], "damaged_file", {}),
+        (lambda lines: [b"\xff\xfe\0"], "damaged_file", {"line": 1}),
     ],
 )
 def test_a_damaged_export_is_refused_whole(export, ledger, tmp_path, damage, code, fields):

@@ -36,7 +36,7 @@ def test_a_source_counts_its_facts_that_were_undone_but_not_those_that_were_bust
     assert desks.run("sources trades.csv").messages == []
     desks.undo(desks.ledger.events(ref="T2").rows[0].seq)
     assert undone() == ["4 4"]
-    assert codes(desks.run("sources trades.csv").messages) == ["file_undone"]
+    assert codes(desks.run("sources trades.csv").messages) == ["file_not_booked"]
 
 
 def test_rows_count_as_in_the_file_whatever_was_passed_over(desks):
@@ -104,7 +104,7 @@ def test_a_follower_gets_each_event_once_and_then_the_new_ones(desk, monkeypatch
     with Ledger(desk.db) as ledger:
         followed = ledger.follow(type="trade_recorded", account="A1")
         assert [each.ref for each in islice(followed, 4)] == ["T1", "T2", "T3", "T5"]
-        with refused("unknown_argument") as refusal:
+        with refused("incompatible_arguments") as refusal:
             ledger.follow(known_at=1)
         assert refusal.place == "known_at"
 

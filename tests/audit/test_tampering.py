@@ -60,11 +60,11 @@ def test_the_database_refuses_to_change_the_log(five_notices, db):
 @pytest.mark.parametrize(
     ("damage", "first"),
     [
-        (["UPDATE events SET payload = replace(payload, '20', '21') WHERE seq = 24"], ("wrong_hash", 24)),
-        (["UPDATE events SET actor = 'x' WHERE seq >= 30"], ("wrong_hash", 30)),
-        (["UPDATE events SET effective_date = '2014-01-01' WHERE seq = 30"], ("wrong_hash", 30)),
-        (["UPDATE events SET recorded_at = '2014' WHERE seq = 30"], ("wrong_hash", 30)),
-        (["UPDATE events SET batch = 30 WHERE seq = 30"], ("wrong_hash", 30)),
+        (["UPDATE events SET payload = replace(payload, '20', '21') WHERE seq = 24"], ("damaged_event", 24)),
+        (["UPDATE events SET actor = 'x' WHERE seq >= 30"], ("damaged_event", 30)),
+        (["UPDATE events SET effective_date = '2014-01-01' WHERE seq = 30"], ("damaged_event", 30)),
+        (["UPDATE events SET recorded_at = '2014' WHERE seq = 30"], ("damaged_event", 30)),
+        (["UPDATE events SET batch = 30 WHERE seq = 30"], ("damaged_event", 30)),
         (["DELETE FROM events WHERE seq = 30"], ("missing_event", 30)),
         ([f"INSERT INTO events SELECT 0, {COLUMNS} FROM events WHERE seq = 30"], ("missing_event", 1)),
         (
@@ -73,11 +73,11 @@ def test_the_database_refuses_to_change_the_log(five_notices, db):
                 "UPDATE events SET seq = -seq WHERE seq < 0",
                 f"INSERT INTO events SELECT 31, {COLUMNS} FROM events WHERE seq = 30",
             ],
-            ("wrong_hash", 31),
+            ("damaged_event", 31),
         ),
         (
             ["UPDATE events SET seq = seq - 61 WHERE seq IN (30, 31)", "UPDATE events SET seq = -seq WHERE seq < 0"],
-            ("wrong_hash", 30),
+            ("damaged_event", 30),
         ),
     ],
     ids=["payload", "actor", "date", "time", "batch", "removed", "put first", "inserted", "reordered"],
@@ -87,7 +87,7 @@ def test_verify_names_the_first_damaged_event(unguarded, db, tmp_path, damage, f
     problem = unguarded.verify().problems[0]
     assert (problem.code, problem.fields["seq"]) == first
     for refusing in (unguarded.rebuild, lambda: unguarded.export(tmp_path / "log.jsonl")):
-        with refused("damaged_log", Unavailable, damage=problem):
+        with refused("database_damaged", Unavailable, damage=problem):
             refusing()
     assert not (tmp_path / "log.jsonl").exists()
 
@@ -125,7 +125,7 @@ def test_no_row_is_lost_where_one_query_ends_and_the_next_begins(book, db, monke
     monkeypatch.setattr("ledger.store.sql._ROWS_A_QUERY", 1)
     assert book.ledger.verify().ok
     sql(db, "DELETE FROM codes WHERE code = 'NEWB'")
-    assert problems(book.ledger) == [("missing_row", {"table": "codes", "seq": last})]
+    assert problems(book.ledger) == [("damaged_table", {"table": "codes", "seq": last})]
 
 
 @pytest.mark.both_databases
@@ -135,13 +135,13 @@ def test_a_doubled_row_shows_where_one_query_ends_and_the_next_begins(book, db, 
     doubled = "CREATE TABLE doubled AS SELECT * FROM processing UNION ALL SELECT * FROM processing WHERE seq = "
     sql(db, f"{doubled}{seq}", "DROP TABLE processing", "ALTER TABLE doubled RENAME TO processing")
     monkeypatch.setattr("ledger.store.sql._ROWS_A_QUERY", 1)
-    assert problems(book.ledger)[0] == ("extra_row", {"table": "processing", "seq": seq})
+    assert problems(book.ledger)[0] == ("damaged_table", {"table": "processing", "seq": seq})
 
 
 def test_every_projection_can_be_dropped_and_rebuilt(five_notices, db):
     head, positions = five_notices.status().head, sql(db, "SELECT * FROM audit_movements ORDER BY seq")
     sql(db, *(f"DROP TABLE {table.name}{' CASCADE' * is_postgres(db)}" for table in PROJECTIONS))
-    assert five_notices.verify().problems[0].code == "missing_table"
+    assert five_notices.verify().problems[0].code == "damaged_table"
     with refused("database_unusable", Unavailable) as failure:
         five_notices.positions()
     assert [remedy.operation for remedy in failure.message.remedies] == ["rebuild"]
@@ -159,7 +159,7 @@ def test_verify_finds_a_guard_that_is_there_in_name_only(five_notices, db):
             "DROP TRIGGER events_in_order",
             "CREATE TRIGGER events_in_order BEFORE INSERT ON events BEGIN SELECT 1; END",
         )
-    assert problems(five_notices) == [("damaged_guard", {"guard": "events_in_order"})]
+    assert problems(five_notices) == [("damaged_schema", {"guard": "events_in_order"})]
 
 
 def test_verify_names_a_view_that_is_missing_or_redefined_and_rebuild_puts_it_back(five_notices, db):
@@ -172,7 +172,7 @@ def test_verify_names_a_view_that_is_missing_or_redefined_and_rebuild_puts_it_ba
         "SELECT 1",
     ):
         sql(db, "DROP VIEW audit_accounts", impostor)
-        assert problems(five_notices) == [("damaged_view", {"view": "audit_accounts"})]
+        assert problems(five_notices) == [("damaged_schema", {"view": "audit_accounts"})]
         five_notices.rebuild()
     assert five_notices.verify().ok
     assert sql(db, query) == accounts
@@ -208,7 +208,7 @@ def test_verify_names_a_damaged_index_and_rebuild_repairs_it(book, db, damage):
         sql(db, "DROP INDEX ix_movements_position")
     if damage == "other columns":
         sql(db, "CREATE INDEX ix_movements_position ON movements (price)")
-    assert problems(book.ledger) == [("damaged_index", {"index": "ix_movements_position"})]
+    assert problems(book.ledger) == [("damaged_schema", {"index": "ix_movements_position"})]
     book.ledger.rebuild()
     assert book.ledger.verify().ok
     assert (book.position("A1"), book.position("B1")) == (7, -7)

@@ -109,7 +109,7 @@ def test_the_first_damaged_event_is_named(five_notices, db, two_cores):
     sql(db, "DROP TRIGGER events_no_change ON events" if is_postgres(db) else "DROP TRIGGER events_no_update")
     sql(db, f"UPDATE events SET actor = 'x' WHERE seq IN (30, {last})")
     problem = five_notices.verify().problems[0]
-    assert (problem.code, problem.fields["seq"]) == ("wrong_hash", 30)
+    assert (problem.code, problem.fields["seq"]) == ("damaged_event", 30)
 
 
 @on_sqlite

@@ -64,7 +64,7 @@ def test_undoing_a_sundays_price_returns_its_margin_to_monday(book):
     ledger.import_rows(deal_rows("T", 10, price=530))
     prices = ("2020-03-06", 530), ("2020-03-08", 550), ("2020-03-09", 550)
     (check,) = ledger.import_rows([{**FUTURE, "date": day, "settlement": price} for day, price in prices]).checks
-    assert (check.kind, check.detail.code) == ("calendar", "price_on_shut_day")
+    assert (check.kind, check.detail.code) == ("calendar", "market_shut")
     ledger.undo(check.detail.remedies[0].arguments["seq"], "as the check advises")
     assert ledger.checks().rows == []
     assert [row.margin for row in ledger.margin(as_of="2020-03-09", account="A1")] == [10 * 100 * 20]

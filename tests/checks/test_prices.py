@@ -38,11 +38,11 @@ def opened_codes(ledger, receipt):
 @pytest.mark.parametrize(
     ("series", "price", "found"),
     [
-        (CALL, 4000, ["call_above_underlying"]),
-        (CALL, 540, ["call_above_underlying"]),
+        (CALL, 4000, ["option_above_limit"]),
+        (CALL, 540, ["option_above_limit"]),
         (CALL, "0.45", ["far_from_intrinsic_value"]),
         (CALL, 45, []),
-        (PUT, 501, ["put_above_strike"]),
+        (PUT, 501, ["option_above_limit"]),
         (PUT, "0.05", []),
     ],
 )

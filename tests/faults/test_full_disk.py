@@ -46,7 +46,7 @@ def test_sqlite_s_own_report_of_a_full_disk_is_explained(market, tmp_path):
     db = market.workloads["import"].set_up(str(tmp_path / "ledger.db"))
     before = verified_log(db)
     outcome = finished(db, "import", market.trades, prepare=_allow_no_more_pages)
-    assert outcome.says(3, "disk_full"), outcome
+    assert outcome.says(3, "disk_error"), outcome
     assert verified_log(db) == before
 
 
@@ -70,7 +70,7 @@ def test_a_write_that_does_not_fit_on_the_server_is_absent(market, new_postgres)
     before = verified_log(db)
     with on_a_full_disk(db, "movements"):
         outcome = finished(db, "import", market.trades)
-    assert outcome.says(3, "disk_full"), outcome
+    assert outcome.says(3, "disk_error"), outcome
     assert verified_log(db) == before
     assert finished(db, "import", market.trades).code == 0
     assert len(verified_log(db)) == len(market.log)

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import ANY
 
 import pytest
 from harness import SAMPLES, documented_grants, refused, sql
@@ -70,7 +71,7 @@ def test_a_writer_on_the_primary_and_a_reader_on_the_replica(pair, tmp_path):
         pair.catch_up()
 
     with Ledger(pair.replica("auditor"), progress=clear_away_the_rows_being_read) as reader:
-        with refused("server_busy", Unavailable) as refusal:
+        with refused("database_busy", Unavailable, reason=ANY) as refusal:
             reader.verify()
         assert refusal.message.remedies == ()
     with Ledger(pair.replica("auditor")) as reader:

@@ -110,7 +110,7 @@ def test_a_link_in_a_read_only_folder_gives_the_whole_ledger(book, file, tmp_pat
 def test_a_hard_link_is_refused_while_the_ledger_is_open_by_its_other_name(book, file, tmp_path):
     (tmp_path / "same.db").hardlink_to(file)
     with Ledger(tmp_path / "same.db") as same:
-        with refused("hard_link", Unavailable):
+        with refused("cannot_open_database", Unavailable):
             same.status()
         book.ledger.close()
         assert [row.quantity for row in same.positions(as_of="2020-04-01")] == [218]
@@ -175,5 +175,5 @@ def test_commits_ask_the_drive_to_empty_its_cache(book, file):
 
 def test_an_old_sqlite_is_refused(file, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 33, 0))
-    with refused("database_too_old", Unavailable, least="3.34"):
+    with refused("unsuitable_database", Unavailable, least="3.34"):
         Ledger(file).init()

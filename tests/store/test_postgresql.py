@@ -29,7 +29,7 @@ def test_a_writer_with_a_schema_of_her_own_takes_the_same_lock(book, db, new_pos
     turned_away = []
 
     def write_meanwhile(*_):
-        with Ledger(hers, wait=0) as second, refused("database_busy", Unavailable) as refusal:
+        with Ledger(hers, wait=0) as second, refused("database_busy", Unavailable, wait=0) as refusal:
             second.init()
         turned_away.append(refusal)
 
@@ -64,7 +64,7 @@ def test_the_schema_holds_where_a_pooler_drops_the_options(book, db, postgres_se
 
 
 def test_a_schema_that_does_not_exist_is_named_as_the_trouble(db):
-    with Ledger(f"{db}_mistyped") as ledger, refused("no_schema", Unavailable):
+    with Ledger(f"{db}_mistyped") as ledger, refused("unsuitable_database", Unavailable):
         ledger.init()
 
 
@@ -91,7 +91,7 @@ def test_a_database_in_another_encoding_is_refused(postgres_server, encoding):
     sql(postgres_server, f"CREATE DATABASE {name} ENCODING {encoding} LOCALE 'C' TEMPLATE template0")
     url = make_url(postgres_server).set(database=name).render_as_string(hide_password=False)
     try:
-        with Ledger(url) as ledger, refused("database_encoding", Unavailable, encoding=encoding):
+        with Ledger(url) as ledger, refused("unsuitable_database", Unavailable, encoding=encoding):
             ledger.init()
     finally:
         sql(postgres_server, f"DROP DATABASE {name}")
@@ -99,7 +99,7 @@ def test_a_database_in_another_encoding_is_refused(postgres_server, encoding):
 
 def test_an_old_server_is_refused(db, monkeypatch):
     monkeypatch.setattr("sqlalchemy.dialects.postgresql.base.PGDialect._get_server_version_info", lambda *_: (12, 9))
-    with Ledger(db) as ledger, refused("database_too_old", Unavailable, found=12, least=13):
+    with Ledger(db) as ledger, refused("unsuitable_database", Unavailable, found=12, least=13):
         ledger.init()
 
 
@@ -181,7 +181,8 @@ def test_guards_that_were_made_under_quote_all_identifiers_are_sound(book, db):
 def test_only_wait_ends_the_wait_for_the_writers_lock(book, db, setting):
     with psycopg.connect(db) as holder, Ledger(with_settings(db, **{setting: 400}), wait=0.6) as waiter:
         holder.execute("SELECT pg_advisory_xact_lock(hashtext('position-ledger ' || current_schema()))")
-        refused("database_busy", Unavailable).by(waiter.process)
+        with refused("database_busy", Unavailable, wait=0.6):
+            waiter.process()
 
 
 @pytest.mark.parametrize(
@@ -191,7 +192,7 @@ def test_only_wait_ends_the_wait_for_the_writers_lock(book, db, setting):
 def test_a_timeout_of_the_servers_is_named(book, db, setting, command):
     with psycopg.connect(db) as holder, Ledger(with_settings(db, **{setting: 200})) as ledger:
         holder.execute("LOCK TABLE events")
-        failure = refused("server_timeout", Unavailable, setting=setting).by(getattr(ledger, command))
+        failure = refused("database_busy", Unavailable, setting=setting).by(getattr(ledger, command))
     assert failure.message.remedies == ()
 
 
@@ -205,7 +206,7 @@ def test_a_session_that_idles_too_long_in_its_transaction_is_not_taken_for_damag
 
     with Ledger(with_settings(db, application_name=name, **{setting: 200}), progress=idle_until_ended) as ledger:
         write = partial(ledger.import_files, book.file(TRADES + trade("A1", 7)))
-        failure = refused("server_timeout", Unavailable, setting=setting).by(
+        failure = refused("database_busy", Unavailable, setting=setting).by(
             write if command == "import" else ledger.verify
         )
     assert failure.message.remedies == ()

@@ -52,7 +52,7 @@ def test_an_upgrade_that_meets_a_damaged_event_changes_nothing(old, ledger):
     guard = "events_no_change ON events" if is_postgres(old) else "events_no_update"
     sql(old, f"DROP TRIGGER {guard}", "UPDATE events SET actor = 'x' WHERE seq = 30")
     before = sql(old, "SELECT * FROM audit_movements ORDER BY seq")
-    with refused("damaged_log", Unavailable) as failure:
+    with refused("database_damaged", Unavailable) as failure:
         ledger.init()
     assert failure.fields["damage"].fields["seq"] == 30
     assert sql(old, "SELECT version_num FROM alembic_version") == [("0001",)]
@@ -77,7 +77,7 @@ def test_the_roles_work_after_an_upgrade_without_new_grants(old, ledger, roles, 
 @on_postgresql
 def test_a_view_of_the_users_own_is_named_and_never_dropped(old, ledger):
     sql(old, "CREATE VIEW large_positions AS SELECT * FROM audit_positions WHERE quantity > 100")
-    with refused("dependent_view", Unavailable) as failure:
+    with refused("unsuitable_database", Unavailable) as failure:
         ledger.init()
     assert "large_positions" in failure.fields["detail"]
     sql(old, "DROP VIEW large_positions")

@@ -122,7 +122,7 @@ def test_a_download_holds_every_row_and_is_named_by_its_clocks(restated):
         ("positions?by=colour", 400, "by", "invalid_argument"),
         ("margin?from=soon", 400, "from", "invalid_argument"),
         ("status?format=csv", 400, "format", "unknown_argument"),
-        ("events?type=trade", 400, "type", "unknown_event_type"),
+        ("events?type=trade", 400, "type", "unknown_choice"),
         ("explain?account=ALPHA-1", 400, "contract", "missing_argument"),
         ("changes", 400, "since", "missing_argument"),
         ("actions/9/1999", 404, "", "unknown_notice"),

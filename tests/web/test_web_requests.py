@@ -33,8 +33,8 @@ def test_a_dry_run_that_is_sent_wrongly_is_refused_and_never_booked(post, house)
             ("", FORM, "dry_run=maybe", "invalid_argument"),
             ("", FORM, "dry_run=true&dry_run=false", "repeated_argument"),
             ("", FORM, "dry-run=", "unknown_argument"),
-            ("?dry_run=true", JSON, "{}", "query_string_on_post"),
-            ("?propose=true", FORM, "", "query_string_on_post"),
+            ("?dry_run=true", JSON, "{}", "malformed_request"),
+            ("?propose=true", FORM, "", "malformed_request"),
             ("", JSON, '{"dry_run": true, "dry_run": false}', "repeated_argument"),
             ("", JSON, '{"dry_run": null}', "invalid_argument"),
             ("", JSON, '{"dry_run": "true"}', "invalid_argument"),
@@ -44,7 +44,7 @@ def test_a_dry_run_that_is_sent_wrongly_is_refused_and_never_booked(post, house)
             ("", MULTIPART, f"--x--\r\n{DRY_RUN_PART}\r\n--x--", "malformed_request"),
             ("", MULTIPART, "--x\r\nno heading\r\n\r\ntrue\r\n--x--", "malformed_request"),
             ("", "multipart/form-data", f"{DRY_RUN_PART}\r\n--x--", "malformed_request"),
-            ("", MULTIPART, DRY_RUN_PART.replace('run"', 'run"; filename="a"') + "\r\n--x--", "unexpected_file"),
+            ("", MULTIPART, DRY_RUN_PART.replace('run"', 'run"; filename="a"') + "\r\n--x--", "invalid_argument"),
         ):
             answer = post(user, path + query, {"Content-Type": media_type}, content=body)
             assert (answer.status_code, answer.json()["faults"][0]["code"]) == (400, code), (path, body)
@@ -57,7 +57,7 @@ def test_fifty_files_and_a_layout_are_taken_and_one_more_is_refused(post):
     files = [("files", (f"{n}.csv", TRADES.replace("quantity", "Lots") + trade("A1", 1, date=EX))) for n in range(51)]
     layout = ("layout", ("layout.toml", '[column]\nquantity = "Lots"\n'))
     (fault,) = post("operator", "import", files=[*files, layout]).json()["faults"]
-    assert (fault["code"], fault["fields"]) == ("too_many_files", {"limit": 50})
+    assert (fault["code"], fault["fields"]) == ("request_too_large", {"limit": 50})
     assert post("operator", "import", files=[*files[:50], layout]).json()["appended"]["trade_recorded"] == 50
 
 

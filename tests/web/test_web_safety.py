@@ -89,7 +89,7 @@ def test_no_value_of_any_parameter_is_a_server_error(five_notices, client):
 @pytest.mark.parametrize("token", ["", " "])
 def test_serving_beyond_loopback_needs_a_token(monkeypatch, tmp_path, token):
     monkeypatch.setenv("LEDGER_TOKEN", token)
-    with refused("ledger_exposed", host="0.0.0.0"):  # with no database, it could not listen even if it tried
+    with refused("cannot_serve", host="0.0.0.0"):  # with no database, it could not listen even if it tried
         server.serve(str(tmp_path / "none.db"), host="0.0.0.0")
 
 
@@ -102,7 +102,7 @@ def test_a_missing_database_is_reported_and_not_created(tmp_path):
 def test_a_port_that_cannot_be_bound_is_refused(restated_db):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         for port in (taken.getsockname()[1], 65_536):
-            with refused("cannot_listen", port=port):
+            with refused("cannot_serve", port=port):
                 server.serve(restated_db, port=port)
 
 

@@ -198,7 +198,7 @@ def test_a_proxy_names_the_user_only_with_its_secret(client, house, serve):
 
 def test_a_proxy_with_no_long_secret_is_refused(house, monkeypatch):
     monkeypatch.setenv("LEDGER_PROXY_HEADER", PROXY.header)
-    with refused("sign_on_incomplete", length=len(PROXY.secret)):
+    with refused("cannot_serve", length=len(PROXY.secret)):
         server.serve(house.db, port=0)
 
 
