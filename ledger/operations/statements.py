@@ -9,7 +9,7 @@ from urllib.parse import quote
 from msgspec.structs import astuple
 
 from ledger.access.member_view import MemberView
-from ledger.checks.run import find_checks
+from ledger.checks.run import find_checks, latest_events
 from ledger.model import calendar
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message, Remedy
@@ -72,7 +72,7 @@ def write_statements(
 
 def _open_checks(query: Query) -> int:
     """In the whole book, since a check of a series or a notice names no member."""
-    found = find_checks(query.view, query.as_of, query.as_of)
+    found = find_checks(query.view, query.as_of, query.as_of, latest_events(query.view))
     return sum(not each.acknowledgement for each in found)
 
 

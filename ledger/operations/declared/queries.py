@@ -215,7 +215,9 @@ class Checks(BookFilters, Read["Report[CheckRow]"]):
     OPEN_TO_MEMBERS = True
     FINDING = "a check is open"
 
-    all: Annotated[bool, Takes(FLAG, "Also show the checks that were accepted.")] = False
+    all: Annotated[
+        bool, Takes(FLAG, "Also show the checks that were accepted, and examine every old trade and price.")
+    ] = False
     kind: Annotated[str | None, Takes(CHECK_KIND, "Only this kind, with every check listed.")] = None
 
     def run(self, query: "Query") -> "Report[CheckRow]":
