@@ -34,11 +34,15 @@ def rehash(db):
     sql(db, "BEGIN", *updates, "COMMIT")
 
 
+def _restate_and_drop_guards(book):
+    book.ledger.import_files(SAMPLES / "input", process_to="2015-06-30")
+    book.ledger.import_files(SAMPLES / "later")
+    drop_guards(book.db)
+
+
 @pytest.fixture
-def unguarded(five_notices, db):
-    five_notices.import_files(SAMPLES / "later")
-    drop_guards(db)
-    return five_notices
+def unguarded(filled):
+    return filled(_restate_and_drop_guards).ledger
 
 
 def test_the_database_refuses_to_change_the_log(five_notices, db):

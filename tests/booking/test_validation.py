@@ -9,6 +9,12 @@ pytestmark = pytest.mark.sqlite_alone
 RIGHTS = action("rights_issue; new = 1; held = 4; price = 35", top='spot = 60; new_codes = { ABCQ = "ABXQ" }')
 
 
+def innermost(message):
+    """A warning may hold a check, and a check may hold a finding."""
+    inner = message.fields.get("detail") or message.fields.get("finding")
+    return innermost(inner) if inner else message
+
+
 @pytest.mark.parametrize(
     ("text", "place", "code", "fields"),
     [
@@ -153,7 +159,7 @@ def test_a_trade_in_the_code_of_a_waiting_action_is_told_what_that_waits_for(boo
 )
 def test_a_likely_mistake_is_accepted_with_a_warning(book, text, code, fields):
     assert book.load(RIGHTS).warnings == []
-    warnings = [each.fields.get("detail", each) for each in book.load(text).warnings]  # a check is inside its warning
+    warnings = map(innermost, book.load(text).warnings)
     warning = next(each for each in warnings if each.code == code)
     assert warning.fields.items() >= fields.items()
     assert code != "no_side" or {"columns": {"side": "K/V"}} in hints_offered(warning)
@@ -161,4 +167,4 @@ def test_a_likely_mistake_is_accepted_with_a_warning(book, text, code, fields):
 
 def test_an_action_on_an_unknown_underlying_needs_attention_even_once_applied(book):
     book.process(action("split; ratio = 2", underlying="ABCQ"))
-    assert [row.detail.code for row in book.ledger.status().attention] == ["share_never_listed"]
+    assert [innermost(row.detail).code for row in book.ledger.status().attention] == ["share_never_listed"]

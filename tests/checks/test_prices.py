@@ -5,6 +5,7 @@ from decimal import Decimal
 
 import pytest
 from made_up import CONTRACTS, EX, EXPIRY, LDT, deal_rows, notice
+from openings import list_the_market
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -12,12 +13,15 @@ FUTURE = {"contract": "ABCQ", "expiry": EXPIRY}
 CALL, PUT = ({**FUTURE, "strike": 500, "right": right} for right in ("call", "put"))
 
 
-@pytest.fixture
-def ledger_at_540(book):
-    """The future settles at 540 on three days, and options at 500 are listed."""
-    book.load(CONTRACTS + "".join(f"ABCQ,ABC,{EXPIRY},500,{right},100\n" for right in ("call", "put")))
+def _settle_at_540(book):
+    list_the_market(book).load(CONTRACTS + "".join(f"ABCQ,ABC,{EXPIRY},500,{right},100\n" for right in ("call", "put")))
     book.ledger.import_rows([*mark(FUTURE, 540, LDT), *mark(FUTURE, 540, EX), *mark(FUTURE, 540, EXPIRY)])
-    return book.ledger
+
+
+@pytest.fixture
+def ledger_at_540(filled):
+    """The future settles at 540 on three days, and options at 500 are listed."""
+    return filled(_settle_at_540).ledger
 
 
 def mark(series, price, date=EX):

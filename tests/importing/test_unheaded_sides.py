@@ -1,7 +1,8 @@
 """A column that may give the side is pointed out even if it has no heading. All rows are made up."""
 
+from read_tables import find
+
 from ledger.model.errors import Faults
-from tests.importing.read_tables import find
 
 
 def warnings_for(tmp_path, headings, first, second):

@@ -153,7 +153,7 @@ def test_the_openapi_document_is_true_of_its_answers(declaration, planted, reque
         answers += (
             request_to(declaration, user, **{parameter["name"]: each}) for each in parameter["schema"].get("enum", ())
         )
-    # The planted ledger has no proposal. test_requests.py holds the answers about one to the document.
+    # The planted ledger has no proposal. A test below holds the answers about one to the document.
     assert answers[0].status_code == 200 or "{id}" in declaration.ROUTE, answers[0].text
     assert answers[1].json()["faults"][0]["code"] == "unknown_argument"
     for answer in answers:

@@ -6,6 +6,7 @@ from decimal import Decimal
 import pytest
 from harness import ROOT, advises, codes, refused
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, trade
+from openings import list_the_market
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -15,10 +16,13 @@ INTO = 'new_codes = { ABCQ = "XYZQ" }'
 EUREX = json.loads((ROOT / "tests" / "cases" / "ratio-method.json").read_text())["cases"]
 
 
+def _hold_futures_and_calls(book):
+    list_the_market(book).trades(trade("A1", 10), trade("A1", 4, option="60,call"))
+
+
 @pytest.fixture
-def held(book):
-    book.trades(trade("A1", 10), trade("A1", 4, option="60,call"))
-    return book
+def held(filled):
+    return filled(_hold_futures_and_calls)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """What holds for every book and every factor."""
 
+import shutil
 from fractions import Fraction
 
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from made_up import EX, action
 from openings import list_the_market
+from shortcuts import written_once
 
 from ledger import Ledger
 from ledger.rules.effect import scale
@@ -73,10 +75,9 @@ def test_value_is_kept_up_to_the_rounding_that_the_worksheet_reports(
     tmp_path_factory, step, before, after, positions, rounding
 ):
     folder = tmp_path_factory.mktemp("value")
-    with Ledger(folder / "ledger.db") as ledger:
-        list_the_market(Book(ledger, folder)).holds(**positions).process(
-            action(step, top=f'spot = 60; rounding = "{rounding}"')
-        )
+    listed = written_once(list_the_market, tmp_path_factory.getbasetemp()) / "ledger.db"
+    with Ledger(shutil.copy(listed, folder)) as ledger:
+        Book(ledger, folder).holds(**positions).process(action(step, top=f'spot = 60; rounding = "{rounding}"'))
         now = {row.account: row.quantity * Fraction(row.size) for row in ledger.positions(as_of=EX)}
         gains = {row.account: Fraction(row.rounding_gain) for row in ledger.action("N1").holdings}
     for account, held in positions.items():
