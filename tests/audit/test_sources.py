@@ -6,6 +6,7 @@ import shutil
 from itertools import islice
 from pathlib import Path
 
+import pytest
 from harness import ROOT, codes, refused, sql
 from made_up import DIVIDEND, LISTINGS, TRADES, deal, trade
 
@@ -14,6 +15,7 @@ from ledger.model import tracing
 from ledger.reports import events
 
 
+@pytest.mark.sqlite_alone
 def test_a_file_is_found_by_its_bytes_whatever_it_is_called(desks):
     shutil.copy("trades.csv", "renamed.csv")
     desks.run("import renamed.csv")  # it books nothing, so it is no source
@@ -137,6 +139,7 @@ def test_a_fact_of_the_first_release_has_no_source_and_does_not_book_again_with_
     assert desk.ledger.verify().ok
 
 
+@pytest.mark.sqlite_alone
 def test_a_statements_date_is_among_its_options(desks):
     desks.run(
         [

@@ -28,6 +28,7 @@ def day_file(date, quantity=5, ref="7", buyer="A1"):
 @pytest.mark.parametrize(
     ("reversed_refs", "undone_refs", "row"), [("O1", "", 2), ("O1 O2 O3", "", 2), ("", "O1", 3), ("O3", "O1 O2", 4)]
 )
+@pytest.mark.sqlite_alone
 def test_a_file_is_not_booked_under_other_refs_whatever_became_of_some_rows(desks, reversed_refs, undone_refs, row):
     desks.load(ORDERS, hints=BY_ORDER)
     for ref in reversed_refs.split():
@@ -102,6 +103,7 @@ def test_a_refusal_names_the_skipped_row_that_explains_it(desk):
     assert found[1].message.fields["row"] == 3
 
 
+@pytest.mark.sqlite_alone
 def test_a_trade_that_names_another_member_than_its_accounts_is_refused(desks):
     def trade(ref, date, member):
         return f"ref,date,account,member,contract,quantity,price\n{ref},{date},A1,{member},XYZQ,1,10\n"
@@ -159,6 +161,7 @@ def test_a_takeover_is_not_withdrawn_from_under_a_code_that_has_returned(desk, w
 
 
 @pytest.mark.parametrize("is_late", [True, False], ids=["late listing", "late notice"])
+@pytest.mark.sqlite_alone
 def test_a_code_that_an_action_gave_is_not_listed_on_another_underlying(desks, is_late):
     renaming = action('name_change; into = "NEW"', top='new_codes = { ABCQ = "NEWQ" }')
     listing = LISTINGS + "NEWQ,AAA,2020-09-17,,,100,2020-03-10,\n"
@@ -177,6 +180,7 @@ def test_a_deal_whose_date_was_corrected_is_not_booked_again_under_a_dated_ref(d
     assert (again.appended, again.skipped_because) == ({}, {"replaced since": 2, "already there": 2})
 
 
+@pytest.mark.sqlite_alone
 def test_a_dated_ref_whose_date_was_corrected_is_known_under_either_date(desks):
     desks.load(day_file("2020-03-03"), hints=JOINED)
     desks.load(day_file("2020-03-02", 8, ref="2020-03-03 7"), correct="wrong date")

@@ -17,6 +17,7 @@ def day_file(date, quantity=5, ref="7"):
     return TRADES + deal(ref, quantity, date, contract="XYZQ")
 
 
+@pytest.mark.sqlite_alone
 def test_a_file_that_comes_again_without_its_layout_is_refused(desks):
     desks.load(day_file("2020-03-03"), hints=JOINED)
     message = refused("booked_twice", options=ANY).by(desks.load, day_file("2020-03-03")).message
@@ -72,6 +73,7 @@ def test_a_trade_follows_a_corrected_notice_to_its_new_strike(desk):
     assert desk.holdings() == ["ABCQ 150", "ABCQ 80.00 12"]  # 40 x 1.5 - 48
 
 
+@pytest.mark.sqlite_alone
 def test_a_position_that_is_split_by_keeping_a_series_opens_a_check(desks):
     desks.process(DIVIDEND, sale(100))
     warning = desks.load(LARGER_DIVIDEND, keep_series=True).warnings[-1]
@@ -117,7 +119,8 @@ def test_a_kept_code_takes_the_size_of_the_corrected_rights_issue(desk):
 def test_a_balance_in_the_way_of_a_late_notice_is_undone(desk):
     statement = STATEMENT + f"A1,ABCQ,{EXPIRY},,,100\n"
     desk.load(statement, balances_on="2020-03-20", process_to="2020-04-01")
-    assert "balance" in refused("still_needed", series=ANY).by(desk.load, TAKEOVER).place
+    with refused("balance_after_termination", account="A1", date="2020-03-20"):
+        desk.load(TAKEOVER)
     desk.undo(*desk.rows("balances", "seq"))
     desk.load(TAKEOVER)
     assert desk.holdings() == []

@@ -45,6 +45,7 @@ def test_a_fact_is_undone_with_its_derived_events_and_can_come_again(desks, text
     assert book() == with_it
 
 
+@pytest.mark.sqlite_alone
 def test_what_a_correction_replaced_is_active_again_with_its_source(desks):
     first = desks.rows("events --ref T1", "seq")[0]
     desks.process(DIVIDEND)

@@ -48,6 +48,7 @@ def dividend(ledger):
     assert ledger.import_action(notice(), process_to=LATER).checks == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_missing_side_is_unbalanced_until_it_comes(held):
     ledger, (buy, sale) = held.ledger, deal_rows("T9", 20)
     check = only(ledger, ledger.import_rows([buy]), "unbalanced")
@@ -58,6 +59,7 @@ def test_a_missing_side_is_unbalanced_until_it_comes(held):
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_legs_that_do_not_net_are_unbalanced(held):
     legs = deal_rows("D", -30, buyer="B1", seller=None, leg="1") + deal_rows("D", 10, seller=None, leg="2")
     only(held.ledger, held.ledger.import_rows(legs), "unbalanced")
@@ -79,6 +81,7 @@ def test_openings_that_meet_across_an_action_balance(book):
     assert kinds(book.ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("T1", 2), deal_rows("T2", 2, buyer="A2"))  # 2.4 and 2.4 against 4.8
@@ -96,6 +99,7 @@ def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(b
     ],
 )
 @pytest.mark.parametrize("kind", ["exercise", "assignment"])
+@pytest.mark.sqlite_alone
 def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, code, kind):
     receipt = held.ledger.import_rows(deal_rows("X", kind=kind, **terms))
     assert [(row.kind, row.account) for row in sorted(receipt.checks, key=lambda row: row.account)] == [
@@ -107,12 +111,14 @@ def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, code, kind)
     follow_the_undo(held.ledger, check)
 
 
+@pytest.mark.sqlite_alone
 def test_an_exercise_of_what_was_bought_that_day_and_then_ported_is_in_order(held):
     port = [{"date": LDT, "from_account": "A1", "to_account": "A2"}]
     rows = deal_rows("T", 20, strike=120) + deal_rows("X", -50, strike=120, kind="exercise")
     assert held.ledger.import_rows(rows, port, process_to=LATER).checks == []
 
 
+@pytest.mark.sqlite_alone
 def test_delivers_added_over_a_past_exercise_would_book_its_future_twice(held):
     ledger = held.ledger
     rows = deal_rows("X", -10, strike=120, kind="exercise") + deal_rows("XF", 10, price=120)
@@ -124,6 +130,7 @@ def test_delivers_added_over_a_past_exercise_would_book_its_future_twice(held):
     assert held.positions(account="A1") == ["A1 ABCQ x100 110", "A1 ABCQ 120.00 x100 30"]
 
 
+@pytest.mark.sqlite_alone
 def test_a_trade_in_a_strike_that_an_action_emptied(held):
     ledger = held.ledger
     dividend(ledger)
@@ -179,6 +186,7 @@ def test_the_standard_code_goes_on_after_a_rights_issue_and_a_strike_that_a_spli
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
     ledger = held.ledger
     dividend(ledger)
@@ -196,6 +204,7 @@ def test_a_transfer_may_turn_its_receiver_from_short_to_long(held):
     assert held.ledger.import_rows(rows).checks == []
 
 
+@pytest.mark.sqlite_alone
 def test_an_account_trades_after_its_port(held):
     ledger, port = held.ledger, {"date": LDT, "from_account": "A1", "to_account": "A2"}
     ledger.import_rows([port], process_to=LATER)
@@ -204,12 +213,14 @@ def test_an_account_trades_after_its_port(held):
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_accounts_that_swap_go_on_trading(held):
     ports = [{"date": LDT, "from_account": one, "to_account": other} for one, other in (("A1", "A2"), ("A2", "A1"))]
     assert held.ledger.import_rows(ports, deal_rows("T", 5, date=EX), process_to=LATER).checks == []
 
 
 @pytest.mark.parametrize("second", [{"date": "2020-01-15"}, {"kind": "opening"}])
+@pytest.mark.sqlite_alone
 def test_an_opening_counts_twice_with_the_trade_behind_it_or_with_another(book, second):
     ledger = book.ledger
     assert ledger.import_rows(deal_rows("O", 100, kind="opening")).checks == []
@@ -224,6 +235,7 @@ def test_one_house_may_be_the_other_side_of_many_openings(book):
     assert book.ledger.import_rows(rows).checks == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_statement_is_unexplained_while_a_notice_is_missing(held):
     ledger = held.ledger
     statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
@@ -238,6 +250,7 @@ def statement_of(**held):
     return [{"account": name, **FUTURE, "quantity": quantity} for name, quantity in held.items()]
 
 
+@pytest.mark.sqlite_alone
 def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("T", 20), statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER)
@@ -248,6 +261,7 @@ def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_trade_that_was_corrected_or_undone_does_not_come_before_a_first_statement(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("U", 5))
@@ -272,6 +286,7 @@ def test_members_statements_warn_of_an_open_check(held, tmp_path):
     assert (warned(LDT), warned(EX)) == (False, True)
 
 
+@pytest.mark.sqlite_alone
 def test_a_first_statement_is_simply_the_start(book):
     statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
     assert book.ledger.import_rows(statement, balances_on=LDT, process_to=LATER).checks == []
@@ -286,6 +301,7 @@ def test_a_first_statement_is_simply_the_start(book):
         (LATER, {"replaces": "N1"}, []),
     ],
 )
+@pytest.mark.sqlite_alone
 def test_one_type_of_step_twice_within_thirty_days(held, ex_date, top, found):
     held.ledger.import_action(notice(type="split", ratio=2))
     opened = held.ledger.import_action(notice("N2", "split", ex_date, top, ratio=2)).checks
@@ -340,6 +356,7 @@ def test_a_takeovers_price_in_cents(held, prices):
 
 
 @pytest.mark.parametrize("prices", [closes, settlements])
+@pytest.mark.sqlite_alone
 def test_a_notice_that_the_prices_do_not_bear_out(held, prices):
     ledger = held.ledger
     ledger.import_rows(prices(120, 120, 100))
@@ -349,6 +366,7 @@ def test_a_notice_that_the_prices_do_not_bear_out(held, prices):
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_returning_ticker_is_not_compared_with_the_company_that_was_taken_over(held):
     held.ledger.import_action(notice(type="takeover", price=130), process_to=LATER)
     assert held.ledger.import_rows(closes(120, 120, 4)).checks == []
@@ -378,6 +396,7 @@ def test_a_spot_in_cents(held):
     assert only(held.ledger, held.ledger.import_action(notice(top={"spot": 12000})), "price_jump").notice == "N1"
 
 
+@pytest.mark.sqlite_alone
 def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
     def settle(*prices, **series):
         prices = zip((LDT, EX), prices, strict=True)
@@ -387,6 +406,7 @@ def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
     only(held.ledger, settle(120, 1200), "price_jump")
 
 
+@pytest.mark.sqlite_alone
 def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
     set_clock("2020-03-06 10:00")  # a Friday
     accounts = [{"account": name, "member": "A", "kind": "client"} for name in ("A1", "B1")]
@@ -402,6 +422,7 @@ def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
     ("ex_date", "last_day", "traded", "also"),
     [("2020-03-09", None, "2020-03-07", ["calendar"]), (EX, "2020-03-02", LDT, [])],
 )
+@pytest.mark.sqlite_alone
 def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, last_day, traded, also):
     ledger = held.ledger
     given = notice(ex_date=ex_date, top={"last_day_to_trade": last_day} if last_day else {})
@@ -434,6 +455,7 @@ def test_a_date_outside_the_calendars_years(held):
     assert check.detail.code == "unknown_holidays"
 
 
+@pytest.mark.sqlite_alone
 def test_an_undated_listing_falls_under_a_past_takeover(held):
     ledger, listing = held.ledger, {"contract": "ABCQ", "underlying": "ABC", "expiry": "2024-06-20", "size": 100}
     assert ledger.import_action(notice(type="takeover", price=130), process_to=LATER).checks == []
@@ -442,6 +464,7 @@ def test_an_undated_listing_falls_under_a_past_takeover(held):
     assert kinds(ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_processing_reaches_a_series_that_a_file_lists_later_with_another_size(held):
     ledger, call = held.ledger, {**FUTURE, "underlying": "ABC", "strike": 100, "right": "call"}
     ledger.import_action(notice())
@@ -457,6 +480,7 @@ def test_processing_reaches_a_series_that_a_file_lists_later_with_another_size(h
         ({"type": "split", "ratio": 2}, 200, []),
     ],
 )
+@pytest.mark.sqlite_alone
 def test_a_size_listed_from_an_ex_date_must_be_the_one_that_the_notice_gives(held, step, size, found):
     ledger = held.ledger
     ledger.import_action(notice(top={"rulebook": "nse"}, **step))
@@ -464,6 +488,7 @@ def test_a_size_listed_from_an_ex_date_must_be_the_one_that_the_notice_gives(hel
     assert kinds(ledger.process(LATER).checks) == found
 
 
+@pytest.mark.sqlite_alone
 def test_a_trade_revives_a_temporary_code(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("T1", 10))

@@ -3,6 +3,7 @@
 import json
 from decimal import Decimal
 
+import pytest
 from harness import SAMPLES, codes, refused, rows_of
 from made_up import CONTRACTS, EX, EXPIRY, LATER, LDT, action, prices, trade
 
@@ -15,6 +16,7 @@ def margins(book, **question):
     return [(row.account, row.margin) for row in book.ledger.margin(**question)]
 
 
+@pytest.mark.sqlite_alone
 def test_the_two_worked_cases_come_out_to_the_cent(five_notices):
     five_notices.import_files(SAMPLES / "settlements")
     (ihg,) = five_notices.margin(as_of="2014-07-01", account="ALPHA-1", contract="IHGG")
@@ -34,6 +36,7 @@ def test_the_samples_price_every_ex_date(tmp_path):
             assert codes(report.warnings) == (["total_not_zero"] if sum(row.margin for row in report) else [])
 
 
+@pytest.mark.sqlite_alone
 def test_a_price_is_corrected_like_any_fact_and_the_past_answer_stays(book):
     book.holds(A1=10, B1=-10)
     called = book.load(prices({LDT: 11, EX: 12})).head.seq
@@ -99,6 +102,7 @@ def test_a_takeover_is_paid_on_its_day_and_not_on_the_next(quick_book):
     assert margins(quick_book, as_of=NEXT_DAY) == []
 
 
+@pytest.mark.sqlite_alone
 def test_each_underlying_starts_at_its_own_last_price(book):
     book.holds(A1=1).trades(trade("A1", 1, contract="XYZQ"))
     book.load(prices({LDT: 10, EX: 11, NEXT_DAY: 13}), prices({LDT: 20, NEXT_DAY: 25}, "XYZQ"))
@@ -196,6 +200,7 @@ def test_the_command_exits_1_while_a_price_is_missing(quick_book):
     assert json.loads(result.stdout)["rows"][0]["margin"] == "-5.00"
 
 
+@pytest.mark.sqlite_alone
 def test_a_future_that_was_traded_in_cents_is_warned_of(book):
     book.load(prices({LDT: 11, EX: 110}))
     book.trades(trade("A1", 5, ref="FAIR"), trade("B1", -5, ref="FAIR"))

@@ -33,23 +33,27 @@ def test_a_time_picks_what_had_been_recorded_by_then(two_days, known_at, positio
     assert two_days.position(known_at=known_at) == position
 
 
+@pytest.mark.sqlite_alone
 def test_events_carry_their_time_in_utc_and_their_actor(two_days):
     last = two_days.ledger.events(type="trade_recorded").rows[-1]
     assert (last.recorded_at, last.actor, str(last.effective_date)) == ("2020-03-04T10:00:00.000000Z", "tests", LDT)
 
 
+@pytest.mark.sqlite_alone
 def test_a_clock_set_back_cannot_put_an_event_before_an_earlier_one(two_days, set_clock):
     set_clock("2020-01-01")
     assert two_days.trades(trade("A1", 1)).warnings[0].code == "clock_behind"
     assert two_days.ledger.events().rows[-1].recorded_at == "2020-03-04T10:00:00.000000Z"
 
 
+@pytest.mark.sqlite_alone
 def test_a_writes_last_trade_is_known_at_its_own_number_though_its_source_follows(book):
     last_trade = book.holds(A1=5).ledger.events(type="trade_recorded").rows[-1].seq
     book.holds(A1=1)
     assert book.position(known_at=last_trade) == 5
 
 
+@pytest.mark.sqlite_alone
 def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
     before = book.head
     after = book.holds(A1=1, A2=1, A3=1).head
@@ -60,6 +64,7 @@ def test_a_number_inside_a_transaction_means_the_end_of_the_one_before(book):
         book.ledger.positions(known_at=after + 1)
 
 
+@pytest.mark.sqlite_alone
 def test_processing_reaches_the_next_business_day_and_no_further(book, set_clock):
     set_clock("2020-04-09 12:00")  # the Thursday before Easter
     with refused("too_far_ahead", limit="2020-04-14"):
@@ -74,6 +79,7 @@ def test_the_calendar_knows_election_days(day, before):
     assert str(business_day_before(dt.date.fromisoformat(day))) == before
 
 
+@pytest.mark.sqlite_alone
 def test_a_position_shows_through_its_expiry_and_is_closed_the_day_after(book):
     book.holds(A1=10).process(to="2020-06-19")
     assert (book.position(as_of=EXPIRY), book.position(as_of="2020-06-19")) == (10, 0)
@@ -82,6 +88,7 @@ def test_a_position_shows_through_its_expiry_and_is_closed_the_day_after(book):
     ]
 
 
+@pytest.mark.sqlite_alone
 def test_a_query_past_an_unapplied_action_warns_of_it(book):
     book.load(TRADES + trade("A1", 10), action("split; ratio = 2"))
     assert book.ledger.positions(as_of=LDT).warnings == []

@@ -30,6 +30,7 @@ def test_a_filter_that_matches_nothing_says_so(five_notices):
     assert (warning.code, warning.fields) == ("unknown_account", {"account": "ALPHA-9"})
 
 
+@pytest.mark.sqlite_alone
 def test_totals_keep_longs_and_shorts_apart(five_notices):
     by_member = five_notices.totals("member", as_of="2014-07-01", contract="IHGG")
     assert [(row.member, row.long, row.short) for row in by_member] == [
@@ -64,6 +65,7 @@ def test_explain_shows_the_arithmetic_and_who_recorded_it(five_notices):
     ]
 
 
+@pytest.mark.sqlite_alone
 def test_explain_follows_codes_strikes_and_nominations_back_to_the_trades(five_notices):
     future = five_notices.explain("BRAVO-H", "ITXQ", right="future", as_of="2014-03-31").rows
     assert [(row.account, row.contract, row.ref) for row in future[:2]] == [
@@ -75,6 +77,7 @@ def test_explain_follows_codes_strikes_and_nominations_back_to_the_trades(five_n
     assert [(str(row.strike), row.quantity) for row in option] == [("50.00", 12), ("50.00", -12), ("45.45", 12)]
 
 
+@pytest.mark.sqlite_alone
 def test_explain_shows_reversed_events_on_request(five_notices):
     five_notices.import_files(SAMPLES / "later")
     plain, whole = (
@@ -128,6 +131,7 @@ def test_explain_adds_up_to_positions(new_db, tmp_path, early, late, first, seco
         ("ALPHA-1,IHGG,7\nALPHA-1,ITXQ,40\n", ["None"]),
     ],
 )
+@pytest.mark.sqlite_alone
 def test_reconcile_hints_at_an_evident_cause(five_notices, tmp_path, rows, hints):
     (tmp_path / "theirs.csv").write_text("account,contract,quantity\n" + rows)
     breaks = five_notices.reconcile(tmp_path / "theirs.csv", as_of="2014-07-01", account="ALPHA-1")
@@ -183,6 +187,7 @@ def advised_dates(book, since, **where):
     return [str(each.remedies[0].arguments["as_of"]) for each in warnings if each.code == "changes_on_other_date"]
 
 
+@pytest.mark.sqlite_alone
 def test_changes_advises_only_a_date_on_which_the_same_question_shows_a_change(book):
     start = book.head
     book.trades(trade("B1", 2, ref="BUST", date="2020-03-02"), trade("A1", 5), trade("A2", 1, date=EX))
@@ -207,6 +212,7 @@ def test_another_size_is_a_break(book):
     assert (row.difference, row.hint) == (0, "the file's size is 111, and the ledger's 100")
 
 
+@pytest.mark.sqlite_alone
 def test_explain_says_where_a_closed_position_went(book, five_notices):
     assert "in BRAVO-H, by nomination" in five_notices.explain("BRAVO-2", "ITUQ", as_of="2014-03-31").rows[-1].working
     book.trades(trade("A1", 4, option="60,call"))

@@ -123,6 +123,7 @@ def test_a_dividend_that_takes_a_listed_strike_to_zero_is_refused(book):
     assert codes(refusal.faults) == ["dividend_not_below_strike"]
 
 
+@pytest.mark.sqlite_alone
 def test_each_query_and_view_has_the_size_of_its_own_date(ledger, db, tmp_path):
     book, shares = list_the_market(Book(ledger, tmp_path)), Hints(unit="shares")
     before = book.holds(A1=10).head
