@@ -9,7 +9,7 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import live_feed
+from benchmarks import expiry, live_feed
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -218,6 +218,7 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "console": console,
     "start-up": start_up,
     "ex-date": ex_date,
+    "expiry": expiry.expiring,
     "whole-log": whole_log,
     "history": history,
     "day": days_file,

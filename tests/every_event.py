@@ -28,6 +28,13 @@ def add_every_other_type_of_event(ledger):
         [{"underlying": "EVR", "date": "2015-06-11", "close": "51.00"}],
         source="made-up rows",
     )
+    expiring = {"contract": "EXPQ", "expiry": "2015-06-10", "strike": 50, "right": "call"}
+    ledger.import_rows(
+        [{**expiring, "underlying": "EXP", "size": 100, "delivers": "cash", "auto_exercise": 0}],
+        deal("E5", expiring, 2),
+        [{"underlying": "EXP", "date": "2015-06-10", "close": "54.00"}],
+        source="made-up rows",
+    )
     ledger.import_rows([{"account": "ECHO-1", **future, "quantity": 15}], balances_on="2015-06-12")
     ledger.undo(ledger.reverse("E2", "busted").head.seq, "the wrong ref", whole_write=True)
     split = {"underlying": "EVR", "ex_date": "2015-06-15", "step": [{"type": "split", "ratio": 2}]}

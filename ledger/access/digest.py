@@ -13,6 +13,8 @@ from ledger.model.events import Event, EventReversed, ProcessingAdvanced, Source
 from ledger.model.facts import Fact
 from ledger.store.queries.access import Stored
 
+_ADDED_SINCE_1_1 = "future_expiry", "auto_exercise"
+
 
 def is_asked_for(event: Event) -> bool:
     """Whether a person asked for this event. The others follow from what was asked."""
@@ -46,8 +48,13 @@ def _digest(write: list[Stored], first_number: int) -> str:
     return hashlib.sha256("\n".join(sorted(_content(each, numbers) for each in facts)).encode()).hexdigest()
 
 
+def _without_newer_fields(fields: dict[str, object]) -> dict[str, object]:
+    """An event now has these fields even where they are empty. It had none when release 1.1.0 proposed it."""
+    return {name: value for name, value in fields.items() if value is not None or name not in _ADDED_SINCE_1_1}
+
+
 def _content(stored: Stored, numbers: dict[int, int]) -> str:
-    fields = json.loads(stored.payload)
+    fields = json.loads(stored.payload, object_hook=_without_newer_fields)
     if isinstance(stored.event, EventReversed):
         fields["reverses"] = numbers.get(stored.event.reverses, stored.event.reverses)
     incidental = ["cause", "reason"]

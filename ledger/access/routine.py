@@ -10,7 +10,7 @@ from functools import cached_property
 
 from ledger.model import calendar
 from ledger.model.affected import Spot
-from ledger.model.derived import ActionWaiting, PositionDelivered, PositionMoved
+from ledger.model.derived import ActionWaiting, Phase, PositionDelivered, PositionMoved
 from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_derived, subject_of
 from ledger.model.facts import Fact, NominationRecorded
 from ledger.model.messages import Message
@@ -71,6 +71,9 @@ class Routine:
         return None
 
     def _restates(self, derived: Event) -> bool:
+        moved = subject_of(derived)
+        if isinstance(moved, PositionMoved) and moved.phase() in (Phase.EXERCISE, Phase.AUTOMATIC_DELIVERY):
+            return False  # It follows from the day's own trades, instructions and final price.
         if isinstance(derived, EventReversed):
             return not isinstance(derived.event, ActionWaiting)
         if isinstance(derived, PositionDelivered):  # it is part of the exercise itself

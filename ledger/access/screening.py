@@ -22,7 +22,13 @@ from ledger.store.view import Codes, LedgerView
 
 WITHHELD = "(withheld)"
 HELD_UP = "The clearing house has still to complete it."
-_NAME_ONE_ACCOUNT = facts.TradeRecorded, derived.PositionExpired, derived.PositionDelivered, derived.PositionUnexplained
+_NAME_ONE_ACCOUNT = (
+    facts.TradeRecorded,
+    derived.PositionExpired,
+    derived.PositionDelivered,
+    derived.PositionExercised,
+    derived.PositionUnexplained,
+)
 
 
 class Ownership:
@@ -161,6 +167,8 @@ class ScreenedView(LedgerView):
                 )
             case facts.AccountOpened():
                 return own.screened(event)
+            case derived.PositionAssigned():  # Its arithmetic holds the other members' shorts.
+                return replace(event, pro_rata=None)
             case _ if isinstance(event, _NAME_ONE_ACCOUNT):
                 return event
             case facts.BalanceRecorded() if own.owns(event.account, day):

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import Any, Literal, NamedTuple, cast
 
 from ledger.model import calendar, tracing
-from ledger.model.affected import Affected, ListedSeries, Membership, Notice, SeriesAtClose, Spot
+from ledger.model.affected import Affected, FuturePrice, ListedSeries, Membership, Notice, SeriesAtClose, Spot
 from ledger.model.derived import ActionWaiting, ContractTerminated, PositionAdjusted, PositionExpired, PositionMoved
 from ledger.model.errors import Faults
 from ledger.model.events import (
@@ -114,6 +114,7 @@ class Changes:
         self.codes: set[str] = set()  # in which a listing or a termination came or went
         self.withdrawn: list[AccountOpened | ActionAnnounced] = []
         self.exercises: set[str] = set()  # their refs
+        self.abandonments: dict[int, TradeRecorded] = {}
         self.has_legs = False
         self.has_waiting_action = False
 
@@ -159,6 +160,7 @@ class Changes:
         self.has_legs = self.has_legs or any(map(attrgetter("leg"), trades))
         if set(map(attrgetter("kind"), trades)) != {"trade"}:
             self.exercises.update(trade.ref for trade in trades if trade.is_exercise)
+            self.abandonments |= {seq: each for seq, each in enumerate(trades, first) if each.kind == "abandon"}
         dates, series = list(map(attrgetter("date"), trades)), list(map(attrgetter("series"), trades))
         for each, day, price in set(zip(series, dates, map(attrgetter("price"), trades), strict=True)):
             ends = self.prices_traded.setdefault((each, day), ())
@@ -243,6 +245,8 @@ class Changes:
     def _matters(self, affected: Affected, is_withdrawn: bool) -> bool:
         if isinstance(affected, Spot):
             return affected in self._spots_needed()
+        if isinstance(affected, FuturePrice):  # A later date will be worked out when it is processed.
+            return self.is_past(affected.date)
         return is_withdrawn or not (isinstance(affected, Membership) and affected.only_if_withdrawn)
 
     def _revise(self, day: dt.date, series: Series, is_ex_date: bool = False) -> None:

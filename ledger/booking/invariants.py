@@ -25,6 +25,7 @@ from ledger.model.tables import SeriesTerms
 from ledger.processor.day import derived_events
 from ledger.rules.listings import overlapping
 from ledger.store.queries import dependants, reach
+from ledger.store.queries.expiry import how_to_deliver
 from ledger.store.queries.movements import exercises_in
 from ledger.store.queries.processor_input import Window
 from ledger.store.queries.versions import versions
@@ -199,22 +200,22 @@ def exercises_can_deliver(view: LedgerView, changes: Changes) -> Iterator[Violat
         return
     rows = [each for each in versions(view, TradeRecorded, ref=refs) if each.is_active]
     legs = {(trade.ref, trade.account, trade.series): seq for seq, trade, *_ in rows}
-    options = {each.fact.series for each in rows}
-    timeline = view.timeline(view.numbered(options | {each.future for each in options}))
+    timeline = view.timeline(view.numbered({each.fact.series for each in rows}))
     for seq, trade, *_ in rows:
         period = timeline.listed(trade.series, trade.date)
-        if not (trade.is_exercise and period and period.listing.delivers):
+        if not (trade.is_exercise and period and period.listing.delivers == "future"):
             continue
-        future = trade.series.future
+        future = period.listing.future
         if leg := legs.get((trade.ref, trade.account, future)):
             template = "{option} delivers {future} by itself, so this deal would book it twice. Remove that leg."
             message = Message("booked_twice", template, option=trade.series, future=future, ref=trade.ref)
             yield Violation(message, trade.describe(), leg if leg > changes.began_at else seq, "contract")
-        elif not timeline.listed(future, trade.date):
+        elif not view.timeline(view.numbered([future])).listed(future, trade.date):
             message = Message(
                 "future_not_listed",
-                "It delivers {future}, which would not be listed on {date}. If it is real, list that future.",
-                *([undo("If not, undo it first", seq)] if seq <= changes.began_at else []),
+                "It delivers {future}, which would not be listed on {date}.",
+                *how_to_deliver(view, period.listing, trade.date),
+                *([undo("If the exercise is wrong, undo it first", seq)] if seq <= changes.began_at else []),
                 future=future,
                 contract=future.contract,
                 date=trade.date,
@@ -222,16 +223,21 @@ def exercises_can_deliver(view: LedgerView, changes: Changes) -> Iterator[Violat
             yield Violation(message, trade.describe(), seq, "contract")
 
 
+def abandonments_are_at_expiry(view: LedgerView, changes: Changes) -> Iterator[Violation]:
+    for seq, trade in changes.abandonments.items():
+        if trade.series.right is None or trade.date != trade.series.expiry:
+            template = "Only an option can be abandoned, and only on its expiry date. This is {series}, on {date}."
+            message = Message("inconsistent_row", template, series=trade.series, date=trade.date)
+            yield Violation(message, trade.describe(), seq, "kind")
+
+
 def _exercises_in_doubt(view: LedgerView, changes: Changes) -> set[str]:
     """The refs of those that are new, that may have gained a leg, or whose option or future lost its listing."""
     refs = set(changes.exercises)
     if changes.has_legs or changes.correction:  # no other write can add to a deal
         refs |= dependants.exercises_added_to(view, changes.began_at)
-    if futures := {each.future for each in changes.delisted}:
-        codes, first_expiry = {each.contract for each in futures}, min(each.expiry for each in futures)
-        in_codes = view.named(view.series(codes, expiring_from=first_expiry))
-        options = [number for number, each in in_codes.items() if each.future in futures]
-        refs |= {trade.ref for trade in exercises_in(view, options).values()}
+    if codes := {each.contract for each in changes.delisted}:
+        refs |= {trade.ref for trade in exercises_in(view, view.series(codes)).values()}
     return refs
 
 
@@ -325,6 +331,7 @@ OF_THE_FACTS: tuple[Invariant, ...] = dependencies_remain, notices_do_not_confli
 OF_THE_RESULT: tuple[Invariant, ...] = (
     series_are_listed,
     exercises_can_deliver,
+    abandonments_are_at_expiry,
     listings_do_not_overlap,
     codes_from_actions_have_one_underlying,
 )

@@ -9,13 +9,24 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, get_args
 
 from ledger.booking.context import Changes, Pending
-from ledger.model.affected import AccountAtClose, Affected, Listing, Membership, Notice, SeriesAtClose, Shares, Spot
+from ledger.model.affected import (
+    AccountAtClose,
+    Affected,
+    FuturePrice,
+    Listing,
+    Membership,
+    Notice,
+    SeriesAtClose,
+    Shares,
+    Spot,
+)
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.rules.plan import changes_in_place
 from ledger.store.queries import reach
+from ledger.store.queries.expiry import automatic_expiries
 from ledger.store.view import LedgerView
 
 
@@ -130,6 +141,8 @@ def _of_listings(view: LedgerView, affected: dict[Listing, int], since: int) -> 
         dates = [each.date for each in own if _is_changed_by(each, listing, codes_given.get(each.notice, set()))]
         if listing.series in named_before or any(each.underlying in at_fault for each in own):
             dates.append(listing.date)
+        if listing.series.right is None and (listing.underlying, listing.series.expiry) in automatic_expiries(view):
+            dates.append(listing.series.expiry)  # Its price takes the place of the share's close, as the final price.
         if dates:
             yield Trigger({listing.underlying}, min(dates), cause)
 
@@ -164,6 +177,18 @@ def _of_spots(view: LedgerView, affected: dict[Spot, int], since: int) -> Iterat
     for each in notices.in_force():
         if cause := affected.get(Spot(each.underlying, each.last_day_to_trade)):
             yield from _by_action(notices, each.notice, cause)
+    for spot in affected.keys() & automatic_expiries(view):
+        yield Trigger({spot[0]}, spot[1], affected[Spot(*spot)])
+
+
+def _of_future_prices(view: LedgerView, affected: dict[FuturePrice, int], since: int) -> Iterator[Trigger]:
+    expiries = automatic_expiries(view)
+    dates = {day for _, day in expiries}
+    on_an_expiry = {price: cause for price, cause in affected.items() if price.date in dates}
+    timeline = view.timeline(view.numbered(price.future for price in on_an_expiry))
+    for (future, day), cause in on_an_expiry.items():
+        if (period := timeline.listed(future, day)) and (period.listing.underlying, day) in expiries:
+            yield Trigger({period.listing.underlying}, day, cause)
 
 
 def _of_membership(view: LedgerView, affected: dict[Membership, int], since: int) -> Iterator[Trigger]:
@@ -186,6 +211,7 @@ _REACH: dict[type, Callable[[LedgerView, Any, int], Iterator[Trigger]]] = {
     Shares: _of_shares,
     Notice: _of_notices,
     Spot: _of_spots,
+    FuturePrice: _of_future_prices,
     Membership: _of_membership,
 }
 if _REACH.keys() != set(get_args(Affected)):

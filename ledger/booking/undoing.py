@@ -10,7 +10,9 @@ from ledger.booking.deduplication import undo
 from ledger.booking.lookups import Dependencies
 from ledger.model.derived import (
     ContractTerminated,
+    PositionAssigned,
     PositionDelivered,
+    PositionExercised,
     PositionExpired,
     PositionPorted,
     PositionUnexplained,
@@ -175,6 +177,8 @@ _DO_IT_AGAIN = Remedy("Import the fact again, or repeat the reversal or cancella
 _DERIVED_FROM: dict[type, str] = {
     PositionExpired: "the series' listing and its trades",
     PositionDelivered: "an exercise or assignment",
+    PositionExercised: "the option's listing and its final price",
+    PositionAssigned: "that date's exercises",
     PositionPorted: "that date's port",
     PositionUnexplained: "that date's balance",
     ContractTerminated: "the last trade in the code, and a later trade would overturn it",

@@ -153,7 +153,8 @@ def _unprocessed_adjustment(view: LedgerView, timeline: Timeline, terms: SeriesT
 
 def timeline_of(view: LedgerView, changes: Changes) -> Timeline:
     """The timeline of each series that the write uses or takes away, and of the futures that those may deliver."""
-    return view.timeline(view.numbered({*changes.used, *changes.delisted, *(each.future for each in changes.delisted)}))
+    futures = (listing.future for listings in changes.delisted.values() for listing in listings)
+    return view.timeline(view.numbered({*changes.used, *changes.delisted, *futures}))
 
 
 def unlisted_uses(view: LedgerView, changes: Changes, timeline: Timeline, series: Series) -> dict[int, Any]:
@@ -200,8 +201,8 @@ def listings_to_keep(view: LedgerView, changes: Changes, done: Collection[Contra
         if uses := unlisted_uses(view, changes, timeline, series).values():
             kept += filter(None, [_lost_listing(changes, series, min(each.date for each in uses), done)])
     for listing in list(kept):
-        if listing.delivers and not timeline.listed(listing.series.future, listing.date):
-            kept += filter(None, [_lost_listing(changes, listing.series.future, listing.date, done)])
+        if listing.delivers == "future" and not timeline.listed(listing.future, listing.date):
+            kept += filter(None, [_lost_listing(changes, listing.future, listing.date, done)])
     return list(dict.fromkeys(kept))
 
 

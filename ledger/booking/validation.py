@@ -105,12 +105,24 @@ def book_listings(source: Source) -> None:
             repeated = _same_from_an_action(listing, from_actions)
             if repeated is None:
                 listings.offer(listing, row)
-            elif (listing.delivers, listing.currency) == (repeated.delivers, repeated.currency):
+            elif _inherited_terms(listing) == _inherited_terms(repeated):
                 source.skip()
             else:
                 remedy = Remedy("An action lists it on the terms of the series that it adjusts, so correct that one")
-                source.skip_as_differing(row, repeated, "delivers or currency", remedy)
+                source.skip_as_differing(row, repeated, "currency, delivers, future_expiry or auto_exercise", remedy)
         listings.deduplicator.save()
+
+
+def _inherited_terms(listing: ContractListed) -> tuple[object, ...]:
+    return listing.currency, listing.delivers, listing.future, listing.auto_exercise
+
+
+def _as_read_by(listing: ContractListed, format: int) -> ContractListed:
+    """The listing as the release that wrote this format would have read its row, passing over the newer terms."""
+    if format < 3:
+        delivers = listing.delivers if listing.delivers == "future" else None
+        listing = replace(listing, delivers=delivers, future_expiry=None, auto_exercise=None)
+    return replace(listing, date=BEGINNING, delivers=None) if format < 2 else listing
 
 
 def _same_from_an_action(listing: ContractListed, timeline: Timeline) -> ContractListed | None:
@@ -135,10 +147,11 @@ class _Listings:
     def offer(self, listing: ContractListed, row: int) -> None:
         deduplicator, others = self.deduplicator, self._by_series[listing.series]
         met = [each for each in others if deduplicator.is_active(each) and self._meets(each, listing)]
-        as_first_read = replace(listing, date=BEGINNING, delivers=None)  # release 1.0.0 ignored those two columns
-        if not self._correction and any(each.format == 1 and each.fact == as_first_read != listing for each in met):
-            self._source.skip_as_differing(row, as_first_read, "valid_from or delivers", _ADD_BY_CORRECTION)
-            return
+        for each in () if self._correction else met:
+            if each.fact == _as_read_by(listing, each.format) != listing:
+                columns = "valid_from, delivers, future_expiry or auto_exercise"
+                self._source.skip_as_differing(row, each.fact, columns, _ADD_BY_CORRECTION)
+                return
         if not deduplicator.is_wanted(listing, row):
             return
         rivals = [each for each in met if each.fact.date != listing.date]

@@ -185,7 +185,8 @@ _SYNONYMS = {
     "buy": "b bought purchase long l",
     "sell": "s sold sale short",
     "future": "futures fut f",
-    "nothing": "cash share shares",
+    "shares": "share",
+    "abandon": "abandoned abandonment",
 }
 
 
@@ -201,7 +202,6 @@ SIDES = spellings("buy", "sell") | {
     for rest in ("to open", "to close", "open", "close", "to cover" if side == "buy" else "short")
     for gap in (" ", "_", "-", "")
 }
-_DELIVERIES = spellings("future", "nothing")
 
 
 def parse_choice(column: str, choices: Mapping[str, str], cell: Cell) -> str:
@@ -217,10 +217,6 @@ def parse_choice(column: str, choices: Mapping[str, str], cell: Cell) -> str:
         choices=", ".join(dict.fromkeys(choices.values())),
     )
     raise BadValue(problem)
-
-
-def parse_delivers(cell: Cell) -> str | None:
-    return "future" if parse_choice("delivers", _DELIVERIES, cell) == "future" else None
 
 
 def parse_right(cell: Cell) -> str | None:

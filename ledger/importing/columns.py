@@ -34,7 +34,7 @@ _WORDS_OF = {"side": set(SIDES), "right": {*RIGHTS, "option"}, "kind": set(get_a
 _UNMISTAKABLE_WORDS_OF = {  # One of these is enough, whatever its heading and whatever else is under that.
     "side": {word for word in SIDES if word.startswith(("buy", "sell", "long", "short", "bought", "sold"))},
     "right": {"call", "put"},
-    "kind": {"exercise", "exercised", "assignment", "assigned"},
+    "kind": {"exercise", "exercised", "assignment", "assigned", "abandon", "abandoned"},
 }
 
 # These are matched in lower case. The longer ones count inside a word too.
@@ -49,7 +49,7 @@ _NO = re.compile(r"n|no|f|false|0+(?:[.,]0+)?")
 
 # Any cell that is worth a question holds one of these, which can be looked for in a whole chunk at once.
 _VOID_PARTS = "canc", "rej", "annul", "storn", "kansel", "withdrawn", "revers", "deleted", "bust", "void", "cxl"
-_PARTS = *_VOID_PARTS, "buy", "sell", "long", "short", "bought", "sold", "call", "put", "exercise", "assign"
+_PARTS = *_VOID_PARTS, "buy", "sell", "long", "short", "bought", "sold", "call", "put", "exercise", "assign", "abandon"
 
 _MOST_CODES_FOR_SIDES = 4
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(:\d\d)?", re.ASCII)

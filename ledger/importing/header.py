@@ -101,6 +101,8 @@ class Header(NamedTuple):
         if "quantity" in missing and self.claims.keys() & {"long", "short"}:
             missing.remove("quantity")
             missing += [column for column in ("long", "short") if column not in self.claims]
+        if "price" in missing and "kind" in self.claims:  # Each row of the kind trade is then refused for itself.
+            missing.remove("price")
         return missing
 
     @property

@@ -139,7 +139,6 @@ class CellParsers:
             "leg": cells.parse_leg,
             "name": cells.parse_name,
             "currency": cells.parse_currency,
-            "delivers": cells.parse_delivers,
             "right": cells.parse_right,
             "side": partial(cells.parse_choice, "side", cells.SIDES),
             "expiry": self._date_or_month if "expiry" in TABLES[kind].optional else self._date,

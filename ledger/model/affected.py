@@ -67,9 +67,16 @@ class Shares(NamedTuple):
 
 
 class Spot(NamedTuple):
-    """The actions that take their spot from one close."""
+    """The actions that take their spot from one close, and the options that take their final price from it."""
 
     underlying: str
+    date: dt.date
+
+
+class FuturePrice(NamedTuple):
+    """The options that take their final price from one settlement price of a future."""
+
+    future: Series
     date: dt.date
 
 
@@ -80,4 +87,4 @@ class Membership(NamedTuple):
     only_if_withdrawn: bool  # a new client holds nothing yet, so opening its account changes no past action
 
 
-Affected = SeriesAtClose | AccountAtClose | Listing | Notice | Shares | Spot | Membership
+Affected = SeriesAtClose | AccountAtClose | Listing | Notice | Shares | Spot | FuturePrice | Membership

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from enum import IntEnum, auto
+from fractions import Fraction
 from typing import ClassVar
 
 import msgspec
@@ -10,6 +11,7 @@ from ledger.model import frozen_wording
 from ledger.model.actions import Basis, Calculation, SeriesAdjustment, StoredMessage, stored_sentence
 from ledger.model.facts import BaseEvent, ContractListed
 from ledger.model.messages import Message
+from ledger.model.numbers import EXACT, show
 from ledger.model.series import Series
 
 
@@ -21,6 +23,9 @@ class Phase(IntEnum):
     TRADE = auto()
     DELIVERY = auto()
     PORT = auto()
+    EXPIRING_BALANCE = auto()
+    EXERCISE = auto()
+    AUTOMATIC_DELIVERY = auto()
     BALANCE = auto()
 
 
@@ -40,6 +45,9 @@ class PositionMoved(BaseEvent, frozen=True):
     account: str
     series: Series
     quantity: int
+
+    def phase(self) -> Phase:
+        return self.PHASE
 
     def came_from(self) -> Predecessor | None:
         """The position that these contracts came from, which `explain` follows back."""
@@ -120,17 +128,69 @@ class PositionDelivered(PositionMoved, frozen=True, tag="position_delivered"):
 
     option: Series
     price: Decimal
-    ref: str
+    ref: str | None  # None if the exercise or assignment was derived too
     leg: str | None = None
 
+    def phase(self) -> Phase:
+        return Phase.DELIVERY if self.ref else Phase.AUTOMATIC_DELIVERY
+
     def describe(self) -> str:
-        return f"delivered by {self.ref}, in {self.option}"
+        if self.ref:
+            return f"delivered by {self.ref}, in {self.option}"
+        is_holder = (self.quantity > 0) == (self.option.right == "call")
+        return f"delivered at the strike by the {'exercise' if is_holder else 'assignment'} of {self.option}"
 
     def came_from(self) -> Predecessor:
         return Predecessor(self.account, self.option)
 
     def cause(self) -> str:
-        return f"delivery by {self.ref}"
+        return f"delivery by {self.ref or self.option}"
+
+
+class PositionExercised(PositionMoved, frozen=True, tag="position_exercised"):
+    """A long is exercised automatically at its expiry, because `final_price` puts it in the money."""
+
+    PHASE = Phase.EXERCISE
+
+    final_price: Decimal
+
+    def describe(self) -> str:
+        return f"exercised automatically: {_in_the_money(self.series, self.final_price)}"
+
+    def cause(self) -> str:
+        return "automatic exercise"
+
+
+class ProRata(msgspec.Struct, frozen=True, gc=False):
+    """`assigned` contracts fell on `all_shorts`, of which this account had `short`."""
+
+    short: int
+    assigned: int
+    all_shorts: int
+
+
+class PositionAssigned(PositionMoved, frozen=True, tag="position_assigned"):
+    """A short is assigned: in full, or else `pro_rata`. It has a `final_price` if the longs' exercise was automatic."""
+
+    PHASE = Phase.EXERCISE
+
+    final_price: Decimal | None
+    pro_rata: ProRata | None
+
+    def describe(self) -> str:
+        how = "assigned"
+        if share := self.pro_rata:
+            exact = show(Fraction(share.short * share.assigned, share.all_shorts), 4)
+            how += f" pro rata: {share.short} x {share.assigned} / {share.all_shorts} = {exact}, so {self.quantity}"
+        return how if self.final_price is None else f"{how}; {_in_the_money(self.series, self.final_price)}"
+
+    def cause(self) -> str:
+        return "assignment"
+
+
+def _in_the_money(option: Series, final_price: Decimal) -> str:
+    low, high = sorted((option.strike or Decimal(0), final_price))
+    return f"the final price is {final_price}, so it is in the money by {high} - {low} = {EXACT.subtract(high, low)}"
 
 
 class PositionPorted(PositionMoved, frozen=True, tag="position_ported"):
@@ -161,6 +221,9 @@ class PositionUnexplained(PositionMoved, frozen=True, tag="position_unexplained"
     PHASE = Phase.BALANCE
 
     balance: int
+
+    def phase(self) -> Phase:
+        return Phase.EXPIRING_BALANCE if self.series.right and self.series.expiry == self.date else Phase.BALANCE
 
     def describe(self) -> str:
         return f"the statement says {self.balance}, and the other movements give {self.balance - self.quantity}"
@@ -230,6 +293,8 @@ DerivedEvent = (
     | PositionClosedForCash
     | PositionExpired
     | PositionDelivered
+    | PositionExercised
+    | PositionAssigned
     | PositionPorted
     | PositionUnexplained
     | ContractTerminated

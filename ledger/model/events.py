@@ -107,7 +107,7 @@ Bookkeeping = ProcessingAdvanced | EventReversed | FactReinstated | SourceRecord
 Event = AnyFact | DerivedEvent | Bookkeeping | RosterEvent | ProposalEvent
 
 TYPE_NAMES: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(Event)}
-VERSIONS = (1, 2)  # those that this release can read
+VERSIONS = (1, 2, 3)  # those that this release can read
 
 
 class Recorded(NamedTuple):

@@ -17,6 +17,7 @@ from ledger.model.affected import (
     AccountAtClose,
     Affected,
     Dependency,
+    FuturePrice,
     KnownNotice,
     ListedSeries,
     Listing,
@@ -35,7 +36,7 @@ from ledger.model.tables import BadRow, ParsedColumns, PositionRow, SeriesTerms,
 from ledger.model.tables import TradeKind as TradeKind
 
 AccountKind = Literal["client", "house"]
-Delivers = Literal["future"]
+Delivers = Literal["future", "shares", "cash"]
 Routine = Literal["never", "if current", "always"]
 """When a fact needs no second person's approval. A current fact is dated within a business day of today."""
 
@@ -136,7 +137,8 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
     A later listing of a live series takes over from this one, which is how a size changes in place.
     """
 
-    VERSION = 2  # in version 1 only a derived listing has a date
+    # In version 1 only a derived listing has a date. Before version 3 a listing can deliver nothing but a future.
+    VERSION = 3
 
     series: Series
     underlying: str
@@ -145,19 +147,24 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
     notice: str | None = None
     temporary: bool = False
     delivers: Delivers | None = None
+    future_expiry: dt.date | None = None  # of the future that an option delivers, if that is not the option's own
+    auto_exercise: Decimal | None = None  # the least intrinsic value at which an option is exercised at its expiry
 
     KEY = ("series", "date")
     LOOKUP = ("series",)
     PROJECTION = Projection(
         "listings",
-        ("series", "underlying", "expiry", "date", "size", "currency", "temporary", "delivers", "notice"),
+        (
+            *("series", "underlying", "expiry", "date", "size", "currency", "temporary", "delivers", "notice"),
+            *("future_expiry", "auto_exercise"),
+        ),
         (("series",), ("underlying", "expiry"), ("temporary", "expiry"), ("date",)),
     )
     TABLE = TableKind(
         "contracts",
         Turn.LISTINGS,
         required=("contract", "underlying", "expiry", "size"),
-        optional=("strike", "right", "currency", "valid_from", "delivers"),
+        optional=("strike", "right", "currency", "valid_from", "delivers", "future_expiry", "auto_exercise"),
         foreign=("account", "quantity"),
     )
     DEPENDS_ON = ()
@@ -166,38 +173,57 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
     def expiry(self) -> dt.date:
         return self.series.expiry
 
+    @property
+    def future(self) -> Series:
+        """The future that an option delivers or, if it delivers none, the future of its code and expiry."""
+        return Series(self.series.contract, self.future_expiry or self.expiry)
+
     def affects(self) -> tuple[Affected, ...]:
         return (Listing(self.series, self.underlying, self.date),)
 
     @classmethod
     def from_columns(cls, columns: ParsedColumns) -> Iterator["ContractListed"]:
-        cells = [columns[name] for name in ("valid_from", "terms", "underlying", "size", "currency", "delivers")]
-        for first_day, terms, underlying, size, currency, delivers in zip(*cells, strict=True):
-            series = terms.series()
-            if delivers and series.strike is None:
-                raise BadRow(
-                    "delivers",
-                    Message("inconsistent_row", "Only an option delivers a future. For a future, leave this empty."),
-                )
-            if first_day > series.expiry:
-                raise BadRow(
-                    "valid_from",
-                    Message(
-                        "inconsistent_row",
-                        "{valid_from} is after the expiry, {expiry}. Correct one of them.",
-                        valid_from=first_day,
-                        expiry=series.expiry,
-                    ),
-                )
-            yield cls(first_day, series, underlying, size, currency, delivers=delivers)
+        never = [None] * len(columns["terms"])  # Only an action's listing has a notice, or is temporary.
+        given = {**columns, "date": columns["valid_from"], "notice": never, "temporary": list(map(bool, never))}
+        for listing in super().from_columns(given):
+            if contradiction := listing._contradiction():
+                column, problem = contradiction
+                raise BadRow(column, Message("inconsistent_row", problem, series=listing.series, column=column))
+            yield listing
+
+    def _contradiction(self) -> tuple[str, str] | None:
+        """The column whose term makes no sense beside the others, and the template that says why."""
+        if self.date > self.expiry:
+            return "valid_from", "{series} would start after its expiry. Correct one of the two dates."
+        if self.series.right is None and self.delivers == "future":
+            return "delivers", "{series} is a future, so it delivers shares or cash. Only an option delivers a future."
+        if self.series.right is None and self.auto_exercise is not None:
+            return "auto_exercise", "{series} is a future, and only an option is exercised. Leave this empty."
+        if self.auto_exercise is not None and self.delivers is None:
+            return (
+                "auto_exercise",
+                "This needs to know what {series} delivers. Give future, shares or cash in delivers.",
+            )
+        if self.future_expiry and self.delivers != "future":
+            return (
+                "future_expiry",
+                "This is only for an option that delivers a future. Correct delivers, or empty this.",
+            )
+        if self.future_expiry and self.future_expiry < self.expiry:
+            return "future_expiry", "The future would expire before {series} does. Correct one of the two dates."
+        return None
 
     def routine(self) -> Routine:
         return "always" if self.date == BEGINNING else "if current"
 
     def describe(self) -> str:
         since = "" if self.notice else _since(self.date)
-        delivering = ", which delivers its future" if self.delivers else ""
-        return f"listing of {self.series} on {self.underlying}, size {self.size}{since}{delivering}"
+        future = f"the future of {self.future_expiry}" if self.future_expiry else "its future"
+        delivering = (
+            f", which delivers {future if self.delivers == 'future' else self.delivers}" if self.delivers else ""
+        )
+        automatic = "" if self.auto_exercise is None else f", with automatic exercise from {self.auto_exercise}"
+        return f"listing of {self.series} on {self.underlying}, size {self.size}{since}{delivering}{automatic}"
 
 
 class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded"):
@@ -251,7 +277,7 @@ class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded")
         return map(TradeRow, *(columns[field] for field in TradeRow.__struct_fields__))
 
     def routine(self) -> Routine:
-        return "if current" if self.kind == "trade" or self.is_exercise else "never"
+        return "if current" if self.kind in ("trade", "abandon") or self.is_exercise else "never"
 
     def describe(self) -> str:
         return f"{self.kind} {self.ref}" + (f", leg {self.leg}" if self.leg else "")
@@ -319,6 +345,10 @@ class BalanceRecorded(Fact, frozen=True, tag="balance_recorded"):
     )
     DEPENDS_ON = (OpenAccount("account"), ListedSeries("series"))
     IS_INSTRUCTION = True
+
+    @property
+    def is_of_expiring_option(self) -> bool:
+        return self.series.right is not None and self.series.expiry == self.date
 
     def affects(self) -> tuple[Affected, ...]:
         return (SeriesAtClose(self.series, self.date),)
@@ -404,7 +434,8 @@ class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
         return magnitude(self.settlement)
 
     def affects(self) -> tuple[Affected, ...]:
-        return ()  # margin is worked out when it is asked for, and no position depends on it
+        """Margin is worked out when it is asked for. Only automatic exercise makes positions depend on a price."""
+        return () if self.series.right else (FuturePrice(self.series, self.date),)
 
     def routine(self) -> Routine:
         return "if current"
@@ -507,7 +538,8 @@ INSTRUCTIONS = tuple(kind for kind in KINDS if kind.IS_INSTRUCTION)
 
 # A table is of the first kind that it fits. For example, every trades file also has the columns of a positions file.
 _TRIED_FIRST = TradeRecorded, BalanceRecorded, ContractListed, NominationRecorded, AccountOpened, PriceRecorded
-TABLES: dict[str, TableKind] = {kind.TABLE.name: kind.TABLE for kind in (*_TRIED_FIRST, *KINDS) if kind.TABLE}
+_IN_ORDER: tuple[type[Fact], ...] = (*_TRIED_FIRST, *KINDS)
+TABLES: dict[str, TableKind] = {kind.TABLE.name: kind.TABLE for kind in _IN_ORDER if kind.TABLE}
 FACT_OF_TABLE: dict[str, type[Fact]] = {kind.TABLE.name: kind for kind in KINDS if kind.TABLE}
 ROW_TYPES: dict[str, type] = {name: table.row_type or FACT_OF_TABLE[name] for name, table in TABLES.items()}
 

@@ -1,9 +1,10 @@
 """Exact numbers: one way to round them, and one spelling for each."""
 
-from decimal import Decimal
+from decimal import MAX_PREC, Context, Decimal
 from fractions import Fraction
 from typing import TypeVar
 
+EXACT = Context(prec=MAX_PREC)  # Its sums and products keep every digit.
 FACTOR_DECIMALS = 14  # as many as the JSE prints
 JUMP = 5  # a price that is more than this many times another is probably a mistake
 

@@ -13,7 +13,7 @@ from ledger.model.messages import Message
 from ledger.model.progress import Progress, silent
 from ledger.model.series import Right, Series
 
-TradeKind = Literal["trade", "opening", "transfer", "exercise", "assignment"]
+TradeKind = Literal["trade", "opening", "transfer", "exercise", "assignment", "abandon"]
 
 Chunk = list[tuple[int, Any]]
 """Row numbers, each with a `TradeRow`, a `PositionRow`, an `Action`, or else the fact itself."""

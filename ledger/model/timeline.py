@@ -57,6 +57,11 @@ class Timeline(NamedTuple):
         )
         return sorted(fits, key=Series.order)
 
+    def at_expiry(self) -> list[ContractListed]:
+        """In order, the series that last until their expiry, each on the terms of that day."""
+        periods = (self.listed(series, series.expiry) for series in sorted(self.periods, key=Series.order))
+        return [period.listing for period in periods if period]
+
     def listed_on(self, day: dt.date) -> list[ContractListed]:
         periods = (self.listed(series, day) for series in self.periods)
         return [period.listing for period in periods if period]

@@ -16,6 +16,7 @@ from ledger.operations.arguments import FLAG, LOCATION, SECONDS, TEXT, DateLike,
 from ledger.operations.caller import Caller
 from ledger.operations.declaration import Operation, incompatible
 from ledger.operations.declared import imports, queries, users, whole_log, writes
+from ledger.operations.declared.expiry import Deliveries, Delivery, ExpiringPosition, Expiry
 from ledger.reports.events import follow
 from ledger.reports.proposals import user_row
 from ledger.store.database import Database
@@ -308,6 +309,14 @@ class Ledger:
     ) -> "Report[Any]":
         """Variation margin from the close of `from_date` to that of `as_of`. With `since`, how it has changed."""
         return perform(self, queries.VariationMargin(from_date=from_date, by=by, since=since, **where))
+
+    def expiry(self, **where: Unpack[Filters]) -> "Report[ExpiringPosition]":
+        """The options that expire on `as_of`, and what became of each position. It is a preview until processed."""
+        return perform(self, Expiry(**where))
+
+    def deliveries(self, *, from_date: DateLike | None = None, **where: Unpack[Filters]) -> "Report[Delivery]":
+        """The shares and cash that each account receives on `as_of`, or on each date after `from_date`."""
+        return perform(self, Deliveries(from_date=from_date, **where))
 
     def statements(
         self,

@@ -22,7 +22,7 @@ from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, N
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Holdings, Series
 from ledger.processor.market import Market
-from ledger.rules.effect import Adjusted, Unworkable
+from ledger.rules.effect import Adjusted, ExpiryChange, Unworkable
 from ledger.rules.plan import Plan
 from ledger.rules.sheet import as_price
 
@@ -70,9 +70,11 @@ class Adjustment:
         if self._in_place:
             series |= own
         if self._expiry_change:
-            series = {each for each in series if each.expiry == self._expiry_change.old}
+            old = self._expiry_change.old
+            series = {each for each in series if old in (each.expiry, self._listed[each].future_expiry)}
         if self._new_codes:  # an adjusted option delivers the adjusted future, whether or not anyone held that
-            series |= {each.future for each in holdings if self._listed[each].delivers} & own
+            held = (self._listed[each] for each in holdings)
+            series |= {option.future for option in held if option.delivers == "future"} & own
         return series
 
     def _carried(self, series: Series) -> Decimal | None:
@@ -99,8 +101,7 @@ class Adjustment:
         elif self._new_codes:
             series = self._list(old, new, self._new_code(old), None, temporary=True)
         elif self._expiry_change:
-            moved = replace(old, series=replace(old.series, expiry=self._expiry_change.new))
-            series = self._list(moved, new, old.series.contract, None, old.temporary)
+            series = self._move_expiry(old, new, self._expiry_change)
         elif self._in_place:
             series = self._list_in_place(old, new)
         else:
@@ -181,6 +182,20 @@ class Adjustment:
             self._listings[series] = self._listing(old, series, underlying, new.size, temporary)
         return series
 
+    def _move_expiry(self, old: ContractListed, new: Adjusted, change: ExpiryChange) -> Series:
+        """The change moves the series' own expiry, or that of the future which it delivers, or both."""
+        expiry = change.new if old.expiry == change.old else old.expiry
+        future_expiry = change.new if old.future_expiry == change.old else old.future_expiry
+        if future_expiry and future_expiry < expiry:
+            template = "It would expire on {expiry}, after the future that it delivers. Correct its future_expiry."
+            raise Unworkable(Message("future_expires_first", template, expiry=expiry, future_expiry=future_expiry))
+        moved = replace(old, series=replace(old.series, expiry=expiry), future_expiry=future_expiry)
+        if expiry != old.expiry:
+            return self._list(moved, new, old.series.contract, None, old.temporary)
+        series = replace(old.series, strike=new.strike)
+        self._listings[series] = self._listing(moved, series, old.underlying, new.size, old.temporary)
+        return series
+
     def _list_in_place(self, old: ContractListed, new: Adjusted) -> Series:
         """Every series changes at once, so one that is listed already is about to change too, and is no conflict."""
         series = replace(old.series, strike=new.strike)
@@ -216,14 +231,19 @@ class Adjustment:
     def _listing(
         self, old: ContractListed, series: Series, underlying: str, size: Decimal, temporary: bool
     ) -> ContractListed:
+        """It inherits the currency, and the terms of exercise and delivery."""
         day, notice = self._action.ex_date, self._action.notice
-        return ContractListed(day, series, underlying, size, old.currency, notice, temporary, old.delivers)
+        return replace(
+            old, date=day, series=series, underlying=underlying, size=size, notice=notice, temporary=temporary
+        )
 
     def _new_code(self, old: ContractListed) -> str:
         contract = old.series.contract
         if contract in self._action.new_codes:
             return self._action.new_codes[contract]
-        taken = self._market.codes_given | self._market.book.codes_given()
+        taken = self._market.codes_given | {
+            code for each in self._market.applied_before.values() for code in each.new_codes()
+        }
         made_up = (f"{contract}-CA{number}" for number in count(1))
         return next(code for code in made_up if code not in taken)
 

@@ -1,27 +1,44 @@
-"""The phases after the day's trades. Each fact here is an instruction, and the contracts that it moves are derived."""
+"""The phases after the day's trades: exercises and assignments, ports, and balances."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from functools import cache
 
 from ledger.model.calendar import DAY
-from ledger.model.derived import DerivedEvent, PositionDelivered, PositionPorted, PositionUnexplained
-from ledger.model.facts import BalanceRecorded, PortRecorded
+from ledger.model.derived import (
+    DerivedEvent,
+    PositionAssigned,
+    PositionDelivered,
+    PositionExercised,
+    PositionPorted,
+    PositionUnexplained,
+    ProRata,
+)
+from ledger.model.facts import BalanceRecorded, ContractListed, PortRecorded, TradeRecorded
 from ledger.model.series import Series
 from ledger.processor.market import Market
+from ledger.rules import expiry
 
 
 def deliver(market: Market) -> Iterator[list[DerivedEvent]]:
-    """The holder of a call and the writer of a put go long of the future. The other sides go short."""
-    if market.day not in market.inputs.exercise_dates:
-        return
+    """Each exercise or assignment that was imported as a row brings its future."""
     events: list[DerivedEvent] = []
-    for trade in market.book.exercises(market.day):
-        option = trade.series
-        listing, future = market.listed.get(option), market.listed.get(option.future)
-        if listing and listing.delivers and future and option.strike is not None:
-            quantity = -trade.quantity if option.right == "call" else trade.quantity
-            moved = market.day, future.underlying, trade.account, future.series, quantity
-            events.append(PositionDelivered(*moved, option, option.strike, trade.ref, trade.leg))
+    for row in market.exercise_rows():
+        if row.is_exercise and (option := market.listed.get(row.series)):
+            events += _future_from(market, option, row.account, row.quantity, row.ref, row.leg)
     yield events
+
+
+def _future_from(
+    market: Market, option: ContractListed, account: str, change: int, ref: str | None = None, leg: str | None = None
+) -> list[DerivedEvent]:
+    """The future that is bought or sold at the strike, if the option delivers one."""
+    future, series = market.listed.get(option.future), option.series
+    if option.delivers != "future" or future is None or series.strike is None:
+        return []
+    moved = market.day, future.underlying, account, future.series, expiry.bought_by_exercise(series, change)
+    return [PositionDelivered(*moved, series, series.strike, ref, leg)]
 
 
 def port(market: Market) -> Iterator[list[DerivedEvent]]:
@@ -41,9 +58,19 @@ def port(market: Market) -> Iterator[list[DerivedEvent]]:
     yield events
 
 
-def set_balances(market: Market) -> Iterator[list[DerivedEvent]]:
+def set_balances_of_expiring_options(market: Market) -> Iterator[list[DerivedEvent]]:
+    balances = market.instructions(BalanceRecorded)
+    return _set_balances(market, (each for each in balances if each.is_of_expiring_option))
+
+
+def set_other_balances(market: Market) -> Iterator[list[DerivedEvent]]:
+    balances = market.instructions(BalanceRecorded)
+    return _set_balances(market, (each for each in balances if not each.is_of_expiring_option))
+
+
+def _set_balances(market: Market, given: Iterable[BalanceRecorded]) -> Iterator[list[DerivedEvent]]:
     """An imported balance sets that day's position. What the other movements do not explain is booked as such."""
-    balances = [each for each in market.instructions(BalanceRecorded) if each.series in market.listed]
+    balances = [each for each in given if each.series in market.listed]
     if not balances:
         return
     holdings = market.at_close({each.series for each in balances}, {each.account for each in balances})
@@ -56,3 +83,61 @@ def set_balances(market: Market) -> Iterator[list[DerivedEvent]]:
             events.append(PositionUnexplained(market.day, underlying, account, series, difference, balance.quantity))
     market.revisit.add(market.day + DAY)
     yield events
+
+
+def exercise_and_assign(market: Market) -> Iterator[list[DerivedEvent]]:
+    """In the series that have `auto_exercise`: longs are exercised at expiry, and shorts are assigned on any date."""
+    rows: dict[Series, list[TradeRecorded]] = defaultdict(list)
+    for row in market.exercise_rows():
+        rows[row.series].append(row)
+    final_prices = _final_prices_in_the_money(market)
+    automatic = {
+        series for series in rows if series in market.listed and market.listed[series].auto_exercise is not None
+    }
+    holdings = market.at_close(automatic | final_prices.keys(), None)
+    events: list[DerivedEvent] = []
+    for series in sorted(holdings, key=Series.order):
+        option, held, price = market.listed[series], dict(sorted(holdings[series].items())), final_prices.get(series)
+        moves = [*_exercised(market, option, held, price), *_assigned(market, option, held, price, rows[series])]
+        events += moves
+        for move in moves:
+            events += _future_from(market, option, move.account, move.quantity)
+    if events:
+        market.revisit.add(market.day + DAY)
+        yield events
+
+
+def _final_prices_in_the_money(market: Market) -> dict[Series, Decimal]:
+    """The options that are exercised automatically today, each with its final price."""
+    price_of = cache(market.price_today)
+    found = {}
+    for series, option in market.listed.items():
+        if expiry.is_expiring(option, market.day):
+            price = price_of(expiry.final_price_source(option, market.listed.__contains__))
+            if price is not None and expiry.is_exercised_automatically(option, expiry.intrinsic_value(series, price)):
+                found[series] = price
+    return found
+
+
+def _exercised(
+    market: Market, option: ContractListed, held: dict[str, int], final_price: Decimal | None
+) -> Iterator[PositionExercised]:
+    if final_price is not None:
+        for account, quantity in held.items():
+            if quantity > 0:
+                yield PositionExercised(market.day, option.underlying, account, option.series, -quantity, final_price)
+
+
+def _assigned(
+    market: Market, option: ContractListed, held: dict[str, int], final_price: Decimal | None, rows: list[TradeRecorded]
+) -> Iterator[PositionAssigned]:
+    """`final_price` is None unless the option is exercised automatically today."""
+    shorts = {account: -quantity for account, quantity in held.items() if quantity < 0}
+    all_shorts = sum(shorts.values())
+    net_before_rows = sum(held.values()) - sum(row.quantity for row in rows)
+    is_one_sided = bool(rows and net_before_rows) and abs(net_before_rows) > abs(market.left_by_rounding(option.series))
+    number = expiry.number_to_assign(all_shorts, rows, final_price is not None, is_one_sided)
+    for account, share in expiry.pro_rata(shorts, number).items() if number else ():
+        if share:
+            working = None if number == all_shorts else ProRata(shorts[account], number, all_shorts)
+            yield PositionAssigned(market.day, option.underlying, account, option.series, share, final_price, working)

@@ -25,7 +25,9 @@ DAY_ORDER: tuple[PhaseFunction, ...] = (
     close.deliver,  # an exercise brings its future
     # The close
     close.port,
-    close.set_balances,  # last, because a statement shows the account after everything else
+    close.set_balances_of_expiring_options,  # so that what is exercised is what the statement says was held
+    close.exercise_and_assign,
+    close.set_other_balances,  # last, because a statement shows the account after everything else
 )
 
 

@@ -9,14 +9,16 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import NamedTuple, Protocol, TypeVar
 
 from ledger.model.calendar import DAY, END
-from ledger.model.derived import ContractTerminated, DerivedEvent, PositionMoved
+from ledger.model.derived import ActionApplied, ContractTerminated, DerivedEvent, PositionMoved
 from ledger.model.facts import BalanceRecorded, ContractListed, Fact, TradeRecorded
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series, add
 from ledger.model.timeline import Accounts
+from ledger.rules.expiry import PriceSource, left_by_rounding
 
 Instruction = TypeVar("Instruction", bound=Fact)
 Use = TradeRecorded | BalanceRecorded
@@ -33,15 +35,15 @@ class Book(Protocol):
 
     def first_use(self, series: Collection[Series], since: dt.date, before: dt.date) -> Use | None: ...
 
-    def close(self, underlying: str, day: dt.date) -> Decimal | None: ...
+    def price(self, source: PriceSource, day: dt.date) -> Decimal | None: ...
+
+    def applied(self) -> dict[str, ActionApplied]:
+        """The actions that were applied before the window, by their notices."""
 
     def accounts(self) -> Accounts: ...
 
-    def codes_given(self) -> set[str]:
-        """The new codes that actions before the window moved positions into."""
-
     def exercises(self, day: dt.date) -> list[TradeRecorded]:
-        """That date's exercises and assignments."""
+        """That date's rows of exercises, assignments and abandonments."""
 
     def instructions(self, kind: type[Instruction], day: dt.date) -> list[Instruction]:
         """That date's facts of a kind for which the processor moves positions, such as its ports."""
@@ -83,6 +85,7 @@ class Market:
         self.covered: dict[str, Holdings] = {}  # for each of today's notices, the positions that it started from
         self.ending: dict[Series, str] = {}  # what today's actions end, and under which notice
         self.vacated: set[Series] = set()  # whose old terms today's actions have changed in place
+        self._applied: dict[str, ActionApplied] = {}  # in the window so far
         self._moved: Holdings = defaultdict(lambda: defaultdict(int))  # by the derived events so far
         self._first_days: dict[dt.date, dict[Series, ContractListed]] = defaultdict(dict)
         self._relisted: dict[Series, list[dt.date]] = defaultdict(list)
@@ -100,6 +103,23 @@ class Market:
         is_due = self.day in self.inputs.instruction_dates.get(kind, ())
         return self.book.instructions(kind, self.day) if is_due else []
 
+    def exercise_rows(self) -> list[TradeRecorded]:
+        return self.book.exercises(self.day) if self.day in self.inputs.exercise_dates else []
+
+    def price_today(self, source: PriceSource) -> Decimal | None:
+        """A future that is not listed has none, since it could not be delivered."""
+        return self.book.price(source, self.day) if isinstance(source, str) or source in self.listed else None
+
+    @cached_property
+    def applied_before(self) -> dict[str, ActionApplied]:
+        return self.book.applied()
+
+    def left_by_rounding(self, series: Series) -> int:
+        """How far the longs exceed the shorts only because corporate actions rounded them."""
+        applied = self.applied_before | self._applied
+        in_order = (applied[each.notice].adjustments for each in self.actions if each.notice in applied)
+        return left_by_rounding(in_order).get(series, 0)
+
     def next_listing(self, series: Series) -> dt.date:
         """When a fact next lists the series. What is traded from then on belongs to that listing."""
         return min((day for day in self._relisted.get(series, ()) if day > self.day), default=END)
@@ -111,7 +131,8 @@ class Market:
 
     def dates_ahead(self) -> set[dt.date]:
         expiries = {series.expiry + DAY for series in self.listed}
-        return {*self._first_days, *(each.date for each in self.actions), *self.revisit, *expiries}
+        automatic = {each.expiry for each in self.listed.values() if each.auto_exercise is not None}
+        return {*self._first_days, *(each.date for each in self.actions), *self.revisit, *expiries, *automatic}
 
     def on(self, underlying: str) -> list[Series]:
         return [series for series, listing in self.listed.items() if listing.underlying == underlying]
@@ -120,7 +141,7 @@ class Market:
         """Positions before today's trades."""
         return self._holdings(series, self.day - DAY, None)
 
-    def at_close(self, series: Collection[Series], accounts: Collection[str]) -> Holdings:
+    def at_close(self, series: Collection[Series], accounts: Collection[str] | None) -> Holdings:
         return self._holdings(series, self.day, accounts)
 
     def apply(self, events: Iterable[DerivedEvent]) -> None:
@@ -133,6 +154,8 @@ class Market:
                 self.last_moved[event.series.contract] = event.date
             elif isinstance(event, ContractTerminated):
                 del self.listed[event.series]
+            elif isinstance(event, ActionApplied):
+                self._applied[event.notice] = event
 
     def forget_expired(self) -> None:
         for series in [each for each in self.listed if each.expiry < self.day]:

@@ -167,7 +167,7 @@ class _ExDate:
         left = self._prices_left.get((first.notice, action.underlying)) if first else None
         if first and first.underlying == action.underlying:
             return plan(action, None if action.spot else left)
-        close = self._market.book.close(action.underlying, announced.last_day_to_trade)
+        close = self._market.book.price(action.underlying, announced.last_day_to_trade)
         return plan(action, close if action.spot else left or close)
 
     def _check_other_actions(self, announced: ActionAnnounced, earlier: list[ActionAnnounced]) -> None:

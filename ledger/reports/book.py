@@ -65,6 +65,8 @@ class Contract(Row, frozen=True):
     listed_on: dt.date | None
     terminated_on: dt.date | None
     delivers: Delivers | None
+    future_expiry: dt.date | None
+    auto_exercise: Decimal | None
 
 
 class Account(Row, frozen=True):
@@ -143,6 +145,8 @@ def _contract(period: ListingPeriod, day: dt.date) -> Contract:
         listed_on=_unless_from_the_start(listing.date),
         terminated_on=period.termination.date if period.termination and status == "terminated" else None,
         delivers=listing.delivers,
+        future_expiry=listing.future_expiry,
+        auto_exercise=listing.auto_exercise,
     )
 
 

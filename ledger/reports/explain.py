@@ -74,7 +74,7 @@ def moves(view: LedgerView, series: list[int], accounts: Codes, day: dt.date, wi
 def _turn(event: Moved, notices_before: dict[str | None, int]) -> Turn:
     if isinstance(event, TradeRecorded):
         return Turn(event.date, Phase.TRADE)
-    return Turn(event.date, event.PHASE, notices_before.get(notice_of(event), 0), event.came_from() is not None)
+    return Turn(event.date, event.phase(), notices_before.get(notice_of(event), 0), event.came_from() is not None)
 
 
 # Why a position is what it is

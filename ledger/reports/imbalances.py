@@ -9,11 +9,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
+from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.reports.query import Query
 from ledger.rules.margin import Period, total
+from ledger.store.queries.expiry import delivering_until
 from ledger.store.view import LedgerView
 
 MOST_EXPLAINED = 3  # series of one total. In a book of one side only, every series would need explaining
@@ -146,12 +148,27 @@ def _causes_in_series(
         yield Message("sides_differ", template, amount=figure, series=series)
         return
     notices = lineage.rounded_by(series, period.end)
+    options = [] if series.right else _exercised_into(view, series, period.end)
+    if of_options := sorted({notice for option in options for notice in lineage.rounded_by(option, option.expiry)}):
+        template = "{amount:,f} is in {series}, where rounding under notice {notices} left the options on it unequal."
+        notices = list(dict.fromkeys(notices + of_options))
+        yield Message("rounding_imbalance", template, amount=figure, series=series, notices=" and ".join(notices))
+        return
     if not notices:
         template = "{amount:,f} is in {series}, where trades or balances lack their other side."
         yield Message("one_sided", template, amount=figure, series=series)
         return
     template = "{amount:,f} is in {series}, where rounding under notice {notices} left the longs and shorts unequal."
     yield Message("rounding_imbalance", template, amount=figure, series=series, notices=" and ".join(notices))
-    closes = [(series, period.start), *lineage.of(series, period.end).items()]
+    # Automatic exercise may close an option's imbalance on its last day, so the close before is the one to judge.
+    last = min(period.end, series.expiry - DAY) if series.right else period.end
+    closes = [(series, min(period.start, last)), *(lineage.of(series, period.end) | {series: last}).items()]
     if any(net(each, day) != lineage.net_moved(each, day) for each, day in closes):
         yield Message("one_sided", "{series} also has trades or balances that lack their other side.", series=series)
+
+
+def _exercised_into(view: LedgerView, future: Series, day: dt.date) -> list[Series]:
+    """The options whose automatic exercise has delivered this future by that date."""
+    underlyings = view.timeline(view.numbered([future])).underlyings()
+    automatic = (each for each in delivering_until(view, underlyings, BEGINNING, day) if each.auto_exercise is not None)
+    return [option.series for option in automatic if option.delivers == "future" and option.future == future]

@@ -18,16 +18,17 @@ from ledger.model.derived import ActionApplied
 from ledger.model.errors import Refused
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy
-from ledger.model.numbers import are_far_apart
+from ledger.model.numbers import EXACT, are_far_apart
 from ledger.model.series import Right, Series
 from ledger.model.timeline import MembershipPeriod, Timeline
 from ledger.reports.book import damaged
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, in_brief, terms
-from ledger.rules.margin import EXACT, Carry, Figures, Market, Movement, Period, margins
+from ledger.rules.margin import Carry, Figures, Lack, Market, Movement, Period, margins
 from ledger.rules.plan import RULEBOOKS, RULES
 from ledger.rules.reorganisations import Takeover
 from ledger.store.queries import margin_input
+from ledger.store.queries.expiry import FinalPrices
 from ledger.store.view import LedgerView
 
 MOST_NAMED = 3  # of the prices that are missing or odd
@@ -102,6 +103,11 @@ def _in_period(
     view = query.view
     timeline = view.timeline(numbers)
     listing = cache(partial(_listing, timeline))
+    final_prices, processed_to = FinalPrices(view), view.processed_to() or BEGINNING
+
+    def settlement(series: Series, day: dt.date) -> Decimal | None:
+        return prices(day).get(series)
+
     latest = {number: timeline.latest(series, period.end) for number, series in view.named(numbers).items()}
     listed = {number: listing_period.listing for number, listing_period in latest.items() if listing_period}
     asked = {each.underlying for each in listed.values() if query.underlying in (None, each.underlying)}
@@ -113,7 +119,7 @@ def _in_period(
         ]
         accounts = None if part == period and query.memberships is None else members
         applied = margin_input.applied_between(view, *part)
-        market = Market(listing, lambda series, day: prices(day).get(series), _carries(view, applied))
+        market = Market(listing, settlement, final_prices.intrinsic, _carries(view, applied), processed_to)
         unvalued = _cashed_on_other_terms(view, applied)
         opening = view.holdings(live, part.start, accounts)
         movements = margin_input.movements_between(view, live, accounts, *part)
@@ -124,7 +130,7 @@ def _in_period(
             remedy = Remedy("If a price is in cents, import it corrected", "import_files", paths=..., correct=...)
             query.warnings.append(Message("odd_price", template, remedy, trades=in_brief(sorted(odd), MOST_NAMED)))
         for series, figures in found.items():
-            rows = _rows(listing(series, part.end), part, figures, members)
+            rows = _rows(listing(series, part.end), part, figures, members, final_prices)
             if series in unvalued:
                 rows = [replace(row, traded=None, margin=None, missing=unvalued[series]) for row in rows]
             yield series, rows
@@ -148,7 +154,11 @@ def _noting_odd_prices(
 
 
 def _rows(
-    listing: ContractListed, period: Period, figures: dict[str, Figures], members: dict[str, str]
+    listing: ContractListed,
+    period: Period,
+    figures: dict[str, Figures],
+    members: dict[str, str],
+    final_prices: FinalPrices,
 ) -> list[Margin]:
     contract, expiry, strike, right = terms(listing.series)
     start = None if period.start == BEFORE_ALL else period.start
@@ -167,15 +177,22 @@ def _rows(
             each.margin,
             start,
             period.end,
-            _missing(listing.series, each.unpriced) if each.unpriced else None,
+            _missing(listing, each.lacks, final_prices) if each.lacks else None,
         )
         for account, each in figures.items()
         if account in members
     ]
 
 
-def _missing(series: Series, days: Iterable[dt.date]) -> str:
-    return f"the settlement price of {series} on {', '.join(map(str, sorted(days)))}"
+def _missing(listing: ContractListed, lacks: Collection[Lack], final_prices: FinalPrices) -> str:
+    def dates(what: str) -> list[dt.date]:
+        return sorted(lack.date for lack in lacks if lack.what == what)
+
+    needed = [final_prices.of(listing, day).needed(day) for day in dates("final price")]
+    needed += (f"processing up to {day}" for day in dates("processing"))
+    if unsettled := dates("settlement price"):
+        needed.insert(0, f"the settlement price of {listing.series} on {', '.join(map(str, unsettled))}")
+    return " and ".join(needed)
 
 
 def _listing(timeline: Timeline, series: Series, day: dt.date) -> ContractListed:

@@ -11,12 +11,13 @@ from typing import Any
 
 from ledger.model.facts import ActionAnnounced
 from ledger.model.messages import Message, Remedy
+from ledger.model.numbers import EXACT
 from ledger.model.series import Right
 from ledger.reports.imbalances import Amount, warn_unless_zero
 from ledger.reports.margin import BEFORE_ALL, Margin, lacking, margin
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, series_of
-from ledger.rules.margin import EXACT, Period, total
+from ledger.rules.margin import Period, total
 from ledger.store.queries import margin_input
 
 

@@ -4,7 +4,7 @@
     traded = the sum of quantity x size x price, over the movements of the period
     margin = value after - value before - traded          positive: the account receives
 
-Nothing is rounded, and no price is guessed: a figure that lacks one is None.
+Nothing is rounded, and no price is guessed: a figure that lacks one is None, and says what it lacks.
 """
 
 import datetime as dt
@@ -13,21 +13,24 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 
 from ledger.model.derived import (
     PositionAdjusted,
+    PositionAssigned,
     PositionClosedForCash,
     PositionDelivered,
+    PositionExercised,
     PositionExpired,
     PositionMoved,
 )
 from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.numbers import EXACT
 from ledger.model.series import Holdings, Series
+from ledger.rules.expiry import intrinsic_value, is_exercised_automatically, is_expiring
 
-EXACT = decimal.Context(prec=decimal.MAX_PREC)  # sums and products keep every digit
 ZERO = Decimal("0.00")
 
 Movement = TradeRecorded | PositionMoved
@@ -53,17 +56,47 @@ class Carry(NamedTuple):
         return movement.date < self.date
 
 
+class Lack(NamedTuple):
+    """What stands in for a price that is not known."""
+
+    what: Literal["settlement price", "final price", "processing"]
+    date: dt.date
+
+
+Price = Decimal | Lack
+
+
 class Market(NamedTuple):
     """What margin needs to know besides the positions."""
 
     listing: Callable[[Series, dt.date], ContractListed]
     settlement: Callable[[Series, dt.date], Decimal | None]
+    intrinsic: Callable[[ContractListed, dt.date], Decimal | None]
     carries: Mapping[Series, list[Carry]]  # those within the period
+    processed_to: dt.date
 
-    def value(self, series: Series, day: dt.date) -> Decimal | None:
-        """Of one contract."""
+    def value(self, series: Series, day: dt.date) -> Price:
+        """Of one contract that is still held at the close of that date."""
+        listing, price = self.listing(series, day), self.price(series, day)
+        if isinstance(price, Lack):
+            return price
+        if not is_expiring(listing, day):
+            return _in_cents(price * listing.size)
+        # What is left after automatic exercise lapses at zero. Until that has been done, it is not known what is left.
+        is_unexercised = is_exercised_automatically(listing, price) and self.processed_to < day
+        return Lack("processing", day) if is_unexercised else ZERO
+
+    def price(self, series: Series, day: dt.date) -> Price:
+        """The price of a movement that has none of its own, such as a port."""
+        listing = self.listing(series, day)
+        if is_expiring(listing, day):
+            return self.cash_value(listing, day)
         price = self.settlement(series, day)
-        return None if price is None else _in_cents(price * self.listing(series, day).size)
+        return Lack("settlement price", day) if price is None else price
+
+    def cash_value(self, option: ContractListed, day: dt.date) -> Price:
+        intrinsic = self.intrinsic(option, day)
+        return Lack("final price", day) if intrinsic is None else intrinsic
 
 
 class Figures(msgspec.Struct, frozen=True, gc=False):
@@ -71,7 +104,7 @@ class Figures(msgspec.Struct, frozen=True, gc=False):
     value_after: Decimal | None
     traded: Decimal | None
     margin: Decimal | None
-    unpriced: Collection[dt.date]  # the dates whose settlement prices it lacks
+    lacks: Collection[Lack]
 
 
 @dataclass
@@ -80,7 +113,7 @@ class _MovementTotals:
 
     quantity: int = 0
     traded: Decimal = ZERO
-    unpriced: set[dt.date] = field(default_factory=set)
+    lacks: set[Lack] = field(default_factory=set)
 
 
 def margins(
@@ -113,11 +146,9 @@ def _add_up(market: Market, movements: Iterable[Movement]) -> dict[Series, dict[
         series, day = movement.series, movement.date
         totals, listing = found[series][movement.account], market.listing(series, day)
         totals.quantity += movement.quantity
-        price = _own_price(movement, listing)
-        if price is None:
-            price = market.settlement(series, day)
-        if price is None:
-            totals.unpriced.add(day)
+        price = _price_of(market, movement, listing)
+        if isinstance(price, Lack):
+            totals.lacks.add(price)
         else:
             totals.traded += movement.quantity * listing.size * price
         for carry in market.carries.get(series, ()):
@@ -126,25 +157,23 @@ def _add_up(market: Market, movements: Iterable[Movement]) -> dict[Series, dict[
     return found
 
 
-def _own_price(movement: Movement, listing: ContractListed) -> Decimal | None:
-    """None for a movement that is made at the settlement price of its date."""
+def _price_of(market: Market, movement: Movement, listing: ContractListed) -> Price:
+    series, day = movement.series, movement.date
     match movement:
-        case TradeRecorded(kind="exercise" | "assignment") if listing.delivers or movement.price is None:
+        case TradeRecorded(kind="exercise" | "assignment") | PositionExercised() | PositionAssigned() if (
+            series.right and listing.delivers
+        ):
+            # An option that delivers a future or shares closes at zero, because they come at the strike.
+            return market.cash_value(listing, day) if listing.delivers == "cash" else ZERO
+        case TradeRecorded(kind="abandon") | TradeRecorded(kind="exercise" | "assignment", price=None):
             return ZERO
-        case TradeRecorded() | PositionDelivered():
+        case TradeRecorded() | PositionDelivered() if movement.price is not None:
             return movement.price
         case PositionClosedForCash():
-            return _paid_in_cash(movement.series, movement.price)
+            return intrinsic_value(series, movement.price) if series.right else movement.price
         case PositionAdjusted():
             return ZERO
-    return None
-
-
-def _paid_in_cash(series: Series, cash: Decimal) -> Decimal:
-    if series.strike is None:
-        return cash
-    in_the_money = cash - series.strike if series.right == "call" else series.strike - cash
-    return max(in_the_money, ZERO)
+    return market.price(series, day)
 
 
 def _in_series(
@@ -152,30 +181,27 @@ def _in_series(
 ) -> dict[str, Figures]:
     last_day = min(period.end, series.expiry)
     has_expired = last_day < period.end
-    each_before = market.value(series, period.start) if opening else None
+    each_before = market.value(series, period.start) if opening else ZERO
     each_after = market.value(series, last_day)
     carried = sum((carry.amount for carry in market.carries.get(series, ())), ZERO)
 
     def figures(held: int, moved: _MovementTotals) -> Figures:
-        unpriced = set(moved.unpriced)
-        traded = None if unpriced else moved.traded - held * carried
-        before, after = _value(held, each_before), _value(held + moved.quantity, each_after)
-        if before is None:
-            unpriced.add(period.start)
-        if after is None:
-            unpriced.add(last_day)
+        lacks = set(moved.lacks)
+        traded = None if lacks else moved.traded - held * carried
+        before, after = _value(held, each_before, lacks), _value(held + moved.quantity, each_after, lacks)
         if has_expired:  # it was closed at its last settlement price
             traded = None if traded is None or after is None else traded - after
             after = ZERO
         traded = None if traded is None else _in_cents(traded)
         if before is None or after is None or traded is None:
-            return Figures(before, after, traded, None, unpriced)
+            return Figures(before, after, traded, None, lacks)
         return Figures(before, after, traded, after - before - traded, ())
 
-    if each_before and each_after and not carried and not has_expired:  # the usual case, so it has a fast path
+    # The usual case has a fast path.
+    if isinstance(each_before, Decimal) and isinstance(each_after, Decimal) and not carried and not has_expired:
         gain = each_after - each_before
         found = {
-            account: Figures(held * each_before, held * each_after, ZERO, held * gain or ZERO, ())
+            account: Figures(held * each_before or ZERO, held * each_after or ZERO, ZERO, held * gain or ZERO, ())
             for account, held in opening.items()
         }
     else:
@@ -183,10 +209,12 @@ def _in_series(
     return found | {account: figures(opening.get(account, 0), moved) for account, moved in totals.items()}
 
 
-def _value(quantity: int, each: Decimal | None) -> Decimal | None:
-    if not quantity:
-        return ZERO
-    return None if each is None else quantity * each or ZERO
+def _value(quantity: int, each: Price, lacks: set[Lack]) -> Decimal | None:
+    """If the price is not known, that is added to `lacks`."""
+    if quantity and isinstance(each, Lack):
+        lacks.add(each)
+        return None
+    return ZERO if isinstance(each, Lack) else quantity * each or ZERO
 
 
 def _in_cents(amount: Decimal) -> Decimal:

@@ -22,7 +22,8 @@ VIEWS = {
                (SELECT min(t.date) FROM terminations t
                 WHERE t.series = l.series AND t.date >= l.date AND {_ACTIVE.format("t")}
                 AND NOT EXISTS (SELECT 1 {_LATER_LISTINGS} AND n.date <= t.date)) AS terminated_on,
-               l.notice, l.seq, l.delivers, (SELECT min(n.date) {_LATER_LISTINGS}) AS superseded_on
+               l.notice, l.seq, l.delivers, (SELECT min(n.date) {_LATER_LISTINGS}) AS superseded_on,
+               l.future_expiry, l.auto_exercise
         FROM listings l JOIN series s ON s.seq = l.series WHERE {_ACTIVE.format("l")}""",
     "audit_actions": f"""
         SELECT a.notice, a.name, a.underlying, a.date AS ex_date, a.last_day_to_trade, a.replaces,

@@ -14,7 +14,9 @@ from ledger.model.derived import (
     ActionWaiting,
     ContractTerminated,
     DerivedEvent,
+    PositionAssigned,
     PositionDelivered,
+    PositionExercised,
     PositionMoved,
     PositionPorted,
     PositionUnexplained,
@@ -39,7 +41,14 @@ from ledger.store.sql import Row, Rows
 _NetKey = tuple[int, int, str, bool]
 
 _MANY_EVENTS = 20_000
-_ALSO_INDEXED_IN: dict[type, Table] = {PositionPorted: schema.ported, PositionUnexplained: schema.unexplained}
+_ALSO_INDEXED_IN: dict[type, Table] = {
+    PositionExercised: schema.exercised,
+    PositionAssigned: schema.exercised,
+    PositionPorted: schema.ported,
+    PositionUnexplained: schema.unexplained,
+}
+# The two sides of these may come from different places, so they count in `nets`, as trades do.
+_NEED_ANOTHER_SIDE = frozenset({PositionDelivered, PositionExercised, PositionAssigned, PositionUnexplained})
 
 
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> dict[Table, list[Row]]:
@@ -58,14 +67,15 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
             series, quantity = mention_trade(event.series, seq, date), sign * event.quantity
             price, is_trade = None if event.price is None else str(event.price), event.kind == "trade"
             movements.append((seq, series, event.account, date, quantity, 1, event.ref, price, event.leg))
-            nets[batch, series, date, is_trade] += quantity
+            if is_trade or event.kind != "abandon":  # What is abandoned lapses, and so does its other side.
+                nets[batch, series, date, is_trade] += quantity
             is_ordinary = is_trade and event.price and date < recorded_at and event.date.weekday() < 5
             if not is_ordinary and sign == 1:
                 rows[schema.other_trades].append((seq, event.kind, series, event.account, date))
         elif isinstance(event, PositionMoved):
             series, quantity, kind = numbers.mention(event.series, seq, date), sign * event.quantity, type(event)
             movements.append((seq, series, event.account, date, quantity, 0, *_ref_price_and_leg(event)))
-            if kind is PositionDelivered or kind is PositionUnexplained:
+            if kind in _NEED_ANOTHER_SIDE:
                 nets[batch, series, date, False] += quantity
             if sign == 1:
                 consequences.append((seq, event.underlying, date, notice_of(event)))

@@ -36,10 +36,10 @@ def _required(name: str, kind: Any, index: bool = False) -> Column[Any]:
     return Column(name, kind, nullable=False, index=index)
 
 
-def _where_given(table: str, column: str) -> Index:
-    """An index of only the rows that have a value in this column."""
+def _where_given(table: str, column: str, *indexed: str | Column[Any]) -> Index:
+    """An index of only the rows that have a value in this column. By default it is on that column."""
     given = text(f"{column} IS NOT NULL")
-    index = Index(f"ix_{table}_{column}", column, sqlite_where=given)
+    index = Index(f"ix_{table}_{column}", *indexed or [column], sqlite_where=given)
     # Set here and now, this option would make every command import SQLAlchemy's code for PostgreSQL.
     event.listen(index, "before_create", lambda *_, **__: index.dialect_options["postgresql"].update(where=given))
     return index
@@ -136,6 +136,7 @@ other_trades = _table(  # the few that are of another kind, at a price of zero, 
 TABLE_OF = {kind: movements if kind is facts.TradeRecorded else _declared(kind) for kind in facts.KINDS}
 accounts = TABLE_OF[facts.AccountOpened]
 listings = TABLE_OF[facts.ContractListed]
+_where_given("listings", "auto_exercise", listings.c.expiry, listings.c.underlying)
 ports = TABLE_OF[facts.PortRecorded]
 balances = TABLE_OF[facts.BalanceRecorded]
 prices = TABLE_OF[facts.PriceRecorded]
@@ -152,7 +153,10 @@ codes = _table(  # each time that a listing or a notice puts a code, or a descen
     Index("ix_codes_underlying", "underlying", "code"),
 )
 terminations = _table("terminations", _required("series", BigInteger, index=True), _required("date", Date))
-# The derived movements of ports and of balances, so that they can be found by date.
+# The derived movements of exercises and assignments, of ports and of balances, so that they can be found by date.
+exercised = _table(
+    "exercised", _required("series", BigInteger), _required("date", Date), Index("ix_exercised_date", "date", "series")
+)
 ported = _table("ported", _required("series", BigInteger), _required("date", Date, index=True))
 unexplained = _table("unexplained", _required("series", BigInteger, index=True), _required("date", Date, index=True))
 acknowledgements = _table(

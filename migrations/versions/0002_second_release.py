@@ -1,4 +1,4 @@
-"""The projections, views and guards of release 1.1. The log is left as it is.
+"""The projections and guards of release 1.1. The log is left as it is, and the next migration makes the views.
 
 No rows are carried over: once the schema is up to date, `env.py` fills the projections from the log.
 """
@@ -9,7 +9,6 @@ import sqlalchemy as sa
 from alembic import op
 from alembic.util import CommandError
 
-from ledger.store.audit_views import install_views
 from ledger.store.ddl import install_analyzer, install_guards
 
 revision = "0002"
@@ -43,7 +42,6 @@ def upgrade() -> None:
         op.execute(f"DROP VIEW IF EXISTS audit_{name}")
     replace_projections()
     install_guards(op.get_bind())
-    install_views(op.get_bind())
     install_analyzer(op.get_bind())
 
 

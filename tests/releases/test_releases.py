@@ -15,6 +15,7 @@ from ledger import Ledger
 from ledger.model.events import TYPE_NAMES
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.txt"))
+NOT_YET_RELEASED = {"position_exercised", "position_assigned"}  # Recording the next release empties this.
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -67,4 +68,27 @@ def test_no_public_name_flag_or_column_has_gone(release):
 
 def test_the_stored_ledgers_hold_every_type_of_event():
     lines = [json.loads(line) for folder in RELEASES for line in (folder / "export.jsonl").read_text().splitlines()]
-    assert {line["type"] for line in lines if "type" in line} == set(TYPE_NAMES.values())
+    assert {line["type"] for line in lines if "type" in line} == set(TYPE_NAMES.values()) - NOT_YET_RELEASED
+
+
+def test_the_next_write_restates_nothing(release):
+    with Ledger(release / "ledger.db") as ledger:
+        before = ledger.init().seq
+        ledger.import_rows([{"underlying": "EVR", "date": "2015-01-05", "close": "1.00"}])
+        assert {row.type for row in ledger.events(after=before)} <= {"source_recorded", "price_recorded"}
+        assert ledger.verify().ok
+
+
+@pytest.mark.sqlite_alone
+def test_a_listing_gets_the_terms_that_an_older_release_passed_over_only_by_correction(release):
+    with Ledger(release / "ledger.db") as ledger:
+        ledger.init()
+        undated = ledger.contracts(as_of="2010-01-04")
+        first = next(row for row in undated if row.strike is None)
+        row = {name: getattr(first, name) for name in ("contract", "underlying", "expiry", "size", "currency")}
+        again = ledger.import_rows([{**row, "delivers": "shares"}])
+        assert again.warnings
+        assert {each.delivers for each in ledger.contracts(as_of="2015-06-01", contract=first.contract)} == {None}
+        ledger.import_rows([{**row, "delivers": "shares"}], correct="it is physically settled")
+        assert "shares" in {each.delivers for each in ledger.contracts(as_of="2015-06-01", contract=first.contract)}
+        assert ledger.verify().ok

@@ -36,6 +36,8 @@ def unbalanced(context: CheckContext) -> Iterator[Check]:
     nets = [each for each in _nets(context.view, context.underlyings_in(schema.nets)) if each.date <= context.horizon]
     if not nets:
         return
+    waiting = _waiting_for_assignment(context)
+    nets = [each for each in nets if each.of_trades or (each.date, each.series) not in waiting]
     at_fault = {each.series for each in nets if each.of_trades} | _left_unequal(nets, context)
     by_series: dict[Series, Counter[dt.date]] = defaultdict(Counter)
     for each in nets:
@@ -62,6 +64,15 @@ def unbalanced(context: CheckContext) -> Iterator[Check]:
                     later=f", and on {len(days) - 1:,} later date{'s' * (len(days) > 2)}" if len(days) > 1 else "",
                 ),
             )
+
+
+def _waiting_for_assignment(context: CheckContext) -> set[tuple[dt.date, Series]]:
+    """An exercise gets its other side when its date is processed, if the series has `auto_exercise`."""
+    exercises = context.trades_of_kind("exercise").values()
+    unprocessed = {(each.date, each.series) for each in exercises if each.date > context.processed_to}
+    timeline = context.timeline(series for _, series in unprocessed)
+    periods = {(day, series): timeline.listed(series, day) for day, series in unprocessed}
+    return {key for key, period in periods.items() if period and period.listing.auto_exercise is not None}
 
 
 @cached(schema.nets, schema.listings)

@@ -19,6 +19,7 @@ from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message
 from ledger.model.numbers import JUMP, are_far_apart
 from ledger.model.series import Series
+from ledger.rules.expiry import intrinsic_value
 from ledger.store import schema
 from ledger.store.cache import cached_by_key
 from ledger.store.queries.dependants import is_active_fact
@@ -101,8 +102,8 @@ def _of_settlements(context: CheckContext, judge: "_Judge", first: dt.date, last
             period = context.timeline([series]).listed(series, day) if fault else None
             if fault is None or period is None or period.listing.underlying != judge.underlying:
                 continue
-            if day == series.expiry and price == 0 and period.listing.delivers:
-                continue  # it closes at zero, and its value arrives with the future
+            if day == series.expiry and series.right and _is_past_judging(period.listing, price):
+                continue
             row = settlements.c.series == view.numbered([series])[0], settlements.c.date == day
             yield _check(period.listing, day, price, fault, tuple(view.active(settlements, *row)), refs=[])
 
@@ -177,7 +178,7 @@ class _Judge:
         level = self._level(option, day)
         if level is None:
             return None
-        intrinsic = _intrinsic(option, strike, level.price)
+        intrinsic = intrinsic_value(option, level.price)
         # A call with a strike near zero trades at about its underlying's price, which moves during the day.
         is_above = option.right == "call" and price >= max(level.price, intrinsic + level.price * _WILD_MOVE)
         if is_above and (price > strike or isinstance(level.name, Series) or strike <= JUMP * level.price):
@@ -190,9 +191,9 @@ class _Judge:
 
     def _at_expiry(self, option: Series, strike: Decimal, price: Decimal) -> Message | None:
         level = self._level(option, option.expiry)
-        if level is None or level.date != option.expiry or level.name not in (option.future, self.underlying):
+        if level is None or level.date != option.expiry or level.name not in (_future_beside(option), self.underlying):
             return None
-        intrinsic = _intrinsic(option, strike, level.price)
+        intrinsic = intrinsic_value(option, level.price)
         return _not_intrinsic(level, strike, intrinsic) if abs(price - intrinsic) > level.price * _NOISE else None
 
     def _misplaced_point(
@@ -214,7 +215,7 @@ class _Judge:
         if key not in self._levels:
             futures = (each for each in self.history if isinstance(each, Series) and not each.right)
             in_code = sorted((each for each in futures if each.contract == option.contract), key=Series.order)
-            names: list[Series | str] = [option.future, self.underlying, *in_code]
+            names: list[Series | str] = [_future_beside(option), self.underlying, *in_code]
             levels = (each for name in names for each in self._recent(name, day)[:1])
             self._levels[key] = max((each for each in levels if each.price), key=lambda each: each.date, default=None)
         return self._levels[key]
@@ -245,8 +246,14 @@ class _Judge:
         return max((ex_date for ex_date in own if ex_date <= day), default=BEGINNING)
 
 
-def _intrinsic(option: Series, strike: Decimal, level: Decimal) -> Decimal:
-    return max(level - strike if option.right == "call" else strike - level, Decimal(0))
+def _future_beside(option: Series) -> Series:
+    return Series(option.contract, option.expiry)
+
+
+def _is_past_judging(option: ContractListed, price: Decimal) -> bool:
+    """Whether a settlement price at expiry is unused, follows a later future, or is the zero of a delivery."""
+    is_delivered = price == 0 and option.delivers in ("future", "shares")
+    return is_delivered or option.auto_exercise is not None or option.future.expiry != option.expiry
 
 
 def _hundredfold_from(price: Decimal, others: list[Quote]) -> Message | None:

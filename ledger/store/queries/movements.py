@@ -115,8 +115,9 @@ def moved_at_close(view: LedgerView, dates: Collection[dt.date]) -> list[Positio
 @cached(*(TABLE_OF[kind] for kind in INSTRUCTIONS), other_trades, listings)
 def first_unprocessed(view: LedgerView, after: dt.date, to: dt.date) -> dict[str, dt.date]:
     """The first date in the span of each kind of fact that moves positions at a close, by a phrase such as "A port"."""
+    moves_more = (listings.c.delivers == "future") | listings.c.auto_exercise.is_not(None)
     delivering = select(listings.c.series).where(
-        listings.c.series == other_trades.c.series, listings.c.delivers.is_not(None), view.is_active(listings)
+        listings.c.series == other_trades.c.series, moves_more, view.is_active(listings)
     )
     kinds: dict[str, tuple[Table, Condition]] = {_one(kind): (TABLE_OF[kind], true()) for kind in INSTRUCTIONS}
     kinds["An exercise"] = other_trades, _IS_EXERCISE & delivering.exists()
@@ -126,8 +127,10 @@ def first_unprocessed(view: LedgerView, after: dt.date, to: dt.date) -> dict[str
         .scalar_subquery()
         for table, only in kinds.values()
     )
-    found = view.connection.execute(select(*firsts)).one()
-    return {name: day for name, day in zip(kinds, found, strict=True) if day}
+    automatic = listings.c.auto_exercise.is_not(None), view.is_active(listings)
+    expiry = select(func.min(listings.c.expiry)).where(listings.c.expiry > after, listings.c.expiry <= to, *automatic)
+    found = view.connection.execute(select(*firsts, expiry.scalar_subquery())).one()
+    return {name: day for name, day in zip([*kinds, "The expiry"], found, strict=True) if day}
 
 
 def _one(kind: type[Fact]) -> str:

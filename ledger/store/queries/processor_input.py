@@ -1,7 +1,7 @@
 """One group of underlyings from one date on: what the processor is given, and the derived events that are active."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from decimal import Decimal
 from functools import cached_property
@@ -10,16 +10,32 @@ from typing import Any
 from sqlalchemy import Select, Table, literal, select, union
 
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.derived import ActionApplied
-from ledger.model.facts import INSTRUCTIONS, TradeRecorded
+from ledger.model.derived import (
+    ActionApplied,
+    ContractTerminated,
+    DerivedEvent,
+    PositionAssigned,
+    PositionExercised,
+    PositionMoved,
+)
+from ledger.model.facts import INSTRUCTIONS, ContractListed, TradeRecorded
 from ledger.model.notices import Notices
-from ledger.model.series import Holdings, Series
-from ledger.model.timeline import Accounts
+from ledger.model.series import Holdings, Series, add
+from ledger.model.timeline import Accounts, Timeline, periods_of
+from ledger.processor.day import derived_events
 from ledger.processor.difference import Active, Difference, differences
 from ledger.processor.market import Inputs, Instruction, Use
-from ledger.store.queries import dependants
-from ledger.store.queries.movements import exercises_in
-from ledger.store.schema import TABLE_OF, consequences, movements, nominations, other_trades, outcomes, prices
+from ledger.rules.expiry import PriceSource
+from ledger.store.queries import dependants, reach
+from ledger.store.queries.expiry import (
+    IS_EXERCISE_ROW,
+    Exercise,
+    FinalPrices,
+    exercises_between,
+    price_of,
+    series_expiring,
+)
+from ledger.store.schema import TABLE_OF, consequences, movements, nominations, other_trades, outcomes
 from ledger.store.view import Condition, LedgerView
 
 
@@ -67,9 +83,8 @@ class Window:
         def dates(name: str, table: Table, *only: Condition) -> Select[str, Any]:
             return select(literal(name), table.c.date).where(table.c.date.between(self._start, end), *only)
 
-        is_exercise = other_trades.c.kind.in_(("exercise", "assignment"))
         query = union(
-            dates("exercises", other_trades, *self._of_group(other_trades), is_exercise),
+            dates("exercises", other_trades, *self._of_group(other_trades), IS_EXERCISE_ROW),
             *(dates(kind.__name__, TABLE_OF[kind], *self._of_group(TABLE_OF[kind])) for kind in INSTRUCTIONS),
         )
         found = defaultdict(set)
@@ -94,9 +109,8 @@ class Window:
         uses = dependants.first_uses(self._view, series, since, before)
         return min(uses, key=_order_of_uses, default=None)
 
-    def close(self, underlying: str, day: dt.date) -> Decimal | None:
-        found = self._view.active(prices, prices.c.underlying == underlying, prices.c.date == day)
-        return next((price.close for price in found.values()), None)
+    def price(self, source: PriceSource, day: dt.date) -> Decimal | None:
+        return price_of(self._view, source, day)
 
     @cached_property
     def _accounts(self) -> Accounts:
@@ -105,17 +119,80 @@ class Window:
     def accounts(self) -> Accounts:
         return self._accounts
 
-    def codes_given(self) -> set[str]:
+    def applied(self) -> dict[str, ActionApplied]:
         in_group = self._view.one_of(outcomes.c.underlying, self._underlyings)
         records = self._view.active(outcomes, in_group, outcomes.c.date < self._start).values()
-        return {code for record in records if isinstance(record, ActionApplied) for code in record.new_codes()}
+        return {record.notice: record for record in records if isinstance(record, ActionApplied)}
 
     def exercises(self, day: dt.date) -> list[TradeRecorded]:
-        return list(exercises_in(self._view, self._series, other_trades.c.date == day).values())
+        rows = self._view.active(
+            other_trades, other_trades.c.date == day, *self._of_group(other_trades), IS_EXERCISE_ROW
+        )
+        return list(rows.values())
 
     def instructions(self, kind: type[Instruction], day: dt.date) -> list[Instruction]:
         table = TABLE_OF[kind]
         return list(self._view.active(table, table.c.date == day, *self._of_group(table)).values())
+
+
+class Outlook:
+    """The book up to a date, as it will be once it is processed that far. If it has been, this is the book itself."""
+
+    def __init__(self, view: LedgerView, last: dt.date) -> None:
+        self._view = view
+        processed_to = view.processed_to() or BEGINNING
+        self.is_preview = processed_to < last
+        self._moves: dict[Series, list[PositionMoved]] = defaultdict(list)
+        self._terms: dict[Series, list[ContractListed | ContractTerminated]] = defaultdict(list)
+        for event in self._foreseen(processed_to, last) if self.is_preview else ():
+            if isinstance(event, PositionMoved):
+                self._moves[event.series].append(event)
+            elif isinstance(event, ContractListed | ContractTerminated):
+                self._terms[event.series].append(event)
+        self._timeline = Timeline({})
+        self.prices = FinalPrices(view, lambda series, day: self.listing(series, day) is not None)
+
+    def _foreseen(self, processed_to: dt.date, last: dt.date) -> Iterator[DerivedEvent]:
+        due = reach.underlyings_due(self._view, processed_to, last)
+        notices, groups = reach.groups(self._view, ({underlying} for underlying in sorted(due)))
+        for group in groups:
+            for _, events in derived_events(Window(self._view, group, processed_to + DAY).inputs(notices, last)):
+                yield from events
+
+    def listing(self, series: Series, day: dt.date) -> ContractListed | None:
+        self._read_listings([series])
+        period = self._timeline.listed(series, day)
+        return period.listing if period else None
+
+    def expiring(self, first: dt.date, last: dt.date) -> list[ContractListed]:
+        """The series that expire in this span, each on the terms of its last day."""
+        recorded = self._view.named(series_expiring(self._view, first, last)).values()
+        self._read_listings([*recorded, *self._terms])
+        return [each for each in self._timeline.at_expiry() if first <= each.expiry <= last]
+
+    def _read_listings(self, wanted: Collection[Series]) -> None:
+        unread = [series for series in wanted if series not in self._timeline.periods]
+        recorded = self._view.timeline(self._view.numbered(unread)).periods if unread else {}
+        for series in unread:
+            events = [event for period in recorded.get(series, ()) for event in (period.listing, period.termination)]
+            events += self._terms.get(series, ())
+            starts = [event for event in events if isinstance(event, ContractListed)]
+            ends = [event for event in events if isinstance(event, ContractTerminated)]
+            self._timeline.periods[series] = periods_of(starts, ends) if starts else []
+
+    def holdings(self, series: Collection[Series], day: dt.date) -> Holdings:
+        holdings = self._view.holdings(self._view.numbered(series), day)
+        for each in self._moves.keys() & series:
+            changes: Counter[str] = Counter()
+            for move in self._moves[each]:
+                changes[move.account] += move.quantity if move.date <= day else 0
+            add(holdings, each, changes)
+        return holdings
+
+    def exercises(self, first: dt.date, last: dt.date) -> list[Exercise]:
+        moves = (move for own in self._moves.values() for move in own if first <= move.date <= last)
+        foreseen = (move for move in moves if isinstance(move, PositionExercised | PositionAssigned))
+        return [*exercises_between(self._view, first, last), *foreseen]
 
 
 def notices_nominated_by(view: LedgerView, member: str) -> set[str]:

@@ -11,6 +11,7 @@ from ledger.model.facts import INSTRUCTIONS, ContractListed
 from ledger.model.notices import Notices
 from ledger.store import schema
 from ledger.store.cache import cached
+from ledger.store.queries.expiry import automatic_expiries
 from ledger.store.schema import actions, codes, listings, movements, other_trades
 from ledger.store.view import LedgerView
 
@@ -86,6 +87,7 @@ def underlyings_due(view: LedgerView, after: dt.date, to: dt.date) -> set[str]:
         if "series" in table.c
     )
     due = set(view.connection.scalars(union(expiring, going_ex, used, *at_close)))
+    due |= {underlying for underlying, day in automatic_expiries(view) if after < day <= to}
     return due | underlyings_held(view, _accounts_instructed(view, after, to), after)
 
 
@@ -105,18 +107,18 @@ def underlyings_held(view: LedgerView, accounts: Collection[str], since: dt.date
     return set(view.connection.scalars(select(listings.c.underlying).where(*live, moved).distinct()))
 
 
-@cached(*_AT_CLOSE)
+@cached(*_AT_CLOSE, listings)
 def dates_with_a_close(view: LedgerView, among: Collection[dt.date]) -> set[dt.date]:
-    """Which of these dates ever had an instruction or an exercise recorded for their close."""
+    """Which of these dates ever had an instruction, an exercise or an automatic expiry at their close."""
     queries = (select(table.c.date).where(view.one_of(table.c.date, among)) for table in _AT_CLOSE)
-    return set(view.connection.scalars(union(*queries)))
+    return set(view.connection.scalars(union(*queries))) | {day for _, day in automatic_expiries(view) if day in among}
 
 
-@cached(actions)
+@cached(actions, listings)
 def spots_needed(view: LedgerView) -> set[tuple[str, dt.date]]:
-    """The underlying and last day to trade of every notice."""
+    """The closes that positions may depend on: that of a notice's last day to trade, or of an automatic expiry."""
     found = view.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
-    return {(underlying, day) for underlying, day in found}
+    return {(underlying, day) for underlying, day in found} | automatic_expiries(view)
 
 
 @cached(listings)

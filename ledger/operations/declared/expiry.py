@@ -1,0 +1,214 @@
+"""What became of the options that expire on a date, and the shares and cash that must change hands.
+
+Both queries show a date that is not yet processed as it will be once it is.
+"""
+
+import datetime as dt
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated, NamedTuple
+
+from ledger.model.calendar import DAY
+from ledger.model.derived import PositionExercised
+from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.messages import Message, Remedy
+from ledger.model.numbers import EXACT, money, trimmed
+from ledger.model.series import Right, Series
+from ledger.operations.arguments import DATE
+from ledger.operations.declaration import BookFilters, Read, Takes, Task, incompatible
+from ledger.reports.report import Report, Row, terms
+
+if TYPE_CHECKING:
+    from ledger.access.member_view import MemberView
+    from ledger.reports.query import Query
+    from ledger.store.queries.expiry import Exercise
+    from ledger.store.queries.processor_input import Outlook
+
+
+class ExpiringPosition(Row, frozen=True):
+    """`before` is signed. The last four are counts, which add up to its size."""
+
+    account: str
+    member: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    final_price: Decimal | None
+    intrinsic: Decimal | None
+    before: int
+    exercised: int
+    abandoned: int
+    assigned: int
+    lapsed: int
+
+
+class Expiry(BookFilters, Read[Report[ExpiringPosition]]):
+    """The options that expire on a date, and how many of each were exercised, abandoned, assigned or left to lapse."""
+
+    NAME = "expiry"
+    TASK = Task.READ
+    OPEN_TO_MEMBERS = True
+
+    def run(self, query: "Query", whole: "Query | None" = None) -> Report[ExpiringPosition]:
+        day, outlook = query.as_of, _outlook(query, whole)
+        options = [each for each in outlook.expiring(day, day) if each.series.right and _is_asked_for(query, each)]
+        left = outlook.holdings([option.series for option in options], day)
+        ended: dict[Series, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
+        for each in outlook.exercises(day, day):
+            ended[each.series][each.account][_kind_of(each)] += each.quantity
+        members, rows = query.view.members(query.accounts, day), []
+        for option in options:
+            series, held = option.series, left.get(option.series, {})
+            final, intrinsic = outlook.prices.of(option, day), outlook.prices.intrinsic(option, day)
+            for account in sorted((held.keys() | ended[series].keys()) & members.keys()):
+                changes, lapsed = ended[series][account], held.get(account, 0)
+                counts = (abs(changes[kind]) for kind in ("exercise", "abandon", "assignment"))
+                about = account, members[account], *terms(series), final.price, intrinsic
+                rows.append(ExpiringPosition(*about, lapsed - changes.total(), *counts, abs(lapsed)))
+                if final.price is None and option.auto_exercise is not None:
+                    query.warnings.append(_no_final_price(final.needed(day)))
+        return query.report(ExpiringPosition, rows)
+
+    def run_for_member(self, member: "MemberView") -> Report[ExpiringPosition]:
+        return self.run(member.query, member.whole)
+
+
+def _kind_of(exercise: "Exercise") -> str:
+    if isinstance(exercise, TradeRecorded):
+        return exercise.kind
+    return "exercise" if isinstance(exercise, PositionExercised) else "assignment"
+
+
+class Delivery(Row, frozen=True):
+    """A positive figure is received. One that depends on a missing price is None."""
+
+    date: dt.date
+    account: str
+    member: str
+    clearing_member: str | None
+    underlying: str
+    currency: str
+    shares: Decimal | None
+    cash: Decimal | None
+
+
+class _Purchase(NamedTuple):
+    """An account buys, or if this is negative sells, the shares of so many contracts. None is not yet known."""
+
+    date: dt.date
+    account: str
+    listing: ContractListed
+    contracts: int | None
+    price: Decimal | None
+
+    @property
+    def shares(self) -> Decimal | None:
+        return None if self.contracts is None else EXACT.multiply(self.contracts, self.listing.size)
+
+    @property
+    def cash(self) -> Decimal | None:
+        return None if self.shares is None or self.price is None else EXACT.multiply(-self.shares, self.price)
+
+
+class Deliveries(BookFilters, Read[Report[Delivery]]):
+    """The shares and cash that each account receives, or must deliver, after exercises and the expiry of futures."""
+
+    NAME = "deliveries"
+    TASK = Task.READ
+    OPEN_TO_MEMBERS = True
+    FINDING = "a price is missing"
+
+    from_date: Annotated[
+        dt.date | None, Takes(DATE, "Every date after this one. By default only the date asked for.", called="from")
+    ] = None
+
+    def run(self, query: "Query", whole: "Query | None" = None) -> Report[Delivery]:
+        from ledger.reports.imbalances import warn_unless_zero
+        from ledger.rules.margin import Period, total
+
+        start = self.from_date or query.as_of - DAY
+        if start >= query.as_of:
+            raise incompatible("from_date", f"the period starts after the close of {start}. Give an earlier date.")
+        by_row: dict[tuple[dt.date, str, str, str], list[_Purchase]] = defaultdict(list)
+        by_series: dict[tuple[ContractListed, Period], list[_Purchase]] = defaultdict(list)
+        for each in _purchases(query, _outlook(query, whole), start + DAY):
+            by_row[each.date, each.account, each.listing.underlying, each.listing.currency].append(each)
+            by_series[each.listing, Period(each.date - DAY, each.date)].append(each)
+        accounts = query.view.accounts({account for _, account, *_ in by_row})
+        owners = {day: accounts.on(day) for day in {day for day, *_ in by_row}}
+        rows = []
+        for (day, account, underlying, currency), own in sorted(by_row.items()):
+            shares, cash = total(each.shares for each in own), total(each.cash for each in own)
+            if (shares, cash) != (0, 0):
+                about = day, account, owners[day][account].member, owners[day][account].clearing_member
+                figures = None if shares is None else trimmed(shares), None if cash is None else money(cash)
+                rows.append(Delivery(*about, underlying, currency, *figures))
+        for what, unit, figure in (("the number of shares", "underlying", "shares"), ("the cash", "currency", "cash")):
+            amounts = (
+                (getattr(listing, unit), listing.series, total(getattr(each, figure) for each in own), period)
+                for (listing, period), own in by_series.items()
+            )
+            warn_unless_zero(query, what, amounts)
+        return query.report(Delivery, rows)
+
+    def run_for_member(self, member: "MemberView") -> Report[Delivery]:
+        return self.run(member.query, member.whole)
+
+    def found_something(self, result: Report[Delivery]) -> bool:
+        return any(row.cash is None for row in result)
+
+
+def _purchases(query: "Query", outlook: "Outlook", first: dt.date) -> Iterator[_Purchase]:
+    """An option delivers shares at its strike, and a future at its last settlement price."""
+    from ledger.rules.expiry import bought_by_exercise
+
+    for each in outlook.exercises(first, query.as_of):
+        option = outlook.listing(each.series, each.date)
+        delivers = option and option.series.right and option.delivers == "shares" and _kind_of(each) != "abandon"
+        if option and delivers and _is_asked_for(query, option) and query.covers(each.account, each.date):
+            contracts = bought_by_exercise(option.series, each.quantity)
+            yield _Purchase(each.date, each.account, option, contracts, option.series.strike)
+    for listing in outlook.expiring(first, query.as_of):
+        day, is_future = listing.expiry, listing.series.right is None
+        if not _is_asked_for(query, listing) or (is_future and listing.delivers != "shares"):
+            continue
+        final = outlook.prices.of(listing, day)
+        # With no final price, nobody can tell which of these options would have brought shares on that date.
+        is_undecided = final.price is None and listing.auto_exercise is not None and _brings_shares(outlook, listing)
+        if is_future or is_undecided:
+            for account, held in outlook.holdings([listing.series], day).get(listing.series, {}).items():
+                if query.covers(account, day):
+                    yield _Purchase(day, account, listing, None if is_undecided else held, final.price)
+                    if final.price is None:
+                        query.warnings.append(_no_final_price(final.needed(day)))
+
+
+def _brings_shares(outlook: "Outlook", option: ContractListed) -> bool:
+    """On its expiry date: itself, or through a future that expires with it."""
+    delivered = outlook.listing(option.future, option.expiry) if option.delivers == "future" else option
+    return delivered is not None and delivered.delivers == "shares" and delivered.expiry == option.expiry
+
+
+def _outlook(query: "Query", whole: "Query | None") -> "Outlook":
+    """A member's own assignments depend on every other short, so they are worked out from the `whole` book."""
+    from ledger.store.queries.processor_input import Outlook
+
+    if query.series_filters:
+        query.series()  # This warns of a filter that fits nothing.
+    outlook = Outlook((whole or query).view, query.as_of)
+    if outlook.is_preview:
+        template = "This is a preview, because the ledger is not yet processed to {date}."
+        query.warnings.append(Message("preview", template, date=query.as_of))
+    query.warn_of_unapplied()
+    return outlook
+
+
+def _is_asked_for(query: "Query", listing: ContractListed) -> bool:
+    return query.fits(listing.series) and query.underlying in (None, listing.underlying)
+
+
+def _no_final_price(needed: str) -> Message:
+    remedy = Remedy("Import it", "import_files", paths=...)
+    return Message("final_price", "The result of the expiry is not known without {needed}.", remedy, needed=needed)

@@ -1,0 +1,113 @@
+"""What margin, the checks and the reports read about expiry: final prices, exercises, and the series that end."""
+
+import datetime as dt
+from collections.abc import Callable
+from decimal import Decimal
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from ledger.model.derived import PositionAssigned, PositionExercised
+from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.messages import Remedy
+from ledger.model.series import Series
+from ledger.rules.expiry import PriceSource, final_price_source, intrinsic_value
+from ledger.store.cache import cached
+from ledger.store.schema import exercised, listings, other_trades, prices, settlements, terminations
+from ledger.store.view import Codes, Condition, LedgerView
+
+Exercise = TradeRecorded | PositionExercised | PositionAssigned
+"""An exercise, assignment or abandonment, whether it was imported as a row or derived."""
+
+IS_EXERCISE_ROW = other_trades.c.kind.in_(("exercise", "assignment", "abandon"))
+
+
+class FinalPrice(NamedTuple):
+    source: PriceSource
+    price: Decimal | None
+    source_is_listed: bool = True
+
+    def needed(self, day: dt.date) -> str:
+        """What must be imported, if the price is missing."""
+        if isinstance(self.source, str):
+            return f"the close of {self.source} on {day}"
+        return f"the settlement price of {self.source} on {day}"
+
+
+class FinalPrices:
+    """Each price is read once. `is_listed` is for a preview, in which actions have listed what the ledger has not."""
+
+    def __init__(self, view: LedgerView, is_listed: Callable[[Series, dt.date], bool] | None = None) -> None:
+        self._view = view
+        self._is_listed = is_listed or self._is_listed_in_ledger
+        self._found: dict[tuple[Series, str, bool, dt.date], FinalPrice] = {}
+
+    def of(self, option: ContractListed, day: dt.date) -> FinalPrice:
+        """For a future, this is its own settlement price."""
+        key = option.future, option.underlying, option.delivers == "future", day
+        if key not in self._found:
+            is_listed = self._is_listed(option.future, day)
+            source = final_price_source(option, lambda _: is_listed)
+            if isinstance(source, Series) and not is_listed:  # It could not be delivered, whatever its price.
+                self._found[key] = FinalPrice(source, None, source_is_listed=False)
+            else:
+                self._found[key] = FinalPrice(source, price_of(self._view, source, day))
+        return self._found[key]
+
+    def intrinsic(self, option: ContractListed, day: dt.date) -> Decimal | None:
+        price = self.of(option, day).price
+        return None if price is None else intrinsic_value(option.series, price)
+
+    def _is_listed_in_ledger(self, series: Series, day: dt.date) -> bool:
+        return self._view.timeline(self._view.numbered([series])).listed(series, day) is not None
+
+
+def price_of(view: LedgerView, source: PriceSource, day: dt.date) -> Decimal | None:
+    if isinstance(source, str):
+        found = view.active(prices, prices.c.underlying == source, prices.c.date == day)
+    else:
+        of_series = view.one_of(settlements.c.series, view.numbered([source]))
+        found = view.active(settlements, of_series, settlements.c.date == day)
+    return next((each.price for each in found.values()), None)
+
+
+def how_to_deliver(view: LedgerView, option: ContractListed, day: dt.date) -> list[Remedy]:
+    """For an option whose future is not listed. It advises listing one only if no later future could be meant."""
+    timeline = view.timeline_of_code(option.series.contract, option.expiry)
+    later = [series.expiry for series in timeline.fitting(None, None, day) if series.expiry >= option.expiry]
+    if not later:
+        return [
+            Remedy("List the future that the option delivers, or correct what it delivers", "import_files", paths=...)
+        ]
+    text = f"If it delivers the future of {later[0]}, or a later one, give that date as the option's future_expiry"
+    return [Remedy(text, "import_files", paths=..., correct=...)]
+
+
+def derived_exercises(view: LedgerView, *conditions: Condition) -> list[PositionExercised | PositionAssigned]:
+    return list(view.active(exercised, *conditions).values())
+
+
+def exercises_between(view: LedgerView, first: dt.date, last: dt.date) -> list[Exercise]:
+    rows = view.active(other_trades, other_trades.c.date.between(first, last), IS_EXERCISE_ROW)
+    return [*rows.values(), *derived_exercises(view, exercised.c.date.between(first, last))]
+
+
+def series_expiring(view: LedgerView, first: dt.date, last: dt.date, *only: Condition) -> set[int]:
+    # Naming both values of `temporary` lets the index on that and the expiry serve.
+    in_span = listings.c.temporary.in_([False, True]), listings.c.expiry.between(first, last)
+    return set(view.connection.scalars(select(listings.c.series).where(*in_span, view.is_active(listings), *only)))
+
+
+@cached(listings, terminations)
+def delivering_until(view: LedgerView, underlyings: Codes, first: dt.date, last: dt.date) -> list[ContractListed]:
+    """The series that expire in this span and say what they deliver, each on the terms of its last day."""
+    only = listings.c.delivers.is_not(None), *view.narrowed((listings.c.underlying, underlyings))
+    found = view.timeline(series_expiring(view, first, last, *only)).at_expiry()
+    return [listing for listing in found if listing.delivers]
+
+
+@cached(listings)
+def automatic_expiries(view: LedgerView) -> set[tuple[str, dt.date]]:
+    """Each underlying and expiry date that has, or ever had, an option with `auto_exercise`."""
+    query = select(listings.c.underlying, listings.c.expiry).where(listings.c.auto_exercise.is_not(None)).distinct()
+    return {(underlying, day) for underlying, day in view.connection.execute(query)}

@@ -1,0 +1,37 @@
+"""The projections and views of release 1.2. The log is left as it is.
+
+No rows are carried over: once the schema is up to date, `env.py` fills the projections from the log.
+"""
+
+import sqlalchemy as sa
+from alembic import op
+from alembic.util import CommandError
+
+from ledger.store.audit_views import VIEWS, install_views
+
+revision = "0003"
+down_revision = "0002"
+
+
+def upgrade() -> None:
+    op.add_column("listings", sa.Column("future_expiry", sa.Date))
+    op.add_column("listings", sa.Column("auto_exercise", sa.Text))
+    given = sa.text("auto_exercise IS NOT NULL")
+    op.create_index(
+        "ix_listings_auto_exercise", "listings", ["expiry", "underlying"], sqlite_where=given, postgresql_where=given
+    )
+    op.create_table(
+        "exercised",
+        sa.Column("seq", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),
+        sa.Column("series", sa.BigInteger, nullable=False),
+        sa.Column("date", sa.Date, nullable=False),
+    )
+    op.create_index("ix_exercised_date", "exercised", ["date", "series"])
+    if op.get_bind().dialect.name == "postgresql":
+        # The view only gains columns. Replacing it in place keeps any view of the user's own that depends on it.
+        op.execute(f"CREATE OR REPLACE VIEW audit_contracts AS {VIEWS['audit_contracts']}")
+    install_views(op.get_bind())
+
+
+def downgrade() -> None:
+    raise CommandError("A ledger is never downgraded: an earlier release could not read its newer events.")
