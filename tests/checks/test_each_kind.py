@@ -6,6 +6,8 @@ from made_up import EX, EXPIRY, LATER, LDT, deal_rows, notice
 
 from ledger.checks import kinds as all_kinds
 
+pytestmark = pytest.mark.sqlite_alone
+
 FUTURE = {"contract": "ABCQ", "expiry": EXPIRY}
 RIGHTS = notice(type="rights_issue", new=1, held=4, price=35, top={"new_codes": {"ABCQ": "ABXQ"}})
 A_NEW_KIND = """
@@ -48,7 +50,6 @@ def dividend(ledger):
     assert ledger.import_action(notice(), process_to=LATER).checks == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_missing_side_is_unbalanced_until_it_comes(held):
     ledger, (buy, sale) = held.ledger, deal_rows("T9", 20)
     check = only(ledger, ledger.import_rows([buy]), "unbalanced")
@@ -59,19 +60,16 @@ def test_a_missing_side_is_unbalanced_until_it_comes(held):
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_legs_that_do_not_net_are_unbalanced(held):
     legs = deal_rows("D", -30, buyer="B1", seller=None, leg="1") + deal_rows("D", 10, seller=None, leg="2")
     only(held.ledger, held.ledger.import_rows(legs), "unbalanced")
 
 
-@pytest.mark.sqlite_alone
 def test_two_missing_sides_on_two_dates_do_not_hide_each_other(held):
     rows = deal_rows("T1", 5, seller=None) + deal_rows("T2", -5, seller=None, date=EX)
     only(held.ledger, held.ledger.import_rows(rows), "unbalanced")
 
 
-@pytest.mark.sqlite_alone
 def test_openings_that_meet_across_an_action_balance(book):
     opening = {"seller": None, "kind": "opening"}
     book.ledger.import_rows(deal_rows("O1", 100, **opening))
@@ -81,7 +79,6 @@ def test_openings_that_meet_across_an_action_balance(book):
     assert kinds(book.ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("T1", 2), deal_rows("T2", 2, buyer="A2"))  # 2.4 and 2.4 against 4.8
@@ -99,7 +96,6 @@ def test_recorded_rounding_is_not_counted_again_nor_is_the_row_that_squares_it(b
     ],
 )
 @pytest.mark.parametrize("kind", ["exercise", "assignment"])
-@pytest.mark.sqlite_alone
 def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, code, kind):
     receipt = held.ledger.import_rows(deal_rows("X", kind=kind, **terms))
     assert [(row.kind, row.account) for row in sorted(receipt.checks, key=lambda row: row.account)] == [
@@ -111,14 +107,12 @@ def test_only_what_is_held_can_be_exercised_or_assigned(held, terms, code, kind)
     follow_the_undo(held.ledger, check)
 
 
-@pytest.mark.sqlite_alone
 def test_an_exercise_of_what_was_bought_that_day_and_then_ported_is_in_order(held):
     port = [{"date": LDT, "from_account": "A1", "to_account": "A2"}]
     rows = deal_rows("T", 20, strike=120) + deal_rows("X", -50, strike=120, kind="exercise")
     assert held.ledger.import_rows(rows, port, process_to=LATER).checks == []
 
 
-@pytest.mark.sqlite_alone
 def test_delivers_added_over_a_past_exercise_would_book_its_future_twice(held):
     ledger = held.ledger
     rows = deal_rows("X", -10, strike=120, kind="exercise") + deal_rows("XF", 10, price=120)
@@ -130,7 +124,6 @@ def test_delivers_added_over_a_past_exercise_would_book_its_future_twice(held):
     assert held.positions(account="A1") == ["A1 ABCQ x100 110", "A1 ABCQ 120.00 x100 30"]
 
 
-@pytest.mark.sqlite_alone
 def test_a_trade_in_a_strike_that_an_action_emptied(held):
     ledger = held.ledger
     dividend(ledger)
@@ -139,7 +132,6 @@ def test_a_trade_in_a_strike_that_an_action_emptied(held):
     )
 
 
-@pytest.mark.sqlite_alone
 def test_a_strike_that_the_exchange_lists_again_is_not_vacated(held):
     ledger, call = held.ledger, {**FUTURE, "underlying": "ABC", "strike": 120, "right": "call", "size": 100}
     ledger.import_action(notice(top={"rulebook": "nse"}, amount=7), process_to=LATER)
@@ -147,7 +139,6 @@ def test_a_strike_that_the_exchange_lists_again_is_not_vacated(held):
     assert ledger.import_rows([{**call, "valid_from": "2020-03-11"}], rows).checks == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_new_module_is_all_that_a_new_kind_needs(held, tmp_path, monkeypatch):
     (tmp_path / "large.py").write_text(A_NEW_KIND)
     monkeypatch.setattr(all_kinds, "__path__", [*all_kinds.__path__, str(tmp_path)])
@@ -159,14 +150,12 @@ def test_a_new_module_is_all_that_a_new_kind_needs(held, tmp_path, monkeypatch):
     assert kinds(ledger.checks()) == ["unbalanced"]
 
 
-@pytest.mark.sqlite_alone
 def test_a_late_notice_opens_the_check_by_its_restatement(held):
     ledger = held.ledger
     ledger.import_rows(deal_rows("T", 5, strike=120, date="2020-03-10"), process_to=LATER)
     only(ledger, ledger.import_action(notice()), "vacated_series")
 
 
-@pytest.mark.sqlite_alone
 def test_a_brokers_own_entries_beside_the_notice(held):
     ledger = held.ledger
     dividend(ledger)
@@ -174,7 +163,6 @@ def test_a_brokers_own_entries_beside_the_notice(held):
     only(ledger, ledger.import_rows(rows), "vacated_series")
 
 
-@pytest.mark.sqlite_alone
 def test_the_standard_code_goes_on_after_a_rights_issue_and_a_strike_that_a_split_refills(held):
     ledger = held.ledger
     ledger.import_rows(deal_rows("T1", 4, strike=60))
@@ -186,7 +174,6 @@ def test_the_standard_code_goes_on_after_a_rights_issue_and_a_strike_that_a_spli
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
     ledger = held.ledger
     dividend(ledger)
@@ -196,7 +183,6 @@ def test_a_transfer_is_stranded_when_its_dividend_is_cancelled(held):
     follow_the_undo(ledger, check)
 
 
-@pytest.mark.sqlite_alone
 def test_a_transfer_may_turn_its_receiver_from_short_to_long(held):
     rows = deal_rows("T", 70, buyer="B1", seller="B2") + deal_rows(
         "M", 100, buyer="B1", seller="A1", kind="transfer", date=EX
@@ -204,7 +190,6 @@ def test_a_transfer_may_turn_its_receiver_from_short_to_long(held):
     assert held.ledger.import_rows(rows).checks == []
 
 
-@pytest.mark.sqlite_alone
 def test_an_account_trades_after_its_port(held):
     ledger, port = held.ledger, {"date": LDT, "from_account": "A1", "to_account": "A2"}
     ledger.import_rows([port], process_to=LATER)
@@ -213,14 +198,12 @@ def test_an_account_trades_after_its_port(held):
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_accounts_that_swap_go_on_trading(held):
     ports = [{"date": LDT, "from_account": one, "to_account": other} for one, other in (("A1", "A2"), ("A2", "A1"))]
     assert held.ledger.import_rows(ports, deal_rows("T", 5, date=EX), process_to=LATER).checks == []
 
 
 @pytest.mark.parametrize("second", [{"date": "2020-01-15"}, {"kind": "opening"}])
-@pytest.mark.sqlite_alone
 def test_an_opening_counts_twice_with_the_trade_behind_it_or_with_another(book, second):
     ledger = book.ledger
     assert ledger.import_rows(deal_rows("O", 100, kind="opening")).checks == []
@@ -229,13 +212,11 @@ def test_an_opening_counts_twice_with_the_trade_behind_it_or_with_another(book, 
     follow_the_undo(ledger, opened[0])
 
 
-@pytest.mark.sqlite_alone
 def test_one_house_may_be_the_other_side_of_many_openings(book):
     rows = deal_rows("O1", 100, kind="opening") + deal_rows("O2", 50, buyer="A2", kind="opening")
     assert book.ledger.import_rows(rows).checks == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_statement_is_unexplained_while_a_notice_is_missing(held):
     ledger = held.ledger
     statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
@@ -250,7 +231,6 @@ def statement_of(**held):
     return [{"account": name, **FUTURE, "quantity": quantity} for name, quantity in held.items()]
 
 
-@pytest.mark.sqlite_alone
 def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("T", 20), statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER)
@@ -261,7 +241,6 @@ def test_a_statement_does_not_silently_bring_back_a_busted_trade(book):
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_trade_that_was_corrected_or_undone_does_not_come_before_a_first_statement(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("U", 5))
@@ -271,13 +250,11 @@ def test_a_trade_that_was_corrected_or_undone_does_not_come_before_a_first_state
     assert ledger.import_rows(statement_of(A1=20, B1=-20), balances_on=EX, process_to=LATER).checks == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_statement_that_leaves_the_sides_unequal_is_named(book):
     check = only(book.ledger, book.ledger.import_rows(statement_of(A1=20), balances_on=EX, process_to=EX), "unbalanced")
     assert fields(check, "differences") == ["+20 for A1"]
 
 
-@pytest.mark.sqlite_alone
 def test_members_statements_warn_of_an_open_check(held, tmp_path):
     def warned(day):
         return "open_checks" in codes(held.ledger.statements(tmp_path, as_of=day).warnings)
@@ -286,7 +263,6 @@ def test_members_statements_warn_of_an_open_check(held, tmp_path):
     assert (warned(LDT), warned(EX)) == (False, True)
 
 
-@pytest.mark.sqlite_alone
 def test_a_first_statement_is_simply_the_start(book):
     statement = [{"account": name, **FUTURE, "quantity": each} for name, each in (("A1", 120), ("B1", -120))]
     assert book.ledger.import_rows(statement, balances_on=LDT, process_to=LATER).checks == []
@@ -301,7 +277,6 @@ def test_a_first_statement_is_simply_the_start(book):
         (LATER, {"replaces": "N1"}, []),
     ],
 )
-@pytest.mark.sqlite_alone
 def test_one_type_of_step_twice_within_thirty_days(held, ex_date, top, found):
     held.ledger.import_action(notice(type="split", ratio=2))
     opened = held.ledger.import_action(notice("N2", "split", ex_date, top, ratio=2)).checks
@@ -310,6 +285,7 @@ def test_one_type_of_step_twice_within_thirty_days(held, ex_date, top, found):
         follow_the_undo(held.ledger, opened[0])
 
 
+@pytest.mark.both_databases
 def test_a_notice_with_a_mistyped_year_is_idle(held):
     ledger = held.ledger
     only(ledger, ledger.import_action(notice(ex_date="2019-03-04"), process_to=LATER), "idle_notice")
@@ -325,13 +301,13 @@ def closes(*prices):
     ("prices", "dates"),
     [((120, 12000, 121), [LDT]), ((120, 600, 120), []), ((120, "23.99"), [LDT]), ((10, 40, 160), [])],
 )
+@pytest.mark.both_databases
 def test_a_close_far_from_its_neighbour_is_named_once(book, prices, dates):
     assert [(row.kind, str(row.date)) for row in book.ledger.import_rows(closes(*prices)).checks] == [
         ("price_jump", day) for day in dates
     ]
 
 
-@pytest.mark.sqlite_alone
 def test_an_action_explains_a_jump_only_by_its_own_factor(held):
     ledger, consolidation = held.ledger, notice(type="consolidation", ratio="1/10")
     only(ledger, ledger.import_rows(closes(120, 120, 1200)), "price_jump")
@@ -345,7 +321,6 @@ def settlements(*prices):
 
 
 @pytest.mark.parametrize("prices", [closes, settlements])
-@pytest.mark.sqlite_alone
 def test_a_takeovers_price_in_cents(held, prices):
     ledger, no_spot = held.ledger, {"spot": None}
     ledger.import_rows(prices(120, 120))
@@ -356,7 +331,6 @@ def test_a_takeovers_price_in_cents(held, prices):
 
 
 @pytest.mark.parametrize("prices", [closes, settlements])
-@pytest.mark.sqlite_alone
 def test_a_notice_that_the_prices_do_not_bear_out(held, prices):
     ledger = held.ledger
     ledger.import_rows(prices(120, 120, 100))
@@ -366,13 +340,11 @@ def test_a_notice_that_the_prices_do_not_bear_out(held, prices):
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_returning_ticker_is_not_compared_with_the_company_that_was_taken_over(held):
     held.ledger.import_action(notice(type="takeover", price=130), process_to=LATER)
     assert held.ledger.import_rows(closes(120, 120, 4)).checks == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another(held):
     port = {"date": "2199-01-04", "from_account": "A1", "to_account": "A2"}
     check = only(held.ledger, held.ledger.import_rows([port]), "future_date")
@@ -380,7 +352,6 @@ def test_a_port_of_the_wrong_year_is_undone_since_a_correction_would_add_another
     follow_the_undo(held.ledger, check)
 
 
-@pytest.mark.sqlite_alone
 def test_a_dry_run_names_no_event_that_it_has_not_recorded(held):
     rows = deal_rows("T", 5, date="2020-03-10", strike=120, seller=None)
     dividend(held.ledger)
@@ -390,13 +361,11 @@ def test_a_dry_run_names_no_event_that_it_has_not_recorded(held):
     assert [row.id for row in tried.checks] == [row.id for row in held.ledger.import_rows(rows).checks]
 
 
-@pytest.mark.sqlite_alone
 def test_a_spot_in_cents(held):
     held.ledger.import_rows(closes(120))
     assert only(held.ledger, held.ledger.import_action(notice(top={"spot": 12000})), "price_jump").notice == "N1"
 
 
-@pytest.mark.sqlite_alone
 def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
     def settle(*prices, **series):
         prices = zip((LDT, EX), prices, strict=True)
@@ -406,7 +375,6 @@ def test_a_futures_settlement_may_not_jump_but_an_options_may(held):
     only(held.ledger, settle(120, 1200), "price_jump")
 
 
-@pytest.mark.sqlite_alone
 def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
     set_clock("2020-03-06 10:00")  # a Friday
     accounts = [{"account": name, "member": "A", "kind": "client"} for name in ("A1", "B1")]
@@ -422,7 +390,6 @@ def test_a_trade_may_be_dated_up_to_the_next_business_day(ledger, set_clock):
     ("ex_date", "last_day", "traded", "also"),
     [("2020-03-09", None, "2020-03-07", ["calendar"]), (EX, "2020-03-02", LDT, [])],
 )
-@pytest.mark.sqlite_alone
 def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, last_day, traded, also):
     ledger = held.ledger
     given = notice(ex_date=ex_date, top={"last_day_to_trade": last_day} if last_day else {})
@@ -430,13 +397,11 @@ def test_a_trade_between_the_last_day_to_trade_and_the_ex_date(held, ex_date, la
     assert kinds(ledger.import_rows(deal_rows("T", 5, date=traded)).checks) == ["gap_trade", *also]
 
 
-@pytest.mark.sqlite_alone
 def test_a_late_notice_finds_a_weekends_trade_in_its_gap(held):
     held.ledger.import_rows(deal_rows("T", 5, date="2020-03-07"), process_to=LATER)
     assert kinds(held.ledger.import_action(notice(ex_date="2020-03-09")).checks) == ["gap_trade"]
 
 
-@pytest.mark.sqlite_alone
 def test_a_last_day_to_trade_that_has_since_become_a_holiday(held, monkeypatch):
     ledger = held.ledger
     assert ledger.import_action(notice()).checks == []
@@ -449,13 +414,11 @@ def test_a_last_day_to_trade_that_has_since_become_a_holiday(held, monkeypatch):
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_a_date_outside_the_calendars_years(held):
     check = only(held.ledger, held.ledger.import_action(notice(ex_date="2150-03-04")), "calendar")
     assert check.detail.code == "unknown_holidays"
 
 
-@pytest.mark.sqlite_alone
 def test_an_undated_listing_falls_under_a_past_takeover(held):
     ledger, listing = held.ledger, {"contract": "ABCQ", "underlying": "ABC", "expiry": "2024-06-20", "size": 100}
     assert ledger.import_action(notice(type="takeover", price=130), process_to=LATER).checks == []
@@ -464,7 +427,6 @@ def test_an_undated_listing_falls_under_a_past_takeover(held):
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_processing_reaches_a_series_that_a_file_lists_later_with_another_size(held):
     ledger, call = held.ledger, {**FUTURE, "underlying": "ABC", "strike": 100, "right": "call"}
     ledger.import_action(notice())
@@ -480,7 +442,6 @@ def test_processing_reaches_a_series_that_a_file_lists_later_with_another_size(h
         ({"type": "split", "ratio": 2}, 200, []),
     ],
 )
-@pytest.mark.sqlite_alone
 def test_a_size_listed_from_an_ex_date_must_be_the_one_that_the_notice_gives(held, step, size, found):
     ledger = held.ledger
     ledger.import_action(notice(top={"rulebook": "nse"}, **step))
@@ -488,7 +449,6 @@ def test_a_size_listed_from_an_ex_date_must_be_the_one_that_the_notice_gives(hel
     assert kinds(ledger.process(LATER).checks) == found
 
 
-@pytest.mark.sqlite_alone
 def test_a_trade_revives_a_temporary_code(book):
     ledger = book.ledger
     ledger.import_rows(deal_rows("T1", 10))
@@ -499,7 +459,6 @@ def test_a_trade_revives_a_temporary_code(book):
     )
 
 
-@pytest.mark.sqlite_alone
 def test_a_waiting_notice_is_a_check_until_its_close_comes(held):
     ledger, without_spot = held.ledger, {key: value for key, value in notice().items() if key != "spot"}
     only(ledger, ledger.import_action(without_spot, process_to=LATER), "waiting")
@@ -507,7 +466,6 @@ def test_a_waiting_notice_is_a_check_until_its_close_comes(held):
     assert kinds(ledger.checks()) == []
 
 
-@pytest.mark.sqlite_alone
 def test_the_five_notices_open_one_finding_and_one_imbalance(five_notices):
     assert [(row.kind, row.notice) for row in five_notices.checks()] == [
         ("finding", "022/2015"),

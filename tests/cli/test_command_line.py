@@ -126,7 +126,7 @@ def test_finding_something_exits_1(loaded, tmp_path):
     )
     (tmp_path / "waits.toml").write_text(action("special_dividend; amount = 1"))
     loaded.run("import waits.toml")
-    assert loaded.run(f"process --to {EX}", exits=1).messages[0].fields["detail"].code == "close_needed"
+    assert loaded.run(f"process --to {EX}", exits=1).messages[0].fields["reason"].code == "close_needed"
     sql("ledger.db", "DELETE FROM prices")
     assert loaded.run("verify", exits=1).messages[0].fields["table"] == "prices"
 
@@ -146,11 +146,11 @@ def test_finding_something_exits_1(loaded, tmp_path):
         ("explain NOBODY IHGG", "unknown_account", "NOBODY"),
         ("explain ALPHA-1 NOPE", "unknown_series", "NOPE"),
         ("import missing.csv", "file_not_found", "missing.csv: "),
-        ("import . --correct", "missing_argument", "--reason"),
+        ("import . --correct", "incompatible_arguments", "--reason"),
         ("import . --column qty", "invalid_argument", "--column"),
         ("process --to 2199-01-01", "too_far_ahead", "2199-01-01"),
         ("verify --checkpoint 12", "invalid_argument", "--checkpoint: "),
-        ("restore missing.jsonl --db new.db", "file_not_found", "missing.jsonl"),
+        ("restore missing.jsonl --db new.db", "unreadable_file", "missing.jsonl"),
     ],
 )
 def test_a_refusal_exits_2_and_says_where(loaded, command, code, named):
