@@ -11,6 +11,7 @@ import sys
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import psycopg
@@ -138,19 +139,28 @@ def _joined(*values):
     return " ".join(str(value) for value in values if value)
 
 
-def cli(line, exits=0, *, db=None, token=None):
-    """Runs a command line, given as text or as a list.
+class Printed(NamedTuple):
+    stdout: str
+    stderr: str
+    stdout_bytes: bytes
+    messages: list  # the errors, warnings and checks in either
 
-    The result has `stdout`, `stderr`, both as `output`, and the `messages` that were printed.
-    """
+    @property
+    def output(self):
+        return self.stderr + self.stdout
+
+
+def cli(line, exits=0, *, db=None, token=None):
+    """Runs a command line, given as text or as a list, in this process."""
     arguments = shlex.split(line) if isinstance(line, str) else list(map(str, line))
     environment = {name: str(value) for name, value in {"LEDGER_DB": db, "LEDGER_USER_TOKEN": token}.items() if value}
-    messages = []
-    with telling_of_messages(messages.append):
+    worded = []
+    with telling_of_messages(worded.append):
         result = CliRunner().invoke(app, arguments, env=environment, catch_exceptions=False)
-    result.messages = [each for each in messages if _is_in(each.text, result.output)]
-    assert result.exit_code == exits, result.output
-    return result
+    output = result.stderr + result.stdout
+    assert result.exit_code == exits, output
+    messages = [each for each in worded if _is_in(each.text, output)]
+    return Printed(result.stdout, result.stderr, result.stdout_bytes, messages)
 
 
 def telling_of_messages(note):

@@ -47,46 +47,50 @@ class _ApprovalAudit:
         objection = self._objection(first, events) if self._roster.users else None
         deque(events, maxlen=0)  # whatever was not read may change the users too
         if objection:
+            problem, words = objection
             template = "The write at event {seq}, by {actor}, {objection}."
-            yield Message("unapproved_write", template, seq=first.seq, actor=first.actor, objection=objection)
+            yield Message(
+                "unapproved_write", template, seq=first.seq, actor=first.actor, problem=problem, objection=words
+            )
         for each in about_access:
             self._apply(each)
 
-    def _objection(self, first: Stored, events: Iterator[Stored]) -> str | None:
-        """What is wrong with the write, in words that can follow "the write"."""
+    def _objection(self, first: Stored, events: Iterator[Stored]) -> tuple[str, str] | None:
+        """What is wrong with the write: a name for it, and words that can follow "the write"."""
         event, user = first.event, self._roster.named(first.actor)
         must_be_alone = isinstance(event, RosterEvent | WriteProposed | ProposalRejected)
         if must_be_alone and len(list(islice(events, 2))) > 1:
-            return f"holds more than the {event.describe()}"
+            return "not_alone", f"holds more than the {event.describe()}"
         if isinstance(event, UserRecovered):  # it opens a check instead
             return None
         if user is None:
-            return "was made by someone who was not then a user"
+            return "not_a_user", "was made by someone who was not then a user"
         if isinstance(event, WriteProposed | ProposalRejected):  # they book nothing
             return None
         if isinstance(event, ProposalApproved):
             return self._objection_to_approval(event.proposal, user, events)
         role = "admin" if isinstance(event, RosterEvent) else "operator"
         if role not in user.roles and not (user.member and role == "operator"):
-            return f"took the role {role}, which that user did not then have"
+            return "lacked_role", f"took the role {role}, which that user did not then have"
         if isinstance(event, RosterEvent):
-            return f"lacked the approval that the {event.describe()} then needed" if self._roster.approval else None
+            words = f"lacked the approval that the {event.describe()} then needed"
+            return ("no_approval", words) if self._roster.approval else None
         if not self._roster.approval and not user.member:
             hidden = next((each.event for each in events if isinstance(each.event, RosterEvent)), None)
-            return None if hidden is None else f"also holds the {hidden.describe()}"
+            return None if hidden is None else ("not_alone", f"also holds the {hidden.describe()}")
         before = LedgerView(self._view.connection, first.seq - 1)
         routine = Routine(before, user, calendar.date_of(first.recorded_at))
         reason = routine.objection(each.event for each in events)
-        return f"lacked the approval that it then needed: {reason.text}" if reason else None
+        return ("not_routine", f"lacked the approval that it then needed: {reason.text}") if reason else None
 
-    def _objection_to_approval(self, proposal: int, user: User, booked: Iterator[Stored]) -> str | None:
+    def _objection_to_approval(self, proposal: int, user: User, booked: Iterator[Stored]) -> tuple[str, str] | None:
         if proposal not in self._pending:
-            return f"claims the approval of proposal {proposal}, which was not pending"
+            return "not_pending", f"claims the approval of proposal {proposal}, which was not pending"
         proposer, digest, proposed_at = self._pending[proposal]
         if "approver" not in user.roles or same_name(user.name, proposer):
-            return f"lacked the approval of an approver other than {proposer}, who proposed it"
+            return "wrong_approver", f"lacked the approval of an approver other than {proposer}, who proposed it"
         if not is_as_proposed(booked, digest, proposed_at):
-            return f"lacked approval: it books something other than proposal {proposal}"
+            return "not_as_proposed", f"lacked approval: it books something other than proposal {proposal}"
         return None
 
     def _apply(self, stored: Stored) -> None:

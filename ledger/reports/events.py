@@ -233,7 +233,8 @@ def sources(query: Query, sha256: str | None) -> Report[Source]:
     ]
     if sha256 and not rows:
         template = "Nothing was booked from a file with exactly these contents. Its rows may have come in another."
-        query.warnings.append(Message("file_not_booked", template))
+        query.warnings.append(Message("file_not_booked", template, problem="never_booked"))
     elif sha256 and all(row.undone >= row.booked for row in rows):
-        query.warnings.append(Message("file_not_booked", "All that was booked from this file has since been undone."))
+        template = "All that was booked from this file has since been undone."
+        query.warnings.append(Message("file_not_booked", template, problem="undone"))
     return query.report(Source, rows)

@@ -129,10 +129,10 @@ def _first_mismatch(table: Table, expected: Sequence[Row], found: list[Row]) -> 
     want, have = next(pair for pair in zip_longest(expected, found) if pair[0] != pair[1])
     if want is None or (have is not None and key(have) < key(want)):
         template = "Table {table} has a row for event {seq} that the log does not give."
-        return Message("damaged_table", template, REBUILD, table=table.name, seq=have[0])
+        return Message("damaged_table", template, REBUILD, table=table.name, seq=have[0], problem="extra_row")
     if have is None or key(have) > key(want):
         template = "Table {table} lacks the row for event {seq}."
-        return Message("damaged_table", template, REBUILD, table=table.name, seq=want[0])
+        return Message("damaged_table", template, REBUILD, table=table.name, seq=want[0], problem="missing_row")
     name, right, wrong = next(each for each in zip(table.c.keys(), want, have, strict=True) if each[1] != each[2])
     template = "Table {table}, row for event {seq}: {column} is {found}, but the log gives {expected}."
     cell = {"table": table.name, "seq": want[0], "column": name}

@@ -122,7 +122,8 @@ class SQLite:
                     "{database} is a hard link to a ledger that is open by another name. "
                     "Use that name, or a symbolic link to it."
                 )
-                raise Unavailable(Message("cannot_open_database", template, database=self.name)) from None
+                message = Message("cannot_open_database", template, database=self.name, problem="hard_link")
+                raise Unavailable(message) from None
 
     def _open(self, mode: str) -> sqlite3.Connection:
         uri = f"{self._path.as_uri()}?mode={mode}"

@@ -4,7 +4,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
-from harness import offers, refused
+from harness import codes, offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LDT, LISTINGS, RIGHTS, TRADES, action, trade
 
 from ledger import Forbidden, Ledger, Refused
@@ -262,17 +262,17 @@ def test_verify_names_each_write_that_went_round_the_program(house, monkeypatch)
         house.approver.ledger.approve(swapped)
 
     expected = []
-    for write, actor, objection in (
-        (lambda: house.operator.load(DIVIDEND), "operator", "N1"),
-        (lambda: house.nobody.trades(trade("A1", 1)), "login", "user"),
-        (lambda: house.auditor.trades(trade("A1", 1)), "auditor", "operator"),
-        (lambda: house.deputy.ledger.approve(own), "deputy", "deputy"),
-        (approve_something_else, "approver", f"proposal {swapped}"),
-        (lambda: house.admin.ledger.policy(approval=False), "admin", "approval"),
+    for write, actor, problem in (
+        (lambda: house.operator.load(DIVIDEND), "operator", "not_routine"),
+        (lambda: house.nobody.trades(trade("A1", 1)), "login", "not_a_user"),
+        (lambda: house.auditor.trades(trade("A1", 1)), "auditor", "lacked_role"),
+        (lambda: house.deputy.ledger.approve(own), "deputy", "wrong_approver"),
+        (approve_something_else, "approver", "not_as_proposed"),
+        (lambda: house.admin.ledger.policy(approval=False), "admin", "no_approval"),
     ):
-        expected.append((house.nobody.head + 1, actor, objection))
+        expected.append((house.nobody.head + 1, actor, problem))
         write()
     house.operator.trades(trade("A1", 1, **old))  # approval is off by now
-    for problem, (seq, actor, objection) in zip(house.auditor.ledger.verify().problems, expected, strict=True):
-        assert (problem.code, problem.fields["seq"], problem.fields["actor"]) == ("unapproved_write", seq, actor)
-        assert objection in problem.fields["objection"]
+    problems = house.auditor.ledger.verify().problems
+    assert set(codes(problems)) == {"unapproved_write"}
+    assert [(each.fields["seq"], each.fields["actor"], each.fields["problem"]) for each in problems] == expected

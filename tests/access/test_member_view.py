@@ -26,7 +26,17 @@ def everything(ledger, **clocks):
     yield from (ledger.totals("member", **clocks), ledger.totals("contract", **clocks), ledger.changes(0, **clocks))
     yield from (ledger.margin(from_date="2020-02-01", **clocks), ledger.margin(by="member", since=0, **clocks))
     yield ledger.checks(all=True, **clocks)
-    for name in ("positions", "contracts", "accounts", "actions", "status", "events", "balances"):
+    for name in (
+        "positions",
+        "contracts",
+        "accounts",
+        "actions",
+        "status",
+        "events",
+        "balances",
+        "expiry",
+        "deliveries",
+    ):
         yield getattr(ledger, name)(**clocks)
     for notice in ledger.actions(**clocks):
         yield ledger.action(notice.notice, **clocks)
@@ -112,7 +122,18 @@ def test_anothers_account_is_answered_as_one_that_does_not_exist(planted):
 def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
     """A method that is added to `Ledger` fails here, unless it refuses a member or is walked by the test above."""
     opened = {"positions", "totals", "contracts", "accounts", "actions", "action", "status", "events", "follow"}
-    opened |= {"balances", "explain", "changes", "checks", "margin", "statements", "whoami", "close"}
+    opened |= {
+        "balances",
+        "explain",
+        "changes",
+        "checks",
+        "margin",
+        "statements",
+        "whoami",
+        "close",
+        "expiry",
+        "deliveries",
+    }
     for_the_owner = {"restore", "recover_user"}
     positions = planted.member.file("account,contract,quantity\nA1,ABCQ,1\n")
     values = {

@@ -22,7 +22,8 @@ def test_a_file_is_found_by_its_bytes_whatever_it_is_called(desks):
     digest = hashlib.sha256(Path("trades.csv").read_bytes()).hexdigest()
     assert desks.rows("sources renamed.csv", "name sha256 kind rows booked") == [f"trades.csv {digest} trades 4 4"]
     Path("renamed.csv").write_text(TRADES)
-    assert codes(desks.run("sources renamed.csv", exits=1).messages) == ["file_not_booked"]
+    (warning,) = desks.run("sources renamed.csv", exits=1).messages
+    assert (warning.code, warning.fields) == ("file_not_booked", {"problem": "never_booked"})
 
 
 def test_a_source_counts_its_facts_that_were_undone_but_not_those_that_were_busted(desks):
@@ -38,7 +39,8 @@ def test_a_source_counts_its_facts_that_were_undone_but_not_those_that_were_bust
     assert desks.run("sources trades.csv").messages == []
     desks.undo(desks.ledger.events(ref="T2").rows[0].seq)
     assert undone() == ["4 4"]
-    assert codes(desks.run("sources trades.csv").messages) == ["file_not_booked"]
+    (warning,) = desks.run("sources trades.csv").messages
+    assert (warning.code, warning.fields) == ("file_not_booked", {"problem": "undone"})
 
 
 def test_rows_count_as_in_the_file_whatever_was_passed_over(desks):

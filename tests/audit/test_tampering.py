@@ -129,7 +129,7 @@ def test_no_row_is_lost_where_one_query_ends_and_the_next_begins(book, db, monke
     monkeypatch.setattr("ledger.store.sql._ROWS_A_QUERY", 1)
     assert book.ledger.verify().ok
     sql(db, "DELETE FROM codes WHERE code = 'NEWB'")
-    assert problems(book.ledger) == [("damaged_table", {"table": "codes", "seq": last})]
+    assert problems(book.ledger) == [("damaged_table", {"table": "codes", "seq": last, "problem": "missing_row"})]
 
 
 @pytest.mark.both_databases
@@ -139,13 +139,13 @@ def test_a_doubled_row_shows_where_one_query_ends_and_the_next_begins(book, db, 
     doubled = "CREATE TABLE doubled AS SELECT * FROM processing UNION ALL SELECT * FROM processing WHERE seq = "
     sql(db, f"{doubled}{seq}", "DROP TABLE processing", "ALTER TABLE doubled RENAME TO processing")
     monkeypatch.setattr("ledger.store.sql._ROWS_A_QUERY", 1)
-    assert problems(book.ledger)[0] == ("damaged_table", {"table": "processing", "seq": seq})
+    assert problems(book.ledger)[0] == ("damaged_table", {"table": "processing", "seq": seq, "problem": "extra_row"})
 
 
 def test_every_projection_can_be_dropped_and_rebuilt(five_notices, db):
     head, positions = five_notices.status().head, sql(db, "SELECT * FROM audit_movements ORDER BY seq")
     sql(db, *(f"DROP TABLE {table.name}{' CASCADE' * is_postgres(db)}" for table in PROJECTIONS))
-    assert five_notices.verify().problems[0].code == "damaged_table"
+    assert problems(five_notices)[0] == ("damaged_table", {"table": min(table.name for table in PROJECTIONS)})
     with refused("database_unusable", Unavailable) as failure:
         five_notices.positions()
     assert [remedy.operation for remedy in failure.message.remedies] == ["rebuild"]

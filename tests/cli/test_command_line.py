@@ -126,7 +126,7 @@ def test_finding_something_exits_1(loaded, tmp_path):
     )
     (tmp_path / "waits.toml").write_text(action("special_dividend; amount = 1"))
     loaded.run("import waits.toml")
-    assert loaded.run(f"process --to {EX}", exits=1).messages[0].fields["reason"].code == "close_needed"
+    assert loaded.run(f"process --to {EX}", exits=1).messages[0].code == "close_needed"
     sql("ledger.db", "DELETE FROM prices")
     assert loaded.run("verify", exits=1).messages[0].fields["table"] == "prices"
 

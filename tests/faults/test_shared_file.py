@@ -110,7 +110,7 @@ def test_a_link_in_a_read_only_folder_gives_the_whole_ledger(book, file, tmp_pat
 def test_a_hard_link_is_refused_while_the_ledger_is_open_by_its_other_name(book, file, tmp_path):
     (tmp_path / "same.db").hardlink_to(file)
     with Ledger(tmp_path / "same.db") as same:
-        with refused("cannot_open_database", Unavailable):
+        with refused("cannot_open_database", Unavailable, problem="hard_link"):
             same.status()
         book.ledger.close()
         assert [row.quantity for row in same.positions(as_of="2020-04-01")] == [218]

@@ -142,7 +142,7 @@ def test_an_option_factor_that_is_one_over_csm_chooses_that_method(action):
 
 def test_a_wrong_contract_size_is_reported_and_its_draft_refused(draft, action):
     wrong = INTU.replace("rounded 110", "rounded 128")
-    results = [each.fields for each in draft(wrong).contradictions if each.fields.get("what") == "result"]
+    results = [each.fields for each in draft(wrong).contradictions if "printed" in each.fields]
     assert (128, "110") in [(each["printed"], each["exact"]) for each in results]
     with refused("published_figure_differs") as refusal:
         action(wrong)
