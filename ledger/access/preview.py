@@ -72,10 +72,10 @@ class _Inputs(NamedTuple):
     spot: Decimal | None
 
 
-def preview(view: LedgerView, appended: list[Event], restated: list[Change], warnings: list[str]) -> Preview:
+def preview(view: LedgerView, appended: list[Event], restated: list[Change], warnings: Sequence[str]) -> Preview:
     """`view` is the ledger with the write in it."""
     tables = _tables(view, appended, restated)
-    return Preview([_shortened(each.section) for each in tables], warnings, _fingerprint(tables))
+    return Preview([_shortened(each.section) for each in tables], list(warnings), _fingerprint(tables))
 
 
 def what_changed(

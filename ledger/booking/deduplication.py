@@ -16,7 +16,7 @@ from ledger.model.actions import Step
 from ledger.model.errors import Fault
 from ledger.model.events import Event, EventReversed, RowSpan, SourceRecorded
 from ledger.model.facts import AccountOpened, ActionAnnounced, BalanceRecorded, ContractListed, Fact, TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.tables import Chunk, Table
 from ledger.store.log import ReadAhead
 from ledger.store.queries.versions import Version
@@ -29,14 +29,6 @@ _MOST_REPEATS = 50_000  # pairs of rows held in memory at once
 JOIN_THE_DATE = Remedy(
     "If deal numbers start again each day, join the date to them", hints={"columns": {"ref": "Date+Deal"}}
 )
-
-
-def import_as_correction(text: str) -> Remedy:
-    return Remedy(text, "import_files", paths=..., correct=...)
-
-
-def undo(text: str, seq: int | None, **arguments: bool) -> Remedy:
-    return Remedy(text, "undo", seq=seq, reason=..., **arguments)
 
 
 @dataclass
@@ -323,10 +315,10 @@ def _remedies_for_a_difference(latest: Version, fact: Fact) -> list[Remedy]:
     if fact.leg:
         return [
             Remedy("If it is another leg, give it its own"),
-            import_as_correction("If the ledger is wrong, import the whole deal as a correction"),
+            correct("If the ledger is wrong, import the whole deal as a correction"),
         ]
     return [
-        import_as_correction("If it is another fill, import all the deal's rows, old and new, with a leg each"),
+        correct("If it is another fill, import all the deal's rows, old and new, with a leg each"),
         replace_it,
     ]
 
@@ -334,7 +326,7 @@ def _remedies_for_a_difference(latest: Version, fact: Fact) -> list[Remedy]:
 def remedies_for_a_reversed_deal(row: Version) -> list[Remedy]:
     return [
         undo("That trade was reversed. To book it with this change, first undo the reversal", row.reversal),
-        import_as_correction("Then import all its rows as a correction"),
+        correct("Then import all its rows as a correction"),
     ]
 
 

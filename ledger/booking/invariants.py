@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 
 from ledger.booking import unlisted
 from ledger.booking.context import Changes
-from ledger.booking.deduplication import import_as_correction, undo
 from ledger.booking.scope import notices_affected
 from ledger.checks.kinds.codes import Pair, clashes
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.derived import ActionApplied, ActionWaiting, ContractTerminated
 from ledger.model.errors import MOST_FAULTS
 from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.notices import Notices
 from ledger.model.series import Series
 from ledger.model.tables import SeriesTerms
@@ -317,7 +316,7 @@ def _clash(view: LedgerView, changes: Changes, first: ContractListed, second: Co
         "code_on_two_underlyings",
         "{contract} would be listed on {underlying} and {other} at once, since the {listing}, would still be live.",
         *remedies,
-        import_as_correction("If an underlying is wrong, import all the code's series again as a correction"),
+        correct("If an underlying is wrong, import all the code's series again as a correction"),
         contract=first.series.contract,
         underlying=first.underlying,
         other=second.underlying,

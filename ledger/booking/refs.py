@@ -11,11 +11,11 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from ledger.booking.context import WriteContext
-from ledger.booking.deduplication import Source, undo
+from ledger.booking.deduplication import Source
 from ledger.model import tracing
 from ledger.model.events import SourceRecorded
 from ledger.model.facts import TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, undo
 from ledger.model.tables import TradeRow
 from ledger.store.queries import versions as history
 from ledger.store.queries.versions import Version, versions

@@ -13,9 +13,7 @@ from ledger.booking.deduplication import (
     Deduplicator,
     Source,
     first_difference,
-    import_as_correction,
     remedies_for_a_reversed_deal,
-    undo,
 )
 from ledger.booking.lookups import Dependencies, FoundSeries, SeriesFinder, Units
 from ledger.booking.refs import DatedRefs, refuse_second_reading
@@ -23,15 +21,13 @@ from ledger.model.calendar import END
 from ledger.model.errors import Fault
 from ledger.model.events import Event, EventReversed
 from ledger.model.facts import TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.tables import BadRow, Chunk, TradeRow
 from ledger.store.queries.versions import Version, versions
 
 Side = tuple[str | None, bool]  # a leg, and whether it buys
 
-_WHOLE_DEAL = import_as_correction(
-    "To give it legs or add one, import all the deal's rows, old and new, as a correction"
-)
+_WHOLE_DEAL = correct("To give it legs or add one, import all the deal's rows, old and new, as a correction")
 
 
 def book_trades(write: WriteContext, sources: list[Source]) -> None:

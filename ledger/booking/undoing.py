@@ -6,7 +6,6 @@ Nothing is deleted. An undo is a reversal that says so, and a reinstated fact is
 from collections.abc import Collection
 
 from ledger.booking.context import WriteContext
-from ledger.booking.deduplication import undo
 from ledger.booking.lookups import Dependencies
 from ledger.model.derived import (
     ContractTerminated,
@@ -28,7 +27,7 @@ from ledger.model.events import (
     is_derived,
 )
 from ledger.model.facts import KINDS, Fact, TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, undo
 from ledger.store import schema
 from ledger.store.queries import versions as history
 from ledger.store.queries.versions import Version

@@ -9,11 +9,10 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 from ledger.booking.context import Changes
-from ledger.booking.deduplication import import_as_correction, undo
 from ledger.model.actions import Action
 from ledger.model.derived import ActionApplied, ActionWaiting, ContractTerminated
 from ledger.model.facts import ContractListed, TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.model.tables import SeriesTerms
 from ledger.model.timeline import Timeline
@@ -188,7 +187,7 @@ def _remedies_for_a_lost_series(view: LedgerView, lost: ContractListed | None, s
     # The notice still applies, so keeping the series would split one position over two. That advice comes last.
     condition = f"If it belongs in a series that notice {latest.notice} now gives"
     if isinstance(fact, TradeRecorded):
-        return [import_as_correction(f"{condition}, correct its rows and import them with the notice"), keep]
+        return [correct(f"{condition}, correct its rows and import them with the notice"), keep]
     return [undo(f"{condition}, undo it first, and import it again afterwards", seq), keep]
 
 

@@ -9,14 +9,14 @@ from functools import cached_property
 
 from msgspec.structs import replace
 
-from ledger.booking.deduplication import Deduplicator, Source, undo
+from ledger.booking.deduplication import Deduplicator, Source
 from ledger.booking.lookups import Dependencies, SeriesFinder, Units
 from ledger.booking.unlisted import first_few
 from ledger.model.actions import Action
 from ledger.model.calendar import BEGINNING
 from ledger.model.events import is_derived
 from ledger.model.facts import AccountOpened, ActionAnnounced, BalanceRecorded, ContractListed, NominationRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, undo
 from ledger.model.series import Series
 from ledger.model.tables import BadRow, Chunk
 from ledger.model.timeline import Accounts, Timeline

@@ -20,7 +20,7 @@ from ledger.model.facts import (
     SettlementRecorded,
     TradeRecorded,
 )
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message
 from ledger.model.series import Series
 
 _MOST_NAMED = 6
@@ -119,12 +119,3 @@ def some(values: Iterable[object]) -> str:
 
 def refs_of(trades: Iterable[TradeRecorded]) -> list[str]:
     return sorted({trade.ref for trade in trades})
-
-
-def undo(text: str, seq: int) -> Remedy:
-    return Remedy(text, "undo", seq=seq, reason=...)
-
-
-def correct(text: str, **options: object) -> Remedy:
-    """The remedy of importing a corrected file."""
-    return Remedy(text, "import_files", paths=..., **options, correct=...)

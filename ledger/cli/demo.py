@@ -39,7 +39,7 @@ def _load(ledger: Ledger, folder: Path) -> None:
     ledger.import_files(*sorted(first), folder / "replaced", process_to="2015-06-30")
     for name in ("input", "later", "settlements"):
         ledger.import_files(folder / name)
-    typed_twice = folder / "slip" / "itv-again.toml"
+    typed_twice = folder / "mistake" / "itv-again.toml"
     if not ledger.sources(typed_twice):  # A fact that was undone would be booked again.
         ledger.import_files(typed_twice)
         ledger.undo(ledger.sources(typed_twice).rows[0].seq, "typed twice", whole_write=True)

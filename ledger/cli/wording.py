@@ -7,7 +7,6 @@ from typing import Any
 from ledger.cli.options import flag_of
 from ledger.model.errors import (
     Fault,
-    _message,  # shim
 )
 from ledger.model.messages import Message, Remedy, plain
 from ledger.operations.declaration import Parameter
@@ -25,7 +24,6 @@ _OPTIONS = {
 
 def laid_out(message: Message, indent: str = INDENT) -> str:
     """What is wrong, and then each remedy on a line of its own."""
-    message = _message(message)  # shim
     return message.worded(as_command, f"\n{indent}")
 
 

@@ -31,7 +31,6 @@ class Refused(LedgerError):
 
     def __init__(self, *faults: Fault | Message) -> None:
         self.faults = tuple(Fault("", fault) if isinstance(fault, str) else fault for fault in faults)
-        self.faults = tuple(Fault(place, _message(text)) for place, text in self.faults)  # shim
         super().__init__(*self.faults)
 
     @property
@@ -55,16 +54,12 @@ class Unavailable(LedgerError):
     """The database is missing, unreachable, busy, full, damaged or of another version."""
 
     def __init__(self, message: Message) -> None:
-        self.message = _message(message)
+        self.message = message
         super().__init__(message)
 
     @property
     def code(self) -> str:
         return self.message.code
-
-
-def _message(text: Message) -> Message:  # shim
-    return text if isinstance(text, Message) else Message("uncoded", "{text}", text=text)
 
 
 class Faults:

@@ -51,6 +51,15 @@ class Remedy:
         return {"text": self.in_words(), "operation": self.operation, "arguments": plain(self.arguments)}
 
 
+def undo(text: str, seq: int | None, **options: object) -> Remedy:
+    return Remedy(text, "undo", seq=seq, reason=..., **options)
+
+
+def correct(text: str, **options: object) -> Remedy:
+    """The remedy of importing a corrected file."""
+    return Remedy(text, "import_files", paths=..., **options, correct=...)
+
+
 class Message(str):
     """What is wrong, and what can be done about it. As a string, it has its remedies worded as Python calls.
 

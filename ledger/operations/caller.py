@@ -11,7 +11,6 @@ from ledger.access import users
 from ledger.access.member_view import MemberView, closed_to
 from ledger.access.users import Credential
 from ledger.model import calendar
-from ledger.model.errors import _message  # shim
 from ledger.model.messages import Message, Remedy, change_messages
 from ledger.model.progress import Progress
 from ledger.model.roster import User
@@ -59,7 +58,6 @@ def may_run(user: User, declaration: Declaration) -> bool:
 
 def as_told_to(user: User, message: Message) -> Message:
     """Nobody is told to do what its role does not allow. It is told whom to ask instead."""
-    message = _message(message)  # shim
     remedies = [each for each in message.remedies if not each.operation or may_run(user, OPERATIONS[each.operation])]
     if len(remedies) < len(message.remedies):
         remedies.append(Remedy("Ask the clearing house" if user.member else "Ask someone who has the role to fix it"))

@@ -98,7 +98,8 @@ def exercise_and_assign(market: Market) -> Iterator[list[DerivedEvent]]:
     events: list[DerivedEvent] = []
     for series in sorted(holdings, key=Series.order):
         option, held, price = market.listed[series], dict(sorted(holdings[series].items())), final_prices.get(series)
-        moves = [*_exercised(market, option, held, price), *_assigned(market, option, held, price, rows[series])]
+        moves: list[PositionExercised | PositionAssigned] = [*_exercised(market, option, held, price)]
+        moves += _assigned(market, option, held, price, rows[series])
         events += moves
         for move in moves:
             events += _future_from(market, option, move.account, move.quantity)

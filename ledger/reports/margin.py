@@ -17,7 +17,7 @@ from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
 from ledger.model.errors import Refused
 from ledger.model.facts import ContractListed, TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct
 from ledger.model.numbers import EXACT, are_far_apart
 from ledger.model.series import Right, Series
 from ledger.model.timeline import MembershipPeriod, Timeline
@@ -127,7 +127,7 @@ def _in_period(
         found = margins(market, part, opening, _noting_odd_prices(movements, market, part.end, odd))
         if odd:
             template = "Some variation margin may be wrong: {trades}."
-            remedy = Remedy("If a price is in cents, import it corrected", "import_files", paths=..., correct=...)
+            remedy = correct("If a price is in cents, import it corrected")
             query.warnings.append(Message("odd_price", template, remedy, trades=in_brief(sorted(odd), MOST_NAMED)))
         for series, figures in found.items():
             rows = _rows(listing(series, part.end), part, figures, members, final_prices)

@@ -54,7 +54,11 @@ _NEED_ANOTHER_SIDE = frozenset({PositionDelivered, PositionExercised, PositionAs
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> dict[Table, list[Row]]:
     """The rows that these events add. A large import spends much of its time here, so the loop calls little."""
     rows: dict[Table, list[Row]] = defaultdict(list)
-    movements, consequences, mention_trade = rows[schema.movements], rows[schema.consequences], numbers.mention_trade
+    movements, derived, mention_trade = (
+        rows[schema.movements],
+        rows[schema.derived],
+        numbers.mention_trade,
+    )
     nets: dict[_NetKey, int] = defaultdict(int)
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:
@@ -78,7 +82,7 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
             if kind in _NEED_ANOTHER_SIDE:
                 nets[batch, series, date, False] += quantity
             if sign == 1:
-                consequences.append((seq, event.underlying, date, notice_of(event)))
+                derived.append((seq, event.underlying, date, notice_of(event)))
                 if kind in _ALSO_INDEXED_IN:
                     rows[_ALSO_INDEXED_IN[kind]].append((seq, series, date))
         elif sign == 1:
@@ -129,7 +133,7 @@ def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> li
     """Each is a table, and its values after `seq`."""
     rows: list[Row] = []
     if isinstance(event, DerivedEvent) and is_derived(event):
-        rows.append((schema.consequences, event.underlying, date, notice_of(event)))
+        rows.append((schema.derived, event.underlying, date, notice_of(event)))
     if isinstance(event, Fact):
         values = (_stored(getattr(event, name), seq, numbers) for name in event.PROJECTION.columns)
         rows.append((schema.TABLE_OF[type(event)], *values))

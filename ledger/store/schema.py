@@ -172,7 +172,7 @@ proposals = _table(  # each proposal, and the decision on it
     Column("digest", _CODE, index=True),
 )
 processing = _table("processing", _required("date", Date))
-consequences = _table(  # the derived events
+derived = _table(  # The derived events. It keeps the name that it was first stored under.
     "consequences",
     _required("underlying", _CODE),
     _required("date", Date),

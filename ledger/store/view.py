@@ -182,7 +182,7 @@ class LedgerView:
 
     def underlyings(self) -> set[str]:
         """Every underlying that any event has named."""
-        tables = listings, actions, schema.consequences
+        tables = listings, actions, schema.derived
         return set(self.connection.scalars(union(*(select(table.c.underlying) for table in tables))))
 
     @cached(actions, listings)

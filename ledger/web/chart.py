@@ -37,7 +37,7 @@ def is_own(movement: Movement, account: str) -> bool:
 
 
 def chart(trail: Sequence[Movement], account: str, as_of: dt.date) -> Chart:
-    """`trail` is the standing movements that explain one position, in order."""
+    """`trail` is the active movements that explain one position, in order."""
     own = [each for each in trail if is_own(each, account)]
     trail = [each for each in trail if each.right == own[0].right]  # an option is not yet the future that it delivers
     handover = _handover(trail, account)

@@ -12,7 +12,6 @@ from typing import Any, get_args, get_origin, get_type_hints
 from ledger import reports
 from ledger.audit.verify import Verification
 from ledger.model.actions import Action, Line, SeriesAdjustment
-from ledger.model.errors import _message  # shim
 from ledger.model.facts import NominationRecorded
 from ledger.model.messages import Message
 from ledger.operations.declaration import Change, Declaration, Read
@@ -70,7 +69,7 @@ def _warnings(warnings: Sequence[Message]) -> dict[str, Any]:
 
 def message_as_json(message: Message) -> dict[str, Any]:
     """A remedy gains the route that performs it, and its arguments take their names over HTTP."""
-    data = _message(message).as_data()
+    data = message.as_data()
     for remedy in data["remedies"]:
         declaration = OPERATIONS.get(remedy["operation"])
         route = declaration and declaration.ROUTE and f"{method_of(declaration)} /api/{declaration.ROUTE}"

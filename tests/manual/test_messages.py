@@ -25,7 +25,13 @@ SETTINGS = {
     "spot",
 }  # These belong to the ledger, the server or calc, not to an operation.
 # These hold text that release 1.1.0 stored, and which later releases must go on writing or recognising.
-STORED_FORMATS = {"ledger/model/frozen_wording.py", "ledger/importing/hints.py", "ledger/booking/imports.py"}
+STORED_FORMATS = {
+    "ledger/model/frozen_wording.py",
+    "ledger/importing/hints.py",
+    "ledger/booking/imports.py",
+    "ledger/store/schema.py",
+    "ledger/store/audit_views.py",
+}
 PRIVATE_WORDS = r"\b(mend\w*|slips?|consequences?|touch(es|ed)|rests? on|admission|pins|tenures?|upkeep|standing)\b"
 
 MESSAGE = Message(

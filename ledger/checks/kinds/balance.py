@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from sqlalchemy import BigInteger, cast, func, select
 
-from ledger.checks.check import POSITIONS, Check, correct, finds, some
+from ledger.checks.check import POSITIONS, Check, finds, some
 from ledger.checks.context import CheckContext, on_underlyings
 from ledger.model.actions import Leg
 from ledger.model.derived import ActionApplied
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct
 from ledger.model.numbers import nearest
 from ledger.model.series import Series
 from ledger.store import schema

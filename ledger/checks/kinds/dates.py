@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Table, func, select
 
-from ledger.checks.check import NOTICES, PRICES, Check, correct, finds, refs_of, some, undo
+from ledger.checks.check import NOTICES, PRICES, Check, finds, refs_of, some
 from ledger.checks.context import CheckContext, TradingDay, recorded_in
 from ledger.model.calendar import DAY, JSE, Calendar, date_of, market_of
 from ledger.model.events import TYPE_NAMES, Event, Recorded
@@ -23,7 +23,7 @@ from ledger.model.facts import (
     SettlementRecorded,
     TradeRecorded,
 )
-from ledger.model.messages import Message
+from ledger.model.messages import Message, correct, undo
 from ledger.model.series import Series
 from ledger.rules.plan import calendar_of
 from ledger.store import schema

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from sqlalchemy import select
 
-from ledger.checks.check import POSITIONS, PRICES, Check, correct, finds, refs_of, some, undo
+from ledger.checks.check import POSITIONS, PRICES, Check, finds, refs_of, some
 from ledger.checks.context import CheckContext, Position, Trades
 from ledger.model.derived import PositionAssigned, PositionExercised
 from ledger.model.facts import ContractListed
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.rules.expiry import intrinsic_value, is_expiring
 from ledger.store import schema

@@ -7,13 +7,13 @@ from typing import Any
 
 from sqlalchemy import exists, func, select
 
-from ledger.checks.check import LISTINGS, NOTICES, Check, correct, finds, first_six, refs_of, some, undo
+from ledger.checks.check import LISTINGS, NOTICES, Check, finds, first_six, refs_of, some
 from ledger.checks.context import CheckContext, on_underlyings
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ContractTerminated
 from ledger.model.events import EventReversed
 from ledger.model.facts import ContractListed
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.rules.listings import overlapping
 from ledger.rules.plan import changes_in_place, may_end_series

@@ -4,13 +4,13 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ledger.checks.check import LISTINGS, NOTICES, POSITIONS, Check, correct, finds, undo
+from ledger.checks.check import LISTINGS, NOTICES, POSITIONS, Check, finds
 from ledger.checks.context import CheckContext
 from ledger.model.actions import Action
 from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.facts import ActionAnnounced
 from ledger.model.frozen_wording import identity
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import root_code
 from ledger.rules.effect import close_needed
 from ledger.rules.plan import change_of_expiry, ends_underlying

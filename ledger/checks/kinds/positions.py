@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterator
 
 from sqlalchemy import exists, func, select
 
-from ledger.checks.check import LISTINGS, POSITIONS, Check, correct, finds, first_six, refs_of, some, undo
+from ledger.checks.check import LISTINGS, POSITIONS, Check, finds, first_six, refs_of, some
 from ledger.checks.context import CheckContext, Position, Trades
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.facts import PortRecorded, TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.store import schema
 from ledger.store.schema import movements, reversals

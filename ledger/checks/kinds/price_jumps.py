@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Column, func, select
 
-from ledger.checks.check import LISTINGS, NOTICES, PRICES, Check, correct, finds
+from ledger.checks.check import LISTINGS, NOTICES, PRICES, Check, finds
 from ledger.checks.context import CheckContext
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct
 from ledger.model.numbers import JUMP, are_far_apart, magnitude
 from ledger.model.series import Series
 from ledger.rules.effect import NeedsSpot, Unworkable

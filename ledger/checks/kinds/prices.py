@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Column, Text, bindparam, cast, exists, func, select
 
-from ledger.checks.check import PRICES, Check, correct, finds, refs_of, some
+from ledger.checks.check import PRICES, Check, finds, refs_of, some
 from ledger.checks.context import TRADE_PRICE, CheckContext, Trades, TradingDay
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.facts import ContractListed, TradeRecorded
-from ledger.model.messages import Message
+from ledger.model.messages import Message, correct
 from ledger.model.numbers import JUMP, are_far_apart
 from ledger.model.series import Series
 from ledger.rules.expiry import intrinsic_value

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 from sqlalchemy import exists, select
 
-from ledger.checks.check import LISTINGS, NOTICES, Check, correct, finds, first_six, refs_of, some, undo
+from ledger.checks.check import LISTINGS, NOTICES, Check, finds, first_six, refs_of, some
 from ledger.checks.context import CheckContext, Trades
 from ledger.model.calendar import DAY, END
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import ContractListed, TradeRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.store.cache import cached
 from ledger.store.schema import events, listings

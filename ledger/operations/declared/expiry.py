@@ -64,7 +64,7 @@ class Expiry(BookFilters, Read[Report[ExpiringPosition]]):
             final, intrinsic = outlook.prices.of(option, day), outlook.prices.intrinsic(option, day)
             for account in sorted((held.keys() | ended[series].keys()) & members.keys()):
                 changes, lapsed = ended[series][account], held.get(account, 0)
-                counts = (abs(changes[kind]) for kind in ("exercise", "abandon", "assignment"))
+                counts = abs(changes["exercise"]), abs(changes["abandon"]), abs(changes["assignment"])
                 about = account, members[account], *terms(series), final.price, intrinsic
                 rows.append(ExpiringPosition(*about, lapsed - changes.total(), *counts, abs(lapsed)))
                 if final.price is None and option.auto_exercise is not None:
@@ -141,7 +141,7 @@ class Deliveries(BookFilters, Read[Report[Delivery]]):
         rows = []
         for (day, account, underlying, currency), own in sorted(by_row.items()):
             shares, cash = total(each.shares for each in own), total(each.cash for each in own)
-            if (shares, cash) != (0, 0):
+            if shares != 0 or cash != 0:
                 about = day, account, owners[day][account].member, owners[day][account].clearing_member
                 figures = None if shares is None else trimmed(shares), None if cash is None else money(cash)
                 rows.append(Delivery(*about, underlying, currency, *figures))

@@ -9,7 +9,7 @@ from sqlalchemy import select
 
 from ledger.model.derived import PositionAssigned, PositionExercised
 from ledger.model.facts import ContractListed, TradeRecorded
-from ledger.model.messages import Remedy
+from ledger.model.messages import Remedy, correct
 from ledger.model.series import Series
 from ledger.rules.expiry import PriceSource, final_price_source, intrinsic_value
 from ledger.store.cache import cached
@@ -80,7 +80,7 @@ def how_to_deliver(view: LedgerView, option: ContractListed, day: dt.date) -> li
             Remedy("List the future that the option delivers, or correct what it delivers", "import_files", paths=...)
         ]
     text = f"If it delivers the future of {later[0]}, or a later one, give that date as the option's future_expiry"
-    return [Remedy(text, "import_files", paths=..., correct=...)]
+    return [correct(text)]
 
 
 def derived_exercises(view: LedgerView, *conditions: Condition) -> list[PositionExercised | PositionAssigned]:

@@ -43,7 +43,7 @@ _FEW_ACCOUNTS = 10
 
 # Where to find each type without reading the whole log. Trades are most of it anyway.
 _TABLE_OF_TYPE = {
-    **{TYPE_NAMES[kind]: schema.consequences for kind in get_args(DerivedEvent)},
+    **{TYPE_NAMES[kind]: schema.derived for kind in get_args(DerivedEvent)},
     **{TYPE_NAMES[kind]: table for kind, table in schema.TABLE_OF.items() if table is not movements},
     **{TYPE_NAMES[kind]: schema.roster for kind in get_args(RosterEvent)},
     **{TYPE_NAMES[kind]: schema.proposals for kind in get_args(ProposalEvent)},
@@ -62,7 +62,7 @@ _TABLE_OF_TYPE = {
 _FACTS = [table for table in schema.TABLE_OF.values() if table is not schema.listings]
 _ABOUT_A_SERIES = [schema.listings, schema.terminations, *(table for table in _FACTS if "series" in table.c)]
 _ABOUT_AN_UNDERLYING = [schema.outcomes, *(table for table in _FACTS if "underlying" in table.c)]
-_ABOUT_A_NOTICE = [schema.consequences, *(table for table in _FACTS if "notice" in table.c)]
+_ABOUT_A_NOTICE = [schema.derived, *(table for table in _FACTS if "notice" in table.c)]
 _ABOUT_A_REF = [table for table in _FACTS if "ref" in table.c]
 _ACCOUNT_COLUMNS = [column for table in _FACTS for column in table.c if column.name.rpartition("_")[2] == "account"]
 

@@ -15,7 +15,7 @@ from ledger.store.cache import cached
 from ledger.store.schema import (
     TABLE_OF,
     balances,
-    consequences,
+    derived,
     events,
     listings,
     movements,
@@ -42,7 +42,7 @@ def movements_of(
 
 def adjustments_by(view: LedgerView, notice: str) -> list[Any]:
     """The active derived events of one notice."""
-    return list(view.active(consequences, consequences.c.notice == notice).values())
+    return list(view.active(derived, derived.c.notice == notice).values())
 
 
 def exercises_in(view: LedgerView, series: Collection[int], *only: Condition) -> dict[int, TradeRecorded]:

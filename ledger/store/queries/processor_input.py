@@ -35,7 +35,7 @@ from ledger.store.queries.expiry import (
     price_of,
     series_expiring,
 )
-from ledger.store.schema import TABLE_OF, consequences, movements, nominations, other_trades, outcomes
+from ledger.store.schema import TABLE_OF, derived, movements, nominations, other_trades, outcomes
 from ledger.store.view import Condition, LedgerView
 
 
@@ -43,7 +43,7 @@ class Window:
     def __init__(self, view: LedgerView, underlyings: frozenset[str], start: dt.date) -> None:
         self._view, self._underlyings = view, underlyings
         self._start = max(start, BEGINNING + DAY)
-        self._in_group = view.one_of(consequences.c.underlying, underlyings)
+        self._in_group = view.one_of(derived.c.underlying, underlyings)
         self._is_given = movements.c.traded | (movements.c.date < self._start)  # and not for the processor to work out
         # The processor asks this on many dates, and its own events do not change the answer.
         self._last_uses: dict[tuple[frozenset[Series], dt.date], dt.date | None] = {}
@@ -68,11 +68,11 @@ class Window:
         )
 
     def differences(self, notices: Notices, end: dt.date) -> Iterator[Difference]:
-        query = select(consequences.c.date).where(self._in_group, consequences.c.date >= self._start).distinct()
+        query = select(derived.c.date).where(self._in_group, derived.c.date >= self._start).distinct()
         return differences(self.inputs(notices, end), self._view.connection.scalars(query), self._active_on)
 
     def _active_on(self, day: dt.date) -> Active:
-        return self._view.active(consequences, self._in_group, consequences.c.date == day)
+        return self._view.active(derived, self._in_group, derived.c.date == day)
 
     @cached_property
     def _series(self) -> list[int]:

@@ -13,7 +13,7 @@ from ledger.store.schema import events, reinstatements, reversals
 from ledger.store.sql import AnySelect, Row, fetch, fetch_among
 from ledger.store.view import Condition, LedgerView
 
-_OF_A_FACT = ~exists().where(schema.consequences.c.seq == reversals.c.reverses)
+_OF_A_FACT = ~exists().where(schema.derived.c.seq == reversals.c.reverses)
 
 
 class Version(NamedTuple):
@@ -131,7 +131,7 @@ def is_an_undo(view: LedgerView, write: range) -> bool:
 def has_something_to_undo(view: LedgerView, write: range) -> bool:
     """Whether the write holds a fact, a person's reversal or an acknowledgement."""
     types = [TYPE_NAMES[CheckAcknowledged], *(TYPE_NAMES[kind] for kind in KINDS)]
-    is_given = events.c.type.in_(types) & ~exists().where(schema.consequences.c.seq == events.c.seq)
+    is_given = events.c.type.in_(types) & ~exists().where(schema.derived.c.seq == events.c.seq)
     either = exists().where(_within(events, write), is_given) | exists().where(_within(reversals, write), _OF_A_FACT)
     return bool(view.connection.scalar(select(either)))
 
