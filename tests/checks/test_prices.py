@@ -92,6 +92,14 @@ def test_with_no_other_price_a_future_is_compared_with_its_earlier_trades(book):
     assert ledger.import_rows(traded(FUTURE, 542, "2020-03-05", "NEXT")).checks == []
 
 
+@pytest.mark.both_databases
+def test_a_first_settlement_price_is_compared_with_the_earlier_trades(book):
+    ledger = book.ledger
+    ledger.import_rows(traded(FUTURE, 540, LDT))
+    assert opened_codes(ledger, ledger.import_rows(mark(FUTURE, 54100))) == ["far_from_other_prices"]
+    assert opened_codes(ledger, ledger.import_rows(mark(FUTURE, 541), correct="cents")) == []
+
+
 def test_prices_from_before_an_ex_date_are_not_compared(book):
     book.ledger.import_rows(traded(FUTURE, 540, LDT, "OLD"), mark(FUTURE, 540, LDT))
     book.ledger.import_action(notice(type="split", ratio=100, top={"spot": None}), process_to=EX)

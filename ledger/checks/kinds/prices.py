@@ -95,7 +95,10 @@ def _of_trades(context: CheckContext, judge: "_Judge", series: Series, days: lis
 def _of_settlements(context: CheckContext, judge: "_Judge", first: dt.date, last: dt.date) -> Iterator[Check]:
     view = context.view
     for series, own in judge.history.items():
-        if isinstance(series, str) or not judge.may_be_wrong(series, []):
+        if isinstance(series, str):
+            continue
+        is_first_mark = not series.right and min(own) >= first
+        if not judge.may_be_wrong(series, _a_price(view, series, view.known_at) if is_first_mark else []):
             continue
         for day, price in own.items():
             fault = judge.of_settlement(series, day, price) if first <= day <= last else None
@@ -167,7 +170,10 @@ class _Judge:
     def of_settlement(self, series: Series, day: dt.date, price: Decimal) -> Message | None:
         earlier, strike = self._recent(series, day)[1:], series.strike
         if strike is None:  # `price_jump` compares a future with its earlier settlement prices
-            return None if earlier else _hundredfold_from(price, self._recent(self.underlying, day))
+            if earlier:
+                return None
+            trades = [each for each in self._other_trades(series, day, price) if each.date < day]
+            return _hundredfold_from(price, self._recent(self.underlying, day)) or _hundredfold_from(price, trades)
         fault = self._at_expiry(series, strike, price) if day == series.expiry else None
         fault = fault or self._beyond_limits(series, strike, day, price)
         return fault or self._misplaced_point(series, day, price, earlier, _NOISE)
@@ -342,6 +348,11 @@ def _an_old_price(context: CheckContext, series: Series) -> list[Decimal]:
     view, key = context.view, (_an_old_price, series)
     known = view.cache.answers(frozenset([reversals]))
     if context.focus.after and not known.get(key):
-        rows = fetch(view.connection, _AN_OLD_PRICE, series=view.numbered([series])[0], after=context.focus.after)
-        known[key] = [Decimal(price) for (price,) in rows]
+        known[key] = _a_price(view, series, context.focus.after)
     return list(known.get(key, ()))
+
+
+def _a_price(view: LedgerView, series: Series, up_to: int) -> list[Decimal]:
+    """That of any trade up to this event, if there is one."""
+    rows = fetch(view.connection, _AN_OLD_PRICE, series=view.numbered([series])[0], after=up_to)
+    return [Decimal(price) for (price,) in rows]
