@@ -89,6 +89,7 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _FilePosition
         return fits or [Series(given.contract, _NO_EXPIRY, given.strike, given.right)]
 
     in_file: dict[Key, _FilePosition] = {}
+    misdated = None  # the warning about the first row of another date
     for table in files.tables:
         if table.kind != "positions":
             template = "these are {kind}, not positions. Give a table with account, contract and quantity."
@@ -113,9 +114,24 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _FilePosition
                 stated.sizes.add(row.size)
             if row.terms.month:
                 stated.months.add(row.terms.month)
+            if row.dates and query.as_of not in row.dates and not misdated:
+                misdated = _of_another_date(table.place(number), row.dates, query.as_of)
     faults.refuse_if_any()
     query.warnings += files.warnings
+    if misdated:
+        query.warnings.append(misdated)
     return in_file
+
+
+def _of_another_date(place: str, dates: tuple[dt.date, ...], as_of: dt.date) -> Message:
+    return Message(
+        "statement_differs",
+        "{place} is dated {dates}, but every row is compared with the ledger on {date}.",
+        Remedy("If the file is of another date, give that date", as_of=...),
+        place=place,
+        dates=" or ".join(map(str, dates)),
+        date=as_of,
+    )
 
 
 def _within_filters(query: Query, in_file: dict[Key, _FilePosition]) -> dict[Key, _FilePosition]:
