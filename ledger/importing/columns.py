@@ -6,7 +6,7 @@ in. So every cell is watched unless its heading says what it holds, even if a hi
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, get_args
 
@@ -31,6 +31,7 @@ from ledger.model.tables import TradeKind
 # A heading such as Type may be over sides, rights or kinds of trade. Only the values under it can tell.
 _VAGUE = re.compile(r"(?:trade|deal|transaction|order|instrument|contract|position)?(?:type|action)")
 _WORDS_OF = {"side": set(SIDES), "right": {*RIGHTS, "option"}, "kind": set(get_args(TradeKind))}
+_MEANINGS_OF: dict[str, Mapping[str, str]] = {"side": SIDES, "right": RIGHTS}
 _UNMISTAKABLE_WORDS_OF = {  # One of these is enough, whatever its heading and whatever else is under that.
     "side": {word for word in SIDES if word.startswith(("buy", "sell", "long", "short", "bought", "sold"))},
     "right": {"call", "put"},
@@ -40,15 +41,19 @@ _UNMISTAKABLE_WORDS_OF = {  # One of these is enough, whatever its heading and w
 # These are matched in lower case. The longer ones count inside a word too.
 _VOID = re.compile(
     r"cancel|reject|annul|storn|kansel|withdrawn|reversed|reversal|deleted|busted|"
-    r"\b(?:busts?|void|voided|canc|cxl|cxld|rej)\b"
+    r"\b(?:busts?|void|voided|delete|canc|cncl|cxl|cxld|rej)\b"
 )
-_UNFINISHED = re.compile(r"\b(?:expired|failed|pending|unfilled|working)\b")  # only under a heading such as Status
+_NOT_DONE = re.compile(  # These count only under a heading such as Status, because elsewhere they are everyday words.
+    r"\b(?:expired|failed|pending|unfilled|working|not (?:filled|executed|done)|aborted|broken|declined|denied|error|"
+    r"invalid|killed|nullified|refused|removed|rescinded|reverse|reversing|revoked)\b"
+)
+_STATE = re.compile(r"stat|^(?:result|outcome)$")
 _ORDER_TYPES = re.compile(r"good\W*(?:till?|until)\W*cancel(?:l?ed)?|immediate\W*or\W*cancel|cancel\W*on\W*disconnect")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")  # TradeCancel is two words
 _NO = re.compile(r"n|no|f|false|0+(?:[.,]0+)?")
 
 # Any cell that is worth a question holds one of these, which can be looked for in a whole chunk at once.
-_VOID_PARTS = "canc", "rej", "annul", "storn", "kansel", "withdrawn", "revers", "deleted", "bust", "void", "cxl"
+_VOID_PARTS = "canc", "cncl", "rej", "annul", "storn", "kansel", "withdrawn", "revers", "delete", "bust", "void", "cxl"
 _PARTS = *_VOID_PARTS, "buy", "sell", "long", "short", "bought", "sold", "call", "put", "exercise", "assign", "abandon"
 
 _MOST_CODES_FOR_SIDES = 4
@@ -139,6 +144,11 @@ class Columns:
             absent.discard("side")
         return [column for column in _WORDS_OF if column in absent]
 
+    def constant_choices(self) -> dict[str, str | None]:
+        """The side and the right that the user has set for every row."""
+        columns = (column for column in _MEANINGS_OF if self.positions.get(column) == ())
+        return {column: _MEANINGS_OF[column].get(folded(self.cells(column, [[""]])[0])) for column in columns}
+
     def hints_to_ignore(self, *positions: int) -> dict[str, Any]:
         """An ignored heading gives a column only if the user names it, so these hints name those that it gives now."""
         unnamed = {
@@ -213,16 +223,18 @@ class CellWatch:
 
     def __init__(self, columns: Columns) -> None:
         self._columns, self._headings = columns, columns.header.headings
-        self._absent = columns.absent_choices()
+        self._absent, self._constant = columns.absent_choices(), columns.constant_choices()
         # A closed account or a deleted listing moves nothing, and a status that the user selects is an answer already.
         has_statuses = columns.header.kind not in ("accounts", "contracts")
         self._may_be_void = {at for at in columns.watched if has_statuses and at not in columns.filter.wanted}
         # A flag has a heading such as Cancelled, and a state one such as Status.
         self._flags = {at for at in self._may_be_void if says_void(self._headings[at])}
-        self._states = {at for at in self._may_be_void if "stat" in self._headings[at].lower()}
+        self._states = {at for at in self._may_be_void if _STATE.search(self._headings[at].lower())}
         # Where the heading is vague or the first rows were blank, even a B counts, and so does the Sold in You Sold.
         self._undecided = {at for at, values in columns.sampled.items() if not values or _is_vague(self._headings[at])}
         self._statuses = self._flags | self._states
+        # A formula with no result in one of these may well say Cancelled, or Sell.
+        self._must_be_known = self._statuses | {at for at in columns.sampled if _is_vague(self._headings[at])}
 
     def has_question(self, by_position: Sequence[Sequence[Cell]]) -> bool:
         """Whether any row of a chunk may need a question. This is much quicker than asking row by row."""
@@ -247,13 +259,17 @@ class CellWatch:
         return None
 
     def _ask_about(self, position: int, cell: Cell) -> Message | None:
-        if position in self._statuses and isinstance(cell, Unreadable) and cell.text and _is_unknown(cell):
-            return cell.problem  # A status that is an uncalculated formula may well say Cancelled.
+        if position in self._must_be_known and isinstance(cell, Unreadable) and cell.text and _is_unknown(cell):
+            return cell.problem
         if self._is_void(position, text := text_of(cell)):
             return self._void_question(position, text)
         for column in self._absent:
             if self._tells(position, folded(cell), column):
                 return self._columns.seems_to_give(position, column)
+        for column, constant in self._constant.items():
+            value = folded(cell)
+            if _MEANINGS_OF[column].get(value, constant) != constant and self._tells(position, value, column):
+                return self._contradiction(position, text, column)
         return None
 
     def _tells(self, position: int, value: str, column: str) -> bool:
@@ -266,7 +282,7 @@ class CellWatch:
     def _is_void(self, position: int, text: str) -> bool:
         if position in self._flags:
             return says_yes(text)
-        if position in self._states and _UNFINISHED.search(_words(text)):
+        if position in self._states and _NOT_DONE.search(_words(text)):
             return True
         return position in self._may_be_void and says_void(text)
 
@@ -275,6 +291,18 @@ class CellWatch:
         sides = [text_of(row[position]) for position in self._columns.positions.get("side", ())]
         marked = (side for side in sides if says_void(side) or "ca" in _words(side).split())
         return any(self._columns.is_mapped("side", side) for side in marked)
+
+    def _contradiction(self, position: int, value: str, column: str) -> Message:
+        return Message(
+            "unread_column",
+            "Column {number}, {heading}, says {value}, but another {column} is set for every row.",
+            Remedy(f"If the column is right, do not set the {column}"),
+            Remedy("If it means something else, ignore it", hints=self._columns.hints_to_ignore(position)),
+            number=position + 1,
+            heading=Quoted(self._headings[position]),
+            value=Quoted(value),
+            column=column,
+        )
 
     def _void_question(self, position: int, value: str) -> Message:
         heading = self._headings[position]
@@ -301,6 +329,12 @@ def says_void(text: str) -> bool:
     """Whether it holds a word such as cancelled, other than in the name of a type of order. No English is parsed."""
     forms = _words(text), text.lower().replace("_", " ")  # The first would take CANCELed for two words.
     return any(_VOID.search(_ORDER_TYPES.sub(" ", form)) for form in forms)
+
+
+def may_change_a_row(value: str) -> bool:
+    """Whether the value, under any heading, may be a row's side, right or kind, or say that it does not count."""
+    words = set(SIDES).union(*_UNMISTAKABLE_WORDS_OF.values())
+    return folded(value) in words or says_void(value)
 
 
 def says_yes(text: str) -> bool:

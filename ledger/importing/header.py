@@ -231,8 +231,9 @@ def _has_telling_column(header: Header) -> bool:
 
 def _foreign_headings(header: Header) -> tuple[str, ...]:
     """The headings which show that the table is about something else than this kind."""
-    sure, loose = _aliases("positions")
-    known = sure | loose if header.kind == "ports" else sure  # A transfer read as a port would move the whole book.
+    known, loose = _aliases("positions")
+    if header.kind == "ports":  # A transfer read as a port would move the whole book.
+        known = _aliases("contracts")[0] | known | loose | {"share": "underlying", "stock": "underlying"}
     passed_over = header.ignored.union(*(claim for claims in header.claims.values() for claim in claims))
     return tuple(
         heading

@@ -15,6 +15,7 @@ from urllib.parse import unquote
 
 from ledger.importing.action_files import ActionTable, action_from_mapping, read_action
 from ledger.importing.cells import Quoted
+from ledger.importing.columns import may_change_a_row
 from ledger.importing.finder import Found, TableFinder
 from ledger.importing.formats.grid import (
     KEYS_ROW,
@@ -187,7 +188,7 @@ class _Partitioned:
             self._added = {
                 column: value
                 for column, value in self._added.items()
-                if count_headings([column], hints) or _STATUS.search(column)
+                if count_headings([column], hints) or _STATUS.search(column) or may_change_a_row(value)
             }
         self._check_side([*self._added, *headings], partition, hints)
 

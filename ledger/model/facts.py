@@ -296,7 +296,7 @@ class PortRecorded(Fact, frozen=True, tag="port_recorded"):
         "ports",
         Turn.PORTS,
         required=("date", "from_account", "to_account"),
-        foreign=("contract", "quantity", "expiry"),
+        foreign=("contract", "underlying", "expiry", "strike", "right", "quantity", "long", "short"),
         telling=("from_account", "to_account"),
     )
     DEPENDS_ON = (OpenAccount("from_account"), OpenAccount("to_account"))
