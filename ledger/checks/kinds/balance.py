@@ -139,12 +139,18 @@ def _with_its_rows(context: CheckContext, series: Series, check: Check) -> Check
         correct("If a statement is wrong or out of date, correct it", balances_on=check.date),
         Remedy("If its row should not be there, find its event and undo that", "balances", contract=series.contract),
     )
+    of_options = Remedy(
+        "Exercised options brought this difference, so first see the checks on those",
+        "checks",
+        underlying=check.underlying,
+    )
     message = Message(
         "unbalanced",
         "{imbalance} That close has {long} long against {short} short."
         + (" The rows of {refs} do not net." if refs else "")
         + (" Statements book {differences}." if gaps else ""),
         *(of_statements if gaps else ()),
+        *(() if refs or gaps or series.right else [of_options]),
         *message.remedies,
         **message.fields,
         imbalance=message,

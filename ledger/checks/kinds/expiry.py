@@ -1,4 +1,4 @@
-"""An expiry that could not be decided, or that let money lapse."""
+"""An expiry that could not be decided, that let money lapse, or that delivered on other terms."""
 
 import datetime as dt
 from collections import defaultdict
@@ -8,10 +8,11 @@ from ledger.checks.check import POSITIONS, PRICES, Check, finds, some
 from ledger.checks.context import CheckContext
 from ledger.model.calendar import DAY
 from ledger.model.facts import ContractListed
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct
 from ledger.model.series import Series
 from ledger.rules.expiry import is_exercised_automatically
-from ledger.store.queries.expiry import FinalPrice, FinalPrices, delivering_until, how_to_deliver
+from ledger.store.queries.expiry import FinalPrice, FinalPrices, delivering_until, derived_exercises, how_to_deliver
+from ledger.store.schema import exercised
 
 
 @finds("final_price", rank=25, triggers=(*POSITIONS, *PRICES))
@@ -41,9 +42,9 @@ def final_price(context: CheckContext) -> Iterator[Check]:
 
 
 def _exercised_for_cash(context: CheckContext, last: dt.date) -> Iterator[tuple[dt.date, ContractListed]]:
-    exercised = {(each.date, each.series) for each in context.trades_of_kind("exercise", "assignment").values()}
-    timeline = context.timeline(series for _, series in exercised) if exercised else None
-    for day, series in exercised:
+    rows = {(each.date, each.series) for each in context.trades_of_kind("exercise", "assignment").values()}
+    timeline = context.timeline(series for _, series in rows) if rows else None
+    for day, series in rows:
         period = timeline and timeline.listed(series, day)
         if period and series.right and period.listing.delivers == "cash" and day <= last:
             yield day, period.listing
@@ -90,6 +91,37 @@ def unexercised(context: CheckContext) -> Iterator[Check]:
                     figures=f"{held} by {intrinsic}",
                     message=message,
                 )
+
+
+@finds("exercise", rank=40, triggers=(*POSITIONS, *PRICES))
+def delivered_on_other_terms(context: CheckContext) -> Iterator[Check]:
+    """An option was exercised automatically into a future of another size or currency."""
+    view, expired = context.view, _expired(context, context.processed_to)
+    options = [each for each in expired if each.delivers == "future" and each.auto_exercise is not None]
+    if not options:
+        return
+    timeline = context.timeline({option.future for option in options})
+    for option in options:
+        period = timeline.listed(option.future, option.expiry)
+        if period is None or (period.listing.size, period.listing.currency) == (option.size, option.currency):
+            continue
+        if derived_exercises(view, view.one_of(exercised.c.series, view.numbered([option.series]))):
+            terms, future_terms = (f"size {each.size:f} in {each.currency}" for each in (option, period.listing))
+            yield Check(
+                date=option.expiry,
+                series=option.series,
+                underlying=option.underlying,
+                figures=f"{terms} into {future_terms}",
+                message=Message(
+                    "delivered_on_other_terms",
+                    "Each contract of {series}, of {terms}, was exercised into one of {future}, of {future_terms}.",
+                    correct("If either listing is wrong, correct it"),
+                    series=option.series,
+                    terms=terms,
+                    future=option.future,
+                    future_terms=future_terms,
+                ),
+            )
 
 
 def _expired(context: CheckContext, last: dt.date) -> list[ContractListed]:
