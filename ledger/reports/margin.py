@@ -28,7 +28,7 @@ from ledger.rules.margin import Carry, Figures, Lack, Market, Movement, Period, 
 from ledger.rules.plan import RULEBOOKS, RULES
 from ledger.rules.reorganisations import Takeover
 from ledger.store.queries import margin_input
-from ledger.store.queries.expiry import FinalPrices
+from ledger.store.queries.expiry import IMPORT_MISSING, FinalPrices
 from ledger.store.view import LedgerView
 
 MOST_NAMED = 3  # of the prices that are missing or odd
@@ -64,16 +64,17 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
         query.warnings.append(Message("empty_period", template, remedy, date=from_date))
     by_series: dict[Series, list[Margin]] = defaultdict(list)
     prices = cache(partial(margin_input.settlements_on, query.view))
+    remedies: dict[str, Remedy] = {}
     for start, numbers in _series_by_start(query, from_date):
-        for series, rows in _in_period(query, Period(start, query.as_of), numbers, prices):
+        for series, rows, advice in _in_period(query, Period(start, query.as_of), numbers, prices):
             by_series[series] += rows
+            remedies |= {each.text: each for each in advice}
     rows = []
     for series in sorted(by_series, key=Series.order):
         rows += sorted(by_series[series], key=attrgetter("account", "to_date"))
     if missing := lacking(rows):
         template = "Some variation margin is not known. It needs {missing}."
-        remedy = Remedy("Import what is missing", "import_files", paths=...)
-        query.warnings.append(Message("margin_unknown", template, remedy, missing=missing))
+        query.warnings.append(Message("margin_unknown", template, *remedies.values(), missing=missing))
     query.warn_of_unapplied()
     return query.report(Margin, rows)
 
@@ -99,7 +100,8 @@ def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[
 
 def _in_period(
     query: Query, period: Period, numbers: Collection[int], prices: Callable[[dt.date], dict[Series, Decimal]]
-) -> Iterator[tuple[Series, list[Margin]]]:
+) -> Iterator[tuple[Series, list[Margin], list[Remedy]]]:
+    """Each series with its rows, and with what to do about the figures that they lack."""
     view = query.view
     timeline = view.timeline(numbers)
     listing = cache(partial(_listing, timeline))
@@ -131,9 +133,12 @@ def _in_period(
             query.warnings.append(Message("odd_price", template, remedy, trades=in_brief(sorted(odd), MOST_NAMED)))
         for series, figures in found.items():
             rows = _rows(listing(series, part.end), part, figures, members, final_prices)
+            lacks = {lack for each in figures.values() for lack in each.lacks}
+            remedies = list(_remedies(listing(series, part.end), lacks, final_prices))
             if series in unvalued:
+                remedies.append(IMPORT_MISSING)
                 rows = [replace(row, traded=None, margin=None, missing=unvalued[series]) for row in rows]
-            yield series, rows
+            yield series, rows, remedies
 
 
 def _noting_odd_prices(
@@ -193,6 +198,15 @@ def _missing(listing: ContractListed, lacks: Collection[Lack], final_prices: Fin
     if unsettled := dates("settlement price"):
         needed.insert(0, f"the settlement price of {listing.series} on {', '.join(map(str, unsettled))}")
     return " and ".join(needed)
+
+
+def _remedies(listing: ContractListed, lacks: Collection[Lack], final_prices: FinalPrices) -> Iterator[Remedy]:
+    """A date that is not yet processed has a warning of its own, which says what to do."""
+    for what, day in sorted(lacks):
+        if what == "final price":
+            yield from final_prices.remedies(listing, day)
+        elif what == "settlement price":
+            yield IMPORT_MISSING
 
 
 def _listing(timeline: Timeline, series: Series, day: dt.date) -> ContractListed:

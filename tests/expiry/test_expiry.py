@@ -133,8 +133,42 @@ def test_a_missing_final_price_decides_nothing_until_it_comes(market):
     assert (futures(book), margin(book), kinds(book.ledger.checks())) == ({}, {"A": None, "B": None}, ["final_price"])
     assert kinds(book.ledger.checks(as_of=DAY)) == []
     book.run(f"deliveries --as-of {DAY}", exits=1)
+    book.run(f"expiry --as-of {DAY}", exits=1)
     book.load(final(540))
+    book.run(f"expiry --as-of {DAY}")
     assert (futures(book), margin(book)["A"], kinds(book.ledger.checks())) == ({"A": 10, "B": -10}, 10_000, [])
+
+
+def test_a_later_future_delivers_an_unknown_amount_while_its_options_lack_their_final_price(market):
+    book = market(f"ABCQ,ABC,{DECEMBER},,,100,shares,,\n", option(future_expiry=DECEMBER), A=10, B=-10)
+    book.trades(deal("F", 2, EVE, "A", "B", price=530, expiry=DECEMBER))
+    book.process(settled((DECEMBER, DECEMBER, ",", 600)), to=DECEMBER)
+    assert (deliveries(book), deliveries(book, DECEMBER)) == ({}, {"A": (None, None), "B": (None, None)})
+    book.load(final(540, DECEMBER))
+    assert deliveries(book, DECEMBER)["A"] == (1200, -720_000)  # (2 + 10) x 100, at 600
+
+
+def test_margin_that_only_waits_for_processing_asks_for_no_import(market):
+    book = market(A=10, B=-10)
+    book.process(final(540), to=EVE)
+    warnings = book.ledger.margin(as_of=DAY).warnings
+    assert [remedy.operation for each in warnings for remedy in each.remedies] == ["process"]
+
+
+def test_a_date_with_no_expiry_names_the_nearest_that_have_one(market):
+    december = f"ABCQ,ABC,{DECEMBER},{CALL},100,cash,,0\n"
+    book = market(FUTURE, "ABCQ,ABC,2020-09-17,,,100,,,\n", option(), december, A=10, B=-10)
+    book.process(final(540), to=AFTER)
+    (warning,) = book.ledger.expiry(as_of=AFTER).warnings
+    assert [str(each.arguments["as_of"]) for each in warning.remedies] == [DAY, DECEMBER]
+    assert book.ledger.expiry(as_of=DAY).warnings == []
+
+
+def test_exercise_into_a_future_of_another_size_opens_a_check(market):
+    book = market(FUTURE.replace("100", "1000"), option(), A=10, B=-10)
+    assert kinds(book.process(final(540), to=DAY).checks) == ["exercise"]
+    book.correct(TERMS + FUTURE)
+    assert (deliveries(book)["A"], kinds(book.ledger.checks())) == ((1000, -540_000), [])  # 10 x 100, at 540
 
 
 def test_expiry_follows_a_late_trade_a_corrected_price_and_their_undoing(market):
@@ -216,6 +250,8 @@ def test_a_rounding_imbalance_is_no_one_sided_book_and_shows_in_the_totals(marke
         (100, ["rounding_imbalance"]),
         (-40_000, ["rounding_imbalance"]),
     ]
+    (check,) = book.ledger.checks(kind="unbalanced")
+    assert check.detail.remedies[0].operation == "checks"  # No side is missing, so importing one is not the advice.
 
 
 @pytest.mark.parametrize(
@@ -272,7 +308,9 @@ def test_an_option_on_a_later_future_is_never_told_to_list_one_that_does_not_exi
     refusal = refused("future_not_listed").by(book.load, instruction("A", -1, "exercise"))
     book.process(final(540, DECEMBER), to=AFTER)
     (check,) = book.ledger.checks(kind="final_price")
-    for message in (refusal.message, check.detail):
+    reports = (query(as_of=DAY) for query in (book.ledger.expiry, book.ledger.deliveries, book.ledger.margin))
+    assert deliveries(book) == {"A": (None, None), "B": (None, None)}
+    for message in (refusal.message, check.detail, *(report.warnings[0] for report in reports)):
         assert "correct" in message.remedies[0].arguments and DECEMBER in message.remedies[0].text
     book.correct(TERMS + option(future_expiry=DECEMBER))
     assert futures(book, AFTER) == {"A": 10, "B": -10}

@@ -50,10 +50,14 @@ class Expiry(BookFilters, Read[Report[ExpiringPosition]]):
     NAME = "expiry"
     TASK = Task.READ
     OPEN_TO_MEMBERS = True
+    FINDING = "a final price is missing"
 
     def run(self, query: "Query", whole: "Query | None" = None) -> Report[ExpiringPosition]:
         day, outlook = query.as_of, _outlook(query, whole)
-        options = [each for each in outlook.expiring(day, day) if each.series.right and _is_asked_for(query, each)]
+        expiring = [each for each in outlook.expiring(day, day) if each.series.right]
+        if not expiring:
+            query.warnings.append(_nothing_expires(query))
+        options = [each for each in expiring if _is_asked_for(query, each)]
         left = outlook.holdings([option.series for option in options], day)
         ended: dict[Series, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
         for each in outlook.exercises(day, day):
@@ -62,17 +66,29 @@ class Expiry(BookFilters, Read[Report[ExpiringPosition]]):
         for option in options:
             series, held = option.series, left.get(option.series, {})
             final, intrinsic = outlook.prices.of(option, day), outlook.prices.intrinsic(option, day)
-            for account in sorted((held.keys() | ended[series].keys()) & members.keys()):
+            accounts = sorted((held.keys() | ended[series].keys()) & members.keys())
+            if accounts and final.price is None and option.auto_exercise is not None:
+                query.warnings.append(_no_final_price(outlook, option))
+            for account in accounts:
                 changes, lapsed = ended[series][account], held.get(account, 0)
                 counts = abs(changes["exercise"]), abs(changes["abandon"]), abs(changes["assignment"])
                 about = account, members[account], *terms(series), final.price, intrinsic
                 rows.append(ExpiringPosition(*about, lapsed - changes.total(), *counts, abs(lapsed)))
-                if final.price is None and option.auto_exercise is not None:
-                    query.warnings.append(_no_final_price(final.needed(day)))
         return query.report(ExpiringPosition, rows)
 
     def run_for_member(self, member: "MemberView") -> Report[ExpiringPosition]:
         return self.run(member.query, member.whole)
+
+    def found_something(self, result: Report[ExpiringPosition]) -> bool:
+        return any(each.code == "final_price" for each in result.warnings)
+
+
+def _nothing_expires(query: "Query") -> Message:
+    from ledger.store.queries.expiry import option_expiries_around
+
+    nearest = option_expiries_around(query.view, query.as_of)
+    remedies = (Remedy(f"To see those of {day}, ask as of that date", as_of=day) for day in nearest)
+    return Message("nothing_expires", "No option expires on {date}.", *remedies, date=query.as_of)
 
 
 def _kind_of(exercise: "Exercise") -> str:
@@ -163,6 +179,7 @@ class Deliveries(BookFilters, Read[Report[Delivery]]):
 def _purchases(query: "Query", outlook: "Outlook", first: dt.date) -> Iterator[_Purchase]:
     """An option delivers shares at its strike, and a future at its last settlement price."""
     from ledger.rules.expiry import bought_by_exercise
+    from ledger.store.queries.expiry import first_expiry_into
 
     for each in outlook.exercises(first, query.as_of):
         option = outlook.listing(each.series, each.date)
@@ -170,25 +187,28 @@ def _purchases(query: "Query", outlook: "Outlook", first: dt.date) -> Iterator[_
         if option and delivers and _is_asked_for(query, option) and query.covers(each.account, each.date):
             contracts = bought_by_exercise(option.series, each.quantity)
             yield _Purchase(each.date, each.account, option, contracts, option.series.strike)
-    for listing in outlook.expiring(first, query.as_of):
-        day, is_future = listing.expiry, listing.series.right is None
-        if not _is_asked_for(query, listing) or (is_future and listing.delivers != "shares"):
+    for listing in outlook.expiring(first_expiry_into(query.view, first, query.as_of), query.as_of):
+        delivering = listing.future if listing.delivers == "future" else listing.series
+        is_asked_for = query.fits(delivering) and query.underlying in (None, listing.underlying)
+        if not (is_asked_for and first <= delivering.expiry <= query.as_of and _may_bring_shares(outlook, listing)):
             continue
-        final = outlook.prices.of(listing, day)
-        # With no final price, nobody can tell which of these options would have brought shares on that date.
-        is_undecided = final.price is None and listing.auto_exercise is not None and _brings_shares(outlook, listing)
-        if is_future or is_undecided:
-            for account, held in outlook.holdings([listing.series], day).get(listing.series, {}).items():
-                if query.covers(account, day):
-                    yield _Purchase(day, account, listing, None if is_undecided else held, final.price)
-                    if final.price is None:
-                        query.warnings.append(_no_final_price(final.needed(day)))
+        price, is_future = outlook.prices.of(listing, listing.expiry).price, listing.series.right is None
+        if not is_future and price is not None:
+            continue  # Its exercises are known, and so are the futures that they brought.
+        holdings = outlook.holdings([listing.series], listing.expiry).get(listing.series, {})
+        accounts = [account for account in holdings if query.covers(account, delivering.expiry)]
+        if accounts and price is None:
+            query.warnings.append(_no_final_price(outlook, listing))
+        for account in accounts:
+            yield _Purchase(delivering.expiry, account, listing, holdings[account] if is_future else None, price)
 
 
-def _brings_shares(outlook: "Outlook", option: ContractListed) -> bool:
-    """On its expiry date: itself, or through a future that expires with it."""
-    delivered = outlook.listing(option.future, option.expiry) if option.delivers == "future" else option
-    return delivered is not None and delivered.delivers == "shares" and delivered.expiry == option.expiry
+def _may_bring_shares(outlook: "Outlook", listing: ContractListed) -> bool:
+    """By its own expiry, or through the future that automatic exercise delivers. One that is not listed may."""
+    if listing.series.right and listing.auto_exercise is None:
+        return False
+    delivering = outlook.listing(listing.future, listing.expiry) if listing.delivers == "future" else listing
+    return delivering is None or delivering.delivers == "shares"
 
 
 def _outlook(query: "Query", whole: "Query | None") -> "Outlook":
@@ -209,6 +229,10 @@ def _is_asked_for(query: "Query", listing: ContractListed) -> bool:
     return query.fits(listing.series) and query.underlying in (None, listing.underlying)
 
 
-def _no_final_price(needed: str) -> Message:
-    remedy = Remedy("Import it", "import_files", paths=...)
-    return Message("final_price", "The result of the expiry is not known without {needed}.", remedy, needed=needed)
+def _no_final_price(outlook: "Outlook", listing: ContractListed) -> Message:
+    return Message(
+        "final_price",
+        "The result of the expiry is not known, and nothing is exercised automatically, without {needed}.",
+        *outlook.prices.remedies(listing, listing.expiry),
+        needed=outlook.prices.of(listing, listing.expiry).needed(listing.expiry),
+    )

@@ -5,13 +5,14 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import func, select
 
 from ledger.model.derived import PositionAssigned, PositionExercised
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Remedy, correct
 from ledger.model.series import Series
 from ledger.rules.expiry import PriceSource, final_price_source, intrinsic_value
+from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.schema import exercised, listings, other_trades, prices, settlements, terminations
 from ledger.store.view import Codes, Condition, LedgerView
@@ -20,6 +21,7 @@ Exercise = TradeRecorded | PositionExercised | PositionAssigned
 """An exercise, assignment or abandonment, whether it was imported as a row or derived."""
 
 IS_EXERCISE_ROW = other_trades.c.kind.in_(("exercise", "assignment", "abandon"))
+IMPORT_MISSING = Remedy("Import what is missing", "import_files", paths=...)
 
 
 class FinalPrice(NamedTuple):
@@ -28,7 +30,9 @@ class FinalPrice(NamedTuple):
     source_is_listed: bool = True
 
     def needed(self, day: dt.date) -> str:
-        """What must be imported, if the price is missing."""
+        """What the ledger lacks, if the price is missing."""
+        if not self.source_is_listed:
+            return f"a future to deliver, as {self.source} is not listed on {day}"
         if isinstance(self.source, str):
             return f"the close of {self.source} on {day}"
         return f"the settlement price of {self.source} on {day}"
@@ -53,6 +57,10 @@ class FinalPrices:
             else:
                 self._found[key] = FinalPrice(source, price_of(self._view, source, day))
         return self._found[key]
+
+    def remedies(self, option: ContractListed, day: dt.date) -> list[Remedy]:
+        """For a price that is missing. Nobody is told to import the price of a future that is not listed."""
+        return [IMPORT_MISSING] if self.of(option, day).source_is_listed else how_to_deliver(self._view, option, day)
 
     def intrinsic(self, option: ContractListed, day: dt.date) -> Decimal | None:
         price = self.of(option, day).price
@@ -96,6 +104,21 @@ def series_expiring(view: LedgerView, first: dt.date, last: dt.date, *only: Cond
     # Naming both values of `temporary` lets the index on that and the expiry serve.
     in_span = listings.c.temporary.in_([False, True]), listings.c.expiry.between(first, last)
     return set(view.connection.scalars(select(listings.c.series).where(*in_span, view.is_active(listings), *only)))
+
+
+def first_expiry_into(view: LedgerView, first: dt.date, last: dt.date) -> dt.date:
+    """`first`, or the earlier expiry of an option with `auto_exercise` whose future expires in this span."""
+    only = listings.c.auto_exercise.is_not(None), listings.c.future_expiry.between(first, last)
+    earliest = view.connection.scalar(select(func.min(listings.c.expiry)).where(*only, view.is_active(listings)))
+    return min(earliest or first, first)
+
+
+def option_expiries_around(view: LedgerView, day: dt.date) -> list[dt.date]:
+    """The last date before this one on which a listed option expires, and the first after it, where there are any."""
+    options = select(schema.series.c.seq).where(schema.series.c.strike.is_not(None))
+    only, expiry = (listings.c.series.in_(options), view.is_active(listings)), listings.c.expiry
+    queries = select(func.max(expiry)).where(expiry < day, *only), select(func.min(expiry)).where(expiry > day, *only)
+    return [found for query in queries if (found := view.connection.scalar(query))]
 
 
 @cached(listings, terminations)
