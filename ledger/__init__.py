@@ -7,7 +7,7 @@ if TYPE_CHECKING:
     from ledger.importing.hints import Hints
     from ledger.model.errors import Forbidden, LedgerError, Refused, Unavailable, Unidentified
     from ledger.operations.api import Ledger
-    from ledger.operations.notice_files import calculate, read_notice
+    from ledger.operations.declared.notice_files import calculate, read_notice
     from ledger.operations.receipt import Receipt
     from ledger.reports.actions import Worksheet
     from ledger.reports.report import Report
@@ -38,8 +38,8 @@ _HOMES = {
     "Unavailable": "model.errors",
     "Unidentified": "model.errors",
     "Worksheet": "reports.actions",
-    "calculate": "operations.notice_files",
-    "read_notice": "operations.notice_files",
+    "calculate": "operations.declared.notice_files",
+    "read_notice": "operations.declared.notice_files",
 }
 
 if not TYPE_CHECKING:

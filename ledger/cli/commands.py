@@ -12,7 +12,7 @@ from ledger.cli.app import FOUND_SOMETHING, TASK_OF_COMMAND, Command, command, c
 from ledger.cli.options import Output, Target, Writer
 from ledger.model.errors import Refused, missing_extra
 from ledger.operations.declaration import Change, Declaration, Operation, Task, incompatible
-from ledger.operations.declared import OPERATIONS, imports, queries, users, whole_log
+from ledger.operations.declared import OPERATIONS, imports, notice_files, queries, users, whole_log
 
 if TYPE_CHECKING:
     from ledger.reports.events import LogEvent
@@ -121,12 +121,9 @@ def import_(
     _perform(imports.Import(paths=paths, correct=reason, **given), writer, show)
 
 
-@command("read-notice", Task.BOOK)
-def read_notice(file: Annotated[Path, Argument(help="A JSE notice, as text or PDF.")]) -> None:
-    """Draft an action file from a notice. Exits 1 if a person must fill something in."""
-    from ledger.operations.notice_files import read_notice
-
-    draft = read_notice(file)
+@command_for(notice_files.ReadNotice)
+def read_notice(given: Given) -> None:
+    draft = notice_files.ReadNotice(**given).run()
     print(draft.text, end="")
     for contradiction in draft.contradictions:
         print(f"Contradiction: {contradiction}", file=sys.stderr)
@@ -135,18 +132,11 @@ def read_notice(file: Annotated[Path, Argument(help="A JSE notice, as text or PD
         raise Exit(FOUND_SOMETHING)
 
 
-@command("calc", Task.BOOK)
-def calc(
-    *,
-    file: Annotated[Path, Argument(help="An action file.")],
-    spot: Annotated[str | None, Option(metavar="PRICE", help="The share's close, if the file gives none.")] = None,
-    output: Output,
-) -> None:
-    """Show the worksheet of an action file, with no database."""
+@command_for(notice_files.Calculate)
+def calc(given: Given, output: Output) -> None:
     from ledger.cli import printing, texts
-    from ledger.operations.notice_files import calculate
 
-    sheet = calculate(file, spot=spot)
+    sheet = notice_files.Calculate(**given).run()
     text = texts.worksheet(sheet, "worked out from the file alone")
     printing.show(output, f"Notice {sheet.action.notice}", sheet.formulas(), text=text, heading=sheet.heading())
 

@@ -12,7 +12,7 @@ from ledger.cli.printing import table
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message
 from ledger.operations.api import Ledger
-from ledger.operations.notice_files import calculate
+from ledger.operations.declared.notice_files import calculate
 from ledger.store.disk import open_for_reading
 
 SAMPLES = Path(__file__).with_name("samples")

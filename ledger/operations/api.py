@@ -15,7 +15,7 @@ from ledger.model.progress import Progress, guard_against_forks, silent
 from ledger.operations.arguments import FLAG, LOCATION, SECONDS, TEXT, DateLike, Moment, PathLike, choice, wrong_secret
 from ledger.operations.caller import Caller
 from ledger.operations.declaration import Operation, incompatible
-from ledger.operations.declared import imports, queries, users, whole_log, writes
+from ledger.operations.declared import imports, notice_files, queries, users, whole_log, writes
 from ledger.operations.declared.expiry import Deliveries, Delivery, ExpiringPosition, Expiry
 from ledger.reports.events import follow
 from ledger.reports.proposals import user_row
@@ -23,6 +23,7 @@ from ledger.store.database import Database
 
 if TYPE_CHECKING:
     from ledger.audit.verify import Verification
+    from ledger.drafting.draft import Draft
     from ledger.importing.hints import Hints
     from ledger.operations.receipt import Receipt
     from ledger.operations.statements import Statement
@@ -332,6 +333,14 @@ class Ledger:
     def reconcile(self, path: PathLike, *, hints: "Hints | None" = None, **where: Unpack[Filters]) -> "Report[Break]":
         """The breaks between an outside file of positions and the ledger. The filters narrow both."""
         return perform(self, queries.Reconcile(path=path, hints=hints, **where))
+
+    # A notice's files. The functions of the same names do these with no ledger.
+
+    def read_notice(self, path: PathLike) -> "Draft":
+        return perform(self, notice_files.ReadNotice(path=path))
+
+    def calculate(self, path: PathLike, *, spot: Decimal | str | None = None) -> "Worksheet":
+        return perform(self, notice_files.Calculate(path=path, spot=spot))
 
     # The whole log
 

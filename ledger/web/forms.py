@@ -18,7 +18,7 @@ from ledger.model.messages import Message
 from ledger.operations.arguments import choice, wrong
 from ledger.operations.declaration import Change, Declaration, Write, missing, unknown_argument
 from ledger.operations.declared import OPERATIONS, imports, queries, users, whole_log
-from ledger.operations.notice_files import read_notice
+from ledger.operations.declared.notice_files import read_notice
 from ledger.operations.receipt import Receipt
 from ledger.operations.writing import warnings_of
 from ledger.web.api import served

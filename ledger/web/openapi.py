@@ -130,7 +130,7 @@ def _bodies(declaration: Declaration, schemas: Schema, required: set[str]) -> Sc
     if not any(shapes[name] == "upload" for name in required):
         bodies["application/json"] = body("upload")
     if takes_uploads(declaration):
-        bodies["multipart/form-data"] = body("data", **{LAYOUT: _FILE})
+        bodies["multipart/form-data"] = body("data", **({LAYOUT: _FILE} if "hints" in shapes else {}))
     return bodies
 
 

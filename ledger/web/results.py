@@ -11,10 +11,11 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from ledger import reports
 from ledger.audit.verify import Verification
+from ledger.drafting.draft import Draft
 from ledger.model.actions import Action, Line, SeriesAdjustment
 from ledger.model.facts import NominationRecorded
 from ledger.model.messages import Message
-from ledger.operations.declaration import Change, Declaration, Read
+from ledger.operations.declaration import Change, Declaration
 from ledger.operations.declared import OPERATIONS
 from ledger.operations.receipt import Receipt
 from ledger.operations.statements import Statement
@@ -52,6 +53,8 @@ def heading_of(result: Any) -> dict[str, Any]:
     if isinstance(result, Verification):
         problems = {"problems": result.problems, "messages": list(map(message_as_json, result.problems))}
         return {"ok": result.ok, "head": str(result.head), **problems}
+    if isinstance(result, Draft):
+        return {"text": result.text, "missing": result.missing} | _warnings(result.contradictions)
     if isinstance(result, Receipt):
         sheets = [sheet.heading() | {"rows": sheet.holdings.rows} for sheet in result.worksheets]
         plain = {each.name: getattr(result, each.name) for each in fields(result)}
@@ -89,9 +92,9 @@ def result_types(declaration: type) -> tuple[Any, ...]:
     for module in pkgutil.iter_modules(reports.__path__):
         import_module(f"{reports.__name__}.{module.name}")
     # A declaration imports the type of its result only for the type checker, so its name is looked up here.
-    named: list[type] = [*Row.__subclasses__(), Query, Report, Worksheet, ProposalSheet, Status, Verification]
+    named: list[type] = [*Row.__subclasses__(), Query, Report, Worksheet, ProposalSheet, Status, Verification, Draft]
     names = {each.__name__: each for each in named} | {"Caller": object, "Statement": Statement}
-    function = getattr(declaration, "run" if issubclass(declaration, Read) else "perform")
+    function = getattr(declaration, "run" if hasattr(declaration, "run") else "perform")
     returned = get_type_hints(function, localns=names)["return"]
     return (returned,) if get_origin(returned) in (None, Report) else get_args(returned)
 
@@ -114,6 +117,7 @@ HEADINGS: dict[type, Keys] = {
     | dict.fromkeys(_COUNTS, int)
     | {"hash": str, "checkpoint": str, "processed_to": dt.date | None, "attention": str | None},
     Verification: {"ok": bool, "head": str, "problems": list[str]},
+    Draft: {"text": str, "missing": list[str]},
     Receipt: get_type_hints(Receipt) | {"head": str},
     Worksheet: _CLOCKS
     | {

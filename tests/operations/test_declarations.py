@@ -8,7 +8,7 @@ from typing import get_args
 import jsonschema
 import pytest
 from harness import bearer, refused
-from made_up import EX, LDT
+from made_up import DIVIDEND, EX, LDT
 from openings import traces_of_zulu
 from typer.main import get_command
 
@@ -36,11 +36,15 @@ def each_of(declarations):
 def sound(planted, tmp_path):
     """Arguments that a declaration accepts in the planted ledger. A change is only tried."""
     (tmp_path / "positions.csv").write_text(POSITIONS)
+    (tmp_path / "notice.txt").write_text("Market notice number: 101/2025")
+    (tmp_path / "action.toml").write_text(DIVIDEND)
     by_name = {"notice": "R1", "ref": "T1", "seq": 1, "reason": "why", "since": 0, "id": 1, "approval": False}
     by_name |= {"account": "A2", "contract": "ABXQ", "name": "auditor", "roles": ["reader"], "role": "admin"}
     by_name |= {"path": tmp_path / "positions.csv", "folder": tmp_path / "statements"}
     particular = {
         "import_files": {"rows": [[{"account": "NEW", "member": "A", "kind": "client"}]]},
+        "read_notice": {"path": tmp_path / "notice.txt"},
+        "calculate": {"path": tmp_path / "action.toml"},
         "acknowledge": {"kind": "overlap"},
         "add_user": {"name": "new"},
         "cancel": {"notice": "COMING"},
@@ -68,8 +72,9 @@ def request_to(planted, serve, sound):
         headers = bearer(planted.tokens[user])
         if method_of(declaration) == "GET":
             return client.get(path, params=arguments | more, headers=headers)
-        if arguments.pop("file", None):
-            return client.post(path, data=arguments | more, files={"file": ("p.csv", POSITIONS)}, headers=headers)
+        if file := arguments.pop("file", None):
+            upload = {"file": (file.name, file.read_bytes())}
+            return client.post(path, data=arguments | more, files=upload, headers=headers)
         if "rows" in arguments:
             (arguments["rows"],) = arguments["rows"]
         return client.post(path, json=arguments | more, headers=headers)

@@ -18,7 +18,7 @@ NEEDED = {
     "margin": "from=2020-02-01",
 }
 ASKING_FOR_MORE = ("member", "ZULU"), ("account", "ZULU-1"), ("format", "csv")
-CLOSED = {"sources", "users", "proposals", "policy", "verify", "reconcile"}
+CLOSED = {"sources", "users", "proposals", "policy", "verify", "reconcile", "read-notice", "calc"}
 
 
 def every_route():

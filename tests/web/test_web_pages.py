@@ -43,9 +43,8 @@ def test_every_link_leads_to_a_page_with_both_clocks_in_its_address(five_notices
     assert {*PAGES, "/position", "/actions/357/2015", "/api/explain"} <= {each.url.path for each in answers}
     for answer in answers:
         assert answer.status_code == 200, answer.url
-        assert answer.url.path.startswith(("/api/", "/verify", "/reconcile")) or {"as_of", "known_at"} <= set(
-            answer.url.params
-        )
+        has_no_clocks = answer.url.path.startswith(("/api/", "/verify", "/reconcile", "/read-notice", "/calc"))
+        assert has_no_clocks or {"as_of", "known_at"} <= set(answer.url.params)
 
 
 def test_an_empty_ledger_has_every_page(ledger, client):

@@ -2,7 +2,7 @@
 
 import pytest
 from harness import bearer
-from made_up import DIVIDEND, EX, LDT, TRADES, trade
+from made_up import DIVIDEND, EX, LDT, TRADES, action, trade
 
 JSON, FORM = "application/json", "application/x-www-form-urlencoded"
 MULTIPART = "multipart/form-data; boundary=x"
@@ -84,6 +84,21 @@ def test_a_reader_reconciles_an_upload_and_verifies_on_a_server_that_takes_no_wr
     assert client.get("/api/sources?file=/etc/hosts", headers=headers).status_code == 400
     assert client.get("/api/verify", headers=headers).json()["ok"] is True
     assert client.get(f"/api/verify?checkpoint=1:{'0' * 64}", headers=headers).json()["ok"] is False
+
+
+def test_a_notice_is_drafted_and_calculated_by_route_and_by_form(serve, house):
+    client, headers = serve(house.db), bearer(house.tokens["auditor"])
+    notice = {"file": ("notice.txt", "Market notice number: 101/2025")}
+    draft = client.post("/api/read-notice", files=notice, headers=headers).json()
+    assert 'notice = "101/2025"' in draft["text"] and "ex_date" in draft["missing"]
+    assert "101/2025" in client.post("/read-notice", files=notice, headers=headers).text
+
+    dividend = {"file": ("action.toml", action("special_dividend; amount = 20"))}
+    (fault,) = client.post("/api/calc", files=dividend, headers=headers).json()["faults"]
+    assert fault["place"] == "action.toml"
+    sheet = client.post("/api/calc", data={"spot": "120"}, files=dividend, headers=headers).json()
+    assert any(line["working"].endswith("= 1.2") for line in sheet["lines"])
+    assert "= 1.2" in client.post("/calc", data={"spot": "120"}, files=dividend, headers=headers).text
 
 
 def test_users_and_the_policy_need_an_admin_and_a_second_person(post, house):
