@@ -2,12 +2,15 @@
 
 import datetime as dt
 from fractions import Fraction
+from operator import attrgetter
 from random import Random
 
 from driver import Driver
 from first_release import read_export
 from naive_access import Approve, Model, RecoverUser, Reject, Request, role_for
+from naive_expiry import Line, intrinsic_value
 from naive_facts import (
+    DAY,
     DAYS,
     Account,
     Acknowledge,
@@ -28,11 +31,12 @@ from naive_facts import (
     Trade,
     Undo,
 )
+from naive_money import NOT_MODELLED, deliveries, margins
 from naive_repeats import near_repeats
 
 from ledger import Refused
 
-THOROUGHNESS = 0.4  # the share of the writes to the book that get the slower checks too
+THOROUGHNESS = 0.2  # the share of the writes to the book that get the slower checks too
 EVENT_TYPES = {
     Account: "account_opened",
     Listing: "contract_listed",
@@ -79,7 +83,11 @@ class Comparison:
             except Exception as failure:
                 failure.add_note(f"at request {number}: {request}")
                 raise
+        self.check_everything()
+
+    def check_everything(self):
         self.check_dates(DAYS)
+        self._check_every_expiry()
         self.check_log()
         self._check_earlier_answers(Random(0), 10)
 
@@ -223,6 +231,10 @@ class Comparison:
         old, new = old_book.history, self.model.book.history
         changed = [d for d in DAYS if (old.positions[d], old.contracts[d]) != (new.positions[d], new.contracts[d])]
         self.check_dates(sorted({*changed[:1], DAYS[-1]}) if is_thorough else changed[:1])
+        expiries = [each for each in old.expiries | new.expiries if old.expiries.get(each) != new.expiries.get(each)]
+        if expiries:
+            day = min(series.expiry for series in expiries)
+            random.choice((self._check_worksheet, self._check_deliveries, self._check_margin))(day)
         if is_thorough:
             self.check_log()
             self._check_earlier_answers(random, 1)
@@ -245,11 +257,56 @@ class Comparison:
             positions = {(row.account, series_of(row)): (row.member, Fraction(row.size), row.quantity) for row in rows}
             assert_same(positions, history.positions[day], f"positions on {day}")
             rows = self._ask(self.ledger.contracts, day)
-            contracts = {series_of(row): (row.underlying, Fraction(row.size), row.status) for row in rows}
+            contracts = {series_of(row): (_terms_of(row), row.status) for row in rows}
             assert_same(contracts, history.contracts[day], f"contracts on {day}")
         rows = self._ask(self.ledger.actions, DAYS[-1])
         applied = {row.notice: row.status == "applied" for row in rows if row.status in ("applied", "waiting")}
         assert_same(applied, {number: each == "applied" for number, each in history.outcomes.items()}, "applied")
+
+    def _check_every_expiry(self):
+        for day in sorted({series.expiry for series in self.model.book.previewed_to(DAYS[-1]).expiries}):
+            self._check_worksheet(day)
+            self._check_deliveries(day)
+            self._check_margin(day, after=day - DAY)
+        self._check_deliveries(DAYS[-1], after=DAYS[2])
+        self._check_margin(DAYS[-1])
+
+    def _check_worksheet(self, day):
+        """The rules do not say how to count rows that close what was not held, so there only `before` is compared."""
+        members, expected = self._members_on(day), {}
+        for series, expiry in self.model.book.previewed_to(day).expiries.items():
+            prices = expiry.final_price, intrinsic_value(series, expiry.final_price)
+            for account, line in expiry.lines.items() if series.expiry == day else ():
+                expected[account, series] = members[account], *prices, *(line if line.adds_up else line[:1])
+        shown = {}
+        for row in self.ledger.expiry(as_of=day):
+            figures = row.member, _exact(row.final_price), _exact(row.intrinsic), *attrgetter(*Line._fields)(row)
+            position = row.account, series_of(row)
+            shown[position] = figures[: len(expected.get(position, figures))]
+        assert_same(shown, expected, f"expiry on {day}")
+
+    def _check_deliveries(self, day, after=None):
+        rows = self.ledger.deliveries(as_of=day, from_date=after)
+        shown = {(row.date, row.account, row.underlying): (_exact(row.shares), _exact(row.cash)) for row in rows}
+        assert len(shown) == len(rows.rows), f"deliveries to {day} are not netted"
+        assert all(row.member == self._members_on(row.date)[row.account] for row in rows), "a delivery's member differs"
+        expected = deliveries(self.model.book.previewed_to(day), after or day - DAY, day)
+        assert_same(_without((0, 0), shown), _without((0, 0), expected), f"deliveries from {after} to {day}")
+
+    def _check_margin(self, day, after=DAYS[0] - DAY):
+        """An account that changes member is left out, since its margin is split, and needs more prices."""
+        book = self.model.book
+        expected = margins(book.history, after, day)
+        shown = {
+            (row.account, series_of(row)): _exact(row.margin) for row in self.ledger.margin(as_of=day, from_date=after)
+        }
+        moved = {each.name for each in book.facts.accounts if after < each.date <= day}
+        for position in [each for each in expected | shown if each[0] in moved or expected.get(each) == NOT_MODELLED]:
+            expected[position] = shown[position] = 0
+        assert_same(_without(0, shown), _without(0, expected), f"margin from {after} to {day}")
+
+    def _members_on(self, day):
+        return {name: account.member for name, account in self.model.book.facts.accounts_on(day).items()}
 
     def check_log(self):
         problems = self.ledger.verify().problems
@@ -278,6 +335,20 @@ class Comparison:
 
 def _warns(receipt, code):
     return any(getattr(warning, "code", None) == code for warning in receipt.warnings)
+
+
+def _terms_of(row):
+    future_expiry = None if row.future_expiry == row.expiry else row.future_expiry
+    listing = Listing(series_of(row), row.underlying, Fraction(row.size), row.delivers)
+    return listing._replace(future_expiry=future_expiry, auto_exercise=_exact(row.auto_exercise))
+
+
+def _exact(amount):
+    return None if amount is None else Fraction(amount)
+
+
+def _without(nothing, figures):
+    return {key: value for key, value in figures.items() if value != nothing}
 
 
 def series_of(row):

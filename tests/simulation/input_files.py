@@ -24,7 +24,7 @@ from naive_facts import (
 SERIES = "contract,expiry,strike,right"
 HEADINGS = {
     Account: "account,member,kind,valid_from",
-    Listing: f"{SERIES},underlying,size,delivers,valid_from",
+    Listing: f"{SERIES},underlying,size,delivers,valid_from,future_expiry,auto_exercise",
     Trade: f"ref,date,account,{SERIES},quantity,kind,leg,price",
     Port: "date,from_account,to_account",
     Balance: f"account,{SERIES},quantity",

@@ -1,6 +1,7 @@
 """Who may write, and how a proposal is made and decided, as `docs/access.md` has it."""
 
 from collections import Counter
+from operator import attrgetter
 from typing import NamedTuple
 
 from naive_facts import ALWAYS, DAYS, Import, Listing, MustRefuse, MustWriteNothing, Process, refuse_if
@@ -160,12 +161,8 @@ class Model(NamedTuple):
             return False
         old = self.book.history
         listed = NaiveLedger(new.book.journal, self.book.processed_to).history
-        is_same = (old.outcomes, old.listed_by_actions, old.lapses) == (
-            listed.outcomes,
-            listed.listed_by_actions,
-            listed.lapses,
-        )
-        return is_same and not any(each.displaced for each in added)
+        derived = attrgetter("outcomes", "listed_by_actions", "lapses", "derived")
+        return derived(old) == derived(listed) and not any(each.displaced for each in added)
 
     def _propose(self, request, user, new):
         refuse_if(not user, "a proposal needs users")

@@ -42,10 +42,16 @@ def ends_underlying(notice):
     return any(step["type"] in ENDINGS for step in notice.steps)
 
 
-def changes_in_place(notice, series):
+def pays_cash(notice):
+    """Whether it closes contracts at another price than zero."""
+    paying = "special_dividend" if notice.rulebook == "nse" else "takeover"
+    return any(step["type"] == paying for step in notice.steps)
+
+
+def changes_in_place(notice, listing):
     """Whether the notice gives this series of its share new terms, held or not, and ends the old."""
     moved = expiry_change(notice)
-    return series.expiry == moved["old_expiry"] if moved else notice.rulebook == "nse"
+    return moved["old_expiry"] in (listing.series.expiry, listing.future_expiry) if moved else notice.rulebook == "nse"
 
 
 def expiry_change(notice):
@@ -103,7 +109,7 @@ def opens_temporary_code(notice, steps):
 
 def arrivals(notice, steps, listing, new_code):
     """Where the holders of `listing` go: nowhere after a takeover, and to two series after an unbundling."""
-    (code, expiry, strike, right), underlying, size, delivers, _ = listing
+    (code, expiry, strike, right), underlying, size, *_ = listing
     scalings, children = [], []
 
     def strike_times(factor):
@@ -112,11 +118,16 @@ def arrivals(notice, steps, listing, new_code):
         return _above_zero(rounded(strike * factor, notice.strike_decimals))
 
     def listed(code, underlying):
-        return Listing(Series(code, expiry, strike, right), underlying, size, delivers, notice.ex_date)
+        series = Series(code, expiry, strike, right)
+        return listing._replace(series=series, underlying=underlying, size=size, date=notice.ex_date)
 
     if moved := expiry_change(notice):
-        expiry = moved["new_expiry"] if expiry == moved["old_expiry"] else expiry
-        return [Arrival(listed(code, underlying), [])]
+        dates = expiry, listing.future.expiry
+        expiry, future_expiry = (moved["new_expiry"] if each == moved["old_expiry"] else each for each in dates)
+        if future_expiry < expiry:
+            raise Impossible("an option would outlive its future")
+        future_expiry = None if future_expiry == expiry else future_expiry
+        return [Arrival(listed(code, underlying)._replace(future_expiry=future_expiry), [])]
 
     if notice.rulebook == "nse":
         strike, size = _nse_terms(notice, steps, strike, size)

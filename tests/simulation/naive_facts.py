@@ -17,10 +17,6 @@ class Series(NamedTuple):
     strike: Fraction | None = None
     right: str | None = None
 
-    @property
-    def future(self):
-        return Series(self.code, self.expiry)
-
 
 class Account(NamedTuple):
     name: str
@@ -35,10 +31,21 @@ class Listing(NamedTuple):
     size: Fraction
     delivers: str | None = None
     date: dt.date = ALWAYS
+    future_expiry: dt.date | None = None  # None if it is the option's own
+    auto_exercise: Fraction | None = None
 
     @property
     def terms(self):
         return self._replace(date=ALWAYS)
+
+    @property
+    def future(self):
+        """The future that an option delivers, or else the one of its code and expiry."""
+        return Series(self.series.code, self.future_expiry or self.series.expiry)
+
+    def is_decided_on(self, day):
+        """Whether the final price of this day decides between exercise and a lapse at zero."""
+        return self.auto_exercise is not None and self.series.expiry == day
 
 
 class Trade(NamedTuple):
@@ -222,6 +229,7 @@ class Facts:
         self.trades, self.ports, self.balances = every(Trade), every(Port), every(Balance)
         self.nominations = every(Nomination)
         self.closes = {(each.underlying, each.date): each.close for each in every(Price)}
+        self.settlements = {(each.series, each.date): each.settlement for each in every(Settlement)}
         self.notices = {each.number: each for each in every(Notice)}
         self.cancelled = {each.notice for each in every(Cancellation)}
         over = self.cancelled | {each.replaces for each in self.notices.values()}

@@ -12,9 +12,23 @@ from naive_arithmetic import (
     factors,
     needs_spot,
     opens_temporary_code,
+    pays_cash,
+    rounded,
     scaled,
 )
+from naive_expiry import (
+    INSTRUCTIONS,
+    Expiry,
+    bought,
+    exercises_and_assignments,
+    final_price,
+    intrinsic_value,
+    is_deemed_exercised,
+    is_one_sided,
+    worksheet,
+)
 from naive_facts import ALWAYS, DAY, DAYS
+from naive_money import NOT_MODELLED, Lot
 
 AT_FAULT = ("impossible", "in use")
 
@@ -42,12 +56,13 @@ def _in_order(row):
 class Book:
     """What is listed and held at one moment."""
 
-    def __init__(self, listings, held):
+    def __init__(self, listings, held, left_by_rounding):
         self.listings = dict(listings)
+        self.left_by_rounding = Counter(left_by_rounding)  # by series: the longs less the shorts that it explains
         self.held = defaultdict(Counter, {series: Counter(holders) for series, holders in held.items()})
 
     def copy(self):
-        return Book(self.listings, self.held)
+        return Book(self.listings, self.held, self.left_by_rounding)
 
     def holders(self, series):
         return {account: quantity for account, quantity in self.held.get(series, {}).items() if quantity}
@@ -56,13 +71,17 @@ class Book:
 class History:
     def __init__(self, facts, processed_to, in_use, outlives):
         self.positions = {}  # by day: {(account, series): (member, size, quantity)}
-        self.contracts = {}  # by day: {series: (underlying, size, status)}
+        self.contracts = {}  # by day: {series: (its terms, its status)}
         self.listed = {}  # by day: {series: the listing that is live}
         self.outcomes = {}  # by notice: applied, unpriced, held up, impossible or in use
         self.in_use = in_use  # by notice: the trades and balances in the first series that makes it wait
         self.stranded = []  # trades and balances without a listed series
         self.cut_off = defaultdict(list)  # the stranded rows whose series was terminated, by what ended it
         self.delivered = []  # (exercise, future)
+        self.lots = defaultdict(list)  # by day: every movement, at the price that margin takes for it
+        self.share_lots = defaultdict(list)  # by day: the contracts' worth of shares that change hands
+        self.expiries = {}  # by option series that was held on its expiry date
+        self.derived = {}  # by (day, series): the exercises and assignments that no row gave
         self.unexplained = {}  # by balance: the difference that it needs
         self.ported = {}  # by port: the positions that it moved
         self.lapses = []  # (day, series) for each termination in a temporary code
@@ -73,9 +92,9 @@ class History:
         self.made_by = {}  # by each of those listings: the notice, and whether its code is temporary
         self.taken_over = []  # (a live listing, the fact that lists its series anew)
 
-        self._facts = facts
+        self._facts, self._processed_to = facts, processed_to
         self._outlives = outlives  # (code, day): it is still in use when a notice gives it again
-        self._book = Book({each.series: each for each in facts.listings if each.date == ALWAYS}, {})
+        self._book = Book({each.series: each for each in facts.listings if each.date == ALWAYS}, {}, {})
         self._last_listing = dict(self._book.listings)
         self._ended_by = {}  # by terminated series: the day, whether it lapsed, and the notice or else the code
         self._temporary = set()
@@ -97,15 +116,50 @@ class History:
                 self._lapse()
             self._trade()
             if is_processed:
-                self._deliver()
+                self._deliver_for_rows()
                 self._port()
-                self._balance()
+                self._balance(in_expiring_options=True)
+            self._exercise_and_assign(is_processed)
+            if is_processed:
+                self._balance(in_expiring_options=False)
+                self._deliver_for_futures()
             self._close()
 
-    def _move(self, series, quantities):
+    def lots_held(self, day):
+        """The positions at a day's close, each at the price that it is valued at."""
+        held = self.positions.get(day, {})
+        return [
+            Lot(account, self.listed[day][series], quantity, self._closing_price(self.listed[day][series], day))
+            for (account, series), (_, _, quantity) in held.items()
+        ]
+
+    def _closing_price(self, listing, day):
+        """What is left of an option with `auto_exercise` lapses at zero, once it is known that it is left."""
+        if not listing.is_decided_on(day):
+            return self._facts.settlements.get((listing.series, day))
+        expiry = self.expiries[listing.series]
+        is_pending = expiry.is_automatic and day > self._processed_to
+        return None if expiry.final_price is None or is_pending else 0
+
+    def _days_price(self, series):
+        """The price of a port, a balance's difference, and a row that has none."""
+        listing = self._book.listings.get(series)
+        if listing and listing.is_decided_on(self._day):
+            return self._intrinsic(listing)
+        return self._facts.settlements.get((series, self._day))
+
+    def _exercise_price(self, option):
+        return self._intrinsic(option) if option.delivers == "cash" else 0
+
+    def _intrinsic(self, option):
+        return intrinsic_value(option.series, final_price(option, self._day, self._book.listings, self._facts))
+
+    def _move(self, series, quantities, price):
         if any(quantities.values()):
             self._book.held[series].update(quantities)
             self._last_moved[series.code] = self._day
+            listing = self._last_listing[series]
+            self.lots[self._day] += (Lot(account, listing, n, price) for account, n in quantities.items() if n)
 
     def _list(self, listing, temporary):
         series = listing.series
@@ -127,7 +181,8 @@ class History:
 
     def _expire(self):
         for series in [each for each in self._book.listings if each.expiry < self._day]:
-            self._move(series, _negated(self._book.holders(series)))
+            if held := self._book.holders(series):
+                self._move(series, _negated(held), self._closing_price(self._book.listings[series], series.expiry))
             del self._book.listings[series]
 
     def _act(self):
@@ -150,6 +205,8 @@ class History:
         self._check_neighbours(notice, morning)
         start, prices = self._left[first.number] if first else (morning, {})
         close = self._facts.closes.get((notice.underlying, notice.last_day_to_trade))
+        if first and first.underlying == notice.underlying:
+            close = None  # it starts from the theoretical price that the first leaves, even if that is not known yet
         spot = notice.spot or prices.get(notice.underlying, close)
         if spot is None and needs_spot(notice):
             return "unpriced"
@@ -161,7 +218,7 @@ class History:
             for arrival in arrivals(notice, steps, old, self._new_code(notice, old.series.code))
             if start.holders(old.series) or arrival.listing.underlying == _home(notice)
         ]
-        ending = {old.series for old in covered if changes_in_place(notice, old.series)}
+        ending = {old.series for old in covered if changes_in_place(notice, old)}
         ending -= {old.series for old, (new, _) in routes if new.terms == old.terms}
         self._check_terms(routes, ending)
         is_temporary = opens_temporary_code(notice, steps)
@@ -172,8 +229,11 @@ class History:
         left = start.copy()
         self._relist(notice, routes, ending, is_temporary, left)
         for series, quantities in self._movements(notice, covered, routes, houses, start):
-            self._move(series, quantities)
+            self._move(series, quantities, NOT_MODELLED if pays_cash(notice) else 0)
             left.held[series].update(quantities)
+        for series, change in self._rounding(notice, covered, routes, start):
+            self._book.left_by_rounding[series] += change
+            left.left_by_rounding[series] += change
         self._left[notice.number] = left, _prices_left(notice, price)
         return "applied"
 
@@ -181,8 +241,8 @@ class History:
         for other in self._due:
             if other.underlying == notice.into and notice not in self._facts.predecessors(other):
                 listed = morning.listings | self._book.listings
-                there = [each.series for each in listed.values() if each.underlying == notice.into]
-                if ends_underlying(other) or any(changes_in_place(other, series) for series in there):
+                there = [each for each in listed.values() if each.underlying == notice.into]
+                if ends_underlying(other) or any(changes_in_place(other, each) for each in there):
                     raise Impossible("the series that it gives positions in end or change on the same day")
             is_before = other.underlying == notice.underlying and other in self._facts.predecessors(notice)
             if is_before and ends_underlying(other):
@@ -246,6 +306,18 @@ class History:
         if any(start.holders(old.series) for old in covered):
             self.adjusted.setdefault(notice.number, {})
 
+    def _rounding(self, notice, covered, routes, start):
+        """The changes in what rounding has left. In a two-sided series, it explains the whole of the new difference."""
+        for old in covered:
+            yield old.series, -start.left_by_rounding[old.series]
+        for old, (new, scalings) in routes:
+            net = sum(start.holders(old.series).values())
+            unexplained = net if is_one_sided(net, start.left_by_rounding[old.series]) else 0
+            for factor in scalings:
+                unexplained = rounded(unexplained * factor)
+            after = self.adjusted.get(notice.number, {}).get((old.series, new), {})
+            yield new.series, sum(after.values()) - unexplained
+
     def _houses(self, notice):
         """Each nominating member's house account: the one it last named, or after a correction its only one."""
         houses = {}
@@ -269,14 +341,14 @@ class History:
     def _lapse(self):
         """A temporary code ends the day after its last movement, if nobody holds it and no later trade is known."""
         live = list(self._book.listings)
-        for code in {series.code for series in live if series in self._temporary}:
+        for code in sorted({series.code for series in live if series in self._temporary}):
             of_code = [series for series in live if series.code == code]
             if self._last_moved[code] == self._day or any(map(self._book.holders, of_code)):
                 continue
             if any(map(self._is_used_later, of_code)):
                 self.spared.add(code)
                 continue
-            for series in self._temporary.intersection(of_code):
+            for series in filter(self._temporary.__contains__, of_code):
                 self._terminate(series, None)
                 self.lapses.append((self._day, series))
 
@@ -299,17 +371,57 @@ class History:
                     self.cut_off[self._ended_by[row.series]].append(row)
         for trade in self._today(self._facts.trades):
             if trade.series in self._book.listings:
-                self._move(trade.series, {trade.account: trade.quantity})
+                self._move(trade.series, {trade.account: trade.quantity}, self._price_of(trade))
 
-    def _deliver(self):
-        """The row closes the option, so its sign is the opposite of the side that was held."""
+    def _price_of(self, trade):
+        if trade.kind == "abandon":
+            return 0
+        if option := exercised_option(trade, self._book.listings):
+            return self._exercise_price(option) if option.delivers else trade.price or 0
+        return self._days_price(trade.series) if trade.price is None else trade.price
+
+    def _deliver_for_rows(self):
         for trade in self._today(self._facts.trades):
-            if delivers(trade, self._book.listings):
-                future = trade.series.future
-                if future not in self._book.listings:
-                    continue
-                self._move(future, {trade.account: -trade.quantity if trade.series.right == "call" else trade.quantity})
-                self.delivered.append((trade, future))
+            if option := exercised_option(trade, self._book.listings):
+                self._deliver(option, trade.account, trade.quantity)
+                if option.delivers == "future" and option.future in self._book.listings:
+                    self.delivered.append((trade, option.future))
+
+    def _deliver(self, option, account, quantity):
+        lots, strike = bought(option.series, quantity), option.series.strike
+        if option.delivers == "shares":
+            self.share_lots[self._day].append(Lot(account, option, lots, strike))
+        elif option.delivers == "future" and option.future in self._book.listings:
+            self._move(option.future, {account: lots}, strike)
+
+    def _exercise_and_assign(self, is_processed):
+        """An expiry is noted even on a date that is not processed, since margin does not wait for it."""
+        instructions = [row for row in self._today(self._facts.trades) if row.kind in INSTRUCTIONS]
+        for series, option in self._book.listings.items():
+            if not series.right or not (instructions or series.expiry == self._day):
+                continue
+            held, rows = self._book.holders(series), [row for row in instructions if row.series == series]
+            price = final_price(option, self._day, self._book.listings, self._facts)
+            is_automatic = is_deemed_exercised(option, self._day, intrinsic_value(series, price))
+            net_before = sum(held.values()) - sum(row.quantity for row in rows)
+            one_sided = is_one_sided(net_before, self._book.left_by_rounding[series])
+            derived = {}
+            if is_processed and option.auto_exercise is not None:
+                derived = exercises_and_assignments(held, rows, is_automatic, one_sided, self._accounts)
+            if series.expiry == self._day and (held or rows):
+                lines = worksheet(held, rows, derived)
+                self.expiries[series] = Expiry(option, price, is_automatic, net_before, one_sided, lines)
+            if derived:
+                self.derived[self._day, series] = derived
+                self._move(series, derived, self._exercise_price(option))
+            for account, quantity in derived.items():
+                self._deliver(option, account, quantity)
+
+    def _deliver_for_futures(self):
+        for series, future in self._book.listings.items():
+            if series.expiry == self._day and not series.right and future.delivers == "shares":
+                held, price = self._book.holders(series), self._days_price(series)
+                self.share_lots[self._day] += (Lot(account, future, n, price) for account, n in held.items())
 
     def _port(self):
         for port in self._today(self._facts.ports):
@@ -317,13 +429,15 @@ class History:
             self.ported[port] = {series: quantity for series, quantity in own.items() if quantity}
         for port in self._today(self._facts.ports):
             for series, quantity in self.ported[port].items():
-                self._move(series, {port.from_account: -quantity, port.to_account: quantity})
+                self._move(series, {port.from_account: -quantity, port.to_account: quantity}, self._days_price(series))
 
-    def _balance(self):
+    def _balance(self, in_expiring_options):
         for balance in self._today(self._facts.balances):
+            if in_expiring_options != bool(balance.series.right and balance.series.expiry == self._day):
+                continue
             difference = balance.quantity - self._book.holders(balance.series).get(balance.account, 0)
             if difference and balance.series in self._book.listings:
-                self._move(balance.series, {balance.account: difference})
+                self._move(balance.series, {balance.account: difference}, self._days_price(balance.series))
                 self.unexplained[balance] = difference
 
     def _today(self, rows):
@@ -337,8 +451,7 @@ class History:
             for account, quantity in self._book.holders(series).items()
         }
         self.contracts[self._day] = {
-            series: (listing.underlying, listing.size, self._status(series))
-            for series, listing in self._last_listing.items()
+            series: (listing.terms, self._status(series)) for series, listing in self._last_listing.items()
         }
 
     def _status(self, series):
@@ -347,15 +460,16 @@ class History:
         return "listed" if self._day <= series.expiry else "expired"
 
 
-def delivers(trade, listings):
-    return trade.kind in ("exercise", "assignment") and trade.series in listings and listings[trade.series].delivers
+def exercised_option(trade, listings):
+    """The listing, if the row exercises or assigns an option."""
+    return trade.kind in ("exercise", "assignment") and trade.series.right and listings.get(trade.series)
 
 
 def _covered(notice, book):
     """The listings that a notice adjusts: those held, those changed in place, and the futures that they deliver."""
     own = [each for each in book.listings.values() if each.underlying == notice.underlying]
-    covered = [each for each in own if book.holders(each.series) or changes_in_place(notice, each.series)]
-    futures = {each.series.future for each in covered if each.delivers}
+    covered = [each for each in own if book.holders(each.series) or changes_in_place(notice, each)]
+    futures = {each.future for each in covered if each.delivers == "future"}
     return [each for each in own if each in covered or each.series in futures]
 
 

@@ -32,7 +32,7 @@ from naive_facts import (
     refuse_if,
     under_other_ref,
 )
-from naive_history import AT_FAULT, delivers, history_of
+from naive_history import AT_FAULT, exercised_option, history_of
 from naive_journal import Entry, Journal
 from naive_repeats import is_repeat, repeats_an_actions_listing
 
@@ -47,6 +47,10 @@ class NaiveLedger:
         self.journal, self.processed_to = Journal(journal), processed_to
         self.facts = Facts(self.journal.active_facts())
         self.history = history_of(self.facts, processed_to)
+
+    def previewed_to(self, day):
+        """The history as it will be once that day is processed."""
+        return self.history if day <= self.processed_to else history_of(self.facts, day)
 
     def at_fault(self):
         return {number for number, each in self.history.outcomes.items() if each in AT_FAULT}
@@ -153,7 +157,9 @@ class NaiveLedger:
                 refuse_if(not house or house[1:3] != (fact.member, "house"), "not the member's house account")
             case Listing():
                 refuse_if(fact.date > fact.series.expiry, "listed after its expiry")
-                refuse_if(fact.delivers and not fact.series.right, "a future that delivers")
+                _check_expiry_terms(fact)
+            case Trade(kind="abandon"):
+                refuse_if(not fact.series.right or fact.date != fact.series.expiry, "abandoned before its expiry")
 
     def _with_series_kept(self, new, write, by_an_undo):
         """Lists the traded series that the write would take away, as `keep_series` does.
@@ -174,8 +180,9 @@ class NaiveLedger:
             ][:1]
         for series in () if kept else {row.series for row in history.stranded}:
             kept += last_terms(series, min(row.date for row in history.stranded if row.series == series))
-        for option in [each for each in kept if each.delivers and each.series.future not in history.listed[each.date]]:
-            kept += last_terms(option.series.future, option.date)
+        for option in [each for each in kept if each.delivers == "future"]:
+            if option.future not in history.listed[option.date]:
+                kept += last_terms(option.future, option.date)
         if not kept:
             return new
         journal = Journal(new.journal)
@@ -282,8 +289,16 @@ def _ends_before(notice, first, second):
         return False
     if ends_underlying(notice):
         return first.date <= notice.ex_date < second.date
-    is_changed = changes_in_place(notice, first.series) and first.date < notice.ex_date <= second.date
+    is_changed = changes_in_place(notice, first) and first.date < notice.ex_date <= second.date
     return is_changed and first.underlying == second.underlying
+
+
+def _check_expiry_terms(listing):
+    is_option, has_amount = bool(listing.series.right), listing.auto_exercise is not None
+    refuse_if(listing.delivers == "future" and not is_option, "a future that delivers a future")
+    refuse_if(has_amount and not (is_option and listing.delivers), "auto_exercise with nothing to exercise")
+    refuse_if(listing.future_expiry and listing.delivers != "future", "future_expiry with no future to deliver")
+    refuse_if(listing.future.expiry < listing.series.expiry, "an option would outlive its future")
 
 
 def _check_on_paper(notice):
@@ -328,8 +343,9 @@ def _check_deals(facts):
 def _check_exercises(model):
     for trade in model.facts.trades:
         listed = model.history.listed[trade.date]
-        if delivers(trade, listed):
-            future = trade.series.future
+        option = exercised_option(trade, listed)
+        if option and option.delivers == "future":
+            future = option.future
             refuse_if(future not in listed, "an exercise has no future")
             booked = [(each.ref, each.account, each.series) for each in model.facts.trades]
             refuse_if((trade.ref, trade.account, future) in booked, "a leg books the delivered future")

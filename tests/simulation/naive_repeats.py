@@ -43,7 +43,7 @@ def _in_first_columns(row):
         case Account():
             return row._replace(date=ALWAYS)
         case Listing():
-            return row._replace(date=ALWAYS, delivers=None)
+            return row._replace(date=ALWAYS, delivers=None, future_expiry=None, auto_exercise=None)
         case Trade():
             return row._replace(leg=None)
     return row

@@ -65,7 +65,7 @@ class Commands(Terms):
         sides = self._deal(self._ref(), day, option.series, leg)
         rows = [side._replace(kind="assignment" if side.quantity > 0 else "exercise") for side in sides]
         if leg:
-            rows += self._deal(self._ref(), day, option.series.future, "L2")
+            rows += self._deal(self._ref(), day, option.future, "L2")
         return self._import(*rows)
 
     def closing_out(self):
@@ -222,17 +222,19 @@ class Commands(Terms):
         for notice in self._facts.in_force:
             share = notice.into or notice.underlying
             on_show += (Listing(Series(code, FAR), share, Fraction(100)) for code in notice.new_codes.values())
-        (code, expiry, strike, right), share, size, delivers, _ = self._pick(on_show)
+        listing = self._pick(on_show)
+        (code, expiry, strike, right), share, size, *_ = listing
         if self._chance(0.7):
             strike = self._pick((None, *map(Fraction, ("0.01", "15", "20", "30", "45.45"))))
             expiry, right = self._pick(EXPIRIES), strike and self._pick(("call", "call", "put"))
-            delivers = strike and self._pick((None, "future"))
+            listing = self._with_terms(Listing(Series(code, expiry, strike, right), share, size))
         if self._chance(0.2):
             code, share = self._pick(((f"{share}M", share), ("NEWQ", "NEW"), (code, self._pick(SHARES))))
         ex_dates = [each.ex_date for each in self._facts.in_force]
         first_day = self._pick(BUSINESS_DAYS + ex_dates * 3) if self._chance(0.5) else ALWAYS
         size = size if self._chance(0.8) else self._size()
-        return self._listed_and_traded(Listing(Series(code, expiry, strike, right), share, size, delivers, first_day))
+        series = listing.series._replace(code=code)
+        return self._listed_and_traded(listing._replace(series=series, underlying=share, size=size, date=first_day))
 
     def returning_listing(self):
         """A series that has ended, or changed its size, is listed again: perhaps on another share."""
@@ -256,7 +258,7 @@ class Commands(Terms):
         choices = (
             [listing._replace(size=size)],
             [listing._replace(date=self._pick((ALWAYS, *BUSINESS_DAYS[:5])))],
-            [listing._replace(delivers=None if listing.delivers else listing.series.right and "future")],
+            [self._with_terms(listing)],
             [each._replace(size=size) for each in of_code],
             [each._replace(underlying=share) for each in of_code],
         )
@@ -301,7 +303,15 @@ class Commands(Terms):
             return None
         changes = {
             Trade: ({"leg": "L2"}, {"leg": "L2"}, {"leg": None}, {"price": Fraction(11)}, {"kind": "transfer"}),
-            Listing: ({"date": DAYS[0]}, {"date": ALWAYS}, {"delivers": "future"}, {"delivers": None}),
+            Listing: (
+                {"date": DAYS[0]},
+                {"date": ALWAYS},
+                {"delivers": "future"},
+                {"delivers": None},
+                {"delivers": "shares"},
+                {"auto_exercise": Fraction(0)},
+                {"future_expiry": DAYS[8]},
+            ),
             Account: ({"date": DAYS[0]}, {"date": DAYS[3]}, {"kind": "house"}),
         }
         change = self._pick(changes[kind])

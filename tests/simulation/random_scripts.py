@@ -1,8 +1,9 @@
 """Draws the life of one ledger as a script of requests: who sends each command, and whether and when it is approved."""
 
 from naive_access import AddUser, Approve, Policy, RecoverUser, Reject, RemoveUser, RenewToken, Request, role_for
-from naive_facts import Acknowledge, MustRefuse, Undo
-from random_commands import MIX, Commands
+from naive_facts import Acknowledge, MustRefuse, Process, Undo
+from random_expiries import MIX, ExpiryCommands
+from random_terms import LAST_EXPIRY
 from states import states
 
 COMMANDS = 30  # that write to the book, in each script
@@ -28,6 +29,7 @@ class _Script:
     def draw(self):
         if not self._model.book.journal:
             self._write(self._draws().opening_book())
+        self._write(max((self._draws().expiring_option() for _ in range(3)), key=self._novelty))
         users_from = self._random.randrange(COMMANDS * 2 // 3)
         while len(self._commands) < COMMANDS:
             if len(self._commands) >= users_from and not self._model.users:
@@ -46,15 +48,19 @@ class _Script:
         return self._random.random() < probability
 
     def _draws(self):
-        return Commands(self._random, self._model.book, self._reached)
+        return ExpiryCommands(self._random, self._model.book, self._reached)
 
     def _next_command(self):
         """Of a few commands, the one that leads where the run has least been. The model is cheaper than the ledger."""
-        if self._commands and self._chance(0.07):
+        if len(self._commands) == COMMANDS * 2 // 3 and self._model.book.processed_to < LAST_EXPIRY:
+            return Process(LAST_EXPIRY)  # so that the rest of the script can restate the expiries
+        if self._chance(0.07):
             command = self._pick(self._commands[-self._pick((2, COMMANDS)) :])  # a recent one may still be pending
             if not isinstance(command, Acknowledge):  # the model cannot tell whether its check is still open
                 return command
         candidates, how_many = [], self._pick((1, MOST_CANDIDATES // 2, MOST_CANDIDATES))
+        if 0 < sum(not self._reached[each] for each in self._wanted) <= 10:
+            how_many = MOST_CANDIDATES * 2  # the last states to be reached are the rare ones
         while len(candidates) < how_many:
             (kind,) = self._random.choices(list(MIX), list(MIX.values()))
             candidates += filter(None, [kind(self._draws())])

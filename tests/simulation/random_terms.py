@@ -8,6 +8,8 @@ from naive_facts import DAY, DAYS, Account, Listing, Nomination, Notice, Series,
 
 SHARES = ("ABC", "XYZ", "NEW")
 EXPIRIES = NEAR, FAR = DAYS[7], dt.date(2020, 6, 18)
+LAST_EXPIRY = DAYS[10]  # of those within the simulated days
+AMOUNTS = (Fraction(0), Fraction(0), Fraction("0.01"), Fraction(5))  # for `auto_exercise`
 BUSINESS_DAYS = [day for day in DAYS if day.weekday() < 5]
 ACCOUNTS = [Account(member + n, member, "house" if n == "H" else "client") for member in "AB" for n in "12H"]
 LISTINGS = [
@@ -45,6 +47,15 @@ class Terms:
 
     def _size(self):
         return Fraction(self._pick((1, 10, 100, 100, 110, 200)))
+
+    def _with_terms(self, listing):
+        """The listing with other terms for its expiry."""
+        if not listing.series.right:
+            return listing._replace(delivers=self._pick((None, "cash", "shares", "shares")))
+        delivers = self._pick((None, "future", "future", "future", "shares", "cash"))
+        later = FAR if delivers == "future" and listing.series.expiry < FAR and self._chance(0.5) else None
+        amount = self._pick(AMOUNTS) if delivers and self._chance(0.75) else None
+        return listing._replace(delivers=delivers, future_expiry=later, auto_exercise=amount)
 
     def _two_accounts(self):
         return self._random.sample(sorted({each.name for each in ACCOUNTS + self._facts.accounts}), 2)
@@ -162,7 +173,7 @@ class Terms:
             case "takeover":
                 terms = {"price": number("70")}
             case "expiry_change":
-                old = self._pick((NEAR, FAR, FAR, DAYS[10]))
-                new = self._pick([each for each in (NEAR, FAR, DAYS[4], DAYS[10]) if each != old])
+                old = self._pick((NEAR, FAR, FAR, LAST_EXPIRY))
+                new = self._pick([each for each in (NEAR, FAR, DAYS[4], LAST_EXPIRY) if each != old])
                 terms = {"old_expiry": old, "new_expiry": new}
         return {"type": kind, **terms}

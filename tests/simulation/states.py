@@ -2,6 +2,8 @@
 
 from functools import lru_cache
 
+from naive_arithmetic import expiry_change
+from naive_expiry import intrinsic_value
 from naive_facts import ALWAYS, DAYS, Import, Listing, MustRefuse, Trade, Undo
 from naive_history import AT_FAULT, history_of
 
@@ -20,6 +22,9 @@ def states(model, command):
     before, after = model.history, new.history
     if any(after.adjusted.get(number) != held for number, held in before.adjusted.items()):
         found |= {"restatement", *(f"restatement by {cause}" for cause in _causes(command))}
+    if any(after.derived.get(key) != moved for key, moved in before.derived.items()):
+        found |= {f"exercise restated by {cause}" for cause in _causes(command)}
+    found |= _of_expiries(model, new)
     if isinstance(command, Undo):
         found.add(f"undo of {_name(command.fact)}")
     for number, outcome in after.outcomes.items() - before.outcomes.items():
@@ -53,6 +58,50 @@ def _of_history(model, new):
         "unexplained difference": after.unexplained.keys() - before.unexplained.keys(),
         "difference restated": any(after.unexplained.get(key, was) != was for key, was in before.unexplained.items()),
         "difference explained": explained,
+    }
+
+
+def _of_expiries(model, new):
+    before, after, found = model.history, new.history, set()
+    for (day, series), moved in after.derived.items():
+        if day < series.expiry and moved != before.derived.get((day, series)):
+            found.add("assigned early")
+    for series, expiry in after.expiries.items():
+        is_new = series.expiry > model.processed_to or expiry != before.expiries.get(series)
+        if is_new and series.expiry <= new.processed_to and expiry.option.auto_exercise is not None:
+            found |= {name for name, present in _features_of_expiry(expiry, new).items() if present}
+    if any(not lot.listing.series.right for lots in after.share_lots.values() for lot in lots):
+        found |= {"shares delivered by a future"} if after.share_lots != before.share_lots else set()
+    return found
+
+
+def _features_of_expiry(expiry, model):
+    option, history = expiry.option, model.history
+    series, day, lines = option.series, option.series.expiry, expiry.lines.values()
+    if expiry.final_price is None:
+        return {"no final price": True}
+    if not expiry.is_automatic:
+        return {
+            "lapsed": True,
+            "lapsed in the money": intrinsic_value(series, expiry.final_price),
+            "exercised by instruction alone": (day, series) in history.derived,
+        }
+    notice = history.made_by.get(option, [None])[0]
+    abandoned = [row.quantity for row in model.facts.trades if (row.kind, row.series) == ("abandon", series)]
+    shorts = [line for line in lines if line.before < 0]
+    return {
+        "exercised automatically": True,
+        f"exercised for {option.delivers}": True,
+        "exercised for a later future": option.future_expiry,
+        "exercised on the share's close": option.future not in history.listed[day],
+        "exercised in a one-sided book": expiry.one_sided,
+        "exercised with a rounding imbalance": expiry.net and not expiry.one_sided,
+        f"exercised after {notice and ('expiry_change' if expiry_change(notice) else notice.rulebook)}": notice,
+        "exercised after a port": any(port.date == day and series in moved for port, moved in history.ported.items()),
+        "exercised after a balance": any((row.date, row.series) == (day, series) for row in history.unexplained),
+        "long abandoned": any(quantity < 0 for quantity in abandoned),
+        "short not assigned": any(quantity > 0 for quantity in abandoned),
+        "assigned pro rata": len(shorts) > 1 and any(line.lapsed and line.assigned for line in shorts),
     }
 
 
