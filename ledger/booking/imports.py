@@ -1,6 +1,7 @@
 """An import: tables of any kinds, booked as one write."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from ledger.booking import invariants, validation
@@ -36,6 +37,9 @@ def book_tables(
     """
     write.changes.correction = correction
     seen = Seen()
+    by_turn: dict[Turn, list[Table]] = defaultdict(list)
+    for table in tables:
+        by_turn[TABLES[table.kind].turn].append(table)
     try:
         _require_a_date_for_positions(write, tables, balances_on)
         for turn in Turn:
@@ -44,7 +48,8 @@ def book_tables(
                 write.log.catch_up()
             elif turn is Turn.TRADES and any(each.unit == "shares" for each in tables):
                 restate(write, process_to)  # shares are divided by the size, which the facts so far may have changed
-            _book(write, [each for each in tables if TABLES[each.kind].turn == turn], seen, balances_on)
+            if turn in by_turn:
+                _book(write, by_turn[turn], seen, balances_on)
         _warn_if_nothing_is_corrected(write)
         conclude(write, process_to, keep_series)
     except Refused as refused:

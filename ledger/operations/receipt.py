@@ -61,7 +61,7 @@ class Receipt:
     token: str | None = field(default=None, repr=False)  # a new one, which is given this once
 
 
-def receipt(write: WriteContext, dry_run: bool, found: Found) -> Receipt:
+def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: str | None = None) -> Receipt:
     view, log, changes, skipped = write.view, write.log, write.changes, write.skipped
     log.catch_up()
     restated = _restated(write)
@@ -89,6 +89,7 @@ def receipt(write: WriteContext, dry_run: bool, found: Found) -> Receipt:
         readings=found.readings,
         undone=_facts(view, changes.undone),
         reinstated=_facts(view, changes.reinstated),
+        needs_approval=needs_approval,
     )
 
 

@@ -1,7 +1,6 @@
 """The transaction of every write: who makes it, whether that user may, and whether it needs a second person."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
 from ledger.access import users
@@ -73,7 +72,7 @@ def book(caller: Caller, command: Write) -> Receipt:
         reason = transaction.why_not_routine()
         if reason and not command.dry_run:
             raise Refused(needs_approval(reason))
-        return replace(receipt(write, command.dry_run, command.found or Found()), needs_approval=reason)
+        return receipt(write, command.dry_run, command.found or Found(), needs_approval=reason)
 
     return transact(caller, work, command.dry_run, "create" if command.CREATES_LEDGER else "require")
 

@@ -13,8 +13,9 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from contextlib import contextmanager
 from contextvars import ContextVar
 from copy import copy
-from functools import lru_cache, wraps
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
+from functools import cache, lru_cache, wraps
+from itertools import filterfalse
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast
 
 from sqlalchemy import Table
 
@@ -47,7 +48,8 @@ class Cache:
         """Drops the answers that depend on these tables, which the events up to `seq` have changed."""
         changes = dict.fromkeys(changed, seq)
         self._changed_at |= changes
-        self._answers = {tables: answers for tables, answers in self._answers.items() if tables.isdisjoint(changes)}
+        for tables in list(filterfalse(frozenset(changes).isdisjoint, self._answers)):
+            del self._answers[tables]
 
     def is_unchanged_since(self, seq: int, tables: Tables) -> bool:
         return all(self._changed_at.get(table, self._since) <= seq for table in tables)
@@ -85,7 +87,7 @@ def cached(*reads: Table) -> Callable[[Callable[Concatenate[V, P], T]], Callable
         def ask(view: V, /, *arguments: P.args, **options: P.kwargs) -> T:
             _require_declared(tables)
             answers = view.cache.answers(tables)
-            key = query, *map(_frozen, arguments), *((name, _frozen(value)) for name, value in options.items())
+            key = query, *map(_frozen, arguments), *options, *map(_frozen, options.values())
             if key not in answers:
                 if len(answers) >= MOST_ANSWERS:
                     answers.clear()
@@ -157,4 +159,9 @@ def _tables_in(statement: str) -> Tables:
 
 
 def _frozen(value: object) -> object:
-    return frozenset(value) if isinstance(value, Collection) and not isinstance(value, str) else value
+    return frozenset(cast(Collection[object], value)) if _is_collection(type(value)) else value
+
+
+@cache
+def _is_collection(kind: type) -> bool:
+    return issubclass(kind, Collection) and not issubclass(kind, str)

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Text, column, select, table
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.exc import TimeoutError as PoolTimeout
 
@@ -17,6 +17,7 @@ from ledger.model.messages import Message, Remedy
 from ledger.store import connections
 from ledger.store.postgresql import PostgreSQL
 from ledger.store.schema import REVISION
+from ledger.store.sql import fetch_often
 from ledger.store.sqlite import SQLite
 
 T = TypeVar("T")
@@ -30,6 +31,8 @@ Schema = Literal[
 
 # Taken for a path, a mistyped URL or libpq's "host=... password=..." would put a password in messages and file names.
 _MEANT_FOR_A_SERVER = re.compile(r"^postgres[\w+]*(:|//)|password\s*=", re.IGNORECASE)
+
+_REVISION_STORED = select(column("version_num", Text)).select_from(table("alembic_version"))
 
 
 class Database:
@@ -150,7 +153,7 @@ def _revision(connection: Connection) -> str | None:
     if not (connection.info.get("has_a_version") or connection.exec_driver_sql(exists).scalar()):
         return None
     connection.info["has_a_version"] = True
-    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    return next((revision for (revision,) in fetch_often(connection, _REVISION_STORED)), None)
 
 
 def _holds_something_else(connection: Connection) -> bool:

@@ -17,7 +17,7 @@ from ledger.model.messages import Message, Remedy
 from ledger.store import projections, schema
 from ledger.store.cache import Cache
 from ledger.store.series_numbers import SeriesNumbers
-from ledger.store.sql import Rows, fetch, insert, scan
+from ledger.store.sql import Rows, fetch_often, insert, scan
 
 CHUNK = 10_000  # events held in memory at once
 
@@ -85,7 +85,7 @@ def rows_of(entries: Sequence[Entry], events: Sequence[Event], series_numbers: S
 
 
 def end_of(connection: Connection) -> End:
-    ((seq, hash, recorded_at),) = fetch(connection, _LAST) or [(0, GENESIS, "")]
+    ((seq, hash, recorded_at),) = fetch_often(connection, _LAST) or [(0, GENESIS, "")]
     return End(Checkpoint(seq, hash), recorded_at)
 
 

@@ -1,7 +1,7 @@
 """The few statements that are written separately for each database, because they must be fast."""
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import chain
 from typing import Any, Literal
@@ -31,6 +31,7 @@ from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
 from ledger.model.events import encode
+from ledger.store.cache import check_statement
 from ledger.store.connections import make_ready, start_background_work
 
 Row = tuple[Any, ...]
@@ -100,6 +101,28 @@ def fetch(connection: Connection, query: Executable, **values: object) -> list[R
         return list(result.cursor.fetchall())
 
 
+def fetch_often(connection: Connection, query: AnySelect, **values: object) -> list[Row]:
+    """`fetch`, for a query that every write makes. It must be built only once, and take only text and numbers.
+
+    SQLAlchemy takes several times as long to send such a query as SQLite takes to answer it.
+    """
+    if connection.dialect.name != "sqlite":
+        return fetch(connection, query, **values)
+    statement, constants = _compiled_for_sqlite(query)
+    make_ready(connection)
+    check_statement(connection, None, statement)
+    driver: Any = connection.connection.driver_connection
+    return list(driver.execute(statement, constants | values))
+
+
+@lru_cache(maxsize=256)
+def _compiled_for_sqlite(query: AnySelect) -> tuple[str, dict[str, Any]]:
+    from sqlalchemy.dialects import sqlite
+
+    compiled = query.compile(dialect=sqlite.dialect(paramstyle="named"))
+    return str(compiled), dict(compiled.params)
+
+
 def scan(connection: Connection, table: Table, after: int | None, upto: int | None, size: int) -> Iterator[list[Row]]:
     """The rows between two numbers, or every row, in order and `size` at a time."""
     key, seq = table.primary_key, table.c.seq
@@ -156,13 +179,18 @@ def one_of(connection: Connection, column: ColumnElement[Any], values: Iterable[
     return _among(column, form, None, parameter)
 
 
-def fetch_among(connection: Connection, query: AnySelect, wanted: Mapping[Column[Any], Iterable[object]]) -> list[Row]:
+def fetch_among(
+    connection: Connection,
+    query: AnySelect,
+    wanted: Mapping[Column[Any], Iterable[object]],
+    run: Callable[..., list[Row]] = fetch,
+) -> list[Row]:
     """`one_of` for each column. Give the same `query` each time: building one takes longer than running it."""
     forms, parameters = [], {}
     for column, values in wanted.items():
         form, parameters[f"among_{column.name}"] = _as_parameter(connection, column, values)
         forms.append((column, form))
-    return fetch(connection, _narrowed(query, *forms), **parameters)
+    return run(connection, _narrowed(query, *forms), **parameters)
 
 
 @lru_cache(maxsize=256)

@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, NullPool, QueuePool
-from sqlalchemy.exc import OperationalError
 
 from ledger.model.errors import Unavailable
 from ledger.model.messages import Message, Remedy
@@ -136,6 +135,8 @@ class SQLite:
         return connection
 
     def _has_side_files(self) -> bool:
+        if os.path.lexists(f"{self._given}-wal") and not self._given.is_symlink():
+            return True  # This is the usual case, and following the links in a path is slow.
         path = os.path.realpath(self._given)
         return any(os.path.lexists(f"{path}{suffix}") for suffix in ("-wal", "-journal"))
 
@@ -149,15 +150,17 @@ class SQLite:
     def begin_writing(self, connection: Connection) -> None:
         """Takes the lock at once: a transaction that reads first and writes later would fail instead of waiting."""
         deadline = time.monotonic() + self._wait
+        connections.make_ready(connection)
+        connection.begin()  # This sends nothing. It tells SQLAlchemy that there will be something to commit.
         driver: Any = connection.connection.driver_connection
         driver.execute("PRAGMA busy_timeout = 100").close()  # short waits, because SQLite's own ignores Ctrl-C
         try:
             while True:
                 try:
-                    connection.exec_driver_sql("BEGIN IMMEDIATE")
+                    driver.execute("BEGIN IMMEDIATE").close()
                     return
-                except OperationalError as error:
-                    if _kind(error.orig) != "SQLITE_BUSY" or time.monotonic() >= deadline:
+                except sqlite3.OperationalError as error:
+                    if _kind(error) != "SQLITE_BUSY" or time.monotonic() >= deadline:
                         raise
         finally:
             driver.execute(f"PRAGMA busy_timeout = {int(self._wait * 1000)}").close()

@@ -10,7 +10,7 @@ from ledger.model.events import TYPE_NAMES, CheckAcknowledged, SourceRecorded
 from ledger.model.facts import KINDS, Fact
 from ledger.store import log, schema
 from ledger.store.schema import events, reinstatements, reversals
-from ledger.store.sql import AnySelect, Row, fetch, fetch_among
+from ledger.store.sql import AnySelect, Row, fetch, fetch_among, fetch_often
 from ledger.store.view import Condition, LedgerView
 
 _OF_A_FACT = ~exists().where(schema.derived.c.seq == reversals.c.reverses)
@@ -44,7 +44,7 @@ def versions(view: LedgerView, kind: type[Fact], **columns: Iterable[Any]) -> li
     if "series" in columns:
         columns["series"] = view.numbered(columns["series"])
     wanted = {table.c[name]: values for name, values in columns.items()}
-    return _of_kind(kind, fetch_among(view.connection, _with_reversals(table), wanted))
+    return _of_kind(kind, fetch_among(view.connection, _with_reversals(table), wanted, fetch_often))
 
 
 def versions_between(view: LedgerView, kind: type[Fact], numbers: range) -> Iterator[list[Version]]:
