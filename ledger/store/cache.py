@@ -15,7 +15,7 @@ from contextvars import ContextVar
 from copy import copy
 from functools import cache, lru_cache, wraps
 from itertools import filterfalse
-from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar, cast
+from typing import Any, Concatenate, ParamSpec, Protocol, TypeVar
 
 from sqlalchemy import Table
 
@@ -158,8 +158,8 @@ def _tables_in(statement: str) -> Tables:
     return frozenset(schema.metadata.tables[one or other] for one, other in re.findall(_TABLE_IN_SQL, statement))
 
 
-def _frozen(value: object) -> object:
-    return frozenset(cast(Collection[object], value)) if _is_collection(type(value)) else value
+def _frozen(value: Any) -> object:
+    return frozenset(value) if _is_collection(value.__class__) else value
 
 
 @cache
