@@ -179,6 +179,11 @@ class TestPandasIndex:
         assert [trade.leg for trade in read_rows(frame)] == ["1", "2"]
         assert read_parquet(parquet(frame, row_group_size=1)) == read_rows(frame)
 
+    def test_an_unnamed_index_of_sides_is_asked_about(self):
+        with refused("unread_column"):
+            read_rows(self.LEGS.set_axis(["Buy", "Sell"]))
+        assert [trade.quantity for trade in read_rows(self.LEGS.set_axis(["first", "second"]))] == [5, 5]
+
     def test_a_range_runs_on_through_a_long_frame(self):
         frame = pd.DataFrame([TRADE] * 2500).drop(columns="ref").set_axis(pd.RangeIndex(5000, 0, -2, name="ref"))
         assert [trade.ref for trade in read_rows(frame)] == [str(ref) for ref in range(5000, 0, -2)]

@@ -48,11 +48,18 @@ _LOST_INDEX = Unreadable(
 )
 
 
+def _only_counts_rows(field: Any) -> bool:
+    """An unnamed index of text is kept, because it may hold something that matters, such as the sides."""
+    kind = field.type.value_type if pa.types.is_dictionary(field.type) else field.type
+    is_text = pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_string_view(kind)
+    return field.name.startswith(_UNNAMED_INDEX) and not is_text
+
+
 class _Columns:
-    """The columns that a person sees in a table: those of its schema, and any named pandas index."""
+    """The columns that a person sees in a table: those of its schema, and any pandas index but a row count."""
 
     def __init__(self, name: str, schema: Any, height: int | None) -> None:
-        self._fields = [field for field in schema if not field.name.startswith(_UNNAMED_INDEX)]
+        self._fields = [field for field in schema if not _only_counts_rows(field)]
         self._height = height
         self.names = [field.name for field in self._fields]
         if len(set(self.names)) < len(self.names):
