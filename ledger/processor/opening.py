@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import takewhile
 
 from ledger.model.actions import StoredMessage
 from ledger.model.calendar import DAY
@@ -103,7 +104,9 @@ class _ExDate:
                 "earlier_notice_waits", "Notice {earlier} comes before it, and is not yet applied.", earlier=holding_up
             )
         except NeedsSpot:
-            reason = close_needed(announced)
+            # It starts from the price that those before it leave, so it is the first of them that needs a close.
+            in_line = takewhile(lambda each: each.underlying == announced.underlying, earlier)
+            reason = close_needed([announced, *in_line][-1])
         except _StillInUse as error:
             reason, faulty, in_use = error.message, True, error.series
         except Unworkable as error:

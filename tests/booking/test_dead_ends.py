@@ -237,3 +237,12 @@ def test_a_position_past_the_limit_is_refused(desk):
     with refused("position_too_large"):
         desk.process(TRADES + deal("H", 10**9, contract="XYZQ"), *splits)
     assert desk.rows("actions", "notice") == []
+
+
+@pytest.mark.sqlite_alone
+def test_a_notice_that_follows_another_asks_for_the_close_that_the_first_starts_from(book):
+    first = action("split; ratio = 2", ex_date="2020-03-11", top='rulebook = "nse"')  # The NSE was shut on the 10th.
+    second = action("special_dividend; amount = 1", notice="N2", ex_date="2020-03-11", top='after = "N1"')
+    (waiting,) = book.holds(A1=5).process(first, second, to="2020-03-12").waiting
+    assert str(waiting.message.fields["date"]) == "2020-03-09"
+    assert book.load("underlying,date,close\nABC,2020-03-09,60\n").waiting == []
