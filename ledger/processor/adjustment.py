@@ -60,6 +60,7 @@ class Adjustment:
         if self._in_place:
             arrived = {leg.series for each in adjustments for leg in each.legs}
             self.vacated = {each.series for each in adjustments} - arrived
+        self._check_terms_are_kept(adjustments)
         self._check_old_size({Fraction(each.size) for each in adjustments})
         calculation = self._plan.calculation.with_findings(self._findings)
         record = ActionApplied(action.ex_date, action.notice, action.underlying, calculation, tuple(adjustments))
@@ -225,7 +226,9 @@ class Adjustment:
                         delivers=given.delivers,
                     )
                 )
-            self._listings[series] = self._listing(old, series, old.underlying, new.size, old.temporary)
+            # Where two series become one, the terms of one that nobody holds do not displace the other's.
+            if not twin or any(new.positions.values()) or _expiry_terms(twin) == _expiry_terms(old):
+                self._listings[series] = self._listing(old, series, old.underlying, new.size, old.temporary)
         return series
 
     def _listing(
@@ -277,6 +280,19 @@ class Adjustment:
         )
         return _nominees(in_time, self._accounts) if in_time else {}
 
+    def _check_terms_are_kept(self, adjustments: list[SeriesAdjustment]) -> None:
+        """A series that is listed already keeps its own terms, so positions that land in it take those."""
+        for each in adjustments:
+            for leg in each.legs if each.long or each.short else ():
+                old, new = self._listed[each.series], self._listings.get(leg.series) or self._listed[leg.series]
+                has_other_future = old.future.expiry != new.future.expiry and not self._expiry_change
+                if has_other_future or _expiry_terms(old) != _expiry_terms(new):
+                    template = (
+                        "Positions in {old} move to {new}, whose delivers, future_expiry or auto_exercise differs. "
+                        "They take its terms. If they should not, correct that listing."
+                    )
+                    self._findings.append(Message("other_expiry_terms", template, old=old.series, new=new.series))
+
     def _check_old_size(self, sizes: set[Fraction]) -> None:
         for step in self._action.steps:
             if sizes and (old_size := step.published.get("old_size")) and Fraction(old_size) not in sizes:
@@ -287,6 +303,12 @@ class Adjustment:
                         size=old_size,
                     )
                 )
+
+
+def _expiry_terms(listing: ContractListed) -> tuple[object, ...]:
+    """Only the terms that came with automatic exercise, so that an older ledger gains no finding."""
+    delivers = listing.delivers if listing.delivers != "future" or listing.auto_exercise is not None else None
+    return delivers, listing.auto_exercise
 
 
 def _move_in_words(basis: Basis) -> str:

@@ -28,7 +28,7 @@ from ledger.rules.margin import Carry, Figures, Lack, Market, Movement, Period, 
 from ledger.rules.plan import RULEBOOKS, RULES
 from ledger.rules.reorganisations import Takeover
 from ledger.store.queries import margin_input
-from ledger.store.queries.expiry import IMPORT_MISSING, FinalPrices
+from ledger.store.queries.expiry import IMPORT_MISSING, FinalPrices, delivering_across
 from ledger.store.view import LedgerView
 
 MOST_NAMED = 3  # of the prices that are missing or odd
@@ -69,6 +69,10 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
         for series, rows, advice in _in_period(query, Period(start, query.as_of), numbers, prices):
             by_series[series] += rows
             remedies |= {each.text: each for each in advice}
+    for future, unknown, advice in _undelivered(query, from_date):
+        accounts = {row.account for row in unknown}
+        by_series[future] = [row for row in by_series[future] if row.account not in accounts] + unknown
+        remedies |= {each.text: each for each in advice}
     rows = []
     for series in sorted(by_series, key=Series.order):
         rows += sorted(by_series[series], key=attrgetter("account", "to_date"))
@@ -139,6 +143,22 @@ def _in_period(
                 remedies.append(IMPORT_MISSING)
                 rows = [replace(row, traded=None, margin=None, missing=unvalued[series]) for row in rows]
             yield series, rows, remedies
+
+
+def _undelivered(query: Query, from_date: dt.date | None) -> Iterator[tuple[Series, list[Margin], list[Remedy]]]:
+    """An option expired before the period with no final price, so its holders' later futures are not known."""
+    view, final_prices = query.view, FinalPrices(query.view)
+    start = from_date or margin_input.last_priced(view, query.as_of) or BEFORE_ALL
+    for option in delivering_across(view, start) if start < query.as_of else ():
+        future, day = option.future, option.expiry
+        if not query.fits(future) or query.underlying not in (None, option.underlying):
+            continue
+        if (final := final_prices.of(option, day)).price is None:
+            held = view.holdings(view.numbered([option.series]), day).get(option.series, {})
+            members, unknown = view.members(query.accounts, query.as_of), (None, None, None, None)
+            about = *terms(future), option.currency, *unknown, start, query.as_of, final.needed(day)
+            rows = [Margin(account, members[account], *about) for account in held if account in members]
+            yield future, rows, final_prices.remedies(option, day) if rows else []
 
 
 def _noting_odd_prices(

@@ -387,3 +387,31 @@ def test_the_days_instructions_and_final_price_need_no_second_person(market, mor
     book.admin.load(final(540))
     book.admin.load(instruction("A", -4, "abandon"))
     assert futures(book.admin) == {"A": 6, "B": -6} and book.admin.ledger.verify().ok
+
+
+def test_later_margin_is_missing_until_the_final_price_says_who_holds_the_future(market):
+    book, next_week = (
+        market(f"ABCQ,ABC,{DECEMBER},,,100,,,\n", option(future_expiry=DECEMBER), A=10, B=-10),
+        "2020-06-22",
+    )
+    book.process(settled((AFTER, DECEMBER, ",", 545), (next_week, DECEMBER, ",", 547)), to=next_week)
+    assert margin(book, next_week, AFTER) == margin(book, next_week, None) == {"A": None, "B": None}
+    assert [row.account for row in book.ledger.margin(as_of=next_week, account="A", right="future")] == ["A"]
+    book.load(final(540, DECEMBER))
+    assert margin(book, next_week, AFTER) == {"A": 10 * 100 * (547 - 545), "B": -2000}
+
+
+def test_a_check_opens_when_an_action_moves_positions_to_a_series_with_other_terms(market):
+    book = market(FUTURE, option("cash", "0"), option("shares", "", terms="250,call"), A=5, B=-5)
+    book.process(action("split; ratio = 2", ex_date=EX), to=EX)
+    found = [row.detail.fields["finding_code"] for row in book.ledger.checks(kind="finding")]
+    assert found == ["other_expiry_terms"]
+
+
+@pytest.mark.sqlite_alone
+def test_where_two_strikes_become_one_the_held_series_keeps_its_terms(market):
+    book = market(FUTURE, option("cash", "0"), option("shares", "", terms="502,call"), A=5, B=-5)
+    book.process(action("split; ratio = 2", ex_date=EX, top='rulebook = "nse"; tick = 10'), to=EVE)
+    listed = [row for row in book.ledger.contracts(as_of=EVE, right="call") if row.status == "listed"]
+    assert [(row.strike, row.delivers) for row in listed] == [(250, "cash")]  # 500 / 2, and 502 / 2 to the tick
+    assert not book.ledger.checks(kind="finding").rows

@@ -113,6 +113,14 @@ def first_expiry_into(view: LedgerView, first: dt.date, last: dt.date) -> dt.dat
     return min(earliest or first, first)
 
 
+def delivering_across(view: LedgerView, day: dt.date) -> list[ContractListed]:
+    """The options with `auto_exercise` that have expired by this date, and whose futures have not."""
+    only = listings.c.auto_exercise.is_not(None), listings.c.expiry <= day, listings.c.future_expiry > day
+    numbers = set(view.connection.scalars(select(listings.c.series).where(*only, view.is_active(listings))))
+    found = view.timeline(numbers).at_expiry()
+    return [option for option in found if option.auto_exercise is not None and option.future.expiry > day]
+
+
 def option_expiries_around(view: LedgerView, day: dt.date) -> list[dt.date]:
     """The last date before this one on which a listed option expires, and the first after it, where there are any."""
     options = select(schema.series.c.seq).where(schema.series.c.strike.is_not(None))
