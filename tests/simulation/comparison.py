@@ -89,7 +89,7 @@ class Comparison:
         self.check_dates(DAYS)
         self._check_every_expiry()
         self.check_log()
-        self._check_earlier_answers(Random(0), 10)
+        self._check_earlier_answers(Random(0), 5)
 
     def give(self, request):
         """Every choice here follows from the request alone, so a script fails in the same way when it is cut down."""

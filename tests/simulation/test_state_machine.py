@@ -81,6 +81,7 @@ def test_the_ledger_agrees_in_the_rarest_states(new_db):
         Process(DAYS[-1]),  # the change of expiry waits for the late trade
         Reverse("LATE"),
         Import((Trade("X", NEAR, "A1", adjusted, -4, "abandon"), final_price)),
+        Import((Trade("LONE", NEAR, "AH", adjusted, 5),)),  # the book is now one-sided, so nobody is released
     )
     reached = set()
     with closing(Comparison(new_db())) as comparison:
