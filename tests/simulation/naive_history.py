@@ -227,7 +227,7 @@ class History:
             return "in use"
 
         left = start.copy()
-        self._relist(notice, routes, ending, is_temporary, left)
+        self._relist(notice, _with_winning_terms(notice, routes, start), ending, is_temporary, left)
         for series, quantities in self._movements(notice, covered, routes, houses, start):
             self._move(series, quantities, NOT_MODELLED if pays_cash(notice) else 0)
             left.held[series].update(quantities)
@@ -471,6 +471,21 @@ def _covered(notice, book):
     covered = [each for each in own if book.holders(each.series) or changes_in_place(notice, each)]
     futures = {each.future for each in covered if each.delivers == "future"}
     return [each for each in own if each in covered or each.series in futures]
+
+
+def _with_winning_terms(notice, routes, start):
+    """Where several series become one, the first by code and strike gives it its terms.
+
+    In a change in place a later one does instead, if it is held, or if the terms differ only as they could in 1.1.0.
+    """
+    winners = {}
+    for old, arrival in sorted(routes, key=lambda route: (route[0].series.code, route[0].series.strike or 0)):
+        new = arrival.listing
+        both = new, winners.setdefault(new.series, new)
+        is_plain = all(each.delivers in (None, "future") and each.auto_exercise is None for each in both)
+        if changes_in_place(notice, old) and (start.holders(old.series) or is_plain):
+            winners[new.series] = new
+    return [(old, arrival._replace(listing=winners[arrival.listing.series])) for old, arrival in routes]
 
 
 def _home(notice):
