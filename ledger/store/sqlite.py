@@ -150,17 +150,15 @@ class SQLite:
     def begin_writing(self, connection: Connection) -> None:
         """Takes the lock at once: a transaction that reads first and writes later would fail instead of waiting."""
         deadline = time.monotonic() + self._wait
-        connections.make_ready(connection)
-        connection.begin()  # This sends nothing. It tells SQLAlchemy that there will be something to commit.
         driver: Any = connection.connection.driver_connection
         driver.execute("PRAGMA busy_timeout = 100").close()  # short waits, because SQLite's own ignores Ctrl-C
         try:
             while True:
                 try:
-                    driver.execute("BEGIN IMMEDIATE").close()
+                    connection.exec_driver_sql("BEGIN IMMEDIATE")
                     return
-                except sqlite3.OperationalError as error:
-                    if _kind(error) != "SQLITE_BUSY" or time.monotonic() >= deadline:
+                except OperationalError as error:
+                    if _kind(error.orig) != "SQLITE_BUSY" or time.monotonic() >= deadline:
                         raise
         finally:
             driver.execute(f"PRAGMA busy_timeout = {int(self._wait * 1000)}").close()
