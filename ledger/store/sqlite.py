@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, NullPool, QueuePool
+from sqlalchemy.exc import OperationalError
 
 from ledger.model.errors import Unavailable
 from ledger.model.messages import Message, Remedy
