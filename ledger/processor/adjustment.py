@@ -34,6 +34,7 @@ class Adjustment:
         self._action = action = announced.action
         self._on = action.ex_date, action.underlying  # how each of its movements begins
         self._plan, self._market = plan, market
+        self._earlier = [each.notice for each in market.inputs.notices.predecessors(announced)]
         # A series whose first day this is has the new terms already. Positions may land in it.
         self._live = {series: each for series, each in market.listed.items() if series not in market.vacated}
         self._listed = market.listed_today | self._live
@@ -69,7 +70,7 @@ class Adjustment:
     def _series_to_adjust(self, holdings: Holdings) -> set[Series]:
         series, own = set(holdings), self._live.keys() & self._market.on(self._action.underlying)
         if self._in_place:
-            series |= own
+            series |= {each for each in own if not self._is_new_from_elsewhere(self._live[each])}
         if self._expiry_change:
             old = self._expiry_change.old
             series = {each for each in series if old in (each.expiry, self._listed[each].future_expiry)}
@@ -77,6 +78,10 @@ class Adjustment:
             held = (self._listed[each] for each in holdings)
             series |= {option.future for option in held if option.delivers == "future"} & own
         return series
+
+    def _is_new_from_elsewhere(self, listing: ContractListed) -> bool:
+        """Whether it was listed today by an action that this one is not `after`. Its positions are not covered."""
+        return listing.date == self._action.ex_date and listing.notice not in (None, *self._earlier)
 
     def _carried(self, series: Series) -> Decimal | None:
         amount = sum(effect.carried_down_by or 0 for effect in self._plan.effects)

@@ -190,3 +190,13 @@ def test_a_balance_shows_the_account_after_that_dates_port(book):
     statement = f"account,contract,expiry,quantity\nB1,ABCQ,{EXPIRY},5\n"
     book.holds(A1=5).load(f"{PORT}B1\n", statement, balances_on=LDT, process_to=EX)
     assert book.positions() == ["B1 ABCQ x100 5"]
+
+
+def test_an_expiry_change_does_not_end_a_series_that_another_notice_of_its_date_fills(book):
+    renaming = action('name_change; into = "NEW"', top='new_codes = { ABCQ = "NEWQ" }')
+    change = action(f"expiry_change; old_expiry = {EXPIRY}; new_expiry = 2020-06-17", notice="N2", underlying="NEW")
+    book.holds(A1=5).process(renaming, change)
+    assert book.positions() == ["A1 NEWQ x100 5"]
+    listed = [(str(row.expiry), row.status) for row in book.ledger.contracts(contract="NEWQ", as_of=LATER)]
+    assert listed == [(str(EXPIRY), "listed")]
+    assert [row.notice for row in book.ledger.checks(kind="idle_notice")] == ["N2"]
