@@ -266,9 +266,8 @@ class Comparison:
     def _check_every_expiry(self):
         for day in sorted({series.expiry for series in self.model.book.previewed_to(DAYS[-1]).expiries}):
             self._check_worksheet(day)
-            self._check_deliveries(day)
             self._check_margin(day, after=day - DAY)
-        self._check_deliveries(DAYS[-1], after=DAYS[2])
+        self._check_deliveries(DAYS[-1], after=DAYS[0])
         self._check_margin(DAYS[-1])
 
     def _check_worksheet(self, day):

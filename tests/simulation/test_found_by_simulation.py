@@ -176,6 +176,15 @@ def test_a_takeover_cannot_be_cancelled_once_another_series_has_its_code_on_anot
         book.ledger.cancel("N0", "the bid failed")
 
 
+def test_a_strike_that_nobody_holds_does_not_give_its_terms_to_one_that_is_held(book):
+    heading = f"{CONTRACTS.strip()},delivers,auto_exercise\n"
+    book.load(f"{heading}DEFQ,DEF,{EXPIRY},40,call,100,cash,0\nDEFQ,DEF,{EXPIRY},42,call,100,shares,\n")
+    book.trades(trade("A1", 5, contract="DEFQ", option="40,call"))
+    book.process(action(SPLIT, underlying="DEF", top=f"{NSE}; tick = 10"))  # both strikes become 20
+    (listed,) = (row for row in book.ledger.contracts(as_of=LATER, contract="DEFQ") if row.status == "listed")
+    assert (listed.strike, listed.delivers, listed.auto_exercise) == (20, "cash", 0)
+
+
 # A short simulation seldom comes across these two.
 
 

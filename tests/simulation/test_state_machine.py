@@ -67,7 +67,7 @@ def test_the_ledger_agrees_with_the_model(new_db):
         assert MUST_REACH - RAREST - set(reached) == set(), "the scripts never reach these states: choose other SEEDS"
 
 
-def test_the_ledger_agrees_in_the_rarest_states(new_db):
+def test_the_ledger_agrees_in_the_rarest_states(tmp_path):
     """Longs of 5 and 5 against shorts of 7 and 3 become 6 and 6 against 8 and 3, and then their expiry moves."""
     call, adjusted = Series("ABCQ", FAR, Fraction(33), "call"), Series("ABCQ", NEAR, Fraction(30), "call")
     option = Listing(call, "ABC", Fraction(100), "future", auto_exercise=Fraction(0))
@@ -84,7 +84,7 @@ def test_the_ledger_agrees_in_the_rarest_states(new_db):
         Import((Trade("LONE", NEAR, "AH", adjusted, 5),)),  # the book is now one-sided, so nobody is released
     )
     reached = set()
-    with closing(Comparison(new_db())) as comparison:
+    with closing(Comparison(tmp_path / "ledger.db")) as comparison:
         for command in commands:
             reached |= states(comparison.model.book, command)
             comparison.give(Request(command))
