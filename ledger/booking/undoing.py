@@ -9,12 +9,7 @@ from ledger.booking.context import WriteContext
 from ledger.booking.lookups import Dependencies
 from ledger.model.derived import (
     ContractTerminated,
-    PositionAssigned,
-    PositionDelivered,
-    PositionExercised,
-    PositionExpired,
-    PositionPorted,
-    PositionUnexplained,
+    PositionMoved,
     notice_of,
 )
 from ledger.model.errors import Refused
@@ -167,18 +162,15 @@ def _instead(event: Event) -> Remedy:
     if notice := notice_of(event):
         return Remedy(f"It is derived from notice {notice}. Correct, cancel or undo the notice instead")
     if isinstance(event, EventReversed) or is_derived(event):
-        cause = _DERIVED_FROM.get(type(event), "the facts")
+        cause = _derived_from(event)
         return Remedy(f"It is derived from {cause}. Find that in the log, and correct or undo it instead", "events")
     return Remedy("Only a fact about the market can be undone, and the processed-to date never goes back")
 
 
 _DO_IT_AGAIN = Remedy("Import the fact again, or repeat the reversal or cancellation")
-_DERIVED_FROM: dict[type, str] = {
-    PositionExpired: "the series' listing and its trades",
-    PositionDelivered: "an exercise or assignment",
-    PositionExercised: "the option's listing and its final price",
-    PositionAssigned: "that date's exercises",
-    PositionPorted: "that date's port",
-    PositionUnexplained: "that date's balance",
-    ContractTerminated: "the last trade in the code, and a later trade would overturn it",
-}
+
+
+def _derived_from(event: Event) -> str:
+    if isinstance(event, ContractTerminated):
+        return "the last trade in the code, and a later trade would overturn it"
+    return event.DERIVED_FROM if isinstance(event, PositionMoved) else "the facts"

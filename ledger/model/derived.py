@@ -40,6 +40,8 @@ class PositionMoved(BaseEvent, frozen=True):
     """A derived event that changes a position by `quantity`."""
 
     PHASE: ClassVar[Phase]
+    DERIVED_FROM: ClassVar[str] = "the facts"  # This is said to someone who tries to undo it.
+    NEEDS_ANOTHER_SIDE: ClassVar[bool] = False  # As with a trade, its other side may be missing.
 
     underlying: str
     account: str
@@ -64,6 +66,7 @@ class PositionMoved(BaseEvent, frozen=True):
 
 class PositionExpired(PositionMoved, frozen=True, tag="position_expired"):
     PHASE = Phase.EXPIRY
+    DERIVED_FROM = "the series' listing and its trades"
 
     def describe(self) -> str:
         return "expiry"
@@ -125,6 +128,8 @@ class PositionDelivered(PositionMoved, frozen=True, tag="position_delivered"):
     """The future that an exercise or assignment of `option` brings. Its price is the strike."""
 
     PHASE = Phase.DELIVERY
+    DERIVED_FROM = "an exercise or assignment"
+    NEEDS_ANOTHER_SIDE = True
 
     option: Series
     price: Decimal
@@ -151,6 +156,8 @@ class PositionExercised(PositionMoved, frozen=True, tag="position_exercised"):
     """A long is exercised automatically at its expiry, because `final_price` puts it in the money."""
 
     PHASE = Phase.EXERCISE
+    DERIVED_FROM = "the option's listing and its final price"
+    NEEDS_ANOTHER_SIDE = True
 
     final_price: Decimal
 
@@ -173,6 +180,8 @@ class PositionAssigned(PositionMoved, frozen=True, tag="position_assigned"):
     """A short is assigned: in full, or else `pro_rata`. It has a `final_price` if the longs' exercise was automatic."""
 
     PHASE = Phase.EXERCISE
+    DERIVED_FROM = "that date's exercises"
+    NEEDS_ANOTHER_SIDE = True
 
     final_price: Decimal | None
     pro_rata: ProRata | None
@@ -197,6 +206,7 @@ class PositionPorted(PositionMoved, frozen=True, tag="position_ported"):
     """One half of a port: `account` is one of the two."""
 
     PHASE = Phase.PORT
+    DERIVED_FROM = "that date's port"
 
     from_account: str
     to_account: str
@@ -219,6 +229,8 @@ class PositionUnexplained(PositionMoved, frozen=True, tag="position_unexplained"
     """The difference between the `balance` that a statement gives and the sum of the other movements."""
 
     PHASE = Phase.BALANCE
+    DERIVED_FROM = "that date's balance"
+    NEEDS_ANOTHER_SIDE = True
 
     balance: int
 

@@ -15,7 +15,6 @@ from ledger.model.derived import (
     ContractTerminated,
     DerivedEvent,
     PositionAssigned,
-    PositionDelivered,
     PositionExercised,
     PositionMoved,
     PositionPorted,
@@ -47,8 +46,6 @@ _ALSO_INDEXED_IN: dict[type, Table] = {
     PositionPorted: schema.ported,
     PositionUnexplained: schema.unexplained,
 }
-# The two sides of these may come from different places, so they count in `nets`, as trades do.
-_NEED_ANOTHER_SIDE = frozenset({PositionDelivered, PositionExercised, PositionAssigned, PositionUnexplained})
 
 
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> dict[Table, list[Row]]:
@@ -79,7 +76,7 @@ def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNu
         elif isinstance(event, PositionMoved):
             series, quantity, kind = numbers.mention(event.series, seq, date), sign * event.quantity, type(event)
             movements.append((seq, series, event.account, date, quantity, 0, *_ref_price_and_leg(event)))
-            if kind in _NEED_ANOTHER_SIDE:
+            if event.NEEDS_ANOTHER_SIDE:
                 nets[batch, series, date, False] += quantity
             if sign == 1:
                 derived.append((seq, event.underlying, date, notice_of(event)))
