@@ -378,6 +378,8 @@ class History:
             return 0
         if option := exercised_option(trade, self._book.listings):
             return self._exercise_price(option) if option.delivers else trade.price or 0
+        if trade.kind in ("exercise", "assignment"):  # of a future, which is a mistake unless it has its price
+            return trade.price or 0
         return self._days_price(trade.series) if trade.price is None else trade.price
 
     def _deliver_for_rows(self):

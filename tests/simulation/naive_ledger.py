@@ -122,6 +122,8 @@ class NaiveLedger:
         def rows(*kinds):
             return [row for row in command.rows if isinstance(row, kinds)]
 
+        if any(row.kind == "trade" and row.price is None for row in rows(Trade)):
+            raise MustRefuse("a trade needs a price")
         correct = command.correct
         for account in rows(Account):
             _add(journal, account, write, correct, _rivals_of_account(journal, account, correct))
