@@ -415,3 +415,13 @@ def test_where_two_strikes_become_one_the_held_series_keeps_its_terms(market):
     listed = [row for row in book.ledger.contracts(as_of=EVE, right="call") if row.status == "listed"]
     assert [(row.strike, row.delivers) for row in listed] == [(250, "cash")]  # 500 / 2, and 502 / 2 to the tick
     assert not book.ledger.checks(kind="finding").rows
+
+
+@pytest.mark.sqlite_alone
+@pytest.mark.parametrize(("price", "opened"), [("", ["exercise_of_future"]), (500, [])])
+def test_a_future_that_is_booked_by_hand_with_an_exercise_needs_its_price(market, price, opened):
+    book = market(FUTURE, option("", ""), A=10, B=-10)
+    deal = {"ref": "X", "date": EARLY, "account": "A", "contract": "ABCQ", "kind": "exercise"}
+    exercised = deal | {"leg": 1, "strike": 500, "right": "call", "quantity": -1}
+    book.ledger.import_rows([exercised, deal | {"leg": 2, "quantity": 1, "price": price}], process_to=EARLY)
+    assert codes(row.detail for row in book.ledger.checks(kind="exercise")) == opened

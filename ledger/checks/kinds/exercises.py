@@ -26,7 +26,8 @@ def exercise(context: CheckContext) -> Iterator[Check]:
     with_an_option = {trade.ref for trade in rows.values() if trade.series.right}
     by_position: dict[Position, Trades] = defaultdict(dict)
     for seq, trade in rows.items():
-        if trade.series.right or trade.ref not in with_an_option:  # Otherwise it is the future, booked as a leg.
+        is_future_leg = not trade.series.right and trade.ref in with_an_option and trade.price is not None
+        if not is_future_leg:
             by_position[trade.date, trade.account, trade.series][seq] = trade
     held = context.held_without({seq: trade for own in by_position.values() for seq, trade in own.items()})
     for each in _derived_beside(context, rows):
@@ -135,7 +136,7 @@ def _of_the_price(prices: FinalPrices, option: ContractListed, day: dt.date) -> 
 
 def _of_the_holding(series: Series, quantity: int, held: int, is_final: bool) -> Message | None:
     if series.right is None:
-        return Message("exercise_of_future", "that is a future, not an option")
+        return Message("exercise_of_future", "that is a future, which is booked only with its option and its price")
     if not is_final or quantity == 0:
         return None
     if held and (held > 0) == (quantity > 0):
