@@ -53,6 +53,11 @@ class Journal(list):
         ref = rows[0].ref
         active, gone = self.rows_of(ref, "active"), self.rows_of(ref, "replaced", "reversed")
         refuse_if(len({key(row) for row in new}) < len(new), "given twice")
+        confirmed = [row for row in rows if any(self[place].fact == row for place in active)]
+        is_contradicted = (
+            key(row) == key(later) for row in confirmed for later in rows[rows.index(row) :] if later in new
+        )
+        refuse_if(any(is_contradicted), "given twice")
         taken = {key(self[place].fact) for place in active + gone}
         refuse_if(not correct and any(key(row) in taken for row in new), "differs from an earlier fact")
         if new and gone and not active:
