@@ -151,7 +151,7 @@ def _undelivered(query: Query, from_date: dt.date | None) -> Iterator[tuple[Seri
     start = from_date or margin_input.last_priced(view, query.as_of) or BEFORE_ALL
     for option in delivering_across(view, start) if start < query.as_of else ():
         future, day = option.future, option.expiry
-        if not query.fits(future) or query.underlying not in (None, option.underlying):
+        if not query.fits_on(future, option.underlying):
             continue
         if (final := final_prices.of(option, day)).price is None:
             held = view.holdings(view.numbered([option.series]), day).get(option.series, {})

@@ -92,6 +92,10 @@ class Query:
         """The filters on series that were given, by name."""
         return self._given("contract", "underlying", "expiry", "strike", "right")
 
+    def fits_on(self, series: Series, underlying: str) -> bool:
+        """As `fits`, and the series is on the underlying that was asked for."""
+        return self.fits(series) and self.underlying in (None, underlying)
+
     def fits(self, series: Series | None) -> bool:
         """Whether a series has the contract, expiry, strike and right that were asked for.
 

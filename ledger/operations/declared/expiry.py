@@ -57,7 +57,7 @@ class Expiry(BookFilters, Read[Report[ExpiringPosition]]):
         expiring = [each for each in outlook.expiring(day, day) if each.series.right]
         if not expiring:
             query.warnings.append(_nothing_expires(query))
-        options = [each for each in expiring if _is_asked_for(query, each)]
+        options = [each for each in expiring if query.fits_on(each.series, each.underlying)]
         left = outlook.holdings([option.series for option in options], day)
         ended: dict[Series, dict[str, Counter[str]]] = defaultdict(lambda: defaultdict(Counter))
         for each in outlook.exercises(day, day):
@@ -184,12 +184,13 @@ def _purchases(query: "Query", outlook: "Outlook", first: dt.date) -> Iterator[_
     for each in outlook.exercises(first, query.as_of):
         option = outlook.listing(each.series, each.date)
         delivers = option and option.series.right and option.delivers == "shares" and _kind_of(each) != "abandon"
-        if option and delivers and _is_asked_for(query, option) and query.covers(each.account, each.date):
+        is_asked_for = option and query.fits_on(option.series, option.underlying)
+        if option and delivers and is_asked_for and query.covers(each.account, each.date):
             contracts = bought_by_exercise(option.series, each.quantity)
             yield _Purchase(each.date, each.account, option, contracts, option.series.strike)
     for listing in outlook.expiring(first_expiry_into(query.view, first, query.as_of), query.as_of):
         delivering = listing.future if listing.delivers == "future" else listing.series
-        is_asked_for = query.fits(delivering) and query.underlying in (None, listing.underlying)
+        is_asked_for = query.fits_on(delivering, listing.underlying)
         if not (is_asked_for and first <= delivering.expiry <= query.as_of and _may_bring_shares(outlook, listing)):
             continue
         price, is_future = outlook.prices.of(listing, listing.expiry).price, listing.series.right is None
@@ -223,10 +224,6 @@ def _outlook(query: "Query", whole: "Query | None") -> "Outlook":
         query.warnings.append(Message("preview", template, date=query.as_of))
     query.warn_of_unapplied()
     return outlook
-
-
-def _is_asked_for(query: "Query", listing: ContractListed) -> bool:
-    return query.fits(listing.series) and query.underlying in (None, listing.underlying)
 
 
 def _no_final_price(outlook: "Outlook", listing: ContractListed) -> Message:
