@@ -32,7 +32,16 @@ from ledger.model.calendar import BEGINNING
 from ledger.model.messages import Message
 from ledger.model.numbers import magnitude
 from ledger.model.series import Series
-from ledger.model.tables import BadRow, ParsedColumns, PositionRow, SeriesTerms, TableKind, TradeRow, Turn
+from ledger.model.tables import (
+    EXERCISE_KINDS,
+    BadRow,
+    ParsedColumns,
+    PositionRow,
+    SeriesTerms,
+    TableKind,
+    TradeRow,
+    Turn,
+)
 from ledger.model.tables import TradeKind as TradeKind
 
 AccountKind = Literal["client", "house"]
@@ -256,7 +265,7 @@ class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded")
     @property
     def is_exercise(self) -> bool:
         """An assignment is the other side of an exercise, so it counts too."""
-        return self.kind in ("exercise", "assignment")
+        return self.kind in EXERCISE_KINDS
 
     def affects(self) -> tuple[Affected, ...]:
         return (SeriesAtClose(self.series, self.date),)

@@ -14,6 +14,7 @@ from ledger.model.progress import Progress, silent
 from ledger.model.series import Right, Series
 
 TradeKind = Literal["trade", "opening", "transfer", "exercise", "assignment", "abandon"]
+EXERCISE_KINDS = ("exercise", "assignment")
 
 Chunk = list[tuple[int, Any]]
 """Row numbers, each with a `TradeRow`, a `PositionRow`, an `Action`, or else the fact itself."""

@@ -12,6 +12,7 @@ from ledger.model.derived import PositionAssigned, PositionExercised
 from ledger.model.facts import ContractListed
 from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
+from ledger.model.tables import EXERCISE_KINDS
 from ledger.rules.expiry import intrinsic_value, is_expiring
 from ledger.store import schema
 from ledger.store.queries.expiry import FinalPrices, derived_exercises, how_to_deliver
@@ -20,7 +21,7 @@ from ledger.store.queries.expiry import FinalPrices, derived_exercises, how_to_d
 @finds("exercise", rank=40, triggers=(*POSITIONS, *PRICES))
 def exercise(context: CheckContext) -> Iterator[Check]:
     """An exercise, assignment or abandonment does not close what the account held, or an exercise loses money."""
-    rows = context.trades_of_kind("exercise", "assignment", "abandon")
+    rows = context.trades_of_kind(*EXERCISE_KINDS, "abandon")
     if not rows:
         return
     with_an_option = {trade.ref for trade in rows.values() if trade.series.right}
@@ -77,7 +78,7 @@ def exercise(context: CheckContext) -> Iterator[Check]:
 @finds("exercise", rank=40, triggers=POSITIONS)
 def assigned_beyond_exercises(context: CheckContext) -> Iterator[Check]:
     """In a series with automatic exercise, a date's assignment rows are for more contracts than were exercised."""
-    rows = context.trades_of_kind("exercise", "assignment")
+    rows = context.trades_of_kind(*EXERCISE_KINDS)
     excess: Counter[tuple[dt.date, Series]] = Counter()
     for trade in rows.values():
         excess[trade.date, trade.series] += trade.quantity  # An exercise is negative.

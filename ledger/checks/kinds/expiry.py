@@ -10,6 +10,7 @@ from ledger.model.calendar import DAY
 from ledger.model.facts import ContractListed
 from ledger.model.messages import Message, Remedy, correct
 from ledger.model.series import Series
+from ledger.model.tables import EXERCISE_KINDS
 from ledger.rules.expiry import is_exercised_automatically
 from ledger.store.queries.expiry import FinalPrice, FinalPrices, delivering_until, derived_exercises, how_to_deliver
 from ledger.store.schema import exercised
@@ -42,7 +43,7 @@ def final_price(context: CheckContext) -> Iterator[Check]:
 
 
 def _exercised_for_cash(context: CheckContext, last: dt.date) -> Iterator[tuple[dt.date, ContractListed]]:
-    rows = {(each.date, each.series) for each in context.trades_of_kind("exercise", "assignment").values()}
+    rows = {(each.date, each.series) for each in context.trades_of_kind(*EXERCISE_KINDS).values()}
     timeline = context.timeline(series for _, series in rows) if rows else None
     for day, series in rows:
         period = timeline and timeline.listed(series, day)

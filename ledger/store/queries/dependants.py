@@ -14,6 +14,7 @@ from ledger.model.affected import Dependency, KnownNotice, ListedSeries, OpenAcc
 from ledger.model.errors import MOST_FAULTS
 from ledger.model.facts import KINDS
 from ledger.model.series import Series
+from ledger.model.tables import EXERCISE_KINDS
 from ledger.store import schema
 from ledger.store.schema import movements, other_trades, reversals
 from ledger.store.view import Condition, LedgerView
@@ -77,7 +78,7 @@ def is_active_fact(view: LedgerView, table: Table) -> Condition:
 def exercises_added_to(view: LedgerView, since: int) -> set[str]:
     """The refs of the exercises and assignments that share their ref with a trade recorded after that event."""
     new = movements.alias("new")
-    is_exercise = other_trades.c.seq == movements.c.seq, other_trades.c.kind.in_(("exercise", "assignment"))
+    is_exercise = other_trades.c.seq == movements.c.seq, other_trades.c.kind.in_(EXERCISE_KINDS)
     has_exercise = exists().where(movements.c.ref == new.c.ref, exists().where(*is_exercise))
     return set(view.connection.scalars(select(new.c.ref).where(new.c.seq > since, new.c.traded, has_exercise)))
 

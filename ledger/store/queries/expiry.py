@@ -11,6 +11,7 @@ from ledger.model.derived import PositionAssigned, PositionExercised
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Remedy, correct
 from ledger.model.series import Series
+from ledger.model.tables import EXERCISE_KINDS
 from ledger.rules.expiry import PriceSource, final_price_source, intrinsic_value
 from ledger.store import schema
 from ledger.store.cache import cached
@@ -20,7 +21,7 @@ from ledger.store.view import Codes, Condition, LedgerView
 Exercise = TradeRecorded | PositionExercised | PositionAssigned
 """An exercise, assignment or abandonment, whether it was imported as a row or derived."""
 
-IS_EXERCISE_ROW = other_trades.c.kind.in_(("exercise", "assignment", "abandon"))
+IS_EXERCISE_ROW = other_trades.c.kind.in_((*EXERCISE_KINDS, "abandon"))
 IMPORT_MISSING = Remedy("Import what is missing", "import_files", paths=...)
 
 

@@ -11,6 +11,7 @@ from ledger.model.derived import PositionMoved, PositionUnexplained
 from ledger.model.events import TYPE_NAMES, Recorded
 from ledger.model.facts import INSTRUCTIONS, BalanceRecorded, Fact, TradeRecorded
 from ledger.model.series import Series
+from ledger.model.tables import EXERCISE_KINDS
 from ledger.store.cache import cached
 from ledger.store.schema import (
     TABLE_OF,
@@ -25,7 +26,7 @@ from ledger.store.schema import (
 )
 from ledger.store.view import Codes, Condition, LedgerView
 
-_IS_EXERCISE = other_trades.c.kind.in_(("exercise", "assignment"))
+_IS_EXERCISE = other_trades.c.kind.in_(EXERCISE_KINDS)
 
 
 def movements_of(
