@@ -1,6 +1,6 @@
 """The console's pages. A query gets a plain table, unless a page of its own is written here."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from fastapi import APIRouter, Request
@@ -15,59 +15,19 @@ from ledger.reports import events as log
 from ledger.reports.actions import Worksheet
 from ledger.reports.explain import Movement
 from ledger.reports.query import Query
-from ledger.reports.report import Report
 from ledger.reports.status import to_process
-from ledger.web.api import Paging, as_route, not_found_if_unknown
+from ledger.web import user_pages  # noqa: F401
+from ledger.web.api import as_route
 from ledger.web.chart import chart, is_own
-from ledger.web.guard import principal_of
-from ledger.web.links import Links, Page, page_of
-from ledger.web.rendering import render
-from ledger.web.requests import Sent, as_sent, flag_of, operation_of
+from ledger.web.links import Page, page_of
+from ledger.web.requests import flag_of
 from ledger.web.results import method_of
+from ledger.web.visit import OWN_PAGES, ROWS, Visit, page_of_its_own
 
-ROWS = 100
 RECENT = 10  # writes, steps of a notice, or restatements
 
-Show = Callable[["Visit"], str]
-
-_OWN_PAGES: dict[str, Show] = {}
 _OWN_TEMPLATES = ("balances", "margin", "actions", "sources")
 _NEWEST_FIRST = ("actions", "sources")
-
-
-class Visit:
-    """One request for a query's page: the query at fixed clocks, and how to show its answer."""
-
-    def __init__(self, request: Request, declaration: type[Read[Any]]) -> None:
-        self.request, self.declaration = request, declaration
-        self.ledger = principal_of(request).ledger
-        self.sent = Sent.of_query(request)
-        self.given: Any = None  # the query, once it has been made
-        self.paging = Paging.taken_from(self.sent)
-        self.as_of, self.known_at = self.sent.take("as_of"), self.sent.take("known_at")
-
-    def fix_clocks(self) -> Links:
-        self.links = Links.with_clocks(self.request, self.as_of, self.known_at)
-        return self.links
-
-    def query(self, **fixed: object) -> Any:
-        links = self.fix_clocks()
-        arguments = {"as_of": links.as_of, "known_at": links.known_at, **self.request.path_params, **fixed}
-        with operation_of(self.declaration, self.sent, **arguments) as query:
-            self.given = query
-        return query
-
-    def answer(self, **fixed: object) -> Any:
-        query = self.query(**fixed)
-        with not_found_if_unknown(self.request), as_sent(self.declaration):
-            return perform(self.ledger, query)
-
-    def page(self, rows: Sequence[Any], usual: int = ROWS) -> Page[Any]:
-        return Page(rows, self.paging.offset, self.paging.limit or usual)
-
-    def show(self, template: str, report: Report[Any] | None, **context: object) -> str:
-        context = {"page": self.page(report.rows if report else []), "given": self.given, **context}
-        return render(template, links=self.links, operation=self.declaration, report=report, **context)
 
 
 def router() -> APIRouter:
@@ -81,7 +41,7 @@ def router() -> APIRouter:
 
 def _endpoint(declaration: type[Read[Any]]) -> Callable[[Request], str]:
     def page(request: Request) -> str:
-        return _OWN_PAGES.get(declaration.NAME, _plain_table)(Visit(request, declaration))
+        return OWN_PAGES.get(declaration.NAME, _plain_table)(Visit(request, declaration))
 
     return page
 
@@ -98,11 +58,7 @@ def _plain_table(visit: Visit) -> str:
     return visit.show(template, report, page=visit.page(report.rows[::-1] if name in _NEWEST_FIRST else report.rows))
 
 
-def _page_of(declaration: type[Read[Any]]) -> Callable[[Show], Show]:
-    return lambda show: _OWN_PAGES.setdefault(declaration.NAME, show)
-
-
-@_page_of(queries.Checks)
+@page_of_its_own(queries.Checks)
 def _overview(visit: Visit) -> str:
     checks = visit.query()
     status = visit.ledger.status(as_of=checks.as_of, known_at=checks.known_at)
@@ -114,7 +70,7 @@ def _overview(visit: Visit) -> str:
     )
 
 
-@_page_of(queries.Positions)
+@page_of_its_own(queries.Positions)
 def _positions(visit: Visit) -> str:
     ledger = visit.ledger
     visit.as_of = visit.as_of or _last_date_with_positions(ledger, visit.known_at)
@@ -136,7 +92,7 @@ def _last_date_with_positions(ledger: Ledger, known_at: str | None) -> str | Non
     return None
 
 
-@_page_of(queries.Explain)
+@page_of_its_own(queries.Explain)
 def _position(visit: Visit) -> str:
     explain = visit.query()
     active, whole = (perform(visit.ledger, explain.but(with_reversed=each)) for each in (False, True))
@@ -162,7 +118,7 @@ def _restatements(movements: Iterable[Movement]) -> list[Movement]:
     return sorted(by_write.values(), key=lambda each: each.seq or 0, reverse=True)[:RECENT]
 
 
-@_page_of(queries.ActionWorksheet)
+@page_of_its_own(queries.ActionWorksheet)
 def _action(visit: Visit) -> str:
     sheet, notice = visit.answer(), visit.given.notice
     houses, record = _houses_to_nominate(visit, sheet), _record_of(visit.ledger, notice, sheet.holdings.known_at)
@@ -193,7 +149,7 @@ def _record_of(ledger: Ledger, notice: str, known_at: int) -> list[log.LogEvent]
     return sorted(found, key=lambda event: event.seq)
 
 
-@_page_of(queries.Changes)
+@page_of_its_own(queries.Changes)
 def _changes(visit: Visit) -> str:
     since = visit.sent.take("since")
     changes = visit.query(since=since or 0)
@@ -212,7 +168,7 @@ def _latest_writes(visit: Visit) -> list[log.Write] | None:
     return None if links.principal.member else perform(visit.ledger, _LatestWrites(known_at=links.known_at))
 
 
-@_page_of(queries.Events)
+@page_of_its_own(queries.Events)
 def _events(visit: Visit) -> str:
     limit, dated = visit.paging.limit or ROWS, flag_of("dated", visit.sent.take("dated") or "false")
     report = visit.answer(newest_first=True, limit=limit + 1, **({} if dated else {"as_of": None}))
@@ -220,29 +176,7 @@ def _events(visit: Visit) -> str:
     return visit.show("events.html", report, page=page, dated=dated, types=types)
 
 
-@_page_of(users.Users)
-def _users(visit: Visit) -> str:
-    return visit.show("users.html", visit.answer(), approval_is_on=_approval_is_on(visit))
-
-
-@_page_of(users.Proposals)
-def _proposals(visit: Visit) -> str:
-    report = visit.answer()
-    queue = sorted(report, key=lambda row: (0, row.id) if row.status == "pending" else (1, -row.id))
-    return visit.show("proposals.html", report, page=visit.page(queue), approval_is_on=_approval_is_on(visit))
-
-
-def _approval_is_on(visit: Visit) -> bool:
-    return visit.ledger.approval_is_on(as_of=visit.links.as_of, known_at=visit.links.known_at)
-
-
-@_page_of(users.OneProposal)
-def _proposal(visit: Visit) -> str:
-    sheet = visit.answer()
-    return visit.show("proposal.html", sheet.report, sheet=sheet)
-
-
-@_page_of(queries.Statements)
+@page_of_its_own(queries.Statements)
 def _statements(visit: Visit) -> str:
     """It links to each member's workbook, and writes none itself."""
     statements = visit.query(folder="")
