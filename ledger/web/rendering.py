@@ -10,6 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ledger.model import calendar
+from ledger.model.labels import label
 from ledger.model.messages import Message, Remedy, plain
 from ledger.operations.declaration import Change, Declaration, Task
 from ledger.operations.declared import OPERATIONS
@@ -79,6 +80,6 @@ _templates.globals.update(
     parameters_of=parameters_of,
 )
 _templates.filters.update(
-    as_layout=_as_layout, figure=_figure, local_time=_local_time, words=lambda name: name.replace("_", " ")
+    as_layout=_as_layout, figure=_figure, label=label, local_time=_local_time, words=lambda name: name.replace("_", " ")
 )
 _templates.tests.update(message=lambda value: isinstance(value, Message))
