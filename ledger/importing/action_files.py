@@ -10,7 +10,6 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
 from typing import Any, get_args
 
 from ledger.importing.cells import (
@@ -24,6 +23,7 @@ from ledger.importing.cells import (
     printable,
 )
 from ledger.importing.dates import parse_date
+from ledger.importing.formats.archive import File
 from ledger.importing.formats.grid import Unreadable, cell_of, wrong_type
 from ledger.importing.formats.text import MOST_KEY_PARTS, read_toml
 from ledger.model.actions import Action, Rounding, Step
@@ -79,7 +79,7 @@ class ActionTable:
         return []  # One row repeats nothing.
 
 
-def read_action(path: Path) -> Action:
+def read_action(path: File) -> Action:
     """Raises Refused, with every fault that the file has."""
     return _action_of(read_toml(path), str(path))
 

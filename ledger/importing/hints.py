@@ -18,6 +18,7 @@ from zoneinfo import ZoneInfo
 import msgspec
 
 from ledger.importing.cells import Quoted, folded, not_one_of, quoted
+from ledger.importing.formats.archive import File
 from ledger.importing.formats.grid import wrong_type
 from ledger.importing.formats.text import read_toml
 from ledger.model.errors import Fault, Refused
@@ -246,7 +247,7 @@ NO_HINTS = Hints()
 # Layouts
 
 
-def is_layout(path: Path) -> bool:
+def is_layout(path: File) -> bool:
     """A layout may lie in the folder of the exports that it describes, where it must not pass for an action file."""
     try:
         keys = set(map(_layout_key, read_toml(path)))

@@ -1,4 +1,4 @@
-"""Files, folders, mappings and frames to tables. Whatever is not read is named, as a fault or in a warning."""
+"""Files, folders, archives and rows to tables. Whatever is not read is named, as a fault or in a warning."""
 
 import datetime as dt
 import hashlib
@@ -9,7 +9,7 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import cache, partial
 from itertools import chain, islice
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import unquote
 
@@ -17,6 +17,7 @@ from ledger.importing.action_files import ActionTable, action_from_mapping, read
 from ledger.importing.cells import Quoted
 from ledger.importing.columns import may_change_a_row
 from ledger.importing.finder import Found, TableFinder
+from ledger.importing.formats.archive import ZIP, File, Packed, files_in
 from ledger.importing.formats.grid import (
     KEYS_ROW,
     Cell,
@@ -39,12 +40,12 @@ from ledger.model.messages import Message, Remedy
 from ledger.model.tables import Origin
 
 _TEXT_SUFFIXES = {".csv", ".tsv", ".psv", ".tab", ".txt", ".dat"}
-_SUFFIXES = _TEXT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet", ".toml"}
+_SUFFIXES = _TEXT_SUFFIXES | {".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".parquet", ".toml", ".gz", ".zip"}
 _CLUTTER = (".", "~$", "__MACOSX", "Thumbs.db", "desktop.ini")  # how the names of such files begin
 _SPARK_MARKERS = ("_SUCCESS", "_metadata", "_common_metadata")
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 _STATUS = re.compile("stat(us|e)|cancel|void|delete", re.IGNORECASE)  # a column that may say a trade did not happen
-_PARQUET, _ZIP, _OLD_OFFICE = b"PAR1", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PARQUET, _OLD_OFFICE = b"PAR1", b"\xd0\xcf\x11\xe0"
 _CHUNK = 1000  # rows
 _A_TABLE = "a list of mappings, one for each row, or a pandas, polars or pyarrow frame"
 
@@ -55,14 +56,14 @@ def find_files(paths: Iterable[Path], hints: Hints, faults: Faults) -> Found:
     finder = TableFinder(hints)
     walk = _Walk(finder, hints, set(paths))
     for path in paths:
-        walk.visit(path)
+        walk.visit(path, is_named=True)
     if not (finder.found.tables or finder.faults):
         message = Message("nothing_to_import", "There is nothing to import: no table and no action file.")
         faults.add(", ".join(map(str, paths)), message)
     return finder.finish(faults)
 
 
-def sha256_of(path: Path) -> str:
+def sha256_of(path: File) -> str:
     digest = hashlib.sha256()
     with opened(path) as file:
         while block := file.read(1 << 20):
@@ -76,83 +77,108 @@ class _Walk:
         self._seen: set[tuple[object, ...]] = set()
         self._sha256_of = cache(sha256_of)
 
-    def visit(self, path: Path) -> None:
+    def visit(self, path: File, is_named: bool) -> None:
+        """A file that the user did not name is read only if its name ends like that of a table or an action file."""
         try:
             with refusing_unreadable(path):
-                self._visit(path)
+                if isinstance(path, Packed) or not self._was_seen(path):
+                    self._visit(path, is_named or path in self._named)
         except Refused as refused:
             self._finder.faults += refused.faults
 
-    def _visit(self, path: Path) -> None:
+    def _was_seen(self, path: Path) -> bool:
+        """This also ends a loop of links."""
         status = path.stat()
         # Two partitions may hold links to one file, which then gives different rows in each.
         partition = {} if path.is_dir() else _partition_of(path)
         identity = status.st_dev, status.st_ino, frozenset(partition.items())
-        if identity in self._seen:  # This also ends a loop of links.
-            return
+        was_seen = identity in self._seen
         self._seen.add(identity)
-        suffix = path.suffix.lower()
-        if path.is_dir():
+        return was_seen
+
+    def _visit(self, path: File, is_named: bool) -> None:
+        if isinstance(path, Path) and path.is_dir():
             for child in sorted(path.iterdir()):
-                if not child.name.startswith(_CLUTTER) and child.name not in _SPARK_MARKERS:
-                    self.visit(child)
-        elif path not in self._named and suffix not in _SUFFIXES:
+                if not _is_clutter(child.name):
+                    self.visit(child, is_named=False)
+        elif not is_named and path.suffix.lower() not in _SUFFIXES:
             self._found.skip(str(path), "It is neither a table nor an action file.")
-        elif not path.is_file():
+        elif isinstance(path, Path) and not path.is_file():
             template = "A pipe or device cannot be read twice. Save the data to a file first."
             raise Refused(Fault(str(path), Message("unreadable_file", template)))
-        elif suffix == ".toml":
+        else:
+            self._take(path, is_named)
+
+    def _take(self, path: File, is_named: bool) -> None:
+        if isinstance(path, Packed):
+            path.check()
+        with opened(path) as file:
+            start = file.read(4)
+        if (packed := files_in(path, start)) is not None:
+            for each in packed:
+                is_only_file = each.name == path.name
+                if is_only_file or not any(map(_is_clutter, each.inside.parts)):
+                    self.visit(each, is_named and is_only_file)
+        elif path.suffix.lower() == ".toml":
             self._take_toml(path)
         else:
-            self._take_tables(path, partition)
+            self._take_tables(path, self._open(path, start), is_named)
 
-    def _take_toml(self, path: Path) -> None:
+    def _take_toml(self, path: File) -> None:
         if not is_layout(path):
             self._found.tables.append(ActionTable(str(path), partial(read_action, path), partial(self._origin, path)))
+        elif isinstance(path, Packed):
+            self._found.skip(str(path), "It is a layout. To use it, unpack it first.")
         elif not (self._hints.layout and path.samefile(self._hints.layout)):
             remedy = Remedy("To use it, give it as the layout", hints={"layout": str(path)})
             self._found.skip(str(path), "It is a layout.", remedy)
 
-    def _take_tables(self, path: Path, partition: dict[str, str]) -> None:
-        grids = self._open(path)
+    def _take_tables(self, path: File, grids: Sequence[Grid], is_named: bool) -> None:
         if not any(text_of(cell) for grid in grids for _, row in rows_of(grid) for cell in row):
             message = Message("nothing_to_import", "The file is empty. Export it again, or leave it out.")
             raise Refused(Fault(str(path), message))
-        may_be_prose = path not in self._named and path.suffix.lower() == ".txt"
-        if partition:
+        may_be_prose = not is_named and path.suffix.lower() == ".txt"
+        if partition := _partition_of(path):
             grids = [_Partitioned(grid, partition, self._hints) for grid in grids]
         folders = "".join(f"{column}={value}/" for column, value in partition.items())
         options = self._hints.as_options()
         self._finder.take(grids, lambda grid: self._origin(path, folders, grid.sheet, options), may_be_prose)
 
-    def _origin(self, path: Path, folders: str = "", sheet: str | None = None, options: str | None = None) -> Origin:
+    def _origin(self, path: File, folders: str = "", sheet: str | None = None, options: str | None = None) -> Origin:
         name = (folders + path.name).encode(errors="replace").decode()  # A file's name need not be valid Unicode.
         return Origin(name, self._sha256_of(path), sheet, options)
 
-    def _open(self, path: Path) -> Sequence[Grid]:
-        with opened(path) as file:
-            start = file.read(4)
-        if start == _PARQUET or path.suffix.lower() == ".parquet":
+    def _open(self, path: File, start: bytes) -> Sequence[Grid]:
+        is_parquet = start == _PARQUET or path.suffix.lower() == ".parquet"
+        if not is_parquet and start not in (ZIP, _OLD_OFFICE):
+            return [DelimitedFile(path, self._hints.encoding, partial(count_headings, hints=self._hints))]
+        if isinstance(path, Packed):
+            path.hold_in_memory()
+        if is_parquet:
             from ledger.importing.formats.arrow import ParquetFile  # needs an extra, and is slow to import
 
             return [ParquetFile(path)]
-        if start not in (_ZIP, _OLD_OFFICE):
-            return [DelimitedFile(path, self._hints.encoding, partial(count_headings, hints=self._hints))]
         from ledger.importing.formats.workbook import open_sheets  # slow to import, and most files are text
 
-        sheets = open_sheets(path, zipped=start == _ZIP)
+        sheets = open_sheets(path, zipped=start == ZIP)
         for name in [sheet.name for sheet in sheets if sheet.hidden]:
             self._found.warn(Message("hidden_sheet", "{sheet} is hidden, but counts like any other.", sheet=name))
         return sheets
 
 
-def _partition_of(path: Path) -> dict[str, str]:
+def _is_clutter(name: str) -> bool:
+    return name != ".." and (name.startswith(_CLUTTER) or name in _SPARK_MARKERS)
+
+
+def _partition_of(path: File) -> dict[str, str]:
     """The columns that folders named like side=buy give to a file, whether or not the path as given spells them out."""
+    if isinstance(path, Packed):
+        return _partition_of(path.archive) | _folder_columns(path.inside)
     as_named = os.path.abspath(path)  # noqa: PTH100 (pathlib cannot take out ".." without also following links)
     return _folder_columns(path.resolve()) | _folder_columns(Path(as_named))
 
 
-def _folder_columns(path: Path) -> dict[str, str]:
+def _folder_columns(path: PurePath) -> dict[str, str]:
     columns: dict[str, str] = {}
     for folder in path.parent.parts:
         column, equals, value = map(unquote, folder.replace(f"={_NULL_PARTITION}", "=").partition("="))

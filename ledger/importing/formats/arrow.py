@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sized
 from contextlib import contextmanager
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
+from ledger.importing.formats.archive import File
 from ledger.importing.formats.grid import (
     KEYS_ROW,
     LONGEST_ROW,
@@ -109,7 +109,7 @@ class ParquetFile:
     ends_abruptly = False
     sheet = None
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: File) -> None:
         self.name = str(path)
         self._path = path
         with self._file() as file:

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from decimal import Decimal
 from functools import partial
 from itertools import groupby, islice
-from pathlib import Path
-from typing import BinaryIO, NoReturn, TextIO
+from typing import IO, NoReturn, TextIO
 
+from ledger.importing.formats.archive import File, Packed
 from ledger.importing.formats.grid import LONGEST_ROW, MOST_COLUMNS, CellChunk, past_limit, place
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message, Remedy
@@ -37,7 +37,7 @@ _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x8
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?>\\.|[^"\\\n])*"|'[^'\n]*+')[ \t]*+){{{MOST_KEY_PARTS}}}""")
 
 
-def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
+def read_text(path: File, limit: int, encoding: str | None = None) -> str:
     """The whole of a small file, with every line end made a newline."""
     with opened(path) as file:
         content = file.read(limit + 1)
@@ -47,7 +47,7 @@ def read_text(path: Path, limit: int, encoding: str | None = None) -> str:
         return io.TextIOWrapper(buffer, _find_encoding(buffer, str(path), encoding)).read()
 
 
-def read_toml(path: Path) -> dict[str, object]:
+def read_toml(path: File) -> dict[str, object]:
     """Numbers are read as exact decimals."""
     text = read_text(path, LARGEST_TOML).replace("\N{NO-BREAK SPACE}", " ")
     message = Message("invalid_toml", "Keys or brackets are nested too deeply. Check the dots and brackets.")
@@ -69,13 +69,13 @@ def read_toml(path: Path) -> dict[str, object]:
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[BinaryIO]:
-    with refusing_unreadable(path), open_for_reading(path) as file:
+def opened(path: File) -> Iterator[IO[bytes]]:
+    with refusing_unreadable(path), path.open() if isinstance(path, Packed) else open_for_reading(path) as file:
         yield file
 
 
 @contextmanager
-def refusing_unreadable(path: Path) -> Iterator[None]:
+def refusing_unreadable(path: File) -> Iterator[None]:
     try:
         yield
     except FileNotFoundError:
@@ -93,7 +93,7 @@ def _wrong_encoding(encoding: str) -> Message:
     return Message("wrong_encoding", template, remedy, encoding=encoding)
 
 
-def _find_encoding(file: BinaryIO, name: str, given: str | None) -> str:
+def _find_encoding(file: IO[bytes], name: str, given: str | None) -> str:
     """A byte-order mark overrides the encoding given, which may be meant for another file. Rewinds the file."""
     head = file.read(4096)
     encoding = next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
@@ -121,12 +121,12 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _blocks(file: BinaryIO) -> Iterator[bytes]:
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
     file.seek(0)
     return iter(partial(file.read, 1 << 20), b"")
 
 
-def _is_utf8(file: BinaryIO) -> bool:
+def _is_utf8(file: IO[bytes]) -> bool:
     try:
         for _ in codecs.iterdecode(_blocks(file), "utf-8"):
             pass
@@ -135,7 +135,7 @@ def _is_utf8(file: BinaryIO) -> bool:
     return True
 
 
-def _western(file: BinaryIO, name: str) -> str:
+def _western(file: IO[bytes], name: str) -> str:
     """Any bytes can be decoded as Windows-1252, so it is chosen only if the text looks Western."""
     line = 1
     for block in _blocks(file):
@@ -151,7 +151,7 @@ class DelimitedFile:
 
     sheet = None
 
-    def __init__(self, path: Path, encoding: str | None, count_headings: Callable[[list[str]], int]) -> None:
+    def __init__(self, path: File, encoding: str | None, count_headings: Callable[[list[str]], int]) -> None:
         self.name = str(path)
         self._path = path
         with opened(path) as file:

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
-from pathlib import Path
 from typing import IO, Any
 from zipfile import ZipFile
 
@@ -14,6 +13,7 @@ import xlrd
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ledger.importing.cells import FUTURE, NOTHING
+from ledger.importing.formats.archive import File
 from ledger.importing.formats.excel import scan_xlsb, scan_xlsx
 from ledger.importing.formats.grid import Cell, CellChunk, Unreadable, place, text_of
 from ledger.importing.formats.scan import (
@@ -46,7 +46,7 @@ class SheetGrid:
     point_is_decimal = False
     ends_abruptly = False
 
-    def __init__(self, path: Path, sheet: str, scan: SheetScan, stored: CalamineSheet | None = None) -> None:
+    def __init__(self, path: File, sheet: str, scan: SheetScan, stored: CalamineSheet | None = None) -> None:
         self.name = f"{path}, sheet {sheet}"
         self.sheet, self.size, self.hidden = sheet, scan.height, scan.hidden
         self._scan, self._stored = scan, stored
@@ -113,7 +113,7 @@ def _cell(value: object) -> Cell:
     return float(value) if type(value) is int else str(value).upper()
 
 
-def open_sheets(path: Path, zipped: bool) -> list[SheetGrid]:
+def open_sheets(path: File, zipped: bool) -> list[SheetGrid]:
     """Every sheet that holds anything. The content decides the format, and the suffix does not."""
     with opened(path) as file:
         try:
@@ -130,7 +130,7 @@ def open_sheets(path: Path, zipped: bool) -> list[SheetGrid]:
             raise Refused(Fault(str(path), message)) from error
 
 
-def _zipped_sheets(path: Path, file: IO[bytes]) -> Iterator[SheetGrid]:
+def _zipped_sheets(path: File, file: IO[bytes]) -> Iterator[SheetGrid]:
     with ZipFile(file) as archive:
         check_packing(archive)
         scans = within_limits(chain(scan_xlsx(archive), scan_xlsb(archive), scan_ods(archive)))  # Only one finds any.
