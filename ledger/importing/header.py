@@ -38,6 +38,9 @@ _ALIASES = {
     "positions.quantity": "position, net position, net quantity, net qty, open position, closing position",
     "positions.date": "statement date, position date, balance date, as of, as of date, as at, as at date",
     "accounts.kind": "account type, account kind, client/house, house/client",
+    "members.name": "member name",
+    "members.status": "member status",
+    "members.valid_from": "date, effective date, effective from, start date, from, from date",
     "prices.date": "price date, close date, closing date, trade date",
     "ports.date": "port date",
     "settlements.date": "price date, trade date",
@@ -234,6 +237,8 @@ def _foreign_headings(header: Header) -> tuple[str, ...]:
     known, loose = _aliases("positions")
     if header.kind == "ports":  # A transfer read as a port would move the whole book.
         known = _aliases("contracts")[0] | known | loose | {"share": "underlying", "stock": "underlying"}
+    elif header.kind == "members":  # An accounts table has both of its columns, and may lack one of its own.
+        known = known | _aliases("accounts")[0] | _aliases("accounts")[1]
     passed_over = header.ignored.union(*(claim for claims in header.claims.values() for claim in claims))
     return tuple(
         heading

@@ -30,7 +30,8 @@ MOST_CONTRACTS = 1_000_000_000
 
 # The types of the columns that are no field of a row. Every other column has the type of the field of its name.
 _OTHER_TYPES = {"expiry": dt.date, "valid_from": dt.date, "strike": Decimal, "long": int, "short": int}
-_WHEN_EMPTY = {"currency": "ZAR", "kind": "trade", "valid_from": BEGINNING, "long": 0, "short": 0}  # otherwise None
+# What an empty cell means. In any other column it is None.
+_WHEN_EMPTY = {"currency": "ZAR", "kind": "trade", "status": "active", "valid_from": BEGINNING, "long": 0, "short": 0}
 
 _are_clean_codes = re.compile(rf"(?>[A-Z0-9][A-Z0-9_/-]{{0,{cells.LONGEST_CODE - 1}}}\n)*").fullmatch
 _are_clean_prices = re.compile(r"(?>[0-9]{1,9}[.,][0-9]{2}(?:[0-9]{0,5}[1-9])?\n)*").fullmatch

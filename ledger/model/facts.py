@@ -45,6 +45,7 @@ from ledger.model.tables import (
 from ledger.model.tables import TradeKind as TradeKind
 
 AccountKind = Literal["client", "house"]
+MemberStatus = Literal["active", "suspended"]
 Delivers = Literal["future", "shares", "cash"]
 Routine = Literal["never", "if current", "always"]
 """When a fact needs no second person's approval. A current fact is dated within a business day of today."""
@@ -129,6 +130,11 @@ class AccountOpened(Fact, frozen=True, tag="account_opened"):
     )
     DEPENDS_ON = ()
 
+    @property
+    def cleared_by(self) -> str:
+        """Who pays and is paid for the account. With no clearing member, its member clears for itself."""
+        return self.clearing_member or self.member
+
     def affects(self) -> tuple[Affected, ...]:
         return (Membership(self.date, only_if_withdrawn=self.kind == "client" and self.date == BEGINNING),)
 
@@ -138,6 +144,38 @@ class AccountOpened(Fact, frozen=True, tag="account_opened"):
 
     def describe(self) -> str:
         return f"{self.kind} account {self.account} of {self.member}{_since(self.date)}"
+
+
+class MemberRecorded(Fact, frozen=True, tag="member_recorded"):
+    """Who clears for a member, and whether it may trade, from `date` until a later one of these."""
+
+    member: str
+    clearing_member: str | None
+    name: str | None = None
+    status: MemberStatus = "active"
+
+    KEY = ("member", "date")
+    LOOKUP = ("member",)
+    PROJECTION = Projection("members", ("member", "clearing_member", "name", "status", "date"), (("member",),))
+    TABLE = TableKind(
+        "members",
+        Turn.ACCOUNTS,
+        required=("member", "clearing_member"),
+        optional=("valid_from", "name", "status"),
+        foreign=("account", "kind", "contract", "quantity"),
+    )
+    DEPENDS_ON = ()
+
+    def affects(self) -> tuple[Affected, ...]:
+        """It changes who pays for a position, but never the position."""
+        return ()
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterable["MemberRecorded"]:
+        return super().from_columns({**columns, "date": columns["valid_from"]})
+
+    def describe(self) -> str:
+        return f"{self.status} member {self.member}, cleared by {self.clearing_member or 'itself'}{_since(self.date)}"
 
 
 class ContractListed(Fact, frozen=True, tag="contract_listed"):

@@ -1,6 +1,7 @@
 """Reference data date by date: when each series could be traded and on what terms, and whose each account was.
 
-A series that has ended can be listed again, and an account can move to another member.
+A series that has ended can be listed again, an account can move to another member, and a member can
+change its clearing member.
 """
 
 import datetime as dt
@@ -8,9 +9,11 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
+from msgspec.structs import replace
+
 from ledger.model.calendar import DAY, END
 from ledger.model.derived import ContractTerminated
-from ledger.model.facts import AccountOpened, ContractListed
+from ledger.model.facts import AccountOpened, ContractListed, MemberRecorded
 from ledger.model.series import Right, Series
 
 ContractStatus = Literal["listed", "expired", "terminated"]
@@ -82,17 +85,49 @@ def periods_of(listings: Iterable[ContractListed], terminations: Iterable[Contra
 
 
 class MembershipPeriod(NamedTuple):
-    """One span of dates in which an account has the same member and kind."""
+    """One span of dates in which an account has the same member, clearing member and kind."""
 
     account: AccountOpened
     last_day: dt.date
 
 
+class MemberTable:
+    def __init__(self, facts: Iterable[MemberRecorded] = ()) -> None:
+        self.rows = sorted(facts, key=lambda each: each.date)
+        self._history: dict[str, list[MemberRecorded]] = {}
+        for fact in self.rows:
+            self._history.setdefault(fact.member, []).append(fact)
+
+    def of(self, member: str, day: dt.date) -> MemberRecorded | None:
+        return next((each for each in reversed(self._history.get(member, ())) if each.date <= day), None)
+
+    def on(self, day: dt.date) -> dict[str, MemberRecorded]:
+        return {each.member: each for each in self.rows if each.date <= day}
+
+    def applied_to(self, period: MembershipPeriod) -> list[AccountOpened]:
+        """An account that names no clearing member has its member's, so it gets a row for each change of that."""
+        account, last_day = period
+        if account.clearing_member or account.member not in self._history:
+            return [account]
+        first = self.of(account.member, account.date)
+        rows = [replace(account, clearing_member=first.clearing_member) if first else account]
+        for change in self._history[account.member]:
+            if account.date < change.date <= last_day and change.clearing_member != rows[-1].clearing_member:
+                rows.append(replace(account, date=change.date, clearing_member=change.clearing_member))
+        return rows
+
+
 class Accounts:
-    def __init__(self, facts: Iterable[AccountOpened]) -> None:
+    """Each account's rows, with the members table applied. Every clearing member in a report comes from here."""
+
+    def __init__(self, facts: Iterable[AccountOpened], members: MemberTable | None = None) -> None:
         self._history: dict[str, list[AccountOpened]] = {}
         for fact in sorted(facts, key=lambda each: each.date):
             self._history.setdefault(fact.account, []).append(fact)
+        if members and members.rows:
+            as_recorded, self._history = list(self.periods()), {}
+            for period in as_recorded:
+                self._history.setdefault(period.account.account, []).extend(members.applied_to(period))
 
     def of(self, account: str, day: dt.date) -> AccountOpened | None:
         return next((each for each in reversed(self._history.get(account, ())) if each.date <= day), None)

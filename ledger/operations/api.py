@@ -16,7 +16,8 @@ from ledger.operations.arguments import FLAG, LOCATION, SECONDS, TEXT, DateLike,
 from ledger.operations.caller import Caller
 from ledger.operations.declaration import Operation, incompatible
 from ledger.operations.declared import imports, notice_files, queries, users, whole_log, writes
-from ledger.operations.declared.expiry import Deliveries, Delivery, ExpiringPosition, Expiry
+from ledger.operations.declared.expiry import Deliveries, ExpiringPosition, Expiry
+from ledger.operations.declared.members import Member, Members
 from ledger.reports.events import follow
 from ledger.reports.proposals import user_row
 from ledger.store.database import Database
@@ -28,7 +29,15 @@ if TYPE_CHECKING:
     from ledger.operations.receipt import Receipt
     from ledger.operations.statements import Statement
     from ledger.reports.actions import Notice, Worksheet
-    from ledger.reports.book import Account, Balance, Contract, ContractTotal, MemberTotal, Position
+    from ledger.reports.book import (
+        Account,
+        Balance,
+        ClearingMemberTotal,
+        Contract,
+        ContractTotal,
+        MemberTotal,
+        Position,
+    )
     from ledger.reports.checks import CheckRow
     from ledger.reports.events import LogEvent, Source
     from ledger.reports.explain import Change, Movement
@@ -227,16 +236,20 @@ class Ledger:
         return perform(self, queries.Positions(**where))
 
     def totals(
-        self, by: Literal["member", "contract"], **where: Unpack[Filters]
-    ) -> "Report[ContractTotal] | Report[MemberTotal]":
-        """Longs and shorts in each series: over the whole book, or for each member."""
-        return perform(self, queries.Positions(by=choice("member", "contract").checked("by", by), **where))
+        self, by: Literal["member", "clearing-member", "contract"], **where: Unpack[Filters]
+    ) -> "Report[ContractTotal] | Report[MemberTotal] | Report[ClearingMemberTotal]":
+        """Longs and shorts in each series: over the whole book, or for each member or clearing member."""
+        checked = choice("member", "clearing-member", "contract").checked("by", by)
+        return perform(self, queries.Positions(by=checked, **where))
 
     def contracts(self, **where: Unpack[SeriesFilters]) -> "Report[Contract]":
         return perform(self, queries.Contracts(**where))
 
     def accounts(self, **where: Unpack[AccountFilters]) -> "Report[Account]":
         return perform(self, queries.Accounts(**where))
+
+    def members(self, **where: Unpack[MemberFilters]) -> "Report[Member]":
+        return perform(self, Members(**where))
 
     def actions(self, *, underlying: str | None = None, **clocks: Unpack[Clocks]) -> "Report[Notice]":
         return perform(self, queries.Actions(underlying=underlying, **clocks))
@@ -304,7 +317,7 @@ class Ledger:
         self,
         *,
         from_date: DateLike | None = None,
-        by: Literal["account", "member"] | None = None,
+        by: Literal["account", "member", "clearing-member"] | None = None,
         since: Moment | None = None,
         **where: Unpack[Filters],
     ) -> "Report[Any]":
@@ -315,9 +328,15 @@ class Ledger:
         """The options that expire on `as_of`, and what became of each position. It is a preview until processed."""
         return perform(self, Expiry(**where))
 
-    def deliveries(self, *, from_date: DateLike | None = None, **where: Unpack[Filters]) -> "Report[Delivery]":
+    def deliveries(
+        self,
+        *,
+        from_date: DateLike | None = None,
+        by: Literal["account", "member", "clearing-member"] | None = None,
+        **where: Unpack[Filters],
+    ) -> "Report[Any]":
         """The shares and cash that each account receives on `as_of`, or on each date after `from_date`."""
-        return perform(self, Deliveries(from_date=from_date, **where))
+        return perform(self, Deliveries(from_date=from_date, by=by, **where))
 
     def statements(
         self,

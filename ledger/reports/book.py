@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
+from dataclasses import replace
 from decimal import Decimal
 from operator import itemgetter
 from typing import Any
@@ -42,6 +43,18 @@ class ContractTotal(Row, frozen=True):
 
 class MemberTotal(Row, frozen=True):
     member: str
+    contract: str
+    expiry: dt.date
+    strike: Decimal | None
+    right: Right | None
+    size: Decimal
+    long: int
+    short: int
+    net: int
+
+
+class ClearingMemberTotal(Row, frozen=True):
+    clearing_member: str
     contract: str
     expiry: dt.date
     strike: Decimal | None
@@ -110,16 +123,22 @@ def damaged(name: object, day: dt.date) -> Unavailable:
     )
 
 
-def totals(query: Query, by_member: bool) -> Report[ContractTotal] | Report[MemberTotal]:
+def totals(query: Query, by: str) -> Report[Any]:
     """Longs and shorts are added up within each series, because contracts of different series are not alike."""
+    owners = {}
+    if by == "clearing-member":
+        query = replace(query, by_clearer=True)
+        owners = {name: each.cleared_by for name, each in query.view.accounts(query.accounts).on(query.as_of).items()}
     sides: dict[tuple[Any, ...], list[int]] = defaultdict(lambda: [0, 0])  # long, then short
     for each in positions(query):
-        key = each.member if by_member else "", each.contract, each.expiry, each.strike, each.right, each.size
+        owner = each.member if by == "member" else owners.get(each.account)
+        key = owner, each.contract, each.expiry, each.strike, each.right, each.size
         sides[key][each.quantity < 0] += abs(each.quantity)
     rows: list[tuple[Any, ...]] = [(*key, long, short, long - short) for key, (long, short) in sides.items()]
-    if by_member:
-        return query.report(MemberTotal, [MemberTotal(*row) for row in sorted(rows, key=itemgetter(0))])
-    return query.report(ContractTotal, [ContractTotal(*row[1:]) for row in rows])
+    if by == "contract":
+        return query.report(ContractTotal, [ContractTotal(*row[1:]) for row in rows])
+    row_type: type[Row] = MemberTotal if by == "member" else ClearingMemberTotal
+    return query.report(row_type, [row_type(*row) for row in sorted(rows, key=itemgetter(0))])
 
 
 def contracts(query: Query) -> Report[Contract]:

@@ -9,14 +9,14 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from decimal import Decimal
 from functools import cache, partial
 from operator import attrgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ActionApplied
 from ledger.model.errors import Refused
-from ledger.model.facts import ContractListed, TradeRecorded
+from ledger.model.facts import AccountOpened, ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy, correct
 from ledger.model.numbers import EXACT, are_far_apart
 from ledger.model.series import Right, Series
@@ -52,6 +52,12 @@ class Margin(Row, frozen=True):
     from_date: dt.date | None
     to_date: dt.date
     missing: str | None
+
+
+class ClearedMargin(Margin, frozen=True):
+    """The rows of a query that is `by_clearer`."""
+
+    clearing_member: str
 
 
 def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
@@ -117,13 +123,13 @@ def _in_period(
     latest = {number: timeline.latest(series, period.end) for number, series in view.named(numbers).items()}
     listed = {number: listing_period.listing for number, listing_period in latest.items() if listing_period}
     asked = {each.underlying for each in listed.values() if query.underlying in (None, each.underlying)}
-    for part, members, underlyings in _parts(query, period, asked):
+    for part, owners, underlyings in _parts(query, period, asked):
         live = [
             number
             for number, each in listed.items()
             if each.underlying in underlyings and each.series.expiry >= part.start
         ]
-        accounts = None if part == period and query.memberships is None else members
+        accounts = None if part == period and query.memberships is None else owners
         applied = margin_input.applied_between(view, *part)
         market = Market(listing, settlement, final_prices.intrinsic, _carries(view, applied), processed_to)
         unvalued = _cashed_on_other_terms(view, applied)
@@ -136,7 +142,7 @@ def _in_period(
             remedy = correct("If a price is in cents, import it corrected")
             query.warnings.append(Message("odd_price", template, remedy, trades=in_brief(sorted(odd), MOST_NAMED)))
         for series, figures in found.items():
-            rows = _rows(listing(series, part.end), part, figures, members, final_prices)
+            rows = _rows(query, listing(series, part.end), part, figures, owners, final_prices)
             lacks = {lack for each in figures.values() for lack in each.lacks}
             remedies = list(_remedies(listing(series, part.end), lacks, final_prices))
             if series in unvalued:
@@ -155,9 +161,9 @@ def _undelivered(query: Query, from_date: dt.date | None) -> Iterator[tuple[Seri
             continue
         if (final := final_prices.of(option, day)).price is None:
             held = view.holdings(view.numbered([option.series]), day).get(option.series, {})
-            members, unknown = view.members(query.accounts, query.as_of), (None, None, None, None)
+            owners, unknown = view.accounts(query.accounts).on(query.as_of), (None, None, None, None)
             about = *terms(future), option.currency, *unknown, start, query.as_of, final.needed(day)
-            rows = [Margin(account, members[account], *about) for account in held if account in members]
+            rows = [_row(query, owners[account], *about) for account in held if account in owners]
             yield future, rows, final_prices.remedies(option, day) if rows else []
 
 
@@ -178,19 +184,26 @@ def _noting_odd_prices(
             odd.append(f"trade {each.ref} is at {each.price}, and {each.series} settled at {settled} on {each.date}")
 
 
+def _row(query: Query, owner: AccountOpened, *rest: Any) -> Margin:
+    if query.by_clearer:
+        return ClearedMargin(owner.account, owner.member, *(*rest, owner.cleared_by))
+    return Margin(owner.account, owner.member, *rest)
+
+
 def _rows(
+    query: Query,
     listing: ContractListed,
     period: Period,
     figures: dict[str, Figures],
-    members: dict[str, str],
+    owners: dict[str, AccountOpened],
     final_prices: FinalPrices,
 ) -> list[Margin]:
     contract, expiry, strike, right = terms(listing.series)
     start = None if period.start == BEFORE_ALL else period.start
     return [
-        Margin(
-            account,
-            members[account],
+        _row(
+            query,
+            owners[account],
             contract,
             expiry,
             strike,
@@ -205,7 +218,7 @@ def _rows(
             _missing(listing, each.lacks, final_prices) if each.lacks else None,
         )
         for account, each in figures.items()
-        if account in members
+        if account in owners
     ]
 
 
@@ -273,10 +286,10 @@ def _cashed_on_other_terms(view: LedgerView, applied: list[ActionApplied]) -> di
 
 
 class _Part(NamedTuple):
-    """A period, or a piece of one, in which each of these accounts has one member."""
+    """A period, or a piece of one, in which each of these accounts has one member and clearing member."""
 
     period: Period
-    members: dict[str, str]
+    owners: dict[str, AccountOpened]
     underlyings: set[str]
 
 
@@ -305,41 +318,43 @@ def _default_starts(query: Query) -> dict[dt.date, set[str]]:
 
 
 def _parts(query: Query, period: Period, underlyings: set[str]) -> Iterator[_Part]:
-    """Most accounts have the whole period. An account that changes member has a part of it under each member."""
+    """Most accounts have the whole period. One that changes member or clearing member has a part under each."""
     view, first_day = query.view, period.start + DAY
     changing = margin_input.accounts_changed_between(view, first_day, period.end)
-    at_the_end = view.members(query.accounts, period.end)
-    steady = {account: member for account, member in at_the_end.items() if account not in changing}
+    at_the_end = view.accounts(query.accounts).on(period.end)
+    steady = {account: owner for account, owner in at_the_end.items() if account not in changing}
     memberships = _memberships_in(query, period, changing)
     bounds = {day for fact, last_day in memberships for day in (fact.date, last_day + DAY)}
     changes = sorted(day for day in bounds if first_day < day <= period.end)
     for closes, alike in _closes_before(view, changes, underlyings).items():
         close_before = dict(zip(changes, closes, strict=True))
-        members: dict[Period, dict[str, str]] = defaultdict(dict, {period: dict(steady)})
+        owners: dict[Period, dict[str, AccountOpened]] = defaultdict(dict, {period: dict(steady)})
         for fact, last_day in memberships:
             start = max(period.start, close_before.get(fact.date, period.start))
             end = close_before.get(last_day + DAY, period.end)
             if start < end:
-                members[Period(start, end)][fact.account] = fact.member
-        yield from (_Part(each, members[each], alike) for each in members)
+                owners[Period(start, end)][fact.account] = fact
+        yield from (_Part(each, owners[each], alike) for each in owners)
 
 
 def _memberships_in(query: Query, period: Period, accounts: set[str]) -> list[MembershipPeriod]:
-    """These accounts' memberships that fit the query and the period. Two in a row with one member count as one."""
+    """These accounts' memberships that fit the query and the period. Two in a row with one owner count as one."""
     found: list[MembershipPeriod] = []
     for membership in query.view.accounts(accounts).periods() if query.memberships is None else query.memberships:
         fact, last_day = membership
         if fact.account not in accounts or fact.date > period.end or last_day <= period.start:
             continue
-        if found and _continues(found[-1], membership):
+        if found and _continues(query, found[-1], membership):
             found[-1] = found[-1]._replace(last_day=last_day)
         else:
             found.append(membership)
     return found
 
 
-def _continues(first: MembershipPeriod, second: MembershipPeriod) -> bool:
+def _continues(query: Query, first: MembershipPeriod, second: MembershipPeriod) -> bool:
     old, new = first.account, second.account
+    if query.follows_clearing and old.cleared_by != new.cleared_by:
+        return False
     return (old.account, old.member, first.last_day + DAY) == (new.account, new.member, new.date)
 
 

@@ -1,4 +1,7 @@
-"""Margin added up for each account or member, and margin then against margin now. Currencies never mix."""
+"""Margin added up for each account, member or clearing member, and margin then against margin now.
+
+Currencies never mix.
+"""
 
 import datetime as dt
 from collections import defaultdict
@@ -42,6 +45,16 @@ class MemberMargin(Row, frozen=True):
     missing: str | None
 
 
+class ClearingMemberMargin(Row, frozen=True):
+    clearing_member: str
+    currency: str
+    value_before: Decimal | None
+    value_after: Decimal | None
+    traded: Decimal | None
+    margin: Decimal | None
+    missing: str | None
+
+
 class MarginChange(Row, frozen=True):
     account: str
     member: str
@@ -75,13 +88,34 @@ class MemberMarginChange(Row, frozen=True):
     missing: str | None
 
 
-ROW_TYPES = Margin, AccountMargin, MemberMargin, MarginChange, AccountMarginChange, MemberMarginChange
+class ClearingMemberMarginChange(Row, frozen=True):
+    clearing_member: str
+    currency: str
+    margin_then: Decimal | None
+    margin: Decimal | None
+    difference: Decimal | None
+    missing: str | None
+
+
+_TOTAL_BY: dict[str, type[Row]] = {
+    "account": AccountMargin,
+    "member": MemberMargin,
+    "clearing-member": ClearingMemberMargin,
+}
+_CHANGE_BY: dict[str | None, type[Row]] = {
+    None: MarginChange,
+    "account": AccountMarginChange,
+    "member": MemberMarginChange,
+    "clearing-member": ClearingMemberMarginChange,
+}
 
 
 def margin_report(
     query: Query, from_date: dt.date | None, by: str | None, since: int | dt.datetime | None
 ) -> Report[Any]:
-    """Margin for each position, or `by` account or member. With `since`, only what has changed since then."""
+    """Margin for each position, or its totals `by` owner. With `since`, only what has changed since then."""
+    if by == "clearing-member":
+        query = replace(query, by_clearer=True)
     then = None if since is None else margin(replace(query, view=query.earlier(since), warnings=[]), from_date)
     now = margin(query, from_date)
     warn_unless_zero(query, "variation margin", _by_series(now))
@@ -119,7 +153,7 @@ def on_ex_date(query: Query, announced: ActionAnnounced) -> list[AccountMargin]:
 
 
 def _totals(query: Query, margins: list[Margin], by: str) -> Report[Any]:
-    row_type: type[Row] = AccountMargin if by == "account" else MemberMargin
+    row_type = _TOTAL_BY[by]
     groups = _grouped(margins, row_type)
     rows = []
     for key in _in_order(groups):
@@ -131,9 +165,7 @@ def _totals(query: Query, margins: list[Margin], by: str) -> Report[Any]:
 
 def _changes(query: Query, then: Report[Margin], now: Report[Margin], by: str | None) -> Report[Any]:
     """The rows that differ, and those that may, because they lack a price."""
-    row_type: type[Row] = MarginChange
-    if by:
-        row_type = AccountMarginChange if by == "account" else MemberMarginChange
+    row_type = _CHANGE_BY[by]
     old, new = _grouped(then, row_type), _grouped(now, row_type)
     rows = []
     for key in _in_order(old.keys() | new.keys()):

@@ -14,6 +14,7 @@ from typing import Literal
 from ledger.model import calendar
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.errors import Refused
+from ledger.model.facts import AccountOpened
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.model.timeline import MembershipPeriod
@@ -35,6 +36,7 @@ class Query:
     strike: Decimal | None = None
     right: Literal["call", "put", "future"] | None = None
     warnings: list[Message] = field(default_factory=list)
+    by_clearer: bool = False  # whether the answer is for each clearing member, or is read by one
 
     # The accounts. An account can change member, so it may fit the filters on some dates and not on others.
 
@@ -44,6 +46,14 @@ class Query:
         return self._given("account", "member", "clearing_member")
 
     @cached_property
+    def follows_clearing(self) -> bool:
+        """Whether a member may count as its own clearing member, and a change of clearing member splits margin.
+
+        Release 1.1.0 did neither, and its answers stay the same until the ledger is given a members table.
+        """
+        return self.by_clearer or bool(self.view.member_table().rows)
+
+    @cached_property
     def memberships(self) -> list[MembershipPeriod] | None:
         """The periods in which each account fits the filters, or None if there is no filter on accounts."""
         if not self.account_filters:
@@ -51,12 +61,14 @@ class Query:
         fitting = [
             each
             for each in self.view.accounts(_only(self.account), _only(self.member)).periods()
-            if self.member in (None, each.account.member)
-            and self.clearing_member in (None, each.account.clearing_member)
+            if self.member in (None, each.account.member) and self._fits_clearing_member(each.account)
         ]
         if not fitting:
             self.warnings.append(no_account(self.account_filters))
         return fitting
+
+    def _fits_clearing_member(self, account: AccountOpened) -> bool:
+        return self.clearing_member in (None, account.cleared_by if self.follows_clearing else account.clearing_member)
 
     @cached_property
     def accounts(self) -> Codes:

@@ -135,6 +135,7 @@ other_trades = _table(  # the few that are of another kind, at a price of zero, 
 
 TABLE_OF = {kind: movements if kind is facts.TradeRecorded else _declared(kind) for kind in facts.KINDS}
 accounts = TABLE_OF[facts.AccountOpened]
+members = TABLE_OF[facts.MemberRecorded]
 listings = TABLE_OF[facts.ContractListed]
 _where_given("listings", "auto_exercise", listings.c.expiry, listings.c.underlying)
 ports = TABLE_OF[facts.PortRecorded]

@@ -31,7 +31,7 @@ from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
 from ledger.model.messages import Message
 from ledger.model.notices import Notices
 from ledger.model.series import Holdings, Series
-from ledger.model.timeline import Accounts, ListingPeriod, Timeline, periods_of
+from ledger.model.timeline import Accounts, ListingPeriod, MemberTable, Timeline, periods_of
 from ledger.store import log, schema
 from ledger.store.cache import Cache, EarlierCache, cached, cached_by_key
 from ledger.store.schema import actions, events, listings, movements, outcomes
@@ -130,7 +130,11 @@ class LedgerView:
         if members is not None:
             of_members = select(table.c.account).where(self.one_of(table.c.member, members))
             conditions.append(table.c.account.in_(of_members.correlate(None)))
-        return Accounts(self.active(table, *conditions).values())
+        return Accounts(self.active(table, *conditions).values(), self.member_table())
+
+    @cached(schema.members)
+    def member_table(self) -> MemberTable:
+        return MemberTable(self.active(schema.members).values())
 
     def members(self, names: Codes = None, day: dt.date = calendar.END) -> dict[str, str]:
         """The member of each account that is open on that date."""

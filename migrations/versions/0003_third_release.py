@@ -27,6 +27,17 @@ def upgrade() -> None:
         sa.Column("date", sa.Date, nullable=False),
     )
     op.create_index("ix_exercised_date", "exercised", ["date", "series"])
+    code = sa.Text().with_variant(sa.Text(collation="C"), "postgresql")
+    op.create_table(
+        "members",
+        sa.Column("seq", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),
+        sa.Column("member", code, nullable=False),
+        sa.Column("clearing_member", code),
+        sa.Column("name", code),
+        sa.Column("status", code, nullable=False),
+        sa.Column("date", sa.Date, nullable=False),
+    )
+    op.create_index("ix_members_member", "members", ["member"])
     if op.get_bind().dialect.name == "postgresql":
         # The view only gains columns. Replacing it in place keeps any view of the user's own that depends on it.
         op.execute(f"CREATE OR REPLACE VIEW audit_contracts AS {VIEWS['audit_contracts']}")

@@ -15,7 +15,11 @@ from ledger import Ledger
 from ledger.model.events import TYPE_NAMES
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.txt"))
-NOT_YET_RELEASED = {"position_exercised", "position_assigned"}  # Recording the next release empties this.
+NOT_YET_RELEASED = {  # Recording the next release empties this.
+    "member_recorded",
+    "position_exercised",
+    "position_assigned",
+}
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)

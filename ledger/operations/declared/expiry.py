@@ -6,8 +6,9 @@ Both queries show a date that is not yet processed as it will be once it is.
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from decimal import Decimal
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from ledger.model.calendar import DAY
 from ledger.model.derived import PositionExercised
@@ -15,7 +16,7 @@ from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy
 from ledger.model.numbers import EXACT, money, trimmed
 from ledger.model.series import Right, Series
-from ledger.operations.arguments import DATE
+from ledger.operations.arguments import DATE, choice
 from ledger.operations.declaration import BookFilters, Read, Takes, Task, incompatible
 from ledger.reports.report import Report, Row, terms
 
@@ -110,6 +111,32 @@ class Delivery(Row, frozen=True):
     cash: Decimal | None
 
 
+class MemberDelivery(Row, frozen=True):
+    date: dt.date
+    member: str
+    underlying: str
+    currency: str
+    shares: Decimal | None
+    cash: Decimal | None
+
+
+class ClearingMemberDelivery(Row, frozen=True):
+    date: dt.date
+    clearing_member: str
+    underlying: str
+    currency: str
+    shares: Decimal | None
+    cash: Decimal | None
+
+
+# For each way of netting deliveries: the type of row, and the attributes of an account that say whose the row is.
+_DELIVERIES_BY: dict[str, tuple[type[Any], tuple[str, ...]]] = {
+    "account": (Delivery, ("account", "member", "clearing_member")),
+    "member": (MemberDelivery, ("member",)),
+    "clearing-member": (ClearingMemberDelivery, ("cleared_by",)),
+}
+
+
 class _Purchase(NamedTuple):
     """An account buys, or if this is negative sells, the shares of so many contracts. None is not yet known."""
 
@@ -128,7 +155,7 @@ class _Purchase(NamedTuple):
         return None if self.shares is None or self.price is None else EXACT.multiply(-self.shares, self.price)
 
 
-class Deliveries(BookFilters, Read[Report[Delivery]]):
+class Deliveries(BookFilters, Read[Report[Any]]):
     """The shares and cash that each account receives, or must deliver, after exercises and the expiry of futures."""
 
     NAME = "deliveries"
@@ -139,40 +166,47 @@ class Deliveries(BookFilters, Read[Report[Delivery]]):
     from_date: Annotated[
         dt.date | None, Takes(DATE, "Every date after this one. By default only the date asked for.", called="from")
     ] = None
+    by: Annotated[str | None, Takes(choice(*_DELIVERIES_BY), "Net each share. By default for each account.")] = None
 
-    def run(self, query: "Query", whole: "Query | None" = None) -> Report[Delivery]:
+    def run(
+        self, query: "Query", whole: "Query | None" = None
+    ) -> Report[Delivery | MemberDelivery | ClearingMemberDelivery]:
         from ledger.reports.imbalances import warn_unless_zero
         from ledger.rules.margin import Period, total
 
         start = self.from_date or query.as_of - DAY
         if start >= query.as_of:
             raise incompatible("from_date", f"the period starts after the close of {start}. Give an earlier date.")
-        by_row: dict[tuple[dt.date, str, str, str], list[_Purchase]] = defaultdict(list)
+        if self.by == "clearing-member":
+            query = replace(query, by_clearer=True)
+        row_type, owner_attributes = _DELIVERIES_BY[self.by or "account"]
+        purchases = list(_purchases(query, _outlook(query, whole), start + DAY))
+        accounts = query.view.accounts({each.account for each in purchases})
+        by_row: dict[tuple[Any, ...], list[_Purchase]] = defaultdict(list)
         by_series: dict[tuple[ContractListed, Period], list[_Purchase]] = defaultdict(list)
-        for each in _purchases(query, _outlook(query, whole), start + DAY):
-            by_row[each.date, each.account, each.listing.underlying, each.listing.currency].append(each)
+        for each in purchases:
+            account = accounts.of(each.account, each.date)
+            owner = (getattr(account, name) for name in owner_attributes)
+            by_row[each.date, *owner, each.listing.underlying, each.listing.currency].append(each)
             by_series[each.listing, Period(each.date - DAY, each.date)].append(each)
-        accounts = query.view.accounts({account for _, account, *_ in by_row})
-        owners = {day: accounts.on(day) for day in {day for day, *_ in by_row}}
         rows = []
-        for (day, account, underlying, currency), own in sorted(by_row.items()):
+        for about, own in sorted(by_row.items()):
             shares, cash = total(each.shares for each in own), total(each.cash for each in own)
             if shares != 0 or cash != 0:
-                about = day, account, owners[day][account].member, owners[day][account].clearing_member
                 figures = None if shares is None else trimmed(shares), None if cash is None else money(cash)
-                rows.append(Delivery(*about, underlying, currency, *figures))
+                rows.append(row_type(*about, *figures))
         for what, unit, figure in (("the number of shares", "underlying", "shares"), ("the cash", "currency", "cash")):
             amounts = (
                 (getattr(listing, unit), listing.series, total(getattr(each, figure) for each in own), period)
                 for (listing, period), own in by_series.items()
             )
             warn_unless_zero(query, what, amounts)
-        return query.report(Delivery, rows)
+        return query.report(row_type, rows)
 
-    def run_for_member(self, member: "MemberView") -> Report[Delivery]:
+    def run_for_member(self, member: "MemberView") -> Report[Any]:
         return self.run(member.query, member.whole)
 
-    def found_something(self, result: Report[Delivery]) -> bool:
+    def found_something(self, result: Report[Any]) -> bool:
         return any(row.cash is None for row in result)
 
 

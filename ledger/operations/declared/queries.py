@@ -37,7 +37,15 @@ if TYPE_CHECKING:
     from ledger.importing.hints import Hints
     from ledger.operations.statements import Statement
     from ledger.reports.actions import Notice, Worksheet
-    from ledger.reports.book import Account, Balance, Contract, ContractTotal, MemberTotal, Position
+    from ledger.reports.book import (
+        Account,
+        Balance,
+        ClearingMemberTotal,
+        Contract,
+        ContractTotal,
+        MemberTotal,
+        Position,
+    )
     from ledger.reports.checks import CheckRow
     from ledger.reports.events import LogEvent, Source
     from ledger.reports.explain import Change, Movement
@@ -45,6 +53,8 @@ if TYPE_CHECKING:
     from ledger.reports.margin_totals import (
         AccountMargin,
         AccountMarginChange,
+        ClearingMemberMargin,
+        ClearingMemberMarginChange,
         MarginChange,
         MemberMargin,
         MemberMarginChange,
@@ -62,15 +72,17 @@ class Positions(BookFilters, Read["Report[Any]"]):
     TASK = Task.READ
     OPEN_TO_MEMBERS = True
 
-    by: Annotated[str | None, Takes(choice("member", "contract"), "Total the longs and shorts in each series.")] = None
+    by: Annotated[
+        str | None, Takes(choice("member", "clearing-member", "contract"), "Total the longs and shorts in each series.")
+    ] = None
 
     def title(self) -> str:
-        return f"Positions by {self.by}" if self.by else "Positions"
+        return f"Positions by {self.by.replace('-', ' ')}" if self.by else "Positions"
 
-    def run(self, query: "Query") -> "Report[Position] | Report[MemberTotal] | Report[ContractTotal]":
+    def run(self, query: "Query") -> "Report[Position] | Report[MemberTotal | ClearingMemberTotal | ContractTotal]":
         from ledger.reports import book
 
-        return book.totals(query, self.by == "member") if self.by else book.positions(query)
+        return book.totals(query, self.by) if self.by else book.positions(query)
 
 
 class Contracts(ContractFilters, UnderlyingFilter, Read["Report[Contract]"]):
@@ -145,7 +157,7 @@ class VariationMargin(BookFilters, Read["Report[Any]"]):
     from_date: Annotated[
         dt.date | None, Takes(DATE, "From the close of this date. By default from the last price.", called="from")
     ] = None
-    by: Annotated[str | None, Takes(choice("account", "member"), "Total each currency.")] = None
+    by: Annotated[str | None, Takes(choice("account", "member", "clearing-member"), "Total each currency.")] = None
     since: Annotated[
         int | dt.datetime | None,
         Takes(MOMENT, "Show what has changed since this event or time.", label="Changed since"),
@@ -153,11 +165,14 @@ class VariationMargin(BookFilters, Read["Report[Any]"]):
 
     def title(self) -> str:
         title = f"Changes since {self.since} in margin" if self.since is not None else "Margin"
-        return f"{title} by {self.by}" if self.by else title
+        return f"{title} by {self.by.replace('-', ' ')}" if self.by else title
 
     def run(
         self, query: "Query"
-    ) -> "Report[Margin | AccountMargin | MemberMargin | MarginChange | AccountMarginChange | MemberMarginChange]":
+    ) -> (
+        "Report[Margin | AccountMargin | MemberMargin | ClearingMemberMargin"
+        " | MarginChange | AccountMarginChange | MemberMarginChange | ClearingMemberMarginChange]"
+    ):
         from ledger.reports.margin_totals import margin_report
 
         return margin_report(query, self.from_date, self.by, self.since)

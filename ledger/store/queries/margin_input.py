@@ -74,11 +74,18 @@ def movements_between(
 
 
 def accounts_changed_between(view: LedgerView, start: dt.date, end: dt.date) -> set[str]:
-    """The accounts with a row, other than their first, that takes effect after `start` and by `end`."""
+    """The accounts with a row, other than their first, that takes effect after `start` and by `end`.
+
+    A row of the members table counts for each account whose clearing member it changes.
+    """
     table, earlier = schema.accounts, schema.accounts.alias("earlier")
     not_first = exists().where(earlier.c.account == table.c.account, earlier.c.date < table.c.date)
     query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, view.is_active(table))
-    return set(view.connection.scalars(query))
+    changed = set(view.connection.scalars(query))
+    if members := {each.member for each in view.member_table().rows if start < each.date <= end}:
+        periods = view.accounts(members=members).periods()
+        changed.update(fact.account for fact, last_day in periods if start <= last_day < end)
+    return changed
 
 
 def applied_between(view: LedgerView, start: dt.date, end: dt.date) -> list[ActionApplied]:
