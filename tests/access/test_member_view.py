@@ -36,6 +36,7 @@ def everything(ledger, **clocks):
         "balances",
         "expiry",
         "deliveries",
+        "members",
     ):
         yield getattr(ledger, name)(**clocks)
     for notice in ledger.actions(**clocks):
@@ -133,6 +134,7 @@ def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
         "close",
         "expiry",
         "deliveries",
+        "members",
     }
     for_the_owner = {"restore", "recover_user"}
     positions = planted.member.file("account,contract,quantity\nA1,ABCQ,1\n")
