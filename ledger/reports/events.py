@@ -55,6 +55,8 @@ class LogEvent(Row, frozen=True):
     underlying: str | None
     size: Decimal | None
     leg: str | None
+    trade_kind: str | None
+    reversed_by: int | None
 
 
 class Page(NamedTuple):
@@ -73,6 +75,7 @@ class Subject(NamedTuple):
     notice: str | None
     ref: str | None
     actor: str | None
+    active_only: bool = False
 
 
 class Write(NamedTuple):
@@ -84,16 +87,13 @@ class Write(NamedTuple):
 
 def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report[LogEvent]:
     """Unless `is_dated`, events that take effect in the future are shown too: a follower of the log must miss none."""
-    type, notice, ref, actor = subject
+    type, notice, ref, actor, active_only = subject
     if type and type not in TYPE_NAMES.values():
         names = sorted(TYPE_NAMES.values())
         choices = ", ".join(get_close_matches(type, names) or names)
         template = "no event has the type {type}. Give one of {choices}."
         raise Refused(Fault("type", Message("unknown_choice", template, type=type, choices=choices)))
     notices = query.view.notices([notice] if notice else [])
-    if notice and not notices.latest(notice):
-        remedy = Remedy("Check the spelling against the list of notices", "actions")
-        query.warnings.append(Message("unknown_notice", "There is no notice {notice}.", remedy, notice=notice))
     is_of_whole_book = not query.account_filters  # a member must not learn which refs others have
     if ref and is_of_whole_book and not log_search.search(query.view, log_search.EventFilter(ref=ref), 1, False):
         query.warnings.append(Message("unknown_trade", "There is no trade {ref}. Check the spelling.", ref=ref))
@@ -110,8 +110,14 @@ def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report
         before=page.before,
         ref=ref,
         actor=actor,
+        active_only=active_only,
     )
     found = log_search.search(query.view, wanted, page.limit, page.newest_first)
+    if notice and not notices.latest(notice):
+        remedy = Remedy("Check the spelling against the list of notices", "actions")
+        unknown = Message("unknown_notice", "There is no notice {notice}.", remedy, notice=notice)
+        undone = Message("notice_undone", "Notice {notice} was undone, so it has no worksheet.", notice=notice)
+        query.warnings.append(undone if found else unknown)
     return query.report(LogEvent, log_events(query.view, found))
 
 
@@ -152,10 +158,11 @@ def log_events(view: LedgerView, found: list[Recorded]) -> list[LogEvent]:
     traced = traces(view, [each.seq for each in found if isinstance(each.event, Fact)])
     series = (getattr(subject_of(each.event), "series", None) for each in found)
     timeline = view.timeline(view.numbered(filter(None, series)))
-    return [_log_event(each, traced.get(each.seq), timeline) for each in found]
+    reversed_by = log_search.reversals_of(view, [each.seq for each in found])
+    return [_log_event(each, traced.get(each.seq), timeline, reversed_by.get(each.seq)) for each in found]
 
 
-def _log_event(recorded: Recorded, trace: Trace | None, timeline: Timeline) -> LogEvent:
+def _log_event(recorded: Recorded, trace: Trace | None, timeline: Timeline, reversed_by: int | None) -> LogEvent:
     """A reversal has the columns of the event that it takes back, with the opposite quantity."""
     event, subject = recorded.event, subject_of(recorded.event)
     reversal = event if isinstance(event, EventReversed) else None
@@ -190,6 +197,8 @@ def _log_event(recorded: Recorded, trace: Trace | None, timeline: Timeline) -> L
         underlying=getattr(subject, "underlying", listing.underlying if listing else None),
         size=listing.size if listing else None,
         leg=getattr(subject, "leg", None),
+        trade_kind=subject.kind if isinstance(subject, TradeRecorded) else None,
+        reversed_by=reversed_by,
     )
 
 
@@ -218,6 +227,7 @@ def sources(query: Query, sha256: str | None) -> Report[Source]:
             seq=seq,
             recorded_at=recorded_at,
             actor=actor,
+        active_only=active_only,
             name=event.name,
             sha256=event.sha256,
             kind=event.kind,

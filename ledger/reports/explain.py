@@ -104,9 +104,12 @@ class Movement(Row, frozen=True):
     source: str | None
     row: int | None
     size: Decimal | None
+    trade_kind: str | None
+    reversed_by: int | None
 
 
 _AS_IN_THE_LOG = set(Movement.__struct_fields__) & set(LogEvent.__struct_fields__)
+_OF_AN_EVENT = _AS_IN_THE_LOG - {"effective_date", "type", "account", *Series.__struct_fields__, "quantity", "size"}
 
 
 def explain(query: Query, with_reversed: bool) -> Report[Movement]:
@@ -180,7 +183,7 @@ def _movement(line: LogEvent, total: int, working: str | None, explains: Series)
 
 def unrecorded(like: Movement, type: str, day: dt.date, quantity: int, total: int, working: str) -> Movement:
     """A row of the same position that is not an event in the log, and is there so that the rows add up."""
-    blank = dict.fromkeys(("seq", "price", "ref", "notice", "reverses", "recorded_at", "actor", "source", "row"))
+    blank = dict.fromkeys(_OF_AN_EVENT)
     return replace(like, **blank, type=type, effective_date=day, quantity=quantity, total=total, working=working)
 
 

@@ -11,7 +11,7 @@ from sqlalchemy import Column, CompoundSelect, Table, and_, false, func, or_, se
 from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.calendar import END
 from ledger.model.derived import DerivedEvent
-from ledger.model.events import TYPE_NAMES, Recorded, SourceRecorded
+from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, SourceRecorded
 from ledger.model.tracing import row_of
 from ledger.store import schema
 from ledger.store.queries.movements import DateRange
@@ -37,6 +37,7 @@ class EventFilter:
     before: int | None = None
     ref: str | None = None
     actor: str | None = None
+    active_only: bool = False  # leaves out what was reversed, and the reversals
 
 
 _FEW_ACCOUNTS = 10
@@ -79,6 +80,8 @@ def search(view: LedgerView, wanted: EventFilter, limit: int | None, newest_firs
         query = query.where(seq < wanted.before)
     if wanted.actor:
         query = query.where(events.c.actor == wanted.actor)
+    if wanted.active_only:
+        query = query.where(view.is_active(events), events.c.type != TYPE_NAMES[EventReversed])
     if wanted.as_of:
         query = query.where(events.c.effective_date <= wanted.as_of)
     return view.recorded(query.order_by(seq.desc() if newest_first else seq).limit(limit))
@@ -131,6 +134,12 @@ def _about_accounts(
         return condition
 
     return [(column.table, theirs(column)) for column in _ACCOUNT_COLUMNS]
+
+
+def reversals_of(view: LedgerView, seqs: Collection[int]) -> dict[int, int]:
+    """The event that reversed each of these, for those that had been reversed."""
+    query = select(reversals.c.reverses, reversals.c.seq).where(view.one_of(reversals.c.reverses, seqs))
+    return {reverses: seq for reverses, seq in view.connection.execute(query) if seq <= view.known_at}
 
 
 class Trace(NamedTuple):
