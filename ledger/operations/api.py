@@ -276,11 +276,13 @@ class Ledger:
         newest_first: bool = False,
         ref: str | None = None,
         actor: str | None = None,
+        active_only: bool = False,
         **where: Unpack[Filters],
     ) -> "Report[LogEvent]":
         """The log between two event numbers. Without `as_of`, events that take effect in the future are included."""
         page = {"after": after, "before": before, "limit": limit, "newest_first": newest_first}
-        return perform(self, queries.Events(type=type, notice=notice, ref=ref, actor=actor, **page, **where))
+        subject = {"type": type, "notice": notice, "ref": ref, "actor": actor, "active_only": active_only}
+        return perform(self, queries.Events(**subject, **page, **where))
 
     def follow(
         self,

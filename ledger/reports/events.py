@@ -75,7 +75,7 @@ class Subject(NamedTuple):
     notice: str | None
     ref: str | None
     actor: str | None
-    active_only: bool = False
+    active_only: bool
 
 
 class Write(NamedTuple):

@@ -273,7 +273,7 @@ class Reconcile(BookFilters, Read["Report[Break]"]):
 
 
 class Balances(BookFilters, Read["Report[Balance]"]):
-    """Positions that were set from a statement, and how much of each no trade explains."""
+    """Positions that were imported as they stood on a date, and how much of each no trade explains."""
 
     NAME = "balances"
     TASK = Task.CHECK
@@ -344,6 +344,7 @@ class Events(BookFilters, Read["Report[LogEvent]"]):
     notice: Annotated[str | None, Takes(CODE, "Only this notice's events.")] = None
     ref: Annotated[str | None, Takes(CODE, "Only this trade's events.")] = None
     actor: Annotated[str | None, Takes(TEXT, "Only what this person recorded.")] = None
+    active_only: Annotated[bool, Takes(FLAG, "Leave out what was reversed, and the reversals.")] = False
     after: Annotated[int, Takes(SEQ, "Only events after this one.")] = 0
     before: Annotated[int | None, Takes(SEQ, "Only events before this one.")] = None
     limit: Annotated[int | None, Takes(COUNT, "At most this many events.")] = None
@@ -355,7 +356,7 @@ class Events(BookFilters, Read["Report[LogEvent]"]):
     def run(self, query: "Query") -> "Report[LogEvent]":
         from ledger.reports import events
 
-        subject = events.Subject(self.type, self.notice, self.ref, self.actor)
+        subject = events.Subject(self.type, self.notice, self.ref, self.actor, self.active_only)
         page = events.Page(self.after, self.before, self.limit, self.newest_first)
         return events.events(query, self.as_of is not None, subject, page)
 
