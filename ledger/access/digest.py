@@ -13,7 +13,7 @@ from ledger.model.events import Event, EventReversed, ProcessingAdvanced, Source
 from ledger.model.facts import Fact
 from ledger.store.queries.access import Stored
 
-_ADDED_SINCE_1_1 = "future_expiry", "auto_exercise"
+_ADDED_SINCE_1_1 = "future_expiry", "auto_exercise", "size_decimals"
 
 
 def is_asked_for(event: Event) -> bool:

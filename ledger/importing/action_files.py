@@ -41,7 +41,7 @@ FILL_IN = "FILL IN"  # A draft has this in place of what its notice did not sett
 MOST_STEPS = 20
 LONGEST_TEXT = 500
 MOST_DECIMALS = 18
-MOST_STRIKE_DECIMALS = 8
+MOST_TERM_DECIMALS = 8  # of a strike or a size
 
 _CENTS = re.compile(r"([0-9][0-9 .,]*?) ?(?:cents?|cps|c|zac)", re.IGNORECASE)
 _QUOTIENT = re.compile(r"(.+?)(?:/|[ -]for[ -](?:every |each )?)(.+)", re.IGNORECASE)
@@ -109,6 +109,8 @@ def _action_of(document: dict[str, object], name: str) -> Action:
     rulebook = top.get("rulebook", "jse")
     if top.get("tick") == RULEBOOKS[rulebook].TICK:
         top.pop("tick", None)  # Spelling out the default must not make it a different action.
+    if top.get("size_decimals") == RULEBOOKS[rulebook].SIZE_DECIMALS:
+        del top["size_decimals"]
     steps = [
         _step_of(table, rulebook, f"{name}, step {number}", faults)
         for number, table in enumerate(top.pop("step", ()), 1)
@@ -265,17 +267,17 @@ def _read_ratio(value: object) -> Fraction:
     return after / before
 
 
-def _read_strike_decimals(value: object) -> int:
+def _read_decimals(value: object) -> int:
     number = read_number(value)
-    if number not in range(MOST_STRIKE_DECIMALS + 1):
-        raise out_of_range(number, f"a whole number from 0 to {MOST_STRIKE_DECIMALS}")
+    if number not in range(MOST_TERM_DECIMALS + 1):
+        raise out_of_range(number, f"a whole number from 0 to {MOST_TERM_DECIMALS}")
     return int(number)
 
 
 def _read_tick(value: object) -> Decimal:
     tick = money(_read_money(value))
-    if tick <= 0 or decimals_of(tick) > MOST_STRIKE_DECIMALS:
-        raise out_of_range(tick, f"a number above zero, with at most {MOST_STRIKE_DECIMALS} decimals")
+    if tick <= 0 or decimals_of(tick) > MOST_TERM_DECIMALS:
+        raise out_of_range(tick, f"a number above zero, with at most {MOST_TERM_DECIMALS} decimals")
     return tick
 
 
@@ -314,7 +316,8 @@ _TOP_LEVEL: dict[str, _Reader] = {
     "override": _read_words,
     "rounding": partial(_read_choice, get_args(Rounding)),
     "rulebook": partial(_read_choice, RULEBOOKS),
-    "strike_decimals": _read_strike_decimals,
+    "strike_decimals": _read_decimals,
+    "size_decimals": _read_decimals,
     "tick": _read_tick,
     "new_codes": _read_new_codes,
     "step": _read_step_tables,

@@ -39,6 +39,7 @@ class Action(msgspec.Struct, frozen=True):
     new_codes: dict[str, str] = {}
     after: str | None = None  # a notice of the same ex-date, from whose results this one starts
     tick: Decimal | None = None  # None where it is the rulebook's own
+    size_decimals: int | None = None  # likewise
 
     @property
     def into(self) -> str | None:

@@ -42,6 +42,7 @@ class Adjustment:
         self._new_codes = {effect.new_code for effect in plan.effects if effect.new_code}
         self._in_place = any(effect.in_place for effect in plan.effects)
         self._expiry_change = next((effect.expiry_change for effect in plan.effects if effect.expiry_change), None)
+        self._is_resizing = any(effect.new_size for effect in plan.effects)
         self._nominees = self._find_nominees()
         self._listings: dict[Series, ContractListed] = {}
         self._in_old: list[DerivedEvent] = []  # movements in the old series, which come first: all move at once
@@ -108,6 +109,8 @@ class Adjustment:
             series = self._list(old, new, self._new_code(old), None, temporary=True)
         elif self._expiry_change:
             series = self._move_expiry(old, new, self._expiry_change)
+        elif self._is_resizing and old.series.contract in self._action.new_codes:
+            series = self._list(old, new, self._new_code(old), None, old.temporary)
         elif self._in_place:
             series = self._list_in_place(old, new)
         else:

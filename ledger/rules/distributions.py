@@ -145,7 +145,8 @@ class RightsIssue(Rule):
         sheet.price = top
         strike_factor = 1 / csm if self.strike_method == "csm" else None
         resizing = self._resizing(sheet, csm)
-        return Effect(size_factor=csm, strike_factor=strike_factor, resizing=resizing, new_code="temporary")
+        resized = Effect(size_factor=csm, size_decimals=sheet.size_decimals(), resizing=resizing)
+        return replace(resized, strike_factor=strike_factor, new_code="temporary")
 
     def _worthless(self, sheet: Sheet, irv: Fraction) -> Effect:
         """A notice that publishes a larger contract did not find the rights worthless: our price may be in cents."""
@@ -173,7 +174,8 @@ class RightsIssue(Rule):
     def _resizing(self, sheet: Sheet, csm: Fraction) -> Resizing:
         old = Fraction(sheet.published.get("old_size", STANDARD_SIZE))
         numbers = f"round({show(old)} x {show(csm)})"
-        new = sheet.work("new size", "round(old size x CSM)", numbers, Fraction(rounded(old * csm, 0)), "new_size")
+        exact = Fraction(rounded(old * csm, sheet.size_decimals()))
+        new = sheet.work("new size", "round(old size x CSM)", numbers, exact, "new_size")
         if not new:
             raise Unworkable(
                 Message(

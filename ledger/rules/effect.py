@@ -72,6 +72,7 @@ class Effect:
     size_decimals: int = 0
     strike_factor: Fraction | None = ONE  # None keeps strike x size, whatever the size is rounded to
     resizing: Resizing | None = None
+    new_size: Fraction | None = None  # every series gets this size, and its positions scale by old size / new size
     # "temporary": a new code beside the old one. "successor": a new code on another underlying.
     new_code: Literal["temporary", "successor"] | None = None
     cash_price: Fraction | None = None  # every position is closed at this price
@@ -89,7 +90,9 @@ class Effect:
         """A series' size and strike after this step."""
         old_size = new_size = Fraction(size)
         strike_factor = self.strike_factor
-        if self.resizing and self.resizing.old_size == old_size:
+        if self.new_size:
+            new_size = self.new_size
+        elif self.resizing and self.resizing.old_size == old_size:
             _, new_size, strike_factor = self.resizing
         elif self.size_factor != 1:
             new_size = Fraction(rounded(old_size * self.size_factor, self.size_decimals))
@@ -211,7 +214,8 @@ class Adjusted:
 
     def through(self, step: int, effect: Effect, action: Action, member_of: Callable[[str], str]) -> "Adjusted":
         size, strike = effect.terms_after(self.size, self.strike, action.strike_decimals)
-        return replace(self.scaled(step, effect.position_factor, action, member_of), size=size, strike=strike)
+        factor = Fraction(self.size) / effect.new_size if effect.new_size else effect.position_factor
+        return replace(self.scaled(step, factor, action, member_of), size=size, strike=strike)
 
     def working(self, account: str) -> str:
         return "; ".join(stage.workings[account] for stage in self.stages) or "one for one"

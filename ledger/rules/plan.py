@@ -15,6 +15,7 @@ from ledger.rules.effect import Effect, NeedsSpot, Unworkable
 from ledger.rules.reorganisations import (
     CapitalisationIssue,
     ChangeOfExpiry,
+    ChangeOfSize,
     Consolidation,
     Merger,
     NameChange,
@@ -38,6 +39,7 @@ RULES: dict[str, type[Rule]] = {
     "merger": Merger,
     "takeover": Takeover,
     "expiry_change": ChangeOfExpiry,
+    "size_change": ChangeOfSize,
 }
 
 
@@ -49,7 +51,7 @@ class Plan(NamedTuple):
 
 def published_keys(step_type: str, rulebook: str) -> tuple[str, ...]:
     rule = RULES[step_type]
-    return rule.PUBLISHED if rule is ChangeOfExpiry else RULEBOOKS[rulebook].published_keys(rule)
+    return rule.PUBLISHED if rule.IS_EXCHANGE_CHANGE else RULEBOOKS[rulebook].published_keys(rule)
 
 
 def calendar_of(action: Action) -> Calendar:
@@ -72,7 +74,7 @@ def cash_price(action: Action) -> Decimal | None:
 
 
 def may_end_series(action: Action) -> bool:
-    return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action) or change_of_expiry(action) is not None
+    return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action) or _is_exchange_change(action)
 
 
 def changes_in_place(action: Action, series: Series) -> bool:
@@ -99,8 +101,7 @@ def plan(action: Action, close: Decimal | Fraction | None = None) -> Plan:
         )
     RULEBOOKS[action.rulebook].check_action(action)
     steps = _steps(sheet)
-    # No price or size is adjusted when an expiry moves, so every market does it in the one way.
-    rulebook = Jse() if change_of_expiry(action) else RULEBOOKS[action.rulebook]
+    rulebook = Jse() if _is_exchange_change(action) else RULEBOOKS[action.rulebook]
     effects = rulebook.effects(sheet, steps)
     return Plan(effects, sheet.price, sheet.calculation())
 
@@ -116,6 +117,10 @@ def change_of_expiry(action: Action) -> ChangeOfExpiry | None:
     return ChangeOfExpiry.of(step.terms) if RULES[step.type] is ChangeOfExpiry else None
 
 
+def _is_exchange_change(action: Action) -> bool:
+    return RULES[action.steps[0].type].IS_EXCHANGE_CHANGE
+
+
 def _steps(sheet: Sheet) -> list[NumberedStep]:
     """The steps as rules, with every check that needs no price done first."""
     action, steps = sheet.action, []
@@ -123,7 +128,7 @@ def _steps(sheet: Sheet) -> list[NumberedStep]:
         name = f"{number} ({step.type})"
         with sheet.working_on(name, step):
             rule = RULES[step.type].of(step.terms)
-            if not isinstance(rule, ChangeOfExpiry):
+            if not rule.IS_EXCHANGE_CHANGE:
                 RULEBOOKS[action.rulebook].check_step(step, rule)
             elif len(action.steps) > 1:
                 raise Unworkable(

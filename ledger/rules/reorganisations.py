@@ -1,4 +1,4 @@
-"""Steps that hand nothing out. They change the number of shares, the company that they are in, or an expiry."""
+"""Steps that hand nothing out. They change the number of shares, their company, an expiry or a contract's size."""
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -131,6 +131,7 @@ class ChangeOfExpiry(Rule):
     new_expiry: Day
 
     PUBLISHED = ()
+    IS_EXCHANGE_CHANGE = True
 
     def check(self) -> None:
         if self.old_expiry == self.new_expiry:
@@ -154,3 +155,18 @@ class ChangeOfExpiry(Rule):
             )
         sheet.write("expiry", "moves, one for one", f"{self.old_expiry} to {self.new_expiry}")
         return Effect(in_place=True, expiry_change=ExpiryChange(self.old_expiry, self.new_expiry))
+
+
+@dataclass(frozen=True)
+class ChangeOfSize(Rule):
+    """The exchange changes the number of shares in a contract. Positions make up for it, and strikes stay."""
+
+    new_size: Number
+
+    PUBLISHED = ()
+    IS_EXCHANGE_CHANGE = True
+
+    def effect(self, sheet: Sheet) -> Effect:
+        sheet.write("new size", "new_size", show(self.new_size))
+        sheet.write("position factor", "old size / new size", f"old size / {show(self.new_size)}")
+        return Effect(in_place=True, new_size=self.new_size)

@@ -33,6 +33,7 @@ class Rule:
     PUBLISHED: ClassVar[tuple[str, ...]] = ("factor",)  # the results that a notice may print
     MAY_BE_ZERO: ClassVar[tuple[str, ...]] = ()  # every other number must be above zero
     ENDS_UNDERLYING: ClassVar[bool] = False  # every series on it is terminated
+    IS_EXCHANGE_CHANGE: ClassVar[bool] = False  # the share is unchanged, so every rulebook has it, as the only step
 
     def check(self) -> None:
         """Refuses terms that make no sense at any price."""

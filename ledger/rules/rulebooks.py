@@ -1,6 +1,7 @@
 """Each market's way of adjusting contracts: its calendar, its steps and its rounding."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from math import prod
@@ -25,6 +26,7 @@ class NumberedStep(NamedTuple):
 class Rulebook:
     CALENDAR: ClassVar[Calendar]
     TICK: ClassVar[Decimal | None] = None  # what strikes round to, unless the action says. None: to strike_decimals
+    SIZE_DECIMALS: ClassVar[int] = 0  # of a new size, unless the action says
     IN_PLACE: ClassVar[bool] = False  # every series is adjusted under its own code, held or not
 
     def check_action(self, action: Action) -> None:
@@ -61,7 +63,7 @@ class Jse(Rulebook):
                     )
                 effects.append(rule.effect(sheet))
         spins_off = any(effect.spin_off for effect in effects)
-        changes_code = any(effect.new_code for effect in effects)
+        changes_code = any(effect.new_code or effect.new_size for effect in effects)
         if spins_off and changes_code:
             raise Unworkable(
                 Message(
@@ -78,6 +80,7 @@ class RatioMethod(Rulebook):
     """All steps make one factor R, which changes the size and the strike but not the position."""
 
     CALENDAR = JSE
+    SIZE_DECIMALS = 4
 
     def check_step(self, step: Step, rule: Rule) -> None:
         if type(rule).price_factor is Rule.price_factor:
@@ -98,7 +101,8 @@ class RatioMethod(Rulebook):
             raise Unworkable(Message("ratio_rounds_to_zero", "The factor R rounds to zero. Check the ratio."))
         if r == 1:
             return ()
-        return (Effect(size_factor=1 / r, size_decimals=4, strike_factor=r, new_code="temporary"),)
+        decimals = sheet.size_decimals(self.SIZE_DECIMALS)
+        return (Effect(size_factor=1 / r, size_decimals=decimals, strike_factor=r, new_code="temporary"),)
 
 
 class Nse(Rulebook):
@@ -148,7 +152,8 @@ class Nse(Rulebook):
             return ()
         tick = Fraction(sheet.action.tick or self.TICK)
         _write_terms(sheet, r, dividend, tick)
-        return (Effect(size_factor=1 / r, strike_factor=r, tick=tick, in_place=True, carried_down_by=dividend or None),)
+        resized = Effect(size_factor=1 / r, size_decimals=sheet.size_decimals(), strike_factor=r, tick=tick)
+        return (replace(resized, in_place=True, carried_down_by=dividend or None),)
 
 
 def _paid(sheet: Sheet, dividend: SpecialDividend) -> Fraction:
@@ -178,7 +183,8 @@ def _write_terms(sheet: Sheet, r: Fraction, dividend: Fraction, tick: Fraction) 
         sheet.write("futures", "carried forward at settlement - dividend", f"settlement - {show(dividend)}")
     if r != 1:
         sheet.write("R", "the price factors' product", show_factor(r))
-        sheet.write("new size", "size / R, to the nearest share", f"size / {show(r)}")
+        rounding = f"{sheet.size_decimals()} decimals" if sheet.size_decimals() else "the nearest share"
+        sheet.write("new size", f"size / R, to {rounding}", f"size / {show(r)}")
         if dividend:
             formula, numbers = f"({formula})", f"({numbers})"
         formula, numbers = f"{formula} x R", f"{numbers} x {show(r)}"

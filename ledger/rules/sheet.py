@@ -46,6 +46,9 @@ class Sheet:
             raise NeedsSpot
         return self.price
 
+    def size_decimals(self, default: int = 0) -> int:
+        return default if self.action.size_decimals is None else self.action.size_decimals
+
     @contextmanager
     def working_on(self, name: str, step: Step) -> Iterator[None]:
         """What is written on the sheet meanwhile, and any refusal, belongs to this step."""
@@ -130,5 +133,5 @@ class Sheet:
     def _terms_hash(self) -> str:
         """With the spot, these terms settle every figure in the lines. So a correction shows, and a rewording not."""
         action = self.action
-        terms = action.steps, action.rulebook, action.tick, bool(action.new_codes)
+        terms = action.steps, action.rulebook, action.tick, action.size_decimals, bool(action.new_codes)
         return hashlib.sha256(msgspec.json.encode(terms, order="deterministic")).hexdigest()[:16]
