@@ -9,7 +9,7 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import expiry, live_feed
+from benchmarks import expiry, live_feed, roll_forward
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -214,6 +214,7 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "import": importing,
     "verify": verifying,
     "book": book,
+    "roll-forward": roll_forward.one_day,
     "account": account,
     "console": console,
     "start-up": start_up,

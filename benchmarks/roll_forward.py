@@ -15,7 +15,9 @@ def one_day(trial: Trial) -> Iterator[Result]:
         with Ledger(built.db) as ledger:
             ours, book = partial(ledger.roll_forward, as_of=PAST_DAY), partial(ledger.positions, as_of=PAST_DAY)
             rows = ours().rows
-            agree("the closing positions", [row.closing for row in rows if row.closing], [row.quantity for row in book()])
+            agree(
+                "the closing positions", [row.closing for row in rows if row.closing], [row.quantity for row in book()]
+            )
             seconds, books_seconds = medians(ours, book, runs=5)
         work = f"One day's roll-forward: {len(rows):,} rows, {built.events:,} events{label}"
         yield growth(work, seconds, "`positions`", books_seconds, at_most=3)

@@ -17,12 +17,10 @@ from ledger.model.errors import Forbidden
 from ledger.model.messages import Message
 from ledger.reports.actions import Worksheet, narrowed, worksheet
 from ledger.reports.checks import CheckRow
-from ledger.reports.explain import Movement, unrecorded
+from ledger.reports.explain import ACCOUNT_MOVED, Movement, unrecorded
 from ledger.reports.margin_totals import on_ex_date
 from ledger.reports.query import Query
 from ledger.reports.report import R, Report, series_of
-
-_MOVED = "account_moved"
 
 
 @dataclass(frozen=True)
@@ -120,11 +118,13 @@ def _arrivals(movements: list[Movement], own: Ownership, until: dt.date) -> Iter
     for first, _ in own.spans.get(movements[0].account, ()):
         before = [row for row in movements if row.effective_date < first]
         if first <= until and before and (held := before[-1].total):
-            yield unrecorded(before[-1], _MOVED, first, held, held, "the account arrives from another member")
+            yield unrecorded(before[-1], ACCOUNT_MOVED, first, held, held, "the account arrives from another member")
 
 
 def _departures(movements: list[Movement], own: Ownership, as_of: dt.date) -> Iterator[Movement]:
     for _, last in own.spans.get(movements[0].account, ()):
         by_then = [row for row in movements if row.effective_date <= last]
         if last < as_of and by_then and (held := by_then[-1].total):
-            yield unrecorded(by_then[-1], _MOVED, last, -held, 0, "after this close the account is another member's")
+            yield unrecorded(
+                by_then[-1], ACCOUNT_MOVED, last, -held, 0, "after this close the account is another member's"
+            )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from ledger.cli.printing import caption, table
 from ledger.cli.wording import INDENT, laid_out
 from ledger.model.chain import Checkpoint
+from ledger.model.labels import event_label
 from ledger.reports.actions import Worksheet, new_series_of
 from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
@@ -121,7 +122,7 @@ def _line(row: Movement, has_moved: bool, was_resized: bool) -> dict[str, object
         "date": row.effective_date,
         "account": row.account if has_moved else None,
         "series": series_of(row) if has_moved else None,
-        "what": row.type.removeprefix("position_").removesuffix("_recorded").replace("_", " "),
+        "what": event_label(row.type, row.trade_kind).lower(),
         "ref": row.ref or row.notice,
         "change": row.quantity,
         "total": row.total,

@@ -18,6 +18,7 @@ from ledger.operations.declaration import Operation, incompatible
 from ledger.operations.declared import imports, notice_files, queries, users, whole_log, writes
 from ledger.operations.declared.expiry import Deliveries, ExpiringPosition, Expiry
 from ledger.operations.declared.members import Member, Members
+from ledger.operations.declared.roll_forward import RollForward
 from ledger.reports.events import follow
 from ledger.reports.proposals import user_row
 from ledger.store.database import Database
@@ -314,6 +315,17 @@ class Ledger:
     def changes(self, since: Moment, **where: Unpack[Filters]) -> "Report[Change]":
         """Positions at `as_of` as they were known at `since`, against as they are known at `known_at`."""
         return perform(self, queries.Changes(since=since, **where))
+
+    def roll_forward(
+        self,
+        *,
+        from_date: DateLike | None = None,
+        since: Moment | None = None,
+        figure: str | None = None,
+        **where: Unpack[Filters],
+    ) -> "Report[Any]":
+        """Each position from the close of `from_date` to that of `as_of`. With `figure`, one column's movements."""
+        return perform(self, RollForward(from_date=from_date, since=since, figure=figure, **where))
 
     def margin(
         self,

@@ -108,6 +108,7 @@ class Movement(Row, frozen=True):
     reversed_by: int | None
 
 
+ACCOUNT_MOVED = "account_moved"  # the type of a row that shows an account arrive from another member, or leave
 _AS_IN_THE_LOG = set(Movement.__struct_fields__) & set(LogEvent.__struct_fields__)
 _OF_AN_EVENT = _AS_IN_THE_LOG - {"effective_date", "type", "account", *Series.__struct_fields__, "quantity", "size"}
 
@@ -169,14 +170,14 @@ def _rows(view: LedgerView, series: Series, trail: list[Move], as_of: dt.date) -
     for move, line in zip(trail, lines, strict=True):
         position = move.event.account, move.event.series
         totals[position] += line.quantity or 0
-        rows.append(_movement(line, totals[position], _working(move.recorded.event), series))
+        rows.append(as_movement(line, totals[position], working_of(move.recorded.event), series))
     last = rows[-1]
     if series.expiry < as_of and last.total:
         rows.append(unrecorded(last, "position_expired", series.expiry + DAY, -last.total, 0, "not yet processed"))
     return rows
 
 
-def _movement(line: LogEvent, total: int, working: str | None, explains: Series) -> Movement:
+def as_movement(line: LogEvent, total: int, working: str | None, explains: Series) -> Movement:
     shared = {name: getattr(line, name) for name in _AS_IN_THE_LOG}
     return Movement(**shared, total=total, working=working, explains=str(explains))
 
@@ -198,11 +199,11 @@ def _resizings(view: LedgerView, series: Series, own: list[Move], as_of: dt.date
         held = sum(move.event.quantity for move in own if move.is_active and move.event.date < new.date)
         if held and new.notice and new.size != old.size and new.date <= as_of:
             (line,) = log_events(view, [view.event(seq)])
-            row = _movement(line, held, f"size {old.size} becomes {new.size}", series)
+            row = as_movement(line, held, f"size {old.size} becomes {new.size}", series)
             yield replace(row, account=own[0].event.account, quantity=0)
 
 
-def _working(event: Event) -> str | None:
+def working_of(event: Event) -> str | None:
     if isinstance(event, TradeRecorded):
         kind = None if event.kind == "trade" else event.kind
         leg = event.leg and f"leg {event.leg}"

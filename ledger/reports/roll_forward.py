@@ -209,7 +209,9 @@ def _events(query: Query, start: dt.date, since: int | dt.datetime | None, figur
     for each in found:
         moved = subject_of(each.event)
         # A movement that restates the opening is on the row of whoever had the account at the opening.
-        if isinstance(moved, Moved) and all(query.covers(moved.account, day) for day in (moved.date, max(moved.date, start))):
+        if isinstance(moved, Moved) and all(
+            query.covers(moved.account, day) for day in (moved.date, max(moved.date, start))
+        ):
             yield each
 
 

@@ -92,7 +92,8 @@ def result_types(declaration: type) -> tuple[Any, ...]:
     for module in pkgutil.iter_modules(reports.__path__):
         import_module(f"{reports.__name__}.{module.name}")
     # A declaration imports the type of its result only for the type checker, so its name is looked up here.
-    named: list[type] = [*Row.__subclasses__(), Query, Report, Worksheet, ProposalSheet, Status, Verification, Draft]
+    rows = [each for row in Row.__subclasses__() for each in (row, *row.__subclasses__())]
+    named: list[type] = [*rows, Query, Report, Worksheet, ProposalSheet, Status, Verification, Draft]
     names = {each.__name__: each for each in named} | {"Caller": object, "Statement": Statement}
     function = getattr(declaration, "run" if hasattr(declaration, "run") else "perform")
     returned = get_type_hints(function, localns=names)["return"]

@@ -87,7 +87,7 @@ def test_a_position_is_held_on_its_expiry_date_and_expires_after_it(desk, proces
     assert rolled(desk, "2020-06-19", "2020-06-22") == {}
     (line,) = desk.ledger.roll_forward(from_date=EXPIRY, as_of="2020-06-22", figure="expired", **calls)
     assert (line.quantity, line.seq is not None) == (-35, processed)
-    assert " abandoned " in desk.run(f"explain A1 ABCQ --right call --as-of {EXPIRY}").stdout
+    assert " abandonment " in desk.run(f"explain A1 ABCQ --right call --as-of {EXPIRY}").stdout
 
 
 def test_a_late_trade_restates_the_opening_and_what_followed_from_it(desk):
