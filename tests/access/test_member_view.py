@@ -36,6 +36,7 @@ def everything(ledger, **clocks):
         "balances",
         "expiry",
         "deliveries",
+        "roll_forward",
         "members",
     ):
         yield getattr(ledger, name)(**clocks)
@@ -134,6 +135,7 @@ def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
         "close",
         "expiry",
         "deliveries",
+        "roll_forward",
         "members",
     }
     for_the_owner = {"restore", "recover_user"}
