@@ -227,7 +227,6 @@ def sources(query: Query, sha256: str | None) -> Report[Source]:
             seq=seq,
             recorded_at=recorded_at,
             actor=actor,
-        active_only=active_only,
             name=event.name,
             sha256=event.sha256,
             kind=event.kind,
