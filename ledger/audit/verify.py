@@ -1,7 +1,7 @@
 """Whether anything has been altered: the chain, the guards, the projections, indexes, views and derived events."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -40,7 +40,7 @@ class Verification:
         return not self.problems
 
 
-def verify(view: LedgerView, location: str, checkpoint: Checkpoint | None, progress: Progress) -> Verification:
+def verify(view: LedgerView, location: str, checkpoints: Iterable[Checkpoint], progress: Progress) -> Verification:
     """Workers open the ledger at `location`. Whatever they find wrong is found again here, in this one transaction."""
     connection = view.connection
     head = log.head(connection)
@@ -54,8 +54,7 @@ def verify(view: LedgerView, location: str, checkpoint: Checkpoint | None, progr
         if not problems:  # the processor reads the projections, so they must be sound first
             problems += (each.problem for each in departures(view, workers, progress))
             problems += unapproved_writes(view)
-    if checkpoint and (problem := _checkpoint_problem(view, head, checkpoint)):
-        problems.append(problem)
+    problems += filter(None, (_checkpoint_problem(view, head, each) for each in checkpoints))
     template = "The guard {guard} is missing or altered, so the log is open to change."
     problems += (Message("damaged_schema", template, REBUILD, guard=name) for name in broken_guards(connection))
     if has_every_table:

@@ -203,12 +203,12 @@ def _checks(report: Report[CheckRow]) -> Iterator[str]:
             yield f"{INDENT * 2}Acknowledged by {by}" + (f": {row.reason}" if row.reason else "")
 
 
-def verification(result: "Verification", checkpoint: Checkpoint | None) -> Iterator[str]:
+def verification(result: "Verification", checkpoints: Sequence[Checkpoint]) -> Iterator[str]:
     if not result.ok:
         yield "The ledger FAILS verification."
         yield from map(laid_out, result.problems)
         return
-    held = ", and the log holds the checkpoint given" if checkpoint else ""
+    held = f", and the log holds the {counted(len(checkpoints), 'checkpoint')} given" if checkpoints else ""
     yield f"Verified {result.head.seq:,} events: the chain, guards, tables, views and derived events are sound{held}."
     yield f"Checkpoint {result.head}"
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from decimal import Decimal
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, cast
 
 from ledger.model import calendar
 from ledger.model.calendar import BEGINNING, END, JOHANNESBURG
@@ -110,6 +110,12 @@ def _checkpoint(value: object) -> Checkpoint:
     raise wrong(value, "a whole checkpoint: an event's number, a colon, and its hash of 64 characters")
 
 
+def _checkpoints(value: object) -> tuple[Checkpoint, ...]:
+    """One checkpoint, or a list of them."""
+    is_list = isinstance(value, list | tuple) and not isinstance(value, Checkpoint)
+    return tuple(sorted(set(map(_checkpoint, cast(list[object], value) if is_list else [value]))))
+
+
 def _count(value: object) -> int:
     """The result is Python's own integer, because SQLite would take one of NumPy's for a blob and match nothing."""
     if whole := re.fullmatch(r"([0-9]{1,18})(\.0*)?", _text(value)):
@@ -205,7 +211,7 @@ def refuse_too_far_ahead(name: str, day: dt.date | None, dry_run: bool) -> None:
 AMOUNT = Kind(_amount, "PRICE")
 CHECK_ID = Kind(lambda value: _line(value).lower(), "ID")
 CHECK_KIND = Kind(_kind_of_check, "KIND")
-CHECKPOINT = Kind(_checkpoint, "SEQ:HASH")
+CHECKPOINTS = Kind(_checkpoints, "SEQ:HASH", is_list=True)
 CODE = Kind(lambda value: code(_line(value)), "CODE")
 COUNT = Kind(_count, "N", "number")
 DATE = Kind(_date, "DATE")

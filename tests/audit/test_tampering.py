@@ -235,6 +235,16 @@ def test_only_a_checkpoint_shows_a_rewritten_log(unguarded, db):
     assert unguarded.verify(checkpoint).problems[0].code == "log_rewritten"
 
 
+def test_each_of_several_checkpoints_must_be_held(desk):
+    first, second = desk.ledger.status().head, desk.holds(A1=1).ledger.status().head
+    rewritten, beyond = f"{first.seq}:{second.hash}", f"{second.seq + 1}:{second.hash}"
+    desk.run(f"verify --checkpoint {first} --checkpoint {second}")
+    printed = desk.run(f"verify --checkpoint {rewritten} --checkpoint {second} --checkpoint {beyond}", exits=1)
+    assert [each.code for each in printed.messages] == ["log_rewritten", "log_cut_short"]
+    assert desk.ledger.verify([first, str(second)]).ok
+    assert not desk.ledger.verify([first, beyond]).ok
+
+
 def test_a_forged_derived_event_differs_from_the_rules(unguarded, db):
     seq = unguarded.events(type="position_created_at_zero", contract="NXTG").rows[0].seq
     sql(db, f"""UPDATE events SET payload = replace(payload, '"quantity":386', '"quantity":387') WHERE seq = {seq}""")

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from ledger.access import users
 from ledger.model.chain import Checkpoint
 from ledger.model.roster import Roster, User
-from ledger.operations.arguments import CHECKPOINT, PATH
+from ledger.operations.arguments import CHECKPOINTS, PATH
 from ledger.operations.declaration import Change, Operation, Takes, Task
 
 if TYPE_CHECKING:
@@ -53,8 +53,9 @@ class Verify(Operation["Verification"]):
     FINDING = "something was altered"
 
     checkpoint: Annotated[
-        Checkpoint | None, Takes(CHECKPOINT, "A checkpoint that you kept elsewhere, which the log must still hold.")
-    ] = None
+        tuple[Checkpoint, ...],
+        Takes(CHECKPOINTS, "A checkpoint kept elsewhere, which the log must still hold. You may give several."),
+    ] = ()
 
     def perform(self, caller: "Caller") -> "Verification":
         from ledger.audit.verify import verify
