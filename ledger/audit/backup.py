@@ -45,9 +45,9 @@ class _Ending(msgspec.Struct, forbid_unknown_fields=True):
 def export(view: LedgerView, file: IO[bytes], progress: Progress) -> Checkpoint:
     """A backup that could not be restored is worse than none, so the chain is checked on the way out."""
     replay, encoder = Replay(), msgspec.json.Encoder()
-    total = log.head(view.connection).seq
+    total = log.head(view.connection, view.known_at).seq
     try:
-        for entries in log.read(view.connection):
+        for entries in log.read(view.connection, upto=total):
             replay.follow(entries)
             file.write(encoder.encode_lines([_Line(*entry) for entry in entries]))
             file.flush()  # if the callback forks, the child must have nothing buffered to write again

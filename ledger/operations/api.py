@@ -2,7 +2,7 @@
 
 import getpass
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from decimal import Decimal
@@ -16,6 +16,7 @@ from ledger.operations.arguments import FLAG, LOCATION, SECONDS, TEXT, DateLike,
 from ledger.operations.caller import Caller
 from ledger.operations.declaration import Operation, incompatible
 from ledger.operations.declared import imports, notice_files, queries, users, whole_log, writes
+from ledger.operations.declared.audit import Amendments, Evidence, EvidenceFile
 from ledger.operations.declared.expiry import Deliveries, ExpiringPosition, Expiry
 from ledger.operations.declared.members import Member, Members
 from ledger.operations.declared.roll_forward import RollForward
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from ledger.operations.receipt import Receipt
     from ledger.operations.statements import Statement
     from ledger.reports.actions import Notice, Worksheet
+    from ledger.reports.amendments import Amendment
     from ledger.reports.book import (
         Account,
         Balance,
@@ -377,7 +379,20 @@ class Ledger:
 
     # The whole log
 
-    def verify(self, checkpoint: Checkpoint | str | None = None) -> "Verification":
+    def amendments(
+        self, *, from_date: DateLike | None = None, since: Moment | None = None, **where: Unpack[Filters]
+    ) -> "Report[Amendment]":
+        """The facts that came late or were changed. Without `as_of`, those dated in the future are included."""
+        return perform(self, Amendments(from_date=from_date, since=since, **where))
+
+    def evidence(
+        self, folder: PathLike, *, from_date: DateLike | None = None, **clocks: Unpack[Clocks]
+    ) -> "Report[EvidenceFile]":
+        """Writes a new folder for an auditor, about the period from the close of `from_date` to that of `as_of`."""
+        return perform(self, Evidence(folder=folder, from_date=from_date, **clocks))
+
+    def verify(self, checkpoint: Checkpoint | str | Sequence[Checkpoint | str] | None = None) -> "Verification":
+        """Give one checkpoint that you kept elsewhere, or a list of them."""
         return perform(self, whole_log.Verify(checkpoint=checkpoint))
 
     def export(self, path: PathLike) -> Checkpoint:

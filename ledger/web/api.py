@@ -3,12 +3,14 @@
 import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Annotated, Any, NamedTuple
+from tempfile import TemporaryDirectory, TemporaryFile
+from typing import IO, Annotated, Any, NamedTuple
+from zipfile import ZIP_DEFLATED, ZipFile
 
 from fastapi import APIRouter, Depends, Request, Response
+from fastapi.responses import StreamingResponse
 from starlette.exceptions import HTTPException
 
 from ledger.model.errors import Forbidden, Refused
@@ -17,6 +19,7 @@ from ledger.operations.api import perform
 from ledger.operations.arguments import COUNT, choice, wrong
 from ledger.operations.declaration import Change, Declaration, missing
 from ledger.operations.declared import OPERATIONS, queries, users
+from ledger.operations.declared.audit import Evidence
 from ledger.reports import formats
 from ledger.reports.report import Report
 from ledger.web.guard import principal_of
@@ -26,6 +29,7 @@ from ledger.web.results import heading_of, message_as_json, method_of, row_types
 
 ROWS = 1000
 MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+ZIP = "application/zip"
 
 
 class Paging(NamedTuple):
@@ -152,7 +156,33 @@ def _statement(request: Request) -> Response:
         return _attachment(path.read_bytes(), name, "xlsx")
 
 
-_WRITTEN_OUT: dict[Declaration, Callable[..., Response]] = {queries.Events: _events, queries.Statements: _statement}
+def _evidence(request: Request) -> Response:
+    """The folder as a zip. It may be too large for memory, so it is sent from a file that goes once it is closed."""
+    with TemporaryDirectory() as scratch, ExitStack() as on_failure:
+        folder = Path(scratch, "evidence")
+        report = _perform(request, Evidence, Sent.of_query(request), folder=folder)
+        name = f"evidence-as-of-{report.as_of}-known-at-{report.known_at}"
+        packed = on_failure.enter_context(TemporaryFile())
+        with ZipFile(packed, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+            for each in report:
+                archive.write(folder / each.file, each.file)
+        on_failure.pop_all()
+    headers = {"Content-Disposition": f'attachment; filename="{name}.zip"', "Content-Length": str(packed.tell())}
+    return StreamingResponse(_blocks(packed), headers=headers, media_type=ZIP)
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        while block := file.read(2**20):
+            yield block
+
+
+_WRITTEN_OUT: dict[Declaration, Callable[..., Response]] = {
+    queries.Events: _events,
+    queries.Statements: _statement,
+    Evidence: _evidence,
+}
 
 
 def _json(heading: Mapping[str, object], rows: Iterable[Any] | None = None) -> Response:

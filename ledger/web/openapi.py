@@ -10,9 +10,10 @@ import msgspec
 from ledger.model.messages import Message
 from ledger.operations.declaration import Change, Declaration, Parameter
 from ledger.operations.declared import queries, users
+from ledger.operations.declared.audit import Evidence
 from ledger.reports.actions import Holding, Worksheet
 from ledger.reports.status import Status
-from ledger.web.api import MEDIA_TYPES, ROWS, served
+from ledger.web.api import MEDIA_TYPES, ROWS, ZIP, served
 from ledger.web.links import MOST_ROWS
 from ledger.web.requests import LAYOUT, parameters_of, takes_uploads
 from ledger.web.results import HEADINGS, Keys, method_of, result_types, row_types
@@ -84,7 +85,7 @@ def _operation(declaration: Declaration, components: Schema) -> Schema:
         required.add("member")
     elif declaration is queries.Events:
         schemas["limit"] = _LIMIT
-    elif row_types(declaration):
+    elif row_types(declaration) and declaration is not Evidence:
         schemas |= {"limit": _LIMIT, "offset": _OFFSET, "format": _FORMAT} if is_get else {"format": _FORMAT}
 
     def described(name: str, place: str) -> Schema:
@@ -137,6 +138,8 @@ def _bodies(declaration: Declaration, schemas: Schema, required: set[str]) -> Sc
 def _result(declaration: type, has_formats: bool, components: Schema) -> Schema:
     if declaration is queries.Statements:
         return {MEDIA_TYPES["xlsx"]: {"schema": _FILE}}
+    if declaration is Evidence:
+        return {ZIP: {"schema": _FILE}}
     result = result_types(declaration)[0]
     keys = dict(HEADINGS[get_origin(result) or result])
     has_worksheets = keys.pop("worksheets", None)
