@@ -169,8 +169,10 @@ def _names(fact: Fact) -> set[str]:
 class Deduplicator(Generic[F]):
     """Judges the rows of one chunk of a table. Earlier chunks are in the log by then, so memory stays bounded."""
 
-    def __init__(self, source: Source, kind: type[F], known: Iterable[Version]) -> None:
+    def __init__(self, source: Source, kind: type[F], known: Iterable[Version], reason: str = "") -> None:
+        """`reason` is for a fact that is replaced in a write that is no correction."""
         self._source, self._write, self._correction = source, source.write, source.write.changes.correction
+        self._reason = self._correction or reason
         self.key = attrgetter(*kind.KEY)
         self._known: dict[Hashable, list[Version]] = {}
         self._new: dict[Hashable, tuple[F, int]] = {}  # each with its row
@@ -237,8 +239,7 @@ class Deduplicator(Generic[F]):
         first = self._write.log.head.seq + len(self._replaced) + 1
         seq_of = {key: seq for seq, key in enumerate(self._new, first)} if self._replaced else {}
         reversals: list[Event] = [
-            EventReversed(old.date, seq, old, self._correction or "", seq_of[key])
-            for seq, (old, key) in self._replaced.items()
+            EventReversed(old.date, seq, old, self._reason, seq_of[key]) for seq, (old, key) in self._replaced.items()
         ]
         facts, rows = zip(*self._new.values(), strict=True)
         self._write.append([*reversals, *facts], read_ahead)

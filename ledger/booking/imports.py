@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from ledger.booking import invariants, validation
+from ledger.booking.balances import Balances, book_balances
 from ledger.booking.context import WriteContext
 from ledger.booking.deduplication import MOST_NAMED, Seen, Source
 from ledger.booking.restatement import conclude, enforce, restate
@@ -29,7 +30,7 @@ def book_tables(
     process_to: dt.date | None,
     correction: str | None,
     keep_series: bool,
-    balances_on: dt.date | None,
+    balances: Balances | None,
 ) -> None:
     """Each kind of table has its turn, so the order in which they are given does not matter.
 
@@ -41,7 +42,7 @@ def book_tables(
     for table in tables:
         by_turn[TABLES[table.kind].turn].append(table)
     try:
-        _require_a_date_for_positions(write, tables, balances_on)
+        _require_a_date_for_positions(write, tables, balances)
         for turn in Turn:
             if turn is Turn.NOMINATIONS:
                 _refuse_bad_reference_data(write, [each for each in tables if TABLES[each.kind].turn >= turn])
@@ -49,7 +50,7 @@ def book_tables(
             elif turn is Turn.TRADES and any(each.unit == "shares" for each in tables):
                 restate(write, process_to)  # shares are divided by the size, which the facts so far may have changed
             if turn in by_turn:
-                _book(write, by_turn[turn], seen, balances_on)
+                _book(write, by_turn[turn], seen, balances)
         _warn_if_nothing_is_corrected(write)
         conclude(write, process_to, keep_series)
     except Refused as refused:
@@ -59,14 +60,13 @@ def book_tables(
     _warn_of_prices_without_a_series(write)
 
 
-def _book(write: WriteContext, tables: list[Table], seen: Seen, balances_on: dt.date | None) -> None:
+def _book(write: WriteContext, tables: list[Table], seen: Seen, balances: Balances | None) -> None:
     if trades := [Source(write, table, seen) for table in tables if table.kind == "trades"]:
         book_trades(write, trades)
+    if balances and (statements := [table for table in tables if table.kind == "positions"]):
+        book_balances(write, statements, seen, balances)
     for table in tables:
-        if table.kind == "positions" and balances_on:
-            stored_option = f"--balances-on {balances_on}"  # the log records options in this one form
-            validation.book_balances(Source(write, table, seen, stored_option), balances_on)
-        elif table.kind not in ("trades", "positions"):
+        if table.kind not in ("trades", "positions"):
             _OWN_RULES.get(table.kind, validation.book_plain)(Source(write, table, seen))
 
 
@@ -80,15 +80,16 @@ def _refuse_bad_reference_data(write: WriteContext, later: list[Table]) -> None:
         write.faults.refuse_if_any()
 
 
-def _require_a_date_for_positions(write: WriteContext, tables: Sequence[Table], balances_on: dt.date | None) -> None:
+def _require_a_date_for_positions(write: WriteContext, tables: Sequence[Table], balances: Balances | None) -> None:
     positions = [table for table in tables if table.kind == "positions"]
-    if balances_on and not positions:
+    if balances and not positions:
         template = "There is no table of positions. Give one, or leave this out."
-        write.faults.add("balances_on", Message("incompatible_arguments", template))
-    for table in () if balances_on else positions:
+        write.faults.add("balances_on" if balances.date else "balances", Message("incompatible_arguments", template))
+    for table in () if balances else positions:
         template = "These are positions, which are reconciled, not imported. Trades need a ref, a date and a price."
         remedy = Remedy("To set the ledger's positions to this statement's, give its date", balances_on=...)
-        write.faults.add(table.name, Message("missing_argument", template, remedy))
+        own_dates = Remedy("Or, if each row has its own date, use those", balances=True)
+        write.faults.add(table.name, Message("missing_argument", template, remedy, own_dates))
 
 
 def _skipped_rows_behind(refused: Refused, seen: Seen) -> list[Fault]:

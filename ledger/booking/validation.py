@@ -6,16 +6,16 @@ A plain kind needs no rule but those that it declares, so `book_plain` serves it
 import datetime as dt
 from collections import defaultdict
 from functools import cached_property
+from typing import Any
 
 from msgspec.structs import replace
 
 from ledger.booking.deduplication import Deduplicator, Source
-from ledger.booking.lookups import Dependencies, SeriesFinder, Units
-from ledger.booking.unlisted import first_few
+from ledger.booking.lookups import Dependencies
 from ledger.model.actions import Action
 from ledger.model.calendar import BEGINNING
 from ledger.model.events import is_derived
-from ledger.model.facts import AccountOpened, ActionAnnounced, BalanceRecorded, ContractListed, NominationRecorded
+from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, NominationRecorded
 from ledger.model.messages import Message, Remedy, undo
 from ledger.model.series import Series
 from ledger.model.tables import BadRow, Chunk
@@ -43,6 +43,10 @@ def _book_chunk(source: Source, dependencies: Dependencies, chunk: Chunk) -> Non
     kind = type(facts[0])
     deduplicator = Deduplicator(source, kind, versions_like(source.write.view, kind, facts))
     booked = [(row, fact) for row, fact in chunk if deduplicator.offer(fact, row)]
+    save_if_sound(source, dependencies, deduplicator, booked)
+
+
+def save_if_sound(source: Source, dependencies: Dependencies, deduplicator: Deduplicator[Any], booked: Chunk) -> None:
     lacking = list(dependencies.lacking([fact for _, fact in booked]))
     for index, column, message in lacking:
         source.fault(booked[index][0], column, message)
@@ -233,48 +237,3 @@ def _checked_nomination(
         )
         raise BadRow("date", message)
     return replace(nomination, account=house)
-
-
-def book_balances(source: Source, day: dt.date) -> None:
-    """A statement's positions become balances at the close of `day`."""
-    write = source.write
-    dependencies, finder = Dependencies(write.view), SeriesFinder(write.view)
-    units = Units(source, finder)
-    resized: set[Series] = set()
-    misdated: dict[tuple[dt.date, ...], int] = {}  # the first row to give each other date
-    for chunk in source.chunks():
-        balances = []
-        for number, row in chunk:
-            try:
-                found = finder.find(row.terms, day)
-                quantity = units.contracts(row.quantity, found, day)
-            except BadRow as error:
-                source.fault(number, error.column, error.message)
-                continue
-            balances.append((number, BalanceRecorded(day, row.account, found.series, quantity)))
-            if row.dates and day not in row.dates:
-                misdated.setdefault(row.dates, number)
-            if found.listing and row.size not in (None, found.size) and found.series not in resized:
-                resized.add(found.series)
-                warning = Message(
-                    "statement_differs",
-                    "{place}: the statement's size for {series} is {size}, and the ledger's is {ledger_size}. "
-                    "Is a notice missing, or not yet processed?",
-                    place=source.table.place(number),
-                    series=found.series,
-                    size=row.size,
-                    ledger_size=found.size,
-                )
-                write.warnings.append(warning)
-        _book_chunk(source, dependencies, balances)
-    units.warn_if_they_look_like_shares()
-    if misdated:
-        warning = Message(
-            "statement_differs",
-            "{place}: the statement has rows dated {dates}, but every row counts as a balance on {date}. "
-            "If those are the dates of its positions, undo this import, and import each date's rows on their own.",
-            place=source.table.place(min(misdated.values())),
-            dates=first_few(" or ".join(map(str, each)) for each in misdated),
-            date=day,
-        )
-        write.warnings.append(warning)

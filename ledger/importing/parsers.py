@@ -159,6 +159,10 @@ class CellParsers:
             parse, default = (self._possible_dates, ()) if column == "date" else (self.by_column[column], None)
             self.by_column[column] = _never_refusing(parse, default)
 
+    def require_dates(self) -> None:
+        """For positions that each count on their own date, which must then have one meaning."""
+        self.by_column["date"] = lambda cell: (self._date(cell),)
+
     def read_clean(self, column: str, texts: Sequence[Any]) -> Sequence[Any] | None:
         """A whole column at once, if it is spelled as it is stored. Refs and prices repeat too seldom to cache."""
         if column not in ("price", "ref") and self.by_column[column] is not parse_code:

@@ -43,6 +43,7 @@ class GridTable:
         self._find_origin, self._warn = find_origin, warn
         self._date_columns = columns_of_type(self.kind, dt.date)
         self._number_columns = columns_of_type(self.kind, int, Decimal)
+        self._has_own_dates = False
         self._finished: RowReader | None = None  # of the last pass that reached the end
         self._cancellations: Cancellations | None = None
 
@@ -55,6 +56,19 @@ class GridTable:
         """Whether the file stops, without a line end, in a number that would still be a number if it were cut."""
         last = (len(self.header.headings) - 1,)
         return self._grid.ends_abruptly and last in map(self.columns.positions.get, self._number_columns)
+
+    def require_dates(self) -> None:
+        """Each position will count on its own date. Otherwise its date is only compared with the statement's."""
+        if "date" not in self.columns.positions:
+            message = Message(
+                "missing_column",
+                "No column gives the date of each position.",
+                Remedy("If one does, name it", hints={"columns": {"date": ...}}),
+                Remedy("If they are all of one date, give that instead", balances_on=...),
+            )
+            raise Refused(Fault(self.name, message))
+        self._has_own_dates = True
+        self._date_columns = [*self._date_columns, "date"]
 
     def place(self, row: int, column: str | None = None) -> str:
         return place(self.name, row, column)
@@ -138,7 +152,8 @@ class GridTable:
         positions: dict[object, tuple[int, PositionRow]] = {}
         dates: set[dt.date] = set()  # of the lots that cannot be of one day
         for number, lot in chain.from_iterable(batches):
-            _, position = positions.setdefault((lot.account, lot.terms, lot.size), (number, lot))
+            key = lot.account, lot.terms, lot.size, lot.dates if self._has_own_dates else None
+            _, position = positions.setdefault(key, (number, lot))
             if position is not lot:
                 position.quantity += lot.quantity
                 shared = tuple(day for day in position.dates if day in lot.dates)
@@ -221,6 +236,8 @@ class GridTable:
             every_number=lambda: self._texts(self._number_columns),
             point_is_decimal=self._grid.point_is_decimal,
         )
+        if self._has_own_dates:
+            parsers.require_dates()
         return RowReader(self.columns, parsers)
 
     # The cells below the header

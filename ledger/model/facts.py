@@ -373,16 +373,19 @@ class PortRecorded(Fact, frozen=True, tag="port_recorded"):
         return f"port of {self.from_account} to {self.to_account} on {self.date}"
 
 
-class BalanceRecorded(Fact, frozen=True, tag="balance_recorded"):
+class BalanceRecorded(Fact, frozen=True, omit_defaults=True, tag="balance_recorded"):
     """What a statement says that one account held in one series at the close of `date`."""
 
     account: str
     series: Series
     quantity: int
+    complete: bool = False  # whether the account held nothing at that close but what its balances give
 
     KEY = ("account", "series", "date")
     LOOKUP = ("series", "date", "account")
-    PROJECTION = Projection("balances", ("date", "account", "series", "quantity"), (("series", "date"), ("date",)))
+    PROJECTION = Projection(
+        "balances", ("date", "account", "series", "quantity", "complete_for"), (("series", "date"), ("date",))
+    )
     TABLE = TableKind(
         "positions",
         Turn.BALANCES,
@@ -397,15 +400,21 @@ class BalanceRecorded(Fact, frozen=True, tag="balance_recorded"):
     def is_of_expiring_option(self) -> bool:
         return self.series.right is not None and self.series.expiry == self.date
 
+    @property
+    def complete_for(self) -> str | None:
+        return self.account if self.complete else None
+
     def affects(self) -> tuple[Affected, ...]:
-        return (SeriesAtClose(self.series, self.date),)
+        own = SeriesAtClose(self.series, self.date)
+        return (own, AccountAtClose(self.account, self.date)) if self.complete else (own,)
 
     @classmethod
     def from_columns(cls, columns: ParsedColumns) -> Iterable[PositionRow]:
         return map(PositionRow, *(columns[name] for name in ("account", "terms", "quantity", "size", "date")))
 
     def describe(self) -> str:
-        return f"balance of {self.quantity} for {self.account} in {self.series} on {self.date}"
+        statement = ", from a complete statement" if self.complete else ""
+        return f"balance of {self.quantity} for {self.account} in {self.series} on {self.date}{statement}"
 
 
 class PriceRecorded(Fact, frozen=True, tag="price_recorded"):

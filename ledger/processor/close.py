@@ -65,7 +65,17 @@ def set_balances_of_expiring_options(market: Market) -> Iterator[list[DerivedEve
 
 def set_other_balances(market: Market) -> Iterator[list[DerivedEvent]]:
     balances = market.instructions(BalanceRecorded)
-    return _set_balances(market, (each for each in balances if not each.is_of_expiring_option))
+    given = [each for each in balances if not each.is_of_expiring_option]
+    return _set_balances(market, [*given, *_implied_zeros(market, given)])
+
+
+def _implied_zeros(market: Market, given: list[BalanceRecorded]) -> Iterator[BalanceRecorded]:
+    """A complete statement leaves out what is not held. It may also leave out what expires on its date."""
+    if accounts := market.inputs.complete_statements.get(market.day):
+        named = {(each.account, each.series) for each in given}
+        holdings = market.at_close({series for series in market.listed if series.expiry > market.day}, accounts)
+        for series, held in holdings.items():
+            yield from (BalanceRecorded(market.day, name, series, 0) for name in held if (name, series) not in named)
 
 
 def _set_balances(market: Market, given: Iterable[BalanceRecorded]) -> Iterator[list[DerivedEvent]]:

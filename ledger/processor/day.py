@@ -61,7 +61,7 @@ def _market(inputs: Inputs) -> Market:
 
 def _run(market: Market, also: Iterable[dt.date]) -> Iterator[tuple[dt.date, list[DerivedEvent]]]:
     inputs = market.inputs
-    fixed = {*also, *inputs.exercise_dates}.union(*inputs.instruction_dates.values())
+    fixed = {*also, *inputs.exercise_dates, *inputs.complete_statements}.union(*inputs.instruction_dates.values())
     while market.day <= inputs.end:
         yield market.day, _one_day(market)
         later = (day for day in fixed | market.dates_ahead() if day > market.day)

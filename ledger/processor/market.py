@@ -60,6 +60,7 @@ class Inputs:
     waiting: Mapping[str, str]  # for an underlying, a notice from before the window that is not yet applied
     exercise_dates: Collection[dt.date]
     instruction_dates: Mapping[type[Fact], Collection[dt.date]]
+    complete_statements: Mapping[dt.date, Collection[str]]  # the accounts that hold only what their balances give
     book: Book
 
 

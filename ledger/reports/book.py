@@ -16,7 +16,7 @@ from ledger.model.timeline import ContractStatus, ListingPeriod, Timeline
 from ledger.reports.imbalances import Lineage
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
-from ledger.store.queries.movements import balances_in, unexplained_at
+from ledger.store.queries.movements import balances_in, unexplained_in
 
 
 class Position(Row, frozen=True):
@@ -206,8 +206,13 @@ def balances(query: Query, only_unexplained: bool) -> Report[Balance]:
     # The previous statement may be in a series that an action has since replaced, so those are read too.
     series = view.numbered(old for each in timeline.periods for old in lineage.of(each, END)) if timeline else None
     found = balances_in(view, series, query.accounts_ever, query.as_of)
-    gaps = unexplained_at(view, found).values()
-    gap_of = {(gap.date, gap.account, gap.series): gap.quantity for gap in gaps}
+    given = {(each.date, each.account, each.series) for each in found.values()}
+    gap_of = {}
+    for seq, moved in unexplained_in(view, series, query.accounts_ever, query.as_of).items():
+        key = moved.date, moved.account, moved.series
+        gap_of[key] = moved.quantity
+        if key not in given:  # A complete statement left the series out, which is a balance of zero.
+            found[seq] = BalanceRecorded(*key, 0)
     processed_to = view.processed_to() or BEGINNING
     stated: dict[tuple[str, Series], list[dt.date]] = defaultdict(list)
     rows = []

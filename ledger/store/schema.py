@@ -140,6 +140,7 @@ listings = TABLE_OF[facts.ContractListed]
 _where_given("listings", "auto_exercise", listings.c.expiry, listings.c.underlying)
 ports = TABLE_OF[facts.PortRecorded]
 balances = TABLE_OF[facts.BalanceRecorded]
+_where_given("balances", "complete_for", balances.c.date, balances.c.complete_for)
 prices = TABLE_OF[facts.PriceRecorded]
 settlements = TABLE_OF[facts.SettlementRecorded]
 actions = TABLE_OF[facts.ActionAnnounced]

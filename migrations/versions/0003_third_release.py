@@ -38,6 +38,11 @@ def upgrade() -> None:
         sa.Column("date", sa.Date, nullable=False),
     )
     op.create_index("ix_members_member", "members", ["member"])
+    op.add_column("balances", sa.Column("complete_for", code))
+    given = sa.text("complete_for IS NOT NULL")
+    op.create_index(
+        "ix_balances_complete_for", "balances", ["date", "complete_for"], sqlite_where=given, postgresql_where=given
+    )
     if op.get_bind().dialect.name == "postgresql":
         # The view only gains columns. Replacing it in place keeps any view of the user's own that depends on it.
         op.execute(f"CREATE OR REPLACE VIEW audit_contracts AS {VIEWS['audit_contracts']}")

@@ -11,7 +11,7 @@ def to_size(size, top=""):
     return action(f"size_change; new_size = {size}", top=top)
 
 
-def sizes(book, as_of=LATER, status="active"):
+def sizes(book, as_of=LATER, status="listed"):
     found = book.ledger.contracts(underlying="ABC", as_of=as_of)
     return {(row.contract, row.size) for row in found if row.status == status}
 
@@ -40,7 +40,7 @@ def test_a_new_code_takes_the_place_of_the_old(book):
     book.holds(A1=3).process(to_size(50, 'new_codes = { ABCQ = "ABNQ" }'))
     assert book.positions() == ["A1 ABNQ x50 6"]
     assert sizes(book) == {("ABNQ", 50)}
-    assert not book.ledger.action("N1").findings
+    assert "finding" not in [each.kind for each in book.ledger.checks()]
     refused().by(book.trades, trade("A1", 1, date=LATER))
     book.trades(trade("A1", 1, date=LATER, contract="ABNQ", option="60,call"))
 

@@ -13,7 +13,7 @@ from ledger.model.facts import ROW_TYPES, Fact
 from ledger.model.messages import Message
 from ledger.model.progress import Progress, silent
 from ledger.model.tables import Chunk, Origin, Table
-from ledger.operations.arguments import DATE, HINTS, MAPPING, TABLE, TEXT, UPLOAD, refuse_too_far_ahead
+from ledger.operations.arguments import DATE, FLAG, HINTS, MAPPING, TABLE, TEXT, UPLOAD, refuse_too_far_ahead
 from ledger.operations.declaration import KeepSeries, Takes, Task, Write, incompatible
 
 if TYPE_CHECKING:
@@ -54,6 +54,12 @@ class Import(Write):
     balances_on: Annotated[
         dt.date | None, Takes(DATE, "A table of positions sets each one on this date.", label="Set positions on")
     ] = None
+    balances: Annotated[
+        bool, Takes(FLAG, "A table of positions sets each one on its row's date.", label="Set positions on their dates")
+    ] = False
+    complete: Annotated[
+        bool, Takes(FLAG, "An account that those positions name on a date held nothing else.", label="Complete")
+    ] = False
     keep_series: KeepSeries = False
     hints: Annotated["Hints | None", Takes(HINTS, "How to read the tables.", label="Layout")] = None
 
@@ -63,8 +69,16 @@ class Import(Write):
         refuse_too_far_ahead("process_to", self.process_to, self.dry_run)
         if self.paths is not None and self.source:
             raise incompatible("source", "a file is recorded under its own name. Leave this out.")
-        if self.action is not None and (self.balances_on or self.hints):
-            raise incompatible("balances_on" if self.balances_on else "hints", "this is for tables, not for a notice.")
+        for name in ("balances_on", "balances", "hints"):
+            if self.action is not None and getattr(self, name):
+                raise incompatible(name, "this is for tables, not for a notice.")
+        if self.balances and self.balances_on:
+            raise incompatible("balances", "the positions already have one date. Give that, or this, but not both.")
+        if self.complete and not self._has_balances():
+            raise incompatible("complete", "this is for positions that are imported as balances. Say on which date.")
+
+    def _has_balances(self) -> bool:
+        return bool(self.balances or self.balances_on)
 
     def perform(self, caller: "Caller") -> "Receipt":
         """The input is opened before the transaction begins, so that a slow source holds up no other writer."""
@@ -72,18 +86,23 @@ class Import(Write):
         self.found = self._open_input(faults)
         faults.refuse_if_any()
         self.tables = self.found.tables
+        for table in self.found.grid_tables:
+            if self.balances and table.kind == "positions":
+                table.require_dates()
         return super().perform(caller)
 
     def run(self, write: "WriteContext") -> None:
+        from ledger.booking.balances import Balances
         from ledger.booking.imports import book_tables
 
-        book_tables(write, self.tables, self.process_to, self.correct, self.keep_series, self.balances_on)
+        balances = Balances(self.balances_on, self.complete) if self._has_balances() else None
+        book_tables(write, self.tables, self.process_to, self.correct, self.keep_series, balances)
 
     def run_for_member(self, write: "WriteContext", member: str) -> None:
         """A member may import its own nominations, and nothing else."""
         from ledger.operations.writing import only_nominations
 
-        if self.process_to or self.correct or self.keep_series or self.balances_on:
+        if self.process_to or self.correct or self.keep_series or self._has_balances():
             raise only_nominations(member)
         for table in self.tables:
             if table.kind != "nominations":
@@ -119,6 +138,8 @@ class Import(Write):
             "correction": self.correct,
             "keep_series": self.keep_series,
             "balances_on": self.balances_on,
+            "balances": self.balances,
+            "complete": self.complete,
         }
 
     @classmethod

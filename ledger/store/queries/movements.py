@@ -100,10 +100,17 @@ def balances_in(
     return view.active(balances, balances.c.date <= as_of, *narrowed)
 
 
-def unexplained_at(view: LedgerView, stated: dict[int, BalanceRecorded]) -> dict[int, PositionUnexplained]:
-    """The unexplained differences in the series of these balances."""
-    series = view.numbered(each.series for each in stated.values())
-    return view.active(unexplained, view.one_of(unexplained.c.series, series))
+def balances_at(view: LedgerView, day: dt.date, accounts: Collection[str], up_to: int) -> dict[int, BalanceRecorded]:
+    """These accounts' balances of one date, among the events up to that number."""
+    is_earlier = balances.c.seq + 0 <= up_to  # so that the index of dates serves
+    return view.active(balances, balances.c.date == day, view.one_of(balances.c.account, accounts), is_earlier)
+
+
+def unexplained_in(
+    view: LedgerView, series: Collection[int] | None, accounts: Codes, as_of: dt.date
+) -> dict[int, PositionUnexplained]:
+    found = view.active(unexplained, unexplained.c.date <= as_of, *view.narrowed((unexplained.c.series, series)))
+    return {seq: each for seq, each in found.items() if accounts is None or each.account in accounts}
 
 
 @cached(ported, unexplained)

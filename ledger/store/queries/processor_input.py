@@ -64,6 +64,7 @@ class Window:
             waiting={each.underlying: each.notice for each in reversed(earlier)},
             exercise_dates=dates["exercises"],
             instruction_dates={kind: dates[kind.__name__] for kind in INSTRUCTIONS},
+            complete_statements=reach.complete_statements(view, self._start, end),
             book=self,
         )
 

@@ -12,7 +12,7 @@ from ledger.model.notices import Notices
 from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.queries.expiry import automatic_expiries
-from ledger.store.schema import actions, codes, listings, movements, other_trades
+from ledger.store.schema import actions, balances, codes, listings, movements, other_trades
 from ledger.store.view import LedgerView
 
 _AT_CLOSE = other_trades, *(schema.TABLE_OF[kind] for kind in INSTRUCTIONS)  # facts that move positions at a close
@@ -95,7 +95,19 @@ def _accounts_instructed(view: LedgerView, after: dt.date, to: dt.date) -> set[s
     """The accounts that an instruction in the span affects as a whole, as a port does."""
     tables = [table for table in _AT_CLOSE if "series" not in table.c]
     facts = (fact for table in tables for fact in view.active(table, table.c.date > after, table.c.date <= to).values())
-    return {each.account for fact in facts for each in fact.affects() if isinstance(each, AccountAtClose)}
+    accounts = {each.account for fact in facts for each in fact.affects() if isinstance(each, AccountAtClose)}
+    return accounts.union(*complete_statements(view, after + DAY, to).values())
+
+
+@cached(balances)
+def complete_statements(view: LedgerView, first: dt.date, last: dt.date) -> dict[dt.date, set[str]]:
+    """For each date in the span, the accounts whose balances of that date are all that they held."""
+    account = balances.c.complete_for
+    query = select(balances.c.date, account).where(balances.c.date.between(first, last), account.is_not(None))
+    found: dict[dt.date, set[str]] = {}
+    for day, name in view.connection.execute(query.where(view.is_active(balances)).distinct()):
+        found.setdefault(day, set()).add(name)
+    return found
 
 
 def underlyings_held(view: LedgerView, accounts: Collection[str], since: dt.date) -> set[str]:
