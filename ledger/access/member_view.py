@@ -1,5 +1,8 @@
 """The ledger as one member sees it: a row is shown only if the account was the member's on its date, as known now.
 
+A clearing member sees the accounts that it clears in the same way. Its `query` is narrowed by `clearing_member`, not by
+`member`, so a report that gets its accounts from the query serves both.
+
 A query that is open to members says which of these methods cuts its answer to the member's own.
 """
 
@@ -21,6 +24,7 @@ from ledger.reports.explain import ACCOUNT_MOVED, Movement, unrecorded
 from ledger.reports.margin_totals import on_ex_date
 from ledger.reports.query import Query
 from ledger.reports.report import R, Report, series_of
+from ledger.store.view import LedgerView
 
 
 @dataclass(frozen=True)
@@ -32,13 +36,22 @@ class MemberView:
     whole: Query
 
     @classmethod
-    def of(cls, member: str, whole: Query) -> "MemberView":
-        own = Ownership(whole.view, member)
+    def of(cls, member: str, whole: Query, is_clearer: bool = False) -> "MemberView":
+        """For a user, whose accounts are those that are known now to be its own."""
+        return cls.through(Ownership(LedgerView(whole.view.connection), member, is_clearer), whole)
+
+    @classmethod
+    def through(cls, own: Ownership, whole: Query) -> "MemberView":
         # Another member's account gets the same answer as one that does not exist, and its name is not repeated.
-        if whole.member not in (None, member) or (whole.account and whole.account not in own.spans):
+        names_another = (
+            (whole.account and whole.account not in own.spans)
+            or (whole.member and whole.member not in own.members)
+            or (own.is_clearer and whole.clearing_member not in (None, own.member))
+        )
+        if names_another:
             template = "A user of {member} sees only that member's accounts. Check the spelling."
-            raise Forbidden(Message("closed_to_members", template, member=member))
-        query = replace(whole, view=ScreenedView(whole.view, own), member=member, warnings=[*whole.warnings])
+            raise Forbidden(Message("closed_to_members", template, member=own.member))
+        query = replace(_narrowed_to(own, whole), view=ScreenedView(whole.view, own), warnings=[*whole.warnings])
         return cls(own, query, whole)
 
     def report(self, found: Report[R]) -> Report[R]:
@@ -67,7 +80,7 @@ class MemberView:
         return self.report(replace(found, rows=rows))
 
     def worksheet(self, notice: str) -> Worksheet:
-        whole = worksheet(replace(self.whole, member=self.own.member, warnings=[]), notice)
+        whole = worksheet(replace(_narrowed_to(self.own, self.whole), warnings=[]), notice)
         announced = self.query.view.notices([notice]).named(notice)
         margins = on_ex_date(self.query, announced) if whole.status == "applied" else []
         return replace(self.own_part(whole), margins=margins)
@@ -76,17 +89,26 @@ class MemberView:
         """A worksheet is first worked out for the whole book, because one account's rounding may depend on others."""
         own, day = self.own, sheet.action.ex_date
         rows = [
-            structs.replace(row, member=own.member, new_account=own.name(row.new_account, day))
+            structs.replace(row, member=own.member_on(row.account, day), new_account=own.name(row.new_account, day))
             for row in sheet.holdings
-            if own.owns(row.account, day)
+            if self.query.covers(row.account, day)
         ]
+        members = own.members
+        if own.is_clearer:  # A nomination names a house account, which another may clear.
+            members = {each.member for each in sheet.nominations if self.query.covers(each.account or "", day)}
         return replace(
-            narrowed(sheet, rows, {own.member}),
+            narrowed(sheet, rows, members),
             reason=sheet.reason and (WITHHELD if sheet.status == "cancelled" else HELD_UP),
             calculation=sheet.calculation and own.calculation(sheet.calculation),
             approvals=[],
             margins=[],
         )
+
+
+def _narrowed_to(own: Ownership, whole: Query) -> Query:
+    if own.is_clearer:
+        return replace(whole, clearing_member=own.member, by_clearer=True)
+    return replace(whole, member=own.member)
 
 
 def closed_to(member: str) -> Forbidden:

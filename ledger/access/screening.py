@@ -14,7 +14,7 @@ from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.errors import Forbidden
 from ledger.model.events import TYPE_NAMES, Event, EventReversed, Recorded
 from ledger.model.messages import Message
-from ledger.model.timeline import Accounts
+from ledger.model.timeline import Accounts, MemberTable
 from ledger.store.queries import log_search
 from ledger.store.queries.processor_input import notices_nominated_by
 from ledger.store.queries.versions import write_of
@@ -32,22 +32,28 @@ _NAME_ONE_ACCOUNT = (
 
 
 class Ownership:
-    """Which accounts are one member's, and on which dates.
+    """Which accounts are one member's, and on which dates. With `is_clearer`, they are the accounts that it clears.
 
-    It is always as known now, because an account that was once given to the wrong member must not stay open to it.
+    A user's is always as known `now`, because an account that was once given to the wrong member must not stay open
+    to it.
     """
 
-    def __init__(self, view: LedgerView, member: str) -> None:
-        self.member = member
+    def __init__(self, now: LedgerView, member: str, is_clearer: bool = False) -> None:
+        self.member, self.is_clearer = member, is_clearer
+        self.members: set[str] = set() if is_clearer else {member}  # those whose accounts these are
         self.spans: dict[str, list[tuple[dt.date, dt.date]]] = {}  # the first and last dates, by account
         self._facts: list[facts.AccountOpened] = []
-        now = LedgerView(view.connection)
-        for fact, last_day in now.accounts(members=[member]).periods():
-            self._facts.append(self.screened(fact))
-            if fact.member == member:
+        accounts = now.accounts_cleared_by(member) if is_clearer else now.accounts(members=[member])
+        for fact, last_day in accounts.periods():
+            is_own = member == (fact.cleared_by if is_clearer else fact.member)
+            self._facts.append(fact if is_own else _only_dates(fact))
+            if is_own:
+                self.members.add(fact.member)
                 spans = self.spans.setdefault(fact.account, [])
                 first_day = spans.pop()[0] if spans and spans[-1][1] + DAY == fact.date else fact.date
                 spans.append((first_day, last_day))
+        self._history = Accounts(self._facts)
+        self._member_rows = now.member_table().rows
         self.withheld_movements: set[int] = set()  # by sequence number
         self.withheld_moments: list[range] = []  # when the house account's positions included those movements
         self._withhold_mistaken_nominations(now)
@@ -58,7 +64,7 @@ class Ownership:
         The correction reversed that movement, but it still tells the quantity. So do later movements that were worked
         out from it, and so does the house account's position as it was known in between.
         """
-        nominated = notices_nominated_by(now, self.member)
+        nominated = {notice for member in self.members for notice in notices_nominated_by(now, member)}
         if not nominated:
             return
         notices = now.notices(nominated)
@@ -85,15 +91,34 @@ class Ownership:
         wanted = self.spans.keys() if names is None else set(names)
         return Accounts(each for each in self._facts if each.account in wanted)
 
+    def member_on(self, account: str, day: dt.date) -> str:
+        fact = self._history.of(account, day)
+        return fact.member if fact else WITHHELD
+
+    def member_table(self) -> MemberTable:
+        return MemberTable(map(self._screened_row, self._member_rows))
+
+    def _screened_row(self, row: facts.MemberRecorded) -> facts.MemberRecorded:
+        """Of a row that is not the member's to read, the date is left, since it ends the row before."""
+        if self.member == ((row.clearing_member or row.member) if self.is_clearer else row.member):
+            return row
+        return facts.MemberRecorded(row.date, row.member, WITHHELD)
+
     def calculation(self, whole: Calculation) -> Calculation:
         """A finding may be about any member's nomination, so a member is shown only the findings about its own."""
-        return whole.with_findings(
-            [each for each in whole.messages if frozen_wording.is_about_member(each, self.member)]
-        )
+        own = [each for each in whole.messages if frozen_wording.is_about_member(each, self.member)]
+        return whole.with_findings([] if self.is_clearer else own)
 
     def screened(self, fact: facts.AccountOpened) -> facts.AccountOpened:
         """Of another member's time with an account, only the dates are left."""
-        return fact if fact.member == self.member else facts.AccountOpened(fact.date, fact.account, WITHHELD, "client")
+        if self.is_clearer:  # The fact may be one that was corrected since, and name another's client.
+            has_its_member = fact.member == self.member_on(fact.account, fact.date)
+            return fact if has_its_member and fact.clearing_member in (None, self.member) else _only_dates(fact)
+        return fact if fact.member == self.member else _only_dates(fact)
+
+
+def _only_dates(fact: facts.AccountOpened) -> facts.AccountOpened:
+    return facts.AccountOpened(fact.date, fact.account, WITHHELD, "client")
 
 
 def _reversals(view: LedgerView, accounts: Any, **more: Any) -> list[tuple[int, EventReversed]]:
@@ -122,6 +147,9 @@ class ScreenedView(LedgerView):
 
     def accounts(self, names: Codes = None, members: Codes = None) -> Accounts:
         return self.own.accounts(names)
+
+    def member_table(self) -> MemberTable:
+        return self.own.member_table()
 
     def members(self, names: Codes = None, day: dt.date = END) -> dict[str, str]:
         return {name: each.member for name, each in self.accounts(names).on(day).items()}

@@ -70,7 +70,7 @@ class _ApprovalAudit:
         if isinstance(event, ProposalApproved):
             return self._objection_to_approval(event.proposal, user, events)
         role = "admin" if isinstance(event, RosterEvent) else "operator"
-        if role not in user.roles and not (user.member and role == "operator"):
+        if role not in user.roles and not (user.member and not user.is_clearer and role == "operator"):
             return "lacked_role", f"took the role {role}, which that user did not then have"
         if isinstance(event, RosterEvent):
             words = f"lacked the approval that the {event.describe()} then needed"

@@ -12,16 +12,18 @@ from ledger.model.facts import BaseEvent
 Role = Literal["reader", "operator", "approver", "admin"]
 
 
-class UserAdded(BaseEvent, frozen=True, tag="user_added"):
-    """A reader with a `member` sees only that member's accounts."""
+class UserAdded(BaseEvent, frozen=True, omit_defaults=True, tag="user_added"):
+    """A reader with a `member` sees only that member's accounts, and one with a `clearing_member` those it clears."""
 
     name: str
     roles: tuple[Role, ...]
     member: str | None
     token_hash: str
+    clearing_member: str | None = None
 
     def describe(self) -> str:
-        return f"new user {self.name}, {' and '.join(self.roles)}" + (f" for {self.member}" if self.member else "")
+        whose = f"clearing member {self.clearing_member}" if self.clearing_member else self.member
+        return f"new user {self.name}, {' and '.join(self.roles)}" + (f" for {whose}" if whose else "")
 
 
 class UserRemoved(BaseEvent, frozen=True, tag="user_removed"):

@@ -9,10 +9,13 @@ ALL_ROLES: tuple[Role, ...] = get_args(Role)
 
 
 class User(NamedTuple):
+    """A clearing member's user has a `member` too, so whatever is closed to members is closed to it."""
+
     name: str
     roles: tuple[Role, ...]
     member: str | None
     token_hash: str
+    is_clearer: bool = False  # whether it reads the accounts that `member` clears, in place of its own
 
 
 class Roster:
@@ -38,7 +41,8 @@ class Roster:
     def apply(self, event: RosterEvent) -> None:
         match event:
             case UserAdded():
-                self._put(User(event.name, event.roles, event.member, event.token_hash))
+                member = event.clearing_member or event.member
+                self._put(User(event.name, event.roles, member, event.token_hash, bool(event.clearing_member)))
             case UserRemoved():
                 self._users.pop(event.name.lower(), None)
             case TokenRenewed():

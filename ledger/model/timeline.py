@@ -137,6 +137,10 @@ class Accounts:
         found = (self.of(account, day) for account in self._history)
         return {each.account: each for each in found if each}
 
+    def changing_between(self, start: dt.date, end: dt.date) -> set[str]:
+        """The accounts with a row, other than their first, that takes effect after `start` and by `end`."""
+        return {fact.account for fact, last_day in self.periods() if start <= last_day < end}
+
     def periods(self) -> Iterator[MembershipPeriod]:
         for history in self._history.values():
             last_days = [each.date - DAY for each in history[1:]] + [END]

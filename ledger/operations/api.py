@@ -98,6 +98,8 @@ class ActionOptions(How, total=False):
 class TableOptions(ActionOptions, total=False):
     hints: "Hints | None"
     balances_on: DateLike | None
+    balances: bool  # like `balances_on`, with the date of each row
+    complete: bool  # with either: an account that is named on a date held nothing else
 
 
 class Ledger:
@@ -186,10 +188,17 @@ class Ledger:
     # Users and approval. A receipt holds the new `token`, unless only its hash was given.
 
     def add_user(
-        self, name: str, *roles: str, member: str | None = None, token_hash: str | None = None, **how: Unpack[How]
+        self,
+        name: str,
+        *roles: str,
+        member: str | None = None,
+        clearing_member: str | None = None,
+        token_hash: str | None = None,
+        **how: Unpack[How],
     ) -> "Receipt":
-        """The roles are reader, operator, approver and admin. A reader with a `member` sees only that member's."""
-        return perform(self, users.AddUser(name=name, roles=roles, member=member, token_hash=token_hash, **how))
+        """The roles are reader, operator, approver and admin. A reader may be held to one member or clearing member."""
+        whose = {"member": member, "clearing_member": clearing_member}
+        return perform(self, users.AddUser(name=name, roles=roles, token_hash=token_hash, **whose, **how))
 
     def remove_user(self, name: str, **how: Unpack[How]) -> "Receipt":
         return perform(self, users.RemoveUser(name=name, **how))

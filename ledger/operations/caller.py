@@ -45,7 +45,10 @@ class Caller:
     def ask(self, read: Read[T]) -> T:
         with self.reading(read.OPEN_TO_MEMBERS) as (view, user):
             query = _query(read, view)
-            answer = read.run_for_member(MemberView.of(user.member, query)) if user and user.member else read.run(query)
+            if user and user.member:
+                answer = read.run_for_member(MemberView.of(user.member, query, user.is_clearer))
+            else:
+                answer = read.run(query)
             return change_messages(answer, partial(as_told_to, user)) if user else answer
 
 

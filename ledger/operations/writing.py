@@ -64,6 +64,8 @@ def transact(
 def book(caller: Caller, command: Write) -> Receipt:
     def work(transaction: Transaction) -> Receipt:
         write, user = transaction.write, transaction.user
+        if user and user.is_clearer:
+            raise Forbidden(Message("closed_to_members", "A clearing member's user can only read.", member=user.member))
         if user and user.member:
             return _book_for_member(transaction, user.member, command)
         if user:

@@ -321,6 +321,8 @@ def _parts(query: Query, period: Period, underlyings: set[str]) -> Iterator[_Par
     """Most accounts have the whole period. One that changes member or clearing member has a part under each."""
     view, first_day = query.view, period.start + DAY
     changing = margin_input.accounts_changed_between(view, first_day, period.end)
+    if query.memberships:  # A member's accounts are as known now, so they may change where the tables then did not.
+        changing |= view.accounts(query.accounts_ever).changing_between(first_day, period.end)
     at_the_end = view.accounts(query.accounts).on(period.end)
     steady = {account: owner for account, owner in at_the_end.items() if account not in changing}
     memberships = _memberships_in(query, period, changing)

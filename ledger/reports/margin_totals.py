@@ -12,6 +12,8 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
+from msgspec.structs import astuple
+
 from ledger.model.facts import ActionAnnounced
 from ledger.model.messages import Message, Remedy
 from ledger.model.numbers import EXACT
@@ -120,10 +122,15 @@ def margin_report(
     now = margin(query, from_date)
     warn_unless_zero(query, "variation margin", _by_series(now))
     if then is None:
-        return _totals(query, now.rows, by) if by else query.report(Margin, now.rows)
+        return _totals(query, now.rows, by) if by else query.report(Margin, _plain(query, now.rows))
     if from_date is None:
         _warn_of_moved_start(query, then, now)
     return _changes(query, then, now, by)
+
+
+def _plain(query: Query, rows: list[Margin]) -> list[Margin]:
+    """A clearing member is given the same columns as anyone else."""
+    return [Margin(*astuple(row)[:-1]) for row in rows] if query.by_clearer else rows
 
 
 def _by_series(report: Report[Margin]) -> Iterator[Amount]:

@@ -21,9 +21,12 @@ class User(Row, frozen=True):
     name: str
     roles: str  # with spaces between them
     member: str | None
+    clearing_member: str | None = None
 
 
 def user_row(user: Rostered) -> User:
+    if user.is_clearer:
+        return User(user.name, " ".join(user.roles), None, user.member)
     return User(user.name, " ".join(user.roles), user.member)
 
 

@@ -132,6 +132,13 @@ class LedgerView:
             conditions.append(table.c.account.in_(of_members.correlate(None)))
         return Accounts(self.active(table, *conditions).values(), self.member_table())
 
+    def accounts_cleared_by(self, clearer: str) -> Accounts:
+        """The whole history of each account that may at some time be cleared by this member."""
+        table = schema.accounts
+        members = {clearer, *(each.member for each in self.member_table().rows if each.clearing_member == clearer)}
+        is_candidate = (table.c.clearing_member == clearer) | self.one_of(table.c.member, members)
+        return self.accounts(self.connection.scalars(select(table.c.account).where(is_candidate).distinct()).all())
+
     @cached(schema.members)
     def member_table(self) -> MemberTable:
         return MemberTable(self.active(schema.members).values())

@@ -80,13 +80,17 @@ class AddUser(IssuesToken, Write):
         tuple[Role, ...], Takes(choice(*ALL_ROLES).as_list(), "What the user may do. Give one or more.", called="role")
     ]
     member: Annotated[str | None, Takes(CODE, "For a reader: it sees only this member's accounts.")] = None
+    clearing_member: Annotated[str | None, Takes(CODE, "For a reader: it sees only what this member clears.")] = None
 
     def validate(self) -> None:
         self.roles = in_order(self.roles)
         if not self.roles:
             raise Refused(Fault("roles", Message("missing_argument", "give at least one role.")))
-        if self.member and self.roles != ("reader",):
-            raise incompatible("member", "a member's user can only be a reader. Give that role alone, or no member.")
+        if self.member and self.clearing_member:
+            raise incompatible("clearing_member", "a user reads for a member or for a clearing member. Give one.")
+        if (self.member or self.clearing_member) and self.roles != ("reader",):
+            place = "member" if self.member else "clearing_member"
+            raise incompatible(place, "a member's user can only be a reader. Give that role alone, or no member.")
 
     def run(self, write: "WriteContext") -> None:
         roster = _roster(write)
@@ -100,8 +104,12 @@ class AddUser(IssuesToken, Write):
         if self.member and not write.view.accounts(members=[self.member]).on(calendar.END):
             template = "Member {member} has no account yet. Check the spelling."
             write.warnings.append(Message("unknown_member", template, member=self.member))
+        if self.clearing_member and not write.view.accounts_cleared_by(self.clearing_member).on(calendar.END):
+            template = "{member} clears no account yet. Check the spelling."
+            write.warnings.append(Message("unknown_member", template, member=self.clearing_member))
         self.require_unused_token(roster)
-        _record(write, roster, UserAdded(calendar.today(), self.name, self.roles, self.member, self.token_hash))
+        added = UserAdded(calendar.today(), self.name, self.roles, self.member, self.token_hash, self.clearing_member)
+        _record(write, roster, added)
 
 
 class RemoveUser(Write):

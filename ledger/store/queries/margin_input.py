@@ -83,8 +83,7 @@ def accounts_changed_between(view: LedgerView, start: dt.date, end: dt.date) -> 
     query = select(table.c.account).where(table.c.date > start, table.c.date <= end, not_first, view.is_active(table))
     changed = set(view.connection.scalars(query))
     if members := {each.member for each in view.member_table().rows if start < each.date <= end}:
-        periods = view.accounts(members=members).periods()
-        changed.update(fact.account for fact, last_day in periods if start <= last_day < end)
+        changed |= view.accounts(members=members).changing_between(start, end)
     return changed
 
 
