@@ -26,8 +26,7 @@ from ledger.model.series import Right, Series
 from ledger.reports.events import LogEvent, Moved, log_events
 from ledger.reports.query import Query, in_words, no_account, no_series
 from ledger.reports.report import Report, Row, in_brief, terms
-from ledger.store.queries.instructions import instructions_behind
-from ledger.store.queries.log_search import traces
+from ledger.store.queries.instructions import traces_of_instructions
 from ledger.store.queries.movements import affected_series, first_differences, movements_of
 from ledger.store.schema import listings
 from ledger.store.view import Codes, LedgerView
@@ -169,10 +168,9 @@ def _rows(view: LedgerView, series: Series, trail: list[Move], as_of: dt.date) -
     totals: dict[tuple[str, Series], int] = defaultdict(int)
     rows = []
     lines = log_events(view, [move.recorded for move in trail])
-    instructions = instructions_behind(view, [move.recorded for move in trail])
-    traced = traces(view, set(instructions.values()))
+    traced = traces_of_instructions(view, [move.recorded for move in trail])
     for move, line in zip(trail, lines, strict=True):
-        if trace := traced.get(instructions.get(line.seq, 0)):
+        if trace := traced.get(line.seq):
             line = replace(line, source=trace.source, row=trace.row)
         position = move.event.account, move.event.series
         totals[position] += line.quantity or 0

@@ -20,3 +20,10 @@ def test_a_port_and_a_balance_are_traced_to_the_row_that_was_then_active(book):
     assert lines(book, "A1", with_reversed=True) == [("A1", -10, first.name, 3), ("A1", -10, second.name, 2)]
     book.undo(book.last("port_recorded"))
     assert lines(book, "A1") == [("A1", -10, first.name, 3)]
+
+
+def test_a_series_that_a_complete_statement_leaves_out_is_traced_to_its_file(book):
+    book.holds(A1=10).process()
+    statement = book.file("account,contract,quantity\nA1,XYZQ,4\n")
+    book.ledger.import_files(statement, balances_on=EX, complete=True)
+    assert lines(book, "A1") == [("A1", -10, statement.name, None)]

@@ -1,41 +1,51 @@
-"""The port or the balance that a derived movement carries out."""
+"""Where the port or the balance behind a derived movement came from."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from sqlalchemy import select
+from sqlalchemy import Column, select
 
 from ledger.model.derived import PositionPorted, PositionUnexplained
 from ledger.model.events import Recorded
-from ledger.model.facts import BalanceRecorded, Fact, PortRecorded
-from ledger.store.schema import TABLE_OF, reversals
+from ledger.store.queries.log_search import Trace, traces
+from ledger.store.schema import balances, ports, reversals
 from ledger.store.view import LedgerView
 
-# Each of these movements has the fields of its instruction's key.
-_INSTRUCTION_OF: dict[type, type[Fact]] = {PositionPorted: PortRecorded, PositionUnexplained: BalanceRecorded}
+
+def traces_of_instructions(view: LedgerView, moves: Sequence[Recorded]) -> dict[int, Trace]:
+    """For each movement of a port or a balance, the file and row of that instruction."""
+    ported = [each for each in moves if isinstance(each.event, PositionPorted)]
+    unexplained = [each for each in moves if isinstance(each.event, PositionUnexplained)]
+    own_row = {move.seq: port.seq for move, port in _active_at(view, ports.c.from_account, ported)}
+    same_file = {}  # A complete statement also sets the series that it has no row for.
+    for move, balance in _active_at(view, balances.c.account, unexplained):
+        if view.numbered([move.event.series]) == [balance.series]:
+            own_row[move.seq] = balance.seq
+        elif balance.complete_for:
+            same_file[move.seq] = balance.seq
+    traced = traces(view, {*same_file.values(), *own_row.values()})
+    return {
+        move: traced[seq] if move in own_row else traced[seq]._replace(row=None)
+        for move, seq in (same_file | own_row).items()
+        if seq in traced
+    }
 
 
-def instructions_behind(view: LedgerView, moves: Sequence[Recorded]) -> dict[int, int]:
-    """For each such movement, the number of the instruction that was active when the movement was recorded."""
-    found = {}
-    for moved, kind in _INSTRUCTION_OF.items():
-        wanted: dict[tuple[Hashable, ...], list[int]] = defaultdict(list)
-        for each in moves:
-            if isinstance(each.event, moved):
-                wanted[_key(view, kind, each.event)].append(each.seq)
-        if not wanted:
-            continue
-        table = TABLE_OF[kind]
-        columns = [table.c[name] for name in kind.KEY]
-        query = select(table.c.seq, reversals.c.seq, *columns)
-        query = query.outerjoin_from(table, reversals, reversals.c.reverses == table.c.seq)
-        among = map(view.one_of, columns, map(set, zip(*wanted, strict=True)))
-        for seq, reversal, *key in view.connection.execute(query.where(*among)):
-            found |= {move: seq for move in wanted.get(tuple(key), ()) if seq < move < (reversal or move + 1)}
-    return found
-
-
-def _key(view: LedgerView, kind: type[Fact], movement: object) -> tuple[Hashable, ...]:
-    """As its table holds it, with a series as its number."""
-    values = ((name, getattr(movement, name)) for name in kind.KEY)
-    return tuple(view.numbered([value])[0] if name == "series" else value for name, value in values)
+def _active_at(view: LedgerView, account: Column[str], moves: list[Recorded]) -> Iterator[tuple[Any, Any]]:
+    """Each movement, with each row for its account and date that was active when the movement was recorded."""
+    table, wanted = account.table, defaultdict(list)
+    for move in moves:
+        wanted[getattr(move.event, account.name), move.event.date].append(move)
+    if not wanted:
+        return
+    query = (
+        select(table, reversals.c.seq.label("reversal"))
+        .outerjoin_from(table, reversals, reversals.c.reverses == table.c.seq)
+        .where(view.one_of(account, {name for name, _ in wanted}))
+        .where(view.one_of(table.c.date, {day for _, day in wanted}))
+    )
+    for row in view.connection.execute(query).all():
+        for move in wanted.get((getattr(row, account.name), row.date), ()):
+            if row.seq < move.seq and (row.reversal is None or row.reversal > move.seq):
+                yield move, row
