@@ -9,7 +9,7 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import expiry, live_feed, roll_forward
+from benchmarks import evidence, expiry, live_feed, roll_forward
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -220,6 +220,7 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "start-up": start_up,
     "ex-date": ex_date,
     "expiry": expiry.expiring,
+    "evidence": evidence.whole_history,
     "whole-log": whole_log,
     "history": history,
     "day": days_file,

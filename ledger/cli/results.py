@@ -16,6 +16,7 @@ from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message
 from ledger.operations.declaration import Read
 from ledger.operations.declared import queries
+from ledger.operations.declared.audit import Amendments
 from ledger.reports.actions import Worksheet
 from ledger.reports.formats import replacing
 from ledger.reports.imbalances import imbalances
@@ -51,6 +52,8 @@ def show_answer(output: Output, read: Read[Any], answer: Any) -> None:
         show(output, title, answer, text=texts.checks(answer, bool(read.kind or any(read.filters().values()))))
     elif isinstance(read, queries.Explain):
         show(output, title, answer, text=texts.explanation(answer))
+    elif isinstance(read, Amendments):
+        show(output, title, answer, text=chain([caption(title, answer)], texts.amendments(answer.rows)))
     elif isinstance(read, queries.Changes):
         show(output, title, answer, text=chain([caption(title, answer)], texts.changes(answer.rows)))
     else:

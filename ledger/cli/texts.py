@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from ledger.cli.printing import caption, table
 from ledger.cli.wording import INDENT, laid_out
 from ledger.model.chain import Checkpoint
-from ledger.model.labels import event_label
+from ledger.model.labels import event_label, label
 from ledger.reports.actions import Worksheet, new_series_of
 from ledger.reports.checks import CheckRow
 from ledger.reports.events import LogEvent
@@ -21,6 +21,7 @@ from ledger.reports.status import Status, to_process
 
 if TYPE_CHECKING:
     from ledger.audit.verify import Verification
+    from ledger.reports.amendments import Amendment
 
 
 def worksheet(sheet: Worksheet, note: str | None = None) -> Iterator[str]:
@@ -142,6 +143,25 @@ def changes(rows: list[Change], indent: str = "") -> Iterator[str]:
     return table(("date", "account", "series", "size", "before", "after", "cause"), values, indent)
 
 
+def amendments(rows: list["Amendment"]) -> Iterator[str]:
+    """The values may be long, so they come last, where they push no other column aside."""
+
+    def line(row: "Amendment") -> tuple[object, ...]:
+        about = row.ref or row.notice, row.account, row.contract and series_of(row)
+        values = " -> ".join(each or "nothing" for each in (row.old, row.new)) if row.old else row.new
+        people = row.proposed_by + (f", approved by {row.approved_by}" if row.approved_by else "")
+        return (
+            *(row.seq, row.date, row.days_late, row.change, label(row.type)),
+            " ".join(str(each) for each in about if each) or None,
+            f"{to_the_second(row.recorded_at)} by {people}",
+            source_of(row),
+            f"{values}. Reason: {row.reason}" if row.reason else values,
+        )
+
+    columns = "seq", "date", "days late", "change", "what", "of", "recorded", "source", "values"
+    return table(columns, map(line, rows))
+
+
 def proposal(sheet: ProposalSheet) -> Iterator[str]:
     row = sheet.proposal
     yield f"Proposal {row.id}, {row.status}: {row.summary}"
@@ -217,7 +237,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def source_of(row: Movement | LogEvent) -> str | None:
+def source_of(row: "Movement | LogEvent | Amendment") -> str | None:
     return f"{row.source}, row {row.row}" if row.row else row.source
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ledger.audit import backup
-from ledger.model.calendar import END
+from ledger.model.calendar import BEGINNING, END
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message
 from ledger.model.progress import Progress
@@ -61,8 +61,8 @@ def write_evidence(query: Query, target: Path, start: dt.date, progress: Progres
         for done, part in enumerate(parts, 1):
             query.warnings += _add_report(folder, part, query)
             progress("Writing reports", done, len(parts))
-        with folder.file("amendments.csv", "The period's facts that came late, or were changed") as file:
-            write_csv(file, Amendment.__struct_fields__, values_of(amendments(query, start, query.as_of)))
+        with folder.file("amendments.csv", "The facts up to the period's end that came late or were changed") as file:
+            write_csv(file, Amendment.__struct_fields__, values_of(amendments(query, BEGINNING, query.as_of)))
         with folder.file("log.jsonl", "Every event, one to a line, and a last line that names the head") as file:
             head = backup.export(query.view, file, progress)
         with folder.file("check.py", "The script that checks this folder") as file:

@@ -1,10 +1,12 @@
 """Each amendment gives the old and new values, the reason, the maker and the approver."""
 
+import shutil
+
 import pytest
-from harness import codes, refused
+from harness import ROOT, codes, refused
 from made_up import CONTRACTS, DIVIDEND, EX, EXPIRY, LATER, LDT, PORTS, TRADES, action, deal, prices, trade
 
-from ledger import Forbidden
+from ledger import Forbidden, Ledger
 
 CORRECTED_ACCOUNT = "account,member,kind\nA2,B,client\n"
 
@@ -145,3 +147,20 @@ def test_the_clocks_and_the_filters_narrow_the_list(book):
     assert amendments(book, "date days_late old new", account="A2") == [(None, None, "member A", "member B")]
     assert codes(book.ledger.amendments(account="A9", contract="NO").warnings) == ["unknown_account", "unknown_series"]
     refused("backwards_period").by(book.ledger.amendments, from_date=EX, as_of=LDT)
+
+
+def test_the_command_shows_the_old_and_new_values_with_the_reason(desk):
+    desk.correct(TRADES + deal("T1", 90))
+    assert "quantity 100 -> quantity 90. Reason: a mistake" in desk.run("amendments --account A1").stdout
+
+
+@pytest.mark.parametrize(
+    ("release", "source", "approved"), [("1.0.0", None, []), ("1.1.0", "trades.csv", [("admin", "approver")])]
+)
+def test_a_ledger_of_an_earlier_release_gives_its_amendments(release, source, approved, tmp_path):
+    with Ledger(shutil.copy(ROOT / "tests" / "releases" / release / "ledger.db", tmp_path)) as ledger:
+        ledger.init()
+        rows = ledger.amendments().rows
+    assert [(row.change, row.source) for row in rows if row.ref == "T100"] == [("late", source)] * 2
+    assert {("corrected", "F6945"), ("cancelled", "278/2015")} <= {(row.change, row.notice) for row in rows}
+    assert [(row.proposed_by, row.approved_by) for row in rows if row.approved_by] == approved
