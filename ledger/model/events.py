@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, get_args
 import msgspec
 
 from ledger.model.access import ProposalEvent, RosterEvent
+from ledger.model.closes import CloseEvent
 from ledger.model.derived import DerivedEvent
 from ledger.model.facts import KINDS, BaseEvent, ContractListed, Fact
 from ledger.model.messages import Message
@@ -50,7 +51,7 @@ class EventReversed(BaseEvent, frozen=True, tag="event_reversed"):
     """
 
     reverses: int
-    event: AnyFact | DerivedEvent | CheckAcknowledged
+    event: AnyFact | DerivedEvent | CheckAcknowledged | CloseEvent
     reason: str
     cause: int | None = None
     undo: bool = False
@@ -104,7 +105,7 @@ class SourceRecorded(BaseEvent, frozen=True, tag="source_recorded"):
 
 
 Bookkeeping = ProcessingAdvanced | EventReversed | FactReinstated | SourceRecorded | CheckAcknowledged
-Event = AnyFact | DerivedEvent | Bookkeeping | RosterEvent | ProposalEvent
+Event = AnyFact | DerivedEvent | Bookkeeping | CloseEvent | RosterEvent | ProposalEvent
 
 TYPE_NAMES: dict[type, str] = {kind: kind.__struct_config__.tag for kind in get_args(Event)}
 VERSIONS = (1, 2, 3)  # those that this release can read

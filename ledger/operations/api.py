@@ -17,6 +17,7 @@ from ledger.operations.caller import Caller
 from ledger.operations.declaration import Operation, incompatible
 from ledger.operations.declared import imports, notice_files, queries, users, whole_log, writes
 from ledger.operations.declared.audit import Amendments, Evidence, EvidenceFile
+from ledger.operations.declared.closes import CloseDay, ClosedDay, ClosedDays, Payments
 from ledger.operations.declared.expiry import Deliveries, ExpiringPosition, Expiry
 from ledger.operations.declared.members import Member, Members
 from ledger.operations.declared.roll_forward import RollForward
@@ -166,6 +167,10 @@ class Ledger:
         """Applies all that is due up to `to`, which is by default today, and at most the next business day."""
         return perform(self, writes.Process(to=to, **how))
 
+    def close_day(self, date: DateLike, *, from_date: DateLike | None = None, **how: Unpack[How]) -> "Receipt":
+        """Makes a date's figures official. The first close calls margin from `from_date`, which may be "start"."""
+        return perform(self, CloseDay(date=date, from_date=from_date, **how))
+
     def reverse(self, ref: str, reason: str, **how: Unpack[How]) -> "Receipt":
         """Reverses every side and leg of a trade, on the trade's own date. Later imports skip its rows."""
         return perform(self, writes.Reverse(ref=ref, reason=reason, **how))
@@ -262,6 +267,15 @@ class Ledger:
 
     def members(self, **where: Unpack[MemberFilters]) -> "Report[Member]":
         return perform(self, Members(**where))
+
+    def closed_days(self, **clocks: Unpack[Clocks]) -> "Report[ClosedDay]":
+        return perform(self, ClosedDays(**clocks))
+
+    def payments(
+        self, *, by: Literal["clearing-member", "member", "account"] | None = None, **where: Unpack[AccountFilters]
+    ) -> "Report[Any]":
+        """What the latest close on or before `as_of` made due, as recorded. By default for each clearing member."""
+        return perform(self, Payments(by=by, **where))
 
     def actions(self, *, underlying: str | None = None, **clocks: Unpack[Clocks]) -> "Report[Notice]":
         return perform(self, queries.Actions(underlying=underlying, **clocks))

@@ -5,7 +5,7 @@ The arithmetic is in `rules/margin.py`. This module finds each account's period,
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from functools import cache, partial
 from operator import attrgetter
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from ledger.model.calendar import BEGINNING, DAY
+from ledger.model.calendar import BEGINNING, DAY, market_of
 from ledger.model.derived import ActionApplied
 from ledger.model.errors import Refused
 from ledger.model.facts import AccountOpened, ContractListed, TradeRecorded
@@ -28,6 +28,7 @@ from ledger.rules.margin import Carry, Figures, Lack, Market, Movement, Period, 
 from ledger.rules.plan import RULEBOOKS, RULES
 from ledger.rules.reorganisations import Takeover
 from ledger.store.queries import margin_input
+from ledger.store.queries.closes import close_before
 from ledger.store.queries.expiry import IMPORT_MISSING, FinalPrices, delivering_across
 from ledger.store.view import LedgerView
 
@@ -68,11 +69,12 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
         template = "The period starts and ends at the close of {date}, so it is empty."
         remedy = Remedy("For that day's margin, leave out the start, or start at an earlier close")
         query.warnings.append(Message("empty_period", template, remedy, date=from_date))
+    if not from_date and (previous := close_before(query.view, query.as_of)):
+        from_date = previous.date
     by_series: dict[Series, list[Margin]] = defaultdict(list)
-    prices = cache(partial(margin_input.settlements_on, query.view))
     remedies: dict[str, Remedy] = {}
     for start, numbers in _series_by_start(query, from_date):
-        for series, rows, advice in _in_period(query, Period(start, query.as_of), numbers, prices):
+        for series, rows, advice in margin_in_series(query, Period(start, query.as_of), numbers):
             by_series[series] += rows
             remedies |= {each.text: each for each in advice}
     for future, unknown, advice in _undelivered(query, from_date):
@@ -108,8 +110,8 @@ def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[
         yield start, numbers
 
 
-def _in_period(
-    query: Query, period: Period, numbers: Collection[int], prices: Callable[[dt.date], dict[Series, Decimal]]
+def margin_in_series(
+    query: Query, period: Period, numbers: Collection[int], unvalued_on: dt.date | None = None
 ) -> Iterator[tuple[Series, list[Margin], list[Remedy]]]:
     """Each series with its rows, and with what to do about the figures that they lack."""
     view = query.view
@@ -117,8 +119,20 @@ def _in_period(
     listing = cache(partial(_listing, timeline))
     final_prices, processed_to = FinalPrices(view), view.processed_to() or BEGINNING
 
+    prices = cache(partial(margin_input.settlements_on, view))
+
     def settlement(series: Series, day: dt.date) -> Decimal | None:
         return prices(day).get(series)
+
+    def priced_on(listed: ContractListed, day: dt.date) -> dt.date:
+        """A position stands at its last close while its market is shut, unless an action has changed it since."""
+        while query.follows_closes and settlement(listed.series, day) is None:
+            if market_of(listed.currency).has_session(day) or listed.series in adjusted_on(day):
+                break
+            day -= DAY
+        return day
+
+    adjusted_on = cache(partial(_adjusted_on, view))
 
     latest = {number: timeline.latest(series, period.end) for number, series in view.named(numbers).items()}
     listed = {number: listing_period.listing for number, listing_period in latest.items() if listing_period}
@@ -131,7 +145,8 @@ def _in_period(
         ]
         accounts = None if part == period and query.memberships is None else owners
         applied = margin_input.applied_between(view, *part)
-        market = Market(listing, settlement, final_prices.intrinsic, _carries(view, applied), processed_to)
+        carries = _carries(view, applied)
+        market = Market(listing, settlement, final_prices.intrinsic, carries, processed_to, priced_on, unvalued_on)
         unvalued = _cashed_on_other_terms(view, applied)
         opening = view.holdings(live, part.start, accounts)
         movements = margin_input.movements_between(view, live, accounts, *part)
@@ -249,6 +264,11 @@ def _listing(timeline: Timeline, series: Series, day: dt.date) -> ContractListed
     return listing_period.listing
 
 
+def _adjusted_on(view: LedgerView, day: dt.date) -> set[Series]:
+    records = margin_input.applied_between(view, day - DAY, day)
+    return {leg.series for record in records for each in record.adjustments for leg in each.legs}
+
+
 def _carries(view: LedgerView, applied: list[ActionApplied]) -> dict[Series, list[Carry]]:
     """The futures that these actions carried forward at a lower price, as the NSE does for a dividend."""
     carries = defaultdict(list)
@@ -328,12 +348,12 @@ def _parts(query: Query, period: Period, underlyings: set[str]) -> Iterator[_Par
     memberships = _memberships_in(query, period, changing)
     bounds = {day for fact, last_day in memberships for day in (fact.date, last_day + DAY)}
     changes = sorted(day for day in bounds if first_day < day <= period.end)
-    for closes, alike in _closes_before(view, changes, underlyings).items():
-        close_before = dict(zip(changes, closes, strict=True))
+    for closes, alike in _closes_before(query, changes, underlyings).items():
+        ends = dict(zip(changes, closes, strict=True))
         owners: dict[Period, dict[str, AccountOpened]] = defaultdict(dict, {period: dict(steady)})
         for fact, last_day in memberships:
-            start = max(period.start, close_before.get(fact.date, period.start))
-            end = close_before.get(last_day + DAY, period.end)
+            start = max(period.start, ends.get(fact.date, period.start))
+            end = ends.get(last_day + DAY, period.end)
             if start < end:
                 owners[Period(start, end)][fact.account] = fact
         yield from (_Part(each, owners[each], alike) for each in owners)
@@ -360,15 +380,17 @@ def _continues(query: Query, first: MembershipPeriod, second: MembershipPeriod) 
     return (old.account, old.member, first.last_day + DAY) == (new.account, new.member, new.date)
 
 
-def _closes_before(view: LedgerView, days: list[dt.date], underlyings: set[str]) -> dict[tuple[dt.date, ...], set[str]]:
+def _closes_before(query: Query, days: list[dt.date], underlyings: set[str]) -> dict[tuple[dt.date, ...], set[str]]:
     """The last close before each of the days, and the underlyings that have those closes.
 
-    A listing does not name its market. So a day on which any market is shut counts only for underlyings priced on it.
+    Until the ledger has a close of day, a day on which any market is shut counts only for underlyings priced on it.
     """
+    if query.follows_closes:
+        return {tuple(day - DAY for day in days): underlyings}
     closes: dict[str, list[dt.date]] = {underlying: [] for underlying in underlyings}
     for day in days:
         all_open = min(rulebook.CALENDAR.business_day_before(day) for rulebook in RULEBOOKS.values())
-        priced = margin_input.last_priced_by_underlying(view, underlyings, day, since=all_open)
+        priced = margin_input.last_priced_by_underlying(query.view, underlyings, day, since=all_open)
         for underlying, own in closes.items():
             own.append(priced.get(underlying, all_open))
     alike = defaultdict(set)

@@ -19,6 +19,7 @@ from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.model.timeline import MembershipPeriod
 from ledger.reports.report import R, Report
+from ledger.store.queries.closes import last_close
 from ledger.store.queries.movements import DateRange, first_unprocessed, ranges_on_other_underlyings
 from ledger.store.view import Codes, LedgerView
 
@@ -37,6 +38,7 @@ class Query:
     right: Literal["call", "put", "future"] | None = None
     warnings: list[Message] = field(default_factory=list)
     by_clearer: bool = False  # whether the answer is for each clearing member, or is read by one
+    is_closing: bool = False  # whether margin is asked for on behalf of a close, which may be the first
 
     # The accounts. An account can change member, so it may fit the filters on some dates and not on others.
 
@@ -52,6 +54,14 @@ class Query:
         Release 1.1.0 did neither, and its answers stay the same until the ledger is given a members table.
         """
         return self.by_clearer or bool(self.view.member_table().rows)
+
+    @cached_property
+    def follows_closes(self) -> bool:
+        """Whether a position stands at its last price while its market is shut, so that any date can end a period.
+
+        In release 1.1.0 it did not, and that release's answers stay the same until the ledger has a close.
+        """
+        return self.is_closing or last_close(self.view) is not None
 
     @cached_property
     def memberships(self) -> list[MembershipPeriod] | None:

@@ -74,6 +74,8 @@ class Market(NamedTuple):
     intrinsic: Callable[[ContractListed, dt.date], Decimal | None]
     carries: Mapping[Series, list[Carry]]  # those within the period
     processed_to: dt.date
+    priced_on: Callable[[ContractListed, dt.date], dt.date]  # the date whose settlement price holds on a date
+    unvalued_on: dt.date | None = None  # a close at which every position counts as worth nothing
 
     def value(self, series: Series, day: dt.date) -> Price:
         """Of one contract that is still held at the close of that date."""
@@ -91,6 +93,7 @@ class Market(NamedTuple):
         listing = self.listing(series, day)
         if is_expiring(listing, day):
             return self.cash_value(listing, day)
+        day = self.priced_on(listing, day)
         price = self.settlement(series, day)
         return Lack("settlement price", day) if price is None else price
 
@@ -181,7 +184,7 @@ def _in_series(
 ) -> dict[str, Figures]:
     last_day = min(period.end, series.expiry)
     has_expired = last_day < period.end
-    each_before = market.value(series, period.start) if opening else ZERO
+    each_before = market.value(series, period.start) if opening and period.start != market.unvalued_on else ZERO
     each_after = market.value(series, last_day)
     carried = sum((carry.amount for carry in market.carries.get(series, ())), ZERO)
 

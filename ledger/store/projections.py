@@ -9,6 +9,7 @@ from sqlalchemy import Connection, Table
 
 from ledger.model.access import ProposalApproved, ProposalRejected, RosterEvent, WriteProposed
 from ledger.model.chain import Entry
+from ledger.model.closes import DayClosed, MarginCalled
 from ledger.model.derived import (
     ActionApplied,
     ActionWaiting,
@@ -148,6 +149,11 @@ def _other_rows(event: Event, seq: int, date: str, numbers: SeriesNumbers) -> li
             rows.append((schema.outcomes, event.notice, event.underlying, date, "waiting"))
         case ProcessingAdvanced():
             rows.append((schema.processing, date))
+        case MarginCalled():
+            owner = event.account, event.member, event.clearing_member, event.currency
+            rows.append((schema.payments, date, *owner, f"{event.margin:f}", f"{event.adjustment:f}", f"{event.due:f}"))
+        case DayClosed():
+            rows.append((schema.closes, date, *(_stored(day, seq, numbers) for day in (event.from_date, event.start))))
         case FactReinstated():
             rows.append((schema.reinstatements, event.original))
         case SourceRecorded():

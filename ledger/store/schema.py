@@ -173,6 +173,14 @@ proposals = _table(  # each proposal, and the decision on it
     Column("words", Text),  # its summary, or why it was rejected
     Column("digest", _CODE, index=True),
 )
+closes = _table("closes", _required("date", Date, index=True), Column("from_date", Date), Column("start", Date))
+payments = _table(  # what each close called. It belongs to the next close in the log
+    "payments",
+    _required("date", Date),
+    *(_required(name, _CODE) for name in ("account", "member", "clearing_member", "currency")),
+    *(_required(name, Text) for name in ("margin", "adjustment", "due")),
+    Index("ix_payments_date", "date", "member"),
+)
 processing = _table("processing", _required("date", Date))
 derived = _table(  # The derived events. It keeps the name that it was first stored under.
     "consequences",

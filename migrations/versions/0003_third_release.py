@@ -43,6 +43,22 @@ def upgrade() -> None:
     op.create_index(
         "ix_balances_complete_for", "balances", ["date", "complete_for"], sqlite_where=given, postgresql_where=given
     )
+    op.create_table(
+        "closes",
+        sa.Column("seq", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),
+        sa.Column("date", sa.Date, nullable=False),
+        sa.Column("from_date", sa.Date),
+        sa.Column("start", sa.Date),
+    )
+    op.create_index("ix_closes_date", "closes", ["date"])
+    op.create_table(
+        "payments",
+        sa.Column("seq", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),
+        sa.Column("date", sa.Date, nullable=False),
+        *(sa.Column(name, code, nullable=False) for name in ("account", "member", "clearing_member", "currency")),
+        *(sa.Column(name, sa.Text, nullable=False) for name in ("margin", "adjustment", "due")),
+    )
+    op.create_index("ix_payments_date", "payments", ["date", "member"])
     if op.get_bind().dialect.name == "postgresql":
         # The view only gains columns. Replacing it in place keeps any view of the user's own that depends on it.
         op.execute(f"CREATE OR REPLACE VIEW audit_contracts AS {VIEWS['audit_contracts']}")

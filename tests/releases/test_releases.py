@@ -16,6 +16,8 @@ from ledger.model.events import TYPE_NAMES
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.txt"))
 NOT_YET_RELEASED = {  # Recording the next release empties this.
+    "day_closed",
+    "margin_called",
     "member_recorded",
     "position_exercised",
     "position_assigned",

@@ -1,0 +1,75 @@
+"""The figures of a close of day. Closing records them, and `verify` works them out again.
+
+    margin     = the margin from the previous close to this one
+    adjustment = the margin from the start to the previous close, as known now, less as it was known at that close
+    due        = margin + adjustment
+
+Every close leaves the dues adding up to the margin as it was then known. So the margin as known at the previous close
+is all that earlier closes made due, and their figures need not be read.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable
+from decimal import Decimal
+from operator import attrgetter
+from typing import NamedTuple
+
+from ledger.model.closes import MarginCalled
+from ledger.model.messages import Remedy
+from ledger.reports.adjustments import Difference, differences
+from ledger.reports.margin import BEFORE_ALL, Margin, margin_in_series
+from ledger.reports.query import Query
+from ledger.rules.margin import Period, total
+from ledger.store.queries.closes import Close
+from ledger.store.view import LedgerView
+
+Owner = tuple[str, str, str, str]
+OWNER = attrgetter("account", "member", "clearing_member", "currency")
+
+
+class Workings(NamedTuple):
+    """The positions behind a close's figures."""
+
+    date: dt.date
+    margins: list[Margin]
+    adjustments: list[Difference]
+    missing: dict[str, list[Remedy]]  # each price that is lacking, in words, with what to do about it
+
+    def calls(self) -> list[MarginCalled]:
+        """In order of their owners. Ask only if nothing is missing."""
+        margins = _by_owner((OWNER(row), row.margin) for row in self.margins)
+        adjustments = _by_owner((OWNER(row), row.amount) for row in self.adjustments)
+        calls = []
+        for owner in sorted(margins.keys() | adjustments.keys()):
+            margin, adjustment = total(margins[owner]), total(adjustments[owner])
+            due = total([margin, adjustment])
+            if margin is None or adjustment is None or due is None:
+                raise RuntimeError("A close cannot call margin that is not known.")
+            if margins[owner] or adjustment:
+                calls.append(MarginCalled(self.date, *owner, margin, adjustment, due))
+        return calls
+
+
+def work_out(view: LedgerView, day: dt.date, start: dt.date | None, previous: Close | None) -> Workings:
+    """`view` must be processed to `day`."""
+    first = start or BEFORE_ALL
+    period = Period(previous.date if previous else first, day)
+    query = Query(view, day, by_clearer=True, is_closing=True)
+    margins: list[Margin] = []
+    missing: dict[str, list[Remedy]] = {}
+    for _, rows, remedies in margin_in_series(query, period, query.series(period.start, moved_by=day)):
+        margins += rows
+        missing |= {row.missing: remedies for row in rows if row.missing}
+    adjustments = differences(view, previous.seq, Period(first, previous.date)) if previous else []
+    missing |= {each.missing: each.remedies for each in adjustments if each.missing}
+    return Workings(day, margins, adjustments, missing)
+
+
+def _by_owner(
+    amounts: Iterable[tuple[Owner, Decimal | None]],
+) -> dict[Owner, list[Decimal | None]]:
+    found = defaultdict(list)
+    for owner, amount in amounts:
+        found[owner].append(amount)
+    return found

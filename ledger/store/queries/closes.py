@@ -1,0 +1,73 @@
+"""The closes of day and what they called, as recorded. A close that was undone is void, and is left out."""
+
+import datetime as dt
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from ledger.model.calendar import END
+from ledger.model.chain import Checkpoint
+from ledger.model.closes import MarginCalled
+from ledger.store import schema
+from ledger.store.cache import cached
+from ledger.store.schema import events, payments
+from ledger.store.sql import AnySelect
+from ledger.store.view import LedgerView
+
+
+class Close(NamedTuple):
+    """`seq` is the last event of the close's write, so `view.at(seq)` is the ledger as the close left it."""
+
+    date: dt.date
+    from_date: dt.date | None  # None is the beginning of history
+    start: dt.date | None
+    seq: int
+    closed_at: str
+    closed_by: str
+    hash: str
+
+    @property
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.seq, self.hash)
+
+
+def closes(view: LedgerView, on_or_before: dt.date = END) -> list[Close]:
+    """The earliest first."""
+    return [Close(*row) for row in view.connection.execute(_closes(view, on_or_before).order_by(schema.closes.c.date))]
+
+
+@cached(schema.closes)
+def last_close(view: LedgerView, on_or_before: dt.date = END) -> Close | None:
+    row = view.connection.execute(_closes(view, on_or_before).order_by(schema.closes.c.date.desc()).limit(1)).first()
+    return Close(*row) if row else None
+
+
+def closed_to(view: LedgerView) -> dt.date | None:
+    close = last_close(view)
+    return close.date if close else None
+
+
+def close_before(view: LedgerView, day: dt.date) -> Close | None:
+    return last_close(view, day - dt.timedelta(days=1))
+
+
+def called(
+    view: LedgerView,
+    day: dt.date,
+    *,
+    account: str | None = None,
+    member: str | None = None,
+    clearing_member: str | None = None,
+) -> dict[int, MarginCalled]:
+    """The figures of that date's close, by event number. The filters are on the owners that the close recorded."""
+    filters = {"account": account, "member": member, "clearing_member": clearing_member}
+    given = (payments.c[name] == value for name, value in filters.items() if value is not None)
+    return view.active(payments, payments.c.date == day, *given)
+
+
+def _closes(view: LedgerView, on_or_before: dt.date) -> AnySelect:
+    table = schema.closes
+    own = table.c.date, table.c.from_date, table.c.start, table.c.seq
+    query = select(*own, events.c.recorded_at, events.c.actor, events.c.hash)
+    joined = query.outerjoin_from(table, events, events.c.seq == table.c.seq)  # so that no planner scans the log
+    return joined.where(table.c.date <= on_or_before, view.is_active(table))
