@@ -11,7 +11,7 @@ from pathlib import Path
 import ledger
 from benchmarks import databases, report
 from benchmarks.measurements import MEASUREMENTS
-from benchmarks.rivals import first_release
+from benchmarks.rivals import last_release
 from benchmarks.trial import Trial
 
 _FULL_SIZE = 1_000_000
@@ -39,7 +39,7 @@ def main() -> None:
         folder = Path(options.folder or stack.enter_context(tempfile.TemporaryDirectory())).absolute()
         folder.mkdir(parents=True, exist_ok=True)
         trial_on = partial(
-            Trial, rows=options.rows, folder=folder, is_large=options.large, first_release=first_release.unpack(folder)
+            Trial, rows=options.rows, folder=folder, is_large=options.large, last_release=last_release.unpack(folder)
         )
         trials = [] if options.database == "postgresql" else [trial_on(databases.SQLite(folder))]
         if options.database != "sqlite":
@@ -50,7 +50,7 @@ def main() -> None:
 
         print(report.setting(trial.database.describe() for trial in trials))
         scale = "" if options.rows == _FULL_SIZE else f" The targets are set for {_FULL_SIZE:,} rows."
-        absent = "" if trials[0].first_release else " Release 1.0.0 is left out, because git does not have it here."
+        absent = "" if trials[0].last_release else " Release 1.1.0 is left out, because git does not have it here."
         print(f"The market is seeded and made up.{scale}{absent}\n\n{report.HEADER}", flush=True)
         for name, measure in MEASUREMENTS.items():
             for trial in trials if name in (options.only or MEASUREMENTS) else ():

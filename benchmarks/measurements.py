@@ -9,7 +9,7 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import evidence, expiry, live_feed, roll_forward
+from benchmarks import evidence, expiry, late_trade, live_feed, roll_forward
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -28,8 +28,8 @@ _MEGABYTES = 400
 def importing(trial: Trial) -> Results:
     built = trial.standard
     work, seconds = f"Import {built.rows:,} trade rows", built.importing.seconds
-    if old := trial.by_first_release:
-        yield speed(work, seconds, "release 1.0.0", old[1].seconds, 1.7 if trial.database.name == "SQLite" else None)
+    if old := trial.by_last_release:
+        yield speed(work, seconds, "release 1.1.0", old[1].seconds, at_least=1.25)
     yield speed(work, seconds, "eventsourcing", trial.eventsourcing[1].seconds, at_least=3)
     yield speed(work, seconds, "bulk insert, no index", trial.plain_sql[1].seconds)
     yield share("Finding the checks that it opens", built.checking, "the import", seconds, at_most=0.1)
@@ -38,11 +38,11 @@ def importing(trial: Trial) -> Results:
 
 
 def verifying(trial: Trial) -> Results:
-    built, old = trial.standard, trial.by_first_release
+    built, old = trial.standard, trial.by_last_release
     work, cost = f"`verify` {built.events:,} events", run("ledger", "--db", built.db, "verify")
-    if old and trial.first_release:
-        theirs = run("ledger", "--db", old[0], "verify", source=trial.first_release)
-        yield speed(work, cost.seconds, "release 1.0.0", theirs.seconds, at_least=2)
+    if old and trial.last_release:
+        theirs = run("ledger", "--db", old[0], "verify", source=trial.last_release)
+        yield speed(work, cost.seconds, "release 1.1.0", theirs.seconds)
     else:
         yield duration(work, cost.seconds)
     yield memory("Peak memory of that `verify`, in all its processes", cost.megabytes, _MEGABYTES)
@@ -92,7 +92,7 @@ def history(trial: Trial) -> Results:
     """Work that should not slow down as the past grows. What it writes leaves the past day's book as it was."""
     pair, file = trial.pair, trial.folder / "late.csv"
 
-    def late_trade(ledger: Ledger) -> None:
+    def book_late(ledger: Ledger) -> None:
         file.write_text(pair.market.late_trade(f"LATE-{uuid4().hex}"))
         agree("whether the late trade restated its accounts", bool(ledger.import_files(file).restated), True)
 
@@ -111,7 +111,7 @@ def history(trial: Trial) -> Results:
             ("`checks`, in process", Ledger.checks, 1.5),
             ("`status`, in process", Ledger.status, 1.5),
             ("The same live book", partial(Ledger.positions, as_of=PAST_DAY), _NO_GROWTH),
-            ("One late trade under an applied action", late_trade, _NO_GROWTH),
+            ("One late trade under an applied action", book_late, _NO_GROWTH),
             ("An idle `process`", lambda ledger: idle(ledger, days[ledger]), _NO_GROWTH),
         ]
         for work, call, limit in works:
@@ -221,6 +221,7 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "ex-date": ex_date,
     "expiry": expiry.expiring,
     "evidence": evidence.whole_history,
+    "late-trade": late_trade.before_many_actions,
     "whole-log": whole_log,
     "history": history,
     "day": days_file,

@@ -44,7 +44,7 @@ class Trial:
     rows: int
     folder: Path
     is_large: bool
-    first_release: Path | None  # its source
+    last_release: Path | None  # its source
     on_sqlite: "Trial | None" = None  # for PostgreSQL to be compared with
 
     def __post_init__(self) -> None:
@@ -80,16 +80,16 @@ class Trial:
         return self._load("plain_sql")
 
     @cached_property
-    def by_first_release(self) -> tuple[str, Cost] | None:
-        """The standard ledger as release 1.0.0 makes it, and the cost of its import."""
-        if self.first_release is None:
+    def by_last_release(self) -> tuple[str, Cost] | None:
+        """The standard ledger as release 1.1.0 makes it, and the cost of its import."""
+        if self.last_release is None:
             return None
-        db = self.create("first_release")
-        command = partial(run, "ledger", "--db", db, source=self.first_release)
+        db = self.create("last_release")
+        command = partial(run, "ledger", "--db", db, source=self.last_release)
         command("import", self.files / "reference")
         importing = command("import", self.files / "trades.csv")
         command("process", "--to", LAST_DAY)
-        self.database.settle("first_release")
+        self.database.settle("last_release")
         return db, importing
 
     def clear(self) -> None:

@@ -1,4 +1,4 @@
-"""Release 1.0.0 of the ledger, taken from this repository's history."""
+"""Release 1.1.0 of the ledger, taken from this repository's history."""
 
 import compileall
 import io
@@ -6,7 +6,7 @@ import subprocess
 import zipfile
 from pathlib import Path
 
-_COMMIT = "8f43ccc"
+_COMMIT = "bc8b73b"
 
 
 def unpack(folder: Path) -> Path | None:
@@ -16,7 +16,7 @@ def unpack(folder: Path) -> Path | None:
         archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
         return None
-    source = folder / "release-1.0.0"
+    source = folder / "release-1.1.0"
     zipfile.ZipFile(io.BytesIO(archive)).extractall(source)
     compileall.compile_dir(source, quiet=2)
     return source
