@@ -28,7 +28,7 @@ from ledger.importing.formats.text import opened, read_text, refusing_unreadable
 from ledger.model.errors import Fault, Refused, missing_extra
 from ledger.model.messages import Message, Remedy
 
-__all__ = ["LARGEST_TEXT", "Draft", "read_notice"]
+__all__ = ["LARGEST_TEXT", "Draft", "draft_of", "notice_text", "read_notice"]
 
 LARGEST_TEXT = 100 * 1024
 LARGEST_PDF = 10 * 1024 * 1024
@@ -66,17 +66,22 @@ _UNDERLYING = [
 
 
 def read_notice(path: Path) -> Draft:
-    draft = Draft()
-    text = with_plain_dates(without_markup(_notice_text(path)), draft.contradict)
-    _read_heading(text, draft)
-    read_steps(with_plain_numbers(text), draft)
+    draft = draft_of(notice_text(path))
     if draft.is_blank():
         template = "It gives no notice number, ex-date or corporate action. Check that it is a JSE market notice."
         raise Refused(Fault(str(path), Message("not_a_notice", template)))
     return draft
 
 
-def _notice_text(path: Path) -> str:
+def draft_of(notice: str) -> Draft:
+    draft = Draft()
+    text = with_plain_dates(without_markup(notice), draft.contradict)
+    _read_heading(text, draft)
+    read_steps(with_plain_numbers(text), draft)
+    return draft
+
+
+def notice_text(path: Path) -> str:
     if not _is_pdf(path):
         return read_text(path, LARGEST_TEXT)
     try:
@@ -165,7 +170,7 @@ def _own_numbers(text: str) -> list[str]:
 def _replaces(text: str, draft: Draft) -> str | Marked | None:
     replaced = draft.optional("replaced notice", _numbers(_REPLACES, text))
     if replaced is None and search(_REVISION, text):
-        return Marked("The notice revises another. Give the number that it replaces, or delete this line.")
+        return Marked("The notice revises another. Give the number that it replaces, or leave this out.")
     return replaced
 
 

@@ -57,7 +57,8 @@ def create_app(
         try:
             await run_in_threadpool(_identify, request, guard)
         except (HTTPException, Refused, Unavailable) as objection:
-            response = _failure(request, objection)
+            has_ended = isinstance(objection, Unidentified) and _is_a_form(request)
+            response = await sign_in.form_after_a_session(request) if has_ended else _failure(request, objection)
         else:
             response = await answer(request)
         response.headers.update(HEADERS)
@@ -67,10 +68,16 @@ def create_app(
     return app
 
 
-def _identify(request: Request, guard: Guard) -> None:
-    """Only the sign-in page and its style are open to strangers. Every other route learns here who is asking."""
+def _is_a_form(request: Request) -> bool:
     path = request.scope["path"]
-    if not ((path == sign_in.PATH or path.startswith("/static/")) and guard.asks_for_users(request.headers)):
+    return request.method == "POST" and not path.startswith(("/api/", "/sign-out"))
+
+
+def _identify(request: Request, guard: Guard) -> None:
+    """Only the pages for signing in, and their style, are open to strangers. Every other route learns here who is asking."""
+    path = request.scope["path"]
+    is_open = path in (sign_in.PATH, sign_in.NEW_TOKEN_PATH) or path.startswith("/static/")
+    if not (is_open and guard.asks_for_users(request.headers)):
         request.state.principal = guard.principal(request)
 
 
@@ -96,4 +103,5 @@ def _failure(request: Request, error: Exception) -> Response:
         note = None if error.code == "token_required" else faults[0].message
         return sign_in.form(request, 401, onward, note, headers)
     links = Links.without_clocks(request) if hasattr(request.state, "principal") else None
-    return HTMLResponse(render("error.html", status=status, faults=faults, links=links), status, headers)
+    sent = {"was_sent": request.method == "POST" and not isinstance(error, Unavailable)}
+    return HTMLResponse(render("error.html", status=status, faults=faults, links=links, **sent), status, headers)

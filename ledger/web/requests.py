@@ -5,7 +5,7 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from pathlib import Path
@@ -19,6 +19,8 @@ from python_multipart.multipart import parse_options_header
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
+from ledger.importing.cells import BadValue
+from ledger.importing.dates import date_readings
 from ledger.importing.hints import Hints
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message, change_messages
@@ -140,7 +142,16 @@ def _from_texts(parameter: Parameter, texts: list[str], is_query: bool) -> objec
         return flag_of(name, text or "")
     if text and kind.shape == "data":
         raise wrong(text, "something that a form can give. Send it in a JSON body", name)
-    return _json_object(text.encode(), name) if text and kind.shape == "hints" else text
+    return json_object(text.encode(), name) if text and kind.shape == "hints" else text
+
+
+def typed_date(text: str) -> str:
+    """A date as a person types it, with the day before the month, in ISO form. Any other text is left as it is."""
+    with suppress(BadValue):
+        readings = date_readings(text)
+        if "dmy" in readings and readings.keys() <= {"dmy", "mdy"}:  # 14/06/30 may also have its year first.
+            return readings["dmy"].isoformat()
+    return text
 
 
 def flag_of(name: str, text: str) -> bool:
@@ -231,7 +242,7 @@ async def read_body(request: Request, limit: int = LARGEST_BODY) -> Sent:
     content = await _content(request, limit)
     media_type, options = parse_options_header(request.headers.get("content-type", ""))
     if media_type.lower() not in (b"multipart/form-data", b"application/x-www-form-urlencoded"):
-        return Sent(_json_object(content, "body") if content.strip() else {}, is_json=True)
+        return Sent(json_object(content, "body") if content.strip() else {}, is_json=True)
     if media_type.lower() == b"multipart/form-data":
         _require_both_boundaries(content, options.get(b"boundary", b""))
     return await _form(request, content, media_type.lower() + b'; boundary="' + options.get(b"boundary", b"") + b'"')
@@ -283,7 +294,7 @@ async def _form(request: Request, content: bytes, content_type: bytes) -> Sent:
     return sent
 
 
-def _json_object(content: bytes, place: str) -> dict[str, Any]:
+def json_object(content: bytes, place: str) -> dict[str, Any]:
     def refuse_repeats(pairs: list[tuple[str, Any]]) -> None:
         if len(dict(pairs)) < len(pairs):
             raise repeated(Counter(name for name, _ in pairs).most_common(1)[0][0])

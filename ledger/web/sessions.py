@@ -11,9 +11,12 @@ import time
 from collections import deque
 from typing import NamedTuple
 
+from ledger.web.requests import Sent
+
 LIFETIME = 12 * 3600  # seconds
 MOST_SESSIONS = 20  # for one token: the oldest gives way
 MOST_FAILURES, FAILURE_WINDOW = 10, 60  # sign-ins from one address, in so many seconds
+MOST_UNSENT = 20  # forms that wait for a sign-in: the oldest gives way
 _FAILURES_KEPT = 10_000
 
 
@@ -26,6 +29,7 @@ class Sessions:
     def __init__(self) -> None:
         self._key = secrets.token_bytes(32)
         self._open: dict[str, _Session] = {}
+        self._unsent: dict[str, tuple[str, Sent]] = {}  # a form's path and contents, by cookie
         self._failures: deque[tuple[str, float]] = deque(maxlen=_FAILURES_KEPT)
         self._lock = threading.Lock()  # requests are answered on several threads
 
@@ -51,6 +55,18 @@ class Sessions:
     def form_key(self, cookie: str, user: str) -> str:
         """What a form must send back. Another site can make a browser post, but cannot read this."""
         return hmac.new(self._key, f"{cookie}\n{user}".encode(), "sha256").hexdigest()
+
+    def keep_unsent(self, cookie: str, path: str, sent: Sent) -> None:
+        """Keeps a form that came after its session had ended, for when that browser has signed in again."""
+        with self._lock:
+            self._unsent[cookie] = path, sent
+            if len(self._unsent) > MOST_UNSENT:
+                del self._unsent[next(iter(self._unsent))]
+
+    def take_unsent(self, cookie: str, path: str) -> Sent | None:
+        with self._lock:
+            kept_path, sent = self._unsent.pop(cookie, ("", None))
+        return sent if kept_path == path else None
 
     def note_failure(self, address: str) -> None:
         with self._lock:

@@ -1,0 +1,167 @@
+"""What a form is made of, and how a message's remedies become buttons and questions."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple, Self
+
+from ledger.model.labels import label
+from ledger.model.messages import Message, Remedy, plain
+from ledger.operations.arguments import CHECK_KIND
+from ledger.operations.declaration import Parameter
+from ledger.web.links import Address
+from ledger.web.requests import LAYOUT
+
+Control = Literal["text", "long", "date", "lines", "select", "tick", "ticks", "file", "files", "fixed", "hidden"]
+
+BLANK = "\N{HORIZONTAL ELLIPSIS}"  # In an answer, it marks what the reader is to type.
+
+_IDENTIFIER = re.compile(r"(?<![\w\"'])[a-z]+(?:_[a-z]+)+\b")
+_ABOUT_A_CHECK = re.compile(r"^Check \w+ would open, (\w+):")
+_CONTROLS: dict[str, Control] = {"DATE": "date", "TEXT": "long", "HASH": "long", "SEQ:HASH": "lines"}
+
+
+class Field(NamedTuple):
+    """Its name is also the place that a fault gives for it, which is how a refusal marks it."""
+
+    name: str
+    label: str
+    control: Control = "text"
+    help: str = ""
+    choices: Mapping[str, str] = MappingProxyType({})  # each value's words
+    is_required: bool = False
+
+    @classmethod
+    def of(cls, parameter: Parameter) -> Self:
+        from ledger.checks.kinds import KINDS
+
+        name, kind = parameter.called, parameter.kind
+        control = _CONTROLS.get(kind.placeholder, "text")
+        choices = labelled(*(KINDS if kind is CHECK_KIND else kind.choices))
+        if kind.shape == "hints":
+            return cls(LAYOUT, "Layout", "file", "A layout that you saved, which says how to read the tables.")
+        if kind.shape == "upload":
+            control = "files" if kind.is_list else "file"
+        elif kind.shape == "flag":
+            control, choices = "select" if parameter.is_required else "tick", {"true": "Yes", "false": "No"}
+        elif choices:
+            control = "ticks" if kind.is_list else "select"
+        has_own_label = parameter.label != name.replace("_", " ").capitalize()
+        words = parameter.label if has_own_label else label(name)
+        return cls(name, words, control, parameter.help, choices, parameter.is_required)
+
+    @property
+    def id(self) -> str:
+        return "field-" + re.sub(r"\W+", "-", self.name)
+
+
+class Group(NamedTuple):
+    """Fields that belong together. A folded group stays shut until one of them has a value or a fault."""
+
+    title: str
+    fields: list[Field]
+    is_folded: bool = False
+
+
+def labelled(*identifiers: str) -> dict[str, str]:
+    return {each: label(each) for each in identifiers}
+
+
+# Messages
+
+
+def wording(message: Message) -> str:
+    """A message's text, with words in place of identifiers. Users' own text is in its fields, and stays as it is."""
+    fields = message.fields
+    if message.code == "check_opened":
+        return f"A check {fields['verb']}. {label(fields['kind'])}: {wording(fields['detail'])}"
+    own = " ".join(str(value) for value in fields.values() if not isinstance(value, Message))
+    return in_words(message.text, own)
+
+
+def stored_warning(text: str) -> str:
+    """A proposal stores its warnings as sentences. One about a check starts with the check's id and kind."""
+    return _ABOUT_A_CHECK.sub(lambda found: f"A check would open. {label(found[1])}:", text)
+
+
+def in_words(text: str, but_not: str = "") -> str:
+    return _IDENTIFIER.sub(lambda found: found[0] if found[0] in but_not else found[0].replace("_", " "), text)
+
+
+def shortcuts(message: Message, check: Any = None) -> Iterator[tuple[str, Address]]:
+    """A remedy can only say to import a file. Where the message shows what that file would hold, a form will do."""
+    imports = [each for each in message.remedies if each.operation == "import_files"]
+    if not imports:
+        return
+    for cause in _with_causes(message):
+        fields = cause.fields
+        if cause.code == "close_needed":
+            yield "Type in the price", _row("prices", underlying=fields["underlying"], date=fields["date"])
+        elif cause.code == "unexercised":
+            series = fields["series"]
+            terms = {name: getattr(series, name) for name in ("contract", "expiry", "strike", "right")}
+            row = {"date": series.expiry, "account": fields["account"], "quantity": -fields["held"], **terms}
+            yield "Type in an exercise", _row("trades", kind="exercise", **row)
+            yield "Type in an abandonment", _row("trades", kind="abandon", **row)
+    if any("correct" in each.arguments for each in imports):
+        if notice := message.fields.get("notice") or getattr(check, "notice", None):
+            yield f"Correct notice {notice}", Address("/write/notice", {}).but(corrects=notice)
+        if ref := message.fields.get("ref"):
+            yield f"Correct trade {ref}", Address("/write/correct", {}).but(ref=ref)
+
+
+def _with_causes(message: Message) -> Iterator[Message]:
+    yield message
+    for value in message.fields.values():
+        if isinstance(value, Message):
+            yield from _with_causes(value)
+
+
+def _row(table: str, /, **cells: object) -> Address:
+    return Address("/write/rows", {"kind": table}).but(**{f"row 1, {name}": value for name, value in cells.items()})
+
+
+# Questions. A remedy with no operation is to send the same form again, with other arguments.
+
+
+class Question(NamedTuple):
+    """`answer` is those arguments as JSON. A reply, if the question takes one, goes in place of their last value."""
+
+    answer: str
+    takes_reply: bool
+    suggestion: str
+
+    @classmethod
+    def of(cls, remedy: Remedy) -> Self:
+        arguments = _with_blanks(remedy.arguments)
+        holder, key = _last_value(arguments)
+        if BLANK in str(holder[key]):
+            return cls(json.dumps(arguments), True, "")
+        names_a_heading = list(arguments.get("hints", ())) == ["columns"]  # It may be only an example.
+        return cls(json.dumps(arguments), names_a_heading, str(holder[key]))
+
+
+def answered(answer: dict[str, Any], reply: str) -> dict[str, Any]:
+    """The arguments of an answer. They are empty if it needs a reply, and has none."""
+    holder, key = _last_value(answer)
+    value = str(holder[key])
+    if reply:
+        holder[key] = value.replace(BLANK, reply) if BLANK in value else reply
+    return answer if reply or BLANK not in value else {}
+
+
+def _with_blanks(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _with_blanks(each) for name, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_with_blanks, value))
+    if isinstance(value, str):
+        return re.sub("^HEADING(?=!=)", BLANK, value)
+    return BLANK if value is ... else plain(value)
+
+
+def _last_value(holder: Any) -> tuple[Any, Any]:
+    """The innermost mapping or list that comes last, and the key of its last value."""
+    key = list(holder)[-1] if isinstance(holder, dict) else -1
+    return _last_value(holder[key]) if isinstance(holder[key], dict | list) else (holder, key)
