@@ -87,9 +87,10 @@ def _require_a_date_for_positions(write: WriteContext, tables: Sequence[Table], 
         write.faults.add("balances_on" if balances.date else "balances", Message("incompatible_arguments", template))
     for table in () if balances else positions:
         template = "These are positions, which are reconciled, not imported. Trades need a ref, a date and a price."
+        compare = Remedy("To compare them with the ledger, and write nothing, reconcile them", "reconcile", path=...)
         remedy = Remedy("To set the ledger's positions to this statement's, give its date", balances_on=...)
         own_dates = Remedy("Or, if each row has its own date, use those", balances=True)
-        write.faults.add(table.name, Message("missing_argument", template, remedy, own_dates))
+        write.faults.add(table.name, Message("missing_argument", template, compare, remedy, own_dates))
 
 
 def _skipped_rows_behind(refused: Refused, seen: Seen) -> list[Fault]:

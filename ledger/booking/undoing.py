@@ -38,6 +38,8 @@ class Undoing:
         event = self._view.event(seq).event
         if isinstance(event, Fact) and not is_derived(event):
             self._of_fact(seq, event)
+        elif isinstance(event, SourceRecorded):
+            self._of_source(seq)
         elif isinstance(event, CheckAcknowledged):
             self._of_acknowledgements(range(seq, seq + 1))
         elif isinstance(event, EventReversed) and _is_by_a_person(event):
@@ -64,6 +66,22 @@ class Undoing:
         self._of_acknowledgements(batch)
         self._write.faults.refuse_if_any()
         self._of_replacements(batch)
+
+    def _of_source(self, seq: int) -> None:
+        """The facts that came from one table or action file. Others that were imported with it stay."""
+        view, batch = self._view, history.write_of(self._view, seq)
+        if history.count_sources(view, batch) == 1:  # What the import added for its rows, such as listings, goes too.
+            self.of_write(seq)
+            return
+        taken_back: list[int] = []
+        for span in history.spans_of_source(view, seq):
+            for kind in KINDS:
+                for found in history.versions_between(view, kind, span):
+                    facts = [each for each in found if not is_derived(each.fact)]
+                    self._take_back(facts)
+                    taken_back += (each.seq for each in facts)
+        self._write.faults.refuse_if_any()
+        self._of_replacements(batch, history.originals(view, taken_back).values())
 
     def _of_fact(self, seq: int, fact: Fact) -> None:
         view = self._view
@@ -157,8 +175,6 @@ def _instead(event: Event) -> Remedy:
         return Remedy(f"It is itself an undo. {_DO_IT_AGAIN.text}")
     if isinstance(event, EventReversed) and event.cause:
         return undo("It follows from another event. Undo that instead", event.cause)
-    if isinstance(event, SourceRecorded):
-        return Remedy("To take back all that was imported with it, undo the whole write", whole_write=True)
     if notice := notice_of(event):
         return Remedy(f"It is derived from notice {notice}. Correct, cancel or undo the notice instead")
     if isinstance(event, EventReversed) or is_derived(event):

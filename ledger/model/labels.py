@@ -93,7 +93,14 @@ _TERMS_OF_A_NOTICE = {
     "top": "Theoretical opening price (TOP)",
 }
 
-_LABELS = _EVENTS | _KINDS_OF_TRADE | _KINDS_OF_CHECK | _COLUMNS | _TERMS_OF_A_NOTICE
+_CHOICES = {
+    "dmy": "The day comes before the month",
+    "jse": "JSE",
+    "mdy": "The month comes before the day",
+    "nse": "NSE",
+}
+
+_LABELS = _CHOICES | _EVENTS | _KINDS_OF_TRADE | _KINDS_OF_CHECK | _COLUMNS | _TERMS_OF_A_NOTICE
 
 
 def label(identifier: str) -> str:

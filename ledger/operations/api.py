@@ -158,10 +158,15 @@ class Ledger:
         return perform(self, imports.Import(rows=tables, source=source, **options))
 
     def import_action(
-        self, mapping: Mapping[str, object], *, source: str | None = None, **options: Unpack[ActionOptions]
+        self,
+        mapping: Mapping[str, object],
+        *,
+        source: str | None = None,
+        notice_text: str | None = None,
+        **options: Unpack[ActionOptions],
     ) -> "Receipt":
-        """Loads a notice, given with an action file's keys."""
-        return perform(self, imports.Import(action=mapping, source=source, **options))
+        """Loads a notice, given with an action file's keys. A proposal shows `notice_text` beside them."""
+        return perform(self, imports.Import(action=mapping, source=source, notice_text=notice_text, **options))
 
     def process(self, to: DateLike | None = None, **how: Unpack[How]) -> "Receipt":
         """Applies all that is due up to `to`, which is by default today, and at most the next business day."""

@@ -19,6 +19,7 @@ from ledger.operations.declaration import Write, needs_users
 from ledger.operations.declared import OPERATIONS
 from ledger.operations.receipt import Receipt, receipt
 from ledger.operations.writing import Transaction, receipt_of, transact
+from ledger.reports.checks import without_check_id
 from ledger.reports.proposals import listed, no_such_proposal
 from ledger.store.queries import access
 from ledger.store.queries.access import ProposalStep
@@ -42,7 +43,7 @@ def propose(caller: Caller, command: Write) -> Receipt:
         asked_for = list(filter(is_asked_for, events))
         if not asked_for:
             return replace(tried, dry_run=command.dry_run), None
-        shown = preview(write.view, events, tried.restated, tried.warnings)
+        shown = preview(write.view, events, tried.restated, list(map(without_check_id, tried.warnings)))
         summary, digest = command.summary(asked_for), digest_of(appended)
         proposed = WriteProposed(calendar.today(), 0, summary, digest, stored, msgspec.Raw(encode(shown)))
         if len(proposed.command) + len(proposed.preview) > LARGEST_PROPOSAL:
@@ -73,7 +74,7 @@ def approve(transaction: Transaction, id: int, dry_run: bool) -> Receipt:
         template = "{user} made proposal {id}, so another approver must approve it."
         raise Forbidden(Message("own_proposal", template, user=user.name, id=id))
     proposed = access.proposed(write.view, step)
-    command = _stored_write(proposed)
+    command = stored_write(proposed)
     proposer = access.roster(write.view).named(step.actor)
     if not proposer or not set(command.ROLES) & set(proposer.roles):
         template = "{user}, who made it, no longer has the role {role}."
@@ -103,7 +104,7 @@ def too_large(limit: str) -> Refused:
     return Refused(Message("proposal_too_large", template, limit=limit))
 
 
-def _stored_write(proposed: WriteProposed) -> Write:
+def stored_write(proposed: WriteProposed) -> Write:
     stored = msgspec.json.decode(proposed.command)
     writes = {each.STORED_NAME: each for each in OPERATIONS.values() if issubclass(each, Write)}
     return writes[stored["name"]].from_stored(stored["arguments"])

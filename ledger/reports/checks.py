@@ -8,6 +8,7 @@ from ledger.checks.check import Check
 from ledger.checks.run import LATEST_EVENTS, WHOLE_BOOK, find_checks, horizon_of, latest_events
 from ledger.checks.summaries import Shown, in_full, summed_up
 from ledger.model.events import CheckAcknowledged, Recorded
+from ledger.model.labels import label
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Right
 from ledger.reports.query import Query
@@ -95,3 +96,11 @@ def _row(shown: Shown, by: Recorded | None = None, dry_run: bool = False) -> Che
         reason=by.event.reason if by and isinstance(by.event, CheckAcknowledged) else None,
         acknowledgement=by.seq if by else None,
     )
+
+
+def without_check_id(warning: Message) -> Message:
+    """A write's warning of a check names it by its id, which is of use only to someone who types commands."""
+    if warning.code != "check_opened":
+        return warning
+    fields = warning.fields | {"kind": label(warning.fields["kind"])}
+    return Message("check_opened", "A check {verb}. {kind}: {detail}", *warning.remedies, **fields)

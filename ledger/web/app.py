@@ -74,7 +74,7 @@ def _is_a_form(request: Request) -> bool:
 
 
 def _identify(request: Request, guard: Guard) -> None:
-    """Only the pages for signing in, and their style, are open to strangers. Every other route learns here who is asking."""
+    """Only what signing in needs is open to strangers. Every other route learns here who is asking."""
     path = request.scope["path"]
     is_open = path in (sign_in.PATH, sign_in.NEW_TOKEN_PATH) or path.startswith("/static/")
     if not (is_open and guard.asks_for_users(request.headers)):

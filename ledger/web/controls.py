@@ -10,6 +10,7 @@ from ledger.model.labels import label
 from ledger.model.messages import Message, Remedy, plain
 from ledger.operations.arguments import CHECK_KIND
 from ledger.operations.declaration import Parameter
+from ledger.reports.checks import without_check_id
 from ledger.web.links import Address
 from ledger.web.requests import LAYOUT
 
@@ -18,7 +19,6 @@ Control = Literal["text", "long", "date", "lines", "select", "tick", "ticks", "f
 BLANK = "\N{HORIZONTAL ELLIPSIS}"  # In an answer, it marks what the reader is to type.
 
 _IDENTIFIER = re.compile(r"(?<![\w\"'])[a-z]+(?:_[a-z]+)+\b")
-_ABOUT_A_CHECK = re.compile(r"^Check \w+ would open, (\w+):")
 _CONTROLS: dict[str, Control] = {"DATE": "date", "TEXT": "long", "HASH": "long", "SEQ:HASH": "lines"}
 
 
@@ -73,16 +73,9 @@ def labelled(*identifiers: str) -> dict[str, str]:
 
 def wording(message: Message) -> str:
     """A message's text, with words in place of identifiers. Users' own text is in its fields, and stays as it is."""
-    fields = message.fields
-    if message.code == "check_opened":
-        return f"A check {fields['verb']}. {label(fields['kind'])}: {wording(fields['detail'])}"
-    own = " ".join(str(value) for value in fields.values() if not isinstance(value, Message))
+    message = without_check_id(message)
+    own = " ".join(str(value) for value in message.fields.values() if not isinstance(value, Message))
     return in_words(message.text, own)
-
-
-def stored_warning(text: str) -> str:
-    """A proposal stores its warnings as sentences. One about a check starts with the check's id and kind."""
-    return _ABOUT_A_CHECK.sub(lambda found: f"A check would open. {label(found[1])}:", text)
 
 
 def in_words(text: str, but_not: str = "") -> str:

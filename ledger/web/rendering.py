@@ -1,20 +1,18 @@
 """Templates, and how values are written in them. Every value is escaped."""
 
 import datetime as dt
-import json
-from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from http import HTTPStatus
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ledger.model import calendar
 from ledger.model.labels import label
-from ledger.model.messages import Message, Remedy, plain
+from ledger.model.messages import Message
 from ledger.operations.declaration import Change, Declaration, Task
 from ledger.operations.declared import OPERATIONS
 from ledger.reports.formats import cell
+from ledger.web import controls
 from ledger.web.links import MOST_ROWS, page_of
 from ledger.web.requests import parameters_of
 
@@ -42,22 +40,6 @@ def _local_time(timestamp: str) -> str:
     return f"{dt.datetime.fromisoformat(timestamp).astimezone(calendar.JOHANNESBURG):%Y-%m-%d %H:%M:%S}"
 
 
-def _as_layout(remedy: Remedy) -> str:
-    """The console takes hints in a layout file, so a remedy's hints are given as that file's lines."""
-    hints = remedy.arguments.get("hints", {})
-    table = {"column" if name == "columns" else name: value for name, value in hints.items() if name != "layout"}
-    return "; ".join(_toml_lines(table, ""))
-
-
-def _toml_lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
-    for name, value in table.items():
-        key = prefix + (name if name.isidentifier() else json.dumps(name))
-        if isinstance(value, Mapping):
-            yield from _toml_lines(value, f"{key}.")
-        else:
-            yield f"{key} = {json.dumps(value, ensure_ascii=False, default=lambda each: plain(each) or '...')}"
-
-
 def _shown(value: object) -> object:
     return cell(value) if value is None or isinstance(value, Decimal | Message) else value
 
@@ -75,11 +57,12 @@ _templates.globals.update(
     HTTPStatus=HTTPStatus,
     MOST_ROWS=MOST_ROWS,
     OPERATIONS=OPERATIONS,
+    controls=controls,
     menu=_menu,
     page_of=page_of,
     parameters_of=parameters_of,
 )
 _templates.filters.update(
-    as_layout=_as_layout, figure=_figure, label=label, local_time=_local_time, words=lambda name: name.replace("_", " ")
+    figure=_figure, label=label, local_time=_local_time, words=lambda name: name.replace("_", " ")
 )
 _templates.tests.update(message=lambda value: isinstance(value, Message))

@@ -3,7 +3,7 @@
 from unittest.mock import ANY
 
 import pytest
-from harness import offers, refused
+from harness import codes, offers, refused
 from made_up import DIVIDEND, EXPIRY, LISTINGS, PORTS, STATEMENT, TRADES, deal, exercise, trade
 
 OPENED = ["ABCQ 100", "ABCQ 120.00 40"]
@@ -134,12 +134,23 @@ def test_a_notice_is_undone_with_the_series_kept(desk):
     assert desk.holdings() == ["ABCQ 100", "ABCQ 100.00 5", "ABCQ 120.00 40"]
 
 
+def test_undoing_a_source_takes_back_that_file_alone_and_restores_what_it_replaced(desks):
+    desks.trades(trade("A2", 1, ref="X"), trade("A2", 20, ref="Y"))
+    first, second = trade("A2", 2, ref="X") + trade("A2", 300), trade("A2", 40, ref="Y") + trade("A2", 5000)
+    before = desks.position("A2") - 21
+    desks.correct(TRADES + first, TRADES + second)
+    source = desks.ledger.sources().rows[-2].seq
+    desks.undo(source)
+    assert desks.position("A2") - before == 1 + 40 + 5000
+    assert [each.undone for each in desks.ledger.sources().rows[-2:]] == [2, 0]
+    assert codes(desks.undo(source).warnings) == ["already_done"] and desks.ledger.verify().ok
+
+
 def test_what_is_no_fact_is_refused_with_what_to_do_instead(desks):
     desks.process(DIVIDEND, PORTS + "2020-03-10,A1,A2\n")
     for type in ("position_created_at_zero", "position_ported", "processing_advanced"):
         with refused("cannot_undo"):
             desks.undo(desks.last(type))
-    assert offers(refused("cannot_undo").by(desks.undo, desks.last("source_recorded")).message) == ["whole_write"]
     desks.undo(desks.last("port_recorded"))
     with refused("cannot_undo"):
         desks.undo(desks.last("event_reversed"), whole_write=True)

@@ -94,7 +94,9 @@ def test_it_is_a_method_a_command_and_a_route(declaration):
     for each in list(inspect.signature(getattr(Ledger, declaration.NAME)).parameters.values())[1:]:
         keywords |= set(get_args(each.annotation)[0].__annotations__) if each.kind is each.VAR_KEYWORD else {each.name}
     # totals, import_rows and import_action take these.
-    by_other_methods = {"positions": {"by"}, "import_files": {"rows", "action", "source"}}.get(declaration.NAME, set())
+    by_other_methods = {"positions": {"by"}, "import_files": {"rows", "action", "source", "notice_text"}}.get(
+        declaration.NAME, set()
+    )
     assert keywords | by_other_methods == set(declaration.PARAMETERS)
     command = get_command(app)
     for word in declaration.COMMAND.split():

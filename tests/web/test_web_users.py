@@ -191,7 +191,7 @@ def test_a_proxy_names_the_user_only_with_its_secret(client, house, serve):
         assert client.get("/api/positions", headers=headers).status_code == 401
     operator = via_proxy("operator")
     assert client.post("/api/process", headers=operator).status_code == 403
-    key = hidden(client.get("/write", headers=operator))["form_key"]
+    key = hidden(client.get("/write/process", headers=operator))["form_key"]
     assert "Booked" in client.post("/write/process", data={"step": "book", "form_key": key}, headers=operator).text
     assert serve(house.db).get("/api/positions", headers=operator).status_code == 401
 

@@ -13,7 +13,18 @@ from ledger.model.facts import ROW_TYPES, Fact
 from ledger.model.messages import Message
 from ledger.model.progress import Progress, silent
 from ledger.model.tables import Chunk, Origin, Table
-from ledger.operations.arguments import DATE, FLAG, HINTS, MAPPING, TABLE, TEXT, UPLOAD, refuse_too_far_ahead
+from ledger.operations.arguments import (
+    DATE,
+    FLAG,
+    HINTS,
+    MAPPING,
+    TABLE,
+    TEXT,
+    UPLOAD,
+    Kind,
+    refuse_too_far_ahead,
+    wrong,
+)
 from ledger.operations.declaration import KeepSeries, Takes, Task, Write, incompatible
 
 if TYPE_CHECKING:
@@ -24,6 +35,17 @@ if TYPE_CHECKING:
     from ledger.operations.receipt import Receipt
 
 MOST_ROWS_PROPOSED = 20_000
+
+
+def _notice_text(value: object) -> str:
+    from ledger.drafting import LARGEST_TEXT
+
+    if not isinstance(value, str) or len(value) > LARGEST_TEXT:
+        raise wrong(value, f"a text of up to {LARGEST_TEXT:,} characters")
+    return "".join(each if each.isprintable() or each == "\n" else " " for each in value)
+
+
+_NOTICE_TEXT = Kind(_notice_text, "", "data")
 
 
 class Import(Write):
@@ -44,6 +66,9 @@ class Import(Write):
     rows: Annotated[tuple[object, ...] | None, Takes(TABLE.as_list(), "Rows of one kind, in place of files.")] = None
     action: Annotated[
         Mapping[str, object] | None, Takes(MAPPING, "A notice with an action file's keys, in place of files.")
+    ] = None
+    notice_text: Annotated[
+        str | None, Takes(_NOTICE_TEXT, "The notice's own text, which a proposal shows to its approver.")
     ] = None
     source: Annotated[str | None, Takes(TEXT, "The name that the log gives to these rows.")] = None
     process_to: Annotated[dt.date | None, Takes(DATE, "Also process up to this date.", label="Then process to")] = None
@@ -86,6 +111,10 @@ class Import(Write):
         self.found = self._open_input(faults)
         faults.refuse_if_any()
         self.tables = self.found.tables
+        if self.notice_text:
+            from ledger.drafting import draft_of
+
+            self.found.warnings += draft_of(self.notice_text).contradictions
         for table in self.found.grid_tables:
             if self.balances and table.kind == "positions":
                 table.require_dates()
@@ -140,6 +169,7 @@ class Import(Write):
             "balances_on": self.balances_on,
             "balances": self.balances,
             "complete": self.complete,
+            "notice_text": self.notice_text,
         }
 
     @classmethod

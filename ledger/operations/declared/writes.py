@@ -48,13 +48,18 @@ class Process(Write):
 
 
 class Undo(Write):
-    """Take back a fact that should never have been recorded."""
+    """Take back a fact, or a file, that should never have been recorded."""
 
     NAME = "undo"
     TASK = Task.CORRECT
-    TITLE = "Undo a fact"
+    TITLE = "Undo a fact or a file"
 
-    seq: Annotated[int, Takes(SEQ, "The event's number in the log.", positional=True, label="Event")]
+    seq: Annotated[
+        int,
+        Takes(
+            SEQ, "The number of a fact in the log, or of a source to undo all its rows.", positional=True, label="Event"
+        ),
+    ]
     reason: Reason
     whole_write: Annotated[
         bool, Takes(FLAG, "Undo every fact that was booked together with it.", label="All that was booked with it")

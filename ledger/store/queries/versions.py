@@ -82,6 +82,21 @@ def readings_of(view: LedgerView, sha256: str) -> dict[int, SourceRecorded]:
     return view.active(schema.sources, schema.sources.c.sha256 == sha256)
 
 
+def count_sources(view: LedgerView, write: range) -> int:
+    query = select(func.count()).where(_within(schema.sources, write), ~schema.sources.c.continued)
+    return view.connection.scalar(query) or 0
+
+
+def spans_of_source(view: LedgerView, seq: int) -> list[range]:
+    """The numbers between which a source's facts lie, for its record and for each record that continues it."""
+    sources = schema.sources
+    first = select(func.max(sources.c.seq)).where(sources.c.seq <= seq, ~sources.c.continued).scalar_subquery()
+    following = view.connection.scalar(select(func.min(sources.c.seq)).where(sources.c.seq > seq, ~sources.c.continued))
+    parts = select(sources.c.first_seq, sources.c.last_seq).where(sources.c.seq >= first).order_by(sources.c.seq)
+    found = fetch(view.connection, parts.where(sources.c.seq < following) if following else parts)
+    return [range(start, end + 1) for start, end in found]
+
+
 def current(view: LedgerView, seq: int) -> int:
     """The number that a fact goes by now: that of its last reinstated copy, or else its own."""
     while marker := view.connection.scalar(select(reinstatements.c.seq).where(reinstatements.c.original == seq)):

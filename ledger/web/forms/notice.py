@@ -256,4 +256,4 @@ def _codes(text: str) -> dict[str, str]:
     pairs = [[code.strip() for code in pair.split("=")] for pair in text.split(",") if pair.strip()]
     if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
         raise wrong(text, "each old code once, with its new one, such as ITUQ = ITXQ", "new_codes")
-    return {old: new for old, new in pairs}
+    return {pair[0]: pair[1] for pair in pairs}

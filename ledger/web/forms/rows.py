@@ -205,7 +205,8 @@ class NominationForm(ImportForm):
     HELP = "Before a rights issue goes ex, you may have all your clients' new positions created in your house account."
 
     def is_offered(self) -> bool:
-        return bool(self.principal.member)
+        user = self.principal.user
+        return bool(user and user.member and not user.is_clearer)
 
     def start(self) -> None:
         if len(self._houses) == 1:
