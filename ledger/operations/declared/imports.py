@@ -40,7 +40,7 @@ MOST_ROWS_PROPOSED = 20_000
 def _notice_text(value: object) -> str:
     from ledger.drafting import LARGEST_TEXT
 
-    if not isinstance(value, str) or len(value) > LARGEST_TEXT:
+    if not isinstance(value, str) or len(value) > LARGEST_TEXT or "\0" in value:
         raise wrong(value, f"a text of up to {LARGEST_TEXT:,} characters")
     return "".join(each if each.isprintable() or each == "\n" else " " for each in value)
 

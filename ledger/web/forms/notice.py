@@ -239,7 +239,7 @@ class NoticeForm(ImportForm):
 
     def perform_with(self, options: dict[str, Any], **how: object) -> Any:
         options.pop("notice_text", None)
-        how["notice_text"] = self.value("notice_text") or None
+        how["notice_text"] = self.value("notice_text").replace("\0", " ") or None
         if self.value("text"):
             return perform_sent(self.ledger, self.declaration, Sent(options, [self._action_file()]), **how)
         return super().perform_with(options, **how)
