@@ -1,8 +1,8 @@
 """The end of every write: bring the derived events into line with the facts, and refuse a result that is wrong."""
 
 import datetime as dt
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterable
+from functools import cache, cached_property, partial
 
 from msgspec.structs import replace
 
@@ -16,7 +16,7 @@ from ledger.model.derived import DerivedEvent, PositionAdjusted, PositionMoved, 
 from ledger.model.events import EventReversed, ProcessingAdvanced
 from ledger.model.facts import ContractListed
 from ledger.model.messages import Message
-from ledger.store.queries.movements import traders_since
+from ledger.store.queries.movements import NewTrades, traders_since
 from ledger.store.queries.processor_input import Window
 
 
@@ -64,8 +64,9 @@ def restate(write: WriteContext, process_to: dt.date | None = None, outdated: It
     if now_to != was_to:
         write.append([ProcessingAdvanced(now_to)])
     for done, scope in enumerate(found, 1):
+        new_trades = cache(partial(_new_trades, write, scope))
         for day, stale, missing in Window(view, scope.underlyings, scope.start).differences(notices, now_to):
-            causes = _Causes(write, scope, day)
+            causes = _Causes(write, scope, day, new_trades)
             reversals = [causes.reversal(seq, event) for seq, event in reversed(stale.items())]
             is_own_close = all(each.close_of and each.close_of >= day for each in scope.triggers if each.cause)
             write.append([*reversals, *missing], is_own_close=is_own_close)
@@ -91,11 +92,16 @@ def _keep_series(write: WriteContext) -> None:
         restate(write)
 
 
+def _new_trades(write: WriteContext, scope: Scope) -> NewTrades:
+    series = write.view.series(underlyings=scope.underlyings, expiring_from=scope.start - DAY)
+    return traders_since(write.view, write.changes.began_at, series)
+
+
 class _Causes:
     """Picks the fact of this write that best explains each reversal on one date."""
 
-    def __init__(self, write: WriteContext, scope: Scope, day: dt.date) -> None:
-        self._view, self._changes, self._scope, self._day = write.view, write.changes, scope, day
+    def __init__(self, write: WriteContext, scope: Scope, day: dt.date, new_trades: Callable[[], NewTrades]) -> None:
+        self._view, self._changes, self._day, self._new_trades = write.view, write.changes, day, new_trades
         triggers = [each for each in scope.triggers if each.cause and each.cause > write.changes.began_at]
         self._by_notice = {notice: each.cause for each in reversed(triggers) for notice in each.notices}
         self._nearest = max(triggers, key=lambda each: (each.date <= day, each.date)).cause if triggers else None
@@ -103,8 +109,8 @@ class _Causes:
 
     @cached_property
     def _by_account(self) -> dict[str, int]:
-        series = self._view.series(underlyings=self._scope.underlyings, expiring_from=self._day - DAY)
-        return traders_since(self._view, self._changes.began_at, series, self._day)
+        trades = reversed(self._new_trades())
+        return {account: seq for seq, series, account, day in trades if day <= self._day <= series.expiry + DAY}
 
     def reversal(self, seq: int, event: DerivedEvent) -> EventReversed:
         cause = self._by_notice.get(notice_of(event) or "") or self._by_holder(event) or self._nearest

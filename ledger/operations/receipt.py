@@ -21,6 +21,7 @@ from ledger.reports.events import LogEvent, log_events
 from ledger.reports.explain import Change, between
 from ledger.reports.proposals import Preview
 from ledger.reports.query import Query
+from ledger.store.queries.movements import accounts_moved_since
 from ledger.store.queries.versions import versions
 from ledger.store.view import LedgerView
 
@@ -158,10 +159,14 @@ def _restated(write: WriteContext) -> list[Change]:
     then = now.before(write.log.began_at)
     rows: dict[tuple[object, ...], Change] = {}
     listed: set[tuple[object, ...]] = set()
-    for (day, is_ex_date), series in sorted(write.changes.revised.items()):
+    revised = write.changes.revised
+    moved = accounts_moved_since(now, then.known_at, now.numbered(set().union(*revised.values()))) if revised else {}
+    for (day, is_ex_date), series in sorted(revised.items()):
         if len(rows) > MOST_RESTATED:
             break
-        for row in between(then, now, day, now.numbered(series), None):
+        numbers, is_resized = now.numbered(series), then.sizes(series, day) != now.sizes(series, day)
+        accounts = None if is_resized else set().union(*(moved.get(number, ()) for number in numbers))
+        for row in between(then, now, day, numbers, accounts):
             position = row.account, row.contract, row.expiry, row.strike, row.right
             if is_ex_date or position not in listed:
                 listed.add(position)

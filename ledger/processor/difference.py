@@ -42,11 +42,14 @@ def differences(
 def _difference(day: dt.date, active: Active, wanted: list[DerivedEvent]) -> Difference:
     if not active:
         return Difference(day, {}, wanted)
-    missing = {_without_words(event): event for event in wanted}
+    identical = set(wanted).intersection(active.values())  # nearly all of them, and quick to find
+    missing = {_without_words(event): event for event in wanted if event not in identical}
     calculations = {event.notice: event.calculation for event in wanted if isinstance(event, ActionApplied)}
     stale = {}
     for seq, event in active.items():
-        if missing.pop(_without_words(_with_terms_hash(event, calculations)), None) is None:
+        if event in identical:
+            identical.remove(event)
+        elif missing.pop(_without_words(_with_terms_hash(event, calculations)), None) is None:
             stale[seq] = event
     return Difference(day, stale, list(missing.values()))
 

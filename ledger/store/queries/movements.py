@@ -1,10 +1,11 @@
 """Movements one by one, what has moved since a given event, and the facts that move positions at a close."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import Table, func, select, true
+from sqlalchemy import BigInteger, Table, cast, func, select, true
 
 from ledger.model.calendar import DAY, END
 from ledger.model.derived import PositionMoved, PositionUnexplained
@@ -24,6 +25,7 @@ from ledger.store.schema import (
     ported,
     unexplained,
 )
+from ledger.store.sql import fetch
 from ledger.store.view import Codes, Condition, LedgerView
 
 _IS_EXERCISE = other_trades.c.kind.in_(EXERCISE_KINDS)
@@ -69,15 +71,39 @@ def first_differences(
     return {each: found[number] for number, each in view.named(found).items()}
 
 
-def traders_since(view: LedgerView, since: int, series: Collection[int], up_to: dt.date) -> dict[str, int]:
-    """For each account with a new trade or reversal in these series, the first one's number."""
+NewTrades = list[tuple[int, Series, str, dt.date]]
+
+
+def traders_since(view: LedgerView, since: int, series: Collection[int]) -> NewTrades:
+    """The number, series, account and date of each position's first new trade or reversal of a date, in order."""
+    position = movements.c.series, movements.c.account, movements.c.date
+    query = select(func.min(movements.c.seq), *position).group_by(*position)
+    is_new_trade = movements.c.traded & (movements.c.seq > since)
+    rows = view.connection.execute(query.where(view.one_of(movements.c.series, series), is_new_trade)).all()
+    named = view.named(series)
+    return sorted((seq, named[number], account, day) for seq, number, account, day in rows)
+
+
+def accounts_moved_since(view: LedgerView, since: int, series: Collection[int]) -> dict[int, set[str]]:
+    """For each of these series, the accounts with a new movement in it."""
+    query = select(movements.c.series, movements.c.account).distinct()
+    found: dict[int, set[str]] = defaultdict(set)
+    for number, account in fetch(
+        view.connection, query.where(view.one_of(movements.c.series, series), movements.c.seq > since)
+    ):
+        found[number].add(account)
+    return found
+
+
+def trades_by_date(view: LedgerView, series: int, after: dt.date) -> list[tuple[dt.date, str, int]]:
+    """By how much each account's trades change its position on each later date, the latest first."""
     query = (
-        select(movements.c.account, func.min(movements.c.seq))
-        .where(view.one_of(movements.c.series, series), movements.c.traded)
-        .where(movements.c.seq > since, movements.c.date <= up_to)
-        .group_by(movements.c.account)
+        select(movements.c.date, movements.c.account, cast(func.sum(movements.c.quantity), BigInteger))
+        .where(movements.c.series == series, movements.c.traded, movements.c.date > after)
+        .where(movements.c.seq <= view.known_at)
+        .group_by(movements.c.account, movements.c.date)
     )
-    return dict(view.connection.execute(query).all())
+    return sorted(((day, account, change) for day, account, change in view.connection.execute(query)), reverse=True)
 
 
 def affected_series(view: LedgerView, since: int, among: Collection[int]) -> set[int]:

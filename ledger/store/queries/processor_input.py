@@ -35,6 +35,7 @@ from ledger.store.queries.expiry import (
     price_of,
     series_expiring,
 )
+from ledger.store.queries.movements import trades_by_date
 from ledger.store.schema import TABLE_OF, derived, movements, nominations, other_trades, outcomes
 from ledger.store.view import Condition, LedgerView
 
@@ -45,6 +46,7 @@ class Window:
         self._start = max(start, BEGINNING + DAY)
         self._in_group = view.one_of(derived.c.underlying, underlyings)
         self._is_given = movements.c.traded | (movements.c.date < self._start)  # and not for the processor to work out
+        self._running = _RunningHoldings(view, self._is_given)
         # The processor asks this on many dates, and its own events do not change the answer.
         self._last_uses: dict[tuple[frozenset[Series], dt.date], dt.date | None] = {}
 
@@ -98,6 +100,8 @@ class Window:
         return [self._view.one_of(table.c.series, self._series)] if "series" in table.c else []
 
     def holdings(self, series: Collection[Series], up_to: dt.date, accounts: Collection[str] | None) -> Holdings:
+        if accounts is None:
+            return self._running.holdings(series, up_to)
         return self._view.holdings(self._view.numbered(series), up_to, accounts, self._is_given)
 
     def last_use(self, series: Collection[Series], before: dt.date) -> dt.date | None:
@@ -134,6 +138,49 @@ class Window:
     def instructions(self, kind: type[Instruction], day: dt.date) -> list[Instruction]:
         table = TABLE_OF[kind]
         return list(self._view.active(table, table.c.date == day, *self._of_group(table)).values())
+
+
+class _RunningHoldings:
+    """Positions from trades, for ever later dates.
+
+    Adding up a series' movements takes as long as its life so far. A series that many actions adjust is therefore added
+    up only a few times, and then carried forward by its later trades.
+    """
+
+    _TIMES_ADDED_UP = 3
+
+    def __init__(self, view: LedgerView, is_given: Condition) -> None:
+        self._view, self._is_given = view, is_given
+        self._date = BEGINNING
+        self._times_asked: Counter[Series] = Counter()
+        self._held: Holdings = {}
+        self._later: dict[Series, list[tuple[dt.date, str, int]]] = {}  # the trades that `_held` lacks
+
+    def holdings(self, series: Collection[Series], up_to: dt.date) -> Holdings:
+        self._move_to(up_to)
+        unread = [each for each in series if each not in self._later]
+        found = self._view.holdings(self._view.numbered(unread), up_to, None, self._is_given) if unread else {}
+        self._times_asked.update(unread)
+        for each, held in found.items():
+            if self._times_asked[each] >= self._TIMES_ADDED_UP and each.expiry > up_to:
+                self._held[each] = held
+                self._later[each] = trades_by_date(self._view, self._view.numbered([each])[0], up_to)
+        return found | {each: dict(self._held[each]) for each in self._held.keys() & series}
+
+    def _move_to(self, day: dt.date) -> None:
+        if day < self._date:  # A trial run is over, and the window starts again.
+            self._times_asked, self._held, self._later = Counter(), {}, {}
+        self._date = day
+        for series, later in list(self._later.items()):
+            changes: Counter[str] = Counter()
+            while later and later[-1][0] <= day:
+                _, account, quantity = later.pop()
+                changes[account] += quantity
+            if series.expiry < day:
+                del self._later[series]
+                self._held.pop(series, None)
+            elif changes:
+                add(self._held, series, changes)
 
 
 class Outlook:
