@@ -18,7 +18,7 @@ from msgspec import structs
 from ledger.access.screening import HELD_UP, WITHHELD, Ownership, ScreenedView
 from ledger.model.errors import Forbidden
 from ledger.model.messages import Message
-from ledger.reports.actions import Worksheet, narrowed, worksheet
+from ledger.reports.actions import Holding, Worksheet, narrowed, worksheet
 from ledger.reports.checks import CheckRow
 from ledger.reports.explain import ACCOUNT_MOVED, Movement, unrecorded
 from ledger.reports.margin_totals import on_ex_date
@@ -83,16 +83,16 @@ class MemberView:
         whole = worksheet(replace(_narrowed_to(self.own, self.whole), warnings=[]), notice)
         announced = self.query.view.notices([notice]).named(notice)
         margins = on_ex_date(self.query, announced) if whole.status == "applied" else []
-        return replace(self.own_part(whole), margins=margins)
+        return replace(self._own_part(whole), margins=margins)
 
-    def own_part(self, sheet: Worksheet) -> Worksheet:
+    def own_holding(self, row: Holding, ex_date: dt.date) -> Holding:
+        member, new_account = self.own.member_on(row.account, ex_date), self.own.name(row.new_account, ex_date)
+        return structs.replace(row, member=member, new_account=new_account)
+
+    def _own_part(self, sheet: Worksheet) -> Worksheet:
         """A worksheet is first worked out for the whole book, because one account's rounding may depend on others."""
         own, day = self.own, sheet.action.ex_date
-        rows = [
-            structs.replace(row, member=own.member_on(row.account, day), new_account=own.name(row.new_account, day))
-            for row in sheet.holdings
-            if self.query.covers(row.account, day)
-        ]
+        rows = [self.own_holding(row, day) for row in sheet.holdings if self.query.covers(row.account, day)]
         members = own.members
         if own.is_clearer:  # A nomination names a house account, which another may clear.
             members = {each.member for each in sheet.nominations if self.query.covers(each.account or "", day)}

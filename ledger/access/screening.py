@@ -168,8 +168,10 @@ class ScreenedView(LedgerView):
         return [_without_reason(each) for each in self.whole.waiting(underlyings)]
 
     def recorded(self, query: Any) -> list[Recorded]:
-        found = self.whole.recorded(query)
-        return [each._replace(actor=WITHHELD, event=self._screened(each.seq, each.event)) for each in found]
+        return list(map(self.screen, self.whole.recorded(query)))
+
+    def screen(self, recorded: Recorded) -> Recorded:
+        return Recorded(recorded.seq, recorded.recorded_at, WITHHELD, self._screened(recorded.seq, recorded.event))
 
     def _without_totals(self, record: derived.ActionApplied) -> derived.ActionApplied:
         return replace(record, calculation=self.own.calculation(record.calculation), adjustments=())

@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from ledger.drafting.draft import Draft
     from ledger.importing.hints import Hints
     from ledger.operations.receipt import Receipt
-    from ledger.operations.statements import Statement
     from ledger.reports.actions import Notice, Worksheet
     from ledger.reports.amendments import Amendment
     from ledger.reports.book import (
@@ -387,11 +386,11 @@ class Ledger:
         folder: PathLike,
         *,
         from_date: DateLike | None = None,
-        member: str | None = None,
-        **clocks: Unpack[Clocks],
-    ) -> "Report[Statement]":
-        """Writes a workbook for each member: its positions, and the period's movements, adjustments and margin."""
-        return perform(self, queries.Statements(folder=folder, from_date=from_date, member=member, **clocks))
+        by: Literal["member", "clearing-member"] | None = None,
+        **where: Unpack[MemberFilters],
+    ) -> "Report[Any]":
+        """Writes a workbook for each member, or clearing member. A closed day's is as its close left it."""
+        return perform(self, queries.Statements(folder=folder, from_date=from_date, by=by, **where))
 
     def reconcile(self, path: PathLike, *, hints: "Hints | None" = None, **where: Unpack[Filters]) -> "Report[Break]":
         """The breaks between an outside file of positions and the ledger. The filters narrow both."""

@@ -5,13 +5,11 @@ A column shows the event's attribute of the same name, if it has one. So a new k
 
 import datetime as dt
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
-from ledger.model.calendar import DAY
 from ledger.model.derived import PositionMoved
 from ledger.model.errors import Fault, Refused
 from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, SourceRecorded, subject_of
@@ -145,20 +143,17 @@ def latest_writes(query: Query, count: int) -> list[Write]:
     return [Write(first, span[-1]) for first, span in zip(firsts, spans, strict=True)]
 
 
-def movements(query: Query, start: dt.date) -> Report[LogEvent]:
-    """The movements of the accounts asked about, from the close of `start` to that of `as_of`, with their reversals."""
-    spans: dict[log_search.Span, set[str]] = defaultdict(set)
-    for (first, last), names in (query.accounts_by_span or {}).items():
-        spans[max(first, start + DAY), min(last, query.as_of)] |= names
-    found = log_search.search(query.view, log_search.EventFilter(accounts=spans), None, False)
-    return query.report(LogEvent, [each for each in log_events(query.view, found) if each.quantity])
-
-
 def log_events(view: LedgerView, found: list[Recorded]) -> list[LogEvent]:
     traced = traces(view, [each.seq for each in found if isinstance(each.event, Fact)])
+    return as_rows(view, found, traced, log_search.reversals_of(view, [each.seq for each in found]))
+
+
+def as_rows(
+    view: LedgerView, found: list[Recorded], traced: Mapping[int, Trace] = {}, reversed_by: Mapping[int, int] = {}
+) -> list[LogEvent]:
+    """A reader that shows neither the events' sources nor their later reversals is spared the search for them."""
     series = (getattr(subject_of(each.event), "series", None) for each in found)
     timeline = view.timeline(view.numbered(filter(None, series)))
-    reversed_by = log_search.reversals_of(view, [each.seq for each in found])
     return [_log_event(each, traced.get(each.seq), timeline, reversed_by.get(each.seq)) for each in found]
 
 

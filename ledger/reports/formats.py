@@ -4,7 +4,6 @@ Users' text stays text in each format: a spreadsheet never takes it for a formul
 """
 
 import csv
-import datetime as dt
 import io
 import os
 import secrets
@@ -13,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO
 
 from msgspec import Struct
 from msgspec.structs import astuple
@@ -23,19 +22,9 @@ from ledger.model.events import encode
 from ledger.model.messages import Message
 from ledger.store.disk import is_database, sync_folder
 
-MOST_XLSX_ROWS = 1_048_575  # Excel's limit, less the header
-
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 Values = Iterable[Sequence[object]]
-
-
-class Tab(NamedTuple):
-    """One sheet of a workbook."""
-
-    name: str
-    columns: Sequence[str]
-    values: Values
 
 
 def values_of(rows: Iterable[Struct]) -> Values:
@@ -79,39 +68,9 @@ def write_json(file: IO[bytes], heading: Mapping[str, object], rows: Iterable[St
 
 
 def write_xlsx(file: IO[bytes], columns: Sequence[str], values: Values, title: str) -> None:
+    from ledger.reports.workbook import Tab, write_workbook  # XlsxWriter is slow to import
+
     write_workbook(file, [Tab("ledger", columns, values)], title)
-
-
-def write_workbook(file: IO[bytes], tabs: Iterable[Tab], title: str) -> None:
-    """The title, which names the two clocks, is the printed page's header and a property of the workbook."""
-    import xlsxwriter
-
-    packed = io.BytesIO()  # XlsxWriter would hide a failure to write behind an error of its own
-    with xlsxwriter.Workbook(packed, {"constant_memory": True}) as workbook:
-        workbook.set_properties({"title": title})
-        for tab in tabs:
-            _add_sheet(workbook, tab, title)
-    file.write(packed.getbuffer())
-
-
-def _add_sheet(workbook: Any, tab: Tab, title: str) -> None:
-    sheet = workbook.add_worksheet(tab.name)
-    sheet.set_header("&L" + title.replace("&", "&&"))
-    as_date = workbook.add_format({"num_format": "yyyy-mm-dd"})
-    sheet.set_column(0, len(tab.columns) - 1, 14)
-    sheet.write_row(0, 0, tab.columns, workbook.add_format({"bold": True, "bottom": 1}))
-    sheet.freeze_panes(1, 0)
-    for number, row in enumerate(tab.values, 1):
-        if number > MOST_XLSX_ROWS:
-            template = "An Excel sheet holds {most:,} rows at most. Narrow the query, or use CSV."
-            raise Refused(Message("too_large_for_format", template, most=MOST_XLSX_ROWS))
-        for column, value in enumerate(row):
-            if isinstance(value, int | Decimal):
-                sheet.write_number(number, column, value)
-            elif isinstance(value, dt.date):
-                sheet.write_datetime(number, column, value, as_date)
-            elif value is not None:
-                sheet.write_string(number, column, cell(value))
 
 
 @contextmanager

@@ -150,12 +150,13 @@ def margin_in_series(
         unvalued = _cashed_on_other_terms(view, applied)
         opening = view.holdings(live, part.start, accounts)
         movements = margin_input.movements_between(view, live, accounts, *part)
-        odd: list[str] = []
+        odd: list[tuple[str, str]] = []
         found = margins(market, part, opening, _noting_odd_prices(movements, market, part.end, odd))
         if odd:
             template = "Some variation margin may be wrong: {trades}."
             remedy = correct("If a price is in cents, import it corrected")
-            query.warnings.append(Message("odd_price", template, remedy, trades=in_brief(sorted(odd), MOST_NAMED)))
+            trades, traders = in_brief(sorted(words for words, _ in odd), MOST_NAMED), sorted({name for _, name in odd})
+            query.warnings.append(Message("odd_price", template, remedy, trades=trades, accounts=traders))
         for series, figures in found.items():
             rows = _rows(query, listing(series, part.end), part, figures, owners, final_prices)
             lacks = {lack for each in figures.values() for lack in each.lacks}
@@ -183,9 +184,9 @@ def _undelivered(query: Query, from_date: dt.date | None) -> Iterator[tuple[Seri
 
 
 def _noting_odd_prices(
-    movements: Iterable[Movement], market: Market, end: dt.date, odd: list[str]
+    movements: Iterable[Movement], market: Market, end: dt.date, odd: list[tuple[str, str]]
 ) -> Iterator[Movement]:
-    """Passes the movements on, and adds to `odd` each trade in a future that is far from its settlement price."""
+    """Passes the movements on, and adds to `odd` each trade in a future at a far-off price, with its account."""
     for each in movements:
         yield each
         if not isinstance(each, TradeRecorded) or each.kind != "trade" or each.series.right or each.price is None:
@@ -196,7 +197,8 @@ def _noting_odd_prices(
             continue
         settled = market.settlement(each.series, each.date)
         if settled is not None and are_far_apart(each.price, settled):
-            odd.append(f"trade {each.ref} is at {each.price}, and {each.series} settled at {settled} on {each.date}")
+            words = f"trade {each.ref} is at {each.price}, and {each.series} settled at {settled} on {each.date}"
+            odd.append((words, each.account))
 
 
 def _row(query: Query, owner: AccountOpened, *rest: Any) -> Margin:

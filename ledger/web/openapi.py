@@ -81,9 +81,7 @@ def _operation(declaration: Declaration, components: Schema) -> Schema:
     schemas = {name: _parameter(each) for name, each in parameters.items()}
     required = {name for name, each in parameters.items() if each.is_required}
     is_get = method_of(declaration) == "GET"
-    if declaration is queries.Statements:
-        required.add("member")
-    elif declaration is queries.Events:
+    if declaration is queries.Events:
         schemas["limit"] = _LIMIT
     elif row_types(declaration) and declaration is not Evidence:
         schemas |= {"limit": _LIMIT, "offset": _OFFSET, "format": _FORMAT} if is_get else {"format": _FORMAT}

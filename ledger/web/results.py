@@ -18,7 +18,6 @@ from ledger.model.messages import Message
 from ledger.operations.declaration import Change, Declaration
 from ledger.operations.declared import OPERATIONS
 from ledger.operations.receipt import Receipt
-from ledger.operations.statements import Statement
 from ledger.reports.actions import Holding, Worksheet
 from ledger.reports.margin_totals import AccountMargin
 from ledger.reports.proposals import Preview, Proposal, ProposalSheet
@@ -94,7 +93,7 @@ def result_types(declaration: type) -> tuple[Any, ...]:
     # A declaration imports the type of its result only for the type checker, so its name is looked up here.
     rows = [each for row in Row.__subclasses__() for each in (row, *row.__subclasses__())]
     named: list[type] = [*rows, Query, Report, Worksheet, ProposalSheet, Status, Verification, Draft]
-    names = {each.__name__: each for each in named} | {"Caller": object, "Statement": Statement}
+    names = {each.__name__: each for each in named} | {"Caller": object}
     function = getattr(declaration, "run" if hasattr(declaration, "run") else "perform")
     returned = get_type_hints(function, localns=names)["return"]
     return (returned,) if get_origin(returned) in (None, Report) else get_args(returned)

@@ -30,12 +30,12 @@ from ledger.operations.declaration import (
     Takes,
     Task,
     UnderlyingFilter,
+    incompatible,
 )
 
 if TYPE_CHECKING:
     from ledger.access.member_view import MemberView
     from ledger.importing.hints import Hints
-    from ledger.operations.statements import Statement
     from ledger.reports.actions import Notice, Worksheet
     from ledger.reports.book import (
         Account,
@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from ledger.reports.query import Query
     from ledger.reports.reconcile import Break
     from ledger.reports.report import Report
+    from ledger.reports.statements import ClearingMemberStatement, Statement
     from ledger.reports.status import Status
 
 
@@ -181,8 +182,8 @@ class VariationMargin(BookFilters, Read["Report[Any]"]):
         return any(row.missing for row in result)
 
 
-class Statements(Read["Report[Statement]"]):
-    """Write a workbook for each member: its positions, movements, adjustments and margin."""
+class Statements(Read["Report[Any]"]):
+    """Write a workbook for each member: what is due, and its positions, movements, margin and deliveries."""
 
     NAME = "statements"
     ROUTE = "statement"
@@ -191,17 +192,42 @@ class Statements(Read["Report[Statement]"]):
 
     folder: Annotated[Path, Takes(PATH._replace(placeholder="DIR"), "It is made if need be.", positional=True)]
     from_date: Annotated[
-        dt.date | None, Takes(DATE, "From the close of this date. By default the business day before.", called="from")
+        dt.date | None,
+        Takes(
+            DATE, "From the close of this date. By default the last closed day, or business day, before.", called="from"
+        ),
     ] = None
+    by: Annotated[str | None, Takes(choice("member", "clearing-member"), "Who gets one. By default each member.")] = (
+        None
+    )
     member: Annotated[str | None, Takes(CODE, "Only this member's workbook.")] = None
+    clearing_member: Annotated[str | None, Takes(CODE, "Only this clearing member's workbook.")] = None
 
-    def run(self, query: "Query", own_member: str | None = None) -> "Report[Statement]":
-        from ledger.operations.statements import write_statements
+    def validate(self) -> None:
+        if self._is_for_clearers() and (self.member or self.by == "member"):
+            raise incompatible(
+                "member", "a statement is for a member or for a clearing member. Ask for one of the two."
+            )
 
-        return write_statements(query, own_member, self.folder, self.from_date)
+    def _is_for_clearers(self) -> bool:
+        return self.by == "clearing-member" or self.clearing_member is not None
 
-    def run_for_member(self, member: "MemberView") -> "Report[Statement]":
-        return self.run(member.whole, member.own.member)
+    def run(self, query: "Query") -> "Report[Statement | ClearingMemberStatement]":
+        from ledger.operations.statements.writing import write_statements
+
+        query = replace(query, by_clearer=self._is_for_clearers())
+        return write_statements(query, self.folder, self.from_date, is_for_user=False)
+
+    def run_for_member(self, member: "MemberView") -> "Report[Any]":
+        """It starts from the whole book, because a closed day keeps the owners that were on record at its close."""
+        from ledger.operations.statements.writing import write_statements
+
+        own = member.own
+        if (self.member or self.by == "member") if own.is_clearer else self._is_for_clearers():
+            template = "A user of {member} gets only its own statement. Leave out whose it is."
+            raise Forbidden(Message("closed_to_members", template, member=own.member))
+        query = replace(member.query, view=member.whole.view)
+        return write_statements(query, self.folder, self.from_date, is_for_user=True)
 
 
 class LedgerStatus(Read["Status"]):

@@ -13,7 +13,7 @@ from ledger.model.series import Series
 from ledger.store import log, schema
 from ledger.store.schema import events, listings, movements, outcomes, settlements
 from ledger.store.sql import fetch
-from ledger.store.view import Codes, LedgerView
+from ledger.store.view import Codes, Condition, LedgerView
 
 
 def settlements_on(view: LedgerView, day: dt.date) -> dict[Series, Decimal]:
@@ -51,20 +51,22 @@ def last_priced_by_underlying(
     return {underlying: day for underlying, day in view.connection.execute(query) if day}
 
 
+def in_period(
+    view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
+) -> list[Condition]:
+    """Picks the movements after `start`, up to `end`. A series that has not moved since then is not searched."""
+    table = schema.series
+    moved = select(table.c.seq).where(view.one_of(table.c.seq, series), table.c.last_movement > start)
+    numbers = [number for (number,) in fetch(view.connection, moved)]
+    narrowed = view.narrowed((movements.c.series, numbers), (movements.c.account, accounts))
+    return [*narrowed, movements.c.date > start, movements.c.date <= end]
+
+
 def movements_between(
     view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
 ) -> Iterator[Any]:
     """The active movements after `start`, up to `end`. They stream, since a period may be all of history."""
-    moved = select(schema.series.c.seq).where(
-        view.one_of(schema.series.c.seq, series), schema.series.c.last_movement > start
-    )
-    numbers = [number for (number,) in fetch(view.connection, moved)]
-    picked = select(movements.c.seq).where(
-        *view.narrowed((movements.c.series, numbers), (movements.c.account, accounts)),
-        movements.c.date > start,
-        movements.c.date <= end,
-        view.is_active(movements),
-    )
+    picked = select(movements.c.seq).where(*in_period(view, series, accounts, start, end), view.is_active(movements))
     query = select(events.c.seq, events.c.version, events.c.payload).where(
         events.c.seq.in_(picked), events.c.type != "event_reversed"
     )

@@ -9,7 +9,7 @@ from sqlalchemy import BigInteger, ColumnElement, case, cast, exists, func, sele
 from ledger.model.derived import Phase, PositionMoved
 from ledger.model.events import TYPE_NAMES, Recorded
 from ledger.model.tables import EXERCISE_KINDS, TradeKind
-from ledger.store import schema
+from ledger.store.queries.margin_input import in_period
 from ledger.store.schema import events, movements, other_trades, reversals
 from ledger.store.sql import Row, fetch
 from ledger.store.view import Codes, Condition, LedgerView
@@ -42,16 +42,8 @@ def _within(
     view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
 ) -> list[Condition]:
     """A reversal and the movement that it takes back have the same date and cause, so both are left out."""
-    table = schema.series
-    moved = select(table.c.seq).where(view.one_of(table.c.seq, series), table.c.last_movement > start)
-    numbers = [number for (number,) in fetch(view.connection, moved)]
-    return [
-        *view.narrowed((movements.c.series, numbers), (movements.c.account, accounts)),
-        movements.c.date > start,
-        movements.c.date <= end,
-        view.is_active(movements),
-        ~exists().where(reversals.c.seq == movements.c.seq),
-    ]
+    is_reversal = exists().where(reversals.c.seq == movements.c.seq)
+    return [*in_period(view, series, accounts, start, end), view.is_active(movements), ~is_reversal]
 
 
 def totals_by_cause(
@@ -62,6 +54,14 @@ def totals_by_cause(
     query = select(movements.c.series, movements.c.account, _cause().label("column_name"), total)
     query = query.where(*_within(view, series, accounts, start, end))
     return fetch(view.connection, query.group_by(movements.c.series, movements.c.account, "column_name"))
+
+
+def events_of_period(
+    view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
+) -> list[Recorded]:
+    """Every movement after `start`, up to `end`, with those that were reversed and their reversals."""
+    picked = select(movements.c.seq).where(*in_period(view, series, accounts, start, end))
+    return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
 
 
 def events_of_cause(

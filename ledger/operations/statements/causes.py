@@ -1,0 +1,110 @@
+"""Why a closed day's position or margin is no longer what was sent: the events since that close which bear on it."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from sqlalchemy import select
+
+from ledger.access.screening import ScreenedView
+from ledger.model.derived import ActionApplied, ContractTerminated
+from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, subject_of
+from ledger.model.facts import TradeRecorded
+from ledger.model.labels import event_label
+from ledger.model.numbers import EXACT
+from ledger.model.series import Series
+from ledger.operations.statements.contents import Contents
+from ledger.store.queries import late_events
+from ledger.store.queries.closes import Close
+from ledger.store.queries.movements import movements_of
+from ledger.store.schema import events
+from ledger.store.view import LedgerView
+
+
+class Cause(NamedTuple):
+    words: str
+    date: dt.date | None = None
+    contracts: int | None = None
+    recorded_at: str | None = None
+    seq: int | None = None
+
+
+class Restatement(NamedTuple):
+    """One position that has changed in closed days: in contracts, in money, or in both."""
+
+    account: str
+    series: Series
+    contracts: int | None
+    currency: str | None
+    amount: Decimal | None
+    causes: list[Cause]
+
+
+class LateEvents:
+    """What was recorded after a close, for its date or an earlier one. It is read once for the whole book."""
+
+    def __init__(self, view: LedgerView, close: Close) -> None:
+        then = view.at(close.seq)
+        self._reowned = late_events.accounts_reowned(view, then, close.date)
+        self._moved: dict[tuple[str, Series], list[Recorded]] = defaultdict(list)
+        positions = late_events.movements_since(view, close.seq, close.date)
+        series, accounts = {number for number, _ in positions}, {account for _, account in positions}
+        for each in movements_of(view, series, accounts, close.date, after=close.seq):
+            moved: Any = subject_of(each.event)
+            self._moved[moved.account, moved.series].append(each)
+        self._valued: dict[Series, list[Cause]] = defaultdict(list)
+        changed = (late_events.changed_in(view, close.seq, table, close.date) for table in late_events.VALUING)
+        for each in sorted(view.recorded(select(events).where(view.one_of(events.c.seq, set().union(*changed))))):
+            for revalued in {one for one, _ in late_events.revalued_by(view, then, [subject_of(each.event)])}:
+                self._valued[revalued].append(_of_the_market(each))
+
+    def restatements(self, contents: Contents, screened: ScreenedView) -> Iterator[Restatement]:
+        """Those of one recipient, in words that name nothing of another's."""
+        contracts = contents.restated()
+        amounts: dict[tuple[str, Series], dict[str, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
+        for each in contents.adjustments:
+            own = amounts[each.account, each.series]
+            own[each.currency] = EXACT.add(own[each.currency], each.amount or 0)
+        for position in sorted(contracts.keys() | amounts.keys(), key=lambda each: (each[0], each[1].order())):
+            causes = list(self._causes(*position, screened, is_adjusted=position in amounts))
+            for currency, amount in amounts[position].items() or [(None, None)]:
+                yield Restatement(*position, contracts.get(position), currency, amount, causes)
+
+    def _causes(self, account: str, series: Series, screened: ScreenedView, is_adjusted: bool) -> Iterator[Cause]:
+        late = self._moved.get((account, series), [])
+        own = [each for each in late if screened.own.owns(account, each.event.date)]
+        if account in self._reowned:
+            yield Cause("The record of the account's member or clearing member was corrected", self._reowned[account])
+        elif len(own) < len(late):
+            yield Cause("The position with which the account came to you was corrected")
+        yield from filter(lambda each: each.contracts, map(_of_a_movement, map(screened.screen, own)))
+        if is_adjusted:
+            yield from self._valued.get(series, ())
+
+
+def _of_a_movement(recorded: Recorded) -> Cause:
+    event = recorded.event
+    moved: Any = subject_of(event)
+    if isinstance(moved, TradeRecorded):
+        what = f"{event_label(TYPE_NAMES[TradeRecorded], moved.kind)} {moved.ref}"
+        what += f", leg {moved.leg}" if moved.leg else ""
+        what += "" if moved.price is None else f" at {moved.price:f}"
+        words = f"{what}, reversed" if isinstance(event, EventReversed) else f"{what}, booked after its day was closed"
+    elif isinstance(event, EventReversed):
+        words = f"Taken back: {moved.cause()} ({event.reason})"
+    else:
+        words = f"Worked out since: {moved.describe()}"
+    contracts = -moved.quantity if isinstance(event, EventReversed) else moved.quantity
+    return Cause(words, event.date, contracts, recorded.recorded_at, recorded.seq)
+
+
+def _of_the_market(recorded: Recorded) -> Cause:
+    """Prices, listings and notices are open to every member. A reason is free text, so it is left out."""
+    subject = subject_of(recorded.event)
+    what = subject.describe()
+    if isinstance(subject, ActionApplied | ContractTerminated):
+        what = f"the effect of notice {subject.notice}" if subject.notice else "the end of the series"
+    words = f"Taken back: {what}" if isinstance(recorded.event, EventReversed) else f"Recorded since: {what}"
+    return Cause(words, subject.date, None, recorded.recorded_at, recorded.seq)

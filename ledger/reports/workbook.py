@@ -1,0 +1,142 @@
+"""Rows as an Excel workbook that is fit to print. Users' text stays text, and is never taken for a formula."""
+
+import datetime as dt
+import io
+from collections.abc import Collection, Iterable, Sequence, Sized
+from decimal import Decimal
+from itertools import chain, islice
+from typing import IO, Any, Literal, NamedTuple
+
+import xlsxwriter
+
+from ledger.model.errors import Refused
+from ledger.model.messages import Message
+from ledger.reports.formats import Values, cell
+
+MOST_XLSX_ROWS = 1_048_575  # Excel's limit, less the header
+
+_ROWS_IN_MEMORY = 20_000  # A longer workbook goes through temporary files, which is slower.
+_ROWS_MEASURED = 20  # for the width of a column
+_WIDEST = 100  # characters
+_A4 = 9
+
+Style = Literal["plain", "title", "heading", "header", "total", "text"]
+
+_STYLES: dict[Style, dict[str, object]] = {
+    "plain": {},
+    "title": {"bold": True, "font_size": 16},
+    "heading": {"bold": True, "font_size": 13},
+    "header": {"bold": True, "bottom": 1, "text_wrap": True},
+    "total": {"bold": True},
+    "text": {"text_wrap": True, "valign": "top"},
+}
+_DATE = {"num_format": "yyyy-mm-dd", "align": "left"}
+_MONEY = {"num_format": "#,##0.00########"}  # An amount is exact, so it may have more than two decimals.
+
+
+class Tab(NamedTuple):
+    """A sheet that is one table."""
+
+    name: str
+    columns: Sequence[str]
+    values: Values
+    amounts: Collection[str] = ()  # the columns that hold money
+
+
+class Line(NamedTuple):
+    style: Style
+    values: Sequence[object] = ()
+
+
+class Page(NamedTuple):
+    """A sheet that is laid out for a person to read. Every decimal on it is money."""
+
+    name: str
+    widths: Sequence[int]
+    values: Sequence[Line]
+
+
+class Figure(str):
+    """The heading of a column of numbers, which goes on the right as they do."""
+
+
+def write_workbook(file: IO[bytes], sheets: Sequence[Tab | Page], title: str, made: dt.datetime | None = None) -> None:
+    """The title is the printed page's header. With the time that it was `made`, the same cells give the same bytes."""
+    rows = sum(len(each.values) if isinstance(each.values, Sized) else MOST_XLSX_ROWS for each in sheets)
+    packed = io.BytesIO()  # XlsxWriter would hide a failure to write behind an error of its own
+    with xlsxwriter.Workbook(packed, {"in_memory" if rows < _ROWS_IN_MEMORY else "constant_memory": True}) as workbook:
+        workbook.set_properties({"title": title} | ({"created": made} if made else {}))
+        formats = _Formats(workbook)
+        for each in sheets:
+            sheet = workbook.add_worksheet(each.name)
+            sheet.set_header("&L" + title.replace("&", "&&"))
+            sheet.set_footer("&L&A&RPage &P of &N")
+            sheet.set_paper(_A4)
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
+            if isinstance(each, Tab):
+                _write_table(sheet, each, formats)
+            else:
+                _write_page(sheet, each, formats)
+    file.write(packed.getbuffer())
+
+
+class _Formats(dict[tuple[Style, type], Any]):
+    """The format for a type of value in a style. Each is added to the workbook when it is first needed."""
+
+    def __init__(self, workbook: Any) -> None:
+        self._workbook = workbook
+
+    def __missing__(self, key: tuple[Style, type]) -> Any:
+        style, kind = key
+        of_kind = {Decimal: _MONEY, Figure: {"align": "right"}}.get(kind, _DATE if issubclass(kind, dt.date) else {})
+        properties = _STYLES[style] | of_kind
+        self[key] = self._workbook.add_format(properties) if properties else None
+        return self[key]
+
+
+def _write_table(sheet: Any, tab: Tab, formats: _Formats) -> None:
+    rows = iter(tab.values)
+    first = list(islice(rows, _ROWS_MEASURED))
+    for column, name in enumerate(tab.columns):
+        sample = [row[column] for row in first]
+        is_money, is_number = name in tab.amounts, any(isinstance(each, int | Decimal) for each in sample)
+        longest = max(len(name), 17 if is_money else 10, *(len(cell(each)) for each in sample))
+        sheet.set_column(column, column, min(longest + 2, _WIDEST), formats["plain", Decimal] if is_money else None)
+        sheet.write_string(0, column, name, formats["header", Figure if is_number else str])
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    as_date = formats["plain", dt.date]
+    for number, row in _numbered(chain(first, rows), 1):
+        for column, value in enumerate(row):
+            if value is not None:
+                _write_cell(sheet, number, column, value, as_date if isinstance(value, dt.date) else None)
+
+
+def _write_page(sheet: Any, page: Page, formats: _Formats) -> None:
+    sheet.hide_gridlines(2)
+    for column, width in enumerate(page.widths):
+        sheet.set_column(column, column, width)
+    for number, (style, values) in _numbered(page.values, 0):
+        for column, value in enumerate(values):
+            if value is not None:
+                _write_cell(sheet, number, column, value, formats[style, type(value)])
+
+
+def _numbered(rows: Iterable[Any], first: int) -> Iterable[tuple[int, Any]]:
+    for number, row in enumerate(rows, first):
+        if number > MOST_XLSX_ROWS:
+            template = "An Excel sheet holds {most:,} rows at most. Narrow the query, or use CSV."
+            raise Refused(Message("too_large_for_format", template, most=MOST_XLSX_ROWS))
+        yield number, row
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: object, format: Any) -> None:
+    if type(value) is str:
+        sheet.write_string(row, column, value, format)
+    elif isinstance(value, int | Decimal):
+        sheet.write_number(row, column, value, format)
+    elif isinstance(value, dt.date):
+        sheet.write_datetime(row, column, value, format)
+    else:
+        sheet.write_string(row, column, cell(value), format)
