@@ -12,10 +12,11 @@ from ledger.model import calendar
 from ledger.model.affected import Spot
 from ledger.model.derived import ActionWaiting, Phase, PositionDelivered, PositionMoved
 from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_derived, subject_of
-from ledger.model.facts import Fact, NominationRecorded
+from ledger.model.facts import Fact, NominationRecorded, TradeRecorded
 from ledger.model.messages import Message
 from ledger.model.notices import Notices
 from ledger.model.roster import User
+from ledger.store.queries.suspensions import Suspensions, suspensions
 from ledger.store.view import LedgerView
 
 
@@ -45,6 +46,9 @@ class Routine:
             return self._objection_to_nomination(event)
         if self._user.member or not isinstance(event, Fact) or event.routine() == "never":
             return Message("not_routine", "it would record this: {event}", event=event.describe())
+        if isinstance(event, TradeRecorded) and (member := self._suspensions.barring(event)):
+            template = "{member} is suspended on {date}, the date of the {event}"
+            return Message("not_routine", template, member=member, date=event.date, event=event.describe())
         for affected in event.affects():
             if isinstance(affected, Spot) and (notice := self._notice_by_spot.get(affected)):
                 template = "notice {notice} will use the {event}"
@@ -83,6 +87,10 @@ class Routine:
     @cached_property
     def _processed_to(self) -> dt.date:
         return self._before.processed_to() or calendar.BEGINNING
+
+    @cached_property
+    def _suspensions(self) -> Suspensions:
+        return suspensions(self._before)
 
     @cached_property
     def _notices(self) -> Notices:

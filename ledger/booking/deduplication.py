@@ -15,7 +15,15 @@ from ledger.model import calendar, tracing
 from ledger.model.actions import Step
 from ledger.model.errors import Fault
 from ledger.model.events import Event, EventReversed, RowSpan, SourceRecorded
-from ledger.model.facts import AccountOpened, ActionAnnounced, BalanceRecorded, ContractListed, Fact, TradeRecorded
+from ledger.model.facts import (
+    AccountOpened,
+    ActionAnnounced,
+    BalanceRecorded,
+    ContractListed,
+    Fact,
+    MemberRecorded,
+    TradeRecorded,
+)
 from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.tables import Chunk, Table
 from ledger.store.log import ReadAhead
@@ -52,11 +60,11 @@ class Source:
         self._booked = 0
         write.rows_booked.append((table, self.spans))
 
-    def chunks(self) -> Iterator[Chunk]:
-        """Once the caller has booked them all, the source is recorded."""
+    def chunks(self, only: Iterable[Chunk] | None = None) -> Iterator[Chunk]:
+        """The table's rows, or `only` these of them. Once the caller has booked them all, the source is recorded."""
         write, rows = self.write, 0
         skipped_before = write.skipped.total()
-        unread = iter(self.table.rows(write.faults, write.progress))
+        unread = iter(self.table.rows(write.faults, write.progress) if only is None else only)
         chunk = next(unread, None)
         while chunk is not None:
             self.next_chunk = next(unread, None)
@@ -289,7 +297,7 @@ class Deduplicator(Generic[F]):
         return hash((type(fact), self.key(fact)))
 
 
-_DATE_THE_ACCOUNT = Remedy("If the account changes from a date, give that as valid_from")
+_DATE_THE_CHANGE = Remedy("If it changes from a date, give that as valid_from")
 
 
 def _remedies_for_two(first: Fact, second: Fact) -> list[Remedy]:
@@ -299,7 +307,8 @@ def _remedies_for_two(first: Fact, second: Fact) -> list[Remedy]:
     if_both_are_real = {
         TradeRecorded: Remedy("If both are real, as in an allocation or a roll, give each row its own leg"),
         BalanceRecorded: Remedy("If they are lots of one position, add them up", hints={"lots": "add"}),
-        AccountOpened: _DATE_THE_ACCOUNT,
+        AccountOpened: _DATE_THE_CHANGE,
+        MemberRecorded: _DATE_THE_CHANGE,
     }.get(type(second))
     return [*filter(None, [if_both_are_real]), Remedy("If one is wrong, keep only the right one")]
 
@@ -308,11 +317,13 @@ def _remedies_for_a_difference(latest: Version, fact: Fact) -> list[Remedy]:
     """A correction reverses what it replaces, so the harmless reading comes first."""
     replace_it = Remedy("If the ledger is wrong, make this a correction", correct=...)
     if not isinstance(fact, TradeRecorded):
-        return [_DATE_THE_ACCOUNT, replace_it] if isinstance(fact, AccountOpened) else [replace_it]
+        return [_DATE_THE_CHANGE, replace_it] if isinstance(fact, AccountOpened | MemberRecorded) else [replace_it]
     if latest.fact.date != fact.date:
         return [JOIN_THE_DATE, Remedy("Only if it is the same trade, make this a correction", correct=...)]
     if latest.is_reversed:
         return remedies_for_a_reversed_deal(latest)
+    if fact.is_give_up:
+        return [Remedy("If it is another give-up, give it a leg of its own"), replace_it]
     if fact.leg:
         return [
             Remedy("If it is another leg, give it its own"),

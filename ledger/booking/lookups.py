@@ -81,7 +81,8 @@ class Dependencies:
             return
         if member not in self._is_member:
             periods = self._view.accounts(members=[member]).periods()
-            self._is_member[member] = any(period.account.member == member for period in periods)
+            has_a_row = any(each.member == member for each in self._view.member_table().rows)
+            self._is_member[member] = has_a_row or any(period.account.member == member for period in periods)
         if self._is_member[member]:
             message = Message(
                 "wrong_member",

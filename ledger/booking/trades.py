@@ -1,6 +1,7 @@
 """From rows to trades. Every row of a large file takes this path, so the common case comes first and does little.
 
-The rows of one ref are one deal. Its two sides must agree, and a deal with legs is corrected whole.
+The rows of one ref are one deal. Its two sides must agree, and a deal with legs is corrected whole. Its give-ups
+have rules of their own, in `give_ups.py`.
 """
 
 from collections import Counter
@@ -15,6 +16,7 @@ from ledger.booking.deduplication import (
     first_difference,
     remedies_for_a_reversed_deal,
 )
+from ledger.booking.give_ups import GiveUps
 from ledger.booking.lookups import Dependencies, FoundSeries, SeriesFinder, Units
 from ledger.booking.refs import DatedRefs, refuse_second_reading
 from ledger.model.calendar import END
@@ -40,6 +42,7 @@ class _Trades:
         self._write, self._correction = write, write.changes.correction
         self._dependencies, self._finder = Dependencies(write.view), SeriesFinder(write.view)
         self._deals, self._dated_refs = _KnownDeals(write), DatedRefs(write)
+        self._give_ups = GiveUps(write, self._finder, self._dated_refs)
         self._looked_ahead: tuple[set[str], list[Version]] | None = None
         # By ref and leg. They are judged at the end, because a correction's two sides may be far apart in the input.
         self._disagreements: dict[tuple[str, str | None], Fault] = {}
@@ -47,7 +50,7 @@ class _Trades:
     def book(self, sources: list[Source]) -> None:
         for source in sources:
             units = Units(source, self._finder)
-            for chunk in source.chunks():
+            for chunk in source.chunks(self._give_ups.other_rows(source)):
                 self._book_chunk(source, units, chunk)
             units.warn_if_they_look_like_shares()
             refuse_second_reading(source)
@@ -56,6 +59,7 @@ class _Trades:
         in_part = self._deals.rebooked_in_part()
         self._write.faults.extend(in_part.values())
         self._write.faults.extend(fault for (ref, _), fault in self._disagreements.items() if ref not in in_part)
+        self._give_ups.book()
         self._dated_refs.refuse_possibly_redated()
 
     def _book_chunk(self, source: Source, units: Units, chunk: list[tuple[int, TradeRow]]) -> None:
@@ -66,7 +70,10 @@ class _Trades:
         opened = dependencies.opened
         deals: dict[str, list[Version]] = {}
         for version in known:
-            deals.setdefault(version.fact.ref, []).append(version)
+            if version.fact.is_give_up:
+                self._give_ups.refs.add(version.fact.ref)
+            else:
+                deals.setdefault(version.fact.ref, []).append(version)
         self._deals.begin_chunk(chunk, deals)
         for number, row in chunk:
             day, deal = row.date, deals.get(row.ref)
@@ -217,7 +224,8 @@ class _KnownDeals:
         """A deal with legs is corrected whole, so its other rows are reversed. Returns those trades."""
         dropped = []
         for ref, given in self._given.items():
-            active = [each for each in versions(self._write.view, TradeRecorded, ref=[ref]) if each.is_active]
+            deal = versions(self._write.view, TradeRecorded, ref=[ref])
+            active = [each for each in deal if each.is_active and not each.fact.is_give_up]
             new = [each for each in active if each.seq > self._began_at]
             left_out = [each for each in active if each not in new and (each.fact.leg, each.fact.buys) not in given]
             remaining = [each for each in active if each not in left_out]

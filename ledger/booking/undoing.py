@@ -6,6 +6,7 @@ Nothing is deleted. An undo is a reversal that says so, and a reinstated fact is
 from collections.abc import Collection
 
 from ledger.booking.context import WriteContext
+from ledger.booking.give_up_history import follow_trades, histories_of, is_give_up, without_followed
 from ledger.booking.lookups import Dependencies
 from ledger.model.derived import (
     ContractTerminated,
@@ -25,6 +26,7 @@ from ledger.model.facts import KINDS, Fact, TradeRecorded
 from ledger.model.messages import Message, Remedy, undo
 from ledger.store import schema
 from ledger.store.queries import versions as history
+from ledger.store.queries.give_ups import refs_with_give_ups
 from ledger.store.queries.versions import Version
 
 
@@ -47,6 +49,7 @@ class Undoing:
         else:
             template = "Event {seq} ({event}) cannot be undone."
             raise Refused(Message("cannot_undo", template, _instead(event), seq=seq, event=event.describe()))
+        self._follow_with_give_ups()
 
     def of_write(self, seq: int) -> None:
         view, batch = self._view, history.write_of(self._view, seq)
@@ -62,10 +65,11 @@ class Undoing:
             raise Refused(Message("cannot_undo", template, remedy, problem=problem, **span))
         for kind in KINDS:
             for found in history.versions_between(view, kind, batch):
-                self._take_back([each for each in found if not is_derived(each.fact)])
+                self._of_facts_in(batch, found)
         self._of_acknowledgements(batch)
         self._write.faults.refuse_if_any()
         self._of_replacements(batch)
+        self._follow_with_give_ups()
 
     def _of_source(self, seq: int) -> None:
         """The facts that came from one table or action file. Others that were imported with it stay."""
@@ -77,11 +81,15 @@ class Undoing:
         for span in history.spans_of_source(view, seq):
             for kind in KINDS:
                 for found in history.versions_between(view, kind, span):
-                    facts = [each for each in found if not is_derived(each.fact)]
-                    self._take_back(facts)
-                    taken_back += (each.seq for each in facts)
+                    taken_back += (each.seq for each in self._of_facts_in(batch, found))
         self._write.faults.refuse_if_any()
         self._of_replacements(batch, history.originals(view, taken_back).values())
+
+    def _of_facts_in(self, batch: range, found: list[Version]) -> list[Version]:
+        """Takes back these facts of one write, and returns the versions that go."""
+        facts = [each for each in found if not (is_derived(each.fact) or is_give_up(each))]
+        self._take_back(facts)
+        return facts + self._of_give_ups(found, batch)
 
     def _of_fact(self, seq: int, fact: Fact) -> None:
         view = self._view
@@ -89,16 +97,21 @@ class Undoing:
         if not found:
             return
         batch = history.write_of(view, history.originals(view, [seq])[seq])
-        if isinstance(fact, TradeRecorded) and found[0].cause is None:
-            found = self._rows_of_deal(found[0], batch)
-        self._take_back(found)
+        if is_give_up(found[0]):
+            (give_up,) = histories_of(view, found)
+            batch = history.write_of(view, give_up.last_given_by(batch))
+            found = self._of_give_ups(found, batch)
+        else:
+            if isinstance(fact, TradeRecorded) and found[0].cause is None:
+                found = self._rows_of_deal(found[0], batch)
+            self._take_back(found)
         self._write.faults.refuse_if_any()
         self._of_replacements(batch, history.originals(view, [each.seq for each in found]).values())
 
     def _rows_of_deal(self, row: Version, batch: range) -> list[Version]:
         """All the rows of the deal or, if it was corrected, only those of its last correction."""
         ref = row.fact.ref
-        deal = history.versions(self._view, TradeRecorded, ref=[ref])
+        deal = [each for each in history.versions(self._view, TradeRecorded, ref=[ref]) if not is_give_up(each)]
         # A ref that was reversed and then booked afresh has had two deals, and only one of them is meant.
         rows = [each for each in deal if each.cause is None and each.is_active == row.is_active]
         if not any(each.cause for each in deal):
@@ -109,17 +122,40 @@ class Undoing:
         return [each for each in rows if first[each.seq] in batch]
 
     def _take_back(self, found: list[Version]) -> None:
-        write, events = self._write, list[Event]()
-        for seq, fact, _, reversal, cause in found:
+        for seq, fact, _, _, cause in found:
             if cause:
-                write.faults.add(f"event {seq}", _changed_since(fact, cause))
-            elif reversal is None:
-                events.append(EventReversed(fact.date, seq, fact, self._reason, undo=True))
-        # Only an active fact can be undone, so a reversed trade is reinstated first.
-        for seq, fact, *_ in self._with_earlier_versions([each for each in found if each.is_reversed]):
-            events += FactReinstated(fact.date, seq, self._reason), fact
-            events.append(EventReversed(fact.date, write.log.head.seq + len(events), fact, self._reason, undo=True))
-        write.append(events)
+                self._write.faults.add(f"event {seq}", _changed_since(fact, cause))
+        active = [each for each in found if each.is_active]
+        self._erase(active + self._with_earlier_versions([each for each in found if each.is_reversed]))
+
+    def _erase(self, found: list[Version]) -> None:
+        """Only an active fact can be undone, so any other is reinstated first."""
+        events: list[Event] = []
+        for seq, fact, _, reversal, _ in found:
+            if reversal:
+                events += FactReinstated(fact.date, seq, self._reason), fact
+                seq = self._write.log.head.seq + len(events)
+            events.append(EventReversed(fact.date, seq, fact, self._reason, undo=True))
+        self._write.append(events)
+
+    def _of_give_ups(self, rows: list[Version], batch: range) -> list[Version]:
+        """Takes back what the write gave of these give-ups, and returns those versions."""
+        found: list[Version] = []
+        for give_up in histories_of(self._view, rows):
+            if later := give_up.changed_after(batch):
+                self._write.faults.add(f"event {later.seq}", _changed_since(later.fact, later.seq))
+            else:
+                found += give_up.due_to(batch)
+        self._erase(found)
+        return found
+
+    def _follow_with_give_ups(self) -> None:
+        """Give-ups go back to their trade's terms, or are undone with it."""
+        write = self._write
+        if refs := refs_with_give_ups(self._view, schema.movements.c.seq > write.changes.began_at):
+            orphans = histories_of(self._view, follow_trades(write, refs, self._reason))
+            self._erase([each for give_up in orphans for each in give_up.versions.values()])
+            write.faults.refuse_if_any()
 
     def _with_earlier_versions(self, reversed_rows: list[Version]) -> list[Version]:
         """A reversed trade is undone with its earlier versions, or what a correction replaced would become active."""
@@ -132,7 +168,8 @@ class Undoing:
     def _of_replacements(self, batch: range, causes: Collection[int] | None = None) -> None:
         """Reinstates what the write reversed or, with `causes`, what those facts of it replaced."""
         write = self._write
-        for found in history.reversed_in(self._view, batch, causes):
+        for replaced in history.reversed_in(self._view, batch, causes):
+            found = without_followed(self._view, replaced)
             for kind in {type(each.fact) for each in found}:
                 self._check_keys_are_free(kind, [each for each in found if type(each.fact) is kind])
             events: list[Event] = []
@@ -147,11 +184,12 @@ class Undoing:
         # A deal that was booked afresh after its reversal must not get its old rows back beside the new.
         names = kind.LOOKUP if kind is TradeRecorded else kind.KEY
         rivals = history.versions_like(self._view, kind, [each.fact for each in reinstated])
+        rivals = [each for each in rivals if not is_give_up(each)]
         newest = {tuple(getattr(each.fact, name) for name in names): each.seq for each in rivals if each.cause is None}
         first = history.originals(self._view, newest.values())
         for old in reinstated:
             rival = newest.get(tuple(getattr(old.fact, name) for name in names))
-            if rival and old.reversal and first[rival] > old.reversal:
+            if rival and old.reversal and not is_give_up(old) and first[rival] > old.reversal:
                 self._write.faults.add(f"event {old.seq}", _changed_since(old.fact, rival))
 
     def _of_acknowledgements(self, among: range) -> None:

@@ -226,7 +226,10 @@ def recorded_in(view: LedgerView, table: Table, *conditions: Condition) -> list[
 
 @cached(listings, other_trades, schema.unexplained)
 def _recorded_since(view: LedgerView, table: Table, underlyings: Codes, since: dt.date) -> list[Recorded]:
-    return recorded_in(view, table, table.c.date >= since, *on_underlyings(view, table.c.series, underlyings))
+    """Give-ups are left out. They may be many, and are on no other date and at no other price than their trades."""
+    no_give_ups = [table.c.kind != "give_up"] if table is other_trades else []
+    on_them = on_underlyings(view, table.c.series, underlyings)
+    return recorded_in(view, table, table.c.date >= since, *no_give_ups, *on_them)
 
 
 @cached(schema.ports)

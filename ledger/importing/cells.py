@@ -187,12 +187,17 @@ _SYNONYMS = {
     "future": "futures fut f",
     "shares": "share",
     "abandon": "abandoned abandonment",
+    "give_up": "give-up giveup",
 }
 
 
 def spellings(*choices: str) -> dict[str, str]:
     """Each way of writing these choices, in lower case, and the choice that it means."""
-    return {word: choice for choice in choices for word in (choice.lower(), *_SYNONYMS.get(choice, "").split())}
+    return {
+        word: choice
+        for choice in choices
+        for word in (choice.lower(), choice.replace("_", " ").lower(), *_SYNONYMS.get(choice, "").split())
+    }
 
 
 RIGHTS = spellings("call", "put")

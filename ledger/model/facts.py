@@ -301,6 +301,10 @@ class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded")
         return self.quantity > 0
 
     @property
+    def is_give_up(self) -> bool:
+        return self.kind == "give_up"
+
+    @property
     def is_exercise(self) -> bool:
         """An assignment is the other side of an exercise, so it counts too."""
         return self.kind in EXERCISE_KINDS
@@ -324,10 +328,12 @@ class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded")
         return map(TradeRow, *(columns[field] for field in TradeRow.__struct_fields__))
 
     def routine(self) -> Routine:
-        return "if current" if self.kind in ("trade", "abandon") or self.is_exercise else "never"
+        return "if current" if self.kind in ("trade", "abandon", "give_up") or self.is_exercise else "never"
 
     def describe(self) -> str:
-        return f"{self.kind} {self.ref}" + (f", leg {self.leg}" if self.leg else "")
+        return f"{'give-up of' if self.is_give_up else self.kind} {self.ref}" + (
+            f", leg {self.leg}" if self.leg else ""
+        )
 
 
 class PortRecorded(Fact, frozen=True, tag="port_recorded"):

@@ -13,7 +13,7 @@ from ledger.model.messages import Message
 from ledger.model.progress import Progress, silent
 from ledger.model.series import Right, Series
 
-TradeKind = Literal["trade", "opening", "transfer", "exercise", "assignment", "abandon"]
+TradeKind = Literal["trade", "opening", "transfer", "exercise", "assignment", "abandon", "give_up"]
 EXERCISE_KINDS = ("exercise", "assignment")
 
 Chunk = list[tuple[int, Any]]

@@ -209,7 +209,7 @@ def _resizings(view: LedgerView, series: Series, own: list[Move], as_of: dt.date
 
 def working_of(event: Event) -> str | None:
     if isinstance(event, TradeRecorded):
-        kind = None if event.kind == "trade" else event.kind
+        kind = None if event.kind == "trade" else event.kind.replace("_", "-")
         leg = event.leg and f"leg {event.leg}"
         return ", ".join(filter(None, (kind, leg))) or None
     if isinstance(event, EventReversed):

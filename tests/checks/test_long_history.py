@@ -204,4 +204,5 @@ def test_mistakes_in_series_that_have_ended_are_found(market, tmp_path):
 
 def test_every_kind_is_planted():
     tested_elsewhere = {"recovery", "past_date", "final_price", "unexercised"}
+    tested_elsewhere |= {"clearing_member", "suspended", "give_up"}
     assert MISTAKES.keys() | NEED_AN_ENDED_SERIES | {"imbalance"} | tested_elsewhere == set(KINDS)
