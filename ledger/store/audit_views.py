@@ -60,6 +60,27 @@ VIEWS = {
     "audit_sources": """
         SELECT s.seq, e.recorded_at, e.actor, s.name, s.sha256, s.first_seq, s.last_seq
         FROM sources s JOIN events e ON e.seq = s.seq""",
+    "audit_proposals": """
+        SELECT p.proposal, coalesce(d.status, p.status) AS status, p.words AS summary, p.seq,
+               e.recorded_at AS proposed_at, e.actor AS proposed_by,
+               d.seq AS decision_seq, f.recorded_at AS decided_at, f.actor AS decided_by, d.words AS reason
+        FROM proposals p JOIN events e ON e.seq = p.seq
+        LEFT JOIN proposals d ON d.proposal = p.proposal AND d.status <> 'pending' LEFT JOIN events f ON f.seq = d.seq
+        WHERE p.status = 'pending'""",
+    "audit_prices": f"""
+        SELECT p.date, p.underlying, p.close, p.seq, e.recorded_at, e.actor
+        FROM prices p JOIN events e ON e.seq = p.seq WHERE {_ACTIVE.format("p")}""",
+    "audit_settlements": f"""
+        SELECT p.date, s.contract, s.expiry, s.strike, s.option_right, p.settlement, p.seq, e.recorded_at, e.actor
+        FROM settlements p JOIN series s ON s.seq = p.series JOIN events e ON e.seq = p.seq
+        WHERE {_ACTIVE.format("p")}""",
+    "audit_closes": f"""
+        SELECT c.date, c.from_date, c.seq, e.recorded_at AS closed_at, e.actor AS closed_by,
+               CAST(c.seq AS TEXT) || ':' || e.hash AS checkpoint
+        FROM closes c JOIN events e ON e.seq = c.seq WHERE {_ACTIVE.format("c")}""",
+    "audit_payments": f"""
+        SELECT p.date, p.account, p.member, p.clearing_member, p.currency, p.margin, p.adjustment, p.due, p.seq
+        FROM payments p WHERE {_ACTIVE.format("p")}""",
 }
 
 _KINDS_OF_RELATION = {
