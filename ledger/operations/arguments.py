@@ -199,6 +199,12 @@ def _text(value: object) -> str:
         return "..."
 
 
+def refuse_backwards(start: dt.date, end: dt.date) -> None:
+    if start > end:
+        template = "The period starts on {start}, which is after its end, {end}. Swap them."
+        raise Refused(Message("backwards_period", template, start=start, end=end))
+
+
 def refuse_too_far_ahead(name: str, day: dt.date | None, dry_run: bool) -> None:
     """Processing cannot be taken back, so only a dry run may go past the next business day."""
     today = calendar.today()

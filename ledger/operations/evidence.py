@@ -19,13 +19,16 @@ from ledger.model.progress import Progress
 from ledger.operations.declaration import Read
 from ledger.operations.declared import queries, users
 from ledger.operations.declared.audit import EvidenceFile
+from ledger.operations.declared.closes import ClosedDays
 from ledger.operations.declared.expiry import Deliveries
-from ledger.operations.declared.roll_forward import RollForward
 from ledger.reports.amendments import Amendment, amendments
 from ledger.reports.formats import values_of, write_csv
+from ledger.reports.payments import AccountPayment, added_up
 from ledger.reports.query import Query
 from ledger.reports.report import Report
+from ledger.reports.roll_forward import RolledPosition, rolled_in_batches
 from ledger.store.disk import sync_folder
+from ledger.store.queries.closes import called, closes
 
 _SOURCE = files("ledger.audit")
 
@@ -40,12 +43,12 @@ class _Part(NamedTuple):
 
 def _reports(start: dt.date) -> list[_Part]:
     return [
-        _Part("roll-forward.csv", "Each position from opening to closing, by cause", RollForward(from_date=start)),
         _Part("opening-positions.csv", "The positions at the start of the period", queries.Positions(as_of=start)),
         _Part("closing-positions.csv", "The positions at the end of the period", queries.Positions()),
         _Part("accounts.csv", "The accounts and their members, at the end of the period", queries.Accounts()),
         _Part("contracts.csv", "The listed series", queries.Contracts()),
         _Part("actions.csv", "The notices of corporate actions, and their status", queries.Actions()),
+        _Part("closed-days.csv", "Each close of day up to the period's end, with its checkpoint", ClosedDays()),
         _Part("deliveries.csv", "The shares and cash to be delivered in the period", Deliveries(from_date=start)),
         _Part("checks.csv", "What looks wrong in the book, and what was accepted", queries.Checks(all=True)),
         _Part("sources.csv", "The files that the facts came from", queries.Sources()),
@@ -58,9 +61,13 @@ def write_evidence(query: Query, target: Path, start: dt.date, progress: Progres
     """Everything is read in one transaction, and only one report is in memory at a time."""
     with _new_folder(target) as draft:
         folder, parts = _Folder(draft), _reports(start)
+        with folder.file("roll-forward.csv", "Each position from opening to closing, by cause") as file:
+            write_csv(file, RolledPosition.__struct_fields__, values_of(rolled_in_batches(query, start)))
         for done, part in enumerate(parts, 1):
             query.warnings += _add_report(folder, part, query)
             progress("Writing reports", done, len(parts))
+        with folder.file("payments.csv", "What each close in the period made due, for each account") as file:
+            write_csv(file, AccountPayment.__struct_fields__, values_of(_payments(query, start)))
         with folder.file("amendments.csv", "The facts up to the period's end that came late or were changed") as file:
             write_csv(file, Amendment.__struct_fields__, values_of(amendments(query, BEGINNING, query.as_of)))
         with folder.file("log.jsonl", "Every event, one to a line, and a last line that names the head") as file:
@@ -83,6 +90,12 @@ def _add_report(folder: "_Folder", part: _Part, query: Query) -> list[Message]:
     with folder.file(part.name, part.holds) as file:
         write_csv(file, report.columns, values_of(report))
     return report.warnings
+
+
+def _payments(query: Query, start: dt.date) -> Iterator[AccountPayment]:
+    for close in closes(query.view, query.as_of):
+        if close.date > start:
+            yield from added_up(called(query.view, close.date).values(), AccountPayment)
 
 
 class _Folder:

@@ -57,6 +57,7 @@ class RestatedPosition(RolledPosition, frozen=True):
     restated: int
 
 
+SERIES_AT_ONCE = 50
 _FIGURES = RolledPosition.__struct_fields__[6:-1]
 _PLACE = {name: place for place, name in enumerate(_FIGURES)}
 _OPENING, _TRANSFERRED, _EXPIRED = _PLACE["opening"], _PLACE["transferred"], _PLACE["expired"]
@@ -80,8 +81,24 @@ def roll_forward(query: Query, start: dt.date, since: int | dt.datetime | None) 
 
 def rolled(query: Query, start: dt.date, then: Query | None, owner: Owner = _member_of) -> list[Any]:
     """The rows, with what `owner` gives in the place of the member."""
-    now = _figures(query, start, owner)
-    before = _figures(replace(then, as_of=start), start, owner) if then else {}
+
+    def figures(query: Query) -> _Figures:
+        return _figures(query, start, owner, _series(query, start), _parts(query, start))
+
+    return _rows(figures(query), figures(replace(then, as_of=start)) if then else None)
+
+
+def rolled_in_batches(query: Query, start: dt.date) -> Iterator[RolledPosition]:
+    """The same rows, with only a few series in memory at once, for a period that may be the whole history."""
+    named, parts = query.view.named(_series(query, start)), _parts(query, start)
+    numbers = sorted(named, key=lambda number: named[number].order())
+    for first in range(0, len(numbers), SERIES_AT_ONCE):
+        yield from _rows(_figures(query, start, _member_of, numbers[first : first + SERIES_AT_ONCE], parts), None)
+    query.warn_of_unapplied()
+
+
+def _rows(now: _Figures, then: _Figures | None) -> list[RolledPosition]:
+    before, is_compared = then or {}, then is not None
     rows: list[RolledPosition] = []
     for series in sorted(now.keys() | before.keys(), key=Series.order):
         about, held_now, held_then = terms(series), now.get(series, {}), before.get(series, {})
@@ -89,14 +106,15 @@ def rolled(query: Query, start: dt.date, then: Query | None, owner: Owner = _mem
             figures, opening_then = held_now.get(holder, _NOTHING), held_then.get(holder, _NOTHING)[_OPENING]
             if opening_then or any(figures):
                 values: Any = *holder, *about, *figures, sum(figures)
-                restated = figures[_OPENING] - opening_then
-                rows.append(RestatedPosition(*values, opening_then, restated) if then else RolledPosition(*values))
+                change = opening_then, figures[_OPENING] - opening_then
+                rows.append(RestatedPosition(*values, *change) if is_compared else RolledPosition(*values))
     return rows
 
 
-def _figures(query: Query, start: dt.date, owner: Owner) -> _Figures:
+def _figures(
+    query: Query, start: dt.date, owner: Owner, numbers: list[int], parts: dict["_Part", dict[str, AccountOpened]]
+) -> _Figures:
     found: _Figures = defaultdict(dict)
-    numbers, parts = _series(query, start), _parts(query, start)
     known = {name for accounts in parts.values() for name in accounts}
     for part, accounts in parts.items():
         holders = {name: (name, owner(account)) for name, account in accounts.items()}

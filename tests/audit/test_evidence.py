@@ -10,13 +10,14 @@ import runpy
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 from typing import get_args
 from zipfile import ZipFile
 
 import pytest
 from every_event import add_every_other_type_of_event
 from harness import ROOT, SAMPLES, Book, bearer, cli, refused, rows_of
-from made_up import DIVIDEND, EX, EXPIRY, LATER, LDT, TRADES, deal, trade
+from made_up import DIVIDEND, EX, EXPIRY, LATER, LDT, TRADES, deal, prices, trade
 from openings import open_the_desk
 
 from ledger import Forbidden, Ledger
@@ -177,12 +178,26 @@ def test_only_a_checkpoint_shows_a_folder_that_was_made_from_a_shortened_log(mad
     assert "not a whole checkpoint" in outcome(place / "short", late.seq)
 
 
-def test_the_script_agrees_with_the_ledger_on_every_type_of_event(ledger, tmp_path):
+def test_the_script_agrees_with_the_ledger_on_every_type_of_event(ledger, tmp_path, monkeypatch):
+    monkeypatch.setattr("ledger.reports.roll_forward.SERIES_AT_ONCE", 7)
     ledger.import_files(SAMPLES / "input", process_to="2015-06-30")
     add_every_other_type_of_event(ledger)
     for start, end in (("2014-01-01", "2016-01-01"), ("2015-06-10", "2015-06-11")):
         ledger.evidence(tmp_path / start, from_date=start, as_of=end)
         assert outcome(tmp_path / start) is None
+
+
+def test_the_folder_holds_the_payments_of_each_close_in_its_period(desk, tmp_path):
+    days = {LDT: 11, EX: 13, "2020-03-05": 12, "2020-03-06": 20}
+    desk.load(prices(days), prices(dict.fromkeys(days, 10), option="120,call"))
+    for day in days:
+        desk.ledger.close_day(day)
+    desk.ledger.evidence(tmp_path / "evidence", from_date=LDT, as_of="2020-03-05")
+    paid = rows_of((tmp_path / "evidence" / "payments.csv").read_text())
+    assert [(row["date"], Decimal(row["due"])) for row in paid if row["account"] == "A1"] == [
+        (EX, 100 * 100 * 2),
+        ("2020-03-05", 100 * 100 * -1),
+    ]
 
 
 def test_the_script_follows_accounts_that_change_member_and_names_like_formulas(quick_book, tmp_path):

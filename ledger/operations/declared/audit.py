@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from ledger.model import calendar
 from ledger.model.calendar import BEGINNING, END
-from ledger.model.errors import Refused
-from ledger.model.messages import Message
-from ledger.operations.arguments import DATE, MOMENT, PATH
+from ledger.operations.arguments import DATE, MOMENT, PATH, refuse_backwards
 from ledger.operations.declaration import BookFilters, Read, Takes, Task
 from ledger.reports.report import Report, Row
 
@@ -37,9 +35,7 @@ class Amendments(BookFilters, Read["Report[Amendment]"]):
         from ledger.reports.amendments import Amendment, amendments
 
         after, as_of = self.from_date or BEGINNING, self.as_of or END
-        if after > as_of:
-            template = "The period starts on {start}, which is after its end, {end}. Swap them."
-            raise Refused(Message("backwards_period", template, start=after, end=as_of))
+        refuse_backwards(after, as_of)
         since = 0 if self.since is None else query.earlier(self.since).known_at
         return query.report(Amendment, list(amendments(query, after, as_of, since)))
 
@@ -73,4 +69,5 @@ class Evidence(Read[Report[EvidenceFile]]):
         from ledger.operations.evidence import write_evidence
 
         start = self.from_date or calendar.business_day_before(query.as_of)
+        refuse_backwards(start, query.as_of)
         return write_evidence(query, self.folder, start, self._progress)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple
 
-from sqlalchemy import FromClause, ScalarSelect, bindparam, exists, func, select, union_all
+from sqlalchemy import FromClause, ScalarSelect, bindparam, exists, func, literal, select, union_all
 
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.events import Recorded
@@ -86,6 +86,9 @@ def _reversed_facts(view: LedgerView) -> list[_Reversal]:
         .outerjoin(old, old.c.seq == reversals.c.reverses)
         .outerjoin(new, new.c.seq == reversals.c.cause)
         .where(reversals.c.seq <= view.known_at, _is_given(reversals.c.reverses))
+        .where(
+            ~exists().where(schema.payments.c.seq == reversals.c.reverses)
+        )  # Their close has the one row.
     )
     return list(map(_Reversal._make, fetch(view.connection, query)))
 
@@ -178,9 +181,24 @@ def _late(view: LedgerView, since: int, after: dt.date, as_of: dt.date) -> Itera
             yield from found.scalars().all()
 
 
-def _dates_over(view: LedgerView) -> list[tuple[int, dt.date]]:
-    """Each event from which a fact is late if it is dated up to a certain date, with that date."""
-    table = schema.processing
-    next_write = select(func.min(batches.c.seq)).where(batches.c.seq > table.c.seq).scalar_subquery()
-    steps = select(next_write, table.c.date).where(table.c.seq <= view.known_at).order_by(table.c.seq)
-    return [(first, day - DAY) for first, day in view.connection.execute(steps) if first]
+def _dates_over(view: LedgerView) -> Iterator[tuple[int, dt.date]]:
+    """Each write from which a fact is late if it is dated up to a certain date, with that date."""
+    processing, closes = schema.processing, schema.closes
+    undone = closes.join(reversals, reversals.c.reverses == closes.c.seq)
+    steps = union_all(
+        select(processing.c.seq, processing.c.date, literal("processed").label("step")),
+        select(closes.c.seq, closes.c.date, literal("closed")),
+        select(reversals.c.seq, closes.c.date, literal("undone")).select_from(undone),
+    ).subquery()
+    next_write = select(func.min(batches.c.seq)).where(batches.c.seq > steps.c.seq).scalar_subquery()
+    query = select(next_write, steps.c.date, steps.c.step).where(steps.c.seq <= view.known_at).order_by(steps.c.seq)
+    processed_to, closed = BEGINNING, [BEGINNING]
+    for first, day, step in view.connection.execute(query).all():
+        if step == "processed":
+            processed_to = day
+        elif step == "closed":
+            closed.append(day)
+        else:
+            closed.remove(day)
+        if first:
+            yield first, max(processed_to - DAY, closed[-1])
