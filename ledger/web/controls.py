@@ -5,14 +5,15 @@ import re
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Self
+from urllib.parse import quote, unquote
 
 from ledger.model.labels import label
 from ledger.model.messages import Message, Remedy, plain
-from ledger.operations.arguments import CHECK_KIND
+from ledger.operations.arguments import CHECK_KIND, wrong
 from ledger.operations.declaration import Parameter
 from ledger.reports.checks import without_check_id
 from ledger.web.links import Address
-from ledger.web.requests import LAYOUT
+from ledger.web.requests import LAYOUT, json_object
 
 Control = Literal["text", "long", "date", "lines", "select", "tick", "ticks", "file", "files", "fixed", "hidden"]
 
@@ -129,19 +130,21 @@ class Question(NamedTuple):
     def of(cls, remedy: Remedy) -> Self:
         arguments = _with_blanks(remedy.arguments)
         holder, key = _last_value(arguments)
+        answer = quote(json.dumps(arguments))  # It is part of a field's name, in which a browser would alter quotes.
         if BLANK in str(holder[key]):
-            return cls(json.dumps(arguments), True, "")
+            return cls(answer, True, "")
         names_a_heading = list(arguments.get("hints", ())) == ["columns"]  # It may be only an example.
-        return cls(json.dumps(arguments), names_a_heading, str(holder[key]))
+        return cls(answer, names_a_heading, str(holder[key]))
 
 
-def answered(answer: dict[str, Any], reply: str) -> dict[str, Any]:
+def answered(answer: str, reply: str) -> dict[str, Any]:
     """The arguments of an answer. They are empty if it needs a reply, and has none."""
-    holder, key = _last_value(answer)
+    arguments = json_object(unquote(answer).encode(), "answer")
+    holder, key = _last_value(arguments)
     value = str(holder[key])
     if reply:
         holder[key] = value.replace(BLANK, reply) if BLANK in value else reply
-    return answer if reply or BLANK not in value else {}
+    return arguments if reply or BLANK not in value else {}
 
 
 def _with_blanks(value: Any) -> Any:
@@ -156,5 +159,7 @@ def _with_blanks(value: Any) -> Any:
 
 def _last_value(holder: Any) -> tuple[Any, Any]:
     """The innermost mapping or list that comes last, and the key of its last value."""
+    if not holder:
+        raise wrong(holder, "an answer to one of the form's questions", "answer")
     key = list(holder)[-1] if isinstance(holder, dict) else -1
     return _last_value(holder[key]) if isinstance(holder[key], dict | list) else (holder, key)

@@ -65,6 +65,10 @@ class Form:
         return {}
 
     def perform(self, **how: object) -> Any:
+        uploaded = {each.field for each in self.sent.uploads}
+        for name, parameter in self.parameters.items():
+            if parameter.kind.shape == "upload" and name not in uploaded:
+                raise missing(name)
         return perform_sent(self.ledger, self.declaration, self.sent, **how)
 
     # Its fields and their values
@@ -147,7 +151,7 @@ class Form:
             if typed := [text.strip() for text in self.sent.fields.pop(name) if text.strip()]:
                 replies[name.removeprefix(_REPLY)] = typed[0]
         for answer, reply in replies.items():
-            for name, value in answered(json_object(answer.encode(), "answer"), reply).items():
+            for name, value in answered(answer, reply).items():
                 if name == "hints":
                     self.answers = _merged(self.answers, value if isinstance(value, dict) else {})
                     value = json.dumps(self.answers, default=str)
