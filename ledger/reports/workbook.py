@@ -5,6 +5,7 @@ import io
 from collections.abc import Collection, Iterable, Sequence, Sized
 from decimal import Decimal
 from itertools import chain, islice
+from textwrap import wrap
 from typing import IO, Any, Literal, NamedTuple
 
 import xlsxwriter
@@ -18,6 +19,7 @@ MOST_XLSX_ROWS = 1_048_575  # Excel's limit, less the header
 _ROWS_IN_MEMORY = 20_000  # A longer workbook goes through temporary files, which is slower.
 _ROWS_MEASURED = 20  # for the width of a column
 _WIDEST = 100  # characters
+_LINE_HEIGHT = 15  # points
 _A4 = 9
 
 Style = Literal["plain", "title", "heading", "header", "total", "text"]
@@ -57,7 +59,7 @@ class Page(NamedTuple):
 
 
 class Figure(str):
-    """The heading of a column of numbers, which goes on the right as they do."""
+    """Text among numbers, such as their heading. It goes on the right as they do."""
 
 
 def write_workbook(file: IO[bytes], sheets: Sequence[Tab | Page], title: str, made: dt.datetime | None = None) -> None:
@@ -118,6 +120,13 @@ def _write_page(sheet: Any, page: Page, formats: _Formats) -> None:
     for column, width in enumerate(page.widths):
         sheet.set_column(column, column, width)
     for number, (style, values) in _numbered(page.values, 0):
+        if style == "text":  # Not every program makes a row tall enough for text that wraps.
+            lines = max(
+                len(wrap(each, width))
+                for each, width in zip(values, page.widths, strict=False)
+                if isinstance(each, str)
+            )
+            sheet.set_row(number, _LINE_HEIGHT * lines)
         for column, value in enumerate(values):
             if value is not None:
                 _write_cell(sheet, number, column, value, formats[style, type(value)])

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sqlalchemy import select
@@ -11,7 +12,7 @@ from sqlalchemy import select
 from ledger.access.screening import ScreenedView
 from ledger.model.derived import ActionApplied, ContractTerminated
 from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, subject_of
-from ledger.model.facts import TradeRecorded
+from ledger.model.facts import SettlementRecorded, TradeRecorded
 from ledger.model.labels import event_label
 from ledger.model.numbers import EXACT
 from ledger.model.series import Series
@@ -46,19 +47,27 @@ class LateEvents:
     """What was recorded after a close, for its date or an earlier one. It is read once for the whole book."""
 
     def __init__(self, view: LedgerView, close: Close) -> None:
-        then = view.at(close.seq)
-        self._reowned = late_events.accounts_reowned(view, then, close.date)
+        self._now, self._then, self._close = view, view.at(close.seq), close
+        self._reowned = late_events.accounts_reowned(view, self._then, close.date)
         self._moved: dict[tuple[str, Series], list[Recorded]] = defaultdict(list)
         positions = late_events.movements_since(view, close.seq, close.date)
         series, accounts = {number for number, _ in positions}, {account for _, account in positions}
         for each in movements_of(view, series, accounts, close.date, after=close.seq):
             moved: Any = subject_of(each.event)
             self._moved[moved.account, moved.series].append(each)
-        self._valued: dict[Series, list[Cause]] = defaultdict(list)
-        changed = (late_events.changed_in(view, close.seq, table, close.date) for table in late_events.VALUING)
-        for each in sorted(view.recorded(select(events).where(view.one_of(events.c.seq, set().union(*changed))))):
-            for revalued in {one for one, _ in late_events.revalued_by(view, then, [subject_of(each.event)])}:
-                self._valued[revalued].append(_of_the_market(each))
+
+    @cached_property
+    def _valued(self) -> dict[Series, list[Cause]]:
+        """The prices, listings and notices that give each series its value."""
+        now, then, close = self._now, self._then, self._close
+        changed = [
+            seq for table in late_events.VALUING for seq in late_events.changed_in(now, close.seq, table, close.date)
+        ]
+        found = defaultdict(list)
+        for each in sorted(now.recorded(select(events).where(now.one_of(events.c.seq, changed)))):
+            for series in {series for series, _ in late_events.revalued_by(now, then, [subject_of(each.event)])}:
+                found[series].append(_of_the_market(each, series))
+        return found
 
     def restatements(self, contents: Contents, screened: ScreenedView) -> Iterator[Restatement]:
         """Those of one recipient, in words that name nothing of another's."""
@@ -100,11 +109,13 @@ def _of_a_movement(recorded: Recorded) -> Cause:
     return Cause(words, event.date, contracts, recorded.recorded_at, recorded.seq)
 
 
-def _of_the_market(recorded: Recorded) -> Cause:
+def _of_the_market(recorded: Recorded, series: Series) -> Cause:
     """Prices, listings and notices are open to every member. A reason is free text, so it is left out."""
     subject = subject_of(recorded.event)
     what = subject.describe()
-    if isinstance(subject, ActionApplied | ContractTerminated):
+    if isinstance(subject, SettlementRecorded) and subject.series == series:
+        what = f"a settlement price of {subject.settlement:f}"
+    elif isinstance(subject, ActionApplied | ContractTerminated):
         what = f"the effect of notice {subject.notice}" if subject.notice else "the end of the series"
     words = f"Taken back: {what}" if isinstance(recorded.event, EventReversed) else f"Recorded since: {what}"
     return Cause(words, subject.date, None, recorded.recorded_at, recorded.seq)

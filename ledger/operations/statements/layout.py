@@ -14,13 +14,13 @@ from typing import Any
 from ledger.model import calendar
 from ledger.model.labels import event_label, label
 from ledger.model.messages import Message
-from ledger.model.series import Series
 from ledger.operations.declared.roll_forward import FIGURES
 from ledger.operations.statements.causes import Restatement
 from ledger.operations.statements.contents import Contents, Occasion
 from ledger.reports.actions import Holding
 from ledger.reports.events import LogEvent
 from ledger.reports.margin import BEFORE_ALL
+from ledger.reports.report import series_of
 from ledger.reports.workbook import Figure, Line, Page, Tab
 from ledger.rules.margin import ZERO, total
 
@@ -41,7 +41,7 @@ _MARGIN = (
 _DELIVERIES = "date", "account", "member", "clearing_member", "underlying", "currency", "shares", "cash"
 _AMOUNTS = "value_before", "value_after", "traded", "margin", "rounding_gain", "cash"
 
-_WIDTHS = 20, 54, 13, 17, 17, 17, 21, *[12] * 7
+_WIDTHS = 20, 54, 17, 17, 17, 17, 21, *[12] * 8
 _BLANK = Line("plain")
 
 
@@ -53,6 +53,7 @@ class OneStatement:
     known_at: int
     recipient: str
     name: str | None
+    account_names: dict[str, str | None]
     contents: Contents
     movements: list[LogEvent]
     holdings: list[tuple[str, dt.date, Holding]]
@@ -157,50 +158,49 @@ def _amounts(statement: OneStatement, rows: Sequence[Any], figures: Sequence[str
         return [Figure("not known") if each is None else each for each in found]
 
     yield _BLANK
-    yield _header("Account", "Member", "Currency", *(Figure(label(name)) for name in figures))
+    for_clearer = statement.occasion.for_clearers
+    yield _header(
+        "Account", "Member" if for_clearer else "Name", "Currency", *(Figure(label(name)) for name in figures)
+    )
     for currency, in_currency in _grouped(rows, "currency"):
         for member, of_member in _grouped(in_currency, "member"):
             for account, own in _grouped(of_member, "account"):
-                yield Line("plain", [account, member, currency, *sums(own)])
-            if statement.occasion.for_clearers:
+                whose = member if for_clearer else statement.account_names.get(account)
+                yield Line("plain", [account, whose, currency, *sums(own)])
+            if for_clearer:
                 yield Line("total", ["Member's total", member, currency, *sums(of_member)])
         yield Line("total", ["Total", None, currency, *sums(in_currency)])
 
 
 def _restatements(statement: OneStatement) -> Iterator[Line]:
     yield from _section(
-        "Changes to closed days", "Under each position is what has been recorded since its last statement."
+        "Changes to closed days", "Under each position is what has been recorded since, and bears on it."
     )
     yield _BLANK
-    figures = Figure("Contracts"), Figure("Adjustment")
-    yield _header("Account", "Series, and causes", "Business date", *figures, "Currency", "Recorded", Figure("Event"))
+    on_the_right = "Contracts", "Currency", "Adjustment", "Recorded", "Event"
+    yield _header("Account", "Series, and causes", "Business date", *map(Figure, on_the_right))
     for account, series, contracts, currency, amount, causes in statement.restatements:
-        yield Line("total", [account, str(series), None, contracts, amount, currency and f" {currency}"])
+        yield Line("total", [account, str(series), None, contracts, currency and Figure(currency), amount])
         for words, date, moved, recorded_at, seq in causes:
-            yield Line("text", [None, words, date, moved, None, None, recorded_at and _local(recorded_at), seq])
+            yield Line("text", [None, words, date, moved, None, None, recorded_at and Figure(_local(recorded_at)), seq])
 
 
 def _roll_forward(statement: OneStatement) -> Iterator[Line]:
     """Only the causes that moved something have a column."""
     rows, occasion = statement.contents.rolled, statement.occasion
-    yield from _section(
-        "Roll-forward of positions", "In contracts. A short position is negative." if rows else "There are none."
-    )
+    yield from _section("Roll-forward of positions")
     if not rows:
+        yield from _text("There are none.")
         return
     opening = {"opening_then": "Opening, as sent", "restated": "Restated"} if occasion.sent else {"opening": "Opening"}
+    moved = "Today" if occasion.start >= calendar.business_day_before(occasion.day) else "In the period"
     causes = [name for name in FIGURES if name != "restated" and any(map(attrgetter(name), rows))]
-    yield _BLANK
-    yield _header("Account", "Series", *map(Figure, (*opening.values(), *map(label, causes), "Closing")))
-    first, *between = *opening, *causes
+    by_cause = f" The columns after the closing divide '{moved}' by cause." if causes else ""
+    yield from _text(f"These are contracts, and a short position is negative.{by_cause}", "")
+    yield _header("Account", "Series", *map(Figure, (*opening.values(), moved, "Closing", *map(label, causes))))
     for row in sorted(rows, key=attrgetter("account")):
-        series = _in_words(row.contract, row.expiry, row.strike, row.right)
-        moved = [getattr(row, name) or None for name in between]
-        yield Line("plain", [row.account, series, getattr(row, first), *moved, row.closing])
-
-
-def _in_words(*terms: Any) -> str:
-    return str(Series(*terms))
+        ends = *(getattr(row, name) for name in opening), row.closing - row.opening, row.closing
+        yield Line("plain", [row.account, str(series_of(row)), *ends, *(getattr(row, name) or None for name in causes)])
 
 
 def _grouped(rows: Iterable[Any], column: str) -> list[tuple[str, list[Any]]]:

@@ -35,7 +35,7 @@ def write_statements(asked: Query, folder: Path, from_date: dt.date | None, is_f
         whole = replace(whole, view=asked.view.at(occasion.close.seq), by_clearer=True)
     _make(folder)
     rows, notes = [], []
-    for statement in _statements(whole, occasion):
+    for statement in _statements(whole, occasion, is_for_user):
         path = folder / f"{quote(statement.recipient, safe=' ')}.xlsx"
         closed_at = occasion.close and dt.datetime.fromisoformat(occasion.close.closed_at)
         with replacing(path) as file:
@@ -52,12 +52,14 @@ def write_statements(asked: Query, folder: Path, from_date: dt.date | None, is_f
     return whole.report(ClearingMemberStatement if occasion.for_clearers else Statement, rows)
 
 
-def _statements(whole: Query, occasion: Occasion) -> Iterator[OneStatement]:
+def _statements(whole: Query, occasion: Occasion, is_for_user: bool) -> Iterator[OneStatement]:
     view, close, previous = whole.view, occasion.close, occasion.previous
     # An open day has the owners that are known now, so that no reprint shows an account to the wrong member.
     owners = view if close else view.at(None)
     have_changed = owners.known_at != view.known_at and [*owners.accounts().periods()] != [*view.accounts().periods()]
     dealt = deal(whole, whole, occasion, _adjustments(view, occasion))
+    if is_for_user:  # It gets a statement even if that is empty.
+        dealt.setdefault(whole.clearing_member or whole.member or "", Contents())
     late = LateEvents(view, previous) if previous and (close or occasion.sent) else None
     for recipient in sorted(dealt):
         member = MemberView.through(Ownership(owners, recipient, occasion.for_clearers), replace(whole, warnings=[]))
@@ -84,6 +86,7 @@ def _screened(contents: Contents, member: MemberView, occasion: Occasion, late: 
         known_at=view.known_at,
         recipient=own.member,
         name=record and record.name,
+        account_names={name: each.name for name, each in own.accounts().on(occasion.day).items()},
         contents=contents,
         movements=[row for row in as_rows(view, list(map(screened.screen, contents.movements))) if row.quantity],
         holdings=[(notice, day, member.own_holding(row, day)) for notice, day, row in contents.holdings],
