@@ -21,6 +21,7 @@ from ledger.operations.declared.closes import CloseDay, ClosedDay, ClosedDays, P
 from ledger.operations.declared.expiry import Deliveries, ExpiringPosition, Expiry
 from ledger.operations.declared.members import Member, Members
 from ledger.operations.declared.roll_forward import RollForward
+from ledger.operations.declared.search import Search
 from ledger.reports.events import follow
 from ledger.reports.proposals import user_row
 from ledger.store.database import Database
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from ledger.reports.proposals import Proposal, ProposalSheet, User
     from ledger.reports.reconcile import Break
     from ledger.reports.report import Report
+    from ledger.reports.search import Match
     from ledger.reports.status import Status
 
 T = TypeVar("T")
@@ -294,6 +296,10 @@ class Ledger:
 
     def status(self, **clocks: Unpack[Clocks]) -> "Status":
         return perform(self, queries.LedgerStatus(**clocks))
+
+    def search(self, text: str, **clocks: Unpack[Clocks]) -> "Report[Match]":
+        """Trades, accounts, members, series, notices and events, from part of a name."""
+        return perform(self, Search(text=text, **clocks))
 
     def events(
         self,

@@ -14,7 +14,7 @@ from ledger.operations.declaration import Read
 from ledger.operations.declared import OPERATIONS
 
 MEMBERS = "member,clearing_member,valid_from,name\n"
-REQUIRED = {"notice": "R1", "account": "A1", "contract": "ABCQ", "since": 0, "from_date": "2020-02-01"}
+REQUIRED = {"notice": "R1", "text": "Z", "account": "A1", "contract": "ABCQ", "since": 0, "from_date": "2020-02-01"}
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ def sound(planted, tmp_path):
     by_name = {"notice": "R1", "ref": "T1", "seq": 1, "reason": "why", "since": 0, "id": 1, "approval": False}
     by_name |= {"account": "A2", "contract": "ABXQ", "name": "auditor", "roles": ["reader"], "role": "admin"}
     by_name |= {"path": tmp_path / "positions.csv", "folder": tmp_path / "statements"}
-    by_name |= {"date": "2019-01-02"}
+    by_name |= {"date": "2019-01-02", "text": "A"}
     particular = {
         "import_files": {"rows": [[{"account": "NEW", "member": "A", "kind": "client"}]]},
         "read_notice": {"path": tmp_path / "notice.txt"},
