@@ -122,10 +122,13 @@ def margin_report(
     now = margin(query, from_date)
     warn_unless_zero(query, "variation margin", _by_series(now))
     if then is None:
-        return _totals(query, now.rows, by) if by else query.report(Margin, _plain(query, now.rows))
-    if from_date is None:
-        _warn_of_moved_start(query, then, now)
-    return _changes(query, then, now, by)
+        report = _totals(query, now.rows, by) if by else query.report(Margin, _plain(query, now.rows))
+    else:
+        if from_date is None:
+            _warn_of_moved_start(query, then, now)
+        report = _changes(query, then, now, by)
+    starts = [from_date] if from_date else sorted(set(_starts(now).values()), reverse=True)
+    return replace(report, starts=tuple(None if day == dt.date.min else day for day in starts))
 
 
 def _plain(query: Query, rows: list[Margin]) -> list[Margin]:

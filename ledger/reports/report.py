@@ -28,6 +28,8 @@ class Report(Generic[R]):
     as_of: dt.date
     known_at: int
     warnings: list[Message] = field(default_factory=list)
+    # The closes that its period runs from, the latest first. None is the beginning of history.
+    starts: tuple[dt.date | None, ...] = ()
 
     @property
     def columns(self) -> tuple[str, ...]:

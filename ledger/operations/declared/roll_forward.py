@@ -1,6 +1,7 @@
 """The roll-forward of positions, and the movements behind each of its figures."""
 
 import datetime as dt
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ledger.model import calendar
@@ -53,7 +54,10 @@ class RollForward(BookFilters, Read["Report[Any]"]):
         if start > query.as_of:
             template = "The period starts on {start}, which is after its end, {end}. Swap them."
             raise Refused(Message("backwards_period", template, start=start, end=query.as_of))
-        return behind(query, start, self.since, self.figure) if self.figure else roll_forward(query, start, self.since)
+        report = (
+            behind(query, start, self.since, self.figure) if self.figure else roll_forward(query, start, self.since)
+        )
+        return replace(report, starts=(start,))
 
     def run_for_member(self, member: "MemberView") -> "Report[Any]":
         report: Report[Any] = self.run(member.query)
