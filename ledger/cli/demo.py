@@ -37,7 +37,7 @@ def story(folder: Path) -> Iterator[str]:
 def _load(ledger: Ledger, folder: Path) -> None:
     first = [path for path in (folder / "input").iterdir() if path.stem not in ("F6945-intu", "nominations")]
     ledger.import_files(*sorted(first), folder / "replaced", process_to="2015-06-30")
-    for name in ("input", "later", "settlements"):
+    for name in ("input", "settlements", "later"):
         ledger.import_files(folder / name)
     typed_twice = folder / "mistake" / "itv-again.toml"
     if not ledger.sources(typed_twice):  # A fact that was undone would be booked again.
@@ -99,7 +99,7 @@ def _what_next(folder: Path, before: int) -> Iterator[str]:
     yield "  ledger action F7100"
     yield "  ledger margin --as-of 2014-07-01"
     yield f"  ledger reconcile {shlex.quote(str(folder / 'broker.csv'))} --as-of 2014-07-01 --member ALPHA"
-    yield from ("", "To see it in a browser, run this and open http://127.0.0.1:8000/positions", "  ledger serve")
+    yield from ("", "To see it in a browser, run this and open http://127.0.0.1:8000/", "  ledger serve")
 
 
 def _heading(text: str) -> tuple[str, ...]:
