@@ -4,6 +4,7 @@ import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import IO, Annotated, Any, NamedTuple
@@ -21,15 +22,17 @@ from ledger.operations.declaration import Change, Declaration, missing
 from ledger.operations.declared import OPERATIONS, queries, users
 from ledger.operations.declared.audit import Evidence
 from ledger.reports import formats
-from ledger.reports.report import Report
+from ledger.reports.actions import Worksheet
+from ledger.web.downloads import MEDIA_TYPES, attachment, download, tabs_of_worksheet
 from ledger.web.guard import principal_of
 from ledger.web.links import MOST_ROWS, Address, Page
+from ledger.web.lookups import NoticeRecord
 from ledger.web.requests import Sent, operation_of, perform_sent, read_body
 from ledger.web.results import heading_of, message_as_json, method_of, row_types, table_of
 
 ROWS = 1000
-MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 ZIP = "application/zip"
+MOST_EVENTS = 100_000  # in one download
 
 
 class Paging(NamedTuple):
@@ -115,7 +118,12 @@ def _rows(request: Request, declaration: Declaration, result: Any, paging: Pagin
     report: Any = table_of(result)
     here = Address.of(request)
     if paging.format in MEDIA_TYPES:
-        return _download(here.path.split("/")[2], str(paging.format), report)
+        name, more = here.path.split("/")[2], []
+        if isinstance(result, Worksheet) and request.path_params:
+            record = NoticeRecord(notice=request.path_params["notice"], known_at=report.known_at)
+            name = f"notice {result.action.notice}"
+            more = tabs_of_worksheet(result, perform(principal_of(request).ledger, record).rows)
+        return download(name, str(paging.format), report, here.parameters, more)
     page, heading = Page(report.rows, paging.offset, paging.limit or ROWS), heading_of(result)
     if declaration is users.Users:
         clocks = {"as_of": report.as_of, "known_at": report.known_at}
@@ -130,9 +138,17 @@ def _rows(request: Request, declaration: Declaration, result: Any, paging: Pagin
 def _events(request: Request) -> Response:
     """The log may be too long to hold in memory, so it is paged by event number and not by offset."""
     sent = Sent.of_query(request)
-    limit = taken_limit(sent) or ROWS
+    given, format = taken_limit(sent), _taken_format(sent)
+    limit = given or (MOST_EVENTS if format in MEDIA_TYPES else ROWS)
     with operation_of(queries.Events, sent, limit=limit + 1) as events:
         report = perform(principal_of(request).ledger, events)
+    if format in MEDIA_TYPES:
+        if len(report) > limit and not given:
+            template = "A download holds up to {most:,} events, and more than that fit. Narrow it with a filter."
+            raise Refused(Message("too_large_for_format", template, most=MOST_EVENTS))
+        return download(
+            "events", str(format), replace(report, rows=report.rows[:limit]), Address.of(request).parameters
+        )
     heading = heading_of(report)
     if len(report) > limit:
         onward = events.continuing_from(report.rows[limit - 1], report.known_at)
@@ -153,7 +169,7 @@ def _statement(request: Request) -> Response:
             raise HTTPException(404, Message("unknown_member", template))
         path = Path(report.rows[0].file)
         name = f"statement-{path.stem}-as-of-{report.as_of}-known-at-{report.known_at}"
-        return _attachment(path.read_bytes(), name, "xlsx")
+        return attachment(path.read_bytes(), name, "xlsx")
 
 
 def _evidence(request: Request) -> Response:
@@ -189,17 +205,3 @@ def _json(heading: Mapping[str, object], rows: Iterable[Any] | None = None) -> R
     file = io.BytesIO()
     formats.write_json(file, heading, rows)
     return Response(file.getvalue(), media_type="application/json")
-
-
-def _download(name: str, format: str, report: Report[Any]) -> Response:
-    file, title = io.BytesIO(), f"{name} as of {report.as_of} known at {report.known_at}"
-    if format == "csv":
-        formats.write_csv(file, report.columns, formats.values_of(report))
-    else:
-        formats.write_xlsx(file, report.columns, formats.values_of(report), title)
-    return _attachment(file.getvalue(), title.replace(" ", "-"), format)
-
-
-def _attachment(content: bytes, name: str, format: str) -> Response:
-    headers = {"Content-Disposition": f'attachment; filename="{name}.{format}"'}
-    return Response(content, headers=headers, media_type=MEDIA_TYPES[format])

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ledger.reports.explain import Movement
 from ledger.reports.report import series_of
 
-LEFT, RIGHT, TOP, BOTTOM = 72, 1180, 28, 196
+WIDTH, TOP, BOTTOM = 1000, 28, 196
 _LABEL_WIDTH = 90
 
 
@@ -28,7 +28,7 @@ class Chart:
     levels: list[Label]
     dates: list[Label]
     actions: list[Label]
-    box = LEFT, RIGHT, TOP, BOTTOM
+    box = WIDTH, TOP, BOTTOM
 
 
 def is_own(movement: Movement, account: str) -> bool:
@@ -49,7 +49,7 @@ def chart(trail: Sequence[Movement], account: str, as_of: dt.date) -> Chart:
     levels = _levels(min(figures), max(figures))
 
     def x(day: dt.date) -> int:
-        return LEFT + (RIGHT - LEFT) * (day - first).days // days
+        return WIDTH * (day - first).days // days
 
     def y(held: int) -> int:
         return BOTTOM - (BOTTOM - TOP) * (held - levels[0]) // (levels[-1] - levels[0])
@@ -64,7 +64,7 @@ def chart(trail: Sequence[Movement], account: str, as_of: dt.date) -> Chart:
     notices = {each.effective_date: each.notice for each in trail if each.notice}
     return Chart(
         earlier=path(earlier, 0, x(handover)) if earlier else "",
-        own=path(closes, handed_over, RIGHT),
+        own=path(closes, handed_over, WIDTH),
         levels=[Label(y(level), f"{level:,}") for level in levels],
         dates=[Label(x(day), str(day)) for day in ticks],
         actions=_uncrowded([Label(x(day), notice) for day, notice in notices.items()]),
@@ -97,7 +97,7 @@ def _levels(low: int, high: int) -> range:
 
 def _uncrowded(marks: list[Label]) -> list[Label]:
     """Every mark stays, but one that has no room before the next loses its text."""
-    following = [mark.at for mark in marks[1:]] + [RIGHT + _LABEL_WIDTH]
+    following = [mark.at for mark in marks[1:]] + [WIDTH + _LABEL_WIDTH]
     return [
         mark if at - mark.at >= _LABEL_WIDTH else Label(mark.at, "") for mark, at in zip(marks, following, strict=False)
     ]

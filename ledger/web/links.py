@@ -2,20 +2,23 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 from urllib.parse import quote, urlencode
 
 from fastapi import Request
-from starlette.exceptions import HTTPException
 
-from ledger.model import calendar
+from ledger.model.errors import Unavailable
 from ledger.model.messages import Remedy
-from ledger.operations.arguments import DATE
+from ledger.operations.api import perform
 from ledger.operations.declaration import Change, Declaration, Read
 from ledger.operations.declared import OPERATIONS
 from ledger.reports.formats import cell
+from ledger.reports.proposals import Proposal
 from ledger.web.guard import Principal, principal_of
+from ledger.web.lookups import FindWrites
 
 T = TypeVar("T")
 
@@ -96,31 +99,61 @@ class Links:
     def without_clocks(cls, request: Request) -> Self:
         return cls(Address.of(request), principal_of(request))
 
-    @classmethod
-    def with_clocks(cls, request: Request, as_of: object, known_at: Any) -> Self:
-        """Redirects unless the address has a date and an event's number, and no blank or idle parameter."""
-        principal, asked = principal_of(request), Address.of(request)
-        day = DATE.checked("as_of", as_of) if as_of else calendar.today()
-        last = principal.ledger.events(known_at=known_at, newest_first=True, limit=1)
-        here = asked.but(as_of=day, known_at=last.known_at, format=None)
-        if here != asked:
-            raise HTTPException(307, headers={"Location": str(here)})
-        # A member may not be shown that event.
-        recorded_at = next((each.recorded_at for each in last if each.seq == last.known_at), None)
-        return cls(here, principal, day, last.known_at, recorded_at, principal.ledger.events(limit=0).known_at)
+    @cached_property
+    def pending(self) -> list[Proposal]:
+        """The proposals that wait for a decision now, whatever the page's clocks."""
+        if self.principal.proof != "none" and not self.principal.member:
+            with suppress(Unavailable):  # The page that reports it has a menu too.
+                return [each for each in self.principal.ledger.proposals() if each.status == "pending"]
+        return []
 
     @property
-    def opens_on_today(self) -> bool:
-        return self.here.path == "/" and self.as_of == calendar.today()
+    def end_of_write(self) -> int:
+        """The last event of the write that follows `known_at`."""
+        following = (self.known_at or 0) + 1
+        return perform(self.principal.ledger, FindWrites([following]))[following][-1]
+
+    @property
+    def is_of_some_accounts(self) -> bool:
+        return bool(self.principal.member or self.here.parameters.keys() & {"account", "member", "clearing_member"})
+
+    def download(self, path: str | None = None) -> Address:
+        """The API's route for all the rows of this page."""
+        return Address(path or f"/api{self.here.path}", self.here.but(offset=None, limit=None).parameters)
+
+    def at(self, address: Address) -> Self:
+        """The links of another page, for a table from that page that is shown on this one."""
+        return replace(self, here=address, as_of=dt.date.fromisoformat(address.parameters["as_of"]))
 
     def to(self, path: str, **parameters: object) -> Address:
         """Another page at the same two clocks, unless the parameters name others."""
         return Address(path, {}).but(**{"as_of": self.as_of, "known_at": self.known_at, **parameters})
 
+    @staticmethod
+    def terms(row: Any) -> dict[str, object]:
+        """The filters that pick the series of any row, and no other."""
+        return {"contract": row.contract, "expiry": row.expiry, "strike": row.strike, "right": row.right or "future"}
+
     def position(self, row: Any, **parameters: object) -> Address:
         """The page of the position that a row of any report is about."""
-        series = {name: getattr(row, name) for name in ("account", "contract", "expiry", "strike")}
-        return self.to("/position", **series, right=row.right or "future").but(**parameters)
+        return self.to("/position", **{"account": row.account, **self.terms(row), **parameters})
+
+    def series(self, row: Any) -> Address:
+        return self.to("/series", **self.terms(row))
+
+    def member(self, member: str) -> Address | None:
+        """A member's user has no use for it, and may not see that of its clearing member."""
+        return None if self.principal.member else self.to("/member", member=member)
+
+    def notice(self, notice: str) -> Address:
+        return self.to(f"/actions/{notice}")
+
+    def trade(self, ref: str) -> Address:
+        return self.to("/events", ref=ref, with_reversed="true")
+
+    def event(self, seq: int) -> Address:
+        """The log, from that event back."""
+        return self.to("/events", before=seq + 1, with_reversed="true")
 
     def to_operation(self, declaration: Declaration, **arguments: Any) -> Address:
         """Its page, or its form with these arguments filled in."""

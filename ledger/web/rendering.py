@@ -1,43 +1,31 @@
 """Templates, and how values are written in them. Every value is escaped."""
 
-import datetime as dt
 from decimal import Decimal
 from http import HTTPStatus
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ledger.model import calendar
+from ledger.model.events import TYPE_NAMES
+from ledger.model.facts import KINDS, ContractListed
 from ledger.model.labels import label
 from ledger.model.messages import Message
-from ledger.operations.declaration import Change, Declaration, Task
 from ledger.operations.declared import OPERATIONS
 from ledger.reports.formats import cell
+from ledger.reports.report import series_of
 from ledger.web import controls
 from ledger.web.links import MOST_ROWS, page_of
+from ledger.web.menu import menu, title_of
 from ledger.web.requests import parameters_of
+from ledger.web.table import plain_cell, table_of
+from ledger.web.wording import figure, local_time
 
-# These are reached from another page, or from the bar below the menu.
-_NOT_IN_THE_MENU = ("status", "checks", "action", "explain")
+# The types of fact, but for a listing: the log's row does not say whether an action made that.
+_UNDONE_FROM_A_ROW = {TYPE_NAMES[kind] for kind in KINDS if kind is not ContractListed}
 
 
 def render(template: str, **context: object) -> str:
     return _templates.get_template(template).render(context)
-
-
-def _menu() -> list[Declaration]:
-    queries = [each for each in OPERATIONS.values() if not issubclass(each, Change) and each.TASK is not Task.USERS]
-    listed = [each for each in queries if each.NAME not in _NOT_IN_THE_MENU]
-    return sorted(listed, key=lambda each: each.TASK is not Task.READ)
-
-
-def _figure(value: int | Decimal | None, sign: str = "") -> str:
-    if value is None:
-        return ""
-    return format(Decimal(value), f"{sign if value else ''},f")
-
-
-def _local_time(timestamp: str) -> str:
-    return f"{dt.datetime.fromisoformat(timestamp).astimezone(calendar.JOHANNESBURG):%Y-%m-%d %H:%M:%S}"
 
 
 def _shown(value: object) -> object:
@@ -58,11 +46,15 @@ _templates.globals.update(
     MOST_ROWS=MOST_ROWS,
     OPERATIONS=OPERATIONS,
     controls=controls,
-    menu=_menu,
+    UNDONE_FROM_A_ROW=_UNDONE_FROM_A_ROW,
+    menu=menu,
     page_of=page_of,
     parameters_of=parameters_of,
+    plain_cell=plain_cell,
+    series_of=series_of,
+    span=range,
+    table_of=table_of,
+    title_of=title_of,
 )
-_templates.filters.update(
-    figure=_figure, label=label, local_time=_local_time, words=lambda name: name.replace("_", " ")
-)
+_templates.filters.update(figure=figure, in_words=controls.in_words, label=label, local_time=local_time)
 _templates.tests.update(message=lambda value: isinstance(value, Message))

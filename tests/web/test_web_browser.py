@@ -40,22 +40,22 @@ def test_a_position_leads_to_its_notice_and_back_to_the_book_before_a_restatemen
     expect(page.get_by_role("heading", level=1)).to_contain_text("InterContinental Hotels")
     expect(page.get_by_role("main")).to_contain_text("1.07761002565621")
 
-    page.get_by_role("row").filter(has_text="restated").get_by_role("link", name="Book before").click()
-    expect(alpha.get_by_role("link")).to_have_text("18")  # 19 -> 20 -> 18
+    page.get_by_role("row").filter(has_text="restated").get_by_role("link", name="Positions before").click()
+    expect(alpha.get_by_role("link").last).to_have_text("18")  # 19 -> 20 -> 18
 
     page.get_by_role("link", name="Read the latest").click()
-    expect(alpha.get_by_role("link")).to_have_text("218")
+    expect(alpha.get_by_role("link").last).to_have_text("218")
 
 
 def test_the_filters_and_the_clocks_work_by_keyboard_and_keep_each_other(page):
     page.goto("/positions?as_of=2014-07-01")
-    for key in ("Tab", "Enter", "Tab"):  # the skip link, then the first filter
+    for key in ("Tab", "Enter", *["Tab"] * 5):  # the skip link, the clocks, and then the first filter
         page.keyboard.press(key)
     page.keyboard.type("bravo-1\n")
-    expect(page.locator("tbody a")).to_have_text(["995"])  # 1,000 -> 1,078 -> 995
-    page.get_by_label("As of").fill("2014-06-30")
+    expect(page.locator("tbody .number a")).to_have_text(["995"])  # 1,000 -> 1,078 -> 995
+    page.get_by_label("Business date").fill("2014-06-30")
     page.keyboard.press("Enter")
-    expect(page.locator("tbody a")).to_have_text(["1,000"])
+    expect(page.locator("tbody .number a")).to_have_text(["1,000"])
 
 
 def test_an_action_prints_as_a_sign_off_sheet(page):
@@ -63,5 +63,5 @@ def test_an_action_prints_as_a_sign_off_sheet(page):
     expect(page.get_by_text("Approved by")).to_be_hidden()
     page.emulate_media(media="print")
     expect(page.get_by_text("Approved by")).to_be_visible()
-    expect(page.get_by_text("as known at event")).to_be_visible()
+    expect(page.get_by_text(", as known at")).to_be_visible()
     expect(page.get_by_role("navigation")).to_have_count(0)

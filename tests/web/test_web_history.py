@@ -49,8 +49,8 @@ def test_balances_show_what_is_unexplained_and_lead_to_the_position(desk, client
         (100, 0, None),
         (107, 7, "2020-03-03"),
     ]
-    page = client.get(*links(client.get("/balances"), "Still unexplained"))
-    assert "Balances: 1" in words(page) and "107 +7 after the statement of 2020-03-03" in words(page)
+    page = client.get("/balances?unexplained=true")
+    assert "Rows: 1" in words(page) and "107 7 After the positions of 2020-03-03" in words(page)
     assert "the statement says 107" in words(client.get(*links(page, "107")))
 
 
@@ -58,8 +58,8 @@ def test_a_position_and_the_log_name_each_trades_file_and_row(desk, client):
     position = client.get(f"/position?account=B1&contract=ABCQ&right=call&as_of={LATER}")
     assert "trades.csv, row 5" in words(position)
     log = words(client.get(*links(position, "T2")))
-    assert "trade T2 trades.csv, row 4" in log and "T1" not in log
-    assert "trades.csv trades 4 4" in words(client.get("/sources"))
+    assert "T2 40 10" in log and "trades.csv, row 4" in log and "T1" not in log
+    assert "trades.csv Trades 4 4" in words(client.get("/sources"))
     assert [row["booked"] for row in client.get("/api/sources").json()["rows"]] == [5, 3, 4]
     assert (
         client.get("/api/sources?path=trades.csv").status_code == 400
@@ -77,7 +77,7 @@ def test_the_filters_by_actor_and_clearing_member(desk, client):
     desk.run(["import", desk.file(TRADES + deal("T3", 5)), "--actor", "feed"])
     rows = client.get("/api/events?actor=feed&clearing_member=C2").json()["rows"]
     assert [(row["ref"], row["account"]) for row in rows] == [("T3", "B1")]
-    assert "Open positions: 2" in words(client.get(f"/positions?clearing_member=C2&as_of={LATER}"))
+    assert "Rows: 2" in words(client.get(f"/positions?clearing_member=C2&as_of={LATER}"))
 
 
 def test_a_worksheet_leads_to_the_position_at_its_new_expiry(desk, client):

@@ -14,11 +14,26 @@ NEEDED = {
     "explain": "account=A2&contract=ABXQ&with_reversed=true",
     "position": "account=COMER&contract=ABXQ&with_reversed=true",
     "changes": "since=0",
+    "search": "text=u",
+    "account": "account=COMER",
+    "member": "member=A",
+    "series": "contract=ABCQ&expiry=2020-06-18&right=future",
     "statement": "member=A&from=2020-02-01",
     "margin": "from=2020-02-01",
 }
 ASKING_FOR_MORE = ("member", "ZULU"), ("account", "ZULU-1"), ("format", "csv")
-CLOSED = {"sources", "users", "proposals", "policy", "verify", "reconcile", "read-notice", "calc"}
+CLOSED = {
+    "sources",
+    "users",
+    "proposals",
+    "policy",
+    "verify",
+    "reconcile",
+    "read-notice",
+    "calc",
+    "amendments",
+    "evidence",
+}
 
 
 def every_route():

@@ -60,7 +60,7 @@ def test_a_link_keeps_its_figures_and_says_that_the_ledger_has_moved_on(book, cl
     assert "moved on" not in words(first)
     assert "moved on" in words(again) and "100 1,234" in words(again)
     assert "100 2,234" in words(client.get(*links(again, "Read the latest")))
-    assert "1,234 2,234 +1,000" in words(client.get(*links(again, "See what changed since")))
+    assert "1,234 2,234 1,000" in words(client.get(*links(again, "See what changed since")))
     assert links(again, "Now") == ["/positions"]
 
 
@@ -97,13 +97,13 @@ def test_a_worksheet_says_whether_it_is_a_preview_waiting_or_cancelled(book, cli
 def test_a_restatement_is_on_the_record_even_where_the_totals_still_hold(book, client):
     book.holds(A1=5, A2=5, B1=-10).process(action("split; ratio = 2"))
     book.trades(trade("A1", 1), trade("A2", -1))
-    changes = words(client.get(*links(client.get("/actions/N1"), "Changes since")[-1:]))
-    assert "10 12 +2" in changes and "10 8 -2" in changes
+    changes = words(client.get(*links(client.get("/actions/N1"), "What it changed")[-1:]))
+    assert "10 12 2" in changes and "10 8 -2" in changes
 
 
 def test_an_account_in_several_series_is_offered_each(restated):
     answer = restated.get("/position?account=alpha-1&contract=itxq&as_of=2014-03-31")
-    assert "ALPHA-1 in ITXQ 2014-09-18" in words(restated.get(*links(answer, "40")))
+    assert "ALPHA-1 in ITXQ 2014-09-18" in words(restated.get(*links(answer, "ITXQ 2014-09-18")))
 
 
 def test_the_text_of_users_is_escaped_on_every_page(book, client):

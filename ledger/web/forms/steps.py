@@ -16,6 +16,7 @@ from ledger.operations.declared import writes
 from ledger.operations.receipt import Receipt
 from ledger.operations.writing import warnings_of
 from ledger.web import api
+from ledger.web.downloads import download
 from ledger.web.forms.form import Form
 from ledger.web.links import Links
 from ledger.web.rendering import render
@@ -69,7 +70,7 @@ def take(request: Request, form: Form, step: str) -> Response:
 def _answer(request: Request, form: Form, step: str) -> Response:
     result = form.perform()
     if step in api.MEDIA_TYPES and hasattr(result, "rows"):
-        return api._download(form.declaration.NAME, step, result)
+        return download(form.declaration.NAME, step, result, {})
     return page(request, form, result=result)
 
 
