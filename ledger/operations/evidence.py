@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from ledger.audit import backup
+from ledger.model.actions import within
 from ledger.model.calendar import BEGINNING, END
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message
@@ -85,11 +86,12 @@ def write_evidence(query: Query, target: Path, start: dt.date, progress: Progres
 
 
 def _add_report(folder: "_Folder", part: _Part, query: Query) -> list[Message]:
+    """Returns the report's warnings, each with the file's name, unless the roll-forward has given it already."""
     view = query.view.at(query.view.known_at)  # A view of its own lets go of all that the report has cached.
     report = part.read.run(Query(view, part.read.as_of or query.as_of))
     with folder.file(part.name, part.holds) as file:
         write_csv(file, report.columns, values_of(report))
-    return report.warnings
+    return [within(each, part.name) for each in report.warnings if each not in query.warnings]
 
 
 def _payments(query: Query, start: dt.date) -> Iterator[AccountPayment]:

@@ -1,5 +1,6 @@
 """Each amendment gives the old and new values, the reason, the maker and the approver."""
 
+import re
 import shutil
 
 import pytest
@@ -164,3 +165,30 @@ def test_a_ledger_of_an_earlier_release_gives_its_amendments(release, source, ap
     assert [(row.change, row.source) for row in rows if row.ref == "T100"] == [("late", source)] * 2
     assert {("corrected", "F6945"), ("cancelled", "278/2015")} <= {(row.change, row.notice) for row in rows}
     assert [(row.proposed_by, row.approved_by) for row in rows if row.approved_by] == approved
+
+
+@pytest.mark.sqlite_alone
+def test_a_give_up_follows_a_correction_and_its_undoing(book):
+    book.trades(trade("A1", 10, ref="T1"), process_to=LATER)
+    book.trades(deal("T1", 4, buyer="A2", seller="A1", kind="give_up", leg="G"))
+    assert amendments(book, "change new", account="A2") == [("late", "quantity 4, price 10.00, kind give_up, leg G")]
+    since = book.head
+    book.correct(TRADES + trade("A1", 10, ref="T1", price="11"))
+    book.undo(book.ledger.amendments(since=since).rows[0].seq)
+    changes = [
+        re.findall(r"(?:quantity|price) (-?\d+)", f"{old} {new}") for old, new in amendments(book, "old new")[2:]
+    ]
+    assert sorted(" ".join(each) for each in changes) == sorted(
+        f"{quantity} {was} {quantity} {now}" for quantity in (10, 4, -4) for was, now in ((10, 11), (11, 10))
+    )
+
+
+@pytest.mark.sqlite_alone
+def test_a_change_to_a_member_fits_the_filters_on_members(book):
+    book.process("member,clearing_member\nA,C1\n")
+    book.correct("member,clearing_member\nA,C2\n")
+    book.load(f"member,clearing_member,status,valid_from\nB,C2,suspended,{LDT}\n")
+    corrected = ("corrected", "member A, clearing_member C1", "member A, clearing_member C2")
+    late = ("late", None, "member B, clearing_member C2, status suspended")
+    assert amendments(book, "change old new", clearing_member="C2") == [corrected, late]
+    assert amendments(book, "change old new", member="A") == [corrected]

@@ -5,9 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from ledger.model import calendar
-from ledger.model.errors import Refused
-from ledger.model.messages import Message
-from ledger.operations.arguments import DATE, MOMENT, choice
+from ledger.operations.arguments import DATE, MOMENT, choice, refuse_backwards
 from ledger.operations.declaration import BookFilters, Read, Takes, Task, incompatible
 
 if TYPE_CHECKING:
@@ -51,9 +49,7 @@ class RollForward(BookFilters, Read["Report[Any]"]):
         from ledger.reports.roll_forward import behind, roll_forward
 
         start = self.from_date or calendar.business_day_before(query.as_of)
-        if start > query.as_of:
-            template = "The period starts on {start}, which is after its end, {end}. Swap them."
-            raise Refused(Message("backwards_period", template, start=start, end=query.as_of))
+        refuse_backwards(start, query.as_of)
         report = (
             behind(query, start, self.since, self.figure) if self.figure else roll_forward(query, start, self.since)
         )

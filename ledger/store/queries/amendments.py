@@ -42,7 +42,7 @@ def amended(view: LedgerView, since: int, after: dt.date, as_of: dt.date) -> lis
     """In the order of the log. Only the late facts are narrowed to the dates, because a correction has two."""
     reversed_facts = _reversed_facts(view)
     copies = dict(fetch(view.connection, select(reinstatements).where(reinstatements.c.seq <= view.known_at)))
-    found = [*_corrections(view, reversed_facts), *_undone(view, reversed_facts, copies)]
+    found = [*_corrections(view, reversed_facts, copies), *_undone(view, reversed_facts, copies)]
     found += (
         Amended(each.seq, "reversed", each.reverses, None, each.seq)
         for each in reversed_facts
@@ -86,16 +86,14 @@ def _reversed_facts(view: LedgerView) -> list[_Reversal]:
         .outerjoin(old, old.c.seq == reversals.c.reverses)
         .outerjoin(new, new.c.seq == reversals.c.cause)
         .where(reversals.c.seq <= view.known_at, _is_given(reversals.c.reverses))
-        .where(
-            ~exists().where(schema.payments.c.seq == reversals.c.reverses)
-        )  # Their close has the one row.
+        .where(~exists().where(schema.payments.c.seq == reversals.c.reverses))  # Their close has the one row.
     )
     return list(map(_Reversal._make, fetch(view.connection, query)))
 
 
-def _corrections(view: LedgerView, reversed_facts: list[_Reversal]) -> Iterator[Amended]:
+def _corrections(view: LedgerView, reversed_facts: list[_Reversal], copies: dict[int, int]) -> Iterator[Amended]:
     """A deal is corrected whole, so a correction may also drop a leg, or add one."""
-    replacements = set()
+    listed = {marker + 1 for marker in copies}  # An undo makes give-ups follow their trade, as a correction does.
     deals: dict[tuple[str, int], int] = {}  # by ref and write: a reversal that gives the reason
     for each in reversed_facts:
         if each.undo or not each.cause:
@@ -103,7 +101,7 @@ def _corrections(view: LedgerView, reversed_facts: list[_Reversal]) -> Iterator[
         if each.ref:
             deals[each.ref, each.write] = each.seq
         if each.is_replaced:
-            replacements.add(each.cause)
+            listed.add(each.cause)
             yield Amended(each.cause, "corrected", each.reverses, each.cause, each.seq)
         else:
             yield Amended(each.seq, "corrected", each.reverses, None, each.seq)
@@ -113,7 +111,7 @@ def _corrections(view: LedgerView, reversed_facts: list[_Reversal]) -> Iterator[
         .where(view.one_of(movements.c.ref, {ref for ref, _ in deals}), _is_trade())
     )
     for seq, ref, write in fetch(view.connection, rows):
-        if (ref, write) in deals and seq not in replacements:
+        if (ref, write) in deals and seq not in listed:
             yield Amended(seq, "corrected", None, seq, deals[ref, write])
 
 
