@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from itertools import count
 
 from ledger.model.access import ProposalApproved
+from ledger.model.closes import CloseEvent
 from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_derived, subject_of
 from ledger.model.facts import Fact
 from ledger.store.queries.access import Stored
@@ -58,6 +59,6 @@ def _content(stored: Stored, numbers: dict[int, int]) -> str:
     if isinstance(stored.event, EventReversed):
         fields["reverses"] = numbers.get(stored.event.reverses, stored.event.reverses)
     incidental = ["cause", "reason"]
-    if not isinstance(stored.event, Fact | ProcessingAdvanced):
+    if not isinstance(stored.event, Fact | ProcessingAdvanced | CloseEvent):
         incidental.append("date")  # such an event may be dated the day of its approval
     return json.dumps({name: value for name, value in fields.items() if name not in incidental}, sort_keys=True)

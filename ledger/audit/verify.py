@@ -1,4 +1,4 @@
-"""Whether anything has been altered: the chain, the guards, the projections, indexes, views and derived events."""
+"""Whether anything was altered: the chain, the guards, the projections, indexes, views, derived events and closes."""
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ledger.audit.approvals import unapproved_writes
+from ledger.audit.closes import unsound_closes
 from ledger.audit.replay import check_segment, log_problems, segments
 from ledger.audit.workers import Workers
 from ledger.model.affected import Shares
@@ -53,6 +54,7 @@ def verify(view: LedgerView, location: str, checkpoints: Iterable[Checkpoint], p
         problems += (Message("damaged_schema", template, REBUILD, index=name) for name in bad_indexes)
         if not problems:  # the processor reads the projections, so they must be sound first
             problems += (each.problem for each in departures(view, workers, progress))
+            problems += unsound_closes(view, workers, progress)
             problems += unapproved_writes(view)
     problems += filter(None, (_checkpoint_problem(view, head, each) for each in checkpoints))
     template = "The guard {guard} is missing or altered, so the log is open to change."

@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple, cast
 
 from ledger.model import calendar, tracing
 from ledger.model.affected import Affected, FuturePrice, ListedSeries, Membership, Notice, SeriesAtClose, Spot
+from ledger.model.closes import MarginCalled
 from ledger.model.derived import ActionWaiting, ContractTerminated, PositionAdjusted, PositionExpired, PositionMoved
 from ledger.model.errors import Faults
 from ledger.model.events import (
@@ -125,6 +126,8 @@ class Changes:
         self.moved: set[Series] = set()  # by a fact, or the reversal of one
         self.revised: dict[tuple[dt.date, bool], set[Series]] = {}  # by date, and whether that is an ex-date
         self.undone, self.reinstated = Tally(), Tally()
+        self.called: list[MarginCalled] = []
+        self.voided: list[MarginCalled] = []  # by the undoing of a close
 
     def is_past(self, day: dt.date) -> bool:
         """Whether the ledger had already processed that date before this write."""
@@ -141,7 +144,9 @@ class Changes:
             return
         numbered = dict(enumerate(events, first))
         for seq, event in numbered.items():
-            if is_derived(subject_of(event)):
+            if isinstance(subject := subject_of(event), MarginCalled):
+                (self.called if event is subject else self.voided).append(subject)
+            elif is_derived(subject):
                 self._record_derived(event, is_own_close)
             elif isinstance(event, TradeRecorded):
                 self._record_trades([event], seq)

@@ -18,10 +18,10 @@ from ledger.operations.declaration import Read
 from ledger.operations.declared import queries
 from ledger.operations.declared.audit import Amendments
 from ledger.reports.actions import Worksheet
-from ledger.reports.formats import replacing
+from ledger.reports.formats import replacing, values_of
 from ledger.reports.imbalances import imbalances
 from ledger.reports.proposals import ProposalSheet
-from ledger.reports.report import series_of
+from ledger.reports.report import Row, series_of
 from ledger.reports.status import Status
 
 if TYPE_CHECKING:
@@ -107,6 +107,7 @@ def _receipt(receipt: "Receipt") -> Iterator[str]:
         yield from texts.changes(receipt.restated, INDENT)
     yield from _facts("Would undo" if receipt.dry_run else "Undid", receipt.undone)
     yield from _facts("Would reinstate" if receipt.dry_run else "Reinstated", receipt.reinstated)
+    yield from _money(receipt)
     total, kinds = sum(receipt.appended.values()), _by_type(receipt.appended)
     verb = "Would append" if receipt.dry_run else "Appended"
     yield f"{verb} {counted(total, 'event')}: {kinds}." if total else "Nothing new to append."
@@ -121,6 +122,19 @@ def _receipt(receipt: "Receipt") -> Iterator[str]:
     else:
         reach = f"Processed to {receipt.processed_to}" if receipt.processed_to else "Not yet processed"
         yield f"{reach}. Checkpoint {receipt.head}"
+
+
+def _money(receipt: "Receipt") -> Iterator[str]:
+    would = receipt.dry_run
+    tables: dict[str, Sequence[Row]] = {
+        f"The next close {'would' if would else 'will'} adjust for closed days": receipt.margin_effect,
+        "Would be due" if would else "Due": receipt.payments,
+        "Would be void" if would else "Void": receipt.voided,
+    }
+    for title, rows in tables.items():
+        if rows:
+            yield f"{title} (a positive figure is received):"
+            yield from table(rows[0].__struct_fields__, values_of(rows), INDENT)
 
 
 def _facts(verb: str, facts: "Facts") -> Iterator[str]:

@@ -187,6 +187,10 @@ def status(status: Status) -> Iterator[str]:
     yield caption("Status", status.attention)
     yield f"{INDENT}checkpoint    {status.head}"
     yield f"{INDENT}processed to  {status.processed_to or 'nothing yet'}"
+    if status.closed_to:
+        yield f"{INDENT}closed to     {status.closed_to}"
+    if status.proposals:
+        yield f"{INDENT}pending       {counted(status.proposals, 'proposal')}"
     ahead = to_process(status)
     if status.checks:
         yield from ("", f"Needs attention: {counted(status.checks, 'open check')}")

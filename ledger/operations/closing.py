@@ -6,7 +6,7 @@ from typing import Literal
 
 from ledger.booking.context import WriteContext
 from ledger.booking.restatement import restate
-from ledger.checks.run import find_checks
+from ledger.checks.at_close import open_checks
 from ledger.model import calendar
 from ledger.model.closes import DayClosed
 from ledger.model.errors import Refused
@@ -14,7 +14,6 @@ from ledger.model.messages import Message, Remedy, undo
 from ledger.reports.checks import open_rows
 from ledger.reports.closing import Workings, work_out
 from ledger.reports.payments import is_balanced, why_not_zero
-from ledger.reports.proposals import listed
 from ledger.reports.query import Query
 from ledger.store.queries import access, margin_input
 from ledger.store.queries.closes import Close, last_close
@@ -94,14 +93,13 @@ def _missing_prices(workings: Workings) -> Iterator[Message]:
 
 
 def _open_checks(view: LedgerView, day: dt.date, previous: Close | None) -> Iterator[Message]:
-    found = find_checks(view, calendar.today())
-    for row in open_rows([check for check, accepted in found if not accepted and check.date <= day], False, view):
+    for row in open_rows(open_checks(view, day, previous), dry_run=False, view=view):
         template = "Check {id} is open, {kind}: {detail}"
         yield Message("check_open", template, *row.detail.remedies, id=row.id, kind=row.kind, detail=row.detail)
 
 
 def _pending_proposals(view: LedgerView) -> Iterator[Message]:
-    if ids := [each.id for each in listed(access.proposal_steps(view)) if each.status == "pending"]:
-        template = "The close leaves out what is still proposed: proposal {numbers}."
+    if ids := access.pending_proposals(view):
+        template = "The close leaves out what is pending: proposal {numbers}. Any that changes a closed day must be made again."
         remedy = Remedy("See what is pending", "proposals")
         yield Message("proposals_pending", template, remedy, numbers=", ".join(map(str, ids)), ids=ids)

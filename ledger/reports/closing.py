@@ -15,6 +15,10 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import NamedTuple
 
+from ledger.model.calendar import market_of
+from ledger.model.series import Series
+from ledger.rules.expiry import is_expiring
+from ledger.store.queries.margin_input import settlements_on
 from ledger.model.closes import MarginCalled
 from ledger.model.messages import Remedy
 from ledger.reports.adjustments import Difference, differences
@@ -64,6 +68,15 @@ def work_out(view: LedgerView, day: dt.date, start: dt.date | None, previous: Cl
     adjustments = differences(view, previous.seq, Period(first, previous.date)) if previous else []
     missing |= {each.missing: each.remedies for each in adjustments if each.missing}
     return Workings(day, margins, adjustments, missing)
+
+
+def unpriced(view: LedgerView, day: dt.date) -> list[Series]:
+    """A quick look, which works out no margin: the series held at that close that lack its settlement price."""
+    priced = settlements_on(view, day)
+    live = view.timeline(view.series(expiring_from=day, moved_by=day)).listed_on(day)
+    needed = (each for each in live if market_of(each.currency).has_session(day) and not is_expiring(each, day))
+    lacking = view.numbered(each.series for each in needed if each.series not in priced)
+    return sorted(view.holdings(lacking, day), key=Series.order)
 
 
 def _by_owner(

@@ -15,6 +15,8 @@ from ledger.reports.checks import CheckRow, checks
 from ledger.reports.query import Query, how_to_process
 from ledger.reports.report import Report, Row
 from ledger.store import log
+from ledger.store.queries.access import pending_proposals
+from ledger.store.queries.closes import closed_to
 
 AttentionKind = Literal["waiting", "due", "coming", "imbalance", "finding"]
 _MOST_URGENT_FIRST = get_args(AttentionKind)
@@ -36,6 +38,8 @@ class Status:
     processed_to: dt.date | None
     attention: Report[Attention]
     open_checks: Report[CheckRow]
+    closed_to: dt.date | None = None
+    proposals: int | None = None  # the number that are pending, which a member is not told
 
     @property
     def checks(self) -> int:
@@ -59,6 +63,8 @@ class Status:
             "imbalances": kinds.count("imbalance"),
             "attention": " | ".join(f"{each.notice} {each.kind}: {each.detail}" for each in report) or None,
             "checks": self.checks,
+            "closed_to": self.closed_to,
+            "proposals": self.proposals,
         }
 
 
@@ -66,7 +72,9 @@ def status_report(query: Query, open_checks: Callable[[Query], Report[CheckRow]]
     view = query.view
     rows = sorted(_attention(query), key=lambda each: _MOST_URGENT_FIRST.index(each.kind))
     head = log.head(view.connection, view.known_at)
-    return Status(head, view.processed_to(), query.report(Attention, rows), open_checks(query))
+    pending = None if query.account_filters else len(pending_proposals(view))
+    attention = query.report(Attention, rows)
+    return Status(head, view.processed_to(), attention, open_checks(query), closed_to(view), pending)
 
 
 def to_process(status: Status) -> list[Attention]:

@@ -3,14 +3,14 @@
 import datetime as dt
 from typing import NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import ColumnElement, func, select
 
 from ledger.model.calendar import END
 from ledger.model.chain import Checkpoint
 from ledger.model.closes import MarginCalled
 from ledger.store import schema
 from ledger.store.cache import cached
-from ledger.store.schema import events, payments
+from ledger.store.schema import events, payments, reversals
 from ledger.store.sql import AnySelect
 from ledger.store.view import LedgerView
 
@@ -63,6 +63,32 @@ def called(
     filters = {"account": account, "member": member, "clearing_member": clearing_member}
     given = (payments.c[name] == value for name, value in filters.items() if value is not None)
     return view.active(payments, payments.c.date == day, *given)
+
+
+def ever_recorded(view: LedgerView) -> list[int]:
+    """The event number of every close, whether or not it was undone."""
+    seq = schema.closes.c.seq
+    return list(view.connection.scalars(select(seq).where(seq <= view.known_at).order_by(seq)))
+
+
+def calls_apart_from_their_close(view: LedgerView) -> list[int]:
+    """The first figure, if there is one, that was not recorded in the write of its close, or not undone with it."""
+    table = schema.closes
+
+    def write_of(seq: ColumnElement[int]) -> ColumnElement[int]:
+        return select(events.c.batch).where(events.c.seq == seq).correlate_except(events).scalar_subquery()
+
+    def undone_by(seq: ColumnElement[int]) -> ColumnElement[int]:
+        reversal = select(func.min(reversals.c.seq)).where(reversals.c.reverses == seq).correlate_except(reversals)
+        return func.coalesce(write_of(reversal.scalar_subquery()), 0)
+
+    its_close = select(table.c.seq).where(
+        table.c.date == payments.c.date,
+        table.c.seq > payments.c.seq,
+        write_of(table.c.seq) == write_of(payments.c.seq),
+        undone_by(table.c.seq) == undone_by(payments.c.seq),
+    )
+    return list(view.connection.scalars(select(payments.c.seq).where(~its_close.exists()).order_by("seq").limit(1)))
 
 
 def _closes(view: LedgerView, on_or_before: dt.date) -> AnySelect:

@@ -8,7 +8,7 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import Any
 
-from sqlalchemy import Table, select
+from sqlalchemy import Table, func, literal_column, select
 
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import ContractListed
@@ -22,10 +22,10 @@ from ledger.store.view import LedgerView
 def movements_since(view: LedgerView, since: int, last_day: dt.date) -> dict[tuple[int, str], dt.date]:
     """By the series' number and the account. A reversal is a movement too."""
     table = movements.c
-    query = select(table.series, table.account, *stored(table.date))
-    query = query.where(table.seq.between(since + 1, view.known_at), table.date <= last_day)
-    latest_first = sorted(fetch(view.connection, query), key=lambda row: row[2], reverse=True)
-    return {(number, account): dt.date.fromisoformat(day) for number, account, day in latest_first}
+    position = table.series + literal_column("0"), table.account  # "+ 0", so that no planner walks their index
+    query = select(*position, func.min(*stored(table.date))).group_by(*position)
+    rows = fetch(view.connection, query.where(table.seq.between(since + 1, view.known_at), table.date <= last_day))
+    return {(number, account): dt.date.fromisoformat(day) for number, account, day in rows}
 
 
 def series_revalued(now: LedgerView, then: LedgerView, last_day: dt.date) -> dict[int, dt.date]:

@@ -56,6 +56,8 @@ _TABLE_OF_TYPE = {
     "fact_reinstated": schema.reinstatements,
     "source_recorded": schema.sources,
     "check_acknowledged": schema.acknowledgements,
+    "day_closed": schema.closes,
+    "margin_called": schema.payments,
 }
 
 # A kind of fact is found by the columns of its table, so a new kind needs no line here. Listings are found by their
