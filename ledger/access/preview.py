@@ -1,4 +1,4 @@
-"""What an approver sees: the facts that a write would book or take back, and the quantities that would follow.
+"""What an approver sees: the facts that a write would book or take back, and the quantities and money that follow.
 
 It is stored as plain tables, so it reads the same under any later release. Approval makes it again, and compares
 the data in the two. Titles, headings and sentences are not compared, so a rewording makes no proposal invalid.
@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import zip_longest
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import msgspec
 from msgspec.structs import asdict, replace
@@ -21,6 +21,7 @@ from ledger.model import frozen_wording
 from ledger.model.access import WriteProposed
 from ledger.model.actions import Line, Step
 from ledger.model.calendar import BEGINNING, today
+from ledger.model.closes import CloseEvent, MarginCalled
 from ledger.model.derived import ActionApplied, PositionMoved, notice_of
 from ledger.model.events import (
     TYPE_NAMES,
@@ -37,6 +38,8 @@ from ledger.model.messages import Message
 from ledger.reports.actions import Worksheet, new_series_of, worksheet
 from ledger.reports.explain import Change, is_resized
 from ledger.reports.formats import cell
+from ledger.reports.margin_effect import MarginEffect
+from ledger.reports.payments import Payment, added_up
 from ledger.reports.proposals import Preview, Section
 from ledger.reports.query import Query
 from ledger.reports.report import series_of
@@ -72,18 +75,28 @@ class _Inputs(NamedTuple):
     spot: Decimal | None
 
 
-def preview(view: LedgerView, appended: list[Event], restated: list[Change], warnings: Sequence[str]) -> Preview:
+class Outcome(Protocol):
+    """The part of a write's receipt that its approver is shown."""
+
+    @property
+    def restated(self) -> list[Change]: ...
+
+    @property
+    def margin_effect(self) -> list[MarginEffect]: ...
+
+
+def preview(view: LedgerView, appended: list[Event], outcome: Outcome, warnings: Sequence[str]) -> Preview:
     """`view` is the ledger with the write in it."""
-    tables = _tables(view, appended, restated)
+    tables = _tables(view, appended, outcome)
     return Preview([_shortened(each.section) for each in tables], list(warnings), _fingerprint(tables))
 
 
 def what_changed(
-    view: LedgerView, proposed_at: int, proposed: WriteProposed, appended: list[Stored], restated: list[Change]
+    view: LedgerView, proposed_at: int, proposed: WriteProposed, appended: list[Stored], outcome: Outcome
 ) -> Message | None:
     """How the write that approval has made differs from what the approver was shown, or None if it does not."""
     then = msgspec.json.decode(proposed.preview, type=Preview)
-    tables = _tables(view, [each.event for each in appended], restated)
+    tables = _tables(view, [each.event for each in appended], outcome)
     shows_the_same = len(then.sections) == len(tables) and all(
         table.data(shown.rows) == table.data(table.section.rows[:MOST_SHOWN])
         for shown, table in zip(then.sections, tables, strict=True)
@@ -95,14 +108,17 @@ def what_changed(
     return None
 
 
-def _tables(view: LedgerView, appended: list[Event], restated: list[Change]) -> list[_Table]:
+def _tables(view: LedgerView, appended: list[Event], outcome: Outcome) -> list[_Table]:
     sheets = _worksheets(view, appended)
     last = view.last_event()
+    calls = (each for each in appended if isinstance(each, MarginCalled))
     tables = [
+        _table("Payments", map(asdict, added_up(calls, Payment))),
+        _table("Margin on closed days", map(asdict, outcome.margin_effect)),
         *_facts(appended, first_seq=(last.seq if last else 0) - len(appended) + 1),
         _table("Checks accepted", _checks(view, appended), words=("what",)),
         *(table for sheet in sheets for table in _of_worksheet(sheet)),
-        _table("Positions restated", map(_restatement, restated)),
+        _table("Positions restated", map(_restatement, outcome.restated)),
         _table("Other movements", _movements(appended, {sheet.action.notice for sheet in sheets})),
     ]
     return [each for each in tables if each.section.rows]
@@ -184,7 +200,9 @@ def _fields(event: Event) -> Fields:
         resolved = {"last_day_to_trade": event.last_day_to_trade, "new_codes": _pairs(event.action.new_codes)}
         return asdict(event.action) | resolved | {"steps": "; ".join(map(_step, event.action.steps))}
     fields = asdict(event)
-    if event.date == BEGINNING or not isinstance(event, Fact):  # any other would bear the date of its approval
+    if event.date == BEGINNING or not isinstance(
+        event, Fact | CloseEvent
+    ):  # any other would bear the date of its approval
         fields["date"] = None
     return fields
 

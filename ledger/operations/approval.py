@@ -43,7 +43,7 @@ def propose(caller: Caller, command: Write) -> Receipt:
         asked_for = list(filter(is_asked_for, events))
         if not asked_for:
             return replace(tried, dry_run=command.dry_run), None
-        shown = preview(write.view, events, tried.restated, list(map(without_check_id, tried.warnings)))
+        shown = preview(write.view, events, tried, list(map(without_check_id, tried.warnings)))
         summary, digest = command.summary(asked_for), digest_of(appended)
         proposed = WriteProposed(calendar.today(), 0, summary, digest, stored, msgspec.Raw(encode(shown)))
         if len(proposed.command) + len(proposed.preview) > LARGEST_PROPOSAL:
@@ -86,7 +86,7 @@ def approve(transaction: Transaction, id: int, dry_run: bool) -> Receipt:
         raise _outdated(id, *refused.faults) from None
     done = receipt_of(write, dry_run)
     appended = list(access.events_after(write.view, write.log.began_at))
-    if change := what_changed(write.view, step.seq, proposed, appended, done.restated):
+    if change := what_changed(write.view, step.seq, proposed, appended, done):
         raise _outdated(id, change)
     return replace(done, proposal=id)
 

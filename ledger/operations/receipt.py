@@ -19,8 +19,11 @@ from ledger.reports.actions import Worksheet, worksheet
 from ledger.reports.checks import CheckRow, open_rows
 from ledger.reports.events import LogEvent, log_events
 from ledger.reports.explain import Change, between
+from ledger.reports.margin_effect import MarginEffect, margin_effect
+from ledger.reports.payments import Payment, added_up
 from ledger.reports.proposals import Preview
 from ledger.reports.query import Query
+from ledger.store.queries.closes import last_close
 from ledger.store.queries.movements import accounts_moved_since
 from ledger.store.queries.versions import versions
 from ledger.store.view import LedgerView
@@ -60,6 +63,9 @@ class Receipt:
     proposal: int | None = None  # the one that this write made or decided
     preview: Preview | None = None  # of a write that is proposed
     token: str | None = field(default=None, repr=False)  # a new one, which is given this once
+    margin_effect: list[MarginEffect] = field(default_factory=list)  # on the days that are closed
+    payments: list[Payment] = field(default_factory=list)  # what a close makes due
+    voided: list[Payment] = field(default_factory=list)  # of a close that is undone: not to be made, or to be returned
 
 
 def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: str | None = None) -> Receipt:
@@ -68,6 +74,7 @@ def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: st
     restated = _restated(write)
     opened = open_rows(_opened(write), dry_run=dry_run, view=view)
     applied = view.applied_since(log.began_at) if log.appended[ActionApplied] else []
+    effect, about_the_effect = _margin_effect(write)
     return Receipt(
         dry_run=dry_run,
         appended={TYPE_NAMES[kind]: count for kind, count in log.appended.items()},
@@ -82,6 +89,7 @@ def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: st
             *found.warnings,
             *write.warnings,
             *_cancelled_yet_booked(view, found.cancellations),
+            *about_the_effect,
             *_about_the_write(write, restated),
             *(_check_opened(row, dry_run) for row in opened),
         ],
@@ -91,7 +99,18 @@ def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: st
         undone=_facts(view, changes.undone),
         reinstated=_facts(view, changes.reinstated),
         needs_approval=needs_approval,
+        margin_effect=effect,
+        payments=added_up(changes.called, Payment),
+        voided=added_up(changes.voided, Payment),
     )
+
+
+def _margin_effect(write: WriteContext) -> tuple[list[MarginEffect], list[Message]]:
+    """Nearly every write is dated after the last close, and needs no second look."""
+    log, close = write.log, last_close(write.view)
+    if close is None or close.seq > log.began_at or min(log.dates, default=calendar.END) > close.date:
+        return [], []
+    return margin_effect(write.view, log.began_at, close)
 
 
 def _about_the_write(write: WriteContext, restated: list[Change]) -> Iterator[Message]:

@@ -16,16 +16,16 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from ledger.model.calendar import market_of
-from ledger.model.series import Series
-from ledger.rules.expiry import is_expiring
-from ledger.store.queries.margin_input import settlements_on
 from ledger.model.closes import MarginCalled
 from ledger.model.messages import Remedy
+from ledger.model.series import Series
 from ledger.reports.adjustments import Difference, differences
 from ledger.reports.margin import BEFORE_ALL, Margin, margin_in_series
 from ledger.reports.query import Query
+from ledger.rules.expiry import is_expiring
 from ledger.rules.margin import Period, total
 from ledger.store.queries.closes import Close
+from ledger.store.queries.margin_input import settlements_on
 from ledger.store.view import LedgerView
 
 Owner = tuple[str, str, str, str]

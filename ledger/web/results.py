@@ -115,7 +115,8 @@ HEADINGS: dict[type, Keys] = {
     ProposalSheet: _CLOCKS | get_type_hints(Proposal) | {"preview": Preview},
     Status: _CLOCKS
     | dict.fromkeys(_COUNTS, int)
-    | {"hash": str, "checkpoint": str, "processed_to": dt.date | None, "attention": str | None},
+    | {"hash": str, "checkpoint": str, "processed_to": dt.date | None, "attention": str | None}
+    | {"closed_to": dt.date | None, "proposals": int | None},
     Verification: {"ok": bool, "head": str, "problems": list[str]},
     Draft: {"text": str, "missing": list[str]},
     Receipt: get_type_hints(Receipt) | {"head": str},
