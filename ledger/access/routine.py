@@ -10,12 +10,14 @@ from functools import cached_property
 
 from ledger.model import calendar
 from ledger.model.affected import Spot
-from ledger.model.derived import ActionWaiting, Phase, PositionDelivered, PositionMoved
+from ledger.model.closes import CloseEvent, DayClosed
+from ledger.model.derived import ActionWaiting, PositionAdjusted, PositionMoved
 from ledger.model.events import Event, EventReversed, ProcessingAdvanced, SourceRecorded, is_derived, subject_of
 from ledger.model.facts import Fact, NominationRecorded, TradeRecorded
 from ledger.model.messages import Message
 from ledger.model.notices import Notices
 from ledger.model.roster import User
+from ledger.store.queries.closes import closed_to
 from ledger.store.queries.suspensions import Suspensions, suspensions
 from ledger.store.view import LedgerView
 
@@ -42,6 +44,11 @@ class Routine:
         return None
 
     def _objection_to(self, event: Event) -> Message | None:
+        if isinstance(event, CloseEvent) and not self._user.member:
+            return _objection_to_close(event)
+        if isinstance(event, Fact) and event.date > calendar.BEGINNING and self._is_closed(event.date):
+            template = "{event} is dated {date}, and the ledger is closed to {closed_to}"
+            return Message("not_routine", template, event=event.describe(), date=event.date, closed_to=self._closed_to)
         if isinstance(event, NominationRecorded) and event.member == self._user.member:
             return self._objection_to_nomination(event)
         if self._user.member or not isinstance(event, Fact) or event.routine() == "never":
@@ -75,14 +82,20 @@ class Routine:
         return None
 
     def _restates(self, derived: Event) -> bool:
+        """Expiries, exercises, ports and balances follow from their day's own facts, until that day is closed."""
         moved = subject_of(derived)
-        if isinstance(moved, PositionMoved) and moved.phase() in (Phase.EXERCISE, Phase.AUTOMATIC_DELIVERY):
-            return False  # It follows from the day's own trades, instructions and final price.
+        if isinstance(moved, PositionMoved) and not isinstance(moved, PositionAdjusted):
+            return self._is_closed(moved.date)
         if isinstance(derived, EventReversed):
             return not isinstance(derived.event, ActionWaiting)
-        if isinstance(derived, PositionDelivered):  # it is part of the exercise itself
-            return False
         return isinstance(derived, PositionMoved) and derived.date <= self._processed_to
+
+    def _is_closed(self, day: dt.date) -> bool:
+        return self._closed_to is not None and day <= self._closed_to
+
+    @cached_property
+    def _closed_to(self) -> dt.date | None:
+        return closed_to(self._before)
 
     @cached_property
     def _processed_to(self) -> dt.date:
@@ -104,3 +117,11 @@ class Routine:
             for each in self._notices.in_force()
             if each.action.spot is None
         }
+
+
+def _objection_to_close(event: CloseEvent) -> Message | None:
+    """Whoever chooses the start decides which margin is never called."""
+    if isinstance(event, DayClosed) and event.is_first and event.start:
+        template = "it is the first close, and leaves the margin up to {start} uncalled"
+        return Message("not_routine", template, start=event.start)
+    return None

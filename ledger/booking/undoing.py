@@ -8,6 +8,7 @@ from collections.abc import Collection
 from ledger.booking.context import WriteContext
 from ledger.booking.give_up_history import follow_trades, histories_of, is_give_up, without_followed
 from ledger.booking.lookups import Dependencies
+from ledger.model.closes import DayClosed, MarginCalled
 from ledger.model.derived import (
     ContractTerminated,
     PositionMoved,
@@ -26,6 +27,7 @@ from ledger.model.facts import KINDS, Fact, TradeRecorded
 from ledger.model.messages import Message, Remedy, undo
 from ledger.store import schema
 from ledger.store.queries import versions as history
+from ledger.store.queries.closes import called, last_close
 from ledger.store.queries.give_ups import refs_with_give_ups
 from ledger.store.queries.versions import Version
 
@@ -44,6 +46,8 @@ class Undoing:
             self._of_source(seq)
         elif isinstance(event, CheckAcknowledged):
             self._of_acknowledgements(range(seq, seq + 1))
+        elif isinstance(event, DayClosed):
+            self._of_close(seq)
         elif isinstance(event, EventReversed) and _is_by_a_person(event):
             self._of_replacements(history.write_of(self._view, seq))
         else:
@@ -59,6 +63,9 @@ class Undoing:
             problem = "is itself an undo, and cannot be undone"
             remedies = _DO_IT_AGAIN, Remedy("A listing that it kept can be undone alone")
             raise Refused(Message("cannot_undo", template, *remedies, problem=problem, **span))
+        if isinstance(view.event(batch[-1]).event, DayClosed):
+            self._of_close(batch[-1])
+            return
         if not history.has_something_to_undo(view, batch):
             remedy = Remedy("Find the right event in the log", "events")
             problem = "holds no fact about the market, so there is nothing to undo"
@@ -192,6 +199,27 @@ class Undoing:
             if rival and old.reversal and not is_give_up(old) and first[rival] > old.reversal:
                 self._write.faults.add(f"event {old.seq}", _changed_since(old.fact, rival))
 
+    def _of_close(self, seq: int) -> None:
+        """Each close runs from the one before, so only the latest can go. Its figures go with it."""
+        view, latest = self._view, last_close(self._view)
+        close = view.active_between(schema.closes, range(seq, seq + 1)).get(seq)
+        if close is None or latest is None:
+            return
+        if seq != latest.seq:
+            raise Refused(
+                Message(
+                    "not_latest_close",
+                    "Only the latest close can be undone, which is that of {closed_to}.",
+                    Remedy("To change an earlier day, correct its facts, and the next close pays the difference"),
+                    undo("Or undo the latest close first", latest.seq),
+                    closed_to=latest.date,
+                )
+            )
+        voided = called(view, close.date) | {seq: close}
+        self._write.append([EventReversed(close.date, *each, self._reason, undo=True) for each in voided.items()])
+        template = "The close of {date} is void. Its payments must not be made, and any that were must be returned."
+        self._write.warnings.append(Message("close_void", template, date=close.date))
+
     def _of_acknowledgements(self, among: range) -> None:
         found = self._view.active_between(schema.acknowledgements, among).items()
         self._write.append([EventReversed(each.date, seq, each, self._reason, undo=True) for seq, each in found])
@@ -213,6 +241,8 @@ def _instead(event: Event) -> Remedy:
         return Remedy(f"It is itself an undo. {_DO_IT_AGAIN.text}")
     if isinstance(event, EventReversed) and event.cause:
         return undo("It follows from another event. Undo that instead", event.cause)
+    if isinstance(event, MarginCalled):
+        return Remedy("A figure goes only with its close. To undo that, undo the whole write", whole_write=True)
     if notice := notice_of(event):
         return Remedy(f"It is derived from notice {notice}. Correct, cancel or undo the notice instead")
     if isinstance(event, EventReversed) or is_derived(event):

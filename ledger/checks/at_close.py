@@ -70,7 +70,7 @@ def _earliest_by_type(view: LedgerView, since: int) -> tuple[dict[str, dt.date],
     earliest = select(events.c.type, func.min(events.c.effective_date)).where(is_given).group_by(events.c.type)
     added = earliest.where(events.c.seq > since, ~is_new_name)
     withdrawn = earliest.where(events.c.seq.in_(select(reversals.c.reverses).where(reversals.c.seq > since)))
-    return dict(view.connection.execute(added).tuples().all()), dict(view.connection.execute(withdrawn).tuples().all())
+    return dict(list(view.connection.execute(added))), dict(list(view.connection.execute(withdrawn)))
 
 
 def _last_event_before(view: LedgerView, day: dt.date) -> int:

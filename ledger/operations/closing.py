@@ -100,6 +100,7 @@ def _open_checks(view: LedgerView, day: dt.date, previous: Close | None) -> Iter
 
 def _pending_proposals(view: LedgerView) -> Iterator[Message]:
     if ids := access.pending_proposals(view):
-        template = "The close leaves out what is pending: proposal {numbers}. Any that changes a closed day must be made again."
-        remedy = Remedy("See what is pending", "proposals")
-        yield Message("proposals_pending", template, remedy, numbers=", ".join(map(str, ids)), ids=ids)
+        template = "The close leaves out what is still pending: proposal {numbers}."
+        again = Remedy("If one changes margin that is now closed, propose it again, so that its cost is shown")
+        remedies = Remedy("See what is pending", "proposals"), again
+        yield Message("proposals_pending", template, *remedies, numbers=", ".join(map(str, ids)), ids=ids)
