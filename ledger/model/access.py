@@ -27,6 +27,8 @@ class UserAdded(BaseEvent, frozen=True, omit_defaults=True, tag="user_added"):
 
 
 class UserRemoved(BaseEvent, frozen=True, tag="user_removed"):
+    """The user's token stops working."""
+
     name: str
 
     def describe(self) -> str:
@@ -34,6 +36,8 @@ class UserRemoved(BaseEvent, frozen=True, tag="user_removed"):
 
 
 class TokenRenewed(BaseEvent, frozen=True, tag="token_renewed"):
+    """A user's new token replaces the old. The log holds only its SHA-256 hash."""
+
     name: str
     token_hash: str
 
@@ -54,6 +58,8 @@ class UserRecovered(BaseEvent, frozen=True, tag="user_recovered"):
 
 
 class PolicySet(BaseEvent, frozen=True, tag="policy_set"):
+    """While `approval` is on, a write that is not routine needs a second person."""
+
     approval: bool
 
     def describe(self) -> str:
@@ -84,6 +90,8 @@ class ProposalApproved(BaseEvent, frozen=True, tag="proposal_approved"):
 
 
 class ProposalRejected(BaseEvent, frozen=True, tag="proposal_rejected"):
+    """An approver turns a proposal down, or its maker withdraws it."""
+
     proposal: int
     reason: str
 

@@ -65,6 +65,8 @@ class PositionMoved(BaseEvent, frozen=True):
 
 
 class PositionExpired(PositionMoved, frozen=True, tag="position_expired"):
+    """Closes what was still held at a series' expiry. It is dated the day after."""
+
     PHASE = Phase.EXPIRY
     DERIVED_FROM = "the series' listing and its trades"
 
@@ -109,18 +111,24 @@ class PositionAdjusted(PositionMoved, frozen=True):
 
 
 class PositionClosedAtZero(PositionAdjusted, frozen=True, tag="position_closed_at_zero"):
+    """A corporate action takes contracts away, at a price of zero."""
+
     @property
     def price(self) -> Decimal:
         return Decimal(0)
 
 
 class PositionCreatedAtZero(PositionAdjusted, frozen=True, tag="position_created_at_zero"):
+    """A corporate action gives contracts, at a price of zero."""
+
     @property
     def price(self) -> Decimal:
         return Decimal(0)
 
 
 class PositionClosedForCash(PositionAdjusted, frozen=True, kw_only=True, tag="position_closed_for_cash"):
+    """A corporate action, such as a takeover, closes a position at `price`."""
+
     price: Decimal
 
 

@@ -119,7 +119,7 @@ def _reason(event: Any) -> str:
 def _old_and_new(old: Event | None, new: Event | None) -> tuple[str | None, str | None]:
     """One version alone is shown whole. Of two, what differs is shown, with what tells the fact from its fellows."""
     if old is None or new is None:
-        return old and _whole(old), new and _whole(new)
+        return _whole(old) if old else None, _whole(new) if new else None
     was, now = _values(old), _values(new)
     telling = {"quantity", *getattr(new, "KEY", ())}.difference(_COLUMNS)
     names = [name for name in was | now if was.get(name) != now.get(name) or (name in telling and now[name])]

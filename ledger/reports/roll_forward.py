@@ -98,7 +98,7 @@ def rolled_in_batches(query: Query, start: dt.date) -> Iterator[RolledPosition]:
 
 
 def _rows(now: _Figures, then: _Figures | None) -> list[RolledPosition]:
-    before, is_compared = then or {}, then is not None
+    before = then or {}
     rows: list[RolledPosition] = []
     for series in sorted(now.keys() | before.keys(), key=Series.order):
         about, held_now, held_then = terms(series), now.get(series, {}), before.get(series, {})
@@ -106,8 +106,11 @@ def _rows(now: _Figures, then: _Figures | None) -> list[RolledPosition]:
             figures, opening_then = held_now.get(holder, _NOTHING), held_then.get(holder, _NOTHING)[_OPENING]
             if opening_then or any(figures):
                 values: Any = *holder, *about, *figures, sum(figures)
-                change = opening_then, figures[_OPENING] - opening_then
-                rows.append(RestatedPosition(*values, *change) if is_compared else RolledPosition(*values))
+                if then is None:
+                    rows.append(RolledPosition(*values))
+                else:
+                    values += opening_then, figures[_OPENING] - opening_then
+                    rows.append(RestatedPosition(*values))
     return rows
 
 

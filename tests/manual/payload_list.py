@@ -53,9 +53,9 @@ def _section(name, struct, parts):
 
 
 def _about(kind):
-    """The class's own docstring or, for a movement by a corporate action, the one that those share."""
-    own = kind.__doc__ or (PositionAdjusted.__doc__ if issubclass(kind, PositionAdjusted) else "")
-    return _in_json_terms(" ".join(own.split()))
+    """The class's own docstring. A movement by a corporate action adds the one that those share."""
+    shared = PositionAdjusted.__doc__.partition(". ")[2] if issubclass(kind, PositionAdjusted) else ""
+    return _in_json_terms(" ".join(f"{kind.__doc__ or ''} {shared}".split()))
 
 
 def _comment(kind, field):

@@ -41,7 +41,8 @@ class _Reversal(NamedTuple):
 def amended(view: LedgerView, since: int, after: dt.date, as_of: dt.date) -> list[Amended]:
     """In the order of the log. Only the late facts are narrowed to the dates, because a correction has two."""
     reversed_facts = _reversed_facts(view)
-    copies = dict(fetch(view.connection, select(reinstatements).where(reinstatements.c.seq <= view.known_at)))
+    markers = select(reinstatements).where(reinstatements.c.seq <= view.known_at)
+    copies: dict[int, int] = dict(fetch(view.connection, markers))
     found = [*_corrections(view, reversed_facts, copies), *_undone(view, reversed_facts, copies)]
     found += (
         Amended(each.seq, "reversed", each.reverses, None, each.seq)
