@@ -1,19 +1,22 @@
 """One clearing day from its files to its statements, and the same day after ten times the history."""
 
 import csv
+import datetime as dt
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator
-from decimal import Decimal
+from contextlib import AbstractContextManager
 from functools import partial
 from itertools import count
 from pathlib import Path
+from unittest.mock import patch
 
-from benchmarks.clearing_house import CYCLE, DIVIDEND, SIZE, SPOT, ClearingHouse, date_of
+from benchmarks.clearing_house import CYCLE, DIVIDEND, SIZE, SPOT, TODAY, ClearingHouse, date_of
 from benchmarks.report import Result, duration, growth, memory, speed
 from benchmarks.timing import Cost, medians, run, seconds_of
 from benchmarks.trial import Trial, agree
 from ledger import Ledger
+from ledger.model import calendar
 
 _MEGABYTES = 400
 _NO_GROWTH = 1.3
@@ -23,11 +26,12 @@ _ROUNDING = "The action rounded positions."
 
 def whole_day(trial: Trial) -> Iterator[Result]:
     """Each step is a command of its own. The day is one on which nothing expires."""
-    house, day = ClearingHouse(max(2, trial.rows // 10_000)), CYCLE + 1
+    house, day = ClearingHouse(max(2, trial.rows // 10_000)), TODAY
     db, folder = trial.create("clearing"), _empty(trial.folder / "clearing")
     _run_history(house, db, folder / "history", range(day))
     trial.database.settle("clearing")
-    files, late, date = house.write_day(folder / "day", day), house.write_late_trade(folder / "late.csv", day), date_of(day)
+    files, late = house.write_day(folder / "day", day), house.write_late_trade(folder / "late.csv", day)
+    date = date_of(day)
     command = partial(run, "ledger", "--db", db)
     command("positions", "--as-of", date_of(day - 1), "--output", folder / "opening.csv")
     shutil.copy(folder / "history" / str(day - 1) / "settlements.csv", folder / "marks.csv")
@@ -59,13 +63,13 @@ def _in_duckdb(house: ClearingHouse, db: str, folder: Path, day: int) -> tuple[C
     margin: Counter[str] = Counter()
     with Ledger(db) as ledger:
         held = {
-            f"{row.account},{row.contract},{row.expiry},{row.strike or 0:.0f},{row.right or ''}": row.quantity
+            (row.account, row.contract, str(row.expiry), f"{row.strike or 0:.0f}", row.right or ""): row.quantity
             for row in ledger.positions(as_of=date_of(day))
         }
         for payment in ledger.payments(as_of=date_of(day), by="account"):
             margin[payment.account] += int(payment.margin)
     with (folder / "positions.csv").open() as positions, (folder / "margin.csv").open() as margins:
-        theirs = {f"{a},{code},{expiry},{Decimal(k):.0f},{right}": int(n) for a, code, expiry, k, right, n in csv.reader(positions)}
+        theirs = {tuple(position): int(quantity) for *position, quantity in csv.reader(positions)}
         agree("DuckDB's positions", theirs, held)
         agree("DuckDB's margin", Counter({account: int(amount) for account, amount in csv.reader(margins)}), margin)
     return cost, len(held)
@@ -86,7 +90,7 @@ def after_more_history(trial: Trial) -> Iterator[Result]:
     yield compared(f"{CYCLE} clearing days of {1000 * house.scale:,} rows", *map(sum, zip(*rounds, strict=True)))
 
     def afresh(query: Callable[[Ledger, int], object], db: str) -> None:
-        with Ledger(db) as ledger:
+        with Ledger(db) as ledger, _on(days[db] + CYCLE):
             query(ledger, days[db] + CYCLE)
 
     queries: dict[str, Callable[[Ledger, int], object]] = {
@@ -100,24 +104,32 @@ def after_more_history(trial: Trial) -> Iterator[Result]:
     refs = count()
 
     def trade(ledger: Ledger, day: int) -> None:
-        ledger.import_rows(csv.DictReader(house.live_trade(f"LIVE{next(refs)}", day)))
+        with _on(day):
+            ledger.import_rows(csv.DictReader(house.live_trade(f"LIVE{next(refs)}", day)))
 
     (young, young_age), (old, old_age) = days.items()
     with Ledger(young) as one, Ledger(old) as other:
-        feeds = partial(trade, one, young_age + CYCLE - 1), partial(trade, other, old_age + CYCLE - 1)
+        feeds = partial(trade, one, young_age + CYCLE), partial(trade, other, old_age + CYCLE)
         yield compared("One live trade", *medians(*feeds, runs=51))
 
 
 def _run_history(house: ClearingHouse, db: str, folder: Path, days: range) -> None:
     with Ledger(db) as ledger:
-        ledger.import_files(house.write_reference(folder / "reference"))
+        with _on(0):
+            ledger.import_files(house.write_reference(folder / "reference"))
         for day in days:
-            _work(ledger, house, house.write_day(folder / str(day), day), day)
+            with _on(day):
+                _work(ledger, house, house.write_day(folder / str(day), day), day)
+
+
+def _on(day: int) -> AbstractContextManager[object]:
+    """Sets the ledger's clock to the evening of that day."""
+    return patch.object(calendar, "now", lambda: dt.datetime.combine(date_of(day), dt.time(16), dt.UTC))
 
 
 def _timed_day(house: ClearingHouse, db: str, folder: Path, day: int) -> float:
     files = house.write_day(folder / str(day), day)
-    with Ledger(db) as ledger:
+    with Ledger(db) as ledger, _on(day):
         seconds = seconds_of(partial(_work, ledger, house, files, day))
         return seconds + seconds_of(partial(ledger.statements, folder / f"statements-{day}", as_of=date_of(day)))
 

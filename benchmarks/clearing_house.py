@@ -9,18 +9,18 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import count, islice
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
-from ledger.model.calendar import DAY, is_business_day
+from ledger.model.calendar import DAY, business_day_after, business_day_before, today
 
 CYCLE = 3  # business days from one expiry to the next
+TODAY = CYCLE + 1  # the number of the day that falls on today, or on the last business day
 SPOT, DIVIDEND = 1000, 200  # so each action multiplies positions by 1.25
 SIZE = 100
 
-_FIRST_DAY = dt.date(2024, 1, 8)
+_DATE_OF_TODAY = business_day_before(today() + DAY)
 _OPTIONS = [(SPOT - 125 + 5 * (number // 2), ("call", "put")[number % 2]) for number in range(99)]
 _WITH_ACTIONS = 60  # shares that have only futures, and take turns to pay a dividend
 _PAIRS = 3  # of a buyer and a seller, in each series
@@ -47,7 +47,10 @@ class Series(NamedTuple):
 
 @cache
 def date_of(day: int) -> dt.date:
-    return next(islice(filter(is_business_day, (_FIRST_DAY + DAY * each for each in count())), day, None))
+    """The dates are counted from today's, because the checks ask what is overdue."""
+    if day == TODAY:
+        return _DATE_OF_TODAY
+    return business_day_after(date_of(day - 1)) if day > TODAY else business_day_before(date_of(day + 1))
 
 
 @dataclass(frozen=True)
@@ -95,7 +98,7 @@ class ClearingHouse:
 
     def live_trade(self, ref: str, day: int) -> list[str]:
         """The lines of a table of one trade."""
-        future = Series(0, _expiry(day // CYCLE + 1))
+        future = Series(0, _expiry(day // CYCLE))
         return (_TRADES + _deal(ref, date_of(day), *self._parties(future, 0), future, 1, SPOT)).splitlines()
 
     def paying_share(self, day: int) -> int:

@@ -9,7 +9,7 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import evidence, expiry, late_trade, live_feed, roll_forward
+from benchmarks import clearing_day, evidence, expiry, late_trade, live_feed, roll_forward
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -31,6 +31,7 @@ def importing(trial: Trial) -> Results:
     if old := trial.by_last_release:
         yield speed(work, seconds, "release 1.1.0", old[1].seconds, at_least=1.25)
     yield speed(work, seconds, "eventsourcing", trial.eventsourcing[1].seconds, at_least=3)
+    yield growth(work, seconds, "a bare loop that parses, hashes and inserts", trial.bare_loop.seconds, at_most=1.5)
     yield speed(work, seconds, "bulk insert, no index", trial.plain_sql[1].seconds)
     yield share("Finding the checks that it opens", built.checking, "the import", seconds, at_most=0.1)
     yield memory("Peak memory of that import", built.importing.megabytes, _MEGABYTES)
@@ -211,6 +212,8 @@ def whole_log(trial: Trial) -> Results:
 
 # Those that add to a ledger come after those that only read it.
 MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
+    "clearing-day": clearing_day.whole_day,
+    "more-history": clearing_day.after_more_history,
     "import": importing,
     "verify": verifying,
     "book": book,

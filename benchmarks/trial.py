@@ -80,6 +80,12 @@ class Trial:
         return self._load("plain_sql")
 
     @cached_property
+    def bare_loop(self) -> Cost:
+        cost = self._load("bare_loop")[1]
+        self.database.drop("bare_loop")
+        return cost
+
+    @cached_property
     def by_last_release(self) -> tuple[str, Cost] | None:
         """The standard ledger as release 1.1.0 makes it, and the cost of its import."""
         if self.last_release is None:

@@ -1,8 +1,8 @@
 """A day's positions and variation margin in DuckDB, as a team with no ledger might work them out.
 
-`python -m benchmarks.rivals.duck FOLDER SHARE FACTOR SIZE` reads the day's files from the folder, with `opening.csv` and
-`marks.csv` for the positions and prices of the day before. It writes `positions.csv` and `margin.csv` there. It keeps no
-log, checks nothing, and knows only the one corporate action that it is told of.
+`python -m benchmarks.rivals.duck FOLDER CODE FACTOR SIZE` reads the day's files from the folder. `opening.csv`
+and `marks.csv` have the positions and prices of the day before. It writes `positions.csv` and `margin.csv` there. It
+keeps no log, checks nothing, and knows only the one corporate action that it is told of.
 """
 
 import os
@@ -10,7 +10,8 @@ import sys
 
 import duckdb
 
-_KEY = "contract, expiry, coalesce(strike, 0) AS strike, coalesce(\"right\", '') AS kind_of_series"
+_SETTINGS = "code = ?", "factor = ?::decimal", "size = ?::integer"
+_KEY = "contract, expiry, coalesce(strike, 0)::integer AS strike, coalesce(\"right\", '') AS kind_of_series"
 _SERIES = "contract, expiry, strike, kind_of_series"
 _DAY = f"""
 CREATE TABLE opening AS SELECT account, {_SERIES}, sum(quantity) AS quantity FROM (
@@ -24,7 +25,7 @@ CREATE TABLE marks AS SELECT {_KEY}, settlement FROM 'marks.csv';
 CREATE TABLE prices AS SELECT {_KEY}, settlement FROM 'day/settlements.csv';
 CREATE TABLE book AS SELECT account, {_SERIES}, sum(quantity) AS quantity, sum(cost) AS cost FROM (
     SELECT account, {_SERIES}, quantity * settlement AS cost,
-        CASE contract WHEN getvariable('code') THEN round(quantity * getvariable('factor')) ELSE quantity END AS quantity
+        if(contract = getvariable('code'), round(quantity * getvariable('factor')), quantity) AS quantity
     FROM opening JOIN marks USING ({_SERIES})
     UNION ALL BY NAME
     SELECT account, {_SERIES}, quantity, quantity * price AS cost FROM trades
@@ -39,6 +40,6 @@ COPY (
 if __name__ == "__main__":
     os.chdir(sys.argv[1])
     with duckdb.connect() as connection:
-        for name, kind, value in zip(("code", "factor", "size"), ("text", "decimal", "integer"), sys.argv[2:], strict=True):
-            connection.execute(f"SET VARIABLE {name} = ?::{kind}", [value])
+        for setting, value in zip(_SETTINGS, sys.argv[2:], strict=True):
+            connection.execute(f"SET VARIABLE {setting}", [value])
         connection.execute(_DAY)
