@@ -200,9 +200,9 @@ def _fields(event: Event) -> Fields:
         resolved = {"last_day_to_trade": event.last_day_to_trade, "new_codes": _pairs(event.action.new_codes)}
         return asdict(event.action) | resolved | {"steps": "; ".join(map(_step, event.action.steps))}
     fields = asdict(event)
-    if event.date == BEGINNING or not isinstance(
-        event, Fact | CloseEvent
-    ):  # any other would bear the date of its approval
+    if fields.get("complete") is False:  # The previews that release 1.1.0 stored have no such column.
+        fields["complete"] = None
+    if event.date == BEGINNING or not isinstance(event, Fact | CloseEvent):  # It would bear the date of its approval.
         fields["date"] = None
     return fields
 
