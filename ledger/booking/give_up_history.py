@@ -49,16 +49,20 @@ def in_words(fills: Iterable[Terms]) -> str:
     return first_few(f"{series} at {price} on {day}" for series, day, price in fills)
 
 
-def follow_trades(write: WriteContext, refs: Collection[str], reason: str) -> list[Version]:
-    """Gives these deals' give-ups the terms that their trades now have. Returns those whose trade is gone."""
+def follow_trades(write: WriteContext, refs: Collection[str], reason: str, undone: range = range(0)) -> list[Version]:
+    """Gives these deals' give-ups the terms that their trades now have. Returns those whose trade is gone.
+
+    In an undo, `undone` is the write that is taken back, in whole or in part.
+    """
+    began_at = write.changes.began_at
     were: dict[str, list[TradeRecorded]] = defaultdict(list)
-    for trade in active_rows(write.view.before(write.changes.began_at), refs).values():
+    for trade in active_rows(write.view.before(began_at), refs).values():
         were[trade.ref].append(trade)
     orphans, moves = [], []
     for ref, deal in deals_under(write.view, refs).items():
         for version in (each for each in deal if each.is_active and each.fact.is_give_up):
             give_up = version.fact
-            fills = _fills_now(version, deal, were[ref], write.changes.began_at)
+            fills = _fills_restored(give_up, deal, undone, began_at) or _fills_now(version, deal, were[ref], began_at)
             if not fills:
                 orphans.append(version)
             elif Terms.of(give_up) in fills:
@@ -84,6 +88,13 @@ def follow_trades(write: WriteContext, refs: Collection[str], reason: str) -> li
         reversals = [EventReversed(old.fact.date, old.seq, old.fact, reason, seq) for seq, (old, _) in numbered]
         write.append([*reversals, *new])
     return orphans
+
+
+def _fills_restored(give_up: TradeRecorded, deal: list[Version], undone: range, began_at: int) -> set[Terms]:
+    """The terms that a give-up had before the undone write, if the undo has brought back a leg on those terms."""
+    replaced = (each.fact for each in deal if (each.reversal or 0) in undone and each.fact.is_give_up)
+    restored = (each.fact for each in deal if each.is_active and each.seq > began_at and not each.fact.is_give_up)
+    return {Terms.of(each) for each in replaced if each.leg == give_up.leg} & set(map(Terms.of, restored))
 
 
 def _fills_now(version: Version, deal: list[Version], were: list[TradeRecorded], began_at: int) -> set[Terms]:

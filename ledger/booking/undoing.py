@@ -53,7 +53,7 @@ class Undoing:
         else:
             template = "Event {seq} ({event}) cannot be undone."
             raise Refused(Message("cannot_undo", template, _instead(event), seq=seq, event=event.describe()))
-        self._follow_with_give_ups()
+        self._follow_with_give_ups(history.write_of(self._view, history.originals(self._view, [seq])[seq]))
 
     def of_write(self, seq: int) -> None:
         view, batch = self._view, history.write_of(self._view, seq)
@@ -76,7 +76,7 @@ class Undoing:
         self._of_acknowledgements(batch)
         self._write.faults.refuse_if_any()
         self._of_replacements(batch)
-        self._follow_with_give_ups()
+        self._follow_with_give_ups(batch)
 
     def _of_source(self, seq: int) -> None:
         """The facts that came from one table or action file. Others that were imported with it stay."""
@@ -156,11 +156,11 @@ class Undoing:
         self._erase(found)
         return found
 
-    def _follow_with_give_ups(self) -> None:
+    def _follow_with_give_ups(self, undone: range) -> None:
         """Give-ups go back to their trade's terms, or are undone with it."""
         write = self._write
         if refs := refs_with_give_ups(self._view, schema.movements.c.seq > write.changes.began_at):
-            orphans = histories_of(self._view, follow_trades(write, refs, self._reason))
+            orphans = histories_of(self._view, follow_trades(write, refs, self._reason, undone))
             self._erase([each for give_up in orphans for each in give_up.versions.values()])
             write.faults.refuse_if_any()
 

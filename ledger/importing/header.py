@@ -39,7 +39,7 @@ _ALIASES = {
     "positions.date": "statement date, position date, balance date, as of, as of date, as at, as at date",
     "accounts.kind": "account type, account kind, client/house, house/client",
     "members.name": "member name",
-    "members.status": "member status",
+    "members.status": "member status, state",
     "members.valid_from": "date, effective date, effective from, start date, from, from date",
     "prices.date": "price date, close date, closing date, trade date",
     "ports.date": "port date",

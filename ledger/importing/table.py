@@ -276,6 +276,8 @@ class GridTable:
         for number, row in rows_of(self._grid):
             if number == self.header.row:
                 return
+            if self.kind == "members" and sum(bool(text_of(cell)) for cell in row) == 1:
+                continue  # Any title could be read as a member that clears for itself.
             with suppress(Unsettled):
                 if reader.convert(CellChunk([number], [[cell] for cell in row], 0), lambda *fault: None):
                     template = "This row is above the header, which is in row {header_row}. Move it below."

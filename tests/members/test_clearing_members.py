@@ -107,3 +107,8 @@ def test_a_row_is_skipped_corrected_and_undone_as_any_fact_is(market):
 def test_an_accounts_table_that_lacks_a_column_does_not_pass_for_members(book, header):
     row = ",".join("X" * (header.count(",") + 1))
     assert codes(refused().by(book.load, f"{header}\n{row}\n").faults) == ["missing_column"]
+
+
+def test_a_title_above_the_header_is_not_taken_for_a_member(book):
+    book.load(f"List of members\n{MEMBERS}A,,,,\n")
+    assert [(row.member, row.clearing_member) for row in book.ledger.members()] == [("A", None)]

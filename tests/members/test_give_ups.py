@@ -158,6 +158,14 @@ def test_in_a_deal_with_legs_it_is_part_of_the_leg_whose_price_it_gives(book):
     assert terms(book) == [(LDT, 103, 3)]
 
 
+def test_undoing_a_correction_that_merged_the_legs_puts_it_back_in_its_own(book):
+    book.trades(deal("T1", 6, price=100, leg="1"), deal("T1", 4, price=102, leg="2"), give_up(price=102))
+    merged = book.correct(TRADES + deal("T1", 10, price=100))
+    assert terms(book) == [(LDT, 100, 3)]
+    book.undo(merged.head.seq, whole_write=True)
+    assert terms(book) == [(LDT, 102, 3)]
+
+
 def test_giving_up_more_than_was_traded_opens_a_check_until_the_trade_is_corrected(given):
     assert given.trades(give_up(2, to="A3", giver="A2", leg="G2"), give_up(7, leg="G3")).checks == []
     (check,) = given.trades(give_up(1, leg="G4")).checks
