@@ -9,7 +9,7 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import clearing_day, evidence, expiry, late_trade, live_feed, roll_forward
+from benchmarks import clearing_day, close, evidence, expiry, late_trade, live_feed, roll_forward
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -230,5 +230,6 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "day": days_file,
     "feed": live_feed.in_process,
     "margin": margin,
+    "close": close.closing,
     "http": live_feed.over_http,  # last, because from here on a write needs its user
 }

@@ -128,8 +128,8 @@ def _money(receipt: "Receipt") -> Iterator[str]:
     would = receipt.dry_run
     tables: dict[str, Sequence[Row]] = {
         f"The next close {'would' if would else 'will'} adjust for closed days": receipt.margin_effect,
-        "Would be due" if would else "Due": receipt.payments,
-        "Would be void" if would else "Void": receipt.voided,
+        "Would be due" if would else "The day is closed. Due": receipt.payments,
+        f"These payments {'would be' if would else 'are'} void": receipt.voided,
     }
     for title, rows in tables.items():
         if rows:

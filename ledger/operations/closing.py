@@ -9,7 +9,7 @@ from ledger.booking.restatement import restate
 from ledger.checks.at_close import open_checks
 from ledger.model import calendar
 from ledger.model.closes import DayClosed
-from ledger.model.errors import Refused
+from ledger.model.errors import MOST_FAULTS, Refused
 from ledger.model.messages import Message, Remedy, undo
 from ledger.reports.checks import open_rows
 from ledger.reports.closing import Workings, work_out
@@ -18,8 +18,6 @@ from ledger.reports.query import Query
 from ledger.store.queries import access, margin_input
 from ledger.store.queries.closes import Close, last_close
 from ledger.store.view import LedgerView
-
-MOST_MISSING = 20  # prices that are named one by one
 
 Start = dt.date | Literal["start"] | None
 
@@ -84,10 +82,10 @@ def _start_needed(last_priced: dt.date) -> Message:
 
 def _missing_prices(workings: Workings) -> Iterator[Message]:
     missing = sorted(workings.missing)
-    for needed in missing[:MOST_MISSING]:
+    for needed in missing[:MOST_FAULTS]:
         remedies = {each.text: each for each in workings.missing[needed]}.values()
         yield Message("price_missing", "The close needs {missing}.", *remedies, missing=needed)
-    if more := len(missing[MOST_MISSING:]):
+    if more := len(missing[MOST_FAULTS:]):
         remedy = Remedy("See each position that lacks a price", "margin", as_of=workings.date)
         yield Message("price_missing", "{count:,} more series lack a price.", remedy, count=more)
 

@@ -12,6 +12,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable
 from decimal import Decimal
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from ledger.model.closes import MarginCalled
 from ledger.model.messages import Remedy
 from ledger.model.series import Series
 from ledger.reports.adjustments import Difference, differences
-from ledger.reports.margin import BEFORE_ALL, Margin, margin_in_series
+from ledger.reports.margin import BEFORE_ALL, Margin, margin_in_series, undelivered
 from ledger.reports.query import Query
 from ledger.rules.expiry import is_expiring
 from ledger.rules.margin import Period, total
@@ -62,7 +63,8 @@ def work_out(view: LedgerView, day: dt.date, start: dt.date | None, previous: Cl
     query = Query(view, day, by_clearer=True, is_closing=True)
     margins: list[Margin] = []
     missing: dict[str, list[Remedy]] = {}
-    for _, rows, remedies in margin_in_series(query, period, query.series(period.start, moved_by=day)):
+    live = query.series(expiring_from=period.start, moved_by=day)
+    for _, rows, remedies in chain(margin_in_series(query, period, live), undelivered(query, period.start)):
         margins += rows
         missing |= {row.missing: remedies for row in rows if row.missing}
     adjustments = differences(view, previous.seq, Period(first, previous.date)) if previous else []

@@ -77,7 +77,7 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
         for series, rows, advice in margin_in_series(query, Period(start, query.as_of), numbers):
             by_series[series] += rows
             remedies |= {each.text: each for each in advice}
-    for future, unknown, advice in _undelivered(query, from_date):
+    for future, unknown, advice in undelivered(query, from_date):
         accounts = {row.account for row in unknown}
         by_series[future] = [row for row in by_series[future] if row.account not in accounts] + unknown
         remedies |= {each.text: each for each in advice}
@@ -167,7 +167,7 @@ def margin_in_series(
             yield series, rows, remedies
 
 
-def _undelivered(query: Query, from_date: dt.date | None) -> Iterator[tuple[Series, list[Margin], list[Remedy]]]:
+def undelivered(query: Query, from_date: dt.date | None) -> Iterator[tuple[Series, list[Margin], list[Remedy]]]:
     """An option expired before the period with no final price, so its holders' later futures are not known."""
     view, final_prices = query.view, FinalPrices(query.view)
     start = from_date or margin_input.last_priced(view, query.as_of) or BEFORE_ALL

@@ -174,3 +174,11 @@ def test_the_work_of_a_close_does_not_grow_with_earlier_closes(week):
         week.trades(deal(f"L{number}", 1, days[number - 1] if number else NEXT_MON, "A2", price=535))
         work.append(work_of(week.db, lambda ledger, day=day: ledger.close_day(day)))
     assert work[-1] < 1.5 * work[1]
+
+
+def test_a_close_waits_for_the_final_price_of_an_option_that_expired_before_its_start(week):
+    header = "contract,underlying,expiry,strike,right,size,delivers,future_expiry,auto_exercise\n"
+    bought = deal("C", 1, MON, contract="XYZQ", expiry=TUE, option="9,call", price=1)
+    week.load(f"{header}XYZQ,XYZ,{TUE},9,call,100,future,{EXPIRY},0\n", TRADES + bought)
+    week.ledger.acknowledge(kind="final_price", reason="before the start")
+    assert TUE in refused("price_missing").by(week.ledger.close_day, THU, from_date=WED).fields["missing"]
