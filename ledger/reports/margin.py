@@ -203,7 +203,8 @@ def _noting_odd_prices(
 
 def _row(query: Query, owner: AccountOpened, *rest: Any) -> Margin:
     if query.by_clearer:
-        return ClearedMargin(owner.account, owner.member, *(*rest, owner.cleared_by))
+        rest += (owner.cleared_by,)
+        return ClearedMargin(owner.account, owner.member, *rest)
     return Margin(owner.account, owner.member, *rest)
 
 
