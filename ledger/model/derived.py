@@ -246,7 +246,7 @@ class PositionUnexplained(PositionMoved, frozen=True, tag="position_unexplained"
         return Phase.EXPIRING_BALANCE if self.series.right and self.series.expiry == self.date else Phase.BALANCE
 
     def describe(self) -> str:
-        return f"the statement says {self.balance}, and the other movements give {self.balance - self.quantity}"
+        return f"the imported position is {self.balance}, and the other movements give {self.balance - self.quantity}"
 
     def cause(self) -> str:
         return f"balance of {self.date}"

@@ -30,8 +30,8 @@ def imbalances(record: ActionApplied) -> list[Message]:
         Message(
             "rounding_imbalance",
             "Rounding leaves {series} net {side} by {by}: {long} long against {short} short.",
-            Remedy('To keep the sides equal, give the notice rounding = "balanced"'),
-            Remedy('To round within each member, give it rounding = "member"'),
+            Remedy("To keep the sides equal, set the notice's rounding to balanced"),
+            Remedy("To round within each member, set it to member"),
             series=leg.series,
             side="long" if leg.imbalance > 0 else "short",
             by=abs(leg.imbalance),

@@ -191,7 +191,7 @@ class RightsIssue(Rule):
             sheet.find(
                 Message(
                     "other_strike_method",
-                    'The published option_factor {printed} is {arithmetic}, but strike_method = "csm" uses 1 / CSM.',
+                    "The published option_factor {printed} is {arithmetic}, but the chosen strike_method uses 1 / CSM.",
                     printed=printed,
                     arithmetic=by_size,
                 )

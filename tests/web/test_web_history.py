@@ -51,7 +51,7 @@ def test_balances_show_what_is_unexplained_and_lead_to_the_position(desk, client
     ]
     page = client.get("/balances?unexplained=true")
     assert "Rows: 1" in words(page) and "107 7 After the positions of 2020-03-03" in words(page)
-    assert "the statement says 107" in words(client.get(*links(page, "107")))
+    assert "the imported position is 107" in words(client.get(*links(page, "107")))
 
 
 def test_a_position_and_the_log_name_each_trades_file_and_row(desk, client):

@@ -136,7 +136,7 @@ def _with_its_rows(context: CheckContext, series: Series, check: Check) -> Check
     refs = sorted(ref for ref, net in by_ref.items() if net)
     gaps = [gap for gap in context.unexplained.values() if (gap.series, gap.date) == (series, check.date)]
     of_statements = (
-        correct("If a statement is wrong or out of date, correct it", balances_on=check.date),
+        correct("If an imported position is wrong or out of date, correct it", balances_on=check.date),
         Remedy("If its row should not be there, find its event and undo that", "balances", contract=series.contract),
     )
     of_options = Remedy(
@@ -148,7 +148,7 @@ def _with_its_rows(context: CheckContext, series: Series, check: Check) -> Check
         "unbalanced",
         "{imbalance} That close has {long} long against {short} short."
         + (" The rows of {refs} do not net." if refs else "")
-        + (" Statements book {differences}." if gaps else ""),
+        + (" Imported positions book {differences}." if gaps else ""),
         *(of_statements if gaps else ()),
         *(() if refs or gaps or series.right else [of_options]),
         *message.remedies,

@@ -151,7 +151,7 @@ def double_opening(context: CheckContext) -> Iterator[Check]:
                     "{account} opens with {quantities} of {series}, "
                     + ("on top of the {held} that it already held." if before else "on one date."),
                     undo("If the opening counts twice, undo it", max(own)),
-                    Remedy("To book only what the trades lack, import it as a statement of balances"),
+                    Remedy("To book only what the trades lack, import it as the positions on that date"),
                     account=account,
                     quantities=some(quantities),
                     series=series,
@@ -179,7 +179,7 @@ def unexplained(context: CheckContext) -> Iterator[Check]:
                 events=(seq,),
                 message=Message(
                     "unexplained",
-                    "A statement gives {account} {balance} in {series}, but its movements come to {booked}: "
+                    "An imported position gives {account} {balance} in {series}, but its movements come to {booked}: "
                     "{difference:+} is unexplained.",
                     Remedy("If trades or a notice are missing, see since when", "balances", account=gap.account),
                     Remedy("If the balance has the wrong account, series or date, undo the event that is shown there"),
