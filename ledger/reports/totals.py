@@ -8,7 +8,7 @@ from typing import Any
 
 from ledger.model.numbers import EXACT
 
-_MONEY = {"value_before", "value_after", "traded", "margin", "margin_then", "difference", "adjustment", "due", "cash"}
+MONEY = {"value_before", "value_after", "traded", "margin", "margin_then", "difference", "adjustment", "due", "cash"}
 _CONTRACTS = {
     *("quantity", "long", "short", "net", "before", "after", "difference", "ledger", "file"),
     *("exercised", "abandoned", "assigned", "lapsed"),
@@ -27,7 +27,7 @@ def totals(rows: Sequence[Any]) -> list[Total]:
     columns = set(rows[0].__struct_fields__) if rows else set()
     if columns & _NOT_ALIKE:
         return []
-    if "currency" in columns and not columns.isdisjoint(_MONEY):
+    if "currency" in columns and not columns.isdisjoint(MONEY):
         by_currency = defaultdict(list)
         for row in rows:
             by_currency[row.currency].append(row)
@@ -39,7 +39,7 @@ def totals(rows: Sequence[Any]) -> list[Total]:
 
 def _money(rows: Sequence[Any], columns: set[str]) -> Total:
     has_one_share = columns >= {"shares", "underlying"} and _all_agree(rows, "underlying")
-    return _sums(rows, columns.intersection(_MONEY) | ({"shares"} if has_one_share else set()))
+    return _sums(rows, columns.intersection(MONEY) | ({"shares"} if has_one_share else set()))
 
 
 def _all_agree(rows: Sequence[Any], *columns: str) -> bool:

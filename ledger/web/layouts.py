@@ -99,6 +99,14 @@ def _page_of_match(links: Links, row: Match) -> Address:
     return links.to(f"/{row.kind}", **{row.kind: row.name})
 
 
+def _ref_or_notice(row: Any) -> object:
+    return row.ref or row.notice
+
+
+def _trade_or_notice(links: Links, row: Any) -> Address:
+    return links.trade(row.ref) if row.ref else links.notice(row.notice)
+
+
 def _moves_to(row: Holding) -> str | None:
     account = f"{row.new_account}," if row.new_account != row.account else ""
     return f"{account} {new_series_of(row)}".strip() if account or new_series_of(row) != series_of(row) else None
@@ -117,7 +125,8 @@ def _when_it_arose(row: book.Balance) -> str | None:
 def _detail(row: LogEvent) -> str | None:
     """Without what the row's other cells say."""
     detail = row.detail.removeprefix("reversal of ").removeprefix(f"notice {row.notice}: ")
-    return None if detail in (f"{row.trade_kind} {row.ref}", f"notice {row.notice}") else detail
+    says_no_more = row.type in ("position_expired", "settlement_recorded") or (row.trade_kind and not row.leg)
+    return None if says_no_more and not row.reverses else detail
 
 
 _OF_TOTALS = Layout(links=dict.fromkeys(("long", "short", "net", "margin"), _parts_of_total))
@@ -169,20 +178,24 @@ _LAYOUTS: dict[type, Layout] = {
         {"sizes": _sizes},
     ),
     Movement: Layout(
-        "seq effective_date type account series ref notice price quantity total working reverses reversed_by source",
-        labels={"quantity": "Change", "total": "Position"},
+        "seq effective_date type account series ref_or_notice price quantity total working reversed_by source",
+        {"ref_or_notice": _trade_or_notice},
+        {"quantity": "Change", "total": "Position"},
+        {"ref_or_notice": _ref_or_notice},
     ),
     LogEvent: Layout(
-        "seq effective_date type account series ref notice quantity price detail reverses reversed_by source",
-        {"quantity": _position_moved},
+        "seq effective_date type account series ref_or_notice quantity price detail reversed_by source",
+        {"quantity": _position_moved, "ref_or_notice": _trade_or_notice},
         {"quantity": "Change"},
-        {"detail": _detail},
+        {"detail": _detail, "ref_or_notice": _ref_or_notice},
     ),
     Match: Layout(links={"name": _page_of_match}, labels={"kind": "What"}),
     Amendment: Layout(
-        "seq recorded_at date days_late change type account series ref notice "
+        "seq recorded_at date days_late change type account series ref_or_notice "
         "old new reason proposed_by approved_by source",
-        labels={"old": "Was", "new": "Became", "proposed_by": "Made by"},
+        {"ref_or_notice": _trade_or_notice},
+        {"old": "Was", "new": "Became", "proposed_by": "Made by"},
+        {"ref_or_notice": _ref_or_notice},
     ),
     Source: Layout(
         "seq recorded_at actor name sheet kind rows booked skipped undone sha256",

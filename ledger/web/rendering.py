@@ -51,10 +51,11 @@ _templates.globals.update(
     page_of=page_of,
     parameters_of=parameters_of,
     plain_cell=plain_cell,
-    series_of=series_of,
     span=range,
     table_of=table_of,
     title_of=title_of,
 )
-_templates.filters.update(figure=figure, in_words=controls.in_words, label=label, local_time=local_time)
+_templates.filters.update(
+    figure=figure, in_words=controls.in_words, label=label, local_time=local_time, series=series_of
+)
 _templates.tests.update(message=lambda value: isinstance(value, Message))

@@ -12,7 +12,7 @@ from ledger.model.calendar import BEGINNING
 from ledger.model.labels import event_label, label
 from ledger.model.messages import Message
 from ledger.reports.report import series_of
-from ledger.reports.totals import totals
+from ledger.reports.totals import MONEY, totals
 from ledger.web.controls import in_words
 from ledger.web.layouts import NOTES, Layout, layout_of
 from ledger.web.links import Address, Links
@@ -21,7 +21,7 @@ from ledger.web.wording import figure, local_time
 _SERIES = "contract", "expiry", "strike", "right"
 _IDENTIFIERS = "kind", "change", "delivers", "step", "figure"
 _PROSE = "detail", "working", "cause", "reason", "summary", "missing", "hint", "old", "new", "formula"
-_EVENT_NUMBERS = "seq", "reverses", "reversed_by"
+_EVENT_NUMBERS = "seq", "reversed_by"
 
 _LEADS_TO: dict[str, Callable[[Links, Any], Address | None]] = {
     "account": lambda links, account: links.to("/account", account=account),
@@ -38,6 +38,9 @@ class Cell(NamedTuple):
     text: str
     style: str = ""
     address: Address | None = None
+
+
+_NOT_KNOWN = Cell("Not known", "number")  # for want of a price
 
 
 class Line(NamedTuple):
@@ -98,7 +101,11 @@ def _columns(row: Any, layout: Layout) -> list[str]:
 def _cell(links: Links | None, layout: Layout, row: Any, column: str) -> Cell:
     if column == "series":
         return Cell(str(series_of(row)), "", links and links.series(row)) if row.expiry else Cell(row.contract or "")
+    if column == "type" and (reverses := getattr(row, "reverses", None)):
+        return Cell(f"Reversal of {reverses:,}", "", links and links.event(reverses))
     value = layout.values[column](row) if column in layout.values else getattr(row, column)
+    if value is None and column in (*MONEY, "shares") and hasattr(row, "currency"):
+        return _NOT_KNOWN
     if value is None or value == WITHHELD:
         return Cell("")
     cell = _shown(row, column, value)
@@ -111,10 +118,10 @@ def _cell(links: Links | None, layout: Layout, row: Any, column: str) -> Cell:
 
 def _shown(row: Any, column: str, value: Any) -> Cell:
     if column == "type":
-        return Cell(event_label(value, getattr(row, "trade_kind", None)))
+        return Cell(event_label(value, getattr(row, "trade_kind", None)), "wraps")
     if column == "status":
         return Cell(label(value), f"status {value}")
-    if column in _IDENTIFIERS:
+    if column in _IDENTIFIERS and isinstance(value, str):
         return Cell(label(value))
     if column == "steps":
         return Cell(", ".join(map(label, value.split(", "))), "text")
@@ -123,7 +130,7 @@ def _shown(row: Any, column: str, value: Any) -> Cell:
     if column in ("sha256", "checkpoint"):
         return Cell(str(value), "hash")
     if column.endswith("_at"):
-        return Cell(local_time(value))
+        return Cell(local_time(value), "wraps")
     if column in _PROSE and isinstance(value, str):
         return Cell(value if isinstance(value, Message) else in_words(value), "text")
     return plain_cell(value)
@@ -138,5 +145,5 @@ def _style_of(cells: list[Cell]) -> str:
 def _totals(columns: list[str], whole: Sequence[Any], shown: int) -> Iterator[list[Cell]]:
     title = "Total" if len(whole) == shown else f"Total of all {len(whole):,} rows"
     for total in totals(whole) if len(whole) > 1 else ():
-        cells = {name: Cell("Not known", "number") if sum is None else plain_cell(sum) for name, sum in total.items()}
+        cells = {name: _NOT_KNOWN if sum is None else plain_cell(sum) for name, sum in total.items()}
         yield [Cell(title), *(cells.get(column, Cell("")) for column in columns[1:])]

@@ -12,7 +12,9 @@ from ledger.operations.declaration import Read
 from ledger.operations.declared import queries
 from ledger.operations.declared.closes import ClosedDays, Payments
 from ledger.operations.declared.expiry import Deliveries
+from ledger.reports.closing import unpriced
 from ledger.reports.query import Query
+from ledger.reports.totals import totals
 from ledger.store.queries.day import trade_rows_on
 from ledger.store.queries.margin_input import settlements_on
 from ledger.web.visit import Visit, page_of_its_own
@@ -30,7 +32,7 @@ class Loaded(NamedTuple):
 class _Loaded(Read[Loaded]):
     def run(self, query: Query) -> Loaded:
         view, date = query.view, query.as_of
-        return Loaded(trade_rows_on(view, date), len(settlements_on(view, date)), [])
+        return Loaded(trade_rows_on(view, date), len(settlements_on(view, date)), unpriced(view, date))
 
 
 class OpenNominations(Read[list[ActionAnnounced]]):
@@ -83,11 +85,13 @@ def _for_the_house(visit: Visit) -> str:
 
 def _for_a_member(visit: Visit) -> str:
     status, positions = visit.ask(queries.LedgerStatus), visit.ask(queries.Positions)
+    payments = visit.ask(Payments, by="member")
     return visit.show(
         "member_today.html",
         status.open_checks,
         status=status,
-        payments=visit.ask(Payments, by="member"),
+        payments=payments,
+        owed=totals(payments.rows),
         deliveries=visit.ask(Deliveries),
         nominations=open_nominations(visit),
         expiring=[each for each in positions if each.right and each.expiry <= positions.as_of + EXPIRING_WITHIN],

@@ -30,7 +30,7 @@ OWN_PAGES: dict[str, Show] = {}
 _AS_TYPED: dict[object, Callable[[str], str]] = {
     AMOUNT: typed_number,
     DATE: typed_date,
-    MOMENT: lambda text: typed_date(typed_moment(text)),
+    MOMENT: typed_moment,
     SEQ: typed_moment,
 }
 _OPEN_ON_A_BOOK = "/", "/positions", "/margin", "/roll-forward", "/statements"
@@ -61,7 +61,7 @@ class Visit:
         here = asked.but(format=None, **self._as_typed(asked.parameters))
         as_of, known_at = here.parameters.get("as_of"), here.parameters.get("known_at")
         moment = perform(self.ledger, lookups.FindMoment(known_at=known_at))
-        if as_of is None and here.path in _OPEN_ON_A_BOOK:
+        if as_of is None and here.path in _OPEN_ON_A_BOOK and here.parameters.keys().isdisjoint(("kind", "all")):
             day = perform(self.ledger, lookups.OpeningDate(known_at=moment.known_at))
         else:
             day = DATE.checked("as_of", as_of) if as_of else calendar.today()

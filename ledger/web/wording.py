@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 
 from ledger.model import calendar
+from ledger.web.requests import typed_date
 
 _NUMBER = r"[0-9]{1,3}(?:,[0-9]{3})+|[0-9]+"
 _EVENT = re.compile(rf"(?:.*\bevents? )?(?:(?:{_NUMBER})(?:\u2013| to ))?({_NUMBER})\)?", re.IGNORECASE)
@@ -30,8 +31,9 @@ def typed_moment(text: str) -> str:
     if event := _EVENT.fullmatch(text):
         return typed_number(event[1])
     text = text.removesuffix("SAST").strip()
-    second = _SECOND.fullmatch(text)
-    return f"{second[1]}T{second[2]}.999999" if second else text
+    if second := _SECOND.fullmatch(text):
+        return f"{second[1]}T{second[2]}.999999"
+    return text if ":" in text else typed_date(text)
 
 
 def typed_series(text: str) -> dict[str, str]:
