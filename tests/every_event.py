@@ -21,7 +21,7 @@ def add_every_other_type_of_event(ledger):
     ledger.import_rows(
         [{"account": "ECHO-1", "member": "ALPHA", "kind": "client", "valid_from": "2015-06-01"}],
         [{"member": "ALPHA", "clearing_member": "CLEARCO", "valid_from": "2015-06-10"}],
-        [{**future, **listed}, {**call, **listed, "delivers": "future"}],
+        [{**future, **listed, "symbol": "EVR15DECFUT"}, {**call, **listed, "delivers": "future"}],
         deal("E1", future, 10, leg="1") + deal("E1", call, 4, leg="2") + deal("E2", future, 3),
         deal("E3", call, -1, date="2015-06-09", kind="exercise"),
         [{"date": "2015-06-11", "from_account": "ALPHA-1", "to_account": "ECHO-1"}],

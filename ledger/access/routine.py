@@ -17,6 +17,7 @@ from ledger.model.facts import Fact, NominationRecorded, TradeRecorded
 from ledger.model.messages import Message
 from ledger.model.notices import Notices
 from ledger.model.roster import User
+from ledger.rules.plan import uses_a_close
 from ledger.store.queries.closes import closed_to
 from ledger.store.queries.suspensions import Suspensions, suspensions
 from ledger.store.view import LedgerView
@@ -111,11 +112,11 @@ class Routine:
 
     @cached_property
     def _notice_by_spot(self) -> dict[Spot, str]:
-        """The notices that will take their spot from a close. One that gives its own spot uses no close."""
+        """The notices that will take their spot from a close."""
         return {
             Spot(each.underlying, each.last_day_to_trade): each.notice
             for each in self._notices.in_force()
-            if each.action.spot is None
+            if uses_a_close(each.action)
         }
 
 

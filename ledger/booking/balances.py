@@ -32,7 +32,7 @@ class Balances(NamedTuple):
 
 
 def book_balances(write: WriteContext, tables: Sequence[Table], seen: Seen, how: Balances) -> None:
-    statements = _Statements(write, how)
+    statements = _Statements(write, seen, how)
     for table in tables:
         statements.book(Source(write, table, seen, how.as_options()))
     if how.complete and not write.faults:
@@ -40,9 +40,9 @@ def book_balances(write: WriteContext, tables: Sequence[Table], seen: Seen, how:
 
 
 class _Statements:
-    def __init__(self, write: WriteContext, how: Balances) -> None:
+    def __init__(self, write: WriteContext, seen: Seen, how: Balances) -> None:
         self._write, self._how, self._began_at = write, how, write.log.head.seq
-        self._dependencies, self._finder = Dependencies(write.view), SeriesFinder(write.view)
+        self._dependencies, self._finder = Dependencies(write.view), SeriesFinder(write.view, seen)
         self._accounts: dict[dt.date, set[str]] = {}  # that the rows name on each date
         self._named: set[int] = set()  # the ledger's balances for which there is a row
 
@@ -51,6 +51,7 @@ class _Statements:
         resized: set[Series] = set()
         misdated: dict[tuple[dt.date, ...], int] = {}  # the first row to give each other date
         for chunk in source.chunks():
+            self._finder.read_ahead({row.terms: self._how.date or row.dates[0] for _, row in chunk})
             balances = []
             for number, row in chunk:
                 day = self._how.date or row.dates[0]

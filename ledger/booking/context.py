@@ -199,11 +199,15 @@ class Changes:
             self._revise(old.date, old.series)
             if isinstance(new := numbered.get(reversal.cause or 0), TradeRecorded):
                 self._revise(new.date, new.series)  # a correction may move a trade to another date or series
-        elif isinstance(old, ContractListed):
+        elif isinstance(old, ContractListed) and not self._only_starts_earlier(old, numbered.get(reversal.cause or 0)):
             self.delisted.setdefault(old.series, [])
             self._revise(min(old.series.expiry, calendar.today()), old.series)
         elif isinstance(old, AccountOpened | ActionAnnounced):
             self.withdrawn.append(old)
+
+    def _only_starts_earlier(self, old: ContractListed, new: Event | None) -> bool:
+        """Outside a correction, a listing is replaced only by one that covers all its dates, on the same terms."""
+        return isinstance(new, ContractListed) and new.date < old.date and not self.correction
 
     def _record_reinstatement(self, marker: FactReinstated, seq: int, numbered: dict[int, Event]) -> None:
         self.has_withdrawn = True

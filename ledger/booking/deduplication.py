@@ -25,7 +25,8 @@ from ledger.model.facts import (
     TradeRecorded,
 )
 from ledger.model.messages import Message, Remedy, correct, undo
-from ledger.model.tables import Chunk, Table
+from ledger.model.series import Series
+from ledger.model.tables import Chunk, SeriesTerms, Table
 from ledger.store.log import ReadAhead
 from ledger.store.queries.versions import Version
 
@@ -45,6 +46,8 @@ class Seen:
 
     keys: set[int] = field(default_factory=set)  # in a correction, the hashed keys of the rows that changed nothing
     replaced: dict[str, Fault] = field(default_factory=dict)  # rows skipped as replaced, by ref, account or code
+    live: set[Series] = field(default_factory=set)  # by a daily file, though an action may have yet to list them
+    symbols: dict[str, SeriesTerms] = field(default_factory=dict)  # what each symbol in a row was last read as
 
 
 class Source:
@@ -57,7 +60,7 @@ class Source:
         self.spans: list[RowSpan] = []
         self._repeats: list[tuple[int, int]] = []
         self._warned_of: dict[Skip, tuple[int, int]] = {}  # how many rows are skipped with a warning, and the last
-        self._booked = 0
+        self._booked = self._with_other_terms = 0
         write.rows_booked.append((table, self.spans))
 
     def chunks(self, only: Iterable[Chunk] | None = None) -> Iterator[Chunk]:
@@ -75,7 +78,7 @@ class Source:
             chunk = self.next_chunk
         self._judge_repeats()
         self._sum_up_skips()
-        self._record(rows, write.skipped.total() - skipped_before)
+        self.record(self.table.kind, rows, write.skipped.total() - skipped_before)
 
     def fault(self, row: int, column: str | None, message: Message) -> None:
         self.write.faults.add(self.table.place(row, column), message)
@@ -119,6 +122,14 @@ class Source:
         if is_named:
             self.write.warnings.append(warning)
 
+    def warn_of_other_terms(self, row: int, known: ContractListed, remedy: Remedy) -> None:
+        """A daily file's prices count even where the ledger lists the series on other terms."""
+        self._with_other_terms += 1
+        if self._with_other_terms <= MOST_NAMED:
+            template = "{place}: the ledger keeps its {fact}, in {currency}, though the row gives other terms."
+            fields = self._about(row, known) | {"currency": known.currency}
+            self.write.warnings.append(Message("listed_on_other_terms", template, remedy, **fields))
+
     def warn_of_going_back(self, row: int, fact: Fact) -> None:
         template = "{place}: the {fact} goes back to an earlier version."
         self.write.warnings.append(Message("earlier_version_restored", template, **self._about(row, fact)))
@@ -146,11 +157,11 @@ class Source:
             self.write.warnings.extend(self.table.judge_repeats(self._repeats, self.write.faults))
             self._repeats = []
 
-    def _record(self, rows: int, skipped: int) -> None:
+    def record(self, kind: str, rows: int, skipped: int) -> None:
         origin = self.table.origin if self._booked else None
         if origin is None:
             return
-        about = calendar.today(), origin.name, origin.sha256, self.table.kind, rows, self._booked, skipped
+        about = calendar.today(), origin.name, origin.sha256, kind, rows, self._booked, skipped
         options = " ".join(filter(None, (origin.options, self._option))) or None
         parts = enumerate(tracing.in_parts(self.spans))
         self.write.append([SourceRecorded(*about, spans, origin.sheet, options, continued=n > 0) for n, spans in parts])

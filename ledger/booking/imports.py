@@ -7,20 +7,23 @@ from collections.abc import Callable, Sequence
 from ledger.booking import invariants, validation
 from ledger.booking.balances import Balances, book_balances
 from ledger.booking.context import WriteContext
+from ledger.booking.daily import book_daily_files
 from ledger.booking.deduplication import MOST_NAMED, Seen, Source
+from ledger.booking.missing import list_missing
 from ledger.booking.restatement import conclude, enforce, restate
 from ledger.booking.trades import book_trades
 from ledger.booking.unlisted import first_few
 from ledger.model.errors import Fault, Refused
 from ledger.model.facts import TABLES
 from ledger.model.messages import Message, Remedy
-from ledger.model.tables import Table, Turn
+from ledger.model.tables import NAMING_SERIES, Table, Turn
 
 _OWN_RULES: dict[str, Callable[[Source], None]] = {
     "accounts": validation.book_accounts,
     "actions": validation.book_notices,
     "contracts": validation.book_listings,
     "nominations": validation.book_nominations,
+    "settlements": validation.book_settlements,
 }
 
 
@@ -31,6 +34,7 @@ def book_tables(
     correction: str | None,
     keep_series: bool,
     balances: Balances | None,
+    lists_missing: bool,
 ) -> None:
     """Each kind of table has its turn, so the order in which they are given does not matter.
 
@@ -45,6 +49,9 @@ def book_tables(
         _require_a_date_for_positions(write, tables, balances)
         for turn in Turn:
             if turn is Turn.NOMINATIONS:
+                if lists_missing:
+                    naming = [each for each in tables if each.kind in NAMING_SERIES]
+                    list_missing(write, naming, seen, balances.date if balances else None)
                 _refuse_bad_reference_data(write, [each for each in tables if TABLES[each.kind].turn >= turn])
                 write.log.catch_up()
             elif turn is Turn.TRADES and any(each.unit == "shares" for each in tables):
@@ -54,10 +61,11 @@ def book_tables(
         _warn_if_nothing_is_corrected(write)
         conclude(write, process_to, keep_series)
     except Refused as refused:
-        if explanations := _skipped_rows_behind(refused, seen):
-            raise Refused(*refused.faults, *explanations) from None
+        faults = _with_their_symbols(refused.faults, seen)
+        if (explanations := _skipped_rows_behind(refused, seen)) or seen.symbols:
+            raise Refused(*faults, *explanations) from None
         raise
-    _warn_of_prices_without_a_series(write)
+    _warn_of_prices_without_a_series(write, seen)
 
 
 def _book(write: WriteContext, tables: list[Table], seen: Seen, balances: Balances | None) -> None:
@@ -66,8 +74,10 @@ def _book(write: WriteContext, tables: list[Table], seen: Seen, balances: Balanc
     if balances and (statements := [table for table in tables if table.kind == "positions"]):
         book_balances(write, statements, seen, balances)
     for table in tables:
-        if table.kind not in ("trades", "positions"):
+        if table.kind not in ("trades", "positions", "daily"):
             _OWN_RULES.get(table.kind, validation.book_plain)(Source(write, table, seen))
+    if daily := [table for table in tables if table.kind == "daily"]:
+        book_daily_files(write, daily, seen)
 
 
 def _refuse_bad_reference_data(write: WriteContext, later: list[Table]) -> None:
@@ -93,6 +103,18 @@ def _require_a_date_for_positions(write: WriteContext, tables: Sequence[Table], 
         write.faults.add(table.name, Message("missing_argument", template, compare, remedy, own_dates))
 
 
+def _with_their_symbols(faults: Sequence[Fault], seen: Seen) -> list[Fault]:
+    """Whoever gave a symbol, and is told of a series, needs to see how the one was read as the other."""
+    symbol_of = {str(terms): symbol for symbol, terms in seen.symbols.items()}
+    explained = []
+    for place, message in faults:
+        if symbol := symbol_of.get(str(message.fields.get("series"))):
+            fields = message.fields | {"symbol": symbol, "reading": seen.symbols[symbol].in_parts(), "fault": message}
+            message = Message(message.code, "{symbol} is read as {reading}. {fault}", *message.remedies, **fields)
+        explained.append(Fault(place, message))
+    return explained
+
+
 def _skipped_rows_behind(refused: Refused, seen: Seen) -> list[Fault]:
     """The rows skipped as replaced that the faults are about. The user sees those rows, but the ledger has others."""
     naming = "ref", "account", "member", "contract", "notice"
@@ -113,9 +135,9 @@ def _warn_if_nothing_is_corrected(write: WriteContext) -> None:
         write.warnings.append(warning)
 
 
-def _warn_of_prices_without_a_series(write: WriteContext) -> None:
+def _warn_of_prices_without_a_series(write: WriteContext, seen: Seen) -> None:
     """It is no refusal, because an exchange's file of prices holds series that the ledger has no use for."""
-    settled = write.changes.settled
+    settled = {series: seq for series, seq in write.changes.settled.items() if series not in seen.live}
     listed = write.view.timeline(write.view.numbered(settled)).periods if settled else {}
     if unlisted := [series for series in settled if series not in listed]:
         warning = Message(

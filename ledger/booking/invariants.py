@@ -186,7 +186,7 @@ def series_are_listed(view: LedgerView, changes: Changes) -> Iterator[Violation]
             uses |= unlisted.unlisted_uses(view, changes, timeline, series)
     for seq, fact in sorted(uses.items()):
         if seq > changes.began_at:
-            terms = SeriesTerms(fact.series.contract, fact.series.expiry, fact.series.strike, fact.series.right)
+            terms = SeriesTerms.of(fact.series)
             yield Violation(unlisted.why_unlisted(view, terms, fact.date), fact.describe(), seq, "contract")
         else:
             yield Violation(unlisted.left_without_series(view, changes, seq, fact), f"event {seq}, {fact.describe()}")

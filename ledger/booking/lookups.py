@@ -1,13 +1,14 @@
 """What the names in a row mean to the ledger: its account, its notice, its series, and the unit of its quantity."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import cached_property
 from typing import NamedTuple
 
-from ledger.booking.deduplication import Source
+from ledger.booking.deduplication import Seen, Source
 from ledger.booking.unlisted import first_few, why_unlisted
 from ledger.model.affected import KnownNotice, OpenAccount
 from ledger.model.calendar import BEGINNING, END
@@ -16,7 +17,9 @@ from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.model.tables import BadRow, SeriesTerms
 from ledger.model.timeline import Accounts, Timeline
+from ledger.rules.listings import expiry_as_moved
 from ledger.rules.plan import change_of_expiry, changes_in_place
+from ledger.store.queries.symbols import Symbols
 from ledger.store.view import LedgerView
 
 _ROUND_SIZES = {Decimal(10), Decimal(100), Decimal(1000)}  # one trade of such a number of contracts is ordinary
@@ -111,12 +114,17 @@ class FoundSeries(NamedTuple):
 
 
 class SeriesFinder:
-    """Finds the series that a row means. Raises BadRow if the row gives no expiry, and none or several fit."""
+    """Finds the series that a row means. Raises BadRow if the row has a symbol or no expiry, and none or several fit.
 
-    def __init__(self, view: LedgerView) -> None:
-        self._view = view
+    It reads only the series that rows name or, for a row with no expiry, those of its code that have not expired.
+    """
+
+    def __init__(self, view: LedgerView, seen: Seen) -> None:
+        self._view, self._seen = view, seen
+        self.symbols = Symbols(view)
         self._last: dict[SeriesTerms, FoundSeries] = {}
-        self._timelines: dict[tuple[str, int], Timeline] = {}
+        self._named = Timeline({})
+        self._codes: dict[str, tuple[dt.date, Timeline]] = {}  # each with the earliest date that it serves
 
     def find(self, terms: SeriesTerms, day: dt.date) -> FoundSeries:
         found = self._last.get(terms)
@@ -124,35 +132,61 @@ class SeriesFinder:
             found = self._last[terms] = self._look_up(terms, day)
         return found
 
-    def read_ahead(self, codes_and_years: Iterable[tuple[str, int]]) -> None:
-        for contract, year in codes_and_years:
-            self._timeline(contract, year)
+    def read_ahead(self, rows: Mapping[SeriesTerms, dt.date]) -> None:
+        """Reads in a few queries what `find` will need for these terms, each of which has one of its dates."""
+        new = rows.keys() - self._last.keys()
+        self.symbols.read(new)
+        named = []
+        for terms in new:
+            with suppress(BadRow):
+                plain = self.symbols.resolve(terms, rows[terms])
+                if plain.expiry:
+                    named.append(plain.series())
+                else:
+                    self._timeline(plain.contract, rows[terms])
+        self._read(named)
 
     @cached_property
     def in_force(self) -> list[ActionAnnounced]:
         return self._view.notices().in_force()
 
-    def _look_up(self, terms: SeriesTerms, day: dt.date) -> FoundSeries:
-        timeline = self._timeline(terms.contract, day.year)
+    def _read(self, wanted: list[Series]) -> None:
+        if unread := [series for series in wanted if series not in self._named.periods]:
+            found = self._view.timeline(self._view.numbered(unread)).periods
+            self._named.periods.update({series: found.get(series, []) for series in unread})
+
+    def _look_up(self, given: SeriesTerms, day: dt.date) -> FoundSeries:
+        terms = self.symbols.resolve(given, day)
+        if terms is not given:
+            self._seen.symbols[given.contract] = terms
         series = Series(terms.contract, terms.expiry or self._only_expiry(terms, day), terms.strike, terms.right)
+        timeline = self._named if terms.expiry else self._timeline(terms.contract, day)
+        if terms.expiry:
+            self._read([series])
         period = timeline.listed(series, day)
         if period is None:
             return FoundSeries(series)
-        span = (period.listing.date, period.last_day) if terms.expiry else (day, day)
+        span = (period.listing.date, period.last_day) if terms.expiry and terms is given else (day, day)
         return FoundSeries(period.listing.series, period.listing, *span)
 
-    def _timeline(self, contract: str, year: int) -> Timeline:
-        """The timeline of the series that had not expired by the start of that year. Older history is not read."""
-        if (contract, year) not in self._timelines:
-            self._timelines[contract, year] = self._view.timeline_of_code(contract, dt.date(year, 1, 1))
-        return self._timelines[contract, year]
+    def _timeline(self, contract: str, day: dt.date) -> Timeline:
+        """It has at least the series that had not expired by that date, counting any expiry that is put off."""
+        if contract not in self._codes or day < self._codes[contract][0]:
+            first = min([day, *(old for old, new in self._moved_expiries if new >= day)])
+            self._codes[contract] = day, self._view.timeline_of_code(contract, first)
+        return self._codes[contract][1]
+
+    @cached_property
+    def _moved_expiries(self) -> list[tuple[dt.date, dt.date]]:
+        changes = (change_of_expiry(each.action) for each in self.in_force)
+        return [(change.old_expiry, change.new_expiry) for change in changes if change]
 
     def _only_expiry(self, terms: SeriesTerms, day: dt.date) -> dt.date:
-        timeline = self._timeline(terms.contract, day.year)
+        timeline = self._timeline(terms.contract, day)
         expiries = set()
         for series, periods in timeline.periods.items():
             if (series.strike, series.right) == (terms.strike, terms.right):
-                expiry = self._as_moved(periods[-1].listing, day)
+                expiry = expiry_as_moved(periods[-1].listing, day, self.in_force)
                 if timeline.listed(series, day) if expiry == series.expiry else expiry >= day:
                     expiries.add(expiry)
         expiries = expiries or self._inherited_expiries(terms, day)
@@ -169,28 +203,13 @@ class SeriesFinder:
         """An action in this write may list the series, and then with the expiry of one that it adjusts."""
         codes, expiries = self._lineage(terms.contract), set()
         for code in codes:
-            for series, periods in self._timeline(code, day.year).periods.items():
+            for series, periods in self._timeline(code, day).periods.items():
                 listing = periods[-1].listing
                 # A series of the row's own code that begins later is still named, so that the refusal can say when.
                 has_begun = periods[0].listing.date <= day or code == terms.contract
                 if series.right == terms.right and has_begun:
-                    expiries.add(self._as_moved(listing, day, codes))
+                    expiries.add(expiry_as_moved(listing, day, self.in_force, codes))
         return {each for each in expiries if each >= day}
-
-    def _as_moved(self, listing: ContractListed, day: dt.date, codes: Collection[str] = ()) -> dt.date:
-        """The expiry after the changes that have gone ex by then, whether or not they are processed.
-
-        It follows the series to another share where a notice gives it one of these codes.
-        """
-        expiry, code, underlying = listing.series.expiry, listing.series.contract, listing.underlying
-        for announced in self.in_force:
-            if announced.underlying == underlying and listing.date < announced.date <= day:
-                change = change_of_expiry(announced.action)
-                if change and change.old_expiry == expiry:
-                    expiry = change.new_expiry
-                if (new_code := announced.action.new_codes.get(code)) and new_code in codes:
-                    code, underlying = new_code, announced.into_underlying or underlying
-        return expiry
 
     def _lineage(self, contract: str) -> list[str]:
         """The code, then the code that an action gave it in place of, and so on."""

@@ -8,11 +8,13 @@ from msgspec.structs import replace
 
 from ledger.booking import invariants
 from ledger.booking.context import WriteContext
+from ledger.booking.late_notices import files_to_import_again
 from ledger.booking.scope import Scope, scopes
 from ledger.booking.unlisted import listings_to_keep
 from ledger.model.affected import Shares
 from ledger.model.calendar import DAY
 from ledger.model.derived import DerivedEvent, PositionAdjusted, PositionMoved, PositionPorted, notice_of
+from ledger.model.errors import Fault
 from ledger.model.events import EventReversed, ProcessingAdvanced
 from ledger.model.facts import ContractListed
 from ledger.model.messages import Message
@@ -28,11 +30,15 @@ def conclude(write: WriteContext, process_to: dt.date | None = None, keep_series
     restate(write, process_to)
     if keep_series:
         _keep_series(write)
+    to_import_again = list(files_to_import_again(write))
+    write.warnings += to_import_again
     # An action that cannot be applied lists nothing, so the other invariants would only report what follows from that.
     if not enforce(write, invariants.actions_are_workable):
         enforce(write, *invariants.OF_THE_RESULT)
     if not write.faults:
         enforce(write, invariants.new_notices_will_work)
+    if write.faults:  # Those files may list the very series that is missed.
+        write.faults.extend(Fault("", message) for message in to_import_again)
     write.faults.refuse_if_any()
 
 

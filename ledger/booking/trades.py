@@ -12,6 +12,7 @@ from ledger.booking.context import WriteContext
 from ledger.booking.deduplication import (
     JOIN_THE_DATE,
     Deduplicator,
+    Seen,
     Source,
     first_difference,
     remedies_for_a_reversed_deal,
@@ -34,13 +35,13 @@ _WHOLE_DEAL = correct("To give it legs or add one, import all the deal's rows, o
 
 def book_trades(write: WriteContext, sources: list[Source]) -> None:
     """The tables are taken together, because the sides of a deal may be in different ones."""
-    _Trades(write).book(sources)
+    _Trades(write, sources[0].seen).book(sources)
 
 
 class _Trades:
-    def __init__(self, write: WriteContext) -> None:
+    def __init__(self, write: WriteContext, seen: Seen) -> None:
         self._write, self._correction = write, write.changes.correction
-        self._dependencies, self._finder = Dependencies(write.view), SeriesFinder(write.view)
+        self._dependencies, self._finder = Dependencies(write.view), SeriesFinder(write.view, seen)
         self._deals, self._dated_refs = _KnownDeals(write), DatedRefs(write)
         self._give_ups = GiveUps(write, self._finder, self._dated_refs)
         self._looked_ahead: tuple[set[str], list[Version]] | None = None
@@ -106,9 +107,10 @@ class _Trades:
         deduplicator.save(lambda: self._look_ahead(source.next_chunk, refs))
 
     def _look_up(self, chunk: Chunk) -> tuple[set[str], list[Version]]:
-        """Reads the chunk's accounts. Returns its refs, and what the ledger has under them."""
+        """Reads the chunk's accounts and series. Returns its refs, and what the ledger has under them."""
         self._dependencies.read_accounts({row.account for _, row in chunk})
         self._dependencies.read_members({row.account for _, row in chunk if row.member})
+        self._finder.read_ahead({row.terms: row.date for _, row in chunk})
         self._dated_refs.use_known_refs(chunk)
         refs = {row.ref for _, row in chunk}
         return refs, versions(self._write.view, TradeRecorded, ref=refs)
@@ -117,7 +119,6 @@ class _Trades:
         """Reads what the next chunk will need, so that it can be validated while this one is inserted."""
         if not chunk:
             return
-        self._finder.read_ahead({(row.terms.contract, row.date.year) for _, row in chunk})
         refs, known = self._look_up(chunk)
         if refs.isdisjoint(unsaved_refs):
             self._looked_ahead = refs, known

@@ -5,6 +5,7 @@ old positions in one and the new trades in the other.
 """
 
 import datetime as dt
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -20,7 +21,9 @@ from ledger.rules.plan import change_of_expiry, ends_underlying
 from ledger.store.queries import dependants
 from ledger.store.view import LedgerView
 
+_MAY_BE_A_SYMBOL = re.compile(r"\d\d")  # A symbol holds a year.
 _MOVED_EXPIRY = Remedy("If the exchange moved an expiry, import an expiry_change notice")
+TAKE_APART = Remedy("If it is a symbol, say how to take it apart", hints={"symbols": [...]})
 _RETURNED = Remedy("If the code has returned, list it again with valid_from")
 
 
@@ -133,6 +136,8 @@ def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day:
         remedies = [Remedy(f"Notice {action.notice} may list it, but is not processed. Process it", process_to=day)]
     elif any((each.strike, each.right) == (terms.strike, terms.right) for each in timeline.periods):
         remedies.insert(0, _MOVED_EXPIRY)
+    elif not timeline.periods and terms.strike is None and _MAY_BE_A_SYMBOL.search(terms.contract):
+        remedies.insert(0, TAKE_APART)
     template = "{series} is not listed. On {date} the ledger has {listed}."
     others = first_few(listed) or "no series in that code"
     return Message("unknown_series", template, *remedies, **_about(terms, day), listed=others)

@@ -11,11 +11,14 @@ from typing import Any
 from msgspec.structs import replace
 
 from ledger.booking.deduplication import Deduplicator, Source
-from ledger.booking.lookups import Dependencies
+from ledger.booking.lookups import Dependencies, SeriesFinder
+from ledger.booking.naming import record_symbols
+from ledger.booking.unlisted import TAKE_APART
+from ledger.model import tracing
 from ledger.model.actions import Action
 from ledger.model.calendar import BEGINNING
-from ledger.model.events import is_derived
-from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, NominationRecorded
+from ledger.model.events import SourceRecorded, is_derived
+from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, NominationRecorded, SettlementRecorded
 from ledger.model.messages import Message, Remedy, undo
 from ledger.model.series import Series
 from ledger.model.tables import BadRow, Chunk
@@ -25,7 +28,7 @@ from ledger.rules.effect import Unworkable
 from ledger.rules.listings import live_together
 from ledger.rules.plan import last_day_to_trade
 from ledger.store.queries import dependants
-from ledger.store.queries.versions import Version, versions, versions_like
+from ledger.store.queries.versions import Version, readings_of, versions, versions_like
 
 _ADD_BY_CORRECTION = Remedy("To add that, make this a correction", correct=...)
 
@@ -33,10 +36,10 @@ _ADD_BY_CORRECTION = Remedy("To add that, make this a correction", correct=...)
 def book_plain(source: Source) -> None:
     dependencies = Dependencies(source.write.view)
     for chunk in source.chunks():
-        _book_chunk(source, dependencies, chunk)
+        book_chunk(source, dependencies, chunk)
 
 
-def _book_chunk(source: Source, dependencies: Dependencies, chunk: Chunk) -> None:
+def book_chunk(source: Source, dependencies: Dependencies, chunk: Chunk) -> None:
     if not chunk:
         return
     facts = [fact for _, fact in chunk]
@@ -52,6 +55,30 @@ def save_if_sound(source: Source, dependencies: Dependencies, deduplicator: Dedu
         source.fault(booked[index][0], column, message)
     if not lacking:  # the write goes on, to find its other faults, and the processor must not meet an unknown account
         deduplicator.save()
+
+
+def book_settlements(source: Source) -> None:
+    """A row that has a contract code needs its expiry, since the exchange may price expiries that the ledger lacks."""
+    dependencies, finder = Dependencies(source.write.view), SeriesFinder(source.write.view, source.seen)
+    for chunk in source.chunks():
+        finder.symbols.read(row.terms for _, row in chunk)
+        prices = []
+        for number, row in chunk:
+            try:
+                terms = finder.symbols.resolve(row.terms, row.date)
+                if terms.expiry is None and terms is row.terms:
+                    raise BadRow("expiry", _no_expiry(terms.contract))
+                series = terms.series() if terms.expiry else finder.find(row.terms, row.date).series
+            except BadRow as error:
+                source.fault(number, error.column, error.message)
+                continue
+            prices.append((number, SettlementRecorded(row.date, series, row.settlement)))
+        book_chunk(source, dependencies, prices)
+
+
+def _no_expiry(contract: str) -> Message:
+    template = "{contract} is no symbol that the ledger knows, so the row needs the date of its expiry."
+    return Message("missing_value", template, TAKE_APART, contract=contract)
 
 
 def book_accounts(source: Source) -> None:
@@ -102,19 +129,25 @@ def book_listings(source: Source) -> None:
     """A series has one listing at a time. It may have another once a notice has ended the first."""
     view = source.write.view
     for chunk in source.chunks():
-        known = versions_like(view, ContractListed, [listing for _, listing in chunk])
+        given = [ContractListed.of(row) for _, row in chunk]
+        known = versions_like(view, ContractListed, given)
         from_actions = view.timeline(view.numbered(each.fact.series for each in known if each.fact.notice))
         listings = _Listings(source, [each for each in known if not is_derived(each.fact)])
-        for row, listing in chunk:
+        named = []
+        for (number, row), listing in zip(chunk, given, strict=True):
             repeated = _same_from_an_action(listing, from_actions)
+            if repeated is None and listings.skips_as_read_before(listing, number, bool(row.symbol or row.isin)):
+                continue
+            named.append((number, row))
             if repeated is None:
-                listings.offer(listing, row)
+                listings.offer(listing, number)
             elif _inherited_terms(listing) == _inherited_terms(repeated):
                 source.skip()
             else:
                 remedy = Remedy("An action lists it on the terms of the series that it adjusts, so correct that one")
-                source.skip_as_differing(row, repeated, "currency, delivers, future_expiry or auto_exercise", remedy)
+                source.skip_as_differing(number, repeated, "currency, delivers, future_expiry or auto_exercise", remedy)
         listings.deduplicator.save()
+        record_symbols(source, named)
 
 
 def _inherited_terms(listing: ContractListed) -> tuple[object, ...]:
@@ -148,14 +181,32 @@ class _Listings:
         for version in known:
             self._by_series[version.fact.series].append(version)
 
+    def skips_as_read_before(self, listing: ContractListed, row: int, has_symbol: bool) -> bool:
+        """An earlier release passed over the newer columns, and importing its file again must change nothing."""
+        for each in () if self._correction else self._by_series[listing.series]:
+            if not self.deduplicator.is_active(each) or each.fact != _as_read_by(listing, each.format):
+                continue
+            if each.fact != listing and self._meets(each, listing):
+                columns = "valid_from, delivers, future_expiry or auto_exercise"
+            elif has_symbol and 0 < each.format < ContractListed.VERSION and self._came_from_this_file(each):
+                columns = "symbol or isin"
+            else:
+                continue
+            self._source.skip_as_differing(row, each.fact, columns, _ADD_BY_CORRECTION)
+            return True
+        return False
+
+    def _came_from_this_file(self, version: Version) -> bool:
+        return any(tracing.row_of(each.spans, version.seq) for each in self._earlier_readings)
+
+    @cached_property
+    def _earlier_readings(self) -> list[SourceRecorded]:
+        origin = self._source.table.origin
+        return list(readings_of(self._write.view, origin.sha256).values()) if origin else []
+
     def offer(self, listing: ContractListed, row: int) -> None:
         deduplicator, others = self.deduplicator, self._by_series[listing.series]
         met = [each for each in others if deduplicator.is_active(each) and self._meets(each, listing)]
-        for each in () if self._correction else met:
-            if each.fact == _as_read_by(listing, each.format) != listing:
-                columns = "valid_from, delivers, future_expiry or auto_exercise"
-                self._source.skip_as_differing(row, each.fact, columns, _ADD_BY_CORRECTION)
-                return
         if not deduplicator.is_wanted(listing, row):
             return
         rivals = [each for each in met if each.fact.date != listing.date]
@@ -216,7 +267,7 @@ def book_nominations(source: Source) -> None:
                 completed.append((row, whole))
             except BadRow as error:
                 source.fault(row, error.column, error.message)
-        _book_chunk(source, Dependencies(view), completed)
+        book_chunk(source, Dependencies(view), completed)
 
 
 def _checked_nomination(

@@ -111,7 +111,11 @@ class Layout:
     encoding: Annotated[str | None, Option(metavar="NAME", help="For text that is not Unicode or Western.")] = None
     currency_sign: Annotated[str | None, Option(metavar="SIGN", help="Written with the prices, such as $.")] = None
     lots: Annotated[Literal["add"] | None, Option(help="Add up a statement's rows for one position.")] = None
-    layout: Annotated[Path | None, Option(metavar="FILE", help="These options, saved in a TOML file.")] = None
+    symbols: Annotated[list[str] | None, Option(metavar="osi|nse|TEMPLATE", help="How to take a symbol apart.")] = None
+    table: Annotated[Literal["daily"] | None, Option(help="For an exchange's file of every live series.")] = None
+    layout: Annotated[
+        Path | None, Option(metavar="FILE|nse-daily", help="These options, saved in a TOML file or built in.")
+    ] = None
 
     def hints(self) -> "Hints":
         from ledger.importing.hints import Hints

@@ -72,7 +72,14 @@ def _layout_options(hints: Mapping[str, Any]) -> Iterator[str]:
         yield from (f"{flag} {_quoted(text)}" for text in _settings(value, _PLACEHOLDERS.get(name, "VALUE")))
 
 
-_PLACEHOLDERS = {"columns": "HEADING", "ignore": "HEADING", "map": "MEANING", "layout": "FILE", "zone": "NAME"}
+_PLACEHOLDERS = {
+    "columns": "HEADING",
+    "ignore": "HEADING",
+    "map": "MEANING",
+    "layout": "FILE",
+    "zone": "NAME",
+    "symbols": "STYLE",
+}
 
 
 def _settings(value: Any, placeholder: str) -> Iterator[str]:

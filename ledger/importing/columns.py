@@ -100,7 +100,8 @@ class Columns:
             for column, meanings in hints.map.items()
         }
         not_ignored = [position for position in range(len(header.headings)) if position not in header.ignored]
-        self.watched = [position for position in not_ignored if not self._is_what_it_says(position)]
+        may_hide = () if header.kind == "daily" else not_ignored  # A daily file has no sides, and no cancelled rows.
+        self.watched = [position for position in may_hide if not self._is_what_it_says(position)]
         taken = [positions for column, positions in self.positions.items() if column not in LABELS]
         sample = list(filter(self.filter.keeps, sample))
         self._sample_height = len(sample)
@@ -131,7 +132,8 @@ class Columns:
             parts = [list(map(spell_date, by_position[at])) if at in dates else by_position[at] for at in positions]
             cells = list(map(_joined, zip(*parts, strict=True)))
         if meanings := self._meanings.get(column):
-            return [cell if _is_unknown(cell) else meanings.get(folded(cell), cell) for cell in cells]
+            mapped = {cell: meanings.get(folded(cell)) for cell in set(cells) if not _is_unknown(cell)}
+            return [cell if (meaning := mapped.get(cell)) is None else meaning for cell in cells]
         return cells
 
     def is_mapped(self, column: str, cell: Cell) -> bool:

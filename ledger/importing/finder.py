@@ -11,13 +11,14 @@ from ledger.importing.formats.grid import KEYS_ROW, Grid, Row, Unreadable, place
 from ledger.importing.header import (
     CROSS_CHECKED,
     LAST_HEADER_ROW,
+    TOLD_BY_COLUMNS,
     Header,
     candidates,
     count_headings,
     find_header,
     positions_of,
 )
-from ledger.importing.hints import Hints, Reading
+from ledger.importing.hints import SHIPPED_LAYOUTS, Hints, Reading
 from ledger.importing.table import GridTable
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.facts import TABLES
@@ -88,7 +89,7 @@ class TableFinder:
                 problem = _ruled_out(header) if header.ruled_out else _missing_columns(header)
                 self.faults.append(Fault(place(grid.name, header.row), problem))
             else:
-                self.faults.append(Fault(grid.name, _unknown_kind(header)))
+                self.faults.append(Fault(grid.name, _shipped_layout_for(head) or _unknown_kind(header)))
 
     def finish(self, faults: Faults) -> Found:
         """Checks the hints, since a mistyped one would leave a column such as the side unread."""
@@ -248,13 +249,16 @@ def _check_headings_are_readable(columns: Columns, headings: Row, sample: Sequen
 
 
 def _that_record(column: str, tables: Iterable[GridTable]) -> list[GridTable]:
-    return [each for each in tables if column in TABLES[each.kind].columns and column != CROSS_CHECKED.get(each.kind)]
+    having = (each for each in tables if column in (*TABLES[each.kind].columns, *each.columns.positions))
+    return [each for each in having if column != CROSS_CHECKED.get(each.kind)]
 
 
 def _expected_to_use(tables: list[GridTable], used: list[GridTable]) -> list[GridTable]:
     """The others for which a hint may be meant. One that fits the trades is not meant for the accounts beside them."""
     kinds = {table.kind for table in used}
-    others = [table for table in tables if table not in used]
+    others = [table for table in tables if table not in used and table.kind != "daily"]
+    if kinds == {"daily"}:
+        return []
     return [table for table in others if not used or table.kind in kinds or table.header.has_quantities]
 
 
@@ -304,6 +308,15 @@ def _missing_columns(header: Header) -> Message:
     return Message("missing_column", template, *remedies, kind=header.kind, columns=", ".join(header.missing))
 
 
+def _shipped_layout_for(head: Head) -> Message | None:
+    for name in SHIPPED_LAYOUTS:
+        header = find_header(_may_be_headers(head), Hints(layout=name))
+        if header and not header.missing:
+            remedy = Remedy("Read it with that layout", hints={"layout": name})
+            return Message("unknown_table", "It has the headings of the layout {layout}.", remedy, layout=name)
+    return None
+
+
 def _unknown_kind(header: Header | None) -> Message:
     kind = header.kind if header else "trades"
     missing = header.missing if header else TABLES[kind].required
@@ -312,7 +325,7 @@ def _unknown_kind(header: Header | None) -> Message:
         "It is no table of a known kind ({kinds}). As {kind}, it lacks the columns {columns}.",
         Remedy(f"Give it a header in one of its first {LAST_HEADER_ROW} rows"),
         Remedy("If it has one, name its headings", hints={"columns": {missing[0]: ...}}),
-        kinds=", ".join(name for name, table in TABLES.items() if table.required),
+        kinds=", ".join(TOLD_BY_COLUMNS),
         kind=kind,
         columns=", ".join(missing),
     )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from ledger.importing.formats.grid import Row, text_of
 from ledger.importing.hints import Hints
 from ledger.model.facts import TABLES
+from ledger.model.tables import NAMING_SERIES, ListingTerms
 
 # Headings that mean the column. Two of them in one table compete, and the user is asked.
 _ALIASES = {
@@ -72,6 +73,7 @@ _LOOSE_ALIASES = {
 }
 
 LAST_HEADER_ROW = 100
+TOLD_BY_COLUMNS = tuple(kind for kind, table in TABLES.items() if table.required and not table.only_if_asked)
 
 # These columns are only compared with what the ledger knows, so a table is never refused for the way it writes them.
 CROSS_CHECKED = {"trades": "member", "positions": "date"}
@@ -136,11 +138,14 @@ class _HeaderHints(NamedTuple):
     columns: tuple[tuple[str, str], ...]
     constants: tuple[str, ...]
     ignore: tuple[str, ...]
+    table: str | None
+    lists_missing: bool
 
 
 def find_header(rows: Iterable[tuple[int, Row]], hints: Hints) -> Header | None:
     """The first row that has all the columns of a kind. Failing that, the one that comes nearest."""
-    header_hints = _HeaderHints(tuple(hints.columns.items()), tuple(hints.set), tuple(hints.ignore))
+    named = tuple(hints.columns.items())
+    header_hints = _HeaderHints(named, tuple(hints.set), tuple(hints.ignore), hints.table, hints.lists_missing)
     nearest = None
     for number, row in rows:
         texts = tuple(map(text_of, row))
@@ -159,6 +164,12 @@ def _continues(header: Header, number: int, texts: tuple[str, ...]) -> bool:
     required = [position for claim in claims for position in claim]
     is_below = number == header.row + 1 and len(texts) == len(header.headings)
     return is_below and bool(required) and all(texts[at] == header.headings[at] for at in required)
+
+
+def columns_of(kind: str, lists_missing: bool) -> tuple[str, ...]:
+    """The terms of a listing count in other tables only if their missing series are to be listed."""
+    more = ListingTerms.__struct_fields__ if lists_missing and kind in NAMING_SERIES else ()
+    return tuple(dict.fromkeys((*TABLES[kind].columns, *more)))
 
 
 def heading_key(heading: str) -> str:
@@ -201,7 +212,11 @@ def count_headings(cells: Iterable[str], hints: Hints) -> int:
 @lru_cache(maxsize=256)  # A feed sends the same keys with every call.
 def _read_header(number: int, headings: tuple[str, ...], hints: _HeaderHints) -> Header:
     ignored = frozenset(position for heading in hints.ignore for position in positions_of(heading, headings))
-    kinds = [kind for kind, table in TABLES.items() if table.required]
+    if hints.table:
+        asked_for = Header(hints.table, number, headings, _claims(hints.table, headings, ignored, hints), ignored)
+        if not asked_for.missing:
+            return asked_for
+    kinds = list(TOLD_BY_COLUMNS)
     headers = [Header(kind, number, headings, _claims(kind, headings, ignored, hints), ignored) for kind in kinds]
     possible = [header for header in headers if _has_telling_column(header) and not _foreign_headings(header)]
     best = headers[kinds.index("trades")]
@@ -251,7 +266,7 @@ def _claims(
     kind: str, headings: Sequence[str], ignored: frozenset[int], hints: _HeaderHints
 ) -> dict[str, list[Positions]]:
     """The user's headings come first, then sure headings, then the user's constants, then loose headings."""
-    columns, cross_checked = TABLES[kind].columns, CROSS_CHECKED.get(kind)
+    columns, cross_checked = columns_of(kind, hints.lists_missing), CROSS_CHECKED.get(kind)
     named = {column: candidates(heading, headings) for column, heading in hints.columns if column in columns}
     named = {column: claim for column, claim in named.items() if claim}
     claims = dict(named)
@@ -268,12 +283,17 @@ def _claims(
         taken = {each for column in taken_by for each in claims[column]}
         return [position for position in range(len(headings)) if (position,) not in taken]
 
-    sure, loose = _aliases(kind)
+    sure, loose = _aliases(kind, hints.lists_missing)
     claim(sure, untaken(claims))
     for column in hints.constants:
         if column in columns and column != cross_checked:
             claims.setdefault(column, [()])
     claim(loose, untaken(claims))
+    if "contract" in columns and "contract" not in claims:
+        if "symbol" in columns and "symbol" in claims and "symbol" not in named:
+            claims["contract"] = claims.pop("symbol")  # A listing that has no other code has this one.
+        elif "isin" not in columns:
+            claim({"isin": "contract"}, untaken(claims))
     if named.keys() & LABELS:  # With leg=Side, Side is still the side.
         for aliases in sure, loose:
             claim(aliases, untaken(claims.keys() - LABELS), but_not=LABELS)
@@ -303,9 +323,9 @@ def _keys(heading: str) -> tuple[str, str]:
 
 
 @cache
-def _aliases(kind: str) -> tuple[dict[str, str], dict[str, str]]:
+def _aliases(kind: str, lists_missing: bool = False) -> tuple[dict[str, str], dict[str, str]]:
     """The column that each heading's key means: for the sure headings, and for the loose ones."""
-    columns = TABLES[kind].columns
+    columns = columns_of(kind, lists_missing)
 
     def by_key(table: dict[str, str]) -> dict[str, str]:
         entries = [(column, table.get(name)) for column in columns for name in (column, f"{kind}.{column}")]

@@ -9,6 +9,7 @@ import os
 import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
@@ -21,6 +22,7 @@ from ledger.importing.cells import Quoted, folded, not_one_of, quoted
 from ledger.importing.formats.archive import File
 from ledger.importing.formats.grid import wrong_type
 from ledger.importing.formats.text import read_toml
+from ledger.importing.symbols import GRAMMARS, is_template
 from ledger.model.errors import Fault, Refused
 from ledger.model.facts import TABLES
 from ledger.model.messages import Message
@@ -34,11 +36,13 @@ CHOICES = {
     "decimal": get_args(DecimalMark),
     "unit": get_args(Unit),
     "lots": ("add",),
+    "table": ("daily",),
 }
 AS_WRITTEN = "as-written"  # the zone that leaves a time stamp on the date that it shows
+SHIPPED_LAYOUTS = {"nse-daily": Path(__file__).with_name("layouts") / "nse-daily.toml"}
 
-_SINGLE_VALUES = ("date_order", "decimal", "encoding", "unit", "zone", "currency_sign", "lots")
-_LAYOUT_KEYS = (*_SINGLE_VALUES, "where", "ignore", "column", "set", "map")
+_SINGLE_VALUES = ("date_order", "decimal", "encoding", "unit", "zone", "currency_sign", "lots", "table")
+_LAYOUT_KEYS = (*_SINGLE_VALUES, "where", "ignore", "symbols", "column", "set", "map")
 _EXAMPLES = {"columns": "ref=Deal No", "set": "account=ACC-1", "map": "side:K=buy"}
 _CURRENCY_SIGN = re.compile(r"[^\d\s.,()+\N{MINUS SIGN}\N{EN DASH}-]{1,4}")
 
@@ -74,11 +78,15 @@ class Hints:
     currency_sign: str | None = None
     lots: Literal["add"] | None = None
     layout: str | os.PathLike[str] | None = None
+    symbols: Sequence[str] = ()
+    table: Literal["daily"] | None = None
+
+    lists_missing = False  # Only an import sets this, through `listing_missing`.
 
     def __post_init__(self) -> None:
         fields = self._in_one_form()
         if self.layout is not None:
-            fields = _merged(_read_layout(self.layout)._in_one_form(), fields)
+            fields = _merged(_read_layout(layout_file(self.layout))._in_one_form(), fields)
         for name, value in fields.items():
             object.__setattr__(self, name, value)
         self._check_single_values()
@@ -87,6 +95,12 @@ class Hints:
     @property
     def conditions(self) -> list[Condition]:
         return [_condition(text) for text in self.where]
+
+    def listing_missing(self) -> "Hints":
+        """The same hints, under which a row also gives the terms on which its series may have to be listed."""
+        hints = copy(self)
+        object.__setattr__(hints, "lists_missing", True)
+        return hints
 
     def single_values(self) -> dict[str, str | None]:
         return {name: getattr(self, name) for name in _SINGLE_VALUES}
@@ -99,6 +113,7 @@ class Hints:
             *(("where", condition) for condition in self.where),
             *(("map", f"{column}:{a}={b}") for column, meanings in self.map.items() for a, b in meanings.items()),
             *(("ignore", heading) for heading in self.ignore),
+            *(("symbols", style) for style in self.symbols),
             *((name.replace("_", "-"), value) for name, value in self.single_values().items() if value),
         ]
         return shlex.join(word for name, value in options for word in (f"--{name}", value)) or None
@@ -111,6 +126,7 @@ class Hints:
             "where": _conditions(self.where),
             "map": _meanings(self.map),
             "ignore": _texts("ignore", self.ignore),
+            "symbols": _styles(self.symbols),
             **self.single_values(),
         }
 
@@ -204,6 +220,15 @@ def _condition(text: str) -> Condition:
     return Condition(heading, not before.endswith("!"), value.strip())
 
 
+def _styles(given: object) -> tuple[str, ...]:
+    styles = _texts("symbols", given)
+    for style in styles:
+        if style.lower() not in GRAMMARS and not is_template(style):
+            example = "{contract} {expiry} {strike} {right}"
+            _refuse("symbols", style, f'osi, nse, or a short template such as "{example}", with no part twice')
+    return styles
+
+
 def _pairs(name: str, given: object) -> list[tuple[str, object]]:
     if isinstance(given, Mapping):
         return [(_text(name, key), value) for key, value in given.items()]
@@ -260,10 +285,15 @@ def _layout_key(key: str) -> str:
     return "column" if key == "columns" else key.replace("-", "_")
 
 
-def _read_layout(path: object) -> Hints:
-    if not isinstance(path, str | os.PathLike):
-        _refuse("layout", path, "the path of a TOML file")
-    file = Path(path)
+def layout_file(layout: object) -> Path:
+    """The name of a layout that comes with the package means that one, unless a file has the same name."""
+    if not isinstance(layout, str | os.PathLike):
+        _refuse("layout", layout, f"the path of a TOML file, or one of: {', '.join(SHIPPED_LAYOUTS)}")
+    file = Path(layout)
+    return SHIPPED_LAYOUTS[str(file)] if str(file) in SHIPPED_LAYOUTS and not file.is_file() else file
+
+
+def _read_layout(file: Path) -> Hints:
     fields: dict[str, Any] = {}
     for key, value in read_toml(file).items():
         name = _layout_key(key)
@@ -290,7 +320,7 @@ def _check_no_key_is_misplaced(path: Path, table: str, value: object) -> None:
 
 
 def _merged(layout: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """What is given overrides the layout, except that conditions and ignored headings are added to it."""
+    """What is given overrides the layout, except that conditions, ignored headings and symbols are added to it."""
 
     def unless_given(by_column: dict[str, str]) -> dict[str, str]:
         return {column: text for column, text in by_column.items() if column not in given["columns"] | given["set"]}
@@ -302,6 +332,7 @@ def _merged(layout: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
         "map": {column: layout["map"].get(column, {}) | given["map"].get(column, {}) for column in mapped},
         "where": tuple(dict.fromkeys(layout["where"] + given["where"])),
         "ignore": tuple(dict.fromkeys(layout["ignore"] + given["ignore"])),
+        "symbols": tuple(dict.fromkeys(layout["symbols"] + given["symbols"])),
     }
 
 
@@ -328,7 +359,7 @@ def _agreed(values: Iterable[Any]) -> Any:
 
 def layout_text(hints: Hints) -> str:
     lines = [f"{name} = {_string(value)}" for name, value in hints.single_values().items() if value]
-    for name, texts in ("where", hints.where), ("ignore", hints.ignore):
+    for name, texts in ("where", hints.where), ("ignore", hints.ignore), ("symbols", hints.symbols):
         if texts:
             lines.append(f"{name} = [{', '.join(map(_string, texts))}]")
     tables = {"column": hints.columns, "set": hints.set} | {f"map.{key}": each for key, each in hints.map.items()}

@@ -21,10 +21,12 @@ from ledger.importing.dates import Month, date_readings, has_zone, parse_month, 
 from ledger.importing.formats.grid import Cell, text_of
 from ledger.importing.header import CROSS_CHECKED
 from ledger.importing.hints import AS_WRITTEN, CHOICES, Hints
+from ledger.importing.symbols import grammars
 from ledger.model.calendar import BEGINNING, JOHANNESBURG
 from ledger.model.facts import ROW_TYPES, TABLES
 from ledger.model.messages import Message, Remedy
 from ledger.model.numbers import money, trimmed
+from ledger.model.tables import NAMING_SERIES, ListingTerms
 
 MOST_CONTRACTS = 1_000_000_000
 
@@ -155,6 +157,12 @@ class CellParsers:
         for column, (declared, may_be_empty) in column_types(kind).items():
             parse = by_name.get(column) or by_type.get(declared) or _choice(column, declared)
             self.by_column[column] = _optional(parse, _WHEN_EMPTY.get(column)) if may_be_empty else parse
+        self.lists_missing = hints.lists_missing and kind in NAMING_SERIES
+        for column in ListingTerms.__struct_fields__ if self.lists_missing else ():
+            declared, _ = column_types("contracts")[column]
+            parse = by_name.get(column) or by_type.get(declared) or _choice(column, declared)
+            self.by_column[column] = _optional(parse, None)
+        self.grammars = grammars(hints.symbols, self.by_column) if kind in NAMING_SERIES else []
         if column := CROSS_CHECKED.get(kind, ""):
             parse, default = (self._possible_dates, ()) if column == "date" else (self.by_column[column], None)
             self.by_column[column] = _never_refusing(parse, default)

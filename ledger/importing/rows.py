@@ -1,23 +1,23 @@
 """Rows of cells to typed rows. A chunk is read column by column, for speed, or row by row if anything in it is odd."""
 
-import datetime as dt
 import operator
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from decimal import Decimal
 from itertools import compress
-from typing import Any
+from typing import Any, cast
+
+from msgspec.structs import replace
 
 from ledger.importing.cells import BadValue
 from ledger.importing.columns import CellWatch, Columns
 from ledger.importing.dates import Month
 from ledger.importing.formats.grid import Cell, CellChunk, Row, text_of
 from ledger.importing.parsers import CellParsers, Unsettled
+from ledger.importing.symbols import readings
 from ledger.model.facts import FACT_OF_TABLE, TABLES
 from ledger.model.messages import Message
-from ledger.model.series import Right
-from ledger.model.tables import BadRow, Chunk, SeriesTerms
+from ledger.model.tables import BadRow, Chunk, ListingTerms, SeriesTerms
 
 Report = Callable[[int, str | None, Message], None]
 """Takes a fault's row, column and message."""
@@ -56,6 +56,7 @@ class RowReader:
         self._spell_date = _Cache(parsers.spell_date).__getitem__
         self._parse = {column: _Cache(parse).__getitem__ for column, parse in parsers.by_column.items()}
         self._terms = _Cache(self._parse_terms).__getitem__
+        self._with_listing = _Cache(self._parse_listing).__getitem__
         self._headed_width = max((at + 1 for at, heading in enumerate(self._header.headings) if heading), default=1)
         self._spare_cells: int | None = None  # how many empty cells each row has beyond the header
         self.relies_on_signs: bool | None = None  # rather than on its column of sides. None until a row shows it
@@ -124,7 +125,11 @@ class RowReader:
             return self._build(by_position) if is_sound else []
         except BadRow as error:
             report(number, error.column, error.message)
-            return []
+        except BadValue as error:  # It is a part of a symbol.
+            report(number, "contract", error.message)
+            if isinstance(error, Unsettled):
+                raise
+        return []
 
     def _cells(self, column: str, by_position: Sequence[Sequence[Cell]]) -> Sequence[Cell]:
         return self._columns.cells(column, by_position, self._spell_date)
@@ -136,6 +141,9 @@ class RowReader:
         values: dict[str, Sequence[Any]] = {}
         if "series" in self._fact.__struct_fields__:
             values["terms"] = list(map(self._terms, zip(*map(raw.pop, _SERIES_COLUMNS), strict=True)))
+            if self.parsers.lists_missing:
+                of_listing = (raw[name] for name in ListingTerms.__struct_fields__)
+                values["terms"] = list(map(self._with_listing, zip(values["terms"], *of_listing, strict=True)))
         if "long" in given:
             del raw["quantity"]
         for column, cells in raw.items():
@@ -150,7 +158,21 @@ class RowReader:
         return list(self._fact.from_columns(values))
 
     def _parse_terms(self, cells: tuple[Cell, ...]) -> SeriesTerms:
-        return _series_terms(*(self._parse[column](cell) for column, cell in zip(_SERIES_COLUMNS, cells, strict=True)))
+        parse = self._parse
+        contract, expiry_cell, strike, right = cells
+        expiry = parse["expiry"](expiry_cell)
+        day, month = (None, expiry.first_day) if isinstance(expiry, Month) else (expiry, None)
+        terms = SeriesTerms(parse["contract"](contract), day, parse["strike"](strike), parse["right"](right), month)
+        if self.parsers.grammars and (found := readings(terms, self.parsers.grammars)):
+            return replace(terms, readings=found)
+        if (terms.strike is None) != (terms.right is None):
+            raise _half_an_option(terms)
+        return terms
+
+    def _parse_listing(self, terms_and_cells: tuple[Any, ...]) -> SeriesTerms:
+        terms, *cells = terms_and_cells
+        parsed = (self._parse[name](cell) for name, cell in zip(ListingTerms.__struct_fields__, cells, strict=True))
+        return replace(cast(SeriesTerms, terms), listing=ListingTerms(*parsed))
 
     def _signed(self, quantity: int, side: str | None) -> int:
         """A table's sales are all negative or all positive. Among sales of 10, one of -10 may be a cancellation."""
@@ -202,18 +224,12 @@ class RowReader:
         return Message("wrong_row_width", template, count=len(row), expected=width + (self._spare_cells or 0))
 
 
-def _series_terms(
-    contract: str, expiry: dt.date | Month | None, strike: Decimal | None, right: Right | None
-) -> SeriesTerms:
-    if strike is None and right is not None:
+def _half_an_option(terms: SeriesTerms) -> BadRow:
+    if terms.strike is None:
         template = "A {right} needs a strike above zero. For a future, leave the right empty."
-        raise BadRow("strike", Message("inconsistent_row", template, right=right))
-    if strike is not None and right is None:
-        template = "The strike {strike} needs a right, call or put. For a future, leave the strike empty."
-        raise BadRow("right", Message("inconsistent_row", template, strike=strike))
-    if isinstance(expiry, Month):
-        return SeriesTerms(contract, None, strike, right, expiry.first_day)
-    return SeriesTerms(contract, expiry, strike, right)
+        return BadRow("strike", Message("inconsistent_row", template, right=terms.right))
+    template = "The strike {strike} needs a right, call or put. For a future, leave the strike empty."
+    return BadRow("right", Message("inconsistent_row", template, strike=terms.strike))
 
 
 def _has_text(cells: Sequence[Cell]) -> bool:

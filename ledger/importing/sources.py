@@ -33,7 +33,7 @@ from ledger.importing.formats.grid import (
 )
 from ledger.importing.formats.text import DelimitedFile, opened, refusing_unreadable
 from ledger.importing.header import LAST_HEADER_ROW, count_headings, find_header
-from ledger.importing.hints import Hints, is_layout
+from ledger.importing.hints import Hints, is_layout, layout_file
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.events import encode
 from ledger.model.messages import Message, Remedy
@@ -129,7 +129,7 @@ class _Walk:
             self._found.tables.append(ActionTable(str(path), partial(read_action, path), partial(self._origin, path)))
         elif isinstance(path, Packed):
             self._found.skip(str(path), "It is a layout. To use it, unpack it first.")
-        elif not (self._hints.layout and path.samefile(self._hints.layout)):
+        elif not (self._hints.layout and path.samefile(layout_file(self._hints.layout))):
             remedy = Remedy("To use it, give it as the layout", hints={"layout": str(path)})
             self._found.skip(str(path), "It is a layout.", remedy)
 

@@ -101,6 +101,8 @@ class SourceRecorded(BaseEvent, frozen=True, tag="source_recorded"):
 
     def describe(self) -> str:
         what = "notice" if self.kind == "actions" else f"{self.booked:,} of {self.rows:,} rows"
+        if self.kind == "daily":  # One row may give a listing, a symbol and two prices.
+            what = f"{self.booked:,} facts in {self.rows:,} rows"
         return f"{what} booked from {self.name}"
 
 

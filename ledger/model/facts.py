@@ -35,18 +35,22 @@ from ledger.model.series import Series
 from ledger.model.tables import (
     EXERCISE_KINDS,
     BadRow,
+    ListingRow,
+    ListingTerms,
     ParsedColumns,
     PositionRow,
     SeriesTerms,
+    SettlementRow,
     TableKind,
     TradeRow,
     Turn,
 )
+from ledger.model.tables import Delivers as Delivers
 from ledger.model.tables import TradeKind as TradeKind
 
 AccountKind = Literal["client", "house"]
 MemberStatus = Literal["active", "suspended"]
-Delivers = Literal["future", "shares", "cash"]
+Scheme = Literal["symbol", "isin"]
 Routine = Literal["never", "if current", "always"]
 """When a fact needs no second person's approval. A current fact is dated within a business day of today."""
 
@@ -211,8 +215,12 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
         "contracts",
         Turn.LISTINGS,
         required=("contract", "underlying", "expiry", "size"),
-        optional=("strike", "right", "currency", "valid_from", "delivers", "future_expiry", "auto_exercise"),
+        optional=(
+            *("strike", "right", "currency", "valid_from", "delivers", "future_expiry", "auto_exercise"),
+            *("symbol", "isin"),
+        ),
         foreign=("account", "quantity"),
+        row_type=ListingRow,
     )
     DEPENDS_ON = ()
 
@@ -229,14 +237,23 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
         return (Listing(self.series, self.underlying, self.date),)
 
     @classmethod
-    def from_columns(cls, columns: ParsedColumns) -> Iterator["ContractListed"]:
-        never = [None] * len(columns["terms"])  # Only an action's listing has a notice, or is temporary.
-        given = {**columns, "date": columns["valid_from"], "notice": never, "temporary": list(map(bool, never))}
-        for listing in super().from_columns(given):
-            if contradiction := listing._contradiction():
-                column, problem = contradiction
-                raise BadRow(column, Message("inconsistent_row", problem, series=listing.series, column=column))
-            yield listing
+    def from_columns(cls, columns: ParsedColumns) -> Iterable[ListingRow]:
+        dates, series = columns.get("date") or columns["valid_from"], map(SeriesTerms.series, columns["terms"])
+        others = (columns[field] for field in ListingRow.__struct_fields__[2:] if field in columns)
+        rows = list(map(ListingRow, dates, series, *others))
+        for row in rows if "valid_from" in columns else ():  # A daily file's row is checked if it lists its series.
+            cls.of(row).check()
+        return rows
+
+    @classmethod
+    def of(cls, row: ListingRow) -> "ContractListed":
+        return cls(row.date, row.series, **{name: getattr(row, name) for name in ListingTerms.__struct_fields__})
+
+    def check(self) -> None:
+        """Raises BadRow if its terms do not go together."""
+        if contradiction := self._contradiction():
+            column, problem = contradiction
+            raise BadRow(column, Message("inconsistent_row", problem, series=self.series, column=column))
 
     def _contradiction(self) -> tuple[str, str] | None:
         """The column whose term makes no sense beside the others, and the template that says why."""
@@ -271,6 +288,30 @@ class ContractListed(Fact, frozen=True, tag="contract_listed"):
         )
         automatic = "" if self.auto_exercise is None else f", with automatic exercise from {self.auto_exercise}"
         return f"listing of {self.series} on {self.underlying}, size {self.size}{since}{delivering}{automatic}"
+
+
+class SymbolRecorded(Fact, frozen=True, tag="symbol_recorded"):
+    """What the market calls a series, from `date`. It is apart from the listing, which may be an action's."""
+
+    series: Series
+    scheme: Scheme
+    symbol: str
+
+    KEY = ("series", "scheme", "date")
+    LOOKUP = ("series",)
+    PROJECTION = Projection("symbols", ("series", "scheme", "symbol", "date"), (("symbol",), ("series",)))
+    TABLE = None  # It comes in the rows that list the series.
+    DEPENDS_ON = ()
+
+    def affects(self) -> tuple[Affected, ...]:
+        """A trade records its series, so it stays there whatever becomes of the symbol that it came with."""
+        return ()
+
+    def routine(self) -> Routine:
+        return "always" if self.date == BEGINNING else "if current"
+
+    def describe(self) -> str:
+        return f"{'ISIN' if self.scheme == 'isin' else 'symbol'} {self.symbol} of {self.series}{_since(self.date)}"
 
 
 class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded"):
@@ -476,10 +517,11 @@ class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
     TABLE = TableKind(
         "settlements",
         Turn.PRICES,
-        required=("date", "contract", "expiry", "settlement"),
-        optional=("strike", "right"),
+        required=("date", "contract", "settlement"),
+        optional=("expiry", "strike", "right"),
         foreign=("account",),
         telling=("settlement",),
+        row_type=SettlementRow,
     )
     DEPENDS_ON = ()
 
@@ -498,6 +540,10 @@ class SettlementRecorded(Fact, frozen=True, tag="settlement_recorded"):
     def affects(self) -> tuple[Affected, ...]:
         """Margin is worked out when it is asked for. Only automatic exercise makes positions depend on a price."""
         return () if self.series.right else (FuturePrice(self.series, self.date),)
+
+    @classmethod
+    def from_columns(cls, columns: ParsedColumns) -> Iterable[SettlementRow]:
+        return map(SettlementRow, columns["date"], columns["terms"], columns["settlement"])
 
     def routine(self) -> Routine:
         return "if current"
@@ -603,6 +649,17 @@ _TRIED_FIRST = TradeRecorded, BalanceRecorded, ContractListed, NominationRecorde
 _IN_ORDER: tuple[type[Fact], ...] = (*_TRIED_FIRST, *KINDS)
 TABLES: dict[str, TableKind] = {kind.TABLE.name: kind.TABLE for kind in _IN_ORDER if kind.TABLE}
 FACT_OF_TABLE: dict[str, type[Fact]] = {kind.TABLE.name: kind for kind in KINDS if kind.TABLE}
+
+# An exchange's daily file gives several kinds of fact. Its rows are listings, with that date's prices.
+TABLES["daily"] = TableKind(
+    "daily",
+    Turn.LISTINGS,
+    required=("date", "contract", "underlying", "expiry", "size", "settlement"),
+    optional=("strike", "right", "currency", "delivers", "future_expiry", "auto_exercise", "symbol", "isin", "close"),
+    row_type=ListingRow,
+    only_if_asked=True,
+)
+FACT_OF_TABLE["daily"] = ContractListed
 ROW_TYPES: dict[str, type] = {name: table.row_type or FACT_OF_TABLE[name] for name, table in TABLES.items()}
 
 

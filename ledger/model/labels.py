@@ -12,6 +12,7 @@ _EVENTS = {
     "balance_recorded": "Imported position",
     "check_acknowledged": "Check accepted",
     "contract_listed": "Series listed",
+    "symbol_recorded": "Symbol",
     "contract_terminated": "Series ended",
     "event_reversed": "Reversal",
     "fact_reinstated": "Earlier version restored",

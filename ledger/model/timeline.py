@@ -5,7 +5,7 @@ change its clearing member.
 """
 
 import datetime as dt
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
@@ -70,14 +70,16 @@ class Timeline(NamedTuple):
         return [period.listing for period in periods if period]
 
 
-def periods_of(listings: Iterable[ContractListed], terminations: Iterable[ContractTerminated]) -> list[ListingPeriod]:
+def periods_of(events: Collection[ContractListed | ContractTerminated]) -> list[ListingPeriod]:
     """The periods of one series, from its active listings and terminations."""
+    listings = [event for event in events if isinstance(event, ContractListed)]
+    terminations = [event for event in events if isinstance(event, ContractTerminated)]
     # Of two listings on one date, the action's is the later: it takes over from the file's.
     starts = sorted(listings, key=lambda event: (event.date, event.notice is not None))
     ends = sorted(terminations, key=lambda event: event.date)
     next_starts = [listing.date for listing in starts[1:]] + [dt.date.max]
     periods = []
-    for listing, next_start in zip(starts, next_starts, strict=True):
+    for listing, next_start in zip(starts, next_starts, strict=False):
         end = next((each for each in ends if listing.date <= each.date < next_start), None)
         over_on = end.date if end else next_start
         periods.append(ListingPeriod(listing, end, min(listing.series.expiry, over_on - DAY)))

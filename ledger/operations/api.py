@@ -99,6 +99,7 @@ class ActionOptions(How, total=False):
 
 class TableOptions(ActionOptions, total=False):
     hints: "Hints | None"
+    list_missing: bool  # list a series that a row names, from the row's date
     balances_on: DateLike | None
     balances: bool  # like `balances_on`, with the date of each row
     complete: bool  # with either: an account that is named on a date held nothing else

@@ -68,7 +68,7 @@ def as_told_to(user: User, message: Message) -> Message:
 
 
 def _query(read: Read[Any], view: LedgerView) -> Query:
-    query = Query(view.at(read.known_at), read.as_of or calendar.today(), **read.filters())
+    query = Query(view.at(read.known_at), read.as_of or calendar.today(), **read.filters()).with_code_for_symbol()
     if isinstance(read.known_at, dt.datetime):
         if read.known_at > calendar.now():
             template = "That time has not come yet, so the same question may later get another answer."

@@ -43,6 +43,11 @@ def preview(inputs: Inputs, notice: str) -> tuple[Holdings, list[DerivedEvent]]:
     return market.covered[notice], own
 
 
+def trial(inputs: Inputs) -> Iterator[DerivedEvent]:
+    """What the window would give if no later trade or balance kept a series from ending."""
+    return (event for _, events in _run(Market(inputs, LaterUses({}, set())), ()) for event in events)
+
+
 def _market(inputs: Inputs) -> Market:
     """The market on the window's first date.
 
@@ -51,11 +56,11 @@ def _market(inputs: Inputs) -> Market:
     that lost its series, until none does.
     """
     later_uses = LaterUses({}, set())
-    trial = Market(inputs, later_uses)
-    if not _needs_a_trial(trial):
-        return trial
-    while _note_first_lost_use(trial, (events for _, events in _run(trial, ()))):
-        trial = Market(inputs, later_uses)
+    market = Market(inputs, later_uses)
+    if not _needs_a_trial(market):
+        return market
+    while _note_first_lost_use(market, (events for _, events in _run(market, ()))):
+        market = Market(inputs, later_uses)
     return Market(inputs, later_uses)
 
 

@@ -17,6 +17,7 @@ from ledger.reports.imbalances import Lineage
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row, terms
 from ledger.store.queries.movements import balances_in, unexplained_in
+from ledger.store.queries.symbols import Names, names_of
 
 
 class Position(Row, frozen=True):
@@ -80,6 +81,8 @@ class Contract(Row, frozen=True):
     delivers: Delivers | None
     future_expiry: dt.date | None
     auto_exercise: Decimal | None
+    symbol: str | None
+    isin: str | None
 
 
 class Account(Row, frozen=True):
@@ -146,10 +149,11 @@ def contracts(query: Query) -> Report[Contract]:
     periods = (timeline.latest(series, day) for series in sorted(timeline.periods, key=Series.order))
     asked = [period for period in periods if period and query.underlying in (None, period.listing.underlying)]
     query.warn_of_unapplied()
-    return query.report(Contract, [_contract(period, day) for period in asked])
+    names = names_of(query.view, timeline.periods)
+    return query.report(Contract, [_contract(period, names, day) for period in asked])
 
 
-def _contract(period: ListingPeriod, day: dt.date) -> Contract:
+def _contract(period: ListingPeriod, names: Names, day: dt.date) -> Contract:
     listing, series, status = period.listing, period.listing.series, period.status(day)
     return Contract(
         contract=series.contract,
@@ -166,6 +170,8 @@ def _contract(period: ListingPeriod, day: dt.date) -> Contract:
         delivers=listing.delivers,
         future_expiry=listing.future_expiry,
         auto_exercise=listing.auto_exercise,
+        symbol=names.on(series, "symbol", day),
+        isin=names.on(series, "isin", day),
     )
 
 

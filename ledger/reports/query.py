@@ -6,21 +6,23 @@ A report gets its accounts and series from here, and never reads a filter for it
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Literal
 
 from ledger.model import calendar
 from ledger.model.calendar import BEGINNING, DAY
-from ledger.model.errors import Refused
+from ledger.model.errors import Fault, Refused
 from ledger.model.facts import AccountOpened
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
+from ledger.model.tables import BadRow, SeriesTerms
 from ledger.model.timeline import MembershipPeriod
 from ledger.reports.report import R, Report
 from ledger.store.queries.closes import last_close
 from ledger.store.queries.movements import DateRange, first_unprocessed, ranges_on_other_underlyings
+from ledger.store.queries.symbols import Symbols
 from ledger.store.view import Codes, LedgerView
 
 
@@ -113,6 +115,20 @@ class Query:
     def series_filters(self) -> dict[str, object]:
         """The filters on series that were given, by name."""
         return self._given("contract", "underlying", "expiry", "strike", "right")
+
+    def with_code_for_symbol(self) -> "Query":
+        """If `contract` is a symbol or an ISIN, the same question about the series that it means on `as_of`."""
+        if self.contract is None:
+            return self
+        given = SeriesTerms(self.contract, self.expiry, self.strike, None if self.right == "future" else self.right)
+        try:
+            found = Symbols(self.view).resolve(given, self.as_of)
+        except BadRow as error:
+            raise Refused(Fault("contract", error.message)) from None
+        if found is given:
+            return self
+        right = self.right or found.right or "future"
+        return replace(self, contract=found.contract, expiry=found.expiry, strike=found.strike, right=right)
 
     def fits_on(self, series: Series, underlying: str) -> bool:
         """As `fits`, and the series is on the underlying that was asked for."""

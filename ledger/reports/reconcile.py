@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cache
@@ -15,12 +15,13 @@ from ledger.model.errors import Faults, Refused
 from ledger.model.facts import TradeRecorded
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Right, Series
-from ledger.model.tables import SeriesTerms, Table
+from ledger.model.tables import BadRow, PositionRow, SeriesTerms, Table
 from ledger.model.timeline import Timeline
 from ledger.reports.events import Moved
 from ledger.reports.explain import moves
 from ledger.reports.query import Query, no_account, no_series
 from ledger.reports.report import Report, Row
+from ledger.store.queries.symbols import Symbols
 
 _NO_EXPIRY = dt.date.max  # the expiry of a row that gives none, and fits no series
 
@@ -95,7 +96,7 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _FilePosition
             template = "these are {kind}, not positions. Give a table with account, contract and quantity."
             faults.add(table.name, Message("wrong_kind_of_table", template, kind=table.kind))
             continue
-        for number, row in (each for chunk in table.rows(faults) for each in chunk):
+        for number, row in _with_codes(query, table, faults):
             series, *others = fitting(row.terms)
             stated = in_file.setdefault((series, row.account), _FilePosition(table))
             if others:
@@ -121,6 +122,20 @@ def _read(query: Query, files: Found, faults: Faults) -> dict[Key, _FilePosition
     if misdated:
         query.warnings.append(misdated)
     return in_file
+
+
+def _with_codes(query: Query, table: Table, faults: Faults) -> Iterator[tuple[int, PositionRow]]:
+    """The table's rows, with a code in place of each symbol. One that fits no series is left to show as a break."""
+    symbols = Symbols(query.view)
+    for chunk in table.rows(faults):
+        symbols.read(row.terms for _, row in chunk)
+        for number, row in chunk:
+            try:
+                row.terms = symbols.resolve(row.terms, query.as_of)
+            except BadRow as error:
+                if error.message.code != "unknown_series":
+                    faults.add(table.place(number, error.column), error.message)
+            yield number, row
 
 
 def _of_another_date(place: str, dates: tuple[dt.date, ...], as_of: dt.date) -> Message:

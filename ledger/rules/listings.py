@@ -1,12 +1,14 @@
 """A series has one listing at a time. It may be listed again once a notice has ended the first listing."""
 
-from collections.abc import Iterator, Mapping
+import datetime as dt
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.timeline import Timeline
-from ledger.rules.plan import changes_in_place, ends_underlying
+from ledger.rules.distributions import SpecialDividend
+from ledger.rules.plan import RULES, change_of_expiry, changes_in_place, ends_underlying
 
 
 def ends_before(announced: ActionAnnounced, first: ContractListed, second: ContractListed) -> bool:
@@ -27,6 +29,31 @@ def live_together(one: ContractListed, other: ContractListed, in_force: list[Act
     if first.series.expiry < second.date:
         return False
     return not any(ends_before(each, first, second) for each in in_force)
+
+
+def lasts_until(first: ContractListed, second: ContractListed, in_force: list[ActionAnnounced]) -> bool:
+    """Whether no action changes the series between two of its listings. The NSE's dividends leave a future alone."""
+    between = (each.action for each in in_force if ends_before(each, first, second))
+    rules = {RULES[step.type] for action in between for step in action.steps}
+    return not rules or (first.series.right is None and rules == {SpecialDividend})
+
+
+def expiry_as_moved(
+    listing: ContractListed, day: dt.date, in_force: list[ActionAnnounced], codes: Collection[str] = ()
+) -> dt.date:
+    """The expiry after the changes that have gone ex by then, whether or not they are processed.
+
+    It follows the series to another share where a notice gives it one of these codes.
+    """
+    expiry, code, underlying = listing.series.expiry, listing.series.contract, listing.underlying
+    for announced in in_force:
+        if announced.underlying == underlying and listing.date < announced.date <= day:
+            change = change_of_expiry(announced.action)
+            if change and change.old_expiry == expiry:
+                expiry = change.new_expiry
+            if (new_code := announced.action.new_codes.get(code)) and new_code in codes:
+                code, underlying = new_code, announced.into_underlying or underlying
+    return expiry
 
 
 def overlapping(

@@ -112,6 +112,15 @@ def check(action: Action, close: Decimal | Fraction | None = None) -> None:
         plan(action, close)
 
 
+def uses_a_close(action: Action) -> bool:
+    """One that gives its own spot does not. Nor do the NSE's dividends and splits, so its daily files stay routine."""
+    if action.spot is None and action.rulebook == "nse":
+        with suppress(NeedsSpot, Unworkable):
+            plan(action)
+            return False
+    return action.spot is None
+
+
 def change_of_expiry(action: Action) -> ChangeOfExpiry | None:
     step = action.steps[0]
     return ChangeOfExpiry.of(step.terms) if RULES[step.type] is ChangeOfExpiry else None

@@ -138,6 +138,7 @@ accounts = TABLE_OF[facts.AccountOpened]
 members = TABLE_OF[facts.MemberRecorded]
 listings = TABLE_OF[facts.ContractListed]
 _where_given("listings", "auto_exercise", listings.c.expiry, listings.c.underlying)
+symbols = TABLE_OF[facts.SymbolRecorded]
 ports = TABLE_OF[facts.PortRecorded]
 balances = TABLE_OF[facts.BalanceRecorded]
 _where_given("balances", "complete_for", balances.c.date, balances.c.complete_for)

@@ -223,7 +223,7 @@ class LedgerView:
     def _listing_periods(self, series: Collection[int]) -> dict[int, list[ListingPeriod]]:
         starts = _active_by(listings.c.series)(self, series)
         ends = _active_by(schema.terminations.c.series)(self, starts)
-        return {number: periods_of(own.values(), ends.get(number, {}).values()) for number, own in starts.items()}
+        return {number: periods_of([*own.values(), *ends.get(number, {}).values()]) for number, own in starts.items()}
 
     def sizes(self, series: Iterable[Series], day: dt.date) -> dict[Series, Decimal]:
         """Each size is that of the latest listing by that date. On one date, an action's listing beats a file's."""

@@ -21,7 +21,7 @@ from starlette.requests import ClientDisconnect
 
 from ledger.importing.cells import BadValue
 from ledger.importing.dates import date_readings
-from ledger.importing.hints import Hints
+from ledger.importing.hints import SHIPPED_LAYOUTS, Hints
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message, change_messages
 from ledger.operations.api import Ledger, perform
@@ -35,7 +35,7 @@ O = TypeVar("O", bound=Operation[Any])  # noqa: E741
 LARGEST_BODY = 16 * 2**20
 MOST_FILES = 50
 UPLOAD_FOLDER_PREFIX = "ledger-upload-"
-LAYOUT = "layout"  # the field that holds an uploaded layout
+LAYOUT = "layout"  # the field that holds an uploaded layout, or the name of one that comes with the package
 
 _LONGEST_NAME = 200  # bytes
 _TRUE, _FALSE = ("true", "1", "on", "yes", "t", "y"), ("false", "0", "off", "no", "f", "n")
@@ -86,7 +86,7 @@ def operation_of(declaration: type[O], sent: Sent, **fixed: object) -> Iterator[
         arguments = _arguments(declaration, sent)
         if both := arguments.keys() & fixed.keys():
             raise repeated(min(both))
-        if sent.uploads or "hints" in arguments:
+        if sent.uploads or arguments.keys() & {"hints", LAYOUT}:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix=UPLOAD_FOLDER_PREFIX))
             _add_files(declaration, sent.uploads, Path(folder), arguments)
         yield declaration(**arguments, **fixed)
@@ -120,6 +120,9 @@ def _arguments(declaration: Declaration, sent: Sent) -> dict[str, Any]:
     for name, value in sent.fields.items():
         parameter = parameters.get(name)
         is_upload = (parameter and parameter.kind.shape == "upload") or (name == LAYOUT and "hints" in parameters)
+        if is_upload and name == LAYOUT and (shipped := _shipped_layout(value if sent.is_json else "".join(value))):
+            arguments[LAYOUT] = shipped
+            continue
         if is_upload and (sent.is_json or any(text.strip() for text in value)):
             raise wrong(value, "an uploaded file", name)
         if is_upload:  # A browser also sends a file field that was left empty.
@@ -201,13 +204,22 @@ def _add_files(declaration: Declaration, uploads: list[Upload], folder: Path, ar
     paths = [save(each, folder / str(index)) for index, each in enumerate([*files, *layouts])]
     if parameter and files:
         arguments[parameter.name] = paths[: len(files)] if parameter.kind.is_list else paths[0]
-    if layouts or "hints" in arguments:
-        arguments["hints"] = _hints(arguments.get("hints", {}), paths[-1] if layouts else None)
+    if layouts and LAYOUT in arguments:
+        raise repeated(LAYOUT)
+    layout = paths[-1] if layouts else arguments.pop(LAYOUT, None)
+    if layout or "hints" in arguments:
+        arguments["hints"] = _hints(arguments.get("hints", {}), layout)
+
+
+def _shipped_layout(name: object) -> Path | None:
+    return SHIPPED_LAYOUTS.get(name) if isinstance(name, str) else None
 
 
 def _hints(given: Any, layout: Path | None) -> Hints:
     if not isinstance(given, Mapping):
         raise wrong(given, "a JSON object", "hints")
+    if layout is None and (layout := _shipped_layout(given.get(LAYOUT))):
+        given = {name: value for name, value in given.items() if name != LAYOUT}
     if unknown := given.keys() - _HINTS:
         raise Refused(Fault(f"hints, {min(unknown)}", unknown_argument(_HINTS)))
     return Hints(**given, layout=layout)

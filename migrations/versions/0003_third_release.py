@@ -38,6 +38,16 @@ def upgrade() -> None:
         sa.Column("date", sa.Date, nullable=False),
     )
     op.create_index("ix_members_member", "members", ["member"])
+    op.create_table(
+        "symbols",
+        sa.Column("seq", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),
+        sa.Column("series", sa.BigInteger, nullable=False),
+        sa.Column("scheme", code, nullable=False),
+        sa.Column("symbol", code, nullable=False),
+        sa.Column("date", sa.Date, nullable=False),
+    )
+    op.create_index("ix_symbols_symbol", "symbols", ["symbol"])
+    op.create_index("ix_symbols_series", "symbols", ["series"])
     op.add_column("balances", sa.Column("complete_for", code))
     given = sa.text("complete_for IS NOT NULL")
     op.create_index(

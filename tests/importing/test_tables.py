@@ -15,9 +15,9 @@ from read_tables import find
 
 from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Faults, Refused
-from ledger.model.facts import TABLES, AccountOpened, ContractListed, NominationRecorded, PriceRecorded
+from ledger.model.facts import TABLES, AccountOpened, NominationRecorded, PriceRecorded
 from ledger.model.series import Series
-from ledger.model.tables import PositionRow, SeriesTerms, TradeRow
+from ledger.model.tables import ListingRow, PositionRow, SeriesTerms, TradeRow
 
 DAY, EXPIRY = dt.date(2014, 3, 24), dt.date(2014, 6, 19)
 HEADER = "ref,date,account,contract,quantity,price"
@@ -102,7 +102,7 @@ class TestKinds:
             ),
             (
                 "contract,underlying,expiry,strike,Call/Put,size\nITUQ,ITU,2014-06-19,50,C,100.00\n",
-                ContractListed(BEGINNING, Series("ITUQ", EXPIRY, Decimal("50.00"), "call"), "ITU", Decimal(100), "ZAR"),
+                ListingRow(BEGINNING, Series("ITUQ", EXPIRY, Decimal("50.00"), "call"), "ITU", Decimal(100), "ZAR"),
             ),
             ("Ticker,Date,Close,Volume\nITV,2014-03-24,47.9,5\n", PriceRecorded(DAY, "ITV", Decimal("47.90"))),
             ("notice,member,date,account\nf1,B,2014-03-24,b-h\n", NominationRecorded(DAY, "F1", "B", "B-H")),

@@ -21,6 +21,7 @@ NOT_YET_RELEASED = {  # Recording the next release empties this.
     "member_recorded",
     "position_exercised",
     "position_assigned",
+    "symbol_recorded",
 }
 
 

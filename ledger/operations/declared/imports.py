@@ -85,6 +85,9 @@ class Import(Write):
     complete: Annotated[
         bool, Takes(FLAG, "An account that those positions name on a date held nothing else.", label="Complete")
     ] = False
+    list_missing: Annotated[
+        bool, Takes(FLAG, "List a series that a row names, from the row's date.", label="List missing series")
+    ] = False
     keep_series: KeepSeries = False
     hints: Annotated["Hints | None", Takes(HINTS, "How to read the tables.", label="Layout")] = None
 
@@ -94,7 +97,7 @@ class Import(Write):
         refuse_too_far_ahead("process_to", self.process_to, self.dry_run)
         if self.paths is not None and self.source:
             raise incompatible("source", "a file is recorded under its own name. Leave this out.")
-        for name in ("balances_on", "balances", "hints"):
+        for name in ("balances_on", "balances", "list_missing", "hints"):
             if self.action is not None and getattr(self, name):
                 raise incompatible(name, "this is for tables, not for a notice.")
         if self.balances and self.balances_on:
@@ -125,13 +128,13 @@ class Import(Write):
         from ledger.booking.imports import book_tables
 
         balances = Balances(self.balances_on, self.complete) if self._has_balances() else None
-        book_tables(write, self.tables, self.process_to, self.correct, self.keep_series, balances)
+        book_tables(write, self.tables, self.process_to, self.correct, self.keep_series, balances, self.list_missing)
 
     def run_for_member(self, write: "WriteContext", member: str) -> None:
         """A member may import its own nominations, and nothing else."""
         from ledger.operations.writing import only_nominations
 
-        if self.process_to or self.correct or self.keep_series or self._has_balances():
+        if self.process_to or self.correct or self.keep_series or self.list_missing or self._has_balances():
             raise only_nominations(member)
         for table in self.tables:
             if table.kind != "nominations":
@@ -169,6 +172,7 @@ class Import(Write):
             "balances_on": self.balances_on,
             "balances": self.balances,
             "complete": self.complete,
+            "list_missing": self.list_missing,
             "notice_text": self.notice_text,
         }
 
@@ -185,10 +189,13 @@ class Import(Write):
 
         if sum(given is not None for given in (self.paths, self.rows, self.action)) != 1:
             raise incompatible("", "Give files, rows or an action: exactly one of the three.")
+        hints = self.hints or NO_HINTS
+        if self.list_missing:
+            hints = hints.listing_missing()
         if self.paths is not None:
-            return find_files(self.paths, self.hints or NO_HINTS, faults)
+            return find_files(self.paths, hints, faults)
         if self.rows is not None:
-            return take_rows(self.rows, self.source, self.hints or NO_HINTS, faults)
+            return take_rows(self.rows, self.source, hints, faults)
         return take_action(self.action, self.source, faults)
 
 

@@ -223,10 +223,7 @@ class Outlook:
         recorded = self._view.timeline(self._view.numbered(unread)).periods if unread else {}
         for series in unread:
             events = [event for period in recorded.get(series, ()) for event in (period.listing, period.termination)]
-            events += self._terms.get(series, ())
-            starts = [event for event in events if isinstance(event, ContractListed)]
-            ends = [event for event in events if isinstance(event, ContractTerminated)]
-            self._timeline.periods[series] = periods_of(starts, ends) if starts else []
+            self._timeline.periods[series] = periods_of([*filter(None, events), *self._terms.get(series, ())])
 
     def holdings(self, series: Collection[Series], day: dt.date) -> Holdings:
         holdings = self._view.holdings(self._view.numbered(series), day)

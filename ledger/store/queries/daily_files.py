@@ -1,0 +1,24 @@
+"""The daily files that were read before a notice came or went, and so against other listings than there are now."""
+
+import datetime as dt
+
+from sqlalchemy import func, select
+
+from ledger.model.events import SourceRecorded
+from ledger.store.schema import listings, settlements, sources
+from ledger.store.view import LedgerView
+
+
+def daily_files_from(view: LedgerView, underlying: str, ex_date: dt.date) -> list[SourceRecorded]:
+    """In order of date, those that priced, on or after the ex-date, a series that was listed by then."""
+    listed = select(listings.c.series).where(
+        listings.c.underlying == underlying, listings.c.expiry >= ex_date, listings.c.date <= ex_date
+    )
+    priced = settlements.c.series.in_(listed), settlements.c.date >= ex_date, settlements.c.seq + 0 <= view.known_at
+    a_price = select(func.min(settlements.c.seq)).where(*priced).group_by(settlements.c.date)
+    found: dict[int, SourceRecorded] = {}
+    for seq in view.connection.scalars(a_price.order_by(settlements.c.date)).all():
+        following = select(sources.c.seq).where(sources.c.last_seq >= seq).order_by(sources.c.last_seq).limit(1)
+        covers_it = sources.c.seq == following.correlate(None).scalar_subquery(), sources.c.first_seq <= seq
+        found |= view.active(sources, *covers_it)
+    return [source for source in found.values() if source.kind == "daily"]
