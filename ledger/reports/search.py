@@ -13,7 +13,7 @@ from ledger.model.series import Series, code
 from ledger.reports import events
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
-from ledger.store.queries.search import refs_holding, series_in_codes_holding
+from ledger.store.queries.search import refs_holding, series_in_codes_holding, symbols_holding
 
 MOST = 20  # of each kind
 
@@ -60,17 +60,18 @@ def _members(query: Query, part: str) -> list[Match]:
 
 
 def _series(query: Query, part: str) -> Iterator[Match]:
-    """The first word is part of a code, and each later one is a strike or part of an expiry or right."""
+    """The text is part of a symbol. Or its first word is part of a code, and the others give more of the terms."""
     view, (first, *rest) = query.view, part.split()
-    named = view.named(series_in_codes_holding(view, first))
-    fitting = [number for number, series in named.items() if all(_has(series, word) for word in rest)]
-    fitting.sort(key=lambda number: _turn(named[number], part, query))
+    symbols = symbols_holding(view, part)
+    named = view.named({*symbols, *series_in_codes_holding(view, first)})
+    fitting = [each for each in named if each in symbols or all(_has(named[each], word) for word in rest)]
+    fitting.sort(key=lambda number: (symbols.get(number) != part, _turn(named[number], part, query)))
     for start in range(0, len(fitting), MOST):  # One that was undone, or is not yet known, has no listing.
         numbers = fitting[start : start + MOST]
         timeline = view.timeline(numbers)
-        for series in map(named.__getitem__, numbers):
-            if period := timeline.latest(series, END):
-                yield Match("series", str(series), f"{series.right or 'future'} on {period.listing.underlying}")
+        for number in numbers:
+            if period := timeline.latest(named[number], END):
+                yield Match("series", str(named[number]), symbols.get(number) or f"on {period.listing.underlying}")
 
 
 def _has(series: Series, word: str) -> bool:

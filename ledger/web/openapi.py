@@ -82,7 +82,7 @@ def _operation(declaration: Declaration, components: Schema) -> Schema:
     required = {name for name, each in parameters.items() if each.is_required}
     is_get = method_of(declaration) == "GET"
     if declaration is queries.Events:
-        schemas["limit"] = _LIMIT
+        schemas |= {"limit": _LIMIT, "format": _FORMAT}
     elif row_types(declaration) and declaration is not Evidence:
         schemas |= {"limit": _LIMIT, "offset": _OFFSET, "format": _FORMAT} if is_get else {"format": _FORMAT}
 

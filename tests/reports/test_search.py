@@ -16,6 +16,7 @@ def test_each_kind_is_found_from_part_of_its_name(book):
         "account,member,kind,name\nC7,KAROO,client,Fynbos Pension Fund\n",
         "member,clearing_member,name\nB,,Baobab Capital\n",
     )
+    book.load(f"contract,underlying,expiry,size,symbol\nPQRQ,PQR,{EXPIRY},100,PQR20JUNFUT\n")
     before = book.head
     book.trades(deal("JSE-00417", 5), deal("50%_X", 1))
     book.load(action("split; ratio = 2", top='name = "Acacia"'))
@@ -26,6 +27,7 @@ def test_each_kind_is_found_from_part_of_its_name(book):
     assert found(book.ledger, "%") == found(book.ledger, "_") == [("trade", "50%_X")]
     assert found(book.ledger, "acac") == [("notice", "N1")]
     assert found(book.ledger, "yzq") == [("series", f"XYZQ {EXPIRY}")]
+    assert found(book.ledger, "20junf") == [("series", f"PQRQ {EXPIRY}")]
     assert found(book.ledger, "event 3") == [("event", "3")]
     assert found(book.ledger, "e-004", known_at=before) == []
 

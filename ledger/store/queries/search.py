@@ -1,4 +1,4 @@
-"""Refs and contract codes that hold some text."""
+"""Refs, contract codes and symbols that hold some text."""
 
 from collections.abc import Collection, Mapping
 
@@ -6,7 +6,7 @@ from sqlalchemy import false, or_, select
 
 from ledger.store import schema
 from ledger.store.queries.log_search import Span
-from ledger.store.schema import listings, movements
+from ledger.store.schema import listings, movements, symbols
 from ledger.store.view import LedgerView
 
 
@@ -32,3 +32,10 @@ def series_in_codes_holding(view: LedgerView, part: str) -> list[int]:
     by_code = select(table.c.seq).where(table.c.contract.contains(part, autoescape=True))
     by_underlying = select(listings.c.series).where(listings.c.underlying == part)
     return list(view.connection.scalars(by_code.union(by_underlying)))
+
+
+def symbols_holding(view: LedgerView, part: str) -> dict[int, str]:
+    """A symbol or an ISIN for each series that has been given such a one."""
+    holds_it = symbols.c.symbol.contains(part, autoescape=True)
+    query = select(symbols.c.series, symbols.c.symbol).where(holds_it, view.is_active(symbols))
+    return dict(view.connection.execute(query.order_by(symbols.c.seq)).all())
