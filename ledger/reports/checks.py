@@ -100,7 +100,7 @@ def _row(shown: Shown, by: Recorded | None = None, dry_run: bool = False) -> Che
 
 def without_check_id(warning: Message) -> Message:
     """A write's warning of a check names it by its id, which is of use only to someone who types commands."""
-    if warning.code != "check_opened":
+    if warning.code not in ("check_opened", "check_open"):
         return warning
-    fields = warning.fields | {"kind": label(warning.fields["kind"])}
+    fields = {"verb": "is open"} | warning.fields | {"kind": label(warning.fields["kind"])}
     return Message("check_opened", "A check {verb}. {kind}: {detail}", *warning.remedies, **fields)

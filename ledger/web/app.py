@@ -94,7 +94,8 @@ def _failure(request: Request, error: Exception) -> Response:
         faults = list(error.faults)
     else:
         raise error
-    if request.scope["path"].startswith(("/api/", "/openapi")):
+    is_a_link = request.headers.get("sec-fetch-mode") == "navigate"  # such as a download's, followed in a browser
+    if request.scope["path"].startswith(("/api/", "/openapi")) and not is_a_link:
         lines = (": ".join(filter(None, (fault.place, fault.message.worded()))) for fault in faults)
         details = [{"place": fault.place, **message_as_json(fault.message)} for fault in faults]
         return JSONResponse({"error": "\n".join(lines), "faults": details}, status, headers)

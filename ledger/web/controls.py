@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Self
@@ -9,6 +10,7 @@ from urllib.parse import quote, unquote
 
 from ledger.model.labels import label
 from ledger.model.messages import Message, Remedy, plain
+from ledger.model.series import Series
 from ledger.operations.arguments import CHECK_KIND, wrong
 from ledger.operations.declaration import Parameter
 from ledger.reports.checks import without_check_id
@@ -20,7 +22,13 @@ Control = Literal["text", "long", "date", "lines", "select", "tick", "ticks", "f
 BLANK = "\N{HORIZONTAL ELLIPSIS}"  # In an answer, it marks what the reader is to type.
 
 _IDENTIFIER = re.compile(r"(?<![\w\"'])[a-z]+(?:_[a-z]+)+\b")
-_CONTROLS: dict[str, Control] = {"DATE": "date", "TEXT": "long", "HASH": "long", "SEQ:HASH": "lines"}
+_CONTROLS: dict[str, Control] = {
+    "DATE": "date",
+    "DATE|start": "date",
+    "TEXT": "long",
+    "HASH": "long",
+    "SEQ:HASH": "lines",
+}
 
 
 class Field(NamedTuple):
@@ -92,17 +100,25 @@ def shortcuts(message: Message, check: Any = None) -> Iterator[tuple[str, Addres
         fields = cause.fields
         if cause.code == "close_needed":
             yield "Type in the price", _row("prices", underlying=fields["underlying"], date=fields["date"])
+        elif cause.code == "final_price" and isinstance(fields["source"], Series):
+            yield "Type in the price", _row("settlements", date=fields["date"], **cells_of(fields["source"]))
+        elif cause.code == "final_price":
+            yield "Type in the price", _row("prices", underlying=fields["source"], date=fields["date"])
         elif cause.code == "unexercised":
             series = fields["series"]
-            terms = {name: getattr(series, name) for name in ("contract", "expiry", "strike", "right")}
-            row = {"date": series.expiry, "account": fields["account"], "quantity": -fields["held"], **terms}
+            row = {"date": series.expiry, "account": fields["account"], "quantity": -fields["held"], **cells_of(series)}
             yield "Type in an exercise", _row("trades", kind="exercise", **row)
             yield "Type in an abandonment", _row("trades", kind="abandon", **row)
     if any("correct" in each.arguments for each in imports):
-        if notice := message.fields.get("notice") or getattr(check, "notice", None):
+        named = ChainMap(*(each.fields for each in _with_causes(message)))
+        if notice := named.get("notice") or getattr(check, "notice", None):
             yield f"Correct notice {notice}", Address("/write/notice", {}).but(corrects=notice)
-        if ref := message.fields.get("ref"):
+        if ref := named.get("ref"):
             yield f"Correct trade {ref}", Address("/write/correct", {}).but(ref=ref)
+
+
+def cells_of(series: Series) -> dict[str, object]:
+    return {name: getattr(series, name) for name in ("contract", "expiry", "strike", "right")}
 
 
 def _with_causes(message: Message) -> Iterator[Message]:

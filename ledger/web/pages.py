@@ -14,7 +14,7 @@ from ledger.operations.api import perform
 from ledger.operations.declaration import Read
 from ledger.operations.declared import OPERATIONS, queries, users
 from ledger.reports.explain import Movement
-from ledger.web import notice_page, subjects, today, user_pages  # noqa: F401
+from ledger.web import download_pages, notice_page, subjects, today, user_pages  # noqa: F401
 from ledger.web.api import as_route
 from ledger.web.chart import chart, is_own
 from ledger.web.links import Links, Page, page_of
@@ -115,11 +115,3 @@ def _events(visit: Visit) -> str:
     report = visit.answer(newest_first=True, limit=limit + 1, active_only=active_only, **dates)
     page, types = Page(report.rows, 0, limit), sorted(TYPE_NAMES.values(), key=label)
     return visit.show("events.html", report, page=page, dated=dated, types=types, writes=visit.writes_of(page.rows))
-
-
-@page_of_its_own(queries.Statements)
-def _statements(visit: Visit) -> str:
-    """It links to each member's workbook, and writes none itself."""
-    statements = visit.query(folder="")
-    report = visit.ledger.accounts(member=statements.member, as_of=statements.as_of, known_at=statements.known_at)
-    return visit.show("statements.html", report, members=sorted({each.member for each in report}))

@@ -59,7 +59,9 @@ def _what_is_missing(context: CheckContext, day: dt.date, final: FinalPrice, lis
         return Message("future_not_listed", template, *remedies, series=series, future=final.source)
     template = "The ledger lacks {needed}. Without it, the exercise or delivery of {series} cannot be worked out."
     remedy = Remedy("Import it, and the rest follows", "import_files", paths=...)
-    return Message("final_price", template, remedy, needed=final.needed(day), series=series)
+    return Message(
+        "final_price", template, remedy, needed=final.needed(day), series=series, source=final.source, date=day
+    )
 
 
 @finds("unexercised", rank=45, triggers=(*POSITIONS, *PRICES))

@@ -49,7 +49,8 @@ class IssuesToken(Change):
             return self.perform_with_hash(caller)
         if isinstance(self, Write) and self.propose:
             template = "A proposal is stored, so it cannot issue a token. The user must make its own."
-            raise Refused(Message("token_hash_required", template, Remedy("Give that token's hash", token_hash=...)))
+            message = Message("token_hash_required", template, Remedy("Give that token's hash", token_hash=...))
+            raise Refused(Fault("token_hash", message))
         token = new_token()
         self.token_hash = hash_of(token)
         receipt = self.perform_with_hash(caller)

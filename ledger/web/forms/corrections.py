@@ -1,7 +1,9 @@
 """Two forms that show what they are about, where the operation takes only a number or an id."""
 
+from contextlib import suppress
 from functools import cached_property
 
+from ledger.model.errors import Refused
 from ledger.model.labels import label
 from ledger.operations.arguments import SEQ
 from ledger.web.controls import Group, wording
@@ -9,11 +11,17 @@ from ledger.web.forms.form import Form
 
 
 class UndoForm(Form):
-    def start(self) -> None:
-        if self.value("seq"):
+    def groups(self) -> list[Group]:
+        first, *others = super().groups()
+        return [first._replace(title=self._subject), *others]
+
+    @cached_property
+    def _subject(self) -> str:
+        with suppress(Refused):  # The operation itself says what is wrong with the number.
             seq = SEQ.checked("seq", self.value("seq"))
-            for event in self.ledger.events(after=max(seq - 1, 0), before=seq + 1):
-                self.help = f"Take back event {seq:,}: {event.detail}."
+            for event in self.ledger.events(after=seq - 1, before=seq + 1):
+                return f"{label(event.type)}: {event.detail}"
+        return ""
 
 
 class AcceptForm(Form):

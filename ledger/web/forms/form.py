@@ -133,7 +133,9 @@ class Form:
         if remedy.operation or not remedy.arguments or LAYOUT in remedy.arguments.get("hints", ()):
             return None
         names = {LAYOUT if name == "hints" else self._called(name) for name in remedy.arguments}
-        return Question.of(remedy) if names <= self.fields().keys() else None
+        in_sight = {field.name for group in self.groups() if not group.is_folded for field in group.fields}
+        is_asked_already = names <= in_sight and ... in remedy.arguments.values()
+        return Question.of(remedy) if names <= self.fields().keys() and not is_asked_already else None
 
     def forget_hints(self) -> None:
         self.sent.fields.pop("hints", None)
@@ -181,7 +183,12 @@ class ImportForm(Form):
             return self.perform_with(options, **how)
         except Refused as refused:
             places = (re.sub(rf"^{re.escape(self.source())}(, |$)", "", each.place) for each in refused.faults)
-            raise type(refused)(*map(Fault, places, (each.message for each in refused.faults))) from None
+            messages = (each.message for each in refused.faults)
+            raise type(refused)(*dict.fromkeys(map(Fault, map(self.place_in_form, places), messages))) from None
+
+    def place_in_form(self, place: str) -> str:
+        """From a place in what was imported, such as "row 2, price"."""
+        return place
 
     def perform_with(self, options: dict[str, Any], **how: object) -> Any:
         arguments = {"source": self.source(), **self.arguments(), **how}

@@ -38,9 +38,16 @@ _USUAL = (
     Field("new_codes", "New contract codes", help="Such as ITUQ = ITXQ, with commas between pairs."),
 )
 _CHOICES = {"rounding": labelled(*get_args(Rounding)), "rulebook": labelled(*RULEBOOKS)}
+_LABELS = {
+    "excluded": "Entitlements that new shares lack",
+    "held": "For every so many held",
+    "into": "New underlying share",
+    "new": "New shares",
+    "ordinary": "Ordinary dividend",
+}
 _HELP = {
     "after": "Another notice of the same ex-date, which comes first.",
-    "override": "Why the notice's published figures are to be used, though they do not follow from its terms.",
+    "override": "Why to use a published figure that the terms do not give.",
     "ratio": "Shares after for each share before, such as 2 or 12/13.",
 }
 _OTHERS = tuple(
@@ -101,7 +108,12 @@ def _step_fields(place: str, step: Values, rulebook: str) -> Iterator[Field]:
     for key, (kind, is_required) in terms.items():
         choices = labelled(*kind) if isinstance(kind, tuple) else {}
         field = Field(
-            place + key, label(key), "select" if choices else "text", _HELP.get(key, ""), choices, is_required
+            place + key,
+            _LABELS.get(key) or label(key),
+            "select" if choices else "text",
+            _HELP.get(key, ""),
+            choices,
+            is_required,
         )
         yield field._replace(control="date") if kind is Day else field
     published = [_PUBLISHED + key for key in published_keys(type, rulebook)] if type in RULES else []
@@ -152,7 +164,7 @@ class NoticeForm(ImportForm):
         if self.value("text"):
             return {"as_form": "Show as a form"}
         return {
-            "show_terms": "Show the terms of each type",
+            "show_terms": "Show each step's terms",
             "add_step": "Add a step",
             "as_file": "Edit as an action file",
         }

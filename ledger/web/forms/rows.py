@@ -20,7 +20,7 @@ from ledger.operations.declaration import Read, Takes
 from ledger.reports.formats import cell
 from ledger.reports.query import Query
 from ledger.store.queries.versions import Version, versions
-from ledger.web.controls import Control, Field, Group, labelled
+from ledger.web.controls import Control, Field, Group, cells_of, labelled
 from ledger.web.forms.form import ImportForm
 
 MOST_ROWS = 40
@@ -30,7 +30,21 @@ KINDS = [name for name, table in TABLES.items() if table.required and name != "p
 _CELL = re.compile(r"row ([0-9]{1,3}), (\w+)")
 _DATES = ("date", "expiry", "valid_from", "future_expiry")
 _ONLY_IN_FILES = ("side", "member")  # of trades
-_IN_ORDER = ("ref", "date", "account", "contract", "underlying", "expiry", "strike", "right", "quantity", "price")
+_OTHER = "other_side"  # the account that has the opposite side of a trade, so that its terms are typed only once
+_OPPOSITE_KINDS = {"exercise": "assignment", "assignment": "exercise"}
+_IN_ORDER = (
+    "ref",
+    "date",
+    "account",
+    _OTHER,
+    "contract",
+    "underlying",
+    "expiry",
+    "strike",
+    "right",
+    "quantity",
+    "price",
+)
 
 
 def _table(*rows: dict[str, Any]) -> dict[str, object]:
@@ -42,7 +56,7 @@ class RowsForm(ImportForm):
     PATH = "/write/rows"
     TEMPLATE = "rows.html"
     TITLE = "Type in rows"
-    HELP = "For a row or two that you have in no file. A trade has a row for each side, under one ref."
+    HELP = "For rows that you have in no file. A trade's quantity is its first account's, and is negative for a sale."
     KINDS = KINDS
 
     @property
@@ -51,8 +65,6 @@ class RowsForm(ImportForm):
 
     def start(self) -> None:
         self.fill({"kind": choice(*KINDS).checked("kind", self.value("kind") or "trades")})
-        if self.kind == "trades" and not self.rows():  # A trade has two sides.
-            self.set_rows([{"date": str(calendar.today())}] * 2)
 
     def edit(self, step: str) -> bool:
         rows = [row for row in self.rows() if any(row.values())]
@@ -66,9 +78,9 @@ class RowsForm(ImportForm):
 
     def columns(self) -> list[str]:
         table = TABLES[self.kind]
-        names = [
-            name for name in (*table.required, *table.optional) if self.kind != "trades" or name not in _ONLY_IN_FILES
-        ]
+        names = [*table.required, *table.optional]
+        if self.kind == "trades":
+            names = [name for name in (*names, _OTHER) if name not in _ONLY_IN_FILES]
         return sorted(names, key=lambda name: (*_IN_ORDER, name).index(name))
 
     def rows(self) -> list[dict[str, str]]:
@@ -97,11 +109,27 @@ class RowsForm(ImportForm):
     def cell(self, number: int, column: str) -> Field:
         choices = labelled(*_choices(self.kind, column))
         control: Control = "select" if choices else "date" if column in _DATES else "text"
-        help = "Negative for a sale." if column == "quantity" else ""
-        return Field(f"row {number}, {column}", label(column), control, help, choices)
+        is_required = column in TABLES[self.kind].required and column != "price"  # An exercise has no price.
+        return Field(f"row {number}, {column}", label(column), control, "", choices, is_required)
 
     def arguments(self) -> dict[str, object]:
-        return _table(*self.rows() or [dict.fromkeys(self.columns(), "")])
+        """The other sides come last, so that each typed row keeps its number."""
+        rows = self.rows()
+        others = [_opposite(row, account) for row in rows if (account := row.pop(_OTHER, ""))]
+        return _table(*rows, *others)
+
+    def place_in_form(self, place: str) -> str:
+        rows, found = self.rows(), _CELL.fullmatch(place)
+        with_other_side = [number for number, row in enumerate(rows, 1) if row.get(_OTHER)]
+        if not found or not 0 < (extra := int(found[1]) - len(rows)) <= len(with_other_side):
+            return place
+        return f"row {with_other_side[extra - 1]}, {_OTHER if found[2] == 'account' else found[2]}"
+
+
+def _opposite(row: dict[str, str], account: str) -> dict[str, str]:
+    quantity = row["quantity"]
+    quantity = quantity[1:] if quantity.startswith("-") else f"-{quantity.removeprefix('+')}"
+    return row | {"account": account, "quantity": quantity, "kind": _OPPOSITE_KINDS.get(row["kind"], row["kind"])}
 
 
 @cache
@@ -125,19 +153,24 @@ class _Deal(Read[list[Version]]):
 
 
 def _row_of(trade: TradeRecorded) -> dict[str, str]:
-    terms = {name: getattr(trade.series, name) for name in ("contract", "expiry", "strike", "right")}
-    return {name: cell(value) for name, value in (asdict(trade) | terms).items() if name != "series"}
+    return {name: cell(value) for name, value in (asdict(trade) | cells_of(trade.series)).items() if name != "series"}
 
 
 class CorrectionForm(RowsForm):
     PATH = "/write/correct"
     TEMPLATE = "form.html"
     TITLE = "Correct a trade"
-    HELP = "Change what is wrong, on both sides of the trade. The old rows stay in the log, marked as replaced."
+    HELP = "Change what is wrong. The quantity is the first account's, and is negative for a sale."
 
     def start(self) -> None:
         deal = perform(self.ledger, _Deal(ref=self.value("ref") or None))
-        self.set_rows([_row_of(each.fact) for each in deal if each.is_active and each.fact.kind != "give_up"])
+        rows: list[dict[str, str]] = []
+        for side in (_row_of(each.fact) for each in deal if each.is_active and each.fact.kind != "give_up"):
+            if same := [row for row in rows if _opposite(row, side["account"]) == side]:
+                same[0][_OTHER] = side["account"]
+            else:
+                rows.append(side)
+        self.set_rows(rows)
 
     def groups(self) -> list[Group]:
         reason = self.field("correct", help="Why it was wrong. It is recorded.", is_required=True)
@@ -194,8 +227,8 @@ class GiveUpForm(ImportForm):
         row = _row_of(trade) | {"kind": "give_up", "leg": self.value("leg")}
         return _table(row | {"quantity": -moved}, row | {"account": self.value("to"), "quantity": moved})
 
-    def field_at(self, fault: Fault) -> str | None:
-        column = fault.place.rpartition(", ")[2]
+    def place_in_form(self, place: str) -> str:
+        column = place.rpartition(", ")[2]
         return "to" if column == "account" else column
 
 

@@ -1,0 +1,317 @@
+"""The console's forms, sent as a browser would send them."""
+
+import re
+from decimal import Decimal
+from html import unescape
+from html.parser import HTMLParser
+
+import pytest
+from harness import sql
+from made_up import DIVIDEND, EX, EXPIRY, LDT, RIGHTS, STATEMENT, TRADES, action, deal
+
+from ledger.operations.declared import imports
+from ledger.web import sessions
+from ledger.web.requests import typed_date
+
+NOTICE = """Notice 9/2020
+Made-up Holdings (ABC)
+Ex-date: 4 March 2020
+A special dividend of R20 is due. The closing price was R120. The closing price was R77. The factor is 1.2.
+"""
+
+
+class Page(HTMLParser):
+    """A page's text, and for each button the form that it would send."""
+
+    def __init__(self, response):
+        super().__init__()
+        self.status, self.html = response.status_code, response.text
+        self.values, self.buttons, self.links, self.marked = {}, {}, {}, []
+        self._open = self._select = self._action = None
+        self.feed(self.html)
+        self.text = " ".join(unescape(re.sub("<[^>]*>", " ", self.html.partition("<main")[2])).split())
+
+    def handle_starttag(self, tag, attributes):
+        given = {name: value or "" for name, value in attributes}
+        self._open, name = (tag, given), given.get("name")
+        if tag == "form":
+            self._action, self._form = given.get("action"), {}
+            self.values = self._form if self._action and self._action != "/sign-out" else self.values
+        elif tag == "select":
+            self._select = name
+        elif tag == "option" and "selected" in given:
+            self._form[self._select] = [given["value"]]
+        elif tag == "input" and name and given.get("type") != "file":
+            if given.get("type") != "checkbox" or "checked" in given:
+                self._form.setdefault(name, []).append(given.get("value", ""))
+        if "aria-invalid" in given:
+            self.marked.append(name)
+
+    def handle_data(self, text):
+        tag, given = self._open or (None, None)
+        self._open = None
+        if tag == "textarea":
+            self._form[given["name"]] = [text.replace("\n", "\r\n")]
+        elif tag == "button":
+            own = {given["name"]: given["value"]} if "name" in given else {}
+            self.buttons.setdefault(text, (self._action, self._form, own))
+        elif tag == "a":
+            self.links.setdefault(text, given["href"])
+
+    def __getitem__(self, name):
+        return " ".join(self.values.get(name, ()))
+
+
+class Browser:
+    def __init__(self, client, house):
+        self.client, self.house = client, house
+
+    def sign_in(self, user):
+        self.client.cookies.clear()
+        self.open("/sign-in")
+        self.press("Sign in", {"token": self.house.tokens[user]})
+        return self
+
+    def open(self, address):
+        self.page = Page(self.client.get(address))
+        return self.page
+
+    def follow(self, link):
+        return self.open(self.page.links[link])
+
+    def press(self, button, typed=(), **files):
+        """A keyword is a file field, with the file's name and text."""
+        address, values, own = self.page.buttons[button]
+        self.response = self.client.post(address, data=values | dict(typed) | own, files=files or None)
+        self.page = Page(self.response)
+        return self.page
+
+    def approve(self, id):
+        self.sign_in("approver").open(f"/proposals/{id}")
+        return self.press("Approve and book")
+
+
+@pytest.fixture
+def browser(serve, house):
+    """The operator's, with approval on."""
+    return Browser(serve(house.db, writable=True), house).sign_in("operator")
+
+
+@pytest.fixture
+def alone(browser, house):
+    """The operator's, with approval off."""
+    house.approver.ledger.approve(house.admin.ledger.policy(approval=False, propose=True).proposal)
+    return browser
+
+
+def test_an_edit_after_the_preview_is_previewed_again_and_then_booked(alone, house):
+    alone.open("/write/notice")
+    alone.press("Preview", file=("n1.toml", DIVIDEND))
+    assert alone.page["step 1, amount"] == "20" and alone.page["process_to"] == EX
+    head = house.head
+    alone.press("Book", {"step 1, amount": "60", "confirmed": "true"})
+    assert house.head == head and "A1 ABCQ 2020-06-18 100 200" in alone.page.text  # 120 / (120 - 60)
+    alone.press("Book")
+    assert house.head == head  # Processing cannot be taken back, and the box was not ticked again.
+    alone.press("Book", {"confirmed": "true"})
+    assert house.position() == 200
+
+
+def test_a_preview_that_another_write_has_overtaken_is_shown_again(alone, house):
+    house.operator.load(DIVIDEND)
+    alone.open(f"/write/process?to={EX}")
+    alone.press("Preview")
+    house.operator.trades(deal("NEW", 50))
+    alone.press("Book", {"confirmed": "true"})
+    assert house.position() == 150 and "A1 ABCQ 2020-06-18 150 180" in alone.page.text
+
+
+def test_a_refusal_keeps_the_menu_the_file_and_the_text_and_marks_the_field(browser, house):
+    browser.open("/write/import")
+    page = browser.press("Preview", {"process_to": "soon"}, files=("t.csv", TRADES + deal("T1", 5)))
+    assert (page.status, page.marked, page["process_to"]) == (400, ["process_to"], "soon")
+    assert "Nothing was booked" in page.text and "Positions" in page.links
+    assert browser.press("Preview", {"process_to": "03/03/2020"})["process_to"] == LDT
+    browser.press("Book", {"confirmed": "true"})
+    assert house.position() == 105
+
+
+def test_a_file_that_is_chosen_again_replaces_the_one_that_was_kept(browser, house):
+    browser.open("/write/import")
+    browser.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
+    browser.press("Book", files=("fixed.csv", TRADES + deal("T1", 7)))
+    assert house.position() == 100
+    browser.press("Book")
+    assert house.position() == 107
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("01/07/2014", "2014-07-01"), ("1 Jul 2014", "2014-07-01"), ("14/06/30", "14/06/30")]
+)
+def test_a_typed_date_has_its_day_first_unless_it_may_have_its_year_first(typed, meant):
+    assert typed_date(typed) == meant
+
+
+def test_an_ambiguous_file_is_asked_about_and_the_answers_are_saved_as_a_layout(alone, house):
+    rows = "ref,date,Who,contract,quantity,price,Status\n{0}1,03/02/2020,A1,ABCQ,5,10,Filled\n"
+    rows += "{0}1,03/02/2020,B1,ABCQ,-5,10,Filled\n{0}2,03/02/2020,A1,ABCQ,900,10,Cancelled\n"
+    alone.open("/write/import")
+    page = alone.press("Preview", files=("t.csv", rows.format("X")))
+    alone.press("Preview", {next(name for name in page.values if name.startswith("reply")): "Who"})
+    alone.press("If it is 2020-02-03, say so")
+    previewed = alone.press("If such rows do not count, leave them out")
+    alone.press("Save the answers as a layout")
+    layout, alone.page = alone.response.text, previewed
+    alone.press("Book")
+    alone.open("/write/import")
+    alone.press("Preview", files=("next.csv", rows.format("Y")), layout=("layout.toml", layout))
+    alone.press("Book")
+    assert house.position(as_of="2020-02-03") == 110
+
+
+def test_a_write_too_large_to_propose_is_booked_unless_it_needs_approval(browser, house, monkeypatch):
+    monkeypatch.setattr(imports, "MOST_ROWS_PROPOSED", 1)
+    browser.open("/write/import")
+    assert browser.press("Preview", files=("late.csv", TRADES + deal("T1", 5, "2020-02-04"))).status == 400
+    page = browser.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
+    assert "Book" in page.buttons and "Propose" not in page.buttons
+
+
+def test_a_members_file_leads_to_its_breaks_and_nothing_is_written(browser, house):
+    theirs, head = ("theirs.csv", STATEMENT + f"A1,ABCQ,{EXPIRY},,,97\nB1,ABCQ,{EXPIRY},,,-100\n"), house.head
+    browser.open("/write/import")
+    assert "/reconcile" in browser.press("Preview", files=theirs).links.values()
+    browser.open("/reconcile")
+    assert "100 97 3" in browser.press("Reconcile", file=theirs).text
+    browser.press("Download as CSV")
+    assert ",100,97,3," in browser.response.text and house.head == head
+
+
+def test_a_trade_is_corrected_on_both_sides_at_once_and_then_given_up(alone, house):
+    page = alone.open("/write/correct?ref=OLD")
+    assert (page["row 1, account"], page["row 1, other_side"], page["row 1, quantity"]) == ("A1", "B1", "100")
+    wrong = {"row 1, quantity": "1,000", "row 1, other_side": "NOBODY"}
+    assert alone.press("Preview", wrong).marked == ["correct"]
+    assert alone.press("Preview", {"correct": "a typo"}).marked == ["row 1, other_side"]
+    alone.press("Preview", {"row 1, other_side": "B1"})
+    alone.press("Book")
+    assert (house.position("A1"), house.position("B1")) == (1000, -1000)
+    for to, leg in (("A2", "G1"), ("AH", "G2")):
+        assert alone.open("/write/give-up?ref=OLD&account=B1")["leg"] == leg
+        assert alone.press("Preview", {"quantity": "30", "to": "NOBODY"}).marked == ["to"]
+        alone.press("Preview", {"to": to})
+        alone.press("Book")
+    assert [house.position(each) for each in ("B1", "A2", "AH")] == [-940, -30, -30]
+
+
+def test_a_waiting_notice_has_a_form_for_its_price(browser, house):
+    house.approved(action("special_dividend; amount = 20"), process_to=EX)
+    browser.open("/checks")
+    page = browser.follow("Type in the price")
+    assert (page["row 1, underlying"], page["row 1, date"]) == ("ABC", LDT)
+    assert browser.press("Preview").marked == ["row 1, close"]
+    browser.press("Preview", {"row 1, close": "120"})
+    browser.press("Book" if "Book" in browser.page.buttons else "Propose")
+    if house.ledger.proposals().rows[-1].status == "pending":
+        browser.approve(2)
+    assert house.position() == 120
+
+
+def test_the_approver_sees_the_notice_its_terms_and_its_makers_warning(browser, house):
+    browser.open("/write/notice")
+    browser.press("Read the terms from it", {"notice_text": NOTICE})
+    assert "step 1, amount" not in browser.press("Edit as an action file").values
+    edited = browser.page["text"].replace("Made-up", "Invented")
+    assert browser.press("Show as a form", {"text": edited})["name"] == "Invented Holdings"
+    browser.press("Propose")
+    page = browser.sign_in("approver").open("/proposals/1")
+    assert "A special dividend of R20 is due" in page.text and 'value="Invented Holdings"' in page.html
+    (warning,) = (each for each in house.ledger.proposal(1).preview.warnings if "77" in each)
+    assert warning in page.text
+    pinned = str(browser.client.get("/proposals/1").url)
+    browser.press("Approve and book")
+    assert house.position() == 100  # It also processes, so the approver is asked to confirm.
+    browser.press("Book", {"confirmed": "true"})
+    assert house.position() == 120 and "Approve and book" not in browser.open(pinned).buttons
+
+
+def test_no_term_is_dropped_unseen(alone, house):
+    alone.open("/write/notice")
+    page = alone.press("Preview", {"notice_text": NOTICE.replace("dividend of R20", "dividend")})
+    assert page.marked == ["step 1, amount"]
+    page = alone.press("Preview", {"step 1, amount": "20", "step 1, type": "split", "step 1, ratio": "2"})
+    assert page.status == 400 and page["step 1, amount"] == "20"
+    page = alone.press("Preview", file=("n.toml", DIVIDEND + "colour = 1\n"))
+    assert page.status == 400 and "colour = 1" in page["text"]
+
+
+def test_a_notice_is_corrected_from_its_recorded_terms(alone, house):
+    house.operator.load(RIGHTS)
+    before = house.ledger.action("R1").action
+    assert alone.open("/write/notice?corrects=R1")["new_codes"] == "ABCQ = ABXQ"
+    alone.press("Preview", {"spot": "61", "correct": "a typo"})
+    alone.press("Book")
+    after = house.ledger.action("R1").action
+    assert (after.spot, after.steps, after.new_codes) == (Decimal(61), before.steps, before.new_codes)
+
+
+def test_a_maker_withdraws_its_own_proposal(browser, house):
+    house.operator.load(DIVIDEND, propose=True)
+    browser.open("/proposals/1")
+    assert "is withdrawn" in browser.press("Withdraw", {"reason": "too soon"}).text
+    assert "rejected" not in browser.open("/proposals").text.lower()
+
+
+def test_a_nomination_is_confirmed_before_it_is_booked(browser, house):
+    house.approved(RIGHTS)
+    browser.sign_in("member").open("/nominate?notice=R1")
+    browser.press("Preview")
+    browser.press("Book")
+    assert not house.ledger.action("R1").nominations
+    browser.press("Book", {"confirmed": "true"})
+    assert [each.account for each in house.ledger.action("R1").nominations] == ["AH"]
+    assert {browser.open(f"/write/{each}").status for each in ("rows", "notice", "correct?ref=OLD")} == {403}
+
+
+def test_with_approval_on_a_new_user_makes_its_own_token(browser, house):
+    browser.client.cookies.clear()
+    token, hash = re.findall(r'checkpoint">(.*?)<', browser.open("/new-token").html)
+    browser.sign_in("admin").open("/users")
+    browser.follow("Add a user")
+    assert browser.press("Preview", {"name": "newcomer", "role": ["reader"]}).marked == ["token_hash"]
+    browser.press("Preview", {"token_hash": hash})
+    browser.press("Propose")
+    browser.approve(1)
+    assert house.holder_of(token).position() == 100
+
+
+def test_a_form_outlives_its_session_and_is_not_booked_by_signing_in(browser, house, monkeypatch):
+    browser.open("/write/import")
+    browser.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
+    with monkeypatch.context() as patch:
+        patch.setattr(sessions.Sessions, "token_hash", lambda *_: None)
+        assert browser.press("Book").status == 401
+    browser.press("Sign in", {"token": house.tokens["operator"]})
+    assert house.position() == 100 and "t.csv" in browser.page.text
+    browser.press("Preview")
+    browser.press("Book")
+    assert house.position() == 105
+
+
+def test_verifying_shows_an_altered_table_and_a_rewritten_log(browser, house):
+    held = str(house.ledger.status().head)
+    browser.sign_in("auditor").open("/verify")
+    assert "Nothing was altered" in browser.press("Verify", {"checkpoint": held}).text
+    assert "fails verification" in browser.press("Verify", {"checkpoint": f"{held}\r\n3:{'0' * 64}"}).text
+    sql(house.db, "UPDATE movements SET quantity = 101 WHERE quantity = 100")
+    assert "fails verification" in browser.press("Verify", {"checkpoint": ""}).text
+
+
+def test_no_form_fails_on_what_it_does_not_expect(browser, house):
+    key, head = browser.open("/write/import")["form_key"], house.head
+    odd = {"answer": "{}"}, {"hints": "[1]"}, {"hints": '{"map": 1, "where": 2}'}, {"carried_file": "x"}, {"step": "x"}
+    odd += {"row 999, nothing": "1"}, {"step 0, type": "x", "new_codes": "=="}, {"text": "["}, {"seq": "0", "ref": "?"}
+    for path in ("import", "notice", "rows", "correct", "give-up", "undo", "acknowledge"):
+        for fields in odd:
+            assert browser.client.post(f"/write/{path}", data={"form_key": key, **fields}).status_code == 400
+    assert house.head == head
