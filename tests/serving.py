@@ -1,5 +1,6 @@
 """Requests go to a real server on loopback, which reads the same database that the test writes to."""
 
+import shutil
 import socket
 import threading
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from harness import SAMPLES
 
 from ledger import Ledger
 from ledger.web.app import create_app
+
+_QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
 
 
 @contextmanager
@@ -75,3 +78,14 @@ def restated_db(tmp_path_factory):
 def restated(restated_db):
     with _served(create_app(restated_db)) as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from playwright.sync_api import sync_playwright  # slow, and few tests need it
+
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("There is no chromium on PATH. Install it to test in a browser.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=[f"--{flag}" for flag in _QUIET.split()])

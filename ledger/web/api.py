@@ -157,13 +157,13 @@ def _events(request: Request) -> Response:
 
 
 def _statement(request: Request) -> Response:
-    """One member's workbook, where the command writes a folder of them."""
+    """One member's or clearing member's workbook, where the command writes a folder of them."""
     sent = Sent.of_query(request)
-    member = sent.take("member")
-    if member is None:
+    whose = {name: sent.take(name) for name in ("member", "clearing_member")}
+    if not any(whose.values()):
         raise missing("member")
     with TemporaryDirectory() as folder:
-        report = _perform(request, queries.Statements, sent, folder=folder, member=member)
+        report = _perform(request, queries.Statements, sent, folder=folder, **whose)
         if not report:
             template = "That member has no account in this period. Check the spelling, and the dates."
             raise HTTPException(404, Message("unknown_member", template))

@@ -22,6 +22,7 @@ Control = Literal["text", "long", "date", "lines", "select", "tick", "ticks", "f
 BLANK = "\N{HORIZONTAL ELLIPSIS}"  # In an answer, it marks what the reader is to type.
 
 _IDENTIFIER = re.compile(r"(?<![\w\"'])[a-z]+(?:_[a-z]+)+\b")
+_OURS = ("step", "steps", "type", "key", "column", "columns", "choices")  # fields that hold identifiers
 _CONTROLS: dict[str, Control] = {
     "DATE": "date",
     "DATE|start": "date",
@@ -83,16 +84,20 @@ def labelled(*identifiers: str) -> dict[str, str]:
 def wording(message: Message) -> str:
     """A message's text, with words in place of identifiers. Users' own text is in its fields, and stays as it is."""
     message = without_check_id(message)
-    own = " ".join(str(value) for value in message.fields.values() if not isinstance(value, Message))
-    return in_words(message.text, own)
+    values = (value for cause in _with_causes(message) for name, value in cause.fields.items() if name not in _OURS)
+    return in_words(message.text, " ".join(str(value) for value in values if not isinstance(value, Message)))
 
 
 def in_words(text: str, but_not: str = "") -> str:
     return _IDENTIFIER.sub(lambda found: found[0] if found[0] in but_not else found[0].replace("_", " "), text)
 
 
-def shortcuts(message: Message, check: Any = None) -> Iterator[tuple[str, Address]]:
+def shortcuts(message: Message, check: Any = None) -> dict[str, Address]:
     """A remedy can only say to import a file. Where the message shows what that file would hold, a form will do."""
+    return dict(_shortcuts(message, check))
+
+
+def _shortcuts(message: Message, check: Any) -> Iterator[tuple[str, Address]]:
     imports = [each for each in message.remedies if each.operation == "import_files"]
     if not imports:
         return

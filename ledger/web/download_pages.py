@@ -3,7 +3,7 @@
 from ledger.access.member_view import closed_to
 from ledger.operations.declared import queries
 from ledger.operations.declared.audit import Evidence
-from ledger.operations.declared.closing import ClosedDays, Payments
+from ledger.operations.declared.closes import ClosedDays, Payments
 from ledger.web.visit import Visit, page_of_its_own
 
 

@@ -258,7 +258,7 @@ def test_verify_names_each_write_that_went_round_the_program(house, monkeypatch)
     monkeypatch.setattr(approval, "what_changed", lambda *_: None)
 
     def approve_something_else():
-        monkeypatch.setattr(approval, "_stored_write", lambda _: writes.Reverse(ref="OLD", reason="swapped"))
+        monkeypatch.setattr(approval, "stored_write", lambda _: writes.Reverse(ref="OLD", reason="swapped"))
         house.approver.ledger.approve(swapped)
 
     expected = []

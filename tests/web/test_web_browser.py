@@ -1,20 +1,7 @@
 """The console in headless Chromium."""
 
-import shutil
-
 import pytest
-from playwright.sync_api import expect, sync_playwright
-
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
-
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="There is no chromium on PATH. Install it to test in a browser.")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[f"--{flag}" for flag in QUIET.split()])
+from playwright.sync_api import expect
 
 
 @pytest.fixture

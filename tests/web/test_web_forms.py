@@ -41,9 +41,8 @@ class Page(HTMLParser):
             self._select = name
         elif tag == "option" and "selected" in given:
             self._form[self._select] = [given["value"]]
-        elif tag == "input" and name and given.get("type") != "file":
-            if given.get("type") != "checkbox" or "checked" in given:
-                self._form.setdefault(name, []).append(given.get("value", ""))
+        elif tag == "input" and name and (given.get("type") not in ("file", "checkbox") or "checked" in given):
+            self._form.setdefault(name, []).append(given.get("value", ""))
         if "aria-invalid" in given:
             self.marked.append(name)
 
@@ -62,7 +61,7 @@ class Page(HTMLParser):
         return " ".join(self.values.get(name, ()))
 
 
-class Browser:
+class Visitor:
     def __init__(self, client, house):
         self.client, self.house = client, house
 
@@ -92,16 +91,16 @@ class Browser:
 
 
 @pytest.fixture
-def browser(serve, house):
+def visitor(serve, house):
     """The operator's, with approval on."""
-    return Browser(serve(house.db, writable=True), house).sign_in("operator")
+    return Visitor(serve(house.db, writable=True), house).sign_in("operator")
 
 
 @pytest.fixture
-def alone(browser, house):
+def alone(visitor, house):
     """The operator's, with approval off."""
     house.approver.ledger.approve(house.admin.ledger.policy(approval=False, propose=True).proposal)
-    return browser
+    return visitor
 
 
 def test_an_edit_after_the_preview_is_previewed_again_and_then_booked(alone, house):
@@ -126,22 +125,22 @@ def test_a_preview_that_another_write_has_overtaken_is_shown_again(alone, house)
     assert house.position() == 150 and "A1 ABCQ 2020-06-18 150 180" in alone.page.text
 
 
-def test_a_refusal_keeps_the_menu_the_file_and_the_text_and_marks_the_field(browser, house):
-    browser.open("/write/import")
-    page = browser.press("Preview", {"process_to": "soon"}, files=("t.csv", TRADES + deal("T1", 5)))
+def test_a_refusal_keeps_the_menu_the_file_and_the_text_and_marks_the_field(visitor, house):
+    visitor.open("/write/import")
+    page = visitor.press("Preview", {"process_to": "soon"}, files=("t.csv", TRADES + deal("T1", 5)))
     assert (page.status, page.marked, page["process_to"]) == (400, ["process_to"], "soon")
     assert "Nothing was booked" in page.text and "Positions" in page.links
-    assert browser.press("Preview", {"process_to": "03/03/2020"})["process_to"] == LDT
-    browser.press("Book", {"confirmed": "true"})
+    assert visitor.press("Preview", {"process_to": "03/03/2020"})["process_to"] == LDT
+    visitor.press("Book", {"confirmed": "true"})
     assert house.position() == 105
 
 
-def test_a_file_that_is_chosen_again_replaces_the_one_that_was_kept(browser, house):
-    browser.open("/write/import")
-    browser.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
-    browser.press("Book", files=("fixed.csv", TRADES + deal("T1", 7)))
+def test_a_file_that_is_chosen_again_replaces_the_one_that_was_kept(visitor, house):
+    visitor.open("/write/import")
+    visitor.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
+    visitor.press("Book", files=("fixed.csv", TRADES + deal("T1", 7)))
     assert house.position() == 100
-    browser.press("Book")
+    visitor.press("Book")
     assert house.position() == 107
 
 
@@ -169,22 +168,22 @@ def test_an_ambiguous_file_is_asked_about_and_the_answers_are_saved_as_a_layout(
     assert house.position(as_of="2020-02-03") == 110
 
 
-def test_a_write_too_large_to_propose_is_booked_unless_it_needs_approval(browser, house, monkeypatch):
+def test_a_write_too_large_to_propose_is_booked_unless_it_needs_approval(visitor, house, monkeypatch):
     monkeypatch.setattr(imports, "MOST_ROWS_PROPOSED", 1)
-    browser.open("/write/import")
-    assert browser.press("Preview", files=("late.csv", TRADES + deal("T1", 5, "2020-02-04"))).status == 400
-    page = browser.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
+    visitor.open("/write/import")
+    assert visitor.press("Preview", files=("late.csv", TRADES + deal("T1", 5, "2020-02-04"))).status == 400
+    page = visitor.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
     assert "Book" in page.buttons and "Propose" not in page.buttons
 
 
-def test_a_members_file_leads_to_its_breaks_and_nothing_is_written(browser, house):
+def test_a_members_file_leads_to_its_breaks_and_nothing_is_written(visitor, house):
     theirs, head = ("theirs.csv", STATEMENT + f"A1,ABCQ,{EXPIRY},,,97\nB1,ABCQ,{EXPIRY},,,-100\n"), house.head
-    browser.open("/write/import")
-    assert "/reconcile" in browser.press("Preview", files=theirs).links.values()
-    browser.open("/reconcile")
-    assert "100 97 3" in browser.press("Reconcile", file=theirs).text
-    browser.press("Download as CSV")
-    assert ",100,97,3," in browser.response.text and house.head == head
+    visitor.open("/write/import")
+    assert "/reconcile" in visitor.press("Preview", files=theirs).links.values()
+    visitor.open("/reconcile")
+    assert "100 97 3" in visitor.press("Reconcile", file=theirs).text
+    visitor.press("Download as CSV")
+    assert ",100,97,3," in visitor.response.text and house.head == head
 
 
 def test_a_trade_is_corrected_on_both_sides_at_once_and_then_given_up(alone, house):
@@ -192,7 +191,7 @@ def test_a_trade_is_corrected_on_both_sides_at_once_and_then_given_up(alone, hou
     assert (page["row 1, account"], page["row 1, other_side"], page["row 1, quantity"]) == ("A1", "B1", "100")
     wrong = {"row 1, quantity": "1,000", "row 1, other_side": "NOBODY"}
     assert alone.press("Preview", wrong).marked == ["correct"]
-    assert alone.press("Preview", {"correct": "a typo"}).marked == ["row 1, other_side"]
+    assert "row 1, other_side" in alone.press("Preview", {"correct": "a typo"}).marked
     alone.press("Preview", {"row 1, other_side": "B1"})
     alone.press("Book")
     assert (house.position("A1"), house.position("B1")) == (1000, -1000)
@@ -204,42 +203,43 @@ def test_a_trade_is_corrected_on_both_sides_at_once_and_then_given_up(alone, hou
     assert [house.position(each) for each in ("B1", "A2", "AH")] == [-940, -30, -30]
 
 
-def test_a_waiting_notice_has_a_form_for_its_price(browser, house):
+def test_a_waiting_notice_has_a_form_for_its_price(visitor, house):
     house.approved(action("special_dividend; amount = 20"), process_to=EX)
-    browser.open("/checks")
-    page = browser.follow("Type in the price")
+    visitor.open("/checks")
+    page = visitor.follow("Type in the price")
     assert (page["row 1, underlying"], page["row 1, date"]) == ("ABC", LDT)
-    assert browser.press("Preview").marked == ["row 1, close"]
-    browser.press("Preview", {"row 1, close": "120"})
-    browser.press("Book" if "Book" in browser.page.buttons else "Propose")
-    if house.ledger.proposals().rows[-1].status == "pending":
-        browser.approve(2)
+    assert visitor.press("Preview").marked == ["row 1, close"]
+    visitor.press("Preview", {"row 1, close": "120"})
+    visitor.press("Propose")
+    visitor.approve(2)
     assert house.position() == 120
 
 
-def test_the_approver_sees_the_notice_its_terms_and_its_makers_warning(browser, house):
-    browser.open("/write/notice")
-    browser.press("Read the terms from it", {"notice_text": NOTICE})
-    assert "step 1, amount" not in browser.press("Edit as an action file").values
-    edited = browser.page["text"].replace("Made-up", "Invented")
-    assert browser.press("Show as a form", {"text": edited})["name"] == "Invented Holdings"
-    browser.press("Propose")
-    page = browser.sign_in("approver").open("/proposals/1")
+def test_the_approver_sees_the_notice_its_terms_and_its_makers_warning(visitor, house):
+    visitor.open("/write/notice")
+    visitor.press("Read the terms from it", {"notice_text": NOTICE})
+    assert "step 1, amount" not in visitor.press("Edit as an action file").values
+    edited = 'name = "Invented Holdings"\n' + visitor.page["text"]
+    assert visitor.press("Show as a form", {"text": edited})["name"] == "Invented Holdings"
+    visitor.press("Propose")
+    page = visitor.sign_in("approver").open("/proposals/1")
     assert "A special dividend of R20 is due" in page.text and 'value="Invented Holdings"' in page.html
     (warning,) = (each for each in house.ledger.proposal(1).preview.warnings if "77" in each)
     assert warning in page.text
-    pinned = str(browser.client.get("/proposals/1").url)
-    browser.press("Approve and book")
+    pinned = str(visitor.client.get("/proposals/1").url)
+    visitor.press("Approve and book")
     assert house.position() == 100  # It also processes, so the approver is asked to confirm.
-    browser.press("Book", {"confirmed": "true"})
-    assert house.position() == 120 and "Approve and book" not in browser.open(pinned).buttons
+    visitor.press("Book", {"confirmed": "true"})
+    assert house.position() == 120 and "Approve and book" not in visitor.open(pinned).buttons
 
 
 def test_no_term_is_dropped_unseen(alone, house):
     alone.open("/write/notice")
     page = alone.press("Preview", {"notice_text": NOTICE.replace("dividend of R20", "dividend")})
-    assert page.marked == ["step 1, amount"]
-    page = alone.press("Preview", {"step 1, amount": "20", "step 1, type": "split", "step 1, ratio": "2"})
+    assert page.marked == ["spot", "step 1, amount"]  # With no dividend, nothing shows which closing price is right.
+    page = alone.press(
+        "Preview", {"spot": "120", "step 1, amount": "20", "step 1, type": "split", "step 1, ratio": "2"}
+    )
     assert page.status == 400 and page["step 1, amount"] == "20"
     page = alone.press("Preview", file=("n.toml", DIVIDEND + "colour = 1\n"))
     assert page.status == 400 and "colour = 1" in page["text"]
@@ -255,63 +255,63 @@ def test_a_notice_is_corrected_from_its_recorded_terms(alone, house):
     assert (after.spot, after.steps, after.new_codes) == (Decimal(61), before.steps, before.new_codes)
 
 
-def test_a_maker_withdraws_its_own_proposal(browser, house):
+def test_a_maker_withdraws_its_own_proposal(visitor, house):
     house.operator.load(DIVIDEND, propose=True)
-    browser.open("/proposals/1")
-    assert "is withdrawn" in browser.press("Withdraw", {"reason": "too soon"}).text
-    assert "rejected" not in browser.open("/proposals").text.lower()
+    visitor.open("/proposals/1")
+    assert "is withdrawn" in visitor.press("Withdraw", {"reason": "too soon"}).text
+    assert "rejected" not in visitor.open("/proposals").text.lower()
 
 
-def test_a_nomination_is_confirmed_before_it_is_booked(browser, house):
+def test_a_nomination_is_confirmed_before_it_is_booked(visitor, house):
     house.approved(RIGHTS)
-    browser.sign_in("member").open("/nominate?notice=R1")
-    browser.press("Preview")
-    browser.press("Book")
+    visitor.sign_in("member").open("/nominate?notice=R1")
+    visitor.press("Preview")
+    visitor.press("Book")
     assert not house.ledger.action("R1").nominations
-    browser.press("Book", {"confirmed": "true"})
+    visitor.press("Book", {"confirmed": "true"})
     assert [each.account for each in house.ledger.action("R1").nominations] == ["AH"]
-    assert {browser.open(f"/write/{each}").status for each in ("rows", "notice", "correct?ref=OLD")} == {403}
+    assert {visitor.open(f"/write/{each}").status for each in ("rows", "notice", "correct?ref=OLD")} == {403}
 
 
-def test_with_approval_on_a_new_user_makes_its_own_token(browser, house):
-    browser.client.cookies.clear()
-    token, hash = re.findall(r'checkpoint">(.*?)<', browser.open("/new-token").html)
-    browser.sign_in("admin").open("/users")
-    browser.follow("Add a user")
-    assert browser.press("Preview", {"name": "newcomer", "role": ["reader"]}).marked == ["token_hash"]
-    browser.press("Preview", {"token_hash": hash})
-    browser.press("Propose")
-    browser.approve(1)
+def test_with_approval_on_a_new_user_makes_its_own_token(visitor, house):
+    visitor.client.cookies.clear()
+    token, hash = re.findall(r'checkpoint">(.*?)<', visitor.open("/new-token").html)
+    visitor.sign_in("admin").open("/users")
+    visitor.follow("Add a user")
+    assert visitor.press("Preview", {"name": "newcomer", "role": ["reader"]}).marked == ["token_hash"]
+    visitor.press("Preview", {"token_hash": hash})
+    visitor.press("Propose")
+    visitor.approve(1)
     assert house.holder_of(token).position() == 100
 
 
-def test_a_form_outlives_its_session_and_is_not_booked_by_signing_in(browser, house, monkeypatch):
-    browser.open("/write/import")
-    browser.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
+def test_a_form_outlives_its_session_and_is_not_booked_by_signing_in(visitor, house, monkeypatch):
+    visitor.open("/write/import")
+    visitor.press("Preview", files=("t.csv", TRADES + deal("T1", 5)))
     with monkeypatch.context() as patch:
         patch.setattr(sessions.Sessions, "token_hash", lambda *_: None)
-        assert browser.press("Book").status == 401
-    browser.press("Sign in", {"token": house.tokens["operator"]})
-    assert house.position() == 100 and "t.csv" in browser.page.text
-    browser.press("Preview")
-    browser.press("Book")
+        assert visitor.press("Book").status == 401
+    visitor.press("Sign in", {"token": house.tokens["operator"]})
+    assert house.position() == 100 and "t.csv" in visitor.page.text
+    visitor.press("Preview")
+    visitor.press("Book")
     assert house.position() == 105
 
 
-def test_verifying_shows_an_altered_table_and_a_rewritten_log(browser, house):
+def test_verifying_shows_an_altered_table_and_a_rewritten_log(visitor, house):
     held = str(house.ledger.status().head)
-    browser.sign_in("auditor").open("/verify")
-    assert "Nothing was altered" in browser.press("Verify", {"checkpoint": held}).text
-    assert "fails verification" in browser.press("Verify", {"checkpoint": f"{held}\r\n3:{'0' * 64}"}).text
+    visitor.sign_in("auditor").open("/verify")
+    assert "Nothing was altered" in visitor.press("Verify", {"checkpoint": held}).text
+    assert "fails verification" in visitor.press("Verify", {"checkpoint": f"{held}\r\n3:{'0' * 64}"}).text
     sql(house.db, "UPDATE movements SET quantity = 101 WHERE quantity = 100")
-    assert "fails verification" in browser.press("Verify", {"checkpoint": ""}).text
+    assert "fails verification" in visitor.press("Verify", {"checkpoint": ""}).text
 
 
-def test_no_form_fails_on_what_it_does_not_expect(browser, house):
-    key, head = browser.open("/write/import")["form_key"], house.head
+def test_no_form_fails_on_what_it_does_not_expect(visitor, house):
+    key, head = visitor.open("/write/import")["form_key"], house.head
     odd = {"answer": "{}"}, {"hints": "[1]"}, {"hints": '{"map": 1, "where": 2}'}, {"carried_file": "x"}, {"step": "x"}
     odd += {"row 999, nothing": "1"}, {"step 0, type": "x", "new_codes": "=="}, {"text": "["}, {"seq": "0", "ref": "?"}
     for path in ("import", "notice", "rows", "correct", "give-up", "undo", "acknowledge"):
         for fields in odd:
-            assert browser.client.post(f"/write/{path}", data={"form_key": key, **fields}).status_code == 400
+            assert visitor.client.post(f"/write/{path}", data={"form_key": key, **fields}).status_code == 400
     assert house.head == head

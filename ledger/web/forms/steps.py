@@ -12,7 +12,6 @@ from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message
 from ledger.operations.arguments import choice
 from ledger.operations.declaration import Write
-from ledger.operations.declared import writes
 from ledger.operations.receipt import Receipt
 from ledger.operations.writing import warnings_of
 from ledger.web import api
@@ -31,6 +30,7 @@ _UNCONFIRMED = Message("not_confirmed", "To go on, tick the box at the end of th
 # What to confirm before a write that appends one of these types of event.
 _CAUTIONS = {
     "processing_advanced": "Processing to {receipt.processed_to} cannot be taken back.",
+    "day_closed": "These payments become official. Once a later day is closed, this close cannot be undone.",
     "balance_recorded": "The ledger's positions will be set to the file's figures. To only compare them, reconcile.",
     "user_removed": "The user's token will stop working for good.",
     "token_renewed": "The user's old token will stop working for good.",
@@ -100,13 +100,14 @@ def _preview_page(request: Request, form: Form, tried: Receipt, objection: Messa
 def _seal(form: Form, tried: Receipt) -> str:
     """A hash of what was typed and uploaded, and of what it would do."""
     files = [(each.field, each.name, hashlib.sha256(each.content).hexdigest()) for each in form.sent.uploads]
-    effects = tried.appended, tried.restated, tried.preview and tried.preview.fingerprint
+    money = tried.payments, tried.voided, tried.margin_effect
+    effects = tried.appended, tried.restated, money, tried.preview and tried.preview.fingerprint
     return hashlib.sha256(ascii((sorted(form.values().items()), files, effects)).encode()).hexdigest()
 
 
 def _cautions(form: Form, tried: Receipt) -> list[str]:
     cautions = [text.format(receipt=tried) for type, text in _CAUTIONS.items() if type in tried.appended]
-    if form.declaration is writes.Undo:
+    if tried.undone.counts or tried.reinstated.counts or tried.voided:
         cautions.append("An undo cannot itself be undone.")
     if form.principal.member:
         cautions.append("Only the clearing house can take a nomination back.")
