@@ -9,7 +9,7 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import clearing_day, close, evidence, expiry, late_trade, live_feed, roll_forward
+from benchmarks import clearing_day, close, evidence, expiry, late_trade, live_feed, roll_forward, statements
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -225,6 +225,8 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "expiry": expiry.expiring,
     "evidence": evidence.whole_history,
     "late-trade": late_trade.before_many_actions,
+    "statements": statements.for_every_member,
+    "one-margin": statements.one_accounts_margin,
     "whole-log": whole_log,
     "history": history,
     "day": days_file,

@@ -112,7 +112,7 @@ def _write(folder: Path, series: int, history: int = 1) -> None:
     deals = [(_BEFORE, each) for each in live for _ in range(2)] + [(_DAY, each) for each in live[::4]]
     deals += [(_OLD_DAY, each) for each in old for _ in range(3 * history - 2)]
     steady = [
-        f"S{number},{_BEFORE},{each},{account},{quantity},100"
+        f"S{number},{_BEFORE},{each},{account},{quantity},{_price(each)}"
         for number, each in enumerate(live[:1000:50])
         for account, quantity in ((_STEADY, 5), ("A0", -5))
     ]
@@ -128,7 +128,7 @@ def _write(folder: Path, series: int, history: int = 1) -> None:
         ],
         "settlements": [
             "date,contract,expiry,strike,right,settlement",
-            *(f"{day},{each},{price}" for day, price in ((_BEFORE, "100.50"), (_DAY, "101.25")) for each in live),
+            *(f"{day},{each},{_price(each)}.{cents}" for day, cents in ((_BEFORE, 25), (_DAY, 75)) for each in live),
         ],
         "trades": ["ref,date,contract,expiry,strike,right,account,quantity,price", *_sides(deals), *steady],
     }
@@ -137,9 +137,13 @@ def _write(folder: Path, series: int, history: int = 1) -> None:
         (folder / f"{name}.csv").write_text("\n".join(lines) + "\n")
 
 
+def _price(series: str) -> int:
+    return 25 if series.endswith("call") else 120
+
+
 def _sides(deals: list[tuple[str, str]]) -> Iterator[str]:
     chance = random.Random(1)
     for number, (day, series) in enumerate(deals):
         quantity, (buyer, seller) = chance.randint(1, 50), chance.sample(range(_ACCOUNTS), 2)
-        yield f"T{number},{day},{series},A{buyer},{quantity},100"
-        yield f"T{number},{day},{series},A{seller},{-quantity},100"
+        yield f"T{number},{day},{series},A{buyer},{quantity},{_price(series)}"
+        yield f"T{number},{day},{series},A{seller},{-quantity},{_price(series)}"

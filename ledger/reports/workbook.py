@@ -9,6 +9,8 @@ from textwrap import wrap
 from typing import IO, Any, Literal, NamedTuple
 
 import xlsxwriter
+from xlsxwriter.utility import xl_rowcol_to_cell_fast
+from xlsxwriter.worksheet import Worksheet
 
 from ledger.model.errors import Refused
 from ledger.model.messages import Message
@@ -21,6 +23,7 @@ _ROWS_MEASURED = 20  # for the width of a column
 _WIDEST = 100  # characters
 _LINE_HEIGHT = 15  # points
 _A4 = 9
+_NUMBER = int | Decimal
 
 Style = Literal["plain", "title", "heading", "header", "total", "text"]
 
@@ -65,12 +68,13 @@ class Figure(str):
 def write_workbook(file: IO[bytes], sheets: Sequence[Tab | Page], title: str, made: dt.datetime | None = None) -> None:
     """The title is the printed page's header. With the time that it was `made`, the same cells give the same bytes."""
     rows = sum(len(each.values) if isinstance(each.values, Sized) else MOST_XLSX_ROWS for each in sheets)
+    is_short = rows < _ROWS_IN_MEMORY
     packed = io.BytesIO()  # XlsxWriter would hide a failure to write behind an error of its own
-    with xlsxwriter.Workbook(packed, {"in_memory" if rows < _ROWS_IN_MEMORY else "constant_memory": True}) as workbook:
+    with xlsxwriter.Workbook(packed, {"in_memory" if is_short else "constant_memory": True}) as workbook:
         workbook.set_properties({"title": title} | ({"created": made} if made else {}))
         formats = _Formats(workbook)
         for each in sheets:
-            sheet = workbook.add_worksheet(each.name)
+            sheet = workbook.add_worksheet(each.name, _QuickSheet if is_short else Worksheet)
             sheet.set_header("&L" + title.replace("&", "&&"))
             sheet.set_footer("&L&A&RPage &P of &N")
             sheet.set_paper(_A4)
@@ -81,6 +85,23 @@ def write_workbook(file: IO[bytes], sheets: Sequence[Tab | Page], title: str, ma
             else:
                 _write_page(sheet, each, formats)
     file.write(packed.getbuffer())
+
+
+class _QuickSheet(Worksheet):  # type: ignore[misc]
+    """A sheet in memory that holds only numbers, dates and shared strings, none of which has anything to escape.
+
+    XlsxWriter's general way of saving cells makes a day's statements a fifth slower. A test compares the two.
+    """
+
+    def _write_cell(self, row: int, column: int, cell: Any) -> None:
+        place, style = xl_rowcol_to_cell_fast(row, column), f' s="{cell.format._get_xf_index()}"' if cell.format else ""
+        if hasattr(cell, "string"):
+            self.fh.write(f'<c r="{place}"{style} t="s"><v>{cell.string}</v></c>')
+        else:
+            self.fh.write(f'<c r="{place}"{style}><v>{cell.number:.16G}</v></c>')
+
+    def _calculate_spans(self) -> None:
+        """They are an optional hint to the program that reads the file."""
 
 
 class _Formats(dict[tuple[Style, type], Any]):
@@ -102,17 +123,18 @@ def _write_table(sheet: Any, tab: Tab, formats: _Formats) -> None:
     first = list(islice(rows, _ROWS_MEASURED))
     for column, name in enumerate(tab.columns):
         sample = [row[column] for row in first]
-        is_money, is_number = name in tab.amounts, any(isinstance(each, int | Decimal) for each in sample)
+        is_money, is_number = name in tab.amounts, any(isinstance(each, _NUMBER) for each in sample)
         longest = max(len(name), 17 if is_money else 10, *(len(cell(each)) for each in sample))
-        sheet.set_column(column, column, min(longest + 2, _WIDEST), formats["plain", Decimal] if is_money else None)
+        sheet.set_column(column, column, min(longest + 2, _WIDEST))
         sheet.write_string(0, column, name, formats["header", Figure if is_number else str])
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     as_date = formats["plain", dt.date]
+    as_number = [formats["plain", Decimal] if name in tab.amounts else None for name in tab.columns]
     for number, row in _numbered(chain(first, rows), 1):
         for column, value in enumerate(row):
             if value is not None:
-                _write_cell(sheet, number, column, value, as_date if isinstance(value, dt.date) else None)
+                _write_cell(sheet, number, column, value, as_date if isinstance(value, dt.date) else as_number[column])
 
 
 def _write_page(sheet: Any, page: Page, formats: _Formats) -> None:
@@ -143,7 +165,7 @@ def _numbered(rows: Iterable[Any], first: int) -> Iterable[tuple[int, Any]]:
 def _write_cell(sheet: Any, row: int, column: int, value: object, format: Any) -> None:
     if type(value) is str:
         sheet.write_string(row, column, value, format)
-    elif isinstance(value, int | Decimal):
+    elif isinstance(value, _NUMBER):
         sheet.write_number(row, column, value, format)
     elif isinstance(value, dt.date):
         sheet.write_datetime(row, column, value, format)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import select
 
 from ledger.access.screening import ScreenedView
+from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied, ContractTerminated
 from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, subject_of
 from ledger.model.facts import SettlementRecorded, TradeRecorded
@@ -85,7 +86,8 @@ class LateEvents:
         late = self._moved.get((account, series), [])
         own = [each for each in late if screened.own.owns(account, each.event.date)]
         if account in self._reowned:
-            yield Cause("The record of the account's member or clearing member was corrected", self._reowned[account])
+            since = None if self._reowned[account] == BEGINNING else self._reowned[account]
+            yield Cause("The record of the account's member or clearing member was corrected", since)
         elif len(own) < len(late):
             yield Cause("The position with which the account came to you was corrected")
         yield from filter(lambda each: each.contracts, map(_of_a_movement, map(screened.screen, own)))
