@@ -7,8 +7,6 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sqlalchemy import select
-
 from ledger.access.screening import ScreenedView
 from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied, ContractTerminated
@@ -19,9 +17,9 @@ from ledger.model.numbers import EXACT
 from ledger.model.series import Series
 from ledger.operations.statements.contents import Contents
 from ledger.store.queries import late_events
+from ledger.store.queries.amendments import events_numbered
 from ledger.store.queries.closes import Close
 from ledger.store.queries.movements import movements_of
-from ledger.store.schema import events
 from ledger.store.view import LedgerView
 
 
@@ -65,7 +63,7 @@ class LateEvents:
             seq for table in late_events.VALUING for seq in late_events.changed_in(now, close.seq, table, close.date)
         ]
         found = defaultdict(list)
-        for each in sorted(now.recorded(select(events).where(now.one_of(events.c.seq, changed)))):
+        for each in sorted(events_numbered(now, changed).values()):
             for series in {series for series, _ in late_events.revalued_by(now, then, [subject_of(each.event)])}:
                 found[series].append(_of_the_market(each, series))
         return found
