@@ -3,12 +3,14 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from operator import attrgetter
 from typing import Any
 
 from ledger.model.closes import MarginCalled
 from ledger.model.messages import Message, Remedy
+from ledger.model.series import Series
 from ledger.reports.closing import Workings, work_out
 from ledger.reports.imbalances import Amount, warn_unless_zero
 from ledger.reports.margin import BEFORE_ALL
@@ -61,7 +63,7 @@ def payments(query: Query, by: str) -> Report[Any]:
         return query.report(row_type, [])
     calls = called(view, close.date, account=query.account, member=query.member, clearing_member=query.clearing_member)
     if query.account_filters:
-        if not calls and not Query(view, query.as_of, by_clearer=True, **query.account_filters).memberships:  # type: ignore[arg-type]
+        if not calls and not replace(query, by_clearer=True, warnings=[]).memberships:
             query.warnings.append(no_account(query.account_filters))
     elif not is_balanced(calls.values()):
         then = view.at(close.seq)
@@ -90,7 +92,7 @@ def why_not_zero(query: Query, workings: Workings, start: dt.date | None) -> lis
 
 def _by_series(workings: Workings, start: dt.date | None) -> Iterator[Amount]:
     amounts = defaultdict(list)
-    starts = {}
+    starts: dict[tuple[str, Series], dt.date] = {}
     for row in workings.margins:
         key = row.currency, series_of(row)
         amounts[key].append(row.margin)

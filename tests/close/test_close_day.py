@@ -21,6 +21,7 @@ def test_a_close_records_the_margin_since_the_one_before(week):
     last = week.ledger.closed_days().rows[-1]
     assert (last.date, last.from_date, last.checkpoint) == (date(2020, 3, 4), date(2020, 3, 2), str(receipt.head))
     assert week.ledger.status().closed_to == receipt.processed_to == date(2020, 3, 4)
+    assert codes(week.ledger.payments(clearing_member="NOBODY").warnings) == ["unknown_account"]
     assert {row.date for row in week.ledger.payments(as_of=TUE)} == {date(2020, 3, 2)}
 
 

@@ -101,7 +101,7 @@ def changed_in(view: LedgerView, since: int, table: Table, last_day: dt.date) ->
     came = select(table.c.seq, *columns).select_from(table).where(table.c.seq.between(*span))
     went = select(reversals.c.seq, *columns).join_from(reversals, table, table.c.seq == reversals.c.reverses)
     went = went.where(reversals.c.seq.between(*span))
-    found = {}
+    found: dict[int, Any] = {}
     for query in (came, went):
         dated = query.join(events, events.c.seq == table.c.seq).where(events.c.effective_date <= last_day)
         found |= {row[0]: log.event_of(*row) for row in fetch(view.connection, dated)}
