@@ -76,6 +76,7 @@ def test_a_correction_and_its_undoing_are_one_row_each(book):
     assert len(amendments(book, account="A1")) == len(amendments(book, account="A2")) == 2
 
 
+@pytest.mark.sqlite_alone
 def test_a_reversal_can_be_undone_and_so_can_a_reversed_trade(book):
     whole = "quantity 10, price 10.00, kind trade"
     book.trades(trade("A1", 10, ref="T1"))
@@ -192,3 +193,26 @@ def test_a_change_to_a_member_fits_the_filters_on_members(book):
     late = ("late", None, "member B, clearing_member C2, status suspended")
     assert amendments(book, "change old new", clearing_member="C2") == [corrected, late]
     assert amendments(book, "change old new", member="A") == [corrected]
+
+
+def test_a_fact_of_a_closed_day_is_late_until_that_close_is_undone(book):
+    book.load(TRADES + deal("T1", 5), prices({LDT: 11}), process_to=LDT)
+    book.trades(deal("BEFORE", 1))
+    close = book.ledger.close_day(LDT).head.seq
+    book.trades(deal("CLOSED", 1))
+    book.undo(close)
+    book.trades(deal("REOPENED", 1))
+    assert amendments(book, "change type ref") == [
+        *[("late", "trade_recorded", "CLOSED")] * 2,
+        ("undone", "day_closed", None),
+    ]
+
+
+@pytest.mark.sqlite_alone
+def test_a_symbol_can_be_corrected_and_names_its_series_in_a_filter(book):
+    listing = f"contract,underlying,expiry,size,symbol\nABCQ,ABC,{EXPIRY},100,{{}}\n".format
+    book.process(listing("ABC20JUN"))
+    book.correct(listing("ABC20JUNFUT"))
+    assert amendments(book, "change type contract old new", contract="ABC20JUNFUT", as_of=LDT) == [
+        ("corrected", "symbol_recorded", "ABCQ", "scheme symbol, symbol ABC20JUN", "scheme symbol, symbol ABC20JUNFUT")
+    ]
