@@ -23,13 +23,19 @@ from ledger.model.events import (
     SourceRecorded,
     is_derived,
 )
-from ledger.model.facts import KINDS, Fact, TradeRecorded
+from ledger.model.facts import KINDS, BalanceRecorded, Fact, TradeRecorded
 from ledger.model.messages import Message, Remedy, undo
 from ledger.store import schema
 from ledger.store.queries import versions as history
 from ledger.store.queries.closes import called, last_close
 from ledger.store.queries.give_ups import refs_with_give_ups
 from ledger.store.queries.versions import Version
+
+_COMPLETE_TOGETHER = Message(
+    "cannot_undo",
+    "These positions were imported as complete, together with other files, so they cannot be undone alone.",
+    Remedy("Undo all that was imported with them", whole_write=True),
+)
 
 
 class Undoing:
@@ -88,6 +94,8 @@ class Undoing:
         for span in history.spans_of_source(view, seq):
             for kind in KINDS:
                 for found in history.versions_between(view, kind, span):
+                    if any(isinstance(each.fact, BalanceRecorded) and each.fact.complete for each in found):
+                        raise Refused(_COMPLETE_TOGETHER)
                     taken_back += (each.seq for each in self._of_facts_in(batch, found))
         self._write.faults.refuse_if_any()
         self._of_replacements(batch, history.originals(view, taken_back).values())

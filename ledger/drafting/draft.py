@@ -190,7 +190,7 @@ def choose_inputs(step: Entries, statements: Mapping[str, Sequence[Decimal]], dr
 def main_result(what: str, statements: Iterable[Decimal], draft: Draft) -> Decimal | Marked:
     """A step's main result. It is the only proof that the inputs were read rightly, so its absence is marked."""
     value = draft.optional(what, statements)
-    return value or Marked(f"No {what} was found to check the inputs against. Give it, or delete this line.")
+    return value or Marked(f"No {what} was found to check the inputs against. Give it, or leave this out.")
 
 
 def _published(step: Entries) -> dict[str, Decimal]:

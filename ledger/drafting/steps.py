@@ -156,7 +156,7 @@ def _read_dividend(text: str, draft: Draft) -> Entries:
     if deducted:
         step["ordinary"] = deducted.right * unit
     elif search(_ORDINARY, text):
-        step["ordinary"] = Marked("Give the other dividend if it has the same ex-date, or delete this line.")
+        step["ordinary"] = Marked("Give the other dividend if it has the same ex-date, or leave this out.")
     step |= _conversion(text)
     step["published.factor"] = main_result("factor", _most_exact([each for each in factors if each > 1]), draft)
     spots = spots or [each * unit for each in figures("spot(?: price)?|closing price", text)]
@@ -235,7 +235,7 @@ def _read_rights_issue(text: str, draft: Draft) -> Entries:
 
     excluded = draft.optional("value of excluded entitlements", money(f"(?-i:C)|{_EXCLUDED}"))
     if excluded is None and search(_EXCLUDED, text) and not search(rf"(?:{_EXCLUDED}).{{0,60}}?\b(?:zero|nil)", text):
-        excluded = Marked("The value of excluded entitlements was not found. Give it, or delete this line.")
+        excluded = Marked("The value of excluded entitlements was not found. Give it, or leave this out.")
     new, held = _rights_terms(text, draft)
     published = {
         "top": draft.optional("TOP", money("(?-i:TOP)|theoretical opening price")),
@@ -324,4 +324,4 @@ def _new_codes(text: str, underlying: str) -> dict[str, str] | Marked:
         return {old.pop(): new.pop()}
     if pairs and len(pairs) == len(old) == len(new) == len(dict(pairs)):
         return dict(sorted(pairs))
-    return Marked('Give each contract\'s new code, as { OLDQ = "NEWQ" }, or delete this line to get OLDQ-CA1.')
+    return Marked('Give each contract\'s new code, as { OLDQ = "NEWQ" }, or leave this out to get OLDQ-CA1.')

@@ -153,7 +153,7 @@ class Question(NamedTuple):
         holder, key = _last_value(arguments)
         answer = quote(json.dumps(arguments))  # It is part of a field's name, in which a browser would alter quotes.
         if BLANK in str(holder[key]):
-            return cls(answer, True, "")
+            return cls(answer, True, "osi, nse or a template" if "symbols" in arguments.get("hints", ()) else "")
         names_a_heading = list(arguments.get("hints", ())) == ["columns"]  # It may be only an example.
         return cls(answer, names_a_heading, str(holder[key]))
 

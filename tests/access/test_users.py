@@ -121,7 +121,7 @@ def test_an_auditor_can_ask_who_could_do_what_on_any_day(house, morning):
         ("new", ["boss"], {}, "roles", "invalid_argument"),
         ("new", ["reader", "operator"], {"member": "A"}, "member", "incompatible_arguments"),
         ("new", ["reader"], {"token_hash": "plt_secret"}, "token_hash", "invalid_argument"),
-        ("new", ["reader"], {"propose": True}, "", "token_hash_required"),
+        ("new", ["reader"], {"propose": True}, "token_hash", "token_hash_required"),
     ],
 )
 def test_a_bad_user_is_refused_and_no_token_is_shown(relaxed, name, roles, more, place, code):

@@ -146,6 +146,12 @@ def test_undoing_a_source_takes_back_that_file_alone_and_restores_what_it_replac
     assert codes(desks.undo(source).warnings) == ["already_done"] and desks.ledger.verify().ok
 
 
+def test_one_of_several_complete_statements_is_not_undone_alone(desk):
+    files = (f"{STATEMENT}{account},ABCQ,{EXPIRY},,,7\n" for account in ("A1", "B1"))
+    desk.load(*files, balances_on="2020-03-10", complete=True)
+    assert offers(refused("cannot_undo").by(desk.undo, desk.last("source_recorded")).message) == ["whole_write"]
+
+
 def test_what_is_no_fact_is_refused_with_what_to_do_instead(desks):
     desks.process(DIVIDEND, PORTS + "2020-03-10,A1,A2\n")
     for type in ("position_created_at_zero", "position_ported", "processing_advanced"):

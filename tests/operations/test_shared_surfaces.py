@@ -38,7 +38,7 @@ def submit(house, serve):
 
     def submit(user, path, **fields):
         headers = bearer(house.tokens[user])
-        page = client.get("/write", headers=headers)
+        page = client.get("/nominate" if user == "member" else "/write/reverse", headers=headers)
         key = re.search(r'name="form_key" value="(.*?)"', page.text)[1]
         return client.post(path, data={"form_key": key, **fields}, headers=headers)
 
@@ -46,16 +46,17 @@ def submit(house, serve):
 
 
 def test_a_nomination_with_an_unknown_field_is_refused(house, submit):
-    answer = submit("operator", "/nominate", notice="R1", account="AH", dry_run="true")
+    answer = submit("member", "/nominate", notice="R1", account="AH", colour="red")
     assert answer.status_code == 400
-    assert "<b>dry_run:</b>" in answer.text
+    assert "<b>colour:</b>" in answer.text
 
 
 def test_a_form_that_is_refused_for_want_of_approval_can_be_proposed(house, submit):
     fields = {"ref": "OLD", "reason": "busted"}
     refusal = submit("operator", "/write/reverse", step="book", **fields)
     assert refusal.status_code == 400
-    assert re.findall(r'name="step" value="(\w+)"', refusal.text) == ["preview", "propose"]
+    preview = submit("operator", "/write/reverse", **fields)
+    assert set(re.findall(r'name="step" value="(\w+)"', preview.text)) == {"preview", "propose"}
     submit("operator", "/write/reverse", step="propose", **fields)
     assert [each.status for each in house.auditor.ledger.proposals()] == ["pending"]
 

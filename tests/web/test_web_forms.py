@@ -9,6 +9,7 @@ import pytest
 from harness import sql
 from made_up import DIVIDEND, EX, EXPIRY, LDT, RIGHTS, STATEMENT, TRADES, action, deal
 
+from ledger.audit import verify
 from ledger.operations.declared import imports
 from ledger.web import sessions
 from ledger.web.requests import typed_date
@@ -305,6 +306,20 @@ def test_verifying_shows_an_altered_table_and_a_rewritten_log(visitor, house):
     assert "fails verification" in visitor.press("Verify", {"checkpoint": f"{held}\r\n3:{'0' * 64}"}).text
     sql(house.db, "UPDATE movements SET quantity = 101 WHERE quantity = 100")
     assert "fails verification" in visitor.press("Verify", {"checkpoint": ""}).text
+
+
+def test_others_work_while_the_ledger_is_verified_and_a_second_run_is_refused(visitor, house, monkeypatch):
+    meanwhile, departures = [], verify.departures
+
+    def work_meanwhile(*arguments):
+        meanwhile.append(visitor.client.post("/verify", data={"checkpoint": ""}).status_code)
+        meanwhile.append(visitor.client.get("/positions").status_code)
+        meanwhile.append(house.operator.trades(deal("NEW", 1)).appended["trade_recorded"])
+        return departures(*arguments)
+
+    monkeypatch.setattr(verify, "departures", work_meanwhile)
+    visitor.open("/verify")
+    assert "Nothing was altered" in visitor.press("Verify").text and meanwhile == [400, 200, 2]
 
 
 def test_no_form_fails_on_what_it_does_not_expect(visitor, house):

@@ -18,6 +18,7 @@ from ledger.web.forms.corrections import AcceptForm, UndoForm
 from ledger.web.forms.form import Form
 from ledger.web.forms.notice import NoticeForm
 from ledger.web.forms.rows import CorrectionForm, GiveUpForm, NominationForm, RowsForm
+from ledger.web.forms.verifying import VerifyForm
 from ledger.web.guard import Guard, principal_of, require_form_key
 from ledger.web.links import Links, page_of
 from ledger.web.rendering import render
@@ -26,7 +27,11 @@ from ledger.web.results import method_of
 
 LARGEST_UPLOAD = LARGEST_BODY * 5 // 8  # so that the files still fit when a page carries them on as text
 
-_OWN_FORMS: dict[Declaration, type[Form]] = {writes.Acknowledge: AcceptForm, writes.Undo: UndoForm}
+_OWN_FORMS: dict[Declaration, type[Form]] = {
+    writes.Acknowledge: AcceptForm,
+    writes.Undo: UndoForm,
+    whole_log.Verify: VerifyForm,
+}
 _SESSION_ENDED = Message("form_expired", "Your session had ended. Here is the form as you sent it, to send again.")
 
 

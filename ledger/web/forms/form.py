@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 from fastapi import Request
 
+from ledger.importing.hints import SHIPPED_LAYOUTS
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.messages import Message, Remedy
 from ledger.operations.declaration import FILTERS, Change, Declaration, Parameter, Read, missing
@@ -130,7 +131,8 @@ class Form:
 
     def question(self, remedy: Remedy) -> Question | None:
         """None unless the remedy is to send this form again, with something that it can hold."""
-        if remedy.operation or not remedy.arguments or LAYOUT in remedy.arguments.get("hints", ()):
+        layout = remedy.arguments.get("hints", {}).get(LAYOUT)  # A form cannot name a file on the server.
+        if remedy.operation or not remedy.arguments or layout not in (None, *SHIPPED_LAYOUTS):
             return None
         names = {LAYOUT if name == "hints" else self._called(name) for name in remedy.arguments}
         in_sight = {field.name for group in self.groups() if not group.is_folded for field in group.fields}
