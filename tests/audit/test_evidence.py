@@ -178,6 +178,7 @@ def test_only_a_checkpoint_shows_a_folder_that_was_made_from_a_shortened_log(mad
     assert "not a whole checkpoint" in outcome(place / "short", late.seq)
 
 
+@pytest.mark.sqlite_alone
 def test_the_script_agrees_with_the_ledger_on_every_type_of_event(ledger, tmp_path, monkeypatch):
     monkeypatch.setattr("ledger.reports.roll_forward.SERIES_AT_ONCE", 7)
     ledger.import_files(SAMPLES / "input", process_to="2015-06-30")

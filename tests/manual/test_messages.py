@@ -116,7 +116,8 @@ def test_every_remedy_names_an_operation_and_its_arguments():
 
 def strings_below_the_command_line():
     for path, module in modules().items():
-        if not path.startswith("ledger/cli/") and path not in STORED_FORMATS:
+        # The auditor's script is a program of its own, with its own command line.
+        if not path.startswith(("ledger/cli/", "ledger/audit/check.py")) and path not in STORED_FORMATS:
             for node in ast.walk(module):
                 if isinstance(node, ast.Constant) and isinstance(node.value, str):
                     yield f"{path}:{node.lineno}", node.value
