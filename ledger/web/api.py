@@ -162,9 +162,6 @@ def _statement(request: Request) -> Response:
     whose = {name: sent.take(name) for name in ("member", "clearing_member")}
     if not any(whose.values()):
         raise missing("member")
-    whose = {name: sent.take(name) for name in ("member", "clearing_member")}
-    if not any(whose.values()):
-        raise missing("member")
     with TemporaryDirectory() as folder:
         report = _perform(request, queries.Statements, sent, folder=folder, **whose)
         if not report:
