@@ -59,13 +59,17 @@ def for_every_member(trial: Trial) -> Iterator[Result]:
 
 def one_accounts_margin(trial: Trial) -> Iterator[Result]:
     few, many = _SERIES // 2, _SERIES * 5
-    with Ledger(_build(trial, "few_series", few)) as small, Ledger(_build(trial, "many_series", many)) as large:
-        calls = [partial(ledger.margin, account=_STEADY, as_of=_DAY) for ledger in (small, large)]
+    databases = _build(trial, "few_series", few), _build(trial, "many_series", many)
+    with Ledger(databases[0]) as small, Ledger(databases[1]) as large:
+        calls = [partial(each.margin, account=_STEADY, from_date=_BEFORE, as_of=_DAY) for each in (small, large)]
         rows = calls[0]().rows
         agree("the account's margin among more series", calls[1]().rows, rows)
-        before, seconds = medians(*calls, runs=21)
-    work = f"One account's margin in {len(rows)} of {many:,} series"
-    yield growth(work, seconds, f"of {few:,} series", before, at_most=1.3)
+        in_process = medians(*calls, runs=21)
+    command = "margin", "--account", _STEADY, "--as-of", _DAY
+    whole = medians(*(partial(run, "ledger", "--db", db, *command) for db in databases), runs=3)
+    for how, (before, seconds) in (("whole process", whole), ("in process", in_process)):
+        work = f"One account's margin in {len(rows)} of {many:,} series, {how}"
+        yield growth(work, seconds, f"of {few:,} series", before, at_most=1.3)
 
 
 def _build(trial: Trial, name: str, series: int, history: int = 1) -> str:

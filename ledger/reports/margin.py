@@ -99,15 +99,23 @@ def lacking(rows: Iterable[Margin]) -> str | None:
 def _series_by_start(query: Query, from_date: dt.date | None) -> Iterator[tuple[dt.date, Collection[int]]]:
     """Each date on which a period starts, with its series. A series is in the earliest period that it could be."""
     if from_date:
-        yield from_date, query.series(expiring_from=from_date, moved_by=query.as_of)
+        yield from_date, _series_from(query, from_date)
         return
     left = None
     for start, underlyings in sorted(_default_starts(query).items()):
         if left is None:
-            left = set(query.series(expiring_from=start, moved_by=query.as_of))
+            left = _series_from(query, start)
         numbers = left.intersection(query.view.series(underlyings=underlyings, expiring_from=start))
         left -= numbers
         yield start, numbers
+
+
+def _series_from(query: Query, start: dt.date) -> set[int]:
+    """The series that can have margin after that close. An account needs no listing or price of what it never held."""
+    if query.account is None:
+        return set(query.series(expiring_from=start, moved_by=query.as_of))
+    own = margin_input.series_moved_by(query.view, query.account, start)
+    return own.intersection(query.series(expiring_from=start)) if query.series_filters else own
 
 
 def margin_in_series(
@@ -119,7 +127,7 @@ def margin_in_series(
     listing = cache(partial(_listing, timeline))
     final_prices, processed_to = FinalPrices(view), view.processed_to() or BEGINNING
 
-    prices = cache(partial(margin_input.settlements_on, view))
+    prices = cache(partial(margin_input.settlements_on, view, series=None if query.memberships is None else numbers))
 
     def settlement(series: Series, day: dt.date) -> Decimal | None:
         return prices(day).get(series)

@@ -4,8 +4,9 @@ from collections import Counter
 
 import pytest
 from harness import refused
-from made_up import DIVIDEND, EX, EXPIRY, LDT, PORTS, STATEMENT, deal, exercise, trade
+from made_up import CONTRACTS, DIVIDEND, EX, EXPIRY, LDT, LISTINGS, PORTS, STATEMENT, action, deal, exercise, trade
 from openings import traces_of_zulu
+from work import work_of
 
 from ledger.operations.declared.roll_forward import FIGURES
 
@@ -143,3 +144,24 @@ def test_a_member_sees_its_own_part_of_the_whole_report(planted, start, end):
 def test_a_period_that_runs_backwards_and_a_restatement_with_no_moment_are_refused(desk):
     refused("backwards_period").by(desk.ledger.roll_forward, from_date=EX, as_of=LDT)
     assert refused("incompatible_arguments").by(desk.ledger.roll_forward, figure="restated").place == "since"
+
+
+def test_a_days_work_does_not_grow_with_the_series_that_have_expired(desk):
+    def work():
+        return work_of(desk.db, lambda ledger: ledger.roll_forward(as_of=LDT))
+
+    before, old = work(), {"date": "2020-02-03", "contract": "OLDQ", "expiry": "2020-02-20"}
+    desk.load(CONTRACTS + "OLDQ,OLD,2020-02-20,,,100\n")
+    desk.trades(*(deal(f"OLD{each}", 1, **old) for each in range(200)))
+    assert work() <= before + 2
+
+
+def test_a_code_that_returns_on_another_underlying_fits_the_one_of_its_period(desk):
+    desk.trades(deal("T3", 5, contract="XYZQ"))
+    desk.process(action("takeover; price = 130", underlying="XYZ"))
+    desk.load(LISTINGS + f"XYZQ,NEW,{EXPIRY},,,100,2020-03-16,\n")
+    desk.trades(deal("T4", 2, "2020-03-17", contract="XYZQ"))
+    early, late = (LDT, "2020-03-10"), ("2020-03-10", "2020-03-20")
+    assert rolled(desk, *early, account="A1", underlying="XYZ") == {"A1 MA": {"opening": 5, "adjusted": -5}}
+    assert rolled(desk, *late, account="A1", underlying="NEW") == {"A1 MA": {"bought": 2, "closing": 2}}
+    assert rolled(desk, *early, underlying="NEW") == rolled(desk, *late, underlying="XYZ") == {}

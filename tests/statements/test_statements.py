@@ -247,3 +247,14 @@ def test_the_work_grows_with_neither_the_history_nor_the_members_times_the_serie
 
     usual = work(2, 50)
     assert work(10, 50) < 1.2 * usual and work(2, 500) < 1.05 * usual
+
+
+def test_one_accounts_margin_reads_no_listing_or_price_of_a_series_that_it_never_held(closed):
+    def work():
+        return work_of(closed.db, lambda ledger: ledger.margin(account="A1", as_of=WED))
+
+    before, strikes = work(), [f"{strike},put" for strike in range(1, 501)]
+    listings = LISTINGS + "".join(f"ABCQ,ABC,{EXPIRY},{each},100,,\n" for each in strikes)
+    closed.load(listings, prices({}) + "".join(f"{WED},ABCQ,{EXPIRY},{each},1\n" for each in strikes))
+    closed.trades(*(deal(f"P{each[:-4]}", 1, WED, "A2", "B1", option=each, price=1) for each in strikes))
+    assert (work() - before) * 100 < 20 * len(strikes)  # One look into an index takes about a dozen steps.

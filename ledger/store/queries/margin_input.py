@@ -16,9 +16,20 @@ from ledger.store.sql import fetch
 from ledger.store.view import Codes, Condition, LedgerView
 
 
-def settlements_on(view: LedgerView, day: dt.date) -> dict[Series, Decimal]:
+def series_moved_by(view: LedgerView, account: str, expiring_from: dt.date) -> set[int]:
+    """The series in which an account has a movement. It looks once into the index of each live series."""
+    table = schema.series
+    theirs = exists().where(movements.c.series == table.c.seq, movements.c.account == account)
+    return {
+        number
+        for (number,) in fetch(view.connection, select(table.c.seq).where(table.c.expiry >= expiring_from, theirs))
+    }
+
+
+def settlements_on(view: LedgerView, day: dt.date, series: Collection[int] | None = None) -> dict[Series, Decimal]:
     query = select(settlements.c.series, settlements.c.settlement)
     query = query.where(settlements.c.date == day, view.is_active(settlements))
+    query = query.where(*view.narrowed((settlements.c.series, series)))
     prices: dict[int, str] = dict(fetch(view.connection, query))
     return {series: Decimal(prices[number]) for number, series in view.named(prices).items()}
 
