@@ -1,9 +1,10 @@
 """A clearing member's user sees the accounts that it clears, on the dates on which it clears them, and nothing else."""
 
+import io
 import shutil
 
 import pytest
-from harness import Book, refused
+from harness import Book, bearer, refused, sheets_of
 from made_up import EX
 from openings import traces_of_zulu
 
@@ -79,3 +80,11 @@ def test_it_is_refused_others_accounts_the_whole_book_and_every_write(cleared):
 def test_its_user_is_a_reader_alone_and_of_no_member(house, roles, more):
     with refused("incompatible_arguments"):
         house.admin.ledger.add_user("cm", *roles, clearing_member="CM", **more)
+
+
+def test_it_downloads_its_own_statement_and_no_other(cleared, serve):
+    client, headers = serve(cleared.db), bearer(cleared.tokens["clearer"])
+    own = client.get("/api/statement?clearing_member=CM&from=2020-02-01", headers=headers)
+    sheets = repr(sheets_of(io.BytesIO(own.content)))
+    assert "COMER" in sheets and traces_of_zulu(sheets) == []
+    assert client.get("/api/statement?clearing_member=ZULUCLEAR", headers=headers).status_code == 403
