@@ -95,7 +95,13 @@ class Message(str):
 
     def without(self, unwanted: re.Pattern[str]) -> Self:
         """The same message, with these parts cut from its text and its fields."""
-        fields = {name: unwanted.sub("", v) if isinstance(v, str) else v for name, v in self.fields.items()}
+
+        def cut(value: object) -> object:
+            if isinstance(value, Message):
+                return value.without(unwanted)
+            return unwanted.sub("", value) if isinstance(value, str) else value
+
+        fields = {name: cut(value) for name, value in self.fields.items()}
         return self._assemble(self.code, unwanted.sub("", self.text), self.remedies, fields)
 
     def worded(self, word: Callable[[Remedy], str] = Remedy.in_words, separator: str = " ") -> str:

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 
 import pytest
 from harness import sql
-from made_up import DIVIDEND, EX, EXPIRY, LDT, RIGHTS, STATEMENT, TRADES, action, deal
+from made_up import DIVIDEND, EX, EXPIRY, LDT, RIGHTS, STATEMENT, TRADES, action, deal, prices
 
 from ledger.audit import verify
 from ledger.operations.declared import imports
@@ -254,6 +254,18 @@ def test_a_notice_is_corrected_from_its_recorded_terms(alone, house):
     alone.press("Book")
     after = house.ledger.action("R1").action
     assert (after.spot, after.steps, after.new_codes) == (Decimal(61), before.steps, before.new_codes)
+
+
+def test_what_blocks_a_close_can_be_put_right_from_its_refusal(alone, house):
+    house.operator.load(TRADES + deal("T1", 5, seller=None), prices({LDT: 10}))
+    alone.open("/write/close-day")
+    page = alone.press("Preview", {"date": LDT})
+    assert page.status == 400 and "ledger." not in page.text
+    alone.open(next(each for each in page.links.values() if each.startswith("/write/acknowledge?ids=")))
+    alone.press("Preview", {"reason": "the other side is abroad"})
+    alone.press("Book")
+    alone.open("/write/close-day")
+    assert "Book" in alone.press("Preview", {"date": LDT}).buttons
 
 
 def test_a_maker_withdraws_its_own_proposal(visitor, house):

@@ -18,6 +18,7 @@ from ledger.operations.declaration import FILTERS, Change, Declaration, Paramete
 from ledger.web.controls import Field, Group, Question, answered
 from ledger.web.guard import principal_of
 from ledger.web.links import page_of
+from ledger.web.menu import title_of
 from ledger.web.requests import LAYOUT, Sent, Upload, json_object, parameters_of, perform_sent, typed_date
 
 _CARRIED = "carried_file"
@@ -38,7 +39,7 @@ class Form:
         self.ledger = self.principal.ledger
         self.declaration, self.sent = declaration, sent
         self.path = self.PATH or page_of(declaration)
-        self.title, self.help = self.TITLE or declaration.TITLE, self.HELP or declaration.help()
+        self.title, self.help = self.TITLE or title_of(declaration), self.HELP or declaration.help()
         self.answers: dict[str, Any] = {}  # what the user has said so far about how to read the tables
         self.is_change = issubclass(declaration, Change)
 
@@ -79,7 +80,7 @@ class Form:
         return {name: each for name, each in parameters_of(self.declaration).items() if name not in _SET_BY_BUTTONS}
 
     def _is_seldom_needed(self, parameter: Parameter) -> bool:
-        is_filter = issubclass(self.declaration, Read) and parameter.name in FILTERS
+        is_filter = issubclass(self.declaration, Read) and parameter.name in FILTERS and parameter.name != "member"
         is_option = parameter.kind.shape == "flag" and not parameter.is_required
         return is_filter or is_option or parameter.name in _SELDOM_NEEDED
 

@@ -55,7 +55,7 @@ def _table(*rows: dict[str, Any]) -> dict[str, object]:
 class RowsForm(ImportForm):
     PATH = "/write/rows"
     TEMPLATE = "rows.html"
-    TITLE = "Type in rows"
+    TITLE = "Type in a row"
     HELP = "For rows that you have in no file. A trade's quantity is its first account's, and is negative for a sale."
     KINDS = KINDS
 
