@@ -9,7 +9,17 @@ from statistics import median
 from urllib.parse import urlencode
 from uuid import uuid4
 
-from benchmarks import clearing_day, close, evidence, expiry, late_trade, live_feed, roll_forward, statements
+from benchmarks import (
+    clearing_day,
+    close,
+    daily_file,
+    evidence,
+    expiry,
+    late_trade,
+    live_feed,
+    roll_forward,
+    statements,
+)
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
@@ -230,6 +240,7 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "whole-log": whole_log,
     "history": history,
     "day": days_file,
+    "daily-file": daily_file.daily_file,
     "feed": live_feed.in_process,
     "margin": margin,
     "close": close.closing,

@@ -113,6 +113,7 @@ class Changes:
         self.used: dict[Series, tuple[dt.date, dt.date]] = {}  # the first and last date of new facts that need each
         self.delisted: dict[Series, list[ContractListed]] = {}  # taken away, with any listings that actions had given
         self.codes: set[str] = set()  # in which a listing or a termination came or went
+        self.first_expiry = calendar.END  # among the series of those
         self.withdrawn: list[AccountOpened | ActionAnnounced] = []
         self.exercises: set[str] = set()  # their refs
         self.abandonments: dict[int, TradeRecorded] = {}
@@ -183,7 +184,7 @@ class Changes:
             first_day, last_day = self.used.get(series, (fact.date, fact.date))
             self.used[series] = min(first_day, fact.date), max(last_day, fact.date)
         if isinstance(fact, ContractListed):
-            self.codes.add(fact.series.contract)
+            self._note_listing(fact.series)
         elif isinstance(fact, SettlementRecorded):
             self.settled.setdefault(fact.series, seq)
 
@@ -221,7 +222,7 @@ class Changes:
     def _record_derived(self, event: Event, is_own_close: bool) -> None:
         subject, is_reversal = subject_of(event), isinstance(event, EventReversed)
         if isinstance(subject, ContractListed | ContractTerminated):
-            self.codes.add(subject.series.contract)
+            self._note_listing(subject.series)
         if isinstance(subject, ContractListed) and is_reversal:
             self.delisted.setdefault(subject.series, []).append(subject)
         if isinstance(event, ActionWaiting):
@@ -236,6 +237,10 @@ class Changes:
             self._revise(event.date, subject.series, is_ex_date=True)
         elif isinstance(subject, PositionMoved) and not is_own_close:
             self._revise(event.date, subject.series)
+
+    def _note_listing(self, series: Series) -> None:
+        self.codes.add(series.contract)
+        self.first_expiry = min(self.first_expiry, series.expiry)
 
     def _affect(self, affected: Iterable[Affected], cause: int, is_withdrawn: bool) -> None:
         for each in affected:

@@ -245,7 +245,8 @@ def listings_do_not_overlap(view: LedgerView, changes: Changes) -> Iterator[Viol
 
     An overlap that processing merely reaches only opens a check. So does one with a temporary code, which may yet end.
     """
-    series = reach.series_listed_again(view) if changes.codes or changes.notices else []
+    expiring_from = BEGINNING if changes.notices else changes.first_expiry
+    series = reach.series_listed_again(view, expiring_from) if changes.codes or changes.notices else []
     found = _overlaps(view, series) if series else []
     known = _overlaps(view.before(changes.began_at), series) if found else []
     for first, second in (each for each in found if each not in known):

@@ -4,6 +4,7 @@ A term comes from the row or else from the code's live series, and is never gues
 """
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -14,12 +15,13 @@ from ledger.booking.context import WriteContext
 from ledger.booking.deduplication import Seen, Source
 from ledger.booking.lister import Lister
 from ledger.booking.lookups import SeriesFinder
+from ledger.booking.naming import record_symbols
 from ledger.booking.unlisted import first_few
 from ledger.model.errors import Faults
 from ledger.model.facts import ContractListed
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series, root_code
-from ledger.model.tables import BadRow, ListingTerms, PositionRow, Table
+from ledger.model.tables import BadRow, ListingRow, ListingTerms, PositionRow, Table
 from ledger.model.timeline import ListingPeriod
 from ledger.rules.plan import change_of_expiry, ends_underlying
 
@@ -34,6 +36,7 @@ class _Named(NamedTuple):
     series: Series
     given: ListingTerms
     is_from_symbol: bool
+    symbol: str | None  # if a grammar read the whole series from it
     source: Source
     row: int
 
@@ -58,6 +61,7 @@ def list_missing(write: WriteContext, tables: Sequence[Table], seen: Seen, balan
     listed = []
     for source, rows in rows_in.items():
         listed += missing.lister.book(source)
+        record_symbols(source, missing.symbols[source])
         source.record("contracts", rows, skipped=0)
     write.warnings += _naming(listed, write.changes.began_at)
 
@@ -72,7 +76,10 @@ def _named_in(
             plain = finder.symbols.resolve(terms, day)
             if plain.expiry or plain.month:  # With neither, the row could mean a series of any expiry.
                 series = finder.find(terms, day).series
-                yield _Named(day, series, terms.listing or ListingTerms(), plain is not terms, source, number)
+                is_from_symbol = plain is not terms
+                has_own_cells = terms.expiry or terms.month or terms.strike or terms.right
+                symbol = terms.contract if is_from_symbol and terms.readings and not has_own_cells else None
+                yield _Named(day, series, terms.listing or ListingTerms(), is_from_symbol, symbol, source, number)
 
 
 def _date_needed(row: Any, balances_on: dt.date | None) -> dt.date | None:
@@ -86,6 +93,7 @@ def _date_needed(row: Any, balances_on: dt.date | None) -> dt.date | None:
 class _Missing:
     def __init__(self, lister: Lister) -> None:
         self.lister = lister
+        self.symbols: dict[Source, list[tuple[int, ListingRow]]] = defaultdict(list)  # of the series that it lists
         self._codes: dict[str, tuple[dt.date, _Code]] = {}
 
     def offer(self, named: _Named) -> None:
@@ -118,6 +126,8 @@ class _Missing:
         listing = ContractListed(day, series, **terms)
         lister.add(listing, named.source, named.row)
         code.add(listing)
+        row = ListingRow(day, series, listing.underlying, listing.size, listing.currency, symbol=named.symbol)
+        self.symbols[named.source].append((named.row, row))
 
     def _code(self, contract: str, day: dt.date) -> "_Code":
         if contract not in self._codes or self._codes[contract][0] != day:
@@ -210,7 +220,7 @@ def _unsettled(series: Series, day: dt.date, name: str, values: set[Any]) -> Mes
 
 def _naming(listed: list[ContractListed], began_at: int) -> Iterator[Message]:
     for listing in listed[:_MOST_NAMED]:
-        template = "{series} was missing, so this adds the {listing}, in {currency}."
+        template = "A series was missing, so this adds the {listing}, in {currency}."
         about = {"series": listing.series, "date": listing.date, "size": listing.size, "currency": listing.currency}
         yield Message("series_listed", template, listing=listing.describe(), **about)
     if more := len(listed[_MOST_NAMED:]):

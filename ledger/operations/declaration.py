@@ -281,7 +281,7 @@ class UnderlyingFilter:
 
 
 class ContractFilters:
-    contract: Annotated[str | None, Takes(CODE, "Only this contract code.")] = None
+    contract: Annotated[str | None, Takes(CODE, "Only this contract code, symbol or ISIN.")] = None
     expiry: Annotated[dt.date | None, Takes(DATE, "Only series that expire on this date.")] = None
     strike: Annotated[Decimal | None, Takes(AMOUNT, "Only options with this strike.")] = None
     right: Annotated[str | None, Takes(choice("call", "put", "future"), "Only calls, puts or futures.")] = None

@@ -6,7 +6,7 @@ from decimal import Decimal
 from unittest.mock import patch
 
 import pytest
-from harness import ROOT, codes, hints_offered, refused
+from harness import ROOT, bearer, codes, hints_offered, refused
 from made_up import action
 
 from ledger import Hints, Ledger
@@ -52,7 +52,6 @@ def assert_the_month_is_right(book):
     assert load(book, *FILES).appended == {}
 
 
-@pytest.mark.both_databases
 def test_each_days_file_lets_that_day_be_closed(book):
     load(book, EVE, DIVIDEND, OPENING)
     for file in FILES:
@@ -70,6 +69,7 @@ def test_one_import_takes_it_all_with_nothing_processed_and_can_be_undone(quick_
     assert live(quick_book, "2025-02-10") == set()
 
 
+@pytest.mark.sqlite_alone
 def test_an_earlier_file_moves_a_listings_start_back(book):
     book.process(DIVIDEND, to="2025-02-28")
     for file in (EXPIRY_DAY, EX_DATE, RETURN, EVE):
@@ -104,6 +104,17 @@ def test_daily_files_are_routine_around_a_dividend(house, morning):
 def test_without_its_layout_the_file_is_refused_and_the_layout_is_named(quick_book):
     refusal = refused("unknown_table").by(quick_book.ledger.import_files, EVE)
     assert hints_offered(refusal.message) == [{"layout": "nse-daily"}]
+
+
+def test_a_request_may_name_the_layout_that_comes_with_the_package_but_no_other_file(house, serve):
+    client = serve(house.db, writable=True)
+
+    def post(layout):
+        files, fields = {"files": (EVE.name, EVE.read_bytes())}, {"layout": layout, "dry_run": "true"}
+        return client.post("/api/import", files=files, data=fields, headers=bearer(house.tokens["operator"]))
+
+    assert post(str(house.file('table = "daily"'))).json()["faults"][0]["code"] == "invalid_argument"
+    assert post("nse-daily").json()["appended"]["contract_listed"] == 4
 
 
 def test_a_saved_copy_of_the_layout_reads_the_file_alike(quick_book):

@@ -49,7 +49,7 @@ def test_the_terms_come_from_the_table_or_from_one_value_for_every_row(book):
     refusal = refused("unknown_terms").by(book.load, text % "USO1", hints=hints, list_missing=True)
     assert hints_offered(refusal.message) == [{"set": {"underlying": ...}}]
     assert "hint_not_used" not in codes(book.load(text % "SPY", hints=hints, list_missing=True).warnings)
-    assert (terms(book, contract="SPY"), book.position()) == (f"SPY x10 USD shares from {LDT}", 2)
+    assert (terms(book, contract="SPY200618C00300000"), book.position()) == (f"SPY x10 USD shares from {LDT}", 2)
 
 
 def test_its_own_expiry_comes_first_and_terms_that_differ_are_refused(book):

@@ -74,7 +74,7 @@ def _listed_after_applying(
 @finds("overlap", rank=160, triggers=(*LISTINGS, *NOTICES))
 def overlap(context: CheckContext) -> Iterator[Check]:
     """A series' size or underlying changes under its holders, and no notice says so."""
-    timeline = context.view.timeline(reach.series_listed_again(context.view))
+    timeline = context.view.timeline(reach.series_listed_again(context.view, context.focus.since))
     for old, new in overlapping(timeline, context.in_force, {record.notice: record for record in context.applied}):
         yield Check(
             date=new.date,

@@ -56,11 +56,13 @@ def codes_on(view: LedgerView, underlyings: Collection[str]) -> set[str]:
 
 
 @cached(listings)
-def series_listed_again(view: LedgerView) -> list[int]:
+def series_listed_again(view: LedgerView, expiring_from: dt.date) -> list[int]:
     """The series that a fact lists, or ever did, from a later date than another listing."""
     earlier = listings.alias()
     follows = exists().where(earlier.c.series == listings.c.series, earlier.c.date < listings.c.date)
     query = select(listings.c.series).where(listings.c.date > BEGINNING, listings.c.notice.is_(None), follows)
+    if expiring_from > BEGINNING:  # Naming both values of `temporary` lets the index on that and the expiry serve.
+        query = query.where(listings.c.temporary.in_([False, True]), listings.c.expiry >= expiring_from)
     return list(view.connection.scalars(query.distinct()))
 
 
