@@ -10,16 +10,15 @@ import secrets
 import shutil
 import tempfile
 from functools import cache
-from itertools import count
 from pathlib import Path
 
 import pytest
 import selection
 import shortcuts
 import typer.testing
+from clock import Morning
 from harness import SAMPLES, Book, documented_grants, is_postgres, postgres_schemas, sql
 from hypothesis import HealthCheck, settings
-from made_up import EX
 from openings import add_users, list_the_market, open_the_desk, open_the_house, plant_zulu
 
 from benchmarks import postgres
@@ -191,16 +190,6 @@ def desks(ledger, db, tmp_path, monkeypatch, request):
         return request.getfixturevalue("desk")
     monkeypatch.chdir(tmp_path)
     return open_the_desk(Book(ledger, tmp_path))
-
-
-class Morning:
-    def __init__(self, monkeypatch):
-        self._monkeypatch = monkeypatch
-        self.move_to(EX)
-
-    def move_to(self, day):
-        start, ticks = dt.datetime.fromisoformat(f"{day}T05:00:00+00:00"), count()
-        self._monkeypatch.setattr(calendar, "now", lambda: start + dt.timedelta(milliseconds=next(ticks)))
 
 
 @pytest.fixture
