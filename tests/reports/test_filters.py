@@ -98,11 +98,11 @@ def _explain(query, _):
     return explain.explain(query, with_reversed=False)
 
 
-WHOLE_LOG = events.Subject(None, None, None, None), events.Page(0, None, None, False)
+WHOLE_LOG = events.Subject(None, None, None, None, False), events.Page(0, None, None, False)
 REPORTS = {
     "positions": (lambda query, _: book.positions(query), OF_BOTH),
-    "totals by contract": (lambda query, _: book.totals(query, False), OF_SERIES),
-    "totals by member": (lambda query, _: book.totals(query, True), [*OF_SERIES, {"member": "B"}]),
+    "totals by contract": (lambda query, _: book.totals(query, "contract"), OF_SERIES),
+    "totals by member": (lambda query, _: book.totals(query, "member"), [*OF_SERIES, {"member": "B"}]),
     "contracts": (lambda query, _: book.contracts(query), OF_SERIES),
     "accounts": (lambda query, _: book.accounts(query), OF_ACCOUNTS),
     "balances": (lambda query, _: book.balances(query, False), OF_BOTH),
