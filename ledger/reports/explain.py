@@ -256,8 +256,7 @@ def _other_date_with_changes(query: Query, then: LedgerView) -> dt.date | None:
     series = query.series() if query.series_filters else None
     by_date = defaultdict(list)
     for each, day in first_differences(now, then.known_at, series, query.accounts_ever).items():
-        # The movement that closes an expired position is dated the next day, and changes no date's positions.
-        if day <= each.expiry and not day <= query.as_of <= each.expiry:
+        if not day <= query.as_of <= each.expiry:
             by_date[day].append(each)
     if not (query.account_filters or query.underlying):
         return min(by_date, default=None)

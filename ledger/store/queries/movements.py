@@ -13,6 +13,7 @@ from ledger.model.events import TYPE_NAMES, Recorded
 from ledger.model.facts import INSTRUCTIONS, BalanceRecorded, Fact, TradeRecorded
 from ledger.model.series import Series
 from ledger.model.tables import EXERCISE_KINDS
+from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.schema import (
     TABLE_OF,
@@ -56,11 +57,15 @@ def exercises_in(view: LedgerView, series: Collection[int], *only: Condition) ->
 def first_differences(
     view: LedgerView, since: int, series: Collection[int] | None, accounts: Codes
 ) -> dict[Series, dt.date]:
-    """For each series, the earliest date on which the movements after event `since` change one of these accounts."""
+    """For each series, the earliest date on which the movements after event `since` change one of these accounts.
+
+    The movement that closes an expired position is dated the next day, and changes no date's positions.
+    """
+    expiry = select(schema.series.c.expiry).where(schema.series.c.seq == movements.c.series).scalar_subquery()
     # "+ 0" keeps SQLite from walking the whole position index for the sake of its order.
     changed = (
         select((movements.c.series + 0).label("number"), movements.c.date)
-        .where(movements.c.seq > since, movements.c.seq <= view.known_at)
+        .where(movements.c.seq > since, movements.c.seq <= view.known_at, movements.c.date <= expiry)
         .where(*view.narrowed((movements.c.series, series), (movements.c.account, accounts)))
         .group_by("number", movements.c.account, movements.c.date)
         .having(func.sum(movements.c.quantity) != 0)
