@@ -6,12 +6,12 @@ from contextlib import closing
 from functools import partial
 from itertools import count, islice, product
 from statistics import median
-from urllib.parse import urlencode
 from uuid import uuid4
 
 from benchmarks import (
     clearing_day,
     close,
+    console,
     daily_file,
     evidence,
     expiry,
@@ -23,7 +23,6 @@ from benchmarks import (
 from benchmarks.market import LAST_DAY, PAST_DAY, TRADE_COLUMNS
 from benchmarks.report import Result, duration, growth, memory, share, speed
 from benchmarks.rivals import plain_sql
-from benchmarks.server import Client, served
 from benchmarks.timing import medians, run
 from benchmarks.trial import Built, Pair, Trial, agree
 from ledger import Ledger
@@ -171,28 +170,6 @@ def ex_date(trial: Trial) -> Results:
     yield duration(f"A two-step ex-date with {built.rows:,} open positions", built.processing.seconds, under=5)
 
 
-def console(trial: Trial) -> Results:
-    built, notice = trial.standard, trial.market.last_notice.number
-    with Ledger(built.db) as ledger:
-        futures = (each for each in ledger.positions(as_of=LAST_DAY) if each.right is None)
-        held = max(futures, key=lambda each: abs(each.quantity))
-        last_trade = ledger.events(type="trade_recorded", known_at=built.events, newest_first=True, limit=1).rows[0]
-    pages: dict[str, dict[str, object]] = {
-        "/": {},
-        "/positions": {},
-        "/position": {"account": held.account, "contract": held.contract, "expiry": held.expiry, "right": "future"},
-        "/actions": {},
-        f"/actions/{notice}": {},
-        "/changes": {"since": last_trade.seq},  # so all that processing did to the live book
-        "/events": {},
-    }
-    with served(built.db) as port, closing(Client(port)) as client:
-        for path, parameters in pages.items():
-            url = f"{path}?{urlencode({'as_of': LAST_DAY, 'known_at': built.events, **parameters})}"
-            (seconds,) = medians(partial(client.get, url), runs=3)
-            yield duration(f"Console page `{path}`, {built.events:,} events", seconds, under=0.3)
-
-
 def start_up(trial: Trial) -> Results:
     query = "--db", trial.standard.db, "positions", "--account", trial.market.accounts[-1], "--as-of", PAST_DAY
     for work, arguments, limit in (("`ledger --help`", ["--help"], 0.3), ("A small query", query, 0.7)):
@@ -229,7 +206,6 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "book": book,
     "roll-forward": roll_forward.one_day,
     "account": account,
-    "console": console,
     "start-up": start_up,
     "ex-date": ex_date,
     "expiry": expiry.expiring,
@@ -244,5 +220,6 @@ MEASUREMENTS: dict[str, Callable[[Trial], Results]] = {
     "feed": live_feed.in_process,
     "margin": margin,
     "close": close.closing,
+    "console": console.first_pages,
     "http": live_feed.over_http,  # last, because from here on a write needs its user
 }

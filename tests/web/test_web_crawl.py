@@ -6,7 +6,7 @@ import shutil
 
 import httpx
 import pytest
-from conftest import Morning
+from clock import Morning
 from harness import Book, bearer
 from made_up import EX, LDT, RIGHTS, TRADES, action, deal, prices
 from test_web_pages import links
