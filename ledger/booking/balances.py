@@ -26,15 +26,11 @@ class Balances(NamedTuple):
     date: dt.date | None  # None if each row has its own
     complete: bool
 
-    def as_options(self) -> str:
-        """The log records options in this one form."""
-        return (f"--balances-on {self.date}" if self.date else "--balances") + (" --complete" if self.complete else "")
-
 
 def book_balances(write: WriteContext, tables: Sequence[Table], seen: Seen, how: Balances) -> None:
     statements = _Statements(write, seen, how)
     for table in tables:
-        statements.book(Source(write, table, seen, how.as_options()))
+        statements.book(Source(write, table, seen, options))
     if how.complete and not write.faults:
         statements.set_left_out_to_zero()
 

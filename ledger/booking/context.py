@@ -34,7 +34,7 @@ from ledger.model.facts import (
 from ledger.model.messages import Message
 from ledger.model.progress import Progress
 from ledger.model.series import Series
-from ledger.model.tables import Table
+from ledger.model.tables import EXERCISE_KINDS, Table
 from ledger.store.log import End, Log, ReadAhead
 from ledger.store.queries import reach
 from ledger.store.view import LedgerView
@@ -161,28 +161,40 @@ class Changes:
                 self.processed_to = event.date
 
     def _record_trades(self, trades: Sequence[TradeRecorded], first: int) -> None:
-        """Only the earliest and latest trades in a series matter here, which saves a large file most of the work."""
+        """Most of it is done once for each series and date, which saves a large file most of the work."""
         self.traders.update(map(attrgetter("account"), trades))
         self.has_legs = self.has_legs or any(map(attrgetter("leg"), trades))
-        if set(map(attrgetter("kind"), trades)) != {"trade"}:
-            self.exercises.update(trade.ref for trade in trades if trade.is_exercise)
-            self.abandonments |= {seq: each for seq, each in enumerate(trades, first) if each.kind == "abandon"}
-        dates, series = list(map(attrgetter("date"), trades)), list(map(attrgetter("series"), trades))
-        for each, day, price in set(zip(series, dates, map(attrgetter("price"), trades), strict=True)):
-            ends = self.prices_traded.setdefault((each, day), ())
-            if price and not (ends and ends[0] <= price <= ends[1]):
-                self.prices_traded[each, day] = min((price, *ends)), max((price, *ends))
-        by_date = sorted(range(len(trades)), key=dates.__getitem__)
-        latest = {series[index]: index for index in by_date}
-        earliest = {series[index]: index for index in reversed(by_date)}
-        for index in sorted({*earliest.values(), *latest.values()}):
-            self._record_fact(trades[index], first + index)
+        prices: dict[tuple[Series, dt.date], list[Decimal]] = {}
+        for seq, trade in enumerate(trades, first):
+            of_day = prices.get((trade.series, trade.date))
+            if of_day is None:
+                of_day = prices[trade.series, trade.date] = []
+                self._move(trade.series, trade.date, seq)
+                self._use(trade.series, trade.date)
+            if trade.price:
+                of_day.append(trade.price)
+            if trade.kind == "abandon":
+                self.abandonments[seq] = trade
+            elif trade.kind in EXERCISE_KINDS:
+                self.exercises.add(trade.ref)
+        for key, of_day in prices.items():
+            of_day += self.prices_traded.get(key, ())
+            self.prices_traded[key] = (min(of_day), max(of_day)) if of_day else ()
+
+    def _move(self, series: Series, day: dt.date, cause: int) -> None:
+        earliest = self.pending.series.get(series)
+        if earliest is None or day < earliest[0]:
+            self.pending.series[series] = day, cause
+            self.moved.add(series)
+
+    def _use(self, series: Series, day: dt.date) -> None:
+        first_day, last_day = self.used.get(series, (day, day))
+        self.used[series] = min(first_day, day), max(last_day, day)
 
     def _record_fact(self, fact: Fact, seq: int) -> None:
         self._affect(fact.affects(), seq, is_withdrawn=False)
         for series in _series_needed(fact):
-            first_day, last_day = self.used.get(series, (fact.date, fact.date))
-            self.used[series] = min(first_day, fact.date), max(last_day, fact.date)
+            self._use(series, fact.date)
         if isinstance(fact, ContractListed):
             self._note_listing(fact.series)
         elif isinstance(fact, SettlementRecorded):
@@ -245,10 +257,7 @@ class Changes:
     def _affect(self, affected: Iterable[Affected], cause: int, is_withdrawn: bool) -> None:
         for each in affected:
             if isinstance(each, SeriesAtClose):
-                earliest = self.pending.series.get(each.series)
-                if earliest is None or each.date < earliest[0]:
-                    self.pending.series[each.series] = each.date, cause
-                    self.moved.add(each.series)
+                self._move(each.series, each.date, cause)
             elif self._matters(each, is_withdrawn):
                 self.pending.others.setdefault(type(each), {}).setdefault(each, cause)
                 if isinstance(each, Notice):

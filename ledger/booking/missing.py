@@ -19,6 +19,7 @@ from ledger.booking.naming import record_symbols
 from ledger.booking.unlisted import first_few
 from ledger.model.errors import Faults
 from ledger.model.facts import ContractListed
+from ledger.model.frozen_wording import recorded_options
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series, root_code
 from ledger.model.tables import BadRow, ListingRow, ListingTerms, PositionRow, Table
@@ -44,7 +45,7 @@ class _Named(NamedTuple):
 def list_missing(write: WriteContext, tables: Sequence[Table], seen: Seen, balances_on: dt.date | None) -> None:
     """It reads the tables once beforehand, since a series' earliest row may be anywhere in them."""
     finder, first = SeriesFinder(write.view, seen), dict[object, _Named]()
-    rows_in = {Source(write, table, seen, "--list-missing"): 0 for table in tables}
+    rows_in = {Source(write, table, seen, recorded_options(list_missing=True)): 0 for table in tables}
     for source in rows_in:
         for chunk in source.table.rows(Faults(), write.progress):  # Bad rows are reported when they are booked.
             rows_in[source] += len(chunk)

@@ -161,3 +161,9 @@ def show_the_same_figures(stored: Iterable[str], current: Iterable[str]) -> bool
     """Whether the workings of a calculation that was stored without `terms_hash` still have the right figures."""
     old, new = " ".join(stored), " ".join(current)
     return set(_NUMBER.findall(old)) == set(_NUMBER.findall(new)) and all(code in new for code in _CODE.findall(old))
+
+
+def recorded_options(**options: object) -> str:
+    """The record of a source holds an import's options as they are typed on the command line."""
+    given = {f"--{name.replace('_', '-')}": value for name, value in options.items() if value}
+    return " ".join(flag if value is True else f"{flag} {value}" for flag, value in given.items())

@@ -28,7 +28,6 @@ SETTINGS = {
 STORED_FORMATS = {
     "ledger/model/frozen_wording.py",
     "ledger/importing/hints.py",
-    "ledger/booking/imports.py",
     "ledger/store/schema.py",
     "ledger/store/audit_views.py",
 }
