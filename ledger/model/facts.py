@@ -473,7 +473,9 @@ class PriceRecorded(Fact, frozen=True, tag="price_recorded"):
     KEY = ("underlying", "date")
     LOOKUP = ("underlying", "date")
     PROJECTION = Projection(
-        "prices", ("underlying", "date", "close", "magnitude"), (("underlying", "date"), ("underlying", "magnitude"))
+        "prices",
+        ("underlying", "date", "close", "magnitude"),
+        (("underlying", "date"), ("underlying", "magnitude"), ("date",)),
     )
     TABLE = TableKind(
         "prices",

@@ -163,7 +163,7 @@ exercised = _table(
 ported = _table("ported", _required("series", BigInteger), _required("date", Date, index=True))
 unexplained = _table("unexplained", _required("series", BigInteger, index=True), _required("date", Date, index=True))
 acknowledgements = _table(
-    "acknowledgements", _required("kind", _CODE), Column("check_id", _CODE), Column("figures", Text)
+    "acknowledgements", _required("kind", _CODE), Column("check_id", _CODE, index=True), Column("figures", Text)
 )
 roster = _table("roster", _required("date", Date))  # the changes to the users and the policy
 proposals = _table(  # each proposal, and the decision on it

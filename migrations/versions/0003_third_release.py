@@ -69,6 +69,8 @@ def upgrade() -> None:
         *(sa.Column(name, sa.Text, nullable=False) for name in ("margin", "adjustment", "due")),
     )
     op.create_index("ix_payments_date", "payments", ["date", "member"])
+    op.create_index("ix_prices_date", "prices", ["date"])
+    op.create_index("ix_acknowledgements_check_id", "acknowledgements", ["check_id"])
     if op.get_bind().dialect.name == "postgresql":
         # The view only gains columns. Replacing it in place keeps any view of the user's own that depends on it.
         op.execute(f"CREATE OR REPLACE VIEW audit_contracts AS {VIEWS['audit_contracts']}")
