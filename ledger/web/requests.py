@@ -116,7 +116,7 @@ def perform_sent(ledger: Ledger, declaration: type[Operation[T]], sent: Sent, **
 
 def _arguments(declaration: Declaration, sent: Sent) -> dict[str, Any]:
     parameters = parameters_of(declaration)
-    arguments = {}
+    arguments: dict[str, Any] = {}
     for name, value in sent.fields.items():
         parameter = parameters.get(name)
         is_upload = (parameter and parameter.kind.shape == "upload") or (name == LAYOUT and "hints" in parameters)

@@ -68,8 +68,8 @@ class Visitor:
 
     def sign_in(self, user):
         self.client.cookies.clear()
-        self.open("/sign-in")
-        self.press("Sign in", {"token": self.house.tokens[user]})
+        values = self.open("/sign-in").values | {"token": self.house.tokens[user]}
+        self.client.post("/sign-in", data=values, follow_redirects=False)
         return self
 
     def open(self, address):

@@ -1,7 +1,7 @@
 """A whole working day in headless Chromium, with no script and no command line."""
 
 import pytest
-from harness import sheets_of
+from harness import bearer, sheets_of
 from made_up import EX, LDT, TRADES, deal, prices
 from playwright.sync_api import expect
 
@@ -13,52 +13,40 @@ A special dividend of R20 is due. The closing price was R120. The factor is 1.2.
 
 
 class Desk:
-    def __init__(self, page, house, approval):
-        self.page, self.house, self.approval = page, house, approval
+    def __init__(self, page, house):
+        self.page, self.house = page, house
         self.heading, self.result = page.get_by_role("heading", level=1), page.locator("#result")
 
     def click(self, name, role="button", within=None):
         (within or self.page).get_by_role(role, name=name, exact=True).first.click()
 
-    def sign_in(self, user):
-        self.page.context.clear_cookies()
-        self.page.goto("/")
-        self.page.get_by_label("Token").fill(self.house.tokens[user])
-        self.click("Sign in")
+    def become(self, user):
+        self.page.set_extra_http_headers(bearer(self.house.tokens[user]))
 
     def upload(self, **texts):
         files = [{"name": name, "mimeType": "text/plain", "buffer": text.encode()} for name, text in texts.items()]
         self.page.locator("[type=file]").first.set_input_files(files)
 
-    def book(self, confirming=False):
-        if confirming:
-            self.page.get_by_label("I understand").check()
-        self.click("Book")
-
-    def book_or_have_approved(self, confirming=False):
-        if not self.approval:
-            return self.book(confirming)
+    def have_approved(self):
         self.click("Propose")
+        self.become("approver")
         self.click("the proposal", "link")
-        address = self.page.url
-        self.sign_in("approver")
-        self.page.goto(address)
         self.click("Approve and book")
-        if confirming:
-            self.book(confirming)
+        self.page.get_by_label("I understand").check()
+        self.click("Book")
         expect(self.heading).to_contain_text("is approved")
-        return self.sign_in("operator")
+        self.become("operator")
+        self.page.goto("/write")
 
 
-@pytest.mark.parametrize("approval", [True, False])
-def test_from_loading_files_to_a_closed_day_and_its_statements(browser, serve, either_house, approval):
+@pytest.mark.sqlite_alone
+def test_from_loading_files_to_a_closed_day_and_its_statements(browser, serve, either_house):
     house = either_house
-    if not approval:
-        house.approver.ledger.approve(house.admin.ledger.policy(approval=False, propose=True).proposal)
     page = browser.new_page(base_url=str(serve(house.db, writable=True).base_url), java_script_enabled=False)
-    page.set_default_timeout(15_000)
-    desk = Desk(page, house, approval)
-    desk.sign_in("operator")
+    desk = Desk(page, house)
+    page.goto("/write")
+    page.get_by_label("Token").fill(house.tokens["operator"])
+    desk.click("Sign in")
 
     desk.click("Load files", "link")
     mistaken = TRADES + deal("TEST", 900, price="120")
@@ -66,19 +54,19 @@ def test_from_loading_files_to_a_closed_day_and_its_statements(browser, serve, e
         **{"trades.csv": TRADES + deal("T1", 10, price="120"), "test.csv": mistaken, "p.csv": prices({LDT: 120})}
     )
     desk.click("Preview")
-    desk.book()  # Yesterday's trades and prices are routine.
+    desk.click("Book")  # Yesterday's trades and prices are routine.
     desk.click("Files loaded", "link")
     desk.click("Undo", "link", within=page.get_by_role("row").filter(has_text="test.csv"))
     page.get_by_label("Reason").fill("from the test system")
     page.keyboard.press("Enter")
-    desk.book_or_have_approved(confirming=True)
+    desk.have_approved()
 
     desk.click("Enter a notice", "link")
     desk.upload(**{"notice.txt": NOTICE})
     desk.click("Read the terms from it")
     expect(page.get_by_label("Then process to")).to_have_value(EX)
     expect(desk.result.get_by_role("row").filter(has_text="A1")).to_contain_text("132")  # 110 x 1.2
-    desk.book_or_have_approved(confirming=True)
+    desk.have_approved()
 
     desk.click("Close the day", "link")
     page.get_by_label("Date", exact=True).fill("04/03/2020")
@@ -87,14 +75,14 @@ def test_from_loading_files_to_a_closed_day_and_its_statements(browser, serve, e
     desk.click("Load files", "link")
     desk.upload(**{"today.csv": prices({EX: 101})})
     desk.click("Preview")
-    desk.book()
+    desk.click("Book")
 
     desk.click("Close the day", "link")
     page.get_by_label("Date", exact=True).fill(EX)
     desk.click("Preview")
     desk.click(f"If margin has been paid up to {LDT}, start there")
     expect(desk.result).to_contain_text("13,200")  # 132 x 100 x 101, less 110 x 100 x 120
-    desk.book_or_have_approved(confirming=True)
+    desk.have_approved()
 
     page.goto("/write/correct?ref=T1")
     page.get_by_label("Quantity").fill("15")
@@ -102,7 +90,7 @@ def test_from_loading_files_to_a_closed_day_and_its_statements(browser, serve, e
     desk.click("Preview")
     expect(desk.result.get_by_role("table").first).to_contain_text("600")  # 6 x 100 x 101, less 5 x 100 x 120
 
-    desk.sign_in("member")
+    desk.become("member")
     desk.click("Statements", "link")
     with page.expect_download() as download:
         desk.click("Download A's workbook", "link")

@@ -84,7 +84,10 @@ def _opening(declaration: Declaration, kind: type[Form]) -> Callable[..., Respon
         unsent = guard.sessions.take_unsent(guard.cookie_of(request), request.scope["path"])
         form = _form(request, declaration, kind, unsent or Sent.of_query(request))
         try:
-            form.take_in() if unsent else form.start()
+            if unsent:
+                form.take_in()
+            else:
+                form.start()
         except Refused as refused:
             return steps.page(request, form, 400, faults=refused.faults)
         return steps.page(request, form, faults=[Fault("", _SESSION_ENDED)] if unsent else ())

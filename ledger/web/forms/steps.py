@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
@@ -14,7 +14,6 @@ from ledger.operations.arguments import choice
 from ledger.operations.declaration import Write
 from ledger.operations.receipt import Receipt
 from ledger.operations.writing import warnings_of
-from ledger.web import api
 from ledger.web.downloads import download
 from ledger.web.forms.form import Form
 from ledger.web.links import Links
@@ -23,7 +22,8 @@ from ledger.web.requests import operation_of
 
 AS_PROPOSED = "as proposed"  # in place of a seal. Approval itself compares a proposal with the preview that it stored.
 
-_STEPS = choice("preview", "book", "propose", "read", "as_form", "forget", "layout", *api.MEDIA_TYPES)
+_DOWNLOADS = "csv", "xlsx"
+_STEPS = choice("preview", "book", "propose", "read", "as_form", "forget", "layout", *_DOWNLOADS)
 _CHANGED = Message("preview_outdated", "The form or the ledger has changed since your preview. Check this new one.")
 _UNCONFIRMED = Message("not_confirmed", "To go on, tick the box at the end of the preview.")
 
@@ -37,7 +37,9 @@ _CAUTIONS = {
 }
 
 
-def page(request: Request, form: Form, status: int = 200, *, faults: Sequence[Fault] = (), **outcome: Any) -> Response:
+def page(
+    request: Request, form: Form, status: int = 200, /, *, faults: Sequence[Fault] = (), **outcome: Any
+) -> Response:
     marked = {form.field_at(fault): fault for fault in reversed(faults)}
     context = {"form": form, "faults": faults, "marked": marked, "receipt": None, "result": None, **outcome}
     return HTMLResponse(render(form.TEMPLATE, links=Links.without_clocks(request), **context), status)
@@ -69,26 +71,24 @@ def take(request: Request, form: Form, step: str) -> Response:
 
 def _answer(request: Request, form: Form, step: str) -> Response:
     result = form.perform()
-    if step in api.MEDIA_TYPES and hasattr(result, "rows"):
+    if step in _DOWNLOADS and hasattr(result, "rows"):
         return download(form.declaration.NAME, step, result, {})
     return page(request, form, result=result)
 
 
 def _preview(form: Form) -> Receipt:
     """A trial proposal shows all that an approver would see. What cannot be proposed gets a plain dry run."""
-    tried: Receipt
-    if not issubclass(form.declaration, Write) or form.principal.member:
-        tried = form.perform(dry_run=True)
-        return tried
-    try:
-        tried = form.perform(dry_run=True, propose=True)
-    except Refused as refused:
-        if refused.code not in ("proposal_too_large", "token_hash_required"):
-            raise
-        tried = form.perform(dry_run=True)
-        if tried.needs_approval:
-            raise
-    return tried
+    if issubclass(form.declaration, Write) and not form.principal.member:
+        try:
+            return cast(Receipt, form.perform(dry_run=True, propose=True))
+        except Refused as refused:
+            if refused.code not in ("proposal_too_large", "token_hash_required"):
+                raise
+            tried: Receipt = form.perform(dry_run=True)
+            if tried.needs_approval:
+                raise
+            return tried
+    return cast(Receipt, form.perform(dry_run=True))
 
 
 def _preview_page(request: Request, form: Form, tried: Receipt, objection: Message | None = None) -> Response:
