@@ -6,7 +6,6 @@ import shutil
 import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 
 _OWNER = "postgres" if os.geteuid() == 0 else None  # it will not run as root
@@ -32,14 +31,14 @@ def server(folder: Path, copy_of: str | None = None, **settings: str) -> Iterato
         _run("pg_ctl", "stop", "-D", data, "--mode=fast")
 
 
-def _run(program: str, *arguments: str | Path) -> None:
-    subprocess.run([_programs() / program, *arguments], check=True, user=_OWNER, cwd="/", stdout=subprocess.DEVNULL)
-
-
-@cache
-def _programs() -> Path:
-    """Debian keeps them off the PATH."""
+def programs() -> Path | None:
+    """The folder of the server's programs, if it is installed. Debian keeps them off the PATH."""
     found = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=None)
-    if found is None:
+    return Path(found).resolve().parent if found else None
+
+
+def _run(program: str, *arguments: str | Path) -> None:
+    folder = programs()
+    if folder is None:
         raise FileNotFoundError("PostgreSQL is not installed. Install its server, and put initdb on the PATH.")
-    return Path(found).resolve().parent
+    subprocess.run([folder / program, *arguments], check=True, user=_OWNER, cwd="/", stdout=subprocess.DEVNULL)

@@ -20,6 +20,7 @@ from clock import Morning
 from harness import SAMPLES, Book, documented_grants, is_postgres, postgres_schemas, sql
 from hypothesis import HealthCheck, settings
 from openings import add_users, list_the_market, open_the_desk, open_the_house, plant_zulu
+from programs import POSTGRESQL, left_out
 
 from benchmarks import postgres
 from ledger import Ledger
@@ -39,6 +40,7 @@ SLOWEST = {"test_state_machine.py", "test_long_history.py"}
 
 def pytest_addoption(parser):
     parser.addoption("--both-databases", action="store_true", help="Run on PostgreSQL every test that can.")
+    parser.addoption("--skip-nothing", action="store_true", help="Fail if any test is skipped.")
 
 
 def pytest_collection_modifyitems(config, items):
@@ -46,6 +48,19 @@ def pytest_collection_modifyitems(config, items):
     config.hook.pytest_deselected(items=list(spared))
     # The slowest go first. An idle worker takes tests from the end, and would build their fixtures again.
     items[:] = sorted((each for each in items if each not in spared), key=lambda each: each.path.name not in SLOWEST)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_sessionfinish(session):
+    """A run ends by saying what it left out, below pytest's own last line."""
+    yield
+    terminal = session.config.pluginmanager.get_plugin("terminalreporter")
+    if terminal and (skipped := terminal.stats.get("skipped")):
+        for paragraph in left_out(skipped):
+            terminal.write_line(paragraph, yellow=True)
+        if session.config.getoption("--skip-nothing"):
+            terminal.write_line("Failed, because --skip-nothing allows no test to be left out.", red=True)
+            session.exitstatus = session.exitstatus or pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -78,14 +93,20 @@ def set_clock(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def postgres_server():
-    """The URL in LEDGER_TEST_POSTGRES, else that of a server of our own."""
-    if url := os.environ.get("LEDGER_TEST_POSTGRES"):
+def postgres_if_any():
+    """The URL in LEDGER_TEST_POSTGRES, else that of a server of our own, else None."""
+    url = os.environ.get("LEDGER_TEST_POSTGRES")
+    if url or not POSTGRESQL.find():
         yield url
         return
     # The tests kill clients, never the machine. The names of pytest's folders are too long for a socket.
     with tempfile.TemporaryDirectory() as folder, postgres.server(Path(folder), fsync="off") as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def postgres_server(postgres_if_any):
+    return postgres_if_any or pytest.skip(POSTGRESQL.advice)
 
 
 @pytest.fixture

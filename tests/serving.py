@@ -1,6 +1,5 @@
 """Requests go to a real server on loopback, which reads the same database that the test writes to."""
 
-import shutil
 import socket
 import threading
 from contextlib import contextmanager
@@ -9,6 +8,7 @@ import httpx
 import pytest
 import uvicorn
 from harness import SAMPLES
+from programs import CHROMIUM
 
 from ledger import Ledger
 from ledger.web.app import create_app
@@ -84,8 +84,6 @@ def restated(restated_db):
 def browser():
     from playwright.sync_api import sync_playwright  # slow, and few tests need it
 
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        pytest.skip("There is no chromium on PATH. Install it to test in a browser.")
+    chromium = CHROMIUM.require()
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=[f"--{flag}" for flag in _QUIET.split()])

@@ -1,5 +1,6 @@
 import os
 import sys
+from contextlib import nullcontext
 from multiprocessing import forkserver
 
 import pytest
@@ -16,8 +17,8 @@ def market(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _fork_server(postgres_server):
-    with postgres_schemas(postgres_server) as new_postgres:
+def _fork_server(postgres_if_any):
+    with postgres_schemas(postgres_if_any) if postgres_if_any else nullcontext(lambda: "") as new_postgres:
         with pytest.MonkeyPatch.context() as patch:
             # Before Python 3.12.8, the server looks for the modules that it preloads only on its own default path.
             patch.setenv("PYTHONPATH", os.pathsep.join(sys.path))

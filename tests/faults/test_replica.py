@@ -7,6 +7,7 @@ from unittest.mock import ANY
 import pytest
 from harness import SAMPLES, documented_grants, refused, sql
 from processes import wait_until
+from programs import POSTGRESQL
 
 from benchmarks.postgres import server
 from ledger import Ledger, Unavailable
@@ -29,6 +30,7 @@ class Pair:
 
 @pytest.fixture
 def pair():
+    POSTGRESQL.require()
     with (
         TemporaryDirectory() as first,
         TemporaryDirectory() as second,

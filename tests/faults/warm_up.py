@@ -22,7 +22,7 @@ typer.main.get_command(cli.app)
 shortcuts.share_compiled_sql()
 with TemporaryDirectory() as folder:
     market = Market(Path(folder))
-    for db in (f"{folder}/warm.db", os.environ["LEDGER_TEST_WARM_UP"]):
+    for db in filter(None, (f"{folder}/warm.db", os.environ["LEDGER_TEST_WARM_UP"])):
         with Ledger(db) as ledger:
             ledger.import_files(market.reference)
             ledger.import_files(market.trades)
