@@ -1,6 +1,7 @@
 """The first page. For the clearing house it is the day's steps, and for a member what it owes and must decide."""
 
 import datetime as dt
+from dataclasses import replace
 from typing import NamedTuple
 
 from ledger.checks.kinds import KINDS
@@ -12,6 +13,7 @@ from ledger.operations.declaration import Read
 from ledger.operations.declared import queries
 from ledger.operations.declared.closes import ClosedDays, Payments
 from ledger.operations.declared.expiry import Deliveries
+from ledger.reports.book import Position, positions
 from ledger.reports.closing import unpriced
 from ledger.reports.query import Query
 from ledger.reports.totals import totals
@@ -33,6 +35,15 @@ class _Loaded(Read[Loaded]):
     def run(self, query: Query) -> Loaded:
         view, date = query.view, query.as_of
         return Loaded(trade_rows_on(view, date), len(settlements_on(view, date)), unpriced(view, date))
+
+
+class _ExpiringOptions(Read[list[Position]]):
+    OPEN_TO_MEMBERS = True
+
+    def run(self, query: Query) -> list[Position]:
+        live = query.view.named(query.live_series()).values()
+        expiries = {each.expiry for each in live if each.right and each.expiry <= query.as_of + EXPIRING_WITHIN}
+        return [row for expiry in sorted(expiries) for row in positions(replace(query, expiry=expiry)) if row.right]
 
 
 class OpenNominations(Read[list[ActionAnnounced]]):
@@ -84,7 +95,7 @@ def _for_the_house(visit: Visit) -> str:
 
 
 def _for_a_member(visit: Visit) -> str:
-    status, positions = visit.ask(queries.LedgerStatus), visit.ask(queries.Positions)
+    status = visit.ask(queries.LedgerStatus)
     payments = visit.ask(Payments, by="member")
     return visit.show(
         "member_today.html",
@@ -94,7 +105,7 @@ def _for_a_member(visit: Visit) -> str:
         owed=totals(payments.rows),
         deliveries=visit.ask(Deliveries),
         nominations=open_nominations(visit),
-        expiring=[each for each in positions if each.right and each.expiry <= positions.as_of + EXPIRING_WITHIN],
+        expiring=visit.ask(_ExpiringOptions),
         **_dates_around(visit),
     )
 

@@ -3,10 +3,10 @@
 import datetime as dt
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, get_args
 
-from sqlalchemy import Column, CompoundSelect, Table, and_, false, func, or_, select, union_all
+from sqlalchemy import Column, CompoundSelect, Table, and_, false, func, or_, select, true, union_all
 
 from ledger.model.access import ProposalEvent, RosterEvent
 from ledger.model.calendar import END
@@ -41,6 +41,7 @@ class EventFilter:
 
 
 _FEW_ACCOUNTS = 10
+_RECENT_EVENTS = 50_000
 
 # Where to find each type without reading the whole log. Trades are most of it anyway.
 _TABLE_OF_TYPE = {
@@ -71,6 +72,20 @@ _ACCOUNT_COLUMNS = [column for table in _FACTS for column in table.c if column.n
 
 
 def search(view: LedgerView, wanted: EventFilter, limit: int | None, newest_first: bool) -> list[Recorded]:
+    """No index starts with the account, so the latest events of many accounts are first looked for near the end."""
+    recent = (wanted.before or view.known_at) - _RECENT_EVENTS
+    if limit and newest_first and recent > wanted.after and _are_many(wanted.accounts):
+        found = _search(view, replace(wanted, after=recent), limit, newest_first)
+        if len(found) == limit:
+            return found
+    return _search(view, wanted, limit, newest_first)
+
+
+def _are_many(accounts: Mapping[Span, Collection[str]] | None) -> bool:
+    return accounts is not None and sum(map(len, accounts.values())) > _FEW_ACCOUNTS
+
+
+def _search(view: LedgerView, wanted: EventFilter, limit: int | None, newest_first: bool) -> list[Recorded]:
     query, seq = select(events), events.c.seq
     if wanted.type:
         query = query.where(events.c.type == wanted.type)
@@ -96,8 +111,6 @@ def _subjects(view: LedgerView, wanted: EventFilter) -> list[CompoundSelect[Any]
         return [(table, view.one_of(table.c[column], values)) for table in tables]
 
     subjects = []
-    if wanted.accounts is not None:
-        subjects.append(_about_accounts(view, wanted.accounts, wanted.series))
     if wanted.series is not None:
         in_series = having("series", wanted.series, _ABOUT_A_SERIES)
         subjects.append([(table, and_(condition, *_outside(table, wanted.but_not))) for table, condition in in_series])
@@ -107,14 +120,29 @@ def _subjects(view: LedgerView, wanted: EventFilter) -> list[CompoundSelect[Any]
         subjects.append(having("ref", [wanted.ref], _ABOUT_A_REF))
     if wanted.notices is not None:
         subjects.append(having("notice", wanted.notices, _ABOUT_A_NOTICE))
-
-    unions = []
-    for subject in subjects:
-        own = [select(table.c.seq).where(condition) for table, condition in subject]
-        others = (numbers for numbers, (table, _) in zip(own, subject, strict=True) if table is not movements)
-        undone = [select(reversals.c.seq).where(reversals.c.reverses.in_(numbers)) for numbers in others]
-        unions.append(union_all(*own, *undone))
+    unions = list(map(_with_reversals, subjects))
+    if wanted.accounts is not None:
+        among = _movements_to_read(view, wanted, unions)
+        unions.append(_with_reversals(_about_accounts(view, wanted.accounts, among)))
     return unions
+
+
+def _with_reversals(subject: list[tuple[Table, Condition]]) -> CompoundSelect[Any]:
+    """A movement's reversal is a movement too, so it needs no looking for."""
+    own = [select(table.c.seq).where(condition) for table, condition in subject]
+    others = (numbers for numbers, (table, _) in zip(own, subject, strict=True) if table is not movements)
+    return union_all(*own, *(select(reversals.c.seq).where(reversals.c.reverses.in_(numbers)) for numbers in others))
+
+
+def _movements_to_read(view: LedgerView, wanted: EventFilter, subjects: list[CompoundSelect[Any]]) -> Condition:
+    """Whatever spares a scan of every movement, in looking for those of some accounts."""
+    if wanted.series is not None:
+        return view.one_of(movements.c.series, wanted.series)
+    if subjects:
+        return movements.c.seq.in_(subjects[0])
+    if not _are_many(wanted.accounts):  # The index starts with the series, so naming them all turns a scan into seeks.
+        return view.one_of(movements.c.series, view.series(moved_by=END))
+    return movements.c.seq.between(wanted.after, wanted.before or view.known_at) if wanted.after else true()
 
 
 def _outside(table: Table, ranges: Collection[DateRange]) -> list[Condition]:
@@ -125,15 +153,11 @@ def _outside(table: Table, ranges: Collection[DateRange]) -> list[Condition]:
 
 
 def _about_accounts(
-    view: LedgerView, accounts: Mapping[Span, Collection[str]], series: Collection[int] | None
+    view: LedgerView, accounts: Mapping[Span, Collection[str]], among: Condition
 ) -> list[tuple[Table, Condition]]:
     def theirs(column: Column[Any]) -> Condition:
         in_spans = (view.one_of(column, names) & column.table.c.date.between(*span) for span, names in accounts.items())
-        condition = or_(false(), *in_spans)
-        if column.table is movements and sum(map(len, accounts.values())) <= _FEW_ACCOUNTS:
-            # The index starts with the series, so naming them all turns a scan into seeks.
-            condition &= view.one_of(movements.c.series, view.series(moved_by=END) if series is None else series)
-        return condition
+        return and_(or_(false(), *in_spans), among if column.table is movements else true())
 
     return [(column.table, theirs(column)) for column in _ACCOUNT_COLUMNS]
 
