@@ -12,8 +12,10 @@ from typing import Any, ClassVar
 from fastapi import Request
 
 from ledger.importing.hints import SHIPPED_LAYOUTS
+from ledger.model import calendar
 from ledger.model.errors import Fault, Faults, Refused
 from ledger.model.messages import Message, Remedy
+from ledger.operations.arguments import DATE
 from ledger.operations.declaration import FILTERS, Change, Declaration, Parameter, Read, missing
 from ledger.web.controls import Field, Group, Question, answered
 from ledger.web.guard import principal_of
@@ -49,7 +51,10 @@ class Form:
         return self.principal.is_offered(self.declaration)
 
     def start(self) -> None:
-        """Fills in whatever follows from the link that opened the form."""
+        """Fills in whatever follows from the link that opened the form. A date that is required starts as today."""
+        for name, parameter in self.parameters.items():
+            if parameter.kind is DATE and parameter.is_required and not self.value(name):
+                self.fill({name: str(calendar.today())})
 
     def edit(self, step: str) -> bool:
         """Takes a step that only changes the form. Returns whether to show it again, with no preview."""

@@ -63,7 +63,7 @@ def take(request: Request, form: Form, step: str) -> Response:
         if previewed not in (AS_PROPOSED, _seal(form, tried)):
             return _preview_page(request, form, tried, _CHANGED)
         if step == "book" and _cautions(form, tried) and not is_confirmed:
-            return _preview_page(request, form, tried, _UNCONFIRMED)
+            return _preview_page(request, form, tried, None if previewed == AS_PROPOSED else _UNCONFIRMED)
     receipt = form.perform(propose=True) if step == "propose" else form.perform()
     context = {"form": form, "receipt": receipt, "warnings": warnings_of(receipt)}
     return HTMLResponse(render("receipt.html", links=Links.without_clocks(request), **context))
