@@ -13,6 +13,7 @@ from ledger.booking.unlisted import first_few
 from ledger.booking.validation import save_if_sound
 from ledger.model.events import EventReversed
 from ledger.model.facts import BalanceRecorded
+from ledger.model.frozen_wording import recorded_options
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
 from ledger.model.tables import BadRow, Chunk, Table
@@ -29,6 +30,7 @@ class Balances(NamedTuple):
 
 def book_balances(write: WriteContext, tables: Sequence[Table], seen: Seen, how: Balances) -> None:
     statements = _Statements(write, seen, how)
+    options = recorded_options(balances_on=how.date, balances=not how.date, complete=how.complete)
     for table in tables:
         statements.book(Source(write, table, seen, options))
     if how.complete and not write.faults:
