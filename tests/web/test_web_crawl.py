@@ -36,15 +36,11 @@ def visible(answer):
     return " ".join(html.unescape(" ".join([re.sub(r"<[^>]*>", " ", text), *tips])).split())
 
 
-def by_parameters(url):
-    return url.path, frozenset(url.params) - {"as_of", "known_at", "strike"}, url.params.get("by")
+def by_page(url):
+    return url.path, url.params.get("by"), "figure" in url.params
 
 
-def by_path(url):
-    return url.path
-
-
-def faults_in(client, start, shape=by_parameters, headers=None):
+def faults_in(client, start, headers=None, shape=by_page):
     """Follows one link of each shape. Gives the paths that it reached, and what was wrong with any page."""
     waiting, seen, paths, faults = [(each, "") for each in start], set(), set(), []
     while waiting:
@@ -103,8 +99,8 @@ def _busy(_stored_house, tmp_path_factory):
 
 @pytest.mark.parametrize("user", ["operator", "approver", "admin", "auditor", "member", "clearer"])
 def test_every_link_leads_each_role_to_a_page_in_plain_words(user, _busy, morning, serve):
-    client, shape = serve(_busy.db, writable=True), by_parameters if user == "member" else by_path
-    paths, faults = faults_in(client, ["/", "/search?text=a"], shape, bearer(_busy.tokens[user]))
+    client = serve(_busy.db, writable=True)
+    paths, faults = faults_in(client, ["/", "/search?text=a"], bearer(_busy.tokens[user]))
     assert faults == []
     assert {"/payments", "/position", "/account", "/series", "/actions/R1", "/api/payments"} <= paths
     assert ("/write/correct" in paths) == (user == "operator")
@@ -117,6 +113,6 @@ def test_the_demo_opens_on_the_readmes_position_and_has_no_dead_link(tmp_path, s
     assert "Tuesday 1 July 2014" in visible(client.get("/"))
     assert "ALPHA-1 ALPHA IHGG 2014-09-15 1 218" in visible(client.get("/positions"))
     assert "Notice 287/2015 was undone" in visible(client.get("/actions/287/2015"))
-    paths, faults = faults_in(client, ["/", "/events?with_reversed=true&limit=300"])
+    paths, faults = faults_in(client, ["/events?with_reversed=true&limit=300", "/"])
     assert faults == []
     assert {"/actions/357/2015", "/roll-forward", "/member", "/api/explain"} <= paths
