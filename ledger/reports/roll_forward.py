@@ -215,8 +215,9 @@ def behind(query: Query, start: dt.date, since: int | dt.datetime | None, figure
     for (account, series), total in figures.items():
         if rest := total - totals[account, series]:
             type, day, working = _with_no_event(query, start, figure, account, series)
-            blank: dict[str, Any] = dict.fromkeys(Movement.__struct_fields__)
-            like = Movement(**blank | asdict(series) | {"account": account, "explains": str(series)})
+            about: dict[str, Any] = dict.fromkeys(Movement.__struct_fields__)
+            about.update(asdict(series), account=account, explains=str(series))
+            like = Movement(**about)
             rows.append(unrecorded(like, type, day, rest, total, working))
     return query.report(Movement, sorted(rows, key=lambda row: (series_of(row).order(), row.account)))
 

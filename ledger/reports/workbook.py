@@ -2,7 +2,7 @@
 
 import datetime as dt
 import io
-from collections.abc import Collection, Iterable, Sequence, Sized
+from collections.abc import Callable, Collection, Iterable, Sequence, Sized
 from decimal import Decimal
 from itertools import chain, islice
 from textwrap import wrap
@@ -22,6 +22,7 @@ _ROWS_IN_MEMORY = 20_000  # A longer workbook goes through temporary files, whic
 _ROWS_MEASURED = 20  # for the width of a column
 _WIDEST = 100  # characters
 _LINE_HEIGHT = 15  # points
+_DAY_ZERO = dt.date(1899, 12, 31).toordinal()
 _A4 = 9
 _NUMBER = int | Decimal
 
@@ -100,6 +101,10 @@ class _QuickSheet(Worksheet):  # type: ignore[misc]
         else:
             self.fh.write(f'<c r="{place}"{style}><v>{cell.number:.16G}</v></c>')
 
+    def _write_rows(self) -> None:
+        super()._write_rows()
+        self.table.clear()  # A sheet is part of a cycle, so its cells would otherwise wait for the garbage collector.
+
     def _calculate_spans(self) -> None:
         """They are an optional hint to the program that reads the file."""
 
@@ -118,6 +123,30 @@ class _Formats(dict[tuple[Style, type], Any]):
         return self[key]
 
 
+class _Writers(dict[type, Callable[[int, int, Any, Any], object]]):
+    """For each type of value, what writes it at a row and a column, in a format."""
+
+    def __init__(self, sheet: Any) -> None:
+        self._sheet = sheet
+        self[str] = sheet.write_string
+
+    def __missing__(self, kind: type) -> Callable[[int, int, Any, Any], object]:
+        sheet = self._sheet
+        if issubclass(kind, dt.date):
+            self[kind] = lambda row, column, day, format: sheet.write_number(row, column, _serial(day), format)
+        elif issubclass(kind, _NUMBER):
+            self[kind] = sheet.write_number
+        else:
+            self[kind] = lambda row, column, value, format: sheet.write_string(row, column, cell(value), format)
+        return self[kind]
+
+
+def _serial(day: dt.date) -> int:
+    """Excel counts days from 1 January 1900, and takes that year for a leap year."""
+    days = day.toordinal() - _DAY_ZERO
+    return days if days < 60 else days + 1
+
+
 def _write_table(sheet: Any, tab: Tab, formats: _Formats) -> None:
     rows = iter(tab.values)
     first = list(islice(rows, _ROWS_MEASURED))
@@ -129,16 +158,17 @@ def _write_table(sheet: Any, tab: Tab, formats: _Formats) -> None:
         sheet.write_string(0, column, name, formats["header", Figure if is_number else str])
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
-    as_date = formats["plain", dt.date]
-    as_number = [formats["plain", Decimal] if name in tab.amounts else None for name in tab.columns]
+    as_date, writers = formats["plain", dt.date], _Writers(sheet)
+    as_other = [formats["plain", Decimal] if name in tab.amounts else None for name in tab.columns]
     for number, row in _numbered(chain(first, rows), 1):
         for column, value in enumerate(row):
             if value is not None:
-                _write_cell(sheet, number, column, value, as_date if isinstance(value, dt.date) else as_number[column])
+                writers[type(value)](number, column, value, as_date if isinstance(value, dt.date) else as_other[column])
 
 
 def _write_page(sheet: Any, page: Page, formats: _Formats) -> None:
     sheet.hide_gridlines(2)
+    writers = _Writers(sheet)
     for column, width in enumerate(page.widths):
         sheet.set_column(column, column, width)
     for number, (style, values) in _numbered(page.values, 0):
@@ -151,7 +181,7 @@ def _write_page(sheet: Any, page: Page, formats: _Formats) -> None:
             sheet.set_row(number, _LINE_HEIGHT * lines)
         for column, value in enumerate(values):
             if value is not None:
-                _write_cell(sheet, number, column, value, formats[style, type(value)])
+                writers[type(value)](number, column, value, formats[style, type(value)])
 
 
 def _numbered(rows: Iterable[Any], first: int) -> Iterable[tuple[int, Any]]:
@@ -160,14 +190,3 @@ def _numbered(rows: Iterable[Any], first: int) -> Iterable[tuple[int, Any]]:
             template = "An Excel sheet holds {most:,} rows at most. Narrow the query, or use CSV."
             raise Refused(Message("too_large_for_format", template, most=MOST_XLSX_ROWS))
         yield number, row
-
-
-def _write_cell(sheet: Any, row: int, column: int, value: object, format: Any) -> None:
-    if type(value) is str:
-        sheet.write_string(row, column, value, format)
-    elif isinstance(value, _NUMBER):
-        sheet.write_number(row, column, value, format)
-    elif isinstance(value, dt.date):
-        sheet.write_datetime(row, column, value, format)
-    else:
-        sheet.write_string(row, column, cell(value), format)
