@@ -1,5 +1,6 @@
 """Work that would be the same in every test is done once in each process."""
 
+import re
 from functools import cache
 from pathlib import Path
 from tempfile import mkdtemp
@@ -45,20 +46,25 @@ def migrate_as_before(connection, revision):
     if kind not in _schemas:
         _schemas[kind] = _record_migration(connection)
     else:
-        for statement, parameters in _schemas[kind][0]:
-            connection.exec_driver_sql(statement, parameters)
+        statements = _schemas[kind][0]
+        for statement in [";".join(statements)] if kind == "postgresql" else statements:
+            connection.exec_driver_sql(statement)
     return _schemas[kind][1]
 
 
 def _record_migration(connection):
-    sent = []
+    """Keeps only the statements that leave a trace, since a later migration makes most tables and views again."""
+    kept = []
 
-    def note(_connection, _cursor, statement, parameters, *_):
-        if not statement.lstrip().startswith(("SELECT", "PRAGMA")):
-            sent.append((statement, parameters))
+    def note(_connection, _cursor, statement, *_):
+        if dropped := re.match(r"\s*DROP (?:TABLE|VIEW) IF EXISTS (\w+)", statement):
+            makes_it = rf"\s*CREATE (TABLE|VIEW|INDEX \w+ ON) {dropped[1]}\b"
+            kept[:] = [each for each in kept if not re.match(makes_it, each)]
+        elif not statement.lstrip().startswith(("SELECT", "PRAGMA", "EXPLAIN")):
+            kept.append(statement)
 
     event.listen(connection, "before_cursor_execute", note)
     try:
-        return sent, migrate(connection, None)
+        return kept, migrate(connection, None)
     finally:
         event.remove(connection, "before_cursor_execute", note)
