@@ -12,6 +12,7 @@ from made_up import DIVIDEND, EX, EXPIRY, LDT, RIGHTS, STATEMENT, TRADES, action
 from ledger.audit import verify
 from ledger.operations.declared import imports
 from ledger.web import sessions
+from ledger.web.forms.rows import KINDS
 from ledger.web.requests import typed_date
 
 NOTICE = """Notice 9/2020
@@ -202,6 +203,24 @@ def test_a_trade_is_corrected_on_both_sides_at_once_and_then_given_up(alone, hou
         alone.press("Preview", {"to": to})
         alone.press("Book")
     assert [house.position(each) for each in ("B1", "A2", "AH")] == [-940, -30, -30]
+
+
+def test_each_kind_of_row_can_be_typed_in(visitor):
+    rows = {
+        "trades": {"ref": "T", "date": EX, "account": "A1", "contract": "ABCQ", "quantity": "5", "price": "10"},
+        "contracts": {"contract": "NEWQ", "underlying": "NEW", "expiry": "18/06/2020", "size": "100"},
+        "accounts": {"account": "C1", "member": "C", "kind": "client"},
+        "prices": {"underlying": "ABC", "date": EX, "close": "1,200.5"},
+        "settlements": {"contract": "ABCQ", "expiry": EXPIRY, "date": EX, "settlement": "10"},
+        "members": {"member": "A", "clearing_member": "B"},
+        "ports": {"date": EX, "from_account": "A1", "to_account": "A2"},
+        "nominations": {"notice": "R1", "member": "A", "date": EX},
+    }
+    visitor.house.approved(RIGHTS)
+    assert set(rows) == set(KINDS)
+    for kind, row in rows.items():
+        visitor.open(f"/write/rows?kind={kind}")
+        assert "Propose" in visitor.press("Preview", {f"row 1, {name}": row[name] for name in row}).buttons, kind
 
 
 def test_a_waiting_notice_has_a_form_for_its_price(visitor, house):

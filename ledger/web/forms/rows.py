@@ -25,7 +25,7 @@ from ledger.web.forms.form import ImportForm
 
 MOST_ROWS = 40
 
-KINDS = [name for name, table in TABLES.items() if table.required and name != "positions"]
+KINDS = [name for name in TABLES if name not in ("actions", "positions", "daily")]
 
 _CELL = re.compile(r"row ([0-9]{1,3}), (\w+)")
 _DATES = ("date", "expiry", "valid_from", "future_expiry")
