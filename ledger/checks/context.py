@@ -27,15 +27,17 @@ Trades = dict[int, TradeRecorded]  # by the number of the event
 Position = tuple[dt.date, str, Series]
 PricesTraded = Mapping[tuple[Series, dt.date], tuple[Decimal, ...]]  # a day's lowest and highest, if any is not zero
 
+TEN_MONTHS = 300 * DAY
 TRADE_PRICE = func.nullif(cast(movements.c.price, Numeric), literal_column("0"))  # null if it is zero or not given
 _day = movements.c.series + literal_column("0"), *stored(movements.c.date)  # "+ 0", so no planner walks their index
 _TRADING_DAYS = select(*_day, func.min(TRADE_PRICE), func.max(TRADE_PRICE)).where(movements.c.traded).group_by(*_day)
 
 
 class Focus(NamedTuple):
-    """Where a write may have opened a check. Looking only there saves time, and a check may look further.
+    """Where a check may have opened: through a write, or since a close. The default is the whole book.
 
-    The default is the whole book.
+    Looking only there saves time, and a check may look further. One that a fact dated `since` or later can open at an
+    earlier date must do so.
     """
 
     underlyings: frozenset[str] | None = None
@@ -46,6 +48,15 @@ class Focus(NamedTuple):
     after: int = 0  # the checks that examine each trade or price take only those after this event
     is_write: bool = False  # whether `after` is the last event before a write
     prices_traded: PricesTraded | None = None  # those after it, if they are known without a query
+    kinds: frozenset[str] | None = None
+
+    @property
+    def is_by_date(self) -> bool:
+        """Whether trades and prices are chosen by their dates and underlyings, and not by when they were recorded."""
+        return not self.is_write and (self.since > BEGINNING or self.underlyings is not None)
+
+
+Scope = tuple[Focus, ...]
 
 
 class TradingDay(NamedTuple):
@@ -73,13 +84,28 @@ class CheckContext:
         appended = self.focus.appended
         return appended is None or table in map(schema.TABLE_OF.get, appended)
 
+    def in_focus(self, table: Table) -> list[Condition]:
+        """Picks the trades, balances or prices that are to be examined one by one."""
+        view, since, series = self.view, self.focus.since, schema.series.c
+        if not self.focus.is_by_date:
+            return [table.c.seq > self.focus.after]
+        in_span = table.c.date.between(since, self.horizon)
+        if table is schema.prices:
+            return [in_span, *view.narrowed((table.c.underlying, self.underlyings))]
+        if table is not movements:
+            on_them = view.narrowed((listings.c.underlying, self.underlyings))
+            return [in_span, *(exists().where(listings.c.series == table.c.series, each) for each in on_them)]
+        traded = series.expiry >= since, series.last_trade >= since, series.first_movement <= self.horizon
+        on_them = on_underlyings(view, series.seq, self.underlyings, since)
+        return [in_span, table.c.series.in_(select(series.seq).where(*traded, *on_them))]
+
     def new_dates(self, table: Table) -> dict[dt.date, int]:
-        """The dates of the balances or prices that the write added, each with its first event. Some may be reversed."""
+        """The dates of the balances or prices in focus, each with its first event. Some may be reversed."""
         if not self.has_appended(table):
             return {}
         if table not in self._new_dates:
             (day,) = stored(table.c.date)
-            query = select(day, func.min(table.c.seq)).where(table.c.seq > self.focus.after).group_by(day)
+            query = select(day, func.min(table.c.seq)).where(*self.in_focus(table)).group_by(day)
             self._new_dates[table] = {
                 dt.date.fromisoformat(day): seq for day, seq in fetch(self.view.connection, query)
             }
@@ -140,9 +166,9 @@ class CheckContext:
 
     @cached_property
     def trading_days(self) -> list[TradingDay]:
-        """Those of the trades that the write added."""
+        """Those of the trades in focus."""
         if self.focus.prices_traded is None:
-            return self.trading_days_where(movements.c.seq > self.focus.after)
+            return self.trading_days_where(*self.in_focus(movements))
         return self._with_listings(self.focus.prices_traded)
 
     def trading_days_where(self, *conditions: Condition) -> list[TradingDay]:
@@ -167,7 +193,7 @@ class CheckContext:
     @cached_property
     def unusual_trades(self) -> list[Recorded]:
         """Those of another kind than trade, or at a price of zero, on a weekend, or recorded before their date."""
-        since = self.focus.since - 2 * DAY  # the weekend before a new notice's ex-date matters too
+        since = self.focus.since
         return _recorded_since(self.view, other_trades, self.underlyings_in(other_trades, since), since)
 
     def trades_of_kind(self, *kinds: str) -> Trades:
@@ -228,7 +254,7 @@ def recorded_in(view: LedgerView, table: Table, *conditions: Condition) -> list[
 def _recorded_since(view: LedgerView, table: Table, underlyings: Codes, since: dt.date) -> list[Recorded]:
     """Give-ups are left out. They may be many, and are on no other date and at no other price than their trades."""
     no_give_ups = [table.c.kind != "give_up"] if table is other_trades else []
-    on_them = on_underlyings(view, table.c.series, underlyings)
+    on_them = on_underlyings(view, table.c.series, underlyings, since)
     return recorded_in(view, table, table.c.date >= since, *no_give_ups, *on_them)
 
 
@@ -237,10 +263,13 @@ def _ports(view: LedgerView) -> list[Recorded]:
     return recorded_in(view, schema.ports)
 
 
-def on_underlyings(view: LedgerView, series: ColumnElement[Any], underlyings: Codes) -> list[Condition]:
+def on_underlyings(
+    view: LedgerView, series: ColumnElement[Any], underlyings: Codes, expiring_from: dt.date = BEGINNING
+) -> list[Condition]:
     if underlyings is None:
         return []
-    return [series.in_(select(listings.c.series).where(view.one_of(listings.c.underlying, underlyings)))]
+    on_them = view.one_of(listings.c.underlying, underlyings), listings.c.expiry >= expiring_from
+    return [series.in_(select(listings.c.series).where(*on_them))]
 
 
 @cached_by_key(listings, other_trades, schema.nets, schema.unexplained)
@@ -252,4 +281,4 @@ def _have_rows(view: LedgerView, underlyings: Collection[str], table: Table, sin
 @lru_cache(maxsize=64)
 def _underlyings_with_rows(table: Table, since: dt.date) -> AnySelect:
     has_a_row = exists().where(table.c.series == listings.c.series, table.c.date >= since)
-    return select(listings.c.underlying).where(has_a_row).distinct()
+    return select(listings.c.underlying).where(listings.c.expiry >= since, has_a_row).distinct()

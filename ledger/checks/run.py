@@ -1,8 +1,8 @@
-"""Runs the checks, over the whole book or over what one write changed, and tells which have been accepted."""
+"""Runs the checks, over the whole book or where one may have opened, and tells which have been accepted."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from operator import attrgetter
@@ -11,8 +11,9 @@ from typing import NamedTuple
 from sqlalchemy import select
 
 from ledger.checks import kinds
-from ledger.checks.check import Check
-from ledger.checks.context import CheckContext, Focus, PricesTraded
+from ledger.checks.check import Check, Finder
+from ledger.checks.context import CheckContext, Focus, PricesTraded, Scope
+from ledger.checks.since_close import since_close
 from ledger.model import calendar
 from ledger.model.access import UserRecovered
 from ledger.model.calendar import END
@@ -25,7 +26,7 @@ from ledger.store.schema import acknowledgements
 from ledger.store.sql import fetch
 from ledger.store.view import LedgerView
 
-WHOLE_BOOK = Focus()
+WHOLE_BOOK: Scope = (Focus(),)
 LATEST_EVENTS = 100_000
 
 
@@ -50,20 +51,28 @@ def find_checks(
     view: LedgerView,
     today: dt.date,
     horizon: dt.date = END,
-    focus: Focus = WHOLE_BOOK,
+    scope: Scope = WHOLE_BOOK,
     only: Collection[str] | None = None,
 ) -> list[Found]:
     """The gravest kinds first, and within a kind the latest. `only` names the kinds that are wanted."""
-    context = CheckContext(view, today, horizon, focus)
-    by_kind: dict[str, dict[tuple[str, str], Check]] = defaultdict(dict)  # two rules may find the same check
+    contexts = [CheckContext(view, today, horizon, focus) for focus in scope]
+    by_kind: dict[str, dict[tuple[str, str], Check]] = defaultdict(dict)  # a check may be found more than once
     for finder in kinds.FINDERS:
-        if _is_triggered(finder.triggers, focus.appended) and (only is None or finder.kind in only):
-            for each in finder.find(context):
-                if (check := replace(each, kind=finder.kind)).date <= horizon:
-                    by_kind[finder.kind].setdefault((check.id, check.figures), check)
+        for context in contexts if only is None or finder.kind in only else ():
+            for check in _found_by(finder, context):
+                by_kind[finder.kind].setdefault((check.id, check.figures), check)
     latest_first = partial(sorted, key=attrgetter("date", "id"), reverse=True)
     found = with_acknowledgements(view, [check for own in by_kind.values() for check in latest_first(own.values())])
-    return found if horizon == END else _accepted_with_later_dates(view, today, focus, found)
+    return found if horizon == END else _accepted_with_later_dates(view, today, scope, found)
+
+
+def _found_by(finder: Finder, context: CheckContext) -> Iterator[Check]:
+    """A context that is narrowed to some underlyings lacks the notices that may explain a check on another."""
+    focus, underlyings = context.focus, context.underlyings
+    if _is_triggered(finder.triggers, focus.appended) and (focus.kinds is None or finder.kind in focus.kinds):
+        for each in finder.find(context):
+            if each.date <= context.horizon and (underlyings is None or each.underlying in (None, *underlyings)):
+                yield replace(each, kind=finder.kind)
 
 
 @cache
@@ -71,17 +80,25 @@ def _is_triggered(triggers: tuple[type, ...], appended: frozenset[type] | None) 
     return appended is None or any(issubclass(each, triggers) for each in appended)
 
 
-def latest_events(view: LedgerView) -> Focus:
-    """The whole book, except that older trades and prices are not examined one by one, which takes ever longer."""
-    return Focus(after=max(0, log.head(view.connection, view.known_at).seq - LATEST_EVENTS))
+def usual_scope(view: LedgerView, as_of: dt.date) -> Scope:
+    """With no close, it leaves out older trades and prices, since examining each of them takes ever longer."""
+    if scope := since_close(view, as_of):
+        return scope
+    return (Focus(after=max(0, log.head(view.connection, view.known_at).seq - LATEST_EVENTS)),)
 
 
 def find_checks_including(view: LedgerView, today: dt.date, ids: Collection[str]) -> list[Found]:
-    """It examines the older trades and prices only if one of these ids is not found without them."""
-    focus = latest_events(view)
-    found = find_checks(view, today, focus=focus)
+    """It examines the whole book only if one of these ids is not found without that."""
+    scope = usual_scope(view, today)
+    found = find_checks(view, today, scope=scope)
     is_any_missing = set(ids) - {check.id for check, _ in found}
-    return find_checks(view, today) if is_any_missing and focus != WHOLE_BOOK else found
+    return find_checks(view, today) if is_any_missing and scope != WHOLE_BOOK else found
+
+
+def in_the_way_of_closing(view: LedgerView, day: dt.date) -> list[Check]:
+    """The open checks up to that date. Their figures are those of the whole book, or they could not be accepted."""
+    found = find_checks(view, calendar.today(), scope=since_close(view) or WHOLE_BOOK)
+    return [check for check, accepted in found if not accepted and check.date <= day]
 
 
 def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:
@@ -92,11 +109,11 @@ def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:
     ]
 
 
-def _accepted_with_later_dates(view: LedgerView, today: dt.date, focus: Focus, found: list[Found]) -> list[Found]:
+def _accepted_with_later_dates(view: LedgerView, today: dt.date, scope: Scope, found: list[Found]) -> list[Found]:
     """An acknowledgement holds the figures of the whole book. It also covers what they were up to an earlier date."""
     still_open = [check.id for check, accepted in found if not accepted]
     doubtful = {kind for kind, id, _ in _acknowledged(view, still_open) if id}
-    whole = find_checks(view, today, END, focus, only=doubtful) if doubtful else []
+    whole = find_checks(view, today, END, scope, only=doubtful) if doubtful else []
     in_whole = {check.id: accepted for check, accepted in whole}
     return [Found(check, accepted or in_whole.get(check.id)) for check, accepted in found]
 
@@ -105,11 +122,11 @@ def opened_by(view: LedgerView, written: Written) -> list[Check]:
     """The checks that are open after a write, and were not open with the same figures before it."""
     if not written.appended:
         return []
-    today, focus = calendar.today(), _focus(view, written)
-    after = [check for check, accepted in find_checks(view, today, END, focus) if not accepted]
+    today, scope = calendar.today(), _scope_of(view, written)
+    after = [check for check, accepted in find_checks(view, today, END, scope) if not accepted]
     if not after:
         return []
-    before = find_checks(view.before(written.began_at), today, END, focus, only={check.kind for check in after})
+    before = find_checks(view.before(written.began_at), today, END, scope, only={check.kind for check in after})
     were_open = {(check.id, check.figures) for check, accepted in before if not accepted}
     return [check for check in after if (check.id, check.figures) not in were_open]
 
@@ -125,20 +142,21 @@ def acknowledgement_of_kind(view: LedgerView, kind: str) -> int | None:
     return _acknowledged(view, []).get((kind, None, None))
 
 
-def _focus(view: LedgerView, written: Written) -> Focus:
+def _scope_of(view: LedgerView, written: Written) -> Scope:
     if written.has_withdrawn:
         # What was taken back may have explained anything. But only an acknowledgement hid an old trade or price.
+        unproven = since_close(view) or WHOLE_BOOK
         is_undone = select(acknowledgements.c.seq).where(view.reversed_since(acknowledgements, written.began_at))
         if fetch(view.connection, is_undone.limit(1)):
-            return WHOLE_BOOK
-        return Focus(after=written.began_at, is_write=True)
+            return unproven
+        return tuple(focus._replace(after=written.began_at, is_write=True) for focus in unproven)
     appended = frozenset(written.appended) - {SourceRecorded}
     besides_trades = appended - {TradeRecorded}
     underlyings = None
     if not any(issubclass(each, Fact | ProcessingAdvanced | UserRecovered) for each in besides_trades):
         periods = view.timeline(view.numbered(written.series)).periods.values()
         underlyings = frozenset(period.listing.underlying for own in periods for period in own)
-    return Focus(
+    focus = Focus(
         underlyings=underlyings,
         since=written.first_date,
         traders=None if PortRecorded in appended else frozenset(written.traders),
@@ -148,6 +166,7 @@ def _focus(view: LedgerView, written: Written) -> Focus:
         is_write=True,
         prices_traded=written.prices_traded,
     )
+    return (focus,)
 
 
 @cached(acknowledgements)

@@ -13,7 +13,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from ledger.checks.check import Check, fingerprint
-from ledger.checks.run import WHOLE_BOOK, find_checks, latest_events
+from ledger.checks.run import WHOLE_BOOK, find_checks, usual_scope
 from ledger.model.calendar import END
 from ledger.model.messages import Message, Remedy
 from ledger.store import log
@@ -70,8 +70,8 @@ def _lists_at(view: LedgerView, seq: int, today: dt.date, horizon: dt.date) -> I
     """Every list of one kind that a report, or the receipt of the write, could have summed up at that event."""
     then = view.before(seq)
     still_open: list[Check] = []
-    for focus in dict.fromkeys((latest_events(then), WHOLE_BOOK)):
-        found = find_checks(then, today, horizon, focus)
+    for scope in dict.fromkeys((usual_scope(then, today), WHOLE_BOOK)):
+        found = find_checks(then, today, horizon, scope)
         still_open = [check for check, accepted in found if not accepted]
         for checks in (still_open, [check for check, accepted in found if accepted]):
             for own in _by_kind(checks).values():

@@ -6,7 +6,7 @@ from typing import Literal
 
 from ledger.booking.context import WriteContext
 from ledger.booking.restatement import restate
-from ledger.checks.at_close import open_checks
+from ledger.checks.run import in_the_way_of_closing
 from ledger.model import calendar
 from ledger.model.closes import DayClosed
 from ledger.model.errors import MOST_FAULTS, Refused
@@ -36,7 +36,7 @@ def close_day(write: WriteContext, day: dt.date, given: Start) -> None:
     restate(write, day)
     write.log.catch_up()
     workings = work_out(view, day, start, previous)
-    obstacles += *_missing_prices(workings), *_open_checks(view, day, previous)
+    obstacles += *_missing_prices(workings), *_open_checks(view, day)
     if obstacles:
         raise Refused(*obstacles)
     calls = workings.calls()
@@ -90,8 +90,8 @@ def _missing_prices(workings: Workings) -> Iterator[Message]:
         yield Message("price_missing", "{count:,} more series lack a price.", remedy, count=more)
 
 
-def _open_checks(view: LedgerView, day: dt.date, previous: Close | None) -> Iterator[Message]:
-    for row in open_rows(open_checks(view, day, previous), dry_run=False, view=view):
+def _open_checks(view: LedgerView, day: dt.date) -> Iterator[Message]:
+    for row in open_rows(in_the_way_of_closing(view, day), dry_run=False, view=view):
         template = "Check {id} is open, {kind}: {detail}"
         yield Message("check_open", template, *row.detail.remedies, id=row.id, kind=row.kind, detail=row.detail)
 

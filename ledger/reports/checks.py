@@ -5,7 +5,8 @@ from decimal import Decimal
 from typing import Literal
 
 from ledger.checks.check import Check
-from ledger.checks.run import LATEST_EVENTS, WHOLE_BOOK, find_checks, horizon_of, latest_events
+from ledger.checks.run import LATEST_EVENTS, WHOLE_BOOK, find_checks, horizon_of, usual_scope
+from ledger.checks.since_close import since_close
 from ledger.checks.summaries import Shown, in_full, summed_up
 from ledger.model.events import CheckAcknowledged, Recorded
 from ledger.model.labels import label
@@ -38,7 +39,7 @@ class CheckRow(Row, frozen=True):
 
 
 def checks(query: Query, with_acknowledged: bool = False, kind: str | None = None) -> Report[CheckRow]:
-    """One kind is listed in full. Asking for one, or for the accepted checks too, examines every trade and price."""
+    """One kind is listed in full. Asking for one, or for the accepted checks too, leaves out no trade or price."""
     horizon = horizon_of(query.view, query.as_of)
     in_series = set(query.view.named(query.series()).values()) if query.series_filters else set()
 
@@ -50,12 +51,17 @@ def checks(query: Query, with_acknowledged: bool = False, kind: str | None = Non
         )
 
     view = query.view
-    focus = WHOLE_BOOK if kind or with_acknowledged else latest_events(view)
-    if focus.after:
+    if with_acknowledged:
+        scope = WHOLE_BOOK
+    elif kind:
+        scope = since_close(view, query.as_of) or WHOLE_BOOK
+    else:
+        scope = usual_scope(view, query.as_of)
+    if any(focus.after for focus in scope):
         template = "Trades and prices from before the last {count:,} events were not examined again."
         examine_all = Remedy("Examine them too, which takes longer", "checks", all=True)
         query.warnings.append(Message("latest_events_only", template, examine_all, count=LATEST_EVENTS))
-    found = find_checks(view, query.as_of, horizon, focus, only=[kind] if kind else None)
+    found = find_checks(view, query.as_of, horizon, scope, only=[kind] if kind else None)
     acknowledgements = {check.id: seq for check, seq in found if seq}
     rows = []
     for is_accepted in (False, True) if with_acknowledged else (False,):

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, cast, get_args
 
-from ledger.checks.run import find_checks
+from ledger.checks.run import find_checks, usual_scope
+from ledger.model.calendar import END
 from ledger.model.chain import Checkpoint
 from ledger.model.derived import ActionApplied
 from ledger.model.messages import Message
@@ -16,7 +17,7 @@ from ledger.reports.query import Query, how_to_process
 from ledger.reports.report import Report, Row
 from ledger.store import log
 from ledger.store.queries.access import pending_proposals
-from ledger.store.queries.closes import closed_to
+from ledger.store.queries.closes import closed_to, last_close
 
 AttentionKind = Literal["waiting", "due", "coming", "imbalance", "finding"]
 _MOST_URGENT_FIRST = get_args(AttentionKind)
@@ -83,12 +84,17 @@ def to_process(status: Status) -> list[Attention]:
 
 
 def _attention(query: Query) -> Iterator[Attention]:
-    """What the checks say about each notice, the latest first, and whether it is still to be processed."""
+    """What the checks say about each notice, the latest first, and whether it is still to be processed.
+
+    Once an ex-date is closed, what was accepted about the notice is left out, unless it is still waiting.
+    """
     view = query.view
+    closed = last_close(view, query.as_of)
     outcomes = view.outcomes()
     lines: dict[str | None, list[tuple[str, Message]]] = defaultdict(list)
-    for check, _ in find_checks(view, query.as_of, only=_MOST_URGENT_FIRST):
-        lines[check.notice] += ((check.kind, line) for line in check.attention)
+    for check, accepted in find_checks(view, query.as_of, END, usual_scope(view, query.as_of), _MOST_URGENT_FIRST):
+        if not (accepted and closed and check.date <= closed.date) or check.kind == "waiting":
+            lines[check.notice] += ((check.kind, line) for line in check.attention)
     for announced in reversed(view.notices().in_force()):
         about = announced.notice, announced.underlying, announced.date
         outcome, steps = outcomes.get(announced.notice), steps_of(announced)

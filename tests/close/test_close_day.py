@@ -87,7 +87,7 @@ def test_an_open_check_blocks_only_from_its_own_date_and_until_it_is_accepted(we
 
 
 @pytest.mark.parametrize("is_late", [False, True])
-def test_a_close_examines_trades_that_are_too_old_for_the_list_of_checks(week, monkeypatch, is_late):
+def test_after_a_close_no_trade_is_too_old_to_be_examined(week, monkeypatch, is_late):
     monkeypatch.setattr(run, "LATEST_EVENTS", 0)
     if not is_late:  # It is recorded before the previous close, and dated after it.
         week.trades(deal("CENTS", 1, WED, price=53300))
@@ -95,7 +95,7 @@ def test_a_close_examines_trades_that_are_too_old_for_the_list_of_checks(week, m
     week.ledger.close_day(TUE)
     if is_late:
         week.trades(deal("CENTS", 1, MON, price=53000))
-    assert week.ledger.checks().rows == []
+    assert [row.kind for row in week.ledger.checks()] == ["implausible_price"]
     refused("check_open", kind="implausible_price").by(week.ledger.close_day, WED)
 
 

@@ -134,7 +134,8 @@ def _with_its_rows(context: CheckContext, series: Series, check: Check) -> Check
     for trade in trades.values():
         by_ref[trade.ref] += trade.quantity
     refs = sorted(ref for ref, net in by_ref.items() if net)
-    gaps = [gap for gap in context.unexplained.values() if (gap.series, gap.date) == (series, check.date)]
+    table = schema.unexplained
+    gaps = view.active(table, view.one_of(table.c.series, view.numbered([series])), table.c.date == check.date).values()
     of_statements = (
         correct("If an imported position is wrong or out of date, correct it", balances_on=check.date),
         Remedy("If its row should not be there, find its event and undo that", "balances", contract=series.contract),
@@ -166,6 +167,8 @@ def _with_its_rows(context: CheckContext, series: Series, check: Check) -> Check
 def imbalance(context: CheckContext) -> Iterator[Check]:
     """Rounding each account on its own has left the longs and the shorts unequal."""
     for record in context.applied:
+        if record.date < context.focus.since:
+            continue
         if legs := [leg for adjustment in record.adjustments for leg in adjustment.legs if leg.imbalance]:
             first = rounding_leaves(legs[0])
             yield Check(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from sqlalchemy import Table, func, select
 
 from ledger.checks.check import NOTICES, PRICES, Check, finds, refs_of, some
-from ledger.checks.context import CheckContext, TradingDay, recorded_in
+from ledger.checks.context import TEN_MONTHS, CheckContext, TradingDay, recorded_in
 from ledger.model.calendar import DAY, JSE, Calendar, date_of, market_of
 from ledger.model.events import TYPE_NAMES, Event, Recorded
 from ledger.model.facts import (
@@ -32,7 +32,7 @@ from ledger.store.queries import dependants
 from ledger.store.view import LedgerView
 
 _PORT_AGREED_AHEAD = 90 * DAY
-_FORTNIGHT, _TEN_MONTHS, _YEAR = 14 * DAY, 300 * DAY, 365 * DAY
+_FORTNIGHT, _YEAR = 14 * DAY, 365 * DAY
 
 
 @finds("future_date", rank=120, triggers=(TradeRecorded, PortRecorded))
@@ -263,14 +263,14 @@ def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
 def _old_enough(context: CheckContext) -> list[TradingDay]:
     """A first look, which reads no trade: the days well before the latest trade, or about a year before a write."""
     view, today = context.view, context.today
-    days = [x for x in context.trading_days if x.date + _YEAR <= min(x.listing.series.expiry, today + _FORTNIGHT)]
+    days = [x for x in context.trading_days if x.date + TEN_MONTHS <= today and x.date + _YEAR <= x.listing.expiry]
     if not days:
         return []
     shares, first = {each.listing.underlying for each in days}, min(each.date for each in days)
     on_shares = view.named(view.series(underlyings=shares, expiring_from=first)).values()
     latest = max(view.series_numbers.last_traded(on_shares).values(), default=first)
     first_write = today if context.focus.is_write else date_of(view.event(context.focus.after + 1).recorded_at)
-    return [x for x in days if x.date + _TEN_MONTHS <= latest or x.date + _YEAR + _FORTNIGHT >= first_write]
+    return [x for x in days if x.date + TEN_MONTHS <= latest or x.date + _YEAR + _FORTNIGHT >= first_write]
 
 
 class _Traded(NamedTuple):
@@ -292,11 +292,11 @@ def _looks_a_year_early(
 
     def is_alone(among: list[_Traded]) -> bool:
         return not (
-            _between(among, day - _TEN_MONTHS, day - _FORTNIGHT) or _between(among, day + _FORTNIGHT, day + _TEN_MONTHS)
+            _between(among, day - TEN_MONTHS, day - _FORTNIGHT) or _between(among, day + _FORTNIGHT, day + TEN_MONTHS)
         )
 
     def had_moved_on(among: list[_Traded], by_write: int) -> bool:
-        return any(each.first_write <= by_write for each in _between(among, day + _TEN_MONTHS, traded.recorded_on))
+        return any(each.first_write <= by_write for each in _between(among, day + TEN_MONTHS, traded.recorded_on))
 
     is_a_year_old = abs(traded.recorded_on - day - _YEAR) <= _FORTNIGHT
     if is_a_year_old and had_moved_on(in_series, traded.last_write - 1):

@@ -22,9 +22,11 @@ from ledger.store.queries.expiry import FinalPrices, derived_exercises, how_to_d
 def exercise(context: CheckContext) -> Iterator[Check]:
     """An exercise, assignment or abandonment does not close what the account held, or an exercise loses money."""
     rows = context.trades_of_kind(*EXERCISE_KINDS, "abandon")
+    with_an_option = {trade.ref for trade in rows.values() if trade.series.right}
+    if context.focus.traded is not None:  # The write has nothing but trades, which change only their own accounts.
+        rows = {seq: trade for seq, trade in rows.items() if trade.account in (context.focus.traders or ())}
     if not rows:
         return
-    with_an_option = {trade.ref for trade in rows.values() if trade.series.right}
     by_position: dict[Position, Trades] = defaultdict(dict)
     for seq, trade in rows.items():
         is_future_leg = not trade.series.right and trade.ref in with_an_option and trade.price is not None

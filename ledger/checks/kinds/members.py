@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from sqlalchemy import func, select
 
 from ledger.checks.check import Check, finds, refs_of, some
-from ledger.checks.context import CheckContext, Position, Trades
+from ledger.checks.context import CheckContext, Position, Trades, on_underlyings
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.model.facts import AccountOpened, MemberRecorded, TradeRecorded
 from ledger.model.messages import Message, Remedy, correct, undo
@@ -67,8 +67,9 @@ def suspended(context: CheckContext) -> Iterator[Check]:
     first_day, exposed = in_force.first_day, in_force.accounts
     if first_day is None:
         return
+    first_day = max(first_day, focus.since) if focus.is_by_date else first_day
     if focus.traded is None:
-        series = view.series(expiring_from=first_day)
+        series = view.series(underlyings=context.underlyings, expiring_from=first_day)
     else:  # The write has nothing but trades.
         series, exposed = view.numbered(focus.traded), exposed & (focus.traders or exposed)
         first_day = max(first_day, focus.since)
@@ -111,7 +112,11 @@ def given_up_too_much(context: CheckContext) -> Iterator[Check]:
     view, focus = context.view, context.focus
     if not give_ups.has_give_ups(view, focus.since):
         return
-    refs = give_ups.refs_with_give_ups(view, movements.c.seq > focus.after)
+    if focus.after:
+        refs = give_ups.refs_with_give_ups(view, movements.c.seq > focus.after)
+    else:
+        on_them = on_underlyings(view, schema.other_trades.c.series, context.underlyings, focus.since)
+        refs = give_ups.refs_given_up(view, focus.since, *on_them)
     fills: dict[object, Trades] = defaultdict(dict)
     for seq, row in give_ups.active_rows(view, refs).items() if refs else ():
         if row.kind in ("trade", "give_up"):

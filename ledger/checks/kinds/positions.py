@@ -20,7 +20,7 @@ from ledger.store.view import LedgerView
 @finds("stranded", rank=60, triggers=POSITIONS)
 def stranded_by_transfer(context: CheckContext) -> Iterator[Check]:
     """A transfer takes more from an account than it held."""
-    transfers = context.trades_of_kind("transfer")
+    transfers = _transfers(context)
     if not transfers:
         return
     held = context.held_without(transfers)
@@ -59,6 +59,16 @@ def stranded_by_transfer(context: CheckContext) -> Iterator[Check]:
                     left=before[account] + change[account],
                 ),
             )
+
+
+def _transfers(context: CheckContext) -> Trades:
+    """A later transfer that empties the account explains an earlier one. So a series is examined while it is live."""
+    view, focus, table = context.view, context.focus, schema.other_trades
+    if not focus.is_by_date:
+        return context.trades_of_kind("transfer")
+    live = view.one_of(table.c.series, view.series(underlyings=context.underlyings, expiring_from=focus.since))
+    found = view.active(table, live, table.c.kind == "transfer")
+    return {seq: each for seq, each in found.items() if each.date <= context.horizon}
 
 
 def _gives_what_it_lacks(before: dict[str, int], change: dict[str, int]) -> str | None:
@@ -115,7 +125,8 @@ def _trades_after(context: CheckContext, ports: dict[int, PortRecorded]) -> Trad
     if not wanted:
         return {}
     port, later = schema.ports.c, movements.alias("later")
-    series = view.series(underlyings=context.underlyings, expiring_from=min(wanted.values()))
+    first_day = max(min(wanted.values()), context.focus.since if context.focus.is_by_date else BEGINNING)
+    series = view.series(underlyings=context.underlyings, expiring_from=first_day)
     picked = select(later.c.seq).where(
         view.one_of(port.seq, wanted),
         view.one_of(later.c.series, series),

@@ -15,6 +15,7 @@ from sqlalchemy import Column, func, select
 
 from ledger.checks.check import LISTINGS, NOTICES, PRICES, Check, finds
 from ledger.checks.context import CheckContext
+from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied
 from ledger.model.facts import ActionAnnounced
 from ledger.model.messages import Message, Remedy, correct
@@ -139,6 +140,11 @@ def _source(quote: Quote) -> str:
     return f"on {quote.date}" + (f", in notice {quote.notice}" if quote.notice else "")
 
 
+def _since(context: CheckContext) -> dt.date:
+    """No close limits this check, since a new price or notice can draw attention to an old jump."""
+    return context.focus.since if context.focus.is_write else BEGINNING
+
+
 def _closes(context: CheckContext, upset: set[str]) -> dict[str, list[Quote]]:
     """The spot in a notice counts as a close, on its last day to trade."""
     view, spots = context.view, defaultdict(list)
@@ -147,7 +153,7 @@ def _closes(context: CheckContext, upset: set[str]) -> dict[str, list[Quote]]:
             spot = Quote(each.last_day_to_trade, each.action.spot, context.seq_of(each.notice), each.notice)
             spots[each.underlying].append(spot)
     ranges = _ranges(view, prices.c.underlying)
-    is_recent = prices.c.date >= context.focus.since - NEIGHBOURS_WITHIN
+    is_recent = prices.c.date >= _since(context) - NEIGHBOURS_WITHIN
     query = select(prices.c.date, prices.c.close, prices.c.seq).where(is_recent, view.is_active(prices))
     found = {}
     for name in ranges.keys() | spots.keys():
@@ -161,7 +167,7 @@ def _closes(context: CheckContext, upset: set[str]) -> dict[str, list[Quote]]:
 
 
 def _settlements(context: CheckContext, upset: set[str]) -> dict[Series, list[Quote]]:
-    view, since = context.view, context.focus.since
+    view, since = context.view, _since(context)
     wide = [code for code, (low, high) in _ranges(view, settlements.c.future_code).items() if high - low >= _WIDE]
     numbers = set(view.series(wide, context.underlyings, expiring_from=since) if wide else ())
     numbers.update(view.series(underlyings=upset, expiring_from=since) if upset else ())

@@ -146,7 +146,10 @@ class _Judge:
     def may_be_wrong(self, series: Series, traded_at: list[Decimal]) -> bool:
         """A first look. A future is in order if all that it could be compared with is of one size, as is usual."""
         if series.right:
-            return True
+            is_above_strike = series.right == "put" and max(traded_at, default=0) > (series.strike or 0)
+            return is_above_strike or bool(self.history)
+        if self._context.focus.is_by_date:
+            return True  # Its trades from before those dates have not been read.
         own = [*traded_at, *self.history.get(series, {}).values()]
         if not own:
             return False
@@ -298,7 +301,7 @@ def _new_spans(context: CheckContext, name: Column[Any]) -> Iterable[Any]:
     if not context.has_appended(name.table):
         return []
     rows, unindexed = name.table.c, cast(name, Text)  # or a planner may walk the name's whole index
-    query = select(func.min(name), func.min(rows.date), func.max(rows.date)).where(rows.seq > context.focus.after)
+    query = select(func.min(name), func.min(rows.date), func.max(rows.date)).where(*context.in_focus(name.table))
     return context.view.connection.execute(query.group_by(unindexed)).all()
 
 

@@ -14,8 +14,10 @@ from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.store.cache import cached
-from ledger.store.schema import events, listings
+from ledger.store.schema import events, listings, other_trades
 from ledger.store.view import LedgerView
+
+_OWN_ENTRY_KINDS = "trade", "transfer", "opening"
 
 
 @finds("vacated_series", rank=50, triggers=(TradeRecorded, *NOTICES, *LISTINGS))
@@ -27,6 +29,7 @@ def vacated_series(context: CheckContext) -> Iterator[Check]:
     vacated = [each for each in _vacated(context) if each[0].expiry >= since and (traded is None or each[0] in traded)]
     last_traded = context.view.series_numbers.last_traded(series for series, *_ in vacated)
     named: set[int] = set()
+    others = context.trades_of_kind(*_OWN_ENTRY_KINDS)
     for series, new, record, until in vacated:
         if last_traded.get(series, dt.date.min) < record.date:
             continue
@@ -34,6 +37,7 @@ def vacated_series(context: CheckContext) -> Iterator[Check]:
         if period and period.termination and period.termination.date == record.date:
             continue  # the action ended it, so it could only be traded because the exchange listed it again
         trades = context.trades([series], record.date, until)
+        others |= {seq: each for seq, each in trades.items() if each.kind in _OWN_ENTRY_KINDS}
         if left := _left_by(trades):
             named |= trades.keys()
             message = Message(
@@ -48,7 +52,7 @@ def vacated_series(context: CheckContext) -> Iterator[Check]:
                 positions=_in_words(left),
             )
             yield _vacated_check(record, series, trades, message, str(left))
-    yield from _own_entries(context, named)
+    yield from _own_entries(context, {seq: others[seq] for seq in sorted(others.keys() - named)})
     yield from _in_kept_series(context)
 
 
@@ -115,10 +119,10 @@ def _vacated(context: CheckContext) -> list[tuple[Series, Series, ActionApplied,
     return found
 
 
-def _own_entries(context: CheckContext, named: set[int]) -> Iterator[Check]:
+def _own_entries(context: CheckContext, candidates: Trades) -> Iterator[Check]:
     at_zero: dict[tuple[dt.date, Series], Trades] = defaultdict(dict)
-    for seq, trade in context.trades_of_kind("trade", "transfer", "opening").items():
-        if trade.price == 0 and seq not in named:
+    for seq, trade in candidates.items():
+        if trade.price == 0:
             at_zero[trade.date, trade.series][seq] = trade
     for record in context.applied if at_zero else ():
         adjusted = {series for each in record.adjustments for series in (each.series, *(x.series for x in each.legs))}
@@ -156,12 +160,12 @@ def _vacated_check(
 @finds("gap_trade", rank=130, triggers=(TradeRecorded, *NOTICES, *LISTINGS))
 def gap_trade(context: CheckContext) -> Iterator[Check]:
     """A trade after the last day to trade, and before the ex-date, is adjusted as if it had the entitlement."""
-    unusual_dates = {each.event.date for each in context.unusual_trades}
     for announced in context.in_force:
+        if announced.date < context.focus.since:
+            continue
         first, last = announced.last_day_to_trade + DAY, announced.date - DAY
         gap = (first + offset * DAY for offset in range((last - first).days + 1))
-        may_hold_trades = (day.weekday() < 5 or day in unusual_dates for day in gap)
-        if announced.date < context.focus.since or not any(may_hold_trades):
+        if not any(day.weekday() < 5 or _has_weekend_trades(context.view, day) for day in gap):
             continue
         if trades := context.trades(context.series_on(announced.underlying, announced.date), first, last):
             yield Check(
@@ -179,3 +183,8 @@ def gap_trade(context: CheckContext) -> Iterator[Check]:
                     last_day=announced.last_day_to_trade,
                 ),
             )
+
+
+@cached(other_trades)
+def _has_weekend_trades(view: LedgerView, day: dt.date) -> bool:
+    return bool(view.connection.scalar(select(exists().where(other_trades.c.date == day))))

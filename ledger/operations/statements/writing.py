@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from ledger.access.member_view import MemberView
 from ledger.access.screening import Ownership, ScreenedView
-from ledger.checks.run import find_checks, latest_events
+from ledger.checks.run import find_checks, usual_scope
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message, Remedy
 from ledger.operations.statements.causes import LateEvents
@@ -125,7 +125,7 @@ def _make(folder: Path) -> None:
 
 def _open_checks(query: Query) -> list[Message]:
     """In the whole book, since a check of a series or a notice names no member."""
-    found = find_checks(query.view, query.as_of, query.as_of, latest_events(query.view))
+    found = find_checks(query.view, query.as_of, query.as_of, usual_scope(query.view, query.as_of))
     count = sum(not each.acknowledgement for each in found)
     remedy = Remedy("Look at them before you send the statements", "checks", as_of=query.as_of)
     template = "The number of checks that are open for these dates is {count:,}."

@@ -28,6 +28,12 @@ def refs_with_give_ups(view: LedgerView, among: Condition) -> set[str]:
     return set(view.connection.scalars(select(movements.c.ref).where(among, has_one)))
 
 
+def refs_given_up(view: LedgerView, since: dt.date, *only: Condition) -> set[str]:
+    """The refs of the give-ups dated on or after that date. They may have been reversed."""
+    picked = select(other_trades.c.seq).where(_IS_GIVE_UP, other_trades.c.date >= since, *only)
+    return set(view.connection.scalars(select(movements.c.ref).where(movements.c.seq.in_(picked))))
+
+
 def active_rows(view: LedgerView, refs: Collection[str]) -> dict[int, TradeRecorded]:
     """The rows of these deals, as they were at the view's moment."""
     return view.active(movements, view.one_of(movements.c.ref, refs), is_active_fact(view, movements))
