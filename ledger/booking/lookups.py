@@ -125,6 +125,7 @@ class SeriesFinder:
         self._last: dict[SeriesTerms, FoundSeries] = {}
         self._named = Timeline({})
         self._codes: dict[str, tuple[dt.date, Timeline]] = {}  # each with the earliest date that it serves
+        self._first_asked: dict[str, dt.date] = {}
 
     def find(self, terms: SeriesTerms, day: dt.date) -> FoundSeries:
         found = self._last.get(terms)
@@ -172,8 +173,11 @@ class SeriesFinder:
     def _timeline(self, contract: str, day: dt.date) -> Timeline:
         """It has at least the series that had not expired by that date, counting any expiry that is put off."""
         if contract not in self._codes or day < self._codes[contract][0]:
-            first = min([day, *(old for old, new in self._moved_expiries if new >= day)])
-            self._codes[contract] = day, self._view.timeline_of_code(contract, first)
+            # A file may run backwards through years, so each further reading goes twice as far back.
+            first_asked = self._first_asked.setdefault(contract, day)
+            since = day - (first_asked - day)
+            first = min([since, *(old for old, new in self._moved_expiries if new >= since)])
+            self._codes[contract] = since, self._view.timeline_of_code(contract, first)
         return self._codes[contract][1]
 
     @cached_property

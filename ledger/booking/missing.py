@@ -138,7 +138,7 @@ class _Missing:
     def _is_for_an_action(self, series: Series, day: dt.date, code: "_Code", underlying: str) -> bool:
         """Whether an action has ended its expiry or its whole code, or is to give that code."""
         gone_ex = [each.action for each in self.lister.in_force if each.underlying == underlying and each.date <= day]
-        if series.expiry in (change.old_expiry for change in map(change_of_expiry, gone_ex) if change):
+        if any(change and change.old_expiry == series.expiry for change in map(change_of_expiry, gone_ex)):
             return True
         if code.live:
             return False

@@ -8,6 +8,7 @@ import datetime as dt
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 
 from ledger.booking.context import WriteContext
@@ -16,8 +17,9 @@ from ledger.model import tracing
 from ledger.model.events import SourceRecorded
 from ledger.model.facts import TradeRecorded
 from ledger.model.messages import Message, Remedy, undo
-from ledger.model.tables import TradeRow
+from ledger.model.tables import BadRow, TradeRow
 from ledger.store.queries import versions as history
+from ledger.store.queries.symbols import Symbols
 from ledger.store.queries.versions import Version, versions
 
 _ANY_DATE = re.compile(r"^\d{4}-\d\d-\d\d | \d{4}-\d\d-\d\d$")
@@ -26,8 +28,8 @@ _ANY_DATE = re.compile(r"^\d{4}-\d\d-\d\d | \d{4}-\d\d-\d\d$")
 class DatedRefs:
     """For the trades of one import."""
 
-    def __init__(self, write: WriteContext) -> None:
-        self._write, self._view = write, write.view
+    def __init__(self, write: WriteContext, symbols: Symbols) -> None:
+        self._write, self._view, self._symbols = write, write.view, symbols
         self._given: set[str] = set()  # in a correction, the refs that are joined to a date
 
     def use_known_refs(self, chunk: list[tuple[int, TradeRow]]) -> None:
@@ -45,7 +47,7 @@ class DatedRefs:
             row.ref: version.fact.ref
             for row, number in joined
             for version in known.get((number, row.date), ())
-            if _is_same_deal(row, version)
+            if _is_same_deal(row, version, self._symbols)
         }
         for own in versions(self._view, TradeRecorded, ref=other_ref) if other_ref else ():
             other_ref.pop(own.fact.ref, None)  # a ref that the ledger has is never changed
@@ -106,10 +108,14 @@ def _number(ref: str, day: dt.date) -> str | None:
     return None if number == ref else number
 
 
-def _is_same_deal(row: TradeRow, version: Version) -> bool:
+def _is_same_deal(row: TradeRow, version: Version, symbols: Symbols) -> bool:
     """The two have one number and date. If the deal was moved off that date, another may truly have its number."""
-    old = version.fact
-    return version.cause is None or (old.account, old.series.contract) == (row.account, row.terms.contract)
+    if version.cause is None:
+        return True
+    old, contract = version.fact, row.terms.contract
+    with suppress(BadRow):  # It is reported when the row is booked.
+        contract = symbols.resolve(row.terms, row.date).contract
+    return (old.account, old.series.contract) == (row.account, contract)
 
 
 def _resembles(old: TradeRecorded, new: TradeRecorded) -> bool:

@@ -42,7 +42,7 @@ class _Trades:
     def __init__(self, write: WriteContext, seen: Seen) -> None:
         self._write, self._correction = write, write.changes.correction
         self._dependencies, self._finder = Dependencies(write.view), SeriesFinder(write.view, seen)
-        self._deals, self._dated_refs = _KnownDeals(write), DatedRefs(write)
+        self._deals, self._dated_refs = _KnownDeals(write), DatedRefs(write, self._finder.symbols)
         self._give_ups = GiveUps(write, self._finder, self._dated_refs)
         self._looked_ahead: tuple[set[str], list[Version]] | None = None
         # By ref and leg. They are judged at the end, because a correction's two sides may be far apart in the input.

@@ -134,7 +134,7 @@ def grammars(styles: Sequence[str], parse: Parse) -> list[Grammar]:
 def readings(row: SeriesTerms, given: Sequence[Grammar]) -> tuple[SeriesTerms, ...]:
     """Each way to read the row's contract as a symbol. Raises BadRow if its other columns contradict them all."""
     found = [parts for grammar in given for parts in grammar(row.contract)]
-    columns = {"expiry": row.expiry, "strike": row.strike, "right": row.right, "month": row.month}
+    columns: Parts = {"expiry": row.expiry, "strike": row.strike, "right": row.right, "month": row.month}
     merged = [SeriesTerms(**columns | parts) for parts in found]
     whole = [each for each in merged if (each.strike is None) == (each.right is None)]
     agreeing = [each for each in whole if row.agrees_with(each)]

@@ -155,6 +155,24 @@ def test_a_symbol_that_fits_no_series_or_two_is_refused_with_its_parts(quick_boo
     refused("ambiguous_value").by(buy, quick_book, "ABCQ 06/07/20", "{contract} {expiry}")
 
 
+def test_a_deal_whose_date_was_corrected_is_known_again_by_its_symbol(quick_book):
+    quick_book.load(NAMED + CALL)
+    buy(quick_book, "ABC60C")
+    buy(quick_book, "ABC60C", date="2020-03-02", correct="the wrong date")
+    quick_book.load(TRADES + f"T1,{LDT},A1,ABC60C,1,10\n", hints=Hints(columns={"ref": "date+ref"}))
+    assert quick_book.position() == 1
+
+
+def test_a_give_up_names_its_trade_by_symbol(quick_book):
+    quick_book.load(NAMED + CALL)
+    buy(quick_book, "ABC60C")
+    rows = "".join(
+        f"T1,{LDT},{account},ABC60C,{quantity},10,give_up,G\n" for account, quantity in (("A1", -1), ("B1", 1))
+    )
+    quick_book.load("ref,date,account,symbol,quantity,price,kind,leg\n" + rows)
+    assert quick_book.positions() == ["B1 ABCQ 60.00 x100 1"]
+
+
 def test_a_proposal_holds_how_its_symbols_were_taken_apart(house):
     rows = TRADES + "T1,2020-02-04,A1,ABCQ 18JUN20 61 C,1,10\n"
     house.approved(rows, hints=Hints(symbols=TEMPLATE, set={"size": 10}), list_missing=True)
