@@ -90,6 +90,9 @@ _TERMS_OF_A_NOTICE = {
     "csm": "Contract size multiplier (CSM)",
     "fx_rate": "Exchange rate",
     "irv": "Implied value of a right (IRV)",
+    "published csm": "Published CSM",
+    "published irv": "Published IRV",
+    "published top": "Published TOP",
     "spot": "Closing price (spot)",
     "top": "Theoretical opening price (TOP)",
 }

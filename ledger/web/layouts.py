@@ -180,7 +180,7 @@ _LAYOUTS: dict[type, Layout] = {
     Movement: Layout(
         "seq effective_date type account series ref_or_notice price quantity total working reversed_by source",
         {"ref_or_notice": _trade_or_notice},
-        {"quantity": "Change", "total": "Position"},
+        {"quantity": "Change", "total": "Running total"},
         {"ref_or_notice": _ref_or_notice},
     ),
     LogEvent: Layout(
