@@ -182,7 +182,7 @@ def imbalance(context: CheckContext) -> Iterator[Check]:
                 message=Message(
                     "imbalance",
                     "{first} It leaves {others} more series unequal." if legs[1:] else "{first}",
-                    correct('To keep the sides equal, give the notice rounding = "balanced"'),
+                    correct("To keep the sides equal, set the notice's rounding to balanced"),
                     **first.fields,
                     first=first,
                     others=len(legs) - 1,
