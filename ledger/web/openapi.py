@@ -13,7 +13,8 @@ from ledger.operations.declared import queries, users
 from ledger.operations.declared.audit import Evidence
 from ledger.reports.actions import Holding, Worksheet
 from ledger.reports.status import Status
-from ledger.web.api import MEDIA_TYPES, ROWS, ZIP, served
+from ledger.web.api import ROWS, ZIP, served
+from ledger.web.downloads import MEDIA_TYPES
 from ledger.web.links import MOST_ROWS
 from ledger.web.requests import LAYOUT, parameters_of, takes_uploads
 from ledger.web.results import HEADINGS, Keys, method_of, result_types, row_types

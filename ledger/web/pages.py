@@ -30,7 +30,7 @@ _NEWEST_FIRST = "actions", "sources", "closed_days", "amendments"
 
 def router() -> APIRouter:
     routes = APIRouter(default_response_class=HTMLResponse)
-    shown = {"/": (queries.Checks, today.show), **subjects.PAGES}
+    shown: dict[str, tuple[type[Read[Any]], Show]] = {"/": (queries.Checks, today.show), **subjects.PAGES}
     for declaration in OPERATIONS.values():
         if issubclass(declaration, Read) and method_of(declaration) == "GET" and declaration is not users.ApprovalIsOn:
             shown.setdefault(page_of(declaration), (declaration, OWN_PAGES.get(declaration.NAME, _shared_table)))

@@ -34,7 +34,7 @@ def waiting(context: CheckContext) -> Iterator[Check]:
                 attention=(reason,),
                 message=Message(
                     "waiting",
-                    "Notice {notice} on {underlying} is not applied: {reason} The write that fixes this applies it.",
+                    "Notice {notice} on {underlying} is not applied: {reason} It is applied once that is put right.",
                     *reason.remedies,
                     notice=outcome.notice,
                     underlying=outcome.underlying,
