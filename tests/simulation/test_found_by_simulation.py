@@ -176,6 +176,15 @@ def test_a_takeover_cannot_be_cancelled_once_another_series_has_its_code_on_anot
         book.ledger.cancel("N0", "the bid failed")
 
 
+def test_a_temporary_code_that_was_resized_in_place_can_go_to_another_share_once_it_has_ended(book):
+    book.holds(A1=5).process(action(RIGHTS, top=TO_NEWX), action(SPLIT, notice="N2", top=NSE, ex_date="2020-03-05"))
+    book.trades(trade("A1", -5, date="2020-03-06", contract="NEWX"))
+    with refused("code_on_two_underlyings"):
+        book.load(f"{DATED}NEWX,XYZ,{EXPIRY},70,call,100,2020-03-06\n")
+    book.load(f"{DATED}NEWX,XYZ,{EXPIRY},70,call,100,2020-03-09\n")
+    assert not book.ledger.checks(kind="overlap").rows
+
+
 def test_a_strike_that_nobody_holds_does_not_give_its_terms_to_one_that_is_held(book):
     heading = f"{CONTRACTS.strip()},delivers,auto_exercise\n"
     book.load(f"{heading}DEFQ,DEF,{EXPIRY},40,call,100,cash,0\nDEFQ,DEF,{EXPIRY},42,call,100,shares,\n")

@@ -5,7 +5,7 @@ A write that would break that rule is refused. Processing cannot be refused, so 
 
 import datetime as dt
 from collections.abc import Collection, Iterator
-from itertools import combinations
+from itertools import combinations, zip_longest
 
 from ledger.checks.check import LISTINGS, NOTICES, Check, finds
 from ledger.checks.context import CheckContext
@@ -61,21 +61,26 @@ def _shared_codes(view: LedgerView, underlyings: Collection[str]) -> list[str]:
 
 def clashes(view: LedgerView, code: str) -> dict[object, Pair]:
     """Where a fact lists the code while it is live on another underlying. The processor stops an action doing that."""
-    periods = [period for own in view.timeline(view.series([code])).periods.values() for period in own]
+    periods = view.timeline(view.series([code])).periods.values()
+    last_days = {listing: last_day for own in periods for listing, last_day in _last_live_days(own)}
     # Of the listings that start together on one underlying, only the last to end matters. An action's sorts first.
     longest = {
-        (each.listing.date, each.listing.notice is None, each.listing.underlying): each
-        for each in sorted(periods, key=_last_live_day)
+        (each.date, each.notice is None, each.underlying): each for each in sorted(last_days, key=last_days.__getitem__)
     }
     in_force, found = view.notices().in_force(), dict[object, Pair]()
     for one, other in combinations(sorted(longest), 2):
-        first, second = longest[one].listing, longest[other].listing
+        first, second = longest[one], longest[other]
         may_clash = first.underlying != second.underlying and second.notice is None
-        if may_clash and second.date <= _last_live_day(longest[one]) and live_together(first, second, in_force):
+        if may_clash and second.date <= last_days[first] and live_together(first, second, in_force):
             found[one, other] = first, second
     return found
 
 
-def _last_live_day(period: ListingPeriod) -> dt.date:
-    """For a fact only the notices count, so that it does not matter how far the ledger is processed."""
-    return period.last_day if period.listing.notice and period.termination else period.listing.expiry
+def _last_live_days(periods: list[ListingPeriod]) -> Iterator[tuple[ContractListed, dt.date]]:
+    """An action's listing lasts until it is terminated, or until another action gives the series new terms.
+
+    For a fact only the notices count, so that it does not matter how far the ledger is processed.
+    """
+    for (listing, termination, last_day), later in zip_longest(periods, periods[1:]):
+        has_ended = listing.notice and (termination or (later and later.listing.notice))
+        yield listing, last_day if has_ended else listing.series.expiry
