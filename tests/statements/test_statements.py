@@ -7,7 +7,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 from harness import Book, bearer, codes, refused, sheets_of
-from made_up import EXPIRY, LISTINGS, PORTS, deal, exercise, prices
+from made_up import EXPIRY, LISTINGS, PORTS, action, deal, exercise, prices
 from openings import traces_of_zulu
 from work import work_of
 
@@ -91,6 +91,20 @@ def test_a_corrected_price_and_a_reversed_trade_are_each_named(closed):
     lines = summary(file_of(closed, THU))
     assert causes(lines) == [["A1", FUTURE, -10, "ZAR", -10 * 100 * 5], ["Trade T1 at 530.00, reversed", MON, -10]]
     assert ["A1", FUTURE, 10, -10, 0, 0] in lines and not traces_of_zulu(repr(lines))
+
+
+def test_a_cancelled_notice_is_named_without_its_reason(closed):
+    closed.load(action("special_dividend; amount = 20", ex_date=WED, top="spot = 120"))
+    closed.ledger.close_day(WED)
+    closed.ledger.cancel("N1", "ZULU objected")
+    closed.ledger.close_day(THU)
+    lines = summary(file_of(closed, THU))
+    assert causes(lines) == [
+        ["A1", FUTURE, -2, "ZAR", -2 * 100 * 535],
+        ["Taken back: notice N1 (cancellation of notice N1)", WED, -2],
+        ["Taken back: the effect of notice N1", WED],
+    ]
+    assert not traces_of_zulu(repr(lines))
 
 
 def test_a_closed_days_statement_never_changes(closed, monkeypatch):
