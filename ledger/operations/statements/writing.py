@@ -1,7 +1,7 @@
 """Writes the workbooks. Each one's rows pass through its recipient's own view, which withholds what is another's."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -85,7 +85,7 @@ def _screened(contents: Contents, member: MemberView, occasion: Occasion, late: 
         occasion=occasion,
         known_at=view.known_at,
         recipient=own.member,
-        name=record and record.name,
+        name=record.name if record else None,
         account_names={name: each.name for name, each in own.accounts().on(occasion.day).items()},
         contents=contents,
         movements=[row for row in as_rows(view, list(map(screened.screen, contents.movements))) if row.quantity],
@@ -110,7 +110,13 @@ def _notes(contents: Contents, member: MemberView, occasion: Occasion) -> Iterat
 
 def _row(statement: OneStatement, path: Path) -> Statement | ClearingMemberStatement:
     contents, occasion = statement.contents, statement.occasion
-    sheets = contents.positions, statement.movements, statement.holdings, contents.margins, contents.deliveries
+    sheets: list[Sized] = [
+        contents.positions,
+        statement.movements,
+        statement.holdings,
+        contents.margins,
+        contents.deliveries,
+    ]
     figures: Any = *map(len, sheets), "final" if occasion.close else "provisional"
     return (ClearingMemberStatement if occasion.for_clearers else Statement)(statement.recipient, str(path), *figures)
 
