@@ -7,13 +7,13 @@ from ledger.model.calendar import DAY, business_day_before
 from ledger.operations.declared.expiry import ExpiringPosition
 from ledger.operations.declared.roll_forward import FIGURES
 from ledger.reports import book
+from ledger.reports import margin_totals as margins
 from ledger.reports.actions import Holding, Notice, new_series_of
 from ledger.reports.amendments import Amendment
 from ledger.reports.events import LogEvent, Source
 from ledger.reports.explain import Change, Movement
 from ledger.reports.margin import Margin
-from ledger.reports.margin_totals import MarginChange
-from ledger.reports.payments import AccountPayment, MemberPayment, Payment
+from ledger.reports.payments import MemberPayment, Payment
 from ledger.reports.report import series_of
 from ledger.reports.roll_forward import RestatedPosition, RolledPosition
 from ledger.reports.search import Match
@@ -40,7 +40,7 @@ NOTES = {
 
 
 def layout_of(row: object) -> Layout:
-    return _LAYOUTS.get(type(row), _OF_TOTALS)
+    return _LAYOUTS.get(type(row), Layout())
 
 
 def _parts_of_total(links: Links, row: Any) -> Address:
@@ -129,7 +129,8 @@ def _detail(row: LogEvent) -> str | None:
     return None if says_no_more and not row.reverses else detail
 
 
-_OF_TOTALS = Layout(links=dict.fromkeys(("long", "short", "net", "margin"), _parts_of_total))
+_SIDES = Layout(links=dict.fromkeys(("long", "short", "net"), _parts_of_total))
+_MARGINS = Layout(links={"margin": _parts_of_total})
 _PAYMENTS = Layout(links={"due": _parts_of_total})
 _ROLL_FORWARD = Layout(
     links={
@@ -142,6 +143,7 @@ _ROLL_FORWARD = Layout(
 
 _LAYOUTS: dict[type, Layout] = {
     book.Position: Layout(links={"quantity": Links.position}),
+    **dict.fromkeys((book.ContractTotal, book.MemberTotal, book.ClearingMemberTotal), _SIDES),
     book.Contract: Layout(labels={"notice": "Listed by notice"}),
     book.Balance: Layout(
         "date account series balance unexplained arose seq",
@@ -153,11 +155,14 @@ _LAYOUTS: dict[type, Layout] = {
         "account member series from_date to_date currency value_before value_after traded margin missing",
         {"margin": Links.position},
     ),
-    MarginChange: Layout(links={"margin": Links.position}),
+    **dict.fromkeys((margins.AccountMargin, margins.MemberMargin, margins.ClearingMemberMargin), _MARGINS),
+    **dict.fromkeys(
+        (margins.AccountMarginChange, margins.MemberMarginChange, margins.ClearingMemberMarginChange), _MARGINS
+    ),
+    margins.MarginChange: Layout(links={"margin": Links.position}),
     ExpiringPosition: Layout(links={"before": Links.position}, labels={"before": "Position before expiry"}),
     Payment: _PAYMENTS,
     MemberPayment: _PAYMENTS,
-    AccountPayment: Layout(),
     RolledPosition: _ROLL_FORWARD,
     RestatedPosition: _ROLL_FORWARD,
     Notice: Layout(

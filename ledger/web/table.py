@@ -99,12 +99,10 @@ def _columns(row: Any, layout: Layout) -> list[str]:
 
 
 def _cell(links: Links | None, layout: Layout, row: Any, column: str) -> Cell:
+    if column == "series" and not row.expiry:
+        return Cell(row.contract or "")
     if column == "series":
-        return (
-            Cell(str(series_of(row)), "", links.series(row) if links else None)
-            if row.expiry
-            else Cell(row.contract or "")
-        )
+        return Cell(str(series_of(row)), "", links.series(row) if links else None)
     if column == "type" and (reverses := getattr(row, "reverses", None)):
         return Cell(f"Reversal of {reverses:,}", "", links.event(reverses) if links else None)
     value = layout.values[column](row) if column in layout.values else getattr(row, column)
