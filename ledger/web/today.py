@@ -88,6 +88,7 @@ def _for_the_house(visit: Visit) -> str:
         status.open_checks,
         status=status,
         loaded=visit.ask(_Loaded),
+        going_ex=[each for each in visit.ask(queries.Actions) if each.ex_date == visit.links.as_of],
         closes=visit.ask(ClosedDays, as_of=calendar.END).rows,
         writes=visit.latest_writes()[:FIRST],
         **_dates_around(visit),
