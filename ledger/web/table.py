@@ -141,7 +141,7 @@ def _shown(row: Any, column: str, value: Any) -> Cell:
 def _style_of(cells: list[Cell]) -> str:
     """A heading is aligned as its column is."""
     styles = {style for each in cells for style in each.style.split()}
-    return " ".join(styles & {"number", "text"})
+    return " ".join(styles & {"number", "text", "wraps"})
 
 
 def _totals(columns: list[str], whole: Sequence[Any], shown: int) -> Iterator[list[Cell]]:
