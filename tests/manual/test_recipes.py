@@ -44,7 +44,7 @@ assert "Interest" in client.get("/openapi.json", headers=as_auditor).json()["com
 # The write
 house.operator.run("reverse-all X Y --reason busted", 2)
 house.auditor.run("reverse-all X Y --reason busted --propose", 2)
-assert 'action="/write/reverse-all"' in client.get("/write", headers=as_operator).text
+assert 'href="/write/reverse-all"' in client.get("/write", headers=as_operator).text
 assert house.operator.ledger.reverse_all(["X", "Y"], "busted", dry_run=True).needs_approval
 body = {"refs": ["X", "Y"], "reason": "busted", "propose": True}
 proposal = client.post("/api/reverse-all", json=body, headers=as_operator).json()["proposal"]
