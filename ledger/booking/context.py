@@ -4,7 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
-from functools import cache
+from functools import partial
 from operator import attrgetter
 from typing import Any, Literal, NamedTuple, cast
 
@@ -51,8 +51,7 @@ class WriteContext:
         self.warnings: list[Message] = []
         self.skipped: Counter[Skip] = Counter()
         self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
-        # The spots are read once. A notice that comes later in the write affects its own action anyway.
-        self.changes = Changes(end.head.seq, view.processed_to(), cache(lambda: reach.spots_needed(view)))
+        self.changes = Changes(end.head.seq, view.processed_to(), partial(reach.is_spot_needed, view))
 
     def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None, is_own_close: bool = False) -> None:
         """The only way into the log.
@@ -97,11 +96,11 @@ class Pending(NamedTuple):
 class Changes:
     """A summary of the events that a write has appended. It grows with series, accounts and dates, not with trades."""
 
-    def __init__(self, began_at: int, processed_to: dt.date | None, spots_needed: Callable[[], set[Any]]) -> None:
+    def __init__(self, began_at: int, processed_to: dt.date | None, is_needed: Callable[[Spot], bool]) -> None:
         self.began_at = began_at  # the last event before the write
         self.was_processed_to = self.processed_to = processed_to
         self.correction: str | None = None  # the reason, if the write may replace facts
-        self._spots_needed = spots_needed
+        self._is_needed = is_needed
 
         # For the restatement
         self.pending = Pending(began_at, {}, {})
@@ -267,7 +266,7 @@ class Changes:
 
     def _matters(self, affected: Affected, is_withdrawn: bool) -> bool:
         if isinstance(affected, Spot):
-            return affected in self._spots_needed()
+            return self._is_needed(affected)
         if isinstance(affected, FuturePrice):  # A later date will be worked out when it is processed.
             return self.is_past(affected.date)
         return is_withdrawn or not (isinstance(affected, Membership) and affected.only_if_withdrawn)

@@ -245,7 +245,7 @@ def listings_do_not_overlap(view: LedgerView, changes: Changes) -> Iterator[Viol
 
     An overlap that processing merely reaches only opens a check. So does one with a temporary code, which may yet end.
     """
-    expiring_from = BEGINNING if changes.notices else changes.first_expiry
+    expiring_from = min([changes.first_expiry, *_ex_dates_changed(view, changes)])
     series = reach.series_listed_again(view, expiring_from) if changes.codes or changes.notices else []
     found = _overlaps(view, series) if series else []
     known = _overlaps(view.before(changes.began_at), series) if found else []
@@ -261,6 +261,14 @@ def listings_do_not_overlap(view: LedgerView, changes: Changes) -> Iterator[Viol
                 contract=second.series.contract,
             )
             yield Violation(message, f"event {seq}", seq, "valid_from")
+
+
+def _ex_dates_changed(view: LedgerView, changes: Changes) -> Iterator[dt.date]:
+    """Those of the write's notices, and of all that they replace or withdraw."""
+    for each in (view, view.before(changes.began_at)) if changes.notices else ():
+        notices = each.notices(changes.notices)
+        numbers = {number for own in changes.notices for number in notices.chain(own)}
+        yield from (notices.announced[number].date for number in numbers & notices.announced.keys())
 
 
 def _overlaps(view: LedgerView, series: list[int]) -> list[Pair]:
@@ -295,7 +303,7 @@ def _new_clashes(view: LedgerView, changes: Changes) -> Iterator[Pair]:
     if changes.notices:
         notices = view.notices(changes.notices)
         underlyings = {each.underlying for each in changes.withdrawn if isinstance(each, ActionAnnounced)}
-        codes |= reach.codes_on(view, underlyings.union(*map(notices.underlyings, changes.notices)))
+        codes |= reach.codes_maybe_shared(view, underlyings.union(*map(notices.underlyings, changes.notices)))
     for code in sorted(reach.codes_on_several_underlyings(view, codes) if codes else ()):
         found = clashes(view, code)
         known = clashes(view.before(changes.began_at), code) if found else {}

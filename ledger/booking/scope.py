@@ -26,7 +26,7 @@ from ledger.model.facts import ActionAnnounced
 from ledger.model.notices import Notices
 from ledger.rules.plan import changes_in_place
 from ledger.store.queries import reach
-from ledger.store.queries.expiry import automatic_expiries
+from ledger.store.queries.expiry import automatic_expiry_dates, expiring_automatically
 from ledger.store.view import LedgerView
 
 
@@ -141,7 +141,7 @@ def _of_listings(view: LedgerView, affected: dict[Listing, int], since: int) -> 
         dates = [each.date for each in own if _is_changed_by(each, listing, codes_given.get(each.notice, set()))]
         if listing.series in named_before or any(each.underlying in at_fault for each in own):
             dates.append(listing.date)
-        if listing.series.right is None and (listing.underlying, listing.series.expiry) in automatic_expiries(view):
+        if listing.series.right is None and listing.underlying in expiring_automatically(view, listing.series.expiry):
             dates.append(listing.series.expiry)  # Its price takes the place of the share's close, as the final price.
         if dates:
             yield Trigger({listing.underlying}, min(dates), cause)
@@ -177,17 +177,17 @@ def _of_spots(view: LedgerView, affected: dict[Spot, int], since: int) -> Iterat
     for each in notices.in_force():
         if cause := affected.get(Spot(each.underlying, each.last_day_to_trade)):
             yield from _by_action(notices, each.notice, cause)
-    for spot in affected.keys() & automatic_expiries(view):
-        yield Trigger({spot[0]}, spot[1], affected[Spot(*spot)])
+    for (underlying, day), cause in affected.items():
+        if underlying in expiring_automatically(view, day):
+            yield Trigger({underlying}, day, cause)
 
 
 def _of_future_prices(view: LedgerView, affected: dict[FuturePrice, int], since: int) -> Iterator[Trigger]:
-    expiries = automatic_expiries(view)
-    dates = {day for _, day in expiries}
+    dates = automatic_expiry_dates(view)
     on_an_expiry = {price: cause for price, cause in affected.items() if price.date in dates}
     timeline = view.timeline(view.numbered(price.future for price in on_an_expiry))
     for (future, day), cause in on_an_expiry.items():
-        if (period := timeline.listed(future, day)) and (period.listing.underlying, day) in expiries:
+        if (period := timeline.listed(future, day)) and period.listing.underlying in expiring_automatically(view, day):
             yield Trigger({period.listing.underlying}, day, cause)
 
 

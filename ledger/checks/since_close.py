@@ -7,21 +7,20 @@ underlying, so a late fact reaches back to its own date there. The facts that re
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterable, Iterator
+from typing import Any
 
-from sqlalchemy import Table, Text, cast, exists, func, select
+from sqlalchemy import Column, Table, exists, func, select, union_all
 
 from ledger.checks.context import TEN_MONTHS, Focus, Scope
 from ledger.model.calendar import BEGINNING, DAY, END
 from ledger.store import schema
 from ledger.store.queries.closes import Close, last_close
-from ledger.store.queries.late_events import changed_in
 from ledger.store.schema import accounts, acknowledgements, listings, movements, reversals, settlements
-from ledger.store.sql import AnySelect
+from ledger.store.sql import AnySelect, stored
 from ledger.store.view import Condition, LedgerView
 
-Reach = Iterator[tuple[str | None, dt.date]]  # an underlying, or None for all, and the first date to examine there
+Reach = tuple[str | None, dt.date]  # an underlying, or None for all, and the first date to examine there
 
 
 def since_close(view: LedgerView, on_or_before: dt.date = END) -> Scope | None:
@@ -29,7 +28,7 @@ def since_close(view: LedgerView, on_or_before: dt.date = END) -> Scope | None:
     close = last_close(view, on_or_before)
     if close is None:
         return None
-    late = chain(_dated_rows(view, close), _listings(view, close), _notices(view, close), _same_deals(view, close))
+    late = [*_dated_rows(view, close), *_listings(view, close), *_notices(view, close), *_same_deals(view, close)]
     kinds = frozenset(_kinds_in_doubt(view, close))
     return (
         Focus(since=close.date + DAY),
@@ -40,7 +39,7 @@ def since_close(view: LedgerView, on_or_before: dt.date = END) -> Scope | None:
     )
 
 
-def _focuses(reach: Reach, close: Close, kinds: frozenset[str] | None = None) -> Iterator[Focus]:
+def _focuses(reach: Iterable[Reach], close: Close, kinds: frozenset[str] | None = None) -> Iterator[Focus]:
     """The underlyings that are examined from the same date share a focus."""
     first: dict[str | None, dt.date] = {}
     for underlying, day in reach:
@@ -56,15 +55,15 @@ def _focuses(reach: Reach, close: Close, kinds: frozenset[str] | None = None) ->
         yield Focus(frozenset(underlyings), day, kinds=kinds)
 
 
-def _dated_rows(view: LedgerView, close: Close) -> Reach:
+def _dated_rows(view: LedgerView, close: Close) -> Iterator[Reach]:
     """The movements, balances, prices, ends of series and outcomes of notices that have come or gone."""
     for table in (movements, schema.balances, settlements, schema.terminations, schema.prices, schema.outcomes):
-        is_late = cast(table.c.date, Text) <= str(close.date)  # as text, so that no planner walks the index of dates
+        is_late = stored(table.c.date)[0] <= str(close.date)  # as text, so that no planner walks the index of dates
         for rows in (_came(view, close, table), _went(view, close, table)):
             yield from _first_dates(view, table, rows & is_late)
 
 
-def _listings(view: LedgerView, close: Close) -> Reach:
+def _listings(view: LedgerView, close: Close) -> Iterator[Reach]:
     """An undated listing holds from the beginning. But a new series is listed so every day, and most have no past."""
     old, new = listings.alias("old"), listings.c
     was_there = old.c.seq + 0 <= close.seq
@@ -91,23 +90,22 @@ def _listings(view: LedgerView, close: Close) -> Reach:
             yield from _first_dates(view, table, view.one_of(table.c.series, known))
 
 
-def _notices(view: LedgerView, close: Close) -> Reach:
+def _notices(view: LedgerView, close: Close) -> Iterator[Reach]:
     """A notice matters from its last day to trade. So does the one that it replaces, or a cancellation withdraws."""
-    changed = (changed_in(view, close.seq, table, END).values() for table in (schema.actions, schema.cancellations))
-    numbers = {each.notice for each in chain(*changed)}
+    numbers = {*_changed(view, close, schema.actions.c.notice), *_changed(view, close, schema.cancellations.c.notice)}
     for notices in (view.notices(numbers), view.before(close.seq).notices(numbers)) if numbers else ():
         for number in {each for own in map(notices.chain, numbers) for each in own} & notices.announced.keys():
             yield from ((name, notices.announced[number].last_day_to_trade) for name in notices.underlyings(number))
 
 
-def _same_deals(view: LedgerView, close: Close) -> Reach:
+def _same_deals(view: LedgerView, close: Close) -> Iterator[Reach]:
     """A row that is taken back may have explained another with its ref, of an earlier date."""
     gone = movements.alias("gone")
     refs = select(gone.c.ref).where(gone.c.seq.in_(_reversed_since(view, close)))
     return _first_dates(view, movements, movements.c.ref.in_(refs))
 
 
-def _left_alone(view: LedgerView, close: Close) -> Reach:
+def _left_alone(view: LedgerView, close: Close) -> Iterator[Reach]:
     """A trade looks a year early only if no other is near it. So what is taken back matters for the months before."""
     for table in (movements, settlements):
         for underlying, day in _first_dates(view, table, _went(view, close, table)):
@@ -116,18 +114,19 @@ def _left_alone(view: LedgerView, close: Close) -> Reach:
 
 def _kinds_in_doubt(view: LedgerView, close: Close) -> Iterator[str]:
     """The kinds that are examined in the whole book, after a change that has no underlying."""
-
-    def has_changed(table: Table, *only: Condition) -> bool:
-        rows = _came(view, close, table), _went(view, close, table)
-        return any(view.connection.scalar(select(table.c.seq).where(each, *only).limit(1)) for each in rows)
-
     yield from view.connection.scalars(select(acknowledgements.c.kind).where(_went(view, close, acknowledgements)))
     old = accounts.alias("old")
     was_open = exists().where(old.c.account == accounts.c.account, old.c.seq + 0 <= close.seq)
-    if has_changed(schema.members) or has_changed(accounts, was_open):
+    if _changed(view, close, schema.members.c.seq) or _changed(view, close, accounts.c.seq, was_open):
         yield "suspended"
-    if has_changed(schema.ports):
+    if _changed(view, close, schema.ports.c.seq):
         yield "stranded"
+
+
+def _changed(view: LedgerView, close: Close, column: Column[Any], *only: Condition) -> list[Any]:
+    """This column of the rows that have come or gone."""
+    queries = (select(column).where(which(view, close, column.table), *only) for which in (_came, _went))
+    return list(view.connection.scalars(union_all(*queries)))
 
 
 def _came(view: LedgerView, close: Close, table: Table) -> Condition:
@@ -143,7 +142,7 @@ def _reversed_since(view: LedgerView, close: Close) -> AnySelect:
     return select(reversals.c.reverses).where(_came(view, close, reversals), reversals.c.reverses + 0 <= close.seq)
 
 
-def _first_dates(view: LedgerView, table: Table, rows: Condition) -> Reach:
+def _first_dates(view: LedgerView, table: Table, rows: Condition) -> Iterator[Reach]:
     """A series counts for every underlying that it has had, and for all if it was never listed."""
     if "series" not in table.c:
         return iter(view.connection.execute(select(table.c.underlying, table.c.date).where(rows).distinct()))

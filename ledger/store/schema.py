@@ -138,6 +138,8 @@ accounts = TABLE_OF[facts.AccountOpened]
 members = TABLE_OF[facts.MemberRecorded]
 listings = TABLE_OF[facts.ContractListed]
 _where_given("listings", "auto_exercise", listings.c.expiry, listings.c.underlying)
+_where_given("listings", "future_expiry", listings.c.future_expiry)
+Index("ix_listings_currency", listings.c.currency)
 symbols = TABLE_OF[facts.SymbolRecorded]
 ports = TABLE_OF[facts.PortRecorded]
 balances = TABLE_OF[facts.BalanceRecorded]

@@ -16,6 +16,7 @@ from sqlalchemy import (
     Date,
     Executable,
     Select,
+    Subquery,
     Table,
     Text,
     any_,
@@ -152,6 +153,14 @@ def shrink_page_cache(connection: Connection) -> None:
     """For a connection that reads each page about once, and so gains nothing from a large cache."""
     if connection.dialect.name == "sqlite":
         connection.exec_driver_sql("PRAGMA cache_size = -4096")
+
+
+def distinct_values(column: Column[Any], *only: ColumnElement[bool]) -> Subquery:
+    """Its one column is `value`. It hops along an index from each value to the next, where DISTINCT reads every row."""
+    first = select(func.min(column).label("value")).where(column.is_not(None), *only).cte(recursive=True)
+    following = select(func.min(column)).where(column > first.c.value, *only).scalar_subquery()
+    values = first.union_all(select(following).where(first.c.value.is_not(None)))
+    return select(values.c.value).where(values.c.value.is_not(None)).subquery()
 
 
 def stored(*columns: ColumnElement[Any]) -> list[ColumnElement[Any]]:

@@ -182,15 +182,6 @@ class LedgerView:
             conditions.append(table.c.seq.in_(select(listings.c.series).where(*on_them, self.is_active(listings))))
         return [number for (number,) in fetch(self.connection, select(table.c.seq).where(*conditions, *only))]
 
-    def series_in_codes_of(self, underlyings: Collection[str], expiring_from: dt.date) -> list[int]:
-        """The series in every code that these underlyings have or are given, whether or not they are listed yet."""
-        table, codes = schema.series, schema.codes
-        roots = select(codes.c.code).where(self.one_of(codes.c.underlying, underlyings)).distinct().subquery()
-        # A root's descendants, such as ABCQ-CA1, sort between these two.
-        in_family = table.c.contract.between(roots.c.code, roots.c.code + "-CB")
-        query = select(table.c.seq).join(roots, in_family).where(table.c.expiry >= expiring_from)
-        return [number for (number,) in fetch(self.connection, query.distinct())]
-
     def underlyings(self) -> set[str]:
         """Every underlying that any event has named."""
         tables = listings, actions, schema.derived

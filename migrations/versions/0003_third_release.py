@@ -20,6 +20,11 @@ def upgrade() -> None:
     op.create_index(
         "ix_listings_auto_exercise", "listings", ["expiry", "underlying"], sqlite_where=given, postgresql_where=given
     )
+    given = sa.text("future_expiry IS NOT NULL")
+    op.create_index(
+        "ix_listings_future_expiry", "listings", ["future_expiry"], sqlite_where=given, postgresql_where=given
+    )
+    op.create_index("ix_listings_currency", "listings", ["currency"])
     op.create_table(
         "exercised",
         sa.Column("seq", sa.BigInteger().with_variant(sa.Integer, "sqlite"), primary_key=True, autoincrement=False),

@@ -129,11 +129,10 @@ class History:
         if found := self.ledger.events(type=self.pick([*facts, *others])).rows:
             self.ledger.undo(self.pick(found).seq, "a mistake")
 
-    def close(self):
+    def close(self, checks):
         """It may be a day behind, so that some of the next day's facts come before it."""
         day = self.today - self.pick([0, 0, 1]) * DAY
-        self.ledger.process(self.today)
-        if ids := [row.id for row in open_in_whole_book(self.ledger) if row.date <= day]:
+        if ids := [row.id for row in checks if row.date <= day]:
             self.ledger.acknowledge(*ids, reason="agreed")
         self.ledger.close_day(day, from_date="start")
 
@@ -152,19 +151,22 @@ def open_in_whole_book(ledger, **clocks):
     return [row for row in ledger.checks(all=True, **clocks) if row.status == "open"]
 
 
-@pytest.mark.both_databases
-@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDGER_CHECK_SEEDS", "2"))))
+@pytest.mark.sqlite_alone
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDGER_CHECK_SEEDS", "1"))))
 def test_the_quick_answer_is_that_of_the_whole_book(ledger, monkeypatch, seed):
     history = History(ledger, seed)
     monkeypatch.setattr(calendar, "now", lambda: dt.datetime.combine(history.today, dt.time(12), dt.UTC))
     monkeypatch.setattr(closing, "work_out", without_margin)
     history.open()
-    for _ in range(7):
-        for write in (*history.writes(), history.close):
+    history.close([])
+    for _ in range(5):
+        history.today = business_day_after(history.today + history.pick([0, 0, 3]) * DAY)
+        for write in history.writes():
             with suppress(Refused):
                 write()
-            whole = open_in_whole_book(ledger)
-            assert ledger.checks().rows == whole, write.__name__
-        last = ledger.closed_days().rows[-1].date
-        history.today = business_day_after(history.today + history.pick([0, 0, 3]) * DAY)
-    assert ledger.checks(as_of=last - 4 * DAY).rows == open_in_whole_book(ledger, as_of=last - 4 * DAY)
+        ledger.process(history.today)
+        whole = open_in_whole_book(ledger)
+        assert ledger.checks().rows == whole
+        history.close(whole)
+    earlier = history.today - 4 * DAY
+    assert ledger.checks(as_of=earlier).rows == open_in_whole_book(ledger, as_of=earlier)

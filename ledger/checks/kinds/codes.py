@@ -16,7 +16,7 @@ from ledger.model.timeline import ListingPeriod
 from ledger.rules.listings import live_together
 from ledger.store.cache import cached
 from ledger.store.queries import reach
-from ledger.store.schema import listings
+from ledger.store.schema import codes, listings
 from ledger.store.view import LedgerView
 
 Pair = tuple[ContractListed, ContractListed]  # the earlier listing comes first
@@ -54,9 +54,9 @@ def code_on_two_underlyings(context: CheckContext) -> Iterator[Check]:
             )
 
 
-@cached(listings)
+@cached(listings, codes)
 def _shared_codes(view: LedgerView, underlyings: Collection[str]) -> list[str]:
-    return sorted(reach.codes_on_several_underlyings(view, reach.codes_on(view, underlyings)))
+    return sorted(reach.codes_on_several_underlyings(view, reach.codes_maybe_shared(view, underlyings)))
 
 
 def clashes(view: LedgerView, code: str) -> dict[object, Pair]:

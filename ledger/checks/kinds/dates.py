@@ -29,6 +29,7 @@ from ledger.rules.plan import calendar_of
 from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.queries import dependants
+from ledger.store.sql import distinct_values
 from ledger.store.view import LedgerView
 
 _PORT_AGREED_AHEAD = 90 * DAY
@@ -152,7 +153,7 @@ def _is_shut(market: Calendar, day: dt.date, is_write: bool) -> bool:
 @cached(schema.listings)
 def _markets(view: LedgerView) -> set[Calendar]:
     """Those of all listings, and that of a price with no listing."""
-    return set(map(market_of, [None, *view.connection.scalars(select(schema.listings.c.currency).distinct())]))
+    return set(map(market_of, [None, *view.connection.scalars(select(distinct_values(schema.listings.c.currency)))]))
 
 
 @finds("calendar", rank=140, triggers=PRICES)

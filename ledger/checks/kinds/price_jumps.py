@@ -24,6 +24,7 @@ from ledger.model.series import Series
 from ledger.rules.effect import NeedsSpot, Unworkable
 from ledger.rules.plan import cash_price, ends_underlying, plan
 from ledger.store.schema import prices, settlements
+from ledger.store.sql import distinct_values
 from ledger.store.view import LedgerView
 
 NEIGHBOURS_WITHIN = dt.timedelta(days=366)
@@ -183,11 +184,8 @@ def _settlements(context: CheckContext, upset: set[str]) -> dict[Series, list[Qu
 
 
 def _ranges(view: LedgerView, name: Column[Any]) -> dict[str, tuple[int, int]]:
-    """The least and greatest magnitude under each name, reversed rows included. It hops along the index."""
-    size = name.table.c.magnitude
-    names = select(func.min(name).label("name")).where(name.is_not(None)).cte("names", recursive=True)
-    following = select(func.min(name)).where(name > names.c.name).scalar_subquery()
-    names = names.union_all(select(following).where(names.c.name.is_not(None)))
-    low, high = (select(end(size)).where(name == names.c.name).scalar_subquery() for end in (func.min, func.max))
-    rows = view.connection.execute(select(names.c.name, low, high).where(names.c.name.is_not(None)))
+    """The least and greatest magnitude under each name, reversed rows included."""
+    size, names = name.table.c.magnitude, distinct_values(name)
+    low, high = (select(end(size)).where(name == names.c.value).scalar_subquery() for end in (func.min, func.max))
+    rows = view.connection.execute(select(names.c.value, low, high))
     return {each: (least, greatest) for each, least, greatest in rows}

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Column, Text, bindparam, cast, exists, func, select
 
 from ledger.checks.check import PRICES, Check, finds, refs_of, some
-from ledger.checks.context import TRADE_PRICE, CheckContext, Trades, TradingDay
+from ledger.checks.context import TRADE_PRICE, CheckContext, Trades, TradingDay, on_underlyings
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message, correct
@@ -309,8 +309,8 @@ def _traded_beside(context: CheckContext, repriced: Mapping[str, Span]) -> Itera
     """A write's new prices may show that an earlier trade is wrong."""
     view, series = context.view, schema.series.c
     for (first, last), underlyings in _by_span(repriced).items() if context.focus.is_write else ():
-        on_shares = select(listings.c.series).where(view.one_of(listings.c.underlying, underlyings))
-        traded_since = select(series.seq).where(series.seq.in_(on_shares), series.last_trade >= first)
+        on_shares = on_underlyings(view, series.seq, underlyings, first)
+        traded_since = select(series.seq).where(*on_shares, series.last_trade >= first)
         is_old = movements.c.seq + 0 <= context.focus.after
         in_span = movements.c.series.in_(traded_since), movements.c.date.between(first, last)
         yield from context.trading_days_where(*in_span, is_old)

@@ -70,7 +70,8 @@ def _in_words(positions: list[tuple[str, int]]) -> str:
 def _in_kept_series(context: CheckContext) -> Iterator[Check]:
     """A corrected notice sends positions to another series, and trades were kept in the one that it gave before."""
     shares = context.underlyings
-    kept = (each for each in _kept_series(context.view) if shares is None or each.underlying in shares)
+    kept = _kept_series(context.view, context.focus.since)
+    kept = [each for each in kept if shares is None or each.underlying in shares]
     for series, notice in {each.series: each.notice for each in kept}.items():
         newest = context.notices.chain(notice or "")[0]
         record = next((each for each in context.applied if each.notice == newest), None)
@@ -91,7 +92,7 @@ def _in_kept_series(context: CheckContext) -> Iterator[Check]:
 
 
 @cached(listings)
-def _kept_series(view: LedgerView) -> list[ContractListed]:
+def _kept_series(view: LedgerView, expiring_from: dt.date) -> list[ContractListed]:
     """The listings that actions gave and no longer give, where a fact now lists that series from the same date."""
     kept = listings.alias("kept")
     is_kept = exists().where(
@@ -101,6 +102,8 @@ def _kept_series(view: LedgerView) -> list[ContractListed]:
         view.is_active(kept),
     )
     picked = select(listings.c.seq).where(listings.c.notice.is_not(None), view.reversed_since(listings, 0), is_kept)
+    # Naming both values of `temporary` lets the index on that and the expiry serve.
+    picked = picked.where(listings.c.temporary.in_([False, True]), listings.c.expiry >= expiring_from)
     found = view.recorded(select(events).where(events.c.seq.in_(picked)))
     return [each.event for each in sorted(found) if isinstance(each.event, ContractListed)]
 

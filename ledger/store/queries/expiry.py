@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import func, select
 
+from ledger.model.calendar import DAY, END
 from ledger.model.derived import PositionAssigned, PositionExercised
 from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Remedy, correct
@@ -16,12 +17,14 @@ from ledger.rules.expiry import PriceSource, final_price_source, intrinsic_value
 from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.schema import exercised, listings, other_trades, prices, settlements, terminations
+from ledger.store.sql import distinct_values
 from ledger.store.view import Codes, Condition, LedgerView
 
 Exercise = TradeRecorded | PositionExercised | PositionAssigned
 """An exercise, assignment or abandonment, whether it was imported as a row or derived."""
 
 IS_EXERCISE_ROW = other_trades.c.kind.in_((*EXERCISE_KINDS, "abandon"))
+_IS_AUTOMATIC = listings.c.auto_exercise.is_not(None)
 IMPORT_MISSING = Remedy("Import what is missing", "import_files", paths=...)
 
 
@@ -109,16 +112,15 @@ def series_expiring(view: LedgerView, first: dt.date, last: dt.date, *only: Cond
 
 def first_expiry_into(view: LedgerView, first: dt.date, last: dt.date) -> dt.date:
     """`first`, or the earlier expiry of an option with `auto_exercise` whose future expires in this span."""
-    only = listings.c.auto_exercise.is_not(None), listings.c.future_expiry.between(first, last)
-    earliest = view.connection.scalar(select(func.min(listings.c.expiry)).where(*only, view.is_active(listings)))
-    return min(earliest or first, first)
+    only = _IS_AUTOMATIC, listings.c.future_expiry.between(first, last)
+    return min([first, *view.connection.scalars(select(listings.c.expiry).where(*only, view.is_active(listings)))])
 
 
 def delivering_across(view: LedgerView, day: dt.date) -> list[ContractListed]:
     """The options with `auto_exercise` that have expired by this date, and whose futures have not."""
-    only = listings.c.auto_exercise.is_not(None), listings.c.expiry <= day, listings.c.future_expiry > day
-    numbers = set(view.connection.scalars(select(listings.c.series).where(*only, view.is_active(listings))))
-    found = view.timeline(numbers).at_expiry()
+    only = _IS_AUTOMATIC, listings.c.future_expiry.between(day + DAY, END), view.is_active(listings)
+    rows = view.connection.execute(select(listings.c.series, listings.c.expiry).where(*only))
+    found = view.timeline({number for number, expiry in rows if expiry <= day}).at_expiry()
     return [option for option in found if option.auto_exercise is not None and option.future.expiry > day]
 
 
@@ -139,7 +141,15 @@ def delivering_until(view: LedgerView, underlyings: Codes, first: dt.date, last:
 
 
 @cached(listings)
-def automatic_expiries(view: LedgerView) -> set[tuple[str, dt.date]]:
-    """Each underlying and expiry date that has, or ever had, an option with `auto_exercise`."""
-    query = select(listings.c.underlying, listings.c.expiry).where(listings.c.auto_exercise.is_not(None)).distinct()
-    return {(underlying, day) for underlying, day in view.connection.execute(query)}
+def automatic_expiry_dates(view: LedgerView) -> frozenset[dt.date]:
+    """Those on which an option with `auto_exercise` expires, or ever did."""
+    return frozenset(view.connection.scalars(select(distinct_values(listings.c.expiry, _IS_AUTOMATIC))))
+
+
+@cached(listings)
+def expiring_automatically(view: LedgerView, day: dt.date) -> frozenset[str]:
+    """The underlyings of such options on one date."""
+    if day not in automatic_expiry_dates(view):
+        return frozenset()
+    query = select(listings.c.underlying).where(_IS_AUTOMATIC, listings.c.expiry == day)
+    return frozenset(view.connection.scalars(query.distinct()))

@@ -80,7 +80,7 @@ class Window:
     @cached_property
     def _series(self) -> list[int]:
         """Also those that an action is yet to list, which have no underlying but may have facts already."""
-        return self._view.series_in_codes_of(self._underlyings, self._start - DAY)
+        return reach.series_in_codes_of(self._view, self._underlyings, self._start - DAY)
 
     def _closing_dates(self, end: dt.date) -> dict[str, set[dt.date]]:
         def dates(name: str, table: Table, *only: Condition) -> Select[str, Any]:

@@ -3,19 +3,31 @@
 import datetime as dt
 from collections.abc import Collection, Iterable
 
-from sqlalchemy import exists, func, select, union
+from sqlalchemy import bindparam, exists, func, select, union, union_all
 
-from ledger.model.affected import AccountAtClose
+from ledger.model.affected import AccountAtClose, Spot
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.facts import INSTRUCTIONS, ContractListed
 from ledger.model.notices import Notices
+from ledger.model.series import root_code
 from ledger.store import schema
 from ledger.store.cache import cached
-from ledger.store.queries.expiry import automatic_expiries
+from ledger.store.queries.expiry import automatic_expiry_dates, expiring_automatically
 from ledger.store.schema import actions, balances, codes, listings, movements, other_trades
+from ledger.store.sql import distinct_values, fetch
 from ledger.store.view import LedgerView
 
 _AT_CLOSE = other_trades, *(schema.TABLE_OF[kind] for kind in INSTRUCTIONS)  # facts that move positions at a close
+
+_roots, _series = distinct_values(codes.c.code, codes.c.underlying == bindparam("underlying")), schema.series.c
+# A root's descendants, such as ABCQ-CA1, sort between these two.
+_is_descendant = (_series.contract > _roots.c.value + "-CA") & (_series.contract < _roots.c.value + "-CB")
+_IN_CODES_OF = union_all(
+    *(
+        select(_series.seq).join(_roots, in_family).where(_series.expiry >= bindparam("expiring_from"))
+        for in_family in (_series.contract == _roots.c.value, _is_descendant)
+    )
+)
 
 
 def groups(view: LedgerView, wanted: Iterable[set[str]]) -> tuple[Notices, list[frozenset[str]]]:
@@ -31,28 +43,42 @@ def groups(view: LedgerView, wanted: Iterable[set[str]]) -> tuple[Notices, list[
     return notices, notices.groups(wanted, ties)
 
 
-@cached(codes)
 def _sharing_codes(view: LedgerView, underlyings: Collection[str]) -> list[set[str]]:
-    own = select(codes.c.code).where(view.one_of(codes.c.underlying, underlyings)).distinct()
-    query = select(codes.c.code, codes.c.underlying).where(codes.c.code.in_(own)).distinct()
-    by_code: dict[str, set[str]] = {}
-    for code, underlying in view.connection.execute(query):
-        by_code.setdefault(code, set()).add(underlying)
-    return [names for names in by_code.values() if len(names) > 1]
+    return [set(names) for names in _shared_roots(view).values() if not names.isdisjoint(underlyings)]
 
 
-@cached(listings)
+@cached(codes)
+def _shared_roots(view: LedgerView) -> dict[str, frozenset[str]]:
+    """The few codes that, with their descendants, have been on several underlyings. Each comes with those."""
+    roots, own = distinct_values(codes.c.code), codes.alias("own")
+    low, high = (select(end(own.c.underlying)).where(own.c.code == roots.c.value) for end in (func.min, func.max))
+    shared = view.connection.scalars(select(roots).where(low.scalar_subquery() != high.scalar_subquery())).all()
+    query = select(codes.c.underlying).distinct()
+    return {code: frozenset(view.connection.scalars(query.where(codes.c.code == code))) for code in shared}
+
+
+@cached(listings, codes)
 def codes_on_several_underlyings(view: LedgerView, among: Collection[str]) -> set[str]:
     """Which of these codes are, or ever were, listed on more than one underlying."""
-    code = schema.series.c.contract
+    shared, code = _shared_roots(view), schema.series.c.contract
+    if not (among := [each for each in among if root_code(each) in shared]):
+        return set()
     query = select(code).join(listings, listings.c.series == schema.series.c.seq).where(view.one_of(code, among))
     return set(view.connection.scalars(query.group_by(code).having(func.count(listings.c.underlying.distinct()) > 1)))
 
 
-def codes_on(view: LedgerView, underlyings: Collection[str]) -> set[str]:
-    """The codes that are, or ever were, listed on these underlyings."""
+def codes_maybe_shared(view: LedgerView, underlyings: Collection[str]) -> set[str]:
+    """The codes that were ever listed on those of these underlyings that have shared a code with another."""
+    if not (sharing := set().union(*_sharing_codes(view, underlyings)) & set(underlyings)):
+        return set()
     query = select(schema.series.c.contract).join(listings, listings.c.series == schema.series.c.seq)
-    return set(view.connection.scalars(query.where(view.one_of(listings.c.underlying, underlyings)).distinct()))
+    return set(view.connection.scalars(query.where(view.one_of(listings.c.underlying, sharing)).distinct()))
+
+
+def series_in_codes_of(view: LedgerView, underlyings: Collection[str], expiring_from: dt.date) -> list[int]:
+    """The series in every code that these underlyings have or are given, whether or not they are listed yet."""
+    rows = (fetch(view.connection, _IN_CODES_OF, underlying=each, expiring_from=expiring_from) for each in underlyings)
+    return list({number for own in rows for (number,) in own})
 
 
 @cached(listings)
@@ -89,7 +115,7 @@ def underlyings_due(view: LedgerView, after: dt.date, to: dt.date) -> set[str]:
         if "series" in table.c
     )
     due = set(view.connection.scalars(union(expiring, going_ex, used, *at_close)))
-    due |= {underlying for underlying, day in automatic_expiries(view) if after < day <= to}
+    due.update(*(expiring_automatically(view, day) for day in automatic_expiry_dates(view) if after < day <= to))
     return due | underlyings_held(view, _accounts_instructed(view, after, to), after)
 
 
@@ -125,14 +151,18 @@ def underlyings_held(view: LedgerView, accounts: Collection[str], since: dt.date
 def dates_with_a_close(view: LedgerView, among: Collection[dt.date]) -> set[dt.date]:
     """Which of these dates ever had an instruction, an exercise or an automatic expiry at their close."""
     queries = (select(table.c.date).where(view.one_of(table.c.date, among)) for table in _AT_CLOSE)
-    return set(view.connection.scalars(union(*queries))) | {day for _, day in automatic_expiries(view) if day in among}
+    return set(view.connection.scalars(union(*queries))) | (automatic_expiry_dates(view) & set(among))
 
 
-@cached(actions, listings)
-def spots_needed(view: LedgerView) -> set[tuple[str, dt.date]]:
-    """The closes that positions may depend on: that of a notice's last day to trade, or of an automatic expiry."""
-    found = view.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
-    return {(underlying, day) for underlying, day in found} | automatic_expiries(view)
+def is_spot_needed(view: LedgerView, spot: Spot) -> bool:
+    """Positions may depend on the close of a notice's last day to trade, or of an automatic expiry."""
+    return spot in _spots_of_notices(view) or spot.underlying in expiring_automatically(view, spot.date)
+
+
+@cached(actions)
+def _spots_of_notices(view: LedgerView) -> frozenset[Spot]:
+    rows = view.connection.execute(select(actions.c.underlying, actions.c.last_day_to_trade))
+    return frozenset(Spot(*row) for row in rows)
 
 
 @cached(listings)
