@@ -1,113 +1,151 @@
-"""The demo: five real notices, a replaced one, a late trade and a mistake. Running it again appends nothing."""
+"""The demo: five real notices, a late trade, an expiry, two closes and two mistakes. A second run appends nothing."""
 
+import datetime as dt
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from shutil import which
 from textwrap import wrap
 
 from ledger.cli import texts
 from ledger.cli.printing import table
+from ledger.cli.wording import INDENT
 from ledger.model.errors import Fault, Refused
+from ledger.model.labels import label
 from ledger.model.messages import Message
 from ledger.operations.api import Ledger
 from ledger.operations.declared.notice_files import calculate
 from ledger.store.disk import open_for_reading
 
 SAMPLES = Path(__file__).with_name("samples")
+WIDTH = 100
+
+EXPIRY = dt.date(2014, 6, 26)
+LATE_TRADE_DATE = dt.date(2014, 6, 30)
+EX_DATE = dt.date(2014, 7, 1)  # of notice F7100
 
 
 def story(folder: Path) -> Iterator[str]:
     _write_samples(folder)
-    yield f"Sample files are in {folder}. The notices' figures are the JSE's; the accounts and trades are made up."
+    yield f"The demo's ledger and its input files are in {folder}."
+    yield "The five notices are the JSE's. Accounts, trades, settlement prices and the share ABC are made up."
     with Ledger(folder / "ledger.db", actor="demo") as ledger:
         _load(ledger, folder)
         before_late_trade = ledger.events(ref="T100").rows[0].seq - 1
         yield from _five_notices(ledger, before_late_trade)
-        yield from _wrong_size(folder)
-        yield from _replacement(ledger)
-        yield from _heading("4. A trade of 30 June arrives late, and only its two accounts are restated")
-        yield from texts.changes(ledger.changes(before_late_trade, as_of="2014-07-01").rows)
-        yield from _mistake(ledger)
-        yield from _what_is_left(ledger)
+        yield from _late_trade(ledger, before_late_trade)
+        yield from _expiry(ledger)
+        yield from _closes(ledger)
+        yield from _mistakes(ledger, folder)
+        yield from _verification(ledger)
     yield from _what_next(folder, before_late_trade)
 
 
 def _load(ledger: Ledger, folder: Path) -> None:
+    ledger.init()  # An earlier release may have made this demo.
     first = [path for path in (folder / "input").iterdir() if path.stem not in ("F6945-intu", "nominations")]
     ledger.import_files(*sorted(first), folder / "replaced", process_to="2015-06-30")
-    for name in ("input", "settlements", "later"):
-        ledger.import_files(folder / name)
-    typed_twice = folder / "mistake" / "itv-again.toml"
+    ledger.import_files(folder / "input")
+    ledger.import_files(folder / "settlements", folder / "expiry")
+    if not ledger.closed_days(as_of=LATE_TRADE_DATE):
+        ledger.close_day(LATE_TRADE_DATE, from_date="start")
+    ledger.import_files(folder / "later")
+    if len(ledger.closed_days()) == 1:
+        ledger.close_day(EX_DATE)
+    typed_twice = folder / "slip" / "itv-again.toml"
     if not ledger.sources(typed_twice):  # A fact that was undone would be booked again.
         ledger.import_files(typed_twice)
         ledger.undo(ledger.sources(typed_twice).rows[0].seq, "typed twice", whole_write=True)
 
 
 def _five_notices(ledger: Ledger, known_at: int) -> Iterator[str]:
-    yield from _heading("1. Five notices, each shown by its first position")
+    yield from _heading("1. Five notices adjust positions. Here is one position under each, as contracts x size.")
     rows = []
-    for notice in (each.notice for each in ledger.actions() if each.status == "applied"):
+    for notice in (each.notice for each in ledger.actions(known_at=known_at) if each.status == "applied"):
         sheet = ledger.action(notice, known_at=known_at)
         action, first = sheet.action, sheet.holdings.rows[0]
-        before = f"{first.before} {first.contract} x {first.size}"
-        after = f"{first.after} {first.new_contract} x {first.new_size}"
-        steps = " and ".join(step.type for step in action.steps)
+        steps = ", ".join(label(step.type).lower() for step in action.steps)
+        before, after = f"{first.before} x {first.size}", f"{first.after} x {first.new_size}"
         rows.append((notice, action.name, action.ex_date, steps, before, after))
-    yield from table(("notice", "share", "ex-date", "action", "before", "after"), rows)
+    yield from _table(("notice", "company", "ex-date", "action", "before", "after"), rows)
 
 
-def _replacement(ledger: Ledger) -> Iterator[str]:
-    yield from _heading("3. Booked by override, it is put right by its replacement, F6945")
-    replacement = ledger.events(type="action_announced", notice="F6945").rows[-1].seq
-    yield from texts.changes(ledger.changes(replacement - 1, as_of="2014-03-31", account="ALPHA-1").rows)
+def _late_trade(ledger: Ledger, before: int) -> Iterator[str]:
+    yield from _heading("2. A trade of 200 on 30 June arrives late, so F7100 is worked out again for its two accounts.")
+    changes = ledger.changes(before, as_of=EX_DATE)
+    rows = ((row.account, row.contract, row.date, row.before, row.after) for row in changes)
+    yield from _table(("account", "contract", "date", "believed before", "known now"), rows)
 
 
-def _mistake(ledger: Ledger) -> Iterator[str]:
-    yield from _heading("5. A dividend is typed twice. A check catches it, and an undo puts it right")
-    undo = ledger.events(type="event_reversed", notice="287/2015").rows[0].seq
-    for check in ledger.checks(kind="twin_notice", known_at=undo - 1):
-        yield from _wrapped(f"{check.kind}: {check.detail.text}")
-    yield from texts.changes(ledger.changes(undo - 1, as_of="2015-05-07", account="ALPHA-2").rows)
+def _expiry(ledger: Ledger) -> Iterator[str]:
+    yield from _heading("3. ABC calls at 50 expire on 26 June, at 54. They become futures, which deliver shares.")
+    deliveries = {row.account: (row.shares, row.cash) for row in ledger.deliveries(as_of=EXPIRY)}
+    rows = (
+        (row.account, row.before, row.abandoned, row.exercised, row.assigned, *deliveries.get(row.account, (0, 0)))
+        for row in ledger.expiry(as_of=EXPIRY)
+    )
+    yield from _table(("account", "calls held", "abandoned", "exercised", "assigned", "shares", "cash"), rows)
 
 
-def _what_is_left(ledger: Ledger) -> Iterator[str]:
-    yield from _heading("6. Nothing is hidden")
-    for check in ledger.checks():
-        yield from _wrapped(f"{check.kind}: {check.detail.text}")
-    result = ledger.verify()
-    yield f"Verified {result.head.seq} events." if result.ok else " ".join(result.problems)
+def _closes(ledger: Ledger) -> Iterator[str]:
+    yield from _heading("4. Closing 1 July records the variation margin due to each member (negative: it pays).")
+    payments = ledger.payments(as_of=EX_DATE, by="member")
+    rows = ((row.member, row.currency, row.margin, row.adjustment, row.due) for row in payments)
+    yield from _table(("member", "currency", "margin", "adjustment", "due"), rows)
+    if any(row.adjustment for row in payments):  # In an earlier release's demo, the late trade came before any close.
+        yield from _paragraph(
+            "30 June was closed before the late trade came, and a closed day never changes. The adjustment is the "
+            "true-up: ALPHA bought 200 at 436.90, and they settled at 436.82."
+        )
 
 
-def _wrong_size(folder: Path) -> Iterator[str]:
-    yield from _heading("2. Notice F6942 gives a wrong contract size (ours is made up), and the ledger refuses it")
+def _mistakes(ledger: Ledger, folder: Path) -> Iterator[str]:
+    yield from _heading("5. Mistakes are caught. We typed a wrong contract size into one notice, and another twice.")
     try:
         calculate(folder / "unchecked.toml")
     except Refused as refused:
-        yield from _wrapped(f"{refused.faults[0].place}: {refused.faults[0].message.text}")
+        yield from _paragraph(f"Refused: {refused.faults[0].message.text}")
+    undo = ledger.events(type="event_reversed", notice="287/2015").rows[0].seq
+    for check in ledger.checks(kind="twin_notice", known_at=undo - 1):
+        yield from _paragraph(f"Found, and then undone: {check.detail.text}")
+
+
+def _verification(ledger: Ledger) -> Iterator[str]:
+    result = ledger.verify()
+    outcome = f"All {result.head.seq} events verify" if result.ok else "The ledger FAILS verification"
+    checks = texts.counted(len(ledger.checks()), "open check")
+    yield from _heading(f"6. Nothing was overwritten. {outcome}, with {checks} for a person to review.")
 
 
 def _what_next(folder: Path, before: int) -> Iterator[str]:
-    yield from _heading("What to try next")
     scripts = Path(sys.executable).parent
+    yield from _heading("What to try next")
     if Path(which("ledger") or "").parent != scripts and (scripts / "activate").exists():
-        yield f"  . {shlex.quote(str(scripts / 'activate'))}"
-    yield f"  export LEDGER_DB={shlex.quote(str(folder / 'ledger.db'))}"
-    yield f"  ledger positions --as-of 2014-07-01 --known-at {before}"
-    yield "  ledger explain BRAVO-H ITXQ --as-of 2014-03-31"
-    yield "  ledger action F7100"
-    yield "  ledger margin --as-of 2014-07-01"
-    yield f"  ledger reconcile {shlex.quote(str(folder / 'broker.csv'))} --as-of 2014-07-01 --member ALPHA"
-    yield from ("", "To see it in a browser, run this and open http://127.0.0.1:8000/", "  ledger serve")
+        yield f"{INDENT}. {shlex.quote(str(scripts / 'activate'))}"
+    yield f"{INDENT}export LEDGER_DB={shlex.quote(str(folder / 'ledger.db'))}"
+    suggestions = {
+        f"explain ALPHA-1 IHGG --as-of {EX_DATE}": "why does it hold 218?",
+        f"positions --as-of {EX_DATE} --known-at {before}": "the book before the late trade",
+        "action F7100": "the notice's arithmetic",
+        f"expiry --as-of {EXPIRY}": "what became of each option",
+        "payments --by account": "the last close, account by account",
+        "checks": "what a person should review",
+        "serve": "the console, at http://127.0.0.1:8000/",
+    }
+    yield from (f"{INDENT}ledger {command:<46}# {purpose}" for command, purpose in suggestions.items())
 
 
 def _heading(text: str) -> tuple[str, ...]:
     return "", text
 
 
-def _wrapped(text: str) -> list[str]:
-    return wrap(text, 110, subsequent_indent="  ")
+def _table(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
+    return table(columns, rows, INDENT)
+
+
+def _paragraph(text: str) -> list[str]:
+    return wrap(text, WIDTH, initial_indent=INDENT, subsequent_indent=INDENT)
 
 
 def _write_samples(folder: Path) -> None:

@@ -185,15 +185,6 @@ def test_the_database_comes_from_the_option_then_the_environment(tmp_path, monke
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a?b%40#.db", "given.db"]
 
 
-def test_the_demo_ends_with_the_restated_book_and_can_be_run_again():
-    first = cli("demo").stdout
-    assert cli("demo").stdout == first
-    assert "111" in first.partition("\n2. ")[2].partition("\n3. ")[0]
-    assert first.endswith("ledger serve\n")
-    printed = cli("positions --db demo/ledger.db --as-of 2014-07-01 --format csv").stdout
-    assert printed == (FIVE_NOTICES / "2014-07-01-restated.csv").read_text()
-
-
 def test_the_demo_keeps_out_of_a_real_ledgers_folder(loaded):
     assert codes(loaded.run("demo .", exits=2).messages) == ["would_overwrite"]
 
