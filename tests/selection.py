@@ -1,5 +1,7 @@
 """Which of the tests that can run on either database also run on PostgreSQL, where they cost three times as much."""
 
+import pytest
+
 ABOUT_THE_DATABASE = {"faults", "releases", "simulation", "store"}  # folders
 
 
@@ -13,7 +15,11 @@ def spared(tests):
     for test in filter(is_for_postgresql, tests):
         is_first_case = test.function not in seen
         seen.add(test.function)
-        if test.path.parent.name in ABOUT_THE_DATABASE or test.get_closest_marker("both_databases"):
-            continue
-        if test.get_closest_marker("sqlite_alone") or not is_first_case:
+        is_wanted = test.path.parent.name in ABOUT_THE_DATABASE or test.get_closest_marker("both_databases")
+        if test.get_closest_marker("sqlite_alone") or not (is_wanted or is_first_case):
             yield test
+
+
+def sqlite_alone(*values, **options):
+    """One case of a test whose other cases run on PostgreSQL too."""
+    return pytest.param(*values, marks=pytest.mark.sqlite_alone, **options)

@@ -15,6 +15,7 @@ import pytest
 from harness import is_postgres, sql
 from made_up import deal_rows
 from processes import PATIENCE, SERVER
+from selection import sqlite_alone
 from workloads import HOLDERS, verified_log
 
 from ledger import Ledger, Unavailable
@@ -22,7 +23,7 @@ from ledger.store import connections
 from ledger.store.database import Database
 
 on_sqlite = pytest.mark.parametrize("new_db", ["sqlite"], indirect=True)
-own_or_inherited = pytest.mark.parametrize("inherits", [False, True], ids=["own", "inherited"])
+own_or_inherited = pytest.mark.parametrize("inherits", [sqlite_alone(False), True], ids=["own", "inherited"])
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from harness import is_postgres, sql
 from processes import COMMITS, HOLDS_LOCK, WRITES_MOVEMENTS, Command, finished, limit_files, wait_until
+from selection import sqlite_alone
 from sqlalchemy import Engine, event
 from workloads import backends_of, files_beside, verified_log
 
@@ -26,7 +27,8 @@ def rehearse(workload, db):
     return verified_log(db), seconds
 
 
-@pytest.mark.parametrize("name", ["init", "first import", "import", "process", "restore"])
+# On PostgreSQL every write is one transaction, so it is enough to kill one that makes the tables and one that does not.
+@pytest.mark.parametrize("name", ["first import", "process", *map(sqlite_alone, ["init", "import", "restore"])])
 def test_a_write_killed_at_any_moment_is_whole_or_absent_and_a_retry_completes_it(market, new_db, name):
     workload, chance = market.workloads[name], random.Random(name)
     whole, seconds = rehearse(workload, new_db())

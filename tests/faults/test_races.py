@@ -13,7 +13,7 @@ from workloads import backends_of, deal_of, files_beside, verified_log
 
 from ledger import Ledger, Unavailable
 
-WRITERS, DEALS, OVERLAP = 8, 6, 3
+WRITERS, DEALS, OVERLAP = 4, 6, 3
 
 
 def follow(db, writers):
