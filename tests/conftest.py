@@ -9,7 +9,6 @@ import os
 import secrets
 import shutil
 import tempfile
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -72,7 +71,7 @@ def _shortcuts():
         for name in ("LEDGER_DB", "LEDGER_USER_TOKEN"):  # those of whoever runs the tests
             patch.delenv(name, raising=False)
         patch.setattr(ddl, "migrate", shortcuts.migrate_as_before)
-        patch.setattr(typer.testing, "_get_command", cache(typer.testing._get_command))
+        patch.setattr(typer.testing, "_get_command", shortcuts.command_of)
         yield
 
 

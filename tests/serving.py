@@ -3,6 +3,7 @@
 import socket
 import threading
 from contextlib import contextmanager
+from functools import cache
 
 import httpx
 import pytest
@@ -11,9 +12,11 @@ from harness import SAMPLES
 from programs import CHROMIUM
 
 from ledger import Ledger
+from ledger.web import api, forms, pages
 from ledger.web.app import create_app
 
 _QUIET = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+_routers = {}  # by whether the app may write
 
 
 @contextmanager
@@ -41,7 +44,9 @@ def _shared_server():
         if scope["type"] == "http":
             await apps[-1](scope, receive, send)
 
-    with _served(latest) as client:
+    with pytest.MonkeyPatch.context() as patch, _served(latest) as client:
+        for module in (api, forms, pages):  # Their routes are the same for every ledger.
+            patch.setattr(module, "router", cache(module.router))
         yield apps, client
 
 
@@ -51,6 +56,8 @@ def serve(_shared_server):
 
     def start(db, token=None, **options):
         apps.append(create_app(db, token, **options))
+        # FastAPI prepares an app's routes at its first request, which takes longer than most tests' own requests.
+        apps[-1].router = _routers.setdefault(options.get("writable", False), apps[-1].router)
         client.cookies.clear()
         return client
 

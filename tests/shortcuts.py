@@ -7,10 +7,12 @@ from tempfile import mkdtemp
 
 from harness import Book
 from sqlalchemy import Engine, event
+from typer.main import get_command
 
 from ledger import Ledger
 from ledger.store.ddl import migrate
 
+command_of = cache(get_command)
 _schemas = {}  # by kind of database: the statements that the migrations sent, and the revision that they reached
 
 

@@ -16,9 +16,14 @@ def modules():
     return {path.relative_to(ROOT).as_posix(): ast.parse(path.read_text(encoding="utf-8")) for path in paths}
 
 
+@cache
+def nodes_of(path):
+    return list(ast.walk(modules()[path]))
+
+
 def calls_of(name):
-    for path, module in modules().items():
-        for node in ast.walk(module):
+    for path in modules():
+        for node in nodes_of(path):
             if isinstance(node, ast.Call) and getattr(node.func, "id", None) == name:
                 yield path, node
 
@@ -30,7 +35,7 @@ def texts_of(path, node):
     if isinstance(node, ast.Name):
         assignments = [
             each
-            for each in ast.walk(modules()[path])
+            for each in nodes_of(path)
             if isinstance(each, ast.Assign)
             and getattr(each.targets[0], "id", None) == node.id
             and each.lineno < node.lineno

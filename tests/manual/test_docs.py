@@ -12,18 +12,20 @@ sql, pgsql          run by the tests below
 import inspect
 import re
 import shlex
+import shutil
 import subprocess
 import sys
-from contextlib import redirect_stdout
+from contextlib import chdir, redirect_stdout
+from functools import cache
 from io import StringIO
 from pathlib import Path
+from tempfile import mkdtemp
 
 import psycopg
 import pytest
 from harness import ROOT, SAMPLES, cli, refused, sql
 
 from ledger import Ledger, Unavailable
-from ledger.cli.demo import story
 from ledger.model import facts
 from ledger.rules.plan import RULES
 from ledger.store.audit_views import VIEWS
@@ -36,6 +38,13 @@ def blocks(page, *kinds):
     return [(kind, name, text) for kind, name, text in found if not kinds or kind in kinds]
 
 
+@cache
+def demo_run_once(parent):
+    """The folder that `ledger demo demo` makes, and what it prints. Half of the pages begin with it."""
+    with chdir(mkdtemp(dir=parent)):
+        return Path("demo").absolute(), cli("demo demo").stdout
+
+
 def run_line(line, monkeypatch):
     program, *arguments = shlex.split(line, comments=True)
     if program == "export":
@@ -44,6 +53,10 @@ def run_line(line, monkeypatch):
     if program == "python":
         return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True).stdout
     assert program == "ledger"
+    if arguments == ["demo", "demo"] and not Path("demo").exists():
+        folder, printed = demo_run_once(Path.cwd().parent)
+        shutil.copytree(folder, "demo")
+        return printed
     target = arguments.pop() if ">" in arguments else None
     result = cli([each for each in arguments if each != ">"], exits=int(line.partition("# exits ")[2] or 0))
     if target:
@@ -91,8 +104,8 @@ def test_the_architecture_quotes_the_source_and_a_fact_must_say_what_it_affects(
 
 @pytest.fixture(scope="module")
 def demo_export(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("docs") / "demo"
-    list(story(folder))
+    original, _ = demo_run_once(tmp_path_factory.getbasetemp())
+    folder = shutil.copytree(original, tmp_path_factory.mktemp("docs") / "demo")
     with Ledger(folder / "ledger.db") as ledger:
         ledger.export(folder / "log.jsonl")
     return folder / "log.jsonl"

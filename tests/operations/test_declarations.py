@@ -10,7 +10,7 @@ import pytest
 from harness import bearer, refused
 from made_up import DIVIDEND, EX, LDT
 from openings import traces_of_zulu
-from typer.main import get_command
+from shortcuts import command_of
 
 from ledger import Forbidden, Ledger
 from ledger.cli import app
@@ -98,7 +98,7 @@ def test_it_is_a_method_a_command_and_a_route(declaration):
         declaration.NAME, set()
     )
     assert keywords | by_other_methods == set(declaration.PARAMETERS)
-    command = get_command(app)
+    command = command_of(app)
     for word in declaration.COMMAND.split():
         command = command.commands[word]
     assert command.help and all(each.help.endswith(".") for each in declaration.PARAMETERS.values())
