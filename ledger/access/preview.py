@@ -84,6 +84,9 @@ class Outcome(Protocol):
     @property
     def margin_effect(self) -> list[MarginEffect]: ...
 
+    @property
+    def voided(self) -> list[Payment]: ...
+
 
 def preview(view: LedgerView, appended: list[Event], outcome: Outcome, warnings: Sequence[str]) -> Preview:
     """`view` is the ledger with the write in it."""
@@ -114,6 +117,7 @@ def _tables(view: LedgerView, appended: list[Event], outcome: Outcome) -> list[_
     calls = (each for each in appended if isinstance(each, MarginCalled))
     tables = [
         _table("Payments", map(asdict, added_up(calls, Payment))),
+        _table("Payments that become void", map(asdict, outcome.voided)),
         _table("Margin on closed days", map(asdict, outcome.margin_effect)),
         *_facts(appended, first_seq=(last.seq if last else 0) - len(appended) + 1),
         _table("Checks accepted", _checks(view, appended), words=("what",)),

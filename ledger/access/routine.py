@@ -47,6 +47,8 @@ class Routine:
     def _objection_to(self, event: Event) -> Message | None:
         if isinstance(event, CloseEvent) and not self._user.member:
             return _objection_to_close(event)
+        if isinstance(event, EventReversed) and isinstance(event.event, CloseEvent):
+            return Message("not_routine", "it undoes the close of {date}", date=event.date)
         if isinstance(event, Fact) and event.date > calendar.BEGINNING and self._is_closed(event.date):
             template = "{event} is dated {date}, and the ledger is closed to {closed_to}"
             return Message("not_routine", template, event=event.describe(), date=event.date, closed_to=self._closed_to)

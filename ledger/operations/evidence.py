@@ -123,7 +123,7 @@ def _new_folder(path: Path) -> Iterator[Path]:
     try:
         target = Path(os.path.realpath(path))
         if target.exists() and (not target.is_dir() or any(target.iterdir()) or target == Path.cwd()):
-            message = Message("would_overwrite", "this exists, and would be replaced. Give the name of a new folder.")
+            message = Message("would_overwrite", "this is already in use. Give the name of a new or empty folder.")
             raise Refused(Fault(str(path), message))
         draft, creator = target.with_name(f".{target.name}.{secrets.token_hex(4)}"), os.getpid()
         draft.mkdir(parents=True)

@@ -15,6 +15,7 @@ from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.events import TYPE_NAMES
 from ledger.model.facts import TradeRecorded
 from ledger.model.messages import Message, Remedy
+from ledger.operations.late_deliveries import delivery_changes, warnings_of
 from ledger.reports.actions import Worksheet, worksheet
 from ledger.reports.checks import CheckRow, open_rows
 from ledger.reports.events import LogEvent, log_events
@@ -110,7 +111,8 @@ def _margin_effect(write: WriteContext) -> tuple[list[MarginEffect], list[Messag
     log, close = write.log, last_close(write.view)
     if close is None or close.seq > log.began_at or min(log.dates, default=calendar.END) > close.date:
         return [], []
-    return margin_effect(write.view, log.began_at, close)
+    effect, warnings = margin_effect(write.view, log.began_at, close)
+    return effect, [*warnings, *warnings_of(delivery_changes(write.view, log.began_at, close))]
 
 
 def _about_the_write(write: WriteContext, restated: list[Change]) -> Iterator[Message]:

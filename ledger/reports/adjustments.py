@@ -34,7 +34,7 @@ class Difference(NamedTuple):
     remedies: list[Remedy]
 
 
-class _Scope(NamedTuple):
+class Scope(NamedTuple):
     """Positions that may have changed, and the earliest date on which they may have. None means all."""
 
     series: Collection[int] | None
@@ -46,7 +46,7 @@ def differences(now: LedgerView, since: int, period: Period) -> list[Difference]
     """Each position whose margin over the period is not what it was at event `since`, or may not be."""
     then = LedgerView(now.connection, since)
     found: dict[tuple[Any, ...], Difference] = {}
-    for scope in _scopes(now, then, period.end):
+    for scope in scopes(now, then, period.end):
         # A position may be in several scopes, and only the one that begins earliest has the whole of its difference.
         done = {(each.account, each.series) for each in found.values()}
         for each in _in_scope(now, then, period, scope):
@@ -55,19 +55,19 @@ def differences(now: LedgerView, since: int, period: Period) -> list[Difference]
     return [each for each in found.values() if each.amount != 0]
 
 
-def _scopes(now: LedgerView, then: LedgerView, last_day: dt.date) -> list[_Scope]:
+def scopes(now: LedgerView, then: LedgerView, last_day: dt.date) -> list[Scope]:
     """The earliest first."""
     scopes = []
     if moved := late_events.movements_since(now, then.known_at, last_day):
-        scopes.append(_Scope({number for number, _ in moved}, {account for _, account in moved}, min(moved.values())))
+        scopes.append(Scope({number for number, _ in moved}, {account for _, account in moved}, min(moved.values())))
     if revalued := late_events.series_revalued(now, then, last_day):
-        scopes.append(_Scope(revalued, None, min(revalued.values())))
+        scopes.append(Scope(revalued, None, min(revalued.values())))
     if reowned := late_events.accounts_reowned(now, then, last_day):
-        scopes.append(_Scope(None, reowned, min(reowned.values())))
+        scopes.append(Scope(None, reowned, min(reowned.values())))
     return sorted(scopes, key=lambda each: each.first_day)
 
 
-def _in_scope(now: LedgerView, then: LedgerView, period: Period, scope: _Scope) -> Iterator[Difference]:
+def _in_scope(now: LedgerView, then: LedgerView, period: Period, scope: Scope) -> Iterator[Difference]:
     # A change of owner splits margin at the close before it. At the close before that, nothing differs between then
     # and now. So the positions' value there cancels out, and no price is needed for it.
     unchanged = scope.first_day - 2 * DAY

@@ -26,7 +26,7 @@ def margin_effect(view: LedgerView, since: int, close: Close) -> tuple[list[Marg
     found = differences(view, since, Period(close.start or BEFORE_ALL, close.date))
     warnings = []
     if missing := in_brief((each.missing for each in found), MOST_NAMED):
-        template = "What this costs in closed days is not known, because before or after it the ledger lacks {missing}."
+        template = "What this costs in closed days is not known. Working it out needs {missing}."
         remedy = Remedy("The next close will ask for any price that is still missing")
         warnings.append(Message("effect_unknown", template, remedy, missing=missing))
     if close.start and (uncalled := _by_member(differences(view, since, Period(BEFORE_ALL, close.start)))):
@@ -52,4 +52,5 @@ def _by_member(found: list[Difference]) -> list[MarginEffect]:
 
 def _in_words(effect: MarginEffect) -> str:
     amount = "an unknown amount" if effect.difference is None else f"{effect.currency} {effect.difference:,f}"
-    return f"{amount} for {effect.member}"
+    through = "" if effect.clearing_member == effect.member else f" through {effect.clearing_member}"
+    return f"{amount} for {effect.member}{through}"

@@ -59,6 +59,8 @@ def payments(query: Query, by: str) -> Report[Any]:
     close = last_close(view, query.as_of)
     if close is None:
         remedy = Remedy("Close a day", "close_day", date=...)
+        if last_close(view):  # An earlier day can no longer be closed.
+            remedy = Remedy("See which days are closed", "closed_days")
         query.warnings.append(Message("not_closed", "No day up to {date} is closed.", remedy, date=query.as_of))
         return query.report(row_type, [])
     calls = called(view, close.date, account=query.account, member=query.member, clearing_member=query.clearing_member)

@@ -245,4 +245,4 @@ def _with_no_event(query: Query, start: dt.date, figure: str, account: str, seri
         return ACCOUNT_MOVED, start, "the account is, or was, on record as another member's"
     own = [each for each in query.memberships or () if each.account.account == account]
     changes = (day for fact, last_day in own for day in (fact.date, last_day + DAY) if day <= query.as_of)
-    return ACCOUNT_MOVED, max(changes), "the account changes member"
+    return ACCOUNT_MOVED, max(changes), "the account changes member or clearing member"

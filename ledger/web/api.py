@@ -160,7 +160,8 @@ def _statement(request: Request) -> Response:
     """One member's or clearing member's workbook, where the command writes a folder of them."""
     sent = Sent.of_query(request)
     whose = {name: sent.take(name) for name in ("member", "clearing_member")}
-    if not any(whose.values()):
+    user = principal_of(request).user
+    if not any(whose.values()) and not (user and user.member):  # A member's user has only one statement to ask for.
         raise missing("member")
     with TemporaryDirectory() as folder:
         report = _perform(request, queries.Statements, sent, folder=folder, **whose)

@@ -14,8 +14,12 @@ def sections(receipt):
 def test_closing_is_routine_and_undoing_a_close_is_not(house):
     house.operator.load(prices({LDT: 11}))
     close = house.operator.ledger.close_day(LDT)
+    objection = house.operator.undo(close.head.seq, dry_run=True).needs_approval
+    assert {name: str(value) for name, value in objection.fields.items()} == {"date": LDT}
     refused("needs_approval").by(house.operator.undo, close.head.seq)
     proposed = house.operator.undo(close.head.seq, propose=True)
+    assert len(proposed.preview.sections[0].rows) == len(close.payments)
+    assert "account" not in proposed.preview.sections[0].columns
     assert house.approver.ledger.approve(proposed.proposal).voided == close.payments
     assert house.ledger.verify().problems == []
 

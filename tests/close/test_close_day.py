@@ -54,6 +54,12 @@ def test_the_first_close_needs_its_start_if_earlier_dates_have_prices(week):
     assert week.ledger.close_day(WED, from_date=TUE).payments[0].due == 2000
 
 
+def test_nobody_is_told_to_close_a_day_before_the_last_close(week):
+    assert week.ledger.payments(as_of=TUE).warnings[0].remedies[0].operation == "close_day"
+    week.ledger.close_day(WED, from_date=TUE)
+    assert week.ledger.payments(as_of=TUE).warnings[0].remedies[0].operation == "closed_days"
+
+
 def test_margin_from_before_the_start_is_never_called_and_a_write_that_changes_it_says_so(week):
     week.ledger.close_day(WED, from_date=TUE)
     receipt = week.trades(LATE)

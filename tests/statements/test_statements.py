@@ -206,6 +206,74 @@ def test_a_clearing_member_gets_its_members_totals_and_deliveries(closed):
     refused("incompatible_arguments").by(closed.ledger.statements, closed.folder, by="clearing-member", member="A")
 
 
+def test_a_member_with_two_clearing_members_is_told_each_ones_part(closed):
+    closed.ledger.close_day(WED)
+    closed.load(f"member,clearing_member,valid_from\nA,OTHER,{WED}\n")
+    closed.ledger.close_day(THU)
+    lines = summary(file_of(closed, THU))
+    first = lines.index(["Nothing is due in ZAR."]) + 1
+    parts = [["Through BANK: You pay ZAR 5,000.00."], ["Through OTHER: You receive ZAR 5,000.00."]]  # 10 x 100 x 5
+    assert lines[first : first + 2] == parts
+
+
+def test_the_next_statement_says_that_a_close_was_undone(closed):
+    closed.ledger.undo(closed.ledger.close_day(WED).head.seq, "too early")
+    for day in (WED, THU):
+        closed.ledger.close_day(day)
+    assert WED in str(sheets_of(file_of(closed, WED))["notes"][1:])
+    assert sheets_of(file_of(closed, THU))["notes"][1:] == sheets_of(file_of(closed, TUE))["notes"][1:] == []
+
+
+def deliver_on_wednesday(book):
+    """A1 has 2 futures that deliver 200 shares at 540 on Wednesday, which is closed."""
+    close_tuesday(book).load(LISTINGS + f"DEFQ,DEF,{WED},,,100,,shares\n", final_price(540))
+    book.trades(f"D1,{WED},A1,DEFQ,{WED},,,2,530,,\nD1,{WED},ZULU-1,DEFQ,{WED},,,-2,530,,\n")
+    book.ledger.close_day(WED)
+
+
+def final_price(price):
+    return f"date,contract,expiry,settlement\n{WED},DEFQ,{WED},{price}\n"
+
+
+def delivery_changes(book, who="A"):
+    lines = summary(file_of(book, THU, who))
+    if ["Changes to deliveries"] not in lines:
+        return []
+    return lines[lines.index(["Changes to deliveries"]) + 4 : lines.index(["Roll-forward of positions"])]
+
+
+def test_a_change_to_a_closed_days_delivery_is_warned_of_and_listed(ledger, tmp_path):
+    book = Book(ledger, tmp_path)
+    deliver_on_wednesday(book)
+    assert not book.trades(deal("LATE", 7, MON, "A1", "ZULU-1", price=500)).warnings
+    assert codes(book.correct(final_price(541)).warnings) == ["deliveries_changed"]
+    book.trades(f"D2,{WED},A1,DEFQ,{WED},,,3,530,,\nD2,{WED},B1,DEFQ,{WED},,,-3,530,,\n")
+    book.ledger.close_day(THU)
+    assert delivery_changes(book) == [["A1", "DEF", WED, 300, "ZAR", -500 * 541 + 200 * 540]]
+    assert delivery_changes(book, "B") == [["B1", "DEF", WED, -300, "ZAR", 300 * 541]]
+    assert delivery_changes(book, "ZULU") == [["ZULU-1", "DEF", WED, 0, "ZAR", 200 * 1]]
+
+
+def test_a_delivery_follows_a_corrected_clearing_member(copied):
+    book = copied(deliver_on_wednesday)
+    assert codes(book.correct(MEMBERS + "A,OTHER,\n").warnings) == ["deliveries_changed"]
+    book.ledger.close_day(THU)
+    assert delivery_changes(book, "BANK") == [["A1", "DEF", WED, -200, "ZAR", 200 * 540]]
+    assert delivery_changes(book) == []
+
+
+def test_an_exercise_that_is_worked_out_again_to_the_same_effect_is_no_cause(closed):
+    closed.load(LISTINGS.replace("\n", ",auto_exercise\n") + f"ABCQ,ABC,{WED},500,call,100,,cash,0\n")
+    closed.load(f"underlying,date,close\nABC,{WED},540\n")
+    closed.trades(f"C1,{WED},A1,ABCQ,{WED},500,call,2,30,,\nC1,{WED},B1,ABCQ,{WED},500,call,-2,30,,\n")
+    closed.ledger.close_day(WED)
+    closed.correct(f"underlying,date,close\nABC,{WED},541\n")
+    closed.ledger.close_day(THU)
+    position, *reasons = causes(summary(file_of(closed, THU)))
+    assert position[-1] == 2 * 100 * 1
+    assert [line[1:] for line in reasons] == [[WED], [WED]]  # the old close and the new, and no contracts
+
+
 def test_a_user_gets_its_own_statement_and_no_other(closed, serve):
     admin = closed.holder_of(closed.ledger.add_user("admin", "admin").token).ledger
     bank = closed.holder_of(admin.add_user("bank", "reader", clearing_member="BANK").token)
@@ -215,6 +283,7 @@ def test_a_user_gets_its_own_statement_and_no_other(closed, serve):
     refused("closed_to_members", Forbidden).by(file_of, member, TUE, "BANK")
     answer = serve(closed.db).get(f"/api/statement?clearing_member=BANK&as_of={TUE}", headers=bearer(bank.token))
     assert answer.content == file_of(closed, TUE, "BANK").read_bytes()
+    assert serve(closed.db).get(f"/api/statement?as_of={TUE}", headers=bearer(bank.token)).content == answer.content
 
 
 def test_a_note_is_only_on_the_statements_that_it_concerns(closed):

@@ -92,7 +92,7 @@ def suspended(context: CheckContext) -> Iterator[Check]:
             events=tuple(trades),
             message=Message(
                 "suspended",
-                "{member} is suspended on {date}, and {account} has the trades {refs} in {series}.",
+                "{member} is suspended on {date}, and {account} traded {series} that day, in {refs}.",
                 Remedy(
                     "If a trade was not allowed, reverse it", "reverse", ref=refs_of(trades.values())[0], reason=...
                 ),

@@ -5,7 +5,7 @@ Both queries show a date that is not yet processed as it will be once it is.
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
@@ -137,7 +137,7 @@ _DELIVERIES_BY: dict[str, tuple[type[Any], tuple[str, ...]]] = {
 }
 
 
-class _Purchase(NamedTuple):
+class Purchase(NamedTuple):
     """An account buys, or if this is negative sells, the shares of so many contracts. None is not yet known."""
 
     date: dt.date
@@ -180,11 +180,11 @@ class Deliveries(BookFilters, Read[Report[Any]]):
         if self.by == "clearing-member":
             query = replace(query, by_clearer=True)
         row_type, owner_attributes = _DELIVERIES_BY[self.by or "account"]
-        purchases = list(_purchases(query, _outlook(query, whole), start + DAY))
-        accounts = query.view.accounts({each.account for each in purchases})
-        by_row: dict[tuple[Any, ...], list[_Purchase]] = defaultdict(list)
-        by_series: dict[tuple[ContractListed, Period], list[_Purchase]] = defaultdict(list)
-        for each in purchases:
+        bought = list(purchases(query, _outlook(query, whole), start + DAY))
+        accounts = query.view.accounts({each.account for each in bought})
+        by_row: dict[tuple[Any, ...], list[Purchase]] = defaultdict(list)
+        by_series: dict[tuple[ContractListed, Period], list[Purchase]] = defaultdict(list)
+        for each in bought:
             account = accounts.of(each.account, each.date)
             owner = (getattr(account, name) for name in owner_attributes)
             by_row[each.date, *owner, each.listing.underlying, each.listing.currency].append(each)
@@ -210,22 +210,27 @@ class Deliveries(BookFilters, Read[Report[Any]]):
         return any(row.cash is None for row in result)
 
 
-def _purchases(query: "Query", outlook: "Outlook", first: dt.date) -> Iterator[_Purchase]:
+def purchases(
+    query: "Query", outlook: "Outlook", first: dt.date, among: Container[Series] | None = None
+) -> Iterator[Purchase]:
     """An option delivers shares at its strike, and a future at its last settlement price."""
     from ledger.rules.expiry import bought_by_exercise
     from ledger.store.queries.expiry import first_expiry_into
 
+    def is_asked_for(series: Series, underlying: str) -> bool:
+        return query.fits_on(series, underlying) and (among is None or series in among)
+
     for each in outlook.exercises(first, query.as_of):
         option = outlook.listing(each.series, each.date)
         delivers = option and option.series.right and option.delivers == "shares" and _kind_of(each) != "abandon"
-        is_asked_for = option and query.fits_on(option.series, option.underlying)
-        if option and delivers and is_asked_for and query.covers(each.account, each.date):
+        is_wanted = option and is_asked_for(option.series, option.underlying)
+        if option and delivers and is_wanted and query.covers(each.account, each.date):
             contracts = bought_by_exercise(option.series, each.quantity)
-            yield _Purchase(each.date, each.account, option, contracts, option.series.strike)
+            yield Purchase(each.date, each.account, option, contracts, option.series.strike)
     for listing in outlook.expiring(first_expiry_into(query.view, first, query.as_of), query.as_of):
         delivering = listing.future if listing.delivers == "future" else listing.series
-        is_asked_for = query.fits_on(delivering, listing.underlying)
-        if not (is_asked_for and first <= delivering.expiry <= query.as_of and _may_bring_shares(outlook, listing)):
+        is_wanted = is_asked_for(delivering, listing.underlying)
+        if not (is_wanted and first <= delivering.expiry <= query.as_of and _may_bring_shares(outlook, listing)):
             continue
         price, is_future = outlook.prices.of(listing, listing.expiry).price, listing.series.right is None
         if not is_future and price is not None:
@@ -235,7 +240,7 @@ def _purchases(query: "Query", outlook: "Outlook", first: dt.date) -> Iterator[_
         if accounts and price is None:
             query.warnings.append(_no_final_price(outlook, listing))
         for account in accounts:
-            yield _Purchase(delivering.expiry, account, listing, holdings[account] if is_future else None, price)
+            yield Purchase(delivering.expiry, account, listing, holdings[account] if is_future else None, price)
 
 
 def _may_bring_shares(outlook: "Outlook", listing: ContractListed) -> bool:

@@ -1,7 +1,7 @@
 """Why a closed day's position or margin is no longer what was sent: the events since that close which bear on it."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 from functools import cached_property
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ledger.access.screening import ScreenedView
 from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied, ContractTerminated
-from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, subject_of
+from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, is_derived, subject_of
 from ledger.model.facts import SettlementRecorded, TradeRecorded
 from ledger.model.labels import event_label
 from ledger.model.numbers import EXACT
@@ -88,9 +88,27 @@ class LateEvents:
             yield Cause("The record of the account's member or clearing member was corrected", since)
         elif len(own) < len(late):
             yield Cause("The position with which the account came to you was corrected")
-        yield from filter(lambda each: each.contracts, map(_of_a_movement, map(screened.screen, own)))
+        yield from filter(lambda each: each.contracts, map(_of_a_movement, map(screened.screen, _net(own))))
         if is_adjusted:
             yield from self._valued.get(series, ())
+
+
+def _net(movements: list[Recorded]) -> list[Recorded]:
+    """Without the derived movements that were taken back, and then worked out again to the same effect."""
+
+    def effect(each: Recorded) -> tuple[Any, ...]:
+        moved: Any = subject_of(each.event)
+        return type(moved), moved.date, moved.cause() if is_derived(moved) else each.seq
+
+    net: Counter[tuple[Any, ...]] = Counter()
+    for each in movements:
+        net[effect(each)] += _contracts(each)
+    return [each for each in movements if net[effect(each)]]
+
+
+def _contracts(movement: Recorded) -> int:
+    moved: Any = subject_of(movement.event)
+    return int(-moved.quantity if isinstance(movement.event, EventReversed) else moved.quantity)
 
 
 def _of_a_movement(recorded: Recorded) -> Cause:
@@ -105,8 +123,7 @@ def _of_a_movement(recorded: Recorded) -> Cause:
         words = f"Taken back: {moved.cause()} ({event.reason})"
     else:
         words = f"Worked out since: {moved.describe()}"
-    contracts = -moved.quantity if isinstance(event, EventReversed) else moved.quantity
-    return Cause(words, event.date, contracts, recorded.recorded_at, recorded.seq)
+    return Cause(words, event.date, _contracts(recorded), recorded.recorded_at, recorded.seq)
 
 
 def _of_the_market(recorded: Recorded, series: Series) -> Cause:

@@ -17,6 +17,7 @@ from ledger.model.events import Recorded, subject_of
 from ledger.model.series import Series
 from ledger.operations.declaration import incompatible
 from ledger.operations.declared.expiry import Deliveries, Delivery
+from ledger.operations.late_deliveries import DeliveryChange, delivery_changes
 from ledger.reports import book
 from ledger.reports.actions import Holding, worksheet
 from ledger.reports.adjustments import Difference
@@ -74,6 +75,7 @@ class Contents:
     deliveries: list[Delivery] = field(default_factory=list)
     calls: list[MarginCalled] = field(default_factory=list)
     adjustments: list[Difference] = field(default_factory=list)
+    delivery_changes: list[DeliveryChange] = field(default_factory=list)  # those of days that were already closed
     has_odd_price: bool = False  # whether one of its trades is far from the settlement price
 
     def restated(self) -> dict[tuple[str, Series], int]:
@@ -120,6 +122,8 @@ def deal(query: Query, whole: Query, occasion: Occasion, adjustments: Iterable[D
         asked = query.clearing_member or query.member
         give("calls", called(view, day, member=query.member, clearing_member=query.clearing_member).values(), named_in)
         give("adjustments", (each for each in adjustments if asked in (None, named_in(each))), named_in)
+        changes = delivery_changes(whole.view, occasion.previous.seq, occasion.previous) if occasion.previous else []
+        give("delivery_changes", (each for each in changes if asked in (None, named_in(each))), named_in)
     return found
 
 

@@ -12,6 +12,7 @@ from operator import attrgetter
 from typing import Any
 
 from ledger.model import calendar
+from ledger.model.closes import MarginCalled
 from ledger.model.labels import event_label, label
 from ledger.model.messages import Message
 from ledger.operations.declared.roll_forward import FIGURES
@@ -22,7 +23,7 @@ from ledger.reports.events import LogEvent
 from ledger.reports.margin import BEFORE_ALL
 from ledger.reports.report import series_of
 from ledger.reports.workbook import Figure, Line, Page, Tab
-from ledger.rules.margin import ZERO, total
+from ledger.rules.margin import total
 
 _SERIES = "contract", "expiry", "strike", "right"
 _POSITIONS = "account", "member", *_SERIES, "size", "quantity"
@@ -97,6 +98,7 @@ def _summary(statement: OneStatement) -> Iterator[Line]:
         yield from _section("Please note", *statement.notes)
     if statement.restatements:
         yield from _restatements(statement)
+    yield from _delivery_changes(statement)
     yield from _roll_forward(statement)
     if close := statement.occasion.close:
         yield from _section(
@@ -118,7 +120,8 @@ def _heading(statement: OneStatement) -> Iterator[Line]:
     yield Line("title", [f"{kind} for {occasion.day}"])
     yield _BLANK
     yield Line("plain", ["Clearing member" if occasion.for_clearers else "Member", who])
-    if not occasion.for_clearers and (clearers := {each.clearing_member for each in statement.contents.calls}):
+    clearers = {each.clearing_member for each in statement.contents.calls}
+    if clearers - {statement.recipient}:
         yield Line("plain", ["Paid through", ", ".join(sorted(clearers))])
     yield Line("plain", ["Period", f"From {_close_of(occasion.start)} to the close of {occasion.day}"])
     yield Line("plain", ["Status", status])
@@ -130,15 +133,23 @@ def _what_is_due(statement: OneStatement) -> Iterator[Line]:
     if not calls:
         yield from _text("Nothing is due.")
         return
-    for currency in sorted({each.currency for each in calls}):
-        due = total(each.due for each in calls if each.currency == currency) or ZERO
-        words = f"You {'receive' if due > 0 else 'pay'} {currency} {due.copy_abs():,f}."
-        yield Line("total", [words if due else f"Nothing is due in {currency}."])
+    for currency, in_currency in _grouped(calls, "currency"):
+        yield Line("total", [_in_words(currency, in_currency)])
+        by_clearer = _grouped(in_currency, "clearing_member")
+        for clearer, own in by_clearer if len(by_clearer) > 1 else ():  # Each is paid apart, so the net is not enough.
+            yield from _text(f"Through {clearer}: {_in_words(currency, own)}")
     since = _close_of((close and close.from_date) or BEFORE_ALL)
     yield from _text(
         f"Variation margin is from {since}, and an adjustment is for earlier days. You receive what is positive."
     )
     yield from _amounts(statement, calls, ("margin", "adjustment", "due"))
+
+
+def _in_words(currency: str, calls: Iterable[MarginCalled]) -> str:
+    due = total(each.due for each in calls)
+    if not due:
+        return f"Nothing is due in {currency}."
+    return f"You {'receive' if due > 0 else 'pay'} {currency} {due.copy_abs():,f}."
 
 
 def _margin_so_far(statement: OneStatement) -> Iterator[Line]:
@@ -152,11 +163,6 @@ def _margin_so_far(statement: OneStatement) -> Iterator[Line]:
 
 def _amounts(statement: OneStatement, rows: Sequence[Any], figures: Sequence[str]) -> Iterator[Line]:
     """A line for each account, and totals for each currency. A clearing member also gets those of each member."""
-
-    def sums(own: Sequence[Any]) -> list[Decimal | str]:
-        found = (total(map(attrgetter(name), own)) for name in figures)
-        return [Figure("not known") if each is None else each for each in found]
-
     yield _BLANK
     for_clearer = statement.occasion.for_clearers
     yield _header(
@@ -166,10 +172,10 @@ def _amounts(statement: OneStatement, rows: Sequence[Any], figures: Sequence[str
         for member, of_member in _grouped(in_currency, "member"):
             for account, own in _grouped(of_member, "account"):
                 whose = member if for_clearer else statement.account_names.get(account)
-                yield Line("plain", [account, whose, currency, *sums(own)])
+                yield Line("plain", [account, whose, currency, *_sums(own, figures)])
             if for_clearer:
-                yield Line("total", ["Member's total", member, currency, *sums(of_member)])
-        yield Line("total", ["Total", None, currency, *sums(in_currency)])
+                yield Line("total", ["Member's total", member, currency, *_sums(of_member, figures)])
+        yield Line("total", ["Total", None, currency, *_sums(in_currency, figures)])
 
 
 def _restatements(statement: OneStatement) -> Iterator[Line]:
@@ -183,6 +189,25 @@ def _restatements(statement: OneStatement) -> Iterator[Line]:
         yield Line("total", [account, str(series), None, contracts, currency and Figure(currency), amount])
         for words, date, moved, recorded_at, seq in causes:
             yield Line("text", [None, words, date, moved, None, None, recorded_at and Figure(_local(recorded_at)), seq])
+
+
+def _delivery_changes(statement: OneStatement) -> Iterator[Line]:
+    """An account that has only changed its clearing member has two rows, which cancel on its member's statement."""
+    lines = []
+    changes = statement.contents.delivery_changes
+    for (date, account, underlying, currency), own in _grouped(changes, "date", "account", "underlying", "currency"):
+        shares, cash = _sums(own, ("shares", "cash"))
+        if shares or cash:
+            lines.append(Line("plain", [account, underlying, date, shares, Figure(currency), cash]))
+    if lines:
+        yield from _section(
+            "Changes to deliveries",
+            "These are differences from what was to be delivered on closed days. You receive what is positive.",
+            "They are not part of what is due above. The clearing house settles them separately.",
+            "",
+        )
+        yield _header("Account", "Underlying", "Business date", *map(Figure, ("Shares", "Currency", "Cash")))
+        yield from lines
 
 
 def _roll_forward(statement: OneStatement) -> Iterator[Line]:
@@ -203,10 +228,15 @@ def _roll_forward(statement: OneStatement) -> Iterator[Line]:
         yield Line("plain", [row.account, str(series_of(row)), *ends, *(getattr(row, name) or None for name in causes)])
 
 
-def _grouped(rows: Iterable[Any], column: str) -> list[tuple[str, list[Any]]]:
-    groups = defaultdict(list)
+def _sums(rows: Sequence[Any], figures: Sequence[str]) -> list[Decimal | str]:
+    found = (total(map(attrgetter(name), rows)) for name in figures)
+    return [Figure("not known") if each is None else each for each in found]
+
+
+def _grouped(rows: Iterable[Any], *columns: str) -> list[tuple[Any, list[Any]]]:
+    groups, key = defaultdict(list), attrgetter(*columns)
     for row in rows:
-        groups[getattr(row, column)].append(row)
+        groups[key(row)].append(row)
     return sorted(groups.items())
 
 

@@ -24,6 +24,7 @@ from ledger.reports.report import Report
 from ledger.reports.statements import ClearingMemberStatement, Statement
 from ledger.reports.workbook import write_workbook
 from ledger.rules.margin import Period
+from ledger.store.queries.closes import undone_since
 from ledger.store.view import LedgerView
 
 
@@ -61,12 +62,19 @@ def _statements(whole: Query, occasion: Occasion, is_for_user: bool) -> Iterator
     if is_for_user:  # It gets a statement even if that is empty.
         dealt.setdefault(whole.clearing_member or whole.member or "", Contents())
     late = LateEvents(view, previous) if previous and (close or occasion.sent) else None
+    void = [_void(day) for day in undone_since(view, previous.seq if previous else 0)]
     for recipient in sorted(dealt):
         member = MemberView.through(Ownership(owners, recipient, occasion.for_clearers), replace(whole, warnings=[]))
         contents = dealt.pop(recipient)
         if have_changed:
             contents = deal(replace(member.query, warnings=[]), whole, occasion, ()).get(recipient, Contents())
-        yield _screened(contents, member, occasion, late)
+        yield _screened(contents, member, occasion, late, void)
+
+
+def _void(day: dt.date) -> Message:
+    """A member may hold that close's statement, which says that it is final."""
+    template = "An earlier close of {date} was undone. Its statement is void, and its payments must be returned."
+    return Message("statement_void", template, date=day)
 
 
 def _adjustments(view: LedgerView, occasion: Occasion) -> list[Difference]:
@@ -77,10 +85,13 @@ def _adjustments(view: LedgerView, occasion: Occasion) -> list[Difference]:
     )
 
 
-def _screened(contents: Contents, member: MemberView, occasion: Occasion, late: LateEvents | None) -> OneStatement:
+def _screened(
+    contents: Contents, member: MemberView, occasion: Occasion, late: LateEvents | None, void: list[Message]
+) -> OneStatement:
     own, view = member.own, member.whole.view
     screened = ScreenedView(view, own)
     record = view.member_table().of(own.member, occasion.day)
+    ask = Remedy("Ask the clearing house")
     return OneStatement(
         occasion=occasion,
         known_at=view.known_at,
@@ -91,7 +102,7 @@ def _screened(contents: Contents, member: MemberView, occasion: Occasion, late: 
         movements=[row for row in as_rows(view, list(map(screened.screen, contents.movements))) if row.quantity],
         holdings=[(notice, day, member.own_holding(row, day)) for notice, day, row in contents.holdings],
         restatements=list(late.restatements(contents, screened)) if late else [],
-        notes=[each.with_remedies(Remedy("Ask the clearing house")) for each in _notes(contents, member, occasion)],
+        notes=[*void, *(each.with_remedies(ask) for each in _notes(contents, member, occasion))],
     )
 
 

@@ -65,6 +65,12 @@ def called(
     return view.active(payments, payments.c.date == day, *given)
 
 
+def undone_since(view: LedgerView, since: int) -> list[dt.date]:
+    """The dates of the closes that were undone after that event."""
+    table = schema.closes
+    return sorted(set(view.connection.scalars(select(table.c.date).where(view.reversed_since(table, since)))))
+
+
 def ever_recorded(view: LedgerView) -> list[int]:
     """The event number of every close, whether or not it was undone."""
     seq = schema.closes.c.seq

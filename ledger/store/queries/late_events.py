@@ -5,7 +5,7 @@ that were added or reversed since that moment, and each answer gives the earlies
 """
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 from sqlalchemy import Table, func, literal_column, select
@@ -72,6 +72,13 @@ def _options_that_deliver(view: LedgerView, sources: dict[Series | str, dt.date]
     numbers += view.series(contracts={each.contract for each in futures}, expiring_from=first_day) if futures else []
     found = view.active(listings, view.one_of(listings.c.series, numbers), listings.c.delivers.is_not(None))
     return [each for each in found.values() if each.series.right]
+
+
+def delivering_shares(view: LedgerView, numbers: Collection[int] | None, last_day: dt.date) -> set[Series]:
+    """Of these series, or of all, those that can have delivered shares by that date. A future must have expired."""
+    among = [] if numbers is None else [view.one_of(listings.c.series, numbers)]
+    found = view.active(listings, listings.c.delivers == "shares", *among).values()
+    return {each.series for each in found if each.series.right or each.expiry <= last_day}
 
 
 def accounts_reowned(now: LedgerView, then: LedgerView, last_day: dt.date) -> dict[str, dt.date]:
