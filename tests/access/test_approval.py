@@ -4,6 +4,7 @@ import re
 from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 
+import pytest
 from harness import codes, offers, refused
 from made_up import DIVIDEND, EX, EXPIRY, LDT, LISTINGS, RIGHTS, TRADES, action, trade
 
@@ -237,6 +238,7 @@ def test_a_proposal_has_a_limit_and_its_faults_name_their_rows(house, monkeypatc
         house.operator.trades(trade("A1", 1), propose=True)
 
 
+@pytest.mark.sqlite_alone
 def test_a_pending_proposal_outlives_an_export(house, db, tmp_path):
     id = house.operator.load(DIVIDEND, process_to=EX, propose=True).proposal
     house.auditor.ledger.export(tmp_path / "log")

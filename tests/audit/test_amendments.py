@@ -17,6 +17,7 @@ def amendments(book, columns="change account ref old new reason", **where):
     return [tuple(getattr(row, name) for name in columns.split()) for row in rows]
 
 
+@pytest.mark.sqlite_alone
 def test_a_fact_is_late_only_if_a_later_date_had_been_processed(book, set_clock):
     set_clock("2030-03-03T22:30")  # already the 4th in Johannesburg: ten years and two leap days after EX
     book.trades(deal("WITH-THE-PROCESSING", 1, "2020-03-02"), process_to=EX)
@@ -63,6 +64,7 @@ def test_every_kind_of_dated_fact_can_be_late_but_no_derived_event_is(book):
     assert amendments(book, "change") == [("late",)] * 8
 
 
+@pytest.mark.sqlite_alone
 def test_a_correction_and_its_undoing_are_one_row_each(book):
     book.trades(trade("A1", 10, ref="T1"), process_to=LATER)
     book.correct(TRADES + trade("A2", 10, ref="T1", price="11"))
@@ -91,6 +93,7 @@ def test_a_reversal_can_be_undone_and_so_can_a_reversed_trade(book):
     ]
 
 
+@pytest.mark.sqlite_alone
 def test_a_correction_shows_the_legs_that_it_adds_and_drops(book):
     def legs(**quantities):
         return TRADES + "".join(trade("A1", each, ref="T1", leg=leg) for leg, each in quantities.items())
@@ -106,6 +109,7 @@ def test_a_correction_shows_the_legs_that_it_adds_and_drops(book):
     ]
 
 
+@pytest.mark.sqlite_alone
 def test_a_notice_is_corrected_replaced_and_cancelled(book):
     book.load(DIVIDEND)
     book.correct(DIVIDEND.replace("amount = 20", "amount = 21"))
@@ -120,6 +124,7 @@ def test_a_notice_is_corrected_replaced_and_cancelled(book):
     assert step(22) in cancelled[3]
 
 
+@pytest.mark.sqlite_alone
 def test_an_approved_amendment_names_its_maker_and_its_approver(either_house):
     house = either_house
     house.approved(TRADES + deal("OLD", 90, "2020-02-03"), correct="a typing error")

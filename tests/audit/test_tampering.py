@@ -218,6 +218,7 @@ def test_verify_names_a_damaged_index_and_rebuild_repairs_it(book, db, damage):
     assert (book.position("A1"), book.position("B1")) == (7, -7)
 
 
+@pytest.mark.sqlite_alone
 def test_only_a_checkpoint_shows_a_removed_tail(unguarded, db):
     checkpoint = unguarded.status().head
     sql(db, "DELETE FROM events WHERE batch = (SELECT max(batch) FROM events)")
@@ -226,6 +227,7 @@ def test_only_a_checkpoint_shows_a_removed_tail(unguarded, db):
     assert unguarded.verify(str(checkpoint)).problems[0].code == "log_cut_short"
 
 
+@pytest.mark.sqlite_alone
 def test_only_a_checkpoint_shows_a_rewritten_log(unguarded, db):
     checkpoint = unguarded.status().head
     sql(db, "UPDATE events SET actor = 'forger' WHERE seq = 3")
@@ -245,6 +247,7 @@ def test_each_of_several_checkpoints_must_be_held(desk):
     assert not desk.ledger.verify([first, beyond]).ok
 
 
+@pytest.mark.sqlite_alone
 def test_a_forged_derived_event_differs_from_the_rules(unguarded, db):
     seq = unguarded.events(type="position_created_at_zero", contract="NXTG").rows[0].seq
     sql(db, f"""UPDATE events SET payload = replace(payload, '"quantity":386', '"quantity":387') WHERE seq = {seq}""")
@@ -254,6 +257,7 @@ def test_a_forged_derived_event_differs_from_the_rules(unguarded, db):
     assert (problem.code, problem.fields["seq"]) == ("differs_from_rules", seq)
 
 
+@pytest.mark.sqlite_alone
 def test_an_event_of_an_unknown_version_is_refused(unguarded, db):
     sql(db, "UPDATE events SET version = 9 WHERE seq = 1")
     rehash(db)

@@ -103,6 +103,7 @@ def test_the_caller_does_the_work_of_a_worker_that_finds_another_log(five_notice
         assert [each[:2] for each in results] == [(os.getpid(), part) for part in "abc"]
 
 
+@pytest.mark.sqlite_alone
 def test_the_first_damaged_event_is_named(five_notices, db, two_cores):
     assert five_notices.verify().ok
     last = five_notices.status().head.seq

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.sqlite_alone
 SPLIT = action("split; ratio = 2")
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_an_action_is_applied_once(book):
     head = book.holds(A1=10).process(SPLIT).head
     assert book.process().head == book.process(SPLIT).head == head

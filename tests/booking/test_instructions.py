@@ -51,6 +51,7 @@ def test_a_query_warns_of_each_instruction_that_is_not_processed(desks):
     assert desks.run("positions --as-of 2020-03-02").stderr == ""
 
 
+@pytest.mark.sqlite_alone
 def test_the_unexplained_part_falls_to_nothing_as_trades_are_found(desks):
     desks.run("process --to 2020-04-01")
     state(desks, "2020-03-10", ",,130")

@@ -21,6 +21,7 @@ def doubling(number):
     return notice(f"N{number}", ex_date=week(number), amount=60)  # half of the spot
 
 
+@pytest.mark.sqlite_alone
 def test_each_action_covers_the_trades_before_it(book):
     book.trades(*(deal(f"T{each}", 1, week(each) - dt.timedelta(days=1)) for each in range(8)))
     book.trades(deal("ON-THE-DAY", 1, week(6)))

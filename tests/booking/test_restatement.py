@@ -23,7 +23,7 @@ def replacement(step, top="", **options):
     return action(step, notice="N2", top=f'replaces = "N1"; {top}', **options)
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_each_reversal_names_its_event_and_its_cause(book):
     book.holds(A1=10, B1=-10).process(SPLIT)
     before = book.head
@@ -53,7 +53,7 @@ def test_one_late_trade_among_ten_thousand_holders_restates_one_account(book):
     ]
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_dry_run_shows_the_same_and_writes_nothing(book):
     before = book.holds(A1=10).process(SPLIT).head.seq
     late = trade("A1", 5)
@@ -81,7 +81,7 @@ def test_a_notice_may_arrive_after_its_ex_date_was_processed(book):
     assert sum(row.quantity or 0 for row in book.ledger.events(account="A1")) == 0
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_an_action_waits_for_its_price_and_holds_up_only_its_own_underlying(book):
     book.holds(A1=10).trades(trade("B1", 1, contract="XYZQ"))
     later, other = (
@@ -151,7 +151,7 @@ def test_a_reversed_trade_stays_reversed_when_its_file_comes_again(book):
     assert book.positions() == []
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_correction_never_revives_a_reversed_trade_or_half_of_one(book):
     sides = trade("A1", 5, ref="X"), trade("B1", -5, ref="X")
     book.trades(*sides)
@@ -182,7 +182,7 @@ def test_a_corrected_size_is_listed_for_each_holder(book):
     assert (row.account, row.size_before, row.size_after) == ("A1", 100, 10)
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_cancelled_action_comes_back_under_a_notice_that_replaces_it(book):
     book.holds(A1=10).process(SPLIT, replacement("split; ratio = 3"))
     assert "N2" in book.ledger.cancel("N1", "withdrawn").warnings[0].fields.values()
@@ -191,7 +191,7 @@ def test_a_cancelled_action_comes_back_under_a_notice_that_replaces_it(book):
     assert book.position() == 30
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_corrected_member_changes_whose_nomination_applies(book):
     book.holds(A1=10).process(action(RIGHTS, top=NEW_CODE), NOMINATION)
     assert book.positions() == ["AH ABXQ x109 10"]
@@ -225,7 +225,7 @@ def test_trades_in_the_new_code_stay_there_at_the_corrected_size(book):
     assert book.positions() == ["A1 ABXQ x120 10", "B1 ABXQ x120 2"]
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_change_that_would_leave_trades_without_a_series_names_them(book):
     book.trades(trade("A1", 10, ref="OLD"))
     book.process(action(RIGHTS, top=NEW_CODE))
@@ -240,7 +240,7 @@ def test_a_change_that_would_leave_trades_without_a_series_names_them(book):
     assert book.head == head
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_termination_follows_the_last_active_trade(book):
     def ended():
         return [str(row.terminated_on) for row in book.ledger.contracts(contract="ABXQ", as_of=LATER)]

@@ -19,6 +19,7 @@ def load(book, *rows, **options):
     return book.load(statements(*rows), **{"balances": True, "process_to": LATER} | options)
 
 
+@pytest.mark.sqlite_alone
 def test_each_row_counts_on_its_own_date(book):
     book.load(DIVIDEND)
     load(book, f"{MAR} A1 150", f"{FEB} A1 100")
@@ -46,6 +47,7 @@ def test_options_that_do_not_go_together_are_refused(book, options):
     refused("incompatible_arguments").by(load, book, f"{FEB} A1 1", **options)
 
 
+@pytest.mark.sqlite_alone
 def test_a_complete_statement_clears_what_it_leaves_out_even_a_late_trade(book):
     receipt = load(book, f"{FEB} A1 5", f"{FEB} A1 7 XYZQ", f"{FEB} B1 -5", f"{MAR} A1 5", complete=True)
     assert book.positions(MAR) == ["A1 ABCQ x100 5", "B1 ABCQ x100 -5"]
@@ -81,6 +83,7 @@ def test_a_statement_can_be_made_complete_later_and_then_stays_so(book):
     assert book.holdings() == ["ABCQ 6"]
 
 
+@pytest.mark.sqlite_alone
 def test_an_earlier_balance_that_it_leaves_out_needs_a_correction(book):
     load(book, f"{MAR} A1 5", f"{MAR} A1 7 XYZQ")
     refused("balance_left_out", account="A1").by(load, book, f"{MAR} A1 5", complete=True)

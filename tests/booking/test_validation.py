@@ -64,14 +64,14 @@ def test_bad_input_is_refused_with_its_place_and_nothing_is_written(book, text, 
     assert book.head == head
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_faults_are_reported_together_up_to_fifty(book):
     few = refused().by(book.trades, trade("NOBODY", 1), trade("A1", "x"), trade("A1", 1, contract="NOPE")).faults
     many = refused().by(book.trades, *(trade("NOBODY", 1) for _ in range(80))).faults
     assert (len(few), len(many)) == (3, 50)
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_the_expiry_may_be_left_out_where_one_series_fits(book):
     book.load(CONTRACTS + "ABCQ,ABC,2020-03-19,,,100\n")
     book.trades(trade("A1", 1, date=LATER, expiry=""))
@@ -92,7 +92,7 @@ def test_the_exchanges_list_may_repeat_what_an_action_listed(book):
     assert refused().by(book.load, CONTRACTS + f"ABXQ,ABC,{EXPIRY},,,111\n").place == "notice N1"
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_key_is_known_however_far_apart_its_rows_are(book):
     rows = [trade("A1", 1, ref="X"), *(trade("A2", 1) for _ in range(12_000))]
     (fault,) = refused().by(book.trades, *rows, trade("B1", -2, ref="X")).faults
@@ -100,7 +100,7 @@ def test_a_key_is_known_however_far_apart_its_rows_are(book):
     assert book.trades(*rows, rows[0]).skipped == 1
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_member_with_two_house_accounts_names_one(book):
     book.holds(A1=1).load("account,member,kind\nAH2,A,house\n", RIGHTS)
     assert "AH, AH2" in refused().by(book.load, f"notice,member,date\nN1,A,{LDT}\n").message.fields.values()

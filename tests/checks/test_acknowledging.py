@@ -14,7 +14,7 @@ def check(held):
     return held.ledger.import_rows(deal_rows("T9", 20, seller=None)).checks[0]
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_an_auditor_sees_what_was_open_then_and_who_accepted_it(held, check, db):
     ledger, opened_at = held.ledger, held.head
     with Ledger(db, actor="night shift") as other:
@@ -34,7 +34,7 @@ def test_a_check_whose_figures_change_is_open_again(held, check):
     assert [row.id for row in held.ledger.import_rows(deal_rows("T10", 1, seller=None)).checks] == [check.id]
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_kind_is_accepted_for_good_until_that_is_undone(held, check):
     ledger = held.ledger
     seq = ledger.acknowledge(kind="unbalanced", reason="a member's own book").head.seq

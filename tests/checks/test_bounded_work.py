@@ -36,6 +36,7 @@ def test_a_reversed_price_does_not_hide_the_same_mistake_later(book):
     assert (check.kind, check.detail.fields["level"]) == ("implausible_price", 540)
 
 
+@pytest.mark.sqlite_alone
 def test_a_check_of_an_old_trade_is_left_out_with_a_warning_and_can_still_be_found_and_accepted(book, monkeypatch):
     ledger = book.ledger
     (old,) = ledger.import_rows(deal_rows("OLD", 1, date=SUNDAY)).checks

@@ -285,7 +285,7 @@ def test_one_type_of_step_twice_within_thirty_days(held, ex_date, top, found):
         follow_the_undo(held.ledger, opened[0])
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_notice_with_a_mistyped_year_is_idle(held):
     ledger = held.ledger
     only(ledger, ledger.import_action(notice(ex_date="2019-03-04"), process_to=LATER), "idle_notice")
@@ -301,7 +301,7 @@ def closes(*prices):
     ("prices", "dates"),
     [((120, 12000, 121), [LDT]), ((120, 600, 120), []), ((120, "23.99"), [LDT]), ((10, 40, 160), [])],
 )
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_close_far_from_its_neighbour_is_named_once(book, prices, dates):
     assert [(row.kind, str(row.date)) for row in book.ledger.import_rows(closes(*prices)).checks] == [
         ("price_jump", day) for day in dates

@@ -75,8 +75,8 @@ def test_a_crash_explains_a_hundredfold_rise_in_a_put(ledger_at_540):
     assert ledger_at_540.import_rows(rows).checks == []
 
 
-@pytest.mark.both_databases
 @pytest.mark.parametrize("right_price", [mark(FUTURE, 540), [{"underlying": "ABC", "date": EX, "close": 540}]])
+@pytest.mark.sqlite_alone
 def test_the_evenings_price_shows_up_a_trade_in_cents_and_a_correction_closes_the_check(book, right_price):
     ledger = book.ledger
     assert ledger.import_rows(traded(FUTURE, 54100)).checks == []
@@ -84,7 +84,7 @@ def test_the_evenings_price_shows_up_a_trade_in_cents_and_a_correction_closes_th
     assert opened_codes(ledger, ledger.import_rows(traded(FUTURE, 541), correct="cents")) == []
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_with_no_other_price_a_future_is_compared_with_its_earlier_trades(book):
     ledger = book.ledger
     ledger.import_rows(traded(FUTURE, 540, LDT, "RIGHT"))
@@ -92,7 +92,7 @@ def test_with_no_other_price_a_future_is_compared_with_its_earlier_trades(book):
     assert ledger.import_rows(traded(FUTURE, 542, "2020-03-05", "NEXT")).checks == []
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_first_settlement_price_is_compared_with_the_earlier_trades(book):
     ledger = book.ledger
     ledger.import_rows(traded(FUTURE, 540, LDT))

@@ -111,6 +111,7 @@ def test_a_cash_exercise_closes_at_intrinsic_value_whatever_price_its_row_gives(
 
 
 @pytest.mark.parametrize(("price", "exercised"), [("504.99", 0), (505, 10)])
+@pytest.mark.sqlite_alone
 def test_an_option_is_exercised_from_its_threshold(market, price, exercised):
     book = market(FUTURE, option(auto_exercise=5), A=10, B=-10)
     book.process(final(price), to=AFTER)
@@ -118,6 +119,7 @@ def test_an_option_is_exercised_from_its_threshold(market, price, exercised):
     assert kinds(book.ledger.checks()) == ([] if exercised else ["unexercised"])
 
 
+@pytest.mark.sqlite_alone
 def test_with_no_future_listed_the_final_price_is_the_close_until_one_is(market):
     book = market(option("shares"), A=10, B=-10)
     book.process(to=AFTER)
@@ -139,6 +141,7 @@ def test_a_missing_final_price_decides_nothing_until_it_comes(market):
     assert (futures(book), margin(book)["A"], kinds(book.ledger.checks())) == ({"A": 10, "B": -10}, 10_000, [])
 
 
+@pytest.mark.sqlite_alone
 def test_a_later_future_delivers_an_unknown_amount_while_its_options_lack_their_final_price(market):
     book = market(f"ABCQ,ABC,{DECEMBER},,,100,shares,,\n", option(future_expiry=DECEMBER), A=10, B=-10)
     book.trades(deal("F", 2, EVE, "A", "B", price=530, expiry=DECEMBER))
@@ -155,6 +158,7 @@ def test_margin_that_only_waits_for_processing_asks_for_no_import(market):
     assert [remedy.operation for each in warnings for remedy in each.remedies] == ["process"]
 
 
+@pytest.mark.sqlite_alone
 def test_a_date_with_no_expiry_names_the_nearest_that_have_one(market):
     december = f"ABCQ,ABC,{DECEMBER},{CALL},100,cash,,0\n"
     book = market(FUTURE, "ABCQ,ABC,2020-09-17,,,100,,,\n", option(), december, A=10, B=-10)
@@ -186,6 +190,7 @@ def test_expiry_follows_a_late_trade_a_corrected_price_and_their_undoing(market)
     assert refused().by(book.undo, book.last("position_exercised")) and book.ledger.verify().ok
 
 
+@pytest.mark.sqlite_alone
 def test_an_early_exercise_is_assigned_pro_rata(market):
     book = market(A=12, B=-5, C=-5, D=-2)
     no_price_column = f"ref,date,account,contract,strike,right,quantity,kind\nX,{EARLY},A,ABCQ,500,call,-7,exercise\n"
@@ -205,6 +210,7 @@ def test_an_exercise_out_of_the_money_is_assigned_and_opens_a_check(market):
     assert codes(row.detail for row in book.ledger.checks()) == ["out_of_the_money"]
 
 
+@pytest.mark.sqlite_alone
 def test_abandoning_what_is_not_held_and_assigning_what_was_not_exercised_open_checks(market):
     book = market(A=10, B=-10)
     book.process(instruction("C", -1, "abandon"), instruction("B", 2, "assignment", EARLY), final(490), to=AFTER)
@@ -226,6 +232,7 @@ def test_a_balance_in_the_future_is_set_after_the_exercise_has_delivered_it(mark
     assert (futures(book)["A"], [row.unexplained for row in book.ledger.balances()]) == (10, [0])
 
 
+@pytest.mark.sqlite_alone
 def test_in_a_one_sided_book_an_instruction_affects_no_other_account(market):
     book = market(A=20, B=-5, C=-3)
     instructions = (
@@ -239,6 +246,7 @@ def test_in_a_one_sided_book_an_instruction_affects_no_other_account(market):
     assert book.ledger.deliveries(as_of=DAY).warnings[0].fields["causes"] == ["one_sided"]
 
 
+@pytest.mark.sqlite_alone
 def test_a_rounding_imbalance_is_no_one_sided_book_and_shows_in_the_totals(market):
     book = market(A=3, B=3, C=-6)
     # The factor is 1.5, so the longs round to 5 each and the short is 9. The strike is 333.33.
@@ -279,6 +287,7 @@ def test_a_rounding_imbalance_is_no_one_sided_book_and_shows_in_the_totals(marke
     ],
     ids=["jse", "ratio", "nse", "new code"],
 )
+@pytest.mark.sqlite_alone
 def test_an_adjusted_option_inherits_its_terms_until_the_notice_is_cancelled(
     market, top, step, code, contracts, shares, strike
 ):
@@ -293,6 +302,7 @@ def test_an_adjusted_option_inherits_its_terms_until_the_notice_is_cancelled(
     assert (futures(book), book.ledger.verify().ok) == ({}, True)  # A call at 500 is worthless at 450.
 
 
+@pytest.mark.sqlite_alone
 def test_an_option_delivers_a_later_future_whose_expiry_may_move(market):
     book = market(f"ABCQ,ABC,{DECEMBER},,,100,shares,,\n", option(future_expiry=DECEMBER), A=10, B=-10)
     book.process(final(540, DECEMBER), to=AFTER)
@@ -325,6 +335,7 @@ def test_without_automatic_exercise_an_option_lapses_as_before_and_a_check_says_
     assert kinds(book.ledger.checks()) == []
 
 
+@pytest.mark.sqlite_alone
 def test_deliveries_are_netted_for_each_date_and_follow_the_filters(market):
     book = market(FUTURE, option("shares"), A=10, B=-10)
     book.trades(deal("F", 6, EVE, "B", "A", price=530))
@@ -356,6 +367,7 @@ def test_terms_that_make_no_sense_are_refused_with_their_row(blank, row, column)
     assert refused().by(blank.load, TERMS + row).place.endswith(f"row 2, {column}")
 
 
+@pytest.mark.sqlite_alone
 def test_only_an_option_is_abandoned_and_only_on_its_expiry_date(market):
     book = market(A=10, B=-10)
     for rows in (instruction("A", -1, "abandon", EVE), instruction("A", -1, "abandon", terms=",")):
@@ -377,6 +389,7 @@ def test_a_member_sees_its_own_assignment_and_not_the_other_shorts(market):
     assert "position_assigned" in seen and " 789" not in seen and " 394" not in seen
 
 
+@pytest.mark.sqlite_alone
 def test_the_days_instructions_and_final_price_need_no_second_person(market, morning):
     book = market(A=10, B=-10)
     morning.move_to(DAY)
@@ -401,6 +414,7 @@ def test_later_margin_is_missing_until_the_final_price_says_who_holds_the_future
     assert margin(book, next_week, AFTER) == {"A": 10 * 100 * (547 - 545), "B": -2000}
 
 
+@pytest.mark.sqlite_alone
 def test_a_check_opens_when_an_action_moves_positions_to_a_series_with_other_terms(market):
     book = market(FUTURE, option("cash", "0"), option("shares", "", terms="250,call"), A=5, B=-5)
     book.process(action("split; ratio = 2", ex_date=EX), to=EX)

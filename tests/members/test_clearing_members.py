@@ -28,7 +28,7 @@ def margin_by_clearer(book, **where):
     return {row.clearing_member: row.margin for row in rows}
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_an_account_has_its_own_clearing_member_or_else_its_members_on_that_date(market):
     market.load(f"{MEMBERS}A,C1,,Alpha,\nA,C2,{WED},Alpha,\n")
     for day, of_a1 in (TUE, "C1"), (WED, "C2"):

@@ -35,6 +35,7 @@ def test_a_suspended_members_positions_can_be_ported_and_transferred(book):
     assert book.ledger.checks().rows == []
 
 
+@pytest.mark.sqlite_alone
 def test_a_check_opens_while_a_members_accounts_fall_under_different_clearing_members(book):
     (check,) = book.load(f"{ACCOUNTS}A4,A,client,C1,{LDT}\n").checks
     assert (check.kind, str(check.date), check.detail.fields["clearing_members"]) == (

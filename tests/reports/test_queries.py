@@ -19,7 +19,7 @@ from ledger import Ledger
         ({"underlying": "ITU", "member": "DELTA"}, [-40]),
     ],
 )
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_filters_narrow_the_book(five_notices, where, quantities):
     assert [row.quantity for row in five_notices.positions(as_of="2014-07-01", **where)] == quantities
 

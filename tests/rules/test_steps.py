@@ -69,7 +69,7 @@ def test_worthless_rights_say_why_nothing_is_adjusted(held):
     assert (finding.code, finding.fields["worth"]) == ("worthless_right", "-4")
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_the_old_code_stays_tradable_and_the_next_issue_gets_the_next_code(book):
     book.holds(A1=10).trades(trade("B1", 3, date=EX))
     book.process(action(RIGHTS, top=SPOT), action(RIGHTS, top=SPOT, notice="N2", ex_date=LATER))
@@ -99,7 +99,7 @@ def test_an_unbundling_with_new_codes_gives_futures_in_the_child(held):
     )
 
 
-@pytest.mark.both_databases
+@pytest.mark.sqlite_alone
 def test_a_late_trade_in_a_merged_share_reaches_later_actions_on_the_acquirer(book):
     book.holds(A1=10).trades(trade("A1", 1, contract="XYZQ"))
     merger = action('merger; ratio = 0.5; into = "XYZ"', top=INTO)

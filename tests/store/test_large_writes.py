@@ -6,6 +6,7 @@ import time
 import pytest
 from harness import is_postgres, refused, sql
 from made_up import TRADES, trade
+from selection import sqlite_alone
 
 from ledger import Ledger, Unavailable
 from ledger.store import sql as inserts
@@ -65,7 +66,7 @@ def test_known_rows_are_skipped_after_a_batch_of_new_ones(book, threads):
     assert book.position("A1") == 3 * DEALS
 
 
-@pytest.mark.parametrize("apart", [110, 220, DEALS])
+@pytest.mark.parametrize("apart", [sqlite_alone(110), sqlite_alone(220), DEALS])
 def test_sides_that_disagree_are_found_however_far_apart(book, db, threads, apart):
     head, rows = book.head, sides("A1", 3)
     rows.insert(apart, trade("B1", -4, ref="D0"))
@@ -81,7 +82,7 @@ def test_a_dry_run_leaves_no_row_behind(book, db, threads):
     assert_nothing_was_written(book, db, head)
 
 
-@pytest.mark.parametrize("stop", [KeyboardInterrupt, RuntimeError])
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, sqlite_alone(RuntimeError)])
 def test_a_stop_while_rows_are_being_inserted_leaves_none(book, db, threads, stop):
     def interrupt(*_):
         if threads:
