@@ -151,9 +151,11 @@ class CheckContext:
         numbers = self.view.series(underlyings=[underlying], expiring_from=expiring_from)
         return list(self.view.named(numbers).values())
 
-    def underlyings_in(self, table: Table, since: dt.date = BEGINNING) -> Codes:
+    def underlyings_in(self, table: Table, since: dt.date, expiring_from: dt.date) -> Codes:
         """Those in focus that have a row in the table. Usually none has, so one cached answer serves every write."""
-        return None if self.underlyings is None else list(_have_rows(self.view, self.underlyings, table, since))
+        if self.underlyings is None:
+            return None
+        return list(_have_rows(self.view, self.underlyings, table, since, expiring_from))
 
     # Trades and positions
 
@@ -194,7 +196,7 @@ class CheckContext:
     def unusual_trades(self) -> list[Recorded]:
         """Those of another kind than trade, or at a price of zero, on a weekend, or recorded before their date."""
         since = self.focus.since
-        return _recorded_since(self.view, other_trades, self.underlyings_in(other_trades, since), since)
+        return _recorded_since(self.view, other_trades, self.underlyings_in(other_trades, since, since), since)
 
     def trades_of_kind(self, *kinds: str) -> Trades:
         """Of the kind `trade`, it gives only the unusual ones."""
@@ -240,7 +242,7 @@ class CheckContext:
     def unexplained(self) -> dict[int, PositionUnexplained]:
         """The differences that statements have booked."""
         table, since = schema.unexplained, self.focus.since
-        found = _recorded_since(self.view, table, self.underlyings_in(table, since), since)
+        found = _recorded_since(self.view, table, self.underlyings_in(table, since, since), since)
         return {each.seq: each.event for each in found if isinstance(each.event, PositionUnexplained)}
 
 
@@ -273,12 +275,15 @@ def on_underlyings(
 
 
 @cached_by_key(listings, other_trades, schema.nets, schema.unexplained)
-def _have_rows(view: LedgerView, underlyings: Collection[str], table: Table, since: dt.date) -> dict[str, bool]:
-    found = fetch_among(view.connection, _underlyings_with_rows(table, since), {listings.c.underlying: underlyings})
+def _have_rows(
+    view: LedgerView, underlyings: Collection[str], table: Table, since: dt.date, expiring_from: dt.date
+) -> dict[str, bool]:
+    query = _underlyings_with_rows(table, since, expiring_from)
+    found = fetch_among(view.connection, query, {listings.c.underlying: underlyings})
     return {name: True for (name,) in found}
 
 
 @lru_cache(maxsize=64)
-def _underlyings_with_rows(table: Table, since: dt.date) -> AnySelect:
+def _underlyings_with_rows(table: Table, since: dt.date, expiring_from: dt.date) -> AnySelect:
     has_a_row = exists().where(table.c.series == listings.c.series, table.c.date >= since)
-    return select(listings.c.underlying).where(listings.c.expiry >= since, has_a_row).distinct()
+    return select(listings.c.underlying).where(listings.c.expiry >= expiring_from, has_a_row).distinct()

@@ -22,7 +22,7 @@ from ledger.model.facts import Fact, PortRecorded, TradeRecorded
 from ledger.model.series import Series
 from ledger.store import log
 from ledger.store.cache import cached
-from ledger.store.schema import acknowledgements
+from ledger.store.schema import acknowledgements, reversals
 from ledger.store.sql import fetch
 from ledger.store.view import LedgerView
 
@@ -146,7 +146,8 @@ def _scope_of(view: LedgerView, written: Written) -> Scope:
     if written.has_withdrawn:
         # What was taken back may have explained anything. But only an acknowledgement hid an old trade or price.
         unproven = since_close(view) or WHOLE_BOOK
-        is_undone = select(acknowledgements.c.seq).where(view.reversed_since(acknowledgements, written.began_at))
+        undone = select(reversals.c.reverses).where(reversals.c.seq > written.began_at)
+        is_undone = select(acknowledgements.c.seq).where(acknowledgements.c.seq.in_(undone))
         if fetch(view.connection, is_undone.limit(1)):
             return unproven
         return tuple(focus._replace(after=written.began_at, is_write=True) for focus in unproven)

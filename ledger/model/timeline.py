@@ -37,7 +37,10 @@ class Timeline(NamedTuple):
 
     def latest(self, series: Series, day: dt.date) -> ListingPeriod | None:
         """The last period that had begun by `day`."""
-        return next((period for period in reversed(self.periods.get(series, ())) if period.listing.date <= day), None)
+        for period in reversed(self.periods.get(series, ())):  # A generator would take twice as long.
+            if period.listing.date <= day:
+                return period
+        return None
 
     def listed(self, series: Series, day: dt.date) -> ListingPeriod | None:
         period = self.latest(series, day)

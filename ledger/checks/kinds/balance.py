@@ -12,10 +12,12 @@ from sqlalchemy import BigInteger, cast, func, select
 from ledger.checks.check import POSITIONS, Check, finds, some
 from ledger.checks.context import CheckContext, on_underlyings
 from ledger.model.actions import Leg
+from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied
 from ledger.model.messages import Message, Remedy, correct
 from ledger.model.numbers import nearest
 from ledger.model.series import Series
+from ledger.rules.plan import change_of_expiry
 from ledger.store import schema
 from ledger.store.cache import cached
 from ledger.store.view import Codes, LedgerView
@@ -33,7 +35,9 @@ class Net(NamedTuple):
 @finds("unbalanced", rank=30, triggers=POSITIONS)
 def unbalanced(context: CheckContext) -> Iterator[Check]:
     """A day's trades in a series do not net, or its other rows leave it unequal for good."""
-    nets = [each for each in _nets(context.view, context.underlyings_in(schema.nets)) if each.date <= context.horizon]
+    first_expiry = _first_expiry(context)
+    underlyings = context.underlyings_in(schema.nets, BEGINNING, first_expiry)
+    nets = [each for each in _nets(context.view, underlyings, first_expiry) if each.date <= context.horizon]
     if not nets:
         return
     waiting = _waiting_for_assignment(context)
@@ -66,6 +70,15 @@ def unbalanced(context: CheckContext) -> Iterator[Check]:
             )
 
 
+def _first_expiry(context: CheckContext) -> dt.date:
+    """A series that expired before the dates in focus cannot change, unless its positions went on to a later expiry."""
+    first = context.focus.since
+    for announced in reversed(context.in_force):
+        if (change := change_of_expiry(announced.action)) and change.new_expiry >= first:
+            first = min(first, change.old_expiry)
+    return first
+
+
 def _waiting_for_assignment(context: CheckContext) -> set[tuple[dt.date, Series]]:
     """An exercise gets its other side when its date is processed, if the series has `auto_exercise`."""
     exercises = context.trades_of_kind("exercise").values()
@@ -76,10 +89,12 @@ def _waiting_for_assignment(context: CheckContext) -> set[tuple[dt.date, Series]
 
 
 @cached(schema.nets, schema.listings)
-def _nets(view: LedgerView, underlyings: Codes) -> list[Net]:
+def _nets(view: LedgerView, underlyings: Codes, expiring_from: dt.date) -> list[Net]:
     table = schema.nets
     total, keys = cast(func.sum(table.c.quantity), BigInteger), (table.c.date, table.c.series, table.c.of_trades)
-    narrowed = on_underlyings(view, table.c.series, underlyings)
+    narrowed = on_underlyings(view, table.c.series, underlyings, expiring_from)
+    if underlyings is None and expiring_from > BEGINNING:
+        narrowed = [table.c.series.in_(select(schema.series.c.seq).where(schema.series.c.expiry >= expiring_from))]
     query = select(*keys, total).where(table.c.seq + 0 <= view.known_at, *narrowed)
     rows = view.connection.execute(query.group_by(*keys).having(total != 0).order_by(*keys)).all()
     named = view.named({row[1] for row in rows})

@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import exists, func, select
 
 from ledger.checks.check import LISTINGS, NOTICES, Check, finds, first_six, refs_of, some
-from ledger.checks.context import CheckContext, on_underlyings
+from ledger.checks.context import CheckContext
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.derived import ContractTerminated
 from ledger.model.events import EventReversed
@@ -135,11 +135,12 @@ def revived(context: CheckContext) -> Iterator[Check]:
 
 def _overturned_terminations(view: LedgerView, underlyings: Codes) -> list[tuple[ContractTerminated, range]]:
     """The ends of temporary codes that were reversed, each with the events of the later write that did it."""
-    query = select(reversals.c.seq).join(terminations, terminations.c.seq == reversals.c.reverses)
-    picked = query.where(*on_underlyings(view, terminations.c.series, underlyings))
+    picked = select(reversals.c.seq).where(reversals.c.reverses.in_(select(terminations.c.seq)))
     found = []
     for each in view.recorded(select(events).where(events.c.seq.in_(picked))):
         reversal: Any = each.event
+        if underlyings is not None and reversal.event.underlying not in underlyings:
+            continue
         if reversal.event.notice is None and reversal.reverses not in (write := write_of(view, each.seq)):
             found.append((reversal.event, write))
     return found
