@@ -225,7 +225,8 @@ class Undoing:
             )
         voided = called(view, close.date) | {seq: close}
         self._write.append([EventReversed(close.date, *each, self._reason, undo=True) for each in voided.items()])
-        template = "The close of {date} is void. Its payments must not be made, and any that were must be returned."
+        # A dry run and a proposal give this warning too, while the close still stands.
+        template = "Once the close of {date} is undone, its payments must not be made. Any that were must be returned."
         self._write.warnings.append(Message("close_void", template, date=close.date))
 
     def _of_acknowledgements(self, among: range) -> None:

@@ -45,7 +45,7 @@ def delivery_changes(now: LedgerView, since: int, close: Close) -> list[Delivery
     for scope in scopes(now, then, close.date):
         # Scopes may overlap, but each has all of an account's purchases in a series on a date, or none of them.
         by_series |= _purchases_in(now, then, scope, close.date)
-    netted = defaultdict(list)
+    netted: dict[tuple[Any, ...], list[Purchase]] = defaultdict(list)
     for (*about, _), own in by_series.items():
         netted[tuple(about)] += own
     changes = []
