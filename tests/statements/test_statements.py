@@ -93,6 +93,15 @@ def test_a_corrected_price_and_a_reversed_trade_are_each_named(closed):
     assert ["A1", FUTURE, 10, -10, 0, 0] in lines and not traces_of_zulu(repr(lines))
 
 
+def test_a_corrected_currency_is_named_and_an_undated_listing_has_no_date(closed):
+    closed.ledger.close_day(WED)
+    closed.correct(f"contract,underlying,expiry,size,currency\nABCQ,ABC,{EXPIRY},100,USD\n")
+    closed.ledger.close_day(THU)
+    position, (old,), (new,) = causes(summary(file_of(closed, THU)))[:3]
+    assert position == ["A1", FUTURE, "ZAR", -10 * 100 * 5]
+    assert "ZAR" in old and "USD" in new
+
+
 def test_a_cancelled_notice_is_named_without_its_reason(closed):
     closed.load(action("special_dividend; amount = 20", ex_date=WED, top="spot = 120"))
     closed.ledger.close_day(WED)

@@ -11,7 +11,7 @@ from ledger.access.screening import ScreenedView
 from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied, ContractTerminated
 from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, is_derived, subject_of
-from ledger.model.facts import SettlementRecorded, TradeRecorded
+from ledger.model.facts import ContractListed, SettlementRecorded, TradeRecorded
 from ledger.model.labels import event_label
 from ledger.model.numbers import EXACT
 from ledger.model.series import Series
@@ -84,13 +84,17 @@ class LateEvents:
         late = self._moved.get((account, series), [])
         own = [each for each in late if screened.own.owns(account, each.event.date)]
         if account in self._reowned:
-            since = None if self._reowned[account] == BEGINNING else self._reowned[account]
+            since = _unless_undated(self._reowned[account])
             yield Cause("The record of the account's member or clearing member was corrected", since)
         elif len(own) < len(late):
             yield Cause("The position with which the account came to you was corrected")
         yield from filter(lambda each: each.contracts, map(_of_a_movement, map(screened.screen, _net(own))))
         if is_adjusted:
             yield from self._valued.get(series, ())
+
+
+def _unless_undated(day: dt.date) -> dt.date | None:
+    return None if day == BEGINNING else day
 
 
 def _net(movements: list[Recorded]) -> list[Recorded]:
@@ -132,7 +136,9 @@ def _of_the_market(recorded: Recorded, series: Series) -> Cause:
     what = subject.describe()
     if isinstance(subject, SettlementRecorded) and subject.series == series:
         what = f"a settlement price of {subject.settlement:f}"
+    elif isinstance(subject, ContractListed):
+        what += f", in {subject.currency}"
     elif isinstance(subject, ActionApplied | ContractTerminated):
         what = f"the effect of notice {subject.notice}" if subject.notice else "the end of the series"
     words = f"Taken back: {what}" if isinstance(recorded.event, EventReversed) else f"Recorded since: {what}"
-    return Cause(words, subject.date, None, recorded.recorded_at, recorded.seq)
+    return Cause(words, _unless_undated(subject.date), None, recorded.recorded_at, recorded.seq)
