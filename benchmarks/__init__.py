@@ -1,1 +1,1 @@
-"""The ledger against its targets, beside the eventsourcing library and plain SQL. Run `python -m benchmarks`."""
+"""The ledger against its targets, beside its rivals. Run `python -m benchmarks`."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import ledger
 from benchmarks import databases, report
-from benchmarks.measurements import MEASUREMENTS
+from benchmarks.measurements import MEASUREMENTS, USUAL
 from benchmarks.rivals import last_release
 from benchmarks.trial import Trial
 
@@ -21,9 +21,8 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--rows", type=int, default=_FULL_SIZE, help="trade rows")
     parser.add_argument("--database", choices=["sqlite", "postgresql"], help="by default, both")
-    parser.add_argument(
-        "--large", action="store_true", help="take ten times the history from all the rows; add restore"
-    )
+    parser.add_argument("--large", action="store_true", help="import each of the 200 daily files")
+    parser.add_argument("--all", action="store_true", help=f"every measurement, and not only {', '.join(USUAL)}")
     parser.add_argument("--only", choices=MEASUREMENTS, action="append", help="one measurement; may be repeated")
     parser.add_argument("--folder", type=Path, help="keep the files here to use again, and the ledgers to profile")
     options = parser.parse_args()
@@ -44,7 +43,7 @@ def main() -> None:
         trials = [] if options.database == "postgresql" else [trial_on(databases.SQLite(folder))]
         if options.database != "sqlite":
             server = stack.enter_context(databases.postgresql(folder))
-            trials.append(trial_on(server, on_sqlite=trials[0] if trials else None))
+            trials.append(trial_on(server))
         for trial in () if options.folder else trials:
             stack.callback(trial.clear)
 
@@ -53,7 +52,7 @@ def main() -> None:
         absent = "" if trials[0].last_release else " Release 1.1.0 is left out, because git does not have it here."
         print(f"The market is seeded and made up.{scale}{absent}\n\n{report.HEADER}", flush=True)
         for name, measure in MEASUREMENTS.items():
-            for trial in trials if name in (options.only or MEASUREMENTS) else ():
+            for trial in trials if name in (MEASUREMENTS if options.all else options.only or USUAL) else ():
                 for result in measure(trial):
                     print(result.row(trial.database.name), flush=True)
         print(f"\nThe run took {(time.monotonic() - start) / 60:.1f} minutes.")

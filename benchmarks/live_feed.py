@@ -25,8 +25,9 @@ _WARM_UP = 2000  # trades, so that both sides have met the busy accounts and ser
 
 
 def in_process(trial: Trial) -> Iterator[Result]:
+    """The rival starts from an empty store, which is to its advantage."""
     built, market = trial.standard, trial.market
-    with Ledger(built.db) as ledger, closing(Desk(trial.eventsourcing[0])) as desk:
+    with Ledger(built.db) as ledger, closing(Desk(trial.create("event_sourcing"))) as desk:
 
         def race(name: str, trades: int, runs: int) -> list[float]:
             writes = _writes(market, name, trades, runs)

@@ -102,13 +102,6 @@ class Market:
                     closes.setdefault((notice.share.code, business_day_before(notice.ex_date)), notice.share.level)
                 prices.writelines(f"{code},{day},{close:.2f}\n" for (code, day), close in closes.items())
 
-    def late_trade(self, ref: str) -> str:
-        """A file of one trade, made on the last day before the last action."""
-        _, share, ex_date, _ = self.last_notice
-        buyer, seller = self.accounts[:2]
-        terms = f"{share.code}Q,{_expiry(_LAST_QUARTER + 1)},,"
-        return TRADE_COLUMNS + _sides(ref, business_day_before(ex_date), buyer, seller, terms, 19, share.level)
-
     def on_time_trades(self, name: str) -> Iterator[str]:
         """Futures trades without end, each as its two lines. Their refs begin with `name`."""
         random, popularity = Random(name), _uneven(len(self.shares))
@@ -149,29 +142,6 @@ class Market:
                 terms, price = f"{share.code}Q,{expiry},,", spot
             closes[share.code, day] = spot
             yield _sides(f"T{quarter}-{number:07}", day, *_parties(share, random), terms, quantity, price)
-
-
-@dataclass(frozen=True)
-class CrowdedShare:
-    """One share with this many open positions, and a dividend with a consolidation that goes ex on the last day."""
-
-    positions: int
-
-    def write(self, folder: Path) -> None:
-        share = Share("BIG", 400, ["380,put", "400,put", "400,call", "420,call"], [])
-        expiries = [_expiry(_LAST_QUARTER + ahead) for ahead in range(1, 5)]
-        series = [f"BIGQ,{expiry},{option}" for expiry, option in product(expiries, [",", *share.options])]
-        accounts = [f"A{number:05}" for number in range(2 * (self.positions // len(series) // 2 + 1))]
-        random, day = Random("crowd"), business_day_before(LAST_DAY)
-        reference = _write_accounts(folder, accounts)
-        _write_contracts(reference, [share], expiries)
-        (reference / "prices.csv").write_text(f"underlying,date,close\nBIG,{day},{share.level}\n")
-        (reference / "notice.toml").write_text(Notice("N-BIG", share, LAST_DAY, _STEPS[0]).text())
-        deals = list(product(zip(accounts[::2], accounts[1::2], strict=True), series))[: self.positions // 2]
-        with (folder / "trades.csv").open("w") as trades:
-            trades.write(TRADE_COLUMNS)
-            for number, (parties, terms) in enumerate(deals):
-                trades.write(_sides(f"T{number:07}", day, *parties, terms, random.randint(1, 500), share.level))
 
 
 def _write_accounts(folder: Path, accounts: list[str]) -> Path:

@@ -47,11 +47,6 @@ def rate(work: str, per_second: float, rival: str, theirs: float, at_least: floa
     return Result(work, *figures, f"{ratio:.2f}x the rate", f"at least {at_least}x", ratio >= at_least)
 
 
-def share(work: str, seconds: float, whole: str, total: float, at_most: float) -> Result:
-    part, figures = seconds / total, (_time(seconds), f"{whole}: {_time(total)}")
-    return Result(work, *figures, f"{part:.1%} of the time", f"at most {at_most:.0%}", part <= at_most)
-
-
 def growth(work: str, seconds: float, base: str, before: float, at_most: float) -> Result:
     ratio, figures = seconds / before, (_time(seconds), f"{base}: {_time(before)}")
     return Result(work, *figures, f"{ratio:.2f}x the time", f"at most {at_most}x", ratio <= at_most)

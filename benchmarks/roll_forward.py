@@ -11,7 +11,7 @@ from ledger import Ledger
 
 
 def one_day(trial: Trial) -> Iterator[Result]:
-    for built, label in ((trial.standard, ""), (trial.pair.long, " (ten times the history)")):
+    for built, label in ((trial.standard, ""), (trial.long_history, " (25 years)")):
         with Ledger(built.db) as ledger:
             ours, book = partial(ledger.roll_forward, as_of=PAST_DAY), partial(ledger.positions, as_of=PAST_DAY)
             rows = ours().rows

@@ -17,7 +17,6 @@ _PROJECT = Path(__file__).parent.parent
 class Cost(NamedTuple):
     seconds: float
     megabytes: float  # at the peak, child processes included
-    printed: list[str]  # as words
 
 
 def run(module: str, *arguments: object, source: Path = _PROJECT, worst_exit: int = 0) -> Cost:
@@ -33,8 +32,8 @@ def run(module: str, *arguments: object, source: Path = _PROJECT, worst_exit: in
                 together = max(together, _bytes_below(process.pid))
     if not 0 <= process.returncode <= worst_exit or "Traceback" in errors:
         raise RuntimeError(f"{module} exited with {process.returncode}:\n{output[-2000:]}{errors[-2000:]}")
-    *printed, seconds, alone = output.split()
-    return Cost(float(seconds), max(int(alone), together) / 1e6, printed)
+    *_, seconds, alone = output.split()
+    return Cost(float(seconds), max(int(alone), together) / 1e6)
 
 
 def _bytes_below(pid: int) -> int:

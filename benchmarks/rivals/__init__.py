@@ -1,3 +1,3 @@
-"""Other ways to keep the same book. Each is a program that loads the same trades, and a query for the book."""
+"""Other ways to do the same work, which the benchmark runs beside the ledger."""
 
 Book = dict[tuple[str, ...], int]  # by account, contract, expiry, strike and right, as the trades file writes them

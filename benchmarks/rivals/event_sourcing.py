@@ -1,22 +1,14 @@
-"""The eventsourcing library, used for speed: `python -m benchmarks.rivals.event_sourcing DB TRADES`.
+"""The eventsourcing library, used for speed.
 
-A position is an aggregate, and a trade row is one event. Aggregates stay in memory and are saved in large batches.
+A position is an aggregate, and a trade row is one event. Aggregates stay in memory.
 Values stay text, and nothing is validated or hashed. Commits are durable, which is both databases' default.
 """
 
-import csv
-import gc
-import sys
 from collections.abc import Iterable
-from contextlib import closing
-from itertools import islice
-from pathlib import Path
 from uuid import UUID
 
 from eventsourcing.application import Application
 from eventsourcing.domain import Aggregate
-
-_BATCH = 50_000
 
 
 class Position(Aggregate):
@@ -65,13 +57,6 @@ class Desk:
         self._application.close()
 
 
-def load(db: str, trades: Path) -> None:
-    with closing(Desk(db)) as desk, trades.open(newline="") as file:
-        rows = islice(csv.reader(file), 1, None)
-        while batch := list(islice(rows, _BATCH)):
-            desk.book(batch)
-
-
 def _settings(db: str) -> dict[str, str]:
     if "://" not in db:
         return {"PERSISTENCE_MODULE": "eventsourcing.sqlite", "SQLITE_DBNAME": db}
@@ -85,11 +70,3 @@ def _settings(db: str) -> dict[str, str]:
         "POSTGRES_IDLE_IN_TRANSACTION_SESSION_TIMEOUT": "0",
         **{f"POSTGRES_{key.upper()}": parts[key] for key in ("dbname", "host", "port", "user", "password")},
     }
-
-
-if __name__ == "__main__":
-    # By its real name, because the library stores an event's class path, and "__main__" could not be read back.
-    from benchmarks.rivals import event_sourcing
-
-    gc.disable()  # the aggregates all stay alive, so collecting would only cost time
-    event_sourcing.load(sys.argv[1], Path(sys.argv[2]))
