@@ -33,11 +33,12 @@ class Program(NamedTuple):
 
 
 def _find_chromium():
-    return shutil.which("chromium") or shutil.which("chromium-browser")
+    """The build without a window is preferred, since it needs much less CPU."""
+    return next(filter(None, map(shutil.which, ("chromium-headless-shell", "chromium", "chromium-browser"))), None)
 
 
 POSTGRESQL = Program("PostgreSQL", "postgresql", postgres.programs, "install its server, and put initdb on the PATH.")
-CHROMIUM = Program("Chromium", "chromium", _find_chromium, "install it, and put chromium on the PATH.")
+CHROMIUM = Program("Chromium", "chromium-headless-shell", _find_chromium, "install it, and put chromium on the PATH.")
 
 
 def left_out(skipped):

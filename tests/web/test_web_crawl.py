@@ -3,6 +3,7 @@
 import html
 import re
 import shutil
+from functools import cache
 
 import httpx
 import pytest
@@ -36,16 +37,18 @@ def visible(answer):
     return " ".join(html.unescape(" ".join([re.sub(r"<[^>]*>", " ", text), *tips])).split())
 
 
-def by_page(url):
+@cache
+def shape_of(link):
+    url = httpx.URL(link)
     return url.path, url.params.get("by"), "figure" in url.params
 
 
-def faults_in(client, start, headers=None, shape=by_page):
+def faults_in(client, start, headers=None):
     """Follows one link of each shape. Gives the paths that it reached, and what was wrong with any page."""
     waiting, seen, paths, faults = [(each, "") for each in start], set(), set(), []
     while waiting:
         link, source = waiting.pop(0)
-        if (key := shape(httpx.URL(link))) in seen:
+        if (key := shape_of(link)) in seen:
             continue
         seen.add(key)
         answer = client.get(link, headers=headers)
