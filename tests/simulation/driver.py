@@ -1,21 +1,27 @@
 """Sends the model's requests to a real ledger, through its public API."""
 
+import datetime as dt
+from contextlib import ExitStack
 from hashlib import sha256
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 from input_files import action_keys, files, tables
 from naive_access import AddUser, Approve, Policy, RecoverUser, Reject, RemoveUser, RenewToken
-from naive_facts import Acknowledge, Balance, Cancel, Import, Notice, Process, Reverse, Undo
+from naive_facts import ALWAYS, Acknowledge, Balance, Cancel, CloseDay, Import, Notice, Process, Reverse, Undo
 
 from ledger import Hints, Ledger
+from ledger.model import calendar
 
 
 class Driver:
     """Several `Ledger` objects share the database, so that none of them can rely on what it saw last."""
 
-    def __init__(self, db):
-        self._db = db
+    def __init__(self, db, today):
+        self._db, self._clock = db, ExitStack()
+        noon = dt.datetime.combine(today, dt.time(12), calendar.JOHANNESBURG)
+        self._clock.enter_context(patch.object(calendar, "now", lambda: noon))
         self.ledger = Ledger(db, actor="simulation")
         self._colleague = Ledger(db, actor="colleague")
         self._by_token = {}
@@ -23,9 +29,10 @@ class Driver:
     def close(self):
         for ledger in self.ledger, self._colleague, *self._by_token.values():
             ledger.close()
+        self._clock.close()
 
     def send(self, request, target, random, dry_run=False):
-        """`target` is the ledger's own name for what the command acts on: an event, a proposal or a check."""
+        """`target` is the ledger's own name for what the command acts on: an event, a proposal or some checks."""
         ledger = self._ledger_for(request.token, random)
         options = {"dry_run": dry_run} | ({"propose": True} if request.proposal else {})
         match request.command:
@@ -33,14 +40,16 @@ class Driver:
                 return _import(ledger, command, random, options)
             case Process(to):
                 return ledger.process(to, **options)
+            case CloseDay(day, start):
+                return ledger.close_day(day, from_date="start" if start == ALWAYS else start, **options)
             case Reverse(ref):
                 return ledger.reverse(ref, "busted", **options)
             case Cancel(notice, keep_series):
                 return ledger.cancel(notice, "withdrawn", keep_series=keep_series, **options)
             case Undo(_, whole_write, keep_series):
                 return ledger.undo(target, "a mistake", whole_write=whole_write, keep_series=keep_series, **options)
-            case Acknowledge() as command if command.is_of_one_check:
-                return ledger.acknowledge(target, reason="it is right", **options)
+            case Acknowledge() as command if command.is_of_one_check or command.is_of_all_checks:
+                return ledger.acknowledge(*target, reason="it is right", **options)
             case Acknowledge(kind):
                 return ledger.acknowledge(kind=kind, reason="a one-sided book", **options)
             case AddUser(name, roles, token):
@@ -76,15 +85,18 @@ def _import(ledger, command, random, options):
     rows = command.rows
     options = options | {"process_to": command.process_to, "keep_series": command.keep_series}
     options["correct"] = "wrong at source" if command.correct else None
-    balances_on = next((row.date for row in rows if isinstance(row, Balance)), None)
+    dates = {row.date for row in rows if isinstance(row, Balance)}
+    statements = {"complete": command.complete, "balances": True} if dates else {}
+    if len(dates) == 1 and random.random() < 0.5:
+        statements |= {"balances": False, "balances_on": dates.pop()}
     notices = [row for row in rows if isinstance(row, Notice)]
     if random.random() < 0.5 and not command.ref_column:
         if not notices:
-            return ledger.import_rows(*tables(command).values(), balances_on=balances_on, **options)
+            return ledger.import_rows(*tables(command).values(), **statements, **options)
         if len(rows) == 1:
             return ledger.import_action(action_keys(notices[0]), **options)
     hints = Hints(columns={"ref": "order"}) if command.ref_column == "order" else None
     with TemporaryDirectory() as folder:
         for name, text in files(command).items():
             Path(folder, name).write_text(text, encoding="utf-8", newline="")
-        return ledger.import_files(folder, balances_on=balances_on, hints=hints, **options)
+        return ledger.import_files(folder, hints=hints, **statements, **options)

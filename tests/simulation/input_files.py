@@ -10,24 +10,28 @@ from naive_facts import (
     ALWAYS,
     Account,
     Balance,
+    GiveUp,
     Listing,
+    Member,
     Nomination,
     Notice,
     Port,
     Price,
     Series,
     Settlement,
+    Symbol,
     Trade,
     under_other_ref,
 )
 
 SERIES = "contract,expiry,strike,right"
 HEADINGS = {
-    Account: "account,member,kind,valid_from",
-    Listing: f"{SERIES},underlying,size,delivers,valid_from,future_expiry,auto_exercise",
+    Account: "account,member,kind,valid_from,clearing_member",
+    Member: "member,clearing_member,valid_from,status",
+    Listing: f"{SERIES},underlying,size,delivers,valid_from,future_expiry,auto_exercise,currency",
     Trade: f"ref,date,account,{SERIES},quantity,kind,leg,price",
     Port: "date,from_account,to_account",
-    Balance: f"account,{SERIES},quantity",
+    Balance: f"date,account,{SERIES},quantity",
     Price: "underlying,date,close",
     Settlement: f"date,{SERIES},settlement",
     Nomination: "notice,member,date,account",
@@ -41,9 +45,17 @@ def tables(command):
         if command.member:  # with no `side`, the member B would be taken for a buy
             side = "buy" if trade.quantity > 0 else "sell"
             mapping |= {"member": command.member, "side": side, "quantity": abs(trade.quantity)}
+        if command.symbol:
+            mapping |= dict.fromkeys(SERIES.split(",")) | {"contract": command.symbol}
         if command.ref_column:
             refs = trade.ref, under_other_ref(trade).ref
             mapping["ref"], mapping["order"] = refs if command.ref_column == "ref" else refs[::-1]
+    symbols = {row[:2]: row.symbol for row in command.rows if isinstance(row, Symbol)}
+    for listing, mapping in zip((row for row in command.rows if isinstance(row, Listing)), found[Listing], strict=True):
+        mapping["symbol"] = symbols.get((listing.series, listing.date))
+    for give_up in (row for row in command.rows if isinstance(row, GiveUp)):
+        as_written = Trade(give_up.ref, give_up.date, give_up.giver, give_up.series, give_up.quantity, price=None)
+        found.setdefault(GiveUp, []).extend(map(_mapping, give_up.rows(as_written)))
     return {kind.__name__.lower(): table for kind, table in found.items() if table}
 
 
@@ -67,7 +79,7 @@ def files(command):
 def _mapping(row):
     values = [part for value in row for part in (value if isinstance(value, Series) else [value])]
     if isinstance(row, Balance):
-        del values[0]  # the date goes with the command
+        del values[-1]  # `complete` goes with the command
     return dict(zip(HEADINGS[type(row)].split(","), map(_plain, values), strict=True))
 
 

@@ -61,12 +61,12 @@ def main():
 
 def run(seeds, database, reduce):
     """Each script is steered away from the states that the run has reached, so it depends on the first seed too."""
-    reached, differences, in_a_row = Counter(), 0, 0
+    reached, closes, differences, in_a_row = Counter(), Counter(), 0, 0
     for seed in seeds:
         started, export = time.process_time(), beginning_for(seed)
         kind = database or ("postgresql" if seed % 4 == 3 else "sqlite")
         script = random_script(Random(seed), first_model(export), reached)
-        failure = failure_of(script, export, kind)
+        failure = failure_of(script, export, kind, closes)
         differences += bool(failure)
         in_a_row = 0 if failure else in_a_row + 1
         seconds, verdict = time.process_time() - started, "DIFFERS" if failure else "agrees"
@@ -74,6 +74,7 @@ def run(seeds, database, reduce):
         if failure:
             report(script, export, kind, failure, reduce)
     print(f"{len(seeds)} ledgers, {differences} with a difference. The last {in_a_row} agree.")
+    print(f"They agreed on {closes['closes']} closes, of which {closes['adjusted']} had an adjustment.")
     return 1 if differences else 0
 
 
@@ -87,12 +88,17 @@ def replay(path, kind, reduce):
     return 1 if failure else 0
 
 
-def failure_of(script, export, kind):
+def failure_of(script, export, kind, closes=None):
+    """The closes that were compared are counted in `closes`."""
     with new_database(kind) as db, closing(Comparison(db, export)) as comparison:
         try:
             comparison.play(script)
+            comparison.reports.check_evidence(Random(len(script)))
         except Exception as failure:
             return failure
+        finally:
+            if closes is not None:
+                closes.update(comparison.closes.counts)
     return None
 
 

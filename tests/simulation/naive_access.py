@@ -1,11 +1,13 @@
 """Who may write, and how a proposal is made and decided, as `docs/access.md` has it."""
 
+import datetime as dt
 from collections import Counter
-from operator import attrgetter
 from typing import NamedTuple
 
-from naive_facts import ALWAYS, DAYS, Import, Listing, MustRefuse, MustWriteNothing, Process, refuse_if
+from naive_close import margin_effect
+from naive_facts import DAYS, CloseDay, MustRefuse, MustWriteNothing, refuse_if
 from naive_ledger import NaiveLedger
+from naive_routine import is_routine
 
 
 class Request(NamedTuple):
@@ -60,8 +62,15 @@ class Effect(NamedTuple):
 
     facts: list[str]  # those that are recorded, and those whose fate changes
     quantities: dict  # the change in each position on each day
+    money: dict  # what a close makes due, or what another write changes in the closed days
     users: set[str]  # those that are added, removed or changed
     changes_policy: bool
+
+    def differs_from(self, other):
+        """An amount that lacks a price is not known to differ."""
+        amounts = [(self.money.get(payer, 0), other.money.get(payer, 0)) for payer in self.money | other.money]
+        costs_otherwise = any(None not in pair and pair[0] != pair[1] for pair in amounts)
+        return costs_otherwise or self._replace(money={}) != other._replace(money={})
 
 
 class Proposal(NamedTuple):
@@ -85,6 +94,7 @@ class Model(NamedTuple):
     book: NaiveLedger
     users: dict[str, User]
     proposals: dict[str, Proposal]
+    today: dt.date
     approval: bool = False
 
     def user_with(self, token):
@@ -116,8 +126,14 @@ class Model(NamedTuple):
         new = self._run(command)
         if request.proposal:
             return self._propose(request, user, new)
-        refuse_if(self.approval and not self._is_routine(command, new), "it needs approval")
+        refuse_if(self._needs_approval(command, new), "it needs approval")
         return new
+
+    def needs_approval(self, command):
+        return self.approval and self._needs_approval(command, self._run(command))
+
+    def _needs_approval(self, command, new):
+        return self.approval and new != self and not is_routine(command, self.book, new.book, self.today)
 
     def _run(self, command):
         users = dict(self.users)
@@ -138,6 +154,8 @@ class Model(NamedTuple):
                 users[name] = User(name, (users[name].roles if name in users else frozenset()) | {role}, token)
             case Policy(approval):
                 return self._replace(approval=approval)._with_users(users)
+            case CloseDay(day) if day > self.today:
+                raise MustRefuse("a close in the future")
             case _:
                 return self._replace(book=self.book.after(command))
         return self._with_users(users)
@@ -149,20 +167,6 @@ class Model(NamedTuple):
         has_two = any(admin != approver for admin in admins for approver in approvers)
         refuse_if(self.approval and not has_two, "no approver would be left")
         return self._replace(users=users)
-
-    def _is_routine(self, command, new):
-        """The simulation's dates are long past, so only processing and new undated listings are routine."""
-        if new == self or isinstance(command, Process):
-            return True
-        if not isinstance(command, Import):
-            return False
-        added = new.book.journal[len(self.book.journal) :]
-        if not all(isinstance(each.fact, Listing) and each.fact.date == ALWAYS for each in added):
-            return False
-        old = self.book.history
-        listed = NaiveLedger(new.book.journal, self.book.processed_to).history
-        derived = attrgetter("outcomes", "listed_by_actions", "lapses", "derived")
-        return derived(old) == derived(listed) and not any(each.displaced for each in added)
 
     def _propose(self, request, user, new):
         refuse_if(not user, "a proposal needs users")
@@ -195,7 +199,7 @@ class Model(NamedTuple):
             new = self._run(proposal.command)
         except MustRefuse:
             raise MustRefuse("the proposal can no longer be booked") from None
-        refuse_if(self._effect_of(new) != proposal.effect, "the proposal would now do something else")
+        refuse_if(self._effect_of(new).differs_from(proposal.effect), "the proposal would now do something else")
         return new
 
     def _effect_of(self, new):
@@ -207,9 +211,11 @@ class Model(NamedTuple):
         moved = _quantities(new.book)
         moved.subtract(_quantities(self.book))
         changed_users = {name for name in self.users | new.users if self.users.get(name) != new.users.get(name)}
+        is_close = len(new.book.closed_days) > len(self.book.closed_days)
         return Effect(
             sorted(map(repr, facts)),
             {position: change for position, change in moved.items() if change},
+            new_journal[-1].payments if is_close else margin_effect(self.book, new.book),
             changed_users,
             new.approval != self.approval,
         )

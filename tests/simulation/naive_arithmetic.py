@@ -8,11 +8,12 @@ from naive_facts import Listing, Series
 
 DIVIDENDS = ("special_dividend", "capital_repayment", "unbundling")
 ENDINGS = ("merger", "name_change", "takeover")
+ONLY_STEPS = ("expiry_change", "size_change")  # each is the same under every rulebook, and alone in its notice
 NSE_STEPS = ("special_dividend", "rights_issue", "split", "consolidation", "capitalisation_issue")
 STEPS_OF = {
-    "nse": (*NSE_STEPS, "expiry_change"),
-    "ratio": (*NSE_STEPS, "capital_repayment", "expiry_change"),
-    "jse": (*NSE_STEPS, "capital_repayment", "unbundling", *ENDINGS, "expiry_change"),
+    "nse": (*NSE_STEPS, *ONLY_STEPS),
+    "ratio": (*NSE_STEPS, "capital_repayment", *ONLY_STEPS),
+    "jse": (*NSE_STEPS, "capital_repayment", "unbundling", *ENDINGS, *ONLY_STEPS),
 }
 NSE_TICK = Fraction("0.05")
 
@@ -42,21 +43,46 @@ def ends_underlying(notice):
     return any(step["type"] in ENDINGS for step in notice.steps)
 
 
-def pays_cash(notice):
-    """Whether it closes contracts at another price than zero."""
-    paying = "special_dividend" if notice.rulebook == "nse" else "takeover"
-    return any(step["type"] == paying for step in notice.steps)
+def cash_paid(notice, steps, listing, held, accounts):
+    """What an action pays beside its movements at zero: for each account, a number of contracts and their price."""
+    if notice.rulebook == "nse":
+        dividend, shares = 0, 1  # for each share that a contract began with
+        for step, factor in steps:
+            if step["type"] == "special_dividend":
+                dividend += step["amount"] * shares
+            else:
+                shares *= factor
+        return (held, dividend) if dividend and not listing.series.right else ({}, 0)
+    if not steps or steps[-1][0]["type"] != "takeover":
+        return {}, 0
+    *earlier, (takeover, _) = steps
+    if any(listing.series.right or step["type"] == "rights_issue" for step, _ in earlier):
+        return held, None  # no listing records the terms that it is paid on
+    for _, factor in earlier:
+        held = scaled(held, factor, notice.rounding, accounts)
+    return held, intrinsic_value(listing.series, takeover["price"]) if listing.series.right else takeover["price"]
+
+
+def intrinsic_value(series, price):
+    if price is None:
+        return None
+    return max(0, price - series.strike if series.right == "call" else series.strike - price)
 
 
 def changes_in_place(notice, listing):
     """Whether the notice gives this series of its share new terms, held or not, and ends the old."""
+    if size := new_size(notice):
+        return listing.size != size or listing.series.code in notice.new_codes
     moved = expiry_change(notice)
     return moved["old_expiry"] in (listing.series.expiry, listing.future_expiry) if moved else notice.rulebook == "nse"
 
 
 def expiry_change(notice):
-    """It is the same under every rulebook, and the only step of its notice."""
     return next((step for step in notice.steps if step["type"] == "expiry_change"), None)
+
+
+def new_size(notice):
+    return next((step["new_size"] for step in notice.steps if step["type"] == "size_change"), None)
 
 
 def factors(notice, spot):
@@ -129,22 +155,26 @@ def arrivals(notice, steps, listing, new_code):
         future_expiry = None if future_expiry == expiry else future_expiry
         return [Arrival(listed(code, underlying)._replace(future_expiry=future_expiry), [])]
 
+    if lot := new_size(notice):
+        scaling, size = size / lot, lot
+        return [Arrival(listed(notice.new_codes.get(code, code), underlying), [scaling])]
+
     if notice.rulebook == "nse":
         strike, size = _nse_terms(notice, steps, strike, size)
         return [Arrival(listed(code, underlying), [])]
 
     if notice.rulebook == "ratio":
         if (r := _r(steps)) != 1:
-            code, strike, size = new_code, strike_times(r), _above_zero(rounded(size / r, 4))
+            code, strike, size = new_code, strike_times(r), _rounded_size(notice, size / r)
         return [Arrival(listed(code, underlying), [])]
 
     for step, factor in steps:
         if step["type"] == "takeover":
             return children
         if step["type"] == "rights_issue":
-            new_size = _above_zero(rounded(size * factor))
-            strike = strike_times(1 / factor if step.get("strike_method") == "csm" else size / new_size)
-            code, size = new_code, new_size
+            larger = _rounded_size(notice, size * factor)
+            strike = strike_times(1 / factor if step.get("strike_method") == "csm" else size / larger)
+            code, size = new_code, larger
         elif step["type"] == "unbundling" and notice.new_codes and strike is None:
             children.append(Arrival(listed(new_code, step["into"]), [*scalings, step["ratio"]]))
         else:
@@ -167,7 +197,12 @@ def _nse_terms(notice, steps, strike, size):
         return strike, size  # nothing is adjusted, so nothing is rounded
     tick = notice.tick or NSE_TICK
     new_strike = strike and _above_zero(rounded(exact_strike / tick) * tick)
-    return new_strike, size if exact_size == size else _above_zero(rounded(exact_size))
+    return new_strike, size if exact_size == size else _rounded_size(notice, exact_size)
+
+
+def _rounded_size(notice, size):
+    by_default = 4 if notice.rulebook == "ratio" else 0
+    return _above_zero(rounded(size, by_default if notice.size_decimals is None else notice.size_decimals))
 
 
 def _above_zero(value):

@@ -42,12 +42,6 @@ def final_price(option, day, listings, facts):
     return None if option.delivers == "future" else facts.closes.get((option.underlying, day))
 
 
-def intrinsic_value(series, price):
-    if price is None:
-        return None
-    return max(0, price - series.strike if series.right == "call" else series.strike - price)
-
-
 def is_deemed_exercised(option, day, intrinsic):
     return option.is_decided_on(day) and bool(intrinsic) and intrinsic >= option.auto_exercise
 

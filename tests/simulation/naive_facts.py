@@ -11,6 +11,10 @@ HOLI = dt.date(2020, 3, 10)
 ALWAYS = dt.date(1900, 1, 1)  # the first day of whatever has no date
 
 
+def is_shut(day, currency):
+    return day.weekday() > 4 or (currency == "INR" and day == HOLI)
+
+
 class Series(NamedTuple):
     code: str
     expiry: dt.date
@@ -23,6 +27,22 @@ class Account(NamedTuple):
     member: str
     kind: str
     date: dt.date = ALWAYS
+    clearing_member: str | None = None
+
+
+class Member(NamedTuple):
+    name: str
+    clearing_member: str
+    date: dt.date = ALWAYS
+    status: str = "active"
+
+
+class Owner(NamedTuple):
+    """Who answers for an account on some date."""
+
+    account: str
+    member: str
+    clearing_member: str
 
 
 class Listing(NamedTuple):
@@ -33,6 +53,7 @@ class Listing(NamedTuple):
     date: dt.date = ALWAYS
     future_expiry: dt.date | None = None  # None if it is the option's own
     auto_exercise: Fraction | None = None
+    currency: str = "ZAR"
 
     @property
     def terms(self):
@@ -48,6 +69,14 @@ class Listing(NamedTuple):
         return self.auto_exercise is not None and self.series.expiry == day
 
 
+class Symbol(NamedTuple):
+    """It comes in the row of its series' listing of the same date."""
+
+    series: Series
+    date: dt.date
+    symbol: str
+
+
 class Trade(NamedTuple):
     """One side of a trade, or of one leg of a deal."""
 
@@ -61,6 +90,26 @@ class Trade(NamedTuple):
     price: Fraction | None = Fraction(10)
 
 
+class GiveUp(NamedTuple):
+    """Both its rows. The date and the series are what they say, but only the trade's present terms count."""
+
+    ref: str
+    leg: str
+    date: dt.date
+    series: Series
+    giver: str
+    taker: str
+    quantity: int
+    leg_of_trade: str | None = None
+
+    def is_part_of(self, fact):
+        return isinstance(fact, Trade) and (fact.ref, fact.leg, fact.kind) == (self.ref, self.leg_of_trade, "trade")
+
+    def rows(self, trade):
+        taken = trade._replace(account=self.taker, quantity=self.quantity, kind="give_up", leg=self.leg)
+        return [taken, taken._replace(account=self.giver, quantity=-self.quantity)]
+
+
 class Port(NamedTuple):
     date: dt.date
     from_account: str
@@ -72,6 +121,7 @@ class Balance(NamedTuple):
     account: str
     series: Series
     quantity: int
+    complete: bool = False  # the account held nothing else. An import says so of all its rows
 
 
 class Price(NamedTuple):
@@ -108,6 +158,7 @@ class Notice(NamedTuple):
     strike_decimals: int = 2
     after: str | None = None
     tick: Fraction | None = None
+    size_decimals: int | None = None
 
     @property
     def into(self):
@@ -116,7 +167,7 @@ class Notice(NamedTuple):
     @property
     def last_day_to_trade(self):
         day = self.ex_date - DAY
-        while day.weekday() > 4 or (self.rulebook == "nse" and day == HOLI):
+        while is_shut(day, "INR" if self.rulebook == "nse" else "ZAR"):
             day -= DAY
         return day
 
@@ -133,15 +184,22 @@ class Acknowledgement(NamedTuple):
     subject: str
 
 
+class ClosedDay(NamedTuple):
+    date: dt.date
+    start: dt.date  # margin is called from the close of this date, which the first close chose
+
+
 def key(fact):
     """Two facts with the same key are versions of one fact."""
     match fact:
-        case Account():
+        case Account() | Member():
             parts = fact.name, fact.date
-        case Listing() | Settlement():
+        case Listing() | Settlement() | Symbol():
             parts = fact.series, fact.date
         case Trade():
             parts = fact.ref, fact.leg, fact.quantity > 0
+        case GiveUp():
+            parts = fact.ref, fact.leg
         case Port():
             parts = fact.date, fact.from_account
         case Balance():
@@ -150,7 +208,7 @@ def key(fact):
             parts = fact.underlying, fact.date
         case Nomination():
             parts = fact.notice, fact.member
-        case Notice() | Cancellation() | Reversal() | Acknowledgement():
+        case Notice() | Cancellation() | Reversal() | Acknowledgement() | ClosedDay():
             parts = fact[:1]
     return type(fact), *parts
 
@@ -159,18 +217,23 @@ def key(fact):
 
 
 class Import(NamedTuple):
-    """All its balances are of one date."""
-
     rows: tuple
     process_to: dt.date | None = None
     correct: bool = False
     keep_series: bool = False
+    complete: bool = False
+    symbol: str | None = None  # what every trade row has in place of its series
     member: str | None = None  # what every trade row has in a `member` column
     ref_column: str | None = None  # the trades are in a file with both a "ref" and an "order", and this one is read
 
 
 class Process(NamedTuple):
     to: dt.date
+
+
+class CloseDay(NamedTuple):
+    date: dt.date
+    start: dt.date | None = None  # ALWAYS is the beginning of history
 
 
 class Reverse(NamedTuple):
@@ -191,13 +254,20 @@ class Undo(NamedTuple):
 
 
 class Acknowledge(NamedTuple):
-    """The subject is a kind of check. The model knows no checks, so "check 1" and so on stand for any open one."""
+    """The subject is a kind of check, since the model knows no checks.
+
+    "check 1" and so on stand for any open one, and "all checks 1" for all that are open.
+    """
 
     subject: str
 
     @property
     def is_of_one_check(self):
         return self.subject.startswith("check ")
+
+    @property
+    def is_of_all_checks(self):
+        return self.subject.startswith("all checks ")
 
 
 def under_other_ref(trade):
@@ -227,17 +297,43 @@ class Facts:
 
         self.accounts, self.listings = every(Account), every(Listing)
         self.trades, self.ports, self.balances = every(Trade), every(Port), every(Balance)
-        self.nominations = every(Nomination)
+        self.members, self.nominations = every(Member), every(Nomination)
+        self.symbols = sorted(every(Symbol), key=lambda each: each.date)
+        self.has_closed_day = bool(every(ClosedDay))
         self.closes = {(each.underlying, each.date): each.close for each in every(Price)}
         self.settlements = {(each.series, each.date): each.settlement for each in every(Settlement)}
         self.notices = {each.number: each for each in every(Notice)}
         self.cancelled = {each.notice for each in every(Cancellation)}
         over = self.cancelled | {each.replaces for each in self.notices.values()}
         self.in_force = [notice for number, notice in self.notices.items() if number not in over]
+        self.given_up = [row for each in every(GiveUp) for row in self.rows_of(each)]
         self.uses = [row for row in self.trades + self.balances if row.quantity]  # each needs its series listed
 
+    def rows_of(self, give_up):
+        trade = next(filter(give_up.is_part_of, self.trades), None)
+        return give_up.rows(trade) if trade else []
+
     def accounts_on(self, day):
-        return {each.name: each for each in sorted(self.accounts, key=lambda each: each.date) if each.date <= day}
+        return _in_force_on(self.accounts, day)
+
+    def symbols_on(self, day):
+        return {each.series: each.symbol for each in self.symbols if each.date <= day}
+
+    def members_on(self, day):
+        return _in_force_on(self.members, day)
+
+    def owners_on(self, day):
+        """An account's clearing member is its own, or else its member's. With neither, the member clears for itself."""
+        clearers = {name: member.clearing_member for name, member in self.members_on(day).items()}
+        return {
+            name: Owner(name, each.member, each.clearing_member or clearers.get(each.member) or each.member)
+            for name, each in self.accounts_on(day).items()
+        }
+
+    def is_suspended(self, account, day):
+        suspended = {name for name, member in self.members_on(day).items() if member.status == "suspended"}
+        _, member, clearing_member = self.owners_on(day)[account]
+        return member in suspended or clearing_member in suspended
 
     def newest(self, number):
         """The notice at the end of a chain of replacements."""
@@ -265,3 +361,7 @@ class Facts:
         while (notice := self.predecessor(notice)) and notice not in found:
             found.append(notice)
         return found
+
+
+def _in_force_on(rows, day):
+    return {each.name: each for each in sorted(rows, key=lambda each: each.date) if each.date <= day}

@@ -6,13 +6,15 @@ from itertools import count
 from naive_arithmetic import (
     Impossible,
     arrivals,
+    cash_paid,
     changes_in_place,
     ends_underlying,
     expiry_change,
     factors,
+    intrinsic_value,
     needs_spot,
+    new_size,
     opens_temporary_code,
-    pays_cash,
     rounded,
     scaled,
 )
@@ -22,13 +24,12 @@ from naive_expiry import (
     bought,
     exercises_and_assignments,
     final_price,
-    intrinsic_value,
     is_deemed_exercised,
     is_one_sided,
     worksheet,
 )
-from naive_facts import ALWAYS, DAY, DAYS
-from naive_money import NOT_MODELLED, Lot
+from naive_facts import ALWAYS, DAY, DAYS, Balance, is_shut
+from naive_money import Lot
 
 AT_FAULT = ("impossible", "in use")
 
@@ -73,13 +74,14 @@ class History:
         self.positions = {}  # by day: {(account, series): (member, size, quantity)}
         self.contracts = {}  # by day: {series: (its terms, its status)}
         self.listed = {}  # by day: {series: the listing that is live}
+        self.owners = {}  # by day: {account: its owner}
         self.outcomes = {}  # by notice: applied, unpriced, held up, impossible or in use
         self.in_use = in_use  # by notice: the trades and balances in the first series that makes it wait
         self.stranded = []  # trades and balances without a listed series
         self.cut_off = defaultdict(list)  # the stranded rows whose series was terminated, by what ended it
         self.delivered = []  # (exercise, future)
-        self.lots = defaultdict(list)  # by day: every movement, at the price that margin takes for it
-        self.share_lots = defaultdict(list)  # by day: the contracts' worth of shares that change hands
+        self.lots = []  # every movement, at the price that margin takes for it
+        self.share_lots = []  # the contracts' worth of shares that change hands
         self.expiries = {}  # by option series that was held on its expiry date
         self.derived = {}  # by (day, series): the exercises and assignments that no row gave
         self.unexplained = {}  # by balance: the difference that it needs
@@ -101,6 +103,7 @@ class History:
         self._received = set()  # codes that an action has moved positions into
         self._last_moved = {}
         self._blocked = set()
+        self._ex_dates = set()  # (series, day) for each series that an action adjusted
         self._left = {}  # by applied notice: the book and the prices that a notice after it starts from
         for day in DAYS:
             self._day, self._accounts = day, facts.accounts_on(day)
@@ -129,24 +132,42 @@ class History:
         """The positions at a day's close, each at the price that it is valued at."""
         held = self.positions.get(day, {})
         return [
-            Lot(account, self.listed[day][series], quantity, self._closing_price(self.listed[day][series], day))
+            Lot(day, account, self.listed[day][series], quantity, self._closing_price(self.listed[day][series], day))
             for (account, series), (_, _, quantity) in held.items()
         ]
+
+    def last_close_before(self, day, underlying):
+        """Until days are being closed, one on which either market is shut counts only if the underlying has a price."""
+        day -= DAY
+        while not self._facts.has_closed_day and is_shut(day, "INR") and not self._is_priced(underlying, day):
+            day -= DAY
+        return day
+
+    def _is_priced(self, underlying, day):
+        listed = self.listed.get(day, {}).values()
+        return any(each.underlying == underlying and (each.series, day) in self._facts.settlements for each in listed)
 
     def _closing_price(self, listing, day):
         """What is left of an option with `auto_exercise` lapses at zero, once it is known that it is left."""
         if not listing.is_decided_on(day):
-            return self._facts.settlements.get((listing.series, day))
+            return self._settlement(listing, day)
         expiry = self.expiries[listing.series]
         is_pending = expiry.is_automatic and day > self._processed_to
         return None if expiry.final_price is None or is_pending else 0
 
     def _days_price(self, series):
         """The price of a port, a balance's difference, and a row that has none."""
-        listing = self._book.listings.get(series)
-        if listing and listing.is_decided_on(self._day):
-            return self._intrinsic(listing)
-        return self._facts.settlements.get((series, self._day))
+        listing = self._last_listing[series]
+        return self._intrinsic(listing) if listing.is_decided_on(self._day) else self._settlement(listing, self._day)
+
+    def _settlement(self, listing, day):
+        """Once days are being closed, the last price stands while the market is shut, but not across an action."""
+        prices, series = self._facts.settlements, listing.series
+        while self._facts.has_closed_day and is_shut(day, listing.currency) and (series, day) not in prices:
+            if (series, day) in self._ex_dates:
+                return None
+            day -= DAY
+        return prices.get((series, day))
 
     def _exercise_price(self, option):
         return self._intrinsic(option) if option.delivers == "cash" else 0
@@ -154,12 +175,12 @@ class History:
     def _intrinsic(self, option):
         return intrinsic_value(option.series, final_price(option, self._day, self._book.listings, self._facts))
 
-    def _move(self, series, quantities, price):
+    def _move(self, series, quantities, price, cause):
         if any(quantities.values()):
             self._book.held[series].update(quantities)
             self._last_moved[series.code] = self._day
             listing = self._last_listing[series]
-            self.lots[self._day] += (Lot(account, listing, n, price) for account, n in quantities.items() if n)
+            self.lots += (Lot(self._day, account, listing, n, price, cause) for account, n in quantities.items() if n)
 
     def _list(self, listing, temporary):
         series = listing.series
@@ -182,7 +203,8 @@ class History:
     def _expire(self):
         for series in [each for each in self._book.listings if each.expiry < self._day]:
             if held := self._book.holders(series):
-                self._move(series, _negated(held), self._closing_price(self._book.listings[series], series.expiry))
+                price = self._closing_price(self._book.listings[series], series.expiry)
+                self._move(series, _negated(held), price, "expired")
             del self._book.listings[series]
 
     def _act(self):
@@ -226,10 +248,12 @@ class History:
         if notice.number in self.in_use:
             return "in use"
 
+        self._ex_dates |= {(each.series, self._day) for old, (new, _) in routes for each in (old, new)}
+        self._pay(notice, steps, covered, start)
         left = start.copy()
         self._relist(notice, _with_winning_terms(notice, routes, start), ending, is_temporary, left)
         for series, quantities in self._movements(notice, covered, routes, houses, start):
-            self._move(series, quantities, NOT_MODELLED if pays_cash(notice) else 0)
+            self._move(series, quantities, 0, "adjusted")
             left.held[series].update(quantities)
         for series, change in self._rounding(notice, covered, routes, start):
             self._book.left_by_rounding[series] += change
@@ -237,12 +261,19 @@ class History:
         self._left[notice.number] = left, _prices_left(notice, price)
         return "applied"
 
+    def _pay(self, notice, steps, covered, start):
+        """Cash is paid as if the contracts were sold at its price, and bought back at zero."""
+        for old in covered:
+            held, price = cash_paid(notice, steps, old, start.holders(old.series), self._accounts)
+            for account, quantity in held.items():
+                self.lots += Lot(self._day, account, old, -quantity, price), Lot(self._day, account, old, quantity, 0)
+
     def _check_neighbours(self, notice, morning):
         for other in self._due:
             if other.underlying == notice.into and notice not in self._facts.predecessors(other):
                 listed = morning.listings | self._book.listings
                 there = [each for each in listed.values() if each.underlying == notice.into]
-                if ends_underlying(other) or any(changes_in_place(other, each) for each in there):
+                if ends_underlying(other) or any(new_size(other) or changes_in_place(other, each) for each in there):
                     raise Impossible("the series that it gives positions in end or change on the same day")
             is_before = other.underlying == notice.underlying and other in self._facts.predecessors(notice)
             if is_before and ends_underlying(other):
@@ -259,7 +290,7 @@ class History:
             if new.terms == old.terms:
                 continue
             there = live.get(new.series) or landing.setdefault(new.series, new)
-            if (there.underlying, there.size) != (new.underlying, new.size):
+            if (there.underlying, there.size, there.currency) != (new.underlying, new.size, new.currency):
                 raise Impossible("the series is listed on other terms")
             if new.series.code != old.series.code and new.series not in live:
                 of_code = [each for each in live.values() if each.series.code == new.series.code]
@@ -369,9 +400,9 @@ class History:
                 self.stranded.append(row)
                 if self._ended_by.get(row.series) and self._day <= row.series.expiry:
                     self.cut_off[self._ended_by[row.series]].append(row)
-        for trade in self._today(self._facts.trades):
+        for trade in self._today(self._facts.trades + self._facts.given_up):
             if trade.series in self._book.listings:
-                self._move(trade.series, {trade.account: trade.quantity}, self._price_of(trade))
+                self._move(trade.series, {trade.account: trade.quantity}, self._price_of(trade), _cause_of(trade))
 
     def _price_of(self, trade):
         if trade.kind == "abandon":
@@ -392,9 +423,9 @@ class History:
     def _deliver(self, option, account, quantity):
         lots, strike = bought(option.series, quantity), option.series.strike
         if option.delivers == "shares":
-            self.share_lots[self._day].append(Lot(account, option, lots, strike))
+            self.share_lots.append(Lot(self._day, account, option, lots, strike))
         elif option.delivers == "future" and option.future in self._book.listings:
-            self._move(option.future, {account: lots}, strike)
+            self._move(option.future, {account: lots}, strike, "delivered")
 
     def _exercise_and_assign(self, is_processed):
         """An expiry is noted even on a date that is not processed, since margin does not wait for it."""
@@ -415,7 +446,7 @@ class History:
                 self.expiries[series] = Expiry(option, price, is_automatic, net_before, one_sided, lines)
             if derived:
                 self.derived[self._day, series] = derived
-                self._move(series, derived, self._exercise_price(option))
+                self._move(series, derived, self._exercise_price(option), "exercised")
             for account, quantity in derived.items():
                 self._deliver(option, account, quantity)
 
@@ -423,7 +454,7 @@ class History:
         for series, future in self._book.listings.items():
             if series.expiry == self._day and not series.right and future.delivers == "shares":
                 held, price = self._book.holders(series), self._days_price(series)
-                self.share_lots[self._day] += (Lot(account, future, n, price) for account, n in held.items())
+                self.share_lots += (Lot(self._day, account, future, n, price) for account, n in held.items())
 
     def _port(self):
         for port in self._today(self._facts.ports):
@@ -431,22 +462,36 @@ class History:
             self.ported[port] = {series: quantity for series, quantity in own.items() if quantity}
         for port in self._today(self._facts.ports):
             for series, quantity in self.ported[port].items():
-                self._move(series, {port.from_account: -quantity, port.to_account: quantity}, self._days_price(series))
+                sides = {port.from_account: -quantity, port.to_account: quantity}
+                self._move(series, sides, self._days_price(series), "transferred")
 
     def _balance(self, in_expiring_options):
-        for balance in self._today(self._facts.balances):
+        for balance in self._balances_of_today():
             if in_expiring_options != bool(balance.series.right and balance.series.expiry == self._day):
                 continue
             difference = balance.quantity - self._book.holders(balance.series).get(balance.account, 0)
             if difference and balance.series in self._book.listings:
-                self._move(balance.series, {balance.account: difference}, self._days_price(balance.series))
+                price = self._days_price(balance.series)
+                self._move(balance.series, {balance.account: difference}, price, "unexplained")
                 self.unexplained[balance] = difference
+
+    def _balances_of_today(self):
+        """A complete statement implies a zero in every other series, except those that expire today."""
+        stated = self._today(self._facts.balances)
+        named = {(each.account, each.series) for each in stated}
+        return stated + [
+            Balance(self._day, account, series, 0)
+            for account in dict.fromkeys(each.account for each in stated if each.complete)
+            for series in self._book.listings
+            if series.expiry != self._day and (account, series) not in named
+        ]
 
     def _today(self, rows):
         return [row for row in rows if row.date == self._day]
 
     def _close(self):
         self.listed[self._day] = dict(self._book.listings)
+        self.owners[self._day] = self._facts.owners_on(self._day)
         self.positions[self._day] = {
             (account, series): (self._accounts[account].member, listing.size, quantity)
             for series, listing in self._book.listings.items()
@@ -465,6 +510,12 @@ class History:
 def exercised_option(trade, listings):
     """The listing, if the row exercises or assigns an option."""
     return trade.kind in ("exercise", "assignment") and trade.series.right and listings.get(trade.series)
+
+
+def _cause_of(trade):
+    if trade.kind == "trade":
+        return "bought" if trade.quantity > 0 else "sold"
+    return "exercised" if trade.kind in INSTRUCTIONS else "transferred"
 
 
 def _covered(notice, book):

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from naive_facts import Reversal, Trade, key, refuse_if
+from naive_facts import ClosedDay, GiveUp, Reversal, Trade, key, refuse_if
 
 
 class Entry(NamedTuple):
@@ -13,11 +13,17 @@ class Entry(NamedTuple):
     is_copy: bool = False  # an undo made it active again
     by_an_undo: bool = False  # it is a listing that an undo recorded, with `keep_series`
     file: tuple | None = None  # the rows of the file that it came from, if that file has two refs
+    went_with: tuple[int, ...] = ()  # the places of the trade's rows that a give-up was reversed with
+    payments: dict | None = None  # what a close made due
 
 
 class Journal(list):
     def active_facts(self):
         return [entry.fact for entry in self if entry.fate == "active"]
+
+    def closed_days(self):
+        """The entries of the closes that are not undone, in order."""
+        return [entry for entry in self if isinstance(entry.fact, ClosedDay) and entry.fate == "active"]
 
     def place_of(self, fact):
         """The place where this fact was last recorded."""
@@ -75,6 +81,19 @@ class Journal(list):
         for row in new:
             self.record(row, write, displaced)
 
+    def let_give_ups_follow(self, before):
+        """A give-up is reversed or undone with its trade, and comes back with it. `before` is the earlier journal."""
+        for place in self.places(lambda fact: isinstance(fact, GiveUp), "active", "reversed"):
+            entry = self[place]
+            if entry.fate == "active" and self.places(entry.fact.is_part_of, "active"):
+                continue
+            rows = entry.went_with if entry.fate == "reversed" else before.places(entry.fact.is_part_of, "active")
+            fates = {self[row].fate for row in rows}
+            fate = "active" if "active" in fates else "reversed" if fates - {"undone"} else "undone"
+            self[place] = entry._replace(fate=fate, went_with=tuple(rows))
+            if fate == "undone":
+                self.mark(self.places(lambda fact, gone=entry.fact: key(fact) == key(gone), "replaced"), "undone")
+
     def reverse(self, ref, write):
         refuse_if(not self.rows_of(ref, "active", "reversed"), "unknown trade")
         if active := self.rows_of(ref, "active"):
@@ -103,13 +122,17 @@ class Journal(list):
 
     def _take_back(self, place):
         fact, _, fate, displaced, *_ = self[place]
-        if fate == "reversed":  # its reversal is undone too, and so is every version before that
+        if fate == "reversed" and isinstance(fact, GiveUp):
+            self.mark([place], "undone")
+        elif fate == "reversed":  # its reversal is undone too, and so is every version before that
             last = max(each for each, entry in enumerate(self) if place in entry.displaced)
             gone = self.rows_of(fact.ref, "replaced", "reversed") + self.places(Reversal(fact.ref).__eq__, "active")
             self.mark([each for each in gone if each <= last], "undone")
         elif fate == "active":
             if isinstance(fact, Reversal):
                 refuse_if(max(self.rows_of(fact.ref, "active", "reversed")) > place, "the trade was booked afresh")
+            if isinstance(fact, ClosedDay):
+                refuse_if(fact != self.closed_days()[-1].fact, "only the latest close can be undone")
             self.mark([place], "undone")
             self.mark([each for each in displaced if self[each].fate != "undone"], "active")
 

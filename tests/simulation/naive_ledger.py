@@ -4,6 +4,7 @@ import datetime as dt
 from itertools import permutations
 
 from naive_arithmetic import STEPS_OF, Impossible, changes_in_place, ends_underlying, factors, needs_spot
+from naive_close import payments_at
 from naive_facts import (
     ALWAYS,
     DAY,
@@ -14,9 +15,13 @@ from naive_facts import (
     Balance,
     Cancel,
     Cancellation,
+    CloseDay,
+    ClosedDay,
     Facts,
+    GiveUp,
     Import,
     Listing,
+    Member,
     MustRefuse,
     Nomination,
     Notice,
@@ -26,6 +31,7 @@ from naive_facts import (
     Reversal,
     Reverse,
     Settlement,
+    Symbol,
     Trade,
     Undo,
     key,
@@ -47,10 +53,19 @@ class NaiveLedger:
         self.journal, self.processed_to = Journal(journal), processed_to
         self.facts = Facts(self.journal.active_facts())
         self.history = history_of(self.facts, processed_to)
+        self._last_step = None, None
+        self.closed_days = self.journal.closed_days()
+        self.last_close = self.closed_days[-1].fact if self.closed_days else None
 
     def previewed_to(self, day):
         """The history as it will be once that day is processed."""
         return self.history if day <= self.processed_to else history_of(self.facts, day)
+
+    def closed_to(self, day):
+        """The history as a close of that day finds it."""
+        if self.last_close:
+            return self.previewed_to(day)
+        return history_of(Facts([*self.journal.active_facts(), ClosedDay(day, ALWAYS)]), max(day, self.processed_to))
 
     def at_fault(self):
         return {number for number, each in self.history.outcomes.items() if each in AT_FAULT}
@@ -90,10 +105,18 @@ class NaiveLedger:
         return any(isinstance(fact, Settlement) and fact.series not in listed for fact in recorded)
 
     def after(self, command):
+        """The last answer is kept, since the draw and the comparison each ask about one command several times."""
+        if command is not self._last_step[0]:
+            self._last_step = command, self._after(command)
+        return self._last_step[1]
+
+    def _after(self, command):
         journal, write, to = Journal(self.journal), len(self.journal), self.processed_to
         match command:
             case Process():
                 return NaiveLedger(journal, command.to) if command.to > to else self
+            case CloseDay(day, start):
+                return self._closed(day, start)
             case Acknowledge(subject):
                 _add(journal, Acknowledgement(subject), write, correct=False)
             case Import():
@@ -107,6 +130,7 @@ class NaiveLedger:
             case Undo(fact, whole_write):
                 refuse_if(journal.place_of(fact) is None, "no such event")
                 journal.undo(journal.place_of(fact), whole_write)
+        journal.let_give_ups_follow(self.journal)
         if (journal, to) == (self.journal, self.processed_to):
             return self
 
@@ -118,6 +142,21 @@ class NaiveLedger:
         self._check_outcome(new, [fact for fact in new.journal.active_facts() if fact not in before])
         return new
 
+    def _closed(self, day, start):
+        """It is refused for an open check too, which the model cannot know."""
+        if last := self.last_close:
+            refuse_if(start not in (None, last.start), "a later close cannot move the start")
+            refuse_if(day < last.date, "a close before the last")
+            if day == last.date:
+                return self
+            start = last.start
+        refuse_if(not start and any(date < day for _, date in self.facts.settlements), "the first close needs a start")
+        close = ClosedDay(day, start or ALWAYS)
+        refuse_if(close.start >= day, "a close that ends before it starts")
+        payments = payments_at(close, self.closed_to(day), self.closed_days)
+        entry = Entry(close, len(self.journal), payments=payments)
+        return NaiveLedger([*self.journal, entry], max(day, self.processed_to))
+
     def _import(self, journal, command, write):
         def rows(*kinds):
             return [row for row in command.rows if isinstance(row, kinds)]
@@ -127,16 +166,29 @@ class NaiveLedger:
         correct = command.correct
         for account in rows(Account):
             _add(journal, account, write, correct, _rivals_of_account(journal, account, correct))
-        for row in rows(Price, Settlement, Notice, Port, Balance, Nomination):
+        for row in rows(Member, Price, Settlement, Notice, Port, Nomination):
             _add(journal, row, write, correct)
+        for balance in rows(Balance):
+            _add_balance(journal, balance, write, command)
         _check_replacements(Facts(journal.active_facts()))
         for place, listing in enumerate(rows(Listing)):
             if not repeats_an_actions_listing(self.history, listing):
                 rivals = _rivals_of_listing(journal, listing, correct, rows(Listing)[:place])
                 _add(journal, listing, write, correct, rivals)
+        for symbol in rows(Symbol):
+            is_in_a_row = any((each.series, each.date) == symbol[:2] for each in rows(Listing))
+            if (
+                is_in_a_row
+                and Facts(journal.active_facts()).symbols_on(symbol.date).get(symbol.series) != symbol.symbol
+            ):
+                _add(journal, symbol, write, correct)
         for ref in dict.fromkeys(row.ref for row in rows(Trade)):
             deal = [row for row in dict.fromkeys(rows(Trade)) if row.ref == ref]
             journal.add_deal(deal, [row for row in deal if not is_repeat(journal, row, correct)], write, correct)
+        for give_up in rows(GiveUp):
+            _add_give_up(journal, give_up, write, correct)
+        if command.complete:
+            _zero_other_balances(journal, rows(Balance), write, correct)
         if command.ref_column:
             _note_the_file(journal, command, write)
 
@@ -144,6 +196,8 @@ class NaiveLedger:
         for entry in journal[write:]:
             self._check_new_fact(entry.fact, facts)
         _check_member_column(command, facts)
+        for trade in rows(Trade) if command.symbol else ():
+            refuse_if(facts.symbols_on(trade.date).get(trade.series) != command.symbol, "an unknown symbol")
 
     def _check_new_fact(self, fact, facts):
         match fact:
@@ -233,6 +287,36 @@ def _clash(first, second):
 def _add(journal, row, write, correct, rivals=()):
     if not is_repeat(journal, row, correct):
         journal.add(row, write, correct, rivals)
+
+
+def _add_give_up(journal, row, write, correct):
+    if journal.places(row.__eq__, "reversed") or is_repeat(journal, row, correct):
+        return
+    trades = [each for each in Facts(journal.active_facts()).trades if each.series == row.series]
+    legs = {each.leg for each in trades if (each.ref, each.kind) == (row.ref, "trade")}
+    refuse_if(not legs, "a give-up of an unknown trade")
+    refuse_if(legs != {row.leg_of_trade}, "a give-up could be of several legs")
+    refuse_if(row.giver == row.taker, "a give-up to the same account")
+    journal.add(row, write, correct)
+
+
+def _add_balance(journal, row, write, command):
+    """A complete balance stays so. To make a known one complete is no correction."""
+    versions = [row._replace(complete=each) for each in (False, True)]
+    active = [fact for fact in journal.active_facts() if key(fact) == key(row)]
+    row = row._replace(complete=command.complete or any(each.complete for each in active))
+    if any(each in versions for each in active):
+        _add(journal, row, write, correct=True)
+    elif command.correct or not journal.places(versions.__contains__, "replaced"):
+        journal.add(row, write, command.correct)
+
+
+def _zero_other_balances(journal, rows, write, correct):
+    named, keys = {(row.account, row.date) for row in rows}, set(map(key, rows))
+    for other in Facts(journal.active_facts()).balances:
+        is_contradicted = other.quantity and (other.account, other.date) in named and key(other) not in keys
+        if is_contradicted and other.series.expiry != other.date and (correct or len(journal) > write):
+            journal.add(other._replace(quantity=0, complete=True), write, correct)
 
 
 def _rivals_of_account(journal, account, correct):
@@ -328,7 +412,7 @@ def _check_facts(active):
     for number in facts.cancelled | {each.notice for each in facts.nominations}:
         refuse_if(facts.newest(number) not in facts.notices, "a fact depends on the notice")
     open_on = {day: facts.accounts_on(day) for day in DAYS}
-    for row in facts.trades + facts.balances:
+    for row in facts.trades + facts.given_up + facts.balances:
         refuse_if(row.account not in open_on[row.date], "the account is not open")
     for port in facts.ports:
         refuse_if({port.from_account, port.to_account} - set(open_on[port.date]), "the account is not open")

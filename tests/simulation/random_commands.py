@@ -20,6 +20,7 @@ from naive_facts import (
     Reverse,
     Series,
     Settlement,
+    Symbol,
     Trade,
     Undo,
     under_other_ref,
@@ -130,7 +131,13 @@ class Commands(Terms):
         held = {position: row[-1] for position, row in self._history.positions[day].items()}
         named = [*self._random.sample(list(held), min(2, len(held))), (self._two_accounts()[0], self._series(day))]
         stated = {each: self._pick((held.get(each, 0), 0, 12, -5)) for each in named[-self._pick((1, 2, 3)) :]}
-        return self._import(*(Balance(day, *position, quantity) for position, quantity in stated.items()))
+        statement = self._import(*(Balance(day, *position, quantity) for position, quantity in stated.items()))
+        return statement._replace(complete=self._chance(0.3))
+
+    def complete_statements(self):
+        """Some balances come again, perhaps of several dates, as all that their accounts held."""
+        known = self._random.sample(self._facts.balances, min(len(self._facts.balances), self._pick((1, 2, 9))))
+        return known and self._import(*known, correct=self._chance(0.4))._replace(complete=True)
 
     def missing_trade(self):
         if not self._history.unexplained:
@@ -223,11 +230,11 @@ class Commands(Terms):
             share = notice.into or notice.underlying
             on_show += (Listing(Series(code, FAR), share, Fraction(100)) for code in notice.new_codes.values())
         listing = self._pick(on_show)
-        (code, expiry, strike, right), share, size, *_ = listing
+        (code, expiry, strike, right), share, size, *_, currency = listing
         if self._chance(0.7):
             strike = self._pick((None, *map(Fraction, ("0.01", "15", "20", "30", "45.45"))))
             expiry, right = self._pick(EXPIRIES), strike and self._pick(("call", "call", "put"))
-            listing = self._with_terms(Listing(Series(code, expiry, strike, right), share, size))
+            listing = self._with_terms(Listing(Series(code, expiry, strike, right), share, size, currency=currency))
         if self._chance(0.2):
             code, share = self._pick(((f"{share}M", share), ("NEWQ", "NEW"), (code, self._pick(SHARES))))
         ex_dates = [each.ex_date for each in self._facts.in_force]
@@ -254,21 +261,36 @@ class Commands(Terms):
     def corrected_listing(self):
         listing = self._any(self._facts.listings, LISTINGS)
         of_code = [each for each in self._facts.listings if each.series.code == listing.series.code]
-        share, size = self._pick(SHARES), self._size()
+        share, size, currency = self._pick(SHARES), self._size(), self._pick(("ZAR", "INR"))
         choices = (
             [listing._replace(size=size)],
             [listing._replace(date=self._pick((ALWAYS, *BUSINESS_DAYS[:5])))],
             [self._with_terms(listing)],
+            [each._replace(currency=currency) for each in of_code],
             [each._replace(size=size) for each in of_code],
             [each._replace(underlying=share) for each in of_code],
         )
         return self._correction(*self._pick(choices))
 
+    def symbols(self):
+        """Listed series are given their symbols, or other ones. No two series ever share one."""
+        listings = self._random.sample(self._facts.listings, min(len(self._facts.listings), self._pick((1, 3))))
+        names = (f"S{len(self._model.journal) + number}" for number in range(3))
+        symbols = [Symbol(each.series, each.date, name) for each, name in zip(listings, names, strict=False)]
+        return self._import(*listings, *symbols, correct=self._chance(0.4))
+
+    def trade_by_symbol(self):
+        """The symbol may have been replaced or undone."""
+        symbol = self._any(self._ever(Symbol))
+        days = [day for day in BUSINESS_DAYS if symbol and symbol.series in self._history.listed[day]]
+        return days and Import(tuple(self._deal(self._ref(), self._pick(days), symbol.series)), symbol=symbol.symbol)
+
     def account(self):
         """A correction, a move to another member, or an account that opens late."""
         name = self._pick([each.name for each in ACCOUNTS] + ["C1"])
         first_day = self._pick(BUSINESS_DAYS) if self._chance(0.7) else ALWAYS
-        return self._correction(Account(name, self._pick("AB"), self._pick(("client", "client", "house")), first_day))
+        kind, clearing_member = self._pick(("client", "client", "house")), self._pick((None, None, None, "A", "GCM"))
+        return self._correction(Account(name, self._pick("AB"), kind, first_day, clearing_member))
 
     def code_after_takeover(self):
         """Gives a code that a notice ended to another share. If it has gone there already, takes that notice away."""
@@ -401,7 +423,8 @@ MIX = {
     Commands.corrected_trade: 2,
     Commands.reversal: 2,
     Commands.port: 2,
-    Commands.balances: 2,
+    Commands.balances: 3,
+    Commands.complete_statements: 1,
     Commands.missing_trade: 1,
     Commands.action: 8,
     Commands.second_action: 3,
@@ -415,7 +438,9 @@ MIX = {
     Commands.listing: 3,
     Commands.returning_listing: 3,
     Commands.corrected_listing: 1,
-    Commands.account: 2,
+    Commands.symbols: 2,
+    Commands.trade_by_symbol: 3,
+    Commands.account: 4,
     Commands.code_after_takeover: 3,
     Commands.old_row: 1,
     Commands.nearly_the_same_row: 3,

@@ -1,13 +1,14 @@
 """Draws the life of one ledger as a script of requests: who sends each command, and whether and when it is approved."""
 
 from naive_access import AddUser, Approve, Policy, RecoverUser, Reject, RemoveUser, RenewToken, Request, role_for
-from naive_facts import Acknowledge, MustRefuse, Process, Undo
-from random_expiries import MIX, ExpiryCommands
+from naive_facts import DAYS, Acknowledge, MustRefuse, Process, Undo
+from random_closes import MIX, CloseCommands
 from random_terms import LAST_EXPIRY
 from states import states
 
 COMMANDS = 30  # that write to the book, in each script
 MOST_CANDIDATES = 12
+CHANCES_OF_A_CLOSE = (0.08, 0.2, 0.35)  # after each command; a script keeps to one of them
 NAMES = ("ann", "ben", "cas", "dee", "eli")
 ROLES = (("operator",), ("approver",), ("admin",), ("reader",), ("operator", "approver"), ("admin", "approver"))
 
@@ -31,12 +32,15 @@ class _Script:
             self._write(self._draws().opening_book())
         self._write(max((self._draws().expiring_option() for _ in range(3)), key=self._novelty))
         users_from = self._random.randrange(COMMANDS * 2 // 3)
+        closing = self._pick(CHANCES_OF_A_CLOSE)
         while len(self._commands) < COMMANDS:
             if len(self._commands) >= users_from and not self._model.users:
                 self._add_first_users()
             if self._model.users and self._chance(0.12):
                 self._change_users()
             self._write(self._next_command())
+            if self._chance(closing):
+                self._close_a_day()
             for name in self._model.pending():
                 if self._chance(0.45):
                     self._decide(name)
@@ -44,11 +48,22 @@ class _Script:
             self._decide(name)
         return self._requests
 
+    def _close_a_day(self):
+        """The prices that it needs nearly always come first. The comparison accepts the checks that are in its way."""
+        last = self._model.book.last_close
+        if last and last.date >= DAYS[-2] and self._chance(0.8):  # no dates are left, unless this one is closed again
+            self._send_or_propose(Undo(last), is_urgent=True)
+        close = self._draws().close()
+        for _ in range(2):  # a final price can bring futures, which need prices too
+            if self._chance(0.95) and (prices := self._draws().prices_for(close)):
+                self._send_or_propose(prices, is_urgent=True)
+        self._send_or_propose(close)
+
     def _chance(self, probability):
         return self._random.random() < probability
 
     def _draws(self):
-        return ExpiryCommands(self._random, self._model.book, self._reached)
+        return CloseCommands(self._random, self._model.book, self._reached)
 
     def _next_command(self):
         """Of a few commands, the one that leads where the run has least been. The model is cheaper than the ledger."""
@@ -77,18 +92,24 @@ class _Script:
         self._commands.append(command)
         self._send_or_propose(command)
 
-    def _send_or_propose(self, command):
+    def _send_or_propose(self, command, is_urgent=False):
         """A kind of write that has never been approved is always proposed, and approved at once."""
         is_first = not self._reached[_approved(command, self._model)]
         token = self._token_for(role_for(command))
-        if not self._model.users or not (is_first or self._chance(0.9 if self._model.approval else 0.25)):
-            self._send(Request(command, token))
+        is_proposed = self._model.users and (is_first or self._chance(0.5 if self._model.approval else 0.25))
+        if not is_proposed and (self._send(Request(command, token)) or not self._needs_approval(command)):
             return
         name = f"P{len(self._requests)}"
         if not self._send(Request(command, token, name)):
             return
-        if is_first or self._chance(0.3):
+        if is_first or is_urgent or self._chance(0.3):
             self._send(Request(Approve(name), self._token_for("approver", but_not=token)))
+
+    def _needs_approval(self, command):
+        try:
+            return self._model.needs_approval(command)
+        except MustRefuse:
+            return False
 
     def _decide(self, name):
         """A proposal that cannot be approved is usually rejected straight away."""
@@ -117,6 +138,8 @@ class _Script:
         admin = self._new_token("ann")
         self._send(Request(AddUser("ann", ("admin", "operator"), admin)))
         self._send(Request(AddUser("ben", ("approver",), self._new_token("ben")), admin))
+        if self._chance(0.4):
+            self._send(Request(Policy(True), admin))
 
     def _change_users(self):
         users = self._model.users
@@ -148,17 +171,20 @@ class _Script:
     def _send(self, request):
         """Adds the request to the script. Gives whether the model accepts it."""
         self._requests.append(request)
-        old = self._model
+        self._reached.update(states_of(request, self._model))
         try:
-            self._model = old.after(request)
-        except MustRefuse as refusal:
-            self._reached.update(("refusal", f"refusal: {refusal}"))
+            self._model = self._model.after(request)
+        except MustRefuse:
             return False
-        self._reached.update(_states_of(request, old))
         return True
 
 
-def _states_of(request, model):
+def states_of(request, model):
+    try:
+        model.after(request)
+    except MustRefuse as refusal:
+        is_proposed_next = str(refusal) == "it needs approval"
+        return {f"refusal: {refusal}"} | (set() if is_proposed_next else {"refusal"})
     command, found = request.command, set()
     if request.proposal:
         return {"proposal"}
@@ -171,7 +197,10 @@ def _states_of(request, model):
         found = {_approved(command, model), f"approved {when}"}
     if role_for(command) == "admin":
         return found | {_kind(command)}
-    return found | states(model.book, command)
+    found |= states(model.book, command)
+    if model.approval and "write" in found and not model.needs_approval(command):
+        found |= {f"routine {_kind(row)}" for row in getattr(command, "rows", [command])}
+    return found
 
 
 def _approved(command, model):

@@ -3,7 +3,7 @@
 import datetime as dt
 from fractions import Fraction
 
-from naive_arithmetic import ENDINGS, STEPS_OF
+from naive_arithmetic import ENDINGS, ONLY_STEPS, STEPS_OF
 from naive_facts import DAY, DAYS, Account, Listing, Nomination, Notice, Series, Trade
 
 SHARES = ("ABC", "XYZ", "NEW")
@@ -20,6 +20,7 @@ LISTINGS = [
     Listing(Series("ABCQ", NEAR, Fraction(60), "put"), "ABC", Fraction(100), "future"),
     Listing(Series("XYZQ", FAR), "XYZ", Fraction(100)),
     Listing(Series("XYZQ", NEAR, Fraction(30), "call"), "XYZ", Fraction(100)),
+    Listing(Series("INDQ", FAR), "IND", Fraction(50), currency="INR"),  # its market shuts on other days
 ]
 
 
@@ -64,6 +65,8 @@ class Terms:
         sparing = [each for each in self._facts.trades if each.series.code in self._history.spared]
         if sparing and self._chance(0.8):
             return max(sparing, key=lambda each: each.date).ref
+        if self._facts.given_up and self._chance(0.5):
+            return self._pick(self._facts.given_up).ref
         return self._pick([each.ref for each in self._ever(Trade)] or ["UNKNOWN"])
 
     def _some_notice(self):
@@ -108,6 +111,7 @@ class Terms:
         ex_date = ex_date or self._pick(dates_taken if dates_taken and self._chance(0.15) else BUSINESS_DAYS[1:])
         listed = self._history.listed[ex_date - DAY]
         held = [listed[series].underlying for _, series in self._history.positions[ex_date - DAY]]
+        held = [each for each in held if each in SHARES]
         share = share or self._pick(sorted(set(held)) if held and self._chance(0.9) else SHARES)
         into = self._pick([each for each in SHARES if each != share or self._chance(0.02)])
         rulebook = self._pick(("jse", "jse", "jse", "jse", "ratio", "nse", "nse"))
@@ -115,24 +119,27 @@ class Terms:
 
         notice = Notice(number, share, ex_date, steps, {}, rounding=self._rounding(rulebook), rulebook=rulebook)
         notice = notice._replace(spot=Fraction(self._pick(("55", "100", "436.82"))) if self._chance(0.65) else None)
-        if rulebook == "nse":
+        if steps[0]["type"] not in ONLY_STEPS and self._chance(0.25):
+            notice = notice._replace(size_decimals=self._pick((0, 1, 4)))
+        if rulebook == "nse" and steps[0]["type"] != "size_change":
             return notice._replace(tick=self._pick((None, None, Fraction("0.5"), Fraction(10))))
         codes = sorted({series.code for series, listing in listed.items() if listing.underlying == share})
         new_codes = self._new_codes(notice, codes)
-        return notice._replace(new_codes=new_codes, strike_decimals=self._pick((2, 2, 2, 2, 0, 4)))
+        decimals = 2 if rulebook == "nse" else self._pick((2, 2, 2, 2, 0, 4))
+        return notice._replace(new_codes=new_codes, strike_decimals=decimals)
 
     def _step_types(self, rulebook):
         types = STEPS_OF[rulebook if self._chance(0.97) else "jse"]
         favoured = [each for each in types if each in ("rights_issue", "merger", "name_change", "expiry_change")]
         chosen = [self._pick(self._missing if rulebook == "jse" and self._missing else [*types, *favoured])]
-        for _ in range(0 if "expiry_change" in chosen else self._pick((0, 0, 0, 1, 1, 2))):
-            other = self._pick([each for each in types if each not in ("unbundling", "expiry_change", *ENDINGS)])
+        for _ in range(0 if chosen[0] in ONLY_STEPS else self._pick((0, 0, 0, 1, 1, 2))):
+            other = self._pick([each for each in types if each not in ("unbundling", *ONLY_STEPS, *ENDINGS)])
             chosen.insert(0 if "takeover" in chosen else self._pick((0, 0, 1)), other)
         return chosen
 
     def _new_codes(self, notice, codes):
         types = {step["type"] for step in notice.steps}
-        moves = notice.into or "rights_issue" in types or notice.rulebook == "ratio"
+        moves = notice.into or types & {"rights_issue", "size_change"} or notice.rulebook == "ratio"
         if not moves or self._chance(0.3):
             return {}
         share = notice.into or notice.underlying
@@ -172,6 +179,8 @@ class Terms:
                 terms = {"into": into}
             case "takeover":
                 terms = {"price": number("70")}
+            case "size_change":
+                terms = {"new_size": number("65", "75", "100", "110", "300")}
             case "expiry_change":
                 old = self._pick((NEAR, FAR, FAR, LAST_EXPIRY))
                 new = self._pick([each for each in (NEAR, FAR, DAYS[4], LAST_EXPIRY) if each != old])

@@ -2,9 +2,9 @@
 
 from functools import lru_cache
 
-from naive_arithmetic import expiry_change
-from naive_expiry import intrinsic_value
-from naive_facts import ALWAYS, DAYS, Import, Listing, MustRefuse, Trade, Undo
+from naive_arithmetic import expiry_change, intrinsic_value
+from naive_close import margin_effect
+from naive_facts import ALWAYS, DAYS, GiveUp, Import, Listing, MustRefuse, Trade, Undo, is_shut
 from naive_history import AT_FAULT, history_of
 
 
@@ -25,6 +25,10 @@ def states(model, command):
     if any(after.derived.get(key) != moved for key, moved in before.derived.items()):
         found |= {f"exercise restated by {cause}" for cause in _causes(command)}
     found |= _of_expiries(model, new)
+    if len(new.closed_days) > len(model.closed_days):
+        found |= {name for name, present in _features_of_close(model, new).items() if present}
+    if any(margin_effect(model, new).values()):
+        found |= {f"closed day changed by {cause}" for cause in _causes(command)}
     if isinstance(command, Undo):
         found.add(f"undo of {_name(command.fact)}")
     for number, outcome in after.outcomes.items() - before.outcomes.items():
@@ -58,6 +62,7 @@ def _of_history(model, new):
         "unexplained difference": after.unexplained.keys() - before.unexplained.keys(),
         "difference restated": any(after.unexplained.get(key, was) != was for key, was in before.unexplained.items()),
         "difference explained": explained,
+        "emptied by a complete statement": after.unexplained.keys() - before.unexplained.keys() - {*new.facts.balances},
     }
 
 
@@ -70,7 +75,7 @@ def _of_expiries(model, new):
         is_new = series.expiry > model.processed_to or expiry != before.expiries.get(series)
         if is_new and series.expiry <= new.processed_to and expiry.option.auto_exercise is not None:
             found |= {name for name, present in _features_of_expiry(expiry, new).items() if present}
-    if any(not lot.listing.series.right for lots in after.share_lots.values() for lot in lots):
+    if any(not lot.listing.series.right for lot in after.share_lots):
         found |= {"shares delivered by a future"} if after.share_lots != before.share_lots else set()
     return found
 
@@ -105,13 +110,40 @@ def _features_of_expiry(expiry, model):
     }
 
 
+def _features_of_close(model, new):
+    close, payments = new.last_close, new.closed_days[-1].payments
+    previous = model.last_close.date if model.last_close else close.start
+    adjusted = [payer for payer, payment in payments.items() if payment.adjustment]
+    accounts, members, clearers = (len({payer[:parts] for payer in adjusted}) for parts in (1, 2, 3))
+    days = [day for day in DAYS if previous < day <= close.date]
+    return {
+        "close": True,
+        "close from a date": not model.last_close and close.start != ALWAYS,
+        "close after skipped dates": model.last_close and any(not is_shut(day, "ZAR") for day in days[:-1]),
+        "close of a shut day": any(is_shut(close.date, payer[-1]) for payer in payments),
+        "close after an undone one": any(entry.payments and entry.fate == "undone" for entry in model.journal),
+        "close that processes": new.processed_to > model.processed_to,
+        "close over an action": any(new.facts.notices[number].ex_date in days for number in new.history.adjusted),
+        "close over an exercise": any(day in days for day, _ in new.history.derived),
+        "close in two currencies": len({payer[-1] for payer in payments}) > 1,
+        "close with an adjustment": adjusted,
+        "adjustment between members": members > accounts,
+        "adjustment between clearing members": clearers > members,
+    }
+
+
 def _of_journal(model, new, command):
     recorded = [entry.fact for entry in new.journal[len(model.journal) :]]
     changed = [(old, now) for old, now in zip(model.journal, new.journal, strict=False) if old != now]
     undone = [entry.fact for entry in model.journal if entry.fate == "undone"]
     given = command.rows if isinstance(command, Import) else ()
+    kept = len(model.facts.given_up) == len(new.facts.given_up)
+    is_of_give_ups = any(isinstance(old.fact, GiveUp) for old, _ in changed)
     return {
         "series kept": any(isinstance(fact, Listing) and fact not in given for fact in recorded),
+        "give-up follows a correction": kept and model.facts.given_up != new.facts.given_up and not is_of_give_ups,
+        **{f"give-up {now.fate}": True for _, now in changed if isinstance(now.fact, GiveUp)},
+        "trade by symbol": getattr(command, "symbol", None),
         "legs": any(isinstance(fact, Trade) and fact.leg for fact in recorded),
         "legs changed": any(isinstance(old.fact, Trade) and old.fact.leg for old, _ in changed),
         "correction undone": any((old.fate, now.fate) == ("replaced", "active") for old, now in changed),

@@ -1,7 +1,9 @@
 """The ledger against a naive model, under requests in random order. `long_run.py` does the same for many ledgers.
 
 The `naive_*` modules are the model, the `random_*` modules draw a script of requests from it, and `comparison` plays
-the script on a real ledger. To teach the simulation a new kind of fact or write:
+the script on a real ledger. The `*_checks` modules compare the answers.
+
+To teach the simulation a new kind of fact or write:
 
 1. Add its record to `naive_facts`. Say in `naive_ledger` when it is refused, and in `naive_history` what it moves.
 2. Say how it is sent in `input_files` or `driver`, and how its event is recognised in `comparison`.
@@ -16,16 +18,37 @@ from random import Random
 from comparison import Comparison, first_model
 from first_release import OUTDATED_EXPORT, beginning_for
 from harness import is_postgres
-from naive_access import Request
+from naive_access import AddUser, Approve, Request
 from naive_arithmetic import STEPS_OF
-from naive_facts import DAYS, Import, Listing, Notice, Process, Reverse, Series, Settlement, Trade
-from random_scripts import random_script
+from naive_facts import (
+    ALWAYS,
+    DAYS,
+    Cancel,
+    Cancellation,
+    Import,
+    Listing,
+    Notice,
+    Price,
+    Process,
+    Reversal,
+    Reverse,
+    Series,
+    Settlement,
+    Symbol,
+    Trade,
+    Undo,
+)
+from random_scripts import random_script, states_of
 from random_terms import ACCOUNTS, FAR, NEAR
 from script_text import as_text
-from states import states
 
-SEEDS = (7, 15, 19, 56)  # chosen so that four scripts reach every state below, except the rarest
-RAREST = {"in use", "exercised with a rounding imbalance", "exercised after expiry_change", "assigned pro rata"}
+SEEDS = (6, 22, 44)  # chosen so that three scripts reach every state below, except those that are written out
+RARE_AT_EXPIRY = {"in use", "exercised with a rounding imbalance", "exercised after expiry_change", "assigned pro rata"}
+OTHER_RARE = {
+    *("legs changed", "trade by symbol", "applied after waiting", "assigned early", "exercised after ratio"),
+    "exercise restated by corrected settlement",
+    *(f"approved undo of {fact}" for fact in ("notice", "reversal", "cancellation")),
+}
 MUST_REACH = {
     *STEPS_OF,
     *STEPS_OF["jse"],
@@ -40,7 +63,8 @@ MUST_REACH = {
     *("long abandoned", "short not assigned", "assigned pro rata", "assigned early", "lapsed", "no final price"),
     *(f"exercise restated by {cause}" for cause in ("trade", "notice", "undo", "corrected settlement")),
     "shares delivered by a future",
-    *("correction undone", "whole write undone"),
+    *("correction undone", "whole write undone", "emptied by a complete statement", "trade by symbol"),
+    *("close with an adjustment", "approved closeday"),
     *(f"restatement by {cause}" for cause in ("trade", "reverse", "notice", "cancel", "undo", "port", "balance")),
     *(f"approved {write}" for write in ("import", "process", "reverse", "cancel", "acknowledge")),
     *(f"approved undo of {fact}" for fact in ("trade", "reversed trade", "notice", "reversal", "cancellation")),
@@ -50,24 +74,26 @@ MUST_REACH = {
 
 
 def test_the_ledger_agrees_with_the_model(new_db):
-    """A ledger takes twice as long on PostgreSQL, so only the first script is played there."""
-    seeds, reached = SEEDS[:1] if is_postgres(new_db()) else SEEDS, Counter()
+    """A ledger takes twice as long on PostgreSQL, so only the start of one script is played there."""
+    seeds, length, thoroughness = (SEEDS[:1], 25, 0) if is_postgres(new_db()) else (SEEDS, None, 0.1)
+    reached = Counter()
     for seed in seeds:
         export = beginning_for(seed)
         script = random_script(Random(seed), first_model(export), reached, MUST_REACH)
-        with closing(Comparison(new_db(), export)) as comparison:
+        with closing(Comparison(new_db(), export, thoroughness)) as comparison:
             try:
-                comparison.play(script)
+                comparison.play(script[:length])
             except Exception as failure:
                 failure.add_note(f"Save this script for long_run.py --replay --reduce:\n{as_text(script, export)}")
                 raise
 
     assert reached["write"] > 1.5 * reached["refusal"]
     if seeds == SEEDS:
-        assert MUST_REACH - RAREST - set(reached) == set(), "the scripts never reach these states: choose other SEEDS"
+        missed = MUST_REACH - RARE_AT_EXPIRY - OTHER_RARE - set(reached)
+        assert not missed, "the scripts never reach these states: choose other SEEDS"
 
 
-def test_the_ledger_agrees_in_the_rarest_states(tmp_path):
+def test_the_ledger_agrees_in_rare_states_at_expiry(tmp_path):
     """Longs of 5 and 5 against shorts of 7 and 3 become 6 and 6 against 8 and 3, and then their expiry moves."""
     call, adjusted = Series("ABCQ", FAR, Fraction(33), "call"), Series("ABCQ", NEAR, Fraction(30), "call")
     option = Listing(call, "ABC", Fraction(100), "future", auto_exercise=Fraction(0))
@@ -83,13 +109,47 @@ def test_the_ledger_agrees_in_the_rarest_states(tmp_path):
         Import((Trade("X", NEAR, "A1", adjusted, -4, "abandon"), final_price)),
         Import((Trade("LONE", NEAR, "AH", adjusted, 5),)),  # the book is now one-sided, so nobody is released
     )
+    assert RARE_AT_EXPIRY - states_reached(tmp_path, map(Request, commands)) == set()
+
+
+def test_the_ledger_agrees_in_other_rare_states(tmp_path):
+    """A dividend of 20 on a share of 100 takes the strike from 40 to 32, once the share's close has come."""
+    call, adjusted = Series("ABCQ", NEAR, Fraction(40), "call"), Series("ABCX", NEAR, Fraction(32), "call")
+    option = Listing(call, "ABC", Fraction(100), "cash", auto_exercise=Fraction(0))
+    future = Listing(option.future, "ABC", Fraction(100))
+    step = {"type": "special_dividend", "amount": Fraction(20)}
+    dividend = Notice("N1", "ABC", DAYS[2], (step,), {"ABCQ": "ABCX"}, rulebook="ratio")
+    other = Notice("N2", "XYZ", DAYS[2], ({"type": "split", "ratio": Fraction(2)},), {})
+    final_price = Settlement(NEAR, Series("ABCX", NEAR), Fraction(50))
+
+    def calls(quantity):
+        return tuple(Trade("T1", DAYS[0], name, call, n, leg="L1") for name, n in (("A1", quantity), ("B1", -quantity)))
+
+    commands = (
+        Import((*ACCOUNTS, option, future, Symbol(future.series, ALWAYS, "ABCFUT"), *calls(3), dividend, other)),
+        Import(calls(5), correct=True),
+        Import((Trade("T2", DAYS[0], "A1", future.series, 1),), process_to=NEAR, symbol="ABCFUT"),
+        Import((Price("ABC", DAYS[1], Fraction(100)),)),
+        Import((Trade("X", DAYS[3], "A1", adjusted, -2, "exercise"), final_price)),
+        Import((final_price._replace(settlement=Fraction(30)),), correct=True),
+        Reverse("X"),
+        Cancel("N2"),
+        AddUser("ann", ("admin", "operator"), "ann's"),
+    )
+    requests = [*map(Request, commands), Request(AddUser("ben", ("approver",), "ben's"), "ann's")]
+    for name, fact in (("P1", Reversal("X")), ("P2", Cancellation("N2")), ("P3", other)):
+        requests += Request(Undo(fact), "ann's", name), Request(Approve(name), "ben's")
+    assert OTHER_RARE - states_reached(tmp_path, requests) == set()
+
+
+def states_reached(folder, requests):
     reached = set()
-    with closing(Comparison(tmp_path / "ledger.db")) as comparison:
-        for command in commands:
-            reached |= states(comparison.model.book, command)
-            comparison.give(Request(command))
+    with closing(Comparison(folder / "ledger.db", thoroughness=0)) as comparison:
+        for request in requests:
+            reached |= states_of(request, comparison.model)
+            comparison.give(request)
         comparison.check_everything()
-    assert RAREST - reached == set()
+    return reached
 
 
 def test_init_restates_only_what_the_first_release_worked_out_differently(new_db):
@@ -97,5 +157,5 @@ def test_init_restates_only_what_the_first_release_worked_out_differently(new_db
     with closing(Comparison(new_db(), OUTDATED_EXPORT)) as comparison:
         reversals = comparison.ledger.events(type="event_reversed")
         assert sorted(row.reverses for row in reversals) == [22, 23]  # the termination, and the wait
-        comparison.check_dates(DAYS)
+        comparison.reports.check_dates(DAYS)
         comparison.check_log()
