@@ -4,9 +4,10 @@ import datetime as dt
 import html
 import re
 from itertools import pairwise
+from urllib.parse import parse_qs, unquote
 
-import httpx
 import pytest
+from harness import is_postgres
 from made_up import EX, LATER, LDT, action, trade
 
 from ledger.web import chart
@@ -22,18 +23,17 @@ def links(answer, text="[^<]*"):
     return [html.unescape(each) for each in re.findall(rf'<a [^>]*?href="(/[^"]*)"[^>]*>{text}</a>', answer.text)]
 
 
-def crawl(client, *start):
-    """Follows one link of each shape: its path and the names of its parameters."""
-    waiting, shapes = list(start), set()
+def crawl(client, start, by_parameters):
+    """Follows one link to each page, or one for each set of parameters that the page is given. Skips downloads."""
+    waiting, shapes = [start], set()
     while waiting:
-        url = httpx.URL(waiting.pop(0))
-        shape = url.path, frozenset(url.params) - {"as_of", "known_at"}
-        if shape not in shapes:
+        path, _, query = (link := waiting.pop(0)).partition("?")
+        shape = path, by_parameters and frozenset(parse_qs(query)) - {"as_of", "known_at"}
+        if shape not in shapes and not unquote(path).startswith("/api/"):
             shapes.add(shape)
-            answer = client.get(url)
+            answer = client.get(link)
             yield answer
-            if answer.headers["content-type"].startswith("text/html"):
-                waiting += links(answer)
+            waiting += links(answer)
 
 
 def test_an_empty_ledger_has_every_page(ledger, client):
@@ -95,18 +95,19 @@ def test_an_account_in_several_series_is_offered_each(restated):
     assert "ALPHA-1 in ITXQ 2014-09-18" in words(restated.get(*links(answer, "ITXQ 2014-09-18")))
 
 
-def test_the_text_of_users_is_escaped_on_every_page(book, client):
+def test_the_text_of_users_is_escaped_on_every_page(book, db, client):
+    """PostgreSQL is asked for each page once, since a filter changes nothing in how text is escaped."""
     mark = "<U>&'"
     book.load(f"account,member,kind\n{mark}1,{mark},client\n")
     book.trades(trade(f"{mark}1", 5, ref=f"{mark}2"), trade(f"{mark}1", 1, ref="T"))
     book.process(action("split; ratio = 2", notice=f"{mark}?#/../3", top=f'name = "{mark}"'))
     book.ledger.reverse("T", mark)
-    answers = [each for each in crawl(client, f"/positions?as_of={LATER}") if "/api/" not in each.url.path]
+    answers = list(crawl(client, f"/positions?as_of={LATER}", by_parameters=not is_postgres(db)))
     assert f"/actions/{mark}?#/../3" in {each.url.path for each in answers}
     assert all(each.status_code == 200 for each in answers)
     answers += [client.get("/positions", params={name: f'">{mark}'}) for name in ("account", "as_of", mark)]
     assert sum("&lt;U&gt;" in each.text for each in answers) > len(PAGES)
-    assert not any("<U>" in each.text for each in answers)
+    assert [str(each.url) for each in answers if "<U>" in each.text] == []
 
 
 def heights(drawn, path):
