@@ -72,6 +72,7 @@ def test_a_follower_of_the_log_gets_each_event_once_even_if_it_takes_effect_in_t
     assert [row["seq"] for row in rest["rows"]] == list(range(head + 1, book.head + 1))
 
 
+@pytest.mark.sqlite_alone
 def test_an_answer_warns_of_an_action_that_is_not_applied(book, client):
     book.holds(A1=5).load(action("split; ratio = 2"))
     answer = client.get(f"/api/positions?as_of={LATER}").json()

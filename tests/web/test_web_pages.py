@@ -41,6 +41,7 @@ def test_an_empty_ledger_has_every_page(ledger, client):
     assert all("as known at event 0" in words(client.get(path)) for path in PAGES)
 
 
+@pytest.mark.sqlite_alone
 def test_a_link_keeps_its_figures_and_says_that_the_ledger_has_moved_on(book, client):
     book.holds(A1=1234)
     first = client.get(f"/positions?as_of={LDT}")
@@ -71,6 +72,7 @@ def test_a_worksheet_pages_its_accounts(restated):
     assert "none this far" in words(restated.get("/actions/F7100?offset=50"))
 
 
+@pytest.mark.sqlite_alone
 def test_a_worksheet_says_whether_it_is_a_preview_waiting_or_cancelled(book, client):
     book.holds(A1=617).load(action("split; ratio = 2"))
     preview = words(client.get("/actions/N1"))
@@ -120,6 +122,7 @@ def heights(drawn, path):
     ("step", "after"),
     [("merger; ratio = 2", 24), ("unbundling; ratio = 0.5; child_spot = 2", 6)],  # an unbundling leaves the parent open
 )
+@pytest.mark.sqlite_alone
 def test_the_chart_joins_a_position_to_the_one_that_it_came_from(book, step, after):
     book.trades(trade("A1", 15, date="2020-03-02"), trade("A1", -3))
     book.process(action(f'{step}; into = "NEW"', top='spot = 10; new_codes = { ABCQ = "NEWQ" }'))
