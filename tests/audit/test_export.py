@@ -49,7 +49,6 @@ def test_a_restored_ledger_gives_the_same_bytes_and_the_same_answers(export, led
         (lambda lines: [b"\xff\xfe\0"], "damaged_file", {"line": 1}),
     ],
 )
-@pytest.mark.sqlite_alone
 def test_a_damaged_export_is_refused_whole(export, ledger, tmp_path, damage, code, fields):
     (tmp_path / "bad.jsonl").write_bytes(b"".join(damage(export.read_bytes().splitlines(keepends=True))))
     with refused() as refusal:

@@ -62,13 +62,11 @@ def test_only_get_is_served(restated):
         assert {restated.request(method, path).status_code for path in PATHS[:-1]} == {405}
 
 
-@pytest.mark.sqlite_alone
 def test_the_database_is_opened_read_only(book, db):
     with create_app(db).state.ledger as ledger, refused("read_only", Unavailable):
         ledger.process(LDT)
 
 
-@pytest.mark.sqlite_alone
 def test_a_database_that_cannot_be_used_gives_503(client):
     for path in ("/", "/api/positions"):
         answer = client.get(path)
