@@ -41,14 +41,15 @@ def add_every_other_type_of_event(ledger):
     split = {"underlying": "EVR", "ex_date": "2015-06-15", "step": [{"type": "split", "ratio": 2}]}
     ledger.import_action({"notice": "E/1", **split})
     ledger.cancel("E/1", "withdrawn")
-    early = {"contract": "EARQ", "expiry": "2005-06-15"}
-    ledger.import_rows(
-        [{**early, "underlying": "EAR", "size": 100}],
-        deal("E6", early, 2, date="2005-06-08"),
-        [{"date": "2005-06-08", **early, "settlement": "5.25"}],
-        source="made-up rows",
-    )
-    ledger.close_day("2005-06-08")
+    if not ledger.closed_days():
+        early = {"contract": "EARQ", "expiry": "2005-06-15"}
+        ledger.import_rows(
+            [{**early, "underlying": "EAR", "size": 100}],
+            deal("E6", early, 2, date="2005-06-08"),
+            [{"date": "2005-06-08", **early, "settlement": "5.25"}],
+            source="made-up rows",
+        )
+        ledger.close_day("2005-06-08")
     ledger.import_rows(deal("E4", future, 2, date="2015-06-16")[:1])
     ledger.acknowledge(*(row.id for row in ledger.checks(kind="unbalanced")), reason="the other side is abroad")
 

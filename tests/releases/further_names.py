@@ -1,11 +1,12 @@
-"""Public names that `release_record` misses. `python tests/releases/further_names.py VERSION` records them."""
+"""Public names that `release_record` misses. `record.py` stores them."""
 
-import sys
+import pkgutil
 from dataclasses import fields
-from pathlib import Path
+from importlib import import_module
 
 import typer
 
+from ledger import reports
 from ledger.checks.kinds import KINDS
 from ledger.cli import app
 from ledger.importing.hints import Reading
@@ -20,8 +21,12 @@ def further_names(db):
 
 
 def _columns():
+    for module in pkgutil.walk_packages(reports.__path__, "ledger.reports."):
+        import_module(module.name)
     for row_type in Row.__subclasses__():
-        yield from (f"column {row_type.__name__} {column}" for column in row_type.__struct_fields__)
+        for position, column in enumerate(row_type.__struct_fields__):
+            yield f"column {row_type.__name__} {column}"
+            yield f"column {row_type.__name__} {column} at {position}"
 
 
 def _fields():
@@ -42,10 +47,3 @@ def _posts(db):
         bodies = route["post"]["requestBody"]["content"] if "post" in route else {}
         for media_type, body in bodies.items():
             yield from (f"post {path} {media_type} {key}" for key in body["schema"]["properties"])
-
-
-if __name__ == "__main__":
-    folder = Path(__file__).with_name(sys.argv[1])
-    names = further_names(str(folder / "ledger.db")) - set((folder / "names.txt").read_text().splitlines())
-    with (folder / "further_names.txt").open("x") as file:
-        file.writelines(f"{name}\n" for name in sorted(names))

@@ -1,23 +1,14 @@
-"""Records a ledger in the middle of its work: checks of every kind are accepted, and a write of every kind is proposed.
+"""A ledger in the middle of its work: checks of every kind are accepted, and a write of every kind is proposed.
 
-Run `python tests/releases/record_pending.py VERSION` once, with that release's code. All the data is made up. Each
-share has one story, so that no proposal depends on another.
+`record.py` stores it. All the data is made up. Each share has one story, so that no proposal depends on another.
 """
 
-import datetime as dt
 import hashlib
-import json
-import shutil
-import sqlite3
-import sys
-import tempfile
-from contextlib import closing
-from pathlib import Path
-from unittest.mock import patch
 
 from ledger import Ledger
 
 EARLY, LAST_DAY, EX, LATER, EXPIRY = "2020-02-03", "2020-03-03", "2020-03-04", "2020-04-01", "2020-06-18"
+CLOSED, TO_CLOSE = "2020-01-20", "2020-01-21"
 TOKENS = {name: f"made up, and public: {name} of the stored ledger" for name in ("admin", "approver")}
 
 DIVIDEND = {"type": "special_dividend", "amount": 20}
@@ -163,6 +154,28 @@ def mistakes(market):
     rows(deal("M-9", "REVIVEDX", 1, "2020-03-05"))
 
 
+def first_close(market):
+    """The price stays the same, so that the next close does not change the cost of a proposed late trade."""
+    prices = [{"date": date, **series("CLOSED"), "settlement": 121} for date in (CLOSED, TO_CLOSE)]
+    market.rows([listing("CLOSED")], deal("C-1", "CLOSED", 10, CLOSED), prices)
+    market.ledger.close_day(CLOSED)
+
+
+def expiries_and_members(market):
+    rows, expiring = market.rows, {"expiry": "2020-03-19"}
+    for share, least in (("EXPIRED", 0), ("NOPRICE", 0), ("LAPSED", None)):
+        call = listing(share, 100, delivers="shares", auto_exercise=least, **expiring)
+        rows([call], deal(f"E-{share}", share, 3, strike=100, **expiring))
+    rows([close(share, 110, expiring["expiry"]) for share in ("EXPIRED", "LAPSED")])
+    accounts = {"S1": "NORTH", "S2": "SOUTH"}
+    rows([{"account": name, "member": "S", "kind": "client", "clearing_member": by} for name, by in accounts.items()])
+    rows([{"member": "S", "clearing_member": "NORTH", "valid_from": EARLY, "status": "suspended"}])
+    rows([listing("BANNED")], deal("E-1", "BANNED", 2, buyer="S1"))
+    rows([listing("GIVEN")], deal("E-2", "GIVEN", 2), deal("E-3", "GIVEN", 1, buyer="B2", seller="A3"))
+    rows(deal("E-2", "GIVEN", 5, buyer="A2", seller="A1", kind="give_up", leg="G"))
+    market.hold("PGIVE")
+
+
 def before_proposing(market):
     """Returns the numbers of the events that will be undone."""
     ledger = market.ledger
@@ -215,9 +228,19 @@ def proposals(ledger, undone, unaccepted):
     yield "undo a fact", ledger.undo(undone["fact"], "never traded", propose=True)
     yield "undo a reversed trade", ledger.undo(undone["reversed"], "free the ref", propose=True)
     yield "undo a reversal", ledger.undo(undone["reversal"], "it was a good trade", propose=True)
+    yield "members", rows([{"member": "B", "clearing_member": "SOUTH", "valid_from": LATER}])
+    yield "symbols", rows([listing("PSYMBOL", valid_from=EARLY, symbol="PSYMBOL20JUNFUT")])
+    yield "give-up", rows(deal("PGIVE-1", "PGIVE", 30, buyer="A2", seller="A1", kind="give_up", leg="G"))
+    yield "a missing series", rows(deal("P-6", "PGIVE", 1, strike=130), list_missing=True)
+    statement = [{"date": "2020-03-31", "account": "S1", **series("BANNED"), "quantity": 2}]
+    yield "a complete statement", rows(statement, balances=True, complete=True)
+    yield "close", ledger.close_day(TO_CLOSE, propose=True)
+    yield "a trade on a closed day", rows(deal("C-2", "CLOSED", 5, CLOSED))
     yield "process", ledger.process("2020-04-02", propose=True)
     yield "acknowledge a kind", ledger.acknowledge(kind="gap_trade", reason="we trade then", propose=True)
     yield "add a user", ledger.add_user("newcomer", "reader", member="B", token_hash=hash_of("one"), propose=True)
+    clearer = {"clearing_member": "NORTH", "token_hash": hash_of("three")}
+    yield "add a clearing member's user", ledger.add_user("north-desk", "reader", **clearer, propose=True)
     yield "renew a token", ledger.renew_token("a-desk", token_hash=hash_of("two"), propose=True)
     yield "remove a user", ledger.remove_user("leaver", propose=True)
     yield "policy", ledger.policy(approval=False, propose=True)
@@ -228,9 +251,11 @@ def write_story(db):
         market = Market(owner)
         kinds = {"1": "client", "2": "client", "3": "client", "H": "house"}
         market.rows([{"account": m + end, "member": m, "kind": kind} for m in "AB" for end, kind in kinds.items()])
+        first_close(market)
         notices_with_findings(market)
         notices_that_wait(market)
         before_processing(market)
+        expiries_and_members(market)
         owner.process(LATER)
         mistakes(market)
         undone = before_proposing(market)
@@ -247,20 +272,3 @@ def write_story(db):
         pending = {name: receipt.proposal for name, receipt in proposals(admin, undone, unaccepted)}
         accepted = [[row.id, row.kind, row.notice] for row in found if row.id not in unaccepted]
         return {"tokens": TOKENS, "accepted": accepted, "proposed_checks": unaccepted, "proposals": pending}
-
-
-def record(version):
-    folder = Path(__file__).with_name(f"{version}-pending")
-    morning = dt.datetime.fromisoformat("2020-04-02T06:00:00Z")
-    with tempfile.TemporaryDirectory() as scratch, patch("ledger.model.calendar.now", lambda: morning):
-        db = Path(scratch) / "ledger.db"
-        answers = write_story(db)
-        with closing(sqlite3.connect(db)) as connection:  # small pages make a small file
-            connection.executescript("PRAGMA journal_mode = DELETE; PRAGMA page_size = 1024; VACUUM")
-        folder.mkdir()
-        (folder / "answers.json").write_text(json.dumps(answers) + "\n")
-        shutil.copy(db, folder)
-
-
-if __name__ == "__main__":
-    record(sys.argv[1])

@@ -1,20 +1,17 @@
-"""What a release promises. `python tests/releases/release_record.py VERSION` records it, once, in a folder here."""
+"""A release's public names, and the answers that it gave. `record.py` stores them."""
 
 import inspect
 import json
-import shutil
 import sqlite3
-import sys
-import tempfile
 from contextlib import closing
 from dataclasses import fields, is_dataclass
 from pathlib import Path
 
+import openpyxl
 import typer
 
 import ledger
 from ledger.cli import app
-from ledger.cli.demo import story
 from ledger.model.events import TYPE_NAMES, encode
 from ledger.model.facts import TABLES
 from ledger.rules.plan import RULES
@@ -22,13 +19,42 @@ from ledger.web.app import create_app
 
 DATES = ["2014-03-28", "2014-03-31", "2014-07-01", "2015-01-15", "2015-04-30", "2015-06-04"]
 
-# Made up, to give the event types that the demo lacks.
-TAKEOVER = 'notice = "X1"\nunderlying = "ITV"\nex_date = 2015-06-01\n[[step]]\ntype = "takeover"\nprice = 50\n'
-WAITING = 'notice = "X2"\nunderlying = "RMS"\nex_date = 2015-06-10\n[[step]]\ntype = "capital_repayment"\namount = 1\n'
-
 
 def positions(book):
     return json.loads(encode({day: book.positions(as_of=day).rows for day in DATES}))
+
+
+def reports(book, folder):
+    """The answers that a release since 1.2.0 stores, besides its positions. Sentences may change, so are left out."""
+    quarter = {"from_date": "2014-06-20", "as_of": "2014-09-30"}
+    found = {
+        "closed days": book.closed_days(as_of="2015-06-30"),
+        "payments with a true-up": book.payments(as_of="2014-07-01", by="account"),
+        "payments by clearing member": book.payments(as_of="2014-07-02"),
+        "roll-forward": book.roll_forward(**quarter),
+        "expiry": book.expiry(as_of="2014-06-26"),
+        "deliveries": book.deliveries(**quarter),
+        "margin": book.margin(from_date="2014-06-30", as_of="2014-07-02"),
+        "members": book.members(as_of="2015-06-30"),
+    }
+    (statement,) = book.statements(folder, as_of="2014-07-01", member="ALPHA")
+    rows = {name: report.rows for name, report in found.items()}
+    return json.loads(encode(rows | {"statement": _cells(folder / Path(statement.file).name)}))
+
+
+def _cells(workbook):
+    """The numbers on a statement's summary, and the rows of its other sheets."""
+    summary, *tables = openpyxl.load_workbook(workbook)
+    cells = {summary.title: [value for row in summary.values for value in row if isinstance(value, int | float)]}
+    for sheet in tables:
+        header, *rows = sheet.values
+        named = (zip(header, row, strict=True) for row in rows)
+        cells[sheet.title] = [{name: value for name, value in row if not _is_a_sentence(value)} for row in named]
+    return cells
+
+
+def _is_a_sentence(value):
+    return isinstance(value, str) and " " in value
 
 
 def public_names(db):
@@ -72,26 +98,3 @@ def _results(db):
         for result in (reports[0], book.status(), book.verify(), book.action("F7100"), book.process(dry_run=True)):
             assert is_dataclass(result)
             yield from (f"field {type(result).__name__} {field.name}" for field in fields(result))
-
-
-def record(version):
-    folder = Path(__file__).with_name(version)
-    folder.mkdir()
-    with tempfile.TemporaryDirectory() as scratch:
-        demo = Path(scratch)
-        list(story(demo))
-        (demo / "x1.toml").write_text(TAKEOVER)
-        (demo / "x2.toml").write_text(WAITING)
-        with ledger.Ledger(demo / "ledger.db", actor="release") as book:
-            book.import_files(demo / "x1.toml", demo / "x2.toml")
-            book.cancel("278/2015", "made up, to hold a cancellation")
-            answers = {"head": str(book.export(folder / "export.jsonl")), "positions": positions(book)}
-        (folder / "answers.json").write_text(json.dumps(answers) + "\n")
-        (folder / "names.txt").write_text("\n".join(sorted(public_names(str(demo / "ledger.db")))) + "\n")
-        with closing(sqlite3.connect(demo / "ledger.db")) as connection:  # small pages make a small file
-            connection.executescript("PRAGMA journal_mode = DELETE; PRAGMA page_size = 1024; VACUUM")
-        shutil.copy(demo / "ledger.db", folder)
-
-
-if __name__ == "__main__":
-    record(sys.argv[1])

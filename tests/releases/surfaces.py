@@ -1,14 +1,8 @@
-"""What a script can rely on at the command line and over HTTP, one promise to a line.
-
-`python tests/releases/surfaces.py VERSION` records them once, with that release's code, after `record_pending.py`.
-"""
+"""What a script can rely on at the command line and over HTTP, one promise to a line. `record.py` stores them."""
 
 import asyncio
 import json
 import re
-import shutil
-import sys
-import tempfile
 from pathlib import Path
 
 import httpx
@@ -41,6 +35,14 @@ QUERIES = {  # each is both a command and a route
     "users": "users",
     "proposals": "proposals",
     "proposals 11": "proposals/11",
+    "members": "members",
+    "closed-days": "closed-days",
+    "payments": "payments",
+    "payments --by account": "payments?by=account",
+    "expiry --as-of 2020-03-19": "expiry?as_of=2020-03-19",
+    "deliveries --from 2020-03-03": "deliveries?from=2020-03-03",
+    "roll-forward --from 2020-03-03 --underlying FOVER": "roll-forward?from=2020-03-03&underlying=FOVER",
+    "amendments --underlying PUNDO": "amendments?underlying=PUNDO",
 }
 OTHER_GETS = (
     *("/", "/checks", "/positions?account=A1", "/position?account=A1&contract=FOVERQ", "/balances", "/actions"),
@@ -56,6 +58,7 @@ WRITES = {
     "cancel": {"notice": "N-FOVER", "reason": "withdrawn"},
     "undo": {"seq": 0, "reason": "there is no such event"},
     "acknowledge": {"kind": "overlap", "reason": "known"},
+    "close-day": {"date": "2020-01-21"},
     "proposals/2/approve": {},
     "proposals/2/reject": {"reason": "not wanted"},
 }
@@ -99,7 +102,7 @@ def _variables():
 
 def _outputs(db):
     for line in QUERIES:
-        arguments = [*line.split(), "--as-of", AS_OF, "--format", "json"]
+        arguments = [*line.split(), *([] if "--as-of" in line else ["--as-of", AS_OF]), "--format", "json"]
         result = CliRunner().invoke(app, arguments, env={"LEDGER_DB": db, "LEDGER_USER_TOKEN": None})
         yield f"ledger {line} exits with {result.exit_code}"
         yield from _keys(json.loads(result.stdout), f"ledger {line} gives ")
@@ -110,8 +113,7 @@ async def _routes(db, tokens):
     client = httpx.AsyncClient(transport=httpx.ASGITransport(web), base_url="http://127.0.0.1")
     async with web.router.lifespan_context(web), client:
         client.headers["Authorization"] = f"Bearer {tokens['admin']}"
-        queries = (f"/api/{url}{'&' if '?' in url else '?'}as_of={AS_OF}" for url in QUERIES.values())
-        for url in (*queries, *OTHER_GETS):
+        for url in (*map(_dated, QUERIES.values()), *OTHER_GETS):
             found += _answer(f"GET {url}", await client.get(url, follow_redirects=True))
         for path, body in WRITES.items():
             headers = {"Authorization": f"Bearer {tokens['approver' if 'proposals' in path else 'admin']}"}
@@ -121,6 +123,10 @@ async def _routes(db, tokens):
             if (await client.post(path)).status_code not in (404, 405):
                 found.append(f"POST {path} is a route")
     return found
+
+
+def _dated(query):
+    return f"/api/{query}" if "as_of" in query else f"/api/{query}{'&' if '?' in query else '?'}as_of={AS_OF}"
 
 
 def _answer(request, response):
@@ -141,14 +147,3 @@ def _keys(value, path):
             yield from _keys(each, f"{path}[]")
     elif value is not None:
         yield f"{path} as {type(value).__name__}"
-
-
-if __name__ == "__main__":
-    folder = Path(__file__).with_name(f"{sys.argv[1]}-pending")
-    with tempfile.TemporaryDirectory() as scratch:
-        tokens = json.loads((folder / "answers.json").read_text())["tokens"]
-        found = promises(shutil.copy(folder / "ledger.db", scratch), tokens)
-    # A key that has a type needs no line of its own.
-    typed = {line.rpartition(" as ")[0] for line in found}
-    with (folder / "surfaces.txt").open("x") as file:
-        file.writelines(f"{line}\n" for line in sorted(found - typed))

@@ -18,11 +18,21 @@ FOLDER = Path(__file__).with_name("1.1.0-pending")
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
 TOKENS = ANSWERS["tokens"]
 ACCEPTED = {id for id, _, _ in ANSWERS["accepted"]}
+FOLDERS = sorted(Path(__file__).parent.glob("*-pending"))
+
+
+def answers_in(folder):
+    return json.loads((folder / "answers.json").read_text())
 
 
 @pytest.fixture
-def copy(tmp_path):
-    return shutil.copy(FOLDER / "ledger.db", str(tmp_path / "pending.db"))
+def folder():
+    return FOLDER
+
+
+@pytest.fixture
+def copy(folder, tmp_path):
+    return shutil.copy(folder / "ledger.db", str(tmp_path / "pending.db"))
 
 
 @pytest.fixture
@@ -41,14 +51,6 @@ def accepted_in(ledger):
     return {row.id for row in ledger.checks(all=True) if row.status != "open"}
 
 
-def approve_every_proposal(admin, approver):
-    for name, id in ANSWERS["proposals"].items():
-        assert approver.approve(id).appended["proposal_approved"] == 1, name
-    closed = {id for id, _, notice in ANSWERS["accepted"] if notice == "N-PPRICE"}  # a proposal brought its close
-    assert accepted_in(admin) == ACCEPTED - closed | set(ANSWERS["proposed_checks"])
-    assert admin.verify().problems == []
-
-
 def book_a_late_trade_under_every_notice(admin, approver):
     """No check that was accepted reopens. A notice that waits has nothing to restate."""
     assert accepted_in(admin) == ACCEPTED
@@ -64,13 +66,21 @@ def book_a_late_trade_under_every_notice(admin, approver):
     assert [row.detail for row in receipt.checks if row.kind in ("finding", "waiting")] == []
 
 
-def test_a_check_of_every_kind_was_accepted():
-    names = (FOLDER.with_name("1.1.0") / "further_names.txt").read_text().splitlines()
-    assert {f"check {kind}" for _, kind, _ in ANSWERS["accepted"]} == {n for n in names if n.startswith("check ")}
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_a_check_of_every_kind_was_accepted(folder):
+    names = (folder.with_name(folder.name.removesuffix("-pending")) / "further_names.txt").read_text().splitlines()
+    accepted = {f"check {kind}" for _, kind, _ in answers_in(folder)["accepted"]}
+    assert accepted == {name for name in names if name.startswith("check ")}
 
 
-def test_every_pending_proposal_can_be_approved(upgraded):
-    approve_every_proposal(*upgraded)
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_every_pending_proposal_can_be_approved_and_accepted_checks_stay_accepted(folder, upgraded):
+    (admin, approver), answers = upgraded, answers_in(folder)
+    for name, id in answers["proposals"].items():
+        assert approver.approve(id).appended["proposal_approved"] == 1, name
+    still_found = {id for id, _, notice in answers["accepted"] if notice != "N-PPRICE"}  # A proposal brought its close.
+    assert accepted_in(admin) == still_found | set(answers["proposed_checks"])
+    assert admin.verify().problems == []
 
 
 def test_accepted_checks_stay_accepted_when_a_late_trade_restates_their_notices(upgraded):
@@ -82,10 +92,12 @@ def test_each_reason_for_waiting_has_the_identity_that_1_1_0_stored(tmp_path):
     assert found == json.loads((FOLDER / "reasons.json").read_text())
 
 
+@pytest.mark.parametrize("folder", FOLDERS[-1:], ids=lambda folder: folder.name)
 def test_no_flag_default_route_or_key_has_gone(copy):
+    """Each release's story holds the one before, so the latest ledger can keep the promises of them all."""
     with Ledger(copy, token=TOKENS["admin"]) as ledger:
         ledger.init()
-    promised = set((FOLDER / "surfaces.txt").read_text().splitlines())
+    promised = {line for each in FOLDERS for line in (each / "surfaces.txt").read_text().splitlines()}
     assert promised - promises(copy, TOKENS) == set()
 
 

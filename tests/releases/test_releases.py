@@ -2,32 +2,27 @@
 
 import json
 import shutil
+from decimal import Decimal
 from pathlib import Path
 
 import psycopg
 import pytest
 from alembic import command
 from alembic.config import Config
-from harness import ROOT, is_postgres, sql
-from release_record import positions, public_names
+from harness import ROOT, SAMPLES, is_postgres, sql
+from release_record import positions, public_names, reports
 
 from ledger import Ledger
 from ledger.model.events import TYPE_NAMES
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.txt"))
-NOT_YET_RELEASED = {  # Recording the next release empties this.
-    "day_closed",
-    "margin_called",
-    "member_recorded",
-    "position_exercised",
-    "position_assigned",
-    "symbol_recorded",
-}
+NOT_YET_RELEASED = set()  # A new type of event goes here, until its release is recorded.
+BEFORE_CLOSES = ("1.0.0", "1.1.0")
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
 def release(request, tmp_path):
-    return Path(shutil.copytree(request.param, tmp_path / "release"))
+    return Path(shutil.copytree(request.param, tmp_path / request.param.name))
 
 
 def copy_to_postgres(stored, db, monkeypatch):
@@ -43,22 +38,43 @@ def copy_to_postgres(stored, db, monkeypatch):
                     copy.write_row(row)
 
 
+def as_far_as(stored, found):
+    """What was found, less the keys that a later release has added."""
+    if isinstance(stored, dict):
+        return {key: as_far_as(value, found[key]) for key, value in stored.items()}
+    if isinstance(stored, list):
+        return [as_far_as(*pair) for pair in zip(stored, found, strict=True)]
+    return found
+
+
 def check(ledger, release):
     answers = json.loads((release / "answers.json").read_text())
-    assert str(ledger.init()) == answers["head"]
+    head = str(ledger.init())
     assert ledger.verify(answers["head"]).problems == []
-    for day, rows in positions(ledger).items():
-        stored = answers["positions"][day]
-        assert [{column: row[column] for column in old} for row, old in zip(rows, stored, strict=True)] == stored
+    found = {"head": head, "positions": positions(ledger)}
+    if "reports" in answers:
+        found["reports"] = reports(ledger, release / "statements")
+    assert as_far_as(answers, found) == answers
 
 
-def test_a_stored_ledger_opens_upgrades_and_verifies(release, db, monkeypatch):
+def close_for_the_first_time(ledger):
+    """ALPHA's IHGG goes from 219 at 436.82 to 218 at 439.14, and 100 more gain 2.32. Its 40 ITXQ of 110 gain 0.25."""
+    ledger.import_files(SAMPLES / "settlements")
+    due = {row.clearing_member: row.due for row in ledger.close_day("2014-07-01", from_date="2014-06-30").payments}
+    assert due["ALPHA"] == Decimal("1400.94")
+    assert sum(due.values()) == 0
+    assert ledger.verify().problems == []
+
+
+def test_a_stored_ledger_upgrades_verifies_gives_the_same_answers_and_can_be_closed(release, db, monkeypatch):
     if is_postgres(db):
         copy_to_postgres(str(release / "ledger.db"), db, monkeypatch)
     else:
         shutil.copy(release / "ledger.db", db)
     with Ledger(db) as ledger:
         check(ledger, release)
+        if release.name in BEFORE_CLOSES:
+            close_for_the_first_time(ledger)
 
 
 def test_a_stored_export_restores(release, ledger):
@@ -86,7 +102,7 @@ def test_the_next_write_restates_nothing(release):
         assert ledger.verify().ok
 
 
-@pytest.mark.sqlite_alone
+@pytest.mark.parametrize("release", RELEASES[:2], ids=lambda folder: folder.name, indirect=True)
 def test_a_listing_gets_the_terms_that_an_older_release_passed_over_only_by_correction(release):
     with Ledger(release / "ledger.db") as ledger:
         ledger.init()
