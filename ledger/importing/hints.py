@@ -8,7 +8,7 @@ import json
 import os
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -105,8 +105,7 @@ class Hints:
     def single_values(self) -> dict[str, str | None]:
         return {name: getattr(self, name) for name in _SINGLE_VALUES}
 
-    def as_options(self) -> str | None:
-        """The stored form, which the log records with each source. A layout is spelled out, as its file may change."""
+    def options(self) -> Iterator[tuple[str, str]]:
         options = [
             *(("column", f"{column}={heading}") for column, heading in self.columns.items()),
             *(("set", f"{column}={value}") for column, value in self.set.items()),
@@ -116,7 +115,11 @@ class Hints:
             *(("symbols", style) for style in self.symbols),
             *((name.replace("_", "-"), value) for name, value in self.single_values().items() if value),
         ]
-        return shlex.join(word for name, value in options for word in (f"--{name}", value)) or None
+        return ((f"--{name}", value) for name, value in options)
+
+    def as_options(self) -> str | None:
+        """The stored form, which the log records with each source. A layout is spelled out, as its file may change."""
+        return shlex.join(word for option in self.options() for word in option) or None
 
     def _in_one_form(self) -> dict[str, Any]:
         """A field may come as a number for a text, one text for a list, or texts like "ref=Deal" for a mapping."""

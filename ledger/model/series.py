@@ -22,6 +22,11 @@ class Series(msgspec.Struct, frozen=True, omit_defaults=True, cache_hash=True, g
         option = "" if self.strike is None else f" {self.strike:f} {self.right}"
         return f"{self.contract} {self.expiry}{option}"
 
+    @property
+    def future(self) -> "Series":
+        """The future of the same code and expiry."""
+        return Series(self.contract, self.expiry)
+
     def order(self) -> tuple[str, dt.date, Decimal, str]:
         """The sort key of every report: a future comes before its options."""
         return self.contract, self.expiry, self.strike or Decimal(0), self.right or ""

@@ -53,8 +53,8 @@ class LogEvent(Row, frozen=True):
     underlying: str | None
     size: Decimal | None
     leg: str | None
-    trade_kind: str | None
-    reversed_by: int | None
+    trade_kind: str | None = None
+    reversed_by: int | None = None
 
 
 class Page(NamedTuple):

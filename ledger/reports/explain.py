@@ -105,8 +105,8 @@ class Movement(Row, frozen=True):
     source: str | None
     row: int | None
     size: Decimal | None
-    trade_kind: str | None
-    reversed_by: int | None
+    trade_kind: str | None = None
+    reversed_by: int | None = None
 
 
 ACCOUNT_MOVED = "account_moved"  # the type of a row that shows an account arrive from another member, or leave

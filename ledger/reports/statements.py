@@ -14,8 +14,8 @@ class Statement(Row, frozen=True):
     movement_rows: int
     adjustment_rows: int
     margin_rows: int
-    delivery_rows: int
-    status: Literal["final", "provisional"]
+    delivery_rows: int = 0
+    status: Literal["final", "provisional"] = "provisional"
 
 
 class ClearingMemberStatement(Row, frozen=True):

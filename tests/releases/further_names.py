@@ -20,10 +20,14 @@ def further_names(db):
     return {*(f"check {kind}" for kind in KINDS), *_columns(), *_fields(), *_subcommands(), *_posts(db)}
 
 
-def _columns():
+def row_types():
     for module in pkgutil.walk_packages(reports.__path__, "ledger.reports."):
         import_module(module.name)
-    for row_type in Row.__subclasses__():
+    return Row.__subclasses__()
+
+
+def _columns():
+    for row_type in row_types():
         for position, column in enumerate(row_type.__struct_fields__):
             yield f"column {row_type.__name__} {column}"
             yield f"column {row_type.__name__} {column} at {position}"

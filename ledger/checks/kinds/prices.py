@@ -200,7 +200,7 @@ class _Judge:
 
     def _at_expiry(self, option: Series, strike: Decimal, price: Decimal) -> Message | None:
         level = self._level(option, option.expiry)
-        if level is None or level.date != option.expiry or level.name not in (_future_beside(option), self.underlying):
+        if level is None or level.date != option.expiry or level.name not in (option.future, self.underlying):
             return None
         intrinsic = intrinsic_value(option, level.price)
         return _not_intrinsic(level, strike, intrinsic) if abs(price - intrinsic) > level.price * _NOISE else None
@@ -224,7 +224,7 @@ class _Judge:
         if key not in self._levels:
             futures = (each for each in self.history if isinstance(each, Series) and not each.right)
             in_code = sorted((each for each in futures if each.contract == option.contract), key=Series.order)
-            names: list[Series | str] = [_future_beside(option), self.underlying, *in_code]
+            names: list[Series | str] = [option.future, self.underlying, *in_code]
             levels = (each for name in names for each in self._recent(name, day)[:1])
             self._levels[key] = max((each for each in levels if each.price), key=lambda each: each.date, default=None)
         return self._levels[key]
@@ -253,10 +253,6 @@ class _Judge:
     def _last_ex_date(self, day: dt.date) -> dt.date:
         own = (each.date for each in self._context.in_force if each.underlying == self.underlying)
         return max((ex_date for ex_date in own if ex_date <= day), default=BEGINNING)
-
-
-def _future_beside(option: Series) -> Series:
-    return Series(option.contract, option.expiry)
 
 
 def _is_past_judging(option: ContractListed, price: Decimal) -> bool:
