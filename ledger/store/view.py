@@ -39,6 +39,7 @@ from ledger.store.series_numbers import SeriesNumbers
 from ledger.store.sql import AnySelect, fetch, fetch_among, fetch_nested, one_of
 
 EVERYTHING = 2**62  # a writer's view also sees what the writer goes on to append
+_MOST_SEEKS = 100_000  # about 40 ms
 
 Codes = Collection[str] | None
 Condition = ColumnElement[bool]
@@ -83,6 +84,13 @@ class LedgerView:
     def narrowed(self, *filters: tuple[ColumnElement[Any], Iterable[object] | None]) -> list[Condition]:
         """A condition for each column whose values are given."""
         return [self.one_of(column, values) for column, values in filters if values is not None]
+
+    def of_positions(self, series: Collection[int] | None, accounts: Codes) -> list[Condition]:
+        """Picks the movements of these accounts in these series."""
+        account: ColumnElement[Any] = movements.c.account
+        if self.connection.dialect.name == "sqlite" and len(series or ()) * len(accounts or ()) > _MOST_SEEKS:
+            account = account.concat("")  # SQLite would seek every pair in the index. Now it reads each series through.
+        return self.narrowed((movements.c.series, series), (account, accounts))
 
     def is_active(self, table: FromClause) -> Condition:
         """The row's event had been recorded, and not yet reversed."""
@@ -229,7 +237,7 @@ class LedgerView:
         total = cast(func.sum(movements.c.quantity), BigInteger)  # PostgreSQL would make it a decimal
         query = (
             select(movements.c.series, movements.c.account, total.label("total"))
-            .where(self.one_of(movements.c.series, series), *self.narrowed((movements.c.account, accounts)))
+            .where(*self.of_positions(series, accounts))
             .where(movements.c.date <= as_of, movements.c.seq <= self.known_at, *only)
             .group_by(movements.c.series, movements.c.account)
             .having(total != 0)

@@ -69,8 +69,7 @@ def in_period(
     table = schema.series
     moved = select(table.c.seq).where(view.one_of(table.c.seq, series), table.c.last_movement > start)
     numbers = [number for (number,) in fetch(view.connection, moved)]
-    narrowed = view.narrowed((movements.c.series, numbers), (movements.c.account, accounts))
-    return [*narrowed, movements.c.date > start, movements.c.date <= end]
+    return [*view.of_positions(numbers, accounts), movements.c.date > start, movements.c.date <= end]
 
 
 def movements_between(

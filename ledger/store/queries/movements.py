@@ -37,7 +37,7 @@ def movements_of(
 ) -> list[Recorded]:
     """The movements in these series, with those that were reversed and their reversals."""
     picked = select(movements.c.seq).where(
-        *view.narrowed((movements.c.series, series), (movements.c.account, accounts)),
+        *view.of_positions(series, accounts),
         movements.c.date <= as_of,
         movements.c.seq > after,
     )
@@ -66,7 +66,7 @@ def first_differences(
     changed = (
         select((movements.c.series + 0).label("number"), movements.c.date)
         .where(movements.c.seq > since, movements.c.seq <= view.known_at, movements.c.date <= expiry)
-        .where(*view.narrowed((movements.c.series, series), (movements.c.account, accounts)))
+        .where(*view.of_positions(series, accounts))
         .group_by("number", movements.c.account, movements.c.date)
         .having(func.sum(movements.c.quantity) != 0)
         .subquery()
