@@ -225,8 +225,8 @@ class Query:
 
 
 def how_to_process(day: dt.date) -> tuple[Remedy, ...]:
-    """Processing stops at today, so there is nothing to advise for a date that is still to come."""
-    return (Remedy("Process the ledger up to today", "process"),) if day <= calendar.today() else ()
+    """Processing cannot be taken back, so the advice goes no further than `day`. There is none until that has come."""
+    return (Remedy(f"Process the ledger up to {day}", "process", to=day),) if day <= calendar.today() else ()
 
 
 def no_account(filters: dict[str, object]) -> Message:
