@@ -102,6 +102,8 @@ _CHOICES = {
     "jse": "JSE",
     "mdy": "The month comes before the day",
     "nse": "NSE",
+    "prices": "Closing prices",
+    "settlements": "Settlement prices",
 }
 
 _LABELS = _CHOICES | _EVENTS | _KINDS_OF_TRADE | _KINDS_OF_CHECK | _COLUMNS | _TERMS_OF_A_NOTICE

@@ -1,9 +1,10 @@
 """What a form is made of, and how a message's remedies become buttons and questions."""
 
+import datetime as dt
 import json
 import re
 from collections import ChainMap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple, Self
 from urllib.parse import quote, unquote
@@ -19,9 +20,11 @@ from ledger.web.requests import LAYOUT, json_object
 
 Control = Literal["text", "long", "date", "lines", "select", "tick", "ticks", "file", "files", "fixed", "hidden"]
 
+MOST_TYPED_ROWS = 40
 BLANK = "\N{HORIZONTAL ELLIPSIS}"  # In an answer, it marks what the reader is to type.
 
 _IDENTIFIER = re.compile(r"(?<![\w\"'])[a-z]+(?:_[a-z]+)+\b")
+_SETTING = re.compile(r'\b([a-z_]+) = "([^"]*)"')  # as an action file writes one of its terms
 _OURS = ("step", "steps", "type", "key", "column", "columns", "choices")  # fields that hold identifiers
 _CONTROLS: dict[str, Control] = {
     "DATE": "date",
@@ -89,7 +92,12 @@ def wording(message: Message) -> str:
 
 
 def in_words(text: str, but_not: str = "") -> str:
+    text = _SETTING.sub(lambda found: found[0] if found[0] in but_not else _setting(*found.groups()), text)
     return _IDENTIFIER.sub(lambda found: found[0] if found[0] in but_not else found[0].replace("_", " "), text)
+
+
+def _setting(term: str, value: str) -> str:
+    return f"“{label(term)}”" if value == "..." else f"“{label(term)}” set to “{value}”"
 
 
 def shortcuts(message: Message, check: Any = None) -> dict[str, Address]:
@@ -109,6 +117,8 @@ def _shortcuts(message: Message, check: Any) -> Iterator[tuple[str, Address]]:
             yield "Type in the price", _row("settlements", date=fields["date"], **cells_of(fields["source"]))
         elif cause.code == "final_price":
             yield "Type in the price", _row("prices", underlying=fields["source"], date=fields["date"])
+        elif cause.code == "price_missing":
+            yield "Type in settlement prices", _row("settlements")
         elif cause.code == "unexercised":
             series = fields["series"]
             row = {"date": series.expiry, "account": fields["account"], "quantity": -fields["held"], **cells_of(series)}
@@ -133,8 +143,18 @@ def _with_causes(message: Message) -> Iterator[Message]:
             yield from _with_causes(value)
 
 
+def form_for_settlements(date: dt.date, series: Sequence[Series]) -> Address:
+    """Its rows lack only their prices."""
+    return _rows("settlements", *({"date": date, **cells_of(each)} for each in series[:MOST_TYPED_ROWS]))
+
+
 def _row(table: str, /, **cells: object) -> Address:
-    return Address("/write/rows", {"kind": table}).but(**{f"row 1, {name}": value for name, value in cells.items()})
+    return _rows(table, cells)
+
+
+def _rows(table: str, *rows: Mapping[str, object]) -> Address:
+    cells = {f"row {number}, {name}": value for number, row in enumerate(rows, 1) for name, value in row.items()}
+    return Address("/write/rows", {"kind": table}).but(**cells)
 
 
 # Questions. A remedy with no operation is to send the same form again, with other arguments.

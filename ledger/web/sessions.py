@@ -9,6 +9,7 @@ import secrets
 import threading
 import time
 from collections import deque
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ledger.web.requests import Sent
@@ -18,6 +19,7 @@ MOST_SESSIONS = 20  # for one token: the oldest gives way
 MOST_FAILURES, FAILURE_WINDOW = 10, 60  # sign-ins from one address, in so many seconds
 MOST_UNSENT = 20  # forms that wait for a sign-in: the oldest gives way
 _FAILURES_KEPT = 10_000
+_RECEIPTS_KEPT = 50
 
 
 class _Session(NamedTuple):
@@ -25,11 +27,21 @@ class _Session(NamedTuple):
     ends: float
 
 
+@dataclass
+class LastBooking:
+    """What one browser last booked, so that a double click or a reload gets the same receipt."""
+
+    form: str = ""  # a hash of what was sent
+    receipt: str = ""
+    lock: threading.Lock = field(default_factory=threading.Lock)  # The second click waits for the first to finish.
+
+
 class Sessions:
     def __init__(self) -> None:
         self._key = secrets.token_bytes(32)
         self._open: dict[str, _Session] = {}
         self._unsent: dict[str, tuple[str, Sent]] = {}  # a form's path and contents, by cookie
+        self._bookings: dict[str, LastBooking] = {}  # by form key, the latest last
         self._failures: deque[tuple[str, float]] = deque(maxlen=_FAILURES_KEPT)
         self._lock = threading.Lock()  # requests are answered on several threads
 
@@ -67,6 +79,13 @@ class Sessions:
         with self._lock:
             kept_path, sent = self._unsent.pop(cookie, ("", None))
         return sent if kept_path == path else None
+
+    def last_booking(self, form_key: str) -> LastBooking:
+        with self._lock:
+            booking = self._bookings[form_key] = self._bookings.pop(form_key, None) or LastBooking()
+            if len(self._bookings) > _RECEIPTS_KEPT:
+                del self._bookings[next(iter(self._bookings))]
+        return booking
 
     def note_failure(self, address: str) -> None:
         with self._lock:

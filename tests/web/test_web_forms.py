@@ -10,8 +10,10 @@ from harness import sql
 from made_up import DIVIDEND, EX, EXPIRY, LDT, RIGHTS, STATEMENT, TRADES, action, deal, prices
 
 from ledger.audit import verify
+from ledger.model.messages import Message
 from ledger.operations.declared import imports
 from ledger.web import sessions
+from ledger.web.controls import wording
 from ledger.web.forms.rows import KINDS
 from ledger.web.requests import typed_date
 
@@ -361,3 +363,33 @@ def test_no_form_fails_on_what_it_does_not_expect(visitor, house):
         for fields in odd:
             assert visitor.client.post(f"/write/{path}", data={"form_key": key, **fields}).status_code == 400
     assert house.head == head
+
+
+def test_a_second_click_on_book_gets_the_first_clicks_receipt(alone, house):
+    alone.sign_in("admin").open("/write/user-renew?name=auditor")
+    preview = alone.press("Preview")
+    first, head = alone.press("Book", {"confirmed": "true"}), house.head
+    alone.page = preview
+    assert alone.press("Book", {"confirmed": "true"}).text == first.text and house.head == head
+    alone.page = preview
+    alone.press("Preview again")
+    assert alone.press("Book", {"confirmed": "true"}).text != first.text and house.head != head
+
+
+def test_the_prices_that_a_day_lacks_are_typed_into_rows_that_name_their_series(alone, house):
+    alone.open(f"/?as_of={LDT}")
+    page = alone.follow("Type them in")
+    assert [page[f"row 1, {name}"] for name in ("date", "contract", "expiry")] == [LDT, "ABCQ", EXPIRY]
+    page = alone.press("Preview", {"row 1, contract": f"ABCQ {EXPIRY}", "row 1, expiry": "", "row 1, settlement": "7"})
+    assert f"{LDT} ABCQ {EXPIRY} 7.00" in page.text
+
+
+def test_the_advice_to_process_goes_no_further_than_the_ex_date(alone, house):
+    house.operator.load(DIVIDEND)
+    alone.open("/positions?as_of=2020-03-05")
+    assert alone.follow(f"Process the ledger up to {EX}")["to"] == EX
+
+
+def test_a_term_is_named_as_its_field_and_not_as_an_action_file_writes_it():
+    message = Message("made_up", 'Give {name} strike_method = "csm", or add after = "...".', name='a = "b"')
+    assert wording(message) == 'Give a = "b" “Strike method” set to “csm”, or add “After”.'

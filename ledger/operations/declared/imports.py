@@ -61,7 +61,7 @@ class Import(Write):
 
     paths: Annotated[
         tuple[Path, ...] | None,
-        Takes(UPLOAD.as_list(), "Tables, action files and folders, in any order.", positional=True, called="files"),
+        Takes(UPLOAD.as_list(), "Tables and action files, in any order.", positional=True, called="files"),
     ] = None
     rows: Annotated[tuple[object, ...] | None, Takes(TABLE.as_list(), "Rows of one kind, in place of files.")] = None
     action: Annotated[

@@ -20,10 +20,9 @@ from ledger.operations.declaration import Read, Takes
 from ledger.reports.formats import cell
 from ledger.reports.query import Query
 from ledger.store.queries.versions import Version, versions
-from ledger.web.controls import Control, Field, Group, cells_of, labelled
+from ledger.web.controls import MOST_TYPED_ROWS, Control, Field, Group, cells_of, labelled
 from ledger.web.forms.form import ImportForm
-
-MOST_ROWS = 40
+from ledger.web.wording import typed_series
 
 KINDS = [name for name in TABLES if name not in ("actions", "positions", "daily")]
 
@@ -67,9 +66,10 @@ class RowsForm(ImportForm):
         self.fill({"kind": choice(*KINDS).checked("kind", self.value("kind") or "trades")})
 
     def edit(self, step: str) -> bool:
-        rows = [row for row in self.rows() if any(row.values())]
-        if len(rows) + (step == "add_row") > MOST_ROWS:
-            raise Refused(Message("out_of_range", "A form holds {limit} rows. Load more from a file.", limit=MOST_ROWS))
+        rows = [_with_series_taken_apart(row) for row in self.rows() if any(row.values())]
+        if len(rows) + (step == "add_row") > MOST_TYPED_ROWS:
+            template = "A form holds {limit} rows. Load more from a file."
+            raise Refused(Message("out_of_range", template, limit=MOST_TYPED_ROWS))
         self.set_rows([*rows, {}] if step == "add_row" else rows)
         return step == "add_row"
 
@@ -124,6 +124,14 @@ class RowsForm(ImportForm):
         if not found or not 0 < (extra := int(found[1]) - len(rows)) <= len(with_other_side):
             return place
         return f"row {with_other_side[extra - 1]}, {_OTHER if found[2] == 'account' else found[2]}"
+
+
+def _with_series_taken_apart(row: dict[str, str]) -> dict[str, str]:
+    """A whole series may be typed as the contract, just as a page shows it."""
+    terms = typed_series(row.get("contract", ""))
+    if any(row.get(name) for name in terms if name != "contract"):
+        return row
+    return row | {name: text for name, text in terms.items() if name in row and text != "future"}
 
 
 def _opposite(row: dict[str, str], account: str) -> dict[str, str]:

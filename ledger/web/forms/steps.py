@@ -16,6 +16,7 @@ from ledger.operations.receipt import Receipt
 from ledger.operations.writing import warnings_of
 from ledger.web.downloads import download
 from ledger.web.forms.form import Form
+from ledger.web.guard import Guard
 from ledger.web.links import Links
 from ledger.web.rendering import render
 from ledger.web.requests import operation_of
@@ -56,6 +57,27 @@ def take(request: Request, form: Form, step: str) -> Response:
         return _layout(form)
     if not form.is_change:
         return _answer(request, form, step)
+    guard: Guard = request.app.state.guard
+    last = guard.sessions.last_booking(form.principal.form_key)
+    with last.lock:
+        sent = _hash_of(form, form.path, step, previewed)
+        if sent == last.form:
+            return HTMLResponse(last.receipt)
+        last.form = last.receipt = ""  # After a new preview, the same form is a new request.
+        if preview := _preview_first(request, form, step, previewed, is_confirmed):
+            return preview
+        receipt = form.perform(propose=True) if step == "propose" else form.perform()
+        context = {"form": form, "receipt": receipt, "warnings": warnings_of(receipt)}
+        html = render("receipt.html", links=Links.without_clocks(request), **context)
+        if previewed:
+            last.form, last.receipt = sent, html
+        return HTMLResponse(html)
+
+
+def _preview_first(
+    request: Request, form: Form, step: str, previewed: str | None, is_confirmed: bool
+) -> Response | None:
+    """None if the write may go ahead."""
     if step not in ("book", "propose"):
         return _preview_page(request, form, _preview(form))
     if previewed:
@@ -64,9 +86,7 @@ def take(request: Request, form: Form, step: str) -> Response:
             return _preview_page(request, form, tried, _CHANGED)
         if step == "book" and _cautions(form, tried) and not is_confirmed:
             return _preview_page(request, form, tried, None if previewed == AS_PROPOSED else _UNCONFIRMED)
-    receipt = form.perform(propose=True) if step == "propose" else form.perform()
-    context = {"form": form, "receipt": receipt, "warnings": warnings_of(receipt)}
-    return HTMLResponse(render("receipt.html", links=Links.without_clocks(request), **context))
+    return None
 
 
 def _answer(request: Request, form: Form, step: str) -> Response:
@@ -98,11 +118,14 @@ def _preview_page(request: Request, form: Form, tried: Receipt, objection: Messa
 
 
 def _seal(form: Form, tried: Receipt) -> str:
-    """A hash of what was typed and uploaded, and of what it would do."""
-    files = [(each.field, each.name, hashlib.sha256(each.content).hexdigest()) for each in form.sent.uploads]
+    """A hash of the form, and of what it would do."""
     money = tried.payments, tried.voided, tried.margin_effect
-    effects = tried.appended, tried.restated, money, tried.preview and tried.preview.fingerprint
-    return hashlib.sha256(ascii((sorted(form.values().items()), files, effects)).encode()).hexdigest()
+    return _hash_of(form, tried.appended, tried.restated, money, tried.preview and tried.preview.fingerprint)
+
+
+def _hash_of(form: Form, *more: object) -> str:
+    files = [(each.field, each.name, hashlib.sha256(each.content).hexdigest()) for each in form.sent.uploads]
+    return hashlib.sha256(ascii((sorted(form.values().items()), files, more)).encode()).hexdigest()
 
 
 def _cautions(form: Form, tried: Receipt) -> list[str]:
