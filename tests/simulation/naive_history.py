@@ -242,7 +242,7 @@ class History:
         ]
         ending = {old.series for old in covered if changes_in_place(notice, old)}
         ending -= {old.series for old, (new, _) in routes if new.terms == old.terms}
-        self._check_terms(routes, ending)
+        self._check_terms(notice, routes, ending)
         is_temporary = opens_temporary_code(notice, steps)
         houses = self._houses(notice) if is_temporary else {}
         if notice.number in self.in_use:
@@ -283,7 +283,7 @@ class History:
         defaults = (f"{code}-CA{n}" for n in count(1))
         return notice.new_codes.get(code) or next(each for each in defaults if each not in self._received)
 
-    def _check_terms(self, routes, ending):
+    def _check_terms(self, notice, routes, ending):
         live = {series: each for series, each in self._book.listings.items() if series not in ending} | self._starting
         landing = {}
         for old, (new, _) in routes:
@@ -293,7 +293,9 @@ class History:
             if (there.underlying, there.size, there.currency) != (new.underlying, new.size, new.currency):
                 raise Impossible("the series is listed on other terms")
             if new.series.code != old.series.code and new.series not in live:
-                of_code = [each for each in live.values() if each.series.code == new.series.code]
+                # A code's size is that of the morning, even if this same notice changes it.
+                beside = (self._book.listings | live).values() if new_size(notice) else live.values()
+                of_code = [each for each in beside if each.series.code == new.series.code]
                 if any(each.underlying != new.underlying for each in of_code):
                     raise Impossible("the code is live on another underlying")
                 if of_code and all(each.size != new.size for each in of_code):
