@@ -18,7 +18,7 @@ from ledger.operations.declaration import Operation, incompatible
 from ledger.operations.declared import imports, notice_files, queries, users, whole_log, writes
 from ledger.operations.declared.audit import Amendments, Evidence, EvidenceFile
 from ledger.operations.declared.closes import CloseDay, ClosedDay, ClosedDays, Payments
-from ledger.operations.declared.expiry import Deliveries, ExpiringPosition, Expiry
+from ledger.operations.declared.expiry import Deliveries, Expiry
 from ledger.operations.declared.members import Member, Members
 from ledger.operations.declared.roll_forward import RollForward
 from ledger.operations.declared.search import Search
@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     )
     from ledger.reports.checks import CheckRow
     from ledger.reports.events import LogEvent, Source
+    from ledger.reports.expiry import ExpiringPosition
     from ledger.reports.explain import Change, Movement
     from ledger.reports.proposals import Proposal, ProposalSheet, User
     from ledger.reports.reconcile import Break

@@ -205,6 +205,13 @@ def refuse_backwards(start: dt.date, end: dt.date) -> None:
         raise Refused(Message("backwards_period", template, start=start, end=end))
 
 
+def start_of_period(from_date: dt.date | None, end: dt.date) -> dt.date:
+    """A period runs from the close of `from_date`, which is by default the business day before its end."""
+    start = from_date or calendar.business_day_before(end)
+    refuse_backwards(start, end)
+    return start
+
+
 def refuse_too_far_ahead(name: str, day: dt.date | None, dry_run: bool) -> None:
     """Processing cannot be taken back, so only a dry run may go past the next business day."""
     today = calendar.today()
@@ -227,6 +234,7 @@ LOCATION = Kind(_location, "PATH|URL", "path")
 MAPPING = Kind(_mapping, "", "data")
 MOMENT = Kind(_moment, "SEQ|TIME")
 PATH = Kind(lambda value: Path(_location(value)), "FILE", "path")
+FOLDER = PATH._replace(placeholder="DIR")
 SECONDS = Kind(_seconds, "SECONDS")
 SEQ = Kind(_count, "SEQ", "number")
 TABLE = Kind(lambda value: value, "", "data")  # The importer checks it, since it can name the row that is wrong.

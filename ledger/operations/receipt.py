@@ -15,11 +15,11 @@ from ledger.model.derived import ActionApplied, ActionWaiting
 from ledger.model.events import TYPE_NAMES
 from ledger.model.facts import TradeRecorded
 from ledger.model.messages import Message, Remedy
-from ledger.operations.late_deliveries import delivery_changes, warnings_of
 from ledger.reports.actions import Worksheet, worksheet
 from ledger.reports.checks import CheckRow, open_rows
 from ledger.reports.events import LogEvent, log_events
 from ledger.reports.explain import Change, between
+from ledger.reports.late_deliveries import delivery_changes, warnings_of
 from ledger.reports.margin_effect import MarginEffect, margin_effect
 from ledger.reports.payments import Payment, added_up
 from ledger.reports.proposals import Preview
@@ -75,7 +75,7 @@ def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: st
     restated = _restated(write)
     opened = open_rows(_opened(write), dry_run=dry_run, view=view)
     applied = view.applied_since(log.began_at) if log.appended[ActionApplied] else []
-    effect, about_the_effect = _margin_effect(write)
+    effect, effect_warnings = _margin_effect(write)
     return Receipt(
         dry_run=dry_run,
         appended={TYPE_NAMES[kind]: count for kind, count in log.appended.items()},
@@ -90,7 +90,7 @@ def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: st
             *found.warnings,
             *write.warnings,
             *_cancelled_yet_booked(view, found.cancellations),
-            *about_the_effect,
+            *effect_warnings,
             *_about_the_write(write, restated),
             *(_check_opened(row, dry_run) for row in opened),
         ],

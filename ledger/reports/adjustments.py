@@ -56,7 +56,7 @@ def differences(now: LedgerView, since: int, period: Period) -> list[Difference]
 
 
 def scopes(now: LedgerView, then: LedgerView, last_day: dt.date) -> list[Scope]:
-    """The earliest first."""
+    """Where the events between the two views may have changed margin. The scope that begins earliest comes first."""
     scopes = []
     if moved := late_events.movements_since(now, then.known_at, last_day):
         scopes.append(Scope({number for number, _ in moved}, {account for _, account in moved}, min(moved.values())))

@@ -1,4 +1,4 @@
-"""Every fact that came late, or was corrected, reversed, cancelled or undone: what changed, why, and on whose word."""
+"""Every fact that came late, or was corrected, reversed, cancelled or undone: what changed, why, and who did it."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from ledger.model.series import Right
 from ledger.reports.events import LogEvent, log_events
 from ledger.reports.formats import cell
 from ledger.reports.query import Query
-from ledger.reports.report import Row
+from ledger.reports.report import Row, date_if_any
 from ledger.store.queries.amendments import Amended, ChangeKind, amended, approvals, events_numbered
 
 _AT_ONCE = 5000
@@ -51,7 +51,9 @@ class Amendment(Row, frozen=True):
 def amendments(query: Query, after: dt.date, as_of: dt.date, since: int = 0) -> Iterator[Amendment]:
     """Those recorded after event `since`, where either version is dated in the period and fits the filters."""
     view = query.view
-    _ = query.memberships, query.series_filters and query.series()  # Each warns of a filter that fits nothing.
+    _ = query.memberships  # Reading the accounts or the series warns of a filter that fits nothing.
+    if query.series_filters:
+        query.series()
     found = amended(view, since, after, as_of)
     for start in range(0, len(found), _AT_ONCE):
         chunk = found[start : start + _AT_ONCE]
@@ -86,7 +88,7 @@ def _fits_accounts(query: Query, fact: Event) -> bool:
 
 def _amendment(found: Amended, log: dict[int, Recorded], fact: LogEvent, proposer: str | None) -> Amendment:
     made = log[found.reason or found.seq]
-    day = None if fact.effective_date == BEGINNING else fact.effective_date
+    day = date_if_any(fact.effective_date)
     old, new = _old_and_new(*(log[seq].event if seq else None for seq in (found.old, found.new)))
     return Amendment(
         seq=found.seq,
@@ -117,12 +119,12 @@ def _reason(event: Any) -> str:
 
 
 def _old_and_new(old: Event | None, new: Event | None) -> tuple[str | None, str | None]:
-    """One version alone is shown whole. Of two, what differs is shown, with what tells the fact from its fellows."""
+    """One version alone is shown whole. Of two, what differs is shown, with the fields that identify the fact."""
     if old is None or new is None:
         return _whole(old) if old else None, _whole(new) if new else None
     was, now = _values(old), _values(new)
-    telling = {"quantity", *getattr(new, "KEY", ())}.difference(_COLUMNS)
-    names = [name for name in was | now if was.get(name) != now.get(name) or (name in telling and now[name])]
+    identifying = {"quantity", *getattr(new, "KEY", ())}.difference(_COLUMNS)
+    names = [name for name in was | now if was.get(name) != now.get(name) or (name in identifying and now[name])]
     return _in_words(was, names), _in_words(now, names)
 
 

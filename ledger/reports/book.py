@@ -15,7 +15,7 @@ from ledger.model.series import Right, Series
 from ledger.model.timeline import ContractStatus, ListingPeriod, Timeline
 from ledger.reports.imbalances import Lineage
 from ledger.reports.query import Query
-from ledger.reports.report import Report, Row, terms
+from ledger.reports.report import Report, Row, date_if_any, terms
 from ledger.store.queries.movements import balances_in, unexplained_in
 from ledger.store.queries.symbols import Names, names_of
 
@@ -165,7 +165,7 @@ def _contract(period: ListingPeriod, names: Names, day: dt.date) -> Contract:
         status=status,
         currency=listing.currency,
         notice=listing.notice,
-        listed_on=_unless_from_the_start(listing.date),
+        listed_on=date_if_any(listing.date),
         terminated_on=period.termination.date if period.termination and status == "terminated" else None,
         delivers=listing.delivers,
         future_expiry=listing.future_expiry,
@@ -177,14 +177,10 @@ def _contract(period: ListingPeriod, names: Names, day: dt.date) -> Contract:
 
 def accounts(query: Query) -> Report[Account]:
     rows = [
-        Account(name, each.member, each.kind, each.clearing_member, each.name, _unless_from_the_start(each.date))
+        Account(name, each.member, each.kind, each.clearing_member, each.name, date_if_any(each.date))
         for name, each in sorted(query.view.accounts(query.accounts).on(query.as_of).items())
     ]
     return query.report(Account, rows)
-
-
-def _unless_from_the_start(first_day: dt.date) -> dt.date | None:
-    return None if first_day == BEGINNING else first_day
 
 
 class Balance(Row, frozen=True):

@@ -21,7 +21,7 @@ from ledger.model.closes import MarginCalled
 from ledger.model.messages import Remedy
 from ledger.model.series import Series
 from ledger.reports.adjustments import Difference, differences
-from ledger.reports.margin import BEFORE_ALL, Margin, margin_in_series, undelivered
+from ledger.reports.margin import BEFORE_ALL, Margin, margin_in_series, unknown_futures
 from ledger.reports.query import Query
 from ledger.rules.expiry import is_expiring
 from ledger.rules.margin import Period, total
@@ -30,7 +30,7 @@ from ledger.store.queries.margin_input import settlements_on
 from ledger.store.view import LedgerView
 
 Owner = tuple[str, str, str, str]
-OWNER = attrgetter("account", "member", "clearing_member", "currency")
+_owner_of = attrgetter("account", "member", "clearing_member", "currency")
 
 
 class Workings(NamedTuple):
@@ -43,8 +43,8 @@ class Workings(NamedTuple):
 
     def calls(self) -> list[MarginCalled]:
         """In order of their owners. Ask only if nothing is missing."""
-        margins = _by_owner((OWNER(row), row.margin) for row in self.margins)
-        adjustments = _by_owner((OWNER(row), row.amount) for row in self.adjustments)
+        margins = _by_owner((_owner_of(row), row.margin) for row in self.margins)
+        adjustments = _by_owner((_owner_of(row), row.amount) for row in self.adjustments)
         calls = []
         for owner in sorted(margins.keys() | adjustments.keys()):
             margin, adjustment = total(margins[owner]), total(adjustments[owner])
@@ -64,7 +64,7 @@ def work_out(view: LedgerView, day: dt.date, start: dt.date | None, previous: Cl
     margins: list[Margin] = []
     missing: dict[str, list[Remedy]] = {}
     live = query.series(expiring_from=period.start, moved_by=day)
-    for _, rows, remedies in chain(margin_in_series(query, period, live), undelivered(query, period.start)):
+    for _, rows, remedies in chain(margin_in_series(query, period, live), unknown_futures(query, period.start)):
         margins += rows
         missing |= {row.missing: remedies for row in rows if row.missing}
     adjustments = differences(view, previous.seq, Period(first, previous.date)) if previous else []
@@ -81,9 +81,7 @@ def unpriced(view: LedgerView, day: dt.date) -> list[Series]:
     return sorted(view.holdings(lacking, day), key=Series.order)
 
 
-def _by_owner(
-    amounts: Iterable[tuple[Owner, Decimal | None]],
-) -> dict[Owner, list[Decimal | None]]:
+def _by_owner(amounts: Iterable[tuple[Owner, Decimal | None]]) -> dict[Owner, list[Decimal | None]]:
     found = defaultdict(list)
     for owner, amount in amounts:
         found[owner].append(amount)

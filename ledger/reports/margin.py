@@ -15,7 +15,6 @@ from msgspec.structs import replace
 
 from ledger.model.calendar import BEGINNING, DAY, market_of
 from ledger.model.derived import ActionApplied
-from ledger.model.errors import Refused
 from ledger.model.facts import AccountOpened, ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy, correct
 from ledger.model.numbers import EXACT, are_far_apart
@@ -62,9 +61,6 @@ class ClearedMargin(Margin, frozen=True):
 
 
 def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
-    if from_date and from_date > query.as_of:
-        template = "The period starts on {start}, which is after its end, {end}. Swap them."
-        raise Refused(Message("backwards_period", template, start=from_date, end=query.as_of))
     if from_date == query.as_of:
         template = "The period starts and ends at the close of {date}, so it is empty."
         remedy = Remedy("For that day's margin, leave out the start, or start at an earlier close")
@@ -77,7 +73,7 @@ def margin(query: Query, from_date: dt.date | None) -> Report[Margin]:
         for series, rows, advice in margin_in_series(query, Period(start, query.as_of), numbers):
             by_series[series] += rows
             remedies |= {each.text: each for each in advice}
-    for future, unknown, advice in undelivered(query, from_date):
+    for future, unknown, advice in unknown_futures(query, from_date):
         accounts = {row.account for row in unknown}
         by_series[future] = [row for row in by_series[future] if row.account not in accounts] + unknown
         remedies |= {each.text: each for each in advice}
@@ -133,7 +129,7 @@ def margin_in_series(
         return prices(day).get(series)
 
     def priced_on(listed: ContractListed, day: dt.date) -> dt.date:
-        """A position stands at its last close while its market is shut, unless an action has changed it since."""
+        """A position keeps its last price while its market is shut, unless an action has changed it since."""
         while query.follows_closes and settlement(listed.series, day) is None:
             if market_of(listed.currency).has_session(day) or listed.series in adjusted_on(day):
                 break
@@ -155,7 +151,7 @@ def margin_in_series(
         applied = margin_input.applied_between(view, *part)
         carries = _carries(view, applied)
         market = Market(listing, settlement, final_prices.intrinsic, carries, processed_to, priced_on, unvalued_on)
-        unvalued = _cashed_on_other_terms(view, applied)
+        lacking_terms = _cashed_on_other_terms(view, applied)
         opening = view.holdings(live, part.start, accounts)
         movements = margin_input.movements_between(view, live, accounts, *part)
         odd: list[tuple[str, str]] = []
@@ -169,14 +165,14 @@ def margin_in_series(
             rows = _rows(query, listing(series, part.end), part, figures, owners, final_prices)
             lacks = {lack for each in figures.values() for lack in each.lacks}
             remedies = list(_remedies(listing(series, part.end), lacks, final_prices))
-            if series in unvalued:
+            if series in lacking_terms:
                 remedies.append(IMPORT_MISSING)
-                rows = [replace(row, traded=None, margin=None, missing=unvalued[series]) for row in rows]
+                rows = [replace(row, traded=None, margin=None, missing=lacking_terms[series]) for row in rows]
             yield series, rows, remedies
 
 
-def undelivered(query: Query, from_date: dt.date | None) -> Iterator[tuple[Series, list[Margin], list[Remedy]]]:
-    """An option expired before the period with no final price, so its holders' later futures are not known."""
+def unknown_futures(query: Query, from_date: dt.date | None) -> Iterator[tuple[Series, list[Margin], list[Remedy]]]:
+    """Rows with no figures, for the futures of an option that expired before the period and has no final price."""
     view, final_prices = query.view, FinalPrices(query.view)
     start = from_date or margin_input.last_priced(view, query.as_of) or BEFORE_ALL
     for option in delivering_across(view, start) if start < query.as_of else ():

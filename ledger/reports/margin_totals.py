@@ -128,7 +128,7 @@ def margin_report(
             _warn_of_moved_start(query, then, now)
         report = _changes(query, then, now, by)
     starts = [from_date] if from_date else sorted(set(_starts(now).values()), reverse=True)
-    return replace(report, starts=tuple(None if day == dt.date.min else day for day in starts))
+    return replace(report, starts=tuple(None if day == BEFORE_ALL else day for day in starts))
 
 
 def _plain(query: Query, rows: list[Margin]) -> list[Margin]:
@@ -215,5 +215,5 @@ def _warn_of_moved_start(query: Query, then: Report[Margin], now: Report[Margin]
 def _starts(report: Report[Margin]) -> dict[str, dt.date]:
     starts: dict[str, dt.date] = {}
     for row in report:
-        starts[row.contract] = min(row.from_date or dt.date.min, starts.get(row.contract, dt.date.max))
+        starts[row.contract] = min(row.from_date or BEFORE_ALL, starts.get(row.contract, dt.date.max))
     return starts

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar, get_type_hints
 
 import msgspec
 
+from ledger.model.calendar import BEGINNING
 from ledger.model.messages import Message
 from ledger.model.series import Right, Series
 
@@ -66,6 +67,11 @@ def terms(series: Series) -> tuple[str, dt.date, Decimal | None, Right | None]:
 def series_of(row: Any) -> Series:
     """The series of a row that has the columns contract, expiry, strike and right."""
     return Series(row.contract, row.expiry, row.strike, row.right)
+
+
+def date_if_any(day: dt.date) -> dt.date | None:
+    """A fact that holds from the start, such as an account with no `valid_from`, is shown with no date."""
+    return None if day == BEGINNING else day
 
 
 def in_brief(texts: Iterable[str | None], most: int) -> str:

@@ -187,20 +187,20 @@ def _parts(query: Query, start: dt.date) -> dict[_Part, dict[str, AccountOpened]
 def _series(query: Query, start: dt.date) -> list[int]:
     """A series that has been on several underlyings fits each that it was on during the period."""
     numbers = query.series(expiring_from=start, moved_by=query.as_of)
-    doubtful = {each.series for each in query.on_other_underlyings(numbers)}
+    relisted = {each.series for each in query.on_other_underlyings(numbers)}
     fitting = query.view.numbered(
         series
-        for series, periods in query.view.timeline(doubtful).periods.items()
+        for series, periods in query.view.timeline(relisted).periods.items()
         for listing, _, last_day in periods
         if listing.underlying == query.underlying and listing.date <= query.as_of and last_day >= start
     )
-    return [number for number in numbers if number not in doubtful] + fitting
+    return [number for number in numbers if number not in relisted] + fitting
 
 
 # What is behind one figure
 
 
-def behind(query: Query, start: dt.date, since: int | dt.datetime | None, figure: str) -> Report[Movement]:
+def movements_behind(query: Query, start: dt.date, since: int | dt.datetime | None, figure: str) -> Report[Movement]:
     """The movements that add up to one column of the roll-forward. `total` runs within one account and series."""
     figures: Counter[tuple[str, Series]] = Counter()
     for row in roll_forward(query, start, since):

@@ -1,4 +1,4 @@
-"""Whatever has some text in its name, on any date. Case does not matter, and a whole name comes before a part."""
+"""Finds names that contain some text, on any date. Case does not matter, and a whole name comes before a part."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -37,7 +37,7 @@ def search(query: Query, text: str) -> Report[Match]:
     return query.report(Match, sorted(rows, key=lambda row: code(row.name) != part))
 
 
-def _holding(part: str, matches: Iterable[Match]) -> list[Match]:
+def _matching(part: str, matches: Iterable[Match]) -> list[Match]:
     found = (each for each in matches if part in each.name or part in code(each.detail or ""))
     return sorted(found, key=lambda each: (each.name != part, each.name))
 
@@ -46,17 +46,19 @@ def _accounts(query: Query, part: str) -> list[Match]:
     """An account that has had several names is found by any of them."""
     periods = query.view.accounts().periods() if query.memberships is None else query.memberships
     named = (Match("account", each.account.account, each.account.name) for each in periods)
-    return list({each.name: each for each in _holding(part, named)}.values())
+    return list({each.name: each for each in _matching(part, named)}.values())
 
 
 def _members(query: Query, part: str) -> list[Match]:
-    names: dict[str, str | None] = dict.fromkeys(query.view.members(query.accounts_ever).values())
-    if query.memberships is not None:
+    names: dict[str, str | None]
+    if query.memberships is None:
+        names = dict.fromkeys(query.view.members().values())
+    else:
         names = dict.fromkeys(each.account.member for each in query.memberships)
     for member, row in query.view.member_table().on(END).items():
         if query.memberships is None or member in names:
             names[member] = row.name
-    return _holding(part, (Match("member", member, name) for member, name in names.items()))
+    return _matching(part, (Match("member", member, name) for member, name in names.items()))
 
 
 def _series(query: Query, part: str) -> Iterator[Match]:
@@ -65,7 +67,7 @@ def _series(query: Query, part: str) -> Iterator[Match]:
     symbols = symbols_holding(view, part)
     named = view.named({*symbols, *series_in_codes_holding(view, first)})
     fitting = [each for each in named if each in symbols or all(_has(named[each], word) for word in rest)]
-    fitting.sort(key=lambda number: (symbols.get(number) != part, _turn(named[number], part, query)))
+    fitting.sort(key=lambda number: (symbols.get(number) != part, _rank(named[number], part, query)))
     for start in range(0, len(fitting), MOST):  # One that was undone, or is not yet known, has no listing.
         numbers = fitting[start : start + MOST]
         timeline = view.timeline(numbers)
@@ -80,7 +82,7 @@ def _has(series: Series, word: str) -> bool:
     return word in f"{series.contract} {series.expiry} {series.right or 'future'}".upper()
 
 
-def _turn(series: Series, part: str, query: Query) -> tuple[object, ...]:
+def _rank(series: Series, part: str, query: Query) -> tuple[object, ...]:
     """Live series come first, and then those that expired most recently."""
     days_expired = max((query.as_of - series.expiry).days, 0)
     return code(str(series)) != part, days_expired, series.order()
@@ -89,7 +91,7 @@ def _turn(series: Series, part: str, query: Query) -> tuple[object, ...]:
 def _notices(query: Query, part: str) -> list[Match]:
     actions = (each.action for each in query.view.notices().announced.values())
     named = (Match("notice", each.notice, ", ".join(filter(None, (each.name, each.underlying)))) for each in actions)
-    return _holding(part, named)
+    return _matching(part, named)
 
 
 def _trades(query: Query, part: str) -> list[Match]:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from ledger.model.calendar import DAY, business_day_before
-from ledger.operations.declared.expiry import ExpiringPosition
 from ledger.operations.declared.roll_forward import FIGURES
 from ledger.reports import book
 from ledger.reports import margin_totals as margins
 from ledger.reports.actions import Holding, Notice, new_series_of
 from ledger.reports.amendments import Amendment
 from ledger.reports.events import LogEvent, Source
+from ledger.reports.expiry import ExpiringPosition
 from ledger.reports.explain import Change, Movement
 from ledger.reports.margin import Margin
 from ledger.reports.payments import MemberPayment, Payment

@@ -4,9 +4,8 @@ import datetime as dt
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from ledger.model import calendar
 from ledger.model.calendar import BEGINNING, END
-from ledger.operations.arguments import DATE, MOMENT, PATH, refuse_backwards
+from ledger.operations.arguments import DATE, FOLDER, MOMENT, refuse_backwards, start_of_period
 from ledger.operations.declaration import BookFilters, Read, Takes, Task
 from ledger.reports.report import Report, Row
 
@@ -53,7 +52,7 @@ class Evidence(Read[Report[EvidenceFile]]):
     NAME = "evidence"
     TASK = Task.AUDIT
 
-    folder: Annotated[Path, Takes(PATH._replace(placeholder="DIR"), "A new or empty folder.", positional=True)]
+    folder: Annotated[Path, Takes(FOLDER, "A new or empty folder.", positional=True)]
     from_date: Annotated[
         dt.date | None, Takes(DATE, "From the close of this date. By default the business day before.", called="from")
     ] = None
@@ -68,6 +67,5 @@ class Evidence(Read[Report[EvidenceFile]]):
     def run(self, query: "Query") -> Report[EvidenceFile]:
         from ledger.operations.evidence import write_evidence
 
-        start = self.from_date or calendar.business_day_before(query.as_of)
-        refuse_backwards(start, query.as_of)
+        start = start_of_period(self.from_date, query.as_of)
         return write_evidence(query, self.folder, start, self._progress)

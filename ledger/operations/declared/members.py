@@ -1,13 +1,12 @@
-"""The members table, as it stands on a date."""
+"""The members table, as of a date."""
 
 import datetime as dt
 from typing import TYPE_CHECKING
 
-from ledger.model.calendar import BEGINNING
 from ledger.model.facts import MemberStatus
 from ledger.model.messages import Message, Remedy
 from ledger.operations.declaration import MemberFilters, Read, Task
-from ledger.reports.report import Report, Row
+from ledger.reports.report import Report, Row, date_if_any
 
 if TYPE_CHECKING:
     from ledger.reports.query import Query
@@ -32,7 +31,7 @@ class Members(MemberFilters, Read[Report[Member]]):
         from ledger.reports.query import in_words
 
         rows = [
-            Member(name, each.clearing_member, each.name, each.status, None if each.date == BEGINNING else each.date)
+            Member(name, each.clearing_member, each.name, each.status, date_if_any(each.date))
             for name, each in sorted(query.view.member_table().on(query.as_of).items())
             if query.member in (None, name) and query.clearing_member in (None, each.clearing_member or name)
         ]

@@ -13,6 +13,7 @@ from ledger.operations.arguments import (
     COUNT,
     DATE,
     FLAG,
+    FOLDER,
     HINTS,
     MOMENT,
     PATH,
@@ -20,6 +21,7 @@ from ledger.operations.arguments import (
     TEXT,
     UPLOAD,
     choice,
+    refuse_backwards,
 )
 from ledger.operations.declaration import (
     AccountFilters,
@@ -176,6 +178,8 @@ class VariationMargin(BookFilters, Read["Report[Any]"]):
     ):
         from ledger.reports.margin_totals import margin_report
 
+        if self.from_date:
+            refuse_backwards(self.from_date, query.as_of)
         return margin_report(query, self.from_date, self.by, self.since)
 
     def found_something(self, result: "Report[Any]") -> bool:
@@ -190,7 +194,7 @@ class Statements(Read["Report[Any]"]):
     TASK = Task.READ
     OPEN_TO_MEMBERS = True
 
-    folder: Annotated[Path, Takes(PATH._replace(placeholder="DIR"), "It is made if need be.", positional=True)]
+    folder: Annotated[Path, Takes(FOLDER, "It is made if need be.", positional=True)]
     from_date: Annotated[
         dt.date | None,
         Takes(

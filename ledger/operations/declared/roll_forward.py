@@ -4,8 +4,7 @@ import datetime as dt
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ledger.model import calendar
-from ledger.operations.arguments import DATE, MOMENT, choice, refuse_backwards
+from ledger.operations.arguments import DATE, MOMENT, choice, start_of_period
 from ledger.operations.declaration import BookFilters, Read, Takes, Task, incompatible
 
 if TYPE_CHECKING:
@@ -46,14 +45,12 @@ class RollForward(BookFilters, Read["Report[Any]"]):
         return f"{title} from the close of {self.from_date}" if self.from_date else title
 
     def run(self, query: "Query") -> "Report[RolledPosition | RestatedPosition] | Report[Movement]":
-        from ledger.reports.roll_forward import behind, roll_forward
+        from ledger.reports.roll_forward import movements_behind, roll_forward
 
-        start = self.from_date or calendar.business_day_before(query.as_of)
-        refuse_backwards(start, query.as_of)
-        report = (
-            behind(query, start, self.since, self.figure) if self.figure else roll_forward(query, start, self.since)
-        )
-        return replace(report, starts=(start,))
+        start = start_of_period(self.from_date, query.as_of)
+        if self.figure:
+            return replace(movements_behind(query, start, self.since, self.figure), starts=(start,))
+        return replace(roll_forward(query, start, self.since), starts=(start,))
 
     def run_for_member(self, member: "MemberView") -> "Report[Any]":
         report: Report[Any] = self.run(member.query)

@@ -1,4 +1,4 @@
-"""Why a closed day's position or margin is no longer what was sent: the events since that close which bear on it."""
+"""Why a closed day's position or margin is no longer what was sent: the events since that close that affect it."""
 
 import datetime as dt
 from collections import Counter, defaultdict
@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ledger.access.screening import ScreenedView
-from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied, ContractTerminated
 from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, is_derived, subject_of
 from ledger.model.facts import ContractListed, SettlementRecorded, TradeRecorded
@@ -16,6 +15,7 @@ from ledger.model.labels import event_label
 from ledger.model.numbers import EXACT
 from ledger.model.series import Series
 from ledger.operations.statements.contents import Contents
+from ledger.reports.report import date_if_any
 from ledger.store.queries import late_events
 from ledger.store.queries.amendments import events_numbered
 from ledger.store.queries.closes import Close
@@ -47,7 +47,7 @@ class LateEvents:
 
     def __init__(self, view: LedgerView, close: Close) -> None:
         self._now, self._then, self._close = view, view.at(close.seq), close
-        self._reowned = late_events.accounts_reowned(view, self._then, close.date)
+        self._with_new_owner = late_events.accounts_reowned(view, self._then, close.date)
         self._moved: dict[tuple[str, Series], list[Recorded]] = defaultdict(list)
         positions = late_events.movements_since(view, close.seq, close.date)
         series, accounts = {number for number, _ in positions}, {account for _, account in positions}
@@ -56,7 +56,7 @@ class LateEvents:
             self._moved[moved.account, moved.series].append(each)
 
     @cached_property
-    def _valued(self) -> dict[Series, list[Cause]]:
+    def _causes_of_value(self) -> dict[Series, list[Cause]]:
         """The prices, listings and notices that give each series its value."""
         now, then, close = self._now, self._then, self._close
         changed = [
@@ -65,7 +65,7 @@ class LateEvents:
         found = defaultdict(list)
         for each in sorted(events_numbered(now, changed).values()):
             for series in {series for series, _ in late_events.revalued_by(now, then, [subject_of(each.event)])}:
-                found[series].append(_of_the_market(each, series))
+                found[series].append(_cause_in_market(each, series))
         return found
 
     def restatements(self, contents: Contents, screened: ScreenedView) -> Iterator[Restatement]:
@@ -83,18 +83,14 @@ class LateEvents:
     def _causes(self, account: str, series: Series, screened: ScreenedView, is_adjusted: bool) -> Iterator[Cause]:
         late = self._moved.get((account, series), [])
         own = [each for each in late if screened.own.owns(account, each.event.date)]
-        if account in self._reowned:
-            since = _unless_undated(self._reowned[account])
+        if account in self._with_new_owner:
+            since = date_if_any(self._with_new_owner[account])
             yield Cause("The record of the account's member or clearing member was corrected", since)
         elif len(own) < len(late):
             yield Cause("The position with which the account came to you was corrected")
-        yield from filter(lambda each: each.contracts, map(_of_a_movement, map(screened.screen, _net(own))))
+        yield from filter(lambda each: each.contracts, map(_cause_in_movement, map(screened.screen, _net(own))))
         if is_adjusted:
-            yield from self._valued.get(series, ())
-
-
-def _unless_undated(day: dt.date) -> dt.date | None:
-    return None if day == BEGINNING else day
+            yield from self._causes_of_value.get(series, ())
 
 
 def _net(movements: list[Recorded]) -> list[Recorded]:
@@ -115,7 +111,7 @@ def _contracts(movement: Recorded) -> int:
     return int(-moved.quantity if isinstance(movement.event, EventReversed) else moved.quantity)
 
 
-def _of_a_movement(recorded: Recorded) -> Cause:
+def _cause_in_movement(recorded: Recorded) -> Cause:
     event = recorded.event
     moved: Any = subject_of(event)
     if isinstance(moved, TradeRecorded):
@@ -130,7 +126,7 @@ def _of_a_movement(recorded: Recorded) -> Cause:
     return Cause(words, event.date, _contracts(recorded), recorded.recorded_at, recorded.seq)
 
 
-def _of_the_market(recorded: Recorded, series: Series) -> Cause:
+def _cause_in_market(recorded: Recorded, series: Series) -> Cause:
     """Prices, listings and notices are open to every member. A reason is free text, so it is left out."""
     subject = subject_of(recorded.event)
     what = subject.describe()
@@ -141,4 +137,4 @@ def _of_the_market(recorded: Recorded, series: Series) -> Cause:
     elif isinstance(subject, ActionApplied | ContractTerminated):
         what = f"the effect of notice {subject.notice}" if subject.notice else "the end of the series"
     words = f"Taken back: {what}" if isinstance(recorded.event, EventReversed) else f"Recorded since: {what}"
-    return Cause(words, _unless_undated(subject.date), None, recorded.recorded_at, recorded.seq)
+    return Cause(words, date_if_any(subject.date), None, recorded.recorded_at, recorded.seq)

@@ -16,32 +16,35 @@ from ledger.model.closes import MarginCalled
 from ledger.model.events import Recorded, subject_of
 from ledger.model.series import Series
 from ledger.operations.declaration import incompatible
-from ledger.operations.declared.expiry import Deliveries, Delivery
-from ledger.operations.late_deliveries import DeliveryChange, delivery_changes
 from ledger.reports import book
 from ledger.reports.actions import Holding, worksheet
 from ledger.reports.adjustments import Difference
 from ledger.reports.book import Position
+from ledger.reports.deliveries import Delivery, deliveries
+from ledger.reports.late_deliveries import DeliveryChange, delivery_changes
 from ledger.reports.margin import BEFORE_ALL, Margin, margin
 from ledger.reports.query import Query
+from ledger.reports.report import series_of
 from ledger.reports.roll_forward import rolled
 from ledger.store.queries import margin_input
 from ledger.store.queries.closes import Close, called, close_before, last_close
 from ledger.store.queries.roll_forward import events_of_period
 
+_ACCOUNT_AND_DATE = attrgetter("account", "date")
 
-class Occasion(NamedTuple):
+
+class Mailing(NamedTuple):
     """What all the statements of one request share."""
 
     day: dt.date
     start: dt.date  # The period runs from the close of this date.
-    is_default: bool  # whether nobody chose the start
+    has_default_start: bool
     close: Close | None  # None if the day is not closed, and its statements are provisional
     previous: Close | None  # the last close before the day
     for_clearers: bool
 
     @classmethod
-    def of(cls, query: Query, from_date: dt.date | None, for_clearers: bool) -> "Occasion":
+    def of(cls, query: Query, from_date: dt.date | None, for_clearers: bool) -> "Mailing":
         day, latest = query.as_of, last_close(query.view, query.as_of)
         close, previous = latest if latest and latest.date == day else None, close_before(query.view, day)
         if close:
@@ -55,10 +58,10 @@ class Occasion(NamedTuple):
     @property
     def margin_from(self) -> dt.date | None:
         """Until a day is closed, `margin` has a default of its own, which follows each underlying's prices."""
-        return None if self.is_default and not self.close else self.start
+        return None if self.has_default_start and not self.close else self.start
 
     @property
-    def sent(self) -> Close | None:
+    def opening_close(self) -> Close | None:
         """The close whose statements gave this period's opening."""
         return self.previous if self.previous and self.previous.date == self.start else None
 
@@ -80,14 +83,16 @@ class Contents:
 
     def restated(self) -> dict[tuple[str, Series], int]:
         changed = (row for row in self.rolled if getattr(row, "restated", 0))
-        return {(row.account, Series(row.contract, row.expiry, row.strike, row.right)): row.restated for row in changed}
+        return {(row.account, series_of(row)): row.restated for row in changed}
 
 
-def deal(query: Query, whole: Query, occasion: Occasion, adjustments: Iterable[Difference]) -> dict[str, Contents]:
+def by_recipient(
+    query: Query, whole: Query, mailing: Mailing, adjustments: Iterable[Difference]
+) -> dict[str, Contents]:
     """The contents of each statement that `query` covers, by its recipient. `whole` reads the unscreened book."""
-    view, day, start = query.view, occasion.day, occasion.start
-    owner_of = attrgetter("cleared_by" if occasion.for_clearers else "member")
-    named_in = attrgetter("clearing_member" if occasion.for_clearers else "member")
+    view, day, start = query.view, mailing.day, mailing.start
+    owner_of = attrgetter("cleared_by" if mailing.for_clearers else "member")
+    named_in = attrgetter("clearing_member" if mailing.for_clearers else "member")
     accounts = view.accounts(query.accounts_ever)
     found: dict[str, Contents] = defaultdict(Contents)
 
@@ -104,7 +109,7 @@ def deal(query: Query, whole: Query, occasion: Occasion, adjustments: Iterable[D
         if fact.date <= day and last_day > start:
             found[owner_of(fact)] = Contents()
     at_the_end = {name: owner_of(fact) for name, fact in accounts.on(day).items()}
-    then = replace(query, view=whole.view.at(occasion.sent.seq), warnings=[]) if occasion.sent else None
+    then = replace(query, view=whole.view.at(mailing.opening_close.seq), warnings=[]) if mailing.opening_close else None
     give("positions", book.positions(query), lambda row: at_the_end[row.account])
     give("rolled", rolled(query, start, then, owner_of), attrgetter("member"))
     moved = events_of_period(
@@ -112,22 +117,19 @@ def deal(query: Query, whole: Query, occasion: Occasion, adjustments: Iterable[D
     )
     give("movements", moved, lambda each: owner(*_ACCOUNT_AND_DATE(subject_of(each.event))))
     give("holdings", _holdings(whole, start), lambda each: owner(each[2].account, each[1]))
-    give("margins", margin(query, occasion.margin_from), named_in)
+    give("margins", margin(query, mailing.margin_from), named_in)
     odd = {name for each in query.warnings if each.code == "odd_price" for name in each.fields["accounts"]}
     for contents in found.values() if odd else ():
         contents.has_odd_price = any(row.account in odd for row in contents.margins)
-    deliveries = Deliveries(from_date=max(start, BEGINNING + DAY)).run(query, whole)
-    give("deliveries", deliveries, lambda row: owner(row.account, row.date))
-    if occasion.close:
+    delivered = deliveries(query, max(start, BEGINNING + DAY), whole=whole)
+    give("deliveries", delivered, lambda row: owner(row.account, row.date))
+    if mailing.close:
         asked = query.clearing_member or query.member
         give("calls", called(view, day, member=query.member, clearing_member=query.clearing_member).values(), named_in)
         give("adjustments", (each for each in adjustments if asked in (None, named_in(each))), named_in)
-        changes = delivery_changes(whole.view, occasion.previous.seq, occasion.previous) if occasion.previous else []
+        changes = delivery_changes(whole.view, mailing.previous.seq, mailing.previous) if mailing.previous else []
         give("delivery_changes", (each for each in changes if asked in (None, named_in(each))), named_in)
     return found
-
-
-_ACCOUNT_AND_DATE = attrgetter("account", "date")
 
 
 def _holdings(whole: Query, start: dt.date) -> list[tuple[str, dt.date, Holding]]:

@@ -17,7 +17,7 @@ from ledger.model.labels import event_label, label
 from ledger.model.messages import Message
 from ledger.operations.declared.roll_forward import FIGURES
 from ledger.operations.statements.causes import Restatement
-from ledger.operations.statements.contents import Contents, Occasion
+from ledger.operations.statements.contents import Contents, Mailing
 from ledger.reports.actions import Holding
 from ledger.reports.events import LogEvent
 from ledger.reports.margin import BEFORE_ALL
@@ -47,10 +47,10 @@ _BLANK = Line("plain")
 
 
 @dataclass(frozen=True)
-class OneStatement:
+class StatementData:
     """All that one workbook says, screened for its recipient."""
 
-    occasion: Occasion
+    mailing: Mailing
     known_at: int
     recipient: str
     name: str | None
@@ -63,8 +63,8 @@ class OneStatement:
 
     @property
     def title(self) -> str:
-        kind = "Statement" if self.occasion.close else "Provisional statement"
-        period = f"from {_close_of(self.occasion.start)} to the close of {self.occasion.day}"
+        kind = "Statement" if self.mailing.close else "Provisional statement"
+        period = f"from {_close_of(self.mailing.start)} to the close of {self.mailing.day}"
         return f"{kind} of {self.recipient} {period}, as known at event {self.known_at}"
 
     def sheets(self) -> list[Page | Tab]:
@@ -89,9 +89,9 @@ def _tab(name: str, columns: Sequence[str], rows: Iterable[Any]) -> Tab:
     return Tab(name, columns, list(map(attrgetter(*columns), rows)), _AMOUNTS)
 
 
-def _summary(statement: OneStatement) -> Iterator[Line]:
+def _summary(statement: StatementData) -> Iterator[Line]:
     yield from _heading(statement)
-    yield from _what_is_due(statement) if statement.occasion.close else _margin_so_far(statement)
+    yield from _what_is_due(statement) if statement.mailing.close else _margin_so_far(statement)
     if statement.contents.deliveries:
         yield from _text("", "Shares and cash are also to be delivered. They are on the sheet deliveries.")
     if statement.notes:
@@ -100,7 +100,7 @@ def _summary(statement: OneStatement) -> Iterator[Line]:
         yield from _restatements(statement)
     yield from _delivery_changes(statement)
     yield from _roll_forward(statement)
-    if close := statement.occasion.close:
+    if close := statement.mailing.close:
         yield from _section(
             "Checkpoint",
             "Keep this. With it, you or an auditor can show that nothing up to this close has been altered since.",
@@ -110,25 +110,25 @@ def _summary(statement: OneStatement) -> Iterator[Line]:
         yield from _text("", f"These figures are as known at event {statement.known_at}.")
 
 
-def _heading(statement: OneStatement) -> Iterator[Line]:
-    occasion, close = statement.occasion, statement.occasion.close
+def _heading(statement: StatementData) -> Iterator[Line]:
+    mailing, close = statement.mailing, statement.mailing.close
     kind = "Statement" if close else "Provisional statement"
     who = f"{statement.name} ({statement.recipient})" if statement.name else statement.recipient
     status = (
         f"Final. The day was closed at {_local(close.closed_at)}." if close else "Provisional. The day is not closed."
     )
-    yield Line("title", [f"{kind} for {occasion.day}"])
+    yield Line("title", [f"{kind} for {mailing.day}"])
     yield _BLANK
-    yield Line("plain", ["Clearing member" if occasion.for_clearers else "Member", who])
+    yield Line("plain", ["Clearing member" if mailing.for_clearers else "Member", who])
     clearers = {each.clearing_member for each in statement.contents.calls}
     if clearers - {statement.recipient}:
         yield Line("plain", ["Paid through", ", ".join(sorted(clearers))])
-    yield Line("plain", ["Period", f"From {_close_of(occasion.start)} to the close of {occasion.day}"])
+    yield Line("plain", ["Period", f"From {_close_of(mailing.start)} to the close of {mailing.day}"])
     yield Line("plain", ["Status", status])
 
 
-def _what_is_due(statement: OneStatement) -> Iterator[Line]:
-    calls, close = statement.contents.calls, statement.occasion.close
+def _what_is_due(statement: StatementData) -> Iterator[Line]:
+    calls, close = statement.contents.calls, statement.mailing.close
     yield from _section("What is due")
     if not calls:
         yield from _text("Nothing is due.")
@@ -152,7 +152,7 @@ def _in_words(currency: str, calls: Iterable[MarginCalled]) -> str:
     return f"You {'receive' if due > 0 else 'pay'} {currency} {due.copy_abs():,f}."
 
 
-def _margin_so_far(statement: OneStatement) -> Iterator[Line]:
+def _margin_so_far(statement: StatementData) -> Iterator[Line]:
     yield from _section(
         "Variation margin so far",
         "This is not a call for payment. What is due, with any adjustment for earlier days, is fixed at the close.",
@@ -161,10 +161,10 @@ def _margin_so_far(statement: OneStatement) -> Iterator[Line]:
         yield from _amounts(statement, statement.contents.margins, ("margin",))
 
 
-def _amounts(statement: OneStatement, rows: Sequence[Any], figures: Sequence[str]) -> Iterator[Line]:
+def _amounts(statement: StatementData, rows: Sequence[Any], figures: Sequence[str]) -> Iterator[Line]:
     """A line for each account, and totals for each currency. A clearing member also gets those of each member."""
     yield _BLANK
-    for_clearer = statement.occasion.for_clearers
+    for_clearer = statement.mailing.for_clearers
     yield _header(
         "Account", "Member" if for_clearer else "Name", "Currency", *(Figure(label(name)) for name in figures)
     )
@@ -178,7 +178,7 @@ def _amounts(statement: OneStatement, rows: Sequence[Any], figures: Sequence[str
         yield Line("total", ["Total", None, currency, *_sums(in_currency, figures)])
 
 
-def _restatements(statement: OneStatement) -> Iterator[Line]:
+def _restatements(statement: StatementData) -> Iterator[Line]:
     yield from _section(
         "Changes to closed days", "Under each position is what has been recorded since, and bears on it."
     )
@@ -191,7 +191,7 @@ def _restatements(statement: OneStatement) -> Iterator[Line]:
             yield Line("text", [None, words, date, moved, None, None, recorded_at and Figure(_local(recorded_at)), seq])
 
 
-def _delivery_changes(statement: OneStatement) -> Iterator[Line]:
+def _delivery_changes(statement: StatementData) -> Iterator[Line]:
     """An account that has only changed its clearing member has two rows, which cancel on its member's statement."""
     lines = []
     changes = statement.contents.delivery_changes
@@ -210,15 +210,19 @@ def _delivery_changes(statement: OneStatement) -> Iterator[Line]:
         yield from lines
 
 
-def _roll_forward(statement: OneStatement) -> Iterator[Line]:
+def _roll_forward(statement: StatementData) -> Iterator[Line]:
     """Only the causes that moved something have a column."""
-    rows, occasion = statement.contents.rolled, statement.occasion
+    rows, mailing = statement.contents.rolled, statement.mailing
     yield from _section("Roll-forward of positions")
     if not rows:
         yield from _text("There are none.")
         return
-    opening = {"opening_then": "Opening, as sent", "restated": "Restated"} if occasion.sent else {"opening": "Opening"}
-    moved = "Today" if occasion.start >= calendar.business_day_before(occasion.day) else "In the period"
+    opening = (
+        {"opening_then": "Opening, as sent", "restated": "Restated"}
+        if mailing.opening_close
+        else {"opening": "Opening"}
+    )
+    moved = "Today" if mailing.start >= calendar.business_day_before(mailing.day) else "In the period"
     causes = [name for name in FIGURES if name != "restated" and any(map(attrgetter(name), rows))]
     by_cause = f" The columns after the closing divide '{moved}' by cause." if causes else ""
     yield from _text(f"These are contracts, and a short position is negative.{by_cause}", "")

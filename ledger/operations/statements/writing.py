@@ -13,8 +13,8 @@ from ledger.checks.run import find_checks, usual_scope
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message, Remedy
 from ledger.operations.statements.causes import LateEvents
-from ledger.operations.statements.contents import Contents, Occasion, deal
-from ledger.operations.statements.layout import OneStatement
+from ledger.operations.statements.contents import Contents, Mailing, by_recipient
+from ledger.operations.statements.layout import StatementData
 from ledger.reports.adjustments import Difference, differences
 from ledger.reports.events import as_rows
 from ledger.reports.formats import replacing
@@ -30,15 +30,15 @@ from ledger.store.view import LedgerView
 
 def write_statements(asked: Query, folder: Path, from_date: dt.date | None, is_for_user: bool) -> Report[Any]:
     """If the query is `by_clearer`, they go to clearing members. A member's user gets no warning of the whole book."""
-    occasion = Occasion.of(asked, from_date, asked.by_clearer)
+    mailing = Mailing.of(asked, from_date, asked.by_clearer)
     whole = replace(asked, warnings=[])
-    if occasion.close:
-        whole = replace(whole, view=asked.view.at(occasion.close.seq), by_clearer=True)
-    _make(folder)
+    if mailing.close:
+        whole = replace(whole, view=asked.view.at(mailing.close.seq), by_clearer=True)
+    _make_folder(folder)
     rows, notes = [], []
-    for statement in _statements(whole, occasion, is_for_user):
+    for statement in _statements(whole, mailing, is_for_user):
         path = folder / f"{quote(statement.recipient, safe=' ')}.xlsx"
-        closed_at = occasion.close and dt.datetime.fromisoformat(occasion.close.closed_at)
+        closed_at = mailing.close and dt.datetime.fromisoformat(mailing.close.closed_at)
         with replacing(path) as file:
             write_workbook(file, statement.sheets(), statement.title, closed_at)
         rows.append(_row(statement, path))
@@ -48,65 +48,65 @@ def write_statements(asked: Query, folder: Path, from_date: dt.date | None, is_f
     elif rows:
         # An account may have gone to another member since, and what was called from this one is still its own.
         whole.warnings = [each for each in whole.warnings if each.code != "unknown_account"]
-        whole.warnings += [] if occasion.close else _open_checks(whole)
+        whole.warnings += [] if mailing.close else _open_checks(whole)
     whole.warnings += asked.warnings
-    return whole.report(ClearingMemberStatement if occasion.for_clearers else Statement, rows)
+    return whole.report(ClearingMemberStatement if mailing.for_clearers else Statement, rows)
 
 
-def _statements(whole: Query, occasion: Occasion, is_for_user: bool) -> Iterator[OneStatement]:
-    view, close, previous = whole.view, occasion.close, occasion.previous
+def _statements(whole: Query, mailing: Mailing, is_for_user: bool) -> Iterator[StatementData]:
+    view, close, previous = whole.view, mailing.close, mailing.previous
     # An open day has the owners that are known now, so that no reprint shows an account to the wrong member.
     owners = view if close else view.at(None)
-    have_changed = owners.known_at != view.known_at and [*owners.accounts().periods()] != [*view.accounts().periods()]
-    dealt = deal(whole, whole, occasion, _adjustments(view, occasion))
+    owners_differ = owners.known_at != view.known_at and [*owners.accounts().periods()] != [*view.accounts().periods()]
+    contents_of = by_recipient(whole, whole, mailing, _adjustments(view, mailing))
     if is_for_user:  # It gets a statement even if that is empty.
-        dealt.setdefault(whole.clearing_member or whole.member or "", Contents())
-    late = LateEvents(view, previous) if previous and (close or occasion.sent) else None
-    void = [_void(day) for day in undone_since(view, previous.seq if previous else 0)]
-    for recipient in sorted(dealt):
-        member = MemberView.through(Ownership(owners, recipient, occasion.for_clearers), replace(whole, warnings=[]))
-        contents = dealt.pop(recipient)
-        if have_changed:
-            contents = deal(replace(member.query, warnings=[]), whole, occasion, ()).get(recipient, Contents())
-        yield _screened(contents, member, occasion, late, void)
+        contents_of.setdefault(whole.clearing_member or whole.member or "", Contents())
+    late = LateEvents(view, previous) if previous and (close or mailing.opening_close) else None
+    void = [_void_note(day) for day in undone_since(view, previous.seq if previous else 0)]
+    for recipient in sorted(contents_of):
+        member = MemberView.through(Ownership(owners, recipient, mailing.for_clearers), replace(whole, warnings=[]))
+        contents = contents_of.pop(recipient)
+        if owners_differ:
+            contents = by_recipient(replace(member.query, warnings=[]), whole, mailing, ()).get(recipient, Contents())
+        yield _screened(contents, member, mailing, late, void)
 
 
-def _void(day: dt.date) -> Message:
-    """A member may hold that close's statement, which says that it is final."""
+def _void_note(day: dt.date) -> Message:
+    """A member may still have the statement of a close that was undone, and that statement says that it is final."""
     template = "An earlier close of {date} was undone. Its statement is void, and its payments must be returned."
     return Message("statement_void", template, date=day)
 
 
-def _adjustments(view: LedgerView, occasion: Occasion) -> list[Difference]:
+def _adjustments(view: LedgerView, mailing: Mailing) -> list[Difference]:
     """The close recorded each account's adjustment. These are the positions that it was made of."""
-    close, previous = occasion.close, occasion.previous
-    return (
-        differences(view, previous.seq, Period(close.start or BEFORE_ALL, previous.date)) if close and previous else []
-    )
+    close, previous = mailing.close, mailing.previous
+    if not (close and previous):
+        return []
+    return differences(view, previous.seq, Period(close.start or BEFORE_ALL, previous.date))
 
 
 def _screened(
-    contents: Contents, member: MemberView, occasion: Occasion, late: LateEvents | None, void: list[Message]
-) -> OneStatement:
+    contents: Contents, member: MemberView, mailing: Mailing, late: LateEvents | None, void: list[Message]
+) -> StatementData:
     own, view = member.own, member.whole.view
     screened = ScreenedView(view, own)
-    record = view.member_table().of(own.member, occasion.day)
+    record = view.member_table().of(own.member, mailing.day)
     ask = Remedy("Ask the clearing house")
-    return OneStatement(
-        occasion=occasion,
+    return StatementData(
+        mailing=mailing,
         known_at=view.known_at,
         recipient=own.member,
         name=record.name if record else None,
-        account_names={name: each.name for name, each in own.accounts().on(occasion.day).items()},
+        account_names={name: each.name for name, each in own.accounts().on(mailing.day).items()},
         contents=contents,
         movements=[row for row in as_rows(view, list(map(screened.screen, contents.movements))) if row.quantity],
         holdings=[(notice, day, member.own_holding(row, day)) for notice, day, row in contents.holdings],
         restatements=list(late.restatements(contents, screened)) if late else [],
-        notes=[*void, *(each.with_remedies(ask) for each in _notes(contents, member, occasion))],
+        notes=[*void, *(each.with_remedies(ask) for each in _notes(contents, member, mailing))],
     )
 
 
-def _notes(contents: Contents, member: MemberView, occasion: Occasion) -> Iterator[Message]:
+def _notes(contents: Contents, member: MemberView, mailing: Mailing) -> Iterator[Message]:
     """The whole book's warnings may name anyone's trades or series, so these are made from the recipient's own rows."""
     if missing := lacking(contents.margins):
         yield Message("margin_unknown", "Some variation margin is not known. It needs {missing}.", missing=missing)
@@ -114,13 +114,13 @@ def _notes(contents: Contents, member: MemberView, occasion: Occasion) -> Iterat
         yield Message("final_price", "Some deliveries are not known, because a final price is missing.")
     if contents.has_odd_price:
         own = replace(member.query, warnings=[])
-        yield from (each for each in margin(own, occasion.margin_from).warnings if each.code == "odd_price")
+        yield from (each for each in margin(own, mailing.margin_from).warnings if each.code == "odd_price")
     member.query.warn_of_unapplied()
     yield from member.query.warnings
 
 
-def _row(statement: OneStatement, path: Path) -> Statement | ClearingMemberStatement:
-    contents, occasion = statement.contents, statement.occasion
+def _row(statement: StatementData, path: Path) -> Statement | ClearingMemberStatement:
+    contents, mailing = statement.contents, statement.mailing
     sheets: list[Sized] = [
         contents.positions,
         statement.movements,
@@ -128,11 +128,11 @@ def _row(statement: OneStatement, path: Path) -> Statement | ClearingMemberState
         contents.margins,
         contents.deliveries,
     ]
-    figures: Any = *map(len, sheets), "final" if occasion.close else "provisional"
-    return (ClearingMemberStatement if occasion.for_clearers else Statement)(statement.recipient, str(path), *figures)
+    figures: Any = *map(len, sheets), "final" if mailing.close else "provisional"
+    return (ClearingMemberStatement if mailing.for_clearers else Statement)(statement.recipient, str(path), *figures)
 
 
-def _make(folder: Path) -> None:
+def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

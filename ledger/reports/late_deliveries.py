@@ -1,6 +1,6 @@
 """How the events after some moment changed the deliveries of days that were already closed.
 
-A close adjusts margin, but the ledger keeps no shares, so it cannot adjust a delivery. It must say what has changed,
+A close adjusts margin, but the ledger holds no shares, so it cannot adjust a delivery. It must say what has changed,
 because a corrected final price moves the margin one way and the cash for the shares the other.
 """
 
@@ -12,13 +12,11 @@ from typing import Any, NamedTuple
 
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.messages import Message, Remedy
-from ledger.model.numbers import money, trimmed
-from ledger.operations.declared.expiry import Purchase, purchases
 from ledger.reports.adjustments import Scope, scopes
+from ledger.reports.deliveries import NOTHING, Purchase, net, purchases
 from ledger.reports.margin import MOST_NAMED
 from ledger.reports.query import Query
 from ledger.reports.report import in_brief
-from ledger.rules.margin import total
 from ledger.store.queries.closes import Close
 from ledger.store.queries.late_events import delivering_shares
 from ledger.store.queries.processor_input import Outlook
@@ -45,22 +43,17 @@ def delivery_changes(now: LedgerView, since: int, close: Close) -> list[Delivery
     for scope in scopes(now, then, close.date):
         # Scopes may overlap, but each has all of an account's purchases in a series on a date, or none of them.
         by_series |= _purchases_in(now, then, scope, close.date)
-    netted: dict[tuple[Any, ...], list[Purchase]] = defaultdict(list)
+    by_row: dict[tuple[Any, ...], list[Purchase]] = defaultdict(list)
     for (*about, _), own in by_series.items():
-        netted[tuple(about)] += own
-    changes = []
-    for row, own in sorted(netted.items()):
-        shares, cash = total(each.shares for each in own), total(each.cash for each in own)
-        if shares != 0 or cash != 0:
-            figures: Any = None if shares is None else trimmed(shares), None if cash is None else money(cash)
-            changes.append(DeliveryChange(*row, *figures))
-    return changes
+        by_row[tuple(about)] += own
+    netted = {row: net(own) for row, own in sorted(by_row.items())}
+    return [DeliveryChange._make(row + figures) for row, figures in netted.items() if figures != NOTHING]
 
 
 def _purchases_in(
     now: LedgerView, then: LedgerView, scope: Scope, last_day: dt.date
 ) -> dict[tuple[Any, ...], list[Purchase]]:
-    """By the columns of a change, and then the series. Those that were known then count as sales."""
+    """The keys are the columns of a change, and the series. A purchase as it was known then is counted negative."""
     found = defaultdict(list)
     for view, sign in ((then, -1), (now, 1)):
         series = delivering_shares(view, scope.series, last_day)
