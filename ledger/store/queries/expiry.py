@@ -3,9 +3,9 @@
 import datetime as dt
 from collections.abc import Callable
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from sqlalchemy import func, select
+from sqlalchemy import Column, func, select, tuple_
 
 from ledger.model.calendar import DAY, END
 from ledger.model.derived import PositionAssigned, PositionExercised
@@ -76,11 +76,18 @@ class FinalPrices:
 
 def price_of(view: LedgerView, source: PriceSource, day: dt.date) -> Decimal | None:
     if isinstance(source, str):
-        found = view.active(prices, prices.c.underlying == source, prices.c.date == day)
+        found = view.active(prices, *_on_day(prices.c.underlying, source, day))
+    elif numbers := view.numbered([source]):
+        found = view.active(settlements, *_on_day(settlements.c.series, numbers[0], day))
     else:
-        of_series = view.one_of(settlements.c.series, view.numbered([source]))
-        found = view.active(settlements, of_series, settlements.c.date == day)
+        return None
     return next((each.price for each in found.values()), None)
+
+
+def _on_day(column: Column[Any], value: object, day: dt.date) -> list[Condition]:
+    """Given the date by itself, PostgreSQL may read the whole of a day that is newer than its statistics."""
+    pair = tuple_(column, column.table.c.date)
+    return [column == value, pair >= (value, day), pair <= (value, day)]
 
 
 def how_to_deliver(view: LedgerView, option: ContractListed, day: dt.date) -> list[Remedy]:
