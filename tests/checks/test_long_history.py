@@ -1,4 +1,4 @@
-"""A seeded year of a made-up, well-run market opens nothing but rounding imbalances. Each planted error is found."""
+"""Two seeded years of a made-up, well-run market open nothing but rounding imbalances. Each planted error is found."""
 
 import datetime as dt
 from itertools import count
@@ -10,7 +10,7 @@ from ledger import Ledger
 from ledger.checks.kinds import KINDS
 from ledger.model.calendar import business_day_after, business_day_before
 
-EXPIRY, SHARES, MONTHS = "2099-06-18", ("AAA", "BBB", "CCC"), 12
+EXPIRY, SHARES, MONTHS = "2099-06-18", ("AAA", "BBB", "CCC"), 24
 
 
 class Market:
