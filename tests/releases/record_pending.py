@@ -45,6 +45,10 @@ def close(share, price, date=LAST_DAY):
     return {"underlying": share, "date": date, "close": price}
 
 
+def settlement(share, date):
+    return {"date": date, **series(share), "settlement": 121}
+
+
 def nomination(share, member="A", date=LAST_DAY):
     return {"notice": f"N-{share}", "member": member, "date": date}
 
@@ -154,9 +158,16 @@ def mistakes(market):
     rows(deal("M-9", "REVIVEDX", 1, "2020-03-05"))
 
 
+def mistyped_price_and_year(market):
+    market.hold("CENTS")
+    market.rows([settlement("CENTS", LAST_DAY)], deal("M-10", "CENTS", 1, EX, price=12100))
+    market.hold("YEAR")
+    market.rows([settlement("YEAR", date) for date in (CLOSED, TO_CLOSE)], deal("M-11", "YEAR", 1, "2019-03-04"))
+
+
 def first_close(market):
     """The price stays the same, so that the next close does not change the cost of a proposed late trade."""
-    prices = [{"date": date, **series("CLOSED"), "settlement": 121} for date in (CLOSED, TO_CLOSE)]
+    prices = [settlement("CLOSED", date) for date in (CLOSED, TO_CLOSE)]
     market.rows([listing("CLOSED")], deal("C-1", "CLOSED", 10, CLOSED), prices)
     market.ledger.close_day(CLOSED)
 
@@ -258,6 +269,7 @@ def write_story(db):
         expiries_and_members(market)
         owner.process(LATER)
         mistakes(market)
+        mistyped_price_and_year(market)
         undone = before_proposing(market)
         owner.add_user("admin", "admin", "operator", token_hash=hash_of(TOKENS["admin"]))
     with Ledger(db, token=TOKENS["admin"]) as admin:
