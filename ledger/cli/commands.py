@@ -56,7 +56,7 @@ def _plain_command(declaration: Declaration) -> Command:
 
 
 @command("demo", Task.START)
-def demo(folder: Annotated[Path, Argument(metavar="[DIR]")] = Path("demo")) -> None:
+def demo(folder: Annotated[Path, Argument(metavar="[DIR]", help="The folder to make.")] = Path("demo")) -> None:
     """Run five real JSE notices through a new ledger in DIR."""
     from ledger.cli.demo import story
 

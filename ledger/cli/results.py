@@ -120,7 +120,7 @@ def _receipt(receipt: "Receipt") -> Iterator[str]:
     if receipt.dry_run:
         yield "This was a dry run: nothing was written."
     else:
-        reach = f"Processed to {receipt.processed_to}" if receipt.processed_to else "Not yet processed"
+        reach = f"Processed to {receipt.processed_to}" if receipt.processed_to else "No date is processed yet"
         yield f"{reach}. Checkpoint {receipt.head}"
 
 

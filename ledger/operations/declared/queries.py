@@ -158,7 +158,8 @@ class VariationMargin(BookFilters, Read["Report[Any]"]):
     FINDING = "a price is missing"
 
     from_date: Annotated[
-        dt.date | None, Takes(DATE, "From the close of this date. By default from the last price.", called="from")
+        dt.date | None,
+        Takes(DATE, "From the close of this date. By default the last closed or priced one.", called="from"),
     ] = None
     by: Annotated[str | None, Takes(choice("account", "member", "clearing-member"), "Total each currency.")] = None
     since: Annotated[
