@@ -21,7 +21,8 @@ from ledger.store.queries.versions import write_of
 from ledger.store.view import Codes, LedgerView
 
 WITHHELD = "(withheld)"
-HELD_UP = "The clearing house has still to complete it."
+HELD_UP = "The clearing house has still to complete it."  # in place of the reason why an action waits
+# These name no account but their own, so its member may see them whole.
 _NAME_ONE_ACCOUNT = (
     facts.TradeRecorded,
     derived.PositionExpired,

@@ -104,7 +104,7 @@ class _ApprovalAudit:
 
 
 def _noting(events: Iterator[Stored], noted: list[Stored]) -> Iterator[Stored]:
-    """A write may be too large to hold, so only its events about users and proposals are kept."""
+    """A write may be too large to hold, so only its events about users and proposals are noted."""
     for each in events:
         if isinstance(each.event, RosterEvent | WriteProposed | ProposalApproved | ProposalRejected):
             noted.append(each)

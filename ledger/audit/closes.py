@@ -1,4 +1,4 @@
-"""Whether every close, and every figure that it called, follows from the log as it then stood."""
+"""Whether every close, and every figure that it called, follows from the log as it was then."""
 
 from collections.abc import Iterator
 from itertools import pairwise, zip_longest
@@ -16,9 +16,7 @@ from ledger.store.view import LedgerView
 def unsound_closes(view: LedgerView, workers: Workers, progress: Progress) -> Iterator[Message]:
     """A close that was undone is judged too, since payments may have been made on it."""
     recorded = closes.ever_recorded(view)
-    for done, (seq, found) in enumerate(zip(recorded, workers.map(_problem_with, recorded), strict=True), 1):
-        if found and workers:  # A worker's finding counts only if this transaction finds the same.
-            found = _problem_with(view, seq)
+    for done, found in enumerate(workers.findings(_problem_with, recorded), 1):
         if found:
             yield found
         progress("Working out closes", done, len(recorded))

@@ -98,10 +98,7 @@ def departures(view: LedgerView, workers: Workers, progress: Progress) -> Iterat
     """Works the derived events out again from the facts, and compares them with those that are active."""
     notices, groups = reach.groups(view, ({name} for name in view.underlyings()))
     compare = partial(_first_departure, notices=notices, end=view.processed_to() or BEGINNING)
-    results = workers.map(compare, groups)
-    for done, (group, found) in enumerate(zip(groups, results, strict=True), 1):
-        if found and workers:  # a worker's finding counts only if this transaction finds the same
-            found = compare(view, group)
+    for done, found in enumerate(workers.findings(compare, groups), 1):
         if found:
             yield found
         progress("Working out derived events", done, len(groups))

@@ -73,6 +73,11 @@ class Workers:
         asked = [self._messengers.submit(self._ask, work, part) for part in parts]
         return self._results(work, parts, asked)
 
+    def findings(self, look: Work[T], parts: Sequence[Any]) -> Iterator[T]:
+        """As `map`, for work that looks for a problem. A worker's finding counts only if the caller finds the same."""
+        for part, found in zip(parts, self.map(look, parts), strict=True):
+            yield look(self._view, part) if found and self._started else found
+
     def _results(self, work: Work[T], parts: Sequence[Any], asked: list[Future[T]]) -> Iterator[T]:
         not_begun = (place for place, answer in enumerate(asked) if answer.cancel())
         own: dict[int, T] = {}

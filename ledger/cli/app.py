@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 from typer.main import get_command
 
-from ledger.cli.options import ActorOption, DbOption, Layout, as_typer_parameter, flag_of, value_of
+from ledger.cli.options import ActorOption, DbOption, Layout, as_flag, as_typer_parameter, flag_of, value_of
 from ledger.cli.wording import fault_in_words, laid_out
 from ledger.model.errors import MOST_FAULTS, Refused, Unavailable
 from ledger.operations.declaration import Declaration, Task
@@ -156,7 +156,7 @@ def _with_options(registered: _Registered) -> Command:
     fields = {key: inspect.signature(group).parameters for key, group in groups.items()}
     options = [each for key, each in own.items() if key not in groups]
     options += (field for group in fields.values() for field in group.values())
-    flags = {each.name: "--" + each.name.replace("_", "-") for each in options} | {"columns": "--column"}
+    flags = {each.name: as_flag(each.name) for each in options} | {"columns": "--column"}
     flags |= {each.name: each.called.upper() if each.positional else flag_of(each) for each in declared}
 
     def run(**values: Any) -> None:

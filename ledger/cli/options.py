@@ -29,8 +29,12 @@ ActorOption = Annotated[
 ]
 
 
+def as_flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def flag_of(parameter: Parameter) -> str:
-    return "--" + parameter.called.replace("_", "-")
+    return as_flag(parameter.called)
 
 
 def as_typer_parameter(parameter: Parameter) -> inspect.Parameter:

@@ -4,10 +4,8 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ledger.cli.options import flag_of
-from ledger.model.errors import (
-    Fault,
-)
+from ledger.cli.options import as_flag, flag_of
+from ledger.model.errors import Fault
 from ledger.model.messages import Message, Remedy, plain
 from ledger.operations.declaration import Parameter
 from ledger.operations.declared import OPERATIONS
@@ -51,7 +49,7 @@ def _words(arguments: Mapping[str, Any], parameters: Mapping[str, Parameter]) ->
         elif parameter := parameters.get(name):
             yield from _declared(parameter, value)
         else:  # It is a setting of the ledger or the server, such as how long to wait.
-            yield f"--{name.replace('_', '-')} {_value(value, name.upper())}"
+            yield f"{as_flag(name)} {_value(value, name.upper())}"
 
 
 def _declared(parameter: Parameter, value: Any) -> Iterator[str]:
@@ -68,7 +66,7 @@ def _declared(parameter: Parameter, value: Any) -> Iterator[str]:
 
 def _layout_options(hints: Mapping[str, Any]) -> Iterator[str]:
     for name, value in hints.items():
-        flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
+        flag = "--column" if name == "columns" else as_flag(name)
         yield from (f"{flag} {_quoted(text)}" for text in _settings(value, _PLACEHOLDERS.get(name, "VALUE")))
 
 

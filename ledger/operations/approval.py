@@ -7,7 +7,6 @@ import msgspec
 from ledger.access import users
 from ledger.access.digest import digest_of, is_asked_for
 from ledger.access.preview import preview, what_changed
-from ledger.importing.finder import Found
 from ledger.model import calendar
 from ledger.model.access import ProposalApproved, ProposalRejected, Role, WriteProposed
 from ledger.model.errors import Fault, Forbidden, Refused
@@ -18,7 +17,7 @@ from ledger.operations.caller import Caller
 from ledger.operations.declaration import Write, needs_users
 from ledger.operations.declared import OPERATIONS
 from ledger.operations.receipt import Receipt, receipt
-from ledger.operations.writing import Transaction, receipt_of, transact
+from ledger.operations.writing import Transaction, transact
 from ledger.reports.checks import without_check_id
 from ledger.reports.proposals import listed, no_such_proposal
 from ledger.store.queries import access
@@ -30,14 +29,13 @@ LARGEST_PROPOSAL = 24 * 2**20  # bytes, with its preview. An export's line, whic
 
 def propose(caller: Caller, command: Write) -> Receipt:
     """One transaction tries the write, and another records it. Approval will notice whatever came between them."""
-    found = command.found or Found()
 
     def trial(transaction: Transaction) -> tuple[Receipt, WriteProposed | None]:
         write = transaction.write
         _user_with(transaction, *command.ROLES)
         stored = msgspec.Raw(encode({"name": command.STORED_NAME, "arguments": command.stored()}))
         command.run(write)
-        tried = receipt(write, True, found)
+        tried = receipt(write, True, command.found)
         appended = list(access.events_after(write.view, write.log.began_at))
         events = [each.event for each in appended]
         asked_for = list(filter(is_asked_for, events))
@@ -61,7 +59,8 @@ def propose(caller: Caller, command: Write) -> Receipt:
         _refuse_if_pending(write.view, proposed.digest)
         number = access.next_proposal(write.view)
         write.append([msgspec.structs.replace(proposed, proposal=number)])
-        return replace(receipt(write, False, found), warnings=tried.warnings, proposal=number, preview=tried.preview)
+        recorded = receipt(write, False, command.found)
+        return replace(recorded, warnings=tried.warnings, proposal=number, preview=tried.preview)
 
     return transact(caller, record, dry_run=False)
 
@@ -84,7 +83,7 @@ def approve(transaction: Transaction, id: int, dry_run: bool) -> Receipt:
         command.run(write)
     except Refused as refused:
         raise _outdated(id, *refused.faults) from None
-    done = receipt_of(write, dry_run)
+    done = receipt(write, dry_run)
     appended = list(access.events_after(write.view, write.log.began_at))
     if change := what_changed(write.view, step.seq, proposed, appended, done):
         raise _outdated(id, change)
@@ -96,7 +95,7 @@ def reject(transaction: Transaction, id: int, reason: str, dry_run: bool) -> Rec
     if not same_name(user.name, _pending(write.view, id).actor):
         users.require(user, "approver")
     write.append([ProposalRejected(calendar.today(), id, reason)])
-    return replace(receipt_of(write, dry_run), proposal=id)
+    return replace(receipt(write, dry_run), proposal=id)
 
 
 def too_large(limit: str) -> Refused:

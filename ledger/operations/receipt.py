@@ -69,7 +69,11 @@ class Receipt:
     voided: list[Payment] = field(default_factory=list)  # of a close that is undone: not to be made, or to be returned
 
 
-def receipt(write: WriteContext, dry_run: bool, found: Found, needs_approval: str | None = None) -> Receipt:
+def receipt(
+    write: WriteContext, dry_run: bool, found: Found | None = None, needs_approval: str | None = None
+) -> Receipt:
+    """`found` is what an import read. Any other write has none."""
+    found = found or Found()
     view, log, changes, skipped = write.view, write.log, write.changes, write.skipped
     log.catch_up()
     restated = _restated(write)

@@ -74,14 +74,9 @@ def book(caller: Caller, command: Write) -> Receipt:
         reason = transaction.why_not_routine()
         if reason and not command.dry_run:
             raise Refused(needs_approval(reason))
-        return receipt(write, command.dry_run, command.found or Found(), needs_approval=reason)
+        return receipt(write, command.dry_run, command.found, needs_approval=reason)
 
     return transact(caller, work, command.dry_run, "create" if command.CREATES_LEDGER else "require")
-
-
-def receipt_of(write: WriteContext, dry_run: bool) -> Receipt:
-    """For a change that read no tables."""
-    return receipt(write, dry_run, Found())
 
 
 def warnings_of(receipt: Receipt) -> list[Message]:

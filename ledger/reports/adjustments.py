@@ -62,8 +62,8 @@ def scopes(now: LedgerView, then: LedgerView, last_day: dt.date) -> list[Scope]:
         scopes.append(Scope({number for number, _ in moved}, {account for _, account in moved}, min(moved.values())))
     if revalued := late_events.series_revalued(now, then, last_day):
         scopes.append(Scope(revalued, None, min(revalued.values())))
-    if reowned := late_events.accounts_reowned(now, then, last_day):
-        scopes.append(Scope(None, reowned, min(reowned.values())))
+    if with_new_owner := late_events.accounts_with_new_owner(now, then, last_day):
+        scopes.append(Scope(None, with_new_owner, min(with_new_owner.values())))
     return sorted(scopes, key=lambda each: each.first_day)
 
 

@@ -5,7 +5,7 @@ A report gets its accounts and series from here, and never reads a filter for it
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
@@ -59,7 +59,7 @@ class Query:
 
     @cached_property
     def follows_closes(self) -> bool:
-        """Whether a position stands at its last price while its market is shut, so that any date can end a period.
+        """Whether a position keeps its last price while its market is shut, so that any date can end a period.
 
         In release 1.1.0 it did not, and that release's answers stay the same until the ledger has a close.
         """
@@ -78,6 +78,10 @@ class Query:
         if not fitting:
             self.warnings.append(no_account(self.account_filters))
         return fitting
+
+    def account_periods(self) -> Iterable[MembershipPeriod]:
+        """As `memberships`, but with no filter these are the periods of every account."""
+        return self.view.accounts().periods() if self.memberships is None else self.memberships
 
     def _fits_clearing_member(self, account: AccountOpened) -> bool:
         return self.clearing_member in (None, account.cleared_by if self.follows_clearing else account.clearing_member)

@@ -174,7 +174,7 @@ class _Part(NamedTuple):
 
 def _parts(query: Query, start: dt.date) -> dict[_Part, dict[str, AccountOpened]]:
     """The accounts that fit the filters, grouped by the part of the period in which they do."""
-    memberships = query.view.accounts().periods() if query.memberships is None else query.memberships
+    memberships = query.account_periods()
     current = [(fact, last_day) for fact, last_day in memberships if fact.date <= query.as_of and last_day >= start]
     opened = query.view.opening_dates({fact.account for fact, _ in current if fact.date > start})
     parts: dict[_Part, dict[str, AccountOpened]] = defaultdict(dict)

@@ -13,7 +13,7 @@ from ledger.model.series import Series, code
 from ledger.reports import events
 from ledger.reports.query import Query
 from ledger.reports.report import Report, Row
-from ledger.store.queries.search import refs_holding, series_in_codes_holding, symbols_holding
+from ledger.store.queries.search import refs_containing, series_in_codes_containing, symbols_containing
 
 MOST = 20  # of each kind
 
@@ -44,8 +44,7 @@ def _matching(part: str, matches: Iterable[Match]) -> list[Match]:
 
 def _accounts(query: Query, part: str) -> list[Match]:
     """An account that has had several names is found by any of them."""
-    periods = query.view.accounts().periods() if query.memberships is None else query.memberships
-    named = (Match("account", each.account.account, each.account.name) for each in periods)
+    named = (Match("account", each.account.account, each.account.name) for each in query.account_periods())
     return list({each.name: each for each in _matching(part, named)}.values())
 
 
@@ -64,8 +63,8 @@ def _members(query: Query, part: str) -> list[Match]:
 def _series(query: Query, part: str) -> Iterator[Match]:
     """The text is part of a symbol. Or its first word is part of a code, and the others give more of the terms."""
     view, (first, *rest) = query.view, part.split()
-    symbols = symbols_holding(view, part)
-    named = view.named({*symbols, *series_in_codes_holding(view, first)})
+    symbols = symbols_containing(view, part)
+    named = view.named({*symbols, *series_in_codes_containing(view, first)})
     fitting = [each for each in named if each in symbols or all(_has(named[each], word) for word in rest)]
     fitting.sort(key=lambda number: (symbols.get(number) != part, _rank(named[number], part, query)))
     for start in range(0, len(fitting), MOST):  # One that was undone, or is not yet known, has no listing.
@@ -95,7 +94,7 @@ def _notices(query: Query, part: str) -> list[Match]:
 
 
 def _trades(query: Query, part: str) -> list[Match]:
-    return [Match("trade", ref, None) for ref in refs_holding(query.view, part, query.accounts_by_span, MOST + 1)]
+    return [Match("trade", ref, None) for ref in refs_containing(query.view, part, query.accounts_by_span, MOST + 1)]
 
 
 def _event(query: Query, part: str) -> Iterator[Match]:

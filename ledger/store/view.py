@@ -42,6 +42,7 @@ EVERYTHING = 2**62  # a writer's view also sees what the writer goes on to appen
 _MOST_SEEKS = 100_000  # about 40 ms
 
 Codes = Collection[str] | None
+Span = tuple[dt.date, dt.date]  # the first day and the last
 Condition = ColumnElement[bool]
 
 _reversal = schema.reversals.alias("reversal")
@@ -117,6 +118,10 @@ class LedgerView:
         columns = events.c.seq, events.c.recorded_at, events.c.actor, events.c.version, events.c.payload
         rows = fetch(self.connection, query.with_only_columns(*columns).where(events.c.seq <= self.known_at))
         return [Recorded(seq, at, actor, log.event_of(seq, *stored)) for seq, at, actor, *stored in rows]
+
+    def recorded_among(self, numbers: Select[Any]) -> list[Recorded]:
+        """As `recorded`, in the order of the log, for a query that picks event numbers."""
+        return sorted(self.recorded(select(events).where(events.c.seq.in_(numbers))))
 
     def event(self, seq: int) -> Recorded:
         return self.recorded(select(events).where(events.c.seq == seq))[0]

@@ -53,8 +53,8 @@ class IssuesToken(Change):
             raise Refused(Fault("token_hash", message))
         token = new_token()
         self.token_hash = hash_of(token)
-        receipt = self.perform_with_hash(caller)
-        return receipt if receipt.dry_run else replace(receipt, token=token)
+        done = self.perform_with_hash(caller)
+        return done if done.dry_run else replace(done, token=token)
 
     def perform_with_hash(self, caller: "Caller") -> "Receipt":
         return super().perform(caller)
@@ -166,14 +166,15 @@ class RecoverUser(IssuesToken):
     reason: Reason
 
     def perform_with_hash(self, caller: "Caller") -> "Receipt":
-        from ledger.operations.writing import receipt_of, transact
+        from ledger.operations.receipt import receipt
+        from ledger.operations.writing import transact
 
         def work(transaction: "Transaction") -> "Receipt":
             if not caller.database.is_owner(transaction.write.view.connection):
                 template = "Only the database's owner can recover a user: the file's owner, or the role that made it."
                 raise Forbidden(Message("role_required", template))
             self.run(transaction.write)
-            return receipt_of(transaction.write, self.dry_run)
+            return receipt(transaction.write, self.dry_run)
 
         return transact(caller, work, self.dry_run, identify=lambda *_: None)
 

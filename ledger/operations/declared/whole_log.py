@@ -32,7 +32,8 @@ class Upgrade(Change):
     def perform(self, caller: "Caller") -> "Receipt":
         from ledger.audit.verify import outdated
         from ledger.booking.restatement import restate
-        from ledger.operations.writing import receipt_of, transact
+        from ledger.operations.receipt import receipt
+        from ledger.operations.writing import transact
         from ledger.store.queries import access
 
         def work(transaction: "Transaction") -> "Receipt":
@@ -40,7 +41,7 @@ class Upgrade(Change):
             restate(write, outdated=outdated(write.view, caller.progress))
             if write.log.appended and (user := users.identify_writer(access.roster(write.view), caller.credential)):
                 users.require(user, *self.ROLES)
-            return receipt_of(write, self.dry_run)
+            return receipt(write, self.dry_run)
 
         return transact(caller, work, self.dry_run, "upgrade", identify=_identify_maintainer)
 

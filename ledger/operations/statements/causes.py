@@ -47,7 +47,7 @@ class LateEvents:
 
     def __init__(self, view: LedgerView, close: Close) -> None:
         self._now, self._then, self._close = view, view.at(close.seq), close
-        self._with_new_owner = late_events.accounts_reowned(view, self._then, close.date)
+        self._with_new_owner = late_events.accounts_with_new_owner(view, self._then, close.date)
         self._moved: dict[tuple[str, Series], list[Recorded]] = defaultdict(list)
         positions = late_events.movements_since(view, close.seq, close.date)
         series, accounts = {number for number, _ in positions}, {account for _, account in positions}
@@ -60,7 +60,9 @@ class LateEvents:
         """The prices, listings and notices that give each series its value."""
         now, then, close = self._now, self._then, self._close
         changed = [
-            seq for table in late_events.VALUING for seq in late_events.changed_in(now, close.seq, table, close.date)
+            seq
+            for table in late_events.VALUATION_TABLES
+            for seq in late_events.changed_in(now, close.seq, table, close.date)
         ]
         found = defaultdict(list)
         for each in sorted(events_numbered(now, changed).values()):

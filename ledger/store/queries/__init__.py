@@ -1,1 +1,1 @@
-"""Reading. Each query takes a snapshot, and so sees the ledger as it was known at one event."""
+"""Reading. Each query takes a `LedgerView`, and so sees the ledger as it was known at one event."""

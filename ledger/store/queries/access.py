@@ -73,9 +73,9 @@ def proposal_steps(
     return [ProposalStep(*row) for row in fetch(view.connection, query.order_by(table.c.seq))]
 
 
-def pending_proposals(view: LedgerView, as_of: dt.date = END) -> list[int]:
+def pending_proposals(view: LedgerView) -> list[int]:
     """A proposal that has been decided has a second row."""
-    known = select(proposals.c.proposal).where(proposals.c.seq <= view.known_at, proposals.c.date <= as_of)
+    known = select(proposals.c.proposal).where(proposals.c.seq <= view.known_at)
     undecided = known.group_by(proposals.c.proposal).having(func.count() == 1)
     return sorted(view.connection.scalars(undecided))
 

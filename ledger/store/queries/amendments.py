@@ -10,12 +10,15 @@ from sqlalchemy import FromClause, ScalarSelect, bindparam, exists, func, litera
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.events import Recorded
 from ledger.store import schema
+from ledger.store.queries.expressions import IS_REVERSAL, is_not_derived
 from ledger.store.queries.versions import originals
 from ledger.store.schema import actions, batches, cancellations, events, movements, proposals, reinstatements, reversals
 from ledger.store.sql import fetch
-from ledger.store.view import Condition, LedgerView
+from ledger.store.view import LedgerView
 
 ChangeKind = Literal["late", "corrected", "reversed", "cancelled", "undone"]
+
+_IS_TRADE = movements.c.traded & ~IS_REVERSAL
 
 
 class Amended(NamedTuple):
@@ -72,10 +75,6 @@ def approvals(view: LedgerView, seqs: Collection[int]) -> dict[int, str]:
     return dict(fetch(view.connection, query.where(view.one_of(events.c.seq, seqs))))
 
 
-def _is_given(seq: Any) -> Condition:
-    return ~exists().where(schema.derived.c.seq == seq)
-
-
 def _reversed_facts(view: LedgerView) -> list[_Reversal]:
     old, new = movements.alias("old_row"), movements.alias("new_row")
     same_side = ((old.c.quantity > 0) == (new.c.quantity > 0)) | (old.c.account == new.c.account)
@@ -86,7 +85,7 @@ def _reversed_facts(view: LedgerView) -> list[_Reversal]:
         .outerjoin_from(reversals, events, events.c.seq == reversals.c.seq)
         .outerjoin(old, old.c.seq == reversals.c.reverses)
         .outerjoin(new, new.c.seq == reversals.c.cause)
-        .where(reversals.c.seq <= view.known_at, _is_given(reversals.c.reverses))
+        .where(reversals.c.seq <= view.known_at, is_not_derived(reversals.c.reverses))
         .where(~exists().where(schema.payments.c.seq == reversals.c.reverses))  # Their close has the one row.
     )
     return list(map(_Reversal._make, fetch(view.connection, query)))
@@ -109,15 +108,11 @@ def _corrections(view: LedgerView, reversed_facts: list[_Reversal], copies: dict
     rows = (
         select(movements.c.seq, movements.c.ref, events.c.batch)
         .outerjoin_from(movements, events, events.c.seq == movements.c.seq)
-        .where(view.one_of(movements.c.ref, {ref for ref, _ in deals}), _is_trade())
+        .where(view.one_of(movements.c.ref, {ref for ref, _ in deals}), _IS_TRADE)
     )
     for seq, ref, write in fetch(view.connection, rows):
         if (ref, write) in deals and seq not in listed:
             yield Amended(seq, "corrected", None, seq, deals[ref, write])
-
-
-def _is_trade() -> Condition:
-    return movements.c.traded & ~exists().where(reversals.c.seq == movements.c.seq)
 
 
 def _undone(view: LedgerView, reversed_facts: list[_Reversal], copies: dict[int, int]) -> Iterator[Amended]:
@@ -168,20 +163,20 @@ def _late(view: LedgerView, since: int, after: dt.date, as_of: dt.date) -> Itera
                 table.c.seq.between(bindparam("first"), bindparam("last")),
                 table.c.date > after,
                 table.c.date <= bindparam("latest"),
-                _is_trade() if table is movements else _is_given(table.c.seq),
+                _IS_TRADE if table is movements else is_not_derived(table.c.seq),
             )
             for table in schema.TABLE_OF.values()
             if "date" in table.c
         )
     )
-    for (first, over), (following, _) in pairwise([*_dates_over(view), (view.known_at + 1, BEGINNING)]):
-        if min(over, as_of) > after and following > max(first, since + 1):
-            found = view.connection.execute(query, {"first": first, "last": following - 1, "latest": min(over, as_of)})
+    for (first, limit), (following, _) in pairwise([*_lateness_limits(view), (view.known_at + 1, BEGINNING)]):
+        if min(limit, as_of) > after and following > max(first, since + 1):
+            found = view.connection.execute(query, {"first": first, "last": following - 1, "latest": min(limit, as_of)})
             yield from found.scalars().all()
 
 
-def _dates_over(view: LedgerView) -> Iterator[tuple[int, dt.date]]:
-    """Each write from which a fact is late if it is dated up to a certain date, with that date."""
+def _lateness_limits(view: LedgerView) -> Iterator[tuple[int, dt.date]]:
+    """Pairs of a write's first event and a date. From that write on, a fact dated up to that date is late."""
     processing, closes = schema.processing, schema.closes
     undone = closes.join(reversals, reversals.c.reverses == closes.c.seq)
     steps = union_all(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, func, select
 
-from ledger.model.calendar import END
+from ledger.model.calendar import DAY, END
 from ledger.model.chain import Checkpoint
 from ledger.model.closes import MarginCalled
 from ledger.store import schema
@@ -48,7 +48,7 @@ def closed_to(view: LedgerView) -> dt.date | None:
 
 
 def close_before(view: LedgerView, day: dt.date) -> Close | None:
-    return last_close(view, day - dt.timedelta(days=1))
+    return last_close(view, day - DAY)
 
 
 def called(

@@ -5,7 +5,8 @@ import datetime as dt
 from sqlalchemy import case, func, select
 
 from ledger.store import schema
-from ledger.store.schema import movements, reversals
+from ledger.store.queries.expressions import IS_REVERSAL
+from ledger.store.schema import movements
 from ledger.store.view import LedgerView
 
 
@@ -13,7 +14,6 @@ def trade_rows_on(view: LedgerView, day: dt.date) -> int:
     """The active ones. A reversal has a row too, so it takes one off the count."""
     span = schema.series.c.first_movement <= day, schema.series.c.last_trade >= day
     series = view.connection.scalars(select(schema.series.c.seq).where(*span)).all()
-    is_reversal = select(reversals.c.seq).where(reversals.c.seq == movements.c.seq).exists()
-    count = select(func.sum(case((is_reversal, -1), else_=1))).select_from(movements)
+    count = select(func.sum(case((IS_REVERSAL, -1), else_=1))).select_from(movements)
     of_the_day = view.one_of(movements.c.series, series), movements.c.date == day, movements.c.traded
     return int(view.connection.scalar(count.where(*of_the_day, movements.c.seq <= view.known_at)) or 0)

@@ -14,12 +14,10 @@ from ledger.model.affected import Dependency, KnownNotice, ListedSeries, OpenAcc
 from ledger.model.errors import MOST_FAULTS
 from ledger.model.facts import KINDS
 from ledger.model.series import Series
-from ledger.model.tables import EXERCISE_KINDS
 from ledger.store import schema
-from ledger.store.schema import movements, other_trades, reversals
-from ledger.store.view import Condition, LedgerView
-
-Span = tuple[dt.date, dt.date]
+from ledger.store.queries.expressions import IS_EXERCISE, IS_REVERSAL
+from ledger.store.schema import movements, other_trades
+from ledger.store.view import Condition, LedgerView, Span
 
 
 def on_accounts(view: LedgerView, accounts: Collection[str], before: dt.date) -> dict[int, Any]:
@@ -72,13 +70,13 @@ def is_active_fact(view: LedgerView, table: Table) -> Condition:
     """The row is an active fact. `movements` also has rows for derived events and reversals."""
     if table is not movements:
         return view.is_active(table)
-    return movements.c.traded & view.is_active(movements) & ~exists().where(reversals.c.seq == movements.c.seq)
+    return movements.c.traded & view.is_active(movements) & ~IS_REVERSAL
 
 
 def exercises_added_to(view: LedgerView, since: int) -> set[str]:
     """The refs of the exercises and assignments that share their ref with a trade recorded after that event."""
     new = movements.alias("new")
-    is_exercise = other_trades.c.seq == movements.c.seq, other_trades.c.kind.in_(EXERCISE_KINDS)
+    is_exercise = other_trades.c.seq == movements.c.seq, IS_EXERCISE
     has_exercise = exists().where(movements.c.ref == new.c.ref, exists().where(*is_exercise))
     return set(view.connection.scalars(select(new.c.ref).where(new.c.seq > since, new.c.traded, has_exercise)))
 

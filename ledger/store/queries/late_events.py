@@ -18,6 +18,9 @@ from ledger.store.schema import events, listings, movements, reversals
 from ledger.store.sql import fetch, stored
 from ledger.store.view import LedgerView
 
+# The tables whose events can change the value of a position that has not moved.
+VALUATION_TABLES = schema.settlements, schema.prices, listings, schema.terminations, schema.outcomes
+
 
 def movements_since(view: LedgerView, since: int, last_day: dt.date) -> dict[tuple[int, str], dt.date]:
     """By the series' number and the account. A reversal is a movement too."""
@@ -31,16 +34,13 @@ def movements_since(view: LedgerView, since: int, last_day: dt.date) -> dict[tup
 def series_revalued(now: LedgerView, then: LedgerView, last_day: dt.date) -> dict[int, dt.date]:
     """By number, the series in which a position that is unchanged may have another value."""
     found: dict[Series, dt.date] = {}
-    for table in VALUING:
+    for table in VALUATION_TABLES:
         for series, day in revalued_by(now, then, list(changed_in(now, then.known_at, table, last_day).values())):
             found[series] = min(day, found.get(series, day))
     table = schema.series
     moved = select(table.c.seq, table.c.first_movement).where(now.one_of(table.c.seq, now.numbered(found)))
     first_moved = {number: day for number, day in now.connection.execute(moved) if day and day <= last_day}
     return {number: max(found[series], first_moved[number]) for number, series in now.named(first_moved).items()}
-
-
-VALUING = schema.settlements, schema.prices, listings, schema.terminations, schema.outcomes
 
 
 def revalued_by(now: LedgerView, then: LedgerView, changed: list[Any]) -> Iterator[tuple[Series, dt.date]]:
@@ -81,7 +81,7 @@ def delivering_shares(view: LedgerView, numbers: Collection[int] | None, last_da
     return {each.series for each in found if each.series.right or each.expiry <= last_day}
 
 
-def accounts_reowned(now: LedgerView, then: LedgerView, last_day: dt.date) -> dict[str, dt.date]:
+def accounts_with_new_owner(now: LedgerView, then: LedgerView, last_day: dt.date) -> dict[str, dt.date]:
     """The accounts whose member or clearing member on some date is not what it was. A new account is not among them."""
     names = {each.account for each in changed_in(now, then.known_at, schema.accounts, last_day).values()}
     if members := {each.member for each in changed_in(now, then.known_at, schema.members, last_day).values()}:

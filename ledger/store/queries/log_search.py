@@ -17,9 +17,7 @@ from ledger.store import schema
 from ledger.store.queries.movements import DateRange
 from ledger.store.queries.versions import originals
 from ledger.store.schema import events, movements, reinstatements, reversals, sources
-from ledger.store.view import Codes, Condition, LedgerView
-
-Span = tuple[dt.date, dt.date]
+from ledger.store.view import Codes, Condition, LedgerView, Span
 
 
 @dataclass(frozen=True)
@@ -179,7 +177,7 @@ def recorded_sources(view: LedgerView, sha256: str | None) -> list[Recorded]:
     picked = select(sources.c.seq).where(~sources.c.continued)
     if sha256:
         picked = picked.where(sources.c.sha256 == sha256)
-    return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
+    return view.recorded_among(picked)
 
 
 def undone_counts(view: LedgerView, sha256: str | None) -> dict[int, int]:

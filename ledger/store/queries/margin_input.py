@@ -20,10 +20,8 @@ def series_moved_by(view: LedgerView, account: str, expiring_from: dt.date) -> s
     """The series in which an account has a movement. It looks once into the index of each live series."""
     table = schema.series
     theirs = exists().where(movements.c.series == table.c.seq, movements.c.account == account)
-    return {
-        number
-        for (number,) in fetch(view.connection, select(table.c.seq).where(table.c.expiry >= expiring_from, theirs))
-    }
+    query = select(table.c.seq).where(table.c.expiry >= expiring_from, theirs)
+    return {number for (number,) in fetch(view.connection, query)}
 
 
 def settlements_on(view: LedgerView, day: dt.date, series: Collection[int] | None = None) -> dict[Series, Decimal]:

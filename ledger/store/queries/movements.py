@@ -5,21 +5,20 @@ from collections import defaultdict
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from sqlalchemy import BigInteger, Table, cast, func, select, true
+from sqlalchemy import Table, func, select, true
 
 from ledger.model.calendar import DAY, END
 from ledger.model.derived import PositionMoved, PositionUnexplained
 from ledger.model.events import TYPE_NAMES, Recorded
 from ledger.model.facts import INSTRUCTIONS, BalanceRecorded, Fact, TradeRecorded
 from ledger.model.series import Series
-from ledger.model.tables import EXERCISE_KINDS
 from ledger.store import schema
 from ledger.store.cache import cached
+from ledger.store.queries.expressions import IS_EXERCISE, NET_QUANTITY
 from ledger.store.schema import (
     TABLE_OF,
     balances,
     derived,
-    events,
     listings,
     movements,
     other_trades,
@@ -28,8 +27,6 @@ from ledger.store.schema import (
 )
 from ledger.store.sql import fetch
 from ledger.store.view import Codes, Condition, LedgerView
-
-_IS_EXERCISE = other_trades.c.kind.in_(EXERCISE_KINDS)
 
 
 def movements_of(
@@ -41,7 +38,7 @@ def movements_of(
         movements.c.date <= as_of,
         movements.c.seq > after,
     )
-    return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
+    return view.recorded_among(picked)
 
 
 def adjustments_by(view: LedgerView, notice: str) -> list[Any]:
@@ -51,7 +48,7 @@ def adjustments_by(view: LedgerView, notice: str) -> list[Any]:
 
 def exercises_in(view: LedgerView, series: Collection[int], *only: Condition) -> dict[int, TradeRecorded]:
     """The active exercises and assignments in these series."""
-    return view.active(other_trades, view.one_of(other_trades.c.series, series), _IS_EXERCISE, *only)
+    return view.active(other_trades, view.one_of(other_trades.c.series, series), IS_EXERCISE, *only)
 
 
 def first_differences(
@@ -91,11 +88,10 @@ def traders_since(view: LedgerView, since: int, series: Collection[int]) -> NewT
 
 def accounts_moved_since(view: LedgerView, since: int, series: Collection[int]) -> dict[int, set[str]]:
     """For each of these series, the accounts with a new movement in it."""
-    query = select(movements.c.series, movements.c.account).distinct()
+    is_new = view.one_of(movements.c.series, series), movements.c.seq > since
+    query = select(movements.c.series, movements.c.account).distinct().where(*is_new)
     found: dict[int, set[str]] = defaultdict(set)
-    for number, account in fetch(
-        view.connection, query.where(view.one_of(movements.c.series, series), movements.c.seq > since)
-    ):
+    for number, account in fetch(view.connection, query):
         found[number].add(account)
     return found
 
@@ -103,7 +99,7 @@ def accounts_moved_since(view: LedgerView, since: int, series: Collection[int]) 
 def trades_by_date(view: LedgerView, series: int, after: dt.date) -> list[tuple[dt.date, str, int]]:
     """By how much each account's trades change its position on each later date, the latest first."""
     query = (
-        select(movements.c.date, movements.c.account, cast(func.sum(movements.c.quantity), BigInteger))
+        select(movements.c.date, movements.c.account, NET_QUANTITY)
         .where(movements.c.series == series, movements.c.traded, movements.c.date > after)
         .where(movements.c.seq <= view.known_at)
         .group_by(movements.c.account, movements.c.date)
@@ -158,8 +154,8 @@ def first_unprocessed(view: LedgerView, after: dt.date, to: dt.date) -> dict[str
     delivering = select(listings.c.series).where(
         listings.c.series == other_trades.c.series, moves_more, view.is_active(listings)
     )
-    kinds: dict[str, tuple[Table, Condition]] = {_one(kind): (TABLE_OF[kind], true()) for kind in INSTRUCTIONS}
-    kinds["An exercise"] = other_trades, _IS_EXERCISE & delivering.exists()
+    kinds: dict[str, tuple[Table, Condition]] = {_with_article(kind): (TABLE_OF[kind], true()) for kind in INSTRUCTIONS}
+    kinds["An exercise"] = other_trades, IS_EXERCISE & delivering.exists()
     firsts = (
         select(func.min(table.c.date))
         .where(table.c.date > after, table.c.date <= to, view.is_active(table), only)
@@ -172,7 +168,7 @@ def first_unprocessed(view: LedgerView, after: dt.date, to: dt.date) -> dict[str
     return {name: day for name, day in zip([*kinds, "The expiry"], found, strict=True) if day}
 
 
-def _one(kind: type[Fact]) -> str:
+def _with_article(kind: type[Fact]) -> str:
     noun = TYPE_NAMES[kind].removesuffix("_recorded").replace("_", " ")
     return f"An {noun}" if noun[0] in "aeiou" else f"A {noun}"
 

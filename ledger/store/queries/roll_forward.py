@@ -4,13 +4,14 @@ import datetime as dt
 from collections.abc import Collection
 from typing import get_args
 
-from sqlalchemy import BigInteger, ColumnElement, case, cast, exists, func, select
+from sqlalchemy import ColumnElement, case, func, select
 
 from ledger.model.derived import Phase, PositionMoved
 from ledger.model.events import TYPE_NAMES, Recorded
 from ledger.model.tables import EXERCISE_KINDS, TradeKind
+from ledger.store.queries.expressions import IS_REVERSAL, NET_QUANTITY
 from ledger.store.queries.margin_input import in_period
-from ledger.store.schema import events, movements, other_trades, reversals
+from ledger.store.schema import events, movements, other_trades
 from ledger.store.sql import Row, fetch
 from ledger.store.view import Codes, Condition, LedgerView
 
@@ -42,16 +43,14 @@ def _within(
     view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
 ) -> list[Condition]:
     """A reversal and the movement that it takes back have the same date and cause, so both are left out."""
-    is_reversal = exists().where(reversals.c.seq == movements.c.seq)
-    return [*in_period(view, series, accounts, start, end), view.is_active(movements), ~is_reversal]
+    return [*in_period(view, series, accounts, start, end), view.is_active(movements), ~IS_REVERSAL]
 
 
 def totals_by_cause(
     view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
 ) -> list[Row]:
     """Each row is a series' number, an account, a cause, and the quantity that it moved after `start`, up to `end`."""
-    total = cast(func.sum(movements.c.quantity), BigInteger)
-    query = select(movements.c.series, movements.c.account, _cause().label("column_name"), total)
+    query = select(movements.c.series, movements.c.account, _cause().label("column_name"), NET_QUANTITY)
     query = query.where(*_within(view, series, accounts, start, end))
     return fetch(view.connection, query.group_by(movements.c.series, movements.c.account, "column_name"))
 
@@ -61,7 +60,7 @@ def events_of_period(
 ) -> list[Recorded]:
     """Every movement after `start`, up to `end`, with those that were reversed and their reversals."""
     picked = select(movements.c.seq).where(*in_period(view, series, accounts, start, end))
-    return sorted(view.recorded(select(events).where(events.c.seq.in_(picked))))
+    return view.recorded_among(picked)
 
 
 def events_of_cause(
@@ -69,4 +68,4 @@ def events_of_cause(
 ) -> list[Recorded]:
     """The events that `totals_by_cause` adds up under one cause."""
     picked = select(movements.c.seq).where(*_within(view, series, accounts, start, end), _cause() == cause)
-    return view.recorded(select(events).where(events.c.seq.in_(picked)))
+    return view.recorded_among(picked)

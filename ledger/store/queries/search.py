@@ -1,21 +1,22 @@
-"""Refs, contract codes and symbols that hold some text."""
+"""Refs, contract codes and symbols that contain some text."""
 
 from collections.abc import Collection, Mapping
 
 from sqlalchemy import false, or_, select
 
 from ledger.store import schema
-from ledger.store.queries.log_search import Span
 from ledger.store.schema import listings, movements, symbols
-from ledger.store.view import LedgerView
+from ledger.store.view import LedgerView, Span
 
 
-def refs_holding(view: LedgerView, part: str, accounts: Mapping[Span, Collection[str]] | None, most: int) -> list[str]:
+def refs_containing(
+    view: LedgerView, part: str, accounts: Mapping[Span, Collection[str]] | None, most: int
+) -> list[str]:
     """A whole ref is found through its index. Only a part needs every ref to be read."""
     ref = movements.c.ref
     query = select(ref).distinct().where(ref.is_not(None), movements.c.seq + 0 <= view.known_at)
     if accounts is not None:
-        # The "" keeps a planner on the index of refs, which gives them in order and so can stop early.
+        # Adding "" keeps a planner on the index of refs, which gives them in order and so can stop early.
         account, date = movements.c.account + "", movements.c.date
         query = query.where(
             or_(false(), *(view.one_of(account, own) & date.between(*span) for span, own in accounts.items()))
@@ -26,7 +27,7 @@ def refs_holding(view: LedgerView, part: str, accounts: Mapping[Span, Collection
     )
 
 
-def series_in_codes_holding(view: LedgerView, part: str) -> list[int]:
+def series_in_codes_containing(view: LedgerView, part: str) -> list[int]:
     """By the contract's code or its underlying's."""
     table = schema.series
     by_code = select(table.c.seq).where(table.c.contract.contains(part, autoescape=True))
@@ -34,8 +35,8 @@ def series_in_codes_holding(view: LedgerView, part: str) -> list[int]:
     return list(view.connection.scalars(by_code.union(by_underlying)))
 
 
-def symbols_holding(view: LedgerView, part: str) -> dict[int, str]:
-    """A symbol or an ISIN for each series that has been given such a one."""
-    holds_it = symbols.c.symbol.contains(part, autoescape=True)
-    query = select(symbols.c.series, symbols.c.symbol).where(holds_it, view.is_active(symbols))
+def symbols_containing(view: LedgerView, part: str) -> dict[int, str]:
+    """A symbol or an ISIN for each series that has been given one that contains the text."""
+    contains_it = symbols.c.symbol.contains(part, autoescape=True)
+    query = select(symbols.c.series, symbols.c.symbol).where(contains_it, view.is_active(symbols))
     return dict(view.connection.execute(query.order_by(symbols.c.seq)).all())

@@ -9,11 +9,12 @@ from sqlalchemy import Table, Text, case, exists, func, select
 from ledger.model.events import TYPE_NAMES, CheckAcknowledged, SourceRecorded
 from ledger.model.facts import KINDS, Fact
 from ledger.store import log, schema
+from ledger.store.queries.expressions import is_not_derived
 from ledger.store.schema import events, reinstatements, reversals
 from ledger.store.sql import AnySelect, Row, fetch, fetch_among, fetch_often
 from ledger.store.view import Condition, LedgerView
 
-_OF_A_FACT = ~exists().where(schema.derived.c.seq == reversals.c.reverses)
+_OF_A_FACT = is_not_derived(reversals.c.reverses)
 
 
 class Version(NamedTuple):
@@ -146,8 +147,8 @@ def is_an_undo(view: LedgerView, write: range) -> bool:
 def has_something_to_undo(view: LedgerView, write: range) -> bool:
     """Whether the write holds a fact, a person's reversal or an acknowledgement."""
     types = [TYPE_NAMES[CheckAcknowledged], *(TYPE_NAMES[kind] for kind in KINDS)]
-    is_given = events.c.type.in_(types) & ~exists().where(schema.derived.c.seq == events.c.seq)
-    either = exists().where(_within(events, write), is_given) | exists().where(_within(reversals, write), _OF_A_FACT)
+    is_fact = events.c.type.in_(types) & is_not_derived(events.c.seq)
+    either = exists().where(_within(events, write), is_fact) | exists().where(_within(reversals, write), _OF_A_FACT)
     return bool(view.connection.scalar(select(either)))
 
 
