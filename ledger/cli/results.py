@@ -11,7 +11,6 @@ from ledger.cli.options import Output
 from ledger.cli.printing import caption, confirm, show, show_one, table, warn
 from ledger.cli.texts import counted, source_of
 from ledger.cli.wording import INDENT, laid_out
-from ledger.model.calendar import BEGINNING
 from ledger.model.errors import Fault, Refused
 from ledger.model.messages import Message
 from ledger.operations.declaration import Read
@@ -21,7 +20,7 @@ from ledger.reports.actions import Worksheet
 from ledger.reports.formats import replacing, values_of
 from ledger.reports.imbalances import imbalances
 from ledger.reports.proposals import ProposalSheet
-from ledger.reports.report import Row, series_of
+from ledger.reports.report import Row, date_if_any, series_of
 from ledger.reports.status import Status
 
 if TYPE_CHECKING:
@@ -125,11 +124,11 @@ def _receipt(receipt: "Receipt") -> Iterator[str]:
 
 
 def _money(receipt: "Receipt") -> Iterator[str]:
-    would = receipt.dry_run
+    dry_run = receipt.dry_run
     tables: dict[str, Sequence[Row]] = {
-        f"The next close {'would' if would else 'will'} adjust for closed days": receipt.margin_effect,
-        "Would be due" if would else "The day is closed. Due": receipt.payments,
-        f"These payments {'would be' if would else 'are'} void": receipt.voided,
+        f"The next close {'would' if dry_run else 'will'} adjust for closed days": receipt.margin_effect,
+        "Would be due" if dry_run else "The day is closed. Due": receipt.payments,
+        f"These payments {'would be' if dry_run else 'are'} void": receipt.voided,
     }
     for title, rows in tables.items():
         if rows:
@@ -145,7 +144,7 @@ def _facts(verb: str, facts: "Facts") -> Iterator[str]:
     rows = (
         (
             row.seq,
-            None if row.effective_date == BEGINNING else row.effective_date,
+            date_if_any(row.effective_date),
             row.detail,
             *((row.account, series_of(row), row.quantity) if row.quantity else (None, None, None)),
             source_of(row),

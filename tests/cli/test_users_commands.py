@@ -14,7 +14,7 @@ def test_a_token_is_printed_alone_and_a_user_command_takes_the_database_from_bef
     assert "LEDGER_USER_TOKEN" in cli(f"process --db {db}", 2).stderr
     (renewed,) = cli(f"user renew first --db {db}", token=token).stdout.splitlines()
     listed = rows_of(cli(f"users --format csv --db {db}", token=renewed).stdout)
-    assert listed == [{"name": "first", "roles": "operator admin", "member": ""}]
+    assert listed == [{"name": "first", "roles": "operator admin", "member": "", "clearing_member": ""}]
 
 
 def test_nobody_is_told_to_run_what_its_role_may_not(house):
