@@ -79,10 +79,10 @@ class Contract(Row, frozen=True):
     listed_on: dt.date | None
     terminated_on: dt.date | None
     delivers: Delivers | None
-    future_expiry: dt.date | None
-    auto_exercise: Decimal | None
-    symbol: str | None
-    isin: str | None
+    future_expiry: dt.date | None = None
+    auto_exercise: Decimal | None = None
+    symbol: str | None = None
+    isin: str | None = None
 
 
 class Account(Row, frozen=True):
