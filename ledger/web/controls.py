@@ -100,36 +100,34 @@ def _setting(term: str, value: str) -> str:
     return f"“{label(term)}”" if value == "..." else f"“{label(term)}” set to “{value}”"
 
 
-def shortcuts(message: Message, check: Any = None) -> dict[str, Address]:
+def shortcuts(message: Message) -> Iterator[tuple[str, Address]]:
     """A remedy can only say to import a file. Where the message shows what that file would hold, a form will do."""
-    return dict(_shortcuts(message, check))
-
-
-def _shortcuts(message: Message, check: Any) -> Iterator[tuple[str, Address]]:
-    imports = [each for each in message.remedies if each.operation == "import_files"]
-    if not imports:
+    if all(each.operation != "import_files" for each in message.remedies):
         return
     for cause in _with_causes(message):
         fields = cause.fields
         if cause.code == "close_needed":
-            yield "Type in the price", _row("prices", underlying=fields["underlying"], date=fields["date"])
+            yield "Type in the price", _rows("prices", {"underlying": fields["underlying"], "date": fields["date"]})
         elif cause.code == "final_price" and isinstance(fields["source"], Series):
-            yield "Type in the price", _row("settlements", date=fields["date"], **cells_of(fields["source"]))
+            yield "Type in the price", form_for_settlements(fields["date"], [fields["source"]])
         elif cause.code == "final_price":
-            yield "Type in the price", _row("prices", underlying=fields["source"], date=fields["date"])
+            yield "Type in the price", _rows("prices", {"underlying": fields["source"], "date": fields["date"]})
         elif cause.code == "price_missing":
-            yield "Type in settlement prices", _row("settlements")
+            yield "Type in a price", _rows("settlements")
         elif cause.code == "unexercised":
             series = fields["series"]
             row = {"date": series.expiry, "account": fields["account"], "quantity": -fields["held"], **cells_of(series)}
-            yield "Type in an exercise", _row("trades", kind="exercise", **row)
-            yield "Type in an abandonment", _row("trades", kind="abandon", **row)
-    if any("correct" in each.arguments for each in imports):
-        named = ChainMap(*(each.fields for each in _with_causes(message)))
-        if notice := named.get("notice") or getattr(check, "notice", None):
-            yield f"Correct notice {notice}", Address("/write/notice", {}).but(corrects=notice)
-        if ref := named.get("ref"):
-            yield f"Correct trade {ref}", Address("/write/correct", {}).but(ref=ref)
+            yield "Type in an exercise", _rows("trades", row | {"kind": "exercise"})
+            yield "Type in an abandonment", _rows("trades", row | {"kind": "abandon"})
+
+
+def corrections(message: Message, check: Any) -> Iterator[tuple[str, Address]]:
+    """The forms that correct the notice or the trade that a message is about."""
+    named = ChainMap(*(each.fields for each in _with_causes(message)))
+    if notice := named.get("notice") or getattr(check, "notice", None):
+        yield f"Correct notice {notice}", Address("/write/notice", {}).but(corrects=notice)
+    if ref := named.get("ref"):
+        yield f"Correct trade {ref}", Address("/write/correct", {}).but(ref=ref)
 
 
 def cells_of(series: Series) -> dict[str, object]:
@@ -146,10 +144,6 @@ def _with_causes(message: Message) -> Iterator[Message]:
 def form_for_settlements(date: dt.date, series: Sequence[Series]) -> Address:
     """Its rows lack only their prices."""
     return _rows("settlements", *({"date": date, **cells_of(each)} for each in series[:MOST_TYPED_ROWS]))
-
-
-def _row(table: str, /, **cells: object) -> Address:
-    return _rows(table, cells)
 
 
 def _rows(table: str, *rows: Mapping[str, object]) -> Address:

@@ -1,7 +1,6 @@
 """Templates, and how values are written in them. Every value is escaped."""
 
 from decimal import Decimal
-from http import HTTPStatus
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -42,7 +41,6 @@ _templates = Environment(
 )
 _templates.globals.update(
     BEGINNING=calendar.BEGINNING,
-    HTTPStatus=HTTPStatus,
     MOST_ROWS=MOST_ROWS,
     OPERATIONS=OPERATIONS,
     controls=controls,

@@ -393,3 +393,16 @@ def test_the_advice_to_process_goes_no_further_than_the_ex_date(alone, house):
 def test_a_term_is_named_as_its_field_and_not_as_an_action_file_writes_it():
     message = Message("made_up", 'Give {name} strike_method = "csm", or add after = "...".', name='a = "b"')
     assert wording(message) == 'Give a = "b" “Strike method” set to “csm”, or add “After”.'
+
+
+def test_a_remedy_that_corrects_a_notice_leads_to_the_notices_form(alone, house):
+    house.operator.load(action("special_dividend; amount = 1", notice="WAITS"), process_to=EX)
+    page = alone.open("/checks")
+    assert "Load a corrected file" in page.links
+    assert alone.follow("Correct notice WAITS")["step 1, amount"] == "1"
+
+
+def test_a_worksheet_of_an_earlier_date_leads_to_its_proposal(visitor, house):
+    house.approved(DIVIDEND)
+    visitor.open(f"/actions/{house.auditor.ledger.actions().rows[0].notice}?as_of={EX}")
+    assert visitor.follow("operator").status == 200
