@@ -153,6 +153,7 @@ class Lister:
                 "import_files",
                 paths=...,
             ),
+            Remedy("If a size_change was for later expiries only, correct it to give first_expiry"),
             Remedy("If the ledger's size was wrong from the start, correct its listing"),
         ]
         if waiting := self.waiting(given.underlying, given.date):

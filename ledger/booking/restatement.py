@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from ledger.booking import invariants
 from ledger.booking.context import WriteContext
-from ledger.booking.late_notices import files_to_import_again
+from ledger.booking.late_notices import files_to_import_again, sizes_to_check
 from ledger.booking.scope import Scope, scopes
 from ledger.booking.unlisted import listings_to_keep
 from ledger.model.affected import Shares
@@ -31,7 +31,7 @@ def conclude(write: WriteContext, process_to: dt.date | None = None, keep_series
     if keep_series:
         _keep_series(write)
     to_import_again = list(files_to_import_again(write))
-    write.warnings += to_import_again
+    write.warnings += [*to_import_again, *sizes_to_check(write)]
     # An action that cannot be applied lists nothing, so the other invariants would only report what follows from that.
     if not enforce(write, invariants.actions_are_workable):
         enforce(write, *invariants.OF_THE_RESULT)

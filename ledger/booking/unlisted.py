@@ -114,8 +114,12 @@ def _listed_on_other_dates(view: LedgerView, timeline: Timeline, terms: SeriesTe
     last = max(periods, key=lambda period: period.last_day)
     if last.termination:
         return after_its_end(view, last.termination, day)
+    return _expired(terms, day, last.last_day)
+
+
+def _expired(terms: SeriesTerms, day: dt.date, expiry: dt.date) -> Message:
     template = "{series} expired on {expiry}, and cannot be traded or held on {date}. Check the date and the expiry."
-    return Message("series_ended", template, _MOVED_EXPIRY, **_about(terms, day), expiry=last.last_day)
+    return Message("series_ended", template, _MOVED_EXPIRY, **_about(terms, day), expiry=expiry)
 
 
 def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day: dt.date) -> Message:
@@ -128,6 +132,8 @@ def _never_listed(view: LedgerView, timeline: Timeline, terms: SeriesTerms, day:
             contract=terms.contract,
             options=first_few(f"{each.strike:f} {each.right}" for each in listed or timeline.periods),
         )
+    if terms.expiry and terms.expiry < day:
+        return _expired(terms, day, terms.expiry)
     remedies = [
         Remedy("If an action lists it, import and process that notice"),
         Remedy("Otherwise correct the row, or import the series"),

@@ -26,7 +26,7 @@ from ledger.importing.hints import NO_HINTS, Hints
 from ledger.model.errors import Refused
 from ledger.model.facts import TABLES
 from ledger.model.messages import Message, Remedy
-from ledger.model.tables import TradeKind
+from ledger.model.tables import NAMING_SERIES, TradeKind
 
 # A heading such as Type may be over sides, rights or kinds of trade. Only the values under it can tell.
 _VAGUE = re.compile(r"(?:trade|deal|transaction|order|instrument|contract|position)?(?:type|action)")
@@ -112,6 +112,12 @@ class Columns:
         }
         self._read_vague_headings()
         self._check_samples()
+        self.other_names = [  # a symbol or an ISIN beside the contract, which must not name another series
+            position
+            for position in (not_ignored if header.kind in NAMING_SERIES else ())
+            if usual_meaning("contracts", header.headings[position]) in ("symbol", "isin")
+            and position not in self.positions["contract"]
+        ]
         recorded = [each for column, each in self.positions.items() if column != CROSS_CHECKED.get(header.kind)]
         self.unrecorded = sorted(set(not_ignored).difference(*recorded))  # These positions are in no fact.
 

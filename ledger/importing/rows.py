@@ -57,6 +57,7 @@ class RowReader:
         self._parse = {column: _Cache(parse).__getitem__ for column, parse in parsers.by_column.items()}
         self._terms = _Cache(self._parse_terms).__getitem__
         self._with_listing = _Cache(self._parse_listing).__getitem__
+        self._with_names = _Cache(self._parse_other_names).__getitem__
         self._headed_width = max((at + 1 for at, heading in enumerate(self._header.headings) if heading), default=1)
         self._spare_cells: int | None = None  # how many empty cells each row has beyond the header
         self.relies_on_signs: bool | None = None  # rather than on its column of sides. None until a row shows it
@@ -144,6 +145,8 @@ class RowReader:
             if self.parsers.lists_missing:
                 of_listing = (raw[name] for name in ListingTerms.__struct_fields__)
                 values["terms"] = list(map(self._with_listing, zip(values["terms"], *of_listing, strict=True)))
+            if names := [by_position[position] for position in self._columns.other_names]:
+                values["terms"] = list(map(self._with_names, zip(values["terms"], *names, strict=True)))
         if "long" in given:
             del raw["quantity"]
         for column, cells in raw.items():
@@ -173,6 +176,17 @@ class RowReader:
         terms, *cells = terms_and_cells
         parsed = (self._parse[name](cell) for name, cell in zip(ListingTerms.__struct_fields__, cells, strict=True))
         return replace(cast(SeriesTerms, terms), listing=ListingTerms(*parsed))
+
+    def _parse_other_names(self, terms_and_cells: tuple[Any, ...]) -> SeriesTerms:
+        """They are only compared with the row's series, so one that cannot be read is passed over."""
+        terms, *cells = terms_and_cells
+        names = []
+        for position, cell in zip(self._columns.other_names, cells, strict=True):
+            with suppress(BadValue, BadRow):
+                name = SeriesTerms(self._parse["contract"](cell))
+                name = replace(name, readings=readings(name, self.parsers.grammars))
+                names.append((self._header.headings[position], name))
+        return replace(cast(SeriesTerms, terms), other_names=tuple(names))
 
     def _signed(self, quantity: int, side: str | None) -> int:
         """A table's sales are all negative or all positive. Among sales of 10, one of -10 may be a cancellation."""

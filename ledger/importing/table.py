@@ -9,6 +9,8 @@ from contextlib import suppress
 from decimal import Decimal
 from itertools import chain, islice
 
+from msgspec.structs import replace
+
 from ledger.importing.cells import Quoted
 from ledger.importing.columns import Columns
 from ledger.importing.formats.grid import Cell, CellChunk, Grid, Row, place, rows_of, text_of
@@ -152,7 +154,8 @@ class GridTable:
         positions: dict[object, tuple[int, PositionRow]] = {}
         dates: set[dt.date] = set()  # of the lots that cannot be of one day
         for number, lot in chain.from_iterable(batches):
-            key = lot.account, lot.terms, lot.size, lot.dates if self._has_own_dates else None
+            terms = replace(lot.terms, other_names=())
+            key = lot.account, terms, lot.size, lot.dates if self._has_own_dates else None
             _, position = positions.setdefault(key, (number, lot))
             if position is not lot:
                 position.quantity += lot.quantity

@@ -170,6 +170,8 @@ def _python_argument(name: str, value: Any) -> str:
 def _python_value(value: Any) -> str:
     if value is ...:
         return "..."
+    if isinstance(value, list):
+        return f"[{', '.join(map(_python_value, value))}]"
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{name!r}: {_python_value(each)}" for name, each in value.items()) + "}"
     return repr(plain(value) if isinstance(value, dt.date | Decimal) else value)

@@ -88,6 +88,7 @@ class SeriesTerms(msgspec.Struct, frozen=True, omit_defaults=True, cache_hash=Tr
     expires_with_future: bool = False  # whether the expiry is that of the month's future
     readings: tuple["SeriesTerms", ...] = ()  # each way in which a grammar takes `contract` apart
     listing: ListingTerms | None = None
+    other_names: tuple[tuple[str, "SeriesTerms"], ...] = ()  # a symbol or ISIN beside `contract`, with its heading
 
     @classmethod
     def of(cls, series: Series) -> Self:

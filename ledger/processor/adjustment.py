@@ -75,6 +75,9 @@ class Adjustment:
         if self._expiry_change:
             old = self._expiry_change.old
             series = {each for each in series if old in (each.expiry, self._listed[each].future_expiry)}
+        for first in filter(None, (effect.first_expiry for effect in self._plan.effects)):
+            # An option keeps the size of the future that it delivers.
+            series = {each for each in series if (self._listed[each].future_expiry or each.expiry) >= first}
         if self._new_codes:  # an adjusted option delivers the adjusted future, whether or not anyone held that
             held = (self._listed[each] for each in holdings)
             series |= {option.future for option in held if option.delivers == "future"} & own

@@ -73,6 +73,7 @@ class Effect:
     strike_factor: Fraction | None = ONE  # None keeps strike x size, whatever the size is rounded to
     resizing: Resizing | None = None
     new_size: Fraction | None = None  # every series gets this size, and its positions scale by old size / new size
+    first_expiry: dt.date | None = None  # it passes over the series that expire earlier
     # "temporary": a new code beside the old one. "successor": a new code on another underlying.
     new_code: Literal["temporary", "successor"] | None = None
     cash_price: Fraction | None = None  # every position is closed at this price

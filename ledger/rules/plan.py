@@ -77,6 +77,13 @@ def may_end_series(action: Action) -> bool:
     return RULEBOOKS[action.rulebook].IN_PLACE or ends_underlying(action) or _is_exchange_change(action)
 
 
+def resizes_in_place(action: Action) -> bool:
+    """Whether it changes the size that a new series of the same code would have."""
+    rules = {RULES[step.type] for step in action.steps}
+    keeps_sizes = rules <= {SpecialDividend, ChangeOfExpiry}
+    return ChangeOfSize in rules or (RULEBOOKS[action.rulebook].IN_PLACE and not keeps_sizes)
+
+
 def changes_in_place(action: Action, series: Series) -> bool:
     """Whether the action may end or resize this series, even if nobody holds it. It needs no price."""
     if change := change_of_expiry(action):

@@ -162,6 +162,7 @@ class ChangeOfSize(Rule):
     """The exchange changes the number of shares in a contract. Positions make up for it, and strikes stay."""
 
     new_size: Number
+    first_expiry: Day | None = None  # series that expire before it run out on their old size
 
     PUBLISHED = ()
     IS_EXCHANGE_CHANGE = True
@@ -169,4 +170,6 @@ class ChangeOfSize(Rule):
     def effect(self, sheet: Sheet) -> Effect:
         sheet.write("new size", "new_size", show(self.new_size))
         sheet.write("position factor", "old size / new size", f"old size / {show(self.new_size)}")
-        return Effect(in_place=True, new_size=self.new_size)
+        if self.first_expiry:
+            sheet.write("first expiry", "first_expiry", str(self.first_expiry))
+        return Effect(in_place=True, new_size=self.new_size, first_expiry=self.first_expiry)

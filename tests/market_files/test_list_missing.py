@@ -91,3 +91,18 @@ def test_a_code_that_a_notice_gives_is_left_for_the_notice_to_list(book):
     rows = TRADES + deal("T1", 1) + deal("T2", 1, LATER, contract="ABXQ")
     book.load(rows, RIGHTS, hints=Hints(set={"size": 100}), list_missing=True, process_to=LATER)
     assert [row.notice for row in book.ledger.contracts(contract="ABXQ")] == ["R1"]
+
+
+@pytest.mark.parametrize("step", ["split; ratio = 2", "size_change; new_size = 200"])
+def test_a_late_notice_names_the_series_that_took_the_old_size(book, step):
+    book.load(TRADES + deal("T1", 1, LATER, option="70,put"), list_missing=True)
+    assert "sizes_to_check" not in codes(book.load(action("split; ratio = 2"), dry_run=True).warnings)
+    receipt = book.load(action(step, top=NSE), process_to=LATER)
+    assert [each.fields["count"] for each in receipt.warnings if each.code == "sizes_to_check"] == [1]
+    row = f"contract,underlying,expiry,strike,right,size,valid_from\nABCQ,ABC,{EXPIRY},70,put,200,{LATER}\n"
+    book.load(row, correct="the notice came late")
+    assert terms(book, strike=70) == f"ABC x200 ZAR None from {LATER}"
+
+
+def test_a_row_after_its_expiry_is_told_so(book):
+    refused("series_ended").by(trades, book, deal("T1", 1, "2020-07-01", option="70,put"))

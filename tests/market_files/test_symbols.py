@@ -191,3 +191,30 @@ def test_a_file_that_an_older_release_booked_gives_its_symbols_only_by_correctio
         assert (again.appended, codes(again.warnings)) == ({}, ["skipped_differing"])
         assert ledger.import_files(file, correct="its symbols", dry_run=True).appended["symbol_recorded"] == 2
         assert ledger.import_files(other).appended["symbol_recorded"] == 2
+
+
+BESIDE = "ref,date,account,contract,expiry,Symbol,quantity,price\n"
+
+
+@pytest.mark.sqlite_alone
+def test_an_option_is_not_booked_as_the_future_that_the_rest_of_its_row_gives(book):
+    book.load(NAMED + CALL)
+    row = BESIDE + f"T1,{LDT},A1,ABCQ,{EXPIRY},%s,1,10\n"
+    refused("inconsistent_row").by(book.load, row % "ABC60C")
+    by_grammar = Hints(symbols=["osi"])
+    refused("inconsistent_row").by(book.load, row % "ABCQ200618P00070000", hints=by_grammar, list_missing=True)
+    refused("inconsistent_row").by(book.load, f"date,contract,expiry,symbol,settle\n{LDT},ABCQ,{EXPIRY},ABC60C,1\n")
+    for harmless in "ABC", "ABCQ", "":
+        book.load(row % harmless, dry_run=True)
+    book.load(row % "ABC60C", hints=Hints(ignore=["Symbol"]), dry_run=True)
+    book.load(row % "ABC60C", hints=Hints(columns={"contract": "Symbol"}))
+    assert bought(book) == f"ABCQ {EXPIRY} 60.00 call"
+
+
+@pytest.mark.sqlite_alone
+def test_a_symbol_and_an_isin_in_one_row_must_agree(book):
+    book.load(NAMED + CALL + f"ABCQ,ABC,{EXPIRY},70,call,100,,ABC70C,ZAD000000070\n")
+    row = f"ref,date,account,symbol,isin,quantity,price\nT1,{LDT},A1,%s,ZAD000000070,1,10\n"
+    refused("inconsistent_row").by(book.load, row % "ABC60C")
+    book.load(row % "ABC70C")
+    assert bought(book) == f"ABCQ {EXPIRY} 70.00 call"

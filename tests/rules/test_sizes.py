@@ -51,6 +51,20 @@ def test_margin_follows_the_shares_held(book):
     assert [row.margin for row in book.ledger.margin(account="A1", as_of=EX)] == [300 * (11 - 10)]
 
 
+def test_the_near_months_may_run_out_on_the_old_size(book):
+    far = "2020-09-17"
+    book.load(
+        "contract,underlying,expiry,strike,right,size,delivers,future_expiry\n"
+        f"IDX,IDX,{EXPIRY},,,75,,\nIDX,IDX,{far},,,75,,\nIDX,IDX,{EXPIRY},200,put,75,future,{far}\n",
+        "ref,date,account,contract,expiry,strike,right,quantity,price\n"
+        f"N,{LDT},A1,IDX,{EXPIRY},,,26,9\nF,{LDT},A1,IDX,{far},,,13,9\nP,{LDT},A1,IDX,{EXPIRY},200,put,39,9\n",
+    )
+    book.process(action(f"size_change; new_size = 65; first_expiry = {far}", underlying="IDX"))
+    held = book.ledger.positions(as_of=EX)
+    assert {(row.size, row.quantity) for row in held} == {(75, 26), (65, 15), (65, 45)}
+    assert book.ledger.verify().ok
+
+
 def test_it_is_the_only_step(book):
     refused("invalid_step").by(book.load, action("split; ratio = 2", "size_change; new_size = 50"))
     refused("invalid_step").by(book.load, to_size(0))

@@ -152,7 +152,7 @@ def _with_its_rows(context: CheckContext, series: Series, check: Check) -> Check
     table = schema.unexplained
     gaps = view.active(table, view.one_of(table.c.series, view.numbered([series])), table.c.date == check.date).values()
     of_statements = (
-        correct("If an imported position is wrong or out of date, correct it", balances_on=check.date),
+        correct("If a balance is wrong or out of date, correct that date's rows alone", balances_on=check.date),
         Remedy("If its row should not be there, find its event and undo that", "balances", contract=series.contract),
     )
     of_options = Remedy(

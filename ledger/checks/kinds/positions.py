@@ -194,7 +194,7 @@ def unexplained(context: CheckContext) -> Iterator[Check]:
                     "{difference:+} is unexplained.",
                     Remedy("If trades or a notice are missing, see since when", "balances", account=gap.account),
                     Remedy("If the balance has the wrong account, series or date, undo the event that is shown there"),
-                    correct("If its quantity is wrong or out of date, correct it", balances_on=gap.date),
+                    correct("If it is wrong or out of date, correct that date's rows alone", balances_on=gap.date),
                     account=gap.account,
                     balance=gap.balance,
                     series=gap.series,

@@ -1,10 +1,11 @@
-"""The daily files that were read before a notice came or went, and so against other listings than there are now."""
+"""The files that were read before a notice came or went, and so against other listings than there are now."""
 
 import datetime as dt
 
-from sqlalchemy import func, select
+from sqlalchemy import exists, func, select
 
 from ledger.model.events import SourceRecorded
+from ledger.model.facts import ContractListed
 from ledger.store.schema import listings, settlements, sources
 from ledger.store.view import LedgerView
 
@@ -22,3 +23,13 @@ def daily_files_from(view: LedgerView, underlying: str, ex_date: dt.date) -> lis
         covers_it = sources.c.seq == following.correlate(None).scalar_subquery(), sources.c.first_seq <= seq
         found |= view.active(sources, *covers_it)
     return [source for source in found.values() if source.kind == "daily"]
+
+
+def listed_as_missing_from(view: LedgerView, underlying: str, ex_date: dt.date) -> list[ContractListed]:
+    """The listings that begin on or after the ex-date, and that were made for rows whose series was missing."""
+    later = listings.c.underlying == underlying, listings.c.date >= ex_date
+    is_covered = listings.c.seq.between(sources.c.first_seq, sources.c.last_seq)
+    theirs = view.active(sources, sources.c.seq.in_(select(sources.c.seq).join(listings, is_covered).where(*later)))
+    listers = [seq for seq, source in theirs.items() if "--list-missing" in (source.options or "")]
+    is_from_one = exists().where(view.one_of(sources.c.seq, listers), is_covered)
+    return list(view.active(listings, *later, is_from_one).values()) if listers else []

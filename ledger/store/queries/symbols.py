@@ -7,6 +7,7 @@ grammar made of it. A symbol may be given again to a later series, so the date d
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -95,6 +96,7 @@ class Symbols:
     def read(self, given: Iterable[SeriesTerms]) -> None:
         """Reads in a few queries what `resolve` needs. Where no row holds a symbol, that is a single query."""
         view, unread = self._view, set(given) - self._read
+        unread |= {name for terms in unread for _, name in terms.other_names}
         self._read |= unread
         called = series_called(view, {terms.contract for terms in unread}) if unread else {}
         readings = [reading for terms in unread for reading in terms.readings]
@@ -112,6 +114,21 @@ class Symbols:
         """Terms that hold no symbol are returned as they are. Raises BadRow if a symbol does not fit one series."""
         if terms not in self._read:
             self.read([terms])
+        plain = self._resolve(terms, day)
+        for heading, name in terms.other_names:
+            if (other := self._meant_by(name, day)) and not _is_same_series(plain, other):
+                raise BadRow("contract", _names_disagree(plain, heading, name.contract, other))
+        return plain
+
+    def _meant_by(self, name: SeriesTerms, day: dt.date) -> SeriesTerms | None:
+        """None unless it is one series' symbol. A name may outlive the series that an action ended."""
+        with suppress(BadRow):
+            if (found := self._resolve(name, day)) is not name:
+                period = self._timeline.latest(found.series(), day) if found.expiry else None
+                return None if period and period.last_day < day else found
+        return None
+
+    def _resolve(self, terms: SeriesTerms, day: dt.date) -> SeriesTerms:
         called = self._called.get(terms.contract, [])
         if not (called or terms.readings) or terms.contract in self._codes:
             return terms
@@ -192,6 +209,26 @@ class Symbols:
     @cached_property
     def _expiry_changes(self) -> list[ActionAnnounced]:
         return [each for each in self._view.notices().in_force() if change_of_expiry(each.action)]
+
+
+def _is_same_series(row: SeriesTerms, other: SeriesTerms) -> bool:
+    """A row with no strike is a future, whereas one with no expiry may be of any."""
+    is_alike = (row.contract, row.strike, row.right) == (other.contract, other.strike, other.right)
+    return is_alike and (not other.expiry or row.agrees_with(other))
+
+
+def _names_disagree(row: SeriesTerms, heading: str, symbol: str, reading: SeriesTerms) -> Message:
+    return Message(
+        "inconsistent_row",
+        "{symbol} under {heading} is read as {reading}, but the rest of the row gives {row}.",
+        Remedy("If that column names the series, say so", hints={"columns": {"contract": heading}}),
+        Remedy("If it means something else, leave it unread", hints={"ignore": [heading]}),
+        Remedy("Otherwise correct the row"),
+        symbol=symbol,
+        heading=heading,
+        reading=reading.in_parts(),
+        row=row.in_parts(),
+    )
 
 
 def _no_future(symbol: str, reading: SeriesTerms, day: dt.date) -> Message:
