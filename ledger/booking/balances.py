@@ -16,7 +16,7 @@ from ledger.model.facts import BalanceRecorded
 from ledger.model.frozen_wording import recorded_options
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
-from ledger.model.tables import BadRow, Chunk, Table
+from ledger.model.tables import BadRow, Chunk, PositionRow, Table
 from ledger.store.queries.movements import balances_at
 from ledger.store.queries.versions import versions_like
 
@@ -48,6 +48,7 @@ class _Statements:
         units = Units(source, self._finder)
         resized: set[Series] = set()
         misdated: dict[tuple[dt.date, ...], int] = {}  # the first row to give each other date
+        dated: dict[tuple[str, Series], PositionRow] = {}  # each position's first row, where all count on one date
         for chunk in source.chunks():
             self._finder.read_ahead({row.terms: self._how.date or row.dates[0] for _, row in chunk})
             balances = []
@@ -56,6 +57,8 @@ class _Statements:
                 try:
                     found = self._finder.find(row.terms, day)
                     quantity = units.contracts(row.quantity, found, day)
+                    if self._how.date and row.dates:
+                        _require_one_day(dated.setdefault((row.account, found.series), row), row, day)
                 except BadRow as error:
                     source.fault(number, error.column, error.message)
                     continue
@@ -135,3 +138,15 @@ class _Statements:
                 write.faults.add("complete", message)
             else:
                 write.warnings.append(message)
+
+
+def _require_one_day(first: PositionRow, row: PositionRow, day: dt.date) -> None:
+    """They would otherwise be refused as lots, with the advice to add up the statements of several days."""
+    if first.quantity != row.quantity and set(first.dates).isdisjoint(row.dates):
+        message = Message(
+            "statement_differs",
+            "The table has this position on several dates, but every row would count as a balance on {date}.",
+            Remedy("Leave out that date, and let each row have its own", balances=True),
+            date=day,
+        )
+        raise BadRow("date", message)

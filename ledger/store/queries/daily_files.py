@@ -6,6 +6,7 @@ from sqlalchemy import exists, func, select
 
 from ledger.model.events import SourceRecorded
 from ledger.model.facts import ContractListed
+from ledger.model.frozen_wording import recorded_options
 from ledger.store.schema import listings, settlements, sources
 from ledger.store.view import LedgerView
 
@@ -30,6 +31,7 @@ def listed_as_missing_from(view: LedgerView, underlying: str, ex_date: dt.date) 
     later = listings.c.underlying == underlying, listings.c.date >= ex_date
     is_covered = listings.c.seq.between(sources.c.first_seq, sources.c.last_seq)
     theirs = view.active(sources, sources.c.seq.in_(select(sources.c.seq).join(listings, is_covered).where(*later)))
-    listers = [seq for seq, source in theirs.items() if "--list-missing" in (source.options or "")]
+    option = recorded_options(list_missing=True)
+    listers = [seq for seq, source in theirs.items() if option in (source.options or "")]
     is_from_one = exists().where(view.one_of(sources.c.seq, listers), is_covered)
     return list(view.active(listings, *later, is_from_one).values()) if listers else []
