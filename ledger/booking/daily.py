@@ -10,8 +10,8 @@ from ledger.booking.context import WriteContext
 from ledger.booking.deduplication import Seen, Source
 from ledger.booking.lister import Lister
 from ledger.booking.lookups import Dependencies
-from ledger.booking.naming import record_symbols
-from ledger.booking.validation import book_chunk
+from ledger.booking.symbols import record_symbols
+from ledger.booking.validation import CORRECT_THE_ADJUSTED, book_chunk
 from ledger.model.calendar import END
 from ledger.model.errors import Faults
 from ledger.model.facts import ContractListed, PriceRecorded, SettlementRecorded
@@ -34,7 +34,7 @@ def _first_date(table: Table) -> dt.date:
 
 
 class _DailyFile:
-    """Prices are booked as they are read. Of the rest, only the first row to say each thing is held until the end."""
+    """Settlement prices are booked as they are read. Listings and closes are booked at the end, without repeats."""
 
     def __init__(self, source: Source, lister: Lister) -> None:
         self._source, self._write, self._lister = source, source.write, lister
@@ -45,13 +45,13 @@ class _DailyFile:
     def book(self) -> None:
         dependencies = Dependencies(self._write.view)
         for chunk in self._source.chunks():
-            self._note(chunk)
+            self._collect(chunk)
             book_chunk(self._source, dependencies, list(_settlements(chunk)))
             if self._source.next_chunk is None:
                 self._book_closes(dependencies)  # These come first, since an action may need one as its spot.
                 self._book_listings()
 
-    def _note(self, chunk: list[Numbered]) -> None:
+    def _collect(self, chunk: list[Numbered]) -> None:
         listings, closes = self._listings, self._closes
         for numbered in chunk:
             row = numbered[1]
@@ -101,9 +101,7 @@ class _DailyFile:
             self._lister.put(known, replace(given, date=known.date), self._source, number)
         else:
             remedy = Remedy("To give it the file's terms, make this a correction", correct=...)
-            if known.notice:
-                remedy = Remedy("An action lists it on the terms of the series that it adjusts, so correct that one")
-            self._source.warn_of_other_terms(number, known, remedy)
+            self._source.warn_of_other_terms(number, known, CORRECT_THE_ADJUSTED if known.notice else remedy)
 
 
 def _settlements(chunk: list[Numbered]) -> Iterator[tuple[int, SettlementRecorded]]:

@@ -1,7 +1,7 @@
 """A give-up follows its trade. Whenever a write changes the trade's terms, the give-up's rows are replaced too.
 
-So a give-up has two sorts of version: those that a person gave, and those that only followed. An undo takes back the
-first sort, and the second goes with it.
+So a give-up has two sorts of version: those that a person imported, and those that the ledger added to follow the
+trade. Undoing an imported version also undoes those that were added after it.
 """
 
 import datetime as dt
@@ -26,7 +26,7 @@ from ledger.store.view import LedgerView
 
 
 class Terms(NamedTuple):
-    """What a give-up takes from its trade."""
+    """What a give-up takes from its trade. A deal may have several fills, each on its own terms."""
 
     series: Series
     date: dt.date
@@ -55,14 +55,15 @@ def follow_trades(write: WriteContext, refs: Collection[str], reason: str, undon
     In an undo, `undone` is the write that is taken back, in whole or in part.
     """
     began_at = write.changes.began_at
-    were: dict[str, list[TradeRecorded]] = defaultdict(list)
+    old_deals: dict[str, list[TradeRecorded]] = defaultdict(list)
     for trade in active_rows(write.view.before(began_at), refs).values():
-        were[trade.ref].append(trade)
+        old_deals[trade.ref].append(trade)
     orphans, moves = [], []
     for ref, deal in deals_under(write.view, refs).items():
         for version in (each for each in deal if each.is_active and each.fact.is_give_up):
             give_up = version.fact
-            fills = _fills_restored(give_up, deal, undone, began_at) or _fills_now(version, deal, were[ref], began_at)
+            restored = _fills_restored(give_up, deal, undone, began_at)
+            fills = restored or _fills_now(version, deal, old_deals[ref], began_at)
             if not fills:
                 orphans.append(version)
             elif Terms.of(give_up) in fills:
@@ -97,8 +98,8 @@ def _fills_restored(give_up: TradeRecorded, deal: list[Version], undone: range, 
     return {Terms.of(each) for each in replaced if each.leg == give_up.leg} & set(map(Terms.of, restored))
 
 
-def _fills_now(version: Version, deal: list[Version], were: list[TradeRecorded], began_at: int) -> set[Terms]:
-    """The present terms of the leg that a give-up was part of. `were` is the deal as it was before the write."""
+def _fills_now(version: Version, deal: list[Version], old_deal: list[TradeRecorded], began_at: int) -> set[Terms]:
+    """The present terms of the leg that a give-up was part of. `old_deal` is the deal before the write."""
     give_up, terms = version.fact, Terms.of(version.fact)
     trades = [each.fact for each in deal if each.is_active and each.fact.kind == "trade"]
     unchanged = {terms} & set(map(Terms.of, trades))
@@ -108,12 +109,12 @@ def _fills_now(version: Version, deal: list[Version], were: list[TradeRecorded],
     def on_its_terms(rows: Iterable[TradeRecorded]) -> list[TradeRecorded]:
         return [each for each in rows if each.kind == "trade" and Terms.of(each) == terms]
 
-    old = on_its_terms(were) or on_its_terms(each.fact for each in deal)
+    old = on_its_terms(old_deal) or on_its_terms(each.fact for each in deal)
     sides = {(each.fact.account, each.fact.buys) for each in deal if each.fact.leg == give_up.leg and each.is_active}
     givers = [each for each in old if (each.account, not each.buys) in sides]
     legs = {each.leg for each in givers or old}
     in_those_legs = {Terms.of(each) for each in trades if each.leg in legs}
-    in_new_legs = {Terms.of(each) for each in trades if each not in were and each.series == give_up.series}
+    in_new_legs = {Terms.of(each) for each in trades if each not in old_deal and each.series == give_up.series}
     return in_those_legs or in_new_legs or unchanged
 
 
@@ -126,7 +127,7 @@ class History:
 
     def __init__(self, versions: dict[int, Version]) -> None:
         self.versions = dict(sorted(versions.items()))
-        self._given: list[int] = []  # those that a person gave
+        self._given: list[int] = []  # those that a person imported
         last: dict[bool, tuple[str, int]] = {}
         for seq, (_, side, *_) in self.versions.items():
             if last.get(side.buys) != (side.account, side.quantity):
@@ -134,16 +135,16 @@ class History:
             last[side.buys] = side.account, side.quantity
 
     def last_given_by(self, write: range) -> int:
-        """The last version that a person gave in this write, or before it."""
+        """The last version that a person imported in this write, or before it."""
         return max(seq for seq in self._given if seq < write.stop)
 
     def changed_after(self, write: range) -> Version | None:
-        """If this write gave a version, the last that a person has given since."""
+        """The last version that a person imported after this write. None if there is none, or the write has none."""
         is_changed = any(seq in write for seq in self._given) and self._given[-1] >= write.stop
         return self.versions[self._given[-1]] if is_changed else None
 
     def due_to(self, write: range) -> list[Version]:
-        """The versions that this write gave, and those that followed from them."""
+        """The versions that this write imported, and those that the ledger added after them."""
         sides = {self.versions[seq].fact.buys for seq in self._given if seq in write}
         return [each for seq, each in self.versions.items() if seq >= write.start and each.fact.buys in sides]
 

@@ -15,6 +15,7 @@ from ledger.booking.deduplication import Deduplicator, Source
 from ledger.booking.give_up_history import Terms, deals_under, follow_trades, in_words
 from ledger.booking.lookups import Dependencies, SeriesFinder, Units
 from ledger.booking.refs import DatedRefs
+from ledger.booking.validation import save_if_sound
 from ledger.model.events import EventReversed
 from ledger.model.facts import TradeRecorded
 from ledger.model.messages import Message, Remedy, undo
@@ -24,7 +25,7 @@ from ledger.store.queries.versions import Version
 
 
 class GiveUps:
-    """Those of one import. They are set aside until its trades are booked, since a trade may be in a later table."""
+    """The give-ups of one import. They are booked after its trades, since a trade may be in a later table."""
 
     def __init__(self, write: WriteContext, finder: SeriesFinder, dated_refs: DatedRefs) -> None:
         self._write, self._finder, self._dated_refs = write, finder, dated_refs
@@ -78,12 +79,8 @@ class GiveUps:
                 booked.append((number, give_up))
                 if not any(row.date == each.fact.date and row.price in (None, each.fact.price) for each in deal):
                     moved.append((number, give_up))
-        lacking = list(self._dependencies.lacking([give_up for _, give_up in booked]))
-        for index, column, message in lacking:
-            source.fault(booked[index][0], column, message)
-        if not lacking:
-            deduplicator.save()
-            self.refs.update(give_up.ref for _, give_up in booked)
+        save_if_sound(source, self._dependencies, deduplicator, booked)
+        self.refs.update(give_up.ref for _, give_up in booked)
         return moved
 
     def _completed(
@@ -91,17 +88,17 @@ class GiveUps:
     ) -> TradeRecorded | None:
         """The row with its trade's terms, or None if it is skipped, because the ledger has had it before."""
         _require_its_own_leg(row, deal)
-        trades = [each for each in deal if each.fact.kind == "trade" and self._names(row.terms, each.fact)]
+        trades = [each for each in deal if each.fact.kind == "trade" and self._means_series_of(row.terms, each.fact)]
         if not trades:
             raise BadRow("contract" if deal else "ref", _unknown_trade(row))
         active = {Terms.of(each.fact) for each in trades if each.is_active}
         series, day, _ = Terms.of(trades[-1].fact)
-        found = self._finder.find(SeriesTerms(series.contract, series.expiry, series.strike, series.right), day)
+        found = self._finder.find(SeriesTerms.of(series), day)
         quantity = units.contracts(row.quantity, found, day)
 
         # The row may be yesterday's again, with the date and price that the trade had before a correction.
-        said = row.leg, row.account, quantity, series
-        same = [each for each in deal if each.fact.is_give_up and _what_it_says(each.fact) == said]
+        given = row.leg, row.account, quantity, series
+        same = [each for each in deal if each.fact.is_give_up and _identity(each.fact) == given]
         other_prices = {each.price for each in active} - {each.fact.price for each in same}
         may_be_a_change = active and (self._write.changes.correction or row.price in other_prices)
         if same and not may_be_a_change:
@@ -120,7 +117,7 @@ class GiveUps:
             self._dependencies.require_member(row.account, row.member, day)
         return TradeRecorded(day, row.ref, row.account, series, quantity, price, "give_up", row.leg)
 
-    def _names(self, terms: SeriesTerms, trade: TradeRecorded) -> bool:
+    def _means_series_of(self, terms: SeriesTerms, trade: TradeRecorded) -> bool:
         """Whether a row means the trade's series. It need give no more than tells it from the deal's other series."""
         series = trade.series
         if (terms.contract, terms.strike, terms.right) == (series.contract, series.strike, series.right):
@@ -130,7 +127,7 @@ class GiveUps:
         return False
 
     def _reverse(self, orphans: list[Version]) -> None:
-        """The cause is a row of the correction, so that undoing it brings them back."""
+        """Reverses the give-ups whose trade is gone. Undoing the correction brings them back, as it is their cause."""
         write = self._write
         deals = deals_under(write.view, {each.fact.ref for each in orphans}) if orphans else {}
         for seq, give_up, *_ in orphans:
@@ -141,7 +138,7 @@ class GiveUps:
             write.warnings.append(Message("leg_reversed", template, **fields))
 
     def _require_sides_to_agree(self) -> None:
-        """A side may come alone, as in a member's own book. It then opens a check, as a trade's does."""
+        """A side may come alone, as in a member's own book. Like a trade's lone side, it then only opens a check."""
         rows = active_rows(self._write.view, self.refs)
         sales = {(each.ref, each.leg): (seq, each) for seq, each in rows.items() if each.is_give_up and not each.buys}
         for seq, buy in rows.items():
@@ -164,7 +161,8 @@ class GiveUps:
                 self._write.faults.add(self._write.place_of(max(seq, sold_at)) or buy.describe(), message)
 
 
-def _what_it_says(give_up: TradeRecorded) -> tuple[object, ...]:
+def _identity(give_up: TradeRecorded) -> tuple[object, ...]:
+    """What stays the same when the date or price of its trade is corrected."""
     return give_up.leg, give_up.account, give_up.quantity, give_up.series
 
 

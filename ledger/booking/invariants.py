@@ -194,7 +194,7 @@ def series_are_listed(view: LedgerView, changes: Changes) -> Iterator[Violation]
 
 def exercises_can_deliver(view: LedgerView, changes: Changes) -> Iterator[Violation]:
     """An option that delivers brings its future by itself. So the future must be listed, and no leg may book it too."""
-    refs = _exercises_in_doubt(view, changes)
+    refs = _exercises_to_examine(view, changes)
     if not refs:
         return
     rows = [each for each in versions(view, TradeRecorded, ref=refs) if each.is_active]
@@ -230,7 +230,7 @@ def abandonments_are_at_expiry(view: LedgerView, changes: Changes) -> Iterator[V
             yield Violation(message, trade.describe(), seq, "kind")
 
 
-def _exercises_in_doubt(view: LedgerView, changes: Changes) -> set[str]:
+def _exercises_to_examine(view: LedgerView, changes: Changes) -> set[str]:
     """The refs of those that are new, that may have gained a leg, or whose option or future lost its listing."""
     refs = set(changes.exercises)
     if changes.has_legs or changes.correction:  # no other write can add to a deal

@@ -15,7 +15,7 @@ from ledger.booking.context import WriteContext
 from ledger.booking.deduplication import Seen, Source
 from ledger.booking.lister import Lister
 from ledger.booking.lookups import SeriesFinder
-from ledger.booking.naming import record_symbols
+from ledger.booking.symbols import record_symbols
 from ledger.booking.unlisted import first_few
 from ledger.model.errors import Faults
 from ledger.model.facts import ContractListed
@@ -64,7 +64,7 @@ def list_missing(write: WriteContext, tables: Sequence[Table], seen: Seen, balan
         listed += missing.lister.book(source)
         record_symbols(source, missing.symbols[source])
         source.record("contracts", rows, skipped=0)
-    write.warnings += _naming(listed, write.changes.began_at)
+    write.warnings += _warnings_of(listed, write.changes.began_at)
 
 
 def _named_in(
@@ -116,7 +116,7 @@ class _Missing:
             raise BadRow("contract", Message("unknown_size", template, *waiting.message.remedies, **fields))
         terms = _given_terms(named)
         like = lister.next_listing(series, day)
-        terms = (_terms_of(like) if like else code.terms_for(series, day, but_not=terms)) | terms
+        terms = (_terms_of(like) if like else code.terms_for(series, day, skip=terms)) | terms
         # A digit ends a code such as USO1, which is on another share than its name.
         if named.is_from_symbol and not series.contract[-1].isdigit():
             terms.setdefault("underlying", series.contract)
@@ -162,8 +162,11 @@ class _Code:
         self.live[listing.expiry, listing.series.right is None, *_terms_of(listing).values()] = listing
         self.underlyings = {listing.underlying}
 
-    def terms_for(self, series: Series, day: dt.date, but_not: dict[str, Any]) -> dict[str, Any]:
-        """Those of its own expiry come first. Futures come first for a future, and options for an option."""
+    def terms_for(self, series: Series, day: dt.date, skip: dict[str, Any]) -> dict[str, Any]:
+        """The terms that a new series takes from the live ones, apart from those in `skip`.
+
+        It takes them from its own expiry if it can. A future looks first at futures, and an option at options.
+        """
         live = list(self.live.values())
         alike = [each for each in live if (each.series.right is None) == (series.right is None)]
         has_one_size = len({(each.expiry, each.size) for each in live}) == len({each.expiry for each in live})
@@ -173,11 +176,11 @@ class _Code:
         for name in ListingTerms.__struct_fields__:
             nearest = [*same_expiry, alike, others] if name in _OF_THE_CODE else [same_expiry[0], alike]
             values = {getattr(each, name) for each in next(filter(None, nearest), [])}
-            if name in but_not or not values:
+            if name in skip or not values:
                 continue
             is_of_another_expiry = name == "future_expiry" and not same_expiry[0] and values != {None}
             if len(values) > 1 or is_of_another_expiry:
-                raise BadRow("contract", _unsettled(series, day, name, values))
+                raise BadRow("contract", _not_agreed(series, day, name, values))
             terms[name] = values.pop()
         return terms
 
@@ -195,22 +198,22 @@ def _given_terms(named: _Named) -> dict[str, Any]:
     return {name: value for name, value in asdict(given).items() if value is not None}
 
 
-def _give(names: list[str]) -> Remedy:
+def _give_in_the_table(names: list[str]) -> Remedy:
     return Remedy("Give that in the table, or as one value for every row", hints={"set": dict.fromkeys(names, ...)})
 
 
 def _lacking(series: Series, day: dt.date, names: list[str]) -> Message:
     template = "{series} is not listed, and on {date} its code has no live series from which to take its {terms}."
     fields = {"series": series, "contract": series.contract, "date": day, "terms": " and ".join(names)}
-    return Message("unknown_terms", template, _give(names), **fields)
+    return Message("unknown_terms", template, _give_in_the_table(names), **fields)
 
 
-def _unsettled(series: Series, day: dt.date, name: str, values: set[Any]) -> Message:
+def _not_agreed(series: Series, day: dt.date, name: str, values: set[Any]) -> Message:
     return Message(
         "unknown_terms",
         "{series} is not listed, and on {date} the live series of its code do not settle its {terms}. "
         "They have {values}.",
-        _give([name]),
+        _give_in_the_table([name]),
         series=series,
         contract=series.contract,
         date=day,
@@ -219,7 +222,7 @@ def _unsettled(series: Series, day: dt.date, name: str, values: set[Any]) -> Mes
     )
 
 
-def _naming(listed: list[ContractListed], began_at: int) -> Iterator[Message]:
+def _warnings_of(listed: list[ContractListed], began_at: int) -> Iterator[Message]:
     for listing in listed[:_MOST_NAMED]:
         template = "A series was missing, so this adds the {listing}, in {currency}."
         about = {"series": listing.series, "date": listing.date, "size": listing.size, "currency": listing.currency}

@@ -1,7 +1,7 @@
 """Guards against booking one trade twice under two refs, which nothing in the rows themselves would show.
 
 Where deal numbers start again each day, users join the date to them, as in "2020-03-02 17". The ledger may have that
-deal under its bare number, from before the need showed, or under another date, if its date was corrected.
+deal under its bare number, from before they began to do so, or under another date, if its date was corrected.
 """
 
 import datetime as dt
@@ -26,7 +26,7 @@ _ANY_DATE = re.compile(r"^\d{4}-\d\d-\d\d | \d{4}-\d\d-\d\d$")
 
 
 class DatedRefs:
-    """For the trades of one import."""
+    """Matches the refs of one import that are joined to a date with those that the ledger already has."""
 
     def __init__(self, write: WriteContext, symbols: Symbols) -> None:
         self._write, self._view, self._symbols = write, write.view, symbols

@@ -49,7 +49,7 @@ class Scope(NamedTuple):
 
 def scopes(view: LedgerView, pending: Pending, was_to: dt.date | None, now_to: dt.date) -> tuple[Notices, list[Scope]]:
     """`was_to` and `now_to` are the processed-to dates before and after."""
-    if was_to == now_to and _are_on_time(view, pending, now_to):
+    if was_to == now_to and _needs_no_restatement(view, pending, now_to):
         return Notices([]), []
     triggers = list(_triggers(view, pending)) if was_to else []
     if was_to != now_to:
@@ -73,8 +73,8 @@ def notices_affected(view: LedgerView, changes: Changes) -> set[str]:
     return {*changes.notices, *(number for trigger in triggers for number in trigger.notices)}
 
 
-def _are_on_time(view: LedgerView, pending: Pending, processed_to: dt.date) -> bool:
-    """Whether nothing needs restating, because the write only moves positions after that date.
+def _needs_no_restatement(view: LedgerView, pending: Pending, processed_to: dt.date) -> bool:
+    """Whether the write only moves positions after the processed-to date.
 
     A faulty action and a temporary code are the exceptions, for the reasons that `_start` gives.
     """

@@ -124,7 +124,7 @@ class _Trades:
             self._looked_ahead = refs, known
 
     def _find_again(self, row: TradeRow, deal: list[Version]) -> FoundSeries:
-        """A row that fitted one series when it was first imported may fit several by now."""
+        """A row that fitted one series when it was first imported may fit several by now. Its trade shows which."""
         try:
             return self._finder.find(row.terms, row.date)
         except BadRow:
@@ -178,7 +178,7 @@ class _KnownDeals:
         self._sides_in_chunk: set[tuple[str, bool]] = set()
         self._given: dict[str, set[Side]] = {}  # what a correction gives of each known deal that has or gets legs
         self._still_reversed: set[str] = set()  # the reversed deals of which a row is skipped
-        self._rebooked: dict[str, Fault] = {}  # those of which a row is booked, and the fault if a deal is both
+        self._rebooked: dict[str, Fault] = {}  # those of which a row is booked, with a fault in case one is skipped
 
     def begin_chunk(self, chunk: list[tuple[int, TradeRow]], known: dict[str, list[Version]]) -> None:
         if not self._correction:
@@ -237,7 +237,10 @@ class _KnownDeals:
         return dropped
 
     def _reverse(self, left_out: list[Version], remaining: Version) -> None:
-        """The cause must be a row of this write, so that undoing it brings them back. Failing one, a row is renewed."""
+        """Their cause must be a row of this write, so that undoing the write brings them back.
+
+        If the write has booked no row of the deal, one that remains is reversed and recorded again, to be that cause.
+        """
         renewed = [] if remaining.seq > self._began_at else [remaining]
         cause = self._write.log.head.seq + len(left_out) + 2 if renewed else remaining.seq
         reason = self._correction or ""

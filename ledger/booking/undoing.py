@@ -4,25 +4,15 @@ Nothing is deleted. An undo is a reversal that says so, and a reinstated fact is
 """
 
 from collections.abc import Collection
+from operator import attrgetter
 
 from ledger.booking.context import WriteContext
 from ledger.booking.give_up_history import follow_trades, histories_of, is_give_up, without_followed
 from ledger.booking.lookups import Dependencies
 from ledger.model.closes import DayClosed, MarginCalled
-from ledger.model.derived import (
-    ContractTerminated,
-    PositionMoved,
-    notice_of,
-)
+from ledger.model.derived import ContractTerminated, PositionMoved, notice_of
 from ledger.model.errors import Refused
-from ledger.model.events import (
-    CheckAcknowledged,
-    Event,
-    EventReversed,
-    FactReinstated,
-    SourceRecorded,
-    is_derived,
-)
+from ledger.model.events import CheckAcknowledged, Event, EventReversed, FactReinstated, SourceRecorded, is_derived
 from ledger.model.facts import KINDS, BalanceRecorded, Fact, TradeRecorded
 from ledger.model.messages import Message, Remedy, undo
 from ledger.store import schema
@@ -31,6 +21,7 @@ from ledger.store.queries.closes import called, last_close
 from ledger.store.queries.give_ups import refs_with_give_ups
 from ledger.store.queries.versions import Version
 
+_DO_IT_AGAIN = Remedy("Import the fact again, or repeat the reversal or cancellation")
 _COMPLETE_TOGETHER = Message(
     "cannot_undo",
     "These positions were imported as complete, together with other files, so they cannot be undone alone.",
@@ -59,7 +50,7 @@ class Undoing:
         else:
             template = "Event {seq} ({event}) cannot be undone."
             raise Refused(Message("cannot_undo", template, _instead(event), seq=seq, event=event.describe()))
-        self._follow_with_give_ups(history.write_of(self._view, history.originals(self._view, [seq])[seq]))
+        self._follow_with_give_ups(self._original_write(seq))
 
     def of_write(self, seq: int) -> None:
         view, batch = self._view, history.write_of(self._view, seq)
@@ -83,6 +74,10 @@ class Undoing:
         self._write.faults.refuse_if_any()
         self._of_replacements(batch)
         self._follow_with_give_ups(batch)
+
+    def _original_write(self, seq: int) -> range:
+        """The write that first recorded the event, even if this is a reinstated copy of it."""
+        return history.write_of(self._view, history.originals(self._view, [seq])[seq])
 
     def _of_source(self, seq: int) -> None:
         """The facts that came from one table or action file. Others that were imported with it stay."""
@@ -111,7 +106,7 @@ class Undoing:
         found = history.versions(view, type(fact), seq=[history.current(view, seq)])
         if not found:
             return
-        batch = history.write_of(view, history.originals(view, [seq])[seq])
+        batch = self._original_write(seq)
         if is_give_up(found[0]):
             (give_up,) = histories_of(view, found)
             batch = history.write_of(view, give_up.last_given_by(batch))
@@ -141,9 +136,9 @@ class Undoing:
             if cause:
                 self._write.faults.add(f"event {seq}", _changed_since(fact, cause))
         active = [each for each in found if each.is_active]
-        self._erase(active + self._with_earlier_versions([each for each in found if each.is_reversed]))
+        self._append_undoing(active + self._with_earlier_versions([each for each in found if each.is_reversed]))
 
-    def _erase(self, found: list[Version]) -> None:
+    def _append_undoing(self, found: list[Version]) -> None:
         """Only an active fact can be undone, so any other is reinstated first."""
         events: list[Event] = []
         for seq, fact, _, reversal, _ in found:
@@ -161,7 +156,7 @@ class Undoing:
                 self._write.faults.add(f"event {later.seq}", _changed_since(later.fact, later.seq))
             else:
                 found += give_up.due_to(batch)
-        self._erase(found)
+        self._append_undoing(found)
         return found
 
     def _follow_with_give_ups(self, undone: range) -> None:
@@ -169,7 +164,7 @@ class Undoing:
         write = self._write
         if refs := refs_with_give_ups(self._view, schema.movements.c.seq > write.changes.began_at):
             orphans = histories_of(self._view, follow_trades(write, refs, self._reason, undone))
-            self._erase([each for give_up in orphans for each in give_up.versions.values()])
+            self._append_undoing([each for give_up in orphans for each in give_up.versions.values()])
             write.faults.refuse_if_any()
 
     def _with_earlier_versions(self, reversed_rows: list[Version]) -> list[Version]:
@@ -197,13 +192,13 @@ class Undoing:
 
     def _check_keys_are_free(self, kind: type[Fact], reinstated: list[Version]) -> None:
         # A deal that was booked afresh after its reversal must not get its old rows back beside the new.
-        names = kind.LOOKUP if kind is TradeRecorded else kind.KEY
+        key_of = attrgetter(*(kind.LOOKUP if kind is TradeRecorded else kind.KEY))
         rivals = history.versions_like(self._view, kind, [each.fact for each in reinstated])
         rivals = [each for each in rivals if not is_give_up(each)]
-        newest = {tuple(getattr(each.fact, name) for name in names): each.seq for each in rivals if each.cause is None}
+        newest = {key_of(each.fact): each.seq for each in rivals if each.cause is None}
         first = history.originals(self._view, newest.values())
         for old in reinstated:
-            rival = newest.get(tuple(getattr(old.fact, name) for name in names))
+            rival = newest.get(key_of(old.fact))
             if rival and old.reversal and not is_give_up(old) and first[rival] > old.reversal:
                 self._write.faults.add(f"event {old.seq}", _changed_since(old.fact, rival))
 
@@ -225,7 +220,7 @@ class Undoing:
             )
         voided = called(view, close.date) | {seq: close}
         self._write.append([EventReversed(close.date, *each, self._reason, undo=True) for each in voided.items()])
-        # A dry run and a proposal give this warning too, while the close still stands.
+        # A dry run and a proposal give this warning too, while the close is still active.
         template = "Once the close of {date} is undone, its payments must not be made. Any that were must be returned."
         self._write.warnings.append(Message("close_void", template, date=close.date))
 
@@ -258,9 +253,6 @@ def _instead(event: Event) -> Remedy:
         cause = _derived_from(event)
         return Remedy(f"It is derived from {cause}. Find that in the log, and correct or undo it instead", "events")
     return Remedy("Only a fact about the market can be undone, and the processed-to date never goes back")
-
-
-_DO_IT_AGAIN = Remedy("Import the fact again, or repeat the reversal or cancellation")
 
 
 def _derived_from(event: Event) -> str:

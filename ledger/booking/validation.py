@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from ledger.booking.deduplication import Deduplicator, Source
 from ledger.booking.lookups import Dependencies, SeriesFinder
-from ledger.booking.naming import record_symbols
+from ledger.booking.symbols import record_symbols
 from ledger.booking.unlisted import TAKE_APART
 from ledger.model import tracing
 from ledger.model.actions import Action
@@ -30,6 +30,7 @@ from ledger.rules.plan import last_day_to_trade
 from ledger.store.queries import dependants
 from ledger.store.queries.versions import Version, readings_of, versions, versions_like
 
+CORRECT_THE_ADJUSTED = Remedy("An action lists it on the terms of the series that it adjusts, so correct that one")
 _ADD_BY_CORRECTION = Remedy("To add that, make this a correction", correct=...)
 
 
@@ -50,10 +51,11 @@ def book_chunk(source: Source, dependencies: Dependencies, chunk: Chunk) -> None
 
 
 def save_if_sound(source: Source, dependencies: Dependencies, deduplicator: Deduplicator[Any], booked: Chunk) -> None:
+    """Saves nothing if an account or a notice is unknown. The write goes on, and the processor must not meet those."""
     lacking = list(dependencies.lacking([fact for _, fact in booked]))
     for index, column, message in lacking:
         source.fault(booked[index][0], column, message)
-    if not lacking:  # the write goes on, to find its other faults, and the processor must not meet an unknown account
+    if not lacking:
         deduplicator.save()
 
 
@@ -93,7 +95,7 @@ def book_accounts(source: Source) -> None:
         first_dated = {each.account: each for each in sorted(dated, key=lambda each: each.date, reverse=True)}
         for row, account in chunk:
             old = undated.get(account.account)
-            # Only the first dated row can be that one. A later one is a client who has gone back to its old member.
+            # Only an account's first dated row can be the one that 1.0.0 booked. A later one is a move back.
             if not old or first_dated.get(account.account) != account or replace(account, date=BEGINNING) != old.fact:
                 deduplicator.offer(account, row)
             elif not write.changes.correction:
@@ -144,8 +146,8 @@ def book_listings(source: Source) -> None:
             elif _inherited_terms(listing) == _inherited_terms(repeated):
                 source.skip()
             else:
-                remedy = Remedy("An action lists it on the terms of the series that it adjusts, so correct that one")
-                source.skip_as_differing(number, repeated, "currency, delivers, future_expiry or auto_exercise", remedy)
+                columns = "currency, delivers, future_expiry or auto_exercise"
+                source.skip_as_differing(number, repeated, columns, CORRECT_THE_ADJUSTED)
         listings.deduplicator.save()
         record_symbols(source, named)
 
@@ -186,7 +188,7 @@ class _Listings:
         for each in () if self._correction else self._by_series[listing.series]:
             if not self.deduplicator.is_active(each) or each.fact != _as_read_by(listing, each.format):
                 continue
-            if each.fact != listing and self._meets(each, listing):
+            if each.fact != listing and self._overlaps(each, listing):
                 columns = "valid_from, delivers, future_expiry or auto_exercise"
             elif has_symbol and 0 < each.format < ContractListed.VERSION and self._came_from_this_file(each):
                 columns = "symbol or isin"
@@ -206,10 +208,10 @@ class _Listings:
 
     def offer(self, listing: ContractListed, row: int) -> None:
         deduplicator, others = self.deduplicator, self._by_series[listing.series]
-        met = [each for each in others if deduplicator.is_active(each) and self._meets(each, listing)]
+        overlapped = [each for each in others if deduplicator.is_active(each) and self._overlaps(each, listing)]
         if not deduplicator.is_wanted(listing, row):
             return
-        rivals = [each for each in met if each.fact.date != listing.date]
+        rivals = [each for each in overlapped if each.fact.date != listing.date]
         for rival in rivals:
             if deduplicator.was_given(rival) or not self._correction:
                 self._refuse_overlap(rival, row)
@@ -217,14 +219,15 @@ class _Listings:
         deduplicator.put(listing, row, rivals)
         others.append(Version(self._write.log.head.seq + 1, listing))
 
-    def _meets(self, version: Version, listing: ContractListed) -> bool:
-        """Whether the two would be live together, or a correction only gives a first day before which it was unused."""
+    def _overlaps(self, version: Version, listing: ContractListed) -> bool:
+        """Whether the two would be live together. In a correction, adding a first day to a listing may count too."""
         view = self._write.view
         # The notices count whether or not they are processed, so the order of importing and processing does not matter.
         if live_together(version.fact, listing, self._in_force):
             return True
         if not self._correction or self.deduplicator.was_given(version):
             return False
+        # The dated listing then replaces the undated one, provided that the series was not used before that day.
         is_the_same = replace(listing, date=BEGINNING) == version.fact
         return is_the_same and not dependants.last_use(view, [listing.series], listing.date)
 

@@ -8,7 +8,7 @@ from math import prod
 from typing import ClassVar, NamedTuple
 
 from ledger.model.actions import STRIKE_DECIMALS, Action, Step
-from ledger.model.calendar import JSE, Calendar
+from ledger.model.calendar import JSE, NSE, Calendar
 from ledger.model.messages import Message
 from ledger.model.numbers import rounded, show, show_factor
 from ledger.rules.distributions import SpecialDividend
@@ -111,7 +111,7 @@ class Nse(Rulebook):
     The rule is fitted to the exchange's daily files. All steps make one adjustment, so that nothing is rounded twice.
     """
 
-    CALENDAR = Calendar("NSE", "XNSE")
+    CALENDAR = NSE
     TICK: ClassVar[Decimal] = Decimal("0.05")
     IN_PLACE = True
     STEPS = ("special_dividend", "rights_issue", "split", "consolidation", "capitalisation_issue")

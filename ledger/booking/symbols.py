@@ -33,7 +33,7 @@ def record_symbols(source: Source, rows: Sequence[tuple[int, ListingRow]]) -> No
 
 
 def _warn_if_shared(source: Source, booked: dict[int, SymbolRecorded]) -> None:
-    """It is no refusal, since a column of that name may hold the share's ticker. A row that uses one is refused."""
+    """Sharing is allowed, since the column may hold the share's ticker. Only a row that relies on one is refused."""
     view = source.write.view
     called = series_called(view, {fact.symbol for fact in booked.values()})
     shared = {fact.symbol: number for number, fact in booked.items() if len(called[fact.symbol]) > 1}
