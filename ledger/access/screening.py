@@ -35,8 +35,8 @@ _NAME_ONE_ACCOUNT = (
 class Ownership:
     """Which accounts are one member's, and on which dates. With `is_clearer`, they are the accounts that it clears.
 
-    A user's is always as known `now`, because an account that was once given to the wrong member must not stay open
-    to it.
+    For a user, ownership is always as known `now`. An account that was once given to the wrong member must not stay
+    open to that member.
     """
 
     def __init__(self, now: LedgerView, member: str, is_clearer: bool = False) -> None:
@@ -100,7 +100,7 @@ class Ownership:
         return MemberTable(map(self._screened_row, self._member_rows))
 
     def _screened_row(self, row: facts.MemberRecorded) -> facts.MemberRecorded:
-        """Of a row that is not the member's to read, the date is left, since it ends the row before."""
+        """A row that the member may not read keeps only its date, which is when the row before it ends."""
         if self.member == ((row.clearing_member or row.member) if self.is_clearer else row.member):
             return row
         return facts.MemberRecorded(row.date, row.member, WITHHELD)
@@ -111,7 +111,7 @@ class Ownership:
         return whole.with_findings([] if self.is_clearer else own)
 
     def screened(self, fact: facts.AccountOpened) -> facts.AccountOpened:
-        """Of another member's time with an account, only the dates are left."""
+        """A fact about another member's time with an account keeps only its date."""
         if self.is_clearer:  # The fact may be one that was corrected since, and name another's client.
             has_its_member = fact.member == self.member_on(fact.account, fact.date)
             return fact if has_its_member and fact.clearing_member in (None, self.member) else _only_dates(fact)

@@ -1,4 +1,4 @@
-"""Closing a day. It is refused with everything that stands in its way, so that one round of fixes is enough."""
+"""Closing a day. A refusal lists every obstacle, so that one round of fixes is enough."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -24,7 +24,8 @@ Start = dt.date | Literal["start"] | None
 
 def close_day(write: WriteContext, day: dt.date, given: Start) -> None:
     view, previous = write.view, last_close(write.view)
-    start = previous.start if previous else given if isinstance(given, dt.date) else None
+    chosen = given if isinstance(given, dt.date) else None  # None is the beginning of history
+    start = previous.start if previous else chosen
     if wrong_dates := list(_wrong_dates(day, given, previous)):
         raise Refused(*wrong_dates)
     if previous and previous.date == day:

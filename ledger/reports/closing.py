@@ -4,8 +4,8 @@
     adjustment = the margin from the start to the previous close, as known now, less as it was known at that close
     due        = margin + adjustment
 
-Every close leaves the dues adding up to the margin as it was then known. So the margin as known at the previous close
-is all that earlier closes made due, and their figures need not be read.
+After each close, all that has ever been due adds up to the margin as it was then known. So a close can work that margin
+out again, and need not read the figures of earlier closes.
 """
 
 import datetime as dt
@@ -42,7 +42,7 @@ class Workings(NamedTuple):
     missing: dict[str, list[Remedy]]  # each price that is lacking, in words, with what to do about it
 
     def calls(self) -> list[MarginCalled]:
-        """In order of their owners. Ask only if nothing is missing."""
+        """What each account is due, in order of account. Call it only if no price is missing."""
         margins = _by_owner((_owner_of(row), row.margin) for row in self.margins)
         adjustments = _by_owner((_owner_of(row), row.amount) for row in self.adjustments)
         calls = []

@@ -22,21 +22,21 @@ class MarginEffect(Row, frozen=True):
 
 
 def margin_effect(view: LedgerView, since: int, close: Close) -> tuple[list[MarginEffect], list[Message]]:
-    """Of the events after `since`, with what their author must be told."""
+    """The effect of the events after `since`, and the warnings for whoever wrote them."""
     found = differences(view, since, Period(close.start or BEFORE_ALL, close.date))
     warnings = []
     if missing := in_brief((each.missing for each in found), MOST_NAMED):
         template = "What this costs in closed days is not known. Working it out needs {missing}."
         remedy = Remedy("The next close will ask for any price that is still missing")
         warnings.append(Message("effect_unknown", template, remedy, missing=missing))
-    if close.start and (uncalled := _by_member(differences(view, since, Period(BEFORE_ALL, close.start)))):
+    if close.start and (before_start := _by_member(differences(view, since, Period(BEFORE_ALL, close.start)))):
         warnings.append(
             Message(
                 "before_the_start",
                 "This changes margin up to {start}, where the first close started, and no close calls that: {amounts}.",
                 Remedy("If it is owed, settle it outside the ledger"),
                 start=close.start,
-                amounts=in_brief(map(_in_words, uncalled), MOST_NAMED),
+                amounts=in_brief(map(_in_words, before_start), MOST_NAMED),
             )
         )
     return _by_member(found), warnings

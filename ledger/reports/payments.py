@@ -75,6 +75,7 @@ def payments(query: Query, by: str) -> Report[Any]:
 
 
 def added_up(calls: Iterable[MarginCalled], row_type: type[R]) -> list[R]:
+    """The columns of `row_type` before its three figures say whose totals each row has."""
     owner_of = attrgetter(*row_type.__struct_fields__[:-3])
     groups = defaultdict(list)
     for call in calls:
@@ -88,6 +89,7 @@ def is_balanced(calls: Collection[MarginCalled]) -> bool:
 
 
 def why_not_zero(query: Query, workings: Workings, start: dt.date | None) -> list[Message]:
+    """A warning for each currency in which what is due does not add up to zero, with the causes."""
     warn_unless_zero(query, "the amount due", _by_series(workings, start))
     return query.warnings
 

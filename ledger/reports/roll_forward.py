@@ -80,7 +80,7 @@ def roll_forward(query: Query, start: dt.date, since: int | dt.datetime | None) 
 
 
 def rolled(query: Query, start: dt.date, then: Query | None, owner: Owner = _member_of) -> list[Any]:
-    """The rows, with what `owner` gives in the place of the member."""
+    """The rows. Their column `member` holds what `owner` gives, which may be the clearing member."""
 
     def figures(query: Query) -> _Figures:
         return _figures(query, start, owner, _series(query, start), _parts(query, start))
@@ -166,7 +166,7 @@ def _hand_over(figures: list[int], arrives: bool, leaves: bool) -> None:
 
 
 class _Part(NamedTuple):
-    """Some of the dates from the opening's to the closing's. An account has one member on all of them."""
+    """A run of dates within the period, in which an account has one member."""
 
     first_day: dt.date
     last_day: dt.date

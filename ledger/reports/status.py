@@ -1,4 +1,4 @@
-"""How far the ledger has come, and what needs attention."""
+"""How far the ledger is processed and closed, and what needs attention."""
 
 import datetime as dt
 from collections import defaultdict

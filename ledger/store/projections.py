@@ -52,11 +52,8 @@ _ALSO_INDEXED_IN: dict[type, Table] = {
 def project(entries: Sequence[Entry], events: Sequence[Event], numbers: SeriesNumbers) -> dict[Table, list[Row]]:
     """The rows that these events add. A large import spends much of its time here, so the loop calls little."""
     rows: dict[Table, list[Row]] = defaultdict(list)
-    movements, derived, mention_trade = (
-        rows[schema.movements],
-        rows[schema.derived],
-        numbers.mention_trade,
-    )
+    movements, derived = rows[schema.movements], rows[schema.derived]
+    mention_trade = numbers.mention_trade
     nets: dict[_NetKey, int] = defaultdict(int)
     for (seq, batch, _, _, date, recorded_at, _, _, _), event in zip(entries, events, strict=True):
         if seq == batch:

@@ -71,7 +71,7 @@ class LateEvents:
         return found
 
     def restatements(self, contents: Contents, screened: ScreenedView) -> Iterator[Restatement]:
-        """Those of one recipient, in words that name nothing of another's."""
+        """One recipient's changed positions. Their causes name nothing of another member's."""
         contracts = contents.restated()
         amounts: dict[tuple[str, Series], dict[str, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
         for each in contents.adjustments:
@@ -96,7 +96,7 @@ class LateEvents:
 
 
 def _net(movements: list[Recorded]) -> list[Recorded]:
-    """Without the derived movements that were taken back, and then worked out again to the same effect."""
+    """Leaves out the derived movements that were taken back, and then worked out again to the same effect."""
 
     def effect(each: Recorded) -> tuple[Any, ...]:
         moved: Any = subject_of(each.event)

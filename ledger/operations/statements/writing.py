@@ -78,7 +78,7 @@ def _void_note(day: dt.date) -> Message:
 
 
 def _adjustments(view: LedgerView, mailing: Mailing) -> list[Difference]:
-    """The close recorded each account's adjustment. These are the positions that it was made of."""
+    """A close records one adjustment for each account. This works out each position's part in it."""
     close, previous = mailing.close, mailing.previous
     if not (close and previous):
         return []
@@ -141,7 +141,7 @@ def _make_folder(folder: Path) -> None:
 
 
 def _open_checks(query: Query) -> list[Message]:
-    """In the whole book, since a check of a series or a notice names no member."""
+    """Counts those of the whole book, since a check of a series or a notice names no member."""
     found = find_checks(query.view, query.as_of, query.as_of, usual_scope(query.view, query.as_of))
     count = sum(not each.acknowledgement for each in found)
     remedy = Remedy("Look at them before you send the statements", "checks", as_of=query.as_of)

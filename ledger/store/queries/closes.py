@@ -81,17 +81,17 @@ def calls_apart_from_their_close(view: LedgerView) -> list[int]:
     """The first figure, if there is one, that was not recorded in the write of its close, or not undone with it."""
     table = schema.closes
 
-    def write_of(seq: ColumnElement[int]) -> ColumnElement[int]:
+    def batch_of(seq: ColumnElement[int]) -> ColumnElement[int]:
         return select(events.c.batch).where(events.c.seq == seq).correlate_except(events).scalar_subquery()
 
     def undone_by(seq: ColumnElement[int]) -> ColumnElement[int]:
         reversal = select(func.min(reversals.c.seq)).where(reversals.c.reverses == seq).correlate_except(reversals)
-        return func.coalesce(write_of(reversal.scalar_subquery()), 0)
+        return func.coalesce(batch_of(reversal.scalar_subquery()), 0)
 
     its_close = select(table.c.seq).where(
         table.c.date == payments.c.date,
         table.c.seq > payments.c.seq,
-        write_of(table.c.seq) == write_of(payments.c.seq),
+        batch_of(table.c.seq) == batch_of(payments.c.seq),
         undone_by(table.c.seq) == undone_by(payments.c.seq),
     )
     return list(view.connection.scalars(select(payments.c.seq).where(~its_close.exists()).order_by("seq").limit(1)))

@@ -23,7 +23,7 @@ VALUATION_TABLES = schema.settlements, schema.prices, listings, schema.terminati
 
 
 def movements_since(view: LedgerView, since: int, last_day: dt.date) -> dict[tuple[int, str], dt.date]:
-    """By the series' number and the account. A reversal is a movement too."""
+    """The earliest date of a new movement, for each series' number and account. A reversal is a movement too."""
     table = movements.c
     position = table.series + literal_column("0"), table.account  # "+ 0", so that no planner walks their index
     query = select(*position, func.min(*stored(table.date))).group_by(*position)
