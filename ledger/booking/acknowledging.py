@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from ledger.booking.context import WriteContext
 from ledger.checks.check import Check
-from ledger.checks.run import acknowledgement_of_kind, find_checks_including, with_acknowledgements
+from ledger.checks.run import acknowledgement_of_kind, find_checks_including, still_open, with_acknowledgements
 from ledger.checks.summaries import summed_up_by
 from ledger.model.calendar import today
 from ledger.model.events import CheckAcknowledged
@@ -35,13 +35,13 @@ def _open_checks(write: WriteContext, ids: Sequence[str]) -> Iterator[Check]:
     current = {each.check.id: each for each in find_checks_including(view, today(), ids)}
     for id in ids:
         named = [current[id]] if id in current else with_acknowledgements(view, summed_up_by(view, id, today()))
-        still_open = [check for check, accepted in named if not accepted]
-        yield from still_open
-        changed = [each for each in still_open if each.id in current and current[each.id].check.figures != each.figures]
+        checks = still_open(named)
+        yield from checks
+        changed = [each for each in checks if each.id in current and current[each.id].check.figures != each.figures]
         if not named:
             template = "no check with this id is open. It may have closed since it was printed."
             write.faults.add(id, Message("unknown_check", template, _LIST_THEM, id=id))
-        elif not still_open:
+        elif not checks:
             write.warnings.append(Message("already_done", "Check {id} was already acknowledged.", id=id))
         elif changed:
             template = "Of the checks that {id} summed up, {count:,} have other figures now, and so are still open."

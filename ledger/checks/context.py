@@ -1,6 +1,7 @@
 """What several kinds of check ask of the ledger. A query that one kind needs is in that kind's module."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
 from functools import cached_property, lru_cache
@@ -60,7 +61,7 @@ Scope = tuple[Focus, ...]
 
 
 class TradingDay(NamedTuple):
-    """A series had trades on this date. They may have been reversed, and the prices are only good for a first look."""
+    """A series had trades on this date. They may have been reversed, so the prices only say where to look."""
 
     listing: ContractListed
     date: dt.date
@@ -244,6 +245,14 @@ class CheckContext:
         table, since = schema.unexplained, self.focus.since
         found = _recorded_since(self.view, table, self.underlyings_in(table, since, since), since)
         return {each.seq: each.event for each in found if isinstance(each.event, PositionUnexplained)}
+
+
+def by_position(trades: Trades) -> dict[Position, Trades]:
+    """Groups the trades by date, account and series."""
+    groups: dict[Position, Trades] = defaultdict(dict)
+    for seq, trade in trades.items():
+        groups[trade.date, trade.account, trade.series][seq] = trade
+    return groups
 
 
 def recorded_in(view: LedgerView, table: Table, *conditions: Condition) -> list[Recorded]:

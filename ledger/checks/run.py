@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import cache, partial
 from operator import attrgetter
@@ -98,7 +98,17 @@ def find_checks_including(view: LedgerView, today: dt.date, ids: Collection[str]
 def in_the_way_of_closing(view: LedgerView, day: dt.date) -> list[Check]:
     """The open checks up to that date. Their figures are those of the whole book, or they could not be accepted."""
     found = find_checks(view, calendar.today(), scope=since_close(view) or WHOLE_BOOK)
-    return [check for check, accepted in found if not accepted and check.date <= day]
+    return [check for check in still_open(found) if check.date <= day]
+
+
+def still_open(found: Iterable[Found]) -> list[Check]:
+    return [check for check, accepted in found if not accepted]
+
+
+def newly_open(checks: list[Check], before: Iterable[Found]) -> list[Check]:
+    """Leaves out the checks that were open before, with the same figures."""
+    were_open = {(check.id, check.figures) for check in still_open(before)}
+    return [check for check in checks if (check.id, check.figures) not in were_open]
 
 
 def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:
@@ -111,8 +121,8 @@ def with_acknowledgements(view: LedgerView, checks: list[Check]) -> list[Found]:
 
 def _accepted_with_later_dates(view: LedgerView, today: dt.date, scope: Scope, found: list[Found]) -> list[Found]:
     """An acknowledgement holds the figures of the whole book. It also covers what they were up to an earlier date."""
-    still_open = [check.id for check, accepted in found if not accepted]
-    doubtful = {kind for kind, id, _ in _acknowledged(view, still_open) if id}
+    ids = [check.id for check in still_open(found)]
+    doubtful = {kind for kind, id, _ in _acknowledged(view, ids) if id}
     whole = find_checks(view, today, END, scope, only=doubtful) if doubtful else []
     in_whole = {check.id: accepted for check, accepted in whole}
     return [Found(check, accepted or in_whole.get(check.id)) for check, accepted in found]
@@ -123,12 +133,11 @@ def opened_by(view: LedgerView, written: Written) -> list[Check]:
     if not written.appended:
         return []
     today, scope = calendar.today(), _scope_of(view, written)
-    after = [check for check, accepted in find_checks(view, today, END, scope) if not accepted]
+    after = still_open(find_checks(view, today, END, scope))
     if not after:
         return []
     before = find_checks(view.before(written.began_at), today, END, scope, only={check.kind for check in after})
-    were_open = {(check.id, check.figures) for check, accepted in before if not accepted}
-    return [check for check in after if (check.id, check.figures) not in were_open]
+    return newly_open(after, before)
 
 
 def horizon_of(view: LedgerView, as_of: dt.date) -> dt.date:
@@ -144,13 +153,14 @@ def acknowledgement_of_kind(view: LedgerView, kind: str) -> int | None:
 
 def _scope_of(view: LedgerView, written: Written) -> Scope:
     if written.has_withdrawn:
-        # What was taken back may have explained anything. But only an acknowledgement hid an old trade or price.
-        unproven = since_close(view) or WHOLE_BOOK
+        # Taking a fact back may open any check, so all dates since the close are examined. Earlier trades and prices
+        # need another look only if an acknowledgement was undone.
+        not_closed = since_close(view) or WHOLE_BOOK
         undone = select(reversals.c.reverses).where(reversals.c.seq > written.began_at)
         is_undone = select(acknowledgements.c.seq).where(acknowledgements.c.seq.in_(undone))
         if fetch(view.connection, is_undone.limit(1)):
-            return unproven
-        return tuple(focus._replace(after=written.began_at, is_write=True) for focus in unproven)
+            return not_closed
+        return tuple(focus._replace(after=written.began_at, is_write=True) for focus in not_closed)
     appended = frozenset(written.appended) - {SourceRecorded}
     besides_trades = appended - {TradeRecorded}
     underlyings = None

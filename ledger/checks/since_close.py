@@ -24,17 +24,17 @@ Reach = tuple[str | None, dt.date]  # an underlying, or None for all, and the fi
 
 
 def since_close(view: LedgerView, on_or_before: dt.date = END) -> Scope | None:
-    """All that the last close by that date does not vouch for. None if there is no such close."""
+    """Where a check may have opened since the last close by that date. None if there is no such close."""
     close = last_close(view, on_or_before)
     if close is None:
         return None
     late = [*_dated_rows(view, close), *_listings(view, close), *_notices(view, close), *_same_deals(view, close)]
-    kinds = frozenset(_kinds_in_doubt(view, close))
+    kinds = frozenset(_kinds_for_the_whole_book(view, close))
     return (
         Focus(since=close.date + DAY),
         Focus(since=close.date, kinds=frozenset(["final_price"])),  # It opens only once its day is past.
         *_focuses(late, close),
-        *_focuses(_left_alone(view, close), close, kinds=frozenset(["past_date"])),
+        *_focuses(_months_before_reversals(view, close), close, kinds=frozenset(["past_date"])),
         *([Focus(kinds=kinds)] if kinds else []),
     )
 
@@ -56,15 +56,18 @@ def _focuses(reach: Iterable[Reach], close: Close, kinds: frozenset[str] | None 
 
 
 def _dated_rows(view: LedgerView, close: Close) -> Iterator[Reach]:
-    """The movements, balances, prices, ends of series and outcomes of notices that have come or gone."""
+    """The movements, balances, prices, ends of series and outcomes of notices added or reversed since."""
     for table in (movements, schema.balances, settlements, schema.terminations, schema.prices, schema.outcomes):
         is_late = stored(table.c.date)[0] <= str(close.date)  # as text, so that no planner walks the index of dates
-        for rows in (_came(view, close, table), _went(view, close, table)):
+        for rows in (_added(view, close, table), _reversed(view, close, table)):
             yield from _first_dates(view, table, rows & is_late)
 
 
 def _listings(view: LedgerView, close: Close) -> Iterator[Reach]:
-    """An undated listing holds from the beginning. But a new series is listed so every day, and most have no past."""
+    """An undated listing holds from the beginning, so it could open a check on any date.
+
+    But new series are listed without a date every day, and those that cannot affect the past are left out.
+    """
     old, new = listings.alias("old"), listings.c
     was_there = old.c.seq + 0 <= close.seq
     is_first = ~exists().where(was_there, old.c.series == new.series)
@@ -81,11 +84,11 @@ def _listings(view: LedgerView, close: Close) -> Iterator[Reach]:
         *beside, old.c.delivers.is_not(None), func.coalesce(old.c.future_expiry, old.c.expiry) == new.expiry
     )
     has_no_past = (new.date == BEGINNING) & is_first & in_known_market & ~(is_future & is_delivered)
-    came = _came(view, close, listings)
-    yield from _first_dates(view, listings, came & ~has_no_past)
-    yield from _first_dates(view, listings, _went(view, close, listings))
+    added = _added(view, close, listings)
+    yield from _first_dates(view, listings, added & ~has_no_past)
+    yield from _first_dates(view, listings, _reversed(view, close, listings))
     # A price or a balance may have been recorded before its series was listed.
-    if known := view.connection.scalars(select(new.series).where(came, new.series + 0 <= close.seq, is_first)).all():
+    if known := view.connection.scalars(select(new.series).where(added, new.series + 0 <= close.seq, is_first)).all():
         for table in (settlements, schema.balances):
             yield from _first_dates(view, table, view.one_of(table.c.series, known))
 
@@ -101,20 +104,20 @@ def _notices(view: LedgerView, close: Close) -> Iterator[Reach]:
 def _same_deals(view: LedgerView, close: Close) -> Iterator[Reach]:
     """A row that is taken back may have explained another with its ref, of an earlier date."""
     gone = movements.alias("gone")
-    refs = select(gone.c.ref).where(gone.c.seq.in_(_reversed_since(view, close)))
+    refs = select(gone.c.ref).where(gone.c.seq.in_(_reversed_numbers(view, close)))
     return _first_dates(view, movements, movements.c.ref.in_(refs))
 
 
-def _left_alone(view: LedgerView, close: Close) -> Iterator[Reach]:
+def _months_before_reversals(view: LedgerView, close: Close) -> Iterator[Reach]:
     """A trade looks a year early only if no other is near it. So what is taken back matters for the months before."""
     for table in (movements, settlements):
-        for underlying, day in _first_dates(view, table, _went(view, close, table)):
+        for underlying, day in _first_dates(view, table, _reversed(view, close, table)):
             yield underlying, day - TEN_MONTHS
 
 
-def _kinds_in_doubt(view: LedgerView, close: Close) -> Iterator[str]:
+def _kinds_for_the_whole_book(view: LedgerView, close: Close) -> Iterator[str]:
     """The kinds that are examined in the whole book, after a change that has no underlying."""
-    yield from view.connection.scalars(select(acknowledgements.c.kind).where(_went(view, close, acknowledgements)))
+    yield from view.connection.scalars(select(acknowledgements.c.kind).where(_reversed(view, close, acknowledgements)))
     old = accounts.alias("old")
     was_open = exists().where(old.c.account == accounts.c.account, old.c.seq + 0 <= close.seq)
     if _changed(view, close, schema.members.c.seq) or _changed(view, close, accounts.c.seq, was_open):
@@ -124,22 +127,22 @@ def _kinds_in_doubt(view: LedgerView, close: Close) -> Iterator[str]:
 
 
 def _changed(view: LedgerView, close: Close, column: Column[Any], *only: Condition) -> list[Any]:
-    """This column of the rows that have come or gone."""
-    queries = (select(column).where(which(view, close, column.table), *only) for which in (_came, _went))
+    """This column of the rows that were added or reversed since."""
+    queries = (select(column).where(which(view, close, column.table), *only) for which in (_added, _reversed))
     return list(view.connection.scalars(union_all(*queries)))
 
 
-def _came(view: LedgerView, close: Close, table: Table) -> Condition:
+def _added(view: LedgerView, close: Close, table: Table) -> Condition:
     return table.c.seq.between(close.seq + 1, view.known_at)
 
 
-def _went(view: LedgerView, close: Close, table: Table) -> Condition:
+def _reversed(view: LedgerView, close: Close, table: Table) -> Condition:
     """The row was there at the close, and has been reversed."""
-    return table.c.seq.in_(_reversed_since(view, close))
+    return table.c.seq.in_(_reversed_numbers(view, close))
 
 
-def _reversed_since(view: LedgerView, close: Close) -> AnySelect:
-    return select(reversals.c.reverses).where(_came(view, close, reversals), reversals.c.reverses + 0 <= close.seq)
+def _reversed_numbers(view: LedgerView, close: Close) -> AnySelect:
+    return select(reversals.c.reverses).where(_added(view, close, reversals), reversals.c.reverses + 0 <= close.seq)
 
 
 def _first_dates(view: LedgerView, table: Table, rows: Condition) -> Iterator[Reach]:

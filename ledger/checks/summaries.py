@@ -13,7 +13,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 from ledger.checks.check import Check, fingerprint
-from ledger.checks.run import WHOLE_BOOK, find_checks, usual_scope
+from ledger.checks.run import WHOLE_BOOK, find_checks, newly_open, still_open, usual_scope
 from ledger.model.calendar import END
 from ledger.model.messages import Message, Remedy
 from ledger.store import log
@@ -38,7 +38,10 @@ def in_full(checks: list[Check]) -> list[Shown]:
 def summed_up(
     view: LedgerView, checks: list[Check], horizon: dt.date = END, chosen_from: list[Check] | None = None
 ) -> Iterator[Shown]:
-    """`chosen_from` is the whole list, if a filter chose these. What could not be found again is shown in full."""
+    """`chosen_from` is the whole list, if a filter chose these checks from it.
+
+    A list is shown in full if `summed_up_by` could not rebuild it from the summary's id.
+    """
     for kind, own in _by_kind(checks).items():
         is_long = len(own) > MOST_OF_A_KIND
         if not is_long or (chosen_from and own not in _choices(view, _by_kind(chosen_from)[kind])):
@@ -69,17 +72,16 @@ def summed_up_by(view: LedgerView, id: str, today: dt.date) -> list[Check]:
 def _lists_at(view: LedgerView, seq: int, today: dt.date, horizon: dt.date) -> Iterator[list[Check]]:
     """Every list of one kind that a report, or the receipt of the write, could have summed up at that event."""
     then = view.before(seq)
-    still_open: list[Check] = []
+    open_checks: list[Check] = []
     for scope in dict.fromkeys((usual_scope(then, today), WHOLE_BOOK)):
         found = find_checks(then, today, horizon, scope)
-        still_open = [check for check, accepted in found if not accepted]
-        for checks in (still_open, [check for check, accepted in found if accepted]):
+        open_checks = still_open(found)
+        for checks in (open_checks, [check for check, accepted in found if accepted]):
             for own in _by_kind(checks).values():
                 yield from _choices(then, own)
-    if len(still_open) > MOST_OF_A_KIND:
+    if len(open_checks) > MOST_OF_A_KIND:
         before = find_checks(view.before(write_of(view, seq).start - 1), today)
-        were_open = {(check.id, check.figures) for check, accepted in before if not accepted}
-        yield from _by_kind([check for check in still_open if (check.id, check.figures) not in were_open]).values()
+        yield from _by_kind(newly_open(open_checks, before)).values()
 
 
 def _choices(view: LedgerView, checks: list[Check]) -> Iterator[list[Check]]:

@@ -75,7 +75,7 @@ class ActionTable:
         else:
             yield [(1, action)]
 
-    def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[Any]:
+    def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[Message]:
         return []  # One row repeats nothing.
 
 
@@ -120,7 +120,7 @@ def _action_of(document: dict[str, object], name: str) -> Action:
     try:
         check(action)
     except Unworkable as error:
-        raise Refused(Fault(name, error.args[0])) from None
+        raise Refused(Fault(name, error.message)) from None
     return action
 
 

@@ -153,15 +153,18 @@ class CellParsers:
             "close": lambda cell: money(self._positive(cell)),
         }
         by_type: dict[type, Parser] = {str: parse_code, dt.date: self._date, int: self._quantity, Decimal: self._amount}
+
+        def parser(column: str, declared: Any) -> Parser:
+            return by_name.get(column) or by_type.get(declared) or _choice(column, declared)
+
         self.by_column: dict[str, Parser] = {}
         for column, (declared, may_be_empty) in column_types(kind).items():
-            parse = by_name.get(column) or by_type.get(declared) or _choice(column, declared)
+            parse = parser(column, declared)
             self.by_column[column] = _optional(parse, _WHEN_EMPTY.get(column)) if may_be_empty else parse
         self.lists_missing = hints.lists_missing and kind in NAMING_SERIES
         for column in ListingTerms.__struct_fields__ if self.lists_missing else ():
             declared, _ = column_types("contracts")[column]
-            parse = by_name.get(column) or by_type.get(declared) or _choice(column, declared)
-            self.by_column[column] = _optional(parse, None)
+            self.by_column[column] = _optional(parser(column, declared), None)
         self.grammars = grammars(hints.symbols, self.by_column) if kind in NAMING_SERIES else []
         if column := CROSS_CHECKED.get(kind, ""):
             parse, default = (self._possible_dates, ()) if column == "date" else (self.by_column[column], None)

@@ -48,7 +48,7 @@ _SPECIAL_SESSIONS = {
     | _dates("2021-11-04 2022-10-24 2023-11-12 2024-11-01 2025-10-21 2026-11-08")
 }
 
-# A first look at the JSE's calendar, which needs no library: the days of the year that are often holidays, and the
+# `is_plainly_open` uses these in place of the library: the days of the year that are often the JSE's holidays, and the
 # weekdays that were declared one, mostly for an election.
 _JSE_YEARLY = {(1, 1), (3, 21), (4, 27), (5, 1), (6, 16), (8, 9), (9, 24), (12, 16), (12, 25), (12, 26), (12, 27)}
 _JSE_DECLARED = _dates(
@@ -78,7 +78,10 @@ class Calendar:
         return self.is_business_day(day) or day in _SPECIAL_SESSIONS.get(self.market or "", ())
 
     def is_plainly_open(self, day: dt.date) -> bool:
-        """True of most of the JSE's business days. It cannot know of a holiday that is declared after this release."""
+        """A quick test that is true of most of the JSE's business days. False means only that it cannot tell.
+
+        It cannot know of a holiday that is declared after this release.
+        """
         if self is not JSE or day.weekday() > 4 or day.year not in _KNOWN_YEARS["XJSE"] or day in _JSE_DECLARED:
             return False
         may_be_easter = day.weekday() in (0, 4) and (3, 20) <= (day.month, day.day) <= (4, 26)

@@ -35,6 +35,7 @@ from ledger.model.series import Series
 from ledger.model.tables import (
     EXERCISE_KINDS,
     BadRow,
+    Delivers,
     ListingRow,
     ListingTerms,
     ParsedColumns,
@@ -42,11 +43,10 @@ from ledger.model.tables import (
     SeriesTerms,
     SettlementRow,
     TableKind,
+    TradeKind,
     TradeRow,
     Turn,
 )
-from ledger.model.tables import Delivers as Delivers
-from ledger.model.tables import TradeKind as TradeKind
 
 AccountKind = Literal["client", "house"]
 MemberStatus = Literal["active", "suspended"]
@@ -372,9 +372,8 @@ class TradeRecorded(Fact, frozen=True, omit_defaults=True, tag="trade_recorded")
         return "if current" if self.kind in ("trade", "abandon", "give_up") or self.is_exercise else "never"
 
     def describe(self) -> str:
-        return f"{'give-up of' if self.is_give_up else self.kind} {self.ref}" + (
-            f", leg {self.leg}" if self.leg else ""
-        )
+        what = "give-up of" if self.is_give_up else self.kind
+        return f"{what} {self.ref}" + (f", leg {self.leg}" if self.leg else "")
 
 
 class PortRecorded(Fact, frozen=True, tag="port_recorded"):

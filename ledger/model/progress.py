@@ -1,4 +1,4 @@
-"""How long work tells whoever is watching how far it has come."""
+"""A slow command reports its progress through a callback."""
 
 import os
 from collections.abc import Callable

@@ -9,9 +9,10 @@ from typing import Any
 
 from ledger.model.calendar import BEGINNING, END
 from ledger.model.errors import Unavailable
-from ledger.model.facts import AccountKind, BalanceRecorded, Delivers
+from ledger.model.facts import AccountKind, BalanceRecorded
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Right, Series
+from ledger.model.tables import Delivers
 from ledger.model.timeline import ContractStatus, ListingPeriod, Timeline
 from ledger.reports.imbalances import Lineage
 from ledger.reports.query import Query

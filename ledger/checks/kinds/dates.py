@@ -241,7 +241,8 @@ def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
             traded = next(iter(_between(own, day, day)), None)
             if traded is None or not _looks_a_year_early(context.view, series, traded, own, on_share):
                 continue
-            if trades := {seq: x for seq, x in context.trades([series], day, day).items() if x.kind == "trade"}:
+            of_day = context.trades([series], day, day)
+            if trades := {seq: each for seq, each in of_day.items() if each.kind == "trade"}:
                 refs = refs_of(trades.values())
                 yield Check(
                     date=day,
@@ -262,7 +263,7 @@ def trade_dated_a_year_early(context: CheckContext) -> Iterator[Check]:
 
 
 def _old_enough(context: CheckContext) -> list[TradingDay]:
-    """A first look, which reads no trade: the days well before the latest trade, or about a year before a write."""
+    """A quick test, which reads no trade: the days well before the latest trade, or about a year before a write."""
     view, today = context.view, context.today
     days = [x for x in context.trading_days if x.date + TEN_MONTHS <= today and x.date + _YEAR <= x.listing.expiry]
     if not days:

@@ -1,15 +1,15 @@
 """Only an option that is held can be exercised, assigned or abandoned, and its future comes once."""
 
 import datetime as dt
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 
 from sqlalchemy import select
 
 from ledger.checks.check import POSITIONS, PRICES, Check, finds, refs_of, some
-from ledger.checks.context import CheckContext, Position, Trades
+from ledger.checks.context import CheckContext, Trades, by_position
 from ledger.model.derived import PositionAssigned, PositionExercised
-from ledger.model.facts import ContractListed
+from ledger.model.facts import ContractListed, TradeRecorded
 from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.model.tables import EXERCISE_KINDS
@@ -27,32 +27,26 @@ def exercise(context: CheckContext) -> Iterator[Check]:
         rows = {seq: trade for seq, trade in rows.items() if trade.account in (context.focus.traders or ())}
     if not rows:
         return
-    by_position: dict[Position, Trades] = defaultdict(dict)
-    for seq, trade in rows.items():
-        is_future_leg = not trade.series.right and trade.ref in with_an_option and trade.price is not None
-        if not is_future_leg:
-            by_position[trade.date, trade.account, trade.series][seq] = trade
-    held = context.held_without({seq: trade for own in by_position.values() for seq, trade in own.items()})
+    examined = {seq: trade for seq, trade in rows.items() if not _is_future_leg(trade, with_an_option)}
+    held = context.held_without(examined)
     for each in _derived_beside(context, rows):
         if (position := (each.date, each.account, each.series)) in held:
             held[position] -= each.quantity
-    timeline, prices = context.timeline(series for _, _, series in by_position), FinalPrices(context.view)
-    futures: dict[Position, Trades] = defaultdict(dict)
-    for seq, trade in _futures_traded_beside(context, rows).items():
-        futures[trade.date, trade.account, trade.series][seq] = trade
-    for (day, account, series), own in by_position.items():
+    timeline, prices = context.timeline(series for _, _, series in held), FinalPrices(context.view)
+    futures = by_position(_futures_traded_beside(context, rows))
+    for (day, account, series), own in by_position(examined).items():
         period, before = timeline.listed(series, day), held[day, account, series]
         if period is None:
             continue
         option, quantity = period.listing, sum(trade.quantity for trade in own.values())
         kinds = {trade.kind for trade in own.values()}
-        wrong = _of_the_holding(series, quantity, before, context.is_processed_before(option.underlying, day))
+        wrong = _wrong_holding(series, quantity, before, context.is_processed_before(option.underlying, day))
         others: Trades = {}
         if not wrong and option.delivers == "future" and kinds != {"abandon"}:
-            others = _at_the_strike(futures[day, account, option.future], series, quantity)
-            wrong = _of_the_future(context, prices, option, day, others)
+            others = _at_the_strike(futures.get((day, account, option.future), {}), series, quantity)
+            wrong = _wrong_future(context, prices, option, day, others)
         if not wrong and option.delivers and "exercise" in kinds:
-            wrong = _of_the_price(prices, option, day)
+            wrong = _wrong_price(prices, option, day)
         if wrong:
             yield Check(
                 date=day,
@@ -111,6 +105,10 @@ def assigned_beyond_exercises(context: CheckContext) -> Iterator[Check]:
             yield Check(date=day, series=series, underlying=about, figures=str(count), events=(*own,), message=message)
 
 
+def _is_future_leg(trade: TradeRecorded, refs_with_an_option: set[str]) -> bool:
+    return not trade.series.right and trade.ref in refs_with_an_option and trade.price is not None
+
+
 def _derived_beside(context: CheckContext, rows: Trades) -> list[PositionExercised | PositionAssigned]:
     """The automatic exercises and assignments in the series and on the dates of these rows."""
     view, table = context.view, schema.exercised
@@ -118,7 +116,7 @@ def _derived_beside(context: CheckContext, rows: Trades) -> list[PositionExercis
     return derived_exercises(view, view.one_of(table.c.date, dates), view.one_of(table.c.series, series))
 
 
-def _of_the_future(
+def _wrong_future(
     context: CheckContext, prices: FinalPrices, option: ContractListed, day: dt.date, booked_by_hand: Trades
 ) -> Message | None:
     if not prices.of(option, day).source_is_listed:
@@ -130,14 +128,14 @@ def _of_the_future(
     return None
 
 
-def _of_the_price(prices: FinalPrices, option: ContractListed, day: dt.date) -> Message | None:
+def _wrong_price(prices: FinalPrices, option: ContractListed, day: dt.date) -> Message | None:
     price = prices.of(option, day).price
     if price is None or price == option.series.strike or intrinsic_value(option.series, price):
         return None
     return Message("out_of_the_money", "at that date's price of {price} the option is out of the money", price=price)
 
 
-def _of_the_holding(series: Series, quantity: int, held: int, is_final: bool) -> Message | None:
+def _wrong_holding(series: Series, quantity: int, held: int, is_final: bool) -> Message | None:
     if series.right is None:
         return Message("exercise_of_future", "that is a future, which is booked only with its option and its price")
     if not is_final or quantity == 0:

@@ -44,9 +44,11 @@ def final_price(context: CheckContext) -> Iterator[Check]:
 
 def _exercised_for_cash(context: CheckContext, last: dt.date) -> Iterator[tuple[dt.date, ContractListed]]:
     rows = {(each.date, each.series) for each in context.trades_of_kind(*EXERCISE_KINDS).values()}
-    timeline = context.timeline(series for _, series in rows) if rows else None
+    if not rows:
+        return
+    timeline = context.timeline(series for _, series in rows)
     for day, series in rows:
-        period = timeline and timeline.listed(series, day)
+        period = timeline.listed(series, day)
         if period and series.right and period.listing.delivers == "cash" and day <= last:
             yield day, period.listing
 

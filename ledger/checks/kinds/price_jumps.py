@@ -1,6 +1,7 @@
 """A price in cents among prices in rand, or a notice that the prices do not bear out.
 
-Prices are read only for a share or a future whose highest and lowest are far apart, or that an action upsets.
+Prices are read only for a share or a future whose highest and lowest are far apart, or where a takeover or a large
+factor changes what the price should be.
 """
 
 import datetime as dt
@@ -41,17 +42,17 @@ class Quote(NamedTuple):
 @finds("price_jump", rank=110, triggers=(*PRICES, *NOTICES, *LISTINGS))
 def price_jump(context: CheckContext) -> Iterator[Check]:
     """A close, a spot or a future's settlement price is far from its neighbour. An option's price may well be."""
-    upset = {each.underlying for each in context.in_force if cash_price(each.action) is not None}
-    upset |= {record.underlying for record in context.applied if _scales_widely(record)}
-    for underlying, quotes in _closes(context, upset).items():
+    with_large_action = {each.underlying for each in context.in_force if cash_price(each.action) is not None}
+    with_large_action |= {record.underlying for record in context.applied if _scales_widely(record)}
+    for underlying, quotes in _closes(context, with_large_action).items():
         yield from _in_one_history(context, underlying, None, quotes)
-    by_future = _settlements(context, upset)
+    by_future = _settlements(context, with_large_action)
     for series, periods in context.timeline(by_future).periods.items():
         yield from _in_one_history(context, periods[-1].listing.underlying, series, by_future[series])
 
 
 def _scales_widely(record: ActionApplied) -> bool:
-    """Then a price that stays where it was is as odd as one that jumps."""
+    """After such an action, a price that stays where it was is as odd as one that jumps."""
     for before in record.adjustments:
         for after in before.legs[:1]:
             shares_before = (before.long + before.short) * before.size
@@ -146,7 +147,7 @@ def _since(context: CheckContext) -> dt.date:
     return context.focus.since if context.focus.is_write else BEGINNING
 
 
-def _closes(context: CheckContext, upset: set[str]) -> dict[str, list[Quote]]:
+def _closes(context: CheckContext, with_large_action: set[str]) -> dict[str, list[Quote]]:
     """The spot in a notice counts as a close, on its last day to trade."""
     view, spots = context.view, defaultdict(list)
     for each in context.in_force:
@@ -159,7 +160,7 @@ def _closes(context: CheckContext, upset: set[str]) -> dict[str, list[Quote]]:
     found = {}
     for name in ranges.keys() | spots.keys():
         magnitudes = [*ranges.get(name, ()), *(magnitude(spot.price) for spot in spots[name])]
-        is_wanted = name in upset or max(magnitudes) - min(magnitudes) >= _WIDE
+        is_wanted = name in with_large_action or max(magnitudes) - min(magnitudes) >= _WIDE
         if is_wanted and (context.underlyings is None or name in context.underlyings):
             rows = view.connection.execute(query.where(prices.c.underlying == name))
             quotes = [Quote(day, Decimal(close), seq) for day, close, seq in rows] + spots[name]
@@ -167,11 +168,11 @@ def _closes(context: CheckContext, upset: set[str]) -> dict[str, list[Quote]]:
     return found
 
 
-def _settlements(context: CheckContext, upset: set[str]) -> dict[Series, list[Quote]]:
+def _settlements(context: CheckContext, with_large_action: set[str]) -> dict[Series, list[Quote]]:
     view, since = context.view, _since(context)
     wide = [code for code, (low, high) in _ranges(view, settlements.c.future_code).items() if high - low >= _WIDE]
     numbers = set(view.series(wide, context.underlyings, expiring_from=since) if wide else ())
-    numbers.update(view.series(underlyings=upset, expiring_from=since) if upset else ())
+    numbers.update(view.series(underlyings=with_large_action, expiring_from=since) if with_large_action else ())
     if not numbers:
         return {}
     columns = settlements.c.series, settlements.c.date, settlements.c.settlement, settlements.c.seq

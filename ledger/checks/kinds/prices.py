@@ -38,7 +38,7 @@ _WILD_MOVE = Decimal("0.25")  # of the underlying's price, where its real move i
 Span = tuple[dt.date, dt.date]  # the first date and the last
 History = dict[Series | str, dict[dt.date, Decimal]]  # an underlying's closes, and the settlement prices of its series
 
-_AN_OLD_PRICE = (
+_ANY_TRADE_PRICE = (
     select(movements.c.price)
     .where(movements.c.series == bindparam("series"), movements.c.seq + 0 <= bindparam("after"), movements.c.traded)
     .where(TRADE_PRICE.is_not(None), ~exists().where(reversals.c.reverses == movements.c.seq))
@@ -98,14 +98,14 @@ def _of_settlements(context: CheckContext, judge: "_Judge", first: dt.date, last
         if isinstance(series, str):
             continue
         is_first_mark = not series.right and min(own) >= first
-        if not judge.may_be_wrong(series, _a_price(view, series, view.known_at) if is_first_mark else []):
+        if not judge.may_be_wrong(series, _any_trade_price(view, series, view.known_at) if is_first_mark else []):
             continue
         for day, price in own.items():
             fault = judge.of_settlement(series, day, price) if first <= day <= last else None
             period = context.timeline([series]).listed(series, day) if fault else None
             if fault is None or period is None or period.listing.underlying != judge.underlying:
                 continue
-            if day == series.expiry and series.right and _is_past_judging(period.listing, price):
+            if day == series.expiry and series.right and _is_exempt_at_expiry(period.listing, price):
                 continue
             row = settlements.c.series == view.numbered([series])[0], settlements.c.date == day
             yield _check(period.listing, day, price, fault, tuple(view.active(settlements, *row)), refs=[])
@@ -144,7 +144,7 @@ class _Judge:
         self._recent_days: dict[dt.date, list[dt.date]] = {}
 
     def may_be_wrong(self, series: Series, traded_at: list[Decimal]) -> bool:
-        """A first look. A future is in order if all that it could be compared with is of one size, as is usual."""
+        """A quick test. A future passes if all the prices that it could be compared with are close, as is usual."""
         if series.right:
             is_above_strike = series.right == "put" and max(traded_at, default=0) > (series.strike or 0)
             return is_above_strike or bool(self.history)
@@ -155,7 +155,7 @@ class _Judge:
             return False
         others = [*own, *self.history.get(self.underlying, {}).values()]
         if series not in self.history:
-            others += _an_old_price(self._context, series)
+            others += _cached_earlier_price(self._context, series)
         return are_far_apart(min(own), max(own)) or max(others) >= _HUNDREDFOLD * min(others)
 
     def of_trade(self, series: Series, day: dt.date, price: Decimal) -> Message | None:
@@ -255,7 +255,7 @@ class _Judge:
         return max((ex_date for ex_date in own if ex_date <= day), default=BEGINNING)
 
 
-def _is_past_judging(option: ContractListed, price: Decimal) -> bool:
+def _is_exempt_at_expiry(option: ContractListed, price: Decimal) -> bool:
     """Whether a settlement price at expiry is unused, follows a later future, or is the zero of a delivery."""
     is_delivered = price == 0 and option.delivers in ("future", "shares")
     return is_delivered or option.auto_exercise is not None or option.future.expiry != option.expiry
@@ -342,16 +342,16 @@ def _histories(view: LedgerView, underlyings: Collection[str], first: dt.date, l
     return found
 
 
-def _an_old_price(context: CheckContext, series: Series) -> list[Decimal]:
-    """That of any earlier trade, if there is one. New trades cannot make it stale, so only a reversal drops it."""
-    view, key = context.view, (_an_old_price, series)
+def _cached_earlier_price(context: CheckContext, series: Series) -> list[Decimal]:
+    """The price of any one trade before the focus. Only a reversal can make it stale, so it is cached until one."""
+    view, key = context.view, (_cached_earlier_price, series)
     known = view.cache.answers(frozenset([reversals]))
     if context.focus.after and not known.get(key):
-        known[key] = _a_price(view, series, context.focus.after)
+        known[key] = _any_trade_price(view, series, context.focus.after)
     return list(known.get(key, ()))
 
 
-def _a_price(view: LedgerView, series: Series, up_to: int) -> list[Decimal]:
-    """That of any trade up to this event, if there is one."""
-    rows = fetch(view.connection, _AN_OLD_PRICE, series=view.numbered([series])[0], after=up_to)
+def _any_trade_price(view: LedgerView, series: Series, up_to: int) -> list[Decimal]:
+    """The price of any one trade up to this event, if there is one."""
+    rows = fetch(view.connection, _ANY_TRADE_PRICE, series=view.numbered([series])[0], after=up_to)
     return [Decimal(price) for (price,) in rows]

@@ -109,7 +109,10 @@ def _kept_series(view: LedgerView, expiring_from: dt.date) -> list[ContractListe
 
 
 def _vacated(context: CheckContext) -> list[tuple[Series, Series, ActionApplied, dt.date]]:
-    """Each with where it went, and the last day before an action moves positions back in. A new code vacates none."""
+    """Each series that an action emptied by changing its strike under the same code.
+
+    With it come the new series, the action, and the last day before another action moves positions back in.
+    """
     found, next_arrival = [], dict[Series, dt.date]()
     for record in reversed(context.applied):
         next_arrival |= {leg.series: record.date for each in record.adjustments for leg in each.legs}
