@@ -8,6 +8,7 @@ draft with a mark in it cannot be imported.
 import datetime as dt
 import logging
 import re
+from decimal import localcontext
 from pathlib import Path
 from typing import NoReturn
 
@@ -27,6 +28,7 @@ from ledger.importing.formats.grid import past_limit
 from ledger.importing.formats.text import opened, read_text, refusing_unreadable
 from ledger.model.errors import Fault, Refused, missing_extra
 from ledger.model.messages import Message, Remedy
+from ledger.model.numbers import EXACT
 
 __all__ = ["LARGEST_TEXT", "Draft", "draft_of", "notice_text", "read_notice"]
 
@@ -77,7 +79,8 @@ def draft_of(notice: str) -> Draft:
     draft = Draft()
     text = with_plain_dates(without_markup(notice), draft.contradict)
     _read_heading(text, draft)
-    read_steps(with_plain_numbers(text), draft)
+    with localcontext(EXACT):  # The calling program may have lowered the precision.
+        read_steps(with_plain_numbers(text), draft)
     return draft
 
 

@@ -43,7 +43,7 @@ def _osi(symbol: str) -> Iterator[Parts]:
     """VXX 110917C00005000 is a call on VXX at 5, which expires on 17 September 2011."""
     if found := _OSI.fullmatch(symbol):
         root, year, month, day, right, thousandths = found.groups()
-        expiry, strike = _date(year, int(month), day), money(Decimal(thousandths) / 1000)
+        expiry, strike = _date(year, int(month), day), money(Decimal(f"{thousandths}E-3"))
         if expiry and strike:
             yield {"contract": root, "expiry": expiry, "strike": strike, "right": RIGHTS[right.lower()]}
 

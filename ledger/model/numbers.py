@@ -53,4 +53,4 @@ def are_far_apart(one: Exact, other: Exact) -> bool:
 
 def magnitude(price: Decimal) -> int:
     """A whole number that grows by four each time the price doubles, so that a database can order prices roughly."""
-    return (int(price.scaleb(8)) ** 4).bit_length()
+    return (int(EXACT.scaleb(price, 8)) ** 4).bit_length()

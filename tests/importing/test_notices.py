@@ -5,7 +5,7 @@ import re
 import sys
 import tomllib
 from contextlib import suppress
-from decimal import Decimal
+from decimal import Decimal, localcontext
 
 import pypdf
 import pytest
@@ -310,3 +310,8 @@ def test_no_pattern_repeats_a_group_possessively():
     possessive = re.compile(r"(?<!\\)\)([*+?]|\{+[\d,]+\}+)\+")
     assert possessive.search("(?:a)*+")
     assert [path.name for path in (ROOT / "ledger").rglob("*.py") if possessive.search(path.read_text())] == []
+
+
+def test_a_draft_keeps_its_digits_whatever_precision_the_calling_program_has_set(action):
+    with localcontext(prec=6):
+        assert action(NEXT).steps[0].terms["amount"] == "9.694046"

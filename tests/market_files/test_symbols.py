@@ -1,5 +1,7 @@
 """Symbols and ISINs in place of a contract. The listings are made up."""
 
+from decimal import localcontext
+
 import pytest
 from harness import codes, offers, refused
 from made_up import DIVIDEND, EXPIRY, LATER, LDT, action
@@ -49,6 +51,13 @@ def taken_apart(symbol, style):
 )
 def test_a_symbol_is_taken_apart(style, symbol, parts):
     assert taken_apart(symbol, style)[0] == f"contract {parts}"
+
+
+def test_a_strike_keeps_its_digits_whatever_precision_the_calling_program_has_set():
+    with localcontext(prec=6):
+        assert taken_apart("NDX260825C12345250", "osi") == [
+            "contract NDX, expiry 2026-08-25, strike 12345.25, right call"
+        ]
 
 
 @pytest.mark.parametrize(
