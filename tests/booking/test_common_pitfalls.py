@@ -97,6 +97,7 @@ def any_time_zone(request, monkeypatch):
 
 def test_today_is_johannesburgs(book, any_time_zone):
     book.holds(A1=10).load(SPLIT)
-    with freeze_time("2020-03-03 23:30:00Z"):
+    # The tests' web server may be running. With its clock frozen, it would set a timer decades ahead and never stop.
+    with freeze_time("2020-03-03 23:30:00Z", ignore=["asyncio"]):
         assert book.ledger.process().processed_to == dt.date(2020, 3, 4)
         assert [row.quantity for row in book.ledger.positions()] == [20]
