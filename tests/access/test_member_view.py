@@ -26,6 +26,7 @@ def everything(ledger, **clocks):
     yield from (ledger.totals("member", **clocks), ledger.totals("contract", **clocks), ledger.changes(0, **clocks))
     yield from (ledger.margin(from_date="2020-02-01", **clocks), ledger.margin(by="member", since=0, **clocks))
     yield ledger.checks(all=True, **clocks)
+    yield ledger.search("ZULU", **clocks)
     for name in (
         "positions",
         "contracts",
@@ -38,6 +39,8 @@ def everything(ledger, **clocks):
         "deliveries",
         "roll_forward",
         "members",
+        "closed_days",
+        "payments",
     ):
         yield getattr(ledger, name)(**clocks)
     for notice in ledger.actions(**clocks):
@@ -137,11 +140,16 @@ def test_whatever_has_not_been_opened_is_refused(planted, tmp_path):
         "deliveries",
         "roll_forward",
         "members",
+        "closed_days",
+        "payments",
+        "search",
     }
     for_the_owner = {"restore", "recover_user"}
     positions = planted.member.file("account,contract,quantity\nA1,ABCQ,1\n")
     values = {
         "export": [tmp_path / "log"],
+        "close_day": [EX],
+        "evidence": [tmp_path / "evidence"],
         "reconcile": [positions],
         "import_files": [positions],
         "import_rows": [[{"underlying": "ABC", "date": EX, "close": 1}]],
