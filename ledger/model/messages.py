@@ -43,6 +43,8 @@ class Remedy:
 
     def in_python(self) -> str:
         arguments = ", ".join(_python_argument(name, value) for name, value in self.arguments.items())
+        if "roles" in self.arguments:  # They have no keyword, so the name before them can have none.
+            arguments = arguments.removeprefix("name=")
         if self.operation:
             return f"{self.text}: `ledger.{self.operation}({arguments})`."
         return f"{self.text}: `{arguments}`." if arguments else self.in_words()
