@@ -120,7 +120,7 @@ class GiveUps:
     def _means_series_of(self, terms: SeriesTerms, trade: TradeRecorded) -> bool:
         """Whether a row means the trade's series. It need give no more than tells it from the deal's other series."""
         series = trade.series
-        if (terms.contract, terms.strike, terms.right) == (series.contract, series.strike, series.right):
+        if terms.has_code_strike_and_right_of(series):
             return terms.expiry in (None, series.expiry) and terms.month in (None, series.expiry.replace(day=1))
         with suppress(BadRow):
             return self._finder.find(terms, trade.date).series == series

@@ -138,7 +138,7 @@ def _warn_if_nothing_is_corrected(write: WriteContext) -> None:
 def _warn_of_prices_without_a_series(write: WriteContext, seen: Seen) -> None:
     """It is no refusal, because an exchange's file of prices holds series that the ledger has no use for."""
     settled = {series: seq for series, seq in write.changes.settled.items() if series not in seen.live}
-    listed = write.view.timeline(write.view.numbered(settled)).periods if settled else {}
+    listed = write.view.timeline_of(settled).periods if settled else {}
     if unlisted := [series for series in settled if series not in listed]:
         warning = Message(
             "never_listed",

@@ -178,7 +178,7 @@ def series_are_listed(view: LedgerView, changes: Changes) -> Iterator[Violation]
 
     It is judged after the restatement, because an action may list a series in the very write that brings its trades.
     """
-    timeline = unlisted.timeline_of(view, changes)
+    timeline = unlisted.timeline_affected(view, changes)
     doubtful = {series for series, span in changes.used.items() if not timeline.covers(series, *span)}
     uses: dict[int, Any] = {}
     for series in sorted(doubtful | changes.delisted.keys(), key=Series.order):
@@ -199,7 +199,7 @@ def exercises_can_deliver(view: LedgerView, changes: Changes) -> Iterator[Violat
         return
     rows = [each for each in versions(view, TradeRecorded, ref=refs) if each.is_active]
     legs = {(trade.ref, trade.account, trade.series): seq for seq, trade, *_ in rows}
-    timeline = view.timeline(view.numbered({each.fact.series for each in rows}))
+    timeline = view.timeline_of({each.fact.series for each in rows})
     for seq, trade, *_ in rows:
         period = timeline.listed(trade.series, trade.date)
         if not (trade.is_exercise and period and period.listing.delivers == "future"):
@@ -209,7 +209,7 @@ def exercises_can_deliver(view: LedgerView, changes: Changes) -> Iterator[Violat
             template = "{option} delivers {future} by itself, so this deal would book it twice. Remove that leg."
             message = Message("booked_twice", template, option=trade.series, future=future, ref=trade.ref)
             yield Violation(message, trade.describe(), leg if leg > changes.began_at else seq, "contract")
-        elif not view.timeline(view.numbered([future])).listed(future, trade.date):
+        elif not view.timeline_of([future]).listed(future, trade.date):
             message = Message(
                 "future_not_listed",
                 "It delivers {future}, which would not be listed on {date}.",

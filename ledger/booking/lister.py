@@ -18,6 +18,7 @@ from ledger.booking.deduplication import Deduplicator, Source
 from ledger.model.affected import Listing
 from ledger.model.calendar import BEGINNING, END
 from ledger.model.derived import ActionWaiting, ContractTerminated
+from ledger.model.events import is_derived
 from ledger.model.facts import ActionAnnounced, ContractListed
 from ledger.model.messages import Message, Remedy
 from ledger.model.series import Series
@@ -48,7 +49,7 @@ class _New(NamedTuple):
 
 
 class Lister:
-    """Give it rows in order of date. It holds the new listings until `book` is called."""
+    """Tells which series are live, and holds new listings until `book` is called. Give it rows in order of date."""
 
     def __init__(self, write: WriteContext) -> None:
         self._write, self._view = write, write.view
@@ -57,8 +58,8 @@ class Lister:
         self._recorded = Timeline({})
         self._new: dict[Series, list[_New]] = {}
         self._foreseen: dict[str, _Foreseen] = {}
-        # The dates from which each underlying's recorded actions are not as they will be.
         self._ex_dates: dict[str, set[dt.date]] = defaultdict(set)
+        # For each underlying, the date from which its actions are yet to be processed or restated.
         self._stale_from: dict[str, dt.date] = {}
         waiting = {each.notice for each in write.view.waiting()}
         withdrawn = [each for each in changes.withdrawn if isinstance(each, ActionAnnounced)]
@@ -73,7 +74,7 @@ class Lister:
 
     def read(self, series: Iterable[Series]) -> None:
         """Call it before asking about these series."""
-        self._recorded.periods.update(self._view.timeline(self._view.numbered(series)).periods)
+        self._recorded.periods.update(self._view.timeline_of(series).periods)
 
     def last_ex_date(self, underlying: str, day: dt.date) -> dt.date:
         """Between one ex-date and the next, nothing but its expiry ends a series."""
@@ -86,7 +87,7 @@ class Lister:
             return recorded
         events = [event for period in recorded for event in (period.listing, period.termination) if event]
         if foreseen:
-            events = [each for each in events if each.date < foreseen.start or _is_fact(each)]
+            events = [each for each in events if each.date < foreseen.start or not is_derived(each)]
             events += foreseen.events.get(series, ())
         for new in self._new.get(series, ()):
             events = [*(each for each in events if each != new.instead_of), new.listing]
@@ -118,7 +119,7 @@ class Lister:
 
     def next_listing(self, series: Series, day: dt.date) -> ContractListed | None:
         """The fact that lists the series from a later date, if no action changes it in between."""
-        facts = (period.listing for period in self._recorded.periods.get(series, ()) if _is_fact(period.listing))
+        facts = (period.listing for period in self._recorded.periods.get(series, ()) if not is_derived(period.listing))
         later = next((each for each in facts if each.date > day), None)
         return later if later and lasts_until(replace(later, date=day), later, self.in_force) else None
 
@@ -175,7 +176,7 @@ class Lister:
             return listings
         known = versions_like(self._view, ContractListed, listings)
         active = {each.fact: each for each in known if each.is_active}
-        facts = (each for each in known if _is_fact(each.fact))
+        facts = (each for each in known if not is_derived(each.fact))
         deduplicator = Deduplicator(source, ContractListed, facts, reason="it was live on an earlier date")
         for listing, _, row, instead_of in own:
             old = active.get(instead_of)
@@ -195,7 +196,7 @@ class Lister:
             del self._foreseen[underlying]
 
     def _foresee(self, underlying: str, day: dt.date) -> _Foreseen | None:
-        """None if the recorded actions up to that date are as they will be, which is usual."""
+        """None if no action up to that date is yet to be processed or restated, which is usual."""
         start = self._stale_from.get(underlying, END)
         if day < start:
             return None
@@ -218,7 +219,3 @@ class Lister:
             elif isinstance(event, ActionWaiting):
                 foreseen.waiting.append(event)
         return foreseen
-
-
-def _is_fact(event: ContractListed | ContractTerminated) -> bool:
-    return isinstance(event, ContractListed) and event.notice is None

@@ -153,7 +153,7 @@ class SeriesFinder:
 
     def _read(self, wanted: list[Series]) -> None:
         if unread := [series for series in wanted if series not in self._named.periods]:
-            found = self._view.timeline(self._view.numbered(unread)).periods
+            found = self._view.timeline_of(unread).periods
             self._named.periods.update({series: found.get(series, []) for series in unread})
 
     def _look_up(self, given: SeriesTerms, day: dt.date) -> FoundSeries:

@@ -109,7 +109,7 @@ def _triggers(view: LedgerView, pending: Pending) -> Iterator[Trigger]:
 
 
 def _of_series(view: LedgerView, affected: dict[SeriesAtClose, int], since: int) -> Iterator[Trigger]:
-    timeline = view.timeline(view.numbered(each.series for each in affected))
+    timeline = view.timeline_of(each.series for each in affected)
     with_a_close = reach.dates_with_a_close(view, {each.date for each in affected})
     for (series, day), cause in affected.items():
         # A series that is not listed yet is listed by an action, and what brings that about is a trigger of its own.
@@ -185,7 +185,7 @@ def _of_spots(view: LedgerView, affected: dict[Spot, int], since: int) -> Iterat
 def _of_future_prices(view: LedgerView, affected: dict[FuturePrice, int], since: int) -> Iterator[Trigger]:
     dates = automatic_expiry_dates(view)
     on_an_expiry = {price: cause for price, cause in affected.items() if price.date in dates}
-    timeline = view.timeline(view.numbered(price.future for price in on_an_expiry))
+    timeline = view.timeline_of(price.future for price in on_an_expiry)
     for (future, day), cause in on_an_expiry.items():
         if (period := timeline.listed(future, day)) and period.listing.underlying in expiring_automatically(view, day):
             yield Trigger({period.listing.underlying}, day, cause)

@@ -131,7 +131,7 @@ class _Trades:
             terms = row.terms
             for trade in (version.fact for version in reversed(deal)):
                 series = trade.series
-                is_alike = (series.contract, series.strike, series.right) == (terms.contract, terms.strike, terms.right)
+                is_alike = terms.has_code_strike_and_right_of(series)
                 if is_alike and trade.leg == row.leg and terms.month in (None, series.expiry.replace(day=1)):
                     return self._finder.find(replace(terms, expiry=series.expiry), row.date)
             raise

@@ -161,10 +161,10 @@ def _unprocessed_adjustment(view: LedgerView, timeline: Timeline, terms: SeriesT
 # An earlier fact, whose series this write takes away
 
 
-def timeline_of(view: LedgerView, changes: Changes) -> Timeline:
+def timeline_affected(view: LedgerView, changes: Changes) -> Timeline:
     """The timeline of each series that the write uses or takes away, and of the futures that those may deliver."""
     futures = (listing.future for listings in changes.delisted.values() for listing in listings)
-    return view.timeline(view.numbered({*changes.used, *changes.delisted, *futures}))
+    return view.timeline_of({*changes.used, *changes.delisted, *futures})
 
 
 def unlisted_uses(view: LedgerView, changes: Changes, timeline: Timeline, series: Series) -> dict[int, Any]:
@@ -174,7 +174,7 @@ def unlisted_uses(view: LedgerView, changes: Changes, timeline: Timeline, series
 
 
 def left_without_series(view: LedgerView, changes: Changes, seq: int, fact: Any) -> Message:
-    period = view.timeline(view.numbered([fact.series])).latest(fact.series, fact.date)
+    period = view.timeline_of([fact.series]).latest(fact.series, fact.date)
     return Message(
         "still_needed",
         "It would be left without a series, as {series} would not be listed on {date} ({cause}).",
@@ -204,7 +204,7 @@ def _remedies_for_a_lost_series(view: LedgerView, lost: ContractListed | None, s
 
 def listings_to_keep(view: LedgerView, changes: Changes, done: Collection[ContractListed]) -> list[ContractListed]:
     """The listings that actions gave and no longer give, but that a fact needs. Those in `done` are kept already."""
-    timeline = timeline_of(view, changes)
+    timeline = timeline_affected(view, changes)
     # An action that waits has taken its own listings away too, and they may come back. So it is helped first.
     kept = _needed_by_waiting_actions(view, changes, done)
     for series in () if kept else sorted(changes.delisted, key=Series.order):

@@ -133,7 +133,7 @@ def book_listings(source: Source) -> None:
     for chunk in source.chunks():
         given = [ContractListed.of(row) for _, row in chunk]
         known = versions_like(view, ContractListed, given)
-        from_actions = view.timeline(view.numbered(each.fact.series for each in known if each.fact.notice))
+        from_actions = view.timeline_of(each.fact.series for each in known if each.fact.notice)
         listings = _Listings(source, [each for each in known if not is_derived(each.fact)])
         named = []
         for (number, row), listing in zip(chunk, given, strict=True):

@@ -165,7 +165,7 @@ def _scope_of(view: LedgerView, written: Written) -> Scope:
     besides_trades = appended - {TradeRecorded}
     underlyings = None
     if not any(issubclass(each, Fact | ProcessingAdvanced | UserRecovered) for each in besides_trades):
-        periods = view.timeline(view.numbered(written.series)).periods.values()
+        periods = view.timeline_of(written.series).periods.values()
         underlyings = frozenset(period.listing.underlying for own in periods for period in own)
     focus = Focus(
         underlyings=underlyings,

@@ -217,9 +217,8 @@ class GridTable:
                     Remedy(f"If {Quoted(heading)} gives the side, name it", hints={"columns": {"side": heading}}),
                     Remedy(f"If they are all {direction}, say so", hints={"set": {"side": "buy"}}),
                 ]
-            if (
-                heading is not None or reader.relies_on_signs
-            ):  # No column gives the side, or the one that does is empty.
+            # No column gives the side, or the one that does is empty.
+            if heading is not None or reader.relies_on_signs:
                 template = (
                     "{table} has rows with no side, and no negative quantity, so they are all read as {direction}."
                 )

@@ -48,9 +48,9 @@ class TableKind(NamedTuple):
     required: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     foreign: tuple[str, ...] = ()  # a table with one of these columns is about something else
-    telling: tuple[str, ...] = ()  # if there are any, a table with none of them is not even close to this kind
-    row_type: type | None = None  # what a row is read into, where it takes the ledger to complete the fact
-    only_if_asked: bool = False  # whether it takes a hint, because such a table has another kind's columns too
+    telling: tuple[str, ...] = ()  # if given, a table must have one of these to be taken for this kind
+    row_type: type | None = None  # what a row is read into, if the ledger is needed to make a fact of it
+    only_if_asked: bool = False  # whether it needs a hint, because its columns fit another kind too
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -109,6 +109,9 @@ class SeriesTerms(msgspec.Struct, frozen=True, omit_defaults=True, cache_hash=Tr
         expiry = self.expiry or (f"{self.month:%Y-%m}" if self.month else None)
         parts = {"contract": self.contract, "expiry": expiry, "strike": self.strike, "right": self.right}
         return ", ".join(f"{name} {part}" for name, part in parts.items() if part is not None)
+
+    def has_code_strike_and_right_of(self, series: Series) -> bool:
+        return (self.contract, self.strike, self.right) == (series.contract, series.strike, series.right)
 
     def agrees_with(self, reading: "SeriesTerms") -> bool:
         """Whether the cells that a row has beside its symbol fit this reading of the symbol."""

@@ -19,7 +19,7 @@ from ledger.model.derived import (
     Predecessor,
 )
 from ledger.model.facts import AccountOpened, ActionAnnounced, ContractListed, NominationRecorded
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct
 from ledger.model.series import Holdings, Series
 from ledger.processor.market import Market
 from ledger.rules.effect import Adjusted, ExpiryChange, Unworkable
@@ -32,7 +32,7 @@ class Adjustment:
 
     def __init__(self, announced: ActionAnnounced, plan: Plan, market: Market) -> None:
         self._action = action = announced.action
-        self._on = action.ex_date, action.underlying  # how each of its movements begins
+        self._on = action.ex_date, action.underlying  # the first two fields of each of its movements
         self._plan, self._market = plan, market
         self._earlier = [each.notice for each in market.inputs.notices.predecessors(announced)]
         # A series whose first day this is has the new terms already. Positions may land in it.
@@ -317,7 +317,7 @@ class Adjustment:
 
 
 def _expiry_terms(listing: ContractListed) -> tuple[object, ...]:
-    """Only the terms that came with automatic exercise, so that an older ledger gains no finding."""
+    """Delivery of a future counts only with automatic exercise, or a ledger from before 1.2 would gain findings."""
     delivers = listing.delivers if listing.delivers != "future" or listing.auto_exercise is not None else None
     return delivers, listing.auto_exercise
 
@@ -344,12 +344,7 @@ def _size_conflict(series: Series, underlying: str, size: Decimal, listed: Contr
         "new_code_listed_other_size",
         "It would become {series} of size {size} on {underlying}, but {listed} is listed with size "
         "{listed_size} on {listed_underlying}.",
-        Remedy(
-            f"If that is the same contract, list it with {terms}, and import that with the notice as a correction",
-            "import_files",
-            paths=...,
-            correct=...,
-        ),
+        correct(f"If that is the same contract, list it with {terms}, and import that with the notice as a correction"),
         Remedy("If it is not, give another code in new_codes"),
         valid_from=valid_from,
         **fields,

@@ -326,5 +326,5 @@ def _cause_of_new_size(then: LedgerView, now: LedgerView, series: Series, day: d
 
 
 def _sized_by(view: LedgerView, series: Series, day: dt.date) -> str | None:
-    period = view.timeline(view.numbered([series])).latest(series, day)
+    period = view.timeline_of([series]).latest(series, day)
     return period.listing.notice if period else None

@@ -169,6 +169,6 @@ def _causes_in_series(
 
 def _exercised_into(view: LedgerView, future: Series, day: dt.date) -> list[Series]:
     """The options whose automatic exercise has delivered this future by that date."""
-    underlyings = view.timeline(view.numbered([future])).underlyings()
+    underlyings = view.timeline_of([future]).underlyings()
     automatic = (each for each in delivering_until(view, underlyings, BEGINNING, day) if each.auto_exercise is not None)
     return [option.series for option in automatic if option.delivers == "future" and option.future == future]

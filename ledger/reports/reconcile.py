@@ -241,7 +241,7 @@ def _filter(query: Query) -> Callable[[Series, str], bool]:
             return False
         if not query.underlying:
             return True
-        if period := view.timeline(view.numbered([series])).latest(series, query.as_of):
+        if period := view.timeline_of([series]).latest(series, query.as_of):
             return period.listing.underlying == query.underlying
         code = [series.contract]
         return bool(view.series(code, [query.underlying])) or not view.series(code)

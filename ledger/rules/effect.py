@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from ledger.model.actions import Action, Basis, Rounding, Scaling
 from ledger.model.facts import ActionAnnounced
-from ledger.model.messages import Message, Remedy
+from ledger.model.messages import Message, Remedy, correct
 from ledger.model.numbers import money, nearest, rounded, show, show_factor, trimmed
 
 ONE = Fraction(1)
@@ -34,11 +34,8 @@ def close_needed(announced: ActionAnnounced) -> Message:
         "close_needed",
         "It needs the close of {underlying} on {date}.",
         Remedy("Import that price", "import_files", paths=...),
-        Remedy(
-            "Or correct the action file: give spot or, if the market was shut that day, the true last_day_to_trade",
-            "import_files",
-            paths=...,
-            correct=...,
+        correct(
+            "Or correct the action file: give spot or, if the market was shut that day, the true last_day_to_trade"
         ),
         underlying=announced.underlying,
         date=announced.last_day_to_trade,

@@ -219,6 +219,10 @@ class LedgerView:
         found = self._listing_periods(sorted(series))
         return Timeline({own[0].listing.series: own for own in found.values()})
 
+    def timeline_of(self, series: Iterable[Series]) -> Timeline:
+        """The same as `timeline`, for a caller that has the series and not their numbers."""
+        return self.timeline(self.numbered(series))
+
     @cached(listings, schema.terminations)
     def timeline_of_code(self, contract: str, expiring_from: dt.date) -> Timeline:
         return self.timeline(self._series([contract], None, expiring_from))

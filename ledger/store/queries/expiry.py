@@ -71,7 +71,7 @@ class FinalPrices:
         return None if price is None else intrinsic_value(option.series, price)
 
     def _is_listed_in_ledger(self, series: Series, day: dt.date) -> bool:
-        return self._view.timeline(self._view.numbered([series])).listed(series, day) is not None
+        return self._view.timeline_of([series]).listed(series, day) is not None
 
 
 def price_of(view: LedgerView, source: PriceSource, day: dt.date) -> Decimal | None:

@@ -220,7 +220,7 @@ class Outlook:
 
     def _read_listings(self, wanted: Collection[Series]) -> None:
         unread = [series for series in wanted if series not in self._timeline.periods]
-        recorded = self._view.timeline(self._view.numbered(unread)).periods if unread else {}
+        recorded = self._view.timeline_of(unread).periods if unread else {}
         for series in unread:
             events = [event for period in recorded.get(series, ()) for event in (period.listing, period.termination)]
             self._timeline.periods[series] = periods_of([*filter(None, events), *self._terms.get(series, ())])
