@@ -146,7 +146,7 @@ class CheckContext:
     # Listings
 
     def timeline(self, series: Iterable[Series]) -> Timeline:
-        return self.view.timeline(self.view.numbered(series))
+        return self.view.timeline_of(series)
 
     def series_on(self, underlying: str, expiring_from: dt.date) -> list[Series]:
         numbers = self.view.series(underlyings=[underlying], expiring_from=expiring_from)

@@ -45,6 +45,7 @@ class GridTable:
         self._find_origin, self._warn = find_origin, warn
         self._date_columns = columns_of_type(self.kind, dt.date)
         self._number_columns = columns_of_type(self.kind, int, Decimal)
+        self._adds_lots = self.kind == "positions" and bool(hints.lots)
         self._has_own_dates = False
         self._finished: RowReader | None = None  # of the last pass that reached the end
         self._cancellations: Cancellations | None = None
@@ -77,10 +78,13 @@ class GridTable:
 
     def rows(self, faults: Faults, progress: Progress = silent) -> Iterator[Chunk]:
         batches = self._batches(faults, progress)
-        return self._with_lots_added(batches) if self.kind == "positions" and self._hints.lots else batches
+        return self._with_lots_added(batches) if self._adds_lots else batches
 
     def judge_repeats(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> list[Message]:
         """Only the first few warnings are given, but every pair is judged."""
+        if self._adds_lots:
+            self._refuse_lots_not_added(pairs, faults)
+            return []
         wanted = set(chain.from_iterable(pairs))
         rows = {number: (number, self.header.texts_of(row)) for number, row in self._rows() if number in wanted}
         cancellations = self._find_cancellations()
@@ -176,6 +180,15 @@ class GridTable:
         rows = iter(positions.values())
         while batch := list(islice(rows, _BATCH)):
             yield batch
+
+    def _refuse_lots_not_added(self, pairs: Sequence[tuple[int, int]], faults: Faults) -> None:
+        """Lots are added before their series is looked up. So two that spell it differently would count once."""
+        template = (
+            "It is a lot of the same position as row {first}, but gives its contract, expiry or size in another way. "
+            "Write them alike, so that they are added up."
+        )
+        for first, second in map(sorted, pairs):
+            faults.add(self.place(second), Message("ambiguous_repeat", template, first=first))
 
     def _warnings(self, reader: RowReader) -> Iterator[Message]:
         parsers = reader.parsers

@@ -42,6 +42,12 @@ def test_lots_are_added_up_within_each_date(book):
 
 
 @pytest.mark.sqlite_alone
+def test_equal_lots_that_name_their_series_differently_never_count_once(book):
+    lots = f"account,contract,expiry,quantity\nA1,ABCQ,{EXPIRY},5\nA1,ABCQ,,5\n"
+    refused("ambiguous_repeat").by(book.load, lots, balances_on=FEB, hints=Hints(lots="add"))
+
+
+@pytest.mark.sqlite_alone
 @pytest.mark.parametrize("options", [{"balances_on": FEB}, {"balances": False, "complete": True}])
 def test_options_that_do_not_go_together_are_refused(book, options):
     refused("incompatible_arguments").by(load, book, f"{FEB} A1 1", **options)
