@@ -188,7 +188,7 @@ class GridTable:
             "Write them alike, so that they are added up."
         )
         for first, second in map(sorted, pairs):
-            faults.add(self.place(second), Message("ambiguous_repeat", template, first=first))
+            faults.add(self.place(second), Message("lots_not_added", template, first=first))
 
     def _warnings(self, reader: RowReader) -> Iterator[Message]:
         parsers = reader.parsers

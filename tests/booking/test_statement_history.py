@@ -44,7 +44,7 @@ def test_lots_are_added_up_within_each_date(book):
 @pytest.mark.sqlite_alone
 def test_equal_lots_that_name_their_series_differently_never_count_once(book):
     lots = f"account,contract,expiry,quantity\nA1,ABCQ,{EXPIRY},5\nA1,ABCQ,,5\n"
-    refused("ambiguous_repeat").by(book.load, lots, balances_on=FEB, hints=Hints(lots="add"))
+    refused("lots_not_added").by(book.load, lots, balances_on=FEB, hints=Hints(lots="add"))
 
 
 @pytest.mark.sqlite_alone
