@@ -10,6 +10,7 @@ from decimal import Decimal
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from ledger.model.closes import DayClosed
 from ledger.model.derived import PositionMoved
 from ledger.model.errors import Fault, Refused
 from ledger.model.events import TYPE_NAMES, EventReversed, Recorded, SourceRecorded, subject_of
@@ -77,10 +78,10 @@ class Subject(NamedTuple):
 
 
 class Write(NamedTuple):
-    """One command's transaction. Its facts come before its derived events, so the first says what it was about."""
+    """One command's transaction. It is about its first event, since facts come first, unless it ends in a close."""
 
-    first: LogEvent
-    last: int
+    about: LogEvent
+    seqs: range
 
 
 def events(query: Query, is_dated: bool, subject: Subject, page: Page) -> Report[LogEvent]:
@@ -139,8 +140,9 @@ def latest_writes(query: Query, count: int) -> list[Write]:
     while last and len(spans) < count:
         spans.append(write_of(view, last))
         last = spans[-1].start - 1
-    firsts = log_events(view, [view.event(span.start) for span in spans])
-    return [Write(first, span[-1]) for first, span in zip(firsts, spans, strict=True)]
+    ends = ((view.event(span[0]), view.event(span[-1])) for span in spans)
+    about = [end if isinstance(end.event, DayClosed) else start for start, end in ends]
+    return list(map(Write, log_events(view, about), spans))
 
 
 def log_events(view: LedgerView, found: list[Recorded]) -> list[LogEvent]:

@@ -49,7 +49,6 @@ _templates.globals.update(
     page_of=page_of,
     parameters_of=parameters_of,
     plain_cell=plain_cell,
-    span=range,
     table_of=table_of,
     title_of=title_of,
 )

@@ -82,7 +82,7 @@ class Sessions:
 
     def last_booking(self, form_key: str) -> LastBooking:
         with self._lock:
-            booking = self._bookings[form_key] = self._bookings.pop(form_key, None) or LastBooking()
+            booking = self._bookings[form_key] = self._bookings.pop(form_key, LastBooking())
             if len(self._bookings) > _RECEIPTS_KEPT:
                 del self._bookings[next(iter(self._bookings))]
         return booking

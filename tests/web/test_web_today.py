@@ -32,6 +32,7 @@ def test_the_steps_are_done_one_by_one_and_the_close_says_what_it_waits_for(book
     assert unfinished(today()) == {"Close the day": "To do", "Send the statements": "Blocked"}
     book.ledger.close_day(LDT)
     assert unfinished(today()) == {"Send the statements": "Ready"}
+    assert f"close of day for {LDT}" in words(today()).partition("Latest entries")[2]
 
 
 def test_a_proposal_waits_for_the_approver_and_is_counted_in_the_menu(house, serve):
