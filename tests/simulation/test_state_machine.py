@@ -17,16 +17,17 @@ from random import Random
 
 from comparison import Comparison, first_model
 from first_release import OUTDATED_EXPORT, beginning_for
-from harness import is_postgres
-from naive_access import AddUser, Approve, Request
+from naive_access import AddUser, Approve, RemoveUser, Request
 from naive_arithmetic import STEPS_OF
 from naive_facts import (
     ALWAYS,
     DAYS,
+    Acknowledge,
     Cancel,
     Cancellation,
     Import,
     Listing,
+    Nomination,
     Notice,
     Price,
     Process,
@@ -42,11 +43,13 @@ from random_scripts import random_script, states_of
 from random_terms import ACCOUNTS, FAR, NEAR
 from script_text import as_text
 
-SEEDS = (6, 22, 44)  # chosen so that three scripts reach every state below, except those that are written out
+SEEDS = (6, 22)  # chosen so that two scripts reach every state below, except those that are written out
 RARE_AT_EXPIRY = {"in use", "exercised with a rounding imbalance", "exercised after expiry_change", "assigned pro rata"}
 OTHER_RARE = {
     *("legs changed", "trade by symbol", "applied after waiting", "assigned early", "exercised after ratio"),
-    "exercise restated by corrected settlement",
+    *("exercise restated by corrected settlement", "nomination followed", "adjusted future delivered"),
+    *("temporary code ended", "temporary code revived"),
+    *(f"approved {write}" for write in ("acknowledge", "process", "removeuser")),
     *(f"approved undo of {fact}" for fact in ("notice", "reversal", "cancellation")),
 }
 MUST_REACH = {
@@ -73,24 +76,22 @@ MUST_REACH = {
 }
 
 
-def test_the_ledger_agrees_with_the_model(new_db):
-    """A ledger takes twice as long on PostgreSQL, so only the start of one script is played there."""
-    seeds, length, thoroughness = (SEEDS[:1], 25, 0) if is_postgres(new_db()) else (SEEDS, None, 0.1)
+def test_the_ledger_agrees_with_the_model(tmp_path):
+    """PostgreSQL takes twice as long, so it gets the week of closes here, and random scripts in `long_run.py`."""
     reached = Counter()
-    for seed in seeds:
+    for seed in SEEDS:
         export = beginning_for(seed)
         script = random_script(Random(seed), first_model(export), reached, MUST_REACH)
-        with closing(Comparison(new_db(), export, thoroughness)) as comparison:
+        with closing(Comparison(tmp_path / f"{seed}.db", export, thoroughness=0.1)) as comparison:
             try:
-                comparison.play(script[:length])
+                comparison.play(script)
             except Exception as failure:
                 failure.add_note(f"Save this script for long_run.py --replay --reduce:\n{as_text(script, export)}")
                 raise
 
     assert reached["write"] > 1.5 * reached["refusal"]
-    if seeds == SEEDS:
-        missed = MUST_REACH - RARE_AT_EXPIRY - OTHER_RARE - set(reached)
-        assert not missed, "the scripts never reach these states: choose other SEEDS"
+    missed = MUST_REACH - RARE_AT_EXPIRY - OTHER_RARE - set(reached)
+    assert not missed, "the scripts never reach these states: choose other SEEDS"
 
 
 def test_the_ledger_agrees_in_rare_states_at_expiry(tmp_path):
@@ -119,7 +120,7 @@ def test_the_ledger_agrees_in_other_rare_states(tmp_path):
     future = Listing(option.future, "ABC", Fraction(100))
     step = {"type": "special_dividend", "amount": Fraction(20)}
     dividend = Notice("N1", "ABC", DAYS[2], (step,), {"ABCQ": "ABCX"}, rulebook="ratio")
-    other = Notice("N2", "XYZ", DAYS[2], ({"type": "split", "ratio": Fraction(2)},), {})
+    other = Notice("N2", "NEW", DAYS[2], ({"type": "split", "ratio": Fraction(2)},), {})
     final_price = Settlement(NEAR, Series("ABCX", NEAR), Fraction(50))
 
     def calls(quantity):
@@ -132,14 +133,31 @@ def test_the_ledger_agrees_in_other_rare_states(tmp_path):
         Import((Price("ABC", DAYS[1], Fraction(100)),)),
         Import((Trade("X", DAYS[3], "A1", adjusted, -2, "exercise"), final_price)),
         Import((final_price._replace(settlement=Fraction(30)),), correct=True),
+        *a_temporary_codes_life(),
         Reverse("X"),
         Cancel("N2"),
         AddUser("ann", ("admin", "operator"), "ann's"),
     )
     requests = [*map(Request, commands), Request(AddUser("ben", ("approver",), "ben's"), "ann's")]
-    for name, fact in (("P1", Reversal("X")), ("P2", Cancellation("N2")), ("P3", other)):
-        requests += Request(Undo(fact), "ann's", name), Request(Approve(name), "ben's")
+    requests.append(Request(AddUser("cas", ("reader",), "cas's"), "ann's"))
+    undos = map(Undo, (Reversal("X"), Cancellation("N2"), other))
+    for number, command in enumerate((*undos, Acknowledge("unbalanced"), Process(DAYS[8]), RemoveUser("cas"))):
+        requests += Request(command, "ann's", f"P{number}"), Request(Approve(f"P{number}"), "ben's")
     assert OTHER_RARE - states_reached(tmp_path, requests) == set()
+
+
+def a_temporary_codes_life():
+    """Rights take the size from 100 to 111. The calls are exercised, the futures sold, and a late trade follows."""
+    option = Listing(Series("XYZQ", FAR, Fraction(30), "call"), "XYZ", Fraction(100), "future")
+    call, future = Series("XYZX", FAR, Fraction("27.03"), "call"), Series("XYZX", FAR)
+    step = {"type": "rights_issue", "new": 1, "held": 4, "price": Fraction(50)}
+    rights = Notice("N3", "XYZ", DAYS[2], (step,), {"XYZQ": "XYZX"}, spot=Fraction(100))
+    listings = option, Listing(option.future, "XYZ", Fraction(100))
+    yield Import(
+        (*listings, Trade("R1", DAYS[0], "A1", option.series, 2), rights, Nomination("N3", "A", DAYS[1], "AH"))
+    )
+    yield Import((Trade("R2", DAYS[3], "AH", call, -2, "exercise"), Trade("R3", DAYS[3], "AH", future, -2)))
+    yield Import((Trade("R4", NEAR, "AH", future, 1),))
 
 
 def states_reached(folder, requests):

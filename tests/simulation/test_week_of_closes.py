@@ -99,9 +99,10 @@ UNDER_APPROVAL = (
 )
 
 
-def test_the_ledger_agrees_through_a_week_of_closes(new_db):
+def test_the_ledger_agrees_through_a_week_of_closes(new_postgres):
+    """The random scripts close days on SQLite."""
     reached = set()
-    with closing(Comparison(new_db(), thoroughness=0)) as comparison:
+    with closing(Comparison(new_postgres(), thoroughness=0)) as comparison:
         for request in (*map(Request, WITHOUT_USERS), *UNDER_APPROVAL):
             reached |= states_of(request, comparison.model)
             comparison.give(request)
