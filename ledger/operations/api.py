@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
-from decimal import Decimal
+from decimal import ROUND_HALF_EVEN, Context, Decimal, localcontext
 from typing import TYPE_CHECKING, Any, Literal, Self, TypedDict, TypeVar, Unpack
 
 from ledger.access.users import Credential, Token, hash_of
@@ -447,7 +447,8 @@ class Ledger:
 
 
 def perform(ledger: Ledger, operation: Operation[T]) -> T:
-    return operation.perform(ledger._caller)
+    with localcontext(Context(prec=28, rounding=ROUND_HALF_EVEN)):  # Python's own, whatever the caller has set
+        return operation.perform(ledger._caller)
 
 
 def user_of(ledger: Ledger) -> roster.User | None:

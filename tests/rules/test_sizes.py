@@ -1,8 +1,12 @@
 """The exchange changes a contract's size, and an action says how a new size is rounded."""
 
+from decimal import localcontext
+
 import pytest
 from harness import refused
 from made_up import EX, EXPIRY, LATER, LDT, LISTINGS, action, deal, prices, trade
+
+from ledger import Hints
 
 pytestmark = pytest.mark.sqlite_alone
 
@@ -94,3 +98,9 @@ def test_spelling_out_the_default_is_the_same_notice(book):
     head = book.head
     book.load(action(DIVIDEND, top='rulebook = "ratio"; size_decimals = 4'))
     assert book.head == head
+
+
+def test_the_callers_decimal_precision_plays_no_part(book):
+    with localcontext(prec=2):
+        book.trades(trade("A1", 1234500), hints=Hints(unit="shares"))
+    assert book.position() == 12345
