@@ -76,8 +76,8 @@ def _in_duckdb(house: ClearingHouse, db: str, folder: Path, day: int) -> tuple[C
 
 
 def after_more_history(trial: Trial) -> Iterator[Result]:
-    """It runs in process, on a house a tenth of the size, since it must first live through every day."""
-    house, folder = ClearingHouse(max(1, trial.rows // 100_000)), _empty(trial.folder / "clearing")
+    """It runs in process, on a much smaller house, since it must first live through every day."""
+    house, folder = ClearingHouse(max(1, trial.rows // 250_000)), _empty(trial.folder / "clearing")
     days = {trial.create("young"): _FULL_BOOK, trial.create("old"): 10 * _FULL_BOOK}
     for (db, age), name in zip(days.items(), ("young", "old"), strict=True):
         _run_history(house, db, folder / name, range(age))
