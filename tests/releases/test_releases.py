@@ -16,14 +16,7 @@ from ledger import Ledger
 from ledger.model.events import TYPE_NAMES
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.txt"))
-NOT_YET_RELEASED = {  # Recording the next release empties this.
-    "day_closed",
-    "margin_called",
-    "member_recorded",
-    "position_exercised",
-    "position_assigned",
-    "symbol_recorded",
-}
+NOT_YET_RELEASED = set()  # A new type of event goes here, until its release is recorded.
 BEFORE_CLOSES = ("1.0.0", "1.1.0")
 
 
