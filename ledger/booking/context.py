@@ -35,7 +35,7 @@ from ledger.model.messages import Message
 from ledger.model.progress import Progress
 from ledger.model.series import Series
 from ledger.model.tables import EXERCISE_KINDS, Table
-from ledger.store.log import End, Log, ReadAhead
+from ledger.store.log import End, Log
 from ledger.store.queries import reach
 from ledger.store.view import LedgerView
 
@@ -53,14 +53,14 @@ class WriteContext:
         self.rows_booked: list[tuple[Table, list[RowSpan]]] = []
         self.changes = Changes(end.head.seq, view.processed_to(), partial(reach.is_spot_needed, view))
 
-    def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None, is_own_close: bool = False) -> None:
+    def append(self, events: Sequence[Event], is_own_close: bool = False) -> None:
         """The only way into the log.
 
         `is_own_close` marks derived events that only work out the close of the write's own facts again. Those are no
         restatement, so the receipt does not list them.
         """
         self.changes.record(events, self.log.head.seq + 1, is_own_close)
-        self.log.append(events, read_ahead)
+        self.log.append(events)
 
     def place_of(self, seq: int, column: str | None = None) -> str | None:
         """Where an event came from, if it is a fact that this write imported."""

@@ -44,12 +44,13 @@ class _DailyFile:
 
     def book(self) -> None:
         dependencies = Dependencies(self._write.view)
-        for chunk in self._source.chunks():
+        for chunk in self._source.chunks(finish=self._book_the_rest):
             self._collect(chunk)
             book_chunk(self._source, dependencies, list(_settlements(chunk)))
-            if self._source.next_chunk is None:
-                self._book_closes(dependencies)  # These come first, since an action may need one as its spot.
-                self._book_listings()
+
+    def _book_the_rest(self) -> None:
+        self._book_closes(Dependencies(self._write.view))  # These come first, since an action may need one as its spot.
+        self._book_listings()
 
     def _collect(self, chunk: list[Numbered]) -> None:
         listings, closes = self._listings, self._closes

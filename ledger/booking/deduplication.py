@@ -3,7 +3,7 @@
 The rule is the same for every kind of fact. Only an exact repeat of an active fact is skipped without a warning.
 """
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
@@ -27,7 +27,6 @@ from ledger.model.facts import (
 from ledger.model.messages import Message, Remedy, correct, undo
 from ledger.model.series import Series
 from ledger.model.tables import Chunk, SeriesTerms, Table
-from ledger.store.log import ReadAhead
 from ledger.store.queries.versions import Version
 
 F = TypeVar("F", bound=Fact)
@@ -56,26 +55,26 @@ class Source:
     def __init__(self, write: WriteContext, table: Table, seen: Seen, option: str | None = None) -> None:
         """The record of the source holds `option` beside the options with which the table was read."""
         self.write, self.table, self.seen, self._option = write, table, seen, option
-        self.next_chunk: Chunk | None = None  # the one after the chunk that is being booked
         self.spans: list[RowSpan] = []
         self._repeats: list[tuple[int, int]] = []
         self._warned_of: dict[Skip, tuple[int, int]] = {}  # how many rows are skipped with a warning, and the last
         self._booked = self._with_other_terms = 0
         write.rows_booked.append((table, self.spans))
 
-    def chunks(self, only: Iterable[Chunk] | None = None) -> Iterator[Chunk]:
-        """The table's rows, or `only` these of them. Once the caller has booked them all, the source is recorded."""
+    def chunks(self, only: Iterable[Chunk] | None = None, finish: Callable[[], None] | None = None) -> Iterator[Chunk]:
+        """The table's rows, or `only` these of them. Once the caller has booked them all, the source is recorded.
+
+        `finish` books whatever else comes from the table before that.
+        """
         write, rows = self.write, 0
         skipped_before = write.skipped.total()
-        unread = iter(self.table.rows(write.faults, write.progress) if only is None else only)
-        chunk = next(unread, None)
-        while chunk is not None:
-            self.next_chunk = next(unread, None)
+        for chunk in self.table.rows(write.faults, write.progress) if only is None else only:
             rows += len(chunk)
             yield chunk
             if len(self._repeats) >= _MOST_REPEATS:
                 self._judge_repeats()
-            chunk = self.next_chunk
+        if finish:
+            finish()
         self._judge_repeats()
         self._sum_up_skips()
         self.record(self.table.kind, rows, write.skipped.total() - skipped_before)
@@ -251,7 +250,7 @@ class Deduplicator(Generic[F]):
             if version and self.is_active(version):
                 self._replaced[version.seq] = version.fact, key
 
-    def save(self, read_ahead: ReadAhead | None = None) -> None:
+    def save(self) -> None:
         """The reversals go first, so that the facts have an unbroken run of numbers."""
         if not self._new:
             return
@@ -261,7 +260,7 @@ class Deduplicator(Generic[F]):
             EventReversed(old.date, seq, old, self._reason, seq_of[key]) for seq, (old, key) in self._replaced.items()
         ]
         facts, rows = zip(*self._new.values(), strict=True)
-        self._write.append([*reversals, *facts], read_ahead)
+        self._write.append([*reversals, *facts])
         self._source.booked(first, rows)
 
     def _given_again(self, first: F, first_row: int | None, fact: F, row: int) -> None:

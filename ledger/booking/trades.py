@@ -44,7 +44,6 @@ class _Trades:
         self._dependencies, self._finder = Dependencies(write.view), SeriesFinder(write.view, seen)
         self._deals, self._dated_refs = _KnownDeals(write), DatedRefs(write, self._finder.symbols)
         self._give_ups = GiveUps(write, self._finder, self._dated_refs)
-        self._looked_ahead: tuple[set[str], list[Version]] | None = None
         # By ref and leg. They are judged at the end, because a correction's two sides may be far apart in the input.
         self._disagreements: dict[tuple[str, str | None], Fault] = {}
 
@@ -65,8 +64,7 @@ class _Trades:
 
     def _book_chunk(self, source: Source, units: Units, chunk: list[tuple[int, TradeRow]]) -> None:
         dependencies, find = self._dependencies, self._finder.find
-        refs, known = self._looked_ahead or self._look_up(chunk)
-        self._looked_ahead = None
+        known = self._look_up(chunk)
         deduplicator = Deduplicator(source, TradeRecorded, known)
         opened = dependencies.opened
         deals: dict[str, list[Version]] = {}
@@ -104,24 +102,15 @@ class _Trades:
                 if other is None and was and was.is_reversed:
                     message = _only_one_side(trade, Remedy("Give both sides"))
                     self._disagreements[trade.ref, trade.leg] = Fault(source.table.place(number, "ref"), message)
-        deduplicator.save(lambda: self._look_ahead(source.next_chunk, refs))
+        deduplicator.save()
 
-    def _look_up(self, chunk: Chunk) -> tuple[set[str], list[Version]]:
-        """Reads the chunk's accounts and series. Returns its refs, and what the ledger has under them."""
+    def _look_up(self, chunk: Chunk) -> list[Version]:
+        """Reads the chunk's accounts and series. Returns what the ledger has under its refs."""
         self._dependencies.read_accounts({row.account for _, row in chunk})
         self._dependencies.read_members({row.account for _, row in chunk if row.member})
         self._finder.read_ahead({row.terms: row.date for _, row in chunk})
         self._dated_refs.use_known_refs(chunk)
-        refs = {row.ref for _, row in chunk}
-        return refs, versions(self._write.view, TradeRecorded, ref=refs)
-
-    def _look_ahead(self, chunk: Chunk | None, unsaved_refs: set[str]) -> None:
-        """Reads what the next chunk will need, so that it can be validated while this one is inserted."""
-        if not chunk:
-            return
-        refs, known = self._look_up(chunk)
-        if refs.isdisjoint(unsaved_refs):
-            self._looked_ahead = refs, known
+        return versions(self._write.view, TradeRecorded, ref={row.ref for _, row in chunk})
 
     def _find_again(self, row: TradeRow, deal: list[Version]) -> FoundSeries:
         """A row that fitted one series when it was first imported may fit several by now. Its trade shows which."""

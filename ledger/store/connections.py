@@ -1,4 +1,4 @@
-"""Which connections this process is using, so that neither a second thread nor a fork can misuse one.
+"""Which connections this process is using, so that a fork cannot misuse one.
 
 A connection must never cross a fork. A child that used a PostgreSQL socket, even to roll back, would act in its
 parent's transaction. With SQLite, the child's library believes that it holds the parent's locks on the file, though
@@ -11,12 +11,11 @@ connection that was still open, and may not open that SQLite file again.
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakSet
 
 from sqlalchemy import Connection, Engine, create_engine, event
 
@@ -51,7 +50,6 @@ class _Process:
     gate: threading.Condition = field(default_factory=threading.Condition)
     uses: set[_Use] = field(default_factory=set)
     forking: set[int] = field(default_factory=set)  # the threads that are about to fork
-    background: WeakKeyDictionary[Connection, Future[None]] = field(default_factory=WeakKeyDictionary)
 
     def other_threads_are_idle(self) -> bool:
         return all(use.thread == threading.get_ident() for use in self.uses)
@@ -74,7 +72,7 @@ def _process() -> _Process:
 
 def new_engine(url: Any, **options: Any) -> Engine:
     engine = create_engine(url, **options)
-    event.listen(engine, "before_cursor_execute", make_ready)
+    event.listen(engine, "before_cursor_execute", refuse_if_inherited)
     event.listen(engine, "before_cursor_execute", check_statement)
     with _in_use():
         _engines.add(engine)
@@ -97,42 +95,7 @@ def using(connect: Callable[[], AbstractContextManager[Connection]]) -> Iterator
             if connection not in _process().inherited:
                 connection.invalidate()  # it may be halfway through a command, and could not take a ROLLBACK
             raise
-        _refuse_if_inherited(connection)
-
-
-def make_ready(connection: Connection, *_: object) -> None:
-    """Comes before anything is sent on a connection."""
-    _refuse_if_inherited(connection)
-    finish_background_work(connection)
-
-
-def start_background_work(connection: Connection, work: Callable[[], None]) -> None:
-    """Runs `work` on a second thread. The connection still does one thing at a time: its next statement waits."""
-    background, recording, thread = _process().background, threading.Lock(), ThreadPoolExecutor(1)
-
-    def run() -> None:
-        with recording:
-            is_recorded = connection in background  # Ctrl-C may have come first, and then no rollback would wait
-        if is_recorded:
-            work()
-
-    with recording:
-        background[connection] = thread.submit(run)
-    thread.shutdown(wait=False)
-
-
-def finish_background_work(connection: Connection) -> None:
-    """Waits for the second thread, and raises whatever stopped it."""
-    background = _process().background
-    if work := background.get(connection):
-        try:
-            wait([work])
-        finally:
-            # On SQLite, a row that was inserted after the rollback would be committed by itself.
-            while connection.dialect.name == "sqlite" and not work.done():
-                with suppress(KeyboardInterrupt, SystemExit):
-                    wait([work])
-        background.pop(connection).result()
+        refuse_if_inherited(connection)
 
 
 def can_open_with_sqlite(file: os.stat_result) -> bool:
@@ -141,7 +104,8 @@ def can_open_with_sqlite(file: os.stat_result) -> bool:
     return not process.lost_a_thread and (file.st_dev, file.st_ino) not in process.inherited_files
 
 
-def _refuse_if_inherited(connection: Connection) -> None:
+def refuse_if_inherited(connection: Connection, *_: object) -> None:
+    """Comes before anything is sent on a connection."""
     if connection in _process().inherited:
         raise Unavailable(forked_during_a_command())
 
@@ -171,7 +135,6 @@ def _before_fork() -> None:
     process.gate.acquire()
     process.forking.add(threading.get_ident())
     process.gate.wait_for(process.other_threads_are_idle, FORK_WAITS)
-    wait(list(process.background.values()), FORK_WAITS)
     for engine in list(_engines):
         engine.pool.dispose()
 
@@ -203,8 +166,7 @@ def _child_of(parent: _Process) -> _Process:
             # If the parent is killed, the server must see the socket close, or the writer's lock would stay taken.
             with suppress(connection.dialect.loaded_dbapi.Error), Path(os.devnull).open("rb") as nothing:
                 os.dup2(nothing.fileno(), connection.connection.fileno(), inheritable=False)
-    is_inserting = not all(work.done() for work in parent.background.values())
-    lost_a_thread = parent.lost_a_thread or is_inserting or not parent.other_threads_are_idle()
+    lost_a_thread = parent.lost_a_thread or not parent.other_threads_are_idle()
     return _Process(parent.inherited | in_use, parent.inherited_files | files, lost_a_thread)
 
 

@@ -93,12 +93,9 @@ class Database:
                 revision = migrate(connection, revision)
             if schema != "own" or (revision is None and not is_new):
                 self._require_current(revision)
-            try:
-                result = work(connection)
-            finally:
-                connections.finish_background_work(connection)  # before any rollback
+            result = work(connection)
             if commit:
-                connections.make_ready(connection)
+                connections.refuse_if_inherited(connection)
                 connection.commit()
                 backend.after_commit()
             return result

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -20,9 +20,6 @@ from ledger.store.series_numbers import SeriesNumbers
 from ledger.store.sql import Rows, fetch_often, insert, scan
 
 CHUNK = 10_000  # events held in memory at once
-
-ReadAhead = Callable[[], None]
-"""Called just before rows are inserted. A query waits for any insert, so here it delays the writer least."""
 
 _events = schema.events
 _LAST = select(_events.c.seq, _events.c.hash, _events.c.recorded_at).order_by(_events.c.seq.desc()).limit(1)
@@ -51,7 +48,7 @@ class Log:
         # Recorded time never goes back, even if the clock does.
         self.recorded_at = max(calendar.timestamp(calendar.now()), end.recorded_at)
 
-    def append(self, events: Sequence[Event], read_ahead: ReadAhead | None = None) -> None:
+    def append(self, events: Sequence[Event]) -> None:
         batch, recorded_at, actor = self.began_at + 1, self.recorded_at, self._actor
         for start in range(0, len(events), CHUNK):
             chunk, entries = events[start : start + CHUNK], []
@@ -63,8 +60,6 @@ class Log:
                 hash = link(hash, seq, batch, kind, version, date, recorded_at, actor, payload)
                 entries.append((seq, batch, kind, version, date, recorded_at, actor, payload, hash))
             rows = rows_of(entries, chunk, self._series_numbers)
-            if read_ahead and start == 0:
-                read_ahead()
             insert(self._connection, rows)
             self._cache.invalidate(rows, seq)
             self.head = Checkpoint(seq, hash)

@@ -1,6 +1,5 @@
 """The few statements that are written separately for each database, because they must be fast."""
 
-import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache
 from itertools import chain
@@ -33,38 +32,25 @@ from sqlalchemy.sql.functions import FunctionElement
 
 from ledger.model.events import encode
 from ledger.store.cache import check_statement
-from ledger.store.connections import make_ready, start_background_work
+from ledger.store.connections import refuse_if_inherited
 
 Row = tuple[Any, ...]
 Rows = Mapping[Table, Sequence[Row]]
 AnySelect = Select[*tuple[Any, ...]]
 
-MANY_ROWS = 5_000
-_ROWS_A_STATEMENT = 1000, 50, 1  # SQLite lets another thread run only while a statement does, so they are long
-_CAN_SHARE_SQLITE = sqlite3.threadsafety == 3
+_ROWS_A_STATEMENT = 100, 1  # SQLite takes many rows in one statement faster than one in each
 _ROWS_A_QUERY = 10_000  # PostgreSQL's driver holds a query's whole answer
 _decode_numbers = msgspec.json.Decoder(dict[str, int]).decode
 
 
 def insert(connection: Connection, rows: Rows) -> None:
-    """Rows hold every column in order, with dates as ISO text. They go to the driver as they are.
-
-    Many rows are inserted on a second thread, while the writer goes on to prepare the next.
-    """
-    make_ready(connection)
-    is_sqlite = connection.dialect.name == "sqlite"
-    into_table = _insert_on_sqlite if is_sqlite else _copy_to_postgresql
+    """Rows hold every column in order, with dates as ISO text. They go to the driver as they are."""
+    refuse_if_inherited(connection)
+    into_table = _insert_on_sqlite if connection.dialect.name == "sqlite" else _copy_to_postgresql
     cursor = connection.connection.cursor()
-
-    def insert_all() -> None:
-        for table, own in rows.items():
-            into_table(cursor, table, own)
-        cursor.close()
-
-    if sum(map(len, rows.values())) < MANY_ROWS or (is_sqlite and not _CAN_SHARE_SQLITE):
-        insert_all()
-    else:
-        start_background_work(connection, insert_all)
+    for table, own in rows.items():
+        into_table(cursor, table, own)
+    cursor.close()
 
 
 def _insert_on_sqlite(cursor: Any, table: Table, rows: Sequence[Row]) -> None:
@@ -110,7 +96,7 @@ def fetch_often(connection: Connection, query: AnySelect, **values: object) -> l
     if connection.dialect.name != "sqlite":
         return fetch(connection, query, **values)
     statement, constants = _compiled_for_sqlite(query)
-    make_ready(connection)
+    refuse_if_inherited(connection)
     check_statement(connection, None, statement)
     driver: Any = connection.connection.driver_connection
     return list(driver.execute(statement, constants | values))

@@ -192,9 +192,7 @@ def test_a_fork_inside_a_write_loses_nothing(db, inherits):
 CHILD_LEAVES_THE_CALLBACK = """
 import os, sys
 from ledger import Ledger, Unavailable
-from ledger.store import sql
 
-sql.MANY_ROWS = 1  # so that the rows go in on the second thread
 db, *files = sys.argv[1:]
 steps = []
 

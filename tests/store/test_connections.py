@@ -2,14 +2,9 @@
 
 import subprocess
 import sys
-import threading
-import time
 
 import pytest
 from harness import sql
-
-from ledger.store import connections
-from ledger.store.database import Database
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it calls the C library's fork")
 on_sqlite = pytest.mark.parametrize("new_db", ["sqlite"], indirect=True)
@@ -91,35 +86,3 @@ if os.fork() == 0:
 os.wait()
 """
     assert output_of(hook + OPEN + program, db) == ["written"]
-
-
-@on_sqlite
-@pytest.mark.parametrize("interrupted", ["start", "wait"])
-def test_no_insert_outlasts_a_write_that_is_stopped_as_it_starts_or_awaits_the_thread(
-    book, db, monkeypatch, interrupted
-):
-    start, wait, threads = threading.Thread.start, connections.wait, []
-
-    def start_and_stop(thread):
-        threads.append(thread)
-        start(thread)
-        if interrupted == "start":
-            raise SystemExit  # as a program's handler of SIGTERM may
-
-    def stop_once(_):
-        monkeypatch.setattr(connections, "wait", wait)
-        raise SystemExit
-
-    def work(connection):
-        cursor = connection.connection.cursor()
-        insert = "INSERT INTO processing VALUES (9999, '2020-01-02')"
-        connections.start_background_work(connection, lambda: time.sleep(0.1) or cursor.execute(insert))
-
-    database = Database(str(db))
-    monkeypatch.setattr(threading.Thread, "start", start_and_stop)
-    monkeypatch.setattr(connections, "wait", stop_once)
-    with pytest.raises(SystemExit):
-        database.write(work)
-    threads[0].join(0.5)
-    database.close()
-    assert sql(db, "SELECT * FROM processing WHERE seq = 9999") == []
