@@ -29,6 +29,7 @@ from sqlalchemy import (
 from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
+from sqlalchemy.types import UserDefinedType
 
 from ledger.model.events import encode
 from ledger.store.cache import check_statement
@@ -165,6 +166,18 @@ def _json_values(element: _JsonValues, compiler: SQLCompiler, **options: Any) ->
     return f"(SELECT value FROM json_each({compiler.process(element.clauses, **options)}))"
 
 
+class _NumbersAsText(UserDefinedType[Any]):
+    """An array of numbers, sent as text of no declared type, which PostgreSQL parses once.
+
+    If it were declared as text and then cast, a plan that filters by it would parse it again for every row.
+    """
+
+    cache_ok = True
+
+    def get_col_spec(self, **_: object) -> str:
+        return "BIGINT[]"
+
+
 _Form = Literal["json", "numbers", "few", "many"]
 
 
@@ -206,7 +219,7 @@ def _among(column: ColumnElement[Any], form: _Form, name: str | None, value: obj
     if form == "json":
         return column.bool_op("IN")(_JsonValues(bindparam(name, value, Text)))
     if form == "numbers":
-        return column == any_(cast(bindparam(name, value, Text), ARRAY(BigInteger)))
+        return column == any_(cast(bindparam(name, value, _NumbersAsText()), _NumbersAsText()))
     array = bindparam(name, value, ARRAY(Text() if isinstance(column.type, Text) else column.type))
     # Without statistics, the planner takes ANY of many values to match the whole table. A join it does by index.
     return column == any_(array) if form == "few" else column.in_(select(func.unnest(array)))

@@ -10,9 +10,10 @@ import pytest
 from harness import Book, refused, sql
 from made_up import TRADES, action, trade
 from openings import list_the_market
-from sqlalchemy import Engine, event, make_url
+from sqlalchemy import Engine, event, make_url, select
 
 from ledger import Ledger, Unavailable
+from ledger.store.schema import movements
 
 
 @pytest.fixture
@@ -211,3 +212,12 @@ def test_a_session_that_idles_too_long_in_its_transaction_is_not_taken_for_damag
         )
     assert failure.message.remedies == ()
     assert book.head == head
+
+
+def test_a_list_of_numbers_is_a_constant_that_is_not_parsed_for_every_row(new_postgres):
+    with Ledger(new_postgres()) as ledger:
+        ledger.upgrade()
+        with ledger._caller.reading() as (view, _):
+            query = select(movements.c.seq).where(view.one_of(movements.c.series, [1, 2])).compile(view.connection)
+            plan = view.connection.exec_driver_sql(f"EXPLAIN {query}", query.params).scalars().all()
+    assert "ANY ('{1,2}'::bigint[])" in "".join(plan)
