@@ -123,6 +123,9 @@ class LedgerView:
         """As `recorded`, in the order of the log, for a query that picks event numbers."""
         return sorted(self.recorded(select(events).where(events.c.seq.in_(numbers))))
 
+    def recorded_with(self, numbers: Collection[int]) -> list[Recorded]:
+        return sorted(self.recorded(select(events).where(self.one_of(events.c.seq, numbers))))
+
     def event(self, seq: int) -> Recorded:
         return self.recorded(select(events).where(events.c.seq == seq))[0]
 

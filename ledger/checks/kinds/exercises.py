@@ -157,16 +157,14 @@ def _at_the_strike(futures: Trades, option: Series, quantity: int) -> Trades:
 def _futures_traded_beside(context: CheckContext, options: Trades) -> Trades:
     """By the same account on the same date, in a future of the option's code."""
     own, option, future = schema.other_trades.c, schema.series.alias("option"), schema.series.alias("future")
-    numbers = select(future.c.seq).where(
+    beside = schema.movements.alias("beside")
+    picked = select(beside.c.seq).where(
+        context.view.one_of(own.seq, options),
         option.c.seq == own.series,
         future.c.contract == option.c.contract,
         future.c.expiry >= option.c.expiry,
         future.c.strike.is_(None),
-    )
-    beside = schema.movements.alias("beside")
-    picked = select(beside.c.seq).where(
-        context.view.one_of(own.seq, options),
-        beside.c.series.in_(numbers.correlate(schema.other_trades)),
+        beside.c.series == future.c.seq,
         beside.c.account == own.account,
         beside.c.date == own.date,
     )

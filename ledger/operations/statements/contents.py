@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from ledger.model import calendar
 from ledger.model.calendar import BEGINNING, DAY
 from ledger.model.closes import MarginCalled
-from ledger.model.events import Recorded, subject_of
+from ledger.model.events import subject_of
 from ledger.model.series import Series
 from ledger.operations.declaration import incompatible
 from ledger.reports import book
@@ -68,11 +68,11 @@ class Mailing(NamedTuple):
 
 @dataclass
 class Contents:
-    """One recipient's rows. Events are as they were recorded, and are not yet screened."""
+    """One recipient's rows. They are not yet screened."""
 
     positions: list[Position] = field(default_factory=list)
     rolled: list[Any] = field(default_factory=list)
-    movements: list[Recorded] = field(default_factory=list)
+    movements: list[int] = field(default_factory=list)  # their numbers, since a whole day of events takes much memory
     holdings: list[tuple[str, dt.date, Holding]] = field(default_factory=list)  # each with its notice and ex-date
     margins: list[Margin] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
@@ -110,14 +110,15 @@ def by_recipient(
             found[owner_of(fact)] = Contents()
     at_the_end = {name: owner_of(fact) for name, fact in accounts.on(day).items()}
     then = replace(query, view=whole.view.at(mailing.opening_close.seq), warnings=[]) if mailing.opening_close else None
-    give("positions", book.positions(query), lambda row: at_the_end[row.account])
-    give("rolled", rolled(query, start, then, owner_of), attrgetter("member"))
-    moved = events_of_period(
-        whole.view, query.series(expiring_from=start, moved_by=day), query.accounts_ever, start, day
-    )
-    give("movements", moved, lambda each: owner(*_ACCOUNT_AND_DATE(subject_of(each.event))))
-    give("holdings", _holdings(whole, start), lambda each: owner(each[2].account, each[1]))
+    # Margin takes the most memory to work out, so it goes first, and the other reports use that memory again.
     give("margins", margin(query, mailing.margin_from), named_in)
+    series = query.series(expiring_from=start, moved_by=day)
+    for each in events_of_period(whole.view, series, query.accounts_ever, start, day):
+        if code := owner(*_ACCOUNT_AND_DATE(subject_of(each.event))):
+            found[code].movements.append(each.seq)
+    give("rolled", rolled(query, start, then, owner_of), attrgetter("member"))
+    give("positions", book.positions(query), lambda row: at_the_end[row.account])
+    give("holdings", _holdings(whole, start), lambda each: owner(each[2].account, each[1]))
     odd = {name for each in query.warnings if each.code == "odd_price" for name in each.fields["accounts"]}
     for contents in found.values() if odd else ():
         contents.has_odd_price = any(row.account in odd for row in contents.margins)

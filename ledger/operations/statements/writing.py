@@ -1,6 +1,7 @@
 """Writes the workbooks. Each one's rows pass through its recipient's own view, which withholds what is another's."""
 
 import datetime as dt
+import gc
 from collections.abc import Iterator, Sized
 from dataclasses import replace
 from pathlib import Path
@@ -43,6 +44,7 @@ def write_statements(asked: Query, folder: Path, from_date: dt.date | None, is_f
             write_workbook(file, statement.sheets(), statement.title, closed_at)
         rows.append(_row(statement, path))
         notes += statement.notes
+        gc.collect(1)  # A workbook is a cycle of few but large objects, so Python would leave many to pile up.
     if is_for_user:
         whole.warnings = notes
     elif rows:
@@ -92,6 +94,7 @@ def _screened(
     screened = ScreenedView(view, own)
     record = view.member_table().of(own.member, mailing.day)
     ask = Remedy("Ask the clearing house")
+    moved = list(map(screened.screen, view.recorded_with(contents.movements)))
     return StatementData(
         mailing=mailing,
         known_at=view.known_at,
@@ -99,7 +102,7 @@ def _screened(
         name=record.name if record else None,
         account_names={name: each.name for name, each in own.accounts().on(mailing.day).items()},
         contents=contents,
-        movements=[row for row in as_rows(view, list(map(screened.screen, contents.movements))) if row.quantity],
+        movements=[row for row in as_rows(view, moved) if row.quantity],
         holdings=[(notice, day, member.own_holding(row, day)) for notice, day, row in contents.holdings],
         restatements=list(late.restatements(contents, screened)) if late else [],
         notes=[*void, *(each.with_remedies(ask) for each in _notes(contents, member, mailing))],
