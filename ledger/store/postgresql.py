@@ -31,6 +31,7 @@ _PLANNER = {
     **dict.fromkeys(("enable_seqscan", "enable_bitmapscan", "enable_hashjoin", "enable_mergejoin", "jit"), "off"),
     **dict.fromkeys(("enable_indexscan", "enable_indexonlyscan", "enable_nestloop"), "on"),
     "max_parallel_workers_per_gather": "0",
+    "cursor_tuple_fraction": "1",  # A cursor is always read to its end.
     "work_mem": "32MB",
 }
 # The ledger reads dates as ISO text, and `verify` compares names as the server prints them.

@@ -11,6 +11,7 @@ from ledger.model.calendar import BEGINNING
 from ledger.model.derived import ActionApplied
 from ledger.model.series import Series
 from ledger.store import log, schema
+from ledger.store.queries.expressions import IS_REVERSAL
 from ledger.store.schema import events, listings, movements, outcomes, settlements
 from ledger.store.sql import fetch
 from ledger.store.view import Codes, Condition, LedgerView
@@ -74,9 +75,10 @@ def movements_between(
     view: LedgerView, series: Collection[int], accounts: Codes, start: dt.date, end: dt.date
 ) -> Iterator[Any]:
     """The active movements after `start`, up to `end`. They stream, since a period may be all of history."""
-    picked = select(movements.c.seq).where(*in_period(view, series, accounts, start, end), view.is_active(movements))
-    query = select(events.c.seq, events.c.version, events.c.payload).where(
-        events.c.seq.in_(picked), events.c.type != "event_reversed"
+    query = (
+        select(movements.c.seq, events.c.version, events.c.payload)
+        .outerjoin_from(movements, events, events.c.seq == movements.c.seq)  # so that no planner starts from the log
+        .where(*in_period(view, series, accounts, start, end), view.is_active(movements), ~IS_REVERSAL)
     )
     with view.connection.execute(query.execution_options(yield_per=log.CHUNK)) as result:
         for rows in result.partitions():
